@@ -1,0 +1,1 @@
+"""Compiles what `symbolic` derived, and solves, bounds and simulates with it."""

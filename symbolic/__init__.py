@@ -1,0 +1,1 @@
+"""Formulas in, mathematics out: parsing, derivation, proofs and LaTeX."""

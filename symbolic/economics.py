@@ -1,0 +1,163 @@
+"""The economics of one period, derived from the transform of the passage time.
+
+This is the only place where the model is stated. The solvers, the proofs and the LaTeX are all
+generated from these expressions, which are in the generic symbols below.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import sympy as sp
+
+from pricecycle.symbolic.notation import PRICE, RATE
+
+VOLATILITY = sp.Dummy("sigma", positive=True)
+HOLDING = sp.Dummy("h", positive=True)
+BACKORDER = sp.Dummy("b", positive=True)
+DISCOUNT = sp.Dummy("gamma", positive=True)
+QUANTITY = sp.Dummy("q", positive=True)  # Units sold in the period.
+END_STOCK = sp.Dummy("z", real=True)  # The stock level at which it ends.
+STOCK = sp.Dummy("x", real=True)
+
+
+@dataclass(frozen=True)
+class Period:
+    """Expectations for the time in which one price sells `QUANTITY`, down to `END_STOCK`.
+
+    With discounting, all are present values at the start of the period, and `duration` is that
+    of one unit of money per unit of time. `survival` discounts what follows the period.
+    """
+
+    revenue: sp.Expr
+    stock_cost: sp.Expr
+    duration: sp.Expr
+    survival: sp.Expr = sp.S.One
+
+    @property
+    def profit(self) -> sp.Expr:
+        return self.revenue - self.stock_cost
+
+
+class ExpRemainder(sp.Function):
+    """(e^z less the first n terms of its series) / z^n, which stays accurate as z → 0."""
+
+    nargs = 2
+
+    def fdiff(self, argindex: int = 2) -> sp.Expr:
+        order, z = self.args
+        return self - order * ExpRemainder(order + 1, z)
+
+    def _eval_rewrite_as_exp(self, order: sp.Integer, z: sp.Expr, **hints: object) -> sp.Expr:
+        return (sp.exp(z) - sum(z**k / sp.factorial(k) for k in range(order))) / z**order
+
+
+def passage_transform() -> sp.Expr:
+    """E exp(−γτ), for the time τ that Brownian demand takes to reach `QUANTITY`."""
+    root = sp.sqrt(RATE**2 + 2 * VOLATILITY**2 * DISCOUNT)
+    return sp.exp(-QUANTITY * (root - RATE) / VOLATILITY**2)
+
+
+@cache
+def passage_moment(order: int) -> sp.Expr:
+    """E τ^order (Lemma 1)."""
+    derivative = passage_transform()
+    for _ in range(order):
+        derivative = -derivative.diff(DISCOUNT)
+    return derivative.xreplace({DISCOUNT: sp.S.Zero})
+
+
+def stock_carried() -> sp.Expr:
+    """The expected integral of the stock over the period."""
+    return passage_moment(1) * END_STOCK + RATE * passage_moment(2) / 2
+
+
+@cache
+def average_period() -> Period:
+    """The period of the long-run average model (3)."""
+    return Period(PRICE * QUANTITY, HOLDING * stock_carried(), passage_moment(1))
+
+
+@cache
+def unit_time() -> sp.Expr:
+    """μ, the expected time to sell one unit."""
+    return passage_moment(1) / QUANTITY
+
+
+@cache
+def unit_margin() -> sp.Expr:
+    """φ: the profit on a unit, apart from ordering and from holding the period's mean stock."""
+    centred = average_period().profit.xreplace({END_STOCK: -QUANTITY / 2})
+    return sp.expand_mul(centred / QUANTITY)
+
+
+def noise_cost() -> sp.Expr:
+    """hρ/2: the holding cost per unit of time that is due to noise alone."""
+    return (PRICE - unit_margin()) / unit_time()
+
+
+def passage_delay() -> sp.Expr:
+    """k, such that the transform is exp(−γqk). Rationalised, it holds at σ = 0 and at γ = 0."""
+    root = sp.sqrt(RATE**2 + 2 * VOLATILITY**2 * DISCOUNT)
+    delay = -passage_transform().exp / (DISCOUNT * QUANTITY)
+    return sp.expand(delay * (root + RATE)) / (root + RATE)
+
+
+def discounted_period(survival: sp.Expr | None = None) -> Period:
+    """The period under discounting, as one would print it. `survival` may stand in for θ."""
+    if survival is None:
+        survival = sp.exp(-DISCOUNT * QUANTITY * passage_delay())
+    duration = (1 - survival) / DISCOUNT
+    sales = RATE * duration
+    # By parts, γ times the discounted stock is the opening stock less the closing stock and sales.
+    stock = (END_STOCK + QUANTITY - survival * END_STOCK - sales) / DISCOUNT
+    return Period(PRICE * sales, HOLDING * stock, duration, survival)
+
+
+@cache
+def stable_discounted_period() -> Period:
+    """`discounted_period` with γ cancelled, so that floats stay accurate as γ → 0."""
+    delay, remainder = sp.Dummy("k", positive=True), sp.Dummy("E")
+    z = -DISCOUNT * QUANTITY * delay
+    period = discounted_period(1 + z + z**2 * remainder)
+    duration = QUANTITY * delay * ExpRemainder(1, z)
+    # The delay solves λk + γσ²k²/2 = 1, which removes the last term in 1/γ.
+    defect = 1 - RATE * delay - DISCOUNT * VOLATILITY**2 * delay**2 / 2
+    within = period.stock_cost.xreplace({END_STOCK: sp.S.Zero})
+    within = sp.expand(within - HOLDING * QUANTITY * defect / DISCOUNT)
+    stock_cost = HOLDING * END_STOCK * duration + within.xreplace({remainder: ExpRemainder(2, z)})
+    parts = (PRICE * RATE * duration, stock_cost, duration, sp.exp(z))
+    return Period(*(part.xreplace({delay: passage_delay()}) for part in parts))
+
+
+def mean_excess() -> sp.Expr:
+    """m = ρ/2: the mean of the exponential amount by which stock lies above its lowest so far."""
+    return noise_cost() / HOLDING
+
+
+@cache
+def backlog_cost_rate(excess: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
+    """g, the cost per unit of time while the lowest stock so far is `STOCK`: (above, below) 0."""
+    above = HOLDING * (STOCK + excess)
+    # The excess has no memory: if it lifts the stock above 0, it does so by its mean again.
+    on_hand = excess * sp.exp(STOCK / excess)
+    owed = on_hand - (STOCK + excess)
+    return above, HOLDING * on_hand + BACKORDER * owed
+
+
+@cache
+def backorder_period(*, noisy: bool = True) -> Period:
+    """The period when stock may fall below zero. Without noise, it is the limit as σ → 0."""
+    excess = sp.Dummy("m", positive=True)
+    above, below = backlog_cost_rate(excess)
+    extra = sp.Add(*(sp.integrate(t, STOCK) for t in sp.Add.make_args(sp.expand(below - above))))
+    extra = sp.factor_terms(extra - extra.xreplace({STOCK: sp.S.Zero}))
+    if not noisy:
+        extra = extra.xreplace({sp.exp(STOCK / excess): sp.S.Zero})
+
+    def backlog_cost(level: sp.Expr) -> sp.Expr:
+        return extra.xreplace({STOCK: sp.Piecewise((level, level < 0), (0, True))})
+
+    base = average_period()
+    added = (backlog_cost(END_STOCK + QUANTITY) - backlog_cost(END_STOCK)) * unit_time()
+    cost = base.stock_cost + added.xreplace({excess: mean_excess() if noisy else sp.S.Zero})
+    return Period(base.revenue, cost, base.duration)

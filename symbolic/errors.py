@@ -1,0 +1,38 @@
+"""The errors that users can catch, and helpers for wording them."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class PricecycleError(Exception):
+    """The base of every error that pricecycle raises on purpose."""
+
+
+class ModelError(PricecycleError, ValueError):
+    """Bad input. The message names the field and the cause."""
+
+
+class NoOptimumError(PricecycleError):
+    """No best policy exists. The message says which way the profit keeps improving."""
+
+
+def closest(name: str, known: Iterable[str]) -> str | None:
+    """The known name that `name` is most likely a misspelling of."""
+    folded = {k.casefold(): k for k in known}
+    matches = get_close_matches(name[:80].casefold(), folded, n=1, cutoff=0.6)
+    return folded[matches[0]] if matches else None
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A sentence to append to a message, or nothing where no known name is close."""
+    match = closest(name, known)
+    return f" Did you mean {match!r}?" if match else ""
+
+
+def quoted(value: object, width: int = 60) -> str:
+    """A user's value for a message: short, and with control characters escaped."""
+    try:
+        text = repr(value)
+    except ValueError:  # Python declines to print very long integers.
+        return "a very large number"
+    return text if len(text) <= width else text[: width - 1] + "…"

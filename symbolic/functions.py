@@ -1,0 +1,68 @@
+"""The functions that a formula may use, and their spellings."""
+
+from collections.abc import Callable
+from functools import partial
+
+import sympy as sp
+
+from pricecycle.symbolic.exact import build
+
+#: Every function of one argument that can stand in a parsed formula, kinks apart.
+SMOOTH = (
+    *(sp.exp, sp.log, sp.erf, sp.erfc, sp.LambertW),
+    *(sp.sin, sp.cos, sp.tan, sp.cot, sp.asin, sp.acos, sp.atan),
+    *(sp.sinh, sp.cosh, sp.tanh, sp.coth, sp.asinh, sp.acosh, sp.atanh),
+)
+KINKED = (sp.Min, sp.Max, sp.Abs, sp.Piecewise)
+
+Maker = Callable[..., sp.Expr]
+
+
+def _root(radicand: sp.Expr, degree: sp.Expr | int) -> sp.Expr:
+    return build(sp.Pow, radicand, sp.S.One / degree)
+
+
+def _logarithm(argument: sp.Expr, base: sp.Expr = sp.E) -> sp.Expr:
+    return sp.log(argument) / sp.log(base)
+
+
+def _of_reciprocal(head: Maker) -> Maker:
+    return lambda argument: head(1 / argument)
+
+
+def _reciprocal_of(head: Maker) -> Maker:
+    return lambda argument: 1 / build(head, argument)
+
+
+_UNARY: dict[str, Maker] = {f.__name__.lower(): partial(build, f) for f in (*SMOOTH, sp.Abs)} | {
+    "ln": sp.log,
+    "log10": partial(_logarithm, base=sp.Integer(10)),
+    "log2": partial(_logarithm, base=sp.Integer(2)),
+    "sqrt": partial(_root, degree=2),
+    "cbrt": partial(_root, degree=3),
+    "sec": _reciprocal_of(sp.cos),
+    "csc": _reciprocal_of(sp.sin),
+    "sech": _reciprocal_of(sp.cosh),
+    "csch": _reciprocal_of(sp.sinh),
+    "acot": _of_reciprocal(sp.atan),
+    "asec": _of_reciprocal(sp.acos),
+    "acsc": _of_reciprocal(sp.asin),
+    "acoth": _of_reciprocal(sp.atanh),
+    "asech": _of_reciprocal(sp.acosh),
+    "acsch": _of_reciprocal(sp.asinh),
+    "lambert_w": sp.LambertW,
+}
+_INVERSES = ("sin", "cos", "tan", "cot", "sinh", "cosh", "tanh")
+
+#: Lower-case spelling → (what makes the expression, fewest arguments, most arguments).
+SPELLINGS: dict[str, tuple[Maker, int, int]] = (
+    {name: (maker, 1, 1) for name, maker in _UNARY.items()}
+    | {f"arc{name}": (_UNARY[f"a{name}"], 1, 1) for name in _INVERSES}
+    | {
+        "log": (_logarithm, 1, 2),
+        "root": (_root, 2, 2),
+        "pow": (partial(build, sp.Pow), 2, 2),
+        "min": (partial(sp.Min, evaluate=False), 2, 50),
+        "max": (partial(sp.Max, evaluate=False), 2, 50),
+    }
+)

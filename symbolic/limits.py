@@ -1,0 +1,28 @@
+"""Limits on input. They lie above real use, and keep every call finite."""
+
+from numbers import Integral, Real
+
+from pricecycle.symbolic.errors import ModelError, quoted
+
+FORMULA_LENGTH = 2000
+NESTING = 30
+LITERAL_DIGITS = 600
+LITERAL_DECADES = 300  # A typed number lies within 1e±300, or is 0.
+CONSTANT_DECADES = 1000  # The same for a constant part of a formula, such as exp(800).
+EXPONENT = 1000
+PRICES = 1_000_000
+DIGITS = 500
+
+
+def whole_number(field: str, value: object, least: int, most: int) -> int:
+    """`value` as an int, or an error that names `field`."""
+    if (
+        isinstance(value, int | Integral | Real)
+        and not isinstance(value, bool)
+        and least <= value <= most  # type: ignore[operator]
+        and value % 1 == 0
+    ):
+        return int(value)  # type: ignore[arg-type]
+    raise ModelError(
+        f"{field} must be a whole number from {least:,} to {most:,}, not {quoted(value)}."
+    )

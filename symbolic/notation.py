@@ -1,0 +1,19 @@
+"""The variables in which users type their formulas."""
+
+import sympy as sp
+
+PRICE = sp.Symbol("p", positive=True)
+RATE = sp.Symbol("lambda", positive=True)
+LEVEL = sp.Symbol("S", positive=True)
+
+VARIABLES = {"p": PRICE, "lambda": RATE, "lam": RATE, "λ": RATE, "S": LEVEL}
+
+
+class _Namesake(sp.Symbol):
+    """A parameter that is spelt like another formula's variable, and must not equal it."""
+
+
+def parameter(name: str, *, positive: bool = False) -> sp.Symbol:
+    """The symbol of a user's parameter. It is real, since a value may be zero or negative."""
+    kind = _Namesake if name in VARIABLES else sp.Symbol
+    return kind(name, positive=True) if positive else kind(name, real=True)
