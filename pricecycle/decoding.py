@@ -1,0 +1,75 @@
+"""Reads a text file however it was saved. Model files and CSV files both come through here."""
+
+import codecs
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from pricecycle.symbolic.errors import ModelError, quoted
+
+FilePath = str | os.PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # Before UTF-16, whose mark begins it.
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_WESTERN = "cp1252"
+
+
+@dataclass(frozen=True)
+class TextFile:
+    """A file's text. `guessed` says that nothing in the file or the call named its code page."""
+
+    text: str
+    encoding: str
+    guessed: bool = False
+
+
+def read_text(path: FilePath, most_bytes: int, encoding: str | None = None) -> TextFile:
+    """The text of a file: Unicode where it is marked or valid as such, else a Windows code page."""
+    data = _contents(path, most_bytes)
+    if data.startswith(_WORKBOOKS):
+        raise ModelError("this is a workbook or an archive. Save it as text, such as CSV.")
+    known = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
+    known = known or _unmarked_utf16(data)
+    for candidate in [known] if known else ["utf-8", _WESTERN]:
+        try:
+            text = data.decode(candidate)
+        except LookupError:
+            raise ModelError(f"there is no text encoding {quoted(candidate)}.") from None
+        except ValueError:
+            continue
+        # Some programs write the mark twice, pad with NUL, or end with Ctrl-Z as DOS did.
+        text = text.lstrip("\ufeff").rstrip("\0\x1a")
+        if "\0" in text:
+            raise ModelError("this is not a text file.")
+        return TextFile(text, candidate, guessed=not known and candidate == _WESTERN)
+    raise ModelError(
+        f"this is not text in {known or 'UTF-8, UTF-16 or Windows-1252'}. "
+        "Save it as UTF-8, or name its encoding."
+    )
+
+
+def _contents(path: FilePath, most_bytes: int) -> bytes:
+    try:
+        with Path(path).expanduser().open("rb") as file:
+            data = bytearray()
+            while len(data) <= most_bytes and (block := file.read(2**20)):
+                data += block
+    except (OSError, ValueError, RuntimeError) as error:
+        raise ModelError(f"cannot be read: {getattr(error, 'strerror', None) or error}.") from None
+    if len(data) > most_bytes:
+        raise ModelError(f"the file is larger than the limit of {most_bytes:,} bytes.")
+    return bytes(data)
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    """Digits and Latin letters leave every other byte of UTF-16 zero."""
+    even, odd = data[:4096:2], data[1:4096:2]
+    if 4 * max(even.count(0), odd.count(0)) <= len(even):
+        return None
+    return "utf-16-be" if even.count(0) > odd.count(0) else "utf-16-le"

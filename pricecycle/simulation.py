@@ -1,0 +1,195 @@
+"""Simulates a solution's policy under a model."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import mpmath
+import numpy as np
+import sympy as sp
+
+from pricecycle.numerals import json_number
+from pricecycle.progress import progress_bar
+from pricecycle.report import Block, Displayed, Heading, Paragraph, Table
+from pricecycle.solution import Solution
+from pricecycle.symbolic.errors import ModelError, quoted
+from pricecycle.symbolic.limits import whole_number
+from pricecycle.symbolic.notation import LEVEL, RATE
+
+if TYPE_CHECKING:
+    from pricecycle.model import Model
+    from pricecycle.numeric.simulator import Array, System
+
+CYCLES = 10_000_000
+PERIODS = 10_000_000_000
+
+_DRAWN_CYCLES = 3
+_CONTINUOUS_SEGMENTS = 512
+_NOISELESS_SEGMENTS = 2**16
+_TRUSTED_CYCLES = 10
+
+
+@dataclass(frozen=True, eq=False)
+class SamplePath:
+    """The stock at each time, and the price that holds from then until the next time."""
+
+    time: "Array"
+    stock: "Array"
+    price: "Array"
+
+    def __post_init__(self) -> None:
+        for array in (self.time, self.stock, self.price):
+            array.flags.writeable = False
+
+
+@dataclass(frozen=True, repr=False)
+class Simulation(Displayed):
+    """What a policy earned on simulated demand.
+
+    Attributes:
+        profit: The estimate of V: per unit of time, or the present value with a discount rate.
+        standard_error: The standard deviation of that estimate.
+        cycles: How many order cycles were run.
+        expected_profit: What the formulas give for the same policy and model.
+        path: A few more cycles in fine steps, if they were asked for.
+        notes: Things to know, such as that more cycles are needed.
+    """
+
+    profit: float
+    standard_error: float
+    cycles: int
+    expected_profit: float
+    path: SamplePath | None
+    notes: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The attributes, for strict JSON."""
+        numbers = ("profit", "standard_error", "expected_profit")
+        return {name: json_number(getattr(self, name)) for name in numbers} | {
+            "cycles": self.cycles,
+            "path": self.path and {name: a.tolist() for name, a in vars(self.path).items()},
+            "notes": list(self.notes),
+        }
+
+    def _report(self) -> list[Block]:
+        rows: list[tuple[str, Any]] = [
+            ("Simulated profit", self.profit),
+            ("Standard error", float(f"{self.standard_error:.3g}")),
+            ("Profit by formula", self.expected_profit),
+        ]
+        if self.standard_error:
+            distance = (self.profit - self.expected_profit) / self.standard_error
+            rows.append(("Difference, in standard errors", f"{distance:+.2f}"))
+        notes = (Paragraph(f"Note: {note}") for note in self.notes)
+        return [Heading(f"Simulation of {self.cycles:,} cycles"), Table((), rows), *notes]
+
+
+def simulate(
+    model: "Model",
+    solution: Solution,
+    cycles: int = 10_000,
+    seed: "int | np.random.Generator | None" = None,
+    *,
+    path: bool | int = False,
+    progress: bool | None = None,
+) -> Simulation:
+    """Run the policy of `solution` under `model`, which need not be the one that was solved.
+
+    `path` adds a sample path of three cycles, or of as many as it says.
+    """
+    from pricecycle.numeric import simulator
+
+    if not isinstance(solution, Solution):
+        raise ModelError(f"solution must be the result of solve, not {quoted(solution)}.")
+    cycles = whole_number("cycles", cycles, 2, CYCLES)
+    drawn = _DRAWN_CYCLES * path if isinstance(path, bool) else whole_number("path", path, 0, 100)
+    rng = _generator(seed)
+    system, expected = _system(model, solution)
+    noisy = system.volatilities.any()
+    runs = cycles if noisy else 1  # Without noise, all cycles are alike.
+    if runs * len(system.prices) > PERIODS:
+        raise ModelError(f"cycles times the number of prices may be at most {PERIODS:,}.")
+    batches = []
+    with progress_bar("Simulating", runs, progress) as advance, np.errstate(all="ignore"):
+        for batch in simulator.cycle_batches(system, runs, rng):
+            batches.append(batch)
+            advance(len(batch[0]))
+        profits, weights = np.concatenate(batches, axis=1)
+        estimate = simulator.ratio_estimate(profits, weights) if noisy else None
+        profit, error, support = estimate or (float(profits[0] / weights[0]), 0.0, math.inf)
+    if not math.isfinite(profit + error):
+        raise _beyond_floats()
+    doubt = "A few cycles make up most of the variance, so the standard error is itself unsure."
+    return Simulation(
+        profit=profit,
+        standard_error=error,
+        cycles=cycles,
+        expected_profit=expected,
+        path=SamplePath(*simulator.sample_path(system, drawn, rng)) if drawn else None,
+        notes=(f"{doubt} Run more cycles.",) if support < _TRUSTED_CYCLES else (),
+    )
+
+
+def _generator(seed: Any) -> "np.random.Generator":
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise ModelError(
+            f"seed must be a whole number from 0 up, or a NumPy generator, not {quoted(seed)}."
+        ) from None
+
+
+def _system(model: "Model", solution: Solution) -> tuple["System", float]:
+    """The policy under `model` in plain numbers, and the profit that the formulas give it."""
+    from pricecycle.numeric.simulator import System
+
+    model._instance.require_values()
+    form = model._instance.valued
+    continuous_segments = _CONTINUOUS_SEGMENTS if form.volatility != 0 else _NOISELESS_SEGMENTS
+    levels, prices, rates = _segments(solution, continuous_segments)
+    if model != solution.model:
+        solution = model.evaluate(
+            prices.tolist(), levels[0], reorder_point=levels[-1], start_levels=levels[:-1].tolist()
+        )
+        levels, prices, rates = _segments(solution, continuous_segments)
+    system = System(
+        levels=levels,
+        prices=prices,
+        rates=rates,
+        volatilities=np.abs(_values(form.volatility, RATE, rates)),
+        order_cost=_values(form.order_cost, LEVEL, levels[:1] - levels[-1])[0],
+        holding_cost=float(form.holding_cost),
+        backorder_cost=float(form.backorder_cost or 0),
+        discount_rate=float(form.discount_rate or 0),
+    )
+    with np.errstate(all="ignore"):
+        if not (np.isfinite(system.time_units) & (system.variances < 1e100)).all():
+            raise _beyond_floats()
+    return system, float(solution.profit)
+
+
+def _segments(solution: Solution, continuous_segments: int) -> tuple["Array", "Array", "Array"]:
+    """Levels, prices and rates, without empty segments and with equal neighbours joined."""
+    bottom = float(solution.reorder_point)
+    if solution.n_prices == math.inf:
+        levels = np.linspace(float(solution.order_up_to), bottom, continuous_segments + 1)
+        schedule = solution._schedule_at((levels[:-1] + levels[1:]) / 2)
+    else:
+        levels = np.array([*solution.start_levels, bottom], dtype=float)
+        schedule = solution.prices, solution.rates
+    starts, prices, rates = np.array([levels[:-1], *schedule], dtype=float)[:, np.diff(levels) < 0]
+    changes = np.diff(rates, prepend=np.nan) != 0
+    changes[1:] |= np.diff(prices) != 0
+    return np.append(starts[changes], bottom), prices[changes], rates[changes]
+
+
+def _values(formula: sp.Expr, variable: sp.Symbol, points: "Array") -> "Array":
+    """The user's own formula, evaluated apart from the solver's compiler."""
+    if formula.is_number:
+        return np.full(len(points), float(formula))
+    function = sp.lambdify(variable, formula, "mpmath", dummify=True)
+    return np.array([float(function(mpmath.mpf(point)).real) for point in points])
+
+
+def _beyond_floats() -> ModelError:
+    return ModelError("solution: its numbers are too large or small to simulate. Change the units.")
