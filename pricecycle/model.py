@@ -1,12 +1,15 @@
 """The front door: a model, and everything that can be asked of it."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from os import PathLike
 from types import MappingProxyType
-from typing import Any, NoReturn
+from typing import Any, Literal, NoReturn
 
 import sympy as sp
 
+from pricecycle import solving
 from pricecycle.fields import read_fields, with_values
+from pricecycle.solution import Solution
 from pricecycle.symbolic.form import Instance
 
 Formula = str | float | sp.Expr
@@ -88,6 +91,42 @@ class Model:
     def replace(self, **fields: Any) -> "Model":
         """A copy with other fields, such as `discount_rate=0.1`. None removes a field."""
         return type(self)(**(self._arguments() | fields))
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> "Model":
+        """Read a TOML file with the same keys as `Model`, and a `[parameters]` table."""
+        from pricecycle.files import read_model_file
+
+        return cls(**read_model_file(path))
+
+    def solve(
+        self,
+        n_prices: int | float = 1,
+        order_up_to: Formula | None = None,
+        prices: Iterable[Formula] | None = None,
+        price_menu: Iterable[Formula] | None = None,
+        segments: Literal["equal", "free"] = "equal",
+        digits: int | None = None,
+    ) -> Solution:
+        """The best prices and order-up-to level, with a proved bound on what any policy earns.
+
+        Args:
+            n_prices: N, the number of prices in a cycle. It may be `math.inf`.
+            order_up_to: S, if it is given and not to be chosen.
+            prices: p_1 … p_N, if they are given. They set the number of prices.
+            price_menu: The only prices that may be charged.
+            segments: "free" also chooses the stock levels at which the price changes.
+            digits: Return mpmath numbers with this many correct digits.
+
+        Raises:
+            NoOptimumError: No policy is best.
+
+        >>> model = Model(demand="50 - p", volatility=10, order_cost="100 + 5S", holding_cost=1)
+        >>> solution = model.solve(n_prices=8)
+        >>> round(solution.profit, 4), solution.status
+        (437.6245, 'optimal')
+        """
+        return solving.solve(self, n_prices, order_up_to, prices, price_menu, segments, digits)
 
     def _arguments(self) -> dict[str, Any]:
         return {**self._fields, "parameters": dict(self._instance.values)}

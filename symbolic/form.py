@@ -61,8 +61,7 @@ class Form:
 
     @property
     def average_cost(self) -> sp.Expr:
-        """a(S) = c(S)/S, term by term."""
-        return sp.Add(*(term / LEVEL for term in sp.Add.make_args(self.order_cost)))
+        return per_unit(self.order_cost)
 
     @property
     def extension(self) -> str | None:
@@ -174,6 +173,11 @@ class Instance:
         raise ModelError(
             f"{field}: no value is given for {names}.{run_together(missing[0].name, self.values)}"
         )
+
+
+def per_unit(order_cost: sp.Expr) -> sp.Expr:
+    """a(S) = c(S)/S, term by term."""
+    return sp.Add(*(term / LEVEL for term in sp.Add.make_args(order_cost)))
 
 
 def run_together(name: str, known: Mapping[str, object]) -> str:

@@ -11,6 +11,11 @@ LITERAL_DECADES = 300  # A typed number lies within 1e±300, or is 0.
 CONSTANT_DECADES = 1000  # The same for a constant part of a formula, such as exp(800).
 EXPONENT = 1000
 PRICES = 1_000_000
+LISTED_PRICES = 100_000  # Given prices, or a menu.
+EXTENDED_PRICES = 2000  # With discounting or backorders.
+FREE_PRICES = 64  # With free segments.
+PRECISE_PRICES = 10_000  # With `digits`.
+PRECISE_EXTENDED_PRICES = 64  # With `digits` and one of the three extensions above.
 DIGITS = 500
 
 

@@ -1,0 +1,137 @@
+"""The two kinds of number that solvers run on: NumPy's floats, and mpmath's in object arrays."""
+
+import math
+from collections.abc import Callable, Iterable
+from functools import cache, partial
+from typing import Any, Literal
+
+import mpmath
+import numpy as np
+import sympy as sp
+from flint import arb
+
+from pricecycle.symbolic import balls
+
+Array = Any  # An array or a scalar of either kind of number.
+
+_ELEMENTARY = ("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")
+_INVERSE = ("asin", "acos", "atan", "asinh", "acosh", "atanh")
+
+
+def _special(name: str, x: Array) -> Array:
+    from scipy import special  # Slow to import, and most models never need it.
+
+    if name != "LambertW":
+        return getattr(special, name)(x)
+    value = special.lambertw(x, tol=1e-15)
+    return np.where(value.imag == 0, value.real, np.nan)[()]
+
+
+class Arithmetic:
+    """Floats. `unit` is the largest relative error of one rounding."""
+
+    name: Literal["float64", "mpmath"] = "float64"
+    dtype: type = float
+    digits = 15
+    unit: Any = 2.0**-53
+    smallest: Any = 1e-290  # Times `unit`, this covers what is lost to underflow.
+    ball_bits = balls.BITS
+
+    def __init__(self) -> None:
+        self.functions: dict[str, Callable[..., Array]] = {
+            **{name: getattr(np, name) for name in (*_ELEMENTARY, *_INVERSE)},
+            **{name: partial(_special, name) for name in ("erf", "erfc", "LambertW")},
+            "ExpRemainder": self._exp_remainder,
+            "power": np.power,
+        }
+
+    def number(self, value: Any) -> Any:
+        """The nearest number to a ball's midpoint, a SymPy constant or a plain number."""
+        if isinstance(value, sp.Basic):
+            with balls.precision(self.ball_bits):
+                value = balls.ball(value)
+        return self._from_ball(value) if isinstance(value, arb) else self._from_plain(value)
+
+    def array(self, values: Iterable[Any]) -> Array:
+        return np.array([self.number(value) for value in values], dtype=self.dtype)
+
+    def finite(self, values: Array) -> Array:
+        return np.abs(values) < math.inf
+
+    def divide(self, top: Array, bottom: Array) -> Array:
+        """A quotient that is not finite, and no error, where `bottom` is 0."""
+        return np.divide(top, bottom)
+
+    def _from_ball(self, value: arb) -> Any:
+        return np.float64(value.mid())
+
+    def _from_plain(self, value: Any) -> Any:
+        return np.float64(value)
+
+    def _exp_remainder(self, order: Any, z: Array) -> Array:
+        order = int(order)
+        near = np.abs(z) < 0.5
+        small, large = np.where(near, z, 0), np.where(near, 1, z)
+        series, recurrence = small * 0 + 1, self.functions["exp"](large)
+        for k in range(order + self.digits + 2, order, -1):
+            series = 1 + series * small / k
+        for k in range(order):
+            recurrence = (recurrence - self.number(1) / math.factorial(k)) / large
+        return np.where(near, series / math.factorial(order), recurrence)
+
+
+class _Multiprecision(Arithmetic):
+    """mpmath's numbers, in a private context so that users' precision is left alone."""
+
+    name = "mpmath"
+    dtype = object
+    smallest = 0
+
+    def __init__(self, digits: int) -> None:
+        self._context = context = mpmath.MPContext()
+        context.dps = self.digits = digits
+        self.unit = context.ldexp(1, -context.prec)
+        self.ball_bits = max(balls.BITS, context.prec + 96)
+        unary = {n: getattr(context, n) for n in (*_ELEMENTARY, *_INVERSE, "erf", "erfc")}
+        unary["LambertW"] = context.lambertw
+        self.functions = {name: self._elementwise(f, 1) for name, f in unary.items()}
+        self.functions["power"] = self._elementwise(context.power, 2)
+        self.functions["ExpRemainder"] = self._exp_remainder
+        self._divide = self._elementwise(context.fdiv, 2)
+
+    def divide(self, top: Array, bottom: Array) -> Array:
+        return self._divide(top, bottom)
+
+    def _elementwise(self, function: Callable[..., Any], arity: int) -> Callable[..., Array]:
+        context = self._context
+
+        def real(*arguments: Any) -> Any:
+            # Far enough out, mpmath works for ever on a number's exponent alone.
+            if not abs(arguments[-1]) < 1e60 and function not in (context.fdiv, context.log):
+                tame = (context.sqrt, context.atan, context.asinh, context.lambertw)
+                if function not in tame:
+                    arguments = (*arguments[:-1], arguments[-1] * context.inf)
+            try:
+                result = function(*arguments)
+            except (ZeroDivisionError, ValueError, OverflowError):
+                return context.nan
+            return result if isinstance(result, context.mpf) else context.nan
+
+        return np.frompyfunc(real, arity, 1)
+
+    def _from_ball(self, value: arb) -> Any:
+        middle = value.mid()
+        if not middle.is_finite():
+            return self._context.mpf(float(middle))
+        return self._context.mpf(tuple(map(int, middle.man_exp())))
+
+    def _from_plain(self, value: Any) -> Any:
+        return self._context.mpf(value)
+
+
+FLOAT = Arithmetic()
+
+
+@cache
+def multiprecision(digits: int) -> Arithmetic:
+    return _Multiprecision(digits)

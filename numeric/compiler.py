@@ -1,0 +1,250 @@
+"""Compiles SymPy expressions to straight-line NumPy or mpmath code.
+
+This does what `lambdify` does, and also hoists work that depends on parameters alone, keeps
+constants out of integer arithmetic, and can carry a running bound on the rounding error. The
+source is made of generated names only, so nothing that a user typed is ever run.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache, reduce
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from sympy.core.relational import Relational
+
+from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array
+
+Function = Callable[..., tuple[Array, ...]]
+
+# Allowances for library functions, in roundings.
+_FUNCTION_ERROR = {"erf": 16, "erfc": 16, "LambertW": 16}
+_USUAL_ERROR = 8
+_FOLDS = {sp.Min: "minimum", sp.Max: "maximum", sp.And: "logical_and", sp.Or: "logical_or"}
+_U = sp.Dummy("u", real=True)
+
+
+@lru_cache(maxsize=512)
+def compiled(
+    exprs: tuple[sp.Expr, ...],
+    arguments: tuple[sp.Symbol, ...],
+    parameters: tuple[sp.Symbol, ...] = (),
+    arithmetic: Arithmetic = FLOAT,
+    *,
+    errors: bool = False,
+    broadcast: bool = True,
+) -> Callable[..., Function]:
+    """`compiled(...)(*parameter values)(*argument values)` is the tuple of the values of `exprs`.
+
+    Pass numbers from `arithmetic.number`, or arrays of them, inside `np.errstate`. With `errors`,
+    the values are followed by a first-order bound on the error of each, in units of
+    `arithmetic.unit`. With `broadcast`, every result has the shape of the arguments.
+    """
+    writer = _Writer(arguments, parameters, arithmetic, errors)
+    terms = [writer.term(sp.S(expr)) for expr in exprs]
+    outputs = [term.name for term in terms] + [writer.error(term) for term in terms if errors]
+    inputs = ", ".join(f"x{i}" for i in range(len(arguments)))
+    result = f"({', '.join(outputs)},)"
+    lines = [
+        f"def bind({', '.join(f'p{i}' for i in range(len(parameters)))}):",
+        *(f"    {line}" for line in writer.hoisted),
+        f"    def evaluate({inputs}):",
+        *(f"        {line}" for line in writer.body),
+        f"        return {f'spread({result}, {inputs})' if broadcast else result}",
+        "    return evaluate",
+    ]
+    exec("\n".join(lines), writer.namespace)
+    return writer.namespace["bind"]
+
+
+def _spread(results: tuple[Array, ...], *arguments: Array) -> tuple[Array, ...]:
+    shape = np.broadcast_shapes(*map(np.shape, results + arguments))
+    return tuple(r if np.shape(r) == shape else np.broadcast_to(r, shape) for r in results)
+
+
+@dataclass(frozen=True)
+class _Term:
+    """A computed value, in error by at most `relative`·|value| + `absolute` roundings."""
+
+    name: str
+    relative: float = 0
+    absolute: str | None = None
+
+
+class _Writer:
+    def __init__(
+        self,
+        arguments: Sequence[sp.Symbol],
+        parameters: Sequence[sp.Symbol],
+        arithmetic: Arithmetic,
+        errors: bool,
+    ) -> None:
+        self.hoisted: list[str] = []
+        self.body: list[str] = []
+        self.namespace: dict[str, Any] = {
+            **arithmetic.functions,
+            "np": np,
+            "divide": arithmetic.divide,
+            "spread": _spread,
+            "smallest": arithmetic.smallest,
+        }
+        self._arithmetic, self._errors, self._arguments = arithmetic, errors, tuple(arguments)
+        self._terms = {symbol: _Term(f"p{i}", 1) for i, symbol in enumerate(parameters)}
+        self._terms |= {symbol: _Term(f"x{i}") for i, symbol in enumerate(arguments)}
+        self._varying = {f"x{i}" for i in range(len(arguments))}
+        self._names: dict[str, str] = {}
+        self._unsigned: set[str] = set()
+
+    def term(self, expr: sp.Basic) -> _Term:
+        if expr not in self._terms:
+            self._terms[expr] = self._fresh(expr)
+        if getattr(expr, "func", None) is sp.exp or (expr.is_Symbol and expr.is_positive):
+            self._unsigned.add(self._terms[expr].name)
+        return self._terms[expr]
+
+    def error(self, term: _Term, extra: float = 0) -> str:
+        """The name of a bound on the term's whole error."""
+        share = term.relative + extra
+        scaled = self._line(f"{share} * {{}}", self._size(term)) if share else None
+        return self._total(scaled, term.absolute) or "0"
+
+    def _line(self, template: str, *names: str) -> str:
+        code = template.format(*names)
+        if code not in self._names:
+            name = self._names[code] = f"t{len(self._names)}"
+            varying = not self._varying.isdisjoint(names)
+            (self.body if varying else self.hoisted).append(f"{name} = {code}")
+            if varying:
+                self._varying.add(name)
+        return self._names[code]
+
+    def _size(self, term: _Term) -> str:
+        return term.name if term.name in self._unsigned else self._line("abs({})", term.name)
+
+    def _total(self, *names: str | None) -> str | None:
+        present = sorted((name for name in names if name), key=self._varying.__contains__)
+        return reduce(lambda a, b: self._line("{} + {}", a, b), present) if present else None
+
+    def _over(self, top: str, bottom: str) -> str:
+        return self._line("{} / {}" if self._arithmetic is FLOAT else "divide({}, {})", top, bottom)
+
+    def _fresh(self, expr: sp.Basic) -> _Term:
+        if expr in (sp.true, sp.false):
+            return _Term(str(bool(expr)))
+        if expr.is_Symbol:
+            raise KeyError(f"{expr} is neither an argument nor a parameter")
+        if expr.is_Atom or (not expr.free_symbols and not expr.has(sp.Piecewise)):
+            name = f"c{len(self.namespace)}"
+            self.namespace[name] = self._arithmetic.number(expr)
+            return _Term(name, 0 if expr.is_Integer and abs(expr) < 2**53 else 1)
+        if expr.is_Add or expr.is_Mul:
+            fixed, moving = expr.as_independent(*self._arguments, as_Add=expr.is_Add)
+            parts = expr.args if fixed == expr else (fixed, *expr.func.make_args(moving))
+            parts = [part for part in parts if part is not expr.func.identity]
+            return self._sum(parts) if expr.is_Add else self._product(parts)
+        if expr.is_Pow:
+            return self._power(*expr.args)
+        if isinstance(expr, sp.Piecewise):
+            result = self.term(sp.nan)
+            for value, condition in reversed(expr.args):
+                chosen = self.term(value)
+                names = (self.term(condition).name, chosen.name, result.name)
+                merged = self._line("np.where({}, {}, {})", *names)
+                result = chosen if condition is sp.true else self._either(merged, chosen, result)
+            return result
+        terms = [self.term(argument) for argument in expr.args]
+        names = tuple(term.name for term in terms)
+        if isinstance(expr, Relational):
+            return _Term(self._line(f"{{}} {expr.rel_op} {{}}", *names))
+        if expr.func in _FOLDS:
+            fold = f"np.{_FOLDS[expr.func]}({{}}, {{}})"
+            return self._either(reduce(lambda a, b: self._line(fold, a, b), names), *terms)
+        if expr.func is sp.Abs:
+            return self._either(self._size(terms[0]), terms[0])
+        if expr.func in (sp.cot, sp.coth):
+            inverse = (sp.tan if expr.func is sp.cot else sp.tanh)(*expr.args, evaluate=False)
+            return self._quotient(self.term(sp.S.One), self.term(inverse))
+        return self._function(expr, terms)
+
+    def _either(self, name: str, *terms: _Term) -> _Term:
+        """A value that is one of `terms`, up to sign."""
+        return _Term(name, 0, self._total(*map(self.error, terms)) if self._errors else None)
+
+    def _sum(self, parts: Sequence[sp.Expr]) -> _Term:
+        signed = [(part.is_Mul and part.args[0] == -1, part) for part in parts]
+        signed.sort(key=lambda pair: pair[0])
+        terms = [
+            self.term(-part if minus and i else part) for i, (minus, part) in enumerate(signed)
+        ]
+        name = terms[0].name
+        for (minus, _), term in zip(signed[1:], terms[1:], strict=True):
+            name = self._line("{} - {}" if minus else "{} + {}", name, term.name)
+        if not self._errors:
+            return _Term(name)
+        return _Term(name, 1, self._total(*(self.error(t, len(terms) - 2) for t in terms)))
+
+    def _product(self, parts: Sequence[sp.Expr]) -> _Term:
+        below = [part for part in parts if part.is_Pow and part.exp.could_extract_minus_sign()]
+        above = [self.term(part) for part in parts if part not in below] or [self.term(sp.S.One)]
+        result = reduce(self._times, above)
+        for part in below:
+            result = self._quotient(result, self._power(part.base, -part.exp))
+        return result
+
+    def _times(self, a: _Term, b: _Term) -> _Term:
+        carried = [
+            self._line("{} * {}", x.absolute, self._size(y))
+            for x, y in ((a, b), (b, a))
+            if x.absolute
+        ]
+        name = self._line("{} * {}", a.name, b.name)
+        if a.name == b.name or self._unsigned.issuperset((a.name, b.name)):
+            self._unsigned.add(name)
+        return _Term(name, a.relative + b.relative + 1, self._total(*carried))
+
+    def _quotient(self, a: _Term, b: _Term) -> _Term:
+        result = _Term(self._over(a.name, b.name))
+        from_below = b.absolute and self._line("{} * {}", b.absolute, self._size(result))
+        carried = self._total(a.absolute, from_below)
+        absolute = carried and self._over(carried, self._size(b))
+        return _Term(result.name, a.relative + b.relative + 1, absolute)
+
+    def _power(self, base: sp.Expr, exponent: sp.Expr) -> _Term:
+        if exponent.is_Integer and abs(exponent) <= 16:
+            if exponent < 0:
+                return self._quotient(self.term(sp.S.One), self._power(base, -exponent))
+            if exponent == 1:
+                return self.term(base)
+            half = self._power(base, exponent // 2)
+            square = self._times(half, half)
+            return self._times(square, self.term(base)) if exponent % 2 else square
+        u, k = self.term(base), self.term(exponent)
+        root = exponent is sp.S.Half
+        result = _Term(self._line("sqrt({})" if root else "power({}, {})", u.name, k.name))
+        if not self._errors:
+            return result
+        share = self._total(str(u.relative), u.absolute and self._over(u.absolute, self._size(u)))
+        growth = self._line("{} * {}", self._size(k), share or "0")
+        if not root and (k.relative or k.absolute):
+            logarithm = self._line("abs(log({}))", self._size(u))
+            growth = self._line("{} + {} * {}", growth, logarithm, self.error(k))
+        absolute = self._line("{} * {} + smallest", growth, self._size(result))
+        return _Term(result.name, _USUAL_ERROR, absolute)
+
+    def _function(self, expr: sp.Expr, terms: list[_Term]) -> _Term:
+        head = expr.func.__name__
+        if head not in self._arithmetic.functions:
+            raise NotImplementedError(f"{head} cannot be compiled")
+        name = self._line(f"{head}({', '.join(['{}'] * len(terms))})", *(t.name for t in terms))
+        if not self._errors:
+            return _Term(name)
+        # The slope is needed as a value alone. Its own error is of second order.
+        self._terms[expr] = _Term(name)
+        self._errors, known = False, dict(self._terms)
+        self._terms = {key: _Term(term.name) for key, term in known.items()}
+        slope = expr.func(*expr.args[:-1], _U).diff(_U).xreplace({_U: expr.args[-1]})
+        steepness = self._size(self.term(slope))
+        self._errors, self._terms = True, known
+        absolute = self._line("{} * {} + smallest", steepness, self.error(terms[-1], 1))
+        return _Term(name, _FUNCTION_ERROR.get(head, _USUAL_ERROR), absolute)

@@ -1,0 +1,45 @@
+"""The best of finitely many points (time, margin), for many slopes at once."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pricecycle.numeric.arithmetic import Arithmetic, Array
+
+
+class Hull:
+    """The upper convex hull of points, which maximises margin − y·time by binary search."""
+
+    def __init__(self, points: Sequence[tuple[Any, Any]], arithmetic: Arithmetic) -> None:
+        kept: list[int] = []
+        slopes: list[Any] = []
+        for index in sorted(range(len(points)), key=lambda i: (points[i][0], -points[i][1])):
+            time, margin = points[index]
+            if kept and points[kept[-1]][0] == time:
+                continue
+            while kept:
+                slope = (margin - points[kept[-1]][1]) / (time - points[kept[-1]][0])
+                if not slopes or slope < slopes[-1]:
+                    slopes.append(slope)
+                    break
+                kept.pop()
+                slopes.pop()
+            kept.append(index)
+        self._index = np.array(kept[::-1], dtype=int)
+        self._slopes = np.array(slopes[::-1], dtype=arithmetic.dtype)
+        self._time, self._margin = (
+            np.array([point[k] for point in points], dtype=arithmetic.dtype) for k in (0, 1)
+        )
+        self._allowance = 8 * arithmetic.unit
+
+    def best(self, y: Array) -> Array:
+        """The index of the best point for each y."""
+        return self._index[np.searchsorted(self._slopes, y)]
+
+    def ceiling(self, y: Array) -> Array:
+        """The maximum, rounded up. Lowering y covers the rounding of times and of slopes."""
+        y = y - self._allowance * abs(y)
+        index = self.best(y)
+        margin = self._margin[index]
+        return margin + self._allowance * abs(margin) - y * self._time[index]

@@ -1,0 +1,121 @@
+"""Sends a problem to the solver that suits it, and presents the outcome as a `Solution`."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import mpmath
+import numpy as np
+
+from pricecycle.numeric.accounts import profit_parts
+from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array, multiprecision
+from pricecycle.numeric.precision import global_optimum
+from pricecycle.numeric.problem import Outcome, Problem
+from pricecycle.numeric.search import Search
+from pricecycle.options import posed
+from pricecycle.solution import Solution
+from pricecycle.symbolic import limits
+
+if TYPE_CHECKING:
+    from pricecycle.model import Model
+
+PROVED = "No policy of this kind earns more than the upper bound."
+_CONTINUOUS_SAMPLES = 100
+
+
+@dataclass(frozen=True, repr=False)
+class ContinuousSolution(Solution):
+    """A solution with N = ∞. It keeps the menu, if any, to find the price at any stock level."""
+
+    price_menu: tuple[Any, ...] | None
+
+
+def solve(
+    model: "Model",
+    n_prices: Any,
+    order_up_to: Any,
+    prices: Any,
+    price_menu: Any,
+    segments: Any,
+    digits: Any,
+) -> Solution:
+    """See `Model.solve`."""
+    if digits is not None:
+        digits = limits.whole_number("digits", digits, 1, limits.DIGITS)
+    problem = posed(model._instance, n_prices, order_up_to, prices, price_menu, segments, digits)
+    return presented(model, global_optimum(problem, digits), problem, digits)
+
+
+def presented(
+    model: "Model", outcome: Outcome, problem: Problem, digits: int | None = None
+) -> Solution:
+    arithmetic, notes = outcome.arithmetic, outcome.notes
+    prices, rates, starts = outcome.prices, outcome.rates, outcome.ends + outcome.quantities
+    starts[0] = outcome.level
+    with np.errstate(all="ignore"):
+        parts = profit_parts(problem.form, (), outcome)
+        if problem.n_prices == math.inf:
+            steps = arithmetic.array(range(_CONTINUOUS_SAMPLES, -1, -1)) / _CONTINUOUS_SAMPLES
+            starts = outcome.level * steps
+            prices, rates = _schedule(problem, arithmetic, outcome.profit, starts)
+    if outcome.profit < 0:
+        notes += ("This policy makes a loss.",)
+    if arithmetic is not FLOAT and digits is None:
+        notes += (f"Floats were not enough, so mpmath was used at {arithmetic.digits} digits.",)
+
+    def shown(value: Any) -> Any:
+        return float(value) if digits is None else _portable(arithmetic.number(value), digits)
+
+    def all_shown(values: Array) -> tuple[Any, ...]:
+        return tuple(values.tolist() if arithmetic is FLOAT else map(shown, values))
+
+    endless = problem.n_prices == math.inf
+    return (partial(ContinuousSolution, price_menu=problem.menu) if endless else Solution)(
+        profit=shown(outcome.profit),
+        upper_bound=shown(outcome.upper_bound),
+        status="local" if outcome.doubt else "optimal",
+        reason=outcome.doubt or PROVED,
+        order_up_to=shown(outcome.level),
+        reorder_point=shown(outcome.reorder_point),
+        prices=all_shown(prices),
+        rates=all_shown(rates),
+        start_levels=all_shown(starts),
+        n_prices=problem.n_prices,
+        **{name: shown(value) for name, value in parts.items()},
+        arithmetic=arithmetic.name,
+        digits=digits,
+        notes=notes,
+        model=model,
+    )
+
+
+def continuous_schedule(solution: Solution, stock: Any) -> tuple[Array, Array]:
+    """The price and the rate at any stock levels, for a solution with N = ∞."""
+    assert isinstance(solution, ContinuousSolution)
+    given = solution.order_up_to
+    problem = posed(solution.model._instance, math.inf, given, price_menu=solution.price_menu)
+    exact = solution.arithmetic == "mpmath"
+    arithmetic = multiprecision((solution.digits or 25) + 15) if exact else FLOAT
+    levels = np.asarray(stock, dtype=arithmetic.dtype)
+    with np.errstate(all="ignore"):
+        flat = arithmetic.array(levels.ravel()) if exact else levels.ravel()
+        columns = _schedule(problem, arithmetic, arithmetic.number(solution.profit), flat)
+    if solution.digits:
+        columns = tuple(np.array([_portable(v, solution.digits) for v in c]) for c in columns)
+    dtype = object if solution.digits else float
+    prices, rates = (column.astype(dtype).reshape(levels.shape)[()] for column in columns)
+    return prices, rates
+
+
+def _schedule(
+    problem: Problem, arithmetic: Arithmetic, profit: Any, stock: Array
+) -> tuple[Array, ...]:
+    search = Search(problem, arithmetic)
+    return search.schedule(search.cycle.prices.best(search.cycle.holding * stock + profit))
+
+
+def _portable(value: Any, digits: int) -> Any:
+    """A number of mpmath's own class, which pickles, rounded to a few digits beyond `digits`."""
+    bits = mpmath.libmp.dps_to_prec(max(digits, 15) + 5)
+    return mpmath.mp.make_mpf(mpmath.libmp.mpf_pos(value._mpf_, bits, "n"))
