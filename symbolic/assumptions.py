@@ -1,0 +1,167 @@
+"""The paper's three assumptions, part by part, as signs of derivatives and rules at the joins."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+
+import sympy as sp
+
+from pricecycle.symbolic import economics
+from pricecycle.symbolic.algebra import Unsettled
+from pricecycle.symbolic.axis import Axis, Branch, Span
+from pricecycle.symbolic.form import Form
+from pricecycle.symbolic.notation import PRICE
+
+
+@dataclass(frozen=True)
+class Test:
+    """An expression in a branch, the name that it goes by, and the signs that it may have."""
+
+    name: str
+    of: Callable[[sp.Expr, sp.Symbol], sp.Expr]
+    allowed: tuple[int, ...]
+    zeros: bool = True  # Whether it may vanish at isolated points.
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Tests for each branch, and the signs allowed for a step in each derivative at a join."""
+
+    tests: tuple[Test, ...]
+    steps: tuple[tuple[int, ...], ...]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The outcome on a span, or at a point if its ends are the same.
+
+    `test` is None at a join, where `order` is that of the derivative that steps, and for a span
+    on which the formula is not real or was not settled.
+    """
+
+    span: Span
+    holds: bool | None
+    test: Test | None = None
+    expr: sp.Expr | None = None
+    order: int | None = None
+
+    @property
+    def is_point(self) -> bool:
+        return self.span.low is self.span.high
+
+
+@dataclass
+class Finding:
+    """Readings from left to right, and those of the earlier tests that led to them."""
+
+    readings: list[Reading] = field(default_factory=list)
+    passed: list[Reading] = field(default_factory=list)
+
+    @property
+    def holds(self) -> bool | None:
+        outcomes = {reading.holds for reading in self.readings}
+        return False if False in outcomes else None if None in outcomes else True
+
+    def good_spans(self) -> list[Span]:
+        """The longest intervals on which it holds."""
+        spans: list[Span] = []
+        going = False
+        for reading in self.readings:
+            if reading.holds and not reading.is_point:
+                high = reading.span.high
+                spans += [replace(spans.pop(), high=high) if going else reading.span]
+            going = bool(reading.holds) and (going or not reading.is_point)
+        return spans
+
+
+def _slope(branch: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    return branch.diff(x)
+
+
+def _curvature(branch: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    return branch.diff(x).diff(x)  # A single call would also try to simplify.
+
+
+def _reciprocal_curvature(branch: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    return 2 * _slope(branch, x) ** 2 - branch * _curvature(branch, x)
+
+
+def _revenue_curvature(branch: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    return 2 * _slope(branch, x) + x * _curvature(branch, x)
+
+
+_NONE, _DOWN, _UP = (0,), (-1, 0), (0, 1)
+SMOOTH = Rule((), (_NONE, _NONE, _NONE))
+VARIABILITY_CONVEX = Rule((Test("ρ″(λ)", _curvature, _UP),), (_NONE, _UP))
+COST_INCREASING = Rule((Test("c′(S)", _slope, _UP),), (_UP,))
+AVERAGE_COST_CONVEX = Rule((Test("a″(S)", _curvature, (1,)),), (_NONE, _UP))
+
+
+def demand_rules(variable: sp.Symbol) -> dict[str, Rule]:
+    """Assumption 1, for a curve in `variable`."""
+    falling = Test("λ′(p)" if variable == PRICE else "p′(λ)", _slope, (-1,))
+    concave = (Test("r″(λ)", _revenue_curvature, (-1,)),)
+    if variable == PRICE:
+        concave = (falling, Test("2λ′² − λλ″", _reciprocal_curvature, (1,)))  # type: ignore[assignment]
+    return {
+        "demand_decreasing": Rule((falling,), (_DOWN,)),
+        "demand_smooth": Rule((replace(falling, allowed=(-1, 1), zeros=False),), SMOOTH.steps),
+        "revenue_concave": Rule(concave, (_NONE, _DOWN)),
+    }
+
+
+def variability(form: Form) -> sp.Expr:
+    """ρ, in the rate."""
+    return form.in_rate(2 * economics.mean_excess())
+
+
+def scan(axis: Axis, rule: Rule, formula: sp.Expr, branches: list[Branch]) -> Finding:
+    """Apply a rule to the branches of a formula."""
+    finding = Finding()
+    for index, (span, branch) in enumerate(branches):
+        if branch is None or branch is sp.nan:
+            finding.readings.append(Reading(span, None if branch is None else False, expr=formula))
+            continue
+        before = branches[index - 1][1] if index else None
+        if before is not None and before is not sp.nan:
+            finding.readings.append(_join(axis, rule, formula, before, branch, span))
+        finding.readings += _tested(axis, rule.tests, branch, span.bare(), finding.passed)
+    return finding
+
+
+def _tested(
+    axis: Axis, tests: tuple[Test, ...], branch: sp.Expr, span: Span, passed: list[Reading]
+) -> Iterator[Reading]:
+    if not tests:
+        yield Reading(span, True, expr=branch)
+        return
+    test, expr = tests[0], tests[0].of(branch, axis.variable)
+    chart = axis.chart(expr, span)
+    for index, part in enumerate(chart):
+        if index and chart[index - 1].sign and part.sign and not test.zeros:
+            yield Reading(Span(part.low, part.low, sign=0), False, test, expr)
+        holds = None if part.sign is None else part.sign in test.allowed
+        if holds and part.touches and not test.zeros:
+            holds = None
+        if holds and tests[1:]:
+            passed.append(Reading(part, holds, test, expr))
+            yield from _tested(axis, tests[1:], branch, part.bare(), passed)
+        else:
+            yield Reading(part, holds, test, expr)
+
+
+def _join(
+    axis: Axis, rule: Rule, formula: sp.Expr, left: sp.Expr, right: sp.Expr, span: Span
+) -> Reading:
+    point, x = Span(span.low, span.low), axis.variable
+    try:
+        for order, allowed in enumerate(rule.steps):
+            step = axis.jump(left, right, span.low, None if order else formula)
+            if step not in allowed:
+                return Reading(replace(point, sign=step), False, expr=formula, order=order)
+            left, right = left.diff(x), right.diff(x)
+            strict = next((test for test in rule.tests if not test.zeros), None)
+            if strict and order == 0 and axis.vanishes(left, span.low):
+                return Reading(replace(point, sign=0), False, strict, left)
+    except Unsettled:
+        return Reading(point, None, expr=formula)
+    return Reading(point, True, expr=formula)

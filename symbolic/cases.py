@@ -1,0 +1,200 @@
+"""Splits the parameters' values into cases until a claim is settled in each.
+
+Whenever a proof needs a sign that the facts do not give, there are three cases: positive, zero
+and negative. If all are settled, those in which the claim holds are its exact condition.
+"""
+
+import random
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from itertools import groupby, pairwise
+from typing import Any
+
+import sympy as sp
+from sympy.logic.boolalg import Boolean
+
+from pricecycle.symbolic.algebra import Unsettled, collected
+from pricecycle.symbolic.axis import Void
+from pricecycle.symbolic.balls import ball, precision
+from pricecycle.symbolic.errors import ModelError
+from pricecycle.symbolic.exact import substitute
+from pricecycle.symbolic.roots import closed_root
+from pricecycle.symbolic.signs import Budget, OutOfWork, Prover
+
+_DEEPEST = 6
+_RELATIONS = {(1,): sp.Gt, (0, 1): sp.Ge, (-1,): sp.Lt, (-1, 0): sp.Le, (0,): sp.Eq}
+_SAMPLES = ("1", "2", "1/2", "3", "3/2", "3/4", "5", "1/4", "10", "1/10", "50", "1/100", "1000")
+
+
+@dataclass(eq=False)
+class Case:
+    """The values at which `facts` are positive and `zeros` zero, once `values` are put in.
+
+    It is `void` if no model has such values, split into `parts` by the sign of `question`, or
+    a leaf with what the task found.
+    """
+
+    facts: tuple[sp.Expr, ...] = ()
+    zeros: tuple[sp.Expr, ...] = ()
+    values: Mapping[sp.Basic, sp.Basic] = field(default_factory=dict)
+    path: tuple[Boolean, ...] = ()
+    void: bool = False
+    holds: bool | None = None
+    result: Any = None
+    question: sp.Expr | None = None
+    parts: dict[int, "Case"] = field(default_factory=dict)
+
+    def leaves(self) -> Iterator["Case"]:
+        if not self.parts and not self.void:
+            yield self
+        for part in self.parts.values():
+            yield from part.leaves()
+
+    def condition(
+        self, wanted: Callable[["Case"], bool], void: Boolean | None = None
+    ) -> Boolean | None:
+        """What sets the wanted leaves apart. It is `void` in a void case; None means either way."""
+        if not self.parts:
+            return void if self.void else sp.S(wanted(self))
+        inner = {sign: part.condition(wanted, void) for sign, part in self.parts.items()}
+        groups: dict[Boolean, tuple[int, ...]] = {}
+        for sign in (-1, 0, 1):
+            # A void case may go with whichever neighbour makes the condition shortest.
+            nearest = (inner.get(s) for s in (sign, 0, 1, -1) if inner.get(s) is not None)
+            if (condition := next(nearest, None)) is None:
+                return None
+            groups[condition] = (*groups.get(condition, ()), sign)
+        spare = len(groups) == 1 or (len(groups) == 2 and sp.true in groups)
+        clauses = (
+            rest
+            if spare and (rest is not sp.true or len(groups) == 1)
+            else sp.And(relation(self.question, signs), rest)
+            for rest, signs in groups.items()
+        )
+        return _as_intervals(sp.Or(*clauses))
+
+    def samples(self, symbols: list[sp.Symbol]) -> Iterator[dict[sp.Basic, sp.Basic]]:
+        """Plain values that lie in this case, always the same ones."""
+        free = [symbol for symbol in symbols if symbol not in self.values]
+        draw = random.Random(0)
+        for attempt in range(0 if self.zeros else 300 if free else 1):
+            values = {s: sp.Rational(draw.choice(_SAMPLES[: 1 + attempt // 2])) for s in free}
+            try:
+                with precision():
+                    inside = all(ball(substitute(fact, values)) > 0 for fact in self.facts)
+                known = {s: substitute(v, values) for s, v in self.values.items() if inside}
+            except ModelError:
+                continue
+            if inside:
+                yield values | known
+
+
+#: Given a prover and values to put in: whether the claim holds, if settled, and the details.
+Task = Callable[[Prover, Mapping[sp.Basic, sp.Basic]], tuple[bool | None, Any]]
+
+
+def explore(task: Task, assume: tuple[Boolean, ...], steps: int, steps_each: int) -> Case:
+    """The tree of cases, breadth first, in at most `steps` in all."""
+    root = Case()
+    queue = [root]
+    for case in queue:
+        budget = Budget(allowed := min(steps, steps_each))
+        prover = Prover(budget, case.facts, case.zeros)
+        try:
+            if any(prover.strict_sign(-fact) in (0, 1) for fact in case.facts if case.values):
+                raise Void
+            if not all(_truth(substitute(claim, case.values), prover) for claim in assume):
+                raise Void
+            case.holds, case.result = task(prover, case.values)
+        except Void:
+            case.void = True
+        except (Unsettled, OutOfWork, ModelError):
+            pass
+        steps -= allowed - budget.left + 5
+        questions = [q for q in prover.questions if q.free_symbols]
+        if case.holds is None and not case.void and questions and len(case.path) < _DEEPEST:
+            with suppress(OutOfWork, Unsettled, ModelError):
+                case.question = min(questions[:6], key=sp.count_ops)
+                case.parts = _split(
+                    case, case.question, Prover(Budget(steps), case.facts, case.zeros)
+                )
+                queue += case.parts.values()
+    return root
+
+
+def relation(expr: sp.Expr, signs: tuple[int, ...]) -> Boolean:
+    """That `expr` has one of `signs`, as one would write it."""
+    if signs not in _RELATIONS:
+        return sp.Or(*(relation(expr, (sign,)) for sign in signs))
+    symbol, *others = expr.free_symbols
+    groups = collected(expr, [symbol])
+    if not others and set(groups) == {symbol, 1} and groups[symbol].is_positive:
+        return _RELATIONS[signs](symbol, -groups[sp.S.One] / groups[symbol], evaluate=False)
+    minus, plus = sp.sift(sp.Add.make_args(expr), lambda t: t.could_extract_minus_sign(), True)
+    return _RELATIONS[signs](sp.Add(*plus), -sp.Add(*minus), evaluate=False)
+
+
+def _truth(claim: Boolean, prover: Prover) -> bool:
+    if claim in (sp.true, sp.false):
+        return bool(claim)
+    if claim.func in (sp.And, sp.Or):
+        return (all if claim.func is sp.And else any)(_truth(c, prover) for c in claim.args)
+    return bool(claim.func(prover.decide(claim.lhs - claim.rhs), 0))
+
+
+def _split(case: Case, question: sp.Expr, prover: Prover) -> dict[int, Case]:
+    weak = prover.sign(question)
+    parts: dict[int, Case] = {}
+    for sign in (1, 0, -1):
+        path = (*case.path, relation(question, (sign,)))
+        if sign == 0:
+            parts[sign] = _where_zero(case, question, prover, path)
+        elif not weak or weak.sign == sign:
+            parts[sign] = Case((*case.facts, sign * question), case.zeros, case.values, path)
+    return parts
+
+
+def _where_zero(case: Case, question: sp.Expr, prover: Prover, path: tuple[Boolean, ...]) -> Case:
+    """The equation is solved for a parameter where it can be, since terms may then merge."""
+    symbols = sorted(question.free_symbols, key=lambda symbol: symbol.name)
+    roots = {s: closed_root(question, s, prover) for s in symbols}
+    plain = [s for s, root in roots.items() if root is not None and not root.has(sp.log, sp.I)]
+    if not plain:
+        return Case(case.facts, (*case.zeros, question), case.values, path)
+    symbol = min(plain, key=lambda s: (prover.strict_sign(roots[s]) != 1, sp.count_ops(roots[s])))
+    known = {symbol: roots[symbol]}
+    facts = tuple(substitute(fact, known) for fact in (*case.facts, symbol))
+    return Case(
+        tuple(fact for fact in facts if not fact.is_positive),
+        tuple(substitute(zero, known) for zero in case.zeros),
+        {s: substitute(value, known) for s, value in case.values.items()} | known,
+        path,
+    )
+
+
+def _as_intervals(condition: Boolean) -> Boolean:
+    """A condition that only compares one parameter with numbers, at its shortest."""
+    atoms = condition.atoms(sp.core.relational.Relational)
+    if len(atoms) < 2 or len(condition.free_symbols) > 1:
+        return condition
+    (symbol,) = condition.free_symbols
+    if not all({atom.lhs.is_Rational, atom.rhs.is_Rational} == {True, False} for atom in atoms):
+        return condition
+    cuts = {side for atom in atoms for side in atom.args} - {symbol}
+    if not all(cut.is_Rational and cut > 0 for cut in cuts):
+        return condition
+    cells = []  # (a point, the bound below, the bound above), for each gap and each cut.
+    for low, high in pairwise([sp.S.Zero, *sorted(cuts), sp.oo]):
+        cells.append((min((low + high) / 2, low + 1), symbol > low, symbol < high))
+        cells += [(high, symbol >= high, symbol <= high)] if high is not sp.oo else []
+    runs = groupby(cells, key=lambda cell: bool(condition.xreplace({symbol: cell[0]})))
+    kept = [list(run) for holds, run in runs if holds]
+    return sp.Or(
+        *(
+            sp.Eq(symbol, run[0][0])
+            if len(run) == 1 and run[0][0] in cuts
+            else sp.And(run[0][1], run[-1][2])
+            for run in kept
+        )
+    )

@@ -1,0 +1,202 @@
+"""The limit and leading term of a formula with parameters, at one end of an interval.
+
+The variable is replaced by one that runs to infinity. Sizes are compared through the leading
+term of the difference of their logarithms, which ends at t, log t, log log t.
+"""
+
+from dataclasses import dataclass
+from functools import reduce
+
+import sympy as sp
+
+from pricecycle.symbolic.algebra import Unsettled, collected, tidy
+from pricecycle.symbolic.exact import build, substitute
+from pricecycle.symbolic.signs import Prover
+
+_T = sp.Dummy("t", positive=True)
+_U = sp.Dummy("u", real=True)
+_ZERO, _ONE = sp.S.Zero, sp.S.One
+
+
+@dataclass(frozen=True)
+class Approach:
+    """How a formula behaves on the way to a point: its limit, and its sign if that is settled."""
+
+    limit: sp.Expr
+    sign: int | None
+
+
+@dataclass(frozen=True)
+class _Germ:
+    """limit + (lead + o(1))·exp(size). The limit is 0 if exp(size) grows.
+
+    `lead` is not zero unless it is written 0. Without a `size`, the germ is a constant.
+    """
+
+    limit: sp.Expr
+    lead: sp.Expr = _ZERO
+    size: sp.Expr | None = None
+
+
+def approach(
+    expr: sp.Expr, variable: sp.Symbol, point: sp.Expr, side: int, prover: Prover
+) -> Approach:
+    """`expr` just to the right (1) or left (-1) of `point`, which may be infinite."""
+    near = _T if point is sp.oo else point + side / _T
+    tail = _Tail(prover)
+    germ = tail.germ(substitute(expr, {variable: near}))
+    if germ.size is None:
+        return Approach(germ.limit, prover.decide(germ.limit))
+    if tail.growth(germ.size)[0] <= 0:
+        sign = prover.decide(germ.limit)
+        return Approach(germ.limit if sign else _ZERO, sign or prover.decide(germ.lead) or None)
+    if germ.lead == 0:
+        raise Unsettled
+    sign = prover.decide(germ.lead)
+    return Approach(sign * sp.oo, sign)
+
+
+def limit(expr: sp.Expr, variable: sp.Symbol, point: sp.Expr, side: int, prover: Prover) -> sp.Expr:
+    """The limit alone, which raises fewer questions than its sign does."""
+    tail = _Tail(prover)
+    germ = tail.germ(substitute(expr, {variable: _T if point is sp.oo else point + side / _T}))
+    if germ.size is None or tail.growth(germ.size)[0] <= 0:
+        return germ.limit
+    return approach(expr, variable, point, side, prover).limit
+
+
+class _Tail:
+    def __init__(self, prover: Prover) -> None:
+        self._prover = prover
+        self._tower = [_T]
+        for _ in range(3):
+            self._tower.append(sp.log(self._tower[-1], evaluate=False))
+        self._seen: dict[sp.Expr, _Germ | None] = {
+            low: _Germ(_ZERO, _ONE, high)
+            for low, high in zip(self._tower, self._tower[1:], strict=False)
+        }
+
+    def germ(self, expr: sp.Expr) -> _Germ:
+        if not expr.has(_T):
+            return _Germ(expr)
+        if expr not in self._seen:
+            self._prover.budget.spend()
+            self._seen[expr] = None
+            self._seen[expr] = self._fresh(expr)
+        if (germ := self._seen[expr]) is None:
+            raise Unsettled
+        return germ
+
+    def growth(self, size: sp.Expr) -> tuple[int, sp.Expr]:
+        """Whether exp(size) grows (1), dies (-1) or settles (0), and where it settles."""
+        groups = collected(sp.expand_mul(size, deep=False), [_T])
+        if set(groups) <= {_ONE, *self._tower}:
+            signs = (self._prover.decide(groups.get(level, _ZERO)) for level in self._tower)
+            sign = next(filter(None, signs), 0)
+            return sign, _ZERO if sign else build(sp.exp, groups.get(_ONE, _ZERO))
+        germ = self.germ(size)
+        if not self._grows(germ):
+            return 0, build(sp.exp, germ.limit)
+        return self._direction(germ), _ZERO
+
+    def _grows(self, germ: _Germ) -> bool:
+        return germ.size is not None and self.growth(germ.size)[0] > 0
+
+    def _direction(self, germ: _Germ) -> int:
+        if germ.lead == 0:
+            raise Unsettled
+        return self._prover.decide(germ.lead)
+
+    def _fresh(self, expr: sp.Expr) -> _Germ:
+        if expr.is_Add:
+            return self._sum([self.germ(term) for term in expr.args])
+        if expr.is_Mul:
+            return reduce(self._product, map(self.germ, expr.args))
+        if expr.is_Pow and expr.exp.has(_T):
+            return self._exponential(expr.exp * sp.log(expr.base))
+        if expr.func is sp.exp:
+            return self._exponential(expr.exp)
+        if not expr.is_Pow and len(expr.args) > 1:
+            raise Unsettled
+        inner = self.germ(expr.args[0])
+        if (expr.is_Pow or expr.func is sp.log) and not self._prover.decide(inner.limit):
+            return self._of_leading_term(expr, inner)
+        if self._grows(inner):
+            return self._far_out(expr, self._direction(inner))
+        return self._mean_value(expr.func(_U, *expr.args[1:]), inner)
+
+    def _of_leading_term(self, expr: sp.Expr, inner: _Germ) -> _Germ:
+        """A power or logarithm of something that goes to zero or to infinity."""
+        whole = expr.is_Pow and expr.exp.is_Integer
+        if inner.size is None or (self._direction(inner) < 0 and not whole):
+            raise Unsettled
+        if expr.is_Pow:
+            return self._term(build(sp.Pow, inner.lead, expr.exp), expr.exp * inner.size)
+        return self._sum([self.germ(inner.size), _Germ(sp.log(inner.lead), _ZERO, _ZERO)])
+
+    def _term(self, lead: sp.Expr, size: sp.Expr) -> _Germ:
+        direction, ratio = self.growth(size)
+        return _Germ(_ZERO, lead, size) if direction else _Germ(lead * ratio, _ZERO, _ZERO)
+
+    def _mean_value(self, function: sp.Expr, inner: _Germ) -> _Germ:
+        if function.func in (sp.asin, sp.acos, sp.atanh, sp.acosh, sp.tan, sp.cot, sp.coth):
+            # These have edges, which a limit in the parameters could touch unseen.
+            edge = 1 / function.diff(_U) ** 2
+            if not self._prover.decide(substitute(edge, {_U: inner.limit})):
+                raise Unsettled
+        value = substitute(function, {_U: inner.limit})
+        slope = sp.exp(-function) / (1 + function) if function.func is sp.LambertW else None
+        slope = substitute(slope or function.diff(_U), {_U: inner.limit})
+        if sp.Tuple(value, slope).has(sp.zoo, sp.nan, sp.oo, -sp.oo, sp.I):
+            raise Unsettled
+        steep = self._prover.strict_sign(slope)
+        if steep is None and inner.lead != 0:
+            return _Germ(value, _ZERO, _ZERO)
+        return _Germ(value, slope * inner.lead if steep else _ZERO, inner.size)
+
+    def _exponential(self, exponent: sp.Expr) -> _Germ:
+        inner = self.germ(exponent)
+        if self._grows(inner):
+            return self._term(_ONE, exponent)
+        return self._mean_value(sp.exp(_U), inner)
+
+    def _far_out(self, expr: sp.Expr, side: int) -> _Germ:
+        """A function whose argument runs to `side`·∞."""
+        head, size = expr.func, side * expr.args[0]
+        if head is sp.atan:
+            return self._sum([_Germ(side * sp.pi / 2), self.germ(-side / size)])
+        if head is sp.erfc:
+            density = side * sp.exp(-(size**2)) / (size * sp.sqrt(sp.pi))
+            return self._sum([_Germ(sp.Integer(1 - side)), self.germ(density)])
+        if head in (sp.LambertW, sp.asinh, sp.acosh):
+            return self.germ(side * sp.log(2 * size))  # Only the leading term of it is kept.
+        if (rewritten := tidy(expr)).has(head):
+            raise Unsettled
+        return self.germ(rewritten)
+
+    def _sum(self, germs: list[_Germ]) -> _Germ:
+        total = sp.Add(*(germ.limit for germ in germs))
+        lead, size = _ZERO, None
+        for germ in germs:
+            if germ.size is None:
+                continue
+            direction, ratio = (1, _ZERO) if size is None else self.growth(germ.size - size)
+            if direction > 0:
+                lead, size = germ.lead, germ.size
+            elif direction == 0:
+                lead += germ.lead * ratio
+        if size is None:
+            return _Germ(total)
+        grows = self.growth(size)[0] > 0
+        if not grows and self._prover.strict_sign(lead) is None and self._prover.strict_sign(total):
+            return _Germ(total, _ZERO, _ZERO)
+        return _Germ(_ZERO if grows else total, lead if self._prover.decide(lead) else _ZERO, size)
+
+    def _product(self, first: _Germ, second: _Germ) -> _Germ:
+        parts = [_Germ(first.limit * second.limit)]
+        for one, other in ((first, second), (second, first)):
+            if one.size is not None and self._prover.decide(other.limit):
+                parts.append(_Germ(_ZERO, one.lead * other.limit, one.size))
+        if first.size is not None and second.size is not None:
+            parts.append(self._term(first.lead * second.lead, first.size + second.size))
+        return self._sum(parts)

@@ -1,0 +1,94 @@
+"""Closed forms for a root, found by undoing operations. Nothing here searches."""
+
+import sympy as sp
+
+from pricecycle.symbolic.algebra import Unsettled, collected, factors
+from pricecycle.symbolic.exact import build
+from pricecycle.symbolic.signs import Prover
+
+_INVERSES = {
+    sp.exp: sp.log,
+    sp.log: lambda v: build(sp.exp, v),
+    sp.atan: sp.tan,
+    sp.asin: sp.sin,
+    sp.acos: sp.cos,
+    sp.asinh: sp.sinh,
+    sp.acosh: sp.cosh,
+    sp.atanh: sp.tanh,
+    sp.LambertW: lambda v: v * build(sp.exp, v),
+}
+
+
+def closed_root(expr: sp.Expr, x: sp.Symbol, prover: Prover, direction: int = 0) -> sp.Expr | None:
+    """What x must be if a sum is zero, where the prover's facts hold.
+
+    `direction`, the way in which it crosses zero, picks the root of a quadratic.
+    """
+    try:
+        return _root(expr, x, prover, direction)
+    except Unsettled:
+        return None
+
+
+def _root(expr: sp.Expr, x: sp.Symbol, prover: Prover, direction: int = 0) -> sp.Expr:
+    groups = collected(expr, [x])
+    if len(groups) == 2:
+        (other, b), (part, a) = sorted(groups.items(), key=lambda item: item[0] != 1)
+        if prover.strict_sign(a) and prover.strict_sign(other):
+            return _undone(part / other, -b / a, x, prover)
+    if len(groups) == 3 and sp.S.One in groups:
+        for part, b in groups.items():
+            a, c = groups.get(part**2), groups[sp.S.One]
+            if part == 1 or a is None or not prover.strict_sign(a):
+                continue
+            if side := direction * (prover.strict_sign(part.diff(x)) or 0):
+                root = build(sp.Pow, b**2 - 4 * a * c, sp.S.Half)
+                return _undone(part, (side * root - b) / (2 * a), x, prover)
+    raise Unsettled
+
+
+def _undone(expr: sp.Expr, value: sp.Expr, x: sp.Symbol, prover: Prover) -> sp.Expr:
+    """x, given that expr = value."""
+    if expr == x:
+        return value
+    if expr.is_Add:
+        return _root(expr - value, x, prover)
+    if expr.is_Mul:
+        constant, rest = expr.as_independent(x, as_Add=False)
+        if constant != 1:
+            if not prover.strict_sign(constant):
+                raise Unsettled
+            return _undone(rest, value / constant, x, prover)
+    if expr.func in _INVERSES:
+        return _undone(expr.args[0], _INVERSES[expr.func](value), x, prover)
+    powers = [factor.as_base_exp() for factor in sp.Mul.make_args(expr)]
+    if not any(base.has(x) for base, _ in powers):
+        gap = sp.Add(*(exponent * sp.log(base) for base, exponent in powers)) - sp.log(value)
+        return _root(sp.expand_mul(gap), x, prover)
+    base, exponent = powers[0][0], sp.Add(*(exponent for _, exponent in powers))
+    if any(other != base for other, _ in powers) or exponent.has(x) or base == expr:
+        raise Unsettled
+    if exponent == -1:
+        return _undone(base, 1 / value, x, prover)
+    side = prover.strict_sign(base) if exponent.is_Integer else 1
+    if side != 1 or not prover.strict_sign(exponent):
+        raise Unsettled
+    return _undone(base, build(sp.Pow, value, 1 / exponent), x, prover)
+
+
+def wave_roots(expr: sp.Expr, x: sp.Symbol, prover: Prover) -> list[sp.Expr]:
+    """Points where a factor that is linear in one sine or cosine vanishes, if they are real."""
+    found = []
+    for factor, _ in factors(expr):
+        groups = collected(factor, [x])
+        constant = groups.pop(sp.S.One, sp.S.Zero)
+        if len(groups) != 1:
+            continue
+        ((wave, weight),) = groups.items()
+        if wave.func not in (sp.sin, sp.cos) or not prover.strict_sign(weight):
+            continue
+        level = -constant / weight
+        if (abs(level) == 1 or prover.decide(1 - level**2) > 0) and level.is_real:
+            angle = sp.acos(level) if wave.func is sp.cos else sp.asin(level)
+            found.append(closed_root(sp.expand_mul(wave.args[0]) - angle, x, prover))
+    return [root for root in found if root is not None]

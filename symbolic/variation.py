@@ -1,0 +1,193 @@
+"""Charts signs for all values of the parameters at once, by Rolle's theorem.
+
+A sum is divided by one of its terms, or by the coefficient of a logarithm or the like, so that its
+derivative is simpler. The chart of that derivative and the signs at the ends then give its own.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import sympy as sp
+
+from pricecycle.symbolic.algebra import Unsettled, collected, tidy
+from pricecycle.symbolic.axis import Axis, Branch, Span
+from pricecycle.symbolic.germs import approach, limit
+from pricecycle.symbolic.roots import closed_root
+from pricecycle.symbolic.signs import WORDS, Step
+
+_DEEPEST = 4
+_WAYS = {1: "rises", -1: "falls"}
+
+
+@dataclass(frozen=True, eq=False)
+class Place:
+    """An end of a span. It may be known to exist and have no closed form."""
+
+    exact: sp.Expr | None = None
+
+
+class SymbolicAxis(Axis):
+    _depth = 0
+
+    def end(self, exact: sp.Expr) -> Place:
+        return Place(exact)
+
+    def exact(self, end: Place) -> sp.Expr | None:
+        return end.exact
+
+    def limit(self, expr: sp.Expr, at: Place, side: int) -> sp.Expr:
+        if at.exact is None:
+            raise Unsettled
+        return limit(expr, self.variable, at.exact, side, self.prover)
+
+    def jump(self, left: sp.Expr, right: sp.Expr, at: Place, whole: sp.Expr | None = None) -> int:
+        before, after = self.limit(left, at, -1), self.limit(right, at, 1)
+        if after.is_infinite or before.is_infinite:
+            return int(sp.sign(after if after.is_infinite else -before))
+        return self.prover.decide(after - before)
+
+    def vanishes(self, branch: sp.Expr, at: Place) -> bool:
+        value = self.limit(branch, at, -1)
+        return not value.is_infinite and self.prover.decide(value) == 0
+
+    def image(self, monotone: list[Branch]) -> Span:
+        if any(span.sign != -1 for span, _ in monotone):
+            raise Unsettled
+        if any(self.jump(a[1], b[1], b[0].low) > 0 for a, b in pairwise(monotone)):
+            raise Unsettled
+        (first, opening), (last, closing) = monotone[0], monotone[-1]
+        least, most = self.limit(closing, last.high, -1), self.limit(opening, first.low, 1)
+        return self.between(*(end if end.is_infinite else tidy(end) for end in (least, most)))
+
+    def _crossings(self, factor: sp.Expr, span: Span) -> list[Span]:
+        first, last = self._near(factor, span.low, 1), self._near(factor, span.high, -1)
+        weak = self.prover_on(span).sign(factor)
+        if self._depth < _DEEPEST:
+            self._depth += 1
+            try:
+                for divisor in self._divisors(factor, span):
+                    with suppress(Unsettled):
+                        return self._by_quotient(factor, divisor, span)
+            finally:
+                self._depth -= 1
+        if weak and (first or last):
+            return [replace(span, sign=weak.sign, touches=True, steps=weak.steps)]
+        # A sign near one end is enough to refute.
+        spans = [replace(span, sign=None)]
+        for sign, end, index in ((first, span.low, 0), (last, span.high, -1)):
+            if sign:
+                cut, step = Place(), (factor, f" is {WORDS[sign]} near ", end.exact, ".")
+                halves = [replace(spans[index], high=cut), replace(spans[index], low=cut)]
+                halves[index] = replace(halves[index], sign=sign, steps=(step,))
+                spans = halves + spans[1:] if index == 0 else spans[:-1] + halves
+        return spans
+
+    def _near(self, expr: sp.Expr, end: Place, side: int) -> int | None:
+        """The sign beside an end; 0 if all that is known is that the limit is zero."""
+        if end.exact is not None:
+            with suppress(Unsettled):
+                return approach(expr, self.variable, end.exact, side, self.prover).sign or 0
+        return None
+
+    def _divisors(self, factor: sp.Expr, span: Span) -> Iterator[sp.Expr]:
+        groups = collected(factor, [self.variable])
+        functions = [
+            f
+            for f in sorted(factor.atoms(sp.Function), key=sp.default_sort_key)
+            if f.has(self.variable) and f.func in (sp.log, sp.atan, sp.erfc, sp.asinh, sp.asin)
+        ]
+        found = []
+        for function in functions:
+            if not any(part.has(function) and (part / function).has(function) for part in groups):
+                terms = (c * part / function for part, c in groups.items() if part.has(function))
+                found.append(sp.Add(*terms))
+        plain = [part for part in groups if self.prover_on(span).strict_sign(part)]
+        found += sorted(plain, key=lambda part: (sp.count_ops(part), sp.default_sort_key(part)))
+        found = [divisor if divisor.has(self.variable) else sp.S.One for divisor in found]
+        yield from list(dict.fromkeys([*found, sp.S.One]))[: 3 if self._depth == 1 else 2]
+
+    def _by_quotient(self, factor: sp.Expr, divisor: sp.Expr, span: Span) -> list[Span]:
+        spans: list[Span] = []
+        for part in self.chart(divisor, span):
+            if not part.sign or part.touches:
+                raise Unsettled
+            quotient = sp.Add(*(part.sign * term / divisor for term in sp.Add.make_args(factor)))
+            if divisor.is_Add:
+                quotient = part.sign * factor / divisor
+            new = self._by_slope(factor, quotient, part.bare())
+            if spans and (part.low.exact is None or not self._value_sign(factor, part.low)):
+                raise Unsettled
+            spans = _joined(spans, new)
+        return [replace(part, facts=span.facts) for part in spans]
+
+    def _value_sign(self, expr: sp.Expr, at: Place) -> int:
+        return self.prover.decide(self.limit(expr, at, 1))
+
+    def _by_slope(self, factor: sp.Expr, quotient: sp.Expr, span: Span) -> list[Span]:
+        """The chart of a factor, through a quotient that has its sign."""
+        slope = quotient.diff(self.variable)
+        runs = self.chart(slope, span)
+        if not all(run.sign for run in runs):
+            raise Unsettled
+        signs = [self._near(quotient, span.low, 1), *[None] * (len(runs) - 1)]
+        signs.append(self._near(quotient, span.high, -1))
+        # A run that moves away from zero has the sign of its slope all along.
+        for index, run in enumerate(runs):
+            if signs[index] in (0, run.sign):
+                signs[index + 1] = run.sign
+        for index, run in reversed(list(enumerate(runs))):
+            if signs[index + 1] in (0, -run.sign):  # type: ignore[operator]
+                signs[index] = -run.sign  # type: ignore[operator]
+        spans: list[Span] = []
+        for index, run in enumerate(runs):
+            if signs[index + 1] is None and run is not runs[-1]:
+                signs[index + 1] = self._value_sign(factor, run.high)
+            new = self._monotone(factor, run, signs[index], signs[index + 1])
+            step = _rolle_step(factor, quotient, slope, run, new, self.variable)
+            new = [replace(part, steps=(*run.steps, step), touches=False) for part in new]
+            spans = _joined(spans, new) if signs[index] else spans + new
+        return spans
+
+    def _monotone(
+        self, factor: sp.Expr, run: Span, first: int | None, last: int | None
+    ) -> list[Span]:
+        way = run.sign or 0
+        if first in (0, way):
+            return [run]
+        if last in (0, -way):
+            return [replace(run, sign=-way)]
+        if first is None or last is None:
+            raise Unsettled
+        root = Place(closed_root(factor, self.variable, self.prover_on(run), way))
+        return [replace(run, high=root, sign=first), replace(run, low=root, sign=last)]
+
+
+def _joined(left: list[Span], right: list[Span]) -> list[Span]:
+    """Two charts that meet where the formula is not zero."""
+    if not left:
+        return right
+    middle = replace(left[-1], high=right[0].high, steps=left[-1].steps + right[0].steps)
+    return [*left[:-1], middle, *right[1:]]
+
+
+def _rolle_step(
+    factor: sp.Expr, quotient: sp.Expr, slope: sp.Expr, run: Span, new: list[Span], x: sp.Symbol
+) -> Step:
+    low, high = ("a turning point" if e.exact is None else e.exact for e in (run.low, run.high))
+    subject: Step = (factor,)
+    if quotient != factor:
+        subject = (factor, " has the sign of ", quotient, ", which")
+    if len(new) == 2:
+        root = new[0].high.exact
+        outcome: Step = ("and it changes sign once", *(() if root is None else (", at ", root)))
+    else:
+        sign = new[0].sign or 0
+        verb = "starts" if sign == run.sign else "ends"
+        outcome = (f"and it {verb} no {'lower' if sign > 0 else 'higher'} than 0, ",)
+        outcome += (f"so it is {WORDS[sign]} there",)
+    return (
+        *(*subject, f" {_WAYS[run.sign or 0]} as ", x, " goes from ", low, " to ", high),
+        *(" (its derivative is ", tidy(slope), "), ", *outcome, "."),
+    )
