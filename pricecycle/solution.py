@@ -162,8 +162,8 @@ class Solution(Displayed):
         columns = (levels, ends, [numeral(p, digits) for p in prices], map(self._shown, rates))
         header = ("Stock from", "down to", "Price", "Demand rate")
         if digits > 15:  # Side by side, numbers this long would be broken across lines.
-            rows = (zip(header, row, strict=True) for row in zip(*columns, strict=True))
-            return Table((), [pair for row in rows for pair in row])
+            stacked = (zip(header, row, strict=True) for row in zip(*columns, strict=True))
+            return Table((), [pair for row in stacked for pair in row])
         return Table(header, list(zip(*columns, strict=True)))
 
     def _profit_table(self) -> Table:
@@ -185,4 +185,4 @@ class Solution(Displayed):
         if self.upper_bound != math.inf:
             bound = numeral(self.upper_bound, max(self.digits or 0, 12), upward=True)
             words += f" Upper bound on the profit: {bound}."
-        return words + " Computed with mpmath." * (self.arithmetic == "mpmath")
+        return words + f" Computed with mpmath, to {self.digits} digits." * bool(self.digits)

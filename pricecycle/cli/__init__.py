@@ -1,1 +1,64 @@
 """The command line."""
+
+import io
+import sys
+import warnings
+
+import typer
+
+from pricecycle.cli.algebra import check, derive
+from pricecycle.cli.batch import batch
+from pricecycle.cli.output import say
+from pricecycle.cli.solve import simulate, solve
+from pricecycle.symbolic.errors import ModelError, PricecycleError
+
+__all__ = ["main"]
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command and exit: 0 done, 1 no optimum or not proved or not solved, 2 bad input."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # A pipe on Windows would refuse λ.
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
+            _application()(arguments, prog_name="pricecycle")
+    except PricecycleError as error:
+        say(f"Error: {error}")
+        sys.exit(2 if isinstance(error, ModelError) else 1)
+    except (OSError, MemoryError) as error:
+        say(f"Error: {str(error) or 'there is not enough memory.'}")
+        sys.exit(1)
+
+
+def _application() -> typer.Typer:
+    application = typer.Typer(
+        help="Set prices and stock together under Brownian demand.",
+        epilog="Exit status: 0 done; 1 no optimum, an assumption not proved or a row not solved; "
+        "2 bad input.",
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    application.callback()(_options)
+    for command in (solve, check, derive, batch, simulate):
+        application.command()(command)
+    return application
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"pricecycle {version('pricecycle')}")
+        raise typer.Exit
+
+
+def _options(
+    version: bool = typer.Option(
+        False, "--version", callback=_print_version, is_eager=True, help="Print the version."
+    ),
+) -> None:
+    """Holds the options that come before a command."""

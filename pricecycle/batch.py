@@ -1,0 +1,205 @@
+"""Solves one model for many values of its parameters."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pricecycle.columns import Array, Columns, read_columns
+from pricecycle.executors import as_executor, completed
+from pricecycle.progress import progress_bar
+from pricecycle.report import Block, Displayed, Heading, Table
+from pricecycle.symbolic import limits
+from pricecycle.symbolic.errors import ModelError, NoOptimumError
+
+if TYPE_CHECKING:
+    from pricecycle.model import Model
+
+CELLS = 1_000_000_000  # Rows times prices.
+
+_CELLS_PER_TASK = 2**18
+_HARD_ROWS_PER_TASK = 8
+_NUMBERS = ("profit", "upper_bound", "order_up_to", "reorder_point", "prices")
+
+Rows = slice | NDArray[np.intp]
+Answer = dict[str, Any]  # Values for some rows, under the names of the attributes of `Solutions`.
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Solutions(Displayed):
+    """One solution for each row of a table, as read-only arrays in the table's shape.
+
+    Attributes:
+        status: "optimal" or "local", as in `Solution`. A row without a solution has NaN for its
+            numbers, and is "no optimum", "invalid" (its values are refused) or "failed".
+        message: Why a row is not "optimal". Otherwise empty.
+        prices: Has one more axis, the last, for p_1 … p_N.
+    """
+
+    profit: Array
+    upper_bound: Array
+    status: NDArray[np.object_]
+    message: NDArray[np.object_]
+    order_up_to: Array
+    reorder_point: Array
+    prices: Array
+    _table: Columns
+
+    def __post_init__(self) -> None:
+        for name in (*_NUMBERS, "status", "message"):
+            getattr(self, name).flags.writeable = False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Solutions, tuple(vars(self).values())
+
+    @property
+    def solved(self) -> NDArray[np.bool_]:
+        """Which rows have a solution."""
+        return ~np.isnan(self.profit)
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame: the table's columns and index, then the results, a row for each."""
+        try:
+            import pandas
+        except ImportError:
+            raise ImportError("to_frame needs pandas: pip install pandas") from None
+        given = self._table.frame
+        if given is None:
+            given = pandas.DataFrame(self._table.rows(slice(None)))
+        results = self._columns()
+        given = given.set_axis(beside(list(given.columns), results), axis="columns")
+        return pandas.concat([given, pandas.DataFrame(results, index=given.index)], axis="columns")
+
+    def _columns(self) -> dict[str, NDArray[Any]]:
+        """The results as flat columns."""
+        names = ("status", "profit", "upper_bound", "order_up_to", "reorder_point")
+        prices = self.prices.reshape(-1, self.prices.shape[-1]).T
+        return {
+            **{name: getattr(self, name).ravel() for name in names},
+            **{f"price_{n}": column for n, column in enumerate(prices, 1)},
+            "message": self.message.ravel(),
+        }
+
+    def _summary(self) -> str:
+        counts = Counter(self.status.flat).most_common()
+        listed = ", ".join(f"{count:,} {status}" for status, count in counts)
+        return f"{self.status.size:,} row{'s' * (self.status.size != 1)}: {listed or 'none'}"
+
+    def _report(self) -> list[Block]:
+        n, size = self.prices.shape[-1], self.profit.size
+        shown = np.arange(size) if size <= 10 else np.r_[:5, size - 5 : size]
+        columns = dict(islice(self._table.rows(shown).items(), 2))
+        results = self._columns()
+        header = [
+            *columns,
+            *dict.fromkeys(["status", "profit", "order_up_to", "price_1", f"price_{n}"]),
+        ]
+        cells = [*columns.values(), *(results[name][shown] for name in header[len(columns) :])]
+        rows: list[Any] = list(zip(*cells, strict=True))
+        if size > len(rows):
+            rows.insert(5, ["…"] * len(header))
+        return [Heading(self._summary()), Table(header, rows)]
+
+
+def beside(labels: list[Any], results: Mapping[str, Any]) -> list[Any]:
+    """The table's labels, with "input_" before any that a column of results also has."""
+
+    def renamed(label: str) -> str:
+        while label in results or label in labels:
+            label = f"input_{label}"
+        return label
+
+    return [renamed(label) if label in results else label for label in labels]
+
+
+def solve_many(
+    model: "Model",
+    table: Any,
+    n_prices: int = 1,
+    executor: Any = None,
+    *,
+    progress: bool | None = None,
+) -> Solutions:
+    """Solve `model` for each row of `table`, a DataFrame or a mapping of arrays that broadcast.
+
+    `executor` is a `concurrent.futures` executor or a Dask client.
+    """
+    columns = table if isinstance(table, Columns) else read_columns(model._instance, table)
+    n_prices = limits.whole_number("n_prices", n_prices, 1, limits.PRICES)
+    pool, size = as_executor(executor), math.prod(columns.shape)
+    if size * n_prices > CELLS:
+        raise ModelError(f"table: rows times n_prices may be at most {CELLS:,}.")
+    results = _blank(size, n_prices, columns.faults)
+    pending = np.ones(size, dtype=bool)
+    pending[list(columns.faults)] = False
+
+    def run(method: Callable[..., Answer], parts: Iterable[Rows]) -> None:
+        tasks = ((part, partial(method, model, columns.rows(part), n_prices)) for part in parts)
+        with closing(completed(tasks, pool)) as answers:
+            for part, answer in answers:
+                places = np.r_[part][answer.pop("which")]
+                for name, values in answer.items():
+                    results[name][places] = values
+                pending[places] = False
+                advance(len(places))
+
+    with progress_bar("Solving", size, progress) as advance:
+        advance(len(columns.faults))
+        if model._instance.form.extension is None:
+            step = max(1, _CELLS_PER_TASK // max(n_prices, 8))
+            run(_solve_together, (slice(k, min(k + step, size)) for k in range(0, size, step)))
+        hard, step = np.flatnonzero(pending), _HARD_ROWS_PER_TASK
+        run(_solve_in_turn, (hard[k : k + step] for k in range(0, len(hard), step)))
+    shaped = {name: a.reshape(columns.shape + a.shape[1:]) for name, a in results.items()}
+    return Solutions(**shaped, _table=columns)
+
+
+def _blank(size: int, n_prices: int, faults: Mapping[int, str]) -> Answer:
+    """Results in which no row is solved yet."""
+    results: Answer = {
+        name: np.full((size, n_prices) if name == "prices" else size, math.nan) for name in _NUMBERS
+    }
+    for name, text in (("status", "invalid"), ("message", "")):
+        results[name] = np.empty(size, dtype=object)
+        results[name].fill(text)  # One string for all rows, where np.full would make one each.
+    results["message"][list(faults)] = list(faults.values())
+    return results
+
+
+def _solve_together(model: "Model", columns: Mapping[str, Array], n_prices: int) -> Answer:
+    """The rows that the vectorised solver proves optimal."""
+    from pricecycle.numeric.direct import solve_rows
+
+    rows = solve_rows(model._instance, columns, n_prices)
+    which = slice(None) if rows.solved.all() else rows.solved
+    answer = {name: getattr(rows, name)[which] for name in _NUMBERS if name != "reorder_point"}
+    return answer | {"which": which, "reorder_point": 0.0, "status": "optimal"}
+
+
+def _solve_in_turn(model: "Model", columns: Mapping[str, Array], n_prices: int) -> Answer:
+    """Every row, by `Model.solve`, each with its own outcome."""
+    rows = list(zip(*(column.tolist() for column in columns.values()), strict=True))
+    answer = _blank(len(rows), n_prices, {})
+    for place, row in enumerate(rows):
+        try:
+            solution = model.with_parameters(**dict(zip(columns, row, strict=True))).solve(n_prices)
+        except ModelError as error:
+            status, message = "invalid", str(error)
+        except NoOptimumError as error:
+            status, message = "no optimum", str(error)
+        except Exception as error:  # Whatever befalls one row, the others are kept.
+            status, message = "failed", f"{type(error).__name__}: {error}"
+        else:
+            status = solution.status
+            message = "" if status == "optimal" else solution.reason
+            for name in _NUMBERS:
+                answer[name][place] = getattr(solution, name)
+        answer["status"][place], answer["message"][place] = status, message
+    return answer | {"which": slice(None)}

@@ -1,0 +1,50 @@
+"""The commands that need no values: check and derive."""
+
+from typing import Annotated
+
+from typer import Exit
+
+from pricecycle.cli import options as opt
+from pricecycle.cli.options import OUTPUT, POLICY, Text, text_option
+from pricecycle.cli.output import display_format, show
+
+
+def check(
+    model_file: opt.ModelFile,
+    settings: opt.Settings = None,
+    as_json: opt.Json = False,
+    latex: opt.Latex = False,
+    standalone: opt.Standalone = False,
+) -> None:
+    """Prove or refute the paper's assumptions. The exit status is 1 unless all are proved."""
+    form = display_format(as_json, latex, standalone)
+    checks = opt.load(model_file, settings).check()
+    show(checks, form)
+    raise Exit(0 if checks.all_proved else 1)
+
+
+def derive(
+    model_file: opt.ModelFile,
+    settings: opt.Settings = None,
+    discount_rate: opt.DiscountRate = None,
+    backorder_cost: opt.BackorderCost = None,
+    n_prices: Annotated[
+        Text, text_option("N", POLICY, "How many prices: a number, N or inf.", "--n-prices", "-n")
+    ] = None,
+    given: Annotated[
+        Text, text_option("prices|order_up_to", POLICY, "The decision that is taken as given.")
+    ] = None,
+    segments: opt.Segments = None,
+    variable: Annotated[
+        Text, text_option("mu|rate|price", OUTPUT, "The variable in which to write each price.")
+    ] = None,
+    latex: opt.Latex = False,
+    standalone: opt.Standalone = False,
+) -> None:
+    """Derive the objective and its optimality conditions."""
+    model = opt.load(
+        model_file, settings, discount_rate=discount_rate, backorder_cost=backorder_cost
+    )
+    given = given and given.replace("-", "_")
+    arguments = opt.policy(n_prices=n_prices, variable=variable, given=given, segments=segments)
+    show(model.derive(**arguments), display_format(False, latex, standalone))

@@ -1,0 +1,101 @@
+"""Arguments and options that several commands share, and how their text is read."""
+
+import math
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from pricecycle.fields import number
+from pricecycle.files import read_model_file
+from pricecycle.model import Model
+from pricecycle.symbolic.errors import ModelError, quoted
+from pricecycle.symbolic.grammar import plain
+
+MODEL, POLICY, OUTPUT = "Model", "Policy", "Output"
+
+
+def text_option(metavar: str, panel: str, help: str, *names: str) -> Any:
+    return Option(*names, metavar=metavar, rich_help_panel=panel, help=help)
+
+
+def flag(name: str, panel: str, help: str) -> Any:
+    return Option(name, rich_help_panel=panel, help=help)
+
+
+Text = str | None
+ModelFile = Annotated[Path, Argument(metavar="MODEL.toml", help="The model file.")]
+Settings = Annotated[
+    list[str] | None,
+    text_option("NAME=VALUE", MODEL, "Give a parameter a value. May be repeated.", "--set"),
+]
+DiscountRate = Annotated[Text, text_option("RATE", MODEL, "Maximise the present value.")]
+BackorderCost = Annotated[Text, text_option("COST", MODEL, "Allow backorders, at this cost.")]
+PriceCount = Annotated[
+    Text, text_option("N", POLICY, "How many prices: 1 by default, or inf.", "--n-prices", "-n")
+]
+OrderUpTo = Annotated[Text, text_option("S", POLICY, "Take this order-up-to level as given.")]
+Prices = Annotated[Text, text_option("P,P,...", POLICY, "Take these prices as given.")]
+PriceMenu = Annotated[Text, text_option("P,P,...", POLICY, "Choose each price from these.")]
+Segments = Annotated[Text, text_option("equal|free", POLICY, "Whether segment lengths are chosen.")]
+ReorderPoint = Annotated[
+    Text, text_option("LEVEL", POLICY, "With --prices and --order-up-to: order at this level.")
+]
+StartLevels = Annotated[
+    Text, text_option("S,...", POLICY, "With --prices and --order-up-to: where each price starts.")
+]
+Json = Annotated[bool, flag("--json", OUTPUT, "Print one JSON object.")]
+Latex = Annotated[bool, flag("--latex", OUTPUT, "Print LaTeX to paste.")]
+Standalone = Annotated[bool, flag("--standalone", OUTPUT, "Print a whole LaTeX document.")]
+
+
+def load(path: Path, settings: list[str] | None, **fields: Text) -> Model:
+    """The model in a file, with the command line's changes."""
+    arguments = read_model_file(path)
+    arguments.update({k: v for k, v in fields.items() if v is not None})
+    values = {}
+    for setting in settings or []:
+        name, equals, value = setting.partition("=")
+        if not (equals and name.strip()):
+            raise ModelError(f"--set needs NAME=VALUE, such as h=2, not {quoted(setting)}.")
+        values[plain(name).strip()] = value
+    if isinstance(given := arguments.get("parameters", {}), dict):
+        arguments["parameters"] = {plain(k).strip(): v for k, v in given.items()} | values
+    return Model(**arguments)
+
+
+def price_count(text: str) -> Any:
+    """N as a number. Other text, such as N itself, is left for the model to judge."""
+    text = text.strip()
+    if text.lower() in ("inf", "infinity", "∞"):
+        return math.inf
+    return int(text) if re.fullmatch(r"[-+]?\d{1,20}(_\d{3}){0,5}", text) else text
+
+
+def numbers(name: str, text: str) -> list[Any]:
+    """A list such as 27,28.5 or "27 28.5"."""
+    text = plain(text).strip().strip("[]()").strip().rstrip(",;")
+    if re.search(r",0\d", text) or (re.search(r"\d,\d", text) and re.search(r"[ ;]", text)):
+        raise ModelError(
+            f"{name}: the commas in {quoted(text)} are ambiguous. Write decimals with a point, "
+            "thousands without a separator, and one kind of separator between numbers."
+        )
+    return [number(name, item) for item in re.split(r" *[,;] *| +", text)]
+
+
+def policy(**options: Any) -> dict[str, Any]:
+    """The options that were given, as keyword arguments of the model's methods."""
+    given = {name: value for name, value in options.items() if value is not None}
+    for name, value in given.items():
+        if name == "n_prices":
+            given[name] = price_count(value)
+        elif name in ("prices", "price_menu", "start_levels"):
+            given[name] = numbers(name, value)
+        elif name in ("order_up_to", "reorder_point", "start"):
+            given[name] = number(name, value)
+    return given
+
+
+def spelt(name: str) -> str:
+    return "--" + name.replace("_", "-")

@@ -1,0 +1,65 @@
+"""Where things go: results to standard output or a file, and messages to standard error."""
+
+import json
+import os
+import shutil
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from pricecycle.symbolic.errors import ModelError
+from pricecycle.symbolic.lettering import printable
+
+
+def say(message: object) -> None:
+    """Print a message. Whatever users' text it quotes, no terminal obeys it."""
+    print(*map(printable, str(message).split("\n")), sep="\n", file=sys.stderr)
+
+
+def display_format(as_json: bool, latex: bool, standalone: bool) -> str:
+    if as_json and (latex or standalone):
+        raise ModelError("--json cannot be combined with --latex or --standalone.")
+    return "json" if as_json else "document" if standalone else "latex" if latex else "text"
+
+
+def show(result: Any, form: str) -> None:
+    """Print a result in the form that `display_format` named."""
+    if form == "json":
+        print(json.dumps(result.to_dict(), indent=2, allow_nan=False))
+    elif form != "text":
+        print(result.latex(standalone=form == "document"), end="")
+    elif sys.stdout.isatty():
+        from rich.console import Console
+
+        Console().print(result)
+    else:
+        print(result)
+
+
+@contextmanager
+def replacing(path: Path, mode: str, **options: Any) -> Iterator[IO[Any]]:
+    """A file that takes the place of `path` only once it is written whole."""
+    try:
+        path = path.expanduser()
+        if path.exists() and not path.is_file():  # A pipe or a device is written, not replaced.
+            with path.open(mode, **options) as file:
+                yield file
+            return
+        target = path.resolve()
+        if target.exists() and not os.access(target, os.W_OK):
+            raise ModelError(f"{path} cannot be written: it is read-only.")
+        draft = target.with_name(f".pricecycle-{os.urandom(6).hex()}.tmp")
+        try:
+            with draft.open(mode.replace("w", "x"), **options) as file:
+                if target.exists():
+                    shutil.copymode(target, draft)
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise ModelError(f"{path} cannot be written: {error.strerror or error}.") from None

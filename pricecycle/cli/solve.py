@@ -1,0 +1,163 @@
+"""The commands that find or take one policy: solve and simulate."""
+
+from inspect import signature
+from pathlib import Path
+from typing import Annotated, Any
+
+from pricecycle.cli import options as opt
+from pricecycle.cli.options import OUTPUT, Text, flag, spelt, text_option
+from pricecycle.cli.output import display_format, replacing, show
+from pricecycle.model import Model
+from pricecycle.symbolic.errors import ModelError
+
+_METHOD, _INSTEAD, _RUN = "Method", "Instead of the optimum", "Simulation"
+_PICTURES = ("png", "pdf", "svg", "eps", "jpg", "jpeg")
+
+Plot = Annotated[Path | None, text_option("FILE", OUTPUT, "Save a picture: PNG, PDF or SVG.")]
+
+
+def solve(
+    model_file: opt.ModelFile,
+    settings: opt.Settings = None,
+    discount_rate: opt.DiscountRate = None,
+    backorder_cost: opt.BackorderCost = None,
+    n_prices: opt.PriceCount = None,
+    order_up_to: opt.OrderUpTo = None,
+    prices: opt.Prices = None,
+    price_menu: opt.PriceMenu = None,
+    segments: opt.Segments = None,
+    reorder_point: opt.ReorderPoint = None,
+    start_levels: opt.StartLevels = None,
+    digits: Annotated[int | None, text_option("D", _METHOD, "Give D correct digits.")] = None,
+    method: Annotated[
+        Text, text_option("global|fractional", _METHOD, "The paper's algorithm is fractional.")
+    ] = None,
+    start: Annotated[Text, text_option("S", _METHOD, "Where that algorithm starts.")] = None,
+    evaluate: Annotated[
+        bool, flag("--evaluate", _INSTEAD, "The profit of --prices and --order-up-to.")
+    ] = False,
+    sequential: Annotated[
+        bool, flag("--sequential", _INSTEAD, "Price first and stock second, beside the optimum.")
+    ] = False,
+    stationary_points: Annotated[
+        bool, flag("--stationary-points", _INSTEAD, "Every stationary point with one price.")
+    ] = False,
+    local_optima: Annotated[
+        bool, flag("--local-optima", _INSTEAD, "The competing local optima.")
+    ] = False,
+    pricing_gain: Annotated[
+        bool, flag("--pricing-gain", _INSTEAD, "What N prices gain over one, with bounds.")
+    ] = False,
+    as_json: opt.Json = False,
+    latex: opt.Latex = False,
+    standalone: opt.Standalone = False,
+    plot: Plot = None,
+) -> None:
+    """Find the best prices and order-up-to level."""
+    form = display_format(as_json, latex, standalone)
+    questions = {
+        "evaluate": evaluate,
+        "sequential": sequential,
+        "stationary_points": stationary_points,
+        "local_optima": local_optima,
+        "pricing_gain": pricing_gain,
+    }
+    asked = [name for name, chosen in questions.items() if chosen]
+    if len(asked) > 1:
+        raise ModelError(f"{spelt(asked[0])} and {spelt(asked[1])} cannot be combined.")
+    if plot and asked and not evaluate:
+        raise ModelError(f"--plot draws one schedule, and cannot be used with {spelt(asked[0])}.")
+    _require_picture(plot)
+    model = opt.load(
+        model_file, settings, discount_rate=discount_rate, backorder_cost=backorder_cost
+    )
+    arguments = opt.policy(
+        n_prices=n_prices,
+        order_up_to=order_up_to,
+        prices=prices,
+        price_menu=price_menu,
+        segments=segments,
+        reorder_point=reorder_point,
+        start_levels=start_levels,
+        digits=digits,
+        method=method,
+        start=start,
+    )
+    result = _ask(model, asked[0] if asked else None, arguments)
+    if plot:
+        _save(plot, "schedule", result)
+    show(result, form)
+
+
+def simulate(
+    model_file: opt.ModelFile,
+    settings: opt.Settings = None,
+    discount_rate: opt.DiscountRate = None,
+    backorder_cost: opt.BackorderCost = None,
+    n_prices: opt.PriceCount = None,
+    order_up_to: opt.OrderUpTo = None,
+    prices: opt.Prices = None,
+    price_menu: opt.PriceMenu = None,
+    segments: opt.Segments = None,
+    reorder_point: opt.ReorderPoint = None,
+    start_levels: opt.StartLevels = None,
+    cycles: Annotated[int, text_option("COUNT", _RUN, "How many order cycles to run.")] = 10_000,
+    seed: Annotated[int | None, text_option("NUMBER", _RUN, "Makes the run repeatable.")] = None,
+    path: Annotated[bool, flag("--path", _RUN, "Add a sample path to the JSON.")] = False,
+    as_json: opt.Json = False,
+    latex: opt.Latex = False,
+    standalone: opt.Standalone = False,
+    plot: Plot = None,
+) -> None:
+    """Run the best policy, or a given one, on simulated demand."""
+    form = display_format(as_json, latex, standalone)
+    if path and not as_json:
+        raise ModelError("--path needs --json. To see a path, use --plot.")
+    _require_picture(plot)
+    model = opt.load(
+        model_file, settings, discount_rate=discount_rate, backorder_cost=backorder_cost
+    )
+    arguments = opt.policy(
+        n_prices=n_prices,
+        order_up_to=order_up_to,
+        prices=prices,
+        price_menu=price_menu,
+        segments=segments,
+        reorder_point=reorder_point,
+        start_levels=start_levels,
+    )
+    solution = _ask(model, None, arguments)
+    result = model.simulate(solution, cycles, seed, path=path or plot is not None)
+    if plot:
+        _save(plot, "path", result)
+    show(result, form)
+
+
+def _ask(model: Model, question: str | None, arguments: dict[str, Any]) -> Any:
+    """Call the model's method of that name, refusing any option that it would not use."""
+    cause = question or next((k for k in ("reorder_point", "start_levels") if k in arguments), "")
+    method = getattr(model, question or ("evaluate" if cause else "solve"))
+    parameters = signature(method).parameters
+    for name in arguments:
+        if name not in parameters:
+            raise ModelError(f"{spelt(name)} cannot be combined with {spelt(cause)}.")
+    for name, parameter in parameters.items():
+        if parameter.default is parameter.empty and name not in arguments:
+            raise ModelError(f"{spelt(cause)} needs {spelt(name)}.")
+    return method(**arguments)
+
+
+def _require_picture(path: Path | None) -> None:
+    if path and path.suffix[1:].lower() not in _PICTURES:
+        raise ModelError(f"--plot: the file's name must end in one of .{', .'.join(_PICTURES)}.")
+
+
+def _save(path: Path, kind: str, result: Any) -> None:
+    from matplotlib.figure import Figure
+
+    from pricecycle import plot
+
+    figure = Figure(figsize=(6.4, 4), layout="constrained")  # Without pyplot, no window is needed.
+    getattr(plot, kind)(result, ax=figure.add_subplot())
+    with replacing(path, "wb") as file:
+        figure.savefig(file, format=path.suffix[1:].lower(), dpi=150)

@@ -1,0 +1,59 @@
+"""The Python examples in the README, the manual and the docstrings give the output they show."""
+
+import doctest
+import importlib
+import pkgutil
+import re
+from pathlib import Path
+
+import matplotlib
+import pytest
+
+import pricecycle
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+MODULES = [
+    "pricecycle",
+    *(m.name for m in pkgutil.walk_packages(pricecycle.__path__, "pricecycle.")),
+]
+
+
+@pytest.fixture(autouse=True)
+def _at_the_root_without_a_screen(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    matplotlib.use("agg")
+
+
+def failures(tests):
+    report = []
+    runner = doctest.DocTestRunner(
+        verbose=False, optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+    )
+    for test in tests:
+        runner.run(test, out=report.append)
+    return "".join(report)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_in_a_page(page):
+    # A fence would otherwise count as output. Emptying its line keeps the line numbers.
+    text = re.sub(r"(?m)^ *```.*$", "", page.read_text(encoding="utf-8"))
+    report = failures([doctest.DocTestParser().get_doctest(text, {}, page.name, str(page), 0)])
+    assert not report, report
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_in_a_page_lead_somewhere(page):
+    prose = re.sub(r"(?s)```.*?```|`[^`\n]*`", "", page.read_text(encoding="utf-8"))
+    targets = re.findall(r"\]\((?!\w+:)([^)#\s]+)", prose)
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_examples_in_docstrings():
+    finder, names = doctest.DocTestFinder(), {"pc": pricecycle}
+    modules = map(importlib.import_module, MODULES)
+    tests = [test for module in modules for test in finder.find(module, extraglobs=names)]
+    assert any(test.examples for test in tests)
+    report = failures(tests)
+    assert not report, report
