@@ -94,6 +94,9 @@ SMOOTH = Rule((), (_NONE, _NONE, _NONE))
 VARIABILITY_CONVEX = Rule((Test("ρ″(λ)", _curvature, _UP),), (_NONE, _UP))
 COST_INCREASING = Rule((Test("c′(S)", _slope, _UP),), (_UP,))
 AVERAGE_COST_CONVEX = Rule((Test("a″(S)", _curvature, (1,)),), (_NONE, _UP))
+CONVEX_WHERE_FALLING = Rule(
+    (Test("a′(S)", _slope, _DOWN), *AVERAGE_COST_CONVEX.tests), AVERAGE_COST_CONVEX.steps
+)
 
 
 def demand_rules(variable: sp.Symbol) -> dict[str, Rule]:
@@ -160,7 +163,7 @@ def _join(
                 return Reading(replace(point, sign=step), False, expr=formula, order=order)
             left, right = left.diff(x), right.diff(x)
             strict = next((test for test in rule.tests if not test.zeros), None)
-            if strict and order == 0 and axis.vanishes(left, span.low):
+            if strict and order == 0 and not axis.jump(left, sp.S.Zero, span.low):
                 return Reading(replace(point, sign=0), False, strict, left)
     except Unsettled:
         return Reading(point, None, expr=formula)

@@ -68,8 +68,8 @@ class Axis(ABC):
         """
 
     @abstractmethod
-    def vanishes(self, branch: sp.Expr, at: Any) -> bool:
-        """Whether a branch tends to zero on the way up to `at`."""
+    def limit(self, expr: sp.Expr, at: Any, side: int) -> sp.Expr:
+        """The exact limit of a branch from the right (1) or left (-1) of an end."""
 
     @abstractmethod
     def image(self, monotone: list[Branch]) -> Span:
@@ -78,6 +78,10 @@ class Axis(ABC):
     @abstractmethod
     def _crossings(self, factor: sp.Expr, span: Span) -> list[Span]:
         """The chart of one factor whose sign is not evident."""
+
+    def vanishes(self, branch: sp.Expr, at: Any) -> bool:
+        """Whether a branch tends to zero on the way up to `at`."""
+        return self.jump(branch, sp.S.Zero, at) == 0
 
     def between(self, low: sp.Expr, high: sp.Expr) -> Span:
         return Span(self.end(low), self.end(high))

@@ -11,7 +11,7 @@ from itertools import pairwise
 
 import sympy as sp
 
-from pricecycle.symbolic.algebra import Unsettled, collected, tidy
+from pricecycle.symbolic.algebra import Unsettled, collected, factors, tidy
 from pricecycle.symbolic.axis import Axis, Branch, Span
 from pricecycle.symbolic.germs import approach, limit
 from pricecycle.symbolic.roots import closed_root
@@ -23,9 +23,10 @@ _WAYS = {1: "rises", -1: "falls"}
 
 @dataclass(frozen=True, eq=False)
 class Place:
-    """An end of a span. It may be known to exist and have no closed form."""
+    """An end of a span. Without a closed form, it may still be known as the root of a factor."""
 
     exact: sp.Expr | None = None
+    root_of: sp.Expr | None = None
 
 
 class SymbolicAxis(Axis):
@@ -38,19 +39,22 @@ class SymbolicAxis(Axis):
         return end.exact
 
     def limit(self, expr: sp.Expr, at: Place, side: int) -> sp.Expr:
-        if at.exact is None:
+        if at.exact is not None:
+            return limit(expr, self.variable, at.exact, side, self.prover)
+        powers = [(*f.as_base_exp(), n) for f, n in factors(expr) if f.has(self.variable)]
+        if not powers:
+            return tidy(expr)
+        if at.root_of is None or any(tidy(b / at.root_of).has(self.variable) for b, _, _ in powers):
             raise Unsettled
-        return limit(expr, self.variable, at.exact, side, self.prover)
+        if self.prover.decide(sp.Add(*(exponent * n for _, exponent, n in powers))) <= 0:
+            raise Unsettled
+        return sp.S.Zero
 
     def jump(self, left: sp.Expr, right: sp.Expr, at: Place, whole: sp.Expr | None = None) -> int:
         before, after = self.limit(left, at, -1), self.limit(right, at, 1)
         if after.is_infinite or before.is_infinite:
             return int(sp.sign(after if after.is_infinite else -before))
         return self.prover.decide(after - before)
-
-    def vanishes(self, branch: sp.Expr, at: Place) -> bool:
-        value = self.limit(branch, at, -1)
-        return not value.is_infinite and self.prover.decide(value) == 0
 
     def image(self, monotone: list[Branch]) -> Span:
         if any(span.sign != -1 for span, _ in monotone):
@@ -160,7 +164,7 @@ class SymbolicAxis(Axis):
             return [replace(run, sign=-way)]
         if first is None or last is None:
             raise Unsettled
-        root = Place(closed_root(factor, self.variable, self.prover_on(run), way))
+        root = Place(closed_root(factor, self.variable, self.prover_on(run), way), factor)
         return [replace(run, high=root, sign=first), replace(run, low=root, sign=last)]
 
 

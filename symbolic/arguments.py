@@ -1,0 +1,140 @@
+"""Puts a finding into sentences, and picks the point that shows a fault."""
+
+from collections.abc import Iterator
+from decimal import Context
+from itertools import islice
+
+import sympy as sp
+from flint import arb
+
+from pricecycle.symbolic.algebra import Unsettled, tidy
+from pricecycle.symbolic.assumptions import Finding, Reading
+from pricecycle.symbolic.axis import Axis, Span
+from pricecycle.symbolic.balls import BITS, ball, exact_value, precision, sign_of, value_at
+from pricecycle.symbolic.charts import Point
+from pricecycle.symbolic.claims import LIMIT
+from pricecycle.symbolic.errors import ModelError
+from pricecycle.symbolic.signs import WORDS, Step
+
+_MOST_STEPS = 20
+_DERIVATIVES = ("value", "slope", "second derivative")
+
+
+def argument(axis: Axis, finding: Finding) -> tuple[Step, ...]:
+    """What was found on each span and at each join, from left to right, and why."""
+    sentences = (s for r in (*finding.passed, *finding.readings) for s in _sentences(axis, r))
+    steps = tuple(islice(dict.fromkeys(sentences), _MOST_STEPS + 1))
+    return steps if len(steps) <= _MOST_STEPS else (*steps[:-1], ("The rest is left out here.",))
+
+
+def witness(axis: Axis, finding: Finding) -> tuple[sp.Expr, tuple[Step, ...]] | None:
+    """A point at which a finding for numbers fails, and the value that confirms it."""
+    faults = [reading for reading in finding.readings if reading.holds is False]
+    for fault in sorted(faults, key=lambda reading: (reading.is_point, not reading.span.sign)):
+        if fault.is_point:
+            return _number(fault.span.low), tuple(_sentences(axis, fault))[-1:]
+        point = _plain_point(fault.span)
+        at = ("At ", sp.Eq(axis.variable, _decimal(ball(point)), evaluate=False))
+        if fault.test is None:
+            return point, ((*at, " the formula is not real."),)
+        if fault.span.sign == 0:
+            return point, ((*at, f", {fault.test.name} is exactly 0."),)
+        for bits in (BITS, 16 * BITS):
+            with precision(bits):
+                value = value_at(fault.expr, axis.variable, ball(point))
+            if sign_of(value) == fault.span.sign:
+                confirmed = f", ball arithmetic confirms that {fault.test.name} is "
+                return point, ((*at, f"{confirmed}{value.str(6, radius=False)}."),)
+    return None
+
+
+def _sentences(axis: Axis, reading: Reading) -> Iterator[Step]:
+    span, test = reading.span, reading.test
+    if test is LIMIT:
+        yield from span.steps
+    elif reading.is_point:
+        yield ("At ", *_place(axis, span.low), *_at_a_point(reading))
+    elif test is None:
+        state = {True: "is analytic", False: "is not real", None: "was not settled"}[reading.holds]
+        yield (*_interval(axis, span), reading.expr, f" {state}.")
+    else:
+        opening = (*_interval(axis, span), f"{test.name} = ", _tidied(reading.expr))
+        if span.sign is None:
+            yield (*opening, ", whose sign resisted.")
+            return
+        apart = " but for isolated zeros" if span.touches else ""
+        why = (
+            "." if span.steps or not span.sign else ", as the signs of its factors and terms show."
+        )
+        if reading.expr.is_number:
+            why = "."
+        yield (*opening, f", which is {WORDS[span.sign]}{apart}{why}")
+        yield from span.steps
+
+
+def _at_a_point(reading: Reading) -> Step:
+    if reading.holds is None:
+        return (", the way in which the branches of ", reading.expr, " meet resisted.")
+    if reading.holds:
+        return (", the branches meet as they should.",)
+    if reading.test is not None:
+        return (f", {reading.test.name} is zero, so the inverse has no derivative.",)
+    way = "up" if reading.span.sign == 1 else "down"
+    return (f", the {_DERIVATIVES[reading.order or 0]} of ", reading.expr, f" jumps {way}.")
+
+
+def _tidied(expr: sp.Expr) -> sp.Expr:
+    try:
+        return tidy(expr)
+    except (Unsettled, ModelError):
+        return expr
+
+
+def _shown(axis: Axis, end: object) -> sp.Expr | None:
+    exact = axis.exact(end)
+    if isinstance(end, Point) and (exact is None or len(str(exact)) > 8):
+        return _decimal(end.ball)
+    return exact
+
+
+def _place(axis: Axis, end: object) -> Step:
+    shown = _shown(axis, end)
+    return ("a join",) if shown is None else (sp.Eq(axis.variable, shown, evaluate=False),)
+
+
+def _interval(axis: Axis, span: Span) -> Step:
+    low, high = _shown(axis, span.low), _shown(axis, span.high)
+    if low is None and high is None:
+        return ("On a stretch within the range, ",)
+    if high is None:
+        return ("For ", axis.variable, " from ", low, " up to some point, ")
+    return (
+        "For ",
+        axis.variable,
+        " from ",
+        "some point" if low is None else low,
+        " to ",
+        high,
+        ", ",
+    )
+
+
+def _decimal(number: arb) -> sp.Expr:
+    return sp.Float(exact_value(number), 7) if number != 0 else sp.S.Zero
+
+
+def _number(point: Point) -> sp.Expr:
+    return exact_value(point.ball) if point.exact is None else point.exact
+
+
+def _plain_point(span: Span) -> sp.Rational:
+    """A number with few digits, well inside a span."""
+    low = exact_value(span.low.ball.upper())
+    high = exact_value(span.high.ball.lower()) if span.high.ball.is_finite() else 3 * low + 2
+    high = min(high, 9 * low + 20)
+    middle = (low + high) / 2
+    for digits in range(1, 200):
+        point = sp.Rational(*Context(digits).divide(middle.p, middle.q).as_integer_ratio())
+        if abs(point - middle) <= (high - low) / 4:
+            return point
+    return middle

@@ -1,0 +1,210 @@
+"""The axis of a formula without parameters: ball arithmetic, with exact rules for what it leaves.
+
+Call all of this inside `balls.precision`.
+"""
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import reduce
+
+import sympy as sp
+from flint import arb
+
+from pricecycle.symbolic.algebra import Unsettled, tidy
+from pricecycle.symbolic.axis import Axis, Branch, Span
+from pricecycle.symbolic.balls import ball, exact_value, series, sign_of, value_at
+from pricecycle.symbolic.charts import Point, cell_between, exact_root, sign_chart
+from pricecycle.symbolic.errors import ModelError
+from pricecycle.symbolic.exact import substitute
+from pricecycle.symbolic.intervals import Interval
+from pricecycle.symbolic.ranges import value_beside
+from pricecycle.symbolic.roots import closed_root
+from pricecycle.symbolic.signs import Budget, OutOfWork, Prover
+from pricecycle.symbolic.tails import limit_range
+from pricecycle.symbolic.variation import Place, SymbolicAxis
+
+_CELL_WORK = 60_000  # Cells of one chart, times parts of its formula.
+_STEPS_FOR_A_CHART = 20
+_STEPS_FOR_RULES = 300
+_MOST_GAPS = 12
+_HIGHEST_ORDER = 8
+_GAVE_UP = (Unsettled, OutOfWork, ModelError)
+_U = sp.Dummy("u", real=True)
+
+
+class NumericAxis(Axis):
+    def end(self, exact: sp.Expr) -> Point:
+        return Point.at(exact)
+
+    def exact(self, end: Point) -> sp.Expr | None:
+        if end.exact is None and end.ball.is_exact() and end.ball.is_finite():
+            return exact_value(end.ball)
+        return end.exact
+
+    def limit(self, expr: sp.Expr, at: Point, side: int) -> sp.Expr:
+        try:
+            return self._rules().limit(expr, Place(self.exact(at)), side)
+        except _GAVE_UP:
+            if at.exact == 0 or at.exact is sp.oo:
+                values = limit_range(expr, self.variable, at_zero=at.exact == 0)
+                if values.sign and values.low == values.high and not values.bounded:
+                    return values.sign * sp.oo
+            raise Unsettled from None
+
+    def jump(self, left: sp.Expr, right: sp.Expr, at: Point, whole: sp.Expr | None = None) -> int:
+        before = value_beside(left, self.variable, at, -1)
+        if sign := (value_beside(right, self.variable, at, 1) - before).sign:
+            return sign
+        if whole is not None and _continuous_value(whole, self.variable, at.ball).is_finite():
+            return 0
+        try:
+            return self._rules().jump(left, right, Place(self.exact(at)))
+        except _GAVE_UP:
+            raise Unsettled from None
+
+    def vanishes(self, branch: sp.Expr, at: Point) -> bool:
+        with suppress(Unsettled):
+            return super().vanishes(branch, at)
+        # As for the solver, the range ends where the curve cannot be told from zero.
+        return value_beside(branch, self.variable, at, -1).bounded
+
+    def image(self, monotone: list[Branch]) -> Span:
+        if any(span.sign is None for span, _ in monotone):
+            raise Unsettled
+        values = [
+            self._value(branch, end, side)
+            for span, branch in monotone
+            for end, side in ((span.low, 1), (span.high, -1))
+        ]
+        low, high = min(values, key=lambda v: v.ball.mid()), max(values, key=lambda v: v.ball.mid())
+        if not low.before(high):
+            raise Unsettled
+        return Span(low if low.ball > 0 else Point.at(sp.S.Zero), high)
+
+    def _value(self, branch: sp.Expr, at: Point, side: int) -> Point:
+        with suppress(Unsettled):
+            return Point.at(self.limit(branch, at, side))
+        value = value_at(branch, self.variable, at.ball)
+        if not value.is_finite():
+            raise Unsettled
+        return Point(value)
+
+    def _rules(self) -> SymbolicAxis:
+        self.prover.budget.spend(_STEPS_FOR_A_CHART)
+        return SymbolicAxis(self.variable, Prover(Budget(_STEPS_FOR_RULES)))
+
+    def _crossings(self, factor: sp.Expr, span: Span) -> list[Span]:
+        self.prover.budget.spend(_STEPS_FOR_A_CHART)
+        cells = min(1500, _CELL_WORK // sum(1 for _ in sp.preorder_traversal(factor)))
+        chart = sign_chart(factor, self.variable, span.low, span.high, budget=cells)
+        step = ("Bisection in ball arithmetic bounds ", factor, " away from zero, roots apart.")
+        spans = [Span(s.low, s.high, span.facts, s.sign, steps=(step,)) for s in chart]
+        if sum(part.sign is None for part in spans) <= _MOST_GAPS:
+            spans = self._without_gaps(factor, spans)
+        if all(part.sign is not None for part in spans):
+            return self._with_closed_roots(factor, spans)
+        weak = self.prover_on(span).sign(factor)
+        if weak and any(part.sign for part in spans):
+            return [replace(span, sign=weak.sign, touches=True, steps=weak.steps)]
+        return self._by_rules(factor, span) or spans
+
+    def _without_gaps(self, factor: sp.Expr, spans: list[Span]) -> list[Span]:
+        filled: list[Span] = []
+        after_gap = False
+        for span in spans:
+            gap = span.sign is None
+            new = (gap and (self._by_taylor(factor, span) or self._by_rules(factor, span))) or [
+                span
+            ]
+            # The ends of a gap are cuts, not roots.
+            if filled and (gap or after_gap) and filled[-1].sign == new[0].sign:
+                last = filled.pop()
+                steps = tuple(dict.fromkeys(last.steps + new[0].steps))
+                new[0] = replace(last, high=new[0].high, steps=steps)
+            filled += new
+            after_gap = gap
+        return filled
+
+    def _by_taylor(self, factor: sp.Expr, gap: Span) -> list[Span] | None:
+        """A narrow gap around an exact root, where some higher derivative keeps its sign."""
+        x, cell = self.variable, cell_between(gap.low, gap.high)
+        whole = cell.bounded and series((factor,), x, cell.low.union(cell.high), _HIGHEST_ORDER + 1)
+        order = next((k for k in range(_HIGHEST_ORDER + 1) if whole and sign_of(whole[0][k])), None)
+        if not whole or not order:
+            return None
+        for root in (gap.low, gap.high, exact_root(factor, x, cell), _root_in_pi(factor, x, cell)):
+            if root is None or root.exact is None or not _flat(factor, x, root.exact, order):
+                continue
+            sign = 1 if whole[0][order] > 0 else -1
+            step = ("At ", root.exact, ", ", factor, f" has a root of order {order} exactly.")
+            sides = [
+                replace(gap, high=root, sign=sign * (-1) ** order, steps=(step,)),
+                replace(gap, low=root, sign=sign, steps=(step,)),
+            ]
+            sides = [side for side in sides if side.low is not side.high]
+            if all(side.low.before(side.high) for side in sides):
+                return sides
+        return None
+
+    def _by_rules(self, factor: sp.Expr, span: Span) -> list[Span] | None:
+        try:
+            ends = Place(self.exact(span.low)), Place(self.exact(span.high))
+            chart = self._rules().chart(factor, Span(*ends, span.facts))
+        except _GAVE_UP:
+            return None
+        roots = [part.low.exact for part in chart[1:]]
+        if None in roots or any(part.sign is None or part.touches for part in chart):
+            return None
+        points = [span.low, *map(Point.at, roots), span.high]
+        return [replace(part, low=points[i], high=points[i + 1]) for i, part in enumerate(chart)]
+
+    def _with_closed_roots(self, factor: sp.Expr, spans: list[Span]) -> list[Span]:
+        """A closed form for a lone root lets limits be taken there."""
+        if len(spans) != 2 or spans[1].low.exact is not None:
+            return spans
+        left, right = spans
+        with suppress(*_GAVE_UP):
+            prover = self.prover_on(Span(left.low, right.high, left.facts))
+            exact = closed_root(factor, self.variable, prover, right.sign or 0)
+            if exact is not None and ball(exact).is_finite():
+                root = Point(right.low.ball, exact)
+                return [replace(left, high=root), replace(right, low=root)]
+        return spans
+
+
+def _flat(expr: sp.Expr, x: sp.Symbol, at: sp.Expr, order: int) -> bool:
+    """Whether a formula and its derivatives below `order` are exactly zero at a point."""
+    with suppress(Unsettled, ModelError):
+        for _ in range(order):
+            if tidy(substitute(expr, {x: at})) != 0:
+                return False
+            expr = tidy(expr.diff(x))
+        return True
+    return False
+
+
+def _root_in_pi(expr: sp.Expr, x: sp.Symbol, cell: Interval) -> Point | None:
+    scaled = cell * Interval.around(1 / arb.pi())
+    root = (
+        exact_root(substitute(expr, {x: sp.pi * x}), x, scaled)
+        if expr.has(sp.sin, sp.cos)
+        else None
+    )
+    return root and Point.at(sp.pi * root.exact)
+
+
+def _continuous_value(expr: sp.Expr, x: sp.Symbol, at: arb) -> arb:
+    """A formula's values on a ball. It is finite only if the formula is continuous there."""
+    if not expr.has(sp.Min, sp.Max, sp.Abs, sp.Piecewise):
+        return value_at(expr, x, at)
+    if expr.func is sp.Piecewise or (expr.is_Pow and expr.exp.has(x)):
+        return arb.nan()
+    parts = [_continuous_value(part, x, at) for part in expr.args]
+    if not all(part.is_finite() for part in parts):
+        return arb.nan()
+    joins = {sp.Add: arb.__add__, sp.Mul: arb.__mul__, sp.Min: arb.min, sp.Max: arb.max}
+    if expr.func in joins:
+        return reduce(joins[expr.func], parts)
+    if expr.func is sp.Abs:
+        return abs(parts[0])
+    return value_at(expr.func(_U, *expr.args[1:]), _U, parts[0])
