@@ -17,7 +17,24 @@ def numeral(value: Any, digits: int = 7, *, upward: bool = False) -> str:
         return str(float(value)).replace("inf", "∞")
     whole_digits = len(str(int(abs(value)))) if abs(value) < 1e12 else 0
     rounded = _rounded(value, max(digits, whole_digits), upward)
+    if isinstance(value, float):  # The zeros that end an mpmath number were asked for.
+        rounded = rounded.normalize(Context(prec=max(digits, 17)))
     return f"{rounded:,f}" if -5 < rounded.adjusted() < 12 else f"{rounded:e}"
+
+
+def column(values: Sequence[float], digits: int = 7) -> list[str]:
+    """Floats with the same number of decimals, where their sizes are close enough for that.
+
+    >>> column([1127.9381, -55.99183, -1.0]), column([17.5, 18.0]), column([1e20, 1.0])
+    (['1,127.938', '-55.992', '-1.000'], ['17.5', '18.0'], ['1e+20', '1'])
+    """
+    sizes = [math.floor(math.log10(abs(v))) for v in values if v and math.isfinite(v)] or [0]
+    if not (min(sizes) > -5 and max(sizes) < min(12, min(sizes) + 8)):
+        return [numeral(value, digits) for value in values]
+    decimals = max(0, digits - 1 - max(sizes), 3 - min(sizes))
+    while decimals and all(f"{value:.{decimals}f}".endswith("0") for value in values):
+        decimals -= 1
+    return [f"{value + 0.0:,.{decimals}f}" for value in values]
 
 
 def json_number(value: Any, digits: int | None = None, *, upward: bool = False) -> Any:
@@ -44,4 +61,4 @@ def _rounded(value: Any, digits: int, upward: bool) -> Decimal:
         bottom = 1 << max(-exponent, 0)
     else:
         top, bottom = float(value).as_integer_ratio()
-    return context.divide(top, bottom).normalize(context)
+    return context.divide(top, bottom)

@@ -1,13 +1,15 @@
 """The result of `Model.solve`."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, Literal
 
+import mpmath
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pricecycle.numerals import distinguishing_digits, json_number, numeral
+from pricecycle.numerals import column, distinguishing_digits, json_number, numeral
 from pricecycle.report import Block, Displayed, Heading, Paragraph, Table
 from pricecycle.symbolic.errors import ModelError, quoted
 
@@ -138,6 +140,9 @@ class Solution(Displayed):
     def _shown(self, value: Number) -> str:
         return numeral(value, self.digits or 7)
 
+    def _column(self, values: Sequence[Number], digits: int = 7) -> list[str]:
+        return list(map(self._shown, values)) if self.digits else column(values, digits)
+
     def _policy_in_words(self) -> str:
         words = (
             f"Order up to {self._shown(self.order_up_to)} "
@@ -152,14 +157,13 @@ class Solution(Displayed):
     def _schedule_table(self) -> Table:
         if self.n_prices_used == math.inf:
             stock = np.linspace(float(self.order_up_to), float(self.reorder_point), _SAMPLE_ROWS)
-            rows = zip(stock, *self._schedule_at(stock), strict=True)
-            return Table(("Stock", "Price", "Demand rate"), [list(map(float, r)) for r in rows])
+            sample = (column(list(map(float, v))) for v in (stock, *self._schedule_at(stock)))
+            return Table(("Stock", "Price", "Demand rate"), list(zip(*sample, strict=True)))
         changes = self._changes()
         prices, rates = ([values[n] for n in changes] for values in (self.prices, self.rates))
         digits = self.digits or distinguishing_digits(prices)
-        levels = [self._shown(self.start_levels[n]) for n in changes]
-        ends = [*levels[1:], self._shown(self.reorder_point)]
-        columns = (levels, ends, [numeral(p, digits) for p in prices], map(self._shown, rates))
+        levels = self._column([*(self.start_levels[n] for n in changes), self.reorder_point])
+        columns = (levels[:-1], levels[1:], self._column(prices, digits), self._column(rates))
         header = ("Stock from", "down to", "Price", "Demand rate")
         if digits > 15:  # Side by side, numbers this long would be broken across lines.
             stacked = (zip(header, row, strict=True) for row in zip(*columns, strict=True))
@@ -171,14 +175,18 @@ class Solution(Displayed):
         backorders = form.backorder_cost is not None
         parts = [
             ("Revenue", self.revenue),
-            ("Ordering", -self.ordering_cost),
-            ("Holding", -self.holding_cost),
-            *([("Backorders", -self.backorder_cost)] if backorders else []),
-            ("Extra cost due to noise" if backorders else "Holding due to noise", -self.noise_cost),
+            ("Ordering", _negated(self.ordering_cost)),
+            ("Holding", _negated(self.holding_cost)),
+            *([("Backorders", _negated(self.backorder_cost))] if backorders else []),
+            (
+                f"Extra {'cost' if backorders else 'holding'} due to noise",
+                _negated(self.noise_cost),
+            ),
             ("Profit", self.profit),
         ]
         basis = "Per unit of time" if form.discount_rate is None else "Present value"
-        return Table((basis, "Amount"), [(name, self._shown(value)) for name, value in parts])
+        names, amounts = zip(*parts, strict=True)
+        return Table((basis, "Amount"), list(zip(names, self._column(amounts), strict=True)))
 
     def _status_in_words(self) -> str:
         words = f"Status: {self.status}. {self.reason[:1].upper()}{self.reason[1:].rstrip('.')}."
@@ -186,3 +194,8 @@ class Solution(Displayed):
             bound = numeral(self.upper_bound, max(self.digits or 0, 12), upward=True)
             words += f" Upper bound on the profit: {bound}."
         return words + f" Computed with mpmath, to {self.digits} digits." * bool(self.digits)
+
+
+def _negated(value: Number) -> Number:
+    """A plain minus would round an mpmath number to the global precision."""
+    return mpmath.fneg(value, exact=True) if hasattr(value, "_mpf_") else -value

@@ -1,0 +1,93 @@
+"""What all plots share: axes, labels, and styles that tell lines apart without colour."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import sympy as sp
+
+from pricecycle.numerals import numeral
+from pricecycle.symbolic.lettering import printable
+from pricecycle.symbolic.printers import text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from pricecycle.model import Model
+
+#: Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+COLOUR_MAP = "viridis"
+GREY = "#666666"
+_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+_STYLES_USED = "_pricecycle_styles"
+
+
+def axes(ax: "Axes | None", x: str, y: str) -> "Axes":
+    """`ax`, or new axes, with labels."""
+    from matplotlib.ticker import MaxNLocator
+
+    if ax is None:
+        from matplotlib import pyplot
+
+        _, ax = pyplot.subplots(figsize=(6.4, 4), layout="constrained")
+    ax.set_xlabel(x, parse_math=False)
+    ax.set_ylabel(y, parse_math=False)
+    ax.spines[["top", "right"]].set_visible(False)
+    for axis in (ax.xaxis, ax.yaxis):
+        if axis.get_scale() == "linear":
+            axis.set_major_formatter(_tick)
+            axis.set_major_locator(MaxNLocator(nbins=6, steps=[1, 2, 5, 10]))
+    return ax
+
+
+def next_style(ax: "Axes") -> dict[str, Any]:
+    """A colour and a dash pattern that these axes have not used yet."""
+    used = getattr(ax, _STYLES_USED, 0) if ax.lines else 0
+    setattr(ax, _STYLES_USED, used + 1)
+    return {"color": COLOURS[used % len(COLOURS)], "linestyle": _DASHES[used % len(_DASHES)]}
+
+
+def finished(ax: "Axes", title: str | None = None) -> "Axes":
+    """`ax` with its legend and title, in which users' text stays text."""
+    if ax.get_legend_handles_labels()[0]:
+        for entry in ax.legend(fontsize="small", framealpha=0.85).get_texts():
+            entry.set_parse_math(False)
+    if title:
+        ax.set_title(printable(title), parse_math=False, fontsize="medium")
+    return ax
+
+
+def colour_bar(ax: "Axes", picture: Any, label: str) -> None:
+    from matplotlib.ticker import FuncFormatter
+
+    ax.figure.colorbar(picture, ax=ax, label=label, format=FuncFormatter(_tick))
+
+
+def shades(count: int, palest: float = 1.0) -> Any:
+    """Colours from dark to light, which keep their order in grey."""
+    from matplotlib import colormaps
+
+    return colormaps[COLOUR_MAP](np.linspace(0, palest, count))
+
+
+def widen(ax: "Axes", x: bool = False, y: bool = False) -> None:
+    """Make the chosen axes logarithmic."""
+    for chosen, set_scale, axis in ((x, ax.set_xscale, ax.xaxis), (y, ax.set_yscale, ax.yaxis)):
+        if chosen:
+            set_scale("log")
+            axis.set_major_formatter(_tick)
+
+
+def lettered(name: str) -> str:
+    """A parameter's name for a label, such as σ for sigma."""
+    return text(sp.Symbol(name))
+
+
+def profit_label(model: "Model") -> str:
+    discounted = model._instance.form.discount_rate is not None
+    return "Present value" if discounted else "Profit per unit of time"
+
+
+def _tick(value: float, _: Any) -> str:
+    """The whole number at each tick, since an offset in the corner is easily missed."""
+    return numeral(float(value), 10).replace("-", "−")

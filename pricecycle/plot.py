@@ -1,0 +1,10 @@
+"""Plots. Each takes an optional Matplotlib `ax`, and returns the axes on which it drew.
+
+Calls on the same axes get different colours and dashes. Matplotlib is imported at the first call.
+"""
+
+from pricecycle.plot_model import demand, landscape
+from pricecycle.plot_policy import path, schedule
+from pricecycle.plot_sweep import gain, heatmap, sweep
+
+__all__ = ["demand", "gain", "heatmap", "landscape", "path", "schedule", "sweep"]

@@ -1,0 +1,68 @@
+"""Follows optimal decisions along a parameter, and finds where they jump."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+_HALVINGS = 16
+_STANDS_OUT = 1.5  # Times the change in the calmer neighbouring interval.
+_VISIBLE = 0.01  # Of the line's whole height.
+_ROUNDING = 1e-7
+
+
+@dataclass(frozen=True)
+class Trace:
+    """Lines through `x`, one in each column of `y`. A row of NaN breaks them at each jump."""
+
+    x: Array
+    y: Array
+    jumps: list[tuple[float, Array, Array]]  # Where, and the values before and after.
+
+
+def traced(measure: Callable[[float], Array], x: Array) -> Trace:
+    """`measure` at each `x`, in rising order, and on both sides of each jump between them.
+
+    A change that stands out is halved again and again. A steep slope shrinks, and a jump does not.
+    """
+    x = np.unique(x)
+    y = np.array([measure(value) for value in x.tolist()])
+    height = np.fmax.reduce(y) - np.fmin.reduce(y)
+    scale = np.where(height > _ROUNDING * np.fmax.reduce(np.abs(y)), height, math.inf)
+    changes = np.nan_to_num(np.abs(np.diff(y, axis=0)) / scale)
+    padded = np.pad(changes, ((1, 1), (0, 0)), constant_values=math.inf)
+    calmer = np.minimum(padded[:-2], padded[2:]) if len(changes) > 1 else 0
+    suspects = (changes > _VISIBLE) & (changes > _STANDS_OUT * calmer)
+    points, jumps = [(x[0], y[0])], []
+    for k, suspect in enumerate(suspects):
+        ends = (x[k], y[k]), (x[k + 1], y[k + 1])
+        if suspect.any() and (found := _jump(measure, *ends, np.where(suspect, scale, math.inf))):
+            (place, before), (_, after) = found
+            points += [found[0], (place, before * math.nan), found[1]]
+            jumps.append((place, before, after))
+        points.append(ends[1])
+    places, values = zip(*points, strict=True)
+    return Trace(np.array(places), np.array(values), jumps)
+
+
+def _jump(
+    measure: Callable[[float], Array],
+    left: tuple[float, Array],
+    right: tuple[float, Array],
+    scale: Array,
+) -> tuple[tuple[float, Array], tuple[float, Array]] | None:
+    def change(a: tuple[float, Array], b: tuple[float, Array]) -> float:
+        return float(np.max(np.nan_to_num(np.abs(b[1] - a[1]) / scale)))
+
+    least = max(_VISIBLE, change(left, right) / 8)
+    for _ in range(_HALVINGS):
+        place = float(left[0] + right[0]) / 2
+        middle = place, measure(place)
+        left, right = max((left, middle), (middle, right), key=lambda half: change(*half))
+        if change(left, right) < least:
+            return None
+    return left, right
