@@ -61,7 +61,7 @@ def latex_text(text: str) -> str:
 def _character(character: str) -> str:
     if character in _TEXT or character.isascii():
         return _TEXT.get(character, character)
-    base, *marks = unicodedata.normalize("NFD", character)
+    base, *marks = list(unicodedata.normalize("NFD", character))
     if marks and base.isascii() and all(mark in _ACCENTS for mark in marks):
         for mark in marks:
             base = f"\\{_ACCENTS[mark]}{{{base}}}"

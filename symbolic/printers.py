@@ -73,8 +73,19 @@ def _fraction(expr: sp.Expr) -> tuple[str, list[sp.Expr], list[sp.Expr]]:
             below.append(factor.base if factor.exp == -1 else power)
         else:
             above.append(factor)
+    return "-" * (sign < 0), *_arranged(above, below)
+
+
+def _arranged(above: list[sp.Expr], below: list[sp.Expr]) -> tuple[list[sp.Expr], list[sp.Expr]]:
+    """The factors in order, with one root in place of the several that SymPy splits it into."""
+    tops, bottoms = ([f for f in fs if f.is_Pow and f.exp == sp.S.Half] for fs in (above, below))
+    if tops and len(tops + bottoms) > 1:
+        inside = [f.base for f in tops] + [sp.Pow(f.base, -1, evaluate=False) for f in bottoms]
+        root = sp.Pow(sp.Mul(*inside, evaluate=False), sp.S.Half, evaluate=False)
+        above = [f for f in above if f not in tops] + [root]
+        below = [f for f in below if f not in bottoms]
     above, below = (sorted((f for f in fs if f != 1), key=_factor_rank) for fs in (above, below))
-    return "-" * (sign < 0), above or [sp.S.One], below
+    return above or [sp.S.One], below
 
 
 class _Notation:
@@ -93,7 +104,7 @@ class _Notation:
         return self._subscripted(self._name(expr.base.name), self._print(expr.indices[0]))
 
     def _subscripted(self, name: str, index: str) -> str:
-        return f"{name}_{index}" if index.isalnum() and len(index) == 1 else f"{name}_{{{index}}}"
+        return f"{name}_{index}" if index.isalnum() else f"{name}_{{{index}}}"
 
     def _print_Add(self, expr: sp.Expr, order: None = None) -> str:
         first, *rest = map(self._print, ordered_terms(expr))
@@ -156,7 +167,7 @@ class _Latex(_Notation, LatexPrinter):
         order = f"^{{{expr.derivative_count}}}" * (expr.derivative_count > 1)
         below = (rf"\partial {self._print(v**k)}" for v, k in expr.variable_count)
         inside, joined = self._print(expr.expr), r"\,".join(below)
-        if expr.expr.is_Symbol:
+        if expr.expr.is_symbol:
             return rf"\frac{{\partial{order} {inside}}}{{{joined}}}"
         return rf"\frac{{\partial{order}}}{{{joined}}}{self._bracketed(inside)}"
 
@@ -238,6 +249,11 @@ class _Latex(_Notation, LatexPrinter):
 
 
 class _Text(_Notation, StrPrinter):
+    def _print(self, expr: Any, **options: Any) -> str:
+        if isinstance(expr, sp.Indexed):  # Its own method would come first.
+            return self._print_Indexed(expr)
+        return StrPrinter._print(self, expr, **options)
+
     def _name(self, name: str) -> str:
         return text_name(name)
 

@@ -1,0 +1,90 @@
+"""The derivatives of an optimum in the parameters, by the implicit function theorem, in O(N).
+
+The prices are coupled through S and V alone. V's derivative needs only the decisions that a bound
+or a kink holds, and eliminating each free price leaves one equation for S.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import sympy as sp
+
+from pricecycle.numeric.arithmetic import Arithmetic, Array
+from pricecycle.numeric.compiler import compiled
+from pricecycle.symbolic.form import Form
+from pricecycle.symbolic.notation import LEVEL
+from pricecycle.symbolic.stationarity import MIDPOINT, PROFIT, Gradient, stationarity
+
+_AT_STOP = 1e-11  # Relative to the decision.
+_STATIONARY = 1e-6  # The Newton step, relative to the decision, beyond which it is not at rest.
+_X, _S, _V, _PARAMETERS = 0, 1, 2, slice(3, None)
+
+
+@dataclass(frozen=True)
+class Derivatives:
+    """One row for each of the form's parameters. `prices` has a column for each segment."""
+
+    profit: Array
+    level: Array
+    prices: Array
+
+
+def optimum_derivatives(
+    form: Form,
+    values: Sequence[sp.Expr],
+    policy: tuple[Sequence[float], float, float],
+    arithmetic: Arithmetic,
+) -> Derivatives | None:
+    """At `policy`: the typed variable in each segment, S and V. None where they do not exist."""
+    system, count = stationarity(form), len(policy[0])
+    xs, (level, profit) = arithmetic.array(policy[0]), arithmetic.array(policy[1:])
+    midpoints = arithmetic.array(np.arange(count, 0, -1) - 0.5) / count
+    arguments = (form.variable, LEVEL, PROFIT, MIDPOINT)
+
+    def at_policy(gradient: Gradient) -> Array:
+        function = compiled(gradient, arguments, form.parameters, arithmetic)
+        return np.array(function(*arithmetic.array(values))(xs, level, profit, midpoints))
+
+    with np.errstate(all="ignore"):
+        worth, slope = at_policy(system.worth), at_policy(system.price_slope)
+        level_slope, price = at_policy(system.level_slope), at_policy(system.price)
+        held, moves = _held(system.price_stops, at_policy, _X, xs, worth, arithmetic)
+        level_held, level_moves = _held(system.level_stops, at_policy, _S, level, worth, arithmetic)
+        pushes = worth[_PARAMETERS] + np.where(held, worth[_X], 0) * moves + worth[_S] * level_moves
+        d_profit = -pushes.sum(axis=1) / worth[_V].sum()
+        # Each price moves by `moves` plus `follows` times the move of S.
+        bend = np.where(held, 1, slope[_X])
+        free_moves = -arithmetic.divide(slope[_PARAMETERS] + slope[_V] * d_profit[:, None], bend)
+        moves = np.where(held, moves, free_moves)
+        follows = np.where(held, 0, -arithmetic.divide(slope[_S], bend))
+        level_bend = (level_slope[_S] + level_slope[_X] * follows).sum()
+        d_level = level_moves[:, 0]
+        steps = list(np.where(held, 0, arithmetic.divide(worth[_X], bend * xs)))
+        if not level_held[0]:
+            pushes = (level_slope[_PARAMETERS] + level_slope[_X] * moves).sum(axis=1)
+            d_level = -arithmetic.divide(pushes, level_bend)
+            steps.append(arithmetic.divide(worth[_S].sum(), level_bend * level))
+        d_prices = price[_PARAMETERS] + price[_X] * (moves + follows * d_level[:, None])
+        found = [np.asarray(part, dtype=float) for part in (d_profit, d_level, d_prices)]
+        at_rest = np.all(np.abs(np.asarray(steps, dtype=float)) < _STATIONARY)
+    return Derivatives(*found) if at_rest and all(np.isfinite(f).all() for f in found) else None
+
+
+def _held(
+    stops: Sequence[Gradient],
+    at_policy: Callable[[Gradient], Array],
+    row: int,
+    decision: Array,
+    like: Array,
+    arithmetic: Arithmetic,
+) -> tuple[Array, Array]:
+    """In which segments a stop holds the decision, and how far each parameter then moves it."""
+    held, moves = np.zeros(like.shape[1], dtype=bool), np.zeros_like(like[_PARAMETERS])
+    for stop in stops:
+        table = at_policy(stop)
+        value, gradient = table[0], table[1:]
+        here = (np.abs(value) <= _AT_STOP * np.abs(gradient[row] * decision)) & (gradient[row] != 0)
+        shift = -arithmetic.divide(gradient[_PARAMETERS], gradient[row])
+        held, moves = held | here, np.where(here & ~held, shift, moves)
+    return held, moves
