@@ -87,6 +87,20 @@ def collected(expr: sp.Expr, symbols: Iterable[sp.Symbol]) -> dict[sp.Expr, sp.E
     return {part: sp.Add(*coefficients) for part, coefficients in groups.items()}
 
 
+def neat(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+    """An equal expression as one would write it: like terms together, and one power of a base."""
+    if expr.is_Add and expr.has(variable):
+        groups = collected(expr, [variable]).items()
+        return sp.Add(*(neat(part, variable) * tidy(weight) for part, weight in groups))
+    if not expr.is_Mul:
+        return expr
+    exponents: dict[sp.Expr, list[sp.Expr]] = {}
+    for base, exponent in (factor.as_base_exp() for factor in expr.args):
+        exponents.setdefault(neat(base, variable), []).append(exponent)
+    totals = {b: tidy(sp.Add(*e)) if len(e) > 1 else e[0] for b, e in exponents.items()}
+    return sp.Mul(*(build(sp.Pow, base, total) for base, total in totals.items()))
+
+
 def polynomials(exprs: Sequence[sp.Expr]) -> tuple[list[sp.Expr], list[fmpq_mpoly]]:
     """Generators, and in them a polynomial with the sign of each expression.
 
@@ -186,7 +200,7 @@ def _raised(product: Product, power: int) -> Product:
 def _exponential(term: sp.Expr) -> Product:
     logs = [factor for factor in sp.Mul.make_args(term) if factor.func is sp.log]
     if len(logs) == 1 and not (term / logs[0]).has(sp.log):
-        return _real_power(logs[0].args[0], term / logs[0])
+        return _real_power(logs[0].args[0], tidy(term / logs[0]))
     return _real_power(sp.E, term)
 
 

@@ -7,7 +7,7 @@ from itertools import islice
 import sympy as sp
 from flint import arb
 
-from pricecycle.symbolic.algebra import Unsettled, tidy
+from pricecycle.symbolic.algebra import Unsettled, neat, tidy
 from pricecycle.symbolic.assumptions import Finding, Reading
 from pricecycle.symbolic.axis import Axis, Span
 from pricecycle.symbolic.balls import BITS, ball, exact_value, precision, sign_of, value_at
@@ -17,6 +17,7 @@ from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.signs import WORDS, Step
 
 _MOST_STEPS = 20
+_LONGEST = 600  # Parts of a formula.
 _DERIVATIVES = ("value", "slope", "second derivative")
 
 
@@ -24,6 +25,7 @@ def argument(axis: Axis, finding: Finding) -> tuple[Step, ...]:
     """What was found on each span and at each join, from left to right, and why."""
     sentences = (s for r in (*finding.passed, *finding.readings) for s in _sentences(axis, r))
     steps = tuple(islice(dict.fromkeys(sentences), _MOST_STEPS + 1))
+    steps = tuple(tuple(_legible(part, axis.variable) for part in step) for step in steps)
     return steps if len(steps) <= _MOST_STEPS else (*steps[:-1], ("The rest is left out here.",))
 
 
@@ -59,15 +61,14 @@ def _sentences(axis: Axis, reading: Reading) -> Iterator[Step]:
         yield (*_interval(axis, span), reading.expr, f" {state}.")
     else:
         opening = (*_interval(axis, span), f"{test.name} = ", _tidied(reading.expr))
+        if span.sign == 0 or opening[-1].is_number:  # type: ignore[union-attr]
+            yield (*opening, ".")
+            return
         if span.sign is None:
             yield (*opening, ", whose sign resisted.")
             return
         apart = " but for isolated zeros" if span.touches else ""
-        why = (
-            "." if span.steps or not span.sign else ", as the signs of its factors and terms show."
-        )
-        if reading.expr.is_number:
-            why = "."
+        why = "." if span.steps else ", as the signs of its factors and terms show."
         yield (*opening, f", which is {WORDS[span.sign]}{apart}{why}")
         yield from span.steps
 
@@ -81,6 +82,17 @@ def _at_a_point(reading: Reading) -> Step:
         return (f", {reading.test.name} is zero, so the inverse has no derivative.",)
     way = "up" if reading.span.sign == 1 else "down"
     return (f", the {_DERIVATIVES[reading.order or 0]} of ", reading.expr, f" jumps {way}.")
+
+
+def _legible(part: str | sp.Basic, x: sp.Symbol) -> str | sp.Basic:
+    if isinstance(part, str):
+        return part
+    if len(list(islice(sp.preorder_traversal(part), _LONGEST + 1))) > _LONGEST:
+        return "(a formula too long to show)"
+    try:
+        return neat(part, x) if isinstance(part, sp.Expr) else part
+    except (Unsettled, ModelError):
+        return part
 
 
 def _tidied(expr: sp.Expr) -> sp.Expr:

@@ -15,7 +15,7 @@ import sympy as sp
 from pricecycle.symbolic.algebra import Unsettled, factors
 from pricecycle.symbolic.exact import substitute
 from pricecycle.symbolic.form import Form
-from pricecycle.symbolic.pieces import _next_test as next_test
+from pricecycle.symbolic.pieces import next_test as next_test
 from pricecycle.symbolic.roots import wave_roots
 from pricecycle.symbolic.signs import Prover, Step
 
@@ -128,7 +128,7 @@ class Axis(ABC):
         if found and found.strict:
             return [replace(span, sign=found.sign, steps=found.steps)]
         if not moving:
-            self.prover.questions.append(factor)
+            self.prover.ask(factor)
             return [replace(span, sign=None)]
         return [
             replace(part, facts=(*span.facts, part.sign * factor))

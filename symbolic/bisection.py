@@ -3,9 +3,10 @@
 Call all of this inside `balls.precision`.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 
 import sympy as sp
 from flint import arb
@@ -23,6 +24,7 @@ from pricecycle.symbolic.signs import Budget, OutOfWork, Prover
 from pricecycle.symbolic.tails import limit_range
 from pricecycle.symbolic.variation import Place, SymbolicAxis
 
+_MOST_CELLS = 800
 _CELL_WORK = 60_000  # Cells of one chart, times parts of its formula.
 _STEPS_FOR_A_CHART = 20
 _STEPS_FOR_RULES = 300
@@ -94,13 +96,11 @@ class NumericAxis(Axis):
         return SymbolicAxis(self.variable, Prover(Budget(_STEPS_FOR_RULES)))
 
     def _crossings(self, factor: sp.Expr, span: Span) -> list[Span]:
-        self.prover.budget.spend(_STEPS_FOR_A_CHART)
-        cells = min(1500, _CELL_WORK // sum(1 for _ in sp.preorder_traversal(factor)))
-        chart = sign_chart(factor, self.variable, span.low, span.high, budget=cells)
-        step = ("Bisection in ball arithmetic bounds ", factor, " away from zero, roots apart.")
-        spans = [Span(s.low, s.high, span.facts, s.sign, steps=(step,)) for s in chart]
-        if sum(part.sign is None for part in spans) <= _MOST_GAPS:
-            spans = self._without_gaps(factor, spans)
+        spans = self._after_multiple_root(factor, span)
+        # A second round of bisection reaches the tails, which come last in the first.
+        for rule in (self._by_bisection, self._by_taylor, self._by_bisection, self._by_rules):
+            if sum(part.sign is None for part in spans) <= _MOST_GAPS:
+                spans = _filled(spans, partial(rule, factor))
         if all(part.sign is not None for part in spans):
             return self._with_closed_roots(factor, spans)
         weak = self.prover_on(span).sign(factor)
@@ -108,22 +108,22 @@ class NumericAxis(Axis):
             return [replace(span, sign=weak.sign, touches=True, steps=weak.steps)]
         return self._by_rules(factor, span) or spans
 
-    def _without_gaps(self, factor: sp.Expr, spans: list[Span]) -> list[Span]:
-        filled: list[Span] = []
-        after_gap = False
-        for span in spans:
-            gap = span.sign is None
-            new = (gap and (self._by_taylor(factor, span) or self._by_rules(factor, span))) or [
-                span
-            ]
-            # The ends of a gap are cuts, not roots.
-            if filled and (gap or after_gap) and filled[-1].sign == new[0].sign:
-                last = filled.pop()
-                steps = tuple(dict.fromkeys(last.steps + new[0].steps))
-                new[0] = replace(last, high=new[0].high, steps=steps)
-            filled += new
-            after_gap = gap
-        return filled
+    def _after_multiple_root(self, factor: sp.Expr, span: Span) -> list[Span]:
+        """Terms often cancel at 0, where bisection would spend itself in vain."""
+        if span.low.exact == 0 and value_at(factor, self.variable, span.low.ball).contains(0):
+            for cut in (Point(arb(2) ** -bits * 0.984375) for bits in range(0, 60, 4)):
+                if cut.before(span.high) and (
+                    near := self._by_taylor(factor, replace(span, high=cut))
+                ):
+                    return [*near, replace(span, low=cut, sign=None)]
+        return [replace(span, sign=None)]
+
+    def _by_bisection(self, factor: sp.Expr, gap: Span) -> list[Span] | None:
+        self.prover.budget.spend(_STEPS_FOR_A_CHART)
+        cells = min(_MOST_CELLS, _CELL_WORK // sum(1 for _ in sp.preorder_traversal(factor)))
+        chart = sign_chart(factor, self.variable, gap.low, gap.high, budget=cells)
+        step = ("Bisection in ball arithmetic bounds ", factor, " away from zero, roots apart.")
+        return [Span(s.low, s.high, gap.facts, s.sign, steps=(step,)) for s in chart]
 
     def _by_taylor(self, factor: sp.Expr, gap: Span) -> list[Span] | None:
         """A narrow gap around an exact root, where some higher derivative keeps its sign."""
@@ -170,6 +170,22 @@ class NumericAxis(Axis):
                 root = Point(right.low.ball, exact)
                 return [replace(left, high=root), replace(right, low=root)]
         return spans
+
+
+def _filled(spans: list[Span], rule: Callable[[Span], list[Span] | None]) -> list[Span]:
+    """A chart with a rule tried on each gap. The ends of a gap are cuts, not roots."""
+    filled: list[Span] = []
+    after_gap = False
+    for span in spans:
+        gap = span.sign is None
+        first, *rest = (gap and rule(span)) or [span]
+        if filled and (gap or after_gap) and filled[-1].sign == first.sign:
+            last = filled.pop()
+            steps = tuple(dict.fromkeys(last.steps + first.steps))
+            first = replace(last, high=first.high, steps=steps)
+        filled += [first, *rest]
+        after_gap = gap
+    return filled
 
 
 def _flat(expr: sp.Expr, x: sp.Symbol, at: sp.Expr, order: int) -> bool:

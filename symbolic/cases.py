@@ -45,6 +45,10 @@ class Case:
     question: sp.Expr | None = None
     parts: dict[int, "Case"] = field(default_factory=dict)
 
+    @property
+    def description(self) -> Boolean:
+        return _as_intervals(sp.And(*self.path))
+
     def leaves(self) -> Iterator["Case"]:
         if not self.parts and not self.void:
             yield self

@@ -25,13 +25,15 @@ class Goal:
     """To show that `poly` is positive, given `facts` and the strength of each variable."""
 
     poly: fmpq_mpoly
-    facts: tuple[Fact, ...]
+    facts: Callable[[], Sequence[Fact]]  # Most goals are dropped before these are needed.
     variables: tuple[int, ...]
     used: tuple[int, ...] = ()
     floor: int = WEAK  # STRICT once something positive has been set aside.
 
     def evident(self, poly: fmpq_mpoly) -> int:
         """What the signs of the terms show."""
+        if any(coefficient < 0 for coefficient in poly.coeffs()):
+            return ANY
         strengths = [self._term(*term) for term in poly.terms()]
         return ANY if ANY in strengths else max(strengths, default=WEAK)
 
@@ -40,12 +42,12 @@ class Goal:
         return strength and max(strength, self.floor)
 
     def moves(self) -> Iterator["Goal"]:
-        present = self.poly.degrees()
-        for fact in self.facts:
+        present, facts = self.poly.degrees(), self.facts()
+        for fact in facts:
             yield from self._cancellations(fact)
             for index, degree in enumerate(fact.poly.degrees()):
                 if degree == 1 and 0 < present[index] <= _HIGHEST_DEGREE:
-                    yield from self._with_slack(fact, index)
+                    yield from self._with_slack(fact, index, facts)
 
     def _term(self, degrees: Sequence[int], coefficient: object) -> int:
         if coefficient < 0:  # type: ignore[operator]
@@ -70,13 +72,12 @@ class Goal:
                     floor = max(self.floor, min(weight, fact.strength))
                     yield replace(self, poly=rest, used=(*self.used, fact.source), floor=floor)
 
-    def _with_slack(self, fact: Fact, index: int) -> Iterator["Goal"]:
+    def _with_slack(self, fact: Fact, index: int, facts: Sequence[Fact]) -> Iterator["Goal"]:
         """Solve slope·y + rest > 0 for y, in a new positive variable that takes y's place."""
         slack = fact.poly.context().gen(index)
         slope = fact.poly.derivative(index)
         rest = fact.poly - slope * slack
-        others = [other for other in self.facts if other is not fact]
-        kept = []
+        kept: list[Fact] = []
         if self.evident(slope) == STRICT:
             top, bottom = slack - rest, slope
             if self.variables[index] and not self.evident(top):
@@ -91,12 +92,17 @@ class Goal:
             top, bottom = rest - slack, -slope
         if len(top) * len(bottom) > 16:
             return
-        for other in others:
-            if other.poly.degrees()[index] <= _HIGHEST_DEGREE:
-                kept.append(other._replace(poly=_composed(other.poly, index, top, bottom)))
+
+        def others() -> list[Fact]:
+            return kept + [
+                other._replace(poly=_composed(other.poly, index, top, bottom))
+                for other in facts
+                if other is not fact and other.poly.degrees()[index] <= _HIGHEST_DEGREE
+            ]
+
         variables = (*self.variables[:index], fact.strength, *self.variables[index + 1 :])
         poly = _composed(self.poly, index, top, bottom)
-        yield Goal(poly, tuple(kept), variables, (*self.used, fact.source), self.floor)
+        yield Goal(poly, others, variables, (*self.used, fact.source), self.floor)
 
 
 def search(goal: Goal, spend: Callable[[], None], tries: int = 40) -> Goal | None:

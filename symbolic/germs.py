@@ -42,32 +42,28 @@ def approach(
     expr: sp.Expr, variable: sp.Symbol, point: sp.Expr, side: int, prover: Prover
 ) -> Approach:
     """`expr` just to the right (1) or left (-1) of `point`, which may be infinite."""
-    near = _T if point is sp.oo else point + side / _T
     tail = _Tail(prover)
-    germ = tail.germ(substitute(expr, {variable: near}))
-    if germ.size is None:
-        return Approach(germ.limit, prover.decide(germ.limit))
-    if tail.growth(germ.size)[0] <= 0:
-        sign = prover.decide(germ.limit)
-        return Approach(germ.limit if sign else _ZERO, sign or prover.decide(germ.lead) or None)
-    if germ.lead == 0:
-        raise Unsettled
-    sign = prover.decide(germ.lead)
-    return Approach(sign * sp.oo, sign)
+    germ = tail.near(expr, variable, point, side)
+    limit = tail.limit(germ)
+    if limit.is_infinite:
+        return Approach(limit, prover.decide(germ.lead))
+    if sign := prover.decide(limit):
+        return Approach(limit, sign)
+    if germ.size is not None and germ.lead == 0:
+        tail.ask()
+    return Approach(_ZERO, prover.decide(germ.lead) or None)
 
 
 def limit(expr: sp.Expr, variable: sp.Symbol, point: sp.Expr, side: int, prover: Prover) -> sp.Expr:
     """The limit alone, which raises fewer questions than its sign does."""
     tail = _Tail(prover)
-    germ = tail.germ(substitute(expr, {variable: _T if point is sp.oo else point + side / _T}))
-    if germ.size is None or tail.growth(germ.size)[0] <= 0:
-        return germ.limit
-    return approach(expr, variable, point, side, prover).limit
+    return tail.limit(tail.near(expr, variable, point, side))
 
 
 class _Tail:
     def __init__(self, prover: Prover) -> None:
         self._prover = prover
+        self._passed_over: list[sp.Expr] = []  # Open signs that cost a germ its leading term.
         self._tower = [_T]
         for _ in range(3):
             self._tower.append(sp.log(self._tower[-1], evaluate=False))
@@ -75,6 +71,27 @@ class _Tail:
             low: _Germ(_ZERO, _ONE, high)
             for low, high in zip(self._tower, self._tower[1:], strict=False)
         }
+
+    def near(self, expr: sp.Expr, variable: sp.Symbol, point: sp.Expr, side: int) -> _Germ:
+        try:
+            return self.germ(
+                substitute(expr, {variable: _T if point is sp.oo else point + side / _T})
+            )
+        except Unsettled:
+            self.ask()
+            raise
+
+    def limit(self, germ: _Germ) -> sp.Expr:
+        return self._direction(germ) * sp.oo if self._grows(germ) else germ.limit
+
+    def ask(self) -> None:
+        for constant in self._passed_over:
+            self._prover.ask(constant)
+
+    def _is_open(self, constant: sp.Expr) -> bool:
+        if is_open := self._prover.strict_sign(constant) is None:
+            self._passed_over.append(constant)
+        return is_open
 
     def germ(self, expr: sp.Expr) -> _Germ:
         if not expr.has(_T):
@@ -143,16 +160,19 @@ class _Tail:
             # These have edges, which a limit in the parameters could touch unseen.
             edge = 1 / function.diff(_U) ** 2
             if not self._prover.decide(substitute(edge, {_U: inner.limit})):
-                raise Unsettled
+                if function.func not in (sp.asin, sp.acos, sp.acosh):
+                    raise Unsettled
+                return _Germ(substitute(function, {_U: inner.limit}), _ZERO, _ZERO)
         value = substitute(function, {_U: inner.limit})
         slope = sp.exp(-function) / (1 + function) if function.func is sp.LambertW else None
         slope = substitute(slope or function.diff(_U), {_U: inner.limit})
         if sp.Tuple(value, slope).has(sp.zoo, sp.nan, sp.oo, -sp.oo, sp.I):
             raise Unsettled
-        steep = self._prover.strict_sign(slope)
-        if steep is None and inner.lead != 0:
+        if inner.lead != 0 and self._is_open(slope):
             return _Germ(value, _ZERO, _ZERO)
-        return _Germ(value, slope * inner.lead if steep else _ZERO, inner.size)
+        return _Germ(
+            value, slope * inner.lead if self._prover.strict_sign(slope) else _ZERO, inner.size
+        )
 
     def _exponential(self, exponent: sp.Expr) -> _Germ:
         inner = self.germ(exponent)
@@ -188,14 +208,18 @@ class _Tail:
         if size is None:
             return _Germ(total)
         grows = self.growth(size)[0] > 0
-        if not grows and self._prover.strict_sign(lead) is None and self._prover.strict_sign(total):
+        if not grows and self._is_open(lead):
             return _Germ(total, _ZERO, _ZERO)
         return _Germ(_ZERO if grows else total, lead if self._prover.decide(lead) else _ZERO, size)
 
     def _product(self, first: _Germ, second: _Germ) -> _Germ:
         parts = [_Germ(first.limit * second.limit)]
         for one, other in ((first, second), (second, first)):
-            if one.size is not None and self._prover.decide(other.limit):
+            if one.size is None:
+                continue
+            if not self._grows(one) and self._is_open(other.limit):
+                parts.append(_Germ(_ZERO, _ZERO, _ZERO))
+            elif self._prover.decide(other.limit):
                 parts.append(_Germ(_ZERO, one.lead * other.limit, one.size))
         if first.size is not None and second.size is not None:
             parts.append(self._term(first.lead * second.lead, first.size + second.size))

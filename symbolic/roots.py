@@ -1,8 +1,11 @@
 """Closed forms for a root, found by undoing operations. Nothing here searches."""
 
+import math
+from itertools import permutations
+
 import sympy as sp
 
-from pricecycle.symbolic.algebra import Unsettled, collected, factors
+from pricecycle.symbolic.algebra import Unsettled, collected, factors, tidy
 from pricecycle.symbolic.exact import build
 from pricecycle.symbolic.signs import Prover
 
@@ -34,16 +37,17 @@ def _root(expr: sp.Expr, x: sp.Symbol, prover: Prover, direction: int = 0) -> sp
     groups = collected(expr, [x])
     if len(groups) == 2:
         (other, b), (part, a) = sorted(groups.items(), key=lambda item: item[0] != 1)
-        if prover.strict_sign(a) and prover.strict_sign(other):
-            return _undone(part / other, -b / a, x, prover)
-    if len(groups) == 3 and sp.S.One in groups:
-        for part, b in groups.items():
-            a, c = groups.get(part**2), groups[sp.S.One]
-            if part == 1 or a is None or not prover.strict_sign(a):
-                continue
-            if side := direction * (prover.strict_sign(part.diff(x)) or 0):
-                root = build(sp.Pow, b**2 - 4 * a * c, sp.S.Half)
-                return _undone(part, (side * root - b) / (2 * a), x, prover)
+        if prover.decide(a) and prover.strict_sign(other):
+            return _undone(part / other, tidy(-b / a), x, prover)
+    ordered = sorted(groups.items(), key=lambda item: (item[0] != 1, sp.default_sort_key(item[0])))
+    for (unit, c), (part, b), (square, a) in permutations(ordered) if len(groups) == 3 else ():
+        ratio = part / unit
+        if tidy(square / part / ratio) != 1:
+            continue
+        turns = (prover.strict_sign(unit), prover.strict_sign(ratio.diff(x)))
+        if direction and all(turns) and prover.decide(a):
+            root = direction * math.prod(turns) * build(sp.Pow, tidy(b**2 - 4 * a * c), sp.S.Half)  # type: ignore[arg-type]
+            return _undone(ratio, (root - b) / (2 * a), x, prover)
     raise Unsettled
 
 
@@ -71,7 +75,7 @@ def _undone(expr: sp.Expr, value: sp.Expr, x: sp.Symbol, prover: Prover) -> sp.E
     if exponent == -1:
         return _undone(base, 1 / value, x, prover)
     side = prover.strict_sign(base) if exponent.is_Integer else 1
-    if side != 1 or not prover.strict_sign(exponent):
+    if side != 1 or not prover.decide(exponent):
         raise Unsettled
     return _undone(base, build(sp.Pow, value, 1 / exponent), x, prover)
 

@@ -4,7 +4,7 @@ The rules are general and the work is counted, so an answer comes soon and is th
 """
 
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 
 import sympy as sp
@@ -34,6 +34,17 @@ class Budget:
         self.left -= steps
         if self.left < 0:
             raise OutOfWork
+
+    @contextmanager
+    def keeping(self, steps: int) -> Iterator[None]:
+        """Give up the block, rather than spend the last `steps`."""
+        kept = min(steps, max(self.left, 0))
+        self.left -= kept
+        try:
+            with suppress(OutOfWork):
+                yield
+        finally:
+            self.left = max(self.left, 0) + kept
 
 
 @dataclass(frozen=True)
@@ -85,10 +96,37 @@ class Prover:
         """The sign of an expression in the parameters. If it is open, it becomes a question."""
         sign = self.strict_sign(constant)
         if sign is None:
-            open_factors = (f for f, _ in factors(constant) if self.strict_sign(f) is None)
-            self.questions.extend(f for f in open_factors if f.free_symbols)
+            self.ask(constant)
             raise Unsettled
         return sign
+
+    def ask(self, constant: sp.Expr) -> None:
+        """Note the plainest questions that would settle the sign of a constant."""
+        for factor, _ in factors(constant):
+            if not factor.free_symbols or self.strict_sign(factor) is not None:
+                continue
+            plainer = self.stand_in(factor)
+            if plainer is None and (parts := _surd(factor)):
+                plainer = next((part for part in parts[:2] if self.strict_sign(part) is None), None)
+            if plainer is None:
+                self.questions.append(factor)
+            else:
+                self.ask(plainer)
+
+    def stand_in(self, expr: sp.Expr) -> sp.Expr | None:
+        """An expression of the same sign, with one function or square root less."""
+        if expr.func in _ODD_AND_RISING:
+            return expr.args[0]
+        if expr.func in (sp.log, sp.acosh):
+            return expr.args[0] - 1
+        if expr.func is sp.acos:
+            return 1 - expr.args[0]
+        if parts := _surd(expr):
+            plain, weight, radicand = parts
+            side = self.strict_sign(plain)
+            if side and self.strict_sign(weight) == -side:
+                return side * (plain**2 - weight**2 * radicand)
+        return None
 
     def _by_structure(self, expr: sp.Expr) -> Signed | None:
         if expr.is_Rational:
@@ -139,18 +177,20 @@ class Prover:
         head = expr.func
         if head in (sp.exp, sp.erfc, sp.cosh):
             return Signed(1)
-        if head in _ODD_AND_RISING:
-            return self.sign(expr.args[0])
-        if head in (sp.log, sp.acosh):
-            return self.sign(expr.args[0] - 1)
-        if head is sp.acos:
-            return self.sign(1 - expr.args[0])
         if head in (sp.sin, sp.cos):
             angle = expr.args[0] + (sp.pi / 2 if head is sp.cos else 0)
             for turn in (0, 1, -1):
                 if all(self.strict_sign(angle - (turn + n) * sp.pi) == 1 - 2 * n for n in (0, 1)):
                     return Signed(-1 if turn else 1)
-        return None
+        return self._by_stand_in(expr)
+
+    def _by_stand_in(self, expr: sp.Expr) -> Signed | None:
+        other = self.stand_in(expr)
+        return None if other is None else self._like(expr, other)
+
+    def _like(self, expr: sp.Expr, other: sp.Expr) -> Signed | None:
+        found = self.sign(other)
+        return found and replace(found, steps=(same_sign(expr, other), *found.steps))
 
     def _by_algebra(self, expr: sp.Expr) -> Signed | None:
         self.budget.spend()
@@ -161,7 +201,7 @@ class Prover:
 
     def _of_irreducible(self, expr: sp.Expr) -> Signed | None:
         weak = None
-        for rule in (self._by_coefficients, self._by_facts, self._by_logarithms):
+        for rule in (self._by_coefficients, self._by_facts, self._by_logarithms, self._by_surd):
             found = rule(expr) if expr.free_symbols else None
             if found and found.strict:
                 return found
@@ -187,8 +227,12 @@ class Prover:
         if all(e.is_Integer for _, e in powers) or any(self.strict_sign(b) != 1 for b, _ in powers):
             return None
         gap = side * sp.Add(*(exponent * sp.log(base) for base, exponent in powers))
-        found = self.sign(gap)
-        return found and replace(found, steps=((expr, " has the sign of ", gap, "."), *found.steps))
+        return self._like(expr, gap)
+
+    def _by_surd(self, expr: sp.Expr) -> Signed | None:
+        if not (parts := _surd(expr)):
+            return None
+        return self._of_terms(parts[:2]) or self._by_stand_in(expr)
 
     def _by_facts(self, expr: sp.Expr) -> Signed | None:
         lemmas = [lemma for y in polynomials([expr])[0] for lemma in self._lemmas(y)]
@@ -205,7 +249,7 @@ class Prover:
         poly, *rest = (poly.compose(*flipped, spare) for poly in polys)
         facts = tuple(Fact(p, known[i][1], i) for i, p in enumerate(rest))
         for side in (1, -1):
-            if goal := search(Goal(side * poly, facts, variables), self.budget.spend):
+            if goal := search(Goal(side * poly, lambda: facts, variables), self.budget.spend):
                 strict = goal.strength() == STRICT
                 step = _from_facts(expr, side, strict, [known[i] for i in dict.fromkeys(goal.used)])
                 return Signed(side, strict, step)
@@ -235,6 +279,20 @@ class Prover:
             yield from ((1 - y, strength), (1 + y, strength))
         elif y.func is sp.LambertW:
             yield from ((1 + y, STRICT), (u - y, STRICT if self.strict_sign(u) else WEAK))
+
+
+def same_sign(expr: sp.Expr, other: sp.Expr) -> Step:
+    return (expr, " has the sign of ", other, ".")
+
+
+def _surd(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr] | None:
+    """(A, B, u) for a sum A + B·√u, where u is itself a sum."""
+    terms = sp.Add.make_args(expr)
+    for root in (factor for term in terms for factor in sp.Mul.make_args(term)):
+        if root.is_Pow and root.exp is sp.S.Half and root.base.is_Add and expr.is_Add:
+            inner, outer = sp.sift(terms, lambda t: root in sp.Mul.make_args(t), binary=True)  # noqa: B023
+            return sp.Add(*outer), sp.Add(*(term / root for term in inner)), root.base
+    return None
 
 
 def _steps(parts: Iterable[Signed]) -> tuple[Step, ...]:

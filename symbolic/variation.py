@@ -11,13 +11,15 @@ from itertools import pairwise
 
 import sympy as sp
 
-from pricecycle.symbolic.algebra import Unsettled, collected, factors, tidy
+from pricecycle.symbolic.algebra import Unsettled, collected, factors, neat, tidy
 from pricecycle.symbolic.axis import Axis, Branch, Span
 from pricecycle.symbolic.germs import approach, limit
 from pricecycle.symbolic.roots import closed_root
-from pricecycle.symbolic.signs import WORDS, Step
+from pricecycle.symbolic.signs import WORDS, Step, same_sign
 
 _DEEPEST = 4
+_RESERVE = 20  # Steps kept back, so that what the ends show is not lost.
+_HIGHEST_ORDER = 5
 _WAYS = {1: "rises", -1: "falls"}
 
 
@@ -66,14 +68,18 @@ class SymbolicAxis(Axis):
         return self.between(*(end if end.is_infinite else tidy(end) for end in (least, most)))
 
     def _crossings(self, factor: sp.Expr, span: Span) -> list[Span]:
-        first, last = self._near(factor, span.low, 1), self._near(factor, span.high, -1)
+        if (other := self.prover_on(span).stand_in(factor)) is not None:
+            step = same_sign(factor, other)
+            return [replace(part, steps=(step, *part.steps)) for part in self.chart(other, span)]
+        first, last = self._beside(factor, span.low, 1), self._beside(factor, span.high, -1)
         weak = self.prover_on(span).sign(factor)
         if self._depth < _DEEPEST:
             self._depth += 1
             try:
-                for divisor in self._divisors(factor, span):
-                    with suppress(Unsettled):
-                        return self._by_quotient(factor, divisor, span)
+                with self.prover.budget.keeping(_RESERVE):
+                    for divisor in self._divisors(factor, span):
+                        with suppress(Unsettled):
+                            return self._by_quotient(factor, divisor, span)
             finally:
                 self._depth -= 1
         if weak and (first or last):
@@ -93,6 +99,15 @@ class SymbolicAxis(Axis):
         if end.exact is not None:
             with suppress(Unsettled):
                 return approach(expr, self.variable, end.exact, side, self.prover).sign or 0
+        return None
+
+    def _beside(self, expr: sp.Expr, end: Place, side: int) -> int | None:
+        """The sign beside an end. What tends to zero there takes its sign from its derivative."""
+        turns = 1
+        for _ in range(_HIGHEST_ORDER if self._depth == 0 else 1):
+            if (sign := self._near(expr, end, side)) != 0:
+                return sign and sign * turns
+            expr, turns = expr.diff(self.variable), turns * side
         return None
 
     def _divisors(self, factor: sp.Expr, span: Span) -> Iterator[sp.Expr]:
@@ -147,7 +162,7 @@ class SymbolicAxis(Axis):
         spans: list[Span] = []
         for index, run in enumerate(runs):
             if signs[index + 1] is None and run is not runs[-1]:
-                signs[index + 1] = self._value_sign(factor, run.high)
+                signs[index + 1] = self._value_sign(neat(quotient, self.variable), run.high)
             new = self._monotone(factor, run, signs[index], signs[index + 1])
             step = _rolle_step(factor, quotient, slope, run, new, self.variable)
             new = [replace(part, steps=(*run.steps, step), touches=False) for part in new]

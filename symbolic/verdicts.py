@@ -174,8 +174,7 @@ def _by_cases(leaves: list[Case], x: sp.Symbol) -> Iterator[Step]:
     for leaf in shown:
         if leaf.path:
             outcome = {True: "it holds", False: "it fails", None: "not settled"}[leaf.holds]
-            conditions = [part for relation in leaf.path for part in (" and ", relation)]
-            yield ("Case ", *conditions[1:], f": {outcome}.")
+            yield ("Case ", leaf.description, f": {outcome}.")
         if leaf.result is not None:
             yield from argument(SymbolicAxis(x, Prover(Budget(0))), leaf.result)
     if len(leaves) > len(shown):
