@@ -2,8 +2,11 @@
 
 import math
 from collections.abc import Collection, Iterable, Mapping
+from itertools import product
+from numbers import Real
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from pricecycle.symbolic.errors import ModelError, closest, quoted, suggestion
@@ -58,6 +61,7 @@ def read_fields(fields: Mapping[str, Any]) -> Instance:
         discount_rate=formula("discount_rate"),
         assume=_assumptions(fields.get("assume", ()), given),
     )
+    _require_variables(form, given)
     instance = with_values(Instance(form, {}), given)
     _ = instance.valued  # Values that break a formula are refused now, not at the first use.
     return instance
@@ -91,7 +95,7 @@ def number(field: str, value: object) -> sp.Expr:
     """An exact number, from a number or from text such as "4/5"."""
     try:
         if not isinstance(value, str | sp.Basic):
-            return rational(value)
+            return rational(value[()] if isinstance(value, np.ndarray) else value)
         result = parse_formula(value)
         if not result.is_number:
             raise ModelError(f"{quoted(value)} is not a number.")
@@ -111,13 +115,42 @@ def _range(fields: Mapping[str, Any], variable: sp.Symbol, given: Collection[str
         raise ModelError(f"{keys[0]} must be a pair (low, high), not {quoted(ends)}.")
     low, high = ends
     words = ("inf", "+inf", "infinity", "oo", "∞")
-    endless = high.strip().lower() in words if isinstance(high, str) else high in (None, math.inf)
+    endless = (
+        high.strip().lower() in words
+        if isinstance(high, str)
+        else high is None or _is_infinite(high)
+    )
     with about(keys[0]):
         return Range(
             PRICE if keys[0] == "price_range" else RATE,
             sp.S.Zero if low is None else parse_formula(low, None, given),
             sp.oo if endless else parse_formula(high, None, given),
         )
+
+
+def _is_infinite(value: object) -> bool:
+    return isinstance(value, float | Real | sp.Basic) and value == math.inf
+
+
+def _require_variables(form: Form, given: Collection[str]) -> None:
+    """Refuse a formula that lacks its variable and has a name that looks like it, as in a - bp."""
+    formulas = dict(form.formulas())
+    fields = ((form.curve_field, form.variable), ("volatility", RATE), ("order_cost", LEVEL))
+    for field, variable in fields:
+        spellings = [name for name, symbol in VARIABLES.items() if symbol == variable]
+        unset = sorted(s.name for s in formulas[field].free_symbols if s.name not in given)
+        for name, spelling in product(() if formulas[field].has(variable) else unset, spellings):
+            factor = name.removesuffix(spelling)
+            if name.lower() == spelling.lower():
+                meant = spelling
+            elif factor != name and (len(factor) == 1 or factor in given):
+                meant = f"{factor}*{spelling}"
+            else:
+                continue
+            raise ModelError(
+                f"{field}: the formula does not depend on {variable}, and {name} has no value. "
+                f"Did you mean {meant}?"
+            )
 
 
 def _assumptions(assume: object, given: Collection[str]) -> tuple[sp.Basic, ...]:

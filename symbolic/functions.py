@@ -51,6 +51,7 @@ _UNARY: dict[str, Maker] = {f.__name__.lower(): partial(build, f) for f in (*SMO
     "asech": _of_reciprocal(sp.acosh),
     "acsch": _of_reciprocal(sp.asinh),
     "lambert_w": sp.LambertW,
+    "normcdf": lambda argument: build(sp.erfc, -argument / sp.sqrt(2)) / 2,
 }
 _INVERSES = ("sin", "cos", "tan", "cot", "sinh", "cosh", "tanh")
 

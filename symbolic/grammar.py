@@ -2,6 +2,7 @@
 
 import re
 from functools import cache
+from unicodedata import normalize
 
 from lark import Lark, Tree, UnexpectedCharacters, UnexpectedInput, UnexpectedToken
 
@@ -45,18 +46,23 @@ NAME: /{NAME}/
 %ignore " "
 """
 
+_ITALICS, _FULL_WIDTH = range(0x1D400, 0x1D800), range(0xFF01, 0xFF5F)
+
 # One character for one, so that an error's position holds for the text as it was typed.
 _LOOK_ALIKES = str.maketrans(
     dict.fromkeys("−–—‐‑‒﹣－", "-")
     | dict.fromkeys("·×⋅∙•∗", "*")
     | dict.fromkeys("÷∕⁄", "/")
     | dict.fromkeys("\t\n\r\u00a0\u2002\u2003\u2007\u2009\u200a\u200b\u202f\ufeff", " ")
-    | {"µ": "μ", "𝜆": "λ", "ℯ": "e", "（": "(", "）": ")", "＋": "+", "⟦": "?", "⟧": "?"}
+    | {chr(code): normalize("NFKC", chr(code)) for code in (*_ITALICS, *_FULL_WIDTH)}
+    | {"µ": "μ", "ℯ": "e", "ℎ": "h", "⟦": "?", "⟧": "?"}
 )
 
 DECIMAL_COMMA = "Write decimals with a point (0.4), and thousands without a separator (1000)."
 _HINTS = {
     ",": f"a comma is ambiguous here. {DECIMAL_COMMA}",
+    ".": "a function is written without its module, as exp(-p), and a decimal as 0.5.",
+    **dict.fromkeys("¼½¾", "write a fraction with a slash, in brackets: (1/2)."),
     "%": "write a percentage as a fraction, such as 0.05 for 5%.",
     "=": "give the right-hand side alone, and compare with <, <=, > or >=.",
     "\\": "LaTeX commands are not read. Write exp(-p/12) or sqrt(lambda).",
@@ -92,6 +98,10 @@ def syntax_tree(text: str) -> Tree:
     text = _paired_bars(plain(text))
     if not text.strip():
         raise ModelError("the formula is empty.")
+    if choice := re.search(r"\bif\b", text, re.IGNORECASE):
+        raise FormulaError(
+            "write cases as Piecewise((50 - p, p < 30), (20, True)).", choice.start()
+        )
     try:
         tree = _parser().parse(text)
     except UnexpectedInput as error:
@@ -128,6 +138,8 @@ def _explained(error: UnexpectedInput, text: str) -> FormulaError:
     position = error.pos_in_stream or 0
     found = text[position] if isinstance(error, UnexpectedCharacters) else str(error.token)  # type: ignore[attr-defined]
     found = "|" if found in "⟦⟧∨" else found
+    if found == "," and re.search("[<>≤≥]", text[:position]):
+        return FormulaError("join comparisons with 'and', or list them one by one.", position)
     return FormulaError(_HINTS.get(found, f"{found!r} is not expected here."), position)
 
 

@@ -21,6 +21,11 @@ from pricecycle.symbolic.notation import VARIABLES, parameter
 _CONSTANTS = {"e": sp.E, "pi": sp.pi, "π": sp.pi, "True": sp.true, "true": sp.true}
 _RELATIONS = {"<": sp.Lt, "<=": sp.Le, "≤": sp.Le, ">": sp.Gt, ">=": sp.Ge, "≥": sp.Ge}
 _RAISED = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
+_LOOKS_LIKE_A_FUNCTION = {
+    "W": "Lambert's function is written LambertW.",
+    **dict.fromkeys(("Phi", "phi", "Φ", "φ"), "the normal distribution function is normcdf."),
+    **dict.fromkeys(("gamma", "Gamma", "Γ"), "the gamma function is not available."),
+}
 _GREEK = re.compile(
     "(alpha|beta|gamma|delta|epsilon|eta|theta|kappa|lambda|mu|nu|xi|rho|sigma|tau|phi|psi|omega"
     r"|[^\W\d])(_\w+|\d*)",
@@ -242,6 +247,8 @@ class _TextReader:
         group = following.children[0] if following.data == "power" else following
         if group.data != "group" or name in _CONSTANTS:
             return False
+        if name in _LOOKS_LIKE_A_FUNCTION:
+            raise _fault(f"{_LOOKS_LIKE_A_FUNCTION[name]} To multiply by {name}, write a *.", node)
         if self._holds_only_the_variable(group) and not suggestion(name, SPELLINGS):
             return True
         if _GREEK.fullmatch(name):
@@ -261,6 +268,8 @@ class _TextReader:
         leading = right.children[0] if right.data == "power" else right
         if leading.data == "number":
             raise _fault(f"an operator is missing before this number. {DECIMAL_COMMA}", right)
+        if left.data == "number" and re.match(r"[eE][-+]", self.text[left.meta.end_pos :]):
+            raise _fault("this e is ambiguous. Write 2e-3, 2*e^(-p) or 2*e - p.", right)
         tail = _last_operand(left)
         if tail is left or tail.data not in ("name", "number") or leading.data != "name":
             return
@@ -324,7 +333,9 @@ class _TextReader:
 
     def _name(self, _: Any, name: str) -> sp.Basic:
         if name.lower() in SPELLINGS and name not in self.scope.given:
-            raise ModelError(f"the function {name} needs an argument in brackets.")
+            raise ModelError(
+                f"the function {name} needs its argument next: {name}(p), or {name}(p)^2."
+            )
         return self.scope.meaning(str(name))
 
 

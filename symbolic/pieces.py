@@ -42,7 +42,7 @@ def each_piece(expr: sp.Expr, variable: sp.Symbol, low: Point, high: Point) -> I
         if not pending:
             return
         piece, cleared = pending.pop()
-        test = None if piece.branch is None else _next_test(piece.branch, cleared)
+        test = None if piece.branch is None else next_test(piece.branch, cleared)
         if test is None:
             yield piece
             continue
@@ -80,12 +80,12 @@ def settled_chart(
 Test = tuple[sp.Basic, sp.Expr, Callable[[int], sp.Basic]]
 
 
-def _next_test(expr: sp.Basic, cleared: frozenset[sp.Expr]) -> Test | None:
+def next_test(expr: sp.Basic, cleared: frozenset[sp.Expr]) -> Test | None:
     """The innermost part that hangs on a sign: (part, whose sign, what the part is for each)."""
     # A case of a Piecewise need not be real where it does not apply, so conditions come first.
     inner = [case.cond for case in expr.args] if isinstance(expr, sp.Piecewise) else expr.args
     for argument in inner:
-        if test := _next_test(argument, cleared):
+        if test := next_test(argument, cleared):
             return test
     if isinstance(expr, Relational):
         return expr, expr.lhs - expr.rhs, lambda sign: expr.func(sign, 0)

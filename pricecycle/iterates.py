@@ -1,0 +1,80 @@
+"""Solves by the paper's own algorithm, and keeps its iterates."""
+
+import math
+from dataclasses import asdict, astuple, dataclass, fields, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pricecycle.fields import number
+from pricecycle.numeric.arcs import Imprecise
+from pricecycle.numeric.arithmetic import FLOAT
+from pricecycle.numeric.fractional import Iterate, fractional_programming
+from pricecycle.numeric.precision import global_optimum, polished
+from pricecycle.numeric.problem import Problem, compared
+from pricecycle.numeric.search import Search
+from pricecycle.options import require_base_model
+from pricecycle.report import Block, Heading, Table
+from pricecycle.solution import Solution
+from pricecycle.solving import presented
+from pricecycle.symbolic import limits
+from pricecycle.symbolic.errors import ModelError, NoOptimumError, PricecycleError, quoted
+
+if TYPE_CHECKING:
+    from pricecycle.model import Model
+
+
+@dataclass(frozen=True, repr=False)
+class IteratedSolution(Solution):
+    """A solution with the `iterates` of the paper's algorithm."""
+
+    iterates: tuple[Iterate, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"iterates": [asdict(iterate) for iterate in self.iterates]}
+
+    def _report(self) -> list[Block]:
+        header = ("Guess", "Order up to", "Surplus", "Profit", "Sweeps")
+        table = Table(header, [astuple(iterate) for iterate in self.iterates])
+        return [*super()._report(), Heading("Iterates"), table]
+
+
+def solve_fractional(model: "Model", problem: Problem, start: Any, digits: int | None) -> Solution:
+    """From the level `start` and its best prices. The global search then grades the result."""
+    require_base_model(model._instance, "method='fractional'")
+    if problem.free_segments or problem.n_prices > limits.SCANNED_PRICES:
+        raise ModelError(
+            f"method='fractional' needs equal segments, and at most {limits.SCANNED_PRICES} prices."
+        )
+    level = None if start is None else number("start", start)
+    if level is not None and (problem.level is not None or not level.is_positive):
+        raise ModelError(
+            f"start must be a positive level S, and order_up_to left open. It is {quoted(start)}."
+        )
+    best = global_optimum(problem, digits)
+    with np.errstate(all="ignore"):
+        try:
+            search = Search(problem, FLOAT)
+            first = FLOAT.number(level or problem.level or search.start.level)
+            guess = search.start.profit if level is None else _profit_at(problem, level)
+            found, iterates = fractional_programming(
+                search.cycle, search.cycle.respond(first, guess)
+            )
+        except Imprecise:
+            raise PricecycleError(
+                "method='fractional' needs formulas that floats can hold."
+            ) from None
+        if not found.profit > search.cycle.floor or not found.level:
+            raise NoOptimumError("From this start the algorithm lets sales or orders shrink away.")
+        outcome = search.outcome(found, math.inf, None)
+        outcome = compared(polished(problem, outcome, digits) if digits else outcome, best)
+    solution = presented(model, outcome, problem, digits)
+    attributes = {field.name: getattr(solution, field.name) for field in fields(Solution)}
+    return IteratedSolution(**attributes, iterates=tuple(iterates))
+
+
+def _profit_at(problem: Problem, level: Any) -> float:
+    try:
+        return float(global_optimum(replace(problem, level=level)).profit)
+    except NoOptimumError:
+        return -math.inf  # The first guess is then the profit of stopping.

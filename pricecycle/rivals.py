@@ -1,0 +1,135 @@
+"""The policies that compete with the global optimum: stationary points and local optima."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, replace
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
+
+import numpy as np
+
+from pricecycle.numeric import landscape
+from pricecycle.numeric.arcs import Imprecise
+from pricecycle.numeric.precision import global_optimum
+from pricecycle.numeric.problem import Outcome, Problem, compared
+from pricecycle.options import posed, require_base_model
+from pricecycle.report import Block, Displayed, Heading, Paragraph, Table
+from pricecycle.solution import Solution
+from pricecycle.solving import presented
+from pricecycle.symbolic import limits
+from pricecycle.symbolic.errors import NoOptimumError, PricecycleError
+
+if TYPE_CHECKING:
+    from pricecycle.model import Model
+
+Item = TypeVar("Item")
+
+_SCANNED = "They were found by a fine scan, which is no proof that there are no others."
+
+
+@dataclass(frozen=True)
+class StationaryPoint:
+    """A single price and a level at which both conditions (12) hold.
+
+    A saddle is a maximum in S, and a minimum along the best S for each price.
+    """
+
+    price: float
+    rate: float
+    order_up_to: float
+    profit: float
+    kind: Literal["global maximum", "local maximum", "saddle"]
+
+
+@dataclass(frozen=True, repr=False)
+class _Listing(Displayed, Sequence[Item]):
+    items: tuple[Item, ...]
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.items[index]
+
+    def __len__(self) -> int:
+        return len(self.items)
+
+
+class StationaryPoints(_Listing[StationaryPoint]):
+    """A sequence of `StationaryPoint`, by rising demand rate."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"stationary_points": [asdict(point) for point in self]}
+
+    def _report(self) -> list[Block]:
+        header = ("Price", "Demand rate", "Order up to", "Profit", "Kind")
+        rows = [tuple(asdict(point).values()) for point in self]
+        return [
+            Heading("Stationary points for one price"),
+            Table(header, rows),
+            Paragraph(_SCANNED),
+        ]
+
+
+class LocalOptima(_Listing[Solution]):
+    """A sequence of `Solution`, best first."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"local_optima": [solution.to_dict() for solution in self]}
+
+    def _report(self) -> list[Block]:
+        header = ("Profit", "Order up to", "First price", "Last price", "Status")
+        rows = [(s.profit, s.order_up_to, s.prices[0], s.prices[-1], s.status) for s in self]
+        return [Heading("Local optima"), Table(header, rows), Paragraph(_SCANNED)]
+
+
+def stationary_points(model: "Model") -> StationaryPoints:
+    """See `Model.stationary_points`."""
+    require_base_model(model._instance, "the list of stationary points")
+    problem, points = posed(model._instance), []
+    with _in_floats():
+        best = _best(problem)
+        for policy, is_maximum in landscape.stationary_policies(problem):
+            proved = best and best.upper_bound - policy.profit <= 1e-9 * abs(policy.profit)
+            maximum: Any = "global maximum" if proved else "local maximum"
+            values = (policy.prices.price[0], 1 / policy.mean_time, policy.level, policy.profit)
+            price, rate, level, profit = map(float, values)
+            points.append(
+                StationaryPoint(price, rate, level, profit, maximum if is_maximum else "saddle")
+            )
+    return StationaryPoints(tuple(sorted(points, key=lambda point: point.rate)))
+
+
+def local_optima(model: "Model", n_prices: int) -> LocalOptima:
+    """See `Model.local_optima`."""
+    require_base_model(model._instance, "the list of local optima")
+    count = limits.whole_number("n_prices", n_prices, 1, limits.SCANNED_PRICES)
+    problem = posed(model._instance, count)
+    with _in_floats():
+        best = _best(problem)
+        found = [best] if best else []
+        for outcome in landscape.local_optima(problem):
+            if not any(_alike(outcome, other) for other in found):
+                found.append(compared(replace(outcome, upper_bound=math.inf), best))
+    found.sort(key=lambda outcome: -outcome.profit)
+    return LocalOptima(tuple(presented(model, outcome, problem) for outcome in found))
+
+
+def _best(problem: Problem) -> Outcome | None:
+    try:
+        return global_optimum(problem)
+    except NoOptimumError:
+        return None
+
+
+def _alike(first: Outcome, second: Outcome) -> bool:
+    pair = (np.append(outcome.prices, outcome.level).astype(float) for outcome in (first, second))
+    return np.allclose(*pair, rtol=1e-6, atol=0)
+
+
+@contextmanager
+def _in_floats() -> Iterator[None]:
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except Imprecise:
+        raise PricecycleError(
+            "The formulas overflow or cancel too badly for a scan in floats. Rescale or rewrite them."
+        ) from None

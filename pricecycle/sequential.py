@@ -1,0 +1,139 @@
+"""The sequential scheme (13): set the price to maximise revenue, and only then choose the stock."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import sympy as sp
+
+from pricecycle.numerals import json_number, numeral
+from pricecycle.numeric.precision import global_optimum
+from pricecycle.numeric.problem import Outcome, Problem, compared
+from pricecycle.options import digit_count, posed, require_base_model
+from pricecycle.report import Block, Displayed, Heading, Paragraph, Table
+from pricecycle.solution import Number, Solution
+from pricecycle.solving import for_users, presented
+from pricecycle.symbolic import economics
+from pricecycle.symbolic.errors import NoOptimumError
+from pricecycle.symbolic.exact import substitute
+from pricecycle.symbolic.form import Form
+from pricecycle.symbolic.notation import LEVEL, RATE
+
+if TYPE_CHECKING:
+    from pricecycle.model import Model
+
+_FIGURES = ("profit_lost", "share_lost", "price_error", "stock_error", "threshold")
+
+
+@dataclass(frozen=True, repr=False)
+class SequentialComparison(Displayed):
+    """The sequential scheme beside the joint optimum.
+
+    Attributes:
+        sequential: The price that maximises revenue, with its best S.
+        joint: The joint optimum.
+        profit_lost: The difference in profit.
+        share_lost: That, as a share of the joint profit. None unless that is positive.
+        price_error: The sequential price relative to the joint (mean) price, less 1.
+        stock_error: The same for S.
+        threshold: σ*, the constant volatility at which the scheme meets the joint conditions for
+            one price. None unless the volatility is constant and the price is off its bounds.
+    """
+
+    sequential: Solution
+    joint: Solution
+    profit_lost: Number
+    share_lost: Number | None
+    price_error: Number
+    stock_error: Number
+    threshold: Number | None
+
+    def to_dict(self) -> dict[str, Any]:
+        figures = {name: getattr(self, name) for name in _FIGURES}
+        return {"sequential": self.sequential.to_dict(), "joint": self.joint.to_dict()} | {
+            name: None if value is None else json_number(value, self.joint.digits)
+            for name, value in figures.items()
+        }
+
+    def _report(self) -> list[Block]:
+        one, both = self.sequential, self.joint
+        lost = None if self.share_lost is None else -self.share_lost
+        rows = (
+            ("Price", one.prices[0], _mean(both.prices), self.price_error),
+            ("Order up to", one.order_up_to, both.order_up_to, self.stock_error),
+            ("Profit", one.profit, both.profit, lost),
+        )
+        cells = [(*row, "" if error is None else f"{float(error):+.1%}") for *row, error in rows]
+        blocks: list[Block] = [
+            Heading("Price first, then stock"),
+            Table(("", "Sequential", "Joint", "Error"), cells),
+        ]
+        if self.threshold is not None:
+            threshold = numeral(self.threshold, both.digits or 7)
+            blocks.append(
+                Paragraph(
+                    f"The scheme meets the joint conditions for one price at a volatility of "
+                    f"{threshold}. Below that, a higher price would earn more, and above it a lower."
+                )
+            )
+        return blocks if both.status == "optimal" else [*blocks, Paragraph(both.reason)]
+
+
+def sequential(model: "Model", n_prices: Any, digits: Any) -> SequentialComparison:
+    """See `Model.sequential`."""
+    require_base_model(model._instance, "the sequential scheme")
+    digits = digit_count(digits)
+    problem = posed(model._instance, n_prices, digits=digits)
+    joint = global_optimum(problem, digits)
+    sales = _most_revenue(problem.form, digits)
+    priced = Problem(problem.form, prices=(_exact(sales.prices[0]),))
+    scheme = compared(global_optimum(priced, digits), joint)
+    if scheme.doubt:
+        scheme = replace(scheme, doubt="The price maximises revenue, and not profit.")
+    number = joint.arithmetic.number
+    lost = max(joint.profit - number(scheme.profit), 0)
+    mean_price = (joint.prices * joint.quantities).sum() / joint.level
+    figures = (
+        lost,
+        lost / joint.profit if joint.profit > 0 else None,
+        number(scheme.prices[0]) / mean_price - 1 if mean_price else math.inf,
+        number(scheme.level) / joint.level - 1,
+        _threshold(problem.form, scheme) if sales.interior else None,
+    )
+    return SequentialComparison(
+        presented(model, scheme, priced, digits),
+        presented(model, joint, problem, digits),
+        *(None if f is None else for_users(f, joint.arithmetic, digits) for f in figures),
+    )
+
+
+def _most_revenue(form: Form, digits: int | None) -> Outcome:
+    """Revenue is the profit of the same model without costs."""
+    zero = sp.S.Zero
+    free = replace(form, volatility=zero, order_cost=zero, holding_cost=zero)
+    try:
+        return global_optimum(Problem(free, level=sp.S.One), digits)
+    except NoOptimumError:
+        raise NoOptimumError(
+            "No price maximises revenue, so the sequential scheme has none to start from. "
+            f"Give a {form.range.field} with both ends."
+        ) from None
+
+
+def _threshold(form: Form, scheme: Outcome) -> Any:
+    """With r′ = 0, condition (12) holds where the noise saved by selling faster equals a(S)."""
+    if form.volatility.has(RATE):
+        return None
+    saved = replace(form, volatility=sp.S.One).in_rate(-economics.noise_cost().diff(RATE))
+    point = {RATE: _exact(scheme.rates[0]), LEVEL: _exact(scheme.level)}
+    arithmetic = scheme.arithmetic
+    variance = arithmetic.number(substitute(form.average_cost / saved, point))
+    return arithmetic.functions["sqrt"](variance)
+
+
+def _exact(value: Any) -> sp.Rational:
+    return sp.Rational(value if isinstance(value, float) else sp.Float(value, value.context.dps))
+
+
+def _mean(values: tuple[Number, ...]) -> Number:
+    return sum(values) / len(values)
