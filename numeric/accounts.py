@@ -1,5 +1,6 @@
 """Splits what a policy earns into revenue and each kind of cost."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -27,12 +28,13 @@ def period_of(form: Form) -> Period:
     return economics.average_period()
 
 
-def profit_parts(form: Form, values: tuple[Any, ...], outcome: Outcome) -> dict[str, Any]:
+def profit_parts(form: Form, values: Sequence[Any], outcome: Outcome) -> dict[str, Any]:
     """`PARTS`, for `values` of the form's parameters in the outcome's arithmetic."""
     periods, order = (bind(*values) for bind in _compiled(form, outcome.arithmetic))
     *flows, duration, survival = periods(
         outcome.prices, outcome.rates, outcome.quantities, outcome.ends
     )
+    blank = outcome.ends * 0
     if form.discount_rate is None:
         total = np.add.reduce
         length = total(duration)
@@ -43,9 +45,7 @@ def profit_parts(form: Form, values: tuple[Any, ...], outcome: Outcome) -> dict[
             return np.add.reduce(reached * flow)
 
         length = total(duration) * order(outcome.level)[1]
-    revenue, holding, backlog, noise = (
-        total(flow) / length if np.ndim(flow) else flow * length * 0 for flow in flows
-    )
+    revenue, holding, backlog, noise = (total(flow + blank) / length for flow in flows)
     ordering = order(outcome.level - outcome.reorder_point)[0] / length
     return dict(zip(PARTS, (revenue, ordering, holding, backlog, noise), strict=True))
 

@@ -13,7 +13,7 @@ from pricecycle.numeric.rules import Rule
 from pricecycle.symbolic.errors import NoOptimumError
 
 _STEPS = 200
-_EXTREME = 1e250
+_EXTREME = 1e100
 
 
 @dataclass(frozen=True)
@@ -95,8 +95,8 @@ class Cycle:
             trial = self.respond(self._next_level(best), best.profit)
             if trial.profit < best.profit - best.error - trial.error:
                 trial = self.respond(best.level, best.profit)
+            _require_moderate(best, trial)
             best = trial
-            self._require_moderate(best)
         return best
 
     def _next_level(self, candidate: Candidate) -> Any:
@@ -107,9 +107,10 @@ class Cycle:
         newton = asked + pull / (1 - in_level) if in_level < 1 else level + 8 * (level - asked)
         return min(max(newton, level / 4), level * 4)
 
-    def _require_moderate(self, candidate: Candidate) -> None:
-        if candidate.profit < _EXTREME or candidate.prices.time.min() * _EXTREME > 1e100:
-            return
+
+def _require_moderate(before: Candidate, after: Candidate) -> None:
+    """Stop a climb that is still gaining fast at a profit and a demand rate beyond all use."""
+    if after.profit > max(_EXTREME, 1.1 * before.profit) and after.mean_time * _EXTREME < 1:
         raise NoOptimumError(
             "Profit grows without limit as the price falls and the demand rate grows. "
             "Give a price_range or a rate_range."

@@ -130,8 +130,8 @@ class _Writer:
         return self._line("{} / {}" if self._arithmetic is FLOAT else "divide({}, {})", top, bottom)
 
     def _fresh(self, expr: sp.Basic) -> _Term:
-        if expr in (sp.true, sp.false):
-            return _Term(str(bool(expr)))
+        if expr is sp.true or expr is sp.false:
+            return _Term(f"np.{bool(expr)}_")
         if expr.is_Symbol:
             raise KeyError(f"{expr} is neither an argument nor a parameter")
         if expr.is_Atom or (not expr.free_symbols and not expr.has(sp.Piecewise)):

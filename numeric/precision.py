@@ -27,17 +27,22 @@ def global_optimum(problem: Problem, digits: int | None = None) -> Outcome:
     with np.errstate(all="ignore"):
         if digits is None:
             return _first_that_closes(problem, (None, *_FALLBACK_DIGITS), GAP)
-
-        def polish(arithmetic: Arithmetic, rough: Outcome) -> Outcome:
-            search = Search(problem, arithmetic, arithmetic.number(10) ** -(digits + 2))
-            best = search.polish(rough.level, rough.profit)
-            return search.outcome(best, arithmetic.number(rough.upper_bound), rough.doubt)
-
         if problem.n_prices > _MOST_SHARP_PRICES:
-            return to_digits(global_optimum(problem), digits, polish)
+            return polished(problem, global_optimum(problem), digits)
         sharp = min(max(digits + 2, 10), _SHARPEST_DIGITS)
         ladder = tuple(sharp + guard for guard in _GUARD_DIGITS)
-        return to_digits(_first_that_closes(problem, ladder, 10.0**-sharp), digits, polish)
+        return polished(problem, _first_that_closes(problem, ladder, 10.0**-sharp), digits)
+
+
+def polished(problem: Problem, outcome: Outcome, digits: int) -> Outcome:
+    """The local optimum at `outcome` to `digits`, with the same standing."""
+
+    def polish(arithmetic: Arithmetic, rough: Outcome) -> Outcome:
+        search = Search(problem, arithmetic, arithmetic.number(10) ** -(digits + 2))
+        best = search.polish(rough.level, rough.profit)
+        return search.outcome(best, arithmetic.number(rough.upper_bound), rough.doubt)
+
+    return to_digits(outcome, digits, polish)
 
 
 def to_digits(rough: Outcome, digits: int, polish: Polish) -> Outcome:

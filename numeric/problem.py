@@ -1,6 +1,6 @@
 """What is asked of a solver, and what it answers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import sympy as sp
@@ -48,7 +48,7 @@ class Problem:
 class Outcome:
     """A policy and its standing. For N = ∞, the periods are the nodes of a quadrature rule.
 
-    Each period sells `quantities` at `prices`, down to `ends`. `doubt` says why the policy is not
+    Each period sells `quantities` (which may be one number) at `prices`, down to `ends`. `doubt` says why the policy is not
     proved optimal, and is None if it is.
     """
 
@@ -63,3 +63,15 @@ class Outcome:
     quantities: Array
     ends: Array
     notes: tuple[str, ...] = ()
+    interior: bool = True  # Whether every price is a stationary point, off all bounds and kinks.
+
+
+def compared(outcome: Outcome, best: Outcome | None) -> Outcome:
+    """`outcome` with the bound of the global search, and the standing that this gives it."""
+    if best is None:
+        return replace(outcome, doubt="This is a local optimum, and there is no global one.")
+    bound = outcome.arithmetic.number(best.upper_bound)
+    doubt = best.doubt
+    if doubt is None and bound - outcome.profit > 2 * GAP * abs(outcome.profit):
+        doubt = f"This is a local optimum. The global one earns {float(best.profit):.10g}."
+    return replace(outcome, upper_bound=bound, doubt=doubt)

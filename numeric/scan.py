@@ -44,6 +44,7 @@ class Start:
     level: float = 1.0
     profit: float = 0.0
     revenue: float = 1.0
+    time: float = 1.0
 
 
 def rough_start(prices: Survey, orders: Survey, holding: float, idle: float) -> Start:
@@ -62,4 +63,4 @@ def rough_start(prices: Survey, orders: Survey, holding: float, idle: float) -> 
     row, column = np.unravel_index(
         np.argmax(np.where(np.isfinite(merit), merit, -np.inf)), merit.shape
     )
-    return Start(level[column], profits[row, column], revenue[row, 0] or 1.0)
+    return Start(level[column], profits[row, column], revenue[row, 0] or 1.0, time[row, 0])

@@ -20,6 +20,7 @@ from pricecycle.symbolic.balls import precision
 from pricecycle.symbolic.errors import NoOptimumError
 from pricecycle.symbolic.growth import large_orders_lose
 from pricecycle.symbolic.notation import RATE
+from pricecycle.symbolic.surveys import Survey
 
 _CLIMBS = 100
 _IDLE_GAP = 1e-12  # Of revenue: how far above the profit of stopping a policy must be to count.
@@ -35,7 +36,7 @@ class Search:
         self.problem, self.arithmetic, self._gap = problem, arithmetic, gap
         prices, orders = problem.price_survey(arithmetic), problem.order_survey(arithmetic)
         holding = arithmetic.number(problem.form.holding_cost)
-        self._idle = self._idle_profit(prices.idle, holding)
+        self._idle = idle_profit(problem, prices, arithmetic)
         self.start: Start = rough_start(prices, orders, float(holding), float(self._idle))
         floor = self._idle
         if floor > -math.inf:
@@ -78,7 +79,7 @@ class Search:
     def outcome(self, best: Candidate, bound: Any, doubt: str | None) -> Outcome:
         rule, level = best.rule, best.level * self._inside(best.order)[0]
         prices, rates = self.schedule(best.prices)
-        notes = ()
+        notes: tuple[str, ...] = ()
         if best.prices.side.any() or best.order.side.any():
             notes = (
                 "The best value is approached at a jump, so the policy stops just short of it.",
@@ -86,6 +87,7 @@ class Search:
         return Outcome(
             *(self.arithmetic, best.profit, bound, doubt, level, level * 0, prices, rates),
             *(level * rule.masses, level * (rule.shares - rule.masses / 2), notes),
+            interior=bool((best.prices.source >= 0).all()),
         )
 
     def schedule(self, choice: Choice) -> tuple[Array, Array]:
@@ -107,18 +109,6 @@ class Search:
         assert isinstance(self.cycle.prices, Envelope)
         self._fineness += 1
         self.cycle = replace(self.cycle, rule=Quadrature(self.cycle.prices, self._fineness))
-
-    def _idle_profit(self, limit: Any, holding: Any) -> Any:
-        """The profit that is approached as sales stop in the last segment, or −∞."""
-        if limit is not None and limit.low > 0 and not limit.low.is_finite():
-            raise NoOptimumError(
-                "Profit grows without limit as the price rises, because revenue does. "
-                f"Give a {self.problem.form.range.field} that bounds the price."
-            )
-        if limit is None or not limit.high.is_finite():
-            return -math.inf
-        level = self.arithmetic.number(self.problem.level or 0)
-        return self.arithmetic.number(limit.high) - holding * level / (2 * self.problem.n_prices)
 
     def _first_candidate(self) -> Candidate:
         number = self.arithmetic.number
@@ -169,7 +159,9 @@ class Search:
         rule = best.rule
         if self.problem.n_prices == math.inf:
             rule, incumbent = self._upper_rule(best, room), incumbent + room / 2
-        finest = (room / (cycle.holding * centre)) ** 0.5 if best.profit > cycle.floor else 1
+        finest = 1
+        if best.profit > cycle.floor and cycle.holding:
+            finest = (room / (cycle.holding * centre)) ** 0.5
         return Certificate(cycle, rule, incumbent, bound, self._far_tail).challenger(centre, finest)
 
     def _upper_rule(self, best: Candidate, room: Any) -> Rule:
@@ -215,3 +207,17 @@ class Search:
                 f"as the price grows without limit. {advice}"
             )
         return f"No price makes a profit, and the loss is least as sales stop. {advice}"
+
+
+def idle_profit(problem: Problem, prices: Survey, arithmetic: Arithmetic) -> Any:
+    """The profit that is approached as sales stop in the last segment, or −∞."""
+    limit = prices.idle
+    if limit is not None and limit.low > 0 and not limit.low.is_finite():
+        raise NoOptimumError(
+            "Profit grows without limit as the price rises, because revenue does. "
+            f"Give a {problem.form.range.field} that bounds the price."
+        )
+    if limit is None or not limit.high.is_finite():
+        return -math.inf
+    held = arithmetic.number(problem.form.holding_cost * (problem.level or 0))
+    return arithmetic.number(limit.high) - held / (2 * problem.n_prices)

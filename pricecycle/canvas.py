@@ -47,10 +47,10 @@ def next_style(ax: "Axes") -> dict[str, Any]:
     return {"color": COLOURS[used % len(COLOURS)], "linestyle": _DASHES[used % len(_DASHES)]}
 
 
-def finished(ax: "Axes", title: str | None = None) -> "Axes":
+def finished(ax: "Axes", title: str | None = None, legend: Any = "best") -> "Axes":
     """`ax` with its legend and title, in which users' text stays text."""
     if ax.get_legend_handles_labels()[0]:
-        for entry in ax.legend(fontsize="small", framealpha=0.85).get_texts():
+        for entry in ax.legend(loc=legend, fontsize="small", framealpha=0.85).get_texts():
             entry.set_parse_math(False)
     if title:
         ax.set_title(printable(title), parse_math=False, fontsize="medium")

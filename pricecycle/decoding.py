@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,15 +19,15 @@ _MARKS = (
 )
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _WESTERN = "cp1252"
+_STRAY = re.compile("[\udc80-\udcff]")  # Stands for a byte that is not UTF-8.
 
 
 @dataclass(frozen=True)
 class TextFile:
-    """A file's text. `guessed` says that nothing in the file or the call named its code page."""
+    """A file's text. `guessed` says that it was not Unicode, and was taken for Windows-1252."""
 
     text: str
-    encoding: str
-    guessed: bool = False
+    guessed: bool
 
 
 def read_text(path: FilePath, most_bytes: int, encoding: str | None = None) -> TextFile:
@@ -36,22 +37,31 @@ def read_text(path: FilePath, most_bytes: int, encoding: str | None = None) -> T
         raise ModelError("this is a workbook or an archive. Save it as text, such as CSV.")
     known = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
     known = known or _unmarked_utf16(data)
-    for candidate in [known] if known else ["utf-8", _WESTERN]:
-        try:
-            text = data.decode(candidate)
-        except LookupError:
-            raise ModelError(f"there is no text encoding {quoted(candidate)}.") from None
-        except ValueError:
-            continue
-        # Some programs write the mark twice, pad with NUL, or end with Ctrl-Z as DOS did.
-        text = text.lstrip("\ufeff").rstrip("\0\x1a")
-        if "\0" in text:
-            raise ModelError("this is not a text file.")
-        return TextFile(text, candidate, guessed=not known and candidate == _WESTERN)
-    raise ModelError(
-        f"this is not text in {known or 'UTF-8, UTF-16 or Windows-1252'}. "
-        "Save it as UTF-8, or name its encoding."
-    )
+    try:
+        text, guessed = (data.decode(known), False) if known else _unmarked(data)
+    except LookupError:
+        raise ModelError(f"there is no text encoding {quoted(known)}.") from None
+    except ValueError:
+        raise ModelError(
+            f"this is not text in {known or 'UTF-8, UTF-16 or Windows-1252'}. "
+            "Save it as UTF-8, or name its encoding."
+        ) from None
+    # Some programs write the mark twice, pad with NUL, or end with Ctrl-Z as DOS did.
+    text = text.lstrip("\ufeff").rstrip("\0\x1a")
+    if "\0" in text:
+        raise ModelError("this is not a text file.")
+    return TextFile(text, guessed)
+
+
+def _unmarked(data: bytes) -> tuple[str, bool]:
+    """UTF-8, Windows-1252, or UTF-8 with a few characters pasted in from that code page."""
+    text = data.decode("utf-8", "surrogateescape")
+    strays = len(_STRAY.findall(text))
+    if not strays:
+        return text, False
+    if len(text) - len(text.encode("ascii", "ignore")) <= 2 * strays:
+        return data.decode(_WESTERN), True
+    return _STRAY.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode(_WESTERN), text), True
 
 
 def _contents(path: FilePath, most_bytes: int) -> bytes:

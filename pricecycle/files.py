@@ -5,6 +5,7 @@ import os
 import re
 import tomllib
 import unicodedata
+import warnings
 from collections.abc import Callable, Mapping
 from decimal import Decimal
 from typing import Any
@@ -35,7 +36,14 @@ def read_model_file(path: FilePath, encoding: str | None = None) -> dict[str, An
         # The one Windows code page that has λ is the Greek, which puts it where the Western has ë.
         if file.guessed and re.search(r"(?<![A-Za-z])ë(?![A-Za-z])", file.text):
             file = read_text(path, MODEL_FILE_BYTES, "cp1253")
-        return _arguments(_toml(unicodedata.normalize("NFC", file.text)))
+        arguments = _arguments(_toml(unicodedata.normalize("NFC", file.text)))
+    if file.guessed and not str(name := arguments.get("name", "")).isascii():
+        warnings.warn(
+            f"The model file is not Unicode, and its name was read as {quoted(name)}. "
+            "If that is wrong, save it as UTF-8.",
+            stacklevel=3,
+        )
+    return arguments
 
 
 def _toml(text: str) -> dict[str, Any]:
@@ -66,6 +74,8 @@ def _mended(line: str) -> str:
 
     A value such as 0,5 thus reaches the formula parser, which says what is wrong with it.
     """
+    if line.startswith("```"):  # Copied from a page with its fence.
+        return ""
     line = plain(line).translate(_TYPOGRAPHY)
     found = _ASSIGNMENT.fullmatch(line)
     if not found:

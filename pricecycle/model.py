@@ -5,11 +5,24 @@ from os import PathLike
 from types import MappingProxyType
 from typing import Any, Literal, NoReturn
 
+import numpy as np
 import sympy as sp
 
 from pricecycle import solving
+from pricecycle.batch import Solutions, solve_many
+from pricecycle.checks import Checks, check
+from pricecycle.derivation import Derivation, derive
 from pricecycle.fields import read_fields, with_values
+from pricecycle.files import read_model_file
+from pricecycle.gain import PricingGain, pricing_gain
+from pricecycle.iterates import solve_fractional
+from pricecycle.options import digit_count, one_of, posed
+from pricecycle.rivals import LocalOptima, StationaryPoints, local_optima, stationary_points
+from pricecycle.sensitivity import Sensitivity, sensitivity
+from pricecycle.sequential import SequentialComparison, sequential
+from pricecycle.simulation import Simulation, simulate
 from pricecycle.solution import Solution
+from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.form import Instance
 
 Formula = str | float | sp.Expr
@@ -93,11 +106,32 @@ class Model:
         return type(self)(**(self._arguments() | fields))
 
     @classmethod
-    def load(cls, path: str | PathLike[str]) -> "Model":
+    def load(cls, path: str | PathLike[str], encoding: str | None = None) -> "Model":
         """Read a TOML file with the same keys as `Model`, and a `[parameters]` table."""
-        from pricecycle.files import read_model_file
+        return cls(**read_model_file(path, encoding))
 
-        return cls(**read_model_file(path))
+    def derive(
+        self,
+        n_prices: int | float | str = 1,
+        variable: Literal["mu", "rate", "price"] | None = None,
+        *,
+        given: Literal["prices", "order_up_to", "menu", "sequential"] | None = None,
+        segments: Literal["equal", "free"] = "equal",
+    ) -> Derivation:
+        """The objective, its conditions and its curvature, in symbols. It needs no values.
+
+        Args:
+            n_prices: N: a number, "N" to leave it open, or `math.inf`.
+            variable: What stands for each price. The default is μ, or the variable that was
+                typed where demand has no closed-form inverse.
+            given: What is not chosen freely.
+            segments: "free" also chooses the stock levels at which the price changes.
+        """
+        return derive(self, n_prices, variable, given=given, segments=segments)
+
+    def check(self) -> Checks:
+        """Prove or refute each part of the paper's three assumptions. It needs no values."""
+        return check(self)
 
     def solve(
         self,
@@ -107,6 +141,9 @@ class Model:
         price_menu: Iterable[Formula] | None = None,
         segments: Literal["equal", "free"] = "equal",
         digits: int | None = None,
+        *,
+        method: Literal["global", "fractional"] = "global",
+        start: Formula | None = None,
     ) -> Solution:
         """The best prices and order-up-to level, with a proved bound on what any policy earns.
 
@@ -117,6 +154,9 @@ class Model:
             price_menu: The only prices that may be charged.
             segments: "free" also chooses the stock levels at which the price changes.
             digits: Return mpmath numbers with this many correct digits.
+            method: "fractional" runs the paper's algorithm (17, 18), which can stop at a local
+                optimum. The solution then has `iterates`.
+            start: The level S from which that algorithm starts.
 
         Raises:
             NoOptimumError: No policy is best.
@@ -126,10 +166,93 @@ class Model:
         >>> round(solution.profit, 4), solution.status
         (437.6245, 'optimal')
         """
-        return solving.solve(self, n_prices, order_up_to, prices, price_menu, segments, digits)
+        method = one_of("method", method, ("global", "fractional"))  # type: ignore[assignment]
+        equal = one_of("segments", segments, ("equal", "free")) == "equal"
+        if start is not None and method == "global":
+            raise ModelError("start is for method='fractional'. The global method needs none.")
+        plain = order_up_to is prices is price_menu is digits is None and equal
+        if plain and method == "global" and (solution := solving.solve_quickly(self, n_prices)):
+            return solution
+        digits = digit_count(digits)
+        problem = posed(
+            self._instance, n_prices, order_up_to, prices, price_menu, not equal, digits
+        )
+        if method == "fractional":
+            return solve_fractional(self, problem, start, digits)
+        return solving.solve(self, problem, digits)
+
+    def sequential(
+        self, n_prices: int | float = 1, digits: int | None = None
+    ) -> SequentialComparison:
+        """Setting the price for revenue and then the stock (13), beside the joint optimum."""
+        return sequential(self, n_prices, digits)
+
+    def pricing_gain(self, n_prices: int, order_up_to: Formula | None = None) -> PricingGain:
+        """What N prices earn over one, beside Theorem 3 (Theorem 2 for a given level) and (15)."""
+        return pricing_gain(self, n_prices, order_up_to)
+
+    def sensitivity(self, n_prices: int = 1) -> Sensitivity:
+        """The derivatives of the optimal profit, S and prices in every parameter."""
+        return sensitivity(self, n_prices)
+
+    def stationary_points(self) -> StationaryPoints:
+        """The stationary points of the single-price problem, classified."""
+        return stationary_points(self)
+
+    def local_optima(self, n_prices: int = 1) -> LocalOptima:
+        """The global optimum and the local ones that compete with it, best first."""
+        return local_optima(self, n_prices)
+
+    def evaluate(
+        self,
+        prices: Iterable[Formula],
+        order_up_to: Formula,
+        reorder_point: Formula = 0,
+        start_levels: Iterable[Formula] | None = None,
+    ) -> Solution:
+        """What a given policy earns. Its segments are equal unless `start_levels` is given."""
+        return solving.evaluate(self, prices, order_up_to, reorder_point, start_levels)
+
+    def simulate(
+        self,
+        solution: Solution,
+        cycles: int = 10_000,
+        seed: "int | np.random.Generator | None" = None,
+        *,
+        path: bool = False,
+        progress: bool | None = None,
+    ) -> Simulation:
+        """Run Brownian demand under a policy, with none of the derived formulas.
+
+        `path` also returns a sample of the stock over time. A progress bar shows on long runs.
+        """
+        return simulate(self, solution, cycles, seed, path=path, progress=progress)
+
+    def solve_many(
+        self,
+        table: Any,
+        n_prices: int = 1,
+        executor: Any = None,
+        *,
+        progress: bool | None = None,
+    ) -> Solutions:
+        """Solve for each row of parameter values. A row that fails gets a message of its own.
+
+        Args:
+            table: A DataFrame, or a mapping from parameter names to arrays that broadcast.
+            n_prices: N.
+            executor: A `concurrent.futures` executor or a Dask client to share the rows out to.
+            progress: Whether to show a progress bar. By default, long runs do.
+        """
+        return solve_many(self, table, n_prices, executor, progress=progress)
 
     def _arguments(self) -> dict[str, Any]:
         return {**self._fields, "parameters": dict(self._instance.values)}
+
+    def __repr__(self) -> str:
+        values = {name: _written(value) for name, value in self._instance.values.items()}
+        arguments = {**self._fields, "parameters": values} if values else self._fields
+        return f"Model({', '.join(f'{key}={value!r}' for key, value in arguments.items())})"
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("A Model is immutable. Use with_parameters or replace.")
@@ -152,8 +275,17 @@ class Model:
 
 def _frozen(value: Any) -> Any:
     """A sequence as a tuple, so that the caller cannot change it afterwards."""
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
     is_sequence = isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping | set)
     return tuple(value) if is_sequence else value
+
+
+def _written(value: sp.Expr) -> int | float | str:
+    """A parameter's value as one would type it."""
+    if value.is_Integer:
+        return int(value)
+    return float(value) if value == sp.Rational(repr(float(value))) else str(value)
 
 
 def _unpickled(arguments: dict[str, Any]) -> Model:

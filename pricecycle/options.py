@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from itertools import islice
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from pricecycle.fields import number
@@ -19,6 +20,10 @@ def price_count(n_prices: Any) -> int | float:
     if isinstance(n_prices, float | sp.Basic) and n_prices == math.inf:
         return math.inf
     return limits.whole_number("n_prices", n_prices, 1, limits.PRICES)
+
+
+def digit_count(digits: Any) -> int | None:
+    return None if digits is None else limits.whole_number("digits", digits, 1, limits.DIGITS)
 
 
 def require_base_model(instance: Instance, what: str) -> None:
@@ -48,12 +53,11 @@ def posed(
     order_up_to: Any = None,
     prices: Any = None,
     price_menu: Any = None,
-    segments: Any = "equal",
+    free: bool = False,
     digits: int | None = None,
 ) -> Problem:
     """The problem that these arguments of `solve` describe."""
     count = price_count(n_prices)
-    free = one_of("segments", segments, ("equal", "free")) == "free"
     instance.require_values()
     form = instance.valued
     if prices is not None and price_menu is not None:
@@ -80,3 +84,23 @@ def posed(
         if applies and most < count < math.inf:
             raise ModelError(f"n_prices may be at most {most:,} with {cause}.")
     return Problem(form, count, level, prices, menu, free and count > 1)
+
+
+def policy_levels(problem: Problem, reorder_point: Any, start_levels: Any) -> np.ndarray:
+    """The stock levels of a given policy, from S down to s."""
+    if problem.prices is None or problem.level is None:
+        raise ModelError("prices and order_up_to are both needed to value a policy.")
+    top, bottom = float(problem.level), float(number("reorder_point", reorder_point))
+    if bottom and problem.form.backorder_cost is None:
+        raise ModelError("reorder_point must be 0, since the model has no backorder_cost.")
+    if bottom > 0 or bottom >= top:
+        raise ModelError("reorder_point must be at most 0, and below order_up_to.")
+    if start_levels is None:
+        return np.linspace(top, bottom, len(problem.prices) + 1)
+    levels = np.array([*map(float, numbers("start_levels", start_levels)), bottom])
+    if len(levels) != len(problem.prices) + 1 or levels[0] != top or np.any(np.diff(levels) > 0):
+        raise ModelError(
+            "start_levels must hold one level for each price, "
+            "falling from order_up_to and staying above reorder_point."
+        )
+    return levels

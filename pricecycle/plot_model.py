@@ -29,6 +29,12 @@ _FAILURES = {
     "demand_smooth": ("Demand is not smooth", "||"),
     "revenue_concave": ("Revenue is not concave in the rate", "//"),
 }
+_CORNERS = {
+    "upper left": (0.25, 1),
+    "upper right": (0.75, 1),
+    "lower left": (0.25, 0),
+    "lower right": (0.75, 0),
+}
 _WIDE = 20  # A ratio beyond which an axis is logarithmic.
 _MESH = 240
 _PROFILE_POINTS = 60
@@ -61,7 +67,7 @@ def demand(model: "Model", show: str = "demand", ax: "Axes | None" = None) -> "A
             (ends,) = _evaluated((x_formula,), (form.variable,), np.clip(gap, t[0], t[-1]))
             style: dict[str, Any] = {"color": colour, "label": None if n else label}
             if gap[0] == gap[1]:
-                ax.axvline(ends[0], linestyle="--", linewidth=1, **style)
+                ax.axvline(ends[0], linestyle=(4 * k, (4, 4)), linewidth=1.2, **style)
             else:
                 ax.axvspan(*ends, alpha=0.2, hatch=hatch, linewidth=0, **style)
     return canvas.finished(ax, model.name)
@@ -75,11 +81,10 @@ def landscape(model: "Model", n_prices: int = 1, ax: "Axes | None" = None) -> "A
     """
     require_base_model(model._instance, "the landscape")
     best, *others = optima = list(model.local_optima(n_prices))
-    levels = _around([optimum.order_up_to for optimum in optima], 2.5 if n_prices == 1 else 1.25)
     if n_prices == 1:
-        ax, places = _contours(model, optima, levels, ax)
+        ax, places = _contours(model, optima, ax)
     else:
-        ax, places = _profile(model, n_prices, optima, levels, ax)
+        ax, places = _profile(model, n_prices, optima, ax)
     style = {"linestyle": "", "markeredgecolor": "black", "clip_on": False}
     name = "Global optimum" if model.solve(n_prices).status == "optimal" else "Best optimum found"
     label = f"{name}: {best.profit:,.7g}"
@@ -87,13 +92,21 @@ def landscape(model: "Model", n_prices: int = 1, ax: "Axes | None" = None) -> "A
     for other, place in zip(others, places[1:], strict=True):
         label = f"Local optimum: {other.profit:,.7g}"
         ax.plot(*place, marker="o", color="white", label=label, **style)
-    return canvas.finished(ax, model.name)
+    return canvas.finished(
+        ax, model.name, _emptiest_corner(ax, places) if n_prices == 1 else "best"
+    )
+
+
+def _emptiest_corner(ax: "Axes", places: list[tuple[float, float]]) -> str:
+    """Matplotlib's own choice is blind on a map, which fills the axes."""
+    points = (ax.transData - ax.transAxes).transform(places)
+    return max(_CORNERS, key=lambda name: np.hypot(*(points - _CORNERS[name]).T).min())
 
 
 def _contours(
-    model: "Model", optima: list[Any], levels: Array, ax: "Axes | None"
+    model: "Model", optima: list[Any], ax: "Axes | None"
 ) -> tuple["Axes", list[tuple[float, float]]]:
-    form = _valued(model)
+    form, levels = _valued(model), _around([optimum.order_up_to for optimum in optima], 2.5)
     prices, rates = ([getattr(o, name)[0] for o in optima] for name in ("prices", "rates"))
     by_rate = max(rates) > _WIDE * min(rates)  # Optima near the top price would be hidden.
     marked = rates if by_rate else prices
@@ -114,7 +127,7 @@ def _contours(
 
 
 def _profile(
-    model: "Model", n_prices: int, optima: list[Any], levels: Array, ax: "Axes | None"
+    model: "Model", n_prices: int, optima: list[Any], ax: "Axes | None"
 ) -> tuple["Axes", list[tuple[float, float]]]:
     def profit(level: float) -> float:
         try:
@@ -123,7 +136,10 @@ def _profile(
             return math.nan
 
     places = [(optimum.order_up_to, optimum.profit) for optimum in optima]
-    levels = np.union1d(levels[:: _MESH // _PROFILE_POINTS], [level for level, _ in places])
+    best = [optimum.order_up_to for optimum in optima]
+    # Rivals that lie close together are told apart only by a close view.
+    margin = min(2, max(1.01, (max(best) / min(best)) ** 0.3)) if len(best) > 1 else 2
+    levels = np.union1d(_around(best, margin)[:: _MESH // _PROFILE_POINTS], best)
     ax = canvas.axes(ax, "Order-up-to level S", f"{canvas.profit_label(model)}, at the best prices")
     ax.plot(levels, [profit(level) for level in levels.tolist()], **canvas.next_style(ax))
     canvas.widen(ax, x=levels[-1] > _WIDE * levels[0])
@@ -180,8 +196,8 @@ def _telling_part(form: Form, marks: Sequence[float]) -> Array:
         high = max([4 * (typical if 1e-20 < typical < 1e20 else 2.5), *(1.5 * m for m in marks)])
     shown = np.linspace(low, high, 1000)
     (curve,) = _evaluated((form.curve,), (form.variable,), shown)
-    if not np.isfinite(curve[0]):
-        shown = np.linspace(min([shown[50], *marks]), high, 1000)
+    if not curve[0] < 3 * curve[1]:
+        shown = np.linspace(min([shown[20], *marks]), high, 1000)
     return np.union1d(shown, marks)
 
 

@@ -145,6 +145,9 @@ def heatmap(
     z, scale = np.ma.masked_invalid(z), _colour_scale(z[np.isfinite(z)])
     # Cells and not filled contours, which would smooth a jump into a slope.
     picture = ax.pcolormesh(x, y, z, cmap=canvas.COLOUR_MAP, norm=scale, rasterized=True)
+    if show == "profit" and z.min() < 0 < z.max():
+        line = ax.contour(x, y, z, [0], colors="black", linewidths=0.8)
+        ax.clabel(line, fmt="no profit", fontsize="small")
     title = "First price" if show == "prices" and n_prices > 1 else _quantity(model, show)
     canvas.colour_bar(ax, picture, title)
     return canvas.finished(ax)

@@ -1,6 +1,7 @@
 """Sends a problem to the solver that suits it, and presents the outcome as a `Solution`."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -10,12 +11,13 @@ import numpy as np
 
 from pricecycle.numeric.accounts import profit_parts
 from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array, multiprecision
+from pricecycle.numeric.direct import float_values, solve_directly
+from pricecycle.numeric.extended import extended_optimum, valued_policy
 from pricecycle.numeric.precision import global_optimum
 from pricecycle.numeric.problem import Outcome, Problem
 from pricecycle.numeric.search import Search
-from pricecycle.options import posed
+from pricecycle.options import policy_levels, posed, price_count
 from pricecycle.solution import Solution
-from pricecycle.symbolic import limits
 
 if TYPE_CHECKING:
     from pricecycle.model import Model
@@ -31,30 +33,46 @@ class ContinuousSolution(Solution):
     price_menu: tuple[Any, ...] | None
 
 
-def solve(
-    model: "Model",
-    n_prices: Any,
-    order_up_to: Any,
-    prices: Any,
-    price_menu: Any,
-    segments: Any,
-    digits: Any,
+def solve_quickly(model: "Model", n_prices: Any) -> Solution | None:
+    """The joint optimum of a base model, where the quick way proves it."""
+    instance, count = model._instance, price_count(n_prices)
+    if instance.form.extension or count == math.inf:
+        return None
+    instance.require_values()
+    values = float_values(instance)
+    with np.errstate(all="ignore"):
+        outcome = solve_directly(instance, values, int(count))
+    return outcome and presented(model, outcome, Problem(instance.form, count), values=values)
+
+
+def solve(model: "Model", problem: Problem, digits: int | None) -> Solution:
+    extended = problem.free_segments or problem.form.extension
+    optimum = extended_optimum if extended else global_optimum
+    return presented(model, optimum(problem, digits), problem, digits)
+
+
+def evaluate(
+    model: "Model", prices: Any, order_up_to: Any, reorder_point: Any, start_levels: Any
 ) -> Solution:
-    """See `Model.solve`."""
-    if digits is not None:
-        digits = limits.whole_number("digits", digits, 1, limits.DIGITS)
-    problem = posed(model._instance, n_prices, order_up_to, prices, price_menu, segments, digits)
-    return presented(model, global_optimum(problem, digits), problem, digits)
+    """See `Model.evaluate`."""
+    problem = posed(model._instance, order_up_to=order_up_to, prices=prices)
+    levels = policy_levels(problem, reorder_point, start_levels)
+    return presented(model, valued_policy(problem, levels), problem)
 
 
 def presented(
-    model: "Model", outcome: Outcome, problem: Problem, digits: int | None = None
+    model: "Model",
+    outcome: Outcome,
+    problem: Problem,
+    digits: int | None = None,
+    values: Sequence[float] = (),
 ) -> Solution:
+    """`values` are those of the parameters that are still symbols in the problem's form."""
     arithmetic, notes = outcome.arithmetic, outcome.notes
     prices, rates, starts = outcome.prices, outcome.rates, outcome.ends + outcome.quantities
     starts[0] = outcome.level
     with np.errstate(all="ignore"):
-        parts = profit_parts(problem.form, (), outcome)
+        parts = profit_parts(problem.form, values, outcome)
         if problem.n_prices == math.inf:
             steps = arithmetic.array(range(_CONTINUOUS_SAMPLES, -1, -1)) / _CONTINUOUS_SAMPLES
             starts = outcome.level * steps
@@ -65,7 +83,7 @@ def presented(
         notes += (f"Floats were not enough, so mpmath was used at {arithmetic.digits} digits.",)
 
     def shown(value: Any) -> Any:
-        return float(value) if digits is None else _portable(arithmetic.number(value), digits)
+        return for_users(value, arithmetic, digits)
 
     def all_shown(values: Array) -> tuple[Any, ...]:
         return tuple(values.tolist() if arithmetic is FLOAT else map(shown, values))
@@ -73,7 +91,7 @@ def presented(
     endless = problem.n_prices == math.inf
     return (partial(ContinuousSolution, price_menu=problem.menu) if endless else Solution)(
         profit=shown(outcome.profit),
-        upper_bound=shown(outcome.upper_bound),
+        upper_bound=shown(_padded(outcome.upper_bound, arithmetic, digits)),
         status="local" if outcome.doubt else "optimal",
         reason=outcome.doubt or PROVED,
         order_up_to=shown(outcome.level),
@@ -115,7 +133,19 @@ def _schedule(
     return search.schedule(search.cycle.prices.best(search.cycle.holding * stock + profit))
 
 
+def for_users(value: Any, arithmetic: Arithmetic, digits: int | None) -> Any:
+    """A float, or an mpmath number where digits were asked for."""
+    return float(value) if digits is None else _portable(arithmetic.number(value), digits)
+
+
 def _portable(value: Any, digits: int) -> Any:
     """A number of mpmath's own class, which pickles, rounded to a few digits beyond `digits`."""
     bits = mpmath.libmp.dps_to_prec(max(digits, 15) + 5)
     return mpmath.mp.make_mpf(mpmath.libmp.mpf_pos(value._mpf_, bits, "n"))
+
+
+def _padded(bound: Any, arithmetic: Arithmetic, digits: int | None) -> Any:
+    """A bound raised by what rounding it for the user could take off."""
+    if arithmetic is FLOAT:
+        return bound
+    return bound + abs(bound) * arithmetic.number(10) ** -(15 if digits is None else digits + 4)

@@ -171,6 +171,8 @@ def _product(expr: sp.Expr) -> Product:
         return _reduced(_real_power(expr.base, expr.exp))
     if expr.func is sp.exp:
         return _reduced(_times(*map(_exponential, sp.Add.make_args(expr.exp))))
+    if expr.func is sp.log and (split := _logarithm(expr.args[0])) is not None:
+        return _product(split)
     if expr.is_Atom and not (expr.is_Symbol or expr.is_NumberSymbol):
         raise Unsettled  # Infinite or imaginary.
     return Fraction(1), frozenset({((expr, _ONE), Fraction(1))})
@@ -202,6 +204,12 @@ def _exponential(term: sp.Expr) -> Product:
     if len(logs) == 1 and not (term / logs[0]).has(sp.log):
         return _real_power(logs[0].args[0], tidy(term / logs[0]))
     return _real_power(sp.E, term)
+
+
+def _logarithm(argument: sp.Expr) -> sp.Expr | None:
+    """The logarithm with any exponentials taken out of it."""
+    powers, rest = sp.sift(sp.Mul.make_args(argument), lambda f: f.func is sp.exp, binary=True)
+    return sp.Add(*(power.exp for power in powers), sp.log(sp.Mul(*rest))) if powers else None
 
 
 def _real_power(base: sp.Expr, exponent: sp.Expr) -> Product:

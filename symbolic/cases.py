@@ -22,7 +22,7 @@ from pricecycle.symbolic.exact import substitute
 from pricecycle.symbolic.roots import closed_root
 from pricecycle.symbolic.signs import Budget, OutOfWork, Prover
 
-_DEEPEST = 6
+_DEEPEST = 7
 _RELATIONS = {(1,): sp.Gt, (0, 1): sp.Ge, (-1,): sp.Lt, (-1, 0): sp.Le, (0,): sp.Eq}
 _SAMPLES = ("1", "2", "1/2", "3", "3/2", "3/4", "5", "1/4", "10", "1/10", "50", "1/100", "1000")
 
@@ -103,7 +103,7 @@ def explore(task: Task, assume: tuple[Boolean, ...], steps: int, steps_each: int
     root = Case()
     queue = [root]
     for case in queue:
-        budget = Budget(allowed := min(steps, steps_each))
+        budget = Budget(min(steps, steps_each))
         prover = Prover(budget, case.facts, case.zeros)
         try:
             if any(prover.strict_sign(-fact) in (0, 1) for fact in case.facts if case.values):
@@ -115,7 +115,7 @@ def explore(task: Task, assume: tuple[Boolean, ...], steps: int, steps_each: int
             case.void = True
         except (Unsettled, OutOfWork, ModelError):
             pass
-        steps -= allowed - budget.left + 5
+        steps -= budget.spent + 5
         questions = [q for q in prover.questions if q.free_symbols]
         if case.holds is None and not case.void and questions and len(case.path) < _DEEPEST:
             with suppress(OutOfWork, Unsettled, ModelError):

@@ -19,14 +19,6 @@ _ZERO, _ONE = sp.S.Zero, sp.S.One
 
 
 @dataclass(frozen=True)
-class Approach:
-    """How a formula behaves on the way to a point: its limit, and its sign if that is settled."""
-
-    limit: sp.Expr
-    sign: int | None
-
-
-@dataclass(frozen=True)
 class _Germ:
     """limit + (lead + o(1))·exp(size). The limit is 0 if exp(size) grows.
 
@@ -38,24 +30,22 @@ class _Germ:
     size: sp.Expr | None = None
 
 
-def approach(
-    expr: sp.Expr, variable: sp.Symbol, point: sp.Expr, side: int, prover: Prover
-) -> Approach:
-    """`expr` just to the right (1) or left (-1) of `point`, which may be infinite."""
+def sign_near(expr: sp.Expr, variable: sp.Symbol, point: sp.Expr, side: int, prover: Prover) -> int:
+    """The sign just to the right (1) or left (-1) of `point`, which may be infinite.
+
+    It is 0 if all that is known is that the limit is zero.
+    """
     tail = _Tail(prover)
     germ = tail.near(expr, variable, point, side)
-    limit = tail.limit(germ)
-    if limit.is_infinite:
-        return Approach(limit, prover.decide(germ.lead))
-    if sign := prover.decide(limit):
-        return Approach(limit, sign)
-    if germ.size is not None and germ.lead == 0:
+    value = tail.limit(germ)
+    sign = 0 if value.is_infinite else prover.decide(value)
+    if not sign and germ.size is not None and germ.lead == 0:
         tail.ask()
-    return Approach(_ZERO, prover.decide(germ.lead) or None)
+    return sign or prover.decide(germ.lead)
 
 
 def limit(expr: sp.Expr, variable: sp.Symbol, point: sp.Expr, side: int, prover: Prover) -> sp.Expr:
-    """The limit alone, which raises fewer questions than its sign does."""
+    """The limit from the right (1) or left (-1) of `point`."""
     tail = _Tail(prover)
     return tail.limit(tail.near(expr, variable, point, side))
 
@@ -136,6 +126,8 @@ class _Tail:
         if not expr.is_Pow and len(expr.args) > 1:
             raise Unsettled
         inner = self.germ(expr.args[0])
+        if expr.is_Pow and expr.exp.is_Integer and expr.exp > 0 and self._is_open(inner.limit):
+            return _Germ(inner.limit**expr.exp, _ZERO, _ZERO)
         if (expr.is_Pow or expr.func is sp.log) and not self._prover.decide(inner.limit):
             return self._of_leading_term(expr, inner)
         if self._grows(inner):
@@ -164,6 +156,7 @@ class _Tail:
                     raise Unsettled
                 return _Germ(substitute(function, {_U: inner.limit}), _ZERO, _ZERO)
         value = substitute(function, {_U: inner.limit})
+        value = tidy(value) if value.func is sp.log else value
         slope = sp.exp(-function) / (1 + function) if function.func is sp.LambertW else None
         slope = substitute(slope or function.diff(_U), {_U: inner.limit})
         if sp.Tuple(value, slope).has(sp.zoo, sp.nan, sp.oo, -sp.oo, sp.I):

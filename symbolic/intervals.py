@@ -8,6 +8,7 @@ nothing of whether it is.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache, reduce
+from itertools import permutations
 from typing import Any
 
 import sympy as sp
@@ -109,6 +110,8 @@ def interval_range(expr: sp.Expr, variable: sp.Symbol, cell: Interval) -> Interv
     def fresh(part: sp.Expr) -> Interval:
         if (known := _if_constant(part, ctx.prec)) is not None:
             return known
+        if part.is_Mul and (reduced := _in_lowest_terms(part)) is not part:
+            return image(reduced)
         if part.is_Add or part.is_Mul:
             return reduce(
                 Interval.__add__ if part.is_Add else Interval.__mul__, map(image, part.args)
@@ -129,6 +132,18 @@ def constant_interval(constant: sp.Expr) -> Interval:
 @lru_cache(maxsize=8192)
 def _if_constant(expr: sp.Expr, bits: int) -> Interval | None:
     return None if expr.free_symbols else constant_interval(expr)
+
+
+@lru_cache(maxsize=8192)
+def _in_lowest_terms(product: sp.Expr) -> sp.Expr:
+    """E/(1 + E) as 1/(1/E + 1). An interval is exact for a quantity that occurs only once."""
+    for above, below in permutations(product.args, 2):
+        if above.free_symbols and above.is_positive and below.is_Pow and below.exp == -1:
+            terms = sp.Add.make_args(below.base)
+            if len(terms) > 1 and any(above in sp.Mul.make_args(term) for term in terms):
+                others = (factor for factor in product.args if factor not in (above, below))
+                return sp.Mul(*others) / sp.Add(*(term / above for term in terms))
+    return product
 
 
 def _times(a: arb, b: arb) -> arb:

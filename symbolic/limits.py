@@ -16,6 +16,7 @@ EXTENDED_PRICES = 2000  # With discounting or backorders.
 FREE_PRICES = 64  # With free segments.
 PRECISE_PRICES = 10_000  # With `digits`.
 PRECISE_EXTENDED_PRICES = 64  # With `digits` and one of the three extensions above.
+SCANNED_PRICES = 100  # For the local optima, and for the paper's algorithm.
 DIGITS = 500
 
 

@@ -17,6 +17,7 @@ from pricecycle.symbolic.elimination import ANY, STRICT, WEAK, Fact, Goal, searc
 Step = tuple[str | sp.Basic, ...]
 WORDS = {1: "positive", -1: "negative", 0: "zero"}
 
+_STEPS_AFTER_A_QUESTION = 200
 _ODD_AND_RISING = (sp.atan, sp.asin, sp.asinh, sp.atanh, sp.LambertW)
 
 
@@ -28,10 +29,11 @@ class Budget:
     """A count of steps. Unlike a clock, it works in any thread and gives the same answers."""
 
     def __init__(self, steps: int) -> None:
-        self.left = steps
+        self.left, self.spent = steps, 0
 
     def spend(self, steps: int = 1) -> None:
         self.left -= steps
+        self.spent += steps
         if self.left < 0:
             raise OutOfWork
 
@@ -110,6 +112,8 @@ class Prover:
                 plainer = next((part for part in parts[:2] if self.strict_sign(part) is None), None)
             if plainer is None:
                 self.questions.append(factor)
+                # An answer to it will usually do more than further search.
+                self.budget.left = min(self.budget.left, _STEPS_AFTER_A_QUESTION)
             else:
                 self.ask(plainer)
 

@@ -13,9 +13,9 @@ import sympy as sp
 
 from pricecycle.symbolic.algebra import Unsettled, collected, factors, neat, tidy
 from pricecycle.symbolic.axis import Axis, Branch, Span
-from pricecycle.symbolic.germs import approach, limit
+from pricecycle.symbolic.germs import limit, sign_near
 from pricecycle.symbolic.roots import closed_root
-from pricecycle.symbolic.signs import WORDS, Step, same_sign
+from pricecycle.symbolic.signs import WORDS, Prover, Step, same_sign
 
 _DEEPEST = 4
 _RESERVE = 20  # Steps kept back, so that what the ends show is not lost.
@@ -32,7 +32,10 @@ class Place:
 
 
 class SymbolicAxis(Axis):
-    _depth = 0
+    def __init__(self, variable: sp.Symbol, prover: Prover) -> None:
+        super().__init__(variable, prover)
+        self._depth = 0
+        self._nearby: dict[tuple[sp.Expr, sp.Expr, int], int | None] = {}
 
     def end(self, exact: sp.Expr) -> Place:
         return Place(exact)
@@ -71,17 +74,14 @@ class SymbolicAxis(Axis):
         if (other := self.prover_on(span).stand_in(factor)) is not None:
             step = same_sign(factor, other)
             return [replace(part, steps=(step, *part.steps)) for part in self.chart(other, span)]
-        first, last = self._beside(factor, span.low, 1), self._beside(factor, span.high, -1)
+        ends = ((span.low, 1), (span.high, -1))
+        # The ends come first, since they raise the questions that make a condition exact.
+        first, last = (None if self._depth else self._beside(factor, *end) for end in ends)
+        if chart := self._by_rolle(factor, span):
+            return chart
         weak = self.prover_on(span).sign(factor)
-        if self._depth < _DEEPEST:
-            self._depth += 1
-            try:
-                with self.prover.budget.keeping(_RESERVE):
-                    for divisor in self._divisors(factor, span):
-                        with suppress(Unsettled):
-                            return self._by_quotient(factor, divisor, span)
-            finally:
-                self._depth -= 1
+        if weak and self._depth:
+            first, last = (self._near(factor, *end) for end in ends)
         if weak and (first or last):
             return [replace(span, sign=weak.sign, touches=True, steps=weak.steps)]
         # A sign near one end is enough to refute.
@@ -94,17 +94,31 @@ class SymbolicAxis(Axis):
                 spans = halves + spans[1:] if index == 0 else spans[:-1] + halves
         return spans
 
+    def _by_rolle(self, factor: sp.Expr, span: Span) -> list[Span] | None:
+        self._depth += 1
+        try:
+            with self.prover.budget.keeping(_RESERVE):
+                for divisor in self._divisors(factor, span) if self._depth <= _DEEPEST else ():
+                    with suppress(Unsettled):
+                        return self._by_quotient(factor, divisor, span)
+        finally:
+            self._depth -= 1
+        return None
+
     def _near(self, expr: sp.Expr, end: Place, side: int) -> int | None:
         """The sign beside an end; 0 if all that is known is that the limit is zero."""
-        if end.exact is not None:
+        key = (expr, end.exact, side)
+        if key not in self._nearby:
+            self._nearby[key] = None
             with suppress(Unsettled):
-                return approach(expr, self.variable, end.exact, side, self.prover).sign or 0
-        return None
+                if end.exact is not None:
+                    self._nearby[key] = sign_near(expr, self.variable, end.exact, side, self.prover)
+        return self._nearby[key]
 
     def _beside(self, expr: sp.Expr, end: Place, side: int) -> int | None:
         """The sign beside an end. What tends to zero there takes its sign from its derivative."""
         turns = 1
-        for _ in range(_HIGHEST_ORDER if self._depth == 0 else 1):
+        for _ in range(_HIGHEST_ORDER):
             if (sign := self._near(expr, end, side)) != 0:
                 return sign and sign * turns
             expr, turns = expr.diff(self.variable), turns * side
@@ -121,7 +135,7 @@ class SymbolicAxis(Axis):
         for function in functions:
             if not any(part.has(function) and (part / function).has(function) for part in groups):
                 terms = (c * part / function for part, c in groups.items() if part.has(function))
-                found.append(sp.Add(*terms))
+                found.append(tidy(sp.Add(*terms)))
         plain = [part for part in groups if self.prover_on(span).strict_sign(part)]
         found += sorted(plain, key=lambda part: (sp.count_ops(part), sp.default_sort_key(part)))
         found = [divisor if divisor.has(self.variable) else sp.S.One for divisor in found]
@@ -133,7 +147,7 @@ class SymbolicAxis(Axis):
             if not part.sign or part.touches:
                 raise Unsettled
             quotient = sp.Add(*(part.sign * term / divisor for term in sp.Add.make_args(factor)))
-            if divisor.is_Add:
+            if any(f.is_Add for f in sp.Mul.make_args(divisor)):
                 quotient = part.sign * factor / divisor
             new = self._by_slope(factor, quotient, part.bare())
             if spans and (part.low.exact is None or not self._value_sign(factor, part.low)):

@@ -23,7 +23,7 @@ from pricecycle.symbolic.form import Form, Range
 from pricecycle.symbolic.signs import Budget, OutOfWork, Prover, Step
 from pricecycle.symbolic.variation import SymbolicAxis
 
-_STEPS, _STEPS_EACH = 6000, 1000
+_STEPS, _STEPS_EACH = 10_000, 1000
 _NUMERIC_STEPS = 3000
 _TRIALS = 5
 _MOST_CASES_SHOWN = 6

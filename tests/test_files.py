@@ -80,10 +80,17 @@ def test_examples_have_their_known_optima(name, n_prices, profit):
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
 )
 def test_encodings_and_line_ends(load, encoding, newline):
     assert load(TEXT.replace("\n", newline).encode(encoding)) == MODEL
+
+
+def test_a_guess_at_the_code_page_is_warned_of(load):
+    mixed = TEXT.encode().replace("·".encode(), b"\xb7")
+    for contents in (TEXT.encode("cp1252"), mixed):
+        with pytest.warns(UserWarning, match="read as 'Café'"):
+            assert load(contents) == MODEL
 
 
 def test_other_code_pages(load):
@@ -111,8 +118,10 @@ def test_other_code_pages(load):
         ("[1, 40]", "(1, 40)"),
         ('"a – b·p"', "“a – b·p”"),
         ('"a – b·p"', "a - b*p"),
+        (TEXT, f"```toml\n{TEXT}```"),
         ("Café", "Cafe\u0301"),
     ],
+    ids=lambda text: text[:20],
 )
 def test_ways_of_typing(load, old, new):
     assert load(TEXT.replace(old, new)) == MODEL

@@ -32,7 +32,7 @@ def derive(
         Text, text_option("N", POLICY, "How many prices: a number, N or inf.", "--n-prices", "-n")
     ] = None,
     given: Annotated[
-        Text, text_option("prices|order_up_to", POLICY, "The decision that is taken as given.")
+        Text, text_option("WHAT", POLICY, "Take as given: prices, order-up-to, menu or sequential.")
     ] = None,
     segments: opt.Segments = None,
     variable: Annotated[
