@@ -36,7 +36,7 @@ def profit_parts(form: Form, values: Sequence[Any], outcome: Outcome) -> dict[st
     )
     blank = outcome.ends * 0
     if form.discount_rate is None:
-        total = np.add.reduce
+        total: Any = np.add.reduce
         length = total(duration)
     else:
         reached = np.concatenate([[1], np.cumprod(survival[:-1])])

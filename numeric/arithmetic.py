@@ -31,7 +31,7 @@ class Arithmetic:
     """Floats. `unit` is the largest relative error of one rounding."""
 
     name: Literal["float64", "mpmath"] = "float64"
-    dtype: type = float
+    dtype: Any = float
     digits = 15
     unit: Any = 2.0**-53
     smallest: Any = 1e-290  # Times `unit`, this covers what is lost to underflow.

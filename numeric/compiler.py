@@ -149,8 +149,8 @@ class _Writer:
             result = self.term(sp.nan)
             for value, condition in reversed(expr.args):
                 chosen = self.term(value)
-                names = (self.term(condition).name, chosen.name, result.name)
-                merged = self._line("np.where({}, {}, {})", *names)
+                test = self.term(condition).name
+                merged = self._line("np.where({}, {}, {})", test, chosen.name, result.name)
                 result = chosen if condition is sp.true else self._either(merged, chosen, result)
             return result
         terms = [self.term(argument) for argument in expr.args]

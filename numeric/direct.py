@@ -72,11 +72,8 @@ def _outcome(swept: Swept, count: int, *, in_price: bool) -> Outcome:
 def solve_rows(instance: Instance, columns: Mapping[str, Array], n_prices: int) -> Rows:
     """Solve the rows that the quick way can. `columns` override the instance's values."""
     form, length = instance.form, len(next(iter(columns.values())))
-    rows = Rows(
-        np.zeros(length, dtype=bool),
-        *(np.full(length, np.nan) for _ in range(3)),
-        np.full((length, n_prices), np.nan),
-    )
+    profit, bound, level = np.full((3, length), np.nan)
+    rows = Rows(np.zeros(length, bool), profit, bound, level, np.full((length, n_prices), np.nan))
     names = [symbol.name for symbol in form.parameters]
     values = [columns.get(n, value) for n, value in zip(names, float_values(instance), strict=True)]
     exact = [None if name in columns else instance.values.get(name) for name in names]

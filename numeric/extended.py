@@ -38,7 +38,7 @@ def extended_optimum(problem: Problem, digits: int | None = None) -> Outcome:
                 outcome = _sharpened(layout, point, multiprecision(40))
         except Imprecise:
             raise PricecycleError(
-                "The formulas overflow or cancel too badly for this search. Rescale or rewrite them."
+                "The formulas overflow or cancel too badly to search. Rescale or rewrite them."
             ) from None
     low, high = layout.bounds
     if problem.prices and np.all(low == high):
@@ -115,7 +115,7 @@ def _peaks(layout: Layout) -> list[tuple[float, Array]]:
     scout = layout.with_prices(count if layout.problem.prices else min(count, _SCOUT_PRICES))
     low, high = scout.bounds
     # A menu's profit has a peak for each set of prices, and they can lie close together.
-    fine = np.linspace(-2, 2, 161) if layout.problem.menu else []
+    fine = np.linspace(-2, 2, 161 if layout.problem.menu else 0)
     orders = np.unique(np.clip(np.union1d(_ORDERS, fine), low[0], high[0]))
     bottoms = np.unique(np.clip(_BOTTOMS, low[1], high[1]))
     points = np.stack(np.meshgrid(orders, bottoms, indexing="ij"), axis=-1)

@@ -38,8 +38,8 @@ def fractional_programming(cycle: Cycle, start: Candidate) -> tuple[Candidate, l
                 break
             candidate, sweeps = cycle.respond(candidate.level, guess), sweeps + 1
         surplus = (candidate.profit - candidate.guess) * candidate.prices.time.sum()
-        values = (candidate.guess, candidate.level, surplus, candidate.profit)
-        iterates.append(Iterate(*map(float, values), sweeps))  # type: ignore[call-arg]
+        tried, level, profit = map(float, (candidate.guess, candidate.level, candidate.profit))
+        iterates.append(Iterate(tried, level, float(surplus), profit, sweeps))
         sweeps_left -= sweeps
         guess = max(candidate.profit, cycle.floor)
         if abs(guess - candidate.guess) <= 4 * candidate.error or sweeps_left <= 0:

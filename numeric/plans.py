@@ -92,7 +92,7 @@ def _family_plan(form: Form, signs: tuple[int, ...]) -> Plan | None:
     if any(formula.has(*KINKED) for formula in (form.curve, form.volatility, form.order_cost)):
         return None
     family = regular_family(form)
-    return family and _plan(form, sizes, family.condition, family.end, None)
+    return _plan(form, sizes, family.condition, family.end, None) if family else None
 
 
 @lru_cache(maxsize=64)
@@ -163,8 +163,8 @@ def _plan(
         form.holding_cost > 0,
         given.low >= 0,
     )
-    constants = (usable, form.holding_cost, least if rest.is_nonnegative else sp.S.Zero)
-    constants += (own.low, own.high, end, other.low, other.high)
+    floor = least if rest.is_nonnegative else sp.S.Zero
+    constants = (usable, form.holding_cost, floor, own.low, own.high, end, other.low, other.high)
 
     def function(exprs: tuple[sp.Expr, ...], *arguments: sp.Symbol, errors: bool = False) -> Any:
         return compiled(exprs, arguments, sizes, errors=errors, broadcast=False)

@@ -48,8 +48,8 @@ class Problem:
 class Outcome:
     """A policy and its standing. For N = ∞, the periods are the nodes of a quadrature rule.
 
-    Each period sells `quantities` (which may be one number) at `prices`, down to `ends`. `doubt` says why the policy is not
-    proved optimal, and is None if it is.
+    Each period sells `quantities` (which may be one number) at `prices`, down to `ends`. `doubt`
+    says why the policy is not proved optimal, and is None if it is.
     """
 
     arithmetic: Arithmetic

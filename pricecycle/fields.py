@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterable, Mapping
+from decimal import Decimal
 from itertools import product
 from numbers import Real
 from typing import Any
@@ -129,7 +130,7 @@ def _range(fields: Mapping[str, Any], variable: sp.Symbol, given: Collection[str
 
 
 def _is_infinite(value: object) -> bool:
-    return isinstance(value, float | Real | sp.Basic) and value == math.inf
+    return isinstance(value, Real | Decimal | sp.Basic) and value == math.inf
 
 
 def _require_variables(form: Form, given: Collection[str]) -> None:

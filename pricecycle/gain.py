@@ -81,9 +81,7 @@ class PricingGain(Displayed):
         ]
 
 
-def pricing_gain(
-    model: "Model", n_prices: int | float, order_up_to: float | None = None
-) -> PricingGain:
+def pricing_gain(model: "Model", n_prices: int | float, order_up_to: Any = None) -> PricingGain:
     """The gain of `n_prices` over one, at the joint optimum or for a given level."""
     if extension := model._instance.form.extension:
         raise ModelError(

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from types import MappingProxyType
-from typing import Any, Literal, NoReturn
+from typing import Any, Literal, NoReturn, TypeAlias
 
 import numpy as np
 import sympy as sp
@@ -25,7 +25,7 @@ from pricecycle.solution import Solution
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.form import Instance
 
-Formula = str | float | sp.Expr
+Formula: TypeAlias = str | float | sp.Expr
 
 
 class Model:

@@ -85,7 +85,7 @@ def landscape(model: "Model", n_prices: int = 1, ax: "Axes | None" = None) -> "A
         ax, places = _contours(model, optima, ax)
     else:
         ax, places = _profile(model, n_prices, optima, ax)
-    style = {"linestyle": "", "markeredgecolor": "black", "clip_on": False}
+    style: dict[str, Any] = {"linestyle": "", "markeredgecolor": "black", "clip_on": False}
     name = "Global optimum" if model.solve(n_prices).status == "optimal" else "Best optimum found"
     label = f"{name}: {best.profit:,.7g}"
     ax.plot(*places[0], marker="*", markersize=14, color=canvas.COLOURS[1], label=label, **style)

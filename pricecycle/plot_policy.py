@@ -28,7 +28,8 @@ def schedule(
     ax = canvas.axes(ax, "Stock", "Price")
     for label, solution in labelled:
         top, bottom = float(solution.order_up_to), float(solution.reorder_point)
-        style = canvas.next_style(ax) | {"label": label}
+        style = canvas.next_style(ax)
+        style["label"] = label
         if solution.n_prices == math.inf:
             stock = np.linspace(top, bottom, _CURVE_POINTS)
             ax.plot(stock, solution.price_at(stock).astype(float), **style)

@@ -251,8 +251,8 @@ def _draw_trace(ax: "Axes", trace: Trace, label: str | None, symbol: str) -> Non
 def _draw_gain(ax: "Axes", x: Array, y: Array, label: str | None, marker: str = "") -> None:
     for name, line in zip(_GAIN_LINES.values(), y.T, strict=True):
         if not np.isnan(line).all():
-            style = canvas.next_style(ax) | {"marker": marker * (name == "Gain"), "markersize": 4}
-            ax.plot(x, line, label=_joined(label, name), **style)
+            style, dot = canvas.next_style(ax), marker * (name == "Gain")
+            ax.plot(x, line, label=_joined(label, name), marker=dot, markersize=4, **style)
 
 
 def _joined(label: str | None, name: str) -> str:

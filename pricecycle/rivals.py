@@ -120,8 +120,8 @@ def _best(problem: Problem) -> Outcome | None:
 
 
 def _alike(first: Outcome, second: Outcome) -> bool:
-    pair = (np.append(outcome.prices, outcome.level).astype(float) for outcome in (first, second))
-    return np.allclose(*pair, rtol=1e-6, atol=0)
+    a, b = (np.append(outcome.prices, outcome.level).astype(float) for outcome in (first, second))
+    return np.allclose(a, b, rtol=1e-6, atol=0)
 
 
 @contextmanager
@@ -131,5 +131,5 @@ def _in_floats() -> Iterator[None]:
             yield
     except Imprecise:
         raise PricecycleError(
-            "The formulas overflow or cancel too badly for a scan in floats. Rescale or rewrite them."
+            "The formulas overflow or cancel too badly to scan in floats. Rescale or rewrite them."
         ) from None

@@ -73,7 +73,7 @@ class SequentialComparison(Displayed):
             blocks.append(
                 Paragraph(
                     f"The scheme meets the joint conditions for one price at a volatility of "
-                    f"{threshold}. Below that, a higher price would earn more, and above it a lower."
+                    f"{threshold}. Below that, a higher price earns more, and above it a lower."
                 )
             )
         return blocks if both.status == "optimal" else [*blocks, Paragraph(both.reason)]

@@ -42,7 +42,9 @@ def solve_quickly(model: "Model", n_prices: Any) -> Solution | None:
     values = float_values(instance)
     with np.errstate(all="ignore"):
         outcome = solve_directly(instance, values, int(count))
-    return outcome and presented(model, outcome, Problem(instance.form, count), values=values)
+    if outcome is None:
+        return None
+    return presented(model, outcome, Problem(instance.form, count), values=values)
 
 
 def solve(model: "Model", problem: Problem, digits: int | None) -> Solution:

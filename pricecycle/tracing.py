@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 
 _HALVINGS = 16
-_STANDS_OUT = 1.5  # Times the change in the calmer neighbouring interval.
+_STANDS_OUT = 0.5  # How far a change differs from a neighbouring one, as a share of that.
 _VISIBLE = 0.01  # Of the line's whole height.
 _ROUNDING = 1e-7
 
@@ -33,10 +33,12 @@ def traced(measure: Callable[[float], Array], x: Array) -> Trace:
     y = np.array([measure(value) for value in x.tolist()])
     height = np.fmax.reduce(y) - np.fmin.reduce(y)
     scale = np.where(height > _ROUNDING * np.fmax.reduce(np.abs(y)), height, math.inf)
-    changes = np.nan_to_num(np.abs(np.diff(y, axis=0)) / scale)
-    padded = np.pad(changes, ((1, 1), (0, 0)), constant_values=math.inf)
-    calmer = np.minimum(padded[:-2], padded[2:]) if len(changes) > 1 else 0
-    suspects = (changes > _VISIBLE) & (changes > _STANDS_OUT * calmer)
+    changes = np.nan_to_num(np.diff(y, axis=0) / scale)
+    padded = np.pad(changes, ((1, 1), (0, 0)), constant_values=math.nan)
+    # A jump against the trend can be no larger than its neighbours, so signs count.
+    near = np.array([padded[:-2], padded[2:]])
+    stands_out = (abs(changes - near) > _STANDS_OUT * abs(near)).any(axis=0)
+    suspects = (abs(changes) > _VISIBLE) & (stands_out | (len(changes) == 1))
     points, jumps = [(x[0], y[0])], []
     for k, suspect in enumerate(suspects):
         ends = (x[k], y[k]), (x[k + 1], y[k + 1])

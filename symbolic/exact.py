@@ -71,7 +71,7 @@ def rational(value: object) -> sp.Rational:
         size = math.log10(abs(top)) - math.log10(bottom) if top else 0
     else:
         short = isinstance(value, sp.Float) and value._prec <= 53 and 1e-300 < abs(value) < 1e300
-        text = str(float(value) if short else value)  # type: ignore[arg-type]
+        text = str(float(value) if short else value)
         if len(text) > limits.LITERAL_DIGITS:
             raise ModelError(f"a number may have at most {limits.LITERAL_DIGITS} digits.")
         try:

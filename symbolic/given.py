@@ -62,7 +62,7 @@ def _rate_at(survey: Survey, price: sp.Expr) -> Point | None:
         if chart[0].sign == 1 and len(chart) > 1:
             return chart[0].high
         for end, side in zip(reversed(ends), (-1, 1), strict=True):
-            if end.ball.is_finite() and end.ball > 0:
-                if (value_beside(curve, RATE, end, side) - near).sign in (None, 0):
-                    return end
+            inside = end.ball.is_finite() and end.ball > 0
+            if inside and (value_beside(curve, RATE, end, side) - near).sign in (None, 0):
+                return end
     return None
