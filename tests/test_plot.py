@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 import pricecycle as pc
 from pricecycle import plot
-from pricecycle.tracing import traced
+from pricecycle.plot.tracing import traced
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 MODEL = pc.Model(

@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy as sp
 
-from pricecycle import canvas
 from pricecycle.numeric.accounts import period_of
 from pricecycle.numeric.compiler import compiled
 from pricecycle.options import one_of, require_base_model
+from pricecycle.plot import canvas
+from pricecycle.plot.tracing import Array
 from pricecycle.symbolic.balls import precision
 from pricecycle.symbolic.economics import END_STOCK, QUANTITY
 from pricecycle.symbolic.errors import NoOptimumError
 from pricecycle.symbolic.form import Form
 from pricecycle.symbolic.notation import LEVEL
 from pricecycle.symbolic.ranges import variable_range
-from pricecycle.tracing import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pricecycle import canvas
 from pricecycle.options import one_of
+from pricecycle.plot import canvas
+from pricecycle.plot.tracing import Array, Trace, traced
 from pricecycle.symbolic.errors import ModelError, NoOptimumError, quoted
 from pricecycle.symbolic.limits import whole_number
-from pricecycle.tracing import Array, Trace, traced
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

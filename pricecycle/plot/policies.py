@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pricecycle import canvas
+from pricecycle.plot import canvas
 from pricecycle.simulation import Simulation
 from pricecycle.solution import Solution
 from pricecycle.symbolic.errors import ModelError, quoted
