@@ -1,6 +1,6 @@
 """Set prices and stock together when demand is Brownian (Chen, Wu and Yao, 2006)."""
 
-from pricecycle import plot
+from pricecycle import demand, plot
 from pricecycle.batch import Solutions
 from pricecycle.checks import Check, Checks
 from pricecycle.derivation import Derivation
@@ -22,5 +22,6 @@ __all__ = [
     "Simulation",
     "Solution",
     "Solutions",
+    "demand",
     "plot",
 ]

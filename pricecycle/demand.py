@@ -1,0 +1,107 @@
+"""Ready demand forms, as text for `Model(demand=...)`.
+
+Each keyword is a parameter. Give it a number to fix it, or text to rename it or tie it to others.
+
+>>> pc.demand.logit()
+'M/(1 + exp((p - m)/s))'
+>>> pc.demand.linear(a=50, b="slope")
+'50 - slope*p'
+"""
+
+import re
+
+import sympy as sp
+
+from pricecycle.symbolic.parser import about, parse_formula
+
+__all__ = [
+    "exponential",
+    "gompertz",
+    "linear",
+    "linear_power",
+    "log_logistic",
+    "logit",
+    "lomax",
+    "power",
+    "probit",
+    "quadratic",
+    "semi_log",
+    "weibull",
+]
+
+_Value = str | float | sp.Expr
+
+
+def linear(*, a: _Value = "a", b: _Value = "b") -> str:
+    """a − bp: reservation prices are uniform up to a/b."""
+    return _filled("{a} - {b}*p", a=a, b=b)
+
+
+def quadratic(*, a: _Value = "a", b: _Value = "b") -> str:
+    """a − bp²."""
+    return _filled("{a} - {b}*p^2", a=a, b=b)
+
+
+def linear_power(*, a: _Value = "a", b: _Value = "b", k: _Value = "k") -> str:
+    """(a − bp)^k."""
+    return _filled("({a} - {b}*p)^{k}", a=a, b=b, k=k)
+
+
+def exponential(*, a: _Value = "a", b: _Value = "b") -> str:
+    """a·exp(−bp): reservation prices are exponential, with mean 1/b."""
+    return _filled("{a}*exp(-{b}*p)", a=a, b=b)
+
+
+def semi_log(*, a: _Value = "a", b: _Value = "b") -> str:
+    """a − b·ln p."""
+    return _filled("{a} - {b}*log(p)", a=a, b=b)
+
+
+def power(*, beta: _Value = "beta", delta: _Value = "delta") -> str:
+    """βp^−δ: the elasticity is δ at every price."""
+    return _filled("{beta}*p^(-{delta})", beta=beta, delta=delta)
+
+
+def lomax(*, M: _Value = "M", s: _Value = "s", k: _Value = "k") -> str:
+    """M(1 + p/s)^−k: a market of size M, with a power tail."""
+    return _filled("{M}*(1 + p/{s})^(-{k})", M=M, s=s, k=k)
+
+
+def logit(*, M: _Value = "M", m: _Value = "m", s: _Value = "s") -> str:
+    """A market of size M whose reservation prices are logistic, with median m and scale s."""
+    return _filled("{M}/(1 + exp((p - {m})/{s}))", M=M, m=m, s=s)
+
+
+def probit(*, M: _Value = "M", m: _Value = "m", s: _Value = "s") -> str:
+    """A market of size M whose reservation prices are normal, with mean m and deviation s."""
+    return _filled("{M}*normcdf(({m} - p)/{s})", M=M, m=m, s=s)
+
+
+def log_logistic(*, M: _Value = "M", s: _Value = "s", k: _Value = "k") -> str:
+    """A market of size M whose reservation prices are log-logistic, with median s and shape k."""
+    return _filled("{M}/(1 + (p/{s})^{k})", M=M, s=s, k=k)
+
+
+def weibull(*, M: _Value = "M", s: _Value = "s", k: _Value = "k") -> str:
+    """A market of size M whose reservation prices are Weibull, with scale s and shape k."""
+    return _filled("{M}*exp(-(p/{s})^{k})", M=M, s=s, k=k)
+
+
+def gompertz(*, M: _Value = "M", eta: _Value = "eta", b: _Value = "b") -> str:
+    """A market of size M whose reservation prices are Gompertz, with shape η and rate b."""
+    return _filled("{M}*exp(-{eta}*(exp({b}*p) - 1))", M=M, eta=eta, b=b)
+
+
+def _filled(template: str, **values: _Value) -> str:
+    return template.format_map({name: _written(name, value) for name, value in values.items()})
+
+
+def _written(name: str, value: _Value) -> str:
+    with about(name):
+        exact = parse_formula(value)
+    text = (
+        value.strip()
+        if isinstance(value, str)
+        else str(value if isinstance(value, float) else exact)
+    )
+    return text if re.fullmatch(r"[\w.]+", text) and exact.is_Atom else f"({text})"
