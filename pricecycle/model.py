@@ -17,11 +17,13 @@ from pricecycle.files import read_model_file
 from pricecycle.gain import PricingGain, pricing_gain
 from pricecycle.iterates import solve_fractional
 from pricecycle.options import digit_count, one_of, posed
+from pricecycle.report import Excerpt
 from pricecycle.rivals import LocalOptima, StationaryPoints, local_optima, stationary_points
 from pricecycle.sensitivity import Sensitivity, sensitivity
 from pricecycle.sequential import SequentialComparison, sequential
 from pricecycle.simulation import Simulation, simulate
 from pricecycle.solution import Solution
+from pricecycle.statement import statement
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.form import Instance
 
@@ -253,6 +255,9 @@ class Model:
         values = {name: _written(value) for name, value in self._instance.values.items()}
         arguments = {**self._fields, "parameters": values} if values else self._fields
         return f"Model({', '.join(f'{key}={value!r}' for key, value in arguments.items())})"
+
+    def _repr_markdown_(self) -> str:
+        return Excerpt(tuple(statement(self._instance, self.name)))._repr_markdown_()
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("A Model is immutable. Use with_parameters or replace.")

@@ -3,8 +3,9 @@
 Calls on the same axes get different colours and dashes. Matplotlib is imported at the first call.
 """
 
+from pricecycle.plot.canvas import panels
 from pricecycle.plot.models import demand, landscape
 from pricecycle.plot.policies import path, schedule
 from pricecycle.plot.sweeps import gain, heatmap, sweep
 
-__all__ = ["demand", "gain", "heatmap", "landscape", "path", "schedule", "sweep"]
+__all__ = ["demand", "gain", "heatmap", "landscape", "panels", "path", "schedule", "sweep"]

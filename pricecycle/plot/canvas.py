@@ -6,6 +6,7 @@ import numpy as np
 import sympy as sp
 
 from pricecycle.numerals import numeral
+from pricecycle.symbolic.errors import ModelError, quoted
 from pricecycle.symbolic.lettering import printable
 from pricecycle.symbolic.printers import text
 
@@ -40,6 +41,17 @@ def axes(ax: "Axes | None", x: str, y: str) -> "Axes":
     return ax
 
 
+def panels(*titles: str) -> tuple["Axes", ...]:
+    """New axes side by side, one under each title, to pass to other plots as `ax`."""
+    from matplotlib import pyplot
+
+    if not titles or not all(isinstance(title, str) for title in titles):
+        raise ModelError(f"panels needs a title for each panel, not {quoted(titles)}.")
+    size = (min(10, 4.5 * len(titles)), 3.4)
+    row = pyplot.figure(figsize=size, layout="constrained").subplots(1, len(titles), squeeze=False)
+    return tuple(_titled(ax, title) for ax, title in zip(row[0], titles, strict=True))
+
+
 def next_style(ax: "Axes") -> dict[str, Any]:
     """A colour and a dash pattern that these axes have not used yet."""
     used = getattr(ax, _STYLES_USED, 0) if ax.lines else 0
@@ -48,12 +60,15 @@ def next_style(ax: "Axes") -> dict[str, Any]:
 
 
 def finished(ax: "Axes", title: str | None = None, legend: Any = "best") -> "Axes":
-    """`ax` with its legend and title, in which users' text stays text."""
+    """`ax` with its legend and, unless it has one, a title. In both, users' text stays text."""
     if ax.get_legend_handles_labels()[0]:
         for entry in ax.legend(loc=legend, fontsize="small", framealpha=0.85).get_texts():
             entry.set_parse_math(False)
-    if title:
-        ax.set_title(printable(title), parse_math=False, fontsize="medium")
+    return _titled(ax, title) if title and not ax.get_title() else ax
+
+
+def _titled(ax: "Axes", title: str) -> "Axes":
+    ax.set_title(printable(title), parse_math=False, fontsize="medium")
     return ax
 
 
