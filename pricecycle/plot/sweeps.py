@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -62,11 +62,18 @@ def sweep(
             that of `n_prices` over one price, with its bounds.
         label: The name of the lines in the legend.
         sequential: Add the scheme that sets the price first and the stock second.
-        options: Passed to `solve`, or for "gain" to `pricing_gain`.
+        options: Passed to `solve`, or for "gain" to `pricing_gain`. `n_prices` may be a list.
 
     A value at which there is no optimum leaves a gap.
     """
     one_of("show", show, tuple(name for name in _QUANTITIES if name != "relative_gain"))
+    if isinstance(options.get("n_prices"), list | tuple | range) and options["n_prices"]:
+        for count in options["n_prices"]:
+            name, each = _joined(label, f"N = {count}"), options | {"n_prices": count}
+            ax = sweep(
+                model, parameter, values, show, ax, label=name, sequential=sequential, **each
+            )
+        return cast("Axes", ax)
     x, posed = _axis("values", values), _variation(model, parameter, options)
     if sequential and (
         show == "gain" or options.keys() - {"n_prices"} or posed(x[0])[1] != options
@@ -160,7 +167,7 @@ def _colour_scale(z: Array) -> str:
 
 def _axis(field: str, values: ArrayLike) -> Array:
     try:
-        array = np.array(values, dtype=float)
+        array = np.array(values, dtype=float).squeeze()  # A column, as for solve_many, will do.
         if array.ndim == 1 and np.isfinite(array).all() and len(np.unique(array)) > 1:
             return array
     except (TypeError, ValueError):
@@ -256,4 +263,4 @@ def _draw_gain(ax: "Axes", x: Array, y: Array, label: str | None, marker: str = 
 
 
 def _joined(label: str | None, name: str) -> str:
-    return f"{label}: {name.lower()}" if label else name
+    return f"{label}, {name if '=' in name else name.lower()}" if label else name
