@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 
-from pricecycle.numeric.arithmetic import Arithmetic, Array
+from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array
 from pricecycle.numeric.compiler import compiled
+from pricecycle.symbolic.balls import precision
 from pricecycle.symbolic.cells import Knot
 from pricecycle.symbolic.tradeoffs import Tradeoff
 
@@ -83,6 +85,19 @@ class Arc:
             x, time, margin, price, response, error, drift, sides + source, sides, ceiling
         )
 
+    def _warm_start(self, y: Array, cell: Array, x: Array) -> Array:
+        """The maximiser in floats where that is in its cell, which saves most of the slow steps."""
+        try:
+            rough = self._arithmetic.array(self._in_floats._stationary(y.astype(float), cell)[0])
+        except Imprecise:
+            return x
+        return np.where((rough - self._x[cell - 1]) * (self._x[cell] - rough) > 0, rough, x)
+
+    @cached_property
+    def _in_floats(self) -> "Arc":
+        with precision(self._arithmetic.ball_bits):
+            return Arc(self.tradeoff, self.knots, FLOAT)
+
     def _stationary(self, y: Array, cell: Array) -> tuple[Array, Array]:
         """Newton's method, kept inside each y's cell. Returns x and the marginal's slope."""
         tradeoff, arithmetic = self.tradeoff, self._arithmetic
@@ -91,6 +106,8 @@ class Arc:
         below, above = self._x[cell - 1], self._x[cell]
         share = (y - self._y[cell - 1]) / (self._y[cell] - self._y[cell - 1])
         x = below + (above - below) * share
+        if arithmetic is not FLOAT:
+            x = self._warm_start(y, cell, x)
         settled = abs(above - below) * arithmetic.unit**0.55 + 4 * arithmetic.unit * abs(x)
         for _ in range(_NEWTON_STEPS):
             marginal, slope = evaluate(x)

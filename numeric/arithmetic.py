@@ -80,6 +80,14 @@ class Arithmetic:
         return np.where(near, series / math.factorial(order), recurrence)
 
 
+class _Context(mpmath.MPContext):
+    def convert(self, x: Any, strings: bool = True) -> Any:
+        # In `number * array`, mpmath prints the whole array into an error before it yields.
+        if isinstance(x, np.ndarray) and x.ndim:
+            raise TypeError
+        return super().convert(x, strings)
+
+
 class _Multiprecision(Arithmetic):
     """mpmath's numbers, in a private context so that users' precision is left alone."""
 
@@ -88,7 +96,7 @@ class _Multiprecision(Arithmetic):
     smallest = 0
 
     def __init__(self, digits: int) -> None:
-        self._context = context = mpmath.MPContext()
+        self._context = context = _Context()
         context.dps = self.digits = digits
         self.unit = context.ldexp(1, -context.prec)
         self.ball_bits = max(balls.BITS, context.prec + 96)
@@ -96,8 +104,10 @@ class _Multiprecision(Arithmetic):
         unary["LambertW"] = context.lambertw
         self.functions = {name: self._elementwise(f, 1) for name, f in unary.items()}
         self.functions["power"] = self._elementwise(context.power, 2)
-        self.functions["ExpRemainder"] = self._exp_remainder
+        self.functions["ExpRemainder"] = self._elementwise(self._exp_remainder, 2)
         self._divide = self._elementwise(context.fdiv, 2)
+        self._wide = mpmath.MPContext()
+        self._wide.prec = 4 * context.prec  # Each order cancels at most one precision's worth.
 
     def divide(self, top: Array, bottom: Array) -> Array:
         return self._divide(top, bottom)
@@ -118,6 +128,15 @@ class _Multiprecision(Arithmetic):
             return result if isinstance(result, context.mpf) else context.nan
 
         return np.frompyfunc(real, arity, 1)
+
+    def _exp_remainder(self, order: Any, z: Any) -> Any:
+        wide = self._wide
+        if abs(z) < self.unit:
+            return self.number(1) / math.factorial(int(order))
+        remainder = wide.exp(z)
+        for k in range(int(order)):
+            remainder = (remainder - wide.one / math.factorial(k)) / z
+        return +self._context.convert(remainder)
 
     def _from_ball(self, value: arb) -> Any:
         middle = value.mid()

@@ -151,7 +151,7 @@ class Certificate:
 
     def _tail_clears(self, level: Any, height: Any, *, far: bool) -> bool:
         """Beyond `level`, G is at most `height`. No order cost is below the least a(S)."""
-        if height + self._orders([level * 0], -height).ceiling[0] <= 0:
+        if self.cycle.orders.stays_under(level * 0, -height):
             return True
         return far and self.far_tail(level, self.bound)
 

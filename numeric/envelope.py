@@ -29,10 +29,12 @@ _SPLITS_A_ROUND = 8
 class Envelope:
     """Answers for one survey. It learns as it goes, so each solve makes its own."""
 
-    def __init__(self, survey: Survey, arithmetic: Arithmetic, tolerance: Any = None) -> None:
+    def __init__(
+        self, survey: Survey, arithmetic: Arithmetic, tolerance: Any, splits: int = _SPLITS
+    ) -> None:
         self.survey, self.arithmetic = survey, arithmetic
-        self._tolerance = tolerance or 64 * arithmetic.unit
-        self._splits_left = _SPLITS + 8 * arithmetic.digits
+        self._tolerance = tolerance
+        self._splits_left = splits + 8 * arithmetic.digits
         self._converted: dict[Cell | Knot, Any] = {}
         self.cover = Cover(survey.cells, survey.points, arithmetic, self._converted)
 
@@ -55,6 +57,16 @@ class Envelope:
             if not self.split(self.cover.obstacles(y[worst], target[worst])):
                 choice.ceiling[:] = np.where(roof > choice.ceiling, roof, choice.ceiling)
                 return choice
+
+    def stays_under(self, y: Any, height: Any) -> bool:
+        """Whether the maximum for one y is proved to be at most `height`."""
+        y, height = (np.array([value], dtype=self.arithmetic.dtype) for value in (y, height))
+        while self.cover.attained(y).ceiling[0] <= height[0]:
+            if self.cover.roof(y)[0] <= height[0]:
+                return True
+            if not self.split(self.cover.obstacles(y, height)):
+                break
+        return False
 
     def split(self, cells: Sequence[Cell]) -> bool:
         """Halve `cells`, if there are any and the budget allows."""

@@ -1,6 +1,7 @@
 """A grid of prices for the solvers that search without ψ, and the smooth curve between them."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -75,6 +76,7 @@ def offers(survey: Survey, start: Start, arithmetic: Arithmetic) -> Offers:
     )
 
 
+@lru_cache(maxsize=128)
 def _curve(form: Form, arithmetic: Arithmetic) -> Any:
     values = (form.price, form.rate, volatility_along(form))
     slopes = tuple(sp.diff(value, form.variable) for value in values)

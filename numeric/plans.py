@@ -126,7 +126,7 @@ def _revenue_cover(form: Form) -> Cover | None:
     time, margin, _ = sampled(survey)
     if not survey.complete or survey.points or not len(time):
         return None
-    envelope = Envelope(survey, FLOAT, 1e-3)
+    envelope = Envelope(survey, FLOAT, 1e-3, _SURVEY_CELLS)
     envelope.best(np.max(margin / time) * 2.0 ** np.arange(-9, 2))
     for _ in range(_SURVEY_ROUNDS):
         cells = envelope.cover.cells

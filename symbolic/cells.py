@@ -15,7 +15,7 @@ from pricecycle.symbolic.charts import Point, cell_between, cut_point, too_narro
 from pricecycle.symbolic.intervals import INFINITY, Interval
 from pricecycle.symbolic.tradeoffs import Tradeoff
 
-_TERMS = 7
+_TERMS = 6
 _LONGEST = arb(2) ** 900  # Roofs stop short of this time, so that their corners fit in floats.
 
 
@@ -74,22 +74,23 @@ class Cell:
 
     def _curvature(self) -> arb:
         """A ball around d² margin / d time², not finite unless time is strictly monotone."""
-        if not (self.low.is_known and self.high.is_known and self.span.bounded):
+        within_reach = all(k.is_known and k.time < _LONGEST for k in (self.low, self.high))
+        if not (within_reach and self.span.bounded):
             return arb.nan()
         whole = self.span.low.union(self.span.high)
-        exprs, variable = (self.tradeoff.time, self.tradeoff.margin), self.tradeoff.variable
+        # The margin is there to be proved analytic. Terms have already cancelled in the marginal.
+        exprs = (self.tradeoff.time, self.tradeoff.marginal, self.tradeoff.margin)
         expansions = []
         for at in (whole, whole.mid()):
-            if (both := series(exprs, variable, at, _TERMS)) is None:
+            if (found := series(exprs, self.tradeoff.variable, at, _TERMS)) is None:
                 return arb.nan()
-            speed, gain = (s.derivative() for s in both)
-            expansions.append((speed, gain.derivative() * speed - gain * speed.derivative()))
+            expansions.append((found[0].derivative(), found[1].derivative()))
         (speed, bend), (speed_at_centre, bend_at_centre) = expansions
         speeds = taylor_range(speed_at_centre, speed, whole.rad(), _TERMS - 1)
         if not sign_of(speeds):
             return arb.nan()
-        bends = taylor_range(bend_at_centre, bend, whole.rad(), _TERMS - 2)
-        ratio = Interval.around(bends) * Interval.around(speeds).power(sp.Integer(-3))
+        bends = taylor_range(bend_at_centre, bend, whole.rad(), _TERMS - 1)
+        ratio = Interval.around(bends) * Interval.around(speeds).power(sp.S.NegativeOne)
         # Only the sign and the lower end are used, and a ball of the whole would blur the sign.
         return ratio.low if ratio.sign or ratio.low >= 0 else ratio.low.union(-ratio.low)
 

@@ -4,8 +4,9 @@ For a price, time is μ, margin is φ, and the maximum is ψ(y). For the order-u
 S itself and margin is −a(S). One piece of machinery then serves both.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from itertools import permutations
 
 import sympy as sp
 
@@ -79,8 +80,21 @@ class Tradeoff:
 @lru_cache(maxsize=256)
 def price_tradeoff(form: Form) -> Tradeoff:
     """For a form whose curve and volatility have no kinks."""
+    form = replace(form, curve=form.curve.replace(lambda part: part.is_Mul, _saturated))
     time, margin = map(form.in_variable, (economics.unit_time(), economics.unit_margin()))
     return Tradeoff(form.variable, time, margin, form)
+
+
+def _saturated(product: sp.Expr) -> sp.Expr:
+    """eᵘ/(a + eᵘ) as 1/(a·e⁻ᵘ + 1), which neither overflows nor widens a ball."""
+    factors = list(product.args)
+    for top, bottom in permutations(factors, 2):
+        if top.func is sp.exp and bottom.is_Pow and bottom.exp == -1 and bottom.base.is_Add:
+            terms = bottom.base.args
+            if any(top in sp.Mul.make_args(term) for term in terms):
+                rest = (factor for factor in factors if factor not in (top, bottom))
+                return sp.Mul(*rest) / sp.Add(*(sp.powsimp(term / top) for term in terms))
+    return product
 
 
 @lru_cache(maxsize=256)
