@@ -1,6 +1,9 @@
 """Plots draw the right numbers, on labelled axes."""
 
 import math
+import subprocess
+import sys
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -56,6 +59,40 @@ def test_new_axes_are_made_if_none_are_given():
     ax = plot.schedule(MODEL.solve())
     assert ax.figure is pyplot.gcf()
     pyplot.close(ax.figure)
+
+
+def test_panels_keep_their_titles():
+    from matplotlib import pyplot
+
+    pyplot.switch_backend("agg")
+    left, right = plot.panels("One", r"$\bad{ 2$")
+    plot.schedule(MODEL.replace(name="Tea").solve(), left)
+    assert (left.get_title(), left.figure) == ("One", right.figure)
+    left.figure.draw_without_rendering()
+    pyplot.close(left.figure)
+
+
+def test_a_legend_gets_room_where_lines_fill_the_axes(ax):
+    root = MODEL.replace(volatility="sigma*sqrt(lambda)")
+    plot.sweep(root, "sigma", [0, 1], ax=ax, n_prices=[12, 1], order_up_to=60)
+    assert (len(ax.lines), legend(ax)) == (13, ["N = 12", "N = 1"])
+    ax.figure.draw_without_rendering()
+    assert ax.get_legend().get_window_extent().y0 > max(n.get_window_extent().y1 for n in ax.lines)
+
+
+@pytest.mark.parametrize("inches", [3, 4.5, 8])
+def test_long_ticks_do_not_run_into_one_another(inches):
+    ax = Figure(figsize=(inches, 3), layout="constrained").add_subplot()
+    plot.schedule(example("avocado").solve(2), ax).figure.draw_without_rendering()
+    boxes = [label.get_window_extent() for label in ax.get_xticklabels()]
+    assert len(boxes) > 1
+    assert not any(a.overlaps(b) for a, b in pairwise(boxes))
+
+
+def test_importing_the_package_loads_no_heavy_extras():
+    heavy = "{'matplotlib', 'pandas', 'dask'}"
+    code = f"import sys, pricecycle; pricecycle.plot.sweep; print({heavy} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
 def test_a_path_is_coloured_by_price(ax):
@@ -158,6 +195,8 @@ def test_the_curve_is_shaded_where_revenue_is_not_concave(ax):
     ("call", "message"),
     [
         (lambda: plot.schedule(MODEL), "solutions"),
+        (lambda: plot.panels(2), "title"),
+        (lambda: plot.sweep(MODEL, "h", [1, 2], n_prices=[]), "n_prices"),
         (lambda: plot.path(MODEL.simulate(MODEL.solve(), 10)), "path=True"),
         (lambda: plot.sweep(MODEL, "sigmaa", [1, 2]), "Did you mean 'sigma'"),
         (lambda: plot.sweep(MODEL, "h", [1]), "values"),

@@ -91,3 +91,34 @@ def test_close_prices_are_told_apart():
 def test_a_solution_is_immutable():
     with pytest.raises(dataclasses.FrozenInstanceError):
         MODEL.solve().profit = 1
+
+
+def test_a_notebook_shows_a_model_typeset():
+    model = pc.Model(
+        name="Tea & $5 cakes",
+        demand="a - b*p",
+        volatility="sigma*sqrt(lambda)",
+        order_cost="K + S",
+        holding_cost="h",
+        backorder_cost=3,
+        price_range=(1, None),
+        parameters={"a": 9_655_000, "b": "1/3", "h": 0.02, "K": "sqrt(2)"},
+    )
+    shown = model._repr_markdown_()
+    assert r"| Demand rate | $\lambda = a - b p$ |" in shown
+    assert "| Backorder cost | $3$ |\n| Lowest price | $1$ |\n\n" in shown
+    assert r"$K$ = $\sqrt{2}$, $a$ = 9,655,000, $b$ = $\frac{1}{3}$, $h$ = 0.02." in shown
+    assert shown.endswith(r"taken as positive: $\sigma$.")
+    assert "$5" not in shown
+
+
+def test_sections_are_picked_by_words_of_their_headings():
+    derivation = MODEL.derive("N")
+    excerpt = derivation.section("first-ORDER", "objective")
+    headings = re.findall(r"(?m)^#+ (.*)", excerpt._repr_markdown_())
+    assert headings == ["First-order conditions", "The objective"]
+    assert str(derivation.section("One period")) in str(derivation)
+    assert r"\begin{document}" in excerpt.latex(standalone=True)
+    for bad in (["third-order"], [2], [""], []):
+        with pytest.raises(pc.ModelError, match="'One period'"):
+            derivation.section(*bad)

@@ -4,7 +4,8 @@ Calls on the same axes get different colours and dashes. Matplotlib is imported 
 """
 
 from pricecycle.plot.canvas import panels
-from pricecycle.plot.models import demand, landscape
+from pricecycle.plot.curves import demand
+from pricecycle.plot.landscapes import landscape
 from pricecycle.plot.policies import path, schedule
 from pricecycle.plot.sweeps import gain, heatmap, sweep
 

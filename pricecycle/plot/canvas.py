@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy as sp
 
-from pricecycle.numerals import numeral
 from pricecycle.symbolic.errors import ModelError, quoted
 from pricecycle.symbolic.lettering import printable
 from pricecycle.symbolic.printers import text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.legend import Legend
 
     from pricecycle.model import Model
 
@@ -25,7 +25,7 @@ _STYLES_USED = "_pricecycle_styles"
 
 def axes(ax: "Axes | None", x: str, y: str) -> "Axes":
     """`ax`, or new axes, with labels."""
-    from matplotlib.ticker import MaxNLocator
+    from pricecycle.plot.ticks import Roomy, written
 
     if ax is None:
         from matplotlib import pyplot
@@ -36,8 +36,8 @@ def axes(ax: "Axes | None", x: str, y: str) -> "Axes":
     ax.spines[["top", "right"]].set_visible(False)
     for axis in (ax.xaxis, ax.yaxis):
         if axis.get_scale() == "linear":
-            axis.set_major_formatter(_tick)
-            axis.set_major_locator(MaxNLocator(nbins=6, steps=[1, 2, 5, 10]))
+            axis.set_major_formatter(written)
+            axis.set_major_locator(Roomy())
     return ax
 
 
@@ -62,9 +62,25 @@ def next_style(ax: "Axes") -> dict[str, Any]:
 def finished(ax: "Axes", title: str | None = None, legend: Any = "best") -> "Axes":
     """`ax` with its legend and, unless it has one, a title. In both, users' text stays text."""
     if ax.get_legend_handles_labels()[0]:
-        for entry in ax.legend(loc=legend, fontsize="small", framealpha=0.85).get_texts():
+        box = ax.legend(loc=legend, fontsize="small", framealpha=0.85)
+        for entry in box.get_texts():
             entry.set_parse_math(False)
+        if legend == "best":
+            _make_room(ax, box)
     return _titled(ax, title) if title and not ax.get_title() else ax
+
+
+def _make_room(ax: "Axes", legend: "Legend") -> None:
+    """Raise the top of the axes if the legend has found no place clear of the lines."""
+    ax.get_xlim(), ax.get_ylim()  # Reading the limits brings them up to date.
+    box = legend.get_window_extent()
+    share = box.height / ax.bbox.height + 0.03
+    paths = [line.get_path() for line in ax.lines if line.get_transform() is ax.transData]
+    paths += [path for collection in ax.collections for path in collection.get_paths()]
+    covered = box.transformed(ax.transData.inverted())
+    if share < 0.5 and any(path.intersects_bbox(covered, filled=False) for path in paths):
+        ax.update_datalim((ax.transAxes - ax.transData).transform([(0.5, 1 / (1 - share))]))
+        ax.autoscale_view(scalex=False)
 
 
 def _titled(ax: "Axes", title: str) -> "Axes":
@@ -75,7 +91,9 @@ def _titled(ax: "Axes", title: str) -> "Axes":
 def colour_bar(ax: "Axes", picture: Any, label: str) -> None:
     from matplotlib.ticker import FuncFormatter
 
-    ax.figure.colorbar(picture, ax=ax, label=label, format=FuncFormatter(_tick))
+    from pricecycle.plot.ticks import written
+
+    ax.figure.colorbar(picture, ax=ax, label=label, format=FuncFormatter(written))
 
 
 def shades(count: int, palest: float = 1.0) -> Any:
@@ -87,10 +105,12 @@ def shades(count: int, palest: float = 1.0) -> Any:
 
 def widen(ax: "Axes", x: bool = False, y: bool = False) -> None:
     """Make the chosen axes logarithmic."""
+    from pricecycle.plot.ticks import written
+
     for chosen, set_scale, axis in ((x, ax.set_xscale, ax.xaxis), (y, ax.set_yscale, ax.yaxis)):
         if chosen:
             set_scale("log")
-            axis.set_major_formatter(_tick)
+            axis.set_major_formatter(written)
 
 
 def lettered(name: str) -> str:
@@ -101,8 +121,3 @@ def lettered(name: str) -> str:
 def profit_label(model: "Model") -> str:
     discounted = model._instance.form.discount_rate is not None
     return "Present value" if discounted else "Profit per unit of time"
-
-
-def _tick(value: float, _: Any) -> str:
-    """The whole number at each tick, since an offset in the corner is easily missed."""
-    return numeral(float(value), 10).replace("-", "−")

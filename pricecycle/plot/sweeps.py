@@ -69,10 +69,9 @@ def sweep(
     one_of("show", show, tuple(name for name in _QUANTITIES if name != "relative_gain"))
     if isinstance(options.get("n_prices"), list | tuple | range) and options["n_prices"]:
         for count in options["n_prices"]:
-            name, each = _joined(label, f"N = {count}"), options | {"n_prices": count}
-            ax = sweep(
-                model, parameter, values, show, ax, label=name, sequential=sequential, **each
-            )
+            tag = _joined(label, f"N = {count}".replace("inf", "∞"))
+            each = options | {"n_prices": count}
+            ax = sweep(model, parameter, values, show, ax, label=tag, sequential=sequential, **each)
         return cast("Axes", ax)
     x, posed = _axis("values", values), _variation(model, parameter, options)
     if sequential and (

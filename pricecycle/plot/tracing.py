@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 
-_HALVINGS = 16
+_HALVINGS = 12
 _STANDS_OUT = 0.5  # How far a change differs from a neighbouring one, as a share of that.
 _VISIBLE = 0.01  # Of the line's whole height.
 _ROUNDING = 1e-7

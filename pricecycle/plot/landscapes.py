@@ -1,34 +1,27 @@
-"""Plots of a model itself: its demand curve, and its profit over all policies."""
+"""The profit over all policies, with its local and global optima."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy as sp
 
 from pricecycle.numeric.accounts import period_of
-from pricecycle.numeric.compiler import compiled
-from pricecycle.options import one_of, require_base_model
+from pricecycle.options import require_base_model
 from pricecycle.plot import canvas
+from pricecycle.plot.sampling import evaluated, samples, valued
 from pricecycle.plot.tracing import Array
-from pricecycle.symbolic.balls import precision
 from pricecycle.symbolic.economics import END_STOCK, QUANTITY
 from pricecycle.symbolic.errors import NoOptimumError
 from pricecycle.symbolic.form import Form
 from pricecycle.symbolic.notation import LEVEL
-from pricecycle.symbolic.ranges import variable_range
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from pricecycle.model import Model
 
-_FAILURES = {
-    "demand_decreasing": ("Demand is not strictly decreasing", "\\\\"),
-    "demand_smooth": ("Demand is not smooth", "||"),
-    "revenue_concave": ("Revenue is not concave in the rate", "//"),
-}
 _CORNERS = {
     "upper left": (0.25, 1),
     "upper right": (0.75, 1),
@@ -38,39 +31,6 @@ _CORNERS = {
 _WIDE = 20  # A ratio beyond which an axis is logarithmic.
 _MESH = 240
 _PROFILE_POINTS = 60
-
-
-def demand(model: "Model", show: str = "demand", ax: "Axes | None" = None) -> "Axes":
-    """Demand against the price, or with `show="revenue"` revenue against the demand rate.
-
-    It is shaded wherever `model.check()` refutes an assumption about the curve.
-    """
-    one_of("show", show, ("demand", "revenue"))
-    form, checks = _valued(model), model.check()
-    low, high = _range(form)
-    failures = {
-        name: list(_gaps(checks[name].holds_on, low, high))
-        for name in _FAILURES
-        if checks[name].verdict == "refuted" and checks[name].holds_on is not None
-    }
-    marks = [end for gaps in failures.values() for gap in gaps for end in gap]
-    t = _telling_part(form, [mark for mark in marks if low < mark < high])
-    x_formula, y_formula = (form.price, form.rate)
-    if show == "revenue":
-        x_formula, y_formula = form.rate, form.price * form.rate
-    labels = ("Price", "Demand rate") if show == "demand" else ("Demand rate", "Revenue rate")
-    ax = canvas.axes(ax, *labels)
-    ax.plot(*_evaluated((x_formula, y_formula), (form.variable,), t), **canvas.next_style(ax))
-    for k, (name, gaps) in enumerate(failures.items()):
-        (label, hatch), colour = _FAILURES[name], canvas.COLOURS[1 + k]
-        for n, gap in enumerate(gaps):
-            (ends,) = _evaluated((x_formula,), (form.variable,), np.clip(gap, t[0], t[-1]))
-            style: dict[str, Any] = {"color": colour, "label": None if n else label}
-            if gap[0] == gap[1]:
-                ax.axvline(ends[0], linestyle=(4 * k, (4, 4)), linewidth=1.2, **style)
-            else:
-                ax.axvspan(*ends, alpha=0.2, hatch=hatch, linewidth=0, **style)
-    return canvas.finished(ax, model.name)
 
 
 def landscape(model: "Model", n_prices: int = 1, ax: "Axes | None" = None) -> "Axes":
@@ -106,7 +66,7 @@ def _emptiest_corner(ax: "Axes", places: list[tuple[float, float]]) -> str:
 def _contours(
     model: "Model", optima: list[Any], ax: "Axes | None"
 ) -> tuple["Axes", list[tuple[float, float]]]:
-    form, levels = _valued(model), _around([optimum.order_up_to for optimum in optima], 2.5)
+    form, levels = valued(model), _around([optimum.order_up_to for optimum in optima], 2.5)
     prices, rates = ([getattr(o, name)[0] for o in optima] for name in ("prices", "rates"))
     by_rate = max(rates) > _WIDE * min(rates)  # Optima near the top price would be hidden.
     marked = rates if by_rate else prices
@@ -114,7 +74,7 @@ def _contours(
     period = period_of(form)
     single = (period.profit - form.order_cost) / period.duration
     single = form.in_variable(single.xreplace({QUANTITY: LEVEL, END_STOCK: sp.S.Zero}))
-    (profit,) = _evaluated((single,), (form.variable, LEVEL), t, levels[:, None])
+    (profit,) = evaluated((single,), (form.variable, LEVEL), t, levels[:, None])
     ax = canvas.axes(ax, "Demand rate" if by_rate else "Price", "Order-up-to level S")
     # Bands of equal area show the shape near every optimum, however steep the rest is.
     shares = np.r_[np.linspace(0.1, 0.9, 9), 0.95, 0.98, 0.995]
@@ -140,75 +100,20 @@ def _profile(
     # Rivals that lie close together are told apart only by a close view.
     margin = min(2, max(1.01, (max(best) / min(best)) ** 0.3)) if len(best) > 1 else 2
     levels = np.union1d(_around(best, margin)[:: _MESH // _PROFILE_POINTS], best)
-    ax = canvas.axes(ax, "Order-up-to level S", f"{canvas.profit_label(model)}, at the best prices")
+    ax = canvas.axes(ax, "Order-up-to level S", "Profit at the best prices")
     ax.plot(levels, [profit(level) for level in levels.tolist()], **canvas.next_style(ax))
     canvas.widen(ax, x=levels[-1] > _WIDE * levels[0])
     return ax, places
 
 
-def _valued(model: "Model") -> Form:
-    model._instance.require_values()
-    return model._instance.valued
-
-
-def _range(form: Form) -> tuple[float, float]:
-    with precision(128):
-        low, high = variable_range(form)
-        return float(low), float(high)
-
-
-def _evaluated(
-    formulas: tuple[sp.Expr, ...], variables: tuple[sp.Symbol, ...], *points: Array
-) -> tuple[Array, ...]:
-    with np.errstate(all="ignore"):
-        return compiled(formulas, variables)()(*points)
-
-
-def _samples(form: Form) -> Array:
-    """Values of the typed variable that crowd towards both ends of its range, at every scale."""
-    low, high = _range(form)
-    if high == math.inf:
-        return np.unique(low + np.geomspace(1e-30, 1e30, 120_000))
-    near = np.geomspace(1e-12, 1, 20_000)
-    return np.unique(low + (high - low) * np.r_[near, 1 - near, np.linspace(0, 1, 20_000)])
-
-
 def _mesh(form: Form, formula: sp.Expr, targets: Array) -> tuple[Array, Array]:
     """Values of the typed variable at which `formula` is nearest to `targets`, and it there."""
-    t = _samples(form)
-    x, rate = _evaluated((formula, form.rate), (form.variable,), t)
+    t = samples(form)
+    x, rate = evaluated((formula, form.rate), (form.variable,), t)
     inside = np.isfinite(x) & (rate > 0)
     x, first = np.unique(x[inside], return_index=True)
     chosen = np.unique(np.searchsorted(x, targets).clip(max=len(x) - 1))
     return t[inside][first[chosen]], x[chosen]
-
-
-def _telling_part(form: Form, marks: Sequence[float]) -> Array:
-    """The part of the range to draw: it holds `marks`, and leaves out a pole or an endless tail."""
-    t, (low, high) = _samples(form), _range(form)
-    (curve,) = _evaluated((form.curve,), (form.variable,), t)
-    t, curve = t[np.isfinite(curve)], curve[np.isfinite(curve)]
-    if high == math.inf:
-        peak = np.argmax(t * curve)
-        turns = 0 < peak < len(t) - 1 and (t * curve)[[0, -1]].max() < 0.99 * (t * curve)[peak]
-        halved = t[curve < curve[0] / 2]
-        typical = t[peak] if turns else max(low, halved[0] if len(halved) else 0)
-        high = max([4 * (typical if 1e-20 < typical < 1e20 else 2.5), *(1.5 * m for m in marks)])
-    shown = np.linspace(low, high, 1000)
-    (curve,) = _evaluated((form.curve,), (form.variable,), shown)
-    if not curve[0] < 3 * curve[1]:
-        shown = np.linspace(min([shown[20], *marks]), high, 1000)
-    return np.union1d(shown, marks)
-
-
-def _gaps(
-    holds_on: Sequence[tuple[float, float]], low: float, high: float
-) -> Iterator[tuple[float, float]]:
-    """The rest of the range. Where two intervals meet, the assumption fails at that point."""
-    ends = [low, *(float(end) for interval in holds_on for end in interval), high]
-    for start, stop in zip(ends[::2], ends[1::2], strict=True):
-        if start < stop or low < start < high:
-            yield start, stop
 
 
 def _around(values: Sequence[float], margin: float) -> Array:

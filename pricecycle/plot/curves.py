@@ -1,0 +1,85 @@
+"""The demand or revenue curve, shaded where an assumption fails."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pricecycle.options import one_of
+from pricecycle.plot import canvas
+from pricecycle.plot.sampling import evaluated, samples, typed_range, valued
+from pricecycle.plot.tracing import Array
+from pricecycle.symbolic.form import Form
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from pricecycle.model import Model
+
+_FAILURES = {
+    "demand_decreasing": ("Demand is not strictly decreasing", "\\\\"),
+    "demand_smooth": ("Demand is not smooth", "||"),
+    "revenue_concave": ("Revenue is not concave", "//"),
+}
+
+
+def demand(model: "Model", show: str = "demand", ax: "Axes | None" = None) -> "Axes":
+    """Demand against the price, or with `show="revenue"` revenue against the demand rate.
+
+    It is shaded wherever `model.check()` refutes an assumption about the curve.
+    """
+    one_of("show", show, ("demand", "revenue"))
+    form, checks = valued(model), model.check()
+    low, high = typed_range(form)
+    failures = {
+        name: list(_gaps(checks[name].holds_on, low, high))
+        for name in _FAILURES
+        if checks[name].verdict == "refuted" and checks[name].holds_on is not None
+    }
+    marks = [end for gaps in failures.values() for gap in gaps for end in gap]
+    t = _telling_part(form, [mark for mark in marks if low < mark < high])
+    x_formula, y_formula = (form.price, form.rate)
+    if show == "revenue":
+        x_formula, y_formula = form.rate, form.price * form.rate
+    labels = ("Price", "Demand rate") if show == "demand" else ("Demand rate", "Revenue rate")
+    ax = canvas.axes(ax, *labels)
+    ax.plot(*evaluated((x_formula, y_formula), (form.variable,), t), **canvas.next_style(ax))
+    for k, (name, gaps) in enumerate(failures.items()):
+        (label, hatch), colour = _FAILURES[name], canvas.COLOURS[1 + k]
+        for n, gap in enumerate(gaps):
+            (ends,) = evaluated((x_formula,), (form.variable,), np.clip(gap, t[0], t[-1]))
+            style: dict[str, Any] = {"color": colour, "label": None if n else label}
+            if gap[0] == gap[1]:
+                ax.axvline(ends[0], linestyle=(4 * k, (4, 4)), linewidth=1.2, **style)
+            else:
+                ax.axvspan(*ends, alpha=0.2, hatch=hatch, linewidth=0, **style)
+    return canvas.finished(ax, model.name)
+
+
+def _telling_part(form: Form, marks: Sequence[float]) -> Array:
+    """The part of the range to draw: it holds `marks`, and leaves out a pole or an endless tail."""
+    t, (low, high) = samples(form), typed_range(form)
+    (curve,) = evaluated((form.curve,), (form.variable,), t)
+    t, curve = t[np.isfinite(curve)], curve[np.isfinite(curve)]
+    if high == math.inf:
+        peak = np.argmax(t * curve)
+        turns = 0 < peak < len(t) - 1 and (t * curve)[[0, -1]].max() < 0.99 * (t * curve)[peak]
+        halved = t[curve < curve[0] / 2]
+        typical = t[peak] if turns else max(low, halved[0] if len(halved) else 0)
+        high = max([4 * (typical if 1e-20 < typical < 1e20 else 2.5), *(1.5 * m for m in marks)])
+    shown = np.linspace(low, high, 1000)
+    (curve,) = evaluated((form.curve,), (form.variable,), shown)
+    if not curve[0] < 3 * curve[1]:
+        shown = np.linspace(min([shown[20], *marks]), high, 1000)
+    return np.union1d(shown, marks)
+
+
+def _gaps(
+    holds_on: Sequence[tuple[float, float]], low: float, high: float
+) -> Iterator[tuple[float, float]]:
+    """The rest of the range. Where two intervals meet, the assumption fails at that point."""
+    ends = [low, *(float(end) for interval in holds_on for end in interval), high]
+    for start, stop in zip(ends[::2], ends[1::2], strict=True):
+        if start < stop or low < start < high:
+            yield start, stop
