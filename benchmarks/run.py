@@ -1,0 +1,194 @@
+"""Times pricecycle beside SciPy, IPOPT and SCIP on one core, and prints Markdown tables.
+
+Usage: ./run benchmarks [single] [batch] [scip] [scaling] [cold] [memory]
+"""
+
+import os
+
+for _name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ[_name] = "1"  # This must come before NumPy loads.
+
+import resource
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from products import CONCAVE, LOGIT, TWO_GROUPS, Product, Values
+from rivals import Solver, ipopt_solver, scip_solver, scipy_solver
+
+HERE = Path(__file__).parent
+BATCH_ROWS = 50_000
+SAME_PROFIT = 1e-5  # SCIP's feasibility tolerance lets it overstate a profit by about 1e-6.
+
+
+@dataclass(frozen=True)
+class Timing:
+    seconds: float
+    profits: list[float]
+
+    def against(self, ours: "Timing") -> str:
+        """The time, and whether the proved optimum was found."""
+        losses = [1 - p / best for p, best in zip(self.profits, ours.profits, strict=False)]
+        missed = f"**loses {max(losses):.1%}**" if max(losses) > SAME_PROFIT else "global"
+        return f"{duration(self.seconds)}, {missed}"
+
+
+def duration(seconds: float) -> str:
+    scale, unit = (1, "s") if seconds >= 1 else (1e3, "ms") if seconds >= 1e-3 else (1e6, "µs")
+    return f"{seconds * scale:.3g} {unit}"
+
+
+def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print(f"\n{title}\n\n| {' | '.join(header)} |\n{'|---' * len(header)}|")
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def raced(solvers: Sequence[Solver], problems: Sequence[Values], warm: bool = True) -> list[Timing]:
+    """Each solver's median time. They take turns, so that a change of load hits all alike."""
+    results: list[list[tuple[float, float]]] = [[] for _ in solvers]
+    for first in range(0, len(problems), 20):
+        for solve, result in zip(solvers, results, strict=True):
+            if warm:
+                solve(problems[first])
+            for values in problems[first : first + 20]:
+                start = time.process_time()
+                profit = solve(values)
+                result.append((time.process_time() - start, profit))
+    return [Timing(statistics.median(t for t, _ in r), [p for _, p in r]) for r in results]
+
+
+def problems(product: Product, count: int) -> list[Values]:
+    columns = {name: column.tolist() for name, column in product.variations(count).items()}
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def ours(product: Product, count: int) -> Solver:
+    model = product.model()
+
+    def solve(values: Values) -> float:
+        solution = model.with_parameters(**values).solve(count)
+        assert solution.status == "optimal", solution.reason
+        return solution.profit
+
+    return solve
+
+
+def baselines(product: Product, count: int) -> list[Solver]:
+    return [scipy_solver(product, count, method) for method in ("SLSQP", "L-BFGS-B")]
+
+
+def single() -> None:
+    def row(product: Product, count: int) -> list[object]:
+        solvers = [ours(product, count), *baselines(product, count), ipopt_solver(product, count)]
+        own, *others = raced(solvers, problems(product, 100))
+        ratio = min(timing.seconds for timing in others[:2]) / own.seconds
+        times = (timing.against(own) for timing in others)
+        return [product.name, count, duration(own.seconds), *times, f"{ratio:.1f}×"]
+
+    table(
+        "One solve on a used model. Target: at least 1× on the first three demands.",
+        ["Demand", "N", "pricecycle, proved", "SLSQP", "L-BFGS-B", "IPOPT", "Against SciPy"],
+        (row(product, count) for product in (*CONCAVE, TWO_GROUPS) for count in (1, 8, 64)),
+    )
+
+
+def batch() -> None:
+    def row(product: Product, count: int) -> list[object]:
+        model, columns = product.model(), product.variations(BATCH_ROWS)
+        assert (model.solve_many(columns, count, progress=False).status == "optimal").all()
+        each = timed(lambda: model.solve_many(columns, count, progress=False), 3) / BATCH_ROWS
+        scipy = min(t.seconds for t in raced(baselines(product, count), problems(product, 100)))
+        return [product.name, count, duration(each), duration(scipy), f"{scipy / each:.0f}×"]
+
+    table(
+        f"A row of a batch of {BATCH_ROWS:,}. Target: 50× at N = 1, and 20× at N = 8.",
+        ["Demand", "N", "pricecycle, proved", "SciPy", "Ratio"],
+        (row(product, count) for product in CONCAVE for count in (1, 8)),
+    )
+
+
+def scip() -> None:
+    def row(product: Product, count: int) -> list[object]:
+        cases = problems(product, 40)
+        (own,) = raced([ours(product, count)], cases)
+        (other,) = raced([scip_solver(product, count)], cases[:3], warm=False)
+        ratio = f"{other.seconds / own.seconds:,.0f}×"
+        return [product.name, count, duration(own.seconds), other.against(own), ratio]
+
+    table(
+        "A global solve. Target: 50×.",
+        ["Demand", "N", "pricecycle, proved", "SCIP", "Ratio"],
+        (row(product, count) for product in (*CONCAVE, TWO_GROUPS) for count in (1, 2)),
+    )
+
+
+def scaling() -> None:
+    def row(product: Product) -> list[object]:
+        few, many = raced([ours(product, 1_000), ours(product, 10_000)], problems(product, 20))
+        ratio = f"{many.seconds / few.seconds:.1f}×"
+        return [product.name, duration(few.seconds), duration(many.seconds), ratio]
+
+    header = ["Demand", "N = 1,000", "N = 10,000", "Ratio"]
+    table("Many prices. Target: at most 12×.", header, map(row, CONCAVE))
+
+
+def cold() -> None:
+    def seconds(*arguments: str) -> float:
+        command = [sys.executable, *arguments]
+        return timed(lambda: subprocess.run(command, check=True, capture_output=True), 7)
+
+    def row(name: str) -> list[object]:
+        imports = seconds("-c", "import sympy, numpy, scipy.special")
+        own = seconds("-m", "pricecycle", "solve", str(HERE.parent / "examples" / name))
+        return [f"`{name}`", duration(own), duration(imports), f"{own / imports:.1f}×"]
+
+    table(
+        "A cold start. Target: at most 2.5×.",
+        ["Model", "`pricecycle solve`", "Importing SymPy, NumPy and `scipy.special`", "Ratio"],
+        map(row, ("avocado.toml", "paper_example_5.toml", "two_groups.toml")),
+    )
+
+
+def memory() -> None:
+    printed = subprocess.check_output([sys.executable, __file__, "million"], text=True)
+    header = ["Demand", "Proved", "Time", "Peak memory"]
+    table("A million rows at N = 8. Target: under 1 GB.", header, [printed.splitlines()])
+
+
+def million() -> None:
+    """`memory` runs this in a process of its own."""
+    start = time.process_time()
+    result = LOGIT.model().solve_many(LOGIT.variations(1_000_000), 8, progress=False)
+    seconds, proved = time.process_time() - start, (result.status == "optimal").sum()
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    megabytes = peak / 1e6 * (1 if sys.platform == "darwin" else 1024)
+    print(LOGIT.name, f"{proved:,}", duration(seconds), f"{megabytes:.0f} MB", sep="\n")
+
+
+def timed(work: Callable[[], object], repeats: int) -> float:
+    """The median processor time, that of child processes included."""
+
+    def clock() -> float:
+        children = resource.getrusage(resource.RUSAGE_CHILDREN)
+        return time.process_time() + children.ru_utime + children.ru_stime
+
+    times = []
+    for _ in range(repeats):
+        start = clock()
+        work()
+        times.append(clock() - start)
+    return statistics.median(times)
+
+
+if __name__ == "__main__":
+    measures = {f.__name__: f for f in (single, batch, scip, scaling, cold, memory, million)}
+    asked = sys.argv[1:] or list(measures)[:-1]
+    if not set(asked) <= set(measures):
+        sys.exit(__doc__)
+    for name in asked:
+        measures[name]()
