@@ -16,7 +16,7 @@ from pricecycle.symbolic.fitting import LINE, Abbreviations
 Part = Any
 
 SCREEN_ROWS = 24
-_NUMBER = re.compile(r"[-−+]?([\d,]+\.?\d*(e[-+]?\d+)?|∞)%?|…|")
+_NUMBER = re.compile(r"[-−+]?(\d[\d,]*\.?\d*(e[-+]?\d+)?|∞)%?|…|")
 
 
 @dataclass(frozen=True)
