@@ -5,8 +5,8 @@ Usage: ./run benchmarks [single] [batch] [scip] [scaling] [cold] [memory]
 
 import os
 
-for _name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-    os.environ[_name] = "1"  # This must come before NumPy loads.
+# This must come before NumPy loads.
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
 import resource
 import statistics

@@ -5,6 +5,7 @@ constants out of integer arithmetic, and can carry a running bound on the roundi
 source is made of generated names only, so nothing that a user typed is ever run.
 """
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, reduce
@@ -50,12 +51,25 @@ def compiled(
         f"def bind({', '.join(f'p{i}' for i in range(len(parameters)))}):",
         *(f"    {line}" for line in writer.hoisted),
         f"    def evaluate({inputs}):",
-        *(f"        {line}" for line in writer.body),
+        *(f"        {line}" for line in _freeing(writer.body, outputs)),
         f"        return {f'spread({result}, {inputs})' if broadcast else result}",
         "    return evaluate",
     ]
     exec("\n".join(lines), writer.namespace)
     return writer.namespace["bind"]
+
+
+def _freeing(body: list[str], outputs: list[str]) -> list[str]:
+    """The lines whose results are used, each array freed after its last use to stay in cache."""
+    local = {line.partition(" ")[0] for line in body}
+    live, lines = set(outputs), []
+    for line in reversed(body):
+        name, *operands = re.findall(r"\bt\d+\b", line)
+        if name in live:
+            dying = sorted(local.intersection(operands) - live)
+            lines.append(f"{line}; del {', '.join(dying)}" if dying else line)
+            live.update(operands)
+    return lines[::-1]
 
 
 def _spread(results: tuple[Array, ...], *arguments: Array) -> tuple[Array, ...]:

@@ -16,6 +16,10 @@ _CELLS_AT_ONCE = 24_000  # Periods × mesh × rows, so that the working arrays s
 _MOST_SIGN_PATTERNS = 32
 _SIZE = 1e100
 
+# Once it has freed a large block, glibc stops handing the working arrays back to the kernel,
+# which otherwise costs a third of a batch's time in page faults. The block is never touched.
+np.empty(2**21)
+
 
 @dataclass(frozen=True)
 class Rows:

@@ -203,7 +203,8 @@ class Sweep:
         policy = (x, curve, time, margin, error, y_error + 0 * x)
         if not several:
             return ceiling, valid[1:].all(axis=0), *(row[0] for row in policy)
-        return ceiling.sum(axis=0), valid[:, 1:].all(axis=(0, 1)), *(row[:, 0] for row in policy)
+        first = np.array([row[:, 0] for row in policy])  # A view would keep the whole mesh alive.
+        return ceiling.sum(axis=0), valid[:, 1:].all(axis=(0, 1)), *first
 
     def _start(self, order: Any) -> tuple[Array, Array]:
         """The best single price on a grid over many scales, and then on a finer one around it."""

@@ -1,0 +1,256 @@
+"""The global optimum of the average profit, against brute force and closed forms."""
+
+import math
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from oracle import DEMANDS, ORDER_COSTS, product, random_product
+from scipy.integrate import quad
+from scipy.optimize import minimize
+
+import pricecycle as pc
+from pricecycle.numeric.precision import global_optimum
+from pricecycle.options import posed
+
+TWO_GROUPS = "100/(1 + exp(p - 10)) + 30/(1 + exp((p - 30)/2))"
+
+
+def model(demand="50 - p", **fields):
+    usual = {"volatility": 3, "order_cost": "100 + 5S", "holding_cost": 1}
+    return pc.Model(**{"demand": demand} | usual | fields)
+
+
+def assert_proved(item, solution, rival):
+    """The policy earns what it says, the bound is close, and brute force stays under it."""
+    assert solution.status == "optimal"
+    earned = item.profit(solution.prices, solution.order_up_to)
+    assert solution.profit == pytest.approx(earned, rel=1e-10)
+    assert 0 < solution.upper_bound - solution.profit <= 1e-9 * abs(solution.profit)
+    assert rival <= solution.upper_bound
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_no_policy_beats_the_upper_bound(seed):
+    demands, count = list(DEMANDS.values()), 1 + seed % 5
+    item = random_product(seed, demands[seed % len(demands)])
+    solution = item.model.solve(count)
+    assert_proved(item, solution, item.best_on_grids(count))
+    rng, low, high = np.random.default_rng(seed), item.prices[0], item.prices[-1]
+    for size in np.geomspace(1e-8, 0.3, 60):
+        nudge = 1 + size * rng.uniform(-1, 1, count + 1)
+        prices = np.clip(solution.prices * nudge[1:], low, high)
+        assert item.profit(prices, solution.order_up_to * nudge[0]) <= solution.upper_bound
+
+
+@pytest.mark.parametrize("seed", range(100, 112))
+def test_given_level_given_prices_and_menus_are_proved(seed):
+    item, rng = random_product(seed), np.random.default_rng(seed)
+    level, prices = float(rng.choice(item.levels[60:200])), rng.choice(item.prices[1:-1], 3)
+
+    solution = item.model.solve(4, order_up_to=level)
+    assert solution.order_up_to == level
+    assert_proved(item, solution, item.best_on_grids(4, levels=[level]))
+
+    solution = item.model.solve(prices=prices)
+    assert solution.prices == pytest.approx(prices, rel=1e-15)
+    assert_proved(item, solution, max(item.profit(prices, S) for S in item.levels))
+
+    solution = item.model.solve(5, price_menu=prices)
+    assert set(solution.prices) <= set(prices)
+    assert_proved(item, solution, item.best_on_grids(5, prices=prices))
+
+
+@pytest.mark.parametrize("demand", ["linear", "exponential", "power", "logit", "two groups"])
+@pytest.mark.parametrize("count", [1, 6, 700])
+def test_the_quick_and_the_careful_solver_agree(demand, count):
+    item = random_product(count, DEMANDS[demand], ORDER_COSTS[0])
+    quick, careful = item.model.solve(count), global_optimum(posed(item.model._instance, count))
+    assert quick.profit == pytest.approx(careful.profit, rel=1e-12)
+    assert quick.order_up_to == pytest.approx(careful.level, rel=1e-9)
+    assert quick.prices == pytest.approx(careful.prices, rel=1e-9)
+
+
+def test_a_local_solver_misses_what_the_global_one_finds():
+    item = product(TWO_GROUPS, "3 + 0*lam", "60 + S", {"h": 1, "M": 100}, (1, 40))
+    bounds = [(1, 1000), (1, 40)]
+    local = -minimize(lambda x: -item.profit(x[1:], x[0]), [60, 20.5], bounds=bounds).fun
+    solution = item.model.solve()
+    assert_proved(item, solution, item.best_on_grids(1))
+    assert 1 - local / solution.profit == pytest.approx(0.16, abs=0.01)
+
+
+def test_one_given_price_gives_the_eoq():
+    solution = model("1300(101 - p)", order_cost=8, holding_cost=0.225).solve(prices=[100])
+    assert solution.order_up_to == pytest.approx(math.sqrt(2 * 8 * 1300 / 0.225), rel=1e-13)
+
+
+def test_the_level_is_the_weighted_eoq():
+    solution = model().solve(5)
+    weights = (5 - np.arange(5) - 0.5) / 5
+    rate = 1 / (2 * np.mean(weights / solution.rates))
+    assert solution.order_up_to == pytest.approx(math.sqrt(2 * 100 * rate), rel=1e-12)
+
+
+def test_the_parts_add_up_to_the_profit():
+    solution = model(volatility=10).solve(prices=[30], order_up_to=50)
+    parts = (solution.revenue, solution.ordering_cost, solution.holding_cost, solution.noise_cost)
+    assert parts == pytest.approx((600, 140, 25, 2.5), rel=1e-13)
+    assert solution.profit == pytest.approx(432.5, rel=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("demand", "fields", "price"),
+    [
+        ("Min(60 - p, 120 - 3p)", {}, 30),
+        ("Piecewise((100, p <= 20), (40, p <= 45), (0, True))", {}, 45),
+        ("50 - p", {"price_range": (0, 20)}, 20),
+        ("50 - p", {"price_range": (35, 45)}, 35),
+        ("50 - p", {"rate_range": (1, 10)}, 40),
+        ("6161000 p^-0.68", {"price_range": (0.67, 1.78), "order_cost": "40000 + 0.55S"}, 1.78),
+    ],
+)
+def test_an_optimum_on_a_kink_or_a_bound(demand, fields, price):
+    solution = model(demand, **fields).solve(3)
+    assert solution.status == "optimal"
+    assert solution.prices == pytest.approx([price] * 3, rel=1e-14)
+
+
+def test_an_optimum_just_short_of_a_jump_is_on_the_right_side():
+    solution = model("Piecewise((60 - p, p < 25), (50 - p, True))").solve()
+    assert 25 - 1e-12 < solution.prices[0] < 25
+    assert solution.rates[0] == pytest.approx(35)
+    assert "jump" in solution.notes[0]
+
+
+def test_an_all_units_discount_pulls_the_order_to_its_threshold():
+    solution = model(order_cost="Piecewise((100 + 6S, S < 80), (100 + 5S, True))").solve(2)
+    assert (solution.status, solution.order_up_to) == ("optimal", 80)
+
+
+@pytest.mark.parametrize(
+    ("demand", "top"),
+    [
+        ("200 exp(-p/12)", 100),
+        ("20000/p^2.5", 100),
+        ("100/(1 + p)", 2000),
+        ("100 exp(2(400 - p))/(1 + exp(2(400 - p)))", 410),
+        ("100/(1 + exp(500(p - 400)))", 400.1),
+        ("100 erfc(log(p/20))", 100),
+        ("100 LambertW(exp(3 - p/10))", 100),
+        ("100(pi/2 - atan(p/5 - 4))", 100),
+        ("100 sech(p/10)", 100),
+        ("sqrt(2500 - p^2)", 49),
+        ("50 - p + sin(p)", 45),
+        (TWO_GROUPS, 60),
+    ],
+)
+def test_an_open_range_has_the_optimum_of_a_wide_one(demand, top):
+    free, bounded = model(demand).solve(2), model(demand, price_range=(1, top)).solve(2)
+    assert free.status == bounded.status == "optimal"
+    assert free.profit == pytest.approx(bounded.profit, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("demand", "inverse"),
+    [("50 - p", "50 - λ"), ("100 exp(-p/20)", "20 log(100/λ)"), ("10000/p^2", "100/√λ")],
+)
+def test_demand_may_be_given_in_either_direction(demand, inverse):
+    forward, backward = model(demand).solve(3), model(None, inverse_demand=inverse).solve(3)
+    assert backward.prices == pytest.approx(forward.prices, rel=1e-10)
+
+
+@pytest.mark.parametrize(("units", "money"), [(1e-30, 1), (1e30, 1e-20), (1e-9, 1e40)])
+@pytest.mark.parametrize("demand", ["50 - p", TWO_GROUPS])
+def test_units_do_not_matter(demand, units, money):
+    scaled = model(
+        f"u*({demand.replace('exp', 'EXP').replace('p', '(p/m)')})",
+        volatility="3u",
+        order_cost="100 u*m + 5 m*S",
+        holding_cost="m",
+        parameters={"u": units, "m": money},
+    ).solve(2)
+    plain = model(demand).solve(2)
+    assert scaled.status == "optimal"
+    assert scaled.profit == pytest.approx(plain.profit * units * money, rel=1e-11)
+    assert scaled.order_up_to == pytest.approx(plain.order_up_to * units, rel=1e-9)
+
+
+def test_many_prices_approach_continuous_pricing():
+    few, many, endless = (model().solve(n) for n in (100, 100_000, math.inf))
+    assert many.status == endless.status == "optimal"
+    assert few.profit < many.profit <= endless.upper_bound
+    assert many.profit == pytest.approx(endless.profit, rel=1e-12)
+    assert many.price_at(20) == pytest.approx(endless.price_at(20), rel=1e-6)
+
+
+def test_continuous_prices_earn_what_quadrature_says():
+    solution = model(volatility=10).solve(math.inf)
+    level = solution.order_up_to
+
+    def margin(stock):
+        time = 1 / solution.rate_at(stock)
+        return solution.price_at(stock) - stock * time - 50 * time**2
+
+    length = quad(lambda stock: 1 / solution.rate_at(stock), 0, level)[0]
+    earned = (quad(margin, 0, level)[0] - 100 - 5 * level) / length
+    assert solution.profit == pytest.approx(earned, rel=1e-10)
+
+
+def test_a_loss_is_returned_with_a_note():
+    solution = model("20 - p", volatility=10, order_cost="100 + 12S").solve()
+    assert solution.status == "optimal"
+    assert solution.profit < 0
+    assert "loss" in solution.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("demand", "fields", "cause"),
+    [
+        ("100/sqrt(p)", {"volatility": 0}, "without limit as the price rises"),
+        (None, {"inverse_demand": 30}, "without limit as the price falls"),
+        ("100/p", {"volatility": 0}, "rises towards 100"),
+        ("50 - p", {"order_cost": "5S"}, "shrinks to nothing"),
+        ("50 - p", {"order_cost": "S^2"}, "shrinks to nothing"),
+        ("10 - p", {"volatility": "lambda", "order_cost": "100 + 20S"}, "as sales stop"),
+        ("100 exp(-p/2)", {"volatility": "√λ", "order_cost": "100 + 20S"}, "as sales stop"),
+    ],
+)
+def test_without_an_optimum_the_error_says_why(demand, fields, cause):
+    with pytest.raises(pc.NoOptimumError, match=cause):
+        model(demand, **fields).solve(2)
+
+
+@pytest.mark.parametrize(
+    ("fields", "options", "message"),
+    [
+        ({"demand": "50 + p", "price_range": (0, 9)}, {}, "demand: it must not rise"),
+        ({"demand": "50 - p + 2 sin(p)"}, {}, "demand: it must not rise"),
+        ({"demand": "Piecewise((40 - p, p < 9), (50 - p, True))"}, {}, "jumps up"),
+        ({"demand": "a - p"}, {}, "no value is given for a"),
+        ({"price_range": (60, 70)}, {}, "price_range"),
+        ({"order_cost": "100 - S"}, {}, "order_cost: it is negative"),
+        ({"volatility": "sqrt(lambda - 30)"}, {}, "volatility"),
+        ({}, {"n_prices": 0}, "n_prices"),
+        ({}, {"n_prices": 2.5}, "n_prices"),
+        ({}, {"n_prices": 10**9}, "n_prices"),
+        ({}, {"digits": 10**4}, "digits"),
+        ({}, {"order_up_to": -1}, "order_up_to"),
+        ({}, {"prices": [60]}, "prices: the price 60 is outside"),
+        ({}, {"prices": [20, 30], "n_prices": 3}, "n_prices is 3"),
+        ({}, {"prices": [20], "price_menu": [20]}, "not both"),
+        ({}, {"price_menu": []}, "price_menu"),
+        ({}, {"segments": "even"}, "segments"),
+    ],
+)
+def test_bad_input_is_refused_by_name(fields, options, message):
+    with pytest.raises(pc.ModelError, match=message):
+        model(**fields).solve(**options)
+
+
+def test_threads_get_the_answers_that_one_thread_does():
+    def profit(k):
+        return model(f"{TWO_GROUPS} + 1/{k + 2}^p").solve(2, digits=20 if k % 2 else None).profit
+
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(profit, range(4))) == list(map(profit, range(4)))
