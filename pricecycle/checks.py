@@ -13,6 +13,7 @@ from pricecycle.report import Block, Displayed, Heading, Paragraph, Table
 from pricecycle.symbolic.claims import AT_EVERY_RATE, CLAIMS, CONVEX_WHERE_FALLING
 from pricecycle.symbolic.form import Form
 from pricecycle.symbolic.printers import text
+from pricecycle.symbolic.relations import evaluable
 from pricecycle.symbolic.signs import Step
 from pricecycle.symbolic.verdicts import Verdict, Word, judge
 
@@ -91,7 +92,6 @@ class Check(Displayed):
     Attributes:
         name: Its key in `Checks`.
         verdict: "proved", "refuted", "conditional" or "unknown".
-        condition: If conditional, what the open parameters must satisfy, given `assume`.
         exact: False if `condition` is only sufficient, or if a refutation is known to hold only
             for some values of the open parameters.
         holds_on: The intervals on which it holds, for all values of the open parameters, in the
@@ -101,7 +101,7 @@ class Check(Displayed):
 
     name: str
     verdict: Word
-    condition: Boolean | None
+    _condition: Boolean | None
     exact: bool
     holds_on: tuple[tuple[Any, Any], ...]
     consequence: str | None
@@ -112,6 +112,11 @@ class Check(Displayed):
     def statement(self) -> str:
         """What is claimed, in words."""
         return _WORDING[self.name].statement
+
+    @property
+    def condition(self) -> Boolean | None:
+        """If conditional, what the open parameters must satisfy, given `assume`."""
+        return None if self._condition is None else evaluable(self._condition)
 
     @property
     def witness(self) -> Mapping[str, float] | None:
@@ -130,21 +135,21 @@ class Check(Displayed):
             "verdict": self.verdict,
             "reason": self.reason,
             "witness": self.witness and {k: _json(v) for k, v in self._witness},
-            "condition": None if self.condition is None else str(self.condition),
+            "condition": None if self._condition is None else str(self._condition),
             "exact": self.exact,
             "holds_on": [[_json(end) for end in pair] for pair in self.holds_on],
             "consequence": self.consequence,
         }
 
     def _detail(self) -> Step:
-        if self.condition is not None:
-            return ("if and only if " if self.exact else "if ", self.condition)
+        if self._condition is not None:
+            return ("if and only if " if self.exact else "if ", self._condition)
         point = ", ".join(f"{name} = {_short(value)}" for name, value in self._witness)
         return (f"at {point}",) if point else ()
 
     def _report(self) -> list[Block]:
         blocks: list[Block] = [Heading(f"{self.statement}: {self.verdict}")]
-        if self.condition is not None:
+        if self._condition is not None:
             caveat = "." if self.exact else ". This is sufficient, and may not be necessary."
             blocks.append(Paragraph("It holds ", *self._detail(), caveat))
         blocks += [Paragraph(*step) for step in self._steps]

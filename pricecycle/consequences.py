@@ -11,7 +11,7 @@ from pricecycle.symbolic.closed_forms import closed_forms
 from pricecycle.symbolic.derived import Derived
 from pricecycle.symbolic.infimum import Infimum
 from pricecycle.symbolic.names import member
-from pricecycle.symbolic.notation import LEVEL
+from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
 from pricecycle.symbolic.statics import Effect, effects
 
 _OUTCOMES = {"price": "Price", "order_up_to": "Order-up-to level", "profit": "Profit"}
@@ -88,7 +88,17 @@ def _second_order(derived: Derived) -> Iterator[Block]:
     names = derived.names
     each = [" for each ", names.n] if derived.count != 1 and derived.given != "prices" else []
     yield Heading("Second-order conditions")
-    yield Paragraph("At a stationary point, the Hessian is negative definite just if", *each)
+    if derived.count == 1 and derived.given != "prices":
+        mu = member(names.mu)
+        margin = put(
+            economics.unit_margin(), {economics.VOLATILITY: sp.sqrt(RATE * names.variability(RATE))}
+        )
+        margin = put(
+            derived.setting.form.in_rate(margin),
+            {RATE: 1 / mu, PRICE: sp.Function(names.price.name)(1 / mu)},
+        )
+        yield Paragraph("Write ", equation(names.margin(mu), margin), " for the margin on a unit.")
+    yield Paragraph("At a stationary point, the Hessian is negative definite if and only if", *each)
     yield from (Equation(c, f"second-order-{k}") for k, c in enumerate(derived.second_order, 1))
     yield Paragraph("In this model,")
     brief = derived if derived.count == 1 else derived.for_any_count()

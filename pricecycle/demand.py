@@ -9,6 +9,7 @@ Each keyword is a parameter. Give it a number to fix it, or text to rename it or
 """
 
 import re
+from typing import TypeAlias
 
 import sympy as sp
 
@@ -29,7 +30,7 @@ __all__ = [
     "weibull",
 ]
 
-_Value = str | float | sp.Expr
+_Value: TypeAlias = str | float | sp.Expr
 
 
 def linear(*, a: _Value = "a", b: _Value = "b") -> str:
@@ -99,9 +100,5 @@ def _filled(template: str, **values: _Value) -> str:
 def _written(name: str, value: _Value) -> str:
     with about(name):
         exact = parse_formula(value)
-    text = (
-        value.strip()
-        if isinstance(value, str)
-        else str(value if isinstance(value, float) else exact)
-    )
+    text = str(value if isinstance(value, str | float) else exact).strip()
     return text if re.fullmatch(r"[\w.]+", text) and exact.is_Atom else f"({text})"

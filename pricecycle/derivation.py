@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, Any
 import sympy as sp
 
 from pricecycle.exposition import exposition
+from pricecycle.options import one_of
 from pricecycle.report import Block, Displayed
 from pricecycle.symbolic import curvature, limits
 from pricecycle.symbolic.calculus import put
 from pricecycle.symbolic.closed_forms import closed_forms
 from pricecycle.symbolic.coordinates import KINDS, X
 from pricecycle.symbolic.derived import Derived
-from pricecycle.symbolic.errors import ModelError, quoted, suggestion
+from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.glossary import Glossary
 from pricecycle.symbolic.names import member
 from pricecycle.symbolic.notation import LEVEL
@@ -234,9 +235,10 @@ def derive(
     segments: str = "equal",
 ) -> Derivation:
     """The derivation of a decision problem. `Model.derive` describes the arguments."""
-    _require_choice("variable", variable, (None, *KINDS))
-    _require_choice("given", given, (None, *_GIVEN))
-    _require_choice("segments", segments, ("equal", "free"))
+    for field, value, choices in (("variable", variable, KINDS), ("given", given, _GIVEN)):
+        if value is not None:
+            one_of(field, value, choices)
+    one_of("segments", segments, ("equal", "free"))
     setting = Setting.of(model._instance)
     count = _count(n_prices, MOST_EXTENDED_PRICES if setting.form.extension else MOST_PRICES)
     along = setting.natural if variable is None else setting.along(variable)
@@ -256,14 +258,6 @@ def _require_covered(result: Derivation) -> None:
         for option in options:
             if option not in ("n_prices=inf", "backorder_cost"):
                 raise ModelError(f"n_prices=inf cannot be derived together with {option}.")
-
-
-def _require_choice(field: str, value: object, choices: tuple[str | None, ...]) -> None:
-    if not (value is None or isinstance(value, str)) or value not in choices:
-        words = [choice for choice in choices if choice]
-        hint = suggestion(value, words) if isinstance(value, str) else ""
-        listed = ", ".join(map(repr, words))
-        raise ModelError(f"{field} must be one of {listed}, not {quoted(value)}.{hint}")
 
 
 def _count(n_prices: object, most: int) -> int | float | str:

@@ -188,7 +188,7 @@ def _in_own_terms(derived: Derived, call: sp.Expr) -> sp.Expr:
     generic = {
         names.margin: economics.unit_margin(),
         names.revenue: problems.revenue_rate(),
-        names.variability: problems.variability(),
+        names.variability: economics.variability(),
     }.get(call.func)
     if generic is None:
         return derived.glossary.spelt(call)

@@ -16,6 +16,7 @@ import sympy as sp
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
 from pricecycle.symbolic.exact import LongDecimal, build
+from pricecycle.symbolic.functions import IN_EXPONENTIALS
 
 MOST_TERMS = 400
 HIGHEST_DEGREE = 40
@@ -29,11 +30,7 @@ Terms = dict[Monomial, Fraction]
 
 _ONE = sp.S.One
 _EMPTY: Monomial = frozenset()
-_REWRITES = {
-    sp.sinh: lambda u: (sp.exp(u) - sp.exp(-u)) / 2,
-    sp.cosh: lambda u: (sp.exp(u) + sp.exp(-u)) / 2,
-    sp.tanh: lambda u: 1 - 2 / (sp.exp(2 * u) + 1),
-    sp.coth: lambda u: 1 + 2 / (sp.exp(2 * u) - 1),
+_REWRITES = IN_EXPONENTIALS | {
     sp.tan: lambda u: sp.sin(u) / sp.cos(u),
     sp.cot: lambda u: sp.cos(u) / sp.sin(u),
     sp.erf: lambda u: 1 - sp.erfc(u),
@@ -87,20 +84,6 @@ def collected(expr: sp.Expr, symbols: Iterable[sp.Symbol]) -> dict[sp.Expr, sp.E
     return {part: sp.Add(*coefficients) for part, coefficients in groups.items()}
 
 
-def neat(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr:
-    """An equal expression as one would write it: like terms together, and one power of a base."""
-    if expr.is_Add and expr.has(variable):
-        groups = collected(expr, [variable]).items()
-        return sp.Add(*(neat(part, variable) * tidy(weight) for part, weight in groups))
-    if not expr.is_Mul:
-        return expr
-    exponents: dict[sp.Expr, list[sp.Expr]] = {}
-    for base, exponent in (factor.as_base_exp() for factor in expr.args):
-        exponents.setdefault(neat(base, variable), []).append(exponent)
-    totals = {b: tidy(sp.Add(*e)) if len(e) > 1 else e[0] for b, e in exponents.items()}
-    return sp.Mul(*(build(sp.Pow, base, total) for base, total in totals.items()))
-
-
 def polynomials(exprs: Sequence[sp.Expr]) -> tuple[list[sp.Expr], list[fmpq_mpoly]]:
     """Generators, and in them a polynomial with the sign of each expression.
 
@@ -141,13 +124,15 @@ def _spelling(expr: sp.Basic) -> str:
 
 
 def _expr(coefficient: Fraction, monomial: Iterable[tuple[Generator, Fraction]]) -> sp.Expr:
-    powers = (
-        build(sp.Pow, _shown(base), sp.Rational(power) * unit)
-        if power != 1 or unit is not _ONE
-        else _shown(base)
-        for (base, unit), power in monomial
-    )
-    return sp.Mul(sp.Rational(coefficient), *powers)
+    return sp.Mul(sp.Rational(coefficient), *(_power(*item) for item in monomial))
+
+
+@lru_cache(maxsize=8192)
+def _power(generator: Generator, power: Fraction) -> sp.Expr:
+    base, exponent = _shown(generator[0]), sp.Rational(power) * generator[1]
+    if base is sp.E and exponent.is_Rational:  # A steep logit splits off constants like e^8000.
+        return sp.exp(exponent)
+    return base if exponent is _ONE else build(sp.Pow, base, exponent)
 
 
 def _fraction(number: sp.Expr) -> Fraction:
@@ -227,8 +212,10 @@ def _real_power(base: sp.Expr, exponent: sp.Expr) -> Product:
     exponent = exponent.xreplace({d: d.value for d in exponent.atoms(LongDecimal)})
     powers = []
     for part, inner in parts:
-        for term in sp.Add.make_args(exponent) if part is not _ONE else ():
-            share, unit = (term * inner).as_coeff_Mul()
+        whole = sp.Add(*(term * inner for term in sp.Add.make_args(exponent)))
+        whole = whole if part is sp.E else sp.expand_mul(whole)  # (k − 2)/k as 1 − 2/k.
+        for term in sp.Add.make_args(whole) if part is not _ONE else ():
+            share, unit = term.as_coeff_Mul()
             powers.append(((part, unit), _fraction(share)))
     return Fraction(1), _merged([powers])
 

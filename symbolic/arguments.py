@@ -7,23 +7,26 @@ from itertools import islice
 import sympy as sp
 from flint import arb
 
-from pricecycle.symbolic.algebra import Unsettled, neat, tidy
+from pricecycle.symbolic.algebra import Unsettled, tidy
 from pricecycle.symbolic.assumptions import Finding, Reading
 from pricecycle.symbolic.axis import Axis, Span
 from pricecycle.symbolic.balls import BITS, ball, exact_value, precision, sign_of, value_at
+from pricecycle.symbolic.calculus import gathered, size
 from pricecycle.symbolic.charts import Point
 from pricecycle.symbolic.claims import LIMIT
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.signs import WORDS, Step
 
 _MOST_STEPS = 20
-_LONGEST = 600  # Parts of a formula.
+_SHORT, _LONGEST = 40, 600  # Parts of a formula.
 _DERIVATIVES = ("value", "slope", "second derivative")
 
 
 def argument(axis: Axis, finding: Finding) -> tuple[Step, ...]:
     """What was found on each span and at each join, from left to right, and why."""
-    sentences = (s for r in (*finding.passed, *finding.readings) for s in _sentences(axis, r))
+    readings = (*finding.passed, *finding.readings)
+    first = {(r.test, r.expr): r for r in reversed(readings)}
+    sentences = (s for r in readings for s in _sentences(axis, r, r is first[r.test, r.expr]))
     steps = tuple(islice(dict.fromkeys(sentences), _MOST_STEPS + 1))
     steps = tuple(tuple(_legible(part, axis.variable) for part in step) for step in steps)
     return steps if len(steps) <= _MOST_STEPS else (*steps[:-1], ("The rest is left out here.",))
@@ -50,7 +53,7 @@ def witness(axis: Axis, finding: Finding) -> tuple[sp.Expr, tuple[Step, ...]] | 
     return None
 
 
-def _sentences(axis: Axis, reading: Reading) -> Iterator[Step]:
+def _sentences(axis: Axis, reading: Reading, spelt_out: bool = True) -> Iterator[Step]:
     span, test = reading.span, reading.test
     if test is LIMIT:
         yield from span.steps
@@ -60,16 +63,18 @@ def _sentences(axis: Axis, reading: Reading) -> Iterator[Step]:
         state = {True: "is analytic", False: "is not real", None: "was not settled"}[reading.holds]
         yield (*_interval(axis, span), reading.expr, f" {state}.")
     else:
-        opening = (*_interval(axis, span), f"{test.name} = ", _tidied(reading.expr))
-        if span.sign == 0 or opening[-1].is_number:  # type: ignore[union-attr]
+        formula = _tidied(reading.expr)
+        opening = (*_interval(axis, span), f"{test.name} = ", formula)
+        if span.sign == 0 or formula.is_number:
             yield (*opening, ".")
             return
         if span.sign is None:
             yield (*opening, ", whose sign resisted.")
             return
+        opening = (*opening, ", which") if spelt_out else (*_interval(axis, span), test.name)
         apart = " but for isolated zeros" if span.touches else ""
         why = "." if span.steps else ", as the signs of its factors and terms show."
-        yield (*opening, f", which is {WORDS[span.sign]}{apart}{why}")
+        yield (*opening, f" is {WORDS[span.sign]}{apart}{why}")
         yield from span.steps
 
 
@@ -87,19 +92,21 @@ def _at_a_point(reading: Reading) -> Step:
 def _legible(part: str | sp.Basic, x: sp.Symbol) -> str | sp.Basic:
     if isinstance(part, str):
         return part
-    if len(list(islice(sp.preorder_traversal(part), _LONGEST + 1))) > _LONGEST:
+    if size(part) > _LONGEST:
         return "(a formula too long to show)"
     try:
-        return neat(part, x) if isinstance(part, sp.Expr) else part
+        return gathered(part, x) if isinstance(part, sp.Expr) else part
     except (Unsettled, ModelError):
         return part
 
 
 def _tidied(expr: sp.Expr) -> sp.Expr:
+    """In factors, which show the sign, unless multiplying out has made it much longer."""
     try:
-        return tidy(expr)
+        factored = tidy(expr)
     except (Unsettled, ModelError):
         return expr
+    return factored if size(factored) <= max(_SHORT, size(expr)) else expr
 
 
 def _shown(axis: Axis, end: object) -> sp.Expr | None:

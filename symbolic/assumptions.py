@@ -8,6 +8,7 @@ import sympy as sp
 from pricecycle.symbolic import economics
 from pricecycle.symbolic.algebra import Unsettled
 from pricecycle.symbolic.axis import Axis, Branch, Span
+from pricecycle.symbolic.calculus import derivative
 from pricecycle.symbolic.form import Form
 from pricecycle.symbolic.notation import PRICE
 
@@ -73,35 +74,31 @@ class Finding:
         return spans
 
 
-def _slope(branch: sp.Expr, x: sp.Symbol) -> sp.Expr:
-    return branch.diff(x)
-
-
 def _curvature(branch: sp.Expr, x: sp.Symbol) -> sp.Expr:
-    return branch.diff(x).diff(x)  # A single call would also try to simplify.
+    return derivative(derivative(branch, x), x)
 
 
 def _reciprocal_curvature(branch: sp.Expr, x: sp.Symbol) -> sp.Expr:
-    return 2 * _slope(branch, x) ** 2 - branch * _curvature(branch, x)
+    return 2 * derivative(branch, x) ** 2 - branch * _curvature(branch, x)
 
 
 def _revenue_curvature(branch: sp.Expr, x: sp.Symbol) -> sp.Expr:
-    return 2 * _slope(branch, x) + x * _curvature(branch, x)
+    return 2 * derivative(branch, x) + x * _curvature(branch, x)
 
 
 _NONE, _DOWN, _UP = (0,), (-1, 0), (0, 1)
 SMOOTH = Rule((), (_NONE, _NONE, _NONE))
 VARIABILITY_CONVEX = Rule((Test("ρ″(λ)", _curvature, _UP),), (_NONE, _UP))
-COST_INCREASING = Rule((Test("c′(S)", _slope, _UP),), (_UP,))
+COST_INCREASING = Rule((Test("c′(S)", derivative, _UP),), (_UP,))
 AVERAGE_COST_CONVEX = Rule((Test("a″(S)", _curvature, (1,)),), (_NONE, _UP))
 CONVEX_WHERE_FALLING = Rule(
-    (Test("a′(S)", _slope, _DOWN), *AVERAGE_COST_CONVEX.tests), AVERAGE_COST_CONVEX.steps
+    (Test("a′(S)", derivative, _DOWN), *AVERAGE_COST_CONVEX.tests), AVERAGE_COST_CONVEX.steps
 )
 
 
 def demand_rules(variable: sp.Symbol) -> dict[str, Rule]:
     """Assumption 1, for a curve in `variable`."""
-    falling = Test("λ′(p)" if variable == PRICE else "p′(λ)", _slope, (-1,))
+    falling = Test("λ′(p)" if variable == PRICE else "p′(λ)", derivative, (-1,))
     concave = (Test("r″(λ)", _revenue_curvature, (-1,)),)
     if variable == PRICE:
         concave = (falling, Test("2λ′² − λλ″", _reciprocal_curvature, (1,)))  # type: ignore[assignment]
@@ -114,7 +111,7 @@ def demand_rules(variable: sp.Symbol) -> dict[str, Rule]:
 
 def variability(form: Form) -> sp.Expr:
     """ρ, in the rate."""
-    return form.in_rate(2 * economics.mean_excess())
+    return form.in_rate(economics.variability())
 
 
 def scan(axis: Axis, rule: Rule, formula: sp.Expr, branches: list[Branch]) -> Finding:
@@ -161,7 +158,7 @@ def _join(
             step = axis.jump(left, right, span.low, None if order else formula)
             if step not in allowed:
                 return Reading(replace(point, sign=step), False, expr=formula, order=order)
-            left, right = left.diff(x), right.diff(x)
+            left, right = derivative(left, x), derivative(right, x)
             strict = next((test for test in rule.tests if not test.zeros), None)
             if strict and order == 0 and not axis.jump(left, sp.S.Zero, span.low):
                 return Reading(replace(point, sign=0), False, strict, left)

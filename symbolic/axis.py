@@ -13,9 +13,10 @@ from typing import Any
 import sympy as sp
 
 from pricecycle.symbolic.algebra import Unsettled, factors
+from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.exact import substitute
 from pricecycle.symbolic.form import Form
-from pricecycle.symbolic.pieces import next_test as next_test
+from pricecycle.symbolic.pieces import next_test
 from pricecycle.symbolic.roots import wave_roots
 from pricecycle.symbolic.signs import Prover, Step
 
@@ -76,8 +77,11 @@ class Axis(ABC):
         """From the least to the greatest value of a curve, given the chart of its slope."""
 
     @abstractmethod
-    def _crossings(self, factor: sp.Expr, span: Span) -> list[Span]:
-        """The chart of one factor whose sign is not evident."""
+    def _crossings(self, factor: sp.Expr, span: Span, alike: sp.Expr | None) -> list[Span]:
+        """The chart of one factor whose sign is not evident.
+
+        `alike` has the same signs but is not multiplied out, so its terms may cancel less.
+        """
 
     def vanishes(self, branch: sp.Expr, at: Any) -> bool:
         """Whether a branch tends to zero on the way up to `at`."""
@@ -99,21 +103,31 @@ class Axis(ABC):
 
     def chart(self, expr: sp.Expr, span: Span) -> list[Span]:
         """Spans that tile `span`, with the signs of a formula that is analytic on it."""
+        self.prover.budget.spend_on(expr)
         try:
             parts = factors(expr)
-        except Unsettled:
+        except (Unsettled, ModelError):
             parts = ((expr, 1),)
         spans = [span.bare()]
         evident = self.prover_on(span).strict_sign
-        for factor, power in sorted(parts, key=lambda part: evident(part[0]) is None):
-            spans = [new for old in spans for new in self._times(old, factor, power)]
+        doubtful = [part for part in parts if evident(part[0]) is None]
+        lone = len(doubtful) == 1 and doubtful[0][1] == 1
+        for factor, power in sorted(parts, key=lambda part: part in doubtful):
+            spans = [
+                new
+                for old in spans
+                for new in self._times(old, factor, power, expr if lone else None)
+            ]
         return spans
 
-    def _times(self, span: Span, factor: sp.Expr, power: int) -> Iterator[Span]:
+    def _times(
+        self, span: Span, factor: sp.Expr, power: int, whole: sp.Expr | None
+    ) -> Iterator[Span]:
         if not span.sign:
             yield span
             return
-        for part in self._factor_chart(factor, span.bare()):
+        alike = None if whole is None else span.sign * whole
+        for part in self._factor_chart(factor, span.bare(), alike):
             if part.sign is None or (part.sign == 0 and power < 0):
                 yield replace(part, sign=None)
             else:
@@ -121,7 +135,7 @@ class Axis(ABC):
                 touches, steps = span.touches or part.touches, span.steps + part.steps
                 yield replace(part, sign=sign, touches=touches, steps=steps)
 
-    def _factor_chart(self, factor: sp.Expr, span: Span) -> list[Span]:
+    def _factor_chart(self, factor: sp.Expr, span: Span, alike: sp.Expr | None) -> list[Span]:
         self.prover.budget.spend()
         moving = factor.has(self.variable)
         found = (self.prover_on(span) if moving else self.prover).sign(factor)
@@ -134,7 +148,7 @@ class Axis(ABC):
             replace(part, facts=(*span.facts, part.sign * factor))
             if part.sign and not part.touches
             else part
-            for part in self._crossings(factor, span)
+            for part in self._crossings(factor, span, None if alike == factor else alike)
         ]
 
     def branches(

@@ -22,6 +22,15 @@ _LOCK = threading.RLock()
 Step = tuple[Callable[..., Any], tuple[int, ...]]
 
 
+class Enclosed(sp.NumberSymbol):
+    """A constant that gives its own ball."""
+
+    __slots__ = ()
+
+    def ball(self) -> arb:
+        raise NotImplementedError
+
+
 @contextmanager
 def precision(bits: int = BITS) -> Iterator[None]:
     """Work at `bits`, and leave Arb's settings as they were."""
@@ -38,6 +47,8 @@ def ball(constant: sp.Expr) -> arb:
     """A ball around a constant expression. It is not finite where that is not real."""
     if isinstance(constant, LongDecimal):
         constant = constant.value
+    if isinstance(constant, Enclosed):
+        return constant.ball()
     if constant.is_Rational:
         return arb(fmpq(int(constant.p), int(constant.q)))
     if constant.is_Atom:

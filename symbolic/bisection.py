@@ -14,6 +14,7 @@ from flint import arb
 from pricecycle.symbolic.algebra import Unsettled, tidy
 from pricecycle.symbolic.axis import Axis, Branch, Span
 from pricecycle.symbolic.balls import ball, exact_value, series, sign_of, value_at
+from pricecycle.symbolic.calculus import derivative, size
 from pricecycle.symbolic.charts import Point, cell_between, exact_root, sign_chart
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.exact import substitute
@@ -24,11 +25,12 @@ from pricecycle.symbolic.signs import Budget, OutOfWork, Prover
 from pricecycle.symbolic.tails import limit_range
 from pricecycle.symbolic.variation import Place, SymbolicAxis
 
-_MOST_CELLS = 800
+_FEW_CELLS, _MOST_CELLS = 100, 800
 _CELL_WORK = 60_000  # Cells of one chart, times parts of its formula.
 _STEPS_FOR_A_CHART = 20
 _STEPS_FOR_RULES = 300
 _MOST_GAPS = 12
+_LONGEST_SHOWN = 30
 _HIGHEST_ORDER = 8
 _GAVE_UP = (Unsettled, OutOfWork, ModelError)
 _U = sp.Dummy("u", real=True)
@@ -95,12 +97,23 @@ class NumericAxis(Axis):
         self.prover.budget.spend(_STEPS_FOR_A_CHART)
         return SymbolicAxis(self.variable, Prover(Budget(_STEPS_FOR_RULES)))
 
-    def _crossings(self, factor: sp.Expr, span: Span) -> list[Span]:
+    def _crossings(self, factor: sp.Expr, span: Span, alike: sp.Expr | None) -> list[Span]:
         spans = self._after_multiple_root(factor, span)
-        # A second round of bisection reaches the tails, which come last in the first.
-        for rule in (self._by_bisection, self._by_taylor, self._by_bisection, self._by_rules):
+        forms = sorted(
+            {factor, factor if alike is None else alike}, key=lambda f: (size(f), f != factor)
+        )
+        taylor = partial(self._by_taylor, factor)
+        # Tails come last in a round of bisection, so a later round may reach them.
+        rules: list[Callable[[Span], list[Span] | None]] = [
+            *(partial(self._by_bisection, form, _FEW_CELLS) for form in forms),
+            taylor,
+            *(partial(self._by_bisection, form, _MOST_CELLS) for form in forms),
+            taylor,
+            partial(self._by_rules, factor),
+        ]
+        for rule in rules:
             if sum(part.sign is None for part in spans) <= _MOST_GAPS:
-                spans = _filled(spans, partial(rule, factor))
+                spans = _filled(spans, rule)
         if all(part.sign is not None for part in spans):
             return self._with_closed_roots(factor, spans)
         weak = self.prover_on(span).sign(factor)
@@ -118,11 +131,16 @@ class NumericAxis(Axis):
                     return [*near, replace(span, low=cut, sign=None)]
         return [replace(span, sign=None)]
 
-    def _by_bisection(self, factor: sp.Expr, gap: Span) -> list[Span] | None:
+    def _by_bisection(self, factor: sp.Expr, most: int, gap: Span) -> list[Span] | None:
         self.prover.budget.spend(_STEPS_FOR_A_CHART)
-        cells = min(_MOST_CELLS, _CELL_WORK // sum(1 for _ in sp.preorder_traversal(factor)))
+        cells = min(most, _CELL_WORK // size(factor))
         chart = sign_chart(factor, self.variable, gap.low, gap.high, budget=cells)
-        step = ("Bisection in ball arithmetic bounds ", factor, " away from zero, roots apart.")
+        named = (" of ", factor) if size(factor) <= _LONGEST_SHOWN else ()
+        step = (
+            "Bisection in ball arithmetic proves the signs",
+            *named,
+            ", and encloses any roots.",
+        )
         return [Span(s.low, s.high, gap.facts, s.sign, steps=(step,)) for s in chart]
 
     def _by_taylor(self, factor: sp.Expr, gap: Span) -> list[Span] | None:
@@ -194,7 +212,7 @@ def _flat(expr: sp.Expr, x: sp.Symbol, at: sp.Expr, order: int) -> bool:
         for _ in range(order):
             if tidy(substitute(expr, {x: at})) != 0:
                 return False
-            expr = tidy(expr.diff(x))
+            expr = derivative(expr, x)
         return True
     return False
 

@@ -1,6 +1,6 @@
 """Substitution, differentiation and tidying that cope with kinks and with abstract functions."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import cache, lru_cache
 
@@ -8,7 +8,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 
-from pricecycle.symbolic.algebra import Unsettled, tidy
+from pricecycle.symbolic.algebra import Unsettled, collected, tidy
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.exact import build
 from pricecycle.symbolic.functions import KINKED
@@ -82,8 +82,12 @@ def in_cases(expr: sp.Basic) -> sp.Basic:
     return sp.Piecewise(*cases, (in_cases(options[-1]), True))
 
 
+@lru_cache(maxsize=2048)
 def derivative(expr: sp.Expr, variable: sp.Expr) -> sp.Expr:
-    """The derivative wherever there is one. At a kink it is that of one side."""
+    """The derivative wherever there is one. At a kink it is that of one side.
+
+    It is many times quicker than `diff`, which asks of each part whether it is zero.
+    """
 
     @cache
     def slope(part: sp.Expr) -> sp.Expr:
@@ -104,6 +108,8 @@ def derivative(expr: sp.Expr, variable: sp.Expr) -> sp.Expr:
             return sp.Piecewise(*((slope(value), condition) for value, condition in part.args))
         if part.func in KINKED:
             return slope(in_cases(part))
+        if (part.is_Pow or part.is_Function) and all(slope(inner) == 0 for inner in part.args):
+            return sp.S.Zero
         if part.is_Pow and slope(part.exp) == 0:
             return sp.Mul(part.exp, build(sp.Pow, part.base, part.exp - 1), slope(part.base))
         if part.is_Pow:
@@ -119,14 +125,10 @@ def derivative(expr: sp.Expr, variable: sp.Expr) -> sp.Expr:
     return slope(expr)
 
 
+@lru_cache(maxsize=8192)
 def size(expr: sp.Basic) -> int:
     """The number of nodes, counted quickly even where parts are shared."""
-
-    @cache
-    def count(part: sp.Basic) -> int:
-        return 1 if part.is_Indexed else 1 + sum(map(count, part.args))
-
-    return count(expr)
+    return 1 if expr.is_Indexed else 1 + sum(map(size, expr.args))
 
 
 @lru_cache(maxsize=1024)
@@ -146,15 +148,33 @@ def neat(expr: sp.Expr) -> sp.Expr:
     with suppress(Unsettled, ModelError):
         forms.append(sp.Add(*(tidy(term) for term in sp.Add.make_args(expr))))
         forms.append(tidy(expr))
-    return min((_powers_joined(form) for form in forms), key=size)
+    with suppress(Unsettled):
+        return min(map(_powers_joined, forms), key=size)
+    return expr
+
+
+def gathered(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+    """An equal expression as one would write it: like terms together, and one power of a base."""
+    if expr.is_Add and expr.has(variable):
+        groups = collected(expr, [variable]).items()
+        return sp.Add(*(gathered(part, variable) * tidy(weight) for part, weight in groups))
+    if not expr.is_Mul:
+        return expr
+    powers = (factor.as_base_exp() for factor in expr.args)
+    return _joined((gathered(base, variable), exponent) for base, exponent in powers)
 
 
 def _powers_joined(expr: sp.Expr) -> sp.Expr:
-    """μ^k·μ^-2 as μ^(k − 2), and likewise for exponentials."""
     if expr.is_Add:
         return sp.Add(*map(_powers_joined, expr.args))
+    factors = sp.Mul.make_args(expr)
+    return _joined((f, sp.S.One) if f.is_Number else f.as_base_exp() for f in factors)
+
+
+def _joined(powers: Iterable[tuple[sp.Expr, sp.Expr]]) -> sp.Expr:
+    """The product, with μ^k·μ^-2 as μ^(k − 2), and likewise for exponentials."""
     exponents: dict[sp.Expr, sp.Expr] = {}
-    for factor in sp.Mul.make_args(expr):
-        base, exponent = (factor, sp.S.One) if factor.is_Number else factor.as_base_exp()
-        exponents[base] = exponents.get(base, 0) + exponent
+    for base, exponent in powers:
+        total = exponents.get(base, 0) + exponent
+        exponents[base] = min(total, tidy(total), key=size) if base in exponents else total
     return sp.Mul(*(build(sp.Pow, base, exponent) for base, exponent in exponents.items()))

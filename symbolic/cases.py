@@ -8,23 +8,26 @@ import random
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import groupby, pairwise
 from typing import Any
 
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
-from pricecycle.symbolic.algebra import Unsettled, collected
+from pricecycle.symbolic.algebra import Unsettled
 from pricecycle.symbolic.axis import Void
 from pricecycle.symbolic.balls import ball, precision
+from pricecycle.symbolic.computed import Computed
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.exact import substitute
+from pricecycle.symbolic.relations import as_intervals, relation
 from pricecycle.symbolic.roots import closed_root
 from pricecycle.symbolic.signs import Budget, OutOfWork, Prover
 
 _DEEPEST = 7
-_RELATIONS = {(1,): sp.Gt, (0, 1): sp.Ge, (-1,): sp.Lt, (-1, 0): sp.Le, (0,): sp.Eq}
 _SAMPLES = ("1", "2", "1/2", "3", "3/2", "3/4", "5", "1/4", "10", "1/10", "50", "1/100", "1000")
+
+#: The questions that lead to a case, each with its answer.
+Path = tuple[tuple[sp.Expr, int], ...]
 
 
 @dataclass(eq=False)
@@ -38,7 +41,7 @@ class Case:
     facts: tuple[sp.Expr, ...] = ()
     zeros: tuple[sp.Expr, ...] = ()
     values: Mapping[sp.Basic, sp.Basic] = field(default_factory=dict)
-    path: tuple[Boolean, ...] = ()
+    path: Path = ()
     void: bool = False
     holds: bool | None = None
     result: Any = None
@@ -47,7 +50,7 @@ class Case:
 
     @property
     def description(self) -> Boolean:
-        return _as_intervals(sp.And(*self.path))
+        return as_intervals(sp.And(*(relation(q, (sign,)) for q, sign in self.path)))
 
     def leaves(self) -> Iterator["Case"]:
         if not self.parts and not self.void:
@@ -55,28 +58,17 @@ class Case:
         for part in self.parts.values():
             yield from part.leaves()
 
-    def condition(
-        self, wanted: Callable[["Case"], bool], void: Boolean | None = None
-    ) -> Boolean | None:
-        """What sets the wanted leaves apart. It is `void` in a void case; None means either way."""
+    def condition(self, wanted: Callable[["Case"], bool], void: Boolean) -> Boolean:
+        """What sets the wanted leaves apart, read off the tree. It is `void` in a void case."""
         if not self.parts:
             return void if self.void else sp.S(wanted(self))
-        inner = {sign: part.condition(wanted, void) for sign, part in self.parts.items()}
         groups: dict[Boolean, tuple[int, ...]] = {}
         for sign in (-1, 0, 1):
-            # A void case may go with whichever neighbour makes the condition shortest.
-            nearest = (inner.get(s) for s in (sign, 0, 1, -1) if inner.get(s) is not None)
-            if (condition := next(nearest, None)) is None:
-                return None
-            groups[condition] = (*groups.get(condition, ()), sign)
-        spare = len(groups) == 1 or (len(groups) == 2 and sp.true in groups)
-        clauses = (
-            rest
-            if spare and (rest is not sp.true or len(groups) == 1)
-            else sp.And(relation(self.question, signs), rest)
-            for rest, signs in groups.items()
-        )
-        return _as_intervals(sp.Or(*clauses))
+            rest = self.parts.get(sign, self.parts[0]).condition(wanted, void)
+            groups[rest] = (*groups.get(rest, ()), sign)
+        if len(groups) == 1:
+            return next(iter(groups))
+        return sp.Or(*(relation(self.question, signs) & rest for rest, signs in groups.items()))
 
     def samples(self, symbols: list[sp.Symbol]) -> Iterator[dict[sp.Basic, sp.Basic]]:
         """Plain values that lie in this case, always the same ones."""
@@ -127,18 +119,6 @@ def explore(task: Task, assume: tuple[Boolean, ...], steps: int, steps_each: int
     return root
 
 
-def relation(expr: sp.Expr, signs: tuple[int, ...]) -> Boolean:
-    """That `expr` has one of `signs`, as one would write it."""
-    if signs not in _RELATIONS:
-        return sp.Or(*(relation(expr, (sign,)) for sign in signs))
-    symbol, *others = expr.free_symbols
-    groups = collected(expr, [symbol])
-    if not others and set(groups) == {symbol, 1} and groups[symbol].is_positive:
-        return _RELATIONS[signs](symbol, -groups[sp.S.One] / groups[symbol], evaluate=False)
-    minus, plus = sp.sift(sp.Add.make_args(expr), lambda t: t.could_extract_minus_sign(), True)
-    return _RELATIONS[signs](sp.Add(*plus), -sp.Add(*minus), evaluate=False)
-
-
 def _truth(claim: Boolean, prover: Prover) -> bool:
     if claim in (sp.true, sp.false):
         return bool(claim)
@@ -151,7 +131,7 @@ def _split(case: Case, question: sp.Expr, prover: Prover) -> dict[int, Case]:
     weak = prover.sign(question)
     parts: dict[int, Case] = {}
     for sign in (1, 0, -1):
-        path = (*case.path, relation(question, (sign,)))
+        path = (*case.path, (question, sign))
         if sign == 0:
             parts[sign] = _where_zero(case, question, prover, path)
         elif not weak or weak.sign == sign:
@@ -159,11 +139,13 @@ def _split(case: Case, question: sp.Expr, prover: Prover) -> dict[int, Case]:
     return parts
 
 
-def _where_zero(case: Case, question: sp.Expr, prover: Prover, path: tuple[Boolean, ...]) -> Case:
+def _where_zero(case: Case, question: sp.Expr, prover: Prover, path: Path) -> Case:
     """The equation is solved for a parameter where it can be, since terms may then merge."""
     symbols = sorted(question.free_symbols, key=lambda symbol: symbol.name)
     roots = {s: closed_root(question, s, prover) for s in symbols}
-    plain = [s for s, root in roots.items() if root is not None and not root.has(sp.log, sp.I)]
+    plain = [
+        s for s, root in roots.items() if root is not None and not root.has(sp.log, sp.I, Computed)
+    ]
     if not plain:
         return Case(case.facts, (*case.zeros, question), case.values, path)
     symbol = min(plain, key=lambda s: (prover.strict_sign(roots[s]) != 1, sp.count_ops(roots[s])))
@@ -174,31 +156,4 @@ def _where_zero(case: Case, question: sp.Expr, prover: Prover, path: tuple[Boole
         tuple(substitute(zero, known) for zero in case.zeros),
         {s: substitute(value, known) for s, value in case.values.items()} | known,
         path,
-    )
-
-
-def _as_intervals(condition: Boolean) -> Boolean:
-    """A condition that only compares one parameter with numbers, at its shortest."""
-    atoms = condition.atoms(sp.core.relational.Relational)
-    if len(atoms) < 2 or len(condition.free_symbols) > 1:
-        return condition
-    (symbol,) = condition.free_symbols
-    if not all({atom.lhs.is_Rational, atom.rhs.is_Rational} == {True, False} for atom in atoms):
-        return condition
-    cuts = {side for atom in atoms for side in atom.args} - {symbol}
-    if not all(cut.is_Rational and cut > 0 for cut in cuts):
-        return condition
-    cells = []  # (a point, the bound below, the bound above), for each gap and each cut.
-    for low, high in pairwise([sp.S.Zero, *sorted(cuts), sp.oo]):
-        cells.append((min((low + high) / 2, low + 1), symbol > low, symbol < high))
-        cells += [(high, symbol >= high, symbol <= high)] if high is not sp.oo else []
-    runs = groupby(cells, key=lambda cell: bool(condition.xreplace({symbol: cell[0]})))
-    kept = [list(run) for holds, run in runs if holds]
-    return sp.Or(
-        *(
-            sp.Eq(symbol, run[0][0])
-            if len(run) == 1 and run[0][0] in cuts
-            else sp.And(run[0][1], run[-1][2])
-            for run in kept
-        )
     )

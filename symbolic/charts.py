@@ -5,6 +5,7 @@ Call all of this inside `balls.precision`. Variables are never negative.
 
 import math
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -14,7 +15,7 @@ from flint import arb, ctx
 from pricecycle.symbolic.balls import ball, exact_value, series, sign_of, taylor_range, value_at
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.exact import substitute
-from pricecycle.symbolic.intervals import INFINITY, Interval, interval_range
+from pricecycle.symbolic.intervals import INFINITY, Interval, interval_range, ranges_on
 from pricecycle.symbolic.tails import tail_range
 
 TAYLOR_TERMS = 6
@@ -168,7 +169,7 @@ def vanishes_at(expr: sp.Expr, variable: sp.Symbol, exact: sp.Expr | None) -> bo
 def _settled(expr: sp.Expr, variable: sp.Symbol, left: Point, right: Point) -> list[Stretch]:
     """The chart of one cell, if it needs no splitting."""
     cell = cell_between(left, right)
-    sign = _plain_sign(expr, variable, cell)
+    sign = _plain_sign(expr, variable, cell, ranges_on(variable, cell))
     if sign is not None:
         return [Stretch(left, right, sign)]
     ranges = None if is_tail(cell) else _value_and_slope(expr, variable, cell)
@@ -193,23 +194,25 @@ def _settled(expr: sp.Expr, variable: sp.Symbol, left: Point, right: Point) -> l
     return [Stretch(left, root, first), Stretch(root, right, last)]
 
 
-def _plain_sign(expr: sp.Expr, variable: sp.Symbol, cell: Interval) -> int | None:
+def _plain_sign(
+    expr: sp.Expr, variable: sp.Symbol, cell: Interval, ranges: Callable[[sp.Expr], Interval]
+) -> int | None:
     """The sign from the formula's structure, plain intervals or its tail."""
     if expr == variable or expr.func in (sp.exp, sp.erfc, sp.cosh):
         return 1
     if expr.is_Mul:
         product = 1
         for factor in expr.args:
-            if (sign := _plain_sign(factor, variable, cell)) is None:
+            if (sign := _plain_sign(factor, variable, cell, ranges)) is None:
                 return None
             product *= sign
         return product
-    if expr.is_Pow and _plain_sign(expr.base, variable, cell) == 1:
+    if expr.is_Pow and _plain_sign(expr.base, variable, cell, ranges) == 1:
         return 1
-    sign = interval_range(expr, variable, cell).sign
+    sign = ranges(expr).sign
     if sign is None and expr.is_Add:
-        signs = {_plain_sign(term, variable, cell) for term in expr.args}
-        sign = signs.pop() if len(signs) == 1 else None
+        first = next(signs := (_plain_sign(term, variable, cell, ranges) for term in expr.args))
+        sign = first if first is not None and all(other == first for other in signs) else None
     return tail_range(expr, variable, cell)[1] if sign is None and is_tail(cell) else sign
 
 

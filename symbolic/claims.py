@@ -10,6 +10,7 @@ from pricecycle.symbolic import assumptions
 from pricecycle.symbolic.algebra import Unsettled
 from pricecycle.symbolic.assumptions import Finding, Reading, Rule, Test, scan
 from pricecycle.symbolic.axis import Axis, Branch, Span
+from pricecycle.symbolic.calculus import derivative
 from pricecycle.symbolic.form import Form
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
 
@@ -60,7 +61,7 @@ def _rates(axis: Axis, form: Form) -> Span:
     slopes: list[Branch] = [
         (part, branch)
         for span, branch in branches
-        for part in own.chart(sp.diff(branch, PRICE), span)
+        for part in own.chart(derivative(branch, PRICE), span)
     ]
     return own.image(slopes)
 

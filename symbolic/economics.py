@@ -134,6 +134,11 @@ def mean_excess() -> sp.Expr:
     return noise_cost() / HOLDING
 
 
+def variability() -> sp.Expr:
+    """ρ, which is twice the mean excess."""
+    return 2 * mean_excess()
+
+
 @cache
 def backlog_cost_rate(excess: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
     """g, the cost per unit of time while the lowest stock so far is `STOCK`: (above, below) 0."""

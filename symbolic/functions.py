@@ -14,6 +14,12 @@ SMOOTH = (
     *(sp.sinh, sp.cosh, sp.tanh, sp.coth, sp.asinh, sp.acosh, sp.atanh),
 )
 KINKED = (sp.Min, sp.Max, sp.Abs, sp.Piecewise)
+IN_EXPONENTIALS = {
+    sp.sinh: lambda u: (sp.exp(u) - sp.exp(-u)) / 2,
+    sp.cosh: lambda u: (sp.exp(u) + sp.exp(-u)) / 2,
+    sp.tanh: lambda u: 1 - 2 / (sp.exp(2 * u) + 1),
+    sp.coth: lambda u: 1 + 2 / (sp.exp(2 * u) - 1),
+}
 
 Maker = Callable[..., sp.Expr]
 

@@ -19,7 +19,7 @@ _ZERO, _ONE = sp.S.Zero, sp.S.One
 
 
 @dataclass(frozen=True)
-class _Germ:
+class _Leading:
     """limit + (lead + o(1))·exp(size). The limit is 0 if exp(size) grows.
 
     `lead` is not zero unless it is written 0. Without a `size`, the germ is a constant.
@@ -35,34 +35,35 @@ def sign_near(expr: sp.Expr, variable: sp.Symbol, point: sp.Expr, side: int, pro
 
     It is 0 if all that is known is that the limit is zero.
     """
-    tail = _Tail(prover)
-    germ = tail.near(expr, variable, point, side)
-    value = tail.limit(germ)
+    near = _Asymptotics(prover)
+    germ = near.at(expr, variable, point, side)
+    value = near.limit(germ)
     sign = 0 if value.is_infinite else prover.decide(value)
     if not sign and germ.size is not None and germ.lead == 0:
-        tail.ask()
+        near.ask()
     return sign or prover.decide(germ.lead)
 
 
 def limit(expr: sp.Expr, variable: sp.Symbol, point: sp.Expr, side: int, prover: Prover) -> sp.Expr:
     """The limit from the right (1) or left (-1) of `point`."""
-    tail = _Tail(prover)
-    return tail.limit(tail.near(expr, variable, point, side))
+    near = _Asymptotics(prover)
+    return near.limit(near.at(expr, variable, point, side))
 
 
-class _Tail:
+class _Asymptotics:
     def __init__(self, prover: Prover) -> None:
         self._prover = prover
         self._passed_over: list[sp.Expr] = []  # Open signs that cost a germ its leading term.
         self._tower = [_T]
         for _ in range(3):
             self._tower.append(sp.log(self._tower[-1], evaluate=False))
-        self._seen: dict[sp.Expr, _Germ | None] = {
-            low: _Germ(_ZERO, _ONE, high)
+        self._seen: dict[sp.Expr, _Leading | None] = {
+            low: _Leading(_ZERO, _ONE, high)
             for low, high in zip(self._tower, self._tower[1:], strict=False)
         }
 
-    def near(self, expr: sp.Expr, variable: sp.Symbol, point: sp.Expr, side: int) -> _Germ:
+    def at(self, expr: sp.Expr, variable: sp.Symbol, point: sp.Expr, side: int) -> _Leading:
+        self._prover.budget.spend_on(expr)
         try:
             return self.germ(
                 substitute(expr, {variable: _T if point is sp.oo else point + side / _T})
@@ -71,7 +72,7 @@ class _Tail:
             self.ask()
             raise
 
-    def limit(self, germ: _Germ) -> sp.Expr:
+    def limit(self, germ: _Leading) -> sp.Expr:
         return self._direction(germ) * sp.oo if self._grows(germ) else germ.limit
 
     def ask(self) -> None:
@@ -83,9 +84,9 @@ class _Tail:
             self._passed_over.append(constant)
         return is_open
 
-    def germ(self, expr: sp.Expr) -> _Germ:
+    def germ(self, expr: sp.Expr) -> _Leading:
         if not expr.has(_T):
-            return _Germ(expr)
+            return _Leading(expr)
         if expr not in self._seen:
             self._prover.budget.spend()
             self._seen[expr] = None
@@ -106,15 +107,15 @@ class _Tail:
             return 0, build(sp.exp, germ.limit)
         return self._direction(germ), _ZERO
 
-    def _grows(self, germ: _Germ) -> bool:
+    def _grows(self, germ: _Leading) -> bool:
         return germ.size is not None and self.growth(germ.size)[0] > 0
 
-    def _direction(self, germ: _Germ) -> int:
+    def _direction(self, germ: _Leading) -> int:
         if germ.lead == 0:
             raise Unsettled
         return self._prover.decide(germ.lead)
 
-    def _fresh(self, expr: sp.Expr) -> _Germ:
+    def _fresh(self, expr: sp.Expr) -> _Leading:
         if expr.is_Add:
             return self._sum([self.germ(term) for term in expr.args])
         if expr.is_Mul:
@@ -127,34 +128,34 @@ class _Tail:
             raise Unsettled
         inner = self.germ(expr.args[0])
         if expr.is_Pow and expr.exp.is_Integer and expr.exp > 0 and self._is_open(inner.limit):
-            return _Germ(inner.limit**expr.exp, _ZERO, _ZERO)
+            return _Leading(inner.limit**expr.exp, _ZERO, _ZERO)
         if (expr.is_Pow or expr.func is sp.log) and not self._prover.decide(inner.limit):
             return self._of_leading_term(expr, inner)
         if self._grows(inner):
             return self._far_out(expr, self._direction(inner))
         return self._mean_value(expr.func(_U, *expr.args[1:]), inner)
 
-    def _of_leading_term(self, expr: sp.Expr, inner: _Germ) -> _Germ:
+    def _of_leading_term(self, expr: sp.Expr, inner: _Leading) -> _Leading:
         """A power or logarithm of something that goes to zero or to infinity."""
         whole = expr.is_Pow and expr.exp.is_Integer
         if inner.size is None or (self._direction(inner) < 0 and not whole):
             raise Unsettled
         if expr.is_Pow:
             return self._term(build(sp.Pow, inner.lead, expr.exp), expr.exp * inner.size)
-        return self._sum([self.germ(inner.size), _Germ(sp.log(inner.lead), _ZERO, _ZERO)])
+        return self._sum([self.germ(inner.size), _Leading(sp.log(inner.lead), _ZERO, _ZERO)])
 
-    def _term(self, lead: sp.Expr, size: sp.Expr) -> _Germ:
+    def _term(self, lead: sp.Expr, size: sp.Expr) -> _Leading:
         direction, ratio = self.growth(size)
-        return _Germ(_ZERO, lead, size) if direction else _Germ(lead * ratio, _ZERO, _ZERO)
+        return _Leading(_ZERO, lead, size) if direction else _Leading(lead * ratio, _ZERO, _ZERO)
 
-    def _mean_value(self, function: sp.Expr, inner: _Germ) -> _Germ:
+    def _mean_value(self, function: sp.Expr, inner: _Leading) -> _Leading:
         if function.func in (sp.asin, sp.acos, sp.atanh, sp.acosh, sp.tan, sp.cot, sp.coth):
             # These have edges, which a limit in the parameters could touch unseen.
             edge = 1 / function.diff(_U) ** 2
             if not self._prover.decide(substitute(edge, {_U: inner.limit})):
                 if function.func not in (sp.asin, sp.acos, sp.acosh):
                     raise Unsettled
-                return _Germ(substitute(function, {_U: inner.limit}), _ZERO, _ZERO)
+                return _Leading(substitute(function, {_U: inner.limit}), _ZERO, _ZERO)
         value = substitute(function, {_U: inner.limit})
         value = tidy(value) if value.func is sp.log else value
         slope = sp.exp(-function) / (1 + function) if function.func is sp.LambertW else None
@@ -162,32 +163,34 @@ class _Tail:
         if sp.Tuple(value, slope).has(sp.zoo, sp.nan, sp.oo, -sp.oo, sp.I):
             raise Unsettled
         if inner.lead != 0 and self._is_open(slope):
-            return _Germ(value, _ZERO, _ZERO)
-        return _Germ(
+            return _Leading(value, _ZERO, _ZERO)
+        return _Leading(
             value, slope * inner.lead if self._prover.strict_sign(slope) else _ZERO, inner.size
         )
 
-    def _exponential(self, exponent: sp.Expr) -> _Germ:
+    def _exponential(self, exponent: sp.Expr) -> _Leading:
         inner = self.germ(exponent)
         if self._grows(inner):
             return self._term(_ONE, exponent)
         return self._mean_value(sp.exp(_U), inner)
 
-    def _far_out(self, expr: sp.Expr, side: int) -> _Germ:
+    def _far_out(self, expr: sp.Expr, side: int) -> _Leading:
         """A function whose argument runs to `side`·∞."""
         head, size = expr.func, side * expr.args[0]
         if head is sp.atan:
-            return self._sum([_Germ(side * sp.pi / 2), self.germ(-side / size)])
+            return self._sum([_Leading(side * sp.pi / 2), self.germ(-side / size)])
         if head is sp.erfc:
             density = side * sp.exp(-(size**2)) / (size * sp.sqrt(sp.pi))
-            return self._sum([_Germ(sp.Integer(1 - side)), self.germ(density)])
+            return self._sum([_Leading(sp.Integer(1 - side)), self.germ(density)])
         if head in (sp.LambertW, sp.asinh, sp.acosh):
             return self.germ(side * sp.log(2 * size))  # Only the leading term of it is kept.
+        if head in (sp.sin, sp.cos):  # What is bounded is small beside anything that grows.
+            return _Leading(_ZERO, _ZERO, self._tower[-1])
         if (rewritten := tidy(expr)).has(head):
             raise Unsettled
         return self.germ(rewritten)
 
-    def _sum(self, germs: list[_Germ]) -> _Germ:
+    def _sum(self, germs: list[_Leading]) -> _Leading:
         total = sp.Add(*(germ.limit for germ in germs))
         lead, size = _ZERO, None
         for germ in germs:
@@ -199,21 +202,23 @@ class _Tail:
             elif direction == 0:
                 lead += germ.lead * ratio
         if size is None:
-            return _Germ(total)
+            return _Leading(total)
         grows = self.growth(size)[0] > 0
         if not grows and self._is_open(lead):
-            return _Germ(total, _ZERO, _ZERO)
-        return _Germ(_ZERO if grows else total, lead if self._prover.decide(lead) else _ZERO, size)
+            return _Leading(total, _ZERO, _ZERO)
+        return _Leading(
+            _ZERO if grows else total, lead if self._prover.decide(lead) else _ZERO, size
+        )
 
-    def _product(self, first: _Germ, second: _Germ) -> _Germ:
-        parts = [_Germ(first.limit * second.limit)]
+    def _product(self, first: _Leading, second: _Leading) -> _Leading:
+        parts = [_Leading(first.limit * second.limit)]
         for one, other in ((first, second), (second, first)):
             if one.size is None:
                 continue
             if not self._grows(one) and self._is_open(other.limit):
-                parts.append(_Germ(_ZERO, _ZERO, _ZERO))
+                parts.append(_Leading(_ZERO, _ZERO, _ZERO))
             elif self._prover.decide(other.limit):
-                parts.append(_Germ(_ZERO, one.lead * other.limit, one.size))
+                parts.append(_Leading(_ZERO, one.lead * other.limit, one.size))
         if first.size is not None and second.size is not None:
             parts.append(self._term(first.lead * second.lead, first.size + second.size))
         return self._sum(parts)

@@ -9,7 +9,7 @@ from pricecycle.symbolic.calculus import as_primed, derivative, put, rebuilt
 from pricecycle.symbolic.coordinates import Coordinate, X
 from pricecycle.symbolic.names import Names, member, path
 from pricecycle.symbolic.notation import LEVEL, RATE
-from pricecycle.symbolic.problems import revenue_rate, variability
+from pricecycle.symbolic.problems import revenue_rate
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +81,7 @@ class Glossary:
         curves = {
             names.margin: (economics.unit_margin(), economics.unit_time()),
             names.revenue: (revenue_rate(), RATE),
-            names.variability: (variability(), RATE),
+            names.variability: (economics.variability(), RATE),
         }
         if function in costs:
             cost = costs[function]

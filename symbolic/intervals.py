@@ -100,6 +100,11 @@ ZERO, ONE = Interval(_ZERO, _ZERO), Interval(arb(1), arb(1))
 
 def interval_range(expr: sp.Expr, variable: sp.Symbol, cell: Interval) -> Interval:
     """An enclosure of a kink-free formula on `cell`, operation by operation."""
+    return ranges_on(variable, cell)(expr)
+
+
+def ranges_on(variable: sp.Symbol, cell: Interval) -> Callable[[sp.Expr], Interval]:
+    """`interval_range` for formulas that share parts, each of which is worked out once."""
     seen = {variable: cell}
 
     def image(part: sp.Expr) -> Interval:
@@ -122,7 +127,7 @@ def interval_range(expr: sp.Expr, variable: sp.Symbol, cell: Interval) -> Interv
             return image(part.base).power(part.exp)
         return (image(part.base).apply(sp.log) * image(part.exp)).apply(sp.exp)
 
-    return image(expr)
+    return image
 
 
 def constant_interval(constant: sp.Expr) -> Interval:

@@ -99,13 +99,13 @@ def next_test(expr: sp.Basic, cleared: frozenset[sp.Expr]) -> Test | None:
             first - second,
             lambda sign: expr.func(first if sign == side else second, *rest, evaluate=not rest),
         )
-    if expr in cleared or not expr.free_symbols or (domain := _domain(expr)) is None:
+    if expr in cleared or not expr.free_symbols or (found := domain(expr)) is None:
         return None
-    guard, allowed = domain
+    guard, allowed = found
     return expr, guard, lambda sign: expr if sign in allowed else sp.nan
 
 
-def _domain(expr: sp.Basic) -> tuple[sp.Expr, tuple[int, ...]] | None:
+def domain(expr: sp.Basic) -> tuple[sp.Expr, tuple[int, ...]] | None:
     """What decides whether `expr` is analytic, and the signs for which it is."""
     if expr.is_Pow and expr.exp.is_Integer:
         return (expr.base, (1, -1)) if expr.exp < 0 else None

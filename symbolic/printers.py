@@ -2,6 +2,7 @@
 
 import re
 from decimal import Decimal
+from itertools import permutations
 from typing import Any
 
 import sympy as sp
@@ -127,6 +128,16 @@ class _Notation:
             return self._call(expr.expr.expr, expr.expr.derivative_count, expr.point)
         return super()._print_Subs(expr)  # type: ignore[misc]
 
+    def _between(self, both: sp.And) -> str | None:
+        """1 < k < 2, for two bounds on one symbol."""
+        for low, high in permutations(both.args) if len(both.args) == 2 else ():
+            ordered = isinstance(low, sp.Gt | sp.Ge) and isinstance(high, sp.Lt | sp.Le)
+            if ordered and low.lhs.is_Symbol and low.lhs == high.lhs:
+                return self._print(low.reversed) + self._print(high).removeprefix(
+                    self._print(high.lhs)
+                )
+        return None
+
     def _factor(self, factor: sp.Expr, last: bool) -> str:
         printed = self._print(factor)
         open_ended = isinstance(factor, sp.Sum | sp.Integral) and not last
@@ -164,7 +175,7 @@ class _Latex(_Notation, LatexPrinter):
         return LatexPrinter._print_Function(self, expr, exp)
 
     def _partial(self, expr: sp.Derivative) -> str:
-        order = f"^{{{expr.derivative_count}}}" * (expr.derivative_count > 1)
+        order = f"^{{{expr.derivative_count}}}" * bool(expr.derivative_count > 1)
         below = (rf"\partial {self._print(v**k)}" for v, k in expr.variable_count)
         inside, joined = self._print(expr.expr), r"\,".join(below)
         if expr.expr.is_symbol:
@@ -236,7 +247,7 @@ class _Latex(_Notation, LatexPrinter):
         return "".join(signs) + self._factor(expr.function, True)
 
     def _print_And(self, expr: sp.And) -> str:
-        return self._print_LogOp(sp.ordered(expr.args), r"\text{ and }")
+        return self._between(expr) or self._print_LogOp(sp.ordered(expr.args), r"\text{ and }")
 
     def _print_Or(self, expr: sp.Or) -> str:
         return self._print_LogOp(sp.ordered(expr.args), r"\text{ or }")
@@ -266,7 +277,7 @@ class _Text(_Notation, StrPrinter):
         return StrPrinter._print_Function(self, expr)
 
     def _partial(self, expr: sp.Derivative) -> str:
-        order = f"^{expr.derivative_count}" * (expr.derivative_count > 1)
+        order = f"^{expr.derivative_count}" * bool(expr.derivative_count > 1)
         below = "".join(f"∂{self._print(v**k)}" for v, k in expr.variable_count)
         return f"∂{order}{self.parenthesize(expr.expr, PRECEDENCE['Pow'])}/{below}"
 
@@ -290,7 +301,9 @@ class _Text(_Notation, StrPrinter):
         return f"{self._print(expr.lhs)} {sign} {self._print(expr.rhs)}"
 
     def _print_And(self, expr: sp.And) -> str:
-        return self.stringify(sp.ordered(expr.args), " and ", PRECEDENCE["And"])
+        return self._between(expr) or self.stringify(
+            sp.ordered(expr.args), " and ", PRECEDENCE["And"]
+        )
 
     def _print_Or(self, expr: sp.Or) -> str:
         return self.stringify(sp.ordered(expr.args), " or ", PRECEDENCE["And"])

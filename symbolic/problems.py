@@ -52,11 +52,6 @@ def revenue_rate() -> sp.Expr:
     return period.revenue / period.duration
 
 
-def variability() -> sp.Expr:
-    """ρ, which is twice the mean excess."""
-    return 2 * economics.mean_excess()
-
-
 def period_of(form: Form, survival: sp.Expr | None = None) -> Period:
     if form.discount_rate is not None:
         return economics.discounted_period(survival)
@@ -105,7 +100,7 @@ def equal_segments(form: Form, names: Names) -> Problem:
 def single_price(form: Form, names: Names) -> Problem:
     """The same for N = 1, where V drops out of the conditions: (5) and (12)."""
     S, rate = names.level, names.rate[1]
-    noise = economics.noise_cost() / variability() * names.variability(rate)
+    noise = economics.noise_cost() / economics.variability() * names.variability(rate)
     margin = (names.revenue(rate) - noise) / rate
     rest = put(unit_profit() - economics.unit_margin(), {RATE: rate, STOCK: S / 2})
     profit = form.in_rate(sp.expand((margin + rest - names.average_cost(S)) * rate))

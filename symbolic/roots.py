@@ -6,9 +6,11 @@ from itertools import permutations
 import sympy as sp
 
 from pricecycle.symbolic.algebra import Unsettled, collected, factors, tidy
+from pricecycle.symbolic.calculus import derivative, gathered
 from pricecycle.symbolic.exact import build
 from pricecycle.symbolic.signs import Prover
 
+_MOST_POWERS = 4
 _INVERSES = {
     sp.exp: sp.log,
     sp.log: lambda v: build(sp.exp, v),
@@ -44,7 +46,7 @@ def _root(expr: sp.Expr, x: sp.Symbol, prover: Prover, direction: int = 0) -> sp
         ratio = part / unit
         if tidy(square / part / ratio) != 1:
             continue
-        turns = (prover.strict_sign(unit), prover.strict_sign(ratio.diff(x)))
+        turns = (prover.strict_sign(unit), prover.strict_sign(derivative(ratio, x)))
         if direction and all(turns) and prover.decide(a):
             root = direction * math.prod(turns) * build(sp.Pow, tidy(b**2 - 4 * a * c), sp.S.Half)  # type: ignore[arg-type]
             return _undone(ratio, (root - b) / (2 * a), x, prover)
@@ -78,6 +80,24 @@ def _undone(expr: sp.Expr, value: sp.Expr, x: sp.Symbol, prover: Prover) -> sp.E
     if side != 1 or not prover.decide(exponent):
         raise Unsettled
     return _undone(base, build(sp.Pow, value, 1 / exponent), x, prover)
+
+
+def in_one_kernel(
+    expr: sp.Expr, x: sp.Symbol, t: sp.Symbol, prover: Prover
+) -> tuple[sp.Expr, sp.Expr]:
+    """A positive kernel t, and a polynomial in it that has the sign of a sum."""
+    groups = collected(expr, [x])
+    parts = sorted(groups, key=lambda part: (part != 1, sp.default_sort_key(part)))
+    if not 3 <= len(parts) <= _MOST_POWERS or expr.is_polynomial(x):
+        raise Unsettled
+    if any(prover.strict_sign(part) != 1 for part in parts):
+        raise Unsettled
+    for unit, other in permutations(parts, 2):
+        powers = {tidy(unit * (other / unit) ** n): n for n in range(_MOST_POWERS)}
+        if all(tidy(part) in powers for part in parts):
+            terms = (weight * t ** powers[tidy(part)] for part, weight in groups.items())
+            return gathered(other / unit, x), sp.Add(*terms)
+    raise Unsettled
 
 
 def wave_roots(expr: sp.Expr, x: sp.Symbol, prover: Prover) -> list[sp.Expr]:

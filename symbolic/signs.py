@@ -11,13 +11,16 @@ import sympy as sp
 
 from pricecycle.symbolic.algebra import Unsettled, collected, factors, polynomials
 from pricecycle.symbolic.balls import ball, precision, sign_of
+from pricecycle.symbolic.calculus import size
 from pricecycle.symbolic.elimination import ANY, STRICT, WEAK, Fact, Goal, search
+from pricecycle.symbolic.pieces import next_test
 
 #: A sentence of an argument: plain text and mathematics in turn.
 Step = tuple[str | sp.Basic, ...]
 WORDS = {1: "positive", -1: "negative", 0: "zero"}
 
 _STEPS_AFTER_A_QUESTION = 200
+_PARTS_IN_A_STEP = 30
 _ODD_AND_RISING = (sp.atan, sp.asin, sp.asinh, sp.atanh, sp.LambertW)
 
 
@@ -36,6 +39,10 @@ class Budget:
         self.spent += steps
         if self.left < 0:
             raise OutOfWork
+
+    def spend_on(self, expr: sp.Expr) -> None:
+        """A step whose work grows with the length of a formula."""
+        self.spend(1 + size(expr) // _PARTS_IN_A_STEP)
 
     @contextmanager
     def keeping(self, steps: int) -> Iterator[None]:
@@ -117,6 +124,17 @@ class Prover:
             else:
                 self.ask(plainer)
 
+    def is_analytic(self, expr: sp.Expr) -> bool:
+        """Whether it is proved to have no kink or pole, and to be real."""
+        cleared: frozenset[sp.Basic] = frozenset()
+        while test := next_test(expr, cleared):
+            part, guard, outcome = test
+            sign = self.strict_sign(guard)
+            if not sign or outcome(sign) != part:
+                return False
+            cleared |= {part}
+        return True
+
     def stand_in(self, expr: sp.Expr) -> sp.Expr | None:
         """An expression of the same sign, with one function or square root less."""
         if expr.func in _ODD_AND_RISING:
@@ -197,7 +215,7 @@ class Prover:
         return found and replace(found, steps=(same_sign(expr, other), *found.steps))
 
     def _by_algebra(self, expr: sp.Expr) -> Signed | None:
-        self.budget.spend()
+        self.budget.spend_on(expr)
         parts = factors(expr)
         if len(parts) == 2 and parts[1] == (expr, 1):
             return self._of_irreducible(expr)

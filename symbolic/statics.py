@@ -1,7 +1,7 @@
 """How the best single price and order respond to each parameter: the implicit function theorem."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import sympy as sp
@@ -123,6 +123,8 @@ def _arguments(setting: Setting, cause: sp.Symbol) -> Iterator[tuple[Coordinate,
     true = _true_bends(setting.typed)
     cross = -setting.typed.value(_profit_rate().diff(LEVEL)) / setting.typed.rate
     yield setting.typed, _Bends(_IN_LEVEL, true.rate, cross, _DETERMINANT), False
+    if form.order_cost.has(cause):
+        yield along, replace(_true_bends(along), rate=_IN_RATE, determinant=_DETERMINANT), False
 
 
 @lru_cache(maxsize=128)

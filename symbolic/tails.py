@@ -11,9 +11,11 @@ from functools import lru_cache, reduce
 import sympy as sp
 from flint import arb
 
+from pricecycle.symbolic.algebra import Unsettled
 from pricecycle.symbolic.balls import ball, exact_value, series, sign_of
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.exact import build, substitute
+from pricecycle.symbolic.functions import IN_EXPONENTIALS
 from pricecycle.symbolic.intervals import (
     ANYTHING,
     INFINITY,
@@ -34,17 +36,6 @@ Monomial = tuple[sp.Expr, sp.Expr]
 Scale = dict[Monomial, sp.Expr]
 _LOG: Monomial = (sp.S.Zero, sp.S.One)
 _LOG_LOG: Monomial = (sp.S.Zero, sp.S.Zero)
-
-_IN_EXPONENTIALS = {
-    sp.sinh: lambda u: (sp.exp(u) - sp.exp(-u)) / 2,
-    sp.cosh: lambda u: (sp.exp(u) + sp.exp(-u)) / 2,
-    sp.tanh: lambda u: 1 - 2 / (sp.exp(2 * u) + 1),
-    sp.coth: lambda u: 1 + 2 / (sp.exp(2 * u) - 1),
-}
-
-
-class _Unsettled(Exception):
-    """The formula's growth is beyond the scales known here."""
 
 
 @dataclass(frozen=True)
@@ -69,7 +60,7 @@ def tail_range(expr: sp.Expr, variable: sp.Symbol, cell: Interval) -> tuple[Inte
         tail = _Tail(start)
         germ = tail.germ(_in_t(expr, variable, at_zero))
         enclosure = tail.range(germ)
-    except (_Unsettled, ModelError):
+    except (Unsettled, ModelError):
         return ANYTHING, None
     return enclosure, germ.factor.sign if germ.limit == 0 else enclosure.sign
 
@@ -85,7 +76,7 @@ def limit_range(expr: sp.Expr, variable: sp.Symbol, *, at_zero: bool) -> Interva
         if growth > 0 and germ.factor.sign:
             return Interval.around(germ.factor.sign * INFINITY)
         return tail.range(germ)
-    except (_Unsettled, ModelError):
+    except (Unsettled, ModelError):
         return ANYTHING
 
 
@@ -93,7 +84,7 @@ def tail_power(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr | None:
     """The k for which a formula grows like variable^k at ∞, logarithms apart, if there is one."""
     try:
         germ = _Tail(arb(2) ** 4000).germ(_in_t(expr, variable, False))
-    except (_Unsettled, ModelError):
+    except (Unsettled, ModelError):
         return None
     if germ.limit != 0:
         return sp.S.Zero
@@ -108,7 +99,7 @@ def _in_t(expr: sp.Expr, variable: sp.Symbol, at_zero: bool) -> sp.Expr:
 def _sign(constant: sp.Expr) -> int:
     sign = sign_of(ball(constant))
     if sign is None:
-        raise _Unsettled
+        raise Unsettled
     return sign
 
 
@@ -129,7 +120,7 @@ def _combined(first: Scale, second: Scale, weight: sp.Expr | int = 1) -> Scale:
 
 def _scale_of(monomial: Monomial) -> Scale:
     if monomial == _LOG_LOG:
-        raise _Unsettled
+        raise Unsettled
     return _combined({}, {_LOG: monomial[0], _LOG_LOG: monomial[1]})
 
 
@@ -214,8 +205,8 @@ class _Tail:
         """A function whose argument runs to `side`·∞."""
         head, size = expr.func, side * expr.args[0]
         sizes = self.range(self.germ(size))
-        if head in _IN_EXPONENTIALS:
-            return self.germ(_IN_EXPONENTIALS[head](expr.args[0]))
+        if head in IN_EXPONENTIALS:
+            return self.germ(IN_EXPONENTIALS[head](expr.args[0]))
         if head is sp.atan:
             return self.germ(side * (sp.pi / 2 - sp.atan(1 / size)))
         if head in (sp.asinh, sp.acosh):
@@ -246,13 +237,13 @@ class _Tail:
         whole = self.germ(exponent)
         a = whole.scale[_LOG] if whole.scale and _leading(whole.scale) == _LOG else sp.S.One
         if _sign(a) <= 0:
-            raise _Unsettled
+            raise Unsettled
         slower = _combined(whole.scale, {_LOG: a}, -sp.S.Half)
         ratio = self.range(
             self._product(whole, _Germ(sp.S.Zero, ONE, _combined(slower, whole.scale, -1)))
         )
         if not ratio.sign:
-            raise _Unsettled
+            raise Unsettled
         nearest = exact_value(min(abs(ratio).low, arb(2) ** 30)) * ratio.sign
         factor = Interval(arb(1), INFINITY) if ratio.sign > 0 else ZERO.hull(ONE)
         return _Germ(sp.S.Zero, factor, {(a / 2, sp.S.Zero): nearest})

@@ -11,31 +11,38 @@ from itertools import pairwise
 
 import sympy as sp
 
-from pricecycle.symbolic.algebra import Unsettled, collected, factors, neat, tidy
+from pricecycle.symbolic.algebra import Unsettled, collected, factors, tidy
 from pricecycle.symbolic.axis import Axis, Branch, Span
+from pricecycle.symbolic.calculus import derivative, gathered
+from pricecycle.symbolic.exact import substitute
 from pricecycle.symbolic.germs import limit, sign_near
-from pricecycle.symbolic.roots import closed_root
+from pricecycle.symbolic.roots import closed_root, in_one_kernel
 from pricecycle.symbolic.signs import WORDS, Prover, Step, same_sign
 
 _DEEPEST = 4
 _RESERVE = 20  # Steps kept back, so that what the ends show is not lost.
 _HIGHEST_ORDER = 5
+KERNEL = sp.Dummy("t", positive=True)
 _WAYS = {1: "rises", -1: "falls"}
 
 
 @dataclass(frozen=True, eq=False)
 class Place:
-    """An end of a span. Without a closed form, it may still be known as the root of a factor."""
+    """An end of a span. It may be known as the only root of a factor `within` a wider span.
+
+    The sign of that span is the factor's to the right of the root.
+    """
 
     exact: sp.Expr | None = None
     root_of: sp.Expr | None = None
+    within: Span | None = None
 
 
 class SymbolicAxis(Axis):
     def __init__(self, variable: sp.Symbol, prover: Prover) -> None:
         super().__init__(variable, prover)
         self._depth = 0
-        self._nearby: dict[tuple[sp.Expr, sp.Expr, int], int | None] = {}
+        self._nearby: dict[tuple[sp.Expr, object, int], int | None] = {}
 
     def end(self, exact: sp.Expr) -> Place:
         return Place(exact)
@@ -70,50 +77,131 @@ class SymbolicAxis(Axis):
         least, most = self.limit(closing, last.high, -1), self.limit(opening, first.low, 1)
         return self.between(*(end if end.is_infinite else tidy(end) for end in (least, most)))
 
-    def _crossings(self, factor: sp.Expr, span: Span) -> list[Span]:
-        if (other := self.prover_on(span).stand_in(factor)) is not None:
+    def _crossings(self, factor: sp.Expr, span: Span, alike: sp.Expr | None) -> list[Span]:
+        # Squaring a surd away would also square a logarithm beside it, which Rolle can remove.
+        squares = factor.is_Add and self._removable(factor)
+        if not squares and (other := self.prover_on(span).stand_in(factor)) is not None:
             step = same_sign(factor, other)
             return [replace(part, steps=(step, *part.steps)) for part in self.chart(other, span)]
+        asked = len(self.prover.questions)
+        with suppress(Unsettled):
+            kernel = in_one_kernel(factor, self.variable, KERNEL, self.prover_on(span))
+            return self._through(*kernel, factor, span)
+        if len(self.prover.questions) > asked:  # With the answers, this way will do.
+            return [replace(span, sign=None)]
         ends = ((span.low, 1), (span.high, -1))
         # The ends come first, since they raise the questions that make a condition exact.
-        first, last = (None if self._depth else self._beside(factor, *end) for end in ends)
+        first, last = (
+            None
+            if self._depth
+            else self._beside(factor, *end) or (alike and self._near(alike, *end))
+            for end in ends
+        )
         if chart := self._by_rolle(factor, span):
             return chart
         weak = self.prover_on(span).sign(factor)
         if weak and self._depth:
-            first, last = (self._near(factor, *end) for end in ends)
+            first, last = (self._beside(factor, *end) for end in ends)
         if weak and (first or last):
             return [replace(span, sign=weak.sign, touches=True, steps=weak.steps)]
         # A sign near one end is enough to refute.
         spans = [replace(span, sign=None)]
         for sign, end, index in ((first, span.low, 0), (last, span.high, -1)):
             if sign:
-                cut, step = Place(), (factor, f" is {WORDS[sign]} near ", end.exact, ".")
+                place = "an end of that stretch" if end.exact is None else end.exact
+                cut, step = Place(), (factor, f" is {WORDS[sign]} near ", place, ".")
                 halves = [replace(spans[index], high=cut), replace(spans[index], low=cut)]
                 halves[index] = replace(halves[index], sign=sign, steps=(step,))
                 spans = halves + spans[1:] if index == 0 else spans[:-1] + halves
         return spans
 
+    def _through(
+        self, kernel: sp.Expr, formula: sp.Expr, factor: sp.Expr, span: Span
+    ) -> list[Span]:
+        """The chart of a factor from that of a formula in a monotone kernel, such as exp(−bp)."""
+        x, t = self.variable, KERNEL
+        (run, *others) = self.chart(derivative(kernel, x), span)
+        if others or not run.sign or run.touches:
+            raise Unsettled
+        ends = [self.limit(kernel, span.low, 1), self.limit(kernel, span.high, -1)][:: run.sign]
+        inner = type(self)(t, self.prover)
+        chart = inner.chart(formula, inner.between(*ends))[:: run.sign]
+        if any(part.sign is None for part in chart):
+            raise Unsettled
+        cuts = [(part.low if run.sign > 0 else part.high).exact for part in chart[1:]]
+        roots = [cut and closed_root(kernel - cut, x, self.prover_on(span)) for cut in cuts]
+        places = [span.low, *(Place(root) for root in roots), span.high]
+        step = ("With ", sp.Eq(t, kernel, evaluate=False), ", ", *same_sign(factor, tidy(formula)))
+        return [
+            Span(low, high, span.facts, part.sign, part.touches, (step, *part.steps))
+            for part, (low, high) in zip(chart, pairwise(places), strict=True)
+        ]
+
     def _by_rolle(self, factor: sp.Expr, span: Span) -> list[Span] | None:
+        questions = self.prover.questions
+        before = kept = len(questions)
         self._depth += 1
         try:
             with self.prover.budget.keeping(_RESERVE):
                 for divisor in self._divisors(factor, span) if self._depth <= _DEEPEST else ():
                     with suppress(Unsettled):
                         return self._by_quotient(factor, divisor, span)
+                    kept = len(questions) if kept == before else kept
         finally:
             self._depth -= 1
+            # Cases close sooner if they follow one way than if they answer a little of each.
+            del questions[kept if kept > before else len(questions) :]
         return None
 
     def _near(self, expr: sp.Expr, end: Place, side: int) -> int | None:
         """The sign beside an end; 0 if all that is known is that the limit is zero."""
-        key = (expr, end.exact, side)
+        key = (expr, end if end.exact is None else end.exact, side)
         if key not in self._nearby:
             self._nearby[key] = None
             with suppress(Unsettled):
-                if end.exact is not None:
-                    self._nearby[key] = sign_near(expr, self.variable, end.exact, side, self.prover)
+                self._nearby[key] = self._sign_near(expr, end, side)
         return self._nearby[key]
+
+    def _sign_near(self, expr: sp.Expr, end: Place, side: int) -> int | None:
+        plain = end.exact is not None and end.exact.is_rational_function()
+        if end.within and not plain and self.prover_on(end.within.bare()).is_analytic(expr):
+            if sign := self._at_root(expr, end.root_of, end.within.bare()):
+                return sign
+            if end.exact is None or expr == end.root_of:
+                return self._by_position(expr, end.root_of, end.within, side)
+        if end.exact is None:
+            return None
+        return sign_near(expr, self.variable, end.exact, side, self.prover)
+
+    def _at_root(self, expr: sp.Expr, zero: sp.Expr, span: Span) -> int | None:
+        """The sign at a root of `zero`, whose equation is used to take a parameter out."""
+        prover = self.prover_on(span)
+        for symbol in sorted(zero.free_symbols & expr.free_symbols - {self.variable}, key=str):
+            groups = collected(zero, [symbol])
+            if set(groups) == {symbol, 1} and prover.strict_sign(groups[symbol]):
+                value = -groups[sp.S.One] / groups[symbol]
+                if sign := prover.strict_sign(substitute(expr, {symbol: value})):
+                    return sign
+        return None
+
+    def _by_position(self, expr: sp.Expr, zero: sp.Expr, within: Span, side: int) -> int | None:
+        """The sign beside a root of `zero`, from where that lies among the roots of `expr`."""
+        if expr == zero:
+            return side * (within.sign or 0)
+        if self._depth > _DEEPEST:
+            return None
+        self._depth += 2
+        try:
+            *earlier, last = self.chart(expr, within.bare())
+        finally:
+            self._depth -= 2
+        for part in earlier:
+            if part.high.exact is None:
+                return None
+            beyond = self._value_sign(zero, part.high) * (within.sign or 0)
+            if beyond > 0 or (beyond == 0 and side < 0):
+                return part.sign or None
+        return last.sign or None
 
     def _beside(self, expr: sp.Expr, end: Place, side: int) -> int | None:
         """The sign beside an end. What tends to zero there takes its sign from its derivative."""
@@ -121,21 +209,31 @@ class SymbolicAxis(Axis):
         for _ in range(_HIGHEST_ORDER):
             if (sign := self._near(expr, end, side)) != 0:
                 return sign and sign * turns
-            expr, turns = expr.diff(self.variable), turns * side
+            expr, turns = derivative(expr, self.variable), turns * side
         return None
+
+    def _removable(self, factor: sp.Expr) -> list[sp.Expr]:
+        """The functions in a factor that give way to simpler ones in their derivatives."""
+        functions = factor.atoms(sp.log, sp.atan, sp.erfc, sp.asinh, sp.asin)
+        return sorted((f for f in functions if f.has(self.variable)), key=sp.default_sort_key)
 
     def _divisors(self, factor: sp.Expr, span: Span) -> Iterator[sp.Expr]:
         groups = collected(factor, [self.variable])
-        functions = [
-            f
-            for f in sorted(factor.atoms(sp.Function), key=sp.default_sort_key)
-            if f.has(self.variable) and f.func in (sp.log, sp.atan, sp.erfc, sp.asinh, sp.asin)
-        ]
+        if all(part in (1, self.variable, self.variable**2) for part in groups):
+            yield sp.S.One
+            return
         found = []
-        for function in functions:
+        for function in self._removable(factor):
             if not any(part.has(function) and (part / function).has(function) for part in groups):
-                terms = (c * part / function for part, c in groups.items() if part.has(function))
-                found.append(tidy(sp.Add(*terms)))
+                beside = (c * part / function for part, c in groups.items() if part.has(function))
+                found.append(tidy(sp.Add(*beside)))
+        for symbol in sorted(factor.free_symbols - {self.variable}, key=str):
+            # Dividing by a parameter's coefficient takes that parameter out of the derivative.
+            terms = collected(factor, [symbol])
+            if set(terms) == {symbol, 1} and len(collected(terms[symbol], [self.variable])) > 1:
+                found.insert(
+                    0 if len(factor.free_symbols) == 2 else len(found), tidy(terms[symbol])
+                )
         plain = [part for part in groups if self.prover_on(span).strict_sign(part)]
         found += sorted(plain, key=lambda part: (sp.count_ops(part), sp.default_sort_key(part)))
         found = [divisor if divisor.has(self.variable) else sp.S.One for divisor in found]
@@ -160,7 +258,7 @@ class SymbolicAxis(Axis):
 
     def _by_slope(self, factor: sp.Expr, quotient: sp.Expr, span: Span) -> list[Span]:
         """The chart of a factor, through a quotient that has its sign."""
-        slope = quotient.diff(self.variable)
+        slope = derivative(quotient, self.variable)
         runs = self.chart(slope, span)
         if not all(run.sign for run in runs):
             raise Unsettled
@@ -176,7 +274,7 @@ class SymbolicAxis(Axis):
         spans: list[Span] = []
         for index, run in enumerate(runs):
             if signs[index + 1] is None and run is not runs[-1]:
-                signs[index + 1] = self._value_sign(neat(quotient, self.variable), run.high)
+                signs[index + 1] = self._value_sign(gathered(quotient, self.variable), run.high)
             new = self._monotone(factor, run, signs[index], signs[index + 1])
             step = _rolle_step(factor, quotient, slope, run, new, self.variable)
             new = [replace(part, steps=(*run.steps, step), touches=False) for part in new]
@@ -193,7 +291,7 @@ class SymbolicAxis(Axis):
             return [replace(run, sign=-way)]
         if first is None or last is None:
             raise Unsettled
-        root = Place(closed_root(factor, self.variable, self.prover_on(run), way), factor)
+        root = Place(closed_root(factor, self.variable, self.prover_on(run), way), factor, run)
         return [replace(run, high=root, sign=first), replace(run, low=root, sign=last)]
 
 

@@ -1,6 +1,7 @@
 """Judges a claim, for numbers or for all values of the open parameters."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import islice
@@ -18,8 +19,10 @@ from pricecycle.symbolic.balls import precision
 from pricecycle.symbolic.bisection import NumericAxis
 from pricecycle.symbolic.cases import Case, explore
 from pricecycle.symbolic.claims import Claim
+from pricecycle.symbolic.covering import shortest_condition
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.form import Form, Range
+from pricecycle.symbolic.mixed import MixedAxis
 from pricecycle.symbolic.signs import Budget, OutOfWork, Prover, Step
 from pricecycle.symbolic.variation import SymbolicAxis
 
@@ -109,9 +112,17 @@ def _for_numbers(claim: Claim, form: Form) -> Verdict:
 def _for_all_values(claim: Claim, form: Form) -> Verdict:
     x = claim.variable or form.variable
 
-    def task(prover: Prover, values: Values) -> tuple[bool | None, Finding]:
-        finding = claim.find(SymbolicAxis(x, prover), form.substituted(values) if values else form)
-        return finding.holds, finding
+    def task(prover: Prover, values: Values) -> tuple[bool | None, Finding | None]:
+        case, finding = form.substituted(values) if values else form, None
+        # Rules come first, since they give closed forms and an argument that can be followed.
+        for kind in (SymbolicAxis, MixedAxis):
+            with suppress(Unsettled, OutOfWork):
+                finding = claim.find(kind(x, prover), case)
+            if (finding and finding.holds is not None) or prover.questions:
+                break
+            prover.budget.left += prover.budget.spent  # The second try has as many steps.
+            prover = Prover(prover.budget, prover.facts, prover.zeros, prover.questions)
+        return None if finding is None else finding.holds, finding
 
     tree = explore(task, form.assume, _STEPS, _STEPS_EACH)
     leaves = list(tree.leaves())
@@ -123,7 +134,7 @@ def _for_all_values(claim: Claim, form: Form) -> Verdict:
     if outcomes == {True}:
         return Verdict("proved", steps, spans)
     if True in outcomes:
-        condition = tree.condition(lambda leaf: bool(leaf.holds))
+        condition = shortest_condition(leaves)
         return Verdict("conditional", steps, spans, None, condition, None not in outcomes)
     return _by_trials(claim, form, leaves, Verdict("unknown", steps, spans))
 
