@@ -70,7 +70,10 @@ class Cycle:
         slope = self.holding * rule.mean(rule.shares * prices.time)
         order = self.orders.best(np.array([slope], dtype=self.arithmetic.dtype))
         time = rule.mean(prices.time)
-        profit = self.arithmetic.divide(rule.mean(prices.margin) + order.value(slope)[0], time)
+        earned = rule.mean(prices.margin) + order.value(slope)[0]
+        if not time and earned < 0:  # Selling at an endless rate, at a loss on each unit.
+            return Candidate(level, guess, rule, prices, order, -np.inf, time)
+        profit = self.arithmetic.divide(earned, time)
         error = self.arithmetic.divide(4 * rule.mean(prices.error) + order.error[0], time)
         if not self.arithmetic.finite(profit):
             raise Imprecise

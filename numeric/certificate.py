@@ -106,7 +106,7 @@ class Certificate:
         orders = self._orders(slopes)
         surplus = orders.value(slopes) - 4 * orders.error
         profits = [
-            (node.margin - 4 * node.error + extra) / node.time
+            (node.margin - 4 * node.error + extra) / node.time if node.time else -math.inf
             for node, extra in zip(nodes, surplus, strict=True)
         ]
         best = int(np.argmax(profits))
@@ -123,8 +123,11 @@ class Certificate:
             raise self._stuck(math.inf)
         heights = np.minimum.accumulate(np.array([n.ceiling for n in nodes], dtype=mesh.dtype))
         slopes = (heights[:-1] - heights[1:]) / (mesh[1:] - mesh[:-1])
+        # Far out, a flat chord would never clear an a(S) that falls to 0. A steeper line will do.
+        flat = (mesh[:-1] > 2 * centre) & (heights[1:] > 0) & (slopes == 0)
+        slopes = np.where(flat, heights[1:] / mesh[1:], slopes)
         rounding = 8 * arithmetic.unit * (abs(heights[:-1]) + abs(heights[1:]) + slopes * mesh[1:])
-        intercepts = heights[:-1] + slopes * mesh[:-1] + rounding
+        intercepts = heights[1:] + slopes * mesh[1:] + rounding
         orders = self._orders(slopes, -intercepts)
         excess = intercepts + orders.ceiling
         fresh = set()
@@ -132,14 +135,15 @@ class Certificate:
             looseness = max(nodes[j].looseness, nodes[j + 1].looseness) + rounding[j]
             looseness += orders.ceiling[j] - orders.value(slopes)[j]
             room = (self.bound - self.incumbent) * nodes[j + 1].time
-            if looseness > room / 2 and not excess[j] > 2 * looseness:
-                raise self._stuck(looseness)
             low, high, worst = levels[j], levels[j + 1], orders.x[j]
+            narrow = high < max(1.2 * low, 1e-30 * centre)
+            if narrow and looseness > room / 2 and not excess[j] > 2 * looseness:
+                raise self._stuck(looseness)
             fresh.add(
                 high / 8 if not low else (low * high) ** 0.5 if high > 4 * low else (low + high) / 2
             )
             if not low <= worst <= high or not orders.response[j]:
-                fresh.add(worst)
+                fresh.add(min(worst, 1000 * levels[-1]))
         last = levels[-1]
         if not self._tail_clears(last, heights[-1], far=last > 1000 * centre):
             if last > _FARTHEST * centre:

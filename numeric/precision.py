@@ -93,7 +93,6 @@ def _first_that_closes(problem: Problem, ladder: tuple[int | None, ...], gap: fl
 
 def _unproved(problem: Problem) -> Outcome:
     """A local optimum in floats, from where a few prices have their global one."""
-    doubt = "No bound was proved: rounding errors were too large"
     few = replace(problem, n_prices=1, prices=problem.prices and problem.prices[:1])
     try:
         if few == problem:
@@ -103,7 +102,7 @@ def _unproved(problem: Problem) -> Outcome:
         best = search.polish(rough.level, rough.profit)
     except Imprecise:
         raise PricecycleError(
-            "The formulas overflow or cancel too badly to be solved. Rescale or rewrite them, or "
-            f"ask for at most {_MOST_FALLBACK_PRICES:,} prices, for which mpmath is used."
+            "The formulas overflow or cancel too badly to be solved. Rescale or rewrite them. "
+            f"The fallback to mpmath serves up to {_MOST_FALLBACK_PRICES:,} prices."
         ) from None
-    return search.outcome(best, math.inf, f"{doubt}, and mpmath is too slow for so many prices.")
+    return search.outcome(best, math.inf, "No bound was proved: rounding errors were too large.")

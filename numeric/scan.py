@@ -55,7 +55,7 @@ def rough_start(prices: Survey, orders: Survey, holding: float, idle: float) -> 
     profits = (margin + saving) / time - holding * level / 2
     revenue = price / time
     # Lost digits must not pass for profit.
-    merit = profits - 1e-12 * revenue
+    merit = profits - 1e-12 * (revenue + abs(profits))
     if not np.any(merit > idle):
         merit = (merit - idle) / revenue
     if not np.any(np.isfinite(merit)):

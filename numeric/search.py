@@ -69,6 +69,11 @@ class Search:
                 best = improved
             raise Unproved("better policies kept turning up")
         except Unproved as cause:
+            if self._idle > -math.inf and not best.profit > self.cycle.floor:
+                raise NoOptimumError(
+                    f"{self._why_sales_stop()} This is what a search found, and is not proved: "
+                    f"{cause}."
+                ) from None
             return self.outcome(best, math.inf, f"No bound was proved: {cause}.")
 
     def polish(self, level: Any, profit: Any) -> Candidate:
@@ -154,7 +159,9 @@ class Search:
             if best.error > room / 8:
                 raise Imprecise
         else:
-            room, centre, incumbent = cycle.floor - self._idle, best.asked, cycle.floor
+            room, incumbent = cycle.floor - self._idle, cycle.floor
+            # At smaller levels, the cost of holding would be lost in rounding.
+            centre = max(best.asked, 1e6 * room / cycle.holding)
         bound = max(best.profit, cycle.floor) + room
         rule = best.rule
         if self.problem.n_prices == math.inf:

@@ -60,9 +60,7 @@ def test_no_search_beats_the_discounted_optimum(seed, demand):
     item = random_product(seed, DEMANDS[demand], discount_rate=0.2)
 
     def objective(first, second, size):
-        return present_value(
-            item, 0.2, (first, second), np.multiply.outer([1, 0.5, 0], np.exp(size))
-        )
+        return present_value(item, 0.2, (first, second), np.outer([1, 0.5, 0], np.exp(size)))
 
     solution = item.model.solve(2)
     earned = present_value(item, 0.2, solution.prices, levels_of(solution))

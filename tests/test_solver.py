@@ -176,6 +176,12 @@ def test_units_do_not_matter(demand, units, money):
     assert scaled.order_up_to == pytest.approx(plain.order_up_to * units, rel=1e-9)
 
 
+def test_an_endless_rate_with_a_vanishing_unit_cost_is_still_proved():
+    values = {"h": 0.002, "M": 3}
+    item = product("-3*log(2*p)", "0*lam", "4 + 0.01*S**0.7", values, (0.001, 0.499))
+    assert_proved(item, item.model.replace(price_range=None).solve(2), item.best_on_grids(2))
+
+
 def test_many_prices_approach_continuous_pricing():
     few, many, endless = (model().solve(n) for n in (100, 100_000, math.inf))
     assert many.status == endless.status == "optimal"
@@ -210,6 +216,7 @@ def test_a_loss_is_returned_with_a_note():
         ("100/sqrt(p)", {"volatility": 0}, "without limit as the price rises"),
         (None, {"inverse_demand": 30}, "without limit as the price falls"),
         ("100/p", {"volatility": 0}, "rises towards 100"),
+        ("100/(1 + exp(p - 3))", {"volatility": "13√λ", "order_cost": 900}, "above zero.$"),
         ("50 - p", {"order_cost": "5S"}, "shrinks to nothing"),
         ("50 - p", {"order_cost": "S^2"}, "shrinks to nothing"),
         ("10 - p", {"volatility": "lambda", "order_cost": "100 + 20S"}, "as sales stop"),
@@ -250,7 +257,7 @@ def test_bad_input_is_refused_by_name(fields, options, message):
 
 def test_threads_get_the_answers_that_one_thread_does():
     def profit(k):
-        return model(f"{TWO_GROUPS} + 1/{k + 2}^p").solve(2, digits=20 if k % 2 else None).profit
+        return model(f"Max(60 - 2p, {30 + k} - p/2)").solve(2, digits=20 if k % 2 else None).profit
 
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(profit, range(4))) == list(map(profit, range(4)))
