@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
-from pricecycle.report import Block, Displayed, Heading, Paragraph, Table
+from pricecycle.report import Block, Displayed, Equation, Heading, Paragraph, Table
 from pricecycle.symbolic.claims import AT_EVERY_RATE, CLAIMS, CONVEX_WHERE_FALLING
+from pricecycle.symbolic.fitting import LINE, width
 from pricecycle.symbolic.form import Form
 from pricecycle.symbolic.printers import text
 from pricecycle.symbolic.relations import evaluable
@@ -27,18 +28,19 @@ class _Wording(NamedTuple):
     method: str = ""
 
 
-_STILL_SOLVED = "solve does not need it, and still searches for the global optimum and bounds it."
+_STILL_SOLVED = "The solver does not need it, and still seeks the global optimum and bounds it."
+_REVENUE = "Revenue is r = λp. For demand in the price, r″(λ) = Δ/λ′³ with Δ = 2λ′² − λλ″."
 _WORDING = {
     "demand_decreasing": _Wording(
         "Demand falls strictly as the price rises",
-        "A rate no longer fixes a price, so none of the paper's results apply. solve refuses a "
-        "demand that rises: narrow the range to where it falls.",
+        "A rate no longer fixes a price, so none of the paper's results apply. The solver refuses "
+        "a demand that rises: narrow the range to where it falls.",
     ),
     "demand_smooth": _Wording(
         "Demand and its inverse are twice continuously differentiable",
         "An optimum at such a point need not meet the first-order conditions (10) and (12), and "
         "G2, Lemma 2, Theorems 2 and 3 and the comparative statics need the derivatives. Kinks "
-        "do not keep solve from the global optimum.",
+        "do not keep the solver from the global optimum.",
         "A formula is analytic away from its kinks, poles and the edges of its domain, and its "
         "inverse is as smooth as it is wherever its derivative is not zero.",
     ),
@@ -46,42 +48,42 @@ _WORDING = {
         "Revenue is strictly concave in the demand rate",
         "The best prices for a given S need not be unique, (10) may hold at prices that are not "
         f"best, and Lemma 2 and Theorems 2 and 3 fail where G is not positive. {_STILL_SOLVED}",
-        "Revenue is r = λp. Where demand is given in the price, r″(λ) = (2λ′² − λλ″)/λ′³.",
+        _REVENUE,
     ),
     "variability_convex": _Wording(
-        "ρ = σ²/λ is convex",
+        "The relative variability ρ = σ²/λ is convex",
         "G1 can be negative, so the best prices for a given S need not be unique, and Lemma 2 "
         f"and Theorems 2 and 3 fail where G is not positive. {_STILL_SOLVED}",
     ),
     "variability_smooth": _Wording(
-        "ρ is twice differentiable",
+        "The relative variability is twice differentiable",
         "An optimum at such a point need not meet (10) and (12), and G1, Lemma 2 and Theorems 2 "
-        "and 3 need the derivatives. Kinks do not keep solve from the global optimum.",
+        "and 3 need the derivatives. Kinks do not stop the solver finding the global optimum.",
     ),
     "order_cost_increasing": _Wording(
-        "The order cost c never falls as S rises",
+        "The order cost never falls as the order grows",
         "It can pay to order more than is wanted and throw the rest away, which the model leaves "
         f"out. {_STILL_SOLVED}",
     ),
     "order_cost_smooth": _Wording(
-        "c is twice continuously differentiable",
+        "The order cost is twice continuously differentiable",
         "The best S can lie at such a point, where (6) need not hold, and the comparative statics "
-        "need the derivatives. The status from solve says whether its optimum is proved.",
+        "need the derivatives. The solution's status says whether it is proved.",
     ),
     "average_cost_convex": _Wording(
-        "The average cost a = c/S is strictly convex",
+        "The cost per unit ordered is strictly convex",
         "Equation (6) may have several roots or none, so the best S for given prices need not be "
         f"unique, and the comparative statics in S may fail. {_STILL_SOLVED}",
     ),
     "average_cost_diverges": _Wording(
-        "a grows without limit as S falls to 0",
-        "The best order may shrink to nothing, and (6) then has no root. solve raises "
+        "The cost per unit grows without limit as the order shrinks",
+        "The best order may shrink to nothing, and (6) then has no root. The solver raises "
         "NoOptimumError if so, and otherwise still finds the optimum.",
     ),
 }
 _ENOUGH = (
-    "Nothing is lost: a is strictly convex wherever a′ ≤ 0, and that is enough, because a′ < 0 "
-    "at every optimum."
+    "Nothing is lost. The cost per unit is strictly convex wherever it does not rise, and that is "
+    "enough, because it falls at every optimum."
 )
 
 
@@ -141,18 +143,23 @@ class Check(Displayed):
             "consequence": self.consequence,
         }
 
-    def _detail(self) -> Step:
-        if self._condition is not None:
-            return ("if and only if " if self.exact else "if ", self._condition)
-        point = ", ".join(f"{name} = {_short(value)}" for name, value in self._witness)
-        return (f"at {point}",) if point else ()
+    def _condition_in_words(self) -> Iterator[Block]:
+        opening = "It holds if and only if " if self.exact else "It holds if "
+        if width(self._condition) <= 0.6 * LINE:
+            yield Paragraph(opening, self._condition, ".")
+        else:
+            yield Paragraph(opening.strip())
+            for place, clause in enumerate(sp.ordered(sp.Or.make_args(self._condition))):
+                parts = (p for a in sp.ordered(sp.And.make_args(clause)) for p in (" and ", a))
+                yield from _set_out(("or " * bool(place), *list(parts)[1:]))
+        if not self.exact:
+            yield Paragraph("This is sufficient, and may not be necessary.")
 
     def _report(self) -> list[Block]:
         blocks: list[Block] = [Heading(f"{self.statement}: {self.verdict}")]
         if self._condition is not None:
-            caveat = "." if self.exact else ". This is sufficient, and may not be necessary."
-            blocks.append(Paragraph("It holds ", *self._detail(), caveat))
-        blocks += [Paragraph(*step) for step in self._steps]
+            blocks += self._condition_in_words()
+        blocks += [block for step in self._steps for block in _set_out(step)]
         if self.holds_on and self.verdict != "proved":
             parts = [p for low, high in self.holds_on for p in (" and ", "(", low, ", ", high, ")")]
             blocks.append(Paragraph("It does hold on ", *parts[1:], "."))
@@ -201,6 +208,21 @@ class Checks(Displayed, Mapping[str, Check]):
         return [Heading(title), Table(["Assumption", "Verdict"], rows), *details]
 
 
+def _set_out(step: Step) -> Iterator[Block]:
+    """A sentence, with any long formula in it on a line of its own."""
+    words: list[str | sp.Basic] = []
+    for part in step:
+        if not isinstance(part, str) and width(part) > 0.6 * LINE:
+            yield from [Paragraph(*words)] if words else []
+            yield Equation(part)
+            words = []
+        elif words or not isinstance(part, str):
+            words.append(part)
+        elif opening := part.lstrip(" ,.:"):
+            words.append(opening)
+    yield from [Paragraph(*words)] if words else []
+
+
 def check(model: "Model") -> Checks:
     """Judge each part of the assumptions. Parameters without a value are taken as positive."""
     form = model._instance.valued
@@ -208,7 +230,7 @@ def check(model: "Model") -> Checks:
 
 
 def _check(name: str, form: Form) -> Check:
-    verdict = judge(AT_EVERY_RATE[name], form) if name in AT_EVERY_RATE else None
+    verdict = judge(AT_EVERY_RATE[name], form, whole=False) if name in AT_EVERY_RATE else None
     if verdict is None or verdict.word != "proved":
         verdict = judge(CLAIMS[name], form)
     steps = verdict.steps
@@ -226,12 +248,12 @@ def _check(name: str, form: Form) -> Check:
 def _consequence(name: str, verdict: Verdict, form: Form) -> str | None:
     if verdict.word == "proved":
         return None
-    if name == "average_cost_convex" and judge(CONVEX_WHERE_FALLING, form).word == "proved":
-        loss = _ENOUGH
-    else:
-        loss = _WORDING[name].loss
+    weaker = (
+        judge(CONVEX_WHERE_FALLING, form, whole=False) if name == "average_cost_convex" else None
+    )
+    loss = _ENOUGH if weaker and weaker.word == "proved" else _WORDING[name].loss
     opening = {
-        "refuted": "What this costs.",
+        "refuted": "What this costs:",
         "conditional": "Otherwise:",
         "unknown": "If it fails:",
     }
@@ -241,10 +263,6 @@ def _consequence(name: str, verdict: Verdict, form: Form) -> str | None:
 def _float(value: sp.Expr) -> Any:
     """A float, unless the value lies beyond them."""
     return float(value) if value == 0 or 0 < abs(float(value)) < math.inf else sp.Float(value, 17)
-
-
-def _short(value: Any) -> str:
-    return f"{value:.7g}" if isinstance(value, float) else str(value)
 
 
 def _plain(part: str | sp.Basic) -> str:

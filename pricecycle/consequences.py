@@ -117,17 +117,10 @@ def _curvatures(derived: Derived) -> Iterator[Block]:
         integrand, least = derived.curvature(order)
         x = member(names.curve[found.kind])
         name, g = names.symbol(f"G_{order + 1}"), names.function(f"g_{order + 1}")(x)
-        span = " over the span of the best prices" if order == 0 else ""
-        yield Paragraph(
-            *(
-                name,
-                f" is the infimum{span} of the second derivative in ",
-                mu,
-                " of ",
-                parts[order],
-            ),
-            ", which is",
-        )
+        yield Paragraph(name, " is the infimum, over the span of the best prices, of")
+        bend = sp.Derivative(parts[order], (mu, 2))
+        yield Equation(equation(g, bend))
+        yield Paragraph("which for this model is")
         yield Equation(equation(g, integrand), f"integrand-{order + 1}")
         trend = {1: "It is proved never to fall as ", -1: "It is proved never to rise as "}
         if found.trend:
@@ -154,13 +147,8 @@ def _bounds(derived: Derived) -> Iterator[Block]:
 
     yield Paragraph(
         *("Let ", equation(G, total), ", and let ", mean, " be the mean of the best ", names.mu[n]),
-        *(
-            ". Unless ",
-            G,
-            " is positive, none of what follows applies. For ",
-            sp.Lt(m, n),
-            " (Lemma 2),",
-        ),
+        *(". Unless ", G, " is positive, none of what follows applies. "),
+        *("For ", sp.Lt(m, n), " (Lemma 2),"),
     )
     yield at_most(names.mu[n] - names.mu[m], curvature.spread_bound() * (n - m), "spread")
     theorem = 2 if derived.given else 3

@@ -12,6 +12,7 @@ from pricecycle.symbolic.calculus import equation, put
 from pricecycle.symbolic.closed_forms import closed_forms
 from pricecycle.symbolic.coordinates import X
 from pricecycle.symbolic.derived import Derived
+from pricecycle.symbolic.fitting import LINE, width
 from pricecycle.symbolic.functions import KINKED
 from pricecycle.symbolic.names import member
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
@@ -238,7 +239,11 @@ def _conditions(derived: Derived) -> Iterator[Block]:
     brief = derived if (derived.count or 0) <= _WRITTEN_OUT else derived.for_any_count()
     for condition in conditions:
         for variable, holds in brief.instances(condition):
-            yield Equation(holds, f"condition-{variable}")
+            # Only a right-hand side can be broken across lines.
+            flipped = width(holds) > LINE and width(holds.lhs) > width(holds.rhs)
+            yield Equation(
+                equation(*holds.args[::-1]) if flipped else holds, f"condition-{variable}"
+            )
 
 
 def _scope(derived: Derived, condition: Condition) -> list[object]:

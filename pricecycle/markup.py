@@ -1,14 +1,14 @@
 """Blocks as LaTeX, and as Markdown whose mathematics MathJax renders."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import sympy as sp
 from sympy.core.relational import Relational
 
 from pricecycle.blocks import Block, Equation, Heading, Part, Table, as_text, is_mathematics
 from pricecycle.symbolic.fitting import LINE, lines, width
-from pricecycle.symbolic.lettering import latex_text, printable
+from pricecycle.symbolic.lettering import LONGEST_WORD, latex_text, printable
 from pricecycle.symbolic.printers import latex
 
 _PREAMBLE = r"""\documentclass[11pt]{article}
@@ -24,6 +24,8 @@ _PREAMBLE = r"""\documentclass[11pt]{article}
 _PAGE_ROWS = 36
 _COLUMN_GAP = 1.2  # In ems, like the widths in `fitting`.
 _TABLE_WIDTH = 34.0
+_FONTS = {"": 1.0, "\\footnotesize": 0.87, "\\scriptsize": 0.82, "\\tiny": 0.74}  # By width.
+_NUMBER = re.compile(r"(-?[\d,]+\.?\d{0,12})(?:e([-+]\d+))?")
 
 
 def latex_document(fragment: str) -> str:
@@ -71,7 +73,7 @@ def _latex_part(part: Part) -> str:
     if is_mathematics(part):
         return f"${latex(part)}$"
     words = as_text(part)
-    if number := re.fullmatch(r"(-?[\d,]+\.?\d{0,12})(?:e([-+]\d+))?", words):
+    if number := _NUMBER.fullmatch(words):
         power = rf"\times 10^{{{int(number[2])}}}" if number[2] else ""
         return f"${number[1].replace(',', '{,}')}{power}$"
     return latex_text(words)
@@ -83,8 +85,11 @@ def _latex_table(table: Table) -> str:
     def row(cells: Sequence[Part]) -> str:
         return " & ".join(map(_latex_part, cells)) + " \\\\\n"
 
+    if _layout(table)[0] in ("\\scriptsize", "\\tiny"):  # Fewer digits read better than tiny ones.
+        table = Table(table.header, [list(map(_rounded, cells)) for cells in table.rows])
     head = f"{row(table.header)}\\hline\n" if any(map(as_text, table.header)) else ""
-    opening = f"\\begin{{center}}\n\\begin{{tabular}}{{{_column_formats(table)}}}\n\\hline\n{head}"
+    font, formats = _layout(table)
+    opening = f"\\begin{{center}}{font}\n\\begin{{tabular}}{{{formats}}}\n\\hline\n{head}"
     size = max(1, _PAGE_ROWS // max(1, round(sum(_column_widths(table)) / _TABLE_WIDTH + 0.5)))
     return "".join(
         opening
@@ -94,29 +99,47 @@ def _latex_table(table: Table) -> str:
     )
 
 
-def _column_widths(table: Table) -> list[float]:
+def _rounded(cell: Part) -> Part:
+    return float(f"{cell:.4g}") if isinstance(cell, float) and abs(cell) < 1e4 else cell
+
+
+def _cell_width(cell: Part) -> float:
+    if is_mathematics(cell):
+        return width(cell)
+    number = _NUMBER.fullmatch(as_text(cell))
+    return 0.52 * len(as_text(cell)) + (1.8 if number and number[2] else 0.3)
+
+
+def _least_width(cell: Part) -> float:
+    """Mathematics and numbers cannot be broken across lines."""
+    if is_mathematics(cell) or _NUMBER.fullmatch(as_text(cell)):
+        return _cell_width(cell)
+    words = (word for word in re.split("[ -]", as_text(cell)) if len(word) <= LONGEST_WORD)
+    return max([3, *map(_cell_width, words)])
+
+
+def _column_widths(table: Table, measure: Callable[[Part], float] = _cell_width) -> list[float]:
     rows = [table.header, *table.rows] if table.header else table.rows
-    return [
-        max(width(c) if is_mathematics(c) else 0.52 * len(as_text(c)) + 0.3 for c in column)
-        for column in zip(*rows, strict=True)
-    ]
+    return [max(map(measure, column)) for column in zip(*rows, strict=True)]
 
 
-def _column_formats(table: Table) -> str:
-    """Narrow columns and mathematics keep their width, and the others share what is left."""
-    widths = _column_widths(table)
+def _layout(table: Table) -> tuple[str, str]:
+    """The largest font in which the columns fit, and their formats."""
+    widths, least = _column_widths(table), _column_widths(table, _least_width)
+    least = [min(pair) for pair in zip(widths, least, strict=True)]
+    space = _TABLE_WIDTH - _COLUMN_GAP * len(widths)
+    font = next((f for f, scale in _FONTS.items() if sum(least) * scale <= space), "\\tiny")
+    room = space / _FONTS[font]
     formats = ["r" if numeric else "l" for numeric in table.numeric_columns()]
-    room = _TABLE_WIDTH - _COLUMN_GAP * len(widths)
-    rigid = [any(map(is_mathematics, column)) for column in zip(*table.rows, strict=True)]
-    order = sorted(range(len(widths)), key=lambda k: (not rigid[k], widths[k]))
-    for done, k in enumerate(order):
-        share = max(room / (len(widths) - done), 3)
-        if rigid[k]:
-            share = max(share, *(width(r[k]) for r in table.rows if is_mathematics(r[k])))
-        if widths[k] > share:
-            formats[k] = f"p{{{share / _TABLE_WIDTH:.2f}\\linewidth}}"
-        room -= min(widths[k], share)
-    return "".join(formats)
+    # Columns that want little beyond their least keep their width, and the others share the rest.
+    spare = max(room - sum(least), 0)
+    for done, k in enumerate(sorted(range(len(widths)), key=lambda k: widths[k] - least[k])):
+        extra = min(widths[k] - least[k], spare / (len(widths) - done))
+        if least[k] + extra < widths[k] - 1e-9:
+            share = (least[k] + extra) * _FONTS[font] / _TABLE_WIDTH
+            formats[k] = f"p{{{share:.2f}\\linewidth}}"
+        spare -= extra
+    return font, "".join(formats)
 
 
 def markdown(blocks: Iterable[Block]) -> str:

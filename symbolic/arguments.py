@@ -6,12 +6,13 @@ from itertools import islice
 
 import sympy as sp
 from flint import arb
+from sympy.core.function import AppliedUndef
 
 from pricecycle.symbolic.algebra import Unsettled, tidy
 from pricecycle.symbolic.assumptions import Finding, Reading
 from pricecycle.symbolic.axis import Axis, Span
 from pricecycle.symbolic.balls import BITS, ball, exact_value, precision, sign_of, value_at
-from pricecycle.symbolic.calculus import gathered, size
+from pricecycle.symbolic.calculus import equation, gathered, size
 from pricecycle.symbolic.charts import Point
 from pricecycle.symbolic.claims import LIMIT
 from pricecycle.symbolic.errors import ModelError
@@ -43,13 +44,13 @@ def witness(axis: Axis, finding: Finding) -> tuple[sp.Expr, tuple[Step, ...]] | 
         if fault.test is None:
             return point, ((*at, " the formula is not real."),)
         if fault.span.sign == 0:
-            return point, ((*at, f", {fault.test.name} is exactly 0."),)
+            return point, ((*at, ", ", fault.test.name, " is exactly 0."),)
         for bits in (BITS, 16 * BITS):
             with precision(bits):
                 value = value_at(fault.expr, axis.variable, ball(point))
             if sign_of(value) == fault.span.sign:
-                confirmed = f", ball arithmetic confirms that {fault.test.name} is "
-                return point, ((*at, f"{confirmed}{value.str(6, radius=False)}."),)
+                confirmed = (", ball arithmetic confirms that ", fault.test.name, " is ")
+                return point, ((*at, *confirmed, value.str(6, radius=False), "."),)
     return None
 
 
@@ -64,7 +65,7 @@ def _sentences(axis: Axis, reading: Reading, spelt_out: bool = True) -> Iterator
         yield (*_interval(axis, span), reading.expr, f" {state}.")
     else:
         formula = _tidied(reading.expr)
-        opening = (*_interval(axis, span), f"{test.name} = ", formula)
+        opening = (*_interval(axis, span), equation(test.name, formula))
         if span.sign == 0 or formula.is_number:
             yield (*opening, ".")
             return
@@ -84,7 +85,11 @@ def _at_a_point(reading: Reading) -> Step:
     if reading.holds:
         return (", the branches meet as they should.",)
     if reading.test is not None:
-        return (f", {reading.test.name} is zero, so the inverse has no derivative.",)
+        return (
+            ", ",
+            reading.test.name,
+            " is zero, so the inverse has no derivative.",
+        )
     way = "up" if reading.span.sign == 1 else "down"
     return (f", the {_DERIVATIVES[reading.order or 0]} of ", reading.expr, f" jumps {way}.")
 
@@ -93,9 +98,13 @@ def _legible(part: str | sp.Basic, x: sp.Symbol) -> str | sp.Basic:
     if isinstance(part, str):
         return part
     if size(part) > _LONGEST:
-        return "(a formula too long to show)"
+        return part.lhs if isinstance(part, sp.Eq) else "(a formula too long to show)"
     try:
-        return gathered(part, x) if isinstance(part, sp.Expr) else part
+        if isinstance(part, sp.Eq):
+            return equation(part.lhs, gathered(part.rhs, x))
+        return (
+            gathered(part, x) if isinstance(part, sp.Expr) and not part.has(AppliedUndef) else part
+        )
     except (Unsettled, ModelError):
         return part
 
@@ -139,7 +148,8 @@ def _interval(axis: Axis, span: Span) -> Step:
 
 
 def _decimal(number: arb) -> sp.Expr:
-    return sp.Float(exact_value(number), 7) if number != 0 else sp.S.Zero
+    value = exact_value(number)
+    return value if value.is_Integer and abs(value) < 10**7 else sp.Float(value, 7)
 
 
 def _number(point: Point) -> sp.Expr:

@@ -8,16 +8,17 @@ import sympy as sp
 from pricecycle.symbolic import economics
 from pricecycle.symbolic.algebra import Unsettled
 from pricecycle.symbolic.axis import Axis, Branch, Span
-from pricecycle.symbolic.calculus import derivative
+from pricecycle.symbolic.calculus import derivative, primed
+from pricecycle.symbolic.composition import by_parts, reciprocal_curvature
 from pricecycle.symbolic.form import Form
-from pricecycle.symbolic.notation import PRICE
+from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
 
 
 @dataclass(frozen=True)
 class Test:
     """An expression in a branch, the name that it goes by, and the signs that it may have."""
 
-    name: str
+    name: sp.Expr
     of: Callable[[sp.Expr, sp.Symbol], sp.Expr]
     allowed: tuple[int, ...]
     zeros: bool = True  # Whether it may vanish at isolated points.
@@ -74,12 +75,12 @@ class Finding:
         return spans
 
 
+def _called(name: str, x: sp.Symbol, order: int = 0) -> sp.Expr:
+    return primed(sp.Function(name), x, order) if order else sp.Function(name)(x)
+
+
 def _curvature(branch: sp.Expr, x: sp.Symbol) -> sp.Expr:
     return derivative(derivative(branch, x), x)
-
-
-def _reciprocal_curvature(branch: sp.Expr, x: sp.Symbol) -> sp.Expr:
-    return 2 * derivative(branch, x) ** 2 - branch * _curvature(branch, x)
 
 
 def _revenue_curvature(branch: sp.Expr, x: sp.Symbol) -> sp.Expr:
@@ -88,20 +89,24 @@ def _revenue_curvature(branch: sp.Expr, x: sp.Symbol) -> sp.Expr:
 
 _NONE, _DOWN, _UP = (0,), (-1, 0), (0, 1)
 SMOOTH = Rule((), (_NONE, _NONE, _NONE))
-VARIABILITY_CONVEX = Rule((Test("ρ″(λ)", _curvature, _UP),), (_NONE, _UP))
-COST_INCREASING = Rule((Test("c′(S)", derivative, _UP),), (_UP,))
-AVERAGE_COST_CONVEX = Rule((Test("a″(S)", _curvature, (1,)),), (_NONE, _UP))
+VARIABILITY_CONVEX = Rule((Test(_called("rho", RATE, 2), _curvature, _UP),), (_NONE, _UP))
+COST_INCREASING = Rule((Test(_called("c", LEVEL, 1), derivative, _UP),), (_UP,))
+AVERAGE_COST_CONVEX = Rule((Test(_called("a", LEVEL, 2), _curvature, (1,)),), (_NONE, _UP))
 CONVEX_WHERE_FALLING = Rule(
-    (Test("a′(S)", derivative, _DOWN), *AVERAGE_COST_CONVEX.tests), AVERAGE_COST_CONVEX.steps
+    (Test(_called("a", LEVEL, 1), derivative, _DOWN), *AVERAGE_COST_CONVEX.tests),
+    AVERAGE_COST_CONVEX.steps,
 )
 
 
 def demand_rules(variable: sp.Symbol) -> dict[str, Rule]:
     """Assumption 1, for a curve in `variable`."""
-    falling = Test("λ′(p)" if variable == PRICE else "p′(λ)", derivative, (-1,))
-    concave = (Test("r″(λ)", _revenue_curvature, (-1,)),)
+    falling = Test(_called("lambda" if variable == PRICE else "p", variable, 1), derivative, (-1,))
+    concave: tuple[Test, ...] = (Test(_called("r", RATE, 2), _revenue_curvature, (-1,)),)
     if variable == PRICE:
-        concave = (falling, Test("2λ′² − λλ″", _reciprocal_curvature, (1,)))  # type: ignore[assignment]
+        concave = (
+            falling,
+            Test(_called("Delta", PRICE), reciprocal_curvature, (1,)),
+        )
     return {
         "demand_decreasing": Rule((falling,), (_DOWN,)),
         "demand_smooth": Rule((replace(falling, allowed=(-1, 1), zeros=False),), SMOOTH.steps),
@@ -135,7 +140,8 @@ def _tested(
         yield Reading(span, True, expr=branch)
         return
     test, expr = tests[0], tests[0].of(branch, axis.variable)
-    chart = axis.chart(expr, span)
+    chart = _by_composition(axis, branch, expr, span) if test.of is reciprocal_curvature else None
+    chart = chart or axis.chart(expr, span)
     for index, part in enumerate(chart):
         if index and chart[index - 1].sign and part.sign and not test.zeros:
             yield Reading(Span(part.low, part.low, sign=0), False, test, expr)
@@ -147,6 +153,12 @@ def _tested(
             yield from _tested(axis, tests[1:], branch, part.bare(), passed)
         else:
             yield Reading(part, holds, test, expr)
+
+
+def _by_composition(axis: Axis, branch: sp.Expr, expr: sp.Expr, span: Span) -> list[Span] | None:
+    prover = axis.prover_on(span)
+    steps = None if prover.strict_sign(expr) else by_parts(branch, axis.variable, prover)
+    return [replace(span, steps=steps)] if steps else None
 
 
 def _join(

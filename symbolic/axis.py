@@ -83,6 +83,10 @@ class Axis(ABC):
         `alike` has the same signs but is not multiplied out, so its terms may cancel less.
         """
 
+    def along(self, variable: sp.Symbol) -> "Axis":
+        """An axis of the same kind for another variable, which shares this one's budget."""
+        return type(self)(variable, self.prover)
+
     def vanishes(self, branch: sp.Expr, at: Any) -> bool:
         """Whether a branch tends to zero on the way up to `at`."""
         return self.jump(branch, sp.S.Zero, at) == 0

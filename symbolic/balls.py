@@ -4,7 +4,7 @@ Arb's precision is global, so all use of it belongs inside `precision`, which al
 """
 
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import lru_cache, reduce
 from operator import add, mul
@@ -43,8 +43,10 @@ def precision(bits: int = BITS) -> Iterator[None]:
             ctx.prec, ctx.cap = before
 
 
-def ball(constant: sp.Expr) -> arb:
-    """A ball around a constant expression. It is not finite where that is not real."""
+def ball(constant: sp.Expr, values: Mapping[sp.Basic, arb] | None = None) -> arb:
+    """A ball around an expression whose symbols have `values`. It is not finite unless real."""
+    if values and constant in values:
+        return values[constant]
     if isinstance(constant, LongDecimal):
         constant = constant.value
     if isinstance(constant, Enclosed):
@@ -54,7 +56,7 @@ def ball(constant: sp.Expr) -> arb:
     if constant.is_Atom:
         makers = {sp.pi: arb.pi, sp.E: arb.const_e, sp.oo: arb.pos_inf, -sp.oo: arb.neg_inf}
         return makers.get(constant, arb.nan)()
-    parts = [ball(part) for part in constant.args]
+    parts = [ball(part, values) for part in constant.args]
     if constant.func in (sp.Min, sp.Max):
         return reduce(arb.min if constant.func is sp.Min else arb.max, parts)
     if constant.func is sp.Abs:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial, reduce
+from itertools import count
 
 import sympy as sp
 from flint import arb
@@ -25,8 +26,10 @@ from pricecycle.symbolic.signs import Budget, OutOfWork, Prover
 from pricecycle.symbolic.tails import limit_range
 from pricecycle.symbolic.variation import Place, SymbolicAxis
 
+WORK = 6000  # Steps for one claim. A cell of a short formula is about one.
 _FEW_CELLS, _MOST_CELLS = 100, 800
-_CELL_WORK = 60_000  # Cells of one chart, times parts of its formula.
+_PARTS_IN_A_STEP = 60
+_STEPS_FOR_A_ROOT = 8
 _STEPS_FOR_A_CHART = 20
 _STEPS_FOR_RULES = 300
 _MOST_GAPS = 12
@@ -37,6 +40,15 @@ _U = sp.Dummy("u", real=True)
 
 
 class NumericAxis(Axis):
+    """Once `work` is spent, signs are left open, so that what was found is not lost."""
+
+    def __init__(self, variable: sp.Symbol, prover: Prover, work: Budget | None = None) -> None:
+        super().__init__(variable, prover)
+        self._work = work or Budget(WORK)
+
+    def along(self, variable: sp.Symbol) -> "NumericAxis":
+        return NumericAxis(variable, self.prover, self._work)
+
     def end(self, exact: sp.Expr) -> Point:
         return Point.at(exact)
 
@@ -112,7 +124,7 @@ class NumericAxis(Axis):
             partial(self._by_rules, factor),
         ]
         for rule in rules:
-            if sum(part.sign is None for part in spans) <= _MOST_GAPS:
+            if self._work.left > 0 and sum(part.sign is None for part in spans) <= _MOST_GAPS:
                 spans = _filled(spans, rule)
         if all(part.sign is not None for part in spans):
             return self._with_closed_roots(factor, spans)
@@ -132,9 +144,12 @@ class NumericAxis(Axis):
         return [replace(span, sign=None)]
 
     def _by_bisection(self, factor: sp.Expr, most: int, gap: Span) -> list[Span] | None:
-        self.prover.budget.spend(_STEPS_FOR_A_CHART)
-        cells = min(most, _CELL_WORK // size(factor))
-        chart = sign_chart(factor, self.variable, gap.low, gap.high, budget=cells)
+        cost, used = 1 + size(factor) / _PARTS_IN_A_STEP, count()
+        cells = min(most, int(min(self._work.left, WORK // 4) / cost))
+        chart = sign_chart(
+            factor, self.variable, gap.low, gap.high, budget=cells, tally=used.__next__
+        )
+        self._work.left -= int(next(used) * cost) + _STEPS_FOR_A_ROOT * len(chart)
         named = (" of ", factor) if size(factor) <= _LONGEST_SHOWN else ()
         step = (
             "Bisection in ball arithmetic proves the signs",
@@ -165,6 +180,9 @@ class NumericAxis(Axis):
         return None
 
     def _by_rules(self, factor: sp.Expr, span: Span) -> list[Span] | None:
+        if self._work.left <= 0:
+            return None
+        self._work.left -= _STEPS_FOR_RULES
         try:
             ends = Place(self.exact(span.low)), Place(self.exact(span.high))
             chart = self._rules().chart(factor, Span(*ends, span.facts))

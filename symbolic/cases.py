@@ -5,7 +5,7 @@ and negative. If all are settled, those in which the claim holds are its exact c
 """
 
 import random
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -74,11 +74,17 @@ class Case:
         """Plain values that lie in this case, always the same ones."""
         free = [symbol for symbol in symbols if symbol not in self.values]
         draw = random.Random(0)
-        for attempt in range(0 if self.zeros else 300 if free else 1):
+        for attempt in range(0 if self.zeros else 400 if free else 1):
             values = {s: sp.Rational(draw.choice(_SAMPLES[: 1 + attempt // 2])) for s in free}
+            if attempt >= 100 and free:  # Further afield, and between the plain values.
+                scale = sp.Rational(draw.randrange(10, 100), 10) * sp.S(10) ** draw.randint(-9, 6)
+                values[draw.choice(free)] = (
+                    scale if attempt % 2 else sp.Rational(draw.randrange(1, 100), 20)
+                )
             try:
                 with precision():
-                    inside = all(ball(substitute(fact, values)) > 0 for fact in self.facts)
+                    balls = {symbol: ball(value) for symbol, value in values.items()}
+                    inside = all(ball(fact, balls) > 0 for fact in self.facts)
                 known = {s: substitute(v, values) for s, v in self.values.items() if inside}
             except ModelError:
                 continue
@@ -90,8 +96,20 @@ class Case:
 Task = Callable[[Prover, Mapping[sp.Basic, sp.Basic]], tuple[bool | None, Any]]
 
 
-def explore(task: Task, assume: tuple[Boolean, ...], steps: int, steps_each: int) -> Case:
-    """The tree of cases, breadth first, in at most `steps` in all."""
+def explore(
+    task: Task,
+    assume: tuple[Boolean, ...],
+    steps: int,
+    steps_each: int,
+    *,
+    shapes: Collection[sp.Symbol] = (),
+    whole: bool = True,
+) -> Case:
+    """The tree of cases, breadth first, in at most `steps` in all.
+
+    `shapes` stand in exponents, so a boundary is solved for another parameter if it can be.
+    Unless the `whole` is wanted, it stops at the first leaf in which the claim is not proved.
+    """
     root = Case()
     queue = [root]
     for case in queue:
@@ -113,9 +131,11 @@ def explore(task: Task, assume: tuple[Boolean, ...], steps: int, steps_each: int
             with suppress(OutOfWork, Unsettled, ModelError):
                 case.question = min(questions[:6], key=sp.count_ops)
                 case.parts = _split(
-                    case, case.question, Prover(Budget(steps), case.facts, case.zeros)
+                    case, case.question, Prover(Budget(steps), case.facts, case.zeros), shapes
                 )
                 queue += case.parts.values()
+        if not (whole or case.holds or case.void or case.parts):
+            break
     return root
 
 
@@ -127,19 +147,23 @@ def _truth(claim: Boolean, prover: Prover) -> bool:
     return bool(claim.func(prover.decide(claim.lhs - claim.rhs), 0))
 
 
-def _split(case: Case, question: sp.Expr, prover: Prover) -> dict[int, Case]:
+def _split(
+    case: Case, question: sp.Expr, prover: Prover, shapes: Collection[sp.Symbol]
+) -> dict[int, Case]:
     weak = prover.sign(question)
     parts: dict[int, Case] = {}
     for sign in (1, 0, -1):
         path = (*case.path, (question, sign))
         if sign == 0:
-            parts[sign] = _where_zero(case, question, prover, path)
+            parts[sign] = _where_zero(case, question, prover, path, shapes)
         elif not weak or weak.sign == sign:
             parts[sign] = Case((*case.facts, sign * question), case.zeros, case.values, path)
     return parts
 
 
-def _where_zero(case: Case, question: sp.Expr, prover: Prover, path: Path) -> Case:
+def _where_zero(
+    case: Case, question: sp.Expr, prover: Prover, path: Path, shapes: Collection[sp.Symbol]
+) -> Case:
     """The equation is solved for a parameter where it can be, since terms may then merge."""
     symbols = sorted(question.free_symbols, key=lambda symbol: symbol.name)
     roots = {s: closed_root(question, s, prover) for s in symbols}
@@ -148,7 +172,10 @@ def _where_zero(case: Case, question: sp.Expr, prover: Prover, path: Path) -> Ca
     ]
     if not plain:
         return Case(case.facts, (*case.zeros, question), case.values, path)
-    symbol = min(plain, key=lambda s: (prover.strict_sign(roots[s]) != 1, sp.count_ops(roots[s])))
+    symbol = min(
+        plain,
+        key=lambda s: (s in shapes, prover.strict_sign(roots[s]) != 1, sp.count_ops(roots[s])),
+    )
     known = {symbol: roots[symbol]}
     facts = tuple(substitute(fact, known) for fact in (*case.facts, symbol))
     return Case(

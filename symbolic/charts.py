@@ -111,11 +111,12 @@ def sign_chart(
     *,
     budget: int = 2000,
     until: int | None = None,
+    tally: Callable[[], object] = lambda: None,
 ) -> list[Stretch]:
     """Stretches that tile (low, high), for a formula that is analytic strictly between them.
 
     Two settled stretches meet at a simple root. `budget` caps the number of cells. With `until`,
-    nothing is settled beyond the first stretch of that sign.
+    nothing is settled beyond the first stretch of that sign. `tally` is told of each cell.
     """
     found: list[Stretch] = []
     pending = deque([(low, high)])
@@ -126,6 +127,7 @@ def sign_chart(
         cell = cell_between(left, right)
         budget -= 1
         hopeless = budget < 0 or cell.low >= horizon
+        tally()
         settled = [] if hopeless else _settled(expr, variable, left, right)
         if not settled and not hopeless and not too_narrow(cell, ctx.prec // 3):
             cut = Point(cut_point(cell))

@@ -10,13 +10,13 @@ from pricecycle.symbolic import assumptions
 from pricecycle.symbolic.algebra import Unsettled
 from pricecycle.symbolic.assumptions import Finding, Reading, Rule, Test, scan
 from pricecycle.symbolic.axis import Axis, Branch, Span
-from pricecycle.symbolic.calculus import derivative
+from pricecycle.symbolic.calculus import derivative, equation
 from pricecycle.symbolic.form import Form
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
 
 #: The fields that a claim may read.
 DEMAND, VOLATILITY, COST = ("curve", "range"), ("volatility",), ("order_cost",)
-LIMIT = Test("the limit of a(S) at 0", lambda branch, _: branch, ())
+LIMIT = Test(sp.Function("a")(LEVEL), lambda branch, _: branch, ())
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ def _at_rates_in_range(rule: Rule, axis: Axis, form: Form) -> Finding:
 
 
 def _rates(axis: Axis, form: Form) -> Span:
-    own = type(axis)(form.variable, axis.prover)
+    own = axis.along(form.variable)
     branches = own.curve(form)
     if any(branch is None or branch is sp.nan for _, branch in branches):
         raise Unsettled
@@ -73,7 +73,7 @@ def _diverges(axis: Axis, form: Form) -> Finding:
         return Finding([Reading(span, None if branch is None else False, expr=form.average_cost)])
     limit = axis.limit(branch, span.low, 1)
     holds = limit is sp.oo
-    step = ("As ", LEVEL, " falls to 0, a(S) = ", branch, " tends to ", limit, ".")
+    step = ("As ", LEVEL, " falls to 0, ", equation(LIMIT.name, branch), " tends to ", limit, ".")
     where = replace(whole, high=whole.high if holds else whole.low, steps=(step,))
     return Finding([Reading(where, holds, LIMIT, branch)])
 

@@ -60,6 +60,11 @@ def coordinate(form: Form, kind: str, inverse: sp.Expr | None = None) -> Coordin
     if curve is None:
         return None
     other = put(curve, {given: value})
+    if kind == "mu":  # ln(1/(Mμ)) as −ln(Mμ).
+        upturned = (
+            f for f in other.atoms(sp.log) if sp.numer(f.args[0]) == 1 and f.args[0].is_positive
+        )
+        other = put(other, {f: -sp.log(1 / f.args[0]) for f in upturned})
     if kind == "price":
         return Coordinate(form, kind, value, other)
     return Coordinate(form, kind, other, value)

@@ -32,6 +32,15 @@ def _logarithm(argument: sp.Expr, base: sp.Expr = sp.E) -> sp.Expr:
     return sp.log(argument) / sp.log(base)
 
 
+def _normal_distribution(argument: sp.Expr) -> sp.Expr:
+    """The minus goes inside a bracket, or SymPy writes 2 − erfc, which cancels in the tail."""
+    negated = -argument
+    bracket = next((part for part in sp.Mul.make_args(negated) if part.is_Add), None)
+    if negated.is_Mul and bracket is not None and negated.could_extract_minus_sign():
+        negated = argument / bracket * -bracket
+    return build(sp.erfc, negated / sp.sqrt(2)) / 2
+
+
 def _of_reciprocal(head: Maker) -> Maker:
     return lambda argument: head(1 / argument)
 
@@ -57,7 +66,7 @@ _UNARY: dict[str, Maker] = {f.__name__.lower(): partial(build, f) for f in (*SMO
     "asech": _of_reciprocal(sp.acosh),
     "acsch": _of_reciprocal(sp.asinh),
     "lambert_w": sp.LambertW,
-    "normcdf": lambda argument: build(sp.erfc, -argument / sp.sqrt(2)) / 2,
+    "normcdf": _normal_distribution,
 }
 _INVERSES = ("sin", "cos", "tan", "cot", "sinh", "cosh", "tanh")
 

@@ -157,9 +157,10 @@ class _Asymptotics:
                     raise Unsettled
                 return _Leading(substitute(function, {_U: inner.limit}), _ZERO, _ZERO)
         value = substitute(function, {_U: inner.limit})
+        value = self._without_bars(value)
         value = tidy(value) if value.func is sp.log else value
         slope = sp.exp(-function) / (1 + function) if function.func is sp.LambertW else None
-        slope = substitute(slope or function.diff(_U), {_U: inner.limit})
+        slope = self._without_bars(substitute(slope or function.diff(_U), {_U: inner.limit}))
         if sp.Tuple(value, slope).has(sp.zoo, sp.nan, sp.oo, -sp.oo, sp.I):
             raise Unsettled
         if inner.lead != 0 and self._is_open(slope):
@@ -167,6 +168,10 @@ class _Asymptotics:
         return _Leading(
             value, slope * inner.lead if self._prover.strict_sign(slope) else _ZERO, inner.size
         )
+
+    def _without_bars(self, constant: sp.Expr) -> sp.Expr:
+        """SymPy writes √(u²) as |u|, of which the prover knows nothing."""
+        return constant.replace(sp.Abs, lambda inside: self._prover.decide(inside) * inside)
 
     def _exponential(self, exponent: sp.Expr) -> _Leading:
         inner = self.germ(exponent)

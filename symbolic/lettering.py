@@ -36,7 +36,7 @@ _TEXT = (
 )
 _ACCENTS = dict(zip("̧̀́̂̃̄̆̇̈̊̋̌", "`'^~=u.\"rHvc", strict=True))
 _MARKS = {"tilde": "\u0303", "bar": "\u0304", "star": "*"}
-_LONGEST_WORD = 16
+LONGEST_WORD = 16
 
 _NAME = re.compile(
     rf"({'|'.join(GREEK)}|[A-Za-zΑ-Ωα-ω])((?:{'|'.join(_MARKS)})*)([0-9]+|(?:_[^\W_]+)*)"
@@ -52,7 +52,7 @@ def latex_text(text: str) -> str:
     """Text that TeX sets as it stands. A character that its fonts lack shows as [U+4E2D]."""
     words = unicodedata.normalize("NFC", printable(text)).split(" ")
     joined = (
-        (r"\allowbreak{}" if len(word) > _LONGEST_WORD else "").join(map(_character, word))
+        (r"\allowbreak{}" if len(word) > LONGEST_WORD else "").join(map(_character, word))
         for word in words
     )
     return re.sub(r"([-,])(?=\1)", r"\1{}", " ".join(joined))

@@ -15,12 +15,13 @@ from pricecycle.symbolic.computed import Computed, computed, folded
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.exact import substitute
 from pricecycle.symbolic.roots import closed_root
-from pricecycle.symbolic.signs import Prover
+from pricecycle.symbolic.signs import Budget, Prover
 from pricecycle.symbolic.variation import KERNEL, Place, SymbolicAxis
 
 _LONGEST_EXPANDED = 80
 _MOST_KERNELS = 4
 _RESERVE = 100
+_WORK = 1500
 
 
 class MixedAxis(SymbolicAxis):
@@ -58,7 +59,8 @@ class MixedAxis(SymbolicAxis):
         ]
         if ends[1] is sp.oo and factor.has(sp.sin, sp.cos):
             raise Unsettled
-        axis = NumericAxis(self.variable, Prover(self.prover.budget))
+        self.prover.budget.spend(_WORK // 10)
+        axis = NumericAxis(self.variable, Prover(self.prover.budget), Budget(_WORK))
         with precision():
             (piece, branch), *others = axis.branches(factor, axis.between(*ends))
             if others or branch != factor:
@@ -96,8 +98,7 @@ class MixedAxis(SymbolicAxis):
         for argument in list(sp.ordered(inside))[:_MOST_KERNELS]:
             sign = prover.strict_sign(argument)
             inner = sign * KERNEL if sign else sp.log(KERNEL)
-            # This is only a trial, so it must raise no questions.
-            value = closed_root(sp.expand_mul(argument) - inner, x, replace(prover, questions=[]))
+            value = closed_root(sp.expand_mul(argument) - inner, x, prover.on_trial(_RESERVE))
             with suppress(Unsettled, ModelError):
                 if value is not None:
                     written = substitute(substitute(expr, {argument: inner}), {x: value})

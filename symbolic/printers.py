@@ -57,7 +57,7 @@ def _factor_rank(factor: sp.Expr) -> tuple[Any, ...]:
         rank = (3 if name.startswith(("mu", "lambda")) else 2) if _DECISION.fullmatch(name) else 1
         return rank, name
     rank = 0 if factor.is_number else 6 if isinstance(base, sp.Sum | sp.Integral) else 4
-    return rank + base.is_Add, sp.default_sort_key(factor)
+    return rank + base.is_Add / 2, "", sp.default_sort_key(factor)
 
 
 def _fraction(expr: sp.Expr) -> tuple[str, list[sp.Expr], list[sp.Expr]]:
@@ -102,7 +102,13 @@ class _Notation:
     _print_Dummy = _print_Symbol
 
     def _print_Indexed(self, expr: sp.Indexed) -> str:
-        return self._subscripted(self._name(expr.base.name), self._print(expr.indices[0]))
+        step, index = expr.indices[0].as_coeff_Add()
+        shown = (
+            f"{self._print(index)} + {step}"
+            if step > 0 and index != 0
+            else self._print(expr.indices[0])
+        )
+        return self._subscripted(self._name(expr.base.name), shown)
 
     def _subscripted(self, name: str, index: str) -> str:
         return f"{name}_{index}" if index.isalnum() else f"{name}_{{{index}}}"
@@ -213,6 +219,7 @@ class _Latex(_Notation, LatexPrinter):
         if exponent == sp.S.Half:
             return rf"\sqrt{{{printed}}}"
         simple = base.is_Symbol or base.is_Indexed or isinstance(base, AppliedUndef)
+        simple = simple or _is_primed(base)
         if not (simple or printed.isdigit() or base is sp.pi) or printed.endswith("*}"):
             printed = self._bracketed(printed)
         return f"{printed}^{{{self._exponent(exponent)}}}"

@@ -58,7 +58,10 @@ def period_of(form: Form, survival: sp.Expr | None = None) -> Period:
     if form.backorder_cost is None:
         return economics.average_period()
     period = economics.backorder_period(noisy=form.volatility != 0)
-    backlogs = {part: sp.Min(part.args[0].expr, 0) for part in period.profit.atoms(sp.Piecewise)}
+    backlogs = {}
+    for part in period.profit.atoms(sp.Piecewise):
+        value, short = part.args[0]  # A power of the level, where that is negative.
+        backlogs[part] = value.xreplace({short.lhs: sp.Min(short.lhs, 0)})
     return Period(period.revenue, period.stock_cost.xreplace(backlogs), period.duration)
 
 

@@ -87,6 +87,10 @@ class Prover:
         new = tuple(fact for fact in dict.fromkeys(facts) if fact not in self.facts)
         return replace(self, facts=self.facts + new, _known={}) if new else self
 
+    def on_trial(self, steps: int) -> "Prover":
+        """A prover with the same facts and a budget of its own, whose questions go unheard."""
+        return Prover(Budget(steps), self.facts, self.zeros)
+
     def sign(self, expr: sp.Expr) -> Signed | None:
         if expr not in self._known:
             self._known[expr] = None  # No argument may rest on itself.

@@ -17,10 +17,11 @@ from pricecycle.symbolic.calculus import derivative, gathered
 from pricecycle.symbolic.exact import substitute
 from pricecycle.symbolic.germs import limit, sign_near
 from pricecycle.symbolic.roots import closed_root, in_one_kernel
-from pricecycle.symbolic.signs import WORDS, Prover, Step, same_sign
+from pricecycle.symbolic.signs import WORDS, OutOfWork, Prover, Step, same_sign
 
 _DEEPEST = 4
 _RESERVE = 20  # Steps kept back, so that what the ends show is not lost.
+_TRIAL = 150
 _HIGHEST_ORDER = 5
 KERNEL = sp.Dummy("t", positive=True)
 _WAYS = {1: "rises", -1: "falls"}
@@ -41,7 +42,7 @@ class Place:
 class SymbolicAxis(Axis):
     def __init__(self, variable: sp.Symbol, prover: Prover) -> None:
         super().__init__(variable, prover)
-        self._depth = 0
+        self._depth, self._is_locating = 0, False
         self._nearby: dict[tuple[sp.Expr, object, int], int | None] = {}
 
     def end(self, exact: sp.Expr) -> Place:
@@ -63,10 +64,29 @@ class SymbolicAxis(Axis):
         return sp.S.Zero
 
     def jump(self, left: sp.Expr, right: sp.Expr, at: Place, whole: sp.Expr | None = None) -> int:
+        if (
+            at.exact is None
+            and at.within
+            and (sign := self._step(left, right, at, at.within)) is not None
+        ):
+            return sign
         before, after = self.limit(left, at, -1), self.limit(right, at, 1)
         if after.is_infinite or before.is_infinite:
             return int(sp.sign(after if after.is_infinite else -before))
         return self.prover.decide(after - before)
+
+    def _step(self, left: sp.Expr, right: sp.Expr, at: Place, within: Span) -> int | None:
+        """The sign of the step between two branches, at a root that has no closed form."""
+        prover, step = self.prover_on(within.bare()), right - left
+        if not (prover.is_analytic(left) and prover.is_analytic(right)):
+            return None
+        if prover.is_analytic(tidy(step / at.root_of)):
+            return 0
+        ratio = tidy(step / derivative(at.root_of, self.variable))
+        if not within.touches and prover.is_analytic(ratio) and (sign := prover.strict_sign(ratio)):
+            return sign * (within.sign or 0)
+        sign = prover.strict_sign(step) or self._at_root(step, at.root_of, within.bare())
+        return sign or self._by_position(step, at.root_of, within, 0)
 
     def image(self, monotone: list[Branch]) -> Span:
         if any(span.sign != -1 for span, _ in monotone):
@@ -83,6 +103,8 @@ class SymbolicAxis(Axis):
         if not squares and (other := self.prover_on(span).stand_in(factor)) is not None:
             step = same_sign(factor, other)
             return [replace(part, steps=(step, *part.steps)) for part in self.chart(other, span)]
+        if not self._depth and (whole := self._on_a_wider_span(factor, span)):
+            return [whole]
         asked = len(self.prover.questions)
         with suppress(Unsettled):
             kernel = in_one_kernel(factor, self.variable, KERNEL, self.prover_on(span))
@@ -124,7 +146,7 @@ class SymbolicAxis(Axis):
         if others or not run.sign or run.touches:
             raise Unsettled
         ends = [self.limit(kernel, span.low, 1), self.limit(kernel, span.high, -1)][:: run.sign]
-        inner = type(self)(t, self.prover)
+        inner = self.along(t)
         chart = inner.chart(formula, inner.between(*ends))[:: run.sign]
         if any(part.sign is None for part in chart):
             raise Unsettled
@@ -185,23 +207,46 @@ class SymbolicAxis(Axis):
         return None
 
     def _by_position(self, expr: sp.Expr, zero: sp.Expr, within: Span, side: int) -> int | None:
-        """The sign beside a root of `zero`, from where that lies among the roots of `expr`."""
+        """The sign beside a root of `zero`, or at it if `side` is 0, by its place among others."""
         if expr == zero:
             return side * (within.sign or 0)
-        if self._depth > _DEEPEST:
+        if self._is_locating:
             return None
-        self._depth += 2
+        depth, self._depth, self._is_locating = self._depth, 1, True
         try:
-            *earlier, last = self.chart(expr, within.bare())
+            chart = self.chart(expr, within.bare())
         finally:
-            self._depth -= 2
-        for part in earlier:
-            if part.high.exact is None:
+            self._depth, self._is_locating = depth, False
+        for part in chart:
+            if (
+                part.sign is None
+                or part.touches
+                or (part is not chart[-1] and part.high.exact is None)
+            ):
                 return None
-            beyond = self._value_sign(zero, part.high) * (within.sign or 0)
-            if beyond > 0 or (beyond == 0 and side < 0):
-                return part.sign or None
-        return last.sign or None
+            beyond = (
+                1 if part is chart[-1] else self._value_sign(zero, part.high) * (within.sign or 0)
+            )
+            if beyond > 0 or (beyond == 0 and side <= 0):
+                return part.sign if beyond or side else 0
+        return None
+
+    def _on_a_wider_span(self, factor: sp.Expr, span: Span) -> Span | None:
+        """If the sign is the same beyond an end with no closed form, that need not be located."""
+        low, high = span.low, span.high
+        wide = Span(
+            low.within.low if low.exact is None and low.within else low,
+            high.within.high if high.exact is None and high.within else high,
+        )
+        if (wide.low, wide.high) == (low, high) or not self.prover_on(wide).is_analytic(factor):
+            return None
+        trial = SymbolicAxis(self.variable, self.prover.on_trial(_TRIAL))
+        with suppress(Unsettled, OutOfWork):
+            only, *others = trial.chart(factor, wide)
+            if only.sign and not others:
+                return replace(only, low=low, high=high, facts=span.facts)
+        self.prover.budget.spend(trial.prover.budget.spent)
+        return None
 
     def _beside(self, expr: sp.Expr, end: Place, side: int) -> int | None:
         """The sign beside an end. What tends to zero there takes its sign from its derivative."""

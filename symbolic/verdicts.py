@@ -16,7 +16,7 @@ from pricecycle.symbolic.arguments import argument, witness
 from pricecycle.symbolic.assumptions import Finding
 from pricecycle.symbolic.axis import Void
 from pricecycle.symbolic.balls import precision
-from pricecycle.symbolic.bisection import NumericAxis
+from pricecycle.symbolic.bisection import WORK, NumericAxis
 from pricecycle.symbolic.cases import Case, explore
 from pricecycle.symbolic.claims import Claim
 from pricecycle.symbolic.covering import shortest_condition
@@ -27,8 +27,7 @@ from pricecycle.symbolic.signs import Budget, OutOfWork, Prover, Step
 from pricecycle.symbolic.variation import SymbolicAxis
 
 _STEPS, _STEPS_EACH = 10_000, 1000
-_NUMERIC_STEPS = 3000
-_TRIALS = 5
+_TRIALS, _WORK_IN_A_TRIAL = 4, 1000
 _MOST_CASES_SHOWN = 6
 
 Word = Literal["proved", "refuted", "conditional", "unknown"]
@@ -45,15 +44,18 @@ class Verdict:
     exact: bool = True  # Whether the condition, or the refutation, covers all values.
 
 
-def judge(claim: Claim, form: Form) -> Verdict:
-    """The verdict for a form whose open parameters are positive symbols."""
+def judge(claim: Claim, form: Form, *, whole: bool = True) -> Verdict:
+    """The verdict for a form whose open parameters are positive symbols.
+
+    Unless the `whole` of it is wanted, anything but a proof may come back as unknown.
+    """
     blank = Form(form.variable, sp.S.One, sp.S.Zero, sp.S.One, sp.S.One, Range(form.variable))
     part = replace(blank, **{field: getattr(form, field) for field in claim.fields})
     for _, formula in part.formulas():
         for function in sorted(formula.atoms(AppliedUndef), key=str):
             return Verdict("unknown", (("There is no formula for ", function, "."),))
     relevant, others = _bearing_on(set(part.parameters), form.assume)
-    verdict = _judge(claim, replace(part, assume=relevant))
+    verdict = _judge(claim, replace(part, assume=relevant), whole)
     if verdict.witness is None:
         return verdict
     rest = [symbol for symbol in form.parameters if symbol not in verdict.witness]
@@ -74,9 +76,9 @@ def _bearing_on(
 
 
 @lru_cache(maxsize=512)
-def _judge(claim: Claim, form: Form) -> Verdict:
+def _judge(claim: Claim, form: Form, whole: bool) -> Verdict:
     try:
-        return _for_all_values(claim, form) if form.parameters else _for_numbers(claim, form)
+        return _for_all_values(claim, form, whole) if form.parameters else _for_numbers(claim, form)
     except Void:
         field = "assume" if form.assume else form.curve_field
         if "curve" not in claim.fields and not form.assume:
@@ -94,8 +96,8 @@ def _resisted(claim: Claim, form: Form) -> Verdict:
     return Verdict("unknown", (step,))
 
 
-def _for_numbers(claim: Claim, form: Form) -> Verdict:
-    axis = NumericAxis(claim.variable or form.variable, Prover(Budget(_NUMERIC_STEPS)))
+def _for_numbers(claim: Claim, form: Form, work: int = WORK) -> Verdict:
+    axis = NumericAxis(claim.variable or form.variable, Prover(Budget(work // 2)), Budget(work))
     with precision():
         try:
             finding = claim.find(axis, form)
@@ -109,7 +111,7 @@ def _for_numbers(claim: Claim, form: Form) -> Verdict:
     return Verdict("refuted", (*steps, *point[1]), spans, {axis.variable: point[0]})
 
 
-def _for_all_values(claim: Claim, form: Form) -> Verdict:
+def _for_all_values(claim: Claim, form: Form, whole: bool) -> Verdict:
     x = claim.variable or form.variable
 
     def task(prover: Prover, values: Values) -> tuple[bool | None, Finding | None]:
@@ -124,19 +126,31 @@ def _for_all_values(claim: Claim, form: Form) -> Verdict:
             prover = Prover(prover.budget, prover.facts, prover.zeros, prover.questions)
         return None if finding is None else finding.holds, finding
 
-    tree = explore(task, form.assume, _STEPS, _STEPS_EACH)
+    powers = sp.Tuple(*(formula for _, formula in form.formulas())).atoms(sp.Pow)
+    shapes = {symbol for power in powers for symbol in power.exp.free_symbols}
+    allowed = _STEPS if whole else _STEPS // 4
+    tree = explore(task, form.assume, allowed, _STEPS_EACH, shapes=shapes, whole=whole)
     leaves = list(tree.leaves())
     if not leaves:
         raise Void
     outcomes = {leaf.holds for leaf in leaves}
+    if not whole and outcomes != {True}:
+        return _resisted(claim, form)
     steps = tuple(_by_cases(leaves, x)) or _resisted(claim, form).steps
     spans = _common_spans(leaves, x)
     if outcomes == {True}:
         return Verdict("proved", steps, spans)
-    if True in outcomes:
+    if any(leaf.holds and _has_values(leaf, form) for leaf in leaves):
         condition = shortest_condition(leaves)
         return Verdict("conditional", steps, spans, None, condition, None not in outcomes)
+    # The prover can miss that a case is empty, so one with no sample is not offered as a condition.
+    leaves = [replace(leaf, holds=None) if leaf.holds else leaf for leaf in leaves]
     return _by_trials(claim, form, leaves, Verdict("unknown", steps, spans))
+
+
+def _has_values(leaf: Case, form: Form) -> bool:
+    """Values on a boundary that was not solved cannot be drawn, and are taken to exist."""
+    return bool(leaf.zeros) or next(leaf.samples(list(form.parameters)), None) is not None
 
 
 def _by_trials(claim: Claim, form: Form, leaves: list[Case], unknown: Verdict) -> Verdict:
@@ -170,7 +184,7 @@ def _trials(claim: Claim, form: Form, leaves: list[Case]) -> Iterator[tuple[Valu
         try:
             valued = form.substituted(values)
             if sp.false not in valued.assume:
-                yield values, _for_numbers(claim, replace(valued, assume=()))
+                yield values, _for_numbers(claim, replace(valued, assume=()), _WORK_IN_A_TRIAL)
         except (ModelError, Void):
             continue
 
