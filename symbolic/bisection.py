@@ -20,11 +20,12 @@ from pricecycle.symbolic.charts import Point, cell_between, exact_root, sign_cha
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.exact import substitute
 from pricecycle.symbolic.intervals import Interval
+from pricecycle.symbolic.places import Place
 from pricecycle.symbolic.ranges import value_beside
 from pricecycle.symbolic.roots import closed_root
 from pricecycle.symbolic.signs import Budget, OutOfWork, Prover
 from pricecycle.symbolic.tails import limit_range
-from pricecycle.symbolic.variation import Place, SymbolicAxis
+from pricecycle.symbolic.variation import SymbolicAxis
 
 WORK = 6000  # Steps for one claim. A cell of a short formula is about one.
 _FEW_CELLS, _MOST_CELLS = 100, 800

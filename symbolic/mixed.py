@@ -14,9 +14,10 @@ from pricecycle.symbolic.calculus import size
 from pricecycle.symbolic.computed import Computed, computed, folded
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.exact import substitute
+from pricecycle.symbolic.places import Place
 from pricecycle.symbolic.roots import closed_root
 from pricecycle.symbolic.signs import Budget, Prover
-from pricecycle.symbolic.variation import KERNEL, Place, SymbolicAxis
+from pricecycle.symbolic.variation import KERNEL, SymbolicAxis
 
 _LONGEST_EXPANDED = 80
 _MOST_KERNELS = 4
@@ -36,7 +37,7 @@ class MixedAxis(SymbolicAxis):
         with suppress(Unsettled), self.prover.budget.keeping(_RESERVE):
             if factor.free_symbols == {self.variable}:
                 return self._by_numbers(self._plain(factor, alike), span)
-            if rewritten := self._with_fewer_parameters(alike or factor, span):
+            if rewritten := self._in_a_kernel(alike or factor, span):
                 return self._through(*rewritten, factor, span)
         return super()._crossings(factor, span, alike)
 
@@ -89,13 +90,15 @@ class MixedAxis(SymbolicAxis):
             raise Unsettled
         return -sign
 
-    def _with_fewer_parameters(self, expr: sp.Expr, span: Span) -> tuple[sp.Expr, sp.Expr] | None:
-        """A kernel that takes up a location or a scale, and the formula written in it."""
+    def _in_a_kernel(self, expr: sp.Expr, span: Span) -> tuple[sp.Expr, sp.Expr] | None:
+        """A kernel that takes up a location, a scale or a power's base, and the formula written in it."""
         x, prover = self.variable, self.prover_on(span)
         if x == KERNEL or self._depth:
             return None
         inside = {f.args[0] for f in expr.atoms(sp.Function) if f.args[0].free_symbols > {x}}
-        for argument in list(sp.ordered(inside))[:_MOST_KERNELS]:
+        bases = {p.base for p in expr.atoms(sp.Pow) if p.exp.free_symbols and p.base.has(sp.exp)}
+        bases = {base for base in bases if base.has(x)}
+        for argument in [*sp.ordered(bases), *sp.ordered(inside)][:_MOST_KERNELS]:
             sign = prover.strict_sign(argument)
             inner = sign * KERNEL if sign else sp.log(KERNEL)
             value = closed_root(sp.expand_mul(argument) - inner, x, prover.on_trial(_RESERVE))
@@ -105,7 +108,9 @@ class MixedAxis(SymbolicAxis):
                     written = written.replace(
                         _is_short_call, lambda f: f.func(sp.expand(f.args[0]))
                     )
-                    if len(self._deciding(written)) < len(self._deciding(expr)):
+                    if argument in bases or len(self._deciding(written)) < len(
+                        self._deciding(expr)
+                    ):
                         return sign * argument if sign else sp.exp(argument), written
         return None
 

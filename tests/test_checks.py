@@ -148,9 +148,7 @@ def test_a_condition_that_is_only_sufficient_says_so():
     ],
 )
 def test_refutations_with_their_intervals(text, name, holds_on, witness):
-    result = check(text, order_cost="1 + S", **{} if "order" not in text else {"demand": "9 - p"})[
-        name
-    ]
+    result = check(text, order_cost="1 + S")[name]
     assert result.verdict == "refuted" and result.exact
     assert list(result.holds_on) == [pytest.approx(pair, rel=1e-12) for pair in holds_on]
     (point,) = result.witness.values()
@@ -209,7 +207,7 @@ def test_a_function_without_a_formula_is_unknown_and_named():
 
 
 def test_threads_get_the_same_verdicts():
-    texts = [f"{size}/(1 + (p/7)^k) + 0*p" for size in (11, 12)] + ["9 - p + sin(3*p)/7"]
+    texts = [f"{size}/(1 + (p/7)^k)" for size in (11, 12)] + ["9 - p + sin(3*p)/7"]
     with ThreadPoolExecutor(3) as pool:
         results = [checks[CONCAVE] for checks in pool.map(check, texts, timeout=60)]
     assert [str(result.condition) for result in results] == ["k > 1", "k > 1", "None"]

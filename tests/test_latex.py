@@ -46,7 +46,7 @@ def typeset(tmp_path):
 def in_a_plain_article(*results):
     """The narrowest usual page, with amsmath alone. Each fragment gets labels of its own."""
     body = "\n".join(r.latex().replace("{eq:", f"{{eq{k}:") for k, r in enumerate(results))
-    return f"\\documentclass{{article}}\\usepackage{{amsmath}}\\begin{{document}}\n{body}\\end{{document}}"
+    return r"\documentclass{article}\usepackage{amsmath}\begin{document}" + body + r"\end{document}"
 
 
 @pytest.mark.parametrize("n_prices", [1, 3, "N"])

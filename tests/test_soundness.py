@@ -22,19 +22,61 @@ MP.dps = 120
 NOISE = MP.mpf(10) ** -70
 NUMBERS = ["0.1", "0.25", "0.5", "0.8", "1", "1.5", "2", "3", "5", "12"]
 FALLING = [
-    "exp(-#*x)", "exp(-#*x^#)", "x^(-#)", "(# + x)^(-#)", "1/(1 + exp(#*(x - #)))", "erfc(#*(x - #))",
-    "(# - #*x)", "(# - x^#)", "1/(# + x^#)", "(1 - tanh(x - #))", "(2 - atan(#*x))", "log(1 + #/x)",
-    "(# - log(# + x))", "1/cosh(#*x)", "lambertw(#/x)", "(1 - exp(-#/x))", "(# - #*x + #*x^2)",
-    "(# - (x - #)^3)", "(# - x + #*sin(x))", "cos(#*x)", "(# - asinh(x))", "(sqrt(x^2 + #) - x)",
-]  # fmt: skip
+    "exp(-#*x)",
+    "exp(-#*x^#)",
+    "x^(-#)",
+    "(# + x)^(-#)",
+    "1/(1 + exp(#*(x - #)))",
+    "erfc(#*(x - #))",
+    "(# - #*x)",
+    "(# - x^#)",
+    "1/(# + x^#)",
+    "(1 - tanh(x - #))",
+    "(2 - atan(#*x))",
+    "log(1 + #/x)",
+    "(# - log(# + x))",
+    "1/cosh(#*x)",
+    "lambertw(#/x)",
+    "(1 - exp(-#/x))",
+    "(# - #*x + #*x^2)",
+    "(# - (x - #)^3)",
+    "(# - x + #*sin(x))",
+    "cos(#*x)",
+    "(# - asinh(x))",
+    "(sqrt(x^2 + #) - x)",
+]
 RISING = [
-    "#*x", "#*x^#", "log(1 + #*x)", "exp(#*x)", "x/(# + x)", "tanh(#*x)", "(# + x)^#", "x*log(# + x)",
-    "(1 - exp(-#*x))", "max(x - #, 0)", "max(x - #, 0)^2", "min(x, #)", "atan(x - #)", "x*exp(-#*x)",
-]  # fmt: skip
+    "#*x",
+    "#*x^#",
+    "log(1 + #*x)",
+    "exp(#*x)",
+    "x/(# + x)",
+    "tanh(#*x)",
+    "(# + x)^#",
+    "x*log(# + x)",
+    "(1 - exp(-#*x))",
+    "max(x - #, 0)",
+    "max(x - #, 0)^2",
+    "min(x, #)",
+    "atan(x - #)",
+    "x*exp(-#*x)",
+]
 JOINS = [
-    "@", "@", "@ + #*@", "@*@", "@ + #", "@ - #", "sqrt(@)", "(@)^2", "min(@, #*@)", "max(@, #*@)",
-    "@ - #*abs(x - #)", "@/(1 + @)", "exp(@)", "log(1 + @)",
-]  # fmt: skip
+    "@",
+    "@",
+    "@ + #*@",
+    "@*@",
+    "@ + #",
+    "@ - #",
+    "sqrt(@)",
+    "(@)^2",
+    "min(@, #*@)",
+    "max(@, #*@)",
+    "@ - #*abs(x - #)",
+    "@/(1 + @)",
+    "exp(@)",
+    "log(1 + @)",
+]
 FIELDS = {
     "demand": ("p", FALLING, ["demand_decreasing", "demand_smooth", "revenue_concave"]),
     "inverse_demand": ("lam", FALLING, ["demand_decreasing", "demand_smooth", "revenue_concave"]),
@@ -91,7 +133,7 @@ def as_function(text, values):
 
 
 def margin(field, name, f, xs):
-    """By how much three points, from left to right, keep to an assumption, relative to their size."""
+    """By how much three points, from left to right, keep to an assumption, for their size."""
     ys = [f(x) for x in xs]
     if None in ys:
         return -1
