@@ -12,7 +12,7 @@ from itertools import count
 import sympy as sp
 from flint import arb
 
-from pricecycle.symbolic.algebra import Unsettled, tidy
+from pricecycle.symbolic.algebra import Unsettled, factors, tidy
 from pricecycle.symbolic.axis import Axis, Branch, Span
 from pricecycle.symbolic.balls import ball, exact_value, series, sign_of, value_at
 from pricecycle.symbolic.calculus import derivative, size
@@ -98,6 +98,17 @@ class NumericAxis(Axis):
             raise Unsettled
         return Span(low if low.ball > 0 else Point.at(sp.S.Zero), high)
 
+    def _until_zero(self, curve: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[Branch]:
+        """A wave has endless roots, so the search stops where the curve is seen to be past one."""
+        sold = False
+        for k in range(-80, 160) if curve.has(sp.sin, sp.cos, sp.tan, sp.cot) else ():
+            point = sp.Rational(round(2 ** (k / 4 + 30)), 2**30)
+            sign = sign_of(ball(curve, {self.variable: ball(point)}))
+            if sold and sign == -1 and ball(low) < ball(point) < ball(high):
+                return super()._until_zero(curve, low, point)
+            sold |= sign == 1
+        return super()._until_zero(curve, low, high)
+
     def _value(self, branch: sp.Expr, at: Point, side: int) -> Point:
         with suppress(Unsettled):
             return Point.at(self.limit(branch, at, side))
@@ -111,7 +122,8 @@ class NumericAxis(Axis):
         return SymbolicAxis(self.variable, Prover(Budget(_STEPS_FOR_RULES)))
 
     def _crossings(self, factor: sp.Expr, span: Span, alike: sp.Expr | None) -> list[Span]:
-        spans = self._after_multiple_root(factor, span)
+        *spans, rest = self._after_multiple_root(factor, span)
+        spans += self._before_cancelling_tail(factor, rest)
         forms = sorted(
             {factor, factor if alike is None else alike}, key=lambda f: (size(f), f != factor)
         )
@@ -120,9 +132,10 @@ class NumericAxis(Axis):
         rules: list[Callable[[Span], list[Span] | None]] = [
             *(partial(self._by_bisection, form, _FEW_CELLS) for form in forms),
             taylor,
-            *(partial(self._by_bisection, form, _MOST_CELLS) for form in forms),
+            partial(self._by_bisection, forms[0], _MOST_CELLS),
             taylor,
             partial(self._by_rules, factor),
+            *(partial(self._by_bisection, form, _MOST_CELLS) for form in reversed(forms)),
         ]
         for rule in rules:
             if self._work.left > 0 and sum(part.sign is None for part in spans) <= _MOST_GAPS:
@@ -143,6 +156,33 @@ class NumericAxis(Axis):
                 ):
                     return [*near, replace(span, low=cut, sign=None)]
         return [replace(span, sign=None)]
+
+    def _before_cancelling_tail(self, factor: sp.Expr, gap: Span) -> list[Span]:
+        """Terms cancel at ∞ too, as in √(1 + x²) − x. In 1/x that is a multiple root at 0."""
+        x = self.variable
+        if (
+            gap.high.exact is not sp.oo
+            or factor.is_rational_function(x)
+            or factor.has(sp.exp, sp.erfc)
+        ):
+            return [gap]
+        with suppress(*_GAVE_UP):
+            turned = tidy(substitute(factor, {x: 1 / x}))
+            parts = (part for part, _ in factors(turned) if part.as_base_exp()[0] != x)
+            if all(value_at(part, x, arb(0)).is_finite() for part in parts):
+                for cut in (Point.at(sp.Integer(2) ** bits + 1) for bits in (6, 12, 24, 48)):
+                    near = Span(Point.at(sp.S.Zero), Point.at(1 / cut.exact))
+                    if gap.low.before(cut):
+                        only, *others = NumericAxis(x, self.prover, Budget(_FEW_CELLS)).chart(
+                            turned, near
+                        )
+                        if only.sign and not others and not only.touches:
+                            step = ("Far out, the Taylor series in ", 1 / x, " gives the sign.")
+                            return [
+                                replace(gap, high=cut),
+                                replace(gap, low=cut, sign=only.sign, steps=(step,)),
+                            ]
+        return [gap]
 
     def _by_bisection(self, factor: sp.Expr, most: int, gap: Span) -> list[Span] | None:
         cost, used = 1 + size(factor) / _PARTS_IN_A_STEP, count()

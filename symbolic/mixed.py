@@ -91,7 +91,7 @@ class MixedAxis(SymbolicAxis):
         return -sign
 
     def _in_a_kernel(self, expr: sp.Expr, span: Span) -> tuple[sp.Expr, sp.Expr] | None:
-        """A kernel that takes up a location, a scale or a power's base, and the formula written in it."""
+        """A kernel that takes up a location, a scale or a power's base, and the formula in it."""
         x, prover = self.variable, self.prover_on(span)
         if x == KERNEL or self._depth:
             return None

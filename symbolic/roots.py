@@ -114,5 +114,6 @@ def wave_roots(expr: sp.Expr, x: sp.Symbol, prover: Prover) -> list[sp.Expr]:
         level = -constant / weight
         if (abs(level) == 1 or prover.decide(1 - level**2) > 0) and level.is_real:
             angle = sp.acos(level) if wave.func is sp.cos else sp.asin(level)
-            found.append(closed_root(sp.expand_mul(wave.args[0]) - angle, x, prover))
+            for place in (angle, sp.pi - angle) if wave.func is sp.sin else (angle,):
+                found.append(closed_root(sp.expand_mul(wave.args[0]) - place, x, prover))
     return [root for root in found if root is not None]
