@@ -21,6 +21,7 @@ from pricecycle.symbolic.errors import ModelError, NoOptimumError, PricecycleErr
 from pricecycle.symbolic.notation import LEVEL
 
 _SCOUT_PRICES = 6
+_FINE_PRICES = 256
 _STARTS = 4
 _ORDERS = np.linspace(-8, 6, 43)
 _BOTTOMS = -np.array([0.01, 0.05, 0.15, 0.3, 0.45, 0.6, 0.75, 0.9, 1, 1.3, 2, 4, 10])
@@ -134,6 +135,8 @@ def _climbed(layout: Layout, point: Array) -> tuple[float, Layout, Array]:
     if not layout.problem.free_segments:
         return best
     best = _local_maximum(layout, np.concatenate([best[2], np.ones(count)]))
+    if (cuts := _cuts_by_price(*best[1:])) is not None:
+        best = max(best, _local_maximum(layout, cuts), key=lambda result: result[0])
     for _ in range(3):
         rival = _local_maximum(layout, _best_cuts(*best[1:]))
         if not rival[0] > best[0] + 1e-12 * abs(best[0]):
@@ -148,6 +151,22 @@ def _local_maximum(layout: Layout, start: Array) -> tuple[float, Layout, Array]:
         start = np.concatenate([start[:2], start[2:] / start[2:].max()])
     point = maximise(layout, np.clip(start, *layout.bounds), *layout.bounds)
     return layout(point[None])[0][0], layout, point
+
+
+def _cuts_by_price(layout: Layout, point: Array) -> Array | None:
+    """Segments that share out the stretch on which a freely moving price would move, if any.
+
+    This finds a short segment that leaves a bound, where equal ones all stay on it.
+    """
+    if layout.problem.prices:
+        return None
+    rates = layout.with_prices(_FINE_PRICES).priced(point[None, :2]).rates[0]
+    moved = np.cumsum(np.abs(np.diff(np.log(rates))) ** (2 / 3))
+    count = int(layout.problem.n_prices)
+    if not moved[-1] > 0:
+        return None
+    cuts = np.searchsorted(moved, moved[-1] * np.arange(1, count) / count) + 1
+    return np.concatenate([point[:2], np.diff([0, *cuts, _FINE_PRICES]) + 0.1])
 
 
 def _best_cuts(layout: Layout, point: Array) -> Array:

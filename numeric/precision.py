@@ -82,7 +82,8 @@ def _agree(coarse: Outcome, fine: Outcome, digits: int) -> bool:
 def _first_that_closes(problem: Problem, ladder: tuple[int | None, ...], gap: float) -> Outcome:
     for digits in ladder:
         arithmetic = FLOAT if digits is None else multiprecision(digits)
-        if digits is not None and _MOST_FALLBACK_PRICES < problem.n_prices < math.inf:
+        nodes = 40 * arithmetic.digits if problem.n_prices == math.inf else problem.n_prices
+        if digits is not None and nodes > _MOST_FALLBACK_PRICES:
             break
         try:
             return Search(problem, arithmetic, gap).solve()

@@ -25,7 +25,7 @@ from pricecycle.symbolic.surveys import Survey
 _CLIMBS = 100
 _IDLE_GAP = 1e-12  # Of revenue: how far above the profit of stopping a policy must be to count.
 _POLICY_ERROR = 1e-9
-_FINEST_QUADRATURE = 11
+_FINEST_QUADRATURE = 2**11  # In floats. In mpmath, the digits set the limit.
 _MOST_TRAPEZOIDS = 2**20
 
 
@@ -51,7 +51,8 @@ class Search:
             lambda low, span: self._segments,
             floor,
         )
-        self._fineness = 3
+        self._fineness, self._trapezoids = 3, 1
+        self._finest = _FINEST_QUADRATURE if arithmetic is FLOAT else 0
         if problem.n_prices == math.inf:
             self._refine_quadrature()
 
@@ -64,9 +65,12 @@ class Search:
                 if better is None:
                     return self._proved(best)
                 improved = self._climb(better)
-                if not improved.profit > max(best.profit, self.cycle.floor):
+                if improved.profit > max(best.profit, self.cycle.floor):
+                    best = improved
+                elif self.problem.n_prices == math.inf:
+                    self._trapezoids *= 4  # They overstated a policy whose price varies more.
+                else:
                     raise Imprecise
-                best = improved
             raise Unproved("better policies kept turning up")
         except Unproved as cause:
             if self._idle > -math.inf and not best.profit > self.cycle.floor:
@@ -141,7 +145,7 @@ class Search:
             ) <= 4 * (best.error + finer.error):
                 self.cycle, self._fineness = coarse, self._fineness - 1
                 break
-            if self._fineness > _FINEST_QUADRATURE:
+            if 2**self._fineness > max(8 * self.arithmetic.digits, self._finest):
                 raise Imprecise
             best = self.cycle.climb(finer)
         return best
@@ -177,6 +181,7 @@ class Search:
         # Each trapezoid errs by at most an eighth of its width times its change of slope.
         excess = self.cycle.holding * best.level * (times.max() - times.min()) / best.mean_time / 8
         count = int((4 * excess / room) ** 0.5) + 1 if best.profit > self.cycle.floor else 4096
+        count = self._trapezoids = max(count, self._trapezoids)
         if count > (_MOST_TRAPEZOIDS if self.arithmetic is FLOAT else 64):
             raise Unproved("the price varies too much for the integral to be bounded closely")
         return trapezoid(count, self.arithmetic)

@@ -98,6 +98,14 @@ def test_free_segments_lie_between_equal_ones_and_continuous_prices(seed, demand
     assert solution.profit <= item.model.solve(math.inf).upper_bound <= solution.upper_bound
 
 
+def test_a_short_free_segment_leaves_a_bound_on_which_equal_ones_stay():
+    model = LINEAR.replace(price_range=(28.85, 45))
+    equal, free = model.solve(3), model.solve(3, segments="free")
+    assert set(equal.prices) == {28.85}
+    assert free.prices[-1] > 28.85
+    assert free.profit > equal.profit * (1 + 1e-8)
+
+
 def test_the_backlog_formula_is_the_integral_of_its_density():
     solution = LINEAR.replace(backorder_cost=4).evaluate([30], 40, reorder_point=-10)
     m = 100 / 20 / 2

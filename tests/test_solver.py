@@ -190,6 +190,15 @@ def test_many_prices_approach_continuous_pricing():
     assert many.price_at(20) == pytest.approx(endless.price_at(20), rel=1e-6)
 
 
+@pytest.mark.parametrize("seed", [*range(200, 208), 1182])
+def test_continuous_pricing_is_proved_and_beats_any_steps(seed):
+    item = random_product(seed)
+    endless, steps = item.model.solve(math.inf), item.model.solve(3000)
+    assert (endless.status, endless.arithmetic) == ("optimal", "float64")
+    assert steps.profit <= endless.upper_bound
+    assert steps.profit == pytest.approx(endless.profit, rel=1e-6)
+
+
 def test_continuous_prices_earn_what_quadrature_says():
     solution = model(volatility=10).solve(math.inf)
     level = solution.order_up_to
