@@ -1,6 +1,6 @@
 """Times pricecycle beside SciPy, IPOPT and SCIP on one core, and prints Markdown tables.
 
-Usage: ./run benchmarks [single] [batch] [scip] [scaling] [cold] [memory]
+Usage: ./run benchmarks [single] [batch] [scip] [curves] [scaling] [cold] [memory]
 """
 
 import os
@@ -127,6 +127,14 @@ def scip() -> None:
     )
 
 
+def curves() -> None:
+    model = TWO_GROUPS.model().replace(demand=TWO_GROUPS.demand.replace("100", "M"))
+    sizes = iter(range(90, 110))
+    seconds = timed(lambda: model.with_parameters(M=next(sizes)).solve(2), 11)
+    rows = [[TWO_GROUPS.name, 2, duration(seconds)]]
+    table("A new curve that is not concave. No target.", ["Demand", "N", "pricecycle"], rows)
+
+
 def scaling() -> None:
     def row(product: Product) -> list[object]:
         few, many = raced([ours(product, 1_000), ours(product, 10_000)], problems(product, 20))
@@ -186,7 +194,9 @@ def timed(work: Callable[[], object], repeats: int) -> float:
 
 
 if __name__ == "__main__":
-    measures = {f.__name__: f for f in (single, batch, scip, scaling, cold, memory, million)}
+    measures = {
+        f.__name__: f for f in (single, batch, scip, curves, scaling, cold, memory, million)
+    }
     asked = sys.argv[1:] or list(measures)[:-1]
     if not set(asked) <= set(measures):
         sys.exit(__doc__)

@@ -22,6 +22,7 @@ from pricecycle.numeric.envelope import Cover, Envelope, roof_in
 from pricecycle.numeric.hulls import Hull
 from pricecycle.numeric.scan import sampled
 from pricecycle.symbolic.balls import precision
+from pricecycle.symbolic.cells import Cell
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.families import regular_family
 from pricecycle.symbolic.form import Form, Range
@@ -128,12 +129,16 @@ def _revenue_cover(form: Form) -> Cover | None:
         return None
     envelope = Envelope(survey, FLOAT, 1e-3, _SURVEY_CELLS)
     envelope.best(np.max(margin / time) * 2.0 ** np.arange(-9, 2))
-    for _ in range(_SURVEY_ROUNDS):
-        cells = envelope.cover.cells
-        unsettled = [c for c in cells if c.divisible and not c.concave and c.span.bounded]
-        if len(cells) < _SURVEY_CELLS:
-            envelope.split(unsettled)
-    return envelope.cover
+    cells = envelope.cover.cells
+    with precision():
+        for _ in range(_SURVEY_ROUNDS):
+            if len(cells) < _SURVEY_CELLS:
+                cells = [part for cell in cells for part in _settling(cell)]
+    return Cover(cells, (), FLOAT, {})
+
+
+def _settling(cell: Cell) -> tuple[Cell, ...]:
+    return cell.halves if cell.divisible and not cell.concave and cell.span.bounded else (cell,)
 
 
 def _top_revenue(arc: Arc) -> float:

@@ -51,7 +51,6 @@ class Roof:
 
     corners: tuple[tuple[arb, arb], ...]
     ray: arb | None = None
-    exact: bool = False
 
 
 class Cell:
@@ -60,12 +59,11 @@ class Cell:
     def __init__(self, tradeoff: Tradeoff, low: Knot, high: Knot) -> None:
         self.tradeoff, self.low, self.high = tradeoff, low, high
         self.span = cell_between(low.point, high.point)
-        curvature = self._curvature()
+        self._bend = self._curvature()
         self.concave = (
-            bool(curvature < 0) and low.marginal.is_finite() and high.marginal.is_finite()
+            bool(self._bend < 0) and low.marginal.is_finite() and high.marginal.is_finite()
         )
-        self.roof = self._roof(curvature)
-        self.divisible = not self.roof.exact and not too_narrow(self.span, ctx.prec - 24)
+        self.divisible = not self._bend >= 0 and not too_narrow(self.span, ctx.prec - 24)
 
     @cached_property
     def halves(self) -> tuple["Cell", "Cell"]:
@@ -94,10 +92,11 @@ class Cell:
         # Only the sign and the lower end are used, and a ball of the whole would blur the sign.
         return ratio.low if ratio.sign or ratio.low >= 0 else ratio.low.union(-ratio.low)
 
-    def _roof(self, curvature: arb) -> Roof:
-        ends = [(knot.time, knot.margin) for knot in (self.low, self.high)]
+    @cached_property
+    def roof(self) -> Roof:
+        curvature, ends = self._bend, [(knot.time, knot.margin) for knot in (self.low, self.high)]
         if curvature >= 0:
-            return Roof(tuple(ends), exact=True)
+            return Roof(tuple(ends))
         (t0, m0), (t1, m1) = ends
         if self.concave:
             y0, y1 = self.low.marginal, self.high.marginal

@@ -1,5 +1,6 @@
 """The command line."""
 
+import gc
 import io
 import sys
 import warnings
@@ -17,6 +18,7 @@ __all__ = ["main"]
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command and exit: 0 done, 1 no optimum or not proved or not solved, 2 bad input."""
+    gc.freeze()  # Spares the collector all that SymPy loaded, here and at exit.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # A pipe on Windows would refuse λ.
             stream.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")
