@@ -21,7 +21,7 @@ from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.exact import substitute
 from pricecycle.symbolic.intervals import Interval
 from pricecycle.symbolic.places import Place
-from pricecycle.symbolic.ranges import value_beside
+from pricecycle.symbolic.ranges import past_a_zero, value_beside
 from pricecycle.symbolic.roots import closed_root
 from pricecycle.symbolic.signs import Budget, OutOfWork, Prover
 from pricecycle.symbolic.tails import limit_range
@@ -99,15 +99,8 @@ class NumericAxis(Axis):
         return Span(low if low.ball > 0 else Point.at(sp.S.Zero), high)
 
     def _until_zero(self, curve: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[Branch]:
-        """A wave has endless roots, so the search stops where the curve is seen to be past one."""
-        sold = False
-        for k in range(-80, 160) if curve.has(sp.sin, sp.cos, sp.tan, sp.cot) else ():
-            point = sp.Rational(round(2 ** (k / 4 + 30)), 2**30)
-            sign = sign_of(ball(curve, {self.variable: ball(point)}))
-            if sold and sign == -1 and ball(low) < ball(point) < ball(high):
-                return super()._until_zero(curve, low, point)
-            sold |= sign == 1
-        return super()._until_zero(curve, low, high)
+        point = past_a_zero(curve, self.variable, Point.at(low), Point.at(high))
+        return super()._until_zero(curve, low, high if point is None else point.exact)
 
     def _value(self, branch: sp.Expr, at: Point, side: int) -> Point:
         with suppress(Unsettled):
@@ -170,8 +163,8 @@ class NumericAxis(Axis):
             turned = tidy(substitute(factor, {x: 1 / x}))
             parts = (part for part, _ in factors(turned) if part.as_base_exp()[0] != x)
             if all(value_at(part, x, arb(0)).is_finite() for part in parts):
-                for cut in (Point.at(sp.Integer(2) ** bits + 1) for bits in (6, 12, 24, 48)):
-                    near = Span(Point.at(sp.S.Zero), Point.at(1 / cut.exact))
+                for far in (sp.Integer(2) ** bits + 1 for bits in (6, 12, 24, 48)):
+                    cut, near = Point.at(far), self.between(sp.S.Zero, 1 / far)
                     if gap.low.before(cut):
                         only, *others = NumericAxis(x, self.prover, Budget(_FEW_CELLS)).chart(
                             turned, near

@@ -52,6 +52,10 @@ class Case:
     def description(self) -> Boolean:
         return as_intervals(sp.And(*(relation(q, (sign,)) for q, sign in self.path)))
 
+    @property
+    def is_boundary(self) -> bool:
+        return any(sign == 0 for _, sign in self.path)
+
     def leaves(self) -> Iterator["Case"]:
         if not self.parts and not self.void:
             yield self

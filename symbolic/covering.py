@@ -38,9 +38,7 @@ def shortest_condition(leaves: list[Case]) -> Boolean:
 
     clauses: list[tuple[Clause, set[Case]]] = []
     good = [leaf for leaf in leaves if leaf.holds]
-    if any(leaf.holds is None for leaf in leaves):  # Then a boundary is not worth a clause.
-        good = [leaf for leaf in good if all(sign for _, sign in leaf.path)] or good
-    for leaf in sorted(good, key=lambda leaf: (sum(not s for _, s in leaf.path), len(leaf.path))):
+    for leaf in sorted(good, key=lambda leaf: (leaf.is_boundary, len(leaf.path))):
         if any(leaf in covered for _, covered in clauses):
             continue
         clause = {question: frozenset((sign,)) for question, sign in leaf.path}

@@ -1,8 +1,6 @@
 """The axis of a formula with parameters, which turns to ball arithmetic where they drop out."""
 
 from contextlib import suppress
-from dataclasses import replace
-from itertools import pairwise
 
 import sympy as sp
 
@@ -60,7 +58,7 @@ class MixedAxis(SymbolicAxis):
         ]
         if ends[1] is sp.oo and factor.has(sp.sin, sp.cos):
             raise Unsettled
-        self.prover.budget.spend(_WORK // 10)
+        self.prover.budget.spend(_WORK // 20)
         axis = NumericAxis(self.variable, Prover(self.prover.budget), Budget(_WORK))
         with precision():
             (piece, branch), *others = axis.branches(factor, axis.between(*ends))
@@ -68,27 +66,7 @@ class MixedAxis(SymbolicAxis):
                 raise Unsettled
             chart = axis.chart(factor, piece)
             roots = [part.low.exact or computed(part.low.ball) for part in chart[1:]]
-        if None in roots or any(part.sign is None for part in chart):
-            raise Unsettled
-        first = sum(self._offset(root, span.low, ends[0], 1) <= 0 for root in roots)
-        last = sum(self._offset(root, span.high, ends[1], -1) < 0 for root in roots)
-        places = [span.low, *(Place(root) for root in roots[first:last]), span.high]
-        if first > last:
-            raise Unsettled
-        return [
-            replace(part, low=low, high=high, facts=span.facts)
-            for part, (low, high) in zip(chart[first:], pairwise(places), strict=False)
-        ]
-
-    def _offset(self, root: sp.Expr, end: Place, charted: sp.Expr, inside: int) -> int:
-        """The sign of a root less an end of the span."""
-        if end.exact == charted:
-            return inside
-        if end.exact is not None:
-            return self.prover.decide(root - end.exact)
-        if (sign := self._near(self.variable - root, end, inside)) is None:
-            raise Unsettled
-        return -sign
+        return self._cut_to(span, chart, roots)
 
     def _in_a_kernel(self, expr: sp.Expr, span: Span) -> tuple[sp.Expr, sp.Expr] | None:
         """A kernel that takes up a location, a scale or a power's base, and the formula in it."""

@@ -1,8 +1,8 @@
 """Limits and signs at the ends of spans, where those ends depend on the parameters."""
 
 from contextlib import suppress
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
+from itertools import pairwise, takewhile
 
 import sympy as sp
 
@@ -152,6 +152,28 @@ class PlacedAxis(Axis):
                 return sign and sign * turns
             expr, turns = derivative(expr, self.variable), turns * side
         return None
+
+    def _cut_to(self, span: Span, chart: list[Span], roots: list[sp.Expr | None]) -> list[Span]:
+        """The part within `span` of a wider chart, whose spans meet at `roots`."""
+        if None in roots or any(part.sign is None for part in chart):
+            raise Unsettled
+        first = sum(self._offset(root, span.low, 1) <= 0 for root in roots)
+        inside = list(takewhile(lambda root: self._offset(root, span.high, -1) < 0, roots[first:]))
+        places = [span.low, *map(Place, inside), span.high]
+        return [
+            replace(part, low=low, high=high, facts=span.facts)
+            for part, (low, high) in zip(chart[first:], pairwise(places), strict=False)
+        ]
+
+    def _offset(self, root: sp.Expr, end: Place, inside: int) -> int:
+        """The sign of a root less an end of a span, which lies on the side `inside` of it."""
+        if end.exact in (sp.S.Zero, sp.oo):
+            return inside
+        if end.exact is not None:
+            return self.prover.decide(root - end.exact)
+        if not (sign := self._near(self.variable - root, end, inside)):
+            raise Unsettled
+        return -sign
 
     def _value_sign(self, expr: sp.Expr, at: Place) -> int:
         return self.prover.decide(self.limit(expr, at, 1))

@@ -235,7 +235,7 @@ class _Latex(_Notation, LatexPrinter):
 
     def _print_ExpBase(self, expr: sp.Expr, exp: None = None) -> str:
         exponent = self._exponent(expr.args[0])
-        if r"\frac" in exponent or r"\sqrt" in exponent:
+        if any(tall in exponent for tall in (r"\frac", r"\sqrt", "e^{")):
             return rf"\exp{self._bracketed(self._print(expr.args[0]))}"
         return f"e^{{{exponent}}}"
 

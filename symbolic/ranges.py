@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import sympy as sp
 from flint import arb, ctx
 
+from pricecycle.symbolic.balls import ball, sign_of
 from pricecycle.symbolic.charts import Point, Stretch, enclosure
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.form import Form
@@ -25,7 +26,8 @@ def variable_range(form: Form) -> tuple[Point, Point]:
     low = Point.at(given.low if own else sp.S.Zero)
     high = Point.at(given.high if own else sp.oo)
     with about(form.curve_field):
-        zero = _first_zero(form, high)
+        stop = past_a_zero(form.curve, form.variable, low, high)
+        zero = (stop and _first_zero(form, stop)) or _first_zero(form, high)
         high = zero or high
         if not own and given.high != sp.oo:
             low = _first_below(form, given.high, high, (-1, 0)) or high
@@ -39,6 +41,18 @@ def variable_range(form: Form) -> tuple[Point, Point]:
             f"{cause or f'{form.curve_field} does not pass through it'}."
         )
     return low, high
+
+
+def past_a_zero(curve: sp.Expr, variable: sp.Symbol, low: Point, high: Point) -> Point | None:
+    """For a wave, whose roots are endless: a point by which the curve has turned negative."""
+    sold = False
+    for k in range(-80, 160) if curve.has(sp.sin, sp.cos, sp.tan, sp.cot) else ():
+        point = Point.at(sp.Rational(round(2 ** (k / 4 + 30)), 2**30))
+        sign = sign_of(ball(curve, {variable: point.ball}))
+        if sold and sign == -1 and low.before(point) and point.before(high):
+            return point
+        sold |= sign == 1
+    return None
 
 
 def value_beside(branch: sp.Expr, variable: sp.Symbol, point: Point, side: int) -> Interval:

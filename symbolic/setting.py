@@ -17,6 +17,7 @@ from pricecycle.symbolic.coordinates import (
 )
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.form import Form, Instance
+from pricecycle.symbolic.functions import KINKED
 from pricecycle.symbolic.inversion import inverse_curve
 from pricecycle.symbolic.notation import parameter
 from pricecycle.symbolic.proofs import prove_sign
@@ -76,6 +77,8 @@ class Setting:
             expr, given = put(expr, signs), [put(condition, signs) for condition in given]
             if expr == 0:
                 return 0
+            if on_curve and form.curve.has(*KINKED):  # Its cases multiply, and seldom agree.
+                return None
             if on_curve:
                 found = prove_sign(put(expr, {X: form.variable}), form, given=given)
             else:

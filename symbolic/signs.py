@@ -121,6 +121,8 @@ class Prover:
             plainer = self.stand_in(factor)
             if plainer is None and (parts := _surd(factor)):
                 plainer = next((part for part in parts[:2] if self.strict_sign(part) is None), None)
+            if plainer is None and any(power.free_symbols for power in factor.atoms(sp.exp)):
+                plainer = self._in_logarithms(factor)  # So that exp(a) > b is asked in one way.
             if plainer is None:
                 self.questions.append(factor)
                 # An answer to it will usually do more than further search.
@@ -242,6 +244,10 @@ class Prover:
         return self._of_terms(part * coefficient for part, coefficient in groups.items())
 
     def _by_logarithms(self, expr: sp.Expr) -> Signed | None:
+        gap = self._in_logarithms(expr)
+        return None if gap is None else self._like(expr, gap)
+
+    def _in_logarithms(self, expr: sp.Expr) -> sp.Expr | None:
         """A difference of two powers has the sign of the difference of their logarithms."""
         if not expr.is_Add or len(expr.args) != 2:
             return None
@@ -252,8 +258,7 @@ class Prover:
         powers = [factor.as_base_exp() for factor in sp.Mul.make_args(-first / second)]
         if all(e.is_Integer for _, e in powers) or any(self.strict_sign(b) != 1 for b, _ in powers):
             return None
-        gap = side * sp.Add(*(exponent * sp.log(base) for base, exponent in powers))
-        return self._like(expr, gap)
+        return side * sp.Add(*(exponent * sp.log(base) for base, exponent in powers))
 
     def _by_surd(self, expr: sp.Expr) -> Signed | None:
         if not (parts := _surd(expr)):

@@ -34,6 +34,8 @@ class SymbolicAxis(PlacedAxis):
             return [replace(part, steps=(step, *part.steps)) for part in self.chart(other, span)]
         if not self._depth and (whole := self._on_a_wider_span(factor, span)):
             return [whole]
+        if not self._depth and (chart := self._before_the_range(factor, span)):
+            return chart
         asked = len(self.prover.questions)
         with suppress(Unsettled):
             kernel = in_one_kernel(factor, self.variable, KERNEL, self.prover_on(span))
@@ -90,19 +92,36 @@ class SymbolicAxis(PlacedAxis):
 
     def _by_rolle(self, factor: sp.Expr, span: Span) -> list[Span] | None:
         questions = self.prover.questions
-        before = kept = len(questions)
+        kept = 0
         self._depth += 1
         try:
             with self.prover.budget.keeping(_RESERVE):
                 for divisor in self._divisors(factor, span) if self._depth <= _DEEPEST else ():
                     with suppress(Unsettled):
                         return self._by_quotient(factor, divisor, span)
-                    kept = len(questions) if kept == before else kept
+                    kept = kept or len(questions)
         finally:
             self._depth -= 1
             # Cases close sooner if they follow one way than if they answer a little of each.
-            del questions[kept if kept > before else len(questions) :]
+            del questions[kept or len(questions) :]
         return None
+
+    def _before_the_range(self, factor: sp.Expr, span: Span) -> list[Span] | None:
+        """Bounds with parameters of their own are compared with the roots, and not put in."""
+        ends = [end.exact for end in (span.low, span.high) if end.exact is not None]
+        if not any(end.is_Symbol and not factor.has(end) for end in ends):
+            return None
+        numeric = factor.free_symbols == {self.variable}
+        plain_root = len(collected(factor, [self.variable])) == 2
+        if not (numeric or plain_root) or not self.prover.is_analytic(factor):
+            return None
+        asked = len(self.prover.questions)
+        chart = self.chart(factor, self.between(sp.S.Zero, sp.oo))
+        with suppress(Unsettled):
+            return self._cut_to(span, chart, [part.low.exact for part in chart[1:]])
+        # An answer will settle it, or else bisection if it holds no parameter.
+        waiting = numeric or len(self.prover.questions) > asked
+        return [replace(span, sign=None)] if waiting else None
 
     def _on_a_wider_span(self, factor: sp.Expr, span: Span) -> Span | None:
         """If the sign is the same beyond an end with no closed form, that need not be located."""

@@ -122,7 +122,7 @@ def _for_all_values(claim: Claim, form: Form, whole: bool) -> Verdict:
                 finding = claim.find(kind(x, prover), case)
             if (finding and finding.holds is not None) or prover.questions:
                 break
-            prover.budget.left += prover.budget.spent  # The second try has as many steps.
+            prover.budget.left += prover.budget.spent + _STEPS_EACH // 4
             prover = Prover(prover.budget, prover.facts, prover.zeros, prover.questions)
         return None if finding is None else finding.holds, finding
 
@@ -140,6 +140,8 @@ def _for_all_values(claim: Claim, form: Form, whole: bool) -> Verdict:
     spans = _common_spans(leaves, x)
     if outcomes == {True}:
         return Verdict("proved", steps, spans)
+    if None in outcomes:  # A condition that is only sufficient gains nothing from mere boundaries.
+        leaves = [leaf for leaf in leaves if not (leaf.holds and leaf.is_boundary)]
     if any(leaf.holds and _has_values(leaf, form) for leaf in leaves):
         condition = shortest_condition(leaves)
         return Verdict("conditional", steps, spans, None, condition, None not in outcomes)

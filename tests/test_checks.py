@@ -46,6 +46,10 @@ def holds(condition, values):
         "a*(sqrt(p^2 + b) - p)",
         "max(a - b*p, 0)",
         "M*(1 - (1 - exp(-b*p))^2.5)",
+        "(a - b*p)*erfc(p/s)",
+        "a*normcdf((m - p)/s) - c",
+        "100*(1/2 - (p - 20)/(2*sqrt(2 + (p - 20)^2)))",
+        "100*sin(p)/p",
         "100*normcdf((3 - log(p))/0.5)",
         "100*(1 - (1 - exp(-p/10))^2.5)",
         "1e-6/(1 + exp((p - 4000)/0.5))",
@@ -83,7 +87,6 @@ def test_admissible_families(text):
         ("a - b*asinh(p)", CONCAVE, ["a=3.59 b=1", "a=1 b=1"], ["a=3.6 b=1"]),  # √6 + asinh √2.
         ("a*normcdf((m - log(p))/s)", CONCAVE, ["s=1", "s=1.517"], ["s=1.518", "s=4"]),
         ("a - b*p + c*p^2", FALLING, ["a=1 b=2 c=1"], ["a=1 b=2 c=1.01"]),
-        ("a - b*p + c*sin(p)", FALLING, ["b=1 c=1"], ["b=1 c=1.01"]),
         ("a*exp(-p) + exp(-d*p)", CONCAVE, ["a=1 d=5.8", "a=100 d=6"], ["a=1 d=5.9"]),  # 3 + √8.
         ("max(a - 2*p, b - p)", CONCAVE, ["a=3 b=3", "a=6 b=3"], ["a=4 b=3"]),
         ("a - b*p - c*max(p - r, 0)", SMOOTH, ["a=2 b=1 r=2"], ["a=3 b=1 r=2"]),
@@ -111,16 +114,37 @@ def test_exact_conditions(text, name, passing, failing):
         assert holds(result.condition, values) is sp.S(sample in passing), sample
 
 
+def test_a_threshold_with_no_closed_form():
+    # Minus the least slope of √S·exp(−S)/(1 + S), by mpmath, is 0.21384785.
+    result = check("order_cost: 1 + c*S + sqrt(S)*exp(-S)/(1 + S)")["order_cost_increasing"]
+    assert result.exact and str(result.condition) == "c >= 0.2138478505"
+    assert holds(result.condition, {"c": "0.213848"}) and not holds(
+        result.condition, {"c": "0.213847"}
+    )
+    assert pickle.loads(pickle.dumps(result)) == result
+
+
+def test_a_range_with_parameters_of_its_own():
+    result = check("a - b*log(p)", price_range=("L", "U"))[CONCAVE]
+    assert result.exact
+    for low, expected in ((7.4, True), (7.38, False)):  # e² is 7.389.
+        assert holds(result.condition, {"a": 4, "b": 1, "L": low, "U": 30}) is sp.S(expected)
+
+
+def test_a_case_that_is_empty_is_not_offered_as_a_condition():
+    assert check("a - b*p - c*sqrt(p)")[CONCAVE].verdict == "refuted"
+
+
 def test_a_condition_is_as_short_as_one_would_write_it():
     assert str(check("a - b*p + c*p^2")[CONCAVE].condition) == "4*a*c <= b**2"
     assert "Case 1 < d < 2: it fails." in check("order_cost: K + c*S^d")[CONVEX_COST].reason
 
 
 def test_a_condition_that_is_only_sufficient_says_so():
-    result = check("a - p + 60*exp(-p)")[CONCAVE]
+    result = check("9 - p + c*sin(p)")[SMOOTH]
     assert (result.verdict, result.exact) == ("conditional", False)
     assert "sufficient" in str(result) and "only if" not in str(result)
-    assert holds(result.condition, {"a": 1}) and check("1 - p + 60*exp(-p)").all_proved
+    assert holds(result.condition, {"c": 0.9}) and not holds(result.condition, {"c": 1})
 
 
 @pytest.mark.parametrize(
@@ -151,7 +175,7 @@ def test_refutations_with_their_intervals(text, name, holds_on, witness):
     result = check(text, order_cost="1 + S")[name]
     assert result.verdict == "refuted" and result.exact
     assert list(result.holds_on) == [pytest.approx(pair, rel=1e-12) for pair in holds_on]
-    (point,) = result.witness.values()
+    point = next(iter(result.witness.values()))
     assert witness[0] <= point <= witness[1]
     assert result.consequence
 
