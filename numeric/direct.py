@@ -6,13 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from pricecycle.numeric.arithmetic import FLOAT, Array
+from pricecycle.numeric.meshes import MESHES, Mesh
 from pricecycle.numeric.plans import Plan, plans
 from pricecycle.numeric.problem import Outcome
-from pricecycle.numeric.sweep import MESHES, Sweep, Swept
+from pricecycle.numeric.sweep import Sweep, Swept
 from pricecycle.symbolic.form import Instance
 from pricecycle.symbolic.notation import PRICE
 
 _CELLS_AT_ONCE = 24_000  # Periods × mesh × rows, so that the working arrays stay in cache.
+_MOST_RETRIED = 2_000_000
 _MOST_SIGN_PATTERNS = 32
 _SIZE = 1e100
 
@@ -48,11 +50,15 @@ def solve_directly(instance: Instance, values: list[Array], count: int) -> Outco
     signs = tuple(1 if value > 0 else -1 if value else 0 for value in values)
     for plan in plans(form, signs, exact):
         sweep = Sweep(plan, sizes, count, many=False)
-        for mesh in MESHES if sweep.usable and sweep.climb() else ():
-            swept = sweep.certify(mesh)
-            if swept.proved:
+        for mesh in _meshes(count) if sweep.usable else ():
+            if sweep.climb(mesh) and (swept := sweep.certify(mesh)).proved:
                 return _outcome(swept, count, in_price=form.variable == PRICE)
     return None
+
+
+def _meshes(count: int) -> list[Mesh]:
+    """The first, and the others while a failure would cost less than the careful solver does."""
+    return [MESHES[0], *(m for m in MESHES[1:] if count * len(m.levels) * m.steps < _MOST_RETRIED)]
 
 
 def _outcome(swept: Swept, count: int, *, in_price: bool) -> Outcome:
@@ -110,13 +116,13 @@ def _sweep_rows(
     plan: Plan, values: list[Array], pending: Array, rows: Rows, *, in_price: bool
 ) -> None:
     count = rows.prices.shape[1]
-    for mesh in MESHES:
+    for mesh in _meshes(count):
         at_once = max(1, _CELLS_AT_ONCE // (max(count, 2) * len(mesh.levels)))
         for first in range(0, len(pending), at_once):
             block = pending[first : first + at_once]
             sizes = [np.abs(v[block] if np.ndim(v) else np.full(len(block), v)) for v in values]
             sweep = Sweep(plan, sizes, count, many=True)
-            if not sweep.climb():
+            if not sweep.climb(mesh):
                 continue
             swept = sweep.certify(mesh)
             done, prices = block[swept.proved], swept.x if in_price else swept.curve

@@ -13,50 +13,15 @@ from typing import Any
 import numpy as np
 
 from pricecycle.numeric.arithmetic import FLOAT, Array
+from pricecycle.numeric.meshes import Mesh
 from pricecycle.numeric.plans import Plan
 from pricecycle.numeric.problem import GAP
 from pricecycle.numeric.rules import equal_segments
 
 _UNIT = FLOAT.unit
-_NEWTON_STEPS = 14
-_KNOT_STEPS = 12
 _SETTLED = 3e-8
 _POLICY_ERROR = 1e-10
 _PERIODS_AT_ONCE = 512
-_OCTAVES = np.arange(-24.0, 25)
-_ZOOM = np.linspace(-1, 1, 17)
-
-
-@dataclass(frozen=True)
-class Mesh:
-    """Levels as multiples of S*. The first stands for the policy itself, and the second is S*.
-
-    Each is checked against the tangent to a(S) at `inner`, its neighbour on the side of S*. Prices
-    are sought for the lower level `aims`, so that they need not be found exactly.
-    """
-
-    levels: Array
-    aims: Array
-    lifts: Array
-    inner: Array
-
-
-def _mesh(above: Sequence[float], below: Sequence[float]) -> Mesh:
-    """From the logarithms of the levels on either side, outwards."""
-    levels = np.exp([0, 0, *(-b for b in below), -math.inf, *above])
-    inner = np.arange(-1, len(levels) - 1)
-    inner[[0, 1, len(below) + 3]] = 1
-    lifts = np.full(len(levels), 0.7)
-    lifts[0] = 0
-    return Mesh(levels, levels - 0.02 * np.minimum((levels - 1) ** 2, levels), lifts, inner)
-
-
-_NEAR = [2.0**-k for k in (14, 11, 8, 5, 2)]
-_CLOSE = [2.0**-k for k in range(18, 2, -1)] + [k / 4 for k in range(1, 9)]
-MESHES = (
-    _mesh([*_NEAR, 0.6, 1.1, 1.6], [*_NEAR, 0.9, 2]),
-    _mesh([*_CLOSE, *np.arange(2.5, 10, 0.5)], [*_CLOSE, 2.5, 3, 4, 5, 7]),
-)
 
 
 @dataclass(frozen=True)
@@ -87,12 +52,12 @@ class Sweep:
         self._top = np.minimum(self._high, 1e300) * ~endless * (1 - self._up)
         self._shares = _shares(count, many)
 
-    def climb(self) -> bool:
+    def climb(self, mesh: Mesh) -> bool:
         """Find a stationary policy. Returns whether there is one for any of the problems."""
         prices, order = self._plan.price_step(*self._sizes), self._plan.order_step(*self._sizes)
-        x, level = self._start(order)
+        x, level = self._start(order, mesh)
         mean, carrying = self._mean, self._holding * self._shares
-        for step in range(_NEWTON_STEPS):
+        for step in range(mesh.steps):
             time, margin, marginal, speed, bend = prices(x)
             saving, slope, curvature = order(level)
             mean_time = mean(time)
@@ -131,9 +96,11 @@ class Sweep:
         run = levels - touching
         rounding = saving_error + abs(run) * (slope_error + 4 * abs(slope)) + 4 * abs(saving)
         height = height / self._count
-        clear = height + saving + slope * run + _UNIT * rounding <= 0
-        # Beyond the mesh, the height only falls, and a(S) has a floor or is rising.
-        beyond = (height[-1] < self._least * (1 - 1e-12)) | (slope[-1] < -_UNIT * slope_error[-1])
+        clear = valid & (height + saving + slope * run + _UNIT * rounding <= 0)
+        # The proof may stop at any level above S* where a(S) has its floor above the height, or is
+        # rising, since the height only falls.
+        last = (height < self._least * (1 - 1e-12)) | (slope < -_UNIT * slope_error)
+        covered = (np.logical_and.accumulate(clear[1:]) & last[1:])[mesh.above - 1 :].any(axis=0)
         mean_time = self._mean(time)
         held = self._mean(self._holding * self._shares * time)
         profit = (self._mean(margin) + saving[0] - level * held) / mean_time
@@ -146,7 +113,7 @@ class Sweep:
         within = (self._other[0] <= -self._largest(-curve)) & (
             self._largest(curve) <= self._other[1]
         )
-        proved = self._settled & valid & clear[1:].all(axis=0) & beyond & accurate & within
+        proved = self._settled & covered & accurate & within
         return Swept(proved, profit, bound, level, x, curve)
 
     def _ceilings(self, mesh: Mesh, levels: Array, bound: Array, periods: slice) -> tuple[Any, ...]:
@@ -171,7 +138,7 @@ class Sweep:
         window = (y - aim) / 2 + (lifts == 0) * (bound - profit)
         x = self._clip_all(x + following * ((aims - 1) * level), *self._reach(x))
         marginal_at = self._plan.price_marginal(*self._sizes)
-        for _ in range(_KNOT_STEPS):
+        for _ in range(mesh.steps):
             marginal, bend = marginal_at(x)
             miss = aim - marginal
             x, before = self._clip_all(x + miss / bend, *self._reach(x)), x
@@ -202,11 +169,11 @@ class Sweep:
             ceiling = np.maximum(ceiling, self._plan.rivals.ceiling(y))
         policy = (x, curve, time, margin, error, y_error + 0 * x)
         if not several:
-            return ceiling, valid[1:].all(axis=0), *(row[0] for row in policy)
+            return ceiling, valid, *(row[0] for row in policy)
         first = np.array([row[:, 0] for row in policy])  # A view would keep the whole mesh alive.
-        return ceiling.sum(axis=0), valid[:, 1:].all(axis=(0, 1)), *first
+        return ceiling.sum(axis=0), valid.all(axis=0), *first
 
-    def _start(self, order: Any) -> tuple[Array, Array]:
+    def _start(self, order: Any, mesh: Mesh) -> tuple[Array, Array]:
         """The best single price on a grid over many scales, and then on a finer one around it."""
         prices, saving = (
             self._plan.price_values(*self._sizes),
@@ -218,7 +185,7 @@ class Sweep:
         endless = self._high == math.inf
         span = np.minimum(self._high - self._low, 1e300) * ~endless + endless
         centre = 0
-        for octaves in (_OCTAVES, _ZOOM):
+        for octaves in mesh.octaves:
             odds = np.exp2(centre + (octaves[:, None] if self._many else octaves))
             x = self._low + span * odds / (1 + odds * ~endless)
             time, margin = prices(x)

@@ -10,6 +10,7 @@ from scipy.integrate import quad
 from scipy.optimize import minimize
 
 import pricecycle as pc
+from pricecycle.numeric.direct import solve_rows
 from pricecycle.numeric.precision import global_optimum
 from pricecycle.options import posed
 
@@ -69,6 +70,22 @@ def test_the_quick_and_the_careful_solver_agree(demand, count):
     assert quick.profit == pytest.approx(careful.profit, rel=1e-12)
     assert quick.order_up_to == pytest.approx(careful.level, rel=1e-9)
     assert quick.prices == pytest.approx(careful.prices, rel=1e-9)
+
+
+@pytest.mark.parametrize("demand", ["M*exp(-p/m)", "M*(p/m)^-k", "M*exp(-(p/m)^k)"])
+def test_rows_that_need_the_finer_meshes_agree_with_the_careful_solver(demand):
+    rng = np.random.default_rng(0)
+    spans = {"M": (1, 1e6), "m": (0.5, 2), "K": (0.1, 0.5), "h": (0.05, 0.2), "k": (1.05, 1.5)}
+    form = model(demand, volatility="λ/10", order_cost="K*M + S/5", holding_cost="h")
+    names = [symbol.name for symbol in form._instance.form.parameters]
+    columns = {name: rng.uniform(*spans[name], 6) for name in names}
+    rows = solve_rows(form._instance, columns, 2)
+    assert rows.solved.sum() >= 5
+    for row in np.flatnonzero(rows.solved):
+        one = form.with_parameters(**{name: values[row] for name, values in columns.items()})
+        assert rows.profit[row] == pytest.approx(
+            global_optimum(posed(one._instance, 2)).profit, rel=1e-11
+        )
 
 
 def test_a_local_solver_misses_what_the_global_one_finds():
