@@ -194,9 +194,8 @@ def timed(work: Callable[[], object], repeats: int) -> float:
 
 
 if __name__ == "__main__":
-    measures = {
-        f.__name__: f for f in (single, batch, scip, curves, scaling, cold, memory, million)
-    }
+    functions = (single, batch, scip, curves, scaling, cold, memory, million)
+    measures = {function.__name__: function for function in functions}
     asked = sys.argv[1:] or list(measures)[:-1]
     if not set(asked) <= set(measures):
         sys.exit(__doc__)

@@ -1,6 +1,7 @@
 """Sends a problem to the solver that suits it, and presents the outcome as a `Solution`."""
 
 import math
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -18,6 +19,7 @@ from pricecycle.numeric.problem import Outcome, Problem
 from pricecycle.numeric.search import Search
 from pricecycle.options import policy_levels, posed, price_count
 from pricecycle.solution import Solution
+from pricecycle.symbolic.errors import PricecycleError
 
 if TYPE_CHECKING:
     from pricecycle.model import Model
@@ -82,6 +84,8 @@ def presented(
     if outcome.profit < 0:
         notes += ("This policy makes a loss.",)
     if arithmetic is not FLOAT and digits is None:
+        if max(map(abs, (outcome.profit, outcome.level, *prices, *rates))) > sys.float_info.max:
+            raise PricecycleError("The best policy is too large for floats. Ask for digits.")
         notes += (f"Floats were not enough, so mpmath was used at {arithmetic.digits} digits.",)
 
     def shown(value: Any) -> Any:

@@ -105,6 +105,11 @@ def test_cancellation_falls_back_to_mpmath_and_says_so(fields):
     assert solution.profit == pytest.approx(LINEAR.solve(2).profit, rel=1e-11)
 
 
+def test_an_answer_beyond_floats_is_not_returned_as_infinite():
+    with pytest.raises(pc.PricecycleError, match="too large for floats"):
+        LINEAR.replace(demand="50 - p^(1/1000)").solve()
+
+
 def test_digits_tell_apart_optima_that_floats_cannot():
     """At a cost of 5, the steps of this demand earn the same: 3 = 12 × 1/4."""
     steps = "Piecewise((12, p <= 5.25), (1, p <= top), (0, True))"
