@@ -29,20 +29,24 @@ def relation(expr: sp.Expr, signs: tuple[int, ...]) -> Boolean:
     return _RELATIONS[signs](sp.Add(*plus), -sp.Add(*minus), evaluate=False)
 
 
+class IfReal(sp.Function):
+    """Its argument where that is real, and otherwise 0, so that it can always be compared."""
+
+    is_real = True
+
+    @classmethod
+    def eval(cls, argument: sp.Expr) -> sp.Expr | None:
+        if argument.free_symbols:
+            return None
+        return argument if argument.evalf().is_real else sp.S.Zero
+
+
 def evaluable(condition: Boolean) -> Boolean:
     """The same condition, but values can be put in even where one of its clauses is not real."""
 
     def guarded(side: sp.Expr) -> sp.Expr:
-        needs = [
-            relation(guard, allowed[::-1]) if guard.free_symbols else sp.true
-            for part in sp.postorder_traversal(side)
-            if part.free_symbols and (found := domain(part))
-            for guard, allowed in [found]
-            if not guard.is_positive
-        ]
-        if not needs:
-            return side
-        return sp.Piecewise((side, evaluable(sp.And(*needs))), (0, True), evaluate=False)
+        domains = (domain(part) for part in sp.preorder_traversal(side) if part.free_symbols)
+        return side if all(found[0].is_positive for found in domains if found) else IfReal(side)
 
     if isinstance(condition, Relational):
         return condition.func(*map(guarded, condition.args), evaluate=False)
