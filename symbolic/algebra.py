@@ -132,7 +132,10 @@ def _power(generator: Generator, power: Fraction) -> sp.Expr:
     base, exponent = _shown(generator[0]), sp.Rational(power) * generator[1]
     if base is sp.E and exponent.is_Rational:  # A steep logit splits off constants like e^8000.
         return sp.exp(exponent)
-    return base if exponent is _ONE else build(sp.Pow, base, exponent)
+    result = base if exponent is _ONE else build(sp.Pow, base, exponent)
+    if result.has(sp.Abs) and not base.has(sp.Abs):  # √(u²) would bring in a kink.
+        raise Unsettled
+    return result
 
 
 def _fraction(number: sp.Expr) -> Fraction:

@@ -153,11 +153,8 @@ class NumericAxis(Axis):
     def _before_cancelling_tail(self, factor: sp.Expr, gap: Span) -> list[Span]:
         """Terms cancel at ∞ too, as in √(1 + x²) − x. In 1/x that is a multiple root at 0."""
         x = self.variable
-        if (
-            gap.high.exact is not sp.oo
-            or factor.is_rational_function(x)
-            or factor.has(sp.exp, sp.erfc)
-        ):
+        steep = any(f.has(x) and f.args[0].is_polynomial(x) for f in factor.atoms(sp.exp, sp.erfc))
+        if gap.high.exact is not sp.oo or steep or factor.is_rational_function(x):
             return [gap]
         with suppress(*_GAVE_UP):
             turned = tidy(substitute(factor, {x: 1 / x}))

@@ -230,6 +230,11 @@ def test_a_function_without_a_formula_is_unknown_and_named():
     assert checks[CONCAVE].verdict == "proved" and not checks.all_proved
 
 
+def test_the_root_of_a_square_that_was_multiplied_out_is_not_taken_for_smooth():
+    # It is |p - 2| + 5 - 2p, with a kink at 2.
+    assert check("sqrt(4 - 4*p + p^2) + 5 - 2*p")[SMOOTH].verdict in ("refuted", "unknown")
+
+
 def test_threads_get_the_same_verdicts():
     texts = [f"{size}/(1 + (p/7)^k)" for size in (11, 12)] + ["9 - p + sin(3*p)/7"]
     with ThreadPoolExecutor(3) as pool:

@@ -142,7 +142,7 @@ def margin(field, name, f, xs):
         return min(way * (b - a) for a, b in pairwise(ys)) / (1 + max(map(abs, ys)))
     if name == "revenue_concave":
         rates = ys if field == "demand" else xs
-        if field == "demand" and margin(field, "demand_decreasing", f, xs) <= 0:
+        if field == "demand" and margin(field, "demand_decreasing", f, xs) <= NOISE:
             return margin(field, "demand_decreasing", f, xs)
         points = sorted((rate, -x * y) for rate, x, y in zip(rates, xs, ys, strict=True))
     else:
