@@ -9,6 +9,8 @@ from pricecycle.numeric.arithmetic import FLOAT, Array
 from pricecycle.numeric.meshes import MESHES, Mesh
 from pricecycle.numeric.plans import Plan, plans
 from pricecycle.numeric.problem import Outcome
+from pricecycle.numeric.stopping import LEVELS, Stopping
+from pricecycle.numeric.stretch import PERIODS_AT_ONCE
 from pricecycle.numeric.sweep import Sweep, Swept
 from pricecycle.symbolic.form import Instance
 from pricecycle.symbolic.notation import PRICE
@@ -25,9 +27,13 @@ np.empty(2**21)
 
 @dataclass(frozen=True)
 class Rows:
-    """Proved optima where `solved`, and NaN elsewhere. `prices` has a row for each problem."""
+    """Proved optima where `solved`, and NaN elsewhere. `prices` has a row for each problem.
+
+    Where `hopeless`, it is proved that the loss is least as sales stop.
+    """
 
     solved: Array
+    hopeless: Array
     profit: Array
     upper_bound: Array
     order_up_to: Array
@@ -83,15 +89,16 @@ def solve_rows(instance: Instance, columns: Mapping[str, Array], n_prices: int) 
     """Solve the rows that the quick way can. `columns` override the instance's values."""
     form, length = instance.form, len(next(iter(columns.values())))
     profit, bound, level = np.full((3, length), np.nan)
-    rows = Rows(np.zeros(length, bool), profit, bound, level, np.full((length, n_prices), np.nan))
+    solved, hopeless = np.zeros((2, length), dtype=bool)
+    rows = Rows(solved, hopeless, profit, bound, level, np.full((length, n_prices), np.nan))
     names = [symbol.name for symbol in form.parameters]
     values = [columns.get(n, value) for n, value in zip(names, float_values(instance), strict=True)]
     exact = [None if name in columns else instance.values.get(name) for name in names]
     with np.errstate(all="ignore"):
         for signs, pending in _by_signs(values, length):
             for plan in plans(form, signs, exact):
-                _sweep_rows(plan, values, pending, rows, in_price=form.variable == PRICE)
-                if not len(pending := pending[~rows.solved[pending]]):
+                pending = _sweep_rows(plan, values, pending, rows, in_price=form.variable == PRICE)
+                if not len(pending):
                     break
     return rows
 
@@ -114,13 +121,18 @@ def _by_signs(values: list[Array], length: int) -> Iterator[tuple[tuple[int, ...
 
 def _sweep_rows(
     plan: Plan, values: list[Array], pending: Array, rows: Rows, *, in_price: bool
-) -> None:
+) -> Array:
+    """Fill in what this plan settles, and return the rows that are left."""
     count = rows.prices.shape[1]
-    for mesh in _meshes(count):
-        at_once = max(1, _CELLS_AT_ONCE // (max(count, 2) * len(mesh.levels)))
+
+    def blocks(levels: Array) -> Iterator[tuple[Array, list[Array]]]:
+        at_once = max(1, _CELLS_AT_ONCE // (max(count, 2) * len(levels)))
         for first in range(0, len(pending), at_once):
             block = pending[first : first + at_once]
-            sizes = [np.abs(v[block] if np.ndim(v) else np.full(len(block), v)) for v in values]
+            yield block, [abs(v[block] if np.ndim(v) else np.full(len(block), v)) for v in values]
+
+    for mesh in _meshes(count):
+        for block, sizes in blocks(mesh.levels):
             sweep = Sweep(plan, sizes, count, many=True)
             if not sweep.climb(mesh):
                 continue
@@ -132,3 +144,9 @@ def _sweep_rows(
             rows.order_up_to[done] = swept.level[swept.proved]
             rows.prices[done] = prices.reshape(count, -1).T[swept.proved]
         pending = pending[~rows.solved[pending]]
+        if mesh is MESHES[0] and count <= PERIODS_AT_ONCE:
+            for block, sizes in blocks(LEVELS):
+                stopping = Stopping(plan, sizes, count, many=True)
+                rows.hopeless[block] = stopping.is_best(in_price=in_price)
+            pending = pending[~rows.hopeless[pending]]
+    return pending

@@ -24,10 +24,11 @@ from pricecycle.numeric.scan import sampled
 from pricecycle.symbolic.balls import precision
 from pricecycle.symbolic.cells import Cell
 from pricecycle.symbolic.errors import ModelError
+from pricecycle.symbolic.exact import substitute
 from pricecycle.symbolic.families import regular_family
 from pricecycle.symbolic.form import Form, Range
 from pricecycle.symbolic.functions import KINKED
-from pricecycle.symbolic.notation import LEVEL, parameter
+from pricecycle.symbolic.notation import LEVEL, RATE, parameter
 from pricecycle.symbolic.surveys import price_survey
 from pricecycle.symbolic.tradeoffs import order_tradeoff, price_tradeoff
 
@@ -52,10 +53,12 @@ class Plan:
     """Compiled functions, each bound by the sizes of the parameters, for one concave stretch.
 
     `constants` gives whether the proof applies, h, a floor under a(S), the stretch's ends, the
-    place at which the curve ends, and a range for the other of price and rate.
+    place at which the curve ends, and a range for the other of price and rate. `idle` is minus
+    the cost of noise at a rate of 0.
     """
 
     constants: Callable[..., Any]
+    idle: Callable[..., Any]
     price_values: Callable[..., Any]
     price_step: Callable[..., Any]
     price_marginal: Callable[..., Any]
@@ -174,9 +177,14 @@ def _plan(
     def function(exprs: tuple[sp.Expr, ...], *arguments: sp.Symbol, errors: bool = False) -> Any:
         return compiled(exprs, arguments, sizes, errors=errors, broadcast=False)
 
+    try:
+        noise = substitute(sp.expand_mul(price.noise[0]), {RATE: sp.S.Zero})
+    except ModelError:
+        noise = sp.oo
     x, both = form.variable, (price.time, price.margin)
     return Plan(
         function(constants),
+        function((-noise if noise.is_finite else -sp.oo,)),
         function(both, x),
         function((*both, price.marginal, *price.slopes), x),
         function((price.marginal, price.slopes[1]), x),

@@ -13,6 +13,7 @@ from pricecycle.symbolic.surveys import Survey, order_survey, price_survey
 
 GAP = 5e-10  # The bound is set this far above the profit, relatively.
 NEAR_ZERO = 1e-6  # A profit below this share of revenue is measured against that share.
+IDLE_GAP = 1e-12  # Of revenue: how far above the profit of stopping a policy must be to count.
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,17 @@ class Outcome:
     ends: Array
     notes: tuple[str, ...] = ()
     interior: bool = True  # Whether every price is a stationary point, off all bounds and kinks.
+
+
+def why_sales_stop(form: Form, idle: float = 0) -> str:
+    """Why there is no optimum, where no policy beats the profit `idle` of stopping."""
+    advice = f"Give a {form.range.field} that keeps demand above zero."
+    if idle > 0:
+        return (
+            f"No price is best: profit rises towards {idle:g} "
+            f"as the price grows without limit. {advice}"
+        )
+    return f"No price makes a profit, and the loss is least as sales stop. {advice}"
 
 
 def compared(outcome: Outcome, best: Outcome | None) -> Outcome:

@@ -13,7 +13,7 @@ from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array
 from pricecycle.numeric.ascent import Candidate, Cycle
 from pricecycle.numeric.certificate import Certificate, Unproved
 from pricecycle.numeric.envelope import Envelope, Fixed
-from pricecycle.numeric.problem import GAP, NEAR_ZERO, Outcome, Problem
+from pricecycle.numeric.problem import GAP, IDLE_GAP, NEAR_ZERO, Outcome, Problem, why_sales_stop
 from pricecycle.numeric.rules import Quadrature, Rule, equal_segments, trapezoid
 from pricecycle.numeric.scan import Start, rough_start
 from pricecycle.symbolic.balls import precision
@@ -23,7 +23,6 @@ from pricecycle.symbolic.notation import RATE
 from pricecycle.symbolic.surveys import Survey
 
 _CLIMBS = 100
-_IDLE_GAP = 1e-12  # Of revenue: how far above the profit of stopping a policy must be to count.
 _POLICY_ERROR = 1e-9
 _FINEST_QUADRATURE = 2**11  # In floats. In mpmath, the digits set the limit.
 _MOST_TRAPEZOIDS = 2**20
@@ -40,7 +39,7 @@ class Search:
         self.start: Start = rough_start(prices, orders, float(holding), float(self._idle))
         floor = self._idle
         if floor > -math.inf:
-            floor += _IDLE_GAP * (abs(floor) + self.start.revenue)
+            floor += IDLE_GAP * (abs(floor) + self.start.revenue)
         tolerance = max(gap * NEAR_ZERO, 64 * arithmetic.unit)
         self.cycle = Cycle(
             Fixed(prices.points, arithmetic)
@@ -74,10 +73,8 @@ class Search:
             raise Unproved("better policies kept turning up")
         except Unproved as cause:
             if self._idle > -math.inf and not best.profit > self.cycle.floor:
-                raise NoOptimumError(
-                    f"{self._why_sales_stop()} This is what a search found, and is not proved: "
-                    f"{cause}."
-                ) from None
+                why = why_sales_stop(self.problem.form, float(self._idle))
+                raise NoOptimumError(f"{why} This is not proved: {cause}.") from None
             return self.outcome(best, math.inf, f"No bound was proved: {cause}.")
 
     def polish(self, level: Any, profit: Any) -> Candidate:
@@ -197,7 +194,7 @@ class Search:
 
     def _proved(self, best: Candidate) -> Outcome:
         if not best.profit > self.cycle.floor:
-            raise NoOptimumError(self._why_sales_stop())
+            raise NoOptimumError(why_sales_stop(self.problem.form, float(self._idle)))
         if not best.level:
             raise NoOptimumError(
                 "The best order shrinks to nothing: order_cost has no set-up cost, "
@@ -210,15 +207,6 @@ class Search:
         if self.arithmetic is FLOAT and drift > _POLICY_ERROR:
             raise Imprecise
         return self.outcome(best, best.profit + self._room(best), None)
-
-    def _why_sales_stop(self) -> str:
-        advice = f"Give a {self.problem.form.range.field} that keeps demand above zero."
-        if self._idle > 0:
-            return (
-                f"No price is best: profit rises towards {float(self._idle):g} "
-                f"as the price grows without limit. {advice}"
-            )
-        return f"No price makes a profit, and the loss is least as sales stop. {advice}"
 
 
 def idle_profit(problem: Problem, prices: Survey, arithmetic: Arithmetic) -> Any:

@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 
 from pricecycle.columns import Array, Columns, read_columns
 from pricecycle.executors import as_executor, completed
+from pricecycle.numeric.direct import solve_rows
+from pricecycle.numeric.problem import why_sales_stop
 from pricecycle.progress import progress_bar
 from pricecycle.report import Block, Displayed, Heading, Table
 from pricecycle.symbolic import limits
@@ -174,13 +176,18 @@ def _blank(size: int, n_prices: int, faults: Mapping[int, str]) -> Answer:
 
 
 def _solve_together(model: "Model", columns: Mapping[str, Array], n_prices: int) -> Answer:
-    """The rows that the vectorised solver proves optimal."""
-    from pricecycle.numeric.direct import solve_rows
-
+    """The rows that the vectorised solver proves optimal, or to have no optimum."""
     rows = solve_rows(model._instance, columns, n_prices)
-    which = slice(None) if rows.solved.all() else rows.solved
+    which = slice(None) if rows.solved.all() else rows.solved | rows.hopeless
     answer = {name: getattr(rows, name)[which] for name in _NUMBERS if name != "reorder_point"}
-    return answer | {"which": which, "reorder_point": 0.0, "status": "optimal"}
+    kinds = rows.hopeless[which].astype(int)
+    outcomes = {
+        "reorder_point": [0.0, math.nan],
+        "status": ["optimal", "no optimum"],
+        "message": ["", why_sales_stop(model._instance.form)],
+    }
+    answer |= {name: np.array(pair, dtype=object)[kinds] for name, pair in outcomes.items()}
+    return answer | {"which": which}
 
 
 def _solve_in_turn(model: "Model", columns: Mapping[str, Array], n_prices: int) -> Answer:

@@ -88,6 +88,32 @@ def test_rows_that_need_the_finer_meshes_agree_with_the_careful_solver(demand):
         )
 
 
+@pytest.mark.parametrize(
+    ("fields", "count"),
+    [
+        ({"demand": "50 - p", "volatility": "λ/2"}, 1),
+        ({"demand": "60 exp(-p/12)", "volatility": "3√λ"}, 4),
+        ({"demand": None, "inverse_demand": "50 - λ", "volatility": 0}, 3),
+    ],
+)
+def test_a_batch_and_the_careful_solver_agree_on_where_profit_ends(fields, count):
+    form, costs = model(**fields, order_cost="300 + c*S"), np.linspace(1, 80, 400)
+    rows = solve_rows(form._instance, {"c": costs}, count)
+    assert (rows.solved | rows.hopeless).mean() > 0.9
+    assert form.with_parameters(c=costs[rows.solved].max()).solve(count).status == "optimal"
+    with pytest.raises(pc.NoOptimumError) as error:
+        form.with_parameters(c=costs[rows.hopeless].min()).solve(count)
+    batch = form.solve_many({"c": [1, 80]}, count)
+    assert batch.status.tolist() == ["optimal", "no optimum"]
+    assert batch.message.tolist() == ["", str(error.value)]
+
+
+def test_a_price_cap_leaves_an_optimum_where_there_was_none():
+    form = model(volatility=0, order_cost="300 + c*S", price_range=(0, "cap"))
+    result = form.solve_many({"c": 60, "cap": [49.99999999, 50, 70]})
+    assert result.status.tolist() == ["optimal", "no optimum", "no optimum"]
+
+
 def test_a_local_solver_misses_what_the_global_one_finds():
     item = product(TWO_GROUPS, "3 + 0*lam", "60 + S", {"h": 1, "M": 100}, (1, 40))
     bounds = [(1, 1000), (1, 40)]
