@@ -25,6 +25,8 @@ class Stretch:
     def __init__(self, plan: Plan, sizes: Sequence[Array], count: int, *, many: bool) -> None:
         self._plan, self._sizes, self._count, self._many = plan, sizes, count, many
         usable, self._holding, self._least, low, high, end, *self._other = plan.constants(*sizes)()
+        if many:  # Every problem gets its own points, whichever parameters differ.
+            low = np.broadcast_to(low, sizes[0].shape)
         self._low_binds, self._high_binds = low > 0, high < end * (1 - 1e-9)
         self._low, self._high, self._end = low, np.minimum(high, end), end
         self.usable = usable & (low < self._high)

@@ -114,6 +114,11 @@ def test_a_price_cap_leaves_an_optimum_where_there_was_none():
     assert result.status.tolist() == ["optimal", "no optimum", "no optimum"]
 
 
+def test_a_batch_may_vary_only_a_bound_on_the_other_variable():
+    result = model(rate_range=(0, "most")).solve_many({"most": [10, 30, 40]})
+    assert result.prices[:, 0] == pytest.approx([40, *model().solve().prices * 2])
+
+
 def test_a_local_solver_misses_what_the_global_one_finds():
     item = product(TWO_GROUPS, "3 + 0*lam", "60 + S", {"h": 1, "M": 100}, (1, 40))
     bounds = [(1, 1000), (1, 40)]
