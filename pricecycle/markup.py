@@ -24,7 +24,7 @@ _PREAMBLE = r"""\documentclass[11pt]{article}
 _PAGE_ROWS = 36
 _COLUMN_GAP = 1.2  # In ems, like the widths in `fitting`.
 _TABLE_WIDTH = 34.0
-_FONTS = {"": 1.0, "\\footnotesize": 0.87, "\\scriptsize": 0.82, "\\tiny": 0.74}  # By width.
+_FONTS = {"": 1.0, "\\footnotesize": 0.87, "\\scriptsize": 0.78, "\\tiny": 0.74}  # By width.
 _NUMBER = re.compile(r"(-?[\d,]+\.?\d{0,12})(?:e([-+]\d+))?")
 
 
@@ -89,6 +89,7 @@ def _latex_table(table: Table) -> str:
         table = Table(table.header, [list(map(_rounded, cells)) for cells in table.rows])
     head = f"{row(table.header)}\\hline\n" if any(map(as_text, table.header)) else ""
     font, formats = _layout(table)
+    font += "\\setlength{\\tabcolsep}{3pt}" * bool(font)
     opening = f"\\begin{{center}}{font}\n\\begin{{tabular}}{{{formats}}}\n\\hline\n{head}"
     size = max(1, _PAGE_ROWS // max(1, round(sum(_column_widths(table)) / _TABLE_WIDTH + 0.5)))
     return "".join(
@@ -128,7 +129,11 @@ def _layout(table: Table) -> tuple[str, str]:
     widths, least = _column_widths(table), _column_widths(table, _least_width)
     least = [min(pair) for pair in zip(widths, least, strict=True)]
     space = _TABLE_WIDTH - _COLUMN_GAP * len(widths)
-    font = next((f for f, scale in _FONTS.items() if sum(least) * scale <= space), "\\tiny")
+    if sum(least) <= space:
+        font = ""
+    else:
+        space += _COLUMN_GAP * len(widths) / 2
+        font = next((f for f, s in _FONTS.items() if f and sum(least) * s <= space), "\\tiny")
     room = space / _FONTS[font]
     formats = ["r" if numeric else "l" for numeric in table.numeric_columns()]
     # Columns that want little beyond their least keep their width, and the others share the rest.
