@@ -133,7 +133,7 @@ def _power(generator: Generator, power: Fraction) -> sp.Expr:
     if base is sp.E and exponent.is_Rational:  # A steep logit splits off constants like e^8000.
         return sp.exp(exponent)
     result = base if exponent is _ONE else build(sp.Pow, base, exponent)
-    if result.has(sp.Abs) and not base.has(sp.Abs):  # √(u²) would bring in a kink.
+    if result.has(sp.Abs) and not sp.Tuple(base, exponent).has(sp.Abs):  # As from √(u²).
         raise Unsettled
     return result
 

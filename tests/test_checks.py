@@ -164,6 +164,7 @@ def test_a_condition_that_is_only_sufficient_says_so():
             [(0, 20), (20, 110)],
             (20, 20),
         ),
+        ("100*exp(-abs(p - 3))", FALLING, [(3, math.inf)], (0, 3)),
         ("100/(p - 5)^2", FALLING, [(5, math.inf)], (0, 5)),
         ("inverse_demand: 50*exp(-lambda/20)", CONCAVE, [(0, 40)], (40, math.inf)),
         ("order_cost: 100 + 5*S^1.5", CONVEX_COST, [(0, 160 ** (2 / 3))], (29.5, math.inf)),
