@@ -19,8 +19,8 @@ from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
 PARTS = ("revenue", "ordering_cost", "holding_cost", "backorder_cost", "noise_cost")
 
 
-def period_of(form: Form) -> Period:
-    """The period that a form's objective is made of, in the generic symbols."""
+def stable_period(form: Form) -> Period:
+    """The period that a form's objective is made of, written so that it does not cancel."""
     if form.discount_rate is not None:
         return economics.stable_discounted_period()
     if form.backorder_cost is not None:
@@ -52,8 +52,8 @@ def profit_parts(form: Form, values: Sequence[Any], outcome: Outcome) -> dict[st
 
 @lru_cache(maxsize=128)
 def _compiled(form: Form, arithmetic: Arithmetic) -> tuple[Any, Any]:
-    period = period_of(form)
-    calm = period_of(replace(form, volatility=sp.S.Zero)).stock_cost
+    period = stable_period(form)
+    calm = stable_period(replace(form, volatility=sp.S.Zero)).stock_cost
     calm = calm.xreplace({economics.VOLATILITY: sp.S.Zero})
     holding, noise = calm.xreplace({economics.BACKORDER: sp.S.Zero}), period.stock_cost - calm
     if form.extension is None:

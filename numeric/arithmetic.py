@@ -10,7 +10,7 @@ import numpy as np
 import sympy as sp
 from flint import arb
 
-from pricecycle.symbolic import balls
+from pricecycle.symbolic.rigorous import balls
 
 Array = Any  # An array or a scalar of either kind of number.
 

@@ -12,9 +12,9 @@ import sympy as sp
 
 from pricecycle.numeric.arithmetic import Arithmetic, Array
 from pricecycle.numeric.compiler import compiled
+from pricecycle.symbolic.deriving.stationarity import MIDPOINT, PROFIT, Gradient, stationarity
 from pricecycle.symbolic.form import Form
 from pricecycle.symbolic.notation import LEVEL
-from pricecycle.symbolic.stationarity import MIDPOINT, PROFIT, Gradient, stationarity
 
 _AT_STOP = 1e-11  # Relative to the decision.
 _STATIONARY = 1e-6  # The Newton step, relative to the decision, beyond which it is not at rest.

@@ -6,10 +6,10 @@ from typing import Any
 import sympy as sp
 
 from pricecycle.numeric.arithmetic import Arithmetic, Array
-from pricecycle.symbolic.balls import precision
 from pricecycle.symbolic.form import Form
-from pricecycle.symbolic.given import level_knot, price_knots
-from pricecycle.symbolic.surveys import Survey, order_survey, price_survey
+from pricecycle.symbolic.rigorous.balls import precision
+from pricecycle.symbolic.shapes.given import level_knot, price_knots
+from pricecycle.symbolic.shapes.surveys import Survey, order_survey, price_survey
 
 GAP = 5e-10  # The bound is set this far above the profit, relatively.
 NEAR_ZERO = 1e-6  # A profit below this share of revenue is measured against that share.

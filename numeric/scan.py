@@ -6,8 +6,8 @@ import numpy as np
 
 from pricecycle.numeric.arithmetic import FLOAT, Array
 from pricecycle.numeric.compiler import compiled
-from pricecycle.symbolic.cells import Cell
-from pricecycle.symbolic.surveys import Survey
+from pricecycle.symbolic.shapes.cells import Cell
+from pricecycle.symbolic.shapes.surveys import Survey
 
 _OCTAVES = 340
 

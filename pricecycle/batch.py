@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pricecycle.columns import Array, Columns, read_columns
+from pricecycle.display.progress import progress_bar
+from pricecycle.display.report import Block, Displayed, Heading, Table
 from pricecycle.executors import as_executor, completed
-from pricecycle.numeric.direct import solve_rows
+from pricecycle.inputs.columns import Array, Columns, read_columns
 from pricecycle.numeric.problem import why_sales_stop
-from pricecycle.progress import progress_bar
-from pricecycle.report import Block, Displayed, Heading, Table
+from pricecycle.numeric.quick.direct import solve_rows
 from pricecycle.symbolic import limits
 from pricecycle.symbolic.errors import ModelError, NoOptimumError
 

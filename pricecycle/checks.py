@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
-from pricecycle.report import Block, Displayed, Equation, Heading, Paragraph, Table
-from pricecycle.symbolic.claims import AT_EVERY_RATE, CLAIMS, CONVEX_WHERE_FALLING
-from pricecycle.symbolic.fitting import LINE, width
+from pricecycle.display.report import Block, Displayed, Equation, Heading, Paragraph, Table
 from pricecycle.symbolic.form import Form
-from pricecycle.symbolic.printers import text
-from pricecycle.symbolic.relations import evaluable
-from pricecycle.symbolic.signs import Step
-from pricecycle.symbolic.verdicts import Verdict, Word, judge
+from pricecycle.symbolic.proving.claims import AT_EVERY_RATE, CLAIMS, CONVEX_WHERE_FALLING
+from pricecycle.symbolic.proving.relations import evaluable
+from pricecycle.symbolic.proving.signs import Step
+from pricecycle.symbolic.proving.verdicts import Verdict, Word, judge
+from pricecycle.symbolic.typesetting.fitting import LINE, width
+from pricecycle.symbolic.typesetting.printers import text
 
 if TYPE_CHECKING:
     from pricecycle.model import Model

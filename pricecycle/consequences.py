@@ -4,15 +4,16 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from pricecycle.report import Block, Equation, Heading, Paragraph, Table
-from pricecycle.symbolic import curvature, economics
-from pricecycle.symbolic.calculus import equation, primed, put
-from pricecycle.symbolic.closed_forms import closed_forms
-from pricecycle.symbolic.derived import Derived
-from pricecycle.symbolic.infimum import Infimum
-from pricecycle.symbolic.names import member
+from pricecycle.display.report import Block, Equation, Heading, Paragraph, Table
+from pricecycle.symbolic import economics
+from pricecycle.symbolic.deriving import curvature
+from pricecycle.symbolic.deriving.closed_forms import closed_forms
+from pricecycle.symbolic.deriving.derived import Derived
+from pricecycle.symbolic.deriving.names import member
+from pricecycle.symbolic.deriving.statics import Effect, effects
+from pricecycle.symbolic.formulas.calculus import equation, primed, put
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
-from pricecycle.symbolic.statics import Effect, effects
+from pricecycle.symbolic.rigorous.infimum import Infimum
 
 _OUTCOMES = {"price": "Price", "order_up_to": "Order-up-to level", "profit": "Profit"}
 _RESPONSES = {1: "rises", -1: "falls", 0: "no effect", None: "not settled"}

@@ -9,20 +9,21 @@ from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
+from pricecycle.display.report import Block, Displayed
 from pricecycle.exposition import exposition
-from pricecycle.options import one_of
-from pricecycle.report import Block, Displayed
-from pricecycle.symbolic import curvature, limits
-from pricecycle.symbolic.calculus import put
-from pricecycle.symbolic.closed_forms import closed_forms
-from pricecycle.symbolic.coordinates import KINDS, X
-from pricecycle.symbolic.derived import Derived
+from pricecycle.inputs.options import one_of
+from pricecycle.symbolic import limits
+from pricecycle.symbolic.deriving import curvature
+from pricecycle.symbolic.deriving.closed_forms import closed_forms
+from pricecycle.symbolic.deriving.coordinates import KINDS, X
+from pricecycle.symbolic.deriving.derived import Derived
+from pricecycle.symbolic.deriving.glossary import Glossary
+from pricecycle.symbolic.deriving.names import member
+from pricecycle.symbolic.deriving.setting import Setting
+from pricecycle.symbolic.deriving.statics import Effect, effects
 from pricecycle.symbolic.errors import ModelError
-from pricecycle.symbolic.glossary import Glossary
-from pricecycle.symbolic.names import member
+from pricecycle.symbolic.formulas.calculus import put
 from pricecycle.symbolic.notation import LEVEL
-from pricecycle.symbolic.setting import Setting
-from pricecycle.symbolic.statics import Effect, effects
 
 if TYPE_CHECKING:
     from pricecycle.model import Model

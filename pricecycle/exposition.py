@@ -6,17 +6,18 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from pricecycle.consequences import consequences
-from pricecycle.report import Block, Equation, Heading, Paragraph
-from pricecycle.symbolic import economics, problems
-from pricecycle.symbolic.calculus import equation, put
-from pricecycle.symbolic.closed_forms import closed_forms
-from pricecycle.symbolic.coordinates import X
-from pricecycle.symbolic.derived import Derived
-from pricecycle.symbolic.fitting import LINE, width
-from pricecycle.symbolic.functions import KINKED
-from pricecycle.symbolic.names import member
+from pricecycle.display.report import Block, Equation, Heading, Paragraph
+from pricecycle.symbolic import economics
+from pricecycle.symbolic.deriving import problems
+from pricecycle.symbolic.deriving.closed_forms import closed_forms
+from pricecycle.symbolic.deriving.coordinates import X
+from pricecycle.symbolic.deriving.derived import Derived
+from pricecycle.symbolic.deriving.names import member
+from pricecycle.symbolic.deriving.problems import Condition
+from pricecycle.symbolic.formulas.calculus import equation, put
+from pricecycle.symbolic.formulas.functions import KINKED
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
-from pricecycle.symbolic.problems import Condition
+from pricecycle.symbolic.typesetting.fitting import LINE, width
 
 _WRITTEN_OUT = 4  # Up to this many prices, each condition is shown. Beyond it, the one for n.
 _TASKS = {

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
-from pricecycle.report import Block, Displayed, Heading, Paragraph, Table
+from pricecycle.display.report import Block, Displayed, Heading, Paragraph, Table
 from pricecycle.solution import Solution
-from pricecycle.symbolic import curvature
-from pricecycle.symbolic.calculus import put
-from pricecycle.symbolic.coordinates import typed_coordinate
+from pricecycle.symbolic.deriving import curvature
+from pricecycle.symbolic.deriving.coordinates import typed_coordinate
 from pricecycle.symbolic.errors import ModelError
-from pricecycle.symbolic.exact import rational
 from pricecycle.symbolic.form import Form
+from pricecycle.symbolic.formulas.calculus import put
+from pricecycle.symbolic.formulas.exact import rational
 from pricecycle.symbolic.notation import LEVEL, PRICE
 
 if TYPE_CHECKING:

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pricecycle.fields import number
-from pricecycle.numeric.arcs import Imprecise
+from pricecycle.display.report import Block, Heading, Table
+from pricecycle.inputs.fields import number
+from pricecycle.inputs.options import require_base_model
 from pricecycle.numeric.arithmetic import FLOAT
-from pricecycle.numeric.fractional import Iterate, fractional_programming
-from pricecycle.numeric.precision import global_optimum, polished
+from pricecycle.numeric.careful.arcs import Imprecise
+from pricecycle.numeric.careful.fractional import Iterate, fractional_programming
+from pricecycle.numeric.careful.precision import global_optimum, polished
+from pricecycle.numeric.careful.search import Search
 from pricecycle.numeric.problem import Problem, compared
-from pricecycle.numeric.search import Search
-from pricecycle.options import require_base_model
-from pricecycle.report import Block, Heading, Table
 from pricecycle.solution import Solution
 from pricecycle.solving import presented
 from pricecycle.symbolic import limits

@@ -12,12 +12,12 @@ from pricecycle import solving
 from pricecycle.batch import Solutions, solve_many
 from pricecycle.checks import Checks, check
 from pricecycle.derivation import Derivation, derive
-from pricecycle.fields import read_fields, with_values
-from pricecycle.files import read_model_file
+from pricecycle.display.report import Excerpt
 from pricecycle.gain import PricingGain, pricing_gain
+from pricecycle.inputs.fields import read_fields, with_values
+from pricecycle.inputs.files import read_model_file
+from pricecycle.inputs.options import digit_count, one_of, posed
 from pricecycle.iterates import solve_fractional
-from pricecycle.options import digit_count, one_of, posed
-from pricecycle.report import Excerpt
 from pricecycle.rivals import LocalOptima, StationaryPoints, local_optima, stationary_points
 from pricecycle.sensitivity import Sensitivity, sensitivity
 from pricecycle.sequential import SequentialComparison, sequential

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import numpy as np
 
-from pricecycle.numeric import landscape
-from pricecycle.numeric.arcs import Imprecise
-from pricecycle.numeric.precision import global_optimum
+from pricecycle.display.report import Block, Displayed, Heading, Paragraph, Table
+from pricecycle.inputs.options import posed, require_base_model
+from pricecycle.numeric.careful import landscape
+from pricecycle.numeric.careful.arcs import Imprecise
+from pricecycle.numeric.careful.precision import global_optimum
 from pricecycle.numeric.problem import Outcome, Problem, compared
-from pricecycle.options import posed, require_base_model
-from pricecycle.report import Block, Displayed, Heading, Paragraph, Table
 from pricecycle.solution import Solution
 from pricecycle.solving import presented
 from pricecycle.symbolic import limits

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
+from pricecycle.display.report import Block, Displayed, Heading, Paragraph, Table
 from pricecycle.numeric.arithmetic import FLOAT, multiprecision
 from pricecycle.numeric.implicit import optimum_derivatives
-from pricecycle.report import Block, Displayed, Heading, Paragraph, Table
 from pricecycle.solution import Solution
 from pricecycle.symbolic import limits
 from pricecycle.symbolic.errors import ModelError, PricecycleError

@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
-from pricecycle.numerals import json_number, numeral
-from pricecycle.numeric.precision import global_optimum
+from pricecycle.display.numerals import json_number, numeral
+from pricecycle.display.report import Block, Displayed, Heading, Paragraph, Table
+from pricecycle.inputs.options import digit_count, posed, require_base_model
+from pricecycle.numeric.careful.precision import global_optimum
 from pricecycle.numeric.problem import Outcome, Problem, compared
-from pricecycle.options import digit_count, posed, require_base_model
-from pricecycle.report import Block, Displayed, Heading, Paragraph, Table
 from pricecycle.solution import Number, Solution
 from pricecycle.solving import for_users, presented
 from pricecycle.symbolic import economics
 from pricecycle.symbolic.errors import NoOptimumError
-from pricecycle.symbolic.exact import substitute
 from pricecycle.symbolic.form import Form
+from pricecycle.symbolic.formulas.exact import substitute
 from pricecycle.symbolic.notation import LEVEL, RATE
 
 if TYPE_CHECKING:

@@ -8,9 +8,9 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from pricecycle.numerals import json_number
-from pricecycle.progress import progress_bar
-from pricecycle.report import Block, Displayed, Heading, Paragraph, Table
+from pricecycle.display.numerals import json_number
+from pricecycle.display.progress import progress_bar
+from pricecycle.display.report import Block, Displayed, Heading, Paragraph, Table
 from pricecycle.solution import Solution
 from pricecycle.symbolic.errors import ModelError, quoted
 from pricecycle.symbolic.limits import whole_number

@@ -9,8 +9,8 @@ import mpmath
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pricecycle.numerals import column, distinguishing_digits, json_number, numeral
-from pricecycle.report import Block, Displayed, Heading, Paragraph, Table
+from pricecycle.display.numerals import column, distinguishing_digits, json_number, numeral
+from pricecycle.display.report import Block, Displayed, Heading, Paragraph, Table
 from pricecycle.symbolic.errors import ModelError, quoted
 
 if TYPE_CHECKING:

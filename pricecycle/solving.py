@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any
 import mpmath
 import numpy as np
 
+from pricecycle.inputs.options import policy_levels, posed, price_count
 from pricecycle.numeric.accounts import profit_parts
 from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array, multiprecision
-from pricecycle.numeric.direct import float_values, solve_directly
-from pricecycle.numeric.extended import extended_optimum, valued_policy
-from pricecycle.numeric.precision import global_optimum
+from pricecycle.numeric.careful.precision import global_optimum
+from pricecycle.numeric.careful.search import Search
+from pricecycle.numeric.extensions.extended import extended_optimum, valued_policy
 from pricecycle.numeric.problem import Outcome, Problem
-from pricecycle.numeric.search import Search
-from pricecycle.options import policy_levels, posed, price_count
+from pricecycle.numeric.quick.direct import float_values, solve_directly
 from pricecycle.solution import Solution
 from pricecycle.symbolic.errors import PricecycleError
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from pricecycle.blocks import Block, Heading, Paragraph, Part, Table
-from pricecycle.numerals import numeral
-from pricecycle.symbolic.calculus import equation
+from pricecycle.display.blocks import Block, Heading, Paragraph, Part, Table
+from pricecycle.display.numerals import numeral
 from pricecycle.symbolic.form import Form, Instance
+from pricecycle.symbolic.formulas.calculus import equation
 from pricecycle.symbolic.notation import PRICE, RATE
 
 

@@ -10,9 +10,9 @@ from sympy.logic.boolalg import Boolean
 
 from pricecycle.symbolic import economics
 from pricecycle.symbolic.errors import ModelError
-from pricecycle.symbolic.exact import substitute
+from pricecycle.symbolic.formulas.exact import substitute
+from pricecycle.symbolic.formulas.parser import about, require_real
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE, VARIABLES, parameter
-from pricecycle.symbolic.parser import about, require_real
 
 
 @dataclass(frozen=True)

@@ -199,7 +199,7 @@ def test_progress_in_a_notebook():
     from jupyter_client.manager import start_new_kernel
 
     code = """
-import pricecycle.progress as progress
+import pricecycle.display.progress as progress
 progress._PATIENCE = 0
 with progress.progress_bar("Solving", 6, None) as advance:
     advance(6)

@@ -12,8 +12,8 @@ import sympy as sp
 
 import pricecycle as pc
 from pricecycle.symbolic import limits
+from pricecycle.symbolic.formulas.parser import parse_formula
 from pricecycle.symbolic.notation import PRICE, RATE
-from pricecycle.symbolic.parser import parse_formula
 
 FIELDS = {"demand": "50 - p", "order_cost": "100 + 5S", "holding_cost": 1}
 

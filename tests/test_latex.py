@@ -9,7 +9,7 @@ import pytest
 import sympy as sp
 
 import pricecycle as pc
-from pricecycle.symbolic.printers import latex, text
+from pricecycle.symbolic.typesetting.printers import latex, text
 
 FIELDS = {"volatility": "sigma", "order_cost": "K + c*S", "holding_cost": "h"}
 ODD = pc.Model(

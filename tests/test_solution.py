@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import pricecycle as pc
-from pricecycle.numerals import column, numeral
+from pricecycle.display.numerals import column, numeral
 
 MODEL = pc.Model(demand="50 - p", volatility=10, order_cost="100 + 5S", holding_cost=1)
 

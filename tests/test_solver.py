@@ -10,9 +10,9 @@ from scipy.integrate import quad
 from scipy.optimize import minimize
 
 import pricecycle as pc
-from pricecycle.numeric.direct import solve_rows
-from pricecycle.numeric.precision import global_optimum
-from pricecycle.options import posed
+from pricecycle.inputs.options import posed
+from pricecycle.numeric.careful.precision import global_optimum
+from pricecycle.numeric.quick.direct import solve_rows
 
 TWO_GROUPS = "100/(1 + exp(p - 10)) + 30/(1 + exp((p - 30)/2))"
 

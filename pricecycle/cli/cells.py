@@ -5,7 +5,7 @@ import re
 from array import array
 
 from pricecycle.symbolic.errors import ModelError, quoted
-from pricecycle.symbolic.grammar import plain
+from pricecycle.symbolic.formulas.grammar import plain
 
 _CURRENCY = re.compile(r"[$€£¥₹]|\b(?:USD|EUR|GBP|CHF)\b")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")

@@ -7,11 +7,11 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from pricecycle.fields import number
-from pricecycle.files import read_model_file
+from pricecycle.inputs.fields import number
+from pricecycle.inputs.files import read_model_file
 from pricecycle.model import Model
 from pricecycle.symbolic.errors import ModelError, quoted
-from pricecycle.symbolic.grammar import plain
+from pricecycle.symbolic.formulas.grammar import plain
 
 MODEL, POLICY, OUTPUT = "Model", "Policy", "Output"
 

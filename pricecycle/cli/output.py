@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from pricecycle.symbolic.errors import ModelError
-from pricecycle.symbolic.lettering import printable
+from pricecycle.symbolic.typesetting.lettering import printable
 
 
 def say(message: object) -> None:

@@ -13,13 +13,13 @@ import numpy as np
 
 from pricecycle.batch import Solutions, beside
 from pricecycle.cli.cells import NumberColumn
-from pricecycle.columns import Columns, parameter_columns
-from pricecycle.decoding import FilePath, TextFile, read_text
+from pricecycle.inputs.columns import Columns, parameter_columns
+from pricecycle.inputs.decoding import FilePath, TextFile, read_text
 from pricecycle.symbolic.errors import ModelError, quoted
 from pricecycle.symbolic.form import Instance
-from pricecycle.symbolic.grammar import plain
-from pricecycle.symbolic.lettering import printable
-from pricecycle.symbolic.parser import about
+from pricecycle.symbolic.formulas.grammar import plain
+from pricecycle.symbolic.formulas.parser import about
+from pricecycle.symbolic.typesetting.lettering import printable
 
 CSV_FILE_BYTES = 2_000_000_000
 TITLE_ROWS = 50

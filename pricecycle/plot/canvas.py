@@ -6,8 +6,8 @@ import numpy as np
 import sympy as sp
 
 from pricecycle.symbolic.errors import ModelError, quoted
-from pricecycle.symbolic.lettering import printable
-from pricecycle.symbolic.printers import text
+from pricecycle.symbolic.typesetting.lettering import printable
+from pricecycle.symbolic.typesetting.printers import text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pricecycle.options import one_of
+from pricecycle.inputs.options import one_of
 from pricecycle.plot import canvas
 from pricecycle.plot.sampling import evaluated, samples, typed_range, valued
 from pricecycle.plot.tracing import Array

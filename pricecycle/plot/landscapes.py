@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy as sp
 
-from pricecycle.numeric.accounts import period_of
-from pricecycle.options import require_base_model
+from pricecycle.inputs.options import require_base_model
+from pricecycle.numeric.accounts import stable_period
 from pricecycle.plot import canvas
 from pricecycle.plot.sampling import evaluated, samples, valued
 from pricecycle.plot.tracing import Array
@@ -71,7 +71,7 @@ def _contours(
     by_rate = max(rates) > _WIDE * min(rates)  # Optima near the top price would be hidden.
     marked = rates if by_rate else prices
     t, x = _mesh(form, form.rate if by_rate else form.price, _around(marked, 3 if by_rate else 1.6))
-    period = period_of(form)
+    period = stable_period(form)
     single = (period.profit - form.order_cost) / period.duration
     single = form.in_variable(single.xreplace({QUANTITY: LEVEL, END_STOCK: sp.S.Zero}))
     (profit,) = evaluated((single,), (form.variable, LEVEL), t, levels[:, None])

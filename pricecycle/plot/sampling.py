@@ -8,9 +8,9 @@ import sympy as sp
 
 from pricecycle.numeric.compiler import compiled
 from pricecycle.plot.tracing import Array
-from pricecycle.symbolic.balls import precision
 from pricecycle.symbolic.form import Form
-from pricecycle.symbolic.ranges import variable_range
+from pricecycle.symbolic.rigorous.balls import precision
+from pricecycle.symbolic.rigorous.ranges import variable_range
 
 if TYPE_CHECKING:
     from pricecycle.model import Model

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pricecycle.options import one_of
+from pricecycle.inputs.options import one_of
 from pricecycle.plot import canvas
 from pricecycle.plot.tracing import Array, Trace, traced
 from pricecycle.symbolic.errors import ModelError, NoOptimumError, quoted

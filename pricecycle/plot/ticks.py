@@ -8,7 +8,7 @@ from matplotlib.axis import XAxis
 from matplotlib.font_manager import FontProperties
 from matplotlib.ticker import MaxNLocator
 
-from pricecycle.numerals import numeral
+from pricecycle.display.numerals import numeral
 
 _DIGIT = 0.62  # In ems.
 

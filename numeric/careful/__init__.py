@@ -1,0 +1,1 @@
+"""The global solver that copes with any shape of curve, in floats or in mpmath."""

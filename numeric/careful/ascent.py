@@ -1,0 +1,120 @@
+"""Climbs to a local optimum of the average profit, by best responses and Newton steps in S."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pricecycle.numeric.arithmetic import Arithmetic
+from pricecycle.numeric.careful.arcs import Choice, Imprecise
+from pricecycle.numeric.careful.envelope import Envelope, Fixed
+from pricecycle.numeric.careful.rules import Rule
+from pricecycle.symbolic.errors import NoOptimumError
+
+_STEPS = 200
+_EXTREME = 1e100
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """The best prices for the level `asked` and the profit `guess`, and the best S for those."""
+
+    asked: Any
+    guess: Any
+    rule: Rule
+    prices: Choice
+    order: Choice
+    profit: Any
+    error: Any
+
+    @property
+    def level(self) -> Any:
+        return self.order.x[0]
+
+    @property
+    def mean_time(self) -> Any:
+        return self.rule.mean(self.prices.time)
+
+    @property
+    def revenue(self) -> Any:
+        return self.rule.mean(self.prices.price) / self.mean_time
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """One decision problem: what prices and what order can be chosen, and how they average.
+
+    `rule(low, span)` averages over y from `low` to `low + span`. `floor` is a profit just above
+    the one that is approached as sales stop; ψ is infinite below that.
+    """
+
+    prices: Envelope | Fixed
+    orders: Envelope
+    holding: Any
+    rule: Callable[[Any, Any], Rule]
+    floor: Any
+
+    @property
+    def arithmetic(self) -> Arithmetic:
+        return self.orders.arithmetic
+
+    def respond(self, level: Any, guess: Any) -> Candidate:
+        guess = max(guess, self.floor)
+        span = self.holding * level
+        rule = self.rule(guess, span)
+        return self.completed(level, guess, rule, self.prices.best(span * rule.shares + guess))
+
+    def completed(self, level: Any, guess: Any, rule: Rule, prices: Choice) -> Candidate:
+        """`prices` with their best order."""
+        slope = self.holding * rule.mean(rule.shares * prices.time)
+        order = self.orders.best(np.array([slope], dtype=self.arithmetic.dtype))
+        time = rule.mean(prices.time)
+        earned = rule.mean(prices.margin) + order.value(slope)[0]
+        if not time and earned < 0:  # Selling at an endless rate, at a loss on each unit.
+            return Candidate(level, guess, rule, prices, order, -np.inf, time)
+        profit = self.arithmetic.divide(earned, time)
+        error = self.arithmetic.divide(4 * rule.mean(prices.error) + order.error[0], time)
+        if not self.arithmetic.finite(profit):
+            raise Imprecise
+        return Candidate(level, guess, rule, prices, order, profit, error)
+
+    def feedback(self, candidate: Candidate) -> tuple[Any, Any]:
+        """The derivatives of the best S in the level asked and in the profit guessed."""
+        rule, pull = candidate.rule, candidate.order.response[0] * self.holding
+        weighted = rule.shares * candidate.prices.response
+        return pull * self.holding * rule.mean(rule.shares * weighted), pull * rule.mean(weighted)
+
+    def climb(self, start: Candidate) -> Candidate:
+        """A local optimum at least as good as `start`, whose profit must be above the floor."""
+        best, last_change, unit = start, np.inf, self.arithmetic.unit
+        for _ in range(_STEPS):
+            size = abs(best.profit) + self.holding * best.level + abs(best.guess)
+            moved = self.holding * abs(best.level - best.asked) + abs(best.profit - best.guess)
+            change = max(moved / (size or 1), abs(best.level - best.asked) / (best.level or 1))
+            if change <= 8 * unit or last_change <= change < unit**0.5 + 8 * best.error / size:
+                break
+            last_change = change
+            trial = self.respond(self._next_level(best), best.profit)
+            if trial.profit < best.profit - best.error - trial.error:
+                trial = self.respond(best.level, best.profit)
+            _require_moderate(best, trial)
+            best = trial
+        return best
+
+    def _next_level(self, candidate: Candidate) -> Any:
+        in_level, in_guess = self.feedback(candidate)
+        level, asked = candidate.level, candidate.asked
+        pull = level - asked + in_guess * (candidate.profit - candidate.guess)
+        # Where responses feed on themselves there is no fixed point nearby, so stride on.
+        newton = asked + pull / (1 - in_level) if in_level < 1 else level + 8 * (level - asked)
+        return min(max(newton, level / 4), level * 4)
+
+
+def _require_moderate(before: Candidate, after: Candidate) -> None:
+    """Stop a climb that is still gaining fast at a profit and a demand rate beyond all use."""
+    if after.profit > max(_EXTREME, 1.1 * before.profit) and after.mean_time * _EXTREME < 1:
+        raise NoOptimumError(
+            "Profit grows without limit as the price falls and the demand rate grows. "
+            "Give a price_range or a rate_range."
+        )

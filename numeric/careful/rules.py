@@ -1,0 +1,85 @@
+"""How a cycle is averaged: over N equal segments, or by quadrature where N is infinite."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from pricecycle.numeric.arithmetic import Arithmetic, Array
+from pricecycle.numeric.careful.envelope import Envelope
+
+_SECTIONS = 16
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Stock levels as shares of S (the w_n), falling, and the share of sales at each."""
+
+    shares: Array
+    masses: Array
+
+    def mean(self, values: Array) -> Array:
+        return (values * self.masses).sum(axis=-1)
+
+
+def equal_segments(count: int, arithmetic: Arithmetic) -> Rule:
+    middles = np.arange(2 * count - 1, 0, -2).astype(arithmetic.dtype)
+    half = arithmetic.number(1) / (2 * count)
+    return Rule(middles * half, middles * 0 + 2 * half)
+
+
+def trapezoid(count: int, arithmetic: Arithmetic) -> Rule:
+    """Never less than the integral of a convex function, such as ψ."""
+    step = arithmetic.number(1) / count
+    shares = np.arange(count, -1, -1).astype(arithmetic.dtype) * step
+    masses = shares * 0 + step
+    masses[[0, -1]] = step / 2
+    return Rule(shares, masses)
+
+
+class Quadrature:
+    """Tanh-sinh rules for ψ, with a panel for each stretch on which it is smooth."""
+
+    def __init__(self, prices: Envelope, fineness: int) -> None:
+        self._prices, self._arithmetic = prices, prices.arithmetic
+        self._breaks: list[Any] = []
+        self._searched: tuple[Any, Any] | None = None
+        number, exp = self._arithmetic.number, self._arithmetic.functions["exp"]
+        reach = np.log(2 * np.log(10) * (self._arithmetic.digits + 3) / 3)
+        step = number(2.0**-fineness)
+        count = int(reach / step) + 1
+        growth = exp(np.arange(-count, count + 1).astype(self._arithmetic.dtype) * step)
+        odds = exp(1.5 * (growth - 1 / growth))
+        self._nodes = 1 / (1 + odds)
+        masses = (growth + 1 / growth) * odds * self._nodes**2
+        self._masses = masses / masses.sum()
+
+    def __call__(self, low: Any, span: Any) -> Rule:
+        """The rule for y from `low` to `low + span`."""
+        high = low + span
+        first, last = self._searched or (low, low)
+        for start, stop in ((low, first), (last, high)):
+            self._breaks += self._switches(start, stop) if start < stop else []
+        self._searched = min(first, low), max(last, high)
+        inner = sorted(((y - low) / span for y in self._breaks if low < y < high), reverse=True)
+        panels = list(pairwise([1, *inner, 0]))
+        return Rule(
+            np.concatenate([bottom + (top - bottom) * self._nodes for top, bottom in panels]),
+            np.concatenate([(top - bottom) * self._masses for top, bottom in panels]),
+        )
+
+    def _switches(self, low: Any, high: Any) -> list[Any]:
+        """Where the best price moves to another arc or point. It never moves back."""
+        resolution = 64 * self._arithmetic.unit * (abs(low) + abs(high))
+        steps = self._arithmetic.array(range(_SECTIONS + 1)) / _SECTIONS
+        pending, found = [(low, high)], []
+        while pending:
+            start, stop = pending.pop()
+            if stop - start <= resolution:
+                found.append((start + stop) / 2)
+                continue
+            y = start + (stop - start) * steps
+            source = self._prices.best(y).source
+            pending += [(y[i], y[i + 1]) for i in np.flatnonzero(source[1:] != source[:-1])]
+        return found

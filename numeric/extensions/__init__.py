@@ -1,0 +1,1 @@
+"""The search with discounting, backorders or free segments."""

@@ -1,0 +1,121 @@
+"""A chain's profit as a function of its stock levels, with the prices at their best."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from pricecycle.numeric.arithmetic import Array
+from pricecycle.numeric.compiler import compiled
+from pricecycle.numeric.extensions.chain import Chain, Pricing
+from pricecycle.numeric.problem import Problem
+from pricecycle.symbolic.notation import LEVEL
+from pricecycle.symbolic.shapes.cells import Cell
+
+_SHORTEST_SEGMENT = 1e-4
+FARTHEST = 60.0  # The bound on log(Q / size), where the order cost sets none.
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The variables are log(Q / `size`), s / Q, and the relative lengths of free segments.
+
+    Q = S − s stays on one smooth `branch` of the order cost. A variable that is not open has equal
+    bounds. `guide` is the same layout in floats, which picks the offers.
+    """
+
+    problem: Problem
+    chain: Chain
+    branch: Cell
+    size: float
+    guide: "Layout | None" = None
+    anchor: int = 0  # The free segment whose length is 1, since only ratios matter.
+
+    @cached_property
+    def bounds(self) -> tuple[Array, Array]:
+        problem, arithmetic = self.problem, self.chain.arithmetic
+        number, log = arithmetic.number, arithmetic.functions["log"]
+        nudge = number(min(2.0**-48, arithmetic.unit * 1e10))
+        least, most = (
+            number(knot.point.ball) * (1 + knot.side * nudge)
+            for knot in (self.branch.low, self.branch.high)
+        )
+        backorders = problem.form.backorder_cost is not None
+        if problem.level is not None:
+            least = max(least, number(problem.level))
+            most = most if backorders else least
+        low = [max(log(least / self.size), -FARTHEST), 0]
+        high = [min(log(most / self.size), FARTHEST), 0]
+        if backorders and problem.level is None:
+            low[1] = -math.inf
+        if problem.free_segments:
+            low += [0 if problem.prices else _SHORTEST_SEGMENT] * int(problem.n_prices)
+            high += [math.inf] * int(problem.n_prices)
+            low[2 + self.anchor] = high[2 + self.anchor] = 1
+        return arithmetic.array(low), arithmetic.array(high)
+
+    def with_prices(self, count: int) -> "Layout":
+        """The layout with `count` equal segments."""
+        return replace(self, problem=replace(self.problem, n_prices=count, free_segments=False))
+
+    def levels(self, points: Array) -> tuple[Array, Array, Array]:
+        """Q, and each period's quantity and end, for points along the first axis."""
+        arithmetic, problem = self.chain.arithmetic, self.problem
+        order = self.size * arithmetic.functions["exp"](points[:, :1])
+        bottom = order * points[:, 1:2]
+        if problem.level is not None:
+            level = arithmetic.number(problem.level)
+            order = order * 0 + level if problem.form.backorder_cost is None else order
+            bottom = np.minimum(level - order, 0)
+        lengths = (
+            points[:, 2:] if problem.free_segments else order * 0 + np.ones(int(problem.n_prices))
+        )
+        quantities = order * lengths / lengths.sum(axis=1, keepdims=True)
+        return order[:, 0], quantities, bottom + _sums_after(quantities)
+
+    def on_grid(self, points: Array) -> Pricing:
+        order, quantities, ends = self.levels(points)
+        cost = self._cost(order)[0]
+        if self.problem.prices:
+            given = np.broadcast_to(np.arange(ends.shape[1]), ends.shape)
+            return self.chain.at_offers(given, quantities, ends, cost)
+        return self.chain.on_grid(quantities, ends, cost)
+
+    def priced(self, points: Array) -> Pricing:
+        """The best prices, from the offers that are best at the first point."""
+        order, quantities, ends = self.levels(points)
+        offer = (self.guide or self).on_grid(points[:1].astype(float)).offer
+        offer = np.broadcast_to(offer, ends.shape)
+        return self.chain.refined(offer, quantities, ends, self._cost(order)[0])
+
+    def __call__(self, points: Array) -> tuple[Array, Array]:
+        """W and its gradient."""
+        order, quantities, ends = self.levels(points)
+        pricing = self.priced(points)
+        in_quantity, in_end = self.chain.gradient(pricing, quantities, ends)
+        # A longer period raises the ends of all those before it.
+        in_quantity = in_quantity + np.cumsum(in_end, axis=1) - in_end
+        in_bottom, stretch = in_end.sum(axis=1), (in_quantity * quantities).sum(axis=1)
+        shift = points[:, 1] if self.problem.level is None else -1
+        in_order = stretch + order * (shift * in_bottom - self._cost(order)[1] / pricing.length)
+        columns = [in_order[:, None], (order * in_bottom)[:, None]]
+        if self.problem.free_segments:
+            total = points[:, 2:].sum(axis=1, keepdims=True)
+            columns.append((order[:, None] * in_quantity - stretch[:, None]) / total)
+        low, high = self.bounds
+        return pricing.profit, np.where(low < high, np.hstack(columns), 0)
+
+    @cached_property
+    def _cost(self) -> Any:
+        """Q → (c(Q), c′(Q))."""
+        cost = sp.expand_mul(-self.branch.tradeoff.margin * LEVEL, deep=False)
+        return compiled((cost, cost.diff(LEVEL)), (LEVEL,), (), self.chain.arithmetic)()
+
+
+def _sums_after(values: Array) -> Array:
+    sums = values * 0
+    sums[:, :-1] = np.cumsum(values[:, :0:-1], axis=1)[:, ::-1]
+    return sums

@@ -1,0 +1,1 @@
+"""The vectorised global solver, for stretches of prices that are proved concave."""

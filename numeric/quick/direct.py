@@ -1,0 +1,152 @@
+"""The quick way to a proved optimum of the base model, for one problem or a table of them."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from pricecycle.numeric.arithmetic import FLOAT, Array
+from pricecycle.numeric.problem import Outcome
+from pricecycle.numeric.quick.meshes import MESHES, Mesh
+from pricecycle.numeric.quick.plans import Plan, plans
+from pricecycle.numeric.quick.stopping import LEVELS, Stopping
+from pricecycle.numeric.quick.stretch import PERIODS_AT_ONCE
+from pricecycle.numeric.quick.sweep import Sweep, Swept
+from pricecycle.symbolic.form import Instance
+from pricecycle.symbolic.notation import PRICE
+
+_CELLS_AT_ONCE = 24_000  # Periods × mesh × rows, so that the working arrays stay in cache.
+_MOST_RETRIED = 2_000_000
+_MOST_SIGN_PATTERNS = 32
+_SIZE = 1e100
+
+# Once it has freed a large block, glibc stops handing the working arrays back to the kernel,
+# which otherwise costs a third of a batch's time in page faults. The block is never touched.
+np.empty(2**21)
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Proved optima where `solved`, and NaN elsewhere. `prices` has a row for each problem.
+
+    Where `hopeless`, it is proved that the loss is least as sales stop.
+    """
+
+    solved: Array
+    hopeless: Array
+    profit: Array
+    upper_bound: Array
+    order_up_to: Array
+    prices: Array
+
+
+def float_values(instance: Instance) -> list[Array]:
+    """The values in the order of `Form.parameters`, with NaN for any that is open."""
+    values = (instance.values.get(symbol.name) for symbol in instance.form.parameters)
+    return [
+        np.float64(np.nan if v is None else v.p / v.q if v.is_Rational else float(v))
+        for v in values
+    ]
+
+
+def solve_directly(instance: Instance, values: list[Array], count: int) -> Outcome | None:
+    """The proved optimum, if the quick way finds it. Use it inside `np.errstate`."""
+    form, sizes = instance.form, [abs(value) for value in values]
+    exact = [instance.values[symbol.name] for symbol in form.parameters]
+    signs = tuple(1 if value > 0 else -1 if value else 0 for value in values)
+    for plan in plans(form, signs, exact):
+        sweep = Sweep(plan, sizes, count, many=False)
+        for mesh in _meshes(count) if sweep.usable else ():
+            if sweep.climb(mesh) and (swept := sweep.certify(mesh)).proved:
+                return _outcome(swept, count, in_price=form.variable == PRICE)
+    return None
+
+
+def _meshes(count: int) -> list[Mesh]:
+    """The first, and the others while a failure would cost less than the careful solver does."""
+    return [MESHES[0], *(m for m in MESHES[1:] if count * len(m.levels) * m.steps < _MOST_RETRIED)]
+
+
+def _outcome(swept: Swept, count: int, *, in_price: bool) -> Outcome:
+    x, curve, quantity = np.atleast_1d(swept.x), np.atleast_1d(swept.curve), swept.level / count
+    prices, rates = (x, curve) if in_price else (curve, x)
+    ends = np.arange(count - 1.0, -1, -1) * quantity
+    return Outcome(
+        FLOAT,
+        swept.profit,
+        swept.upper_bound,
+        None,
+        swept.level,
+        0.0,
+        prices,
+        rates,
+        quantity,
+        ends,
+    )
+
+
+def solve_rows(instance: Instance, columns: Mapping[str, Array], n_prices: int) -> Rows:
+    """Solve the rows that the quick way can. `columns` override the instance's values."""
+    form, length = instance.form, len(next(iter(columns.values())))
+    profit, bound, level = np.full((3, length), np.nan)
+    solved, hopeless = np.zeros((2, length), dtype=bool)
+    rows = Rows(solved, hopeless, profit, bound, level, np.full((length, n_prices), np.nan))
+    names = [symbol.name for symbol in form.parameters]
+    values = [columns.get(n, value) for n, value in zip(names, float_values(instance), strict=True)]
+    exact = [None if name in columns else instance.values.get(name) for name in names]
+    with np.errstate(all="ignore"):
+        for signs, pending in _by_signs(values, length):
+            for plan in plans(form, signs, exact):
+                pending = _sweep_rows(plan, values, pending, rows, in_price=form.variable == PRICE)
+                if not len(pending):
+                    break
+    return rows
+
+
+def _by_signs(values: list[Array], length: int) -> Iterator[tuple[tuple[int, ...], Array]]:
+    """The rows with moderate values, in groups whose parameters have the same signs."""
+    pending = np.ones(length, dtype=bool)
+    for value in values:
+        pending &= (np.abs(value) < _SIZE) & ((np.abs(value) > 1 / _SIZE) | (value == 0))
+    for _ in range(_MOST_SIGN_PATTERNS):
+        if not pending.any():
+            return
+        first, alike = pending.argmax(), pending.copy()
+        signs = tuple(int(np.sign(value[first] if np.ndim(value) else value)) for value in values)
+        for value, sign in zip(values, signs, strict=True):
+            alike &= np.sign(value) == sign
+        pending &= ~alike
+        yield signs, np.flatnonzero(alike)
+
+
+def _sweep_rows(
+    plan: Plan, values: list[Array], pending: Array, rows: Rows, *, in_price: bool
+) -> Array:
+    """Fill in what this plan settles, and return the rows that are left."""
+    count = rows.prices.shape[1]
+
+    def blocks(levels: Array) -> Iterator[tuple[Array, list[Array]]]:
+        at_once = max(1, _CELLS_AT_ONCE // (max(count, 2) * len(levels)))
+        for first in range(0, len(pending), at_once):
+            block = pending[first : first + at_once]
+            yield block, [abs(v[block] if np.ndim(v) else np.full(len(block), v)) for v in values]
+
+    for mesh in _meshes(count):
+        for block, sizes in blocks(mesh.levels):
+            sweep = Sweep(plan, sizes, count, many=True)
+            if not sweep.climb(mesh):
+                continue
+            swept = sweep.certify(mesh)
+            done, prices = block[swept.proved], swept.x if in_price else swept.curve
+            rows.solved[done] = True
+            rows.profit[done] = swept.profit[swept.proved]
+            rows.upper_bound[done] = swept.upper_bound[swept.proved]
+            rows.order_up_to[done] = swept.level[swept.proved]
+            rows.prices[done] = prices.reshape(count, -1).T[swept.proved]
+        pending = pending[~rows.solved[pending]]
+        if mesh is MESHES[0] and count <= PERIODS_AT_ONCE:
+            for block, sizes in blocks(LEVELS):
+                stopping = Stopping(plan, sizes, count, many=True)
+                rows.hopeless[block] = stopping.is_best(in_price=in_price)
+            pending = pending[~rows.hopeless[pending]]
+    return pending

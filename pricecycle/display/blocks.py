@@ -1,0 +1,122 @@
+"""What a result is made of when it is shown, whatever the medium."""
+
+import math
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
+from numbers import Integral
+from typing import Any
+
+import sympy as sp
+
+from pricecycle.symbolic.typesetting.fitting import LINE, Abbreviations
+
+#: Text, which is always escaped; a number; or a SymPy object, which is shown as mathematics.
+Part = Any
+
+SCREEN_ROWS = 24
+_NUMBER = re.compile(r"[-−+]?(\d[\d,]*\.?\d*(e[-+]?\d+)?|∞)%?|…|")
+
+
+@dataclass(frozen=True)
+class Heading:
+    """The first heading of a report is its title, and the others head its sections."""
+
+    text: str
+
+
+@dataclass(frozen=True, init=False)
+class Paragraph:
+    """Parts that follow one another with no space added."""
+
+    parts: tuple[Part, ...]
+
+    def __init__(self, *parts: Part) -> None:
+        object.__setattr__(self, "parts", parts)
+
+
+@dataclass(frozen=True)
+class Equation:
+    """Mathematics on a line of its own. With a `label`, LaTeX numbers it, as eq:label."""
+
+    expr: sp.Basic
+    label: str | None = None
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of cells, under a header unless that is empty."""
+
+    header: Sequence[Part]
+    rows: Sequence[Sequence[Part]]
+
+    def abridged(self) -> "Table":
+        """For a screen: without the middle, if it is long."""
+        if len(self.rows) <= SCREEN_ROWS:
+            return self
+        kept = SCREEN_ROWS // 2 - 2
+        gap = ["…"] * len(self.rows[0])
+        return Table(self.header, [*self.rows[:kept], gap, *self.rows[-kept:]])
+
+    def numeric_columns(self) -> list[bool]:
+        """Which columns hold numbers alone, and so align on the right."""
+        return [
+            all(not is_mathematics(c) and _NUMBER.fullmatch(as_text(c)) for c in column)
+            for column in zip(*self.rows or [self.header], strict=True)
+        ]
+
+
+Block = Heading | Paragraph | Equation | Table
+
+
+def is_mathematics(part: Part) -> bool:
+    return isinstance(part, sp.Basic)
+
+
+def as_text(part: Part) -> str:
+    """Text as it is, a float to 7 digits, and an mpmath number to all of its own."""
+    if isinstance(part, Integral) and not isinstance(part, bool):
+        return f"{part:,}"
+    if not isinstance(part, float):
+        return "" if part is None else str(part)
+    if math.isinf(part):
+        return "∞" if part > 0 else "-∞"
+    return f"{part:,.0f}" if 1e6 <= abs(part) < 1e12 else f"{part + 0.0:,.7g}"
+
+
+def fitted(blocks: Iterable[Block], *, screen: bool) -> Iterator[Block]:
+    """The blocks with long mathematics named and, for a screen, long tables abridged."""
+    blocks = [b.abridged() if screen and isinstance(b, Table) else b for b in blocks]
+    formulas = [part for block in blocks for part in _parts(block) if is_mathematics(part)]
+    names = Abbreviations(s.name for formula in formulas for s in formula.atoms(sp.Symbol))
+
+    def short(parts: Iterable[Part], room: float) -> list[Part]:
+        return [names.shortened(part, room) if is_mathematics(part) else part for part in parts]
+
+    for block, following in zip_longest(blocks, blocks[1:]):
+        match block:
+            case Paragraph(parts):
+                yield Paragraph(*short(parts, 0.7 * LINE))
+            case Equation(expr, label):
+                yield Equation(names.shortened(expr), label)
+            case Table(header, rows) if rows:
+                columns = sum(any(map(is_mathematics, c)) for c in zip(*rows, strict=True))
+                room = max(6, (LINE - 5 * (len(rows[0]) - columns)) / max(columns, 1))
+                yield Table(header, [short(row, room) for row in rows])
+            case Heading():
+                yield block
+        if not isinstance(following, Equation) and (definitions := list(names.definitions())):
+            yield Paragraph("where" if isinstance(block, Equation) else "Here")
+            yield from map(Equation, definitions)
+
+
+def _parts(block: Block) -> Iterable[Part]:
+    match block:
+        case Paragraph(parts):
+            return parts
+        case Equation(expr):
+            return [expr]
+        case Table(header, rows):
+            return [*header, *(cell for row in rows for cell in row)]
+    return []

@@ -1,0 +1,191 @@
+"""Checks the arguments of `Model` and turns them into formulas and exact values."""
+
+import math
+from collections.abc import Collection, Iterable, Mapping
+from decimal import Decimal
+from itertools import product
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from pricecycle.symbolic.errors import ModelError, closest, quoted, suggestion
+from pricecycle.symbolic.form import Form, Instance, Range, run_together
+from pricecycle.symbolic.formulas.exact import rational, substitute
+from pricecycle.symbolic.formulas.grammar import plain
+from pricecycle.symbolic.formulas.parser import about, parse_condition, parse_formula
+from pricecycle.symbolic.notation import LEVEL, PRICE, RATE, VARIABLES
+
+#: The arguments of `Model`, which are also the keys of a model file.
+FIELDS = (
+    *("name", "demand", "inverse_demand", "volatility", "order_cost", "holding_cost"),
+    *("backorder_cost", "discount_rate", "price_range", "rate_range", "assume", "parameters"),
+)
+
+
+def read_fields(fields: Mapping[str, Any]) -> Instance:
+    """The model that `fields` describe. Those that were left out are missing from it."""
+    for key in fields:
+        if key not in FIELDS:
+            raise ModelError(f"{quoted(key)} is not a field of a model.{suggestion(key, FIELDS)}")
+    if ("demand" in fields) == ("inverse_demand" in fields):
+        raise ModelError("Give either demand (in p) or inverse_demand (in lambda).")
+    for key in ("order_cost", "holding_cost"):
+        if key not in fields:
+            raise ModelError(f"{key} is missing.")
+    if "backorder_cost" in fields and "discount_rate" in fields:
+        raise ModelError(
+            "backorder_cost and discount_rate cannot be combined: "
+            "backorders are modelled for the long-run average profit only."
+        )
+    if not isinstance(fields.get("name", ""), str):
+        raise ModelError(f"name must be text, not {quoted(fields['name'])}.")
+    given = fields.get("parameters", {})
+    if not isinstance(given, Mapping) or not all(isinstance(k, str | sp.Symbol) for k in given):
+        raise ModelError("parameters must map names to numbers, such as {'a': 50}.")
+    given = {plain(str(name)).strip(): value for name, value in given.items()}
+
+    def formula(field: str, variable: sp.Symbol | None = None) -> sp.Expr | None:
+        with about(field):
+            return parse_formula(fields[field], variable, given) if field in fields else None
+
+    variable = PRICE if "demand" in fields else RATE
+    form = Form(
+        variable=variable,
+        curve=formula("demand" if variable == PRICE else "inverse_demand", variable),
+        volatility=formula("volatility", RATE) or sp.S.Zero,
+        order_cost=formula("order_cost", LEVEL),
+        holding_cost=formula("holding_cost"),
+        range=_range(fields, variable, given),
+        backorder_cost=formula("backorder_cost"),
+        discount_rate=formula("discount_rate"),
+        assume=_assumptions(fields.get("assume", ()), given),
+    )
+    _require_variables(form, given)
+    instance = with_values(Instance(form, {}), given)
+    _ = instance.valued  # Values that break a formula are refused now, not at the first use.
+    return instance
+
+
+def with_values(instance: Instance, changes: Mapping[str, object]) -> Instance:
+    """`instance` with new values for some parameters."""
+    require_parameters(instance, changes)
+    values = {name: number(f"parameter {name}", value) for name, value in changes.items()}
+    changed = Instance(instance.form, {**instance.values, **values})
+    _require_consistent(changed)
+    return changed
+
+
+def require_parameters(instance: Instance, names: Collection[str]) -> None:
+    """Refuse a name that no formula uses, since its value would silently do nothing."""
+    known = [symbol.name for symbol in instance.form.parameters]
+    for name in names:
+        if name in known:
+            continue
+        unset = [k for k in known if k not in names and k not in instance.values]
+        hints = [run_together(k, dict.fromkeys([*names, *known])) for k in unset if name in k]
+        hint = "".join(hints) or suggestion(name, unset if closest(name, unset) else known)
+        if name in VARIABLES:
+            hint = " It is a variable of the model."
+        listed = f"The parameters are {', '.join(known)}." if known else "The model has none."
+        raise ModelError(f"parameters: no formula uses {quoted(name)}.{hint} {listed}")
+
+
+def number(field: str, value: object) -> sp.Expr:
+    """An exact number, from a number or from text such as "4/5"."""
+    try:
+        if not isinstance(value, str | sp.Basic):
+            return rational(value[()] if isinstance(value, np.ndarray) else value)
+        result = parse_formula(value)
+        if not result.is_number:
+            raise ModelError(f"{quoted(value)} is not a number.")
+    except ModelError as error:
+        raise ModelError(f"{field}: {error}") from None
+    return result
+
+
+def _range(fields: Mapping[str, Any], variable: sp.Symbol, given: Collection[str]) -> Range:
+    keys = [key for key in ("price_range", "rate_range") if key in fields]
+    if not keys:
+        return Range(variable)
+    if len(keys) > 1:
+        raise ModelError("Give price_range or rate_range, not both.")
+    ends = fields[keys[0]]
+    if isinstance(ends, str | Mapping | set) or not isinstance(ends, Collection) or len(ends) != 2:
+        raise ModelError(f"{keys[0]} must be a pair (low, high), not {quoted(ends)}.")
+    low, high = ends
+    words = ("inf", "+inf", "infinity", "oo", "∞")
+    endless = (
+        high.strip().lower() in words
+        if isinstance(high, str)
+        else high is None or _is_infinite(high)
+    )
+    with about(keys[0]):
+        return Range(
+            PRICE if keys[0] == "price_range" else RATE,
+            sp.S.Zero if low is None else parse_formula(low, None, given),
+            sp.oo if endless else parse_formula(high, None, given),
+        )
+
+
+def _is_infinite(value: object) -> bool:
+    return isinstance(value, Real | Decimal | sp.Basic) and value == math.inf
+
+
+def _require_variables(form: Form, given: Collection[str]) -> None:
+    """Refuse a formula that lacks its variable and has a name that looks like it, as in a - bp."""
+    formulas = dict(form.formulas())
+    fields = ((form.curve_field, form.variable), ("volatility", RATE), ("order_cost", LEVEL))
+    for field, variable in fields:
+        spellings = [name for name, symbol in VARIABLES.items() if symbol == variable]
+        unset = sorted(s.name for s in formulas[field].free_symbols if s.name not in given)
+        for name, spelling in product(() if formulas[field].has(variable) else unset, spellings):
+            factor = name.removesuffix(spelling)
+            if name.lower() == spelling.lower():
+                meant = spelling
+            elif factor != name and (len(factor) == 1 or factor in given):
+                meant = f"{factor}*{spelling}"
+            else:
+                continue
+            raise ModelError(
+                f"{field}: the formula does not depend on {variable}, and {name} has no value. "
+                f"Did you mean {meant}?"
+            )
+
+
+def _assumptions(assume: object, given: Collection[str]) -> tuple[sp.Basic, ...]:
+    several = isinstance(assume, Iterable) and not isinstance(assume, str)
+    with about("assume"):
+        return tuple(parse_condition(c, given) for c in (assume if several else [assume]))  # type: ignore[attr-defined]
+
+
+def _require_consistent(instance: Instance) -> None:
+    """Refuse costs, ranges and assumptions that the values already rule out."""
+    form = instance.form
+    values = {s: instance.values[s.name] for s in form.parameters if s.name in instance.values}
+
+    def valued(field: str, formula: sp.Basic) -> sp.Basic:
+        if formula.is_Atom:
+            return values.get(formula, formula)
+        with about(field):
+            return substitute(formula, values)
+
+    for field in ("holding_cost", "backorder_cost", "discount_rate"):
+        if (formula := getattr(form, field)) is not None:
+            cost = valued(field, formula)
+            if cost.p <= 0 if cost.is_Rational else cost.is_positive is False:
+                raise ModelError(f"{field} must be positive, and it is {_shown(cost)}.")
+    low, high = (valued(form.range.field, end) for end in (form.range.low, form.range.high))
+    if low.is_negative or (high is not sp.oo and (high - low).is_positive is False):
+        raise ModelError(
+            f"{form.range.field} must have 0 <= low < high, "
+            f"and it is ({_shown(low)}, {_shown(high)})."
+        )
+    for condition in form.assume:
+        if valued("assume", condition) is sp.false:
+            raise ModelError(f"assume: {condition} does not hold for the parameters' values.")
+
+
+def _shown(value: sp.Expr) -> str:
+    return f"{float(value):g}" if value.is_number and value.is_extended_real else str(value)

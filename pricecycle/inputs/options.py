@@ -1,0 +1,106 @@
+"""Checks the arguments of `Model.solve`, and refuses those that do not go together."""
+
+import math
+from collections.abc import Iterable, Mapping
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from pricecycle.inputs.fields import number
+from pricecycle.numeric.problem import Problem
+from pricecycle.symbolic import limits
+from pricecycle.symbolic.errors import ModelError, quoted
+from pricecycle.symbolic.form import Instance
+
+
+def price_count(n_prices: Any) -> int | float:
+    """N, which may be `math.inf`."""
+    if isinstance(n_prices, float | sp.Basic) and n_prices == math.inf:
+        return math.inf
+    return limits.whole_number("n_prices", n_prices, 1, limits.PRICES)
+
+
+def digit_count(digits: Any) -> int | None:
+    return None if digits is None else limits.whole_number("digits", digits, 1, limits.DIGITS)
+
+
+def require_base_model(instance: Instance, what: str) -> None:
+    if extension := instance.form.extension:
+        raise ModelError(f"{extension}: {what} is defined for the base model alone.")
+
+
+def one_of(field: str, value: object, allowed: tuple[str, ...]) -> str:
+    if not isinstance(value, str) or value not in allowed:
+        raise ModelError(f"{field} must be {' or '.join(map(repr, allowed))}, not {quoted(value)}.")
+    return value
+
+
+def numbers(field: str, values: Any) -> tuple[sp.Expr, ...]:
+    """A list of exact numbers."""
+    if isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable):
+        raise ModelError(f"{field} must be a list of numbers, not {quoted(values)}.")
+    listed = list(islice(values, limits.LISTED_PRICES + 1))
+    if not 0 < len(listed) <= limits.LISTED_PRICES:
+        raise ModelError(f"{field} must hold from 1 to {limits.LISTED_PRICES:,} numbers.")
+    return tuple(number(field, value) for value in listed)
+
+
+def posed(
+    instance: Instance,
+    n_prices: Any = 1,
+    order_up_to: Any = None,
+    prices: Any = None,
+    price_menu: Any = None,
+    free: bool = False,
+    digits: int | None = None,
+) -> Problem:
+    """The problem that these arguments of `solve` describe."""
+    count = price_count(n_prices)
+    instance.require_values()
+    form = instance.valued
+    if prices is not None and price_menu is not None:
+        raise ModelError("Give prices or price_menu, not both: given prices leave none to choose.")
+    if prices is not None:
+        prices = numbers("prices", prices)
+        if count not in (1, len(prices)):
+            raise ModelError(f"n_prices is {count}, but {len(prices)} prices are given.")
+        count = len(prices)
+    menu = None if price_menu is None else numbers("price_menu", price_menu)
+    level = None if order_up_to is None else number("order_up_to", order_up_to)
+    if level is not None and form.backorder_cost is None and not level.is_positive:
+        raise ModelError(f"order_up_to must be positive, not {quoted(order_up_to)}.")
+    if count == math.inf and (free or form.extension):
+        other = "segments='free'" if free else form.extension
+        raise ModelError(f"n_prices=inf cannot be combined with {other}.")
+    caps = (
+        (free, limits.FREE_PRICES, "segments='free'"),
+        (form.extension, limits.EXTENDED_PRICES, form.extension),
+        (digits, limits.PRECISE_PRICES, "digits"),
+        (digits and (free or form.extension), limits.PRECISE_EXTENDED_PRICES, "digits here"),
+    )
+    for applies, most, cause in caps:
+        if applies and most < count < math.inf:
+            raise ModelError(f"n_prices may be at most {most:,} with {cause}.")
+    return Problem(form, count, level, prices, menu, free and count > 1)
+
+
+def policy_levels(problem: Problem, reorder_point: Any, start_levels: Any) -> np.ndarray:
+    """The stock levels of a given policy, from S down to s."""
+    if problem.prices is None or problem.level is None:
+        raise ModelError("prices and order_up_to are both needed to value a policy.")
+    top, bottom = float(problem.level), float(number("reorder_point", reorder_point))
+    if bottom and problem.form.backorder_cost is None:
+        raise ModelError("reorder_point must be 0, since the model has no backorder_cost.")
+    if bottom > 0 or bottom >= top:
+        raise ModelError("reorder_point must be at most 0, and below order_up_to.")
+    if start_levels is None:
+        return np.linspace(top, bottom, len(problem.prices) + 1)
+    levels = np.array([*map(float, numbers("start_levels", start_levels)), bottom])
+    if len(levels) != len(problem.prices) + 1 or levels[0] != top or np.any(np.diff(levels) > 0):
+        raise ModelError(
+            "start_levels must hold one level for each price, "
+            "falling from order_up_to and staying above reorder_point."
+        )
+    return levels

@@ -1,0 +1,1 @@
+"""Objectives, conditions, curvatures and comparative statics, in the paper's notation."""

@@ -1,0 +1,1 @@
+"""Exact formulas: parsing what a user typed, a normal form, and derivatives."""

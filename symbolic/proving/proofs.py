@@ -1,0 +1,89 @@
+"""The sign of a formula for all values of its symbols: the prover's entry point."""
+
+import random
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+from sympy.logic.boolalg import Boolean
+
+from pricecycle.symbolic.errors import ModelError
+from pricecycle.symbolic.form import Form
+from pricecycle.symbolic.formulas.calculus import derivative
+from pricecycle.symbolic.formulas.exact import substitute
+from pricecycle.symbolic.proving.axis import Span
+from pricecycle.symbolic.proving.cases import explore
+from pricecycle.symbolic.proving.signs import Prover, Signed
+from pricecycle.symbolic.proving.variation import SymbolicAxis
+from pricecycle.symbolic.rigorous.balls import ball, precision, sign_of
+
+_STEPS, _STEPS_EACH = 1500, 500
+_DRAWS = 120
+
+
+def prove_sign(
+    expr: sp.Expr,
+    form: Form | None = None,
+    *,
+    variable: sp.Symbol | None = None,
+    given: Sequence[Boolean] = (),
+) -> Signed | None:
+    """The one sign that `expr` has wherever it is analytic, or None if that is not proved.
+
+    All symbols must be positive ones. With a `form`, its variable stays within its range and its
+    `assume` holds. Otherwise `variable` names the symbol to differentiate in, should signs of
+    terms not suffice. `given` are further comparisons, between the other symbols.
+    """
+    x = form.variable if form else variable or sp.Dummy(positive=True)
+    if expr.has(AppliedUndef) or (form and form.curve.has(AppliedUndef)):
+        return None
+    given = (*given, *(form.assume if form else ()))
+    if _seen_with_both_signs(expr, form, given):
+        return None
+
+    def task(prover: Prover, values: Mapping[sp.Basic, sp.Basic]) -> tuple[bool | None, list[Span]]:
+        axis = SymbolicAxis(x, prover)
+        spans = [axis.between(sp.S.Zero, sp.oo)]
+        if form:
+            spans = [span for span, _ in axis.curve(form.substituted(values))]
+        chart: list[Span] = []
+        for span in spans:
+            for piece, branch in axis.branches(substitute(expr, values), span):
+                if branch is None:
+                    return None, []
+                chart += [] if branch is sp.nan else axis.chart(branch, piece)
+        signs = {span.sign for span in chart}
+        return (False if {1, -1} <= signs else None if None in signs else True), chart
+
+    leaves = list(explore(task, given, _STEPS, _STEPS_EACH, whole=False).leaves())
+    if not all(leaf.holds for leaf in leaves):
+        return None
+    spans = [span for leaf in leaves for span in leaf.result]
+    signs = {span.sign for span in spans}
+    if not signs or {1, -1} <= signs:
+        return None
+    whole = all(len(leaf.result) == 1 for leaf in leaves)
+    strict = whole and len(signs) == 1 and not any(span.touches for span in spans)
+    return Signed(sum(signs), strict, tuple(dict.fromkeys(s for span in spans for s in span.steps)))
+
+
+def _seen_with_both_signs(expr: sp.Expr, form: Form | None, given: Sequence[Boolean]) -> bool:
+    """Whether samples show that a proof is not worth seeking, which takes far longer."""
+    inside = []
+    if form:
+        bounded = form.in_variable(form.range.variable)
+        inside = [form.curve, -derivative(form.curve, form.variable), bounded - form.range.low]
+        inside += [form.range.high - bounded] * (form.range.high is not sp.oo)
+    symbols = sorted(sp.Tuple(expr, *inside, *given).free_symbols, key=str)
+    draw, signs = random.Random(0), set()
+    for _ in range(_DRAWS):
+        exact = {s: sp.Rational(round(2 ** draw.uniform(2, 10)), 64) for s in symbols}
+        with precision(), suppress(ModelError):
+            values = {symbol: ball(value) for symbol, value in exact.items()}
+            allowed = all(ball(part, values) > 0 for part in inside)
+            if allowed and all(substitute(claim, exact) is sp.true for claim in given):
+                signs.add(sign_of(ball(expr, values)))
+        if {1, -1} <= signs:
+            return True
+    return False

@@ -1,0 +1,231 @@
+"""Judges a claim, for numbers or for all values of the open parameters."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import islice
+from typing import Literal
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+from sympy.logic.boolalg import Boolean
+
+from pricecycle.symbolic.errors import ModelError
+from pricecycle.symbolic.form import Form, Range
+from pricecycle.symbolic.formulas.algebra import Unsettled
+from pricecycle.symbolic.proving.arguments import argument, witness
+from pricecycle.symbolic.proving.assumptions import Finding
+from pricecycle.symbolic.proving.axis import Void
+from pricecycle.symbolic.proving.bisection import WORK, NumericAxis
+from pricecycle.symbolic.proving.cases import Case, explore
+from pricecycle.symbolic.proving.claims import Claim
+from pricecycle.symbolic.proving.covering import shortest_condition
+from pricecycle.symbolic.proving.mixed import MixedAxis
+from pricecycle.symbolic.proving.signs import Budget, OutOfWork, Prover, Step
+from pricecycle.symbolic.proving.variation import SymbolicAxis
+from pricecycle.symbolic.rigorous.balls import precision
+
+_STEPS, _STEPS_EACH = 10_000, 1000
+_TRIALS, _WORK_IN_A_TRIAL = 4, 1000
+_MOST_CASES_SHOWN = 6
+
+Word = Literal["proved", "refuted", "conditional", "unknown"]
+Values = Mapping[sp.Basic, sp.Basic]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    word: Word
+    steps: tuple[Step, ...]
+    holds_on: tuple[tuple[float | sp.Expr, float | sp.Expr], ...] = ()
+    witness: Values | None = None
+    condition: Boolean | None = None
+    exact: bool = True  # Whether the condition, or the refutation, covers all values.
+
+
+def judge(claim: Claim, form: Form, *, whole: bool = True) -> Verdict:
+    """The verdict for a form whose open parameters are positive symbols.
+
+    Unless the `whole` of it is wanted, anything but a proof may come back as unknown.
+    """
+    blank = Form(form.variable, sp.S.One, sp.S.Zero, sp.S.One, sp.S.One, Range(form.variable))
+    part = replace(blank, **{field: getattr(form, field) for field in claim.fields})
+    for _, formula in part.formulas():
+        for function in sorted(formula.atoms(AppliedUndef), key=str):
+            return Verdict("unknown", (("There is no formula for ", function, "."),))
+    relevant, others = _bearing_on(set(part.parameters), form.assume)
+    verdict = _judge(claim, replace(part, assume=relevant), whole)
+    if verdict.witness is None:
+        return verdict
+    rest = [symbol for symbol in form.parameters if symbol not in verdict.witness]
+    allowed = explore(lambda *_: (True, None), others, _STEPS, _STEPS_EACH)
+    filler = next((values for leaf in allowed.leaves() for values in leaf.samples(rest)), {})
+    return replace(verdict, witness={**verdict.witness, **filler})
+
+
+def _bearing_on(
+    symbols: set[sp.Symbol], assume: tuple[Boolean, ...]
+) -> tuple[tuple[Boolean, ...], tuple[Boolean, ...]]:
+    """The assumptions that are linked to `symbols`, and the others."""
+    atoms = [atom for claim in assume for atom in sp.And.make_args(claim)]
+    for _ in atoms:
+        symbols = symbols.union(*(a.free_symbols for a in atoms if a.free_symbols & symbols))
+    linked, others = sp.sift(atoms, lambda atom: bool(atom.free_symbols & symbols), binary=True)
+    return tuple(linked), tuple(others)
+
+
+@lru_cache(maxsize=512)
+def _judge(claim: Claim, form: Form, whole: bool) -> Verdict:
+    try:
+        return _for_all_values(claim, form, whole) if form.parameters else _for_numbers(claim, form)
+    except Void:
+        field = "assume" if form.assume else form.curve_field
+        if "curve" not in claim.fields and not form.assume:
+            field = claim.fields[0]
+        elif not form.assume and form.range != Range(form.range.variable):
+            field = form.range.field
+        raise ModelError(
+            f"{field}: this leaves no model to check. Nothing sells in the range, or no values "
+            "of the parameters are allowed."
+        ) from None
+
+
+def _resisted(claim: Claim, form: Form) -> Verdict:
+    step = ("The rules ran out on ", getattr(form, claim.fields[-1 if claim.variable else 0]), ".")
+    return Verdict("unknown", (step,))
+
+
+def _for_numbers(claim: Claim, form: Form, work: int = WORK) -> Verdict:
+    axis = NumericAxis(claim.variable or form.variable, Prover(Budget(work // 2)), Budget(work))
+    with precision():
+        try:
+            finding = claim.find(axis, form)
+            point = witness(axis, finding)
+        except (Unsettled, OutOfWork, ModelError):
+            return _resisted(claim, form)
+        spans = tuple((float(span.low), float(span.high)) for span in finding.good_spans())
+        steps = argument(axis, finding)
+    if point is None:
+        return Verdict("proved" if finding.holds else "unknown", steps, spans)
+    return Verdict("refuted", (*steps, *point[1]), spans, {axis.variable: point[0]})
+
+
+def _for_all_values(claim: Claim, form: Form, whole: bool) -> Verdict:
+    x = claim.variable or form.variable
+
+    def task(prover: Prover, values: Values) -> tuple[bool | None, Finding | None]:
+        case, finding = form.substituted(values) if values else form, None
+        # Rules come first, since they give closed forms and an argument that can be followed.
+        for kind in (SymbolicAxis, MixedAxis):
+            with suppress(Unsettled, OutOfWork):
+                finding = claim.find(kind(x, prover), case)
+            if (finding and finding.holds is not None) or prover.questions:
+                break
+            prover.budget.left += prover.budget.spent + _STEPS_EACH // 4
+            prover = Prover(prover.budget, prover.facts, prover.zeros, prover.questions)
+        return None if finding is None else finding.holds, finding
+
+    powers = sp.Tuple(*(formula for _, formula in form.formulas())).atoms(sp.Pow)
+    shapes = {symbol for power in powers for symbol in power.exp.free_symbols}
+    allowed = _STEPS if whole else _STEPS // 4
+    tree = explore(task, form.assume, allowed, _STEPS_EACH, shapes=shapes, whole=whole)
+    leaves = list(tree.leaves())
+    if not leaves:
+        raise Void
+    outcomes = {leaf.holds for leaf in leaves}
+    if not whole and outcomes != {True}:
+        return _resisted(claim, form)
+    steps = tuple(_by_cases(leaves, x)) or _resisted(claim, form).steps
+    spans = _common_spans(leaves, x)
+    if outcomes == {True}:
+        return Verdict("proved", steps, spans)
+    if None in outcomes:  # A condition that is only sufficient gains nothing from mere boundaries.
+        leaves = [leaf for leaf in leaves if not (leaf.holds and leaf.is_boundary)]
+    if any(leaf.holds and _has_values(leaf, form) for leaf in leaves):
+        condition = shortest_condition(leaves)
+        return Verdict("conditional", steps, spans, None, condition, None not in outcomes)
+    # The prover can miss that a case is empty, so one with no sample is not offered as a condition.
+    leaves = [replace(leaf, holds=None) if leaf.holds else leaf for leaf in leaves]
+    return _by_trials(claim, form, leaves, Verdict("unknown", steps, spans))
+
+
+def _has_values(leaf: Case, form: Form) -> bool:
+    """Values on a boundary that was not solved cannot be drawn, and are taken to exist."""
+    return bool(leaf.zeros) or next(leaf.samples(list(form.parameters)), None) is not None
+
+
+def _by_trials(claim: Claim, form: Form, leaves: list[Case], unknown: Verdict) -> Verdict:
+    """No case was proved. Values on trial give a witness, unless some of them pass."""
+    failing = [leaf for leaf in leaves if leaf.holds is False]
+    unsettled = [leaf for leaf in leaves if leaf.holds is None]
+    results = list(islice(_trials(claim, form, unsettled), _TRIALS))
+    passed = next((values for values, verdict in results if verdict.word == "proved"), None)
+    refuted = (pair for trials in (results, _trials(claim, form, failing)) for pair in trials)
+    failed = next((pair for pair in islice(refuted, 2 * _TRIALS) if pair[1].witness), None)
+    steps = unknown.steps
+    if passed:
+        steps += (("It is proved for ", *_listed(passed), "."),)
+    if failed:
+        steps += (("It fails for ", *_listed(failed[0]), ". ", *failed[1].steps[-1]),)
+    if passed or not failed:
+        return replace(unknown, steps=steps)
+    point = {**(failed[1].witness or {}), **failed[0]}
+    return Verdict("refuted", steps, unknown.holds_on, point, exact=not unsettled)
+
+
+def _trials(claim: Claim, form: Form, leaves: list[Case]) -> Iterator[tuple[Values, Verdict]]:
+    """Verdicts for sample values, from each case in turn."""
+    sources = [leaf.samples(list(form.parameters)) for leaf in leaves]
+    seen = []
+    for source in sources * 2 * _TRIALS:
+        values = next((values for values in source if values not in seen), None)
+        if values is None:
+            continue
+        seen.append(values)
+        try:
+            valued = form.substituted(values)
+            if sp.false not in valued.assume:
+                yield values, _for_numbers(claim, replace(valued, assume=()), _WORK_IN_A_TRIAL)
+        except (ModelError, Void):
+            continue
+
+
+def _listed(values: Values) -> Step:
+    equations = [sp.Eq(s, values[s], evaluate=False) for s in sorted(values, key=str)]
+    return tuple(part for equation in equations for part in (", ", equation))[1:]
+
+
+def _by_cases(leaves: list[Case], x: sp.Symbol) -> Iterator[Step]:
+    shown = sorted(leaves, key=lambda leaf: leaf.holds is None)[:_MOST_CASES_SHOWN]
+    for leaf in shown:
+        if leaf.path:
+            outcome = {True: "it holds", False: "it fails", None: "not settled"}[leaf.holds]
+            yield ("Case ", leaf.description, f": {outcome}.")
+        if leaf.result is not None:
+            yield from argument(SymbolicAxis(x, Prover(Budget(0))), leaf.result)
+    if len(leaves) > len(shown):
+        yield (f"The other {len(leaves) - len(shown)} cases are left out here.",)
+
+
+def _common_spans(leaves: list[Case], x: sp.Symbol) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
+    """The intervals on which it holds, if they are the same in every case."""
+    if any(leaf.result is None for leaf in leaves):
+        return ()
+    top = sp.Symbol(f"{x.name}_max", positive=True)
+
+    def spans(leaf: Case) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
+        last = leaf.result.readings[-1].span.high
+        ends = [
+            tuple(
+                top if end is last and end.exact is None else end.exact for end in (s.low, s.high)
+            )
+            for s in leaf.result.good_spans()
+        ]
+        return tuple(pair for pair in ends if None not in pair)
+
+    general = spans(min(leaves, key=lambda leaf: len(leaf.values)))
+    same = all(
+        sp.Tuple(*general).xreplace(leaf.values) == sp.Tuple(*spans(leaf)) for leaf in leaves
+    )
+    return general if same else ()

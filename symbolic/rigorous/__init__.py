@@ -1,0 +1,1 @@
+"""Ball arithmetic on formulas with values: enclosures, signs, kinks and tails."""

@@ -1,0 +1,46 @@
+"""Rules out very large orders where the demand rate has no bound and a(S) falls to 0.
+
+There ψ stays positive and a(S) gets arbitrarily small, so only their orders of growth can settle
+it. If a(S) ≥ αS^−k, then hwSμ + a(S) ≥ (hwμ)^θ α^(1−θ) for every S, with θ = k/(1 + k), by the
+inequality of the weighted means. So a period loses money if pλ^θ ≤ (hw)^θ α^(1−θ).
+"""
+
+import sympy as sp
+from flint import arb
+
+from pricecycle.symbolic.formulas.exact import build
+from pricecycle.symbolic.notation import LEVEL
+from pricecycle.symbolic.rigorous.balls import ball
+from pricecycle.symbolic.rigorous.charts import Point, cell_between, enclosure, sign_chart
+from pricecycle.symbolic.rigorous.intervals import INFINITY, Interval
+from pricecycle.symbolic.rigorous.tails import tail_power
+from pricecycle.symbolic.shapes.surveys import Survey
+
+
+def large_orders_lose(prices: Survey, orders: Survey, level: sp.Expr, holding: sp.Expr) -> bool:
+    """Whether every period loses money for all S ≥ `level`, if a unit held costs `holding`·S.
+
+    Call it inside `balls.precision`.
+    """
+    last = orders.cells[-1]
+    average = -last.tradeoff.margin
+    power = tail_power(average, LEVEL)
+    if power is None or not ball(power) < 0 or not last.low.point.before(Point.at(level)):
+        return False
+    alpha = enclosure(
+        average * build(sp.Pow, LEVEL, -power), LEVEL, Interval(ball(level).lower(), INFINITY)
+    )
+    theta = power / (power - 1)
+    most = ball(holding) ** ball(theta) * alpha.low ** (arb(1) - ball(theta))
+    if prices.points or not most > 0:
+        return False
+    for cell in prices.cells:
+        form, ends = cell.tradeoff.form, (cell.low.point, cell.high.point)
+        assert form is not None
+        scaled = form.price * build(sp.Pow, form.rate, theta)
+        # A period whose revenue rate is below its holding cost loses money in any case.
+        for stretch in sign_chart(form.price * form.rate - holding * level, form.variable, *ends):
+            span = cell_between(stretch.low, stretch.high)
+            if stretch.sign != -1 and not enclosure(scaled, form.variable, span).high < most:
+                return False
+    return True

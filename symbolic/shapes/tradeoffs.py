@@ -1,0 +1,107 @@
+"""The two choices of the model, each written as: maximise margin − y·time along a curve.
+
+For a price, time is μ, margin is φ, and the maximum is ψ(y). For the order-up-to level, time is
+S itself and margin is −a(S). One piece of machinery then serves both.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from itertools import permutations
+
+import sympy as sp
+
+from pricecycle.symbolic import economics
+from pricecycle.symbolic.form import Form, per_unit
+from pricecycle.symbolic.formulas.exact import substitute
+from pricecycle.symbolic.notation import LEVEL, RATE
+from pricecycle.symbolic.rigorous.charts import enclosure
+from pricecycle.symbolic.rigorous.intervals import ANYTHING, NOT_NEGATIVE, Interval
+
+
+@dataclass(frozen=True)
+class Tradeoff:
+    """A kink-free curve of margin against time. `form` is there if the choice is a price."""
+
+    variable: sp.Symbol
+    time: sp.Expr
+    margin: sp.Expr
+    form: Form | None = None
+
+    @cached_property
+    def marginal(self) -> sp.Expr:
+        """d margin / d time, by the chain rule: the y for which a point is stationary."""
+        if self.form is None:
+            return self.margin.diff(self.variable)
+        form, time = self.form, economics.unit_time()
+        from_price = form.price.diff(self.variable) / form.rate.diff(self.variable)
+        from_noise = form.in_rate(economics.unit_margin()).diff(RATE)
+        return sp.Add(
+            *(
+                form.in_variable(part / time.diff(RATE)) * factor
+                for part, factor in (
+                    (sp.S.One, from_price),
+                    *((term, 1) for term in sp.Add.make_args(from_noise)),
+                )
+            )
+        )
+
+    @cached_property
+    def values(self) -> tuple[sp.Expr, ...]:
+        """Time, margin and price. An order has no price, and gives 0."""
+        return self.time, self.margin, self.form.price if self.form else sp.S.Zero
+
+    @cached_property
+    def slopes(self) -> tuple[sp.Expr, ...]:
+        """The derivatives of time and of the marginal in the variable."""
+        return self.time.diff(self.variable), self.marginal.diff(self.variable)
+
+    def enclosures(self, cell: Interval) -> tuple[Interval, Interval, Interval]:
+        """Time, margin and their ratio on a cell that may end at a pole or at infinity."""
+        if self.form is None:
+            return cell, enclosure(self.margin, self.variable, cell), ANYTHING
+        form = self.form
+        price, rate, revenue = (
+            enclosure(expr, self.variable, cell).meet(NOT_NEGATIVE)
+            for expr in (form.price, form.rate, form.price * form.rate)
+        )
+        noise, noise_per_unit = (
+            enclosure(expr, RATE, rate).meet(NOT_NEGATIVE) for expr in self.noise
+        )
+        return rate.power(sp.S.NegativeOne), price - noise_per_unit, revenue - noise
+
+    @cached_property
+    def noise(self) -> tuple[sp.Expr, sp.Expr]:
+        """What noise costs for a unit of time and for a unit sold, in the rate."""
+        assert self.form is not None
+        cost = economics.noise_cost()
+        return self.form.in_rate(cost), self.form.in_rate(cost * economics.unit_time())
+
+
+@lru_cache(maxsize=256)
+def price_tradeoff(form: Form) -> Tradeoff:
+    """For a form whose curve and volatility have no kinks."""
+    form = replace(form, curve=form.curve.replace(lambda part: part.is_Mul, _saturated))
+    time, margin = map(form.in_variable, (economics.unit_time(), economics.unit_margin()))
+    return Tradeoff(form.variable, time, margin, form)
+
+
+def _saturated(product: sp.Expr) -> sp.Expr:
+    """eᵘ/(a + eᵘ) as 1/(a·e⁻ᵘ + 1), which neither overflows nor widens a ball."""
+    factors = list(product.args)
+    for top, bottom in permutations(factors, 2):
+        if top.func is sp.exp and bottom.is_Pow and bottom.exp == -1 and bottom.base.is_Add:
+            terms = bottom.base.args
+            if any(top in sp.Mul.make_args(term) for term in terms):
+                rest = (factor for factor in factors if factor not in (top, bottom))
+                return sp.Mul(*rest) / sp.Add(*(sp.powsimp(term / top) for term in terms))
+    return product
+
+
+@lru_cache(maxsize=256)
+def order_tradeoff(order_cost: sp.Expr) -> Tradeoff:
+    return Tradeoff(LEVEL, LEVEL, -per_unit(order_cost))
+
+
+def volatility_along(form: Form) -> sp.Expr:
+    """σ in the typed variable."""
+    return substitute(form.volatility, {RATE: form.rate})
