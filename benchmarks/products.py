@@ -22,15 +22,16 @@ class Product:
     rate: Callable[[Any, Values, Any], Any]
     slope: Callable[[Any, Any, Values], Any]
 
+    def _fields(self) -> Values:
+        costs = {"volatility": "sigma", "order_cost": "K + c*S", "holding_cost": "h"}
+        return {"demand": self.demand, "price_range": list(self.price_range), **costs}
+
     def model(self) -> pc.Model:
-        return pc.Model(
-            demand=self.demand,
-            volatility="sigma",
-            order_cost="K + c*S",
-            holding_cost="h",
-            price_range=self.price_range,
-            parameters=self.values,
-        )
+        return pc.Model(**self._fields(), parameters=self.values)
+
+    def toml(self) -> str:
+        values = {f"parameters.{name}": value for name, value in self.values.items()}
+        return "\n".join(f"{key} = {value!r}" for key, value in (self._fields() | values).items())
 
     def variations(self, rows: int, spread: float = 0.15) -> Values:
         """Columns in which every parameter varies."""
