@@ -47,7 +47,6 @@ def scipy_solver(product: Product, count: int, method: str) -> Solver:
         gradient[1:] = 1 + per_time * product.slope(prices, rates, v) * times**2
         return -profit, gradient / -total
 
-    # The loosest round tolerances that still reach the profit to 1e-9.
     options = {"ftol": 1e-8} if method == "SLSQP" else {"ftol": 1e-11, "gtol": 1e-7}
 
     def solve(v: Values) -> float:
