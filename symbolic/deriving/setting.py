@@ -20,7 +20,7 @@ from pricecycle.symbolic.form import Form, Instance
 from pricecycle.symbolic.formulas.calculus import put
 from pricecycle.symbolic.formulas.functions import KINKED
 from pricecycle.symbolic.notation import parameter
-from pricecycle.symbolic.proving.proofs import prove_sign
+from pricecycle.symbolic.proving.proofs import STEPS, prove_sign
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,12 @@ class Setting:
         return found
 
     def sign(
-        self, expr: sp.Expr, *, on_curve: bool = True, given: Sequence[Boolean] = ()
+        self,
+        expr: sp.Expr,
+        *,
+        on_curve: bool = True,
+        given: Sequence[Boolean] = (),
+        steps: int = STEPS,
     ) -> int | None:
         """The sign that `expr` never goes against, if proved: 1, -1, or 0 where it vanishes.
 
@@ -80,9 +85,9 @@ class Setting:
             if on_curve and form.curve.has(*KINKED):  # Its cases multiply, and seldom agree.
                 return None
             if on_curve:
-                found = prove_sign(put(expr, {X: form.variable}), form, given=given)
+                found = prove_sign(put(expr, {X: form.variable}), form, given=given, steps=steps)
             else:
-                found = prove_sign(expr, variable=X, given=[*given, *form.assume])
+                found = prove_sign(expr, variable=X, given=[*given, *form.assume], steps=steps)
         except ModelError:
             return None
         return found.sign if found else None

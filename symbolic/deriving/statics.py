@@ -11,12 +11,14 @@ from pricecycle.symbolic.deriving.coordinates import Coordinate, X
 from pricecycle.symbolic.deriving.problems import revenue_rate, unit_profit
 from pricecycle.symbolic.deriving.setting import Setting
 from pricecycle.symbolic.economics import STOCK
+from pricecycle.symbolic.form import Range
 from pricecycle.symbolic.formulas.calculus import derivative, neat
 from pricecycle.symbolic.notation import LEVEL, RATE
 
 # At a strict local maximum these are positive: -V_SS, -V_λλ and the Hessian's determinant.
 _IN_LEVEL, _IN_RATE, _DETERMINANT = sp.symbols("A B D", cls=sp.Dummy, positive=True)
 _REVENUE_BEND = sp.Dummy("kappa", positive=True)  # -r''(λ), under Assumption 1.
+_STEPS = 400  # For each of some dozens of signs, many of which have no proof.
 
 
 @dataclass(frozen=True)
@@ -91,8 +93,10 @@ def effects(
     formulas = (form.curve, form.volatility, form.order_cost, form.holding_cost)
     causes = [symbol for symbol in form.parameters if any(f.has(symbol) for f in formulas)]
     bends = _true_bends(along)
+    # A sign along the whole curve holds within any range, whose ends would multiply the cases.
+    whole = replace(setting, form=replace(form, range=Range(form.variable)))
     for cause in causes + [LEVEL] * (given == "order_up_to"):
-        signs = _signs(setting, cause, given)
+        signs = _signs(whole, cause, given)
         for outcome, (top, bottom) in _responses(along, cause, given, bends).items():
             sign, proviso = signs.get(outcome, (None, False))
             change = sp.S.Zero if sign == 0 and not setting.signs else neat(top) / neat(bottom)
@@ -105,7 +109,7 @@ def _signs(setting: Setting, cause: sp.Symbol, given: str | None) -> dict[str, t
     for along, bends, proviso in _arguments(setting, cause):
         for outcome, (top, _) in _responses(along, cause, given, bends).items():
             if outcome not in found:
-                sign = setting.sign(neat(top), on_curve=along is setting.typed)
+                sign = setting.sign(neat(top), on_curve=along is setting.typed, steps=_STEPS)
                 if sign is not None:
                     found[outcome] = sign, proviso and not _has_concave_revenue(setting)
     return found

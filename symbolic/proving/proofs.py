@@ -18,7 +18,7 @@ from pricecycle.symbolic.proving.signs import Prover, Signed
 from pricecycle.symbolic.proving.variation import SymbolicAxis
 from pricecycle.symbolic.rigorous.balls import ball, precision, sign_of
 
-_STEPS, _STEPS_EACH = 1500, 500
+STEPS, _STEPS_EACH = 1500, 500
 _DRAWS = 120
 
 
@@ -28,6 +28,7 @@ def prove_sign(
     *,
     variable: sp.Symbol | None = None,
     given: Sequence[Boolean] = (),
+    steps: int = STEPS,
 ) -> Signed | None:
     """The one sign that `expr` has wherever it is analytic, or None if that is not proved.
 
@@ -56,7 +57,7 @@ def prove_sign(
         signs = {span.sign for span in chart}
         return (False if {1, -1} <= signs else None if None in signs else True), chart
 
-    leaves = list(explore(task, given, _STEPS, _STEPS_EACH, whole=False).leaves())
+    leaves = list(explore(task, given, steps, _STEPS_EACH, whole=False).leaves())
     if not all(leaf.holds for leaf in leaves):
         return None
     spans = [span for leaf in leaves for span in leaf.result]
