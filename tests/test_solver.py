@@ -295,6 +295,8 @@ def test_without_an_optimum_the_error_says_why(demand, fields, cause):
         ({"price_range": (60, 70)}, {}, "price_range"),
         ({"order_cost": "100 - S"}, {}, "order_cost: it is negative"),
         ({"volatility": "sqrt(lambda - 30)"}, {}, "volatility"),
+        ({"volatility": "sqrt(9 + j*lambda)", "parameters": {"j": -1}}, {}, "volatility"),
+        ({"volatility": "sqrt(s - lambda)", "parameters": {"s": 9}}, {}, "volatility"),
         ({}, {"n_prices": 0}, "n_prices"),
         ({}, {"n_prices": 2.5}, "n_prices"),
         ({}, {"n_prices": 10**9}, "n_prices"),
