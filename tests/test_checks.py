@@ -252,3 +252,10 @@ def test_checks_are_immutable_and_can_be_saved():
     assert saved["average_cost_diverges"]["witness"]["S"] == 0
     with pytest.raises(AttributeError):
         checks.title = "other"
+
+
+def test_a_negative_variance_is_not_proved_convex():
+    model = pc.Model(demand="50 - p", volatility="sqrt(s - λ)", order_cost=9, holding_cost=1)
+    assert model.with_parameters(s=60).check()["variability_convex"].verdict == "proved"
+    assert model.with_parameters(s=9).check()["variability_convex"].holds_on == ((0, 9),)
+    assert str(model.check()["variability_convex"].condition) == "s >= 50"

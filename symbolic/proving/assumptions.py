@@ -115,8 +115,11 @@ def demand_rules(variable: sp.Symbol) -> dict[str, Rule]:
 
 
 def variability(form: Form) -> sp.Expr:
-    """ρ, in the rate."""
-    return form.in_rate(economics.variability())
+    """ρ, in the rate. It is nan where σ is not real, which squaring a root would hide."""
+    rho = form.in_rate(economics.variability())
+    roots = [f for f in sp.Mul.make_args(form.volatility) if f.is_Pow and (2 * f.exp).is_odd]
+    real = sp.And(*(root.base >= 0 for root in roots if not root.base.is_nonnegative))
+    return sp.Piecewise((rho, real), (sp.nan, True))
 
 
 def scan(axis: Axis, rule: Rule, formula: sp.Expr, branches: list[Branch]) -> Finding:

@@ -108,12 +108,6 @@ def _regular_curve(form: Form, prover: Prover) -> Outcome:
 
 def _regular_variability(form: Form, prover: Prover) -> Outcome:
     axis = SymbolicAxis(RATE, prover)
-    # Squaring σ would hide the root of a negative variance.
-    pieces = [
-        branch for _, branch in axis.branches(form.volatility, axis.between(sp.S.Zero, sp.oo))
-    ]
-    if None in pieces or sp.nan in pieces:
-        return None if None in pieces else False, None
     branches = list(axis.branches(assumptions.variability(form), axis.between(sp.S.Zero, sp.oo)))
     return _passes(axis, branches, assumptions.VARIABILITY_CONVEX), None
 
