@@ -115,7 +115,7 @@ def ranges_on(variable: sp.Symbol, cell: Interval) -> Callable[[sp.Expr], Interv
     def fresh(part: sp.Expr) -> Interval:
         if (known := _if_constant(part, ctx.prec)) is not None:
             return known
-        if part.is_Mul and (reduced := _in_lowest_terms(part)) is not part:
+        if part.is_Mul and (reduced := in_lowest_terms(part)) is not part:
             return image(reduced)
         if part.is_Add or part.is_Mul:
             return reduce(
@@ -140,14 +140,19 @@ def _if_constant(expr: sp.Expr, bits: int) -> Interval | None:
 
 
 @lru_cache(maxsize=8192)
-def _in_lowest_terms(product: sp.Expr) -> sp.Expr:
-    """E/(1 + E) as 1/(1/E + 1). An interval is exact for a quantity that occurs only once."""
+def in_lowest_terms(product: sp.Expr, kind: type[sp.Expr] = sp.Expr) -> sp.Expr:
+    """E/(1 + E) as 1/(1/E + 1), for a positive E of some `kind`.
+
+    An interval is exact for a quantity that occurs only once.
+    """
     for above, below in permutations(product.args, 2):
-        if above.free_symbols and above.is_positive and below.is_Pow and below.exp == -1:
+        shared = isinstance(above, kind) and above.free_symbols and above.is_positive
+        if shared and below.is_Pow and below.exp == -1:
             terms = sp.Add.make_args(below.base)
             if len(terms) > 1 and any(above in sp.Mul.make_args(term) for term in terms):
                 others = (factor for factor in product.args if factor not in (above, below))
-                return sp.Mul(*others) / sp.Add(*(term / above for term in terms))
+                shares = (sp.powsimp(term / above, combine="exp") for term in terms)
+                return sp.Mul(*others) / sp.Add(*shares)
     return product
 
 

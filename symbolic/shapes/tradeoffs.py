@@ -6,7 +6,6 @@ S itself and margin is −a(S). One piece of machinery then serves both.
 
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from itertools import permutations
 
 import sympy as sp
 
@@ -15,7 +14,7 @@ from pricecycle.symbolic.form import Form, per_unit
 from pricecycle.symbolic.formulas.exact import substitute
 from pricecycle.symbolic.notation import LEVEL, RATE
 from pricecycle.symbolic.rigorous.charts import enclosure
-from pricecycle.symbolic.rigorous.intervals import ANYTHING, NOT_NEGATIVE, Interval
+from pricecycle.symbolic.rigorous.intervals import ANYTHING, NOT_NEGATIVE, Interval, in_lowest_terms
 
 
 @dataclass(frozen=True)
@@ -80,21 +79,11 @@ class Tradeoff:
 @lru_cache(maxsize=256)
 def price_tradeoff(form: Form) -> Tradeoff:
     """For a form whose curve and volatility have no kinks."""
-    form = replace(form, curve=form.curve.replace(lambda part: part.is_Mul, _saturated))
+    # eᵘ/(1 + eᵘ) would overflow. Dividing by anything but an exponential could add a pole.
+    curve = form.curve.replace(lambda part: part.is_Mul, lambda part: in_lowest_terms(part, sp.exp))
+    form = replace(form, curve=curve)
     time, margin = map(form.in_variable, (economics.unit_time(), economics.unit_margin()))
     return Tradeoff(form.variable, time, margin, form)
-
-
-def _saturated(product: sp.Expr) -> sp.Expr:
-    """eᵘ/(a + eᵘ) as 1/(a·e⁻ᵘ + 1), which neither overflows nor widens a ball."""
-    factors = list(product.args)
-    for top, bottom in permutations(factors, 2):
-        if top.func is sp.exp and bottom.is_Pow and bottom.exp == -1 and bottom.base.is_Add:
-            terms = bottom.base.args
-            if any(top in sp.Mul.make_args(term) for term in terms):
-                rest = (factor for factor in factors if factor not in (top, bottom))
-                return sp.Mul(*rest) / sp.Add(*(sp.powsimp(term / top) for term in terms))
-    return product
 
 
 @lru_cache(maxsize=256)
