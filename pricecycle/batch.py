@@ -180,14 +180,15 @@ def _solve_together(model: "Model", columns: Mapping[str, Array], n_prices: int)
     rows = solve_rows(model._instance, columns, n_prices)
     which = slice(None) if rows.solved.all() else rows.solved | rows.hopeless
     answer = {name: getattr(rows, name)[which] for name in _NUMBERS if name != "reorder_point"}
-    kinds = rows.hopeless[which].astype(int)
-    outcomes = {
-        "reorder_point": [0.0, math.nan],
+    hopeless = rows.hopeless[which]
+    texts = {
         "status": ["optimal", "no optimum"],
         "message": ["", why_sales_stop(model._instance.form)],
     }
-    answer |= {name: np.array(pair, dtype=object)[kinds] for name, pair in outcomes.items()}
-    return answer | {"which": which}
+    answer |= {
+        name: np.array(pair, dtype=object)[hopeless.astype(int)] for name, pair in texts.items()
+    }
+    return answer | {"which": which, "reorder_point": np.where(hopeless, math.nan, 0.0)}
 
 
 def _solve_in_turn(model: "Model", columns: Mapping[str, Array], n_prices: int) -> Answer:

@@ -51,7 +51,6 @@ class Search:
             floor,
         )
         self._fineness, self._trapezoids = 3, 1
-        self._finest = _FINEST_QUADRATURE if arithmetic is FLOAT else 0
         if problem.n_prices == math.inf:
             self._refine_quadrature()
 
@@ -142,7 +141,8 @@ class Search:
             ) <= 4 * (best.error + finer.error):
                 self.cycle, self._fineness = coarse, self._fineness - 1
                 break
-            if 2**self._fineness > max(8 * self.arithmetic.digits, self._finest):
+            finest = _FINEST_QUADRATURE if self.arithmetic is FLOAT else 8 * self.arithmetic.digits
+            if 2**self._fineness > finest:
                 raise Imprecise
             best = self.cycle.climb(finer)
         return best

@@ -27,7 +27,7 @@ class Stopping(Stretch):
         if self._plan.rivals or not np.any(possible & np.isfinite(idle)):
             return np.zeros(len(self._sizes[0]), dtype=bool)
         # The policy that comes nearest, for its revenue, sets the scale.
-        x, level, profit, margin = self._single_prices(MESHES[1].octaves[0][:, None])
+        x, level, profit, margin = self._single_prices()(MESHES[1].octaves[0][:, None])
         merit = np.where(
             margin - idle > 1e-6 * abs(idle), (profit - idle) / (margin - idle), np.nan
         )

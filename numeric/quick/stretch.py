@@ -5,7 +5,7 @@ single solve runs on scalars where it can.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
@@ -31,24 +31,30 @@ class Stretch:
         self._low, self._high, self._end = low, np.minimum(high, end), end
         self.usable = usable & (low < self._high)
         # A step may go all the way to a bound that is a price, and part of the way to an open end.
-        self._endless = endless = self._high == math.inf
+        endless = self._high == math.inf
         self._down = 0.25 * ~self._low_binds
         self._up = 4.0 * endless + 0.25 * ~(self._high_binds | endless)
         self._top = np.minimum(self._high, 1e300) * ~endless * (1 - self._up)
         self._shares = _shares(count, many)
 
-    def _single_prices(self, octaves: Array) -> tuple[Array, ...]:
-        """Points at these log-odds along the stretch: x, a level, profit, and margin per time."""
-        plan, sizes, endless = self._plan, self._sizes, self._endless
+    def _single_prices(self) -> Callable[[Array], tuple[Array, ...]]:
+        """From log-odds along the stretch to x, a level, the profit, and the margin per time."""
+        plan, sizes, endless = self._plan, self._sizes, self._high == math.inf
+        prices, saving = plan.price_values(*sizes), plan.order_values(*sizes)
         span = np.minimum(self._high - self._low, 1e300) * ~endless + endless
-        odds = np.exp2(octaves)
-        x = self._low + span * odds / (1 + odds * ~endless)
-        time, margin = plan.price_values(*sizes)(x)
         # The best level for each price, were a′ a power of S, as it is for K + cS.
         _, slope, curvature = plan.order_step(*sizes)(np.float64(1))
-        level = (self._holding / (2 * slope) * time) ** (slope / curvature)
-        saving, rate = plan.order_values(*sizes)(level)[0], 1 / time
-        return x, level, (margin + saving) * rate - self._holding / 2 * level, margin * rate
+        scale, exponent = self._holding / (2 * slope), slope / curvature
+
+        def at(octaves: Array) -> tuple[Array, ...]:
+            odds = np.exp2(octaves)
+            x = self._low + span * odds / (1 + odds * ~endless)
+            time, margin = prices(x)
+            level, rate = (scale * time) ** exponent, 1 / time
+            profit = (margin + saving(level)[0]) * rate - self._holding / 2 * level
+            return x, level, profit, margin * rate
+
+        return at
 
     def _approach(self, x: Array, aim: Array, window: Array, steps: int) -> tuple[Array, Array]:
         """Points whose marginals are likely within `window` of `aim`, and the marginals' slopes."""
@@ -119,9 +125,8 @@ class Stretch:
 
     def _picked(self, best: Array, *grids: Array) -> list[Array]:
         """Each problem's entry at `best`."""
-        if not self._many:
-            return [grid[best] for grid in grids]
-        return [grid[best, np.arange(len(best))] for grid in np.broadcast_arrays(*grids)]
+        index = (best, np.arange(len(best))) if self._many else best
+        return [grid[index] for grid in grids]
 
     def _mean(self, values: Array) -> Array:
         return np.add.reduce(values) / self._count if self._count > 1 else values

@@ -116,10 +116,10 @@ class Sweep(Stretch):
 
     def _start(self, mesh: Mesh) -> tuple[Array, Array]:
         """The best single price on a grid over many scales, and then on a finer one around it."""
-        centre = 0
+        single_prices, centre = self._single_prices(), 0
         for octaves in mesh.octaves:
             grid = centre + (octaves[:, None] if self._many else octaves)
-            x, level, profit, _ = self._single_prices(grid)
+            x, level, profit, _ = single_prices(grid)
             best = np.fmax(profit, -math.inf).argmax(axis=0)
             centre = centre + octaves[best]
         x, level = self._picked(best, x, level)
