@@ -117,3 +117,9 @@ def test_notation():
     assert text((k > 1) & (k <= 2)) == "1 < k ≤ 2"
     assert latex(sp.IndexedBase("mu")[n + 1]) == r"\mu_{n + 1}"
     assert latex(sp.Symbol("sigma_0_max") ** 2) == r"\sigma_{0,\mathit{max}}^{2}"
+
+
+def test_a_comma_between_formulas_stays_text():
+    fragment = pc.Model(demand="a - b*p", **FIELDS).derive("N").latex()
+    assert "$N$," in fragment
+    assert "${,}$" not in fragment

@@ -25,7 +25,7 @@ _PAGE_ROWS = 36
 _COLUMN_GAP = 1.2  # In ems, like the widths in `fitting`.
 _TABLE_WIDTH = 34.0
 _FONTS = {"": 1.0, "\\footnotesize": 0.87, "\\scriptsize": 0.78, "\\tiny": 0.74}  # By width.
-_NUMBER = re.compile(r"(-?[\d,]+\.?\d{0,12})(?:e([-+]\d+))?")
+_NUMBER = re.compile(r"(-?\d[\d,]*\.?\d{0,12})(?:e([-+]\d+))?")
 
 
 def latex_document(fragment: str) -> str:
