@@ -26,6 +26,7 @@ from pricecycle.solution import Solution
 from pricecycle.statement import statement
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.form import Instance
+from pricecycle.symbolic.formulas.notices import already_warned
 
 Formula: TypeAlias = str | float | sp.Expr
 
@@ -294,4 +295,5 @@ def _written(value: sp.Expr) -> int | float | str:
 
 
 def _unpickled(arguments: dict[str, Any]) -> Model:
-    return Model(**arguments)
+    with already_warned():
+        return Model(**arguments)

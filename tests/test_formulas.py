@@ -44,7 +44,7 @@ def model(**fields):
         ("Exp[-.5p]", math.exp(-1)),
         ("ln p", math.log(2)),
         ("log(p)", math.log(2)),
-        ("log10(50p) + log(8, p)", 5),
+        ("log10(50p) + log(4p, 2)", 5),
         ("3√p", 3 * math.sqrt(2)),
         ("√(7 + p) - √4", 1),
         ("sin(p)^2", math.sin(2) ** 2),

@@ -12,6 +12,7 @@ import sympy as sp
 
 from pricecycle.symbolic.errors import ModelError, closest, quoted, suggestion
 from pricecycle.symbolic.form import Form, Instance, Range, run_together
+from pricecycle.symbolic.formulas.branches import warn_of_unreachable_at
 from pricecycle.symbolic.formulas.exact import rational, substitute
 from pricecycle.symbolic.formulas.grammar import plain
 from pricecycle.symbolic.formulas.parser import about, parse_condition, parse_formula
@@ -74,6 +75,7 @@ def with_values(instance: Instance, changes: Mapping[str, object]) -> Instance:
     values = {name: number(f"parameter {name}", value) for name, value in changes.items()}
     changed = Instance(instance.form, {**instance.values, **values})
     _require_consistent(changed)
+    warn_of_unreachable_at(changed.form.formulas(), changed.values)
     return changed
 
 

@@ -2,12 +2,12 @@
 
 import re
 from functools import cache
-from unicodedata import normalize
 
 from lark import Lark, Tree, UnexpectedCharacters, UnexpectedInput, UnexpectedToken
 
 from pricecycle.symbolic import limits
 from pricecycle.symbolic.errors import ModelError
+from pricecycle.symbolic.formulas.characters import INVISIBLE_PLUS, plain
 
 # A Greek letter is a name by itself, so that σλ is a product.
 NAME = (
@@ -26,43 +26,36 @@ _GRAMMAR = rf"""
 ?run: factor+
 ?factor: atom | atom _POWER exponent -> power | atom RAISED -> power | ROOT factor -> root
 ?exponent: factor | (PLUS | MINUS) exponent -> sign
-?atom: NUMBER -> number | NAME -> name | group | "⟦" sum "⟧" -> absolute
+?atom: NUMBER -> number | NAME -> name | PI -> pi | group | "⟦" sum "⟧" -> absolute
 group: "(" _items ")" | "[" _items "]" | "{{" _items "}}"
 _items: either (COMMA either)*
 
 _OR.2: "∨" | /or\b/
-_AND.2: "&" | /and\b/
-_POWER.2: "**" | "^"
+_AND.2: "&&" | "&" | /and\b/
+_POWER.2: "**" | "^" | ".^"
 RELATION: "<=" | ">=" | "<" | ">" | "≤" | "≥"
 PLUS: "+"
 MINUS: "-"
-TIMES: "*"
-OVER: "/"
-ROOT: "√"
+TIMES: "*" | ".*"
+OVER: "/" | "./"
+ROOT: "√" | "∛" | "∜"
+PI.2: /pi\(\)/i
 COMMA: ","
-RAISED: /⁻?[⁰¹²³⁴-⁹]+/
+RAISED: /[⁺⁻]?[⁰¹²³⁴-⁹]+/
 NUMBER: /([0-9]+(_[0-9]{{3}})*\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?/
 NAME: /{NAME}/
 %ignore " "
 """
-
-_ITALICS, _FULL_WIDTH = range(0x1D400, 0x1D800), range(0xFF01, 0xFF5F)
-
-# One character for one, so that an error's position holds for the text as it was typed.
-_LOOK_ALIKES = str.maketrans(
-    dict.fromkeys("−–—‐‑‒﹣－", "-")
-    | dict.fromkeys("·×⋅∙•∗", "*")
-    | dict.fromkeys("÷∕⁄", "/")
-    | dict.fromkeys("\t\n\r\u00a0\u2002\u2003\u2007\u2009\u200a\u200b\u202f\ufeff", " ")
-    | {chr(code): normalize("NFKC", chr(code)) for code in (*_ITALICS, *_FULL_WIDTH)}
-    | {"µ": "μ", "ℯ": "e", "ℎ": "h", "⟦": "?", "⟧": "?"}
-)
 
 DECIMAL_COMMA = "Write decimals with a point (0.4), and thousands without a separator (1000)."
 _HINTS = {
     ",": f"a comma is ambiguous here. {DECIMAL_COMMA}",
     ".": "a function is written without its module, as exp(-p), and a decimal as 0.5.",
     **dict.fromkeys("¼½¾", "write a fraction with a slash, in brackets: (1/2)."),
+    INVISIBLE_PLUS: "write a mixed number as a sum in brackets: (1 + 1/2).",
+    ";": f"separate arguments with a comma and a space. {DECIMAL_COMMA}",
+    "$": "write amounts without a currency, and a parameter's name in place of a cell's address.",
+    "@": "give the formula alone, without @(p).",
     "%": "write a percentage as a fraction, such as 0.05 for 5%.",
     "=": "give the right-hand side alone, and compare with <, <=, > or >=.",
     "\\": "LaTeX commands are not read. Write exp(-p/12) or sqrt(lambda).",
@@ -84,18 +77,17 @@ class FormulaError(ModelError):
         return f"{self}\n    {shown}\n    {caret} character {self.position + 1}"
 
 
-def plain(text: str) -> str:
-    """`text` with pasted dashes, dots and spaces replaced by what they look like."""
-    return text.translate(_LOOK_ALIKES)
-
-
-def syntax_tree(text: str) -> Tree:
-    """Parse `text`, or raise a `FormulaError` that points at the fault."""
+def require_short(text: str) -> None:
     if len(text) > limits.FORMULA_LENGTH:
         raise ModelError(
             f"the formula has {len(text):,} characters, and the limit is {limits.FORMULA_LENGTH:,}."
         )
-    text = _paired_bars(plain(text))
+
+
+def syntax_tree(text: str) -> Tree:
+    """Parse `text`, or raise a `FormulaError` that points at the fault."""
+    # A spreadsheet begins a formula with =, and MATLAB ends one with a semicolon.
+    text = _paired_bars(re.sub(r"^ *=|; *$", lambda end: " " * len(end[0]), plain(text)))
     if not text.strip():
         raise ModelError("the formula is empty.")
     if choice := re.search(r"\bif\b", text, re.IGNORECASE):

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -13,20 +12,27 @@ from sympy.logic.boolalg import Boolean
 
 from pricecycle.symbolic import limits
 from pricecycle.symbolic.errors import ModelError, quoted, suggestion
+from pricecycle.symbolic.formulas.branches import warn_of_unreachable
+from pricecycle.symbolic.formulas.characters import plain, visible
+from pricecycle.symbolic.formulas.dialects import other_logarithm, other_readings
 from pricecycle.symbolic.formulas.exact import LongDecimal, build, rational
 from pricecycle.symbolic.formulas.functions import SPELLINGS
 from pricecycle.symbolic.formulas.grammar import (
     DECIMAL_COMMA,
     NAME,
     FormulaError,
-    plain,
+    require_short,
     syntax_tree,
 )
+from pricecycle.symbolic.formulas.notices import about, warn
 from pricecycle.symbolic.notation import VARIABLES, parameter
+
+__all__ = ["about", "parse_condition", "parse_formula", "require_real"]
 
 _CONSTANTS = {"e": sp.E, "pi": sp.pi, "π": sp.pi, "True": sp.true, "true": sp.true}
 _RELATIONS = {"<": sp.Lt, "<=": sp.Le, "≤": sp.Le, ">": sp.Gt, ">=": sp.Ge, "≥": sp.Ge}
-_RAISED = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
+_RAISED = str.maketrans("⁺⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "+-0123456789")
+_DEGREES = {"√": 2, "∛": 3, "∜": 4}
 _LOOKS_LIKE_A_FUNCTION = {
     "W": "Lambert's function is written LambertW.",
     **dict.fromkeys(("Phi", "phi", "Φ", "φ"), "the normal distribution function is normcdf."),
@@ -37,15 +43,6 @@ _GREEK = re.compile(
     r"|[^\W\d])(_\w+|\d*)",
     re.IGNORECASE,
 )
-
-
-@contextmanager
-def about(field: str) -> Iterator[None]:
-    """Name `field` in any `ModelError` that the block raises."""
-    try:
-        yield
-    except ModelError as error:
-        raise ModelError(f"{field}: {error}") from None
 
 
 def parse_formula(
@@ -82,13 +79,22 @@ def require_real(expr: sp.Expr) -> None:
 
 def _read(source: object, scope: "_Scope") -> sp.Basic:
     if isinstance(source, str):
-        try:
-            return _TextReader(scope, plain(source)).read(syntax_tree(source))
-        except FormulaError as error:
-            raise ModelError(error.pointing_into(source)) from None
+        require_short(source)
+        return _read_text(visible(source), scope)
     if isinstance(source, sp.Basic):
         return _adopted(source, scope, iter(range(limits.FORMULA_LENGTH)), 0)
     return rational(source)
+
+
+def _read_text(text: str, scope: "_Scope") -> sp.Basic:
+    try:
+        tree = syntax_tree(text)
+        result = _TextReader(scope, plain(text)).read(tree)
+    except FormulaError as error:
+        raise ModelError(error.pointing_into(text)) from None
+    for doubt in other_readings(text, tree):
+        warn(doubt)
+    return result
 
 
 @dataclass(frozen=True)
@@ -139,6 +145,8 @@ def _adopted(expr: sp.Basic, scope: _Scope, budget: Iterator[int], depth: int) -
         return expr
     parts = [_adopted(argument, scope, budget, depth + 1) for argument in expr.args]
     name = type(expr).__name__.lower()
+    if isinstance(expr, sp.Piecewise):
+        warn_of_unreachable([pair.args for pair in parts])
     if isinstance(expr, AppliedUndef):
         if parts == [scope.variable]:
             return scope.abstract(expr.name)
@@ -204,13 +212,14 @@ class _TextReader:
             bare = operand
             while bare.data == "sign":
                 bare = bare.children[1]
-            if operator == "/" and bare.data == "run" and len(self._factors(bare.children)) > 1:
+            divides = operator.endswith("/")
+            if divides and bare.data == "run" and len(self._factors(bare.children)) > 1:
                 raise _fault(
                     "this division is ambiguous, as 1/2p could mean (1/2)*p or 1/(2*p). "
                     "Add brackets or a *.",
                     operand,
                 )
-            factors.append(self._value(operand) ** (-1 if operator == "/" else 1))
+            factors.append(self._value(operand) ** (-1 if divides else 1))
         return build(sp.Mul, *factors)
 
     def _run(self, _: Any, *parts: Any) -> sp.Expr:
@@ -246,11 +255,14 @@ class _TextReader:
 
     def _is_function(self, node: Any, following: Any) -> bool:
         name = str(node.children[0])
+        group = following.children[0] if following.data == "power" else following
+        # Without two arguments, `power` is a name like any other.
+        if name.lower() == "power" and group.data == "group" and len(group.children) > 1:
+            return True
         if name in self.scope.given or self.scope.is_variable(name):
             return False
         if name.lower() in SPELLINGS or name.lower() == "piecewise":
             return True
-        group = following.children[0] if following.data == "power" else following
         if group.data != "group" or name in _CONSTANTS:
             return False
         if name in _LOOKS_LIKE_A_FUNCTION:
@@ -293,9 +305,10 @@ class _TextReader:
         name, items = str(function.children[0]), group.children[::2]
         if name.lower() == "piecewise":
             return self._piecewise(group)
-        if name.lower() not in SPELLINGS:
+        spelling = "pow" if name.lower() == "power" and len(items) > 1 else name.lower()
+        if spelling not in SPELLINGS:
             return self.scope.abstract(name)
-        make, fewest, most = SPELLINGS[name.lower()]
+        make, fewest, most = SPELLINGS[spelling]
         for comma in group.children[1::2]:
             tight = re.match(r"\d,\d", self.text[comma.start_pos - 1 :])
             leading_zero = re.match(r",0\d", self.text[comma.start_pos :])
@@ -308,14 +321,21 @@ class _TextReader:
         if not fewest <= len(items) <= most:
             count = fewest if fewest == most else f"{fewest} to {most}"
             raise _fault(f"{name} takes {count} argument{'s' * (most > 1)}.", function)
-        return make(*map(self._value, items))
+        arguments = [self._value(item) for item in items]
+        if spelling == "log":
+            bracket, constant = self.text[group.meta.start_pos], [a.is_number for a in arguments]
+            if doubt := other_logarithm(name, bracket, constant, self.text):
+                warn(doubt)
+        return make(*arguments)
 
     def _piecewise(self, group: Any) -> sp.Expr:
-        cases = []
+        cases, typed = [], []
         for case in group.children[::2]:
             if case.data != "group" or len(case.children) != 3:
                 raise _fault("write Piecewise((value, p < 30), (value, True)).", case)
             cases.append((self._value(case.children[0]), self._condition(case.children[2])))
+            typed.append(self.text[case.children[1].end_pos : case.meta.end_pos - 1].strip())
+        warn_of_unreachable(cases, typed)  # Before SymPy drops some of them.
         return sp.Piecewise(*cases)
 
     def _group(self, _: Any, first: Any, *rest: Any) -> sp.Basic:
@@ -328,8 +348,11 @@ class _TextReader:
         power = rational(exponent.translate(_RAISED)) if raised else self._value(exponent)
         return build(sp.Pow, self._value(base), power)
 
-    def _root(self, _: Any, __: Any, radicand: Any) -> sp.Expr:
-        return build(sp.Pow, self._value(radicand), sp.S.Half)
+    def _root(self, _: Any, sign: str, radicand: Any) -> sp.Expr:
+        return build(sp.Pow, self._value(radicand), sp.Rational(1, _DEGREES[str(sign)]))
+
+    def _pi(self, _: Any, __: str) -> sp.Expr:
+        return sp.pi
 
     def _absolute(self, _: Any, inside: Any) -> sp.Expr:
         return sp.Abs(self._value(inside))
