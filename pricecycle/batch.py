@@ -1,23 +1,25 @@
 """Solves one model for many values of its parameters."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pricecycle.catalogue import read_columns
 from pricecycle.display.progress import progress_bar
 from pricecycle.display.report import Block, Displayed, Heading, Table
 from pricecycle.executors import as_executor, completed
-from pricecycle.inputs.columns import Array, Columns, read_columns
+from pricecycle.inputs.columns import Array, Columns
 from pricecycle.numeric.problem import why_sales_stop
 from pricecycle.numeric.quick.direct import solve_rows
+from pricecycle.settings import Settings, instance_of
 from pricecycle.symbolic import limits
 from pricecycle.symbolic.errors import ModelError, NoOptimumError
 
@@ -30,6 +32,7 @@ _CELLS_PER_TASK = 2**18
 _HARD_ROWS_PER_TASK = 8
 _NUMBERS = ("profit", "upper_bound", "order_up_to", "reorder_point", "prices")
 
+Value = TypeVar("Value")
 Rows = slice | NDArray[np.intp]
 Answer = dict[str, Any]  # Values for some rows, under the names of the attributes of `Solutions`.
 
@@ -40,7 +43,8 @@ class Solutions(Displayed):
 
     Attributes:
         status: "optimal" or "local", as in `Solution`. A row without a solution has NaN for its
-            numbers, and is "no optimum", "invalid" (its values are refused) or "failed".
+            numbers, and is "no optimum", "invalid" (its values are refused), "skipped" (it is a
+            total) or "failed".
         message: Why a row is not "optimal". Otherwise empty.
         prices: Has one more axis, the last, for p_1 … p_N.
     """
@@ -74,7 +78,7 @@ class Solutions(Displayed):
             raise ImportError("to_frame needs pandas: pip install pandas") from None
         given = self._table.frame
         if given is None:
-            given = pandas.DataFrame(self._table.rows(slice(None)))
+            given = pandas.DataFrame(self._table.labelled(slice(None)))
         results = self._columns()
         given = given.set_axis(beside(list(given.columns), results), axis="columns")
         return pandas.concat([given, pandas.DataFrame(results, index=given.index)], axis="columns")
@@ -97,7 +101,7 @@ class Solutions(Displayed):
     def _report(self) -> list[Block]:
         n, size = self.prices.shape[-1], self.profit.size
         shown = np.arange(size) if size <= 10 else np.r_[:5, size - 5 : size]
-        columns = dict(islice(self._table.rows(shown).items(), 2))
+        columns = dict(islice(self._table.labelled(shown).items(), 2))
         results = self._columns()
         header = [
             *columns,
@@ -133,34 +137,62 @@ def solve_many(
 
     `executor` is a `concurrent.futures` executor or a Dask client.
     """
-    columns = table if isinstance(table, Columns) else read_columns(model._instance, table)
+    settings = Settings(model)
+    columns = table if isinstance(table, Columns) else read_columns(settings, table)
     n_prices = limits.whole_number("n_prices", n_prices, 1, limits.PRICES)
     pool, size = as_executor(executor), math.prod(columns.shape)
     if size * n_prices > CELLS:
         raise ModelError(f"table: rows times n_prices may be at most {CELLS:,}.")
-    results = _blank(size, n_prices, columns.faults)
+    faults = {**columns.faults, **dict.fromkeys(columns.totals, "the row is a total.")}
+    results = _blank(size, n_prices, faults)
+    results["status"][list(columns.totals)] = "skipped"
     pending = np.ones(size, dtype=bool)
-    pending[list(columns.faults)] = False
+    pending[list(faults)] = False
 
-    def run(method: Callable[..., Answer], parts: Iterable[Rows]) -> None:
+    def run(method: Callable[..., Answer], model: "Model", parts: Iterable[Rows]) -> None:
         tasks = ((part, partial(method, model, columns.rows(part), n_prices)) for part in parts)
         with closing(completed(tasks, pool)) as answers:
             for part, answer in answers:
                 places = np.r_[part][answer.pop("which")]
+                wanted = pending[places]
                 for name, values in answer.items():
-                    results[name][places] = values
+                    results[name][places[wanted]] = values[wanted]
                 pending[places] = False
-                advance(len(places))
+                advance(int(wanted.sum()))
 
     with progress_bar("Solving", size, progress) as advance:
-        advance(len(columns.faults))
-        if model._instance.form.extension is None:
+        advance(len(faults))
+        for formulas, rows in _by_formulas(columns, pending).items():
+            try:
+                adapted = settings.adapted(columns.values, dict(formulas))
+            except ModelError as error:
+                results["message"][rows], pending[rows] = str(error), False
+                advance(len(rows))
+            else:
+                run(_solve_in_turn, adapted, _in_parts(np.array(rows)))
+        adapted = settings.adapted(columns.values)
+        if instance_of(adapted).form.extension is None and pending.any():
             step = max(1, _CELLS_PER_TASK // max(n_prices, 8))
-            run(_solve_together, (slice(k, min(k + step, size)) for k in range(0, size, step)))
-        hard, step = np.flatnonzero(pending), _HARD_ROWS_PER_TASK
-        run(_solve_in_turn, (hard[k : k + step] for k in range(0, len(hard), step)))
+            blocks = (slice(k, min(k + step, size)) for k in range(0, size, step))
+            run(_solve_together, adapted, blocks)
+        run(_solve_in_turn, adapted, _in_parts(np.flatnonzero(pending)))
     shaped = {name: a.reshape(columns.shape + a.shape[1:]) for name, a in results.items()}
     return Solutions(**shaped, _table=columns)
+
+
+def _by_formulas(
+    columns: Columns, pending: NDArray[np.bool_]
+) -> dict[tuple[tuple[str, str], ...], list[int]]:
+    """The rows that have formulas of their own. Those with the same ones share a model."""
+    groups = defaultdict(list)
+    for row, formulas in (columns.formulas or {}).items():
+        if pending[row]:
+            groups[tuple(formulas.items())].append(row)
+    return groups
+
+
+def _in_parts(rows: NDArray[np.intp]) -> Iterable[Rows]:
+    return (rows[k : k + _HARD_ROWS_PER_TASK] for k in range(0, len(rows), _HARD_ROWS_PER_TASK))
 
 
 def _blank(size: int, n_prices: int, faults: Mapping[int, str]) -> Answer:
@@ -175,9 +207,15 @@ def _blank(size: int, n_prices: int, faults: Mapping[int, str]) -> Answer:
     return results
 
 
+def _needed(model: "Model", values: Mapping[str, Value]) -> dict[str, Value]:
+    """The values but for those of a formula that the table has replaced."""
+    names = {symbol.name for symbol in instance_of(model).form.parameters}
+    return {name: value for name, value in values.items() if name in names}
+
+
 def _solve_together(model: "Model", columns: Mapping[str, Array], n_prices: int) -> Answer:
     """The rows that the vectorised solver proves optimal, or to have no optimum."""
-    rows = solve_rows(model._instance, columns, n_prices)
+    rows = solve_rows(model._instance, _needed(model, columns), n_prices)
     which = slice(None) if rows.solved.all() else rows.solved | rows.hopeless
     answer = {name: getattr(rows, name)[which] for name in _NUMBERS if name != "reorder_point"}
     hopeless = rows.hopeless[which]
@@ -197,7 +235,8 @@ def _solve_in_turn(model: "Model", columns: Mapping[str, Array], n_prices: int) 
     answer = _blank(len(rows), n_prices, {})
     for place, row in enumerate(rows):
         try:
-            solution = model.with_parameters(**dict(zip(columns, row, strict=True))).solve(n_prices)
+            values = _needed(model, dict(zip(columns, row, strict=True)))
+            solution = model.with_parameters(**values).solve(n_prices)
         except ModelError as error:
             status, message = "invalid", str(error)
         except NoOptimumError as error:

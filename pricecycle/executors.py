@@ -1,5 +1,7 @@
 """Runs tasks here, on a `concurrent.futures` executor or on a Dask cluster."""
 
+import signal
+import sys
 import warnings
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
@@ -12,6 +14,20 @@ Key = TypeVar("Key")
 Result = TypeVar("Result")
 
 _IN_FLIGHT = 512
+_WINDOWS_WORKERS = 61  # Windows waits on 63 handles at most, and the pool needs two.
+
+
+def process_pool(workers: int) -> Executor:
+    """A pool of that many fresh processes, or of as many as the platform allows."""
+    from concurrent.futures import ProcessPoolExecutor
+    from multiprocessing import get_context
+
+    if sys.platform == "win32" and workers > _WINDOWS_WORKERS:
+        warnings.warn(f"Windows allows {_WINDOWS_WORKERS} workers. Using those.", stacklevel=2)
+        workers = _WINDOWS_WORKERS
+    # Ctrl-C reaches the workers too, and should end them without a traceback each.
+    quiet = (signal.SIGINT, signal.SIG_DFL)
+    return ProcessPoolExecutor(workers, get_context("spawn"), signal.signal, quiet)
 
 
 def as_executor(executor: Any) -> Executor | None:

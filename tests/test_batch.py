@@ -83,7 +83,10 @@ def test_a_frame_keeps_its_index_and_other_columns():
     ]
 
 
-@pytest.mark.parametrize(("label", "meant"), [("Sigma", "sigma"), ("k", "K"), ("c ($)", "c")])
+@pytest.mark.parametrize(
+    ("label", "meant"),
+    [("sigmma", "sigma"), ("Fixed cost (K)", "K"), ("h.1", "h"), ("holding", "holding_cost")],
+)
 def test_a_near_miss_is_warned_of(label, meant):
     with pytest.warns(UserWarning, match=f"Did you mean '{meant}'"):
         MODEL.solve_many(pd.DataFrame({"h": [1], label: [2]}))

@@ -247,7 +247,7 @@ def test_a_near_miss_is_warned_of(batch):
     ("contents", "options", "message"),
     [
         ("", "", "no table"),
-        ("sku,H\n1,2\n", "", "Did you mean 'h'"),
+        ("sku,sigm\n1,2\n", "", "Did you mean 'sigma'"),
         ("h,h\n1,2\n", "", "two columns"),
         ('h,name\n1,"Tea\n2,Coffee\n', "", "line 2: a quote is not closed"),
         (PRODUCTS, "-n 0", "n_prices"),
@@ -265,11 +265,11 @@ def test_a_failed_run_leaves_the_output_as_it_was(batch, contents, options, mess
 
 
 def test_an_interrupted_run_leaves_the_output_as_it_was(batch, monkeypatch):
-    def interrupted(sheet, solutions, file, **_):
+    def interrupted(catalogue, solutions, file, **_):
         file.write("half")
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(sys.modules["pricecycle.cli.batch"], "write_sheet", interrupted)
+    monkeypatch.setattr(sys.modules["pricecycle.cli.batch"], "write_csv", interrupted)
     Path("out.csv").write_text("before")
     assert batch(PRODUCTS, "-o out.csv").status == 130
     assert Path("out.csv").read_text() == "before"

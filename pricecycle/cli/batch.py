@@ -1,8 +1,9 @@
-"""The command that solves a model for every row of a CSV file."""
+"""The command that solves a model for every row of a CSV file or a workbook."""
 
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import IO, Annotated, Any, Literal
@@ -10,12 +11,18 @@ from typing import IO, Annotated, Any, Literal
 from typer import Argument, Exit
 
 from pricecycle.batch import Solutions
+from pricecycle.catalogue import Catalogue, read_catalogue
 from pricecycle.cli import options as opt
 from pricecycle.cli.options import OUTPUT, POLICY, Text, flag, text_option
 from pricecycle.cli.output import replacing, say
-from pricecycle.cli.sheets import Sheet, read_sheet, write_sheet
+from pricecycle.cli.results import require_workbook_room, write_csv, write_xlsx
+from pricecycle.executors import process_pool
+from pricecycle.settings import Settings
 from pricecycle.symbolic.errors import ModelError, quoted
+from pricecycle.symbolic.formulas.parser import about
 from pricecycle.symbolic.limits import whole_number
+from pricecycle.symbolic.typesetting.lettering import printable
+from pricecycle.tables.files import Table, read_table
 
 _INPUT, _WORK = "Input", "Parallel work"
 _MARKS = {None: None, "point": ".", "comma": ","}
@@ -27,7 +34,7 @@ _FAULTS_SHOWN = 10
 def batch(
     model_file: opt.ModelFile,
     products: Annotated[
-        Path, Argument(metavar="PRODUCTS.csv", help="Columns named after parameters set them.")
+        Path, Argument(metavar="PRODUCTS", help="CSV or a workbook. Columns set what they name.")
     ],
     settings: opt.Settings = None,
     discount_rate: opt.DiscountRate = None,
@@ -41,32 +48,64 @@ def batch(
         text_option("point|comma", _INPUT, "The decimal mark, if the numbers do not show it."),
     ] = None,
     output: Annotated[
-        Path | None, text_option("OUT.csv", OUTPUT, "Write to this file.", "--output", "-o")
+        Path | None, text_option("OUT", OUTPUT, "Write this CSV or .xlsx file.", "--output", "-o")
     ] = None,
     keep_format: Annotated[
         bool, flag("--keep-format", OUTPUT, "Write for the spreadsheet that saved the input.")
     ] = False,
     workers: Annotated[int | None, text_option("N", _WORK, "Use this many local cores.")] = None,
     scheduler: Annotated[Text, text_option("ADDRESS", _WORK, "Use this Dask cluster.")] = None,
+    sheet: Annotated[Text, text_option("NAME", _INPUT, "The sheet of a workbook.")] = None,
 ) -> None:
     """Solve the model for each row of a table, and add the results as columns."""
     model = opt.load(
         model_file, settings, discount_rate=discount_rate, backorder_cost=backorder_cost
     )
-    sheet = read_sheet(products, model._instance, encoding, _MARKS[decimal])
-    say(f"Columns used as parameters: {', '.join(sheet.places)}.")
-    for doubt in sheet.doubts:
-        say(f"Warning: {doubt}")
+    settable = Settings(model)
+    with about(printable(str(products))):
+        table = read_table(products, settable.matcher, encoding=encoding, sheet=sheet)
+        catalogue = read_catalogue(settable, table, _MARKS[decimal])
+    _announce(catalogue)
     with ExitStack() as stack:
         # Opened first, so that a bad path is known before a long run and not after it.
-        file: IO[str] = sys.stdout
-        if output and str(output) != "-":
-            file = stack.enter_context(replacing(output, "w", encoding="utf-8", newline=""))
+        if output and _is_workbook(output, products, table):
+            require_workbook_room(catalogue, n_prices)
+            write = partial(write_xlsx, file=stack.enter_context(replacing(output, "wb")))
+        else:
+            file: IO[str] = sys.stdout
+            if output and str(output) != "-":
+                file = stack.enter_context(replacing(output, "w", encoding="utf-8", newline=""))
+            write = partial(write_csv, file=file, keep_format=keep_format)
         with _executor(workers, scheduler) as executor:
-            solutions = model.solve_many(sheet.columns, n_prices, executor)
-        write_sheet(sheet, solutions, file, keep_format=keep_format)
-    _report(sheet, solutions)
-    raise Exit(0 if solutions.solved.all() else 1)
+            solutions = model.solve_many(catalogue.columns, n_prices, executor)
+        write(catalogue, solutions)
+    _report(table, solutions)
+    raise Exit(0 if (solutions.solved | (solutions.status == "skipped")).all() else 1)
+
+
+def _announce(catalogue: Catalogue) -> None:
+    used = (
+        name if match.label == name else f"{name} from {quoted(match.label)}"
+        for name, match in catalogue.matches.items()
+    )
+    sheet = catalogue.table.sheet.name
+    where = "" if sheet is None else f" in the sheet {quoted(sheet)}"
+    say(f"Columns used as parameters{where}: {', '.join(used)}.")
+    for doubt in catalogue.doubts:
+        say(f"Warning: {doubt}")
+
+
+def _is_workbook(output: Path, source: Path, table: Table) -> bool:
+    """Whether the output's name asks for a workbook. Refuse one that cannot be written safely."""
+    suffix, output = output.suffix.lower(), output.expanduser()
+    if suffix in (".xls", ".xlsm", ".xlsb", ".ods"):
+        raise ModelError(f"--output: {suffix} cannot be written. Name a .xlsx or a CSV file.")
+    if table.sheet.name is not None and output.exists() and output.samefile(source.expanduser()):
+        raise ModelError(
+            "--output is the workbook that is read, which would lose its formulas and other "
+            "sheets. Name another file."
+        )
+    return suffix == ".xlsx"
 
 
 @contextmanager
@@ -79,13 +118,7 @@ def _executor(workers: int | None, scheduler: str | None) -> Iterator[Any]:
     elif workers is None or whole_number("--workers", workers, 1, _MOST_WORKERS) == 1:
         yield None
     else:
-        import signal
-        from concurrent.futures import ProcessPoolExecutor
-        from multiprocessing import get_context
-
-        # Ctrl-C reaches the workers too, and should end them without a traceback each.
-        quiet = (signal.SIGINT, signal.SIG_DFL)
-        with ProcessPoolExecutor(workers, get_context("spawn"), signal.signal, quiet) as pool:
+        with process_pool(workers) as pool:
             yield pool
 
 
@@ -105,12 +138,12 @@ def _client(address: str) -> Any:
     return client
 
 
-def _report(sheet: Sheet, solutions: Solutions) -> None:
+def _report(table: Table, solutions: Solutions) -> None:
     say(f"{solutions._summary()}.")
     unsolved = ~solutions.solved
     faults = (
-        f"Line {line}: {message}"
-        for (line, _), message, bad in zip(sheet.rows(), solutions.message, unsolved, strict=True)
+        f"{table.where(row.line)}: {message}"
+        for row, message, bad in zip(table.rows(), solutions.message, unsolved, strict=True)
         if bad
     )
     for fault in islice(faults, min(unsolved.sum(), _FAULTS_SHOWN)):

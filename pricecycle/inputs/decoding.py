@@ -31,10 +31,19 @@ class TextFile:
 
 
 def read_text(path: FilePath, most_bytes: int, encoding: str | None = None) -> TextFile:
-    """The text of a file: Unicode where it is marked or valid as such, else a Windows code page."""
-    data = _contents(path, most_bytes)
-    if data.startswith(_WORKBOOKS):
-        raise ModelError("this is a workbook or an archive. Save it as text, such as CSV.")
+    """The text of a file that must not be a workbook."""
+    data = read_bytes(path, most_bytes)
+    if is_workbook(data):
+        raise ModelError("this is a workbook or an archive. Save it as text.")
+    return decode(data, encoding)
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith(_WORKBOOKS)
+
+
+def decode(data: bytes, encoding: str | None = None) -> TextFile:
+    """Unicode where the bytes are marked or valid as such, else a Windows code page."""
     known = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
     known = known or _unmarked_utf16(data)
     try:
@@ -64,15 +73,16 @@ def _unmarked(data: bytes) -> tuple[str, bool]:
     return _STRAY.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode(_WESTERN), text), True
 
 
-def _contents(path: FilePath, most_bytes: int) -> bytes:
+def read_bytes(path: FilePath, most_bytes: int) -> bytes:
+    """A file's contents. One over the limit is refused unread, and a pipe when it gets there."""
     try:
         with Path(path).expanduser().open("rb") as file:
-            data = bytearray()
-            while len(data) <= most_bytes and (block := file.read(2**20)):
+            size, data = os.fstat(file.fileno()).st_size, bytearray()
+            while max(size, len(data)) <= most_bytes and (block := file.read(2**20)):
                 data += block
     except (OSError, ValueError, RuntimeError) as error:
         raise ModelError(f"cannot be read: {getattr(error, 'strerror', None) or error}.") from None
-    if len(data) > most_bytes:
+    if max(size, len(data)) > most_bytes:
         raise ModelError(f"the file is larger than the limit of {most_bytes:,} bytes.")
     return bytes(data)
 

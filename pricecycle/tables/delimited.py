@@ -1,0 +1,76 @@
+"""Reads and writes CSV files, with any of the usual delimiters."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import chain, islice
+from typing import IO
+
+from pricecycle.symbolic.errors import ModelError
+from pricecycle.symbolic.typesetting.lettering import printable
+from pricecycle.tables.cells import Cell, Row, Sheet, cell_text
+from pricecycle.tables.numbers import is_number
+
+_DELIMITERS = ",;\t|"
+_LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
+_END = "\0"  # No text file holds it.
+_FORMULA = re.compile(r"[\t\r]|\s*[-=+@＝＋－＠]")
+_SIGNED = re.compile(r"\s*[-+]([\d.,]*)\s*")
+
+
+def delimited_sheets(text: str) -> list[Sheet]:
+    """The text as split at each delimiter that it may have."""
+    stated = re.match(r'"?sep=(.)"?[,;\t]*[\r\n]', text)  # Excel's way to name the delimiter.
+    return [
+        Sheet(rows=partial(_rows, text, delimiter, int(bool(stated))), delimiter=delimiter)
+        for delimiter in (stated[1] if stated else _DELIMITERS)
+    ]
+
+
+def write_delimited(
+    rows: Iterable[Iterable[Cell]], file: IO[str], delimiter: str = ",", mark: str = "."
+) -> None:
+    """Write rows so that neither a spreadsheet nor a terminal runs their text."""
+    on_screen = file.isatty()
+
+    def text(cell: Cell) -> str:
+        if isinstance(cell, str):
+            return _inert(printable(cell) if on_screen else cell)
+        return cell_text(cell, mark)
+
+    csv.writer(file, delimiter=delimiter).writerows(map(text, row) for row in rows)
+
+
+def _inert(cell: str) -> str:
+    """Text that a spreadsheet would run as a formula gets the apostrophe that keeps it text."""
+    if not _FORMULA.match(cell) or _SIGNED.fullmatch(cell):
+        return cell
+    return cell if cell.lstrip(" ")[0] in "-+" and is_number(cell) else f"'{cell}"
+
+
+def _rows(text: str, delimiter: str, after_line: int) -> Iterator[Row]:
+    taken: list[str] = []
+
+    def lines() -> Iterator[str]:
+        for match in islice(_LINE.finditer(text), after_line, None):
+            taken.append(match[0])
+            yield taken[-1]
+
+    line = after_line + 1
+    try:
+        for cells in csv.reader(chain(lines(), [_END]), delimiter=delimiter, skipinitialspace=True):
+            if cells == [_END] and not taken:
+                return
+            if cells and cells[-1].endswith(_END):
+                break
+            if any(map(str.strip, cells)):
+                yield Row(line=line, cells=cells, spanned=tuple(taken) if taken[1:] else ())
+            line += len(taken)
+            taken.clear()
+    except csv.Error:
+        limit = f"{csv.field_size_limit():,} characters"
+        raise ModelError(
+            f"line {line}: a quote is not closed, or a cell is over {limit}."
+        ) from None
+    raise ModelError(f"line {line}: a quote is not closed.")

@@ -1,0 +1,117 @@
+"""Reads numbers as spreadsheets show them, with either decimal mark."""
+
+import math
+import re
+from array import array
+
+from pricecycle.symbolic.errors import ModelError, quoted
+from pricecycle.symbolic.formulas.grammar import plain
+from pricecycle.tables.cells import Cell, Percentage, cell_text
+
+CURRENCY = (
+    r"(?:US|CA|AU|NZ|HK|[ACRS])?\$|[€£¥₹₩₽₺₪₫₴₦₱฿円元]|zł|Kč|kr\.?|Fr\.|USD|EUR|GBP|CHF|JPY|CNY|"
+    r"RMB|INR|CAD|AUD|NZD|HKD|SGD|SEK|NOK|DKK|PLN|CZK|HUF|BRL|MXN|ZAR|KRW|TRY|RUB"
+)
+
+# A currency stands before or after the digits. Among them, as in 7€20, it is no decoration.
+_CURRENCY = re.compile(rf"^([-+(]?) *(?:{CURRENCY}) *| *(?:{CURRENCY})(?= *\)?$)")
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_FRACTION = re.compile(r"[-+]?\d{1,15}/[1-9]\d{0,14}")
+
+
+def _pattern(mark: str, separator: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?P<gap>[{separator} '’_])(?:\d{{2,3}}(?P=gap))*\d{{3}}"
+    return re.compile(rf"[-+]?(?:(?:{grouped}|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?")
+
+
+_NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_PYTHONIC = {
+    ".": str.maketrans("", "", ", '’_"),
+    ",": str.maketrans(",", ".", ". '’_"),
+}
+
+
+def is_number(cell: object) -> bool:
+    """Whether a cell is a number under either decimal mark."""
+    if not isinstance(cell, str):
+        return isinstance(cell, float | int) and not isinstance(cell, bool) and cell == cell
+    text, _ = _undressed(cell)
+    return any(pattern.fullmatch(text) for pattern in (*_NUMBER.values(), _FRACTION))
+
+
+class NumberColumn:
+    """Collects one column's numbers. A cell such as 1,234 waits for others to show the mark.
+
+    In a column of `percentages`, a cell is one whether it has the sign or not.
+    """
+
+    def __init__(self, name: str, mark: str | None, *, percentages: bool = False) -> None:
+        self.name, self.mark, self.percentages = name, mark, percentages
+        self.values = array("d")
+        self.faults: dict[int, str] = {}
+        self.marks_seen: set[str] = set()
+        self._waiting: dict[int, str] = {}
+
+    def append(self, cell: Cell) -> None:
+        row = len(self.values)
+        self.values.append(math.nan)
+        if isinstance(cell, str):
+            self._read(row, cell, self.mark)
+        elif is_number(cell) and isinstance(cell, float | int):
+            bare = self.percentages and not isinstance(cell, Percentage)
+            self.values[row] = cell / 100 if bare else cell
+        else:
+            kind = "a truth value" if isinstance(cell, bool) else "a date or a time"
+            self.faults[row] = f"{self.name}: {cell_text(cell)} is {kind}, not a number."
+
+    def settle(self, marks_elsewhere: set[str], plain_csv: bool) -> None:
+        """Read the waiting cells by the mark that this column, or else the file, uses."""
+        marks = self.marks_seen or marks_elsewhere
+        for row, cell in self._waiting.items():
+            if len(marks) == 1:
+                self._read(row, cell, min(marks))
+            elif plain_csv and "," not in cell and "," not in self.marks_seen:
+                self._read(row, cell, ".")
+            else:
+                self.faults[row] = (
+                    f"{self.name}: {quoted(cell)} is ambiguous, as its "
+                    f"{'comma' if ',' in cell else 'point'} could mark decimals or thousands. "
+                    "Say which with --decimal point or --decimal comma."
+                )
+
+    def _read(self, row: int, cell: str, mark: str | None) -> None:
+        try:
+            text, percent = (cell, False) if cell.replace(".", "").isdecimal() else _undressed(cell)
+            if mark is None and _EITHER.fullmatch(text):
+                self._waiting[row] = cell
+            else:
+                self.values[row] = self._number(text, percent or self.percentages, mark)
+        except ModelError as error:
+            self.faults[row] = f"{self.name}: {quoted(cell)} {error}"
+
+    def _number(self, text: str, percent: bool, mark: str | None) -> float:
+        for candidate in mark or ".,":
+            if _NUMBER[candidate].fullmatch(text) and not (percent and "e" in text.lower()):
+                if "." in text or "," in text:
+                    self.marks_seen.add(candidate)
+                return float(text.translate(_PYTHONIC[candidate]) + "e-2" * percent)
+        if _FRACTION.fullmatch(text) and not percent:
+            top, bottom = text.split("/")
+            return int(top) / int(bottom)
+        if not text:
+            raise ModelError("is empty, and a number is needed.")
+        if text.startswith("="):
+            raise ModelError("is a formula with no saved value. Save the file from a spreadsheet.")
+        how = {None: "", ".": " with a decimal point", ",": " with a decimal comma"}[mark]
+        raise ModelError(f"is not a number{how}.")
+
+
+def _undressed(cell: str) -> tuple[str, bool]:
+    """A number without currency or accountants' brackets, and whether it had a per cent sign."""
+    text = " ".join(plain(cell).split()).removeprefix("'")
+    if text.startswith('="') and text.endswith('"'):  # How exports keep Excel from reformatting.
+        text = text[2:-1]
+    text = _CURRENCY.sub(r"\1", text, count=1)
+    if text.startswith("(") and text.endswith(")"):
+        text = f"-{text[1:-1].strip()}"
+    return (text[:-1].rstrip(), True) if text.endswith("%") else (text, False)

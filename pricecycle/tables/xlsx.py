@@ -1,0 +1,107 @@
+"""What calamine does not report of an .xlsx sheet: its extent, errors and number formats."""
+
+import html
+import posixpath
+import re
+from collections.abc import Iterator
+from xml.etree.ElementTree import Element, ParseError, fromstring
+from zipfile import ZipFile
+
+from pricecycle.tables.cells import Cell, Percentage
+
+WORKBOOK_PART = "xl/workbook.xml"
+
+_BUILT_IN_FORMATS = {"9": "0%", "10": "0.00%"}
+_LITERAL = re.compile(r'"[^"]*"|[\\_].')  # In a format, 0"%" shows the sign and does not scale.
+_CELL = rb"<(?:\w+:)?c\s"
+_FILLED = re.compile(_CELL + rb"(?=[^<>]*?\br=[\"']([A-Z]{1,3})(\d{1,9}))[^<>]*(?<!/)>")
+_ERROR = re.compile(rb"\bt=[\"']e[\"']")
+_FORMULA = re.compile(rb"\s*<(?:\w+:)?f\b[^<>]*>(?:([^<]*)</(?:\w+:)?f>)?")
+_VALUE = re.compile(rb"\s*<(?:\w+:)?v\b[^<>]*>([^<]*)")
+_STYLE = re.compile(rb"\bs=[\"'](\d{1,9})")
+_TEXT = re.compile(rb"\bt=[\"'](?:s|str|inlineStr|b|d)[\"']")
+
+
+class Package:
+    """The parts of an .xlsx file."""
+
+    def __init__(self, archive: ZipFile) -> None:
+        self._archive = archive
+        self._names = {name.replace("\\", "/").lower(): name for name in archive.namelist()}
+        targets = {
+            link.get("Id"): posixpath.normpath(posixpath.join("/xl", link.get("Target", "")))[1:]
+            for link in self._xml("xl/_rels/workbook.xml.rels")
+        }
+        book = self._xml(WORKBOOK_PART)
+        self._parts = {
+            sheet.get("name"): targets[value]
+            for sheet in book.iterfind("{*}sheets/{*}sheet")
+            for key, value in sheet.items()
+            if key.endswith("}id")
+        }
+        # Programs that cannot calculate save 0 for each formula, and ask the next one to do so.
+        self._stale = any(c.get("fullCalcOnLoad") in ("1", "true") for c in book)
+        self._formats = self._number_formats()
+
+    def area(self, sheet: str) -> int:
+        """The number of cells from A1 to the last row and column that hold something."""
+        last_column, last_row = b"A", 1
+        for match in _FILLED.finditer(self._read(self._parts[sheet])):
+            column, row = match.groups()
+            if (len(column), column) > (len(last_column), last_column):
+                last_column = column
+            last_row = max(last_row, int(row))
+        return last_row * (_column_number(last_column) + 1)
+
+    def corrections(self, sheet: str) -> Iterator[tuple[int, int, Cell]]:
+        """The row, column and content of each cell that calamine reads as empty or plain."""
+        xml = self._read(self._parts[sheet])
+        if not (self._formats or _ERROR.search(xml) or re.search(rb"[<:]f[ >/]", xml)):
+            return
+        for match in _FILLED.finditer(xml):
+            if (cell := self._corrected(match)) is not None:
+                yield int(match[2]) - 1, _column_number(match[1]), cell
+
+    def _corrected(self, tag: re.Match[bytes]) -> Cell | None:
+        formula = _FORMULA.match(tag.string, tag.end())
+        saved = _VALUE.match(tag.string, (formula or tag).end())
+        value = saved[1].decode().strip() if saved else ""
+        if _ERROR.search(tag[0]):
+            return html.unescape(value)
+        if _TEXT.search(tag[0]):
+            return None
+        if formula and (not value or (self._stale and value == "0")):
+            return "=" + html.unescape((formula[1] or b"").decode())
+        style = _STYLE.search(tag[0])
+        code = self._formats.get(int(style[1]) if style else 0)
+        if not (code and value):
+            return None
+        if "%" in code:
+            return Percentage(value)
+        return value.zfill(len(code)) if value.isdecimal() else None
+
+    def _number_formats(self) -> dict[int, str]:
+        """The styles that show a percentage, or pad a whole number with zeros as 000 does."""
+        if "xl/styles.xml" not in self._names:
+            return {}
+        styles = self._xml("xl/styles.xml")
+        codes = _BUILT_IN_FORMATS | {
+            entry.get("numFmtId", ""): _LITERAL.sub("?", entry.get("formatCode", ""))
+            for entry in styles.iterfind("{*}numFmts/{*}numFmt")
+        }
+        used = (codes.get(xf.get("numFmtId", ""), "") for xf in styles.iterfind("{*}cellXfs/{*}xf"))
+        return {k: code for k, code in enumerate(used) if re.search(r"%|^0{2,40}$", code)}
+
+    def _read(self, part: str) -> bytes:
+        return self._archive.read(self._names[part.lower()])
+
+    def _xml(self, part: str) -> Element:
+        data = self._read(part)
+        if b"<!DOCTYPE" in data:  # Entities can expand without limit.
+            raise ParseError(f"{part} declares a document type")
+        return fromstring(data)
+
+
+def _column_number(letters: bytes) -> int:
+    """0 for A, 26 for AA."""
+    return sum(26**k * (letter - 64) for k, letter in enumerate(reversed(letters))) - 1

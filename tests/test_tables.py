@@ -1,0 +1,295 @@
+"""Tables as people save them. The right profits maximise (p - c)λ - √(2Khλ) by brute force."""
+
+import csv
+import io
+import pickle
+import shlex
+import sys
+import zipfile
+from datetime import date
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+import xlsxwriter
+
+import pricecycle as pc
+from pricecycle.cli import main
+from pricecycle.executors import process_pool
+from pricecycle.tables import files
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+FILE = 'demand="a-2p"\norder_cost="100+c*S"\nholding_cost="h"\nparameters={a=60,c=5,h=1}\n'
+
+
+def model(**fields):
+    base = {"demand": "a-2p", "order_cost": "100+c*S", "holding_cost": 1}
+    return pc.Model(**base | {"parameters": {"a": 60, "c": 5}} | fields)
+
+
+def best(a=60, c=5, h=1, demand=None):
+    p = np.linspace(c, a / 2, 400_001)
+    rate = demand(p) if demand else a - 2 * p
+    return pytest.approx(np.max((p - c) * rate - np.sqrt(200 * h * rate)), rel=1e-7)
+
+
+@pytest.fixture
+def batch(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("m.toml").write_text(FILE)
+
+    def batch(text=None, options=""):
+        if text is not None:
+            Path("t.csv").write_text(text, "utf-8")
+        name = "t.xlsx" if text is None else "t.csv"
+        with pytest.raises(SystemExit) as stopped:
+            main(["batch", "m.toml", name, *shlex.split(options)])
+        out, err = capsys.readouterr()
+        rows = list(csv.DictReader(io.StringIO(out, newline="")))
+        profits = [float(row["profit"]) if row["profit"] else row["status"] for row in rows]
+        return SimpleNamespace(status=stopped.value.code, err=err, rows=rows, profits=profits)
+
+    return batch
+
+
+def save(**sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save("t.xlsx")
+    return book
+
+
+@pytest.mark.parametrize(
+    "label", ["C", "c €", "c (EUR)", "C [€/kg]", "c in USD", "c_eur", "c/unit", "c\n($)", "с"]
+)
+def test_a_label_sets_what_it_names_everywhere(batch, label):
+    assert batch(f'sku,"{label}"\nA,9\n').profits == [best(c=9)]
+    frame = pd.DataFrame({"sku": ["A"], label: [9]})
+    for table in (frame, frame.set_index(["sku", label]), frame[label], {label: [9]}):
+        solutions = model().solve_many(table)
+        assert solutions.profit.tolist() == [best(c=9)]
+        assert label in solutions.to_frame().reset_index()
+
+
+def test_greek_letters_and_case():
+    greek = model(demand="alpha - β*p", order_cost="K + k*S", parameters={})
+    table = pd.DataFrame({"α": [70], "beta": [2], "K (EUR)": [100], "k (EUR)": [9]})
+    assert greek.solve_many(table).profit.tolist() == [best(a=70, c=9)]
+
+
+def test_a_column_sets_e():
+    elastic = model(demand="a*p^(-e)")
+    profit = elastic.solve_many({"a": [9000], "e": [1.5]}).profit
+    assert profit.tolist() == [best(demand=lambda p: 9000 * p**-1.5)]
+    with pytest.warns(UserWarning, match="Euler"):
+        model(demand="a*e^(-p/10)").solve_many({"e": [2]})
+    frame = pd.DataFrame({"a": [900], "e": [2]})
+    profit = model(demand="a*exp(-p/10)").solve_many(frame).profit
+    assert profit.tolist() == [best(demand=lambda p: 900 * np.exp(-p / 10))]
+
+
+@pytest.mark.parametrize(
+    ("field", "value"),
+    [("holding_cost", 4), ("discount_rate", 0.1), ("backorder_cost", 3), ("volatility", 8)],
+)
+def test_a_column_sets_a_field(batch, field, value):
+    expected = pytest.approx(model(**{field: value}).solve().profit, rel=1e-9)
+    assert model().solve_many({field: [value, -1e400]}).profit[0] == expected
+    assert batch(f"sku,{field.replace('_', ' ').title()}\nA,{value}\n").profits == [expected]
+
+
+def test_a_field_replaces_a_formula_and_may_hold_one():
+    rated = model(holding_cost="i*c", parameters={"a": 60, "c": 5, "i": 0.2})
+    solutions = rated.solve_many({"holding_cost": [4, "0.4*c", "soon"], "c": [5, 9, 5]})
+    assert solutions.profit[:2].tolist() == [best(h=4), best(c=9, h=3.6)]
+    assert pickle.loads(pickle.dumps(solutions)).status[2] == "invalid"
+    with pytest.warns(UserWarning, match="replaces the formula that has i"):
+        assert rated.solve_many({"holding_cost": 4, "i": 1}).profit == best(h=4)
+
+
+def test_formulas_for_demand(batch):
+    result = batch("sku,demand,a\nA,70-2p,\nB,a-2*p,80\nC,b-p,60\nTotal,,140\n")
+    assert result.profits == [best(a=70), best(a=80), "invalid", "skipped"]
+    assert "no value is given for b" in result.err
+
+
+@pytest.mark.parametrize(
+    ("text", "profit", "warning"),
+    [
+        ("a,demand\n70,900", best(a=70), "holds no formulas"),
+        ("a,C\n70,France", best(a=70), "holds no numbers"),
+        ("a,A\n70,80", best(a=70), "a is read from 'a'"),
+        ("h,holding_cost\n4,2", best(h=4), "another column sets"),
+        ("a,holding_cots\n70,4", best(a=70), "Did you mean 'holding_cost'"),
+        ("a,price_range\n70,5-9", best(a=70), "cannot set this field"),
+        ("a (thousands)\n70", best(a=70), "'thousands' is not applied"),
+        ("h (%)\n50", best(h=0.5), "5 means 0.05"),
+        ("h,4\n\nsku,a,c\nA,70,5", best(a=70), "above the header"),
+        ("sku,a,c,stock\nA,70,9", best(a=70, c=9), "matched from the left"),
+        ("sku,a\nTotal Care 50 ml,70", best(a=70), "may be a total"),
+    ],
+)
+def test_a_second_reading_is_named(batch, text, profit, warning):
+    result = batch(text)
+    assert result.profits == [profit]
+    assert warning in result.err
+
+
+def test_series_are_paired_by_label():
+    a, c = pd.Series({"tea": 60, "jam": 70}), pd.Series({"jam": 9, "tea": 5})
+    frame = model().solve_many({"a": a, "c": c, "holding_cost": 1}).to_frame()
+    assert frame["profit"].to_dict() == {"tea": best(), "jam": best(a=70, c=9)}
+    with pytest.raises(pc.ModelError, match="only one has 'jam'"):
+        model().solve_many({"a": a, "c": c.drop("jam")})
+    assert model().solve_many(pd.Series({"a": 70, "sku": "x"})).profit.tolist() == [best(a=70)]
+
+
+def test_labels_with_levels_and_totals_in_a_frame():
+    labels = pd.MultiIndex.from_tuples([("Demand curve", "a"), ("c", "EUR")])
+    frame = pd.DataFrame([[60, 5], [70, 9], [130, 14]], ["x", "y", "All"], labels)
+    with pytest.warns(UserWarning) as caught:
+        result = model().solve_many(frame).to_frame()
+    assert "Totals are not solved" in str(caught[-1].message)
+    assert result["profit"][:2].tolist() == [best(), best(a=70, c=9)]
+    assert result["status"]["All"] == "skipped"
+
+
+A, B = best(), best(a=70, c=4)
+
+
+@pytest.mark.parametrize(
+    ("text", "profits"),
+    [
+        ("sku,a,c\nA,60,5\nsku,a,c\nB,70,4", [A, B]),
+        ("sku,a\nA,60\nsku,c,a\nB,4,70", [A, "invalid", "invalid"]),
+        ("sku,a,c\nA,60,5\nsku,c,a\nB,4,70", [A, "invalid", "invalid"]),
+        ("sku,a,c\nA,,\nB,70,4", ["invalid", B]),
+        ("sku,a,c,h,note\nA,60,7,5,1,\nB,70,4,1,", ["invalid", B]),
+        ("sku,a,c\nA,60,5,\nB,70,4,", [A, B]),
+        ("sku,a,c,stock\nA,5,3\nB,70,4,3", ["invalid", B]),
+        ("sku,a,c,stock,\nA,5,3,\nB,70,4,3,", ["invalid", B]),
+        ("sku,a,c,note\nA,60,5\nB,70,4,new", [A, B]),
+        ('sku,note,a,c\nA,"one, two\nthree, four",60,5', [A]),
+        ("sku;a;c\nA;60;7€20\nB;US$ 70;4,00 zł", ["invalid", B]),
+        ("sku,a,c\nA,60,5\nB,70,4\nGRAND TOTAL:,130,4.5", [A, B, "skipped"]),
+        ("sku,a,c\nA,60,5\nB,70,4\nZwischensumme,130,", [A, B, "skipped"]),
+        ("sku,a,c\nA,60,5\nB,70,4\n,130,9", [A, B, "skipped"]),
+        ("sku,a,c\nAll items,130,9\nA,60,5\nB,70,4", ["skipped", A, B]),
+        ("k,a,c\nA,60,5\nTea total,60,5\nB,70,4\nJam total,70,4", [A, "skipped", B, "skipped"]),
+        ("sku,brand,a,c\n1,Total,60,5\n2,Dim Sum,70,4", [A, B]),
+        ("a,c,note\n60,5,x\n70,4,y\n130,9,", [A, B, best(a=130, c=9)]),
+    ],
+)
+def test_each_row_is_solved_or_explained(batch, text, profits):
+    result = batch(text)
+    assert result.profits == profits
+    assert result.status == ("invalid" in profits)
+
+
+def test_a_stray_quote_swallows_no_rows(batch):
+    result = batch('sku,product,a\nA,"Best tea,60\nB,Mug,70\nC,Pipe 14",80\n')
+    assert result.status == 2
+    assert "line 2: a quote runs on to line 4" in result.err
+
+
+def test_amounts_pass_through(batch):
+    cells = ["-$5.00", "-5 €", "+1 200,50", "-$A$1"]
+    rows = batch("a;change\n" + "".join(f"60;{cell}\n" for cell in cells)).rows
+    assert [row["change"] for row in rows] == [*cells[:3], "'-$A$1"]
+
+
+def test_a_file_over_the_limit_is_refused(batch, monkeypatch):
+    monkeypatch.setattr(files, "FILE_BYTES", 4)
+    assert "limit of 4 bytes" in batch("a\n60\n").err
+
+
+def test_a_workbook_keeps_its_cells(batch):
+    with xlsxwriter.Workbook("t.xlsx") as book:
+        book.add_worksheet("Notes").write_row(0, 0, ["Prices for", 2024])
+        sheet = book.add_worksheet("Products")
+        padded, percent, day = (book.add_format({"num_format": f}) for f in ("000", "0%", "d/m/yy"))
+        sheet.merge_range("B1:E1", "Catalogue")
+        sheet.write_row("B3", ["sku", "a", "c", "h (%)", "note"])
+        sheet.write("B4", 7, padded)
+        sheet.write_formula("C4", "=6*10", None, 60)
+        sheet.merge_range("D4:D5", 9)
+        sheet.write("E4", 0.5, percent)
+        sheet.write_datetime("F4", date(2024, 1, 2), day)
+        sheet.write_row("B5", ["012", "70", None, 50])
+        sheet.write_formula("F5", "=1/0", None, "#DIV/0!")
+    result = batch()
+    assert result.profits == [best(c=9, h=0.5), best(a=70, c=9, h=0.5)]
+    kept = [(row["sku"], row["h (%)"], row["note"]) for row in result.rows]
+    assert kept == [("007", "50", "2024-01-02"), ("012", "50", "#DIV/0!")]
+    batch(options="-o out.xlsx")
+    row = openpyxl.load_workbook("out.xlsx").active[2]
+    assert [cell.value for cell in row[1:5]] == ["007", 60, 9, 0.5]
+    assert (row[4].number_format, row[5].value.date()) == ("0.00%", date(2024, 1, 2))
+
+
+@pytest.mark.parametrize(
+    ("cell", "message"),
+    [("#N/A", "#N/A"), ("=B2*2", "no saved value"), (date(2024, 5, 1), "date"), (True, "truth")],
+)
+def test_a_cell_that_is_no_number(batch, cell, message):
+    save(one=[["sku", "a"], ["A", 60], ["B", cell]])
+    result = batch()
+    assert result.profits == [A, "invalid"]
+    assert message in result.rows[1]["message"]
+    assert "Row 3" in result.err
+
+
+def test_a_formula_saved_as_zero_is_not_zero(batch):
+    with xlsxwriter.Workbook("t.xlsx") as book:
+        book.add_worksheet().write_column(0, 0, ["c", "=2+3", 0])
+    assert batch().profits == ["invalid", best(c=0)]
+
+
+def test_several_sheets(batch):
+    book = save(old=[["a"], [50]], spring=[["a"], [60]], autumn=[["a"], [70]])
+    book["old"].sheet_state = "hidden"
+    book.save("t.xlsx")
+    result = batch()
+    assert result.profits == [A]
+    assert "and not 'autumn'" in result.err
+    assert batch(options="--sheet Autumn").profits == [best(a=70)]
+    assert "The sheets are" in batch(options="--sheet winter").err
+    assert "would lose" in batch(options="-o t.xlsx").err
+
+
+def test_text_stays_text_in_a_workbook(batch):
+    texts = ["=1+1", "007", "{=A1}", "<r><t>x</t></r>", "mailto:x", "1e3"]
+    batch("note,a\n" + "".join(f"{text},$60\n" for text in texts), "-o out.xlsx")
+    _, *rows = openpyxl.load_workbook("out.xlsx").active.iter_rows()
+    assert [(row[0].value, row[0].data_type) for row in rows] == [(text, "s") for text in texts]
+    assert [cell.value for cell in rows[0][1:4]] == [60, "optimal", A]
+    assert ".xls cannot be written" in batch("a\n60", "-o out.xls").err
+
+
+def test_workbooks_that_cannot_be_read(batch):
+    book = save(one=[["a"], [60]])
+    whole = Path("t.xlsx").read_bytes()
+    with zipfile.ZipFile("t.xlsx", "a", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/filler.xml", bytes(25_000_000))
+    assert "unpacks to" in batch().err
+    book["one"]["XFD1048576"] = 1
+    book.save("t.xlsx")
+    assert "spans more than" in batch().err
+    for damaged in (whole[:900], b"\xd0\xcf\x11\xe0" + bytes(600)):
+        Path("t.xlsx").write_bytes(damaged)
+        assert "damaged" in batch().err
+
+
+def test_the_worker_limit_of_windows(monkeypatch):
+    monkeypatch.setattr("concurrent.futures.ProcessPoolExecutor", lambda workers, *_: workers)
+    monkeypatch.setattr(sys, "platform", "win32")
+    with pytest.warns(UserWarning, match="61"):
+        assert process_pool(64) == 61
