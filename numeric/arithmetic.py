@@ -1,8 +1,9 @@
 """The two kinds of number that solvers run on: NumPy's floats, and mpmath's in object arrays."""
 
 import math
+import threading
 from collections.abc import Callable, Iterable
-from functools import cache, partial
+from functools import lru_cache, partial
 from typing import Any, Literal
 
 import mpmath
@@ -10,6 +11,7 @@ import numpy as np
 import sympy as sp
 from flint import arb
 
+from pricecycle.numeric.lambert import lambert_w
 from pricecycle.symbolic.rigorous import balls
 
 Array = Any  # An array or a scalar of either kind of number.
@@ -21,10 +23,7 @@ _INVERSE = ("asin", "acos", "atan", "asinh", "acosh", "atanh")
 def _special(name: str, x: Array) -> Array:
     from scipy import special  # Slow to import, and most models never need it.
 
-    if name != "LambertW":
-        return getattr(special, name)(x)
-    value = special.lambertw(x, tol=1e-15)
-    return np.where(value.imag == 0, value.real, np.nan)[()]
+    return getattr(special, name)(x)
 
 
 class Arithmetic:
@@ -40,7 +39,8 @@ class Arithmetic:
     def __init__(self) -> None:
         self.functions: dict[str, Callable[..., Array]] = {
             **{name: getattr(np, name) for name in (*_ELEMENTARY, *_INVERSE)},
-            **{name: partial(_special, name) for name in ("erf", "erfc", "LambertW")},
+            **{name: partial(_special, name) for name in ("erf", "erfc")},
+            "LambertW": lambert_w,
             "ExpRemainder": self._exp_remainder,
             "power": np.power,
         }
@@ -151,6 +151,11 @@ class _Multiprecision(Arithmetic):
 FLOAT = Arithmetic()
 
 
-@cache
 def multiprecision(digits: int) -> Arithmetic:
+    """This thread's own, since mpmath's functions raise their context's precision as they work."""
+    return _of_thread(digits, threading.get_ident())
+
+
+@lru_cache(maxsize=256)
+def _of_thread(digits: int, thread: int) -> Arithmetic:
     return _Multiprecision(digits)

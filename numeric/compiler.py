@@ -5,6 +5,7 @@ constants out of integer arithmetic, and can carry a running bound on the roundi
 source is made of generated names only, so nothing that a user typed is ever run.
 """
 
+import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -19,8 +20,9 @@ from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array
 
 Function = Callable[..., tuple[Array, ...]]
 
-# Allowances for library functions, in roundings.
-_FUNCTION_ERROR = {"erf": 16, "erfc": 16, "LambertW": 16}
+# Allowances for library functions, in roundings of the value. Each also gets one rounding of its
+# argument, which is what SciPy's erfc needs in its tail. docs/solver.md has the measured errors.
+_FUNCTION_ERROR = {"erf": 16, "erfc": 32, "LambertW": 16}
 _USUAL_ERROR = 8
 _FOLDS = {sp.Min: "minimum", sp.Max: "maximum", sp.And: "logical_and", sp.Or: "logical_or"}
 _U = sp.Dummy("u", real=True)
@@ -257,8 +259,21 @@ class _Writer:
         self._terms[expr] = _Term(name)
         self._errors, known = False, dict(self._terms)
         self._terms = {key: _Term(term.name) for key, term in known.items()}
-        slope = expr.func(*expr.args[:-1], _U).diff(_U).xreplace({_U: expr.args[-1]})
-        steepness = self._size(self.term(slope))
+        steepness = self._size(self.term(_slope(expr)))
         self._errors, self._terms = True, known
         absolute = self._line("{} * {} + smallest", steepness, self.error(terms[-1], 1))
-        return _Term(name, _FUNCTION_ERROR.get(head, _USUAL_ERROR), absolute)
+        return _Term(name, _allowance(expr), absolute)
+
+
+def _slope(call: sp.Expr) -> sp.Expr:
+    """The derivative of a function in its last argument."""
+    if isinstance(call, sp.LambertW):  # SymPy's W/(x(1 + W)) is 0/0 at 0.
+        return sp.exp(-call, evaluate=False) / (1 + call)
+    return call.func(*call.args[:-1], _U).diff(_U).xreplace({_U: call.args[-1]})
+
+
+def _allowance(call: sp.Expr) -> int:
+    if call.func.__name__ == "ExpRemainder":  # Its recurrence cancels most at |z| = 1/2.
+        order = int(call.args[0])
+        return 4 * 2**order * math.factorial(order)
+    return _FUNCTION_ERROR.get(call.func.__name__, _USUAL_ERROR)

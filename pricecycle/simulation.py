@@ -187,7 +187,9 @@ def _values(formula: sp.Expr, variable: sp.Symbol, points: "Array") -> "Array":
     """The user's own formula, evaluated apart from the solver's compiler."""
     if formula.is_number:
         return np.full(len(points), float(formula))
-    function = sp.lambdify(variable, formula, "mpmath", dummify=True)
+    private = mpmath.MPContext()  # These functions change their context's precision as they work.
+    special = {name: getattr(private, name) for name in ("lambertw", "erf", "erfc", "cot", "coth")}
+    function = sp.lambdify(variable, formula, [special, "mpmath"], dummify=True)
     return np.array([float(function(mpmath.mpf(point)).real) for point in points])
 
 

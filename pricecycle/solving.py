@@ -16,6 +16,7 @@ from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array, multiprecisi
 from pricecycle.numeric.careful.precision import global_optimum
 from pricecycle.numeric.careful.search import Search
 from pricecycle.numeric.extensions.extended import extended_optimum, valued_policy
+from pricecycle.numeric.portable import from_parts
 from pricecycle.numeric.problem import Outcome, Problem
 from pricecycle.numeric.quick.direct import float_values, solve_directly
 from pricecycle.solution import Solution
@@ -145,9 +146,9 @@ def for_users(value: Any, arithmetic: Arithmetic, digits: int | None) -> Any:
 
 
 def _portable(value: Any, digits: int) -> Any:
-    """A number of mpmath's own class, which pickles, rounded to a few digits beyond `digits`."""
+    """An mpmath number that pickles whole, rounded to a few digits beyond `digits`."""
     bits = mpmath.libmp.dps_to_prec(max(digits, 15) + 5)
-    return mpmath.mp.make_mpf(mpmath.libmp.mpf_pos(value._mpf_, bits, "n"))
+    return from_parts(mpmath.libmp.mpf_pos(value._mpf_, bits, "n"))
 
 
 def _padded(bound: Any, arithmetic: Arithmetic, digits: int | None) -> Any:

@@ -56,3 +56,50 @@ def test_the_exponential_remainder_does_not_cancel(order, arithmetic):
         for point, value in zip(points, values, strict=True):
             expected = mpmath.hyp1f1(1, order + 1, point) / mpmath.factorial(order)
             assert abs(mpmath.mpf(value) / expected - 1) < 100 * arithmetic.unit
+
+
+def spread(low, high):
+    return np.random.default_rng(1).uniform(low, high, 150)
+
+
+LIBRARY = {
+    sp.exp: [spread(-740, 700), spread(-1, 1)],
+    sp.log: [10 ** spread(-300, 300), spread(0.5, 2)],
+    sp.sqrt: [10 ** spread(-300, 300)],
+    lambda u: u ** sp.Rational(-237, 100): [10 ** spread(-100, 100), spread(0.5, 2)],
+    **{f: [spread(-10, 10), 10 ** spread(0, 15)] for f in (sp.sin, sp.cos, sp.tan)},
+    **{f: [spread(-300, 300), spread(-2, 2)] for f in (sp.sinh, sp.cosh, sp.tanh)},
+    **{f: [spread(-1, 1)] for f in (sp.asin, sp.acos, sp.atanh)},
+    **{f: [spread(-3, 3), 10 ** spread(-9, 99)] for f in (sp.atan, sp.asinh)},
+    sp.acosh: [1 + 10 ** spread(-15, 3)],
+    sp.erf: [spread(-6, 6), spread(-1.1, 1.1)],
+    sp.erfc: [spread(-6, 8), spread(0.8, 1.1), spread(8, 28)],
+    sp.LambertW: [10 ** spread(-16, 0) - 1 / np.e, 10 ** spread(-300, 300), [0]],
+    **{
+        lambda u, n=n: ExpRemainder(n, u): [spread(-1, 0), -(10 ** spread(-3, 3))]
+        for n in (1, 2, 3, 4)
+    },
+}
+
+
+@pytest.mark.parametrize("function", LIBRARY, ids=lambda function: str(function(x)))
+def test_the_error_bound_covers_each_library_function(function):
+    z, points = sp.Symbol("z", real=True), np.concatenate(LIBRARY[function])
+    with np.errstate(all="ignore"):
+        values, errors = compiled((function(z),), (z,), errors=True)()(points)
+    formula = function(z)
+    truth = sp.lambdify(
+        z, formula.rewrite(sp.exp) if formula.has(ExpRemainder) else formula, "mpmath"
+    )
+    with mpmath.workdps(50):
+        for point, value, error in zip(points, values, errors, strict=True):
+            assert abs(value - truth(mpmath.mpf(point))) <= mpmath.mpf(error) * FLOAT.unit
+
+
+def test_lambert_w_is_accurate_up_to_its_branch_point():
+    w, points = FLOAT.functions["LambertW"], 10 ** spread(-16, 0) - 1 / np.e
+    with mpmath.workdps(50):
+        for point, value in zip(points, w(points), strict=True):
+            assert abs(value / mpmath.lambertw(point) - 1) < 16 * FLOAT.unit
+    assert w(-np.exp(-1)) == -1
+    assert np.isnan(w([-0.368, -np.inf, np.nan])).all()

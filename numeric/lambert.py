@@ -1,0 +1,39 @@
+"""The principal branch of Lambert's W in floats, accurate up to its branch point at −1/e."""
+
+import math
+from fractions import Fraction
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+# 1/e as a float, and what that float leaves out.
+_INVERSE_E, _INVERSE_E_REST = 0.36787944117144233, -1.2428753672788363e-17
+_NEAR = 0.045  # From the branch point. Here the series' terms fall by a factor of 0.35.
+_TERMS = 36
+
+
+def lambert_w(x: ArrayLike) -> NDArray[np.float64]:
+    """W(x), or NaN below −1/e. The float nearest to −1/e lies just below it, and gives −1."""
+    from scipy import special  # Slow to import, and most models never need it.
+
+    x = np.asarray(x, dtype=float)
+    distance = (x + _INVERSE_E) + _INVERSE_E_REST
+    near = distance < _NEAR
+    # Halley's iteration triples the digits, so SciPy's default tolerance leaves all of them right.
+    value = np.array(special.lambertw(np.where(near, 0, x)).real)
+    if near.any():
+        root = np.sqrt(2 * math.e * np.maximum(distance[near], 0))
+        value[near] = np.where(x[near] < -_INVERSE_E, np.nan, np.polyval(_series(), root))
+    return value[()]
+
+
+@cache
+def _series() -> list[float]:
+    """W in powers of √(2(ex + 1)), highest first: (4.23) and (4.24) of Corless et al. (1996)."""
+    mu, alpha = [Fraction(-1), Fraction(1)], [Fraction(2), Fraction(-1)]
+    for k in range(2, _TERMS):
+        alpha.append(sum((mu[j] * mu[k + 1 - j] for j in range(2, k)), Fraction(0)))
+        earlier = Fraction(k - 1, k + 1) * (mu[k - 2] / 2 + alpha[k - 2] / 4)
+        mu.append(earlier - alpha[k] / 2 - mu[k - 1] / (k + 1))
+    return [float(coefficient) for coefficient in reversed(mu)]

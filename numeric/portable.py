@@ -1,0 +1,24 @@
+"""The mpmath numbers that users are given. Pickles name this module, so it must not move."""
+
+from collections.abc import Callable
+
+import mpmath
+
+Parts = tuple[int, int, int, int]  # mpmath's sign, mantissa, exponent and count of bits.
+
+
+class PortableNumber(mpmath.mpf):
+    """An `mpf` that keeps its digits in a pickle. mpmath 1.4 rounds its own on loading them."""
+
+    __slots__ = ()
+
+    def __reduce__(self) -> tuple[Callable[[Parts], "PortableNumber"], tuple[tuple[int, ...]]]:
+        return from_parts, (tuple(map(int, self._mpf_)),)
+
+
+def from_parts(parts: Parts) -> PortableNumber:
+    """The number with exactly these parts, whatever the global precision."""
+    sign, mantissa, exponent, bits = parts
+    number = PortableNumber()
+    number._mpf_ = (sign, mpmath.libmp.MPZ(mantissa), exponent, bits)
+    return number
