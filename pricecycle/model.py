@@ -12,6 +12,7 @@ from pricecycle import solving
 from pricecycle.batch import Solutions, solve_many
 from pricecycle.checks import Checks, check
 from pricecycle.derivation import Derivation, derive
+from pricecycle.display.encodings import escaped, output_encoding
 from pricecycle.display.report import Excerpt
 from pricecycle.gain import PricingGain, pricing_gain
 from pricecycle.inputs.fields import read_fields, with_values
@@ -255,7 +256,8 @@ class Model:
     def __repr__(self) -> str:
         values = {name: _written(value) for name, value in self._instance.values.items()}
         arguments = {**self._fields, "parameters": values} if values else self._fields
-        return f"Model({', '.join(f'{key}={value!r}' for key, value in arguments.items())})"
+        listed = ", ".join(f"{key}={value!r}" for key, value in arguments.items())
+        return escaped(f"Model({listed})", output_encoding())
 
     def _repr_markdown_(self) -> str:
         return Excerpt(tuple(statement(self._instance, self.name)))._repr_markdown_()

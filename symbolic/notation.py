@@ -13,6 +13,10 @@ class _Namesake(sp.Symbol):
     """A parameter that is spelt like another formula's variable, and must not equal it."""
 
 
+def is_namesake(symbol: sp.Basic) -> bool:
+    return isinstance(symbol, _Namesake)
+
+
 def parameter(name: str, *, positive: bool = False) -> sp.Symbol:
     """The symbol of a user's parameter. It is real, since a value may be zero or negative."""
     kind = _Namesake if name in VARIABLES else sp.Symbol

@@ -4,11 +4,14 @@ import math
 import re
 import shutil
 import subprocess
+import unicodedata
 
 import pytest
 import sympy as sp
 
 import pricecycle as pc
+from pricecycle.display.report import Equation, Excerpt, Heading, Paragraph
+from pricecycle.symbolic.typesetting.lettering import latex_text
 from pricecycle.symbolic.typesetting.printers import latex, text
 
 FIELDS = {"volatility": "sigma", "order_cost": "K + c*S", "holding_cost": "h"}
@@ -123,3 +126,75 @@ def test_a_comma_between_formulas_stays_text():
     fragment = pc.Model(demand="a - b*p", **FIELDS).derive("N").latex()
     assert "$N$," in fragment
     assert "${,}$" not in fragment
+
+
+@pytest.mark.parametrize(
+    ("letters", "commands"),
+    [
+        ("àáâãāăȧäåǎ", [rf"\{accent}{{a}}" for accent in "`'^~=u.\"rv"]),
+        ("őçạḇșíǿ", [r"\H{o}", r"\c{c}", r"\d{a}", r"\b{b}", r"below{s}", r"\'{\i}", r"\'{\o}"]),
+        ("ąþ", [r"\k{a}", r"\th"]),
+        (["e\u0301", "q\u0307", "ệ"], [r"\'{e}", r"\.{q}", r"\d{\^{e}}"]),
+    ],
+)
+def test_accents(letters, commands):
+    for letter, command in zip(letters, commands, strict=True):
+        assert command in latex_text(letter)
+
+
+def test_every_latin_and_greek_letter_is_set_and_no_accent_is_lost(typeset):
+    codes = (*range(0xA1, 0x250), *range(0x386, 0x3CF), *range(0x1E00, 0x1F00))
+    letters = [chr(code) for code in codes if chr(code).isprintable()]
+    lines = (" ".join(letters[k : k + 6]) for k in range(0, len(letters), 6))
+    page = Excerpt((Heading("Crème ą ệ ά"), *(Paragraph("Letters: ", line) for line in lines)))
+    typeset(in_a_plain_article(page))
+    typeset(page.latex(standalone=True))
+    composed = [c for c in letters if len(unicodedata.normalize("NFD", c)) > 1]
+    with_bases = {*composed, *(unicodedata.normalize("NFD", c)[0] for c in composed)}
+    assert len(set(map(latex_text, with_bases))) == len(with_bases)
+
+
+ALIKE = [
+    ("a_1", "a1"),
+    ("a_1", "a₁"),
+    ("α", "alpha"),
+    ("σ_0", "sigma0"),
+    ("a_α", "a_alpha"),
+    ("A", "Α"),
+    ("a", "а"),
+    ("abarstar", "astarbar"),
+]
+
+
+@pytest.mark.parametrize(("usual", "other"), ALIKE)
+def test_names_that_would_print_alike_are_told_apart(usual, other):
+    x, y = sp.symbols([usual, other])
+    for printer in (latex, text, lambda expr: latex(expr, unicode=True)):
+        first, second = printer(sp.Lt(x, y)).split(" < ")
+        assert first == printer(x) != second
+        assert "“" in second or "textquotedblleft" in second
+
+
+def test_a_name_looks_the_same_throughout_a_document(typeset):
+    model = pc.Model(demand="a_1 - p + Α/A", volatility=1, order_cost="a1 + S", holding_cost="a₁")
+    derivation = model.derive()
+    typeset(in_a_plain_article(derivation))
+    assert "a1" in derivation.latex() and "a_{1}" in derivation.latex()
+    parts = Excerpt((Heading("One"), Equation(sp.S("a_1")), Heading("Two"), Equation(sp.S("a1"))))
+    assert "a_{1}" not in parts.section("Two").latex()
+
+
+def test_a_parameter_does_not_print_as_a_variable_or_a_constant():
+    values = {"S": 50, "e": 2, "pi": 3}
+    model = pc.Model(
+        demand="S exp(-p) p^(-e)", order_cost="pi + π S", holding_cost=1, parameters=values
+    )
+    shown = model._repr_markdown_()
+    assert r"\mathrm{S}\text{”}$ = 50" in shown
+    assert r"\mathrm{pi}\text{”}$ = 3" in shown
+    assert r"\exp(-p)" in shown and "e^{" not in shown
+
+
+def test_markdown_has_no_command_that_github_refuses():
+    shown = pc.Model(demand="erfc(p) + LambertW(1/p)", **FIELDS)._repr_markdown_()
+    assert r"\mathrm{erfc}" in shown and "operatorname" not in shown

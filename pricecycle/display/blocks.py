@@ -88,8 +88,7 @@ def as_text(part: Part) -> str:
 def fitted(blocks: Iterable[Block], *, screen: bool) -> Iterator[Block]:
     """The blocks with long mathematics named and, for a screen, long tables abridged."""
     blocks = [b.abridged() if screen and isinstance(b, Table) else b for b in blocks]
-    formulas = [part for block in blocks for part in _parts(block) if is_mathematics(part)]
-    names = Abbreviations(s.name for formula in formulas for s in formula.atoms(sp.Symbol))
+    names = Abbreviations(s.name for formula in formulas(blocks) for s in formula.atoms(sp.Symbol))
 
     def short(parts: Iterable[Part], room: float) -> list[Part]:
         return [names.shortened(part, room) if is_mathematics(part) else part for part in parts]
@@ -109,6 +108,10 @@ def fitted(blocks: Iterable[Block], *, screen: bool) -> Iterator[Block]:
         if not isinstance(following, Equation) and (definitions := list(names.definitions())):
             yield Paragraph("where" if isinstance(block, Equation) else "Here")
             yield from map(Equation, definitions)
+
+
+def formulas(blocks: Iterable[Block]) -> list[sp.Basic]:
+    return [part for block in blocks for part in _parts(block) if is_mathematics(part)]
 
 
 def _parts(block: Block) -> Iterable[Part]:

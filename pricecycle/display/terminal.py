@@ -9,6 +9,7 @@ from rich.padding import Padding
 from rich.text import Text
 
 from pricecycle.display.blocks import Block, Equation, Heading, Part, Table, as_text, is_mathematics
+from pricecycle.display.encodings import output_encoding, spelt_out
 from pricecycle.symbolic.typesetting import printers
 from pricecycle.symbolic.typesetting.lettering import printable
 
@@ -32,7 +33,8 @@ def plain_text(item: RenderableType) -> str:
     Console(
         file=file, width=_COLUMNS, color_system=None, force_jupyter=False, legacy_windows=False
     ).print(item)
-    return "\n".join(line.rstrip() for line in file.getvalue().splitlines())
+    lines = "\n".join(line.rstrip() for line in file.getvalue().splitlines())
+    return spelt_out(lines, output_encoding())  # Rich adds rules of its own.
 
 
 def _block(block: Block) -> RenderableType:
@@ -46,7 +48,7 @@ def _block(block: Block) -> RenderableType:
 def _text(*parts: Part, style: str = "") -> Text:
     """A `Text`, in which Rich reads no markup."""
     pieces = (printers.text(part) if is_mathematics(part) else as_text(part) for part in parts)
-    return Text(printable("".join(pieces)), style=style)
+    return Text(spelt_out(printable("".join(pieces)), output_encoding()), style=style)
 
 
 def _table(block: Table) -> table.Table:

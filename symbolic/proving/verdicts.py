@@ -137,7 +137,7 @@ def _for_all_values(claim: Claim, form: Form, whole: bool) -> Verdict:
     if not whole and outcomes != {True}:
         return _resisted(claim, form)
     steps = tuple(_by_cases(leaves, x)) or _resisted(claim, form).steps
-    spans = _common_spans(leaves, x)
+    spans = _common_spans(leaves, x, form)
     if outcomes == {True}:
         return Verdict("proved", steps, spans)
     if None in outcomes:  # A condition that is only sufficient gains nothing from mere boundaries.
@@ -208,11 +208,16 @@ def _by_cases(leaves: list[Case], x: sp.Symbol) -> Iterator[Step]:
         yield (f"The other {len(leaves) - len(shown)} cases are left out here.",)
 
 
-def _common_spans(leaves: list[Case], x: sp.Symbol) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
+def _common_spans(
+    leaves: list[Case], x: sp.Symbol, form: Form
+) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
     """The intervals on which it holds, if they are the same in every case."""
     if any(leaf.result is None for leaf in leaves):
         return ()
-    top = sp.Symbol(f"{x.name}_max", positive=True)
+    name = f"{x.name}_max"
+    while any(symbol.name == name for symbol in form.parameters):
+        name = name.replace("_", "tilde_", 1)
+    top = sp.Symbol(name, positive=True)
 
     def spans(leaf: Case) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
         last = leaf.result.readings[-1].span.high

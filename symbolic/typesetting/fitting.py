@@ -9,6 +9,7 @@ from itertools import count
 import sympy as sp
 from sympy.core.relational import Relational
 
+from pricecycle.symbolic.typesetting.homographs import Homographs
 from pricecycle.symbolic.typesetting.printers import latex, ordered_terms
 
 #: Widths are in ems. A numbered equation in LaTeX's default article has about this much room.
@@ -32,7 +33,8 @@ _WIDTHS = (
 @lru_cache(maxsize=4096)
 def width(expr: sp.Basic) -> float:
     """About how wide `expr` is when set, erring on the wide side."""
-    return _group_width(iter(_TOKEN.findall(latex(expr))))
+    with Homographs.among([expr]).applied():  # The cache outlives a document.
+        return _group_width(iter(_TOKEN.findall(latex(expr))))
 
 
 def _group_width(tokens: Iterator[str], closer: str = "}") -> float:

@@ -26,15 +26,53 @@ _COMMANDS = (
     "\\textbackslash ~textasciitilde ^textasciicircum `textasciigrave …dots –textendash ßss øo "
     "—textemdash ‘textquoteleft ’textquoteright “textquotedblleft ”textquotedblright €texteuro "
     "£pounds ¥textyen °textdegree §S ©copyright ®textregistered •textbullet ØO æae ÆAE œoe ŒOE "
-    "łl ŁL ıi ½textonehalf ¼textonequarter ¾textthreequarters"
+    "łl ŁL ıi ½textonehalf ¼textonequarter ¾textthreequarters ȷj ¡textexclamdown ¢textcent "
+    "¿textquestiondown †dag ‡ddag ¶P ‰textperthousand ™texttrademark"
 )
+_T1_COMMANDS = (
+    "ðdh ÐDH þth ÞTH đdj ĐDJ ŋng ŊNG «guillemotleft »guillemotright ‹guilsinglleft "
+    "›guilsinglright „quotedblbase ‚quotesinglbase"
+)
+_IN_T1 = r"{{\fontencoding{{T1}}\selectfont{}}}"  # For what LaTeX's default encoding lacks.
 _TEXT = (
     {sign: f"\\{sign}" for sign in "#$%&_{}"}
     | {command[0]: f"\\{command[1:]}{{}}" for command in _COMMANDS.split()}
+    | {command[0]: _IN_T1.format(f"\\{command[1:]}") for command in _T1_COMMANDS.split()}
     | {sign: f"\\ensuremath{{{command}}}" for sign, command in _MATHEMATICS.items()}
     | {'"': "''", "[": "{[}", "]": "{]}", "*": "{*}"}  # After \\, [ and * would be read as options.
 )
-_ACCENTS = dict(zip("̧̀́̂̃̄̆̇̈̊̋̌", "`'^~=u.\"rHvc", strict=True))
+_ACCENTS_ABOVE = {
+    unicodedata.lookup(f"COMBINING {name}"): command
+    for name, command in {
+        "GRAVE ACCENT": "`",
+        "ACUTE ACCENT": "'",
+        "CIRCUMFLEX ACCENT": "^",
+        "TILDE": "~",
+        "MACRON": "=",
+        "BREVE": "u",
+        "DOT ABOVE": ".",
+        "DIAERESIS": '"',
+        "RING ABOVE": "r",
+        "DOUBLE ACUTE ACCENT": "H",
+        "CARON": "v",
+    }.items()
+}
+_ACCENTS_BELOW = {
+    unicodedata.lookup(f"COMBINING {name}"): command
+    for name, command in {
+        "CEDILLA": "c",
+        "DOT BELOW": "d",
+        "MACRON BELOW": "b",
+        "OGONEK": "k",
+        "COMMA BELOW": "textcommabelow",
+    }.items()
+}
+# Greek and Cyrillic letters that are drawn as Latin ones, and second forms of Greek letters.
+_MASKS = str.maketrans(
+    "ΑΒΕΖΗΙΚΜΝΟΡΤΥΧοАВЕКМНОРСТХЅІЈаеорсухѕіјһϕϵϑϱϰ",
+    "ABEZHIKMNOPTYXoABEKMHOPCTXSIJaeopcyxsijhφεθρκ",
+)
+_LOWERED = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
 _MARKS = {"tilde": "\u0303", "bar": "\u0304", "star": "*"}
 LONGEST_WORD = 16
 
@@ -52,26 +90,56 @@ def latex_text(text: str) -> str:
     """Text that TeX sets as it stands. A character that its fonts lack shows as [U+4E2D]."""
     words = unicodedata.normalize("NFC", printable(text)).split(" ")
     joined = (
-        (r"\allowbreak{}" if len(word) > LONGEST_WORD else "").join(map(_character, word))
+        (r"\allowbreak{}" if len(word) > LONGEST_WORD else "").join(map(_character, _letters(word)))
         for word in words
     )
     return re.sub(r"([-,])(?=\1)", r"\1{}", " ".join(joined))
 
 
-def _character(character: str) -> str:
-    if character in _TEXT or character.isascii():
-        return _TEXT.get(character, character)
-    base, *marks = list(unicodedata.normalize("NFD", character))
-    if marks and base.isascii() and all(mark in _ACCENTS for mark in marks):
-        for mark in marks:
-            base = f"\\{_ACCENTS[mark]}{{{base}}}"
-        return base
-    kind = unicodedata.decomposition(character).split(" ")[0]
+def _letters(word: str) -> list[str]:
+    """The characters of `word`, each with the combining marks that follow it."""
+    letters: list[str] = []
+    for character in word:
+        if letters and unicodedata.combining(character):
+            letters[-1] += character
+        else:
+            letters.append(character)
+    return letters
+
+
+def _character(letter: str) -> str:
+    if letter in _TEXT or letter.isascii():
+        return _TEXT.get(letter, letter)
+    base, *marks = list(unicodedata.normalize("NFD", letter))
+    known = all(mark in _ACCENTS_ABOVE or mark in _ACCENTS_BELOW for mark in marks)
+    if marks and known and base.isalpha() and (base.isascii() or base in _TEXT):
+        return _accented(base, marks)
+    if len(letter) > 1:
+        return "".join(map(_character, letter))
+    kind = unicodedata.decomposition(letter).split(" ")[0]
     if kind.startswith("<"):
-        plain = "".join(map(_character, unicodedata.normalize("NFKC", character)))
+        plain = "".join(map(_character, _letters(unicodedata.normalize("NFKC", letter))))
         command = {"<super>": r"\textsuperscript", "<sub>": r"\textsubscript"}.get(kind, "")
         return f"{command}{{{plain}}}"
-    return _character(base) if base in _TEXT else f"{{[}}U+{ord(character):04X}{{]}}"
+    return f"{{[}}U+{ord(letter):04X}{{]}}"
+
+
+def _accented(base: str, marks: list[str]) -> str:
+    above = [_ACCENTS_ABOVE[mark] for mark in marks if mark in _ACCENTS_ABOVE]
+    below = [_ACCENTS_BELOW[mark] for mark in marks if mark in _ACCENTS_BELOW]
+    result = f"\\{base}" if above and base in "ij" else _TEXT.get(base, base).removesuffix("{}")
+    for command in above + below:
+        # TeX's accents sit only on a single character of the text font.
+        simple = result.count("{") == 0 or command in below
+        result = f"\\{command}{{{result}}}" if simple else _stacked(command, result)
+    return _IN_T1.format(result) if "k" in below else result
+
+
+def _stacked(command: str, letter: str) -> str:
+    """An accent above a Greek letter, or above another accent."""
+    lift = "0ex" if letter.startswith(r"\ensuremath") and letter.islower() else "0.45ex"
+    accent = rf"\raisebox{{{lift}}}{{\{command}{{}}}}"
+    return rf"{{\leavevmode\ooalign{{{letter}\crcr\hidewidth{accent}\hidewidth}}}}"
 
 
 @dataclass(frozen=True)
@@ -84,7 +152,7 @@ class _Letter:
 
 
 def _letter(name: str) -> _Letter | None:
-    match = _NAME.fullmatch(name)
+    match = _NAME.fullmatch(name.translate(_LOWERED))
     if match is None:
         return None
     letter, marks, subscripts = match.groups()
@@ -95,8 +163,12 @@ def _letter(name: str) -> _Letter | None:
     )
 
 
-def latex_name(name: str, *, unicode: bool = False) -> str:
+def latex_name(name: str, *, unicode: bool = False, quoted: bool = False) -> str:
     """A symbol's name in mathematics. `unicode` is for MathJax, which has every letter."""
+    if quoted and unicode:
+        return r"\text{“}\mathrm{" + quoted_name(name)[1:-1].replace("_", r"\_") + r"}\text{”}"
+    if quoted:
+        return rf"\text{{{latex_text(quoted_name(name))}}}"
     parts = _letter(name)
     if parts is None:
         if name.isascii() or unicode:
@@ -113,6 +185,17 @@ def latex_name(name: str, *, unicode: bool = False) -> str:
         result += f"_{{{','.join(lowered)}}}"
     stars = "*" * parts.marks.count("star")
     return f"{result}^{{{stars}}}" if stars else result
+
+
+def unmasked(name: str) -> str:
+    """`name` with each letter replaced by the usual one that it is mistaken for."""
+    return unicodedata.normalize("NFKC", name).translate(_MASKS)
+
+
+def quoted_name(name: str) -> str:
+    """A name as it was typed, in quotation marks. A letter that mimics another shows its code."""
+    shown = (c if unmasked(c) == c else f"[U+{ord(c):04X}]" for c in printable(name))
+    return f"“{''.join(shown)}”"
 
 
 def text_name(name: str) -> str:

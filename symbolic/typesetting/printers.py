@@ -11,19 +11,21 @@ from sympy.printing.latex import LatexPrinter
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
-from pricecycle.symbolic.typesetting.lettering import latex_name, text_name
+from pricecycle.symbolic.typesetting.homographs import Homographs
+from pricecycle.symbolic.typesetting.lettering import latex_name, quoted_name, text_name
 
 _DECISION = re.compile(r"(S|p|lambda|mu|w)(tilde|bar|star)*(_\w+)?")
 
 
 def latex(expr: sp.Basic, *, unicode: bool = False) -> str:
     """LaTeX that needs amsmath alone. `unicode` is for MathJax."""
-    return _Latex(unicode).doprint(expr)
+    printed = _Latex(Homographs.around(expr), unicode).doprint(expr)
+    return printed.replace(r"\operatorname", r"\mathrm") if unicode else printed  # For GitHub.
 
 
 def text(expr: sp.Basic) -> str:
     """One line for a terminal."""
-    return _Text().doprint(expr)
+    return _Text(Homographs.around(expr)).doprint(expr)
 
 
 def ordered_terms(expr: sp.Expr) -> list[sp.Expr]:
@@ -97,7 +99,7 @@ class _Notation:
     _bracketed: Any
 
     def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
-        return self._name(expr.name)
+        return self._name(expr)
 
     _print_Dummy = _print_Symbol
 
@@ -108,7 +110,7 @@ class _Notation:
             if step > 0 and index != 0
             else self._print(expr.indices[0])
         )
-        return self._subscripted(self._name(expr.base.name), shown)
+        return self._subscripted(self._name(expr.base.label), shown)
 
     def _subscripted(self, name: str, index: str) -> str:
         return f"{name}_{index}" if index.isalnum() else f"{name}_{{{index}}}"
@@ -119,7 +121,7 @@ class _Notation:
 
     def _call(self, function: AppliedUndef, primes: int, arguments: Any) -> str:
         inside = ", ".join(map(self._print, arguments))
-        return self._name(function.name) + "'" * primes + self._bracketed(inside)
+        return self._name(function) + "'" * primes + self._bracketed(inside)
 
     def _print_AppliedUndef(self, expr: AppliedUndef) -> str:
         return self._call(expr, 0, expr.args)
@@ -161,12 +163,12 @@ def _is_primed(expr: sp.Basic) -> bool:
 
 
 class _Latex(_Notation, LatexPrinter):
-    def __init__(self, unicode: bool) -> None:
+    def __init__(self, homographs: Homographs, unicode: bool) -> None:
         LatexPrinter.__init__(self, {"ln_notation": True, "inv_trig_style": "full"})
-        self._unicode = unicode
+        self._homographs, self._unicode = homographs, unicode
 
-    def _name(self, name: str) -> str:
-        return latex_name(name, unicode=self._unicode)
+    def _name(self, named: sp.Expr) -> str:
+        return latex_name(named.name, unicode=self._unicode, quoted=self._homographs.quotes(named))
 
     def _subscripted(self, name: str, index: str) -> str:
         return f"{name}_{{{index}}}"
@@ -235,9 +237,13 @@ class _Latex(_Notation, LatexPrinter):
 
     def _print_ExpBase(self, expr: sp.Expr, exp: None = None) -> str:
         exponent = self._exponent(expr.args[0])
-        if any(tall in exponent for tall in (r"\frac", r"\sqrt", "e^{")):
+        tall = any(command in exponent for command in (r"\frac", r"\sqrt", "e^{"))
+        if tall or self._homographs.e_is_taken:
             return rf"\exp{self._bracketed(self._print(expr.args[0]))}"
         return f"e^{{{exponent}}}"
+
+    def _print_Exp1(self, expr: sp.Expr, exp: None = None) -> str:
+        return r"\exp(1)" if self._homographs.e_is_taken else "e"
 
     def _print_Abs(self, expr: sp.Expr, exp: None = None) -> str:
         # A bar would end a cell of a Markdown table.
@@ -267,13 +273,17 @@ class _Latex(_Notation, LatexPrinter):
 
 
 class _Text(_Notation, StrPrinter):
+    def __init__(self, homographs: Homographs) -> None:
+        StrPrinter.__init__(self)
+        self._homographs = homographs
+
     def _print(self, expr: Any, **options: Any) -> str:
         if isinstance(expr, sp.Indexed):  # Its own method would come first.
             return self._print_Indexed(expr)
         return StrPrinter._print(self, expr, **options)
 
-    def _name(self, name: str) -> str:
-        return text_name(name)
+    def _name(self, named: sp.Expr) -> str:
+        return (quoted_name if self._homographs.quotes(named) else text_name)(named.name)
 
     def _bracketed(self, inside: str) -> str:
         return f"({inside})"
