@@ -15,6 +15,11 @@ class PortableNumber(mpmath.mpf):
     def __reduce__(self) -> tuple[Callable[[Parts], "PortableNumber"], tuple[tuple[int, ...]]]:
         return from_parts, (tuple(map(int, self._mpf_)),)
 
+    def __setstate__(self, state: tuple[int, str, int, int]) -> None:
+        """Read mpmath 1.3's own format, in which the mantissa is hexadecimal."""
+        sign, mantissa, exponent, bits = state
+        self._mpf_ = from_parts((sign, int(mantissa, 16), exponent, bits))._mpf_
+
 
 def from_parts(parts: Parts) -> PortableNumber:
     """The number with exactly these parts, whatever the global precision."""
@@ -22,3 +27,7 @@ def from_parts(parts: Parts) -> PortableNumber:
     number = PortableNumber()
     number._mpf_ = (sign, mpmath.libmp.MPZ(mantissa), exponent, bits)
     return number
+
+
+# Results that release 0.1 pickled name this class of mpmath 1.3, which 1.4 lacks.
+vars(mpmath.ctx_mp_python).setdefault("mpf", PortableNumber)

@@ -102,6 +102,11 @@ def test_arb_negates_an_interval():
     assert (negated.low, negated.high) == (-2, -1)
 
 
+def test_a_number_in_the_first_release_s_pickles_loads():
+    third = b"\x80\x02cmpmath.ctx_mp_python\nmpf\n)\x81(K\x00V%s\nI-120\nK\x77tb." % (b"5" * 30)
+    assert pickle.loads(third)._mpf_ == (0, 2**120 // 3, -120, 119)
+
+
 def test_each_thread_has_its_own_mpmath_context():
     with ThreadPoolExecutor(1) as pool:
         theirs = pool.submit(multiprecision, 30).result()

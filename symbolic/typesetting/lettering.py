@@ -41,6 +41,8 @@ _TEXT = (
     | {sign: f"\\ensuremath{{{command}}}" for sign, command in _MATHEMATICS.items()}
     | {'"': "''", "[": "{[}", "]": "{]}", "*": "{*}"}  # After \\, [ and * would be read as options.
 )
+# Vietnamese needs a package for its hook and its horn, so an apostrophe draws them.
+_HOOK, _HORN = "textquoteright", "\u031b"
 _ACCENTS_ABOVE = {
     unicodedata.lookup(f"COMBINING {name}"): command
     for name, command in {
@@ -55,6 +57,7 @@ _ACCENTS_ABOVE = {
         "RING ABOVE": "r",
         "DOUBLE ACUTE ACCENT": "H",
         "CARON": "v",
+        "HOOK ABOVE": _HOOK,
     }.items()
 }
 _ACCENTS_BELOW = {
@@ -111,7 +114,7 @@ def _character(letter: str) -> str:
     if letter in _TEXT or letter.isascii():
         return _TEXT.get(letter, letter)
     base, *marks = list(unicodedata.normalize("NFD", letter))
-    known = all(mark in _ACCENTS_ABOVE or mark in _ACCENTS_BELOW for mark in marks)
+    known = all(mark in (*_ACCENTS_ABOVE, *_ACCENTS_BELOW, _HORN) for mark in marks)
     if marks and known and base.isalpha() and (base.isascii() or base in _TEXT):
         return _accented(base, marks)
     if len(letter) > 1:
@@ -130,15 +133,17 @@ def _accented(base: str, marks: list[str]) -> str:
     result = f"\\{base}" if above and base in "ij" else _TEXT.get(base, base).removesuffix("{}")
     for command in above + below:
         # TeX's accents sit only on a single character of the text font.
-        simple = result.count("{") == 0 or command in below
+        simple = ("{" not in result and command != _HOOK) or command in below
         result = f"\\{command}{{{result}}}" if simple else _stacked(command, result)
+    result += r"\kern-0.15em\raisebox{-0.3ex}{'}\kern-0.05em{}" * (_HORN in marks)
     return _IN_T1.format(result) if "k" in below else result
 
 
 def _stacked(command: str, letter: str) -> str:
-    """An accent above a Greek letter, or above another accent."""
-    lift = "0ex" if letter.startswith(r"\ensuremath") and letter.islower() else "0.45ex"
-    accent = rf"\raisebox{{{lift}}}{{\{command}{{}}}}"
+    """A hook, or an accent above a Greek letter or above another accent."""
+    low = letter.islower() and (letter.startswith(r"\ensuremath") or "{" not in letter)
+    lift = 0.45 * (not low) + 0.25 * (command == _HOOK)
+    accent = rf"\raisebox{{{lift:g}ex}}{{\{command}{{}}}}"
     return rf"{{\leavevmode\ooalign{{{letter}\crcr\hidewidth{accent}\hidewidth}}}}"
 
 
