@@ -3,10 +3,10 @@
 import tomllib
 from pathlib import Path
 
-project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text("utf-8"))[
-    "project"
-]
-for requirement in project["dependencies"] + project["optional-dependencies"]["tables"]:
+with (Path(__file__).parents[1] / "pyproject.toml").open("rb") as file:
+    project = tomllib.load(file)["project"]
+extras = project["optional-dependencies"]
+for requirement in project["dependencies"] + extras["tables"] + extras["dask"]:
     if ">=" not in requirement:
         raise SystemExit(f"{requirement} declares no floor.")
     print(requirement.replace(">=", "=="))
