@@ -77,8 +77,7 @@ class Solutions(Displayed):
         except ImportError:
             raise ImportError("to_frame needs pandas: pip install pandas") from None
         given = self._table.frame
-        if given is None:
-            given = pandas.DataFrame(self._table.labelled(slice(None)))
+        given = pandas.DataFrame(self._table.labelled(slice(None)) if given is None else given)
         results = self._columns()
         given = given.set_axis(beside(list(given.columns), results), axis="columns")
         return pandas.concat([given, pandas.DataFrame(results, index=given.index)], axis="columns")

@@ -98,6 +98,10 @@ def _from_mapping(settings: Settings, table: Mapping[Any, Any]) -> tuple[Columns
     columns, doubts = _from_arrays(settings, selection, list(paired.values()))
     if index is not None and columns.shape == index.shape:
         columns = replace(columns, frame=index.to_frame().iloc[:, :0].assign(**_plain(paired)))
+    elif columns.formulas:  # Their text would show as NaN.
+        given = (np.asarray(values, dtype=object) for values in paired.values())
+        cells = (np.broadcast_to(values, columns.shape).ravel() for values in given)
+        columns = replace(columns, frame=dict(zip(labels, cells, strict=True)))
     return columns, doubts
 
 

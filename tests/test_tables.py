@@ -111,6 +111,7 @@ def test_a_field_replaces_a_formula_and_may_hold_one():
     solutions = rated.solve_many({"holding_cost": [4, "0.4*c", "soon"], "c": [5, 9, 5]})
     assert solutions.profit[:2].tolist() == [best(h=4), best(c=9, h=3.6)]
     assert pickle.loads(pickle.dumps(solutions)).status[2] == "invalid"
+    assert solutions.to_frame()["holding_cost"].tolist() == [4, "0.4*c", "soon"]
     with pytest.warns(UserWarning, match="replaces the formula that has i"):
         assert rated.solve_many({"holding_cost": 4, "i": 1}).profit == best(h=4)
 
@@ -231,8 +232,8 @@ def test_a_workbook_keeps_its_cells(batch):
     assert kept == [("007", "50", "2024-01-02"), ("012", "50", "#DIV/0!")]
     batch(options="-o out.xlsx")
     row = openpyxl.load_workbook("out.xlsx").active[2]
-    assert [cell.value for cell in row[1:5]] == ["007", 60, 9, 0.5]
-    assert (row[4].number_format, row[5].value.date()) == ("0.00%", date(2024, 1, 2))
+    assert [cell.value for cell in row[:4]] == ["007", 60, 9, 0.5]
+    assert (row[3].number_format, row[4].value.date()) == ("0.00%", date(2024, 1, 2))
 
 
 @pytest.mark.parametrize(

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import IO, Any, Literal
 
 from numpy.typing import NDArray
 
 from pricecycle.batch import Solutions, beside
 from pricecycle.catalogue import Catalogue
-from pricecycle.tables.cells import Cell, Percentage
+from pricecycle.tables.cells import Cell, Percentage, cell_text
 from pricecycle.tables.delimited import write_delimited
 from pricecycle.tables.workbooks import require_room, write_workbook
 
@@ -44,8 +45,10 @@ def _rows(
 ) -> Iterator[list[Cell]]:
     """The header and the rows. `values_as` says how to write the cells that were read."""
     results, labels = solutions._columns(), catalogue.table.labels
-    yield [*beside(labels, results), *results]
+    places = catalogue.table.filled_places()
+    yield [*beside([labels[place] for place in places], results), *results]
     rows = catalogue.table.rows()
+    text = partial(cell_text, mark=catalogue.decimal_mark if values_as == "typed" else ".")
     for start in range(0, solutions.status.size, _ROWS_AT_ONCE):
         part = slice(start, start + _ROWS_AT_ONCE)
         read = {} if values_as == "typed" else catalogue.columns.rows(part)
@@ -65,7 +68,8 @@ def _rows(
                     cells[match.place] = float(f"{100 * value:.15g}")
                 else:
                     cells[match.place] = _plainly(cell, value)
-            yield [*cells, *outcome]
+            kept = (cells[place] for place in places)
+            yield [*(kept if values_as == "numbers" else map(text, kept)), *outcome]
 
 
 def _cells(values: NDArray[Any]) -> list[Cell]:

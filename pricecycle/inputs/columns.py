@@ -17,7 +17,7 @@ class Columns:
     Attributes:
         values: Arrays that broadcast to `shape`. They are copies, which nobody else holds.
         faults: Why a row could not be read, by its place in the flattened shape.
-        frame: The DataFrame that they came from, if any.
+        frame: The DataFrame that they came from, or its columns, if any.
         labels: What the table calls each of `values`.
         formulas: For some rows, the text that replaces some of the model's fields.
         totals: The rows that sum up others.

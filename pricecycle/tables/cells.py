@@ -38,6 +38,8 @@ def is_blank(cell: object) -> bool:
 
 def cell_text(cell: Cell, mark: str = ".") -> str:
     """A cell as text: numbers in full with the decimal `mark`, and dates as in ISO 8601."""
+    if isinstance(cell, str):
+        return cell
     if isinstance(cell, bool):
         return str(cell).upper()
     if isinstance(cell, float):

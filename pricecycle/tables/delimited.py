@@ -37,7 +37,7 @@ def write_delimited(
     def text(cell: Cell) -> str:
         if isinstance(cell, str):
             return _inert(printable(cell) if on_screen else cell)
-        return cell_text(cell, mark)
+        return repr(cell).replace(".", mark) if isinstance(cell, float) else cell_text(cell)
 
     csv.writer(file, delimiter=delimiter).writerows(map(text, row) for row in rows)
 

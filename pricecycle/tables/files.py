@@ -7,7 +7,7 @@ from itertools import islice
 
 from pricecycle.inputs.decoding import FilePath, decode, is_workbook, read_bytes
 from pricecycle.symbolic.errors import ModelError, quoted
-from pricecycle.tables.cells import Cell, Row, Sheet, cell_text
+from pricecycle.tables.cells import Cell, Row, Sheet, cell_text, is_blank
 from pricecycle.tables.delimited import delimited_sheets
 from pricecycle.tables.labels import Matcher, clean_label
 from pricecycle.tables.numbers import is_number
@@ -46,6 +46,13 @@ class Table:
 
     def column(self, place: int) -> Iterator[Cell]:
         return (row.at(place) for row in self.rows())
+
+    def filled_places(self) -> list[int]:
+        """The columns but for margins, which have neither a label nor a cell."""
+        empty = {place for place, label in enumerate(self.labels) if not label}
+        for row in self.rows() if empty else ():
+            empty = {place for place in empty if is_blank(row.at(place))}
+        return [place for place in range(len(self.labels)) if place not in empty]
 
     def where(self, line: int) -> str:
         return f"{'Line' if self.sheet.name is None else 'Row'} {line}"
@@ -88,7 +95,8 @@ def read_table(
             doubts.append("The file is not Unicode, and was read as Windows-1252. See --encoding.")
     headers = [found for sheet in sheets if (found := _header(sheet, matcher))]
     if not headers:
-        raise ModelError("the file holds no table, or a quote in its first row is not closed.")
+        quote = "" if is_workbook(data) else ", or a quote in its first row is not closed"
+        raise ModelError(f"the file holds no table{quote}.")
     in_workbook = sheets[0].name is not None  # Of sheets that name as much, the first is meant.
     best = max(headers, key=lambda header: header.score[: 2 if in_workbook else None])
     if in_workbook and (others := [h.sheet.name for h in headers if h.named and h is not best]):
