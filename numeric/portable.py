@@ -10,7 +10,7 @@ Parts = tuple[int, int, int, int]  # mpmath's sign, mantissa, exponent and count
 class PortableNumber(mpmath.mpf):
     """An `mpf` that keeps its digits in a pickle. mpmath 1.4 rounds its own on loading them."""
 
-    __slots__ = ()
+    _mpf_: Parts
 
     def __reduce__(self) -> tuple[Callable[[Parts], "PortableNumber"], tuple[tuple[int, ...]]]:
         return from_parts, (tuple(map(int, self._mpf_)),)
@@ -18,7 +18,7 @@ class PortableNumber(mpmath.mpf):
     def __setstate__(self, state: tuple[int, str, int, int]) -> None:
         """Read mpmath 1.3's own format, in which the mantissa is hexadecimal."""
         sign, mantissa, exponent, bits = state
-        self._mpf_ = from_parts((sign, int(mantissa, 16), exponent, bits))._mpf_
+        self._mpf_ = (sign, mpmath.libmp.MPZ(int(mantissa, 16)), exponent, bits)
 
 
 def from_parts(parts: Parts) -> PortableNumber:
