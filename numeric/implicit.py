@@ -5,16 +5,28 @@ or a kink holds, and eliminating each free price leaves one equation for S.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import groupby
 
 import numpy as np
 import sympy as sp
 
 from pricecycle.numeric.arithmetic import Arithmetic, Array
 from pricecycle.numeric.compiler import compiled
-from pricecycle.symbolic.deriving.stationarity import MIDPOINT, PROFIT, Gradient, stationarity
+from pricecycle.numeric.notation import exact, in_arithmetic
+from pricecycle.symbolic.deriving.stationarity import (
+    MIDPOINT,
+    PROFIT,
+    Gradient,
+    Stationarity,
+    stationarity,
+)
 from pricecycle.symbolic.form import Form
-from pricecycle.symbolic.notation import LEVEL
+from pricecycle.symbolic.formulas.functions import KINKED
+from pricecycle.symbolic.notation import LEVEL, RATE
+from pricecycle.symbolic.rigorous.balls import precision
+from pricecycle.symbolic.rigorous.branches import Values, branch_at
 
 _AT_STOP = 1e-11  # Relative to the decision.
 _STATIONARY = 1e-6  # The Newton step, relative to the decision, beyond which it is not at rest.
@@ -37,20 +49,35 @@ def optimum_derivatives(
     arithmetic: Arithmetic,
 ) -> Derivatives | None:
     """At `policy`: the typed variable in each segment, S and V. None where they do not exist."""
-    system, count = stationarity(form), len(policy[0])
-    xs, (level, profit) = arithmetic.array(policy[0]), arithmetic.array(policy[1:])
+    count, symbols = len(policy[0]), dict(zip(form.parameters, values, strict=True))
+    xs, (level, profit) = (
+        in_arithmetic(policy[0], arithmetic),
+        in_arithmetic(policy[1:], arithmetic),
+    )
     midpoints = arithmetic.array(np.arange(count, 0, -1) - 0.5) / count
     arguments = (form.variable, LEVEL, PROFIT, MIDPOINT)
+    runs = [
+        (stationarity(branch, form), rows) for branch, rows in _runs(form, symbols, *policy[:2])
+    ]
 
-    def at_policy(gradient: Gradient) -> Array:
-        function = compiled(gradient, arguments, form.parameters, arithmetic)
-        return np.array(function(*arithmetic.array(values))(xs, level, profit, midpoints))
+    def at_policy(part: Callable[[Stationarity], Gradient | tuple[Gradient, ...]]) -> Array:
+        """A part of the equations, with the segments along the last axis."""
+        tables = []
+        for system, rows in runs:
+            exprs = np.array(part(system), dtype=object)
+            function = compiled(
+                tuple(exprs.flat) or (sp.S.Zero,), arguments, form.parameters, arithmetic
+            )
+            table = function(*arithmetic.array(values))(xs[rows], level, profit, midpoints[rows])
+            tables.append(np.array(table[: exprs.size]).reshape(*exprs.shape, len(xs[rows])))
+        return np.concatenate(tables, axis=-1)
 
     with np.errstate(all="ignore"):
-        worth, slope = at_policy(system.worth), at_policy(system.price_slope)
-        level_slope, price = at_policy(system.level_slope), at_policy(system.price)
-        held, moves = _held(system.price_stops, at_policy, _X, xs, worth, arithmetic)
-        level_held, level_moves = _held(system.level_stops, at_policy, _S, level, worth, arithmetic)
+        worth, slope = at_policy(lambda s: s.worth), at_policy(lambda s: s.price_slope)
+        level_slope, price = at_policy(lambda s: s.level_slope), at_policy(lambda s: s.price)
+        held, moves = _held(at_policy(lambda s: s.price_stops), _X, xs, worth, arithmetic)
+        level_stops = at_policy(lambda s: s.level_stops)
+        level_held, level_moves = _held(level_stops, _S, level, worth, arithmetic)
         pushes = worth[_PARAMETERS] + np.where(held, worth[_X], 0) * moves + worth[_S] * level_moves
         d_profit = -pushes.sum(axis=1) / worth[_V].sum()
         # Each price moves by `moves` plus `follows` times the move of S.
@@ -71,18 +98,34 @@ def optimum_derivatives(
     return Derivatives(*found) if at_rest and all(np.isfinite(f).all() for f in found) else None
 
 
+def _runs(
+    form: Form, values: Values, xs: Sequence[float], level: float
+) -> list[tuple[Form, slice]]:
+    """The form on the branches that own the policy, for each run of segments that share them."""
+
+    @cache
+    def owner(x: float) -> Form:
+        point = {**values, form.variable: exact(x)}
+        curve = branch_at(form.curve, point)
+        volatility = branch_at(form.volatility, point | {RATE: point.get(RATE, curve)})
+        return replace(form, curve=curve, volatility=volatility, order_cost=cost)
+
+    runs, start = [], 0
+    with precision():
+        cost = branch_at(form.order_cost, {**values, LEVEL: exact(level)})
+        kinked = form.curve.has(*KINKED) or form.volatility.has(*KINKED)
+        owners = list(map(owner, xs)) if kinked else [owner(xs[0])] * len(xs)
+    for branch, run in groupby(owners):
+        runs.append((branch, slice(start, start := start + len(list(run)))))
+    return runs
+
+
 def _held(
-    stops: Sequence[Gradient],
-    at_policy: Callable[[Gradient], Array],
-    row: int,
-    decision: Array,
-    like: Array,
-    arithmetic: Arithmetic,
+    stops: Array, row: int, decision: Array, like: Array, arithmetic: Arithmetic
 ) -> tuple[Array, Array]:
     """In which segments a stop holds the decision, and how far each parameter then moves it."""
     held, moves = np.zeros(like.shape[1], dtype=bool), np.zeros_like(like[_PARAMETERS])
-    for stop in stops:
-        table = at_policy(stop)
+    for table in stops:
         value, gradient = table[0], table[1:]
         here = (np.abs(value) <= _AT_STOP * np.abs(gradient[row] * decision)) & (gradient[row] != 0)
         shift = -arithmetic.divide(gradient[_PARAMETERS], gradient[row])

@@ -6,9 +6,10 @@ from typing import Any
 import sympy as sp
 
 from pricecycle.numeric.arithmetic import Arithmetic, Array
+from pricecycle.numeric.notation import exact
 from pricecycle.symbolic.form import Form
 from pricecycle.symbolic.rigorous.balls import precision
-from pricecycle.symbolic.shapes.given import level_knot, price_knots
+from pricecycle.symbolic.shapes.given import price_knots
 from pricecycle.symbolic.shapes.surveys import Survey, order_survey, price_survey
 
 GAP = 5e-10  # The bound is set this far above the profit, relatively.
@@ -18,7 +19,11 @@ IDLE_GAP = 1e-12  # Of revenue: how far above the profit of stopping a policy mu
 
 @dataclass(frozen=True)
 class Problem:
-    """A form with values, and the decisions that are left open. `n_prices` may be infinite."""
+    """A form with values, and the decisions that are left open. `n_prices` may be infinite.
+
+    `quantities` are the least and the most that may be ordered. With `decimals_only`, an isolated
+    point that no decimal hits, such as p = 100/3, cannot be chosen.
+    """
 
     form: Form
     n_prices: int | float = 1
@@ -26,31 +31,55 @@ class Problem:
     prices: tuple[sp.Expr, ...] | None = None
     menu: tuple[sp.Expr, ...] | None = None
     free_segments: bool = False
+    quantities: tuple[sp.Expr, sp.Expr] = (sp.S.Zero, sp.oo)
+    decimals_only: bool = False
 
     def price_survey(self, arithmetic: Arithmetic) -> Survey:
         """The prices on offer. Given prices are its points, one for each period."""
         with precision(arithmetic.ball_bits):
             listed = self.prices or self.menu
             if listed is None:
-                return price_survey(self.form)
+                return self._writable(price_survey(self.form))
             distinct = list(dict.fromkeys(listed))
             field = "prices" if self.prices else "price_menu"
             knots = dict(zip(distinct, price_knots(self.form, field, distinct), strict=True))
             return Survey(points=tuple(knots[price] for price in listed))
 
     def order_survey(self, arithmetic: Arithmetic) -> Survey:
+        """The quantities Q = S − s that can be ordered."""
+        least, most = self.quantities
+        if self.level is not None:
+            least = max(least, self.level)
+            most = least if self.form.backorder_cost is None else most
         with precision(arithmetic.ball_bits):
-            if self.level is None:
-                return order_survey(self.form)
-            return Survey(points=(level_knot(self.form, self.level),))
+            survey = order_survey(self.form, least, most)
+        return self._writable(survey) if survey.cells else survey
+
+    def _writable(self, survey: Survey) -> Survey:
+        if not self.decimals_only:
+            return survey
+        points = (knot for knot in survey.points if knot.point.exact == exact(float(knot.point)))
+        return replace(survey, points=tuple(points))
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Each period's price, demand rate and φ, on the branches that a solver chose."""
+
+    prices: Array
+    rates: Array
+    margins: Array
+
+    def __getitem__(self, index: int) -> "Schedule":
+        return Schedule(self.prices[index], self.rates[index], self.margins[index])
 
 
 @dataclass(frozen=True)
 class Outcome:
     """A policy and its standing. For N = ∞, the periods are the nodes of a quadrature rule.
 
-    Each period sells `quantities` (which may be one number) at `prices`, down to `ends`. `doubt`
-    says why the policy is not proved optimal, and is None if it is.
+    Each period sells its quantity down to its end. `doubt` says why the policy is not proved
+    optimal, and is None if it is. `order_cost` is c(S − s), on the branch that the solver chose.
     """
 
     arithmetic: Arithmetic
@@ -59,11 +88,10 @@ class Outcome:
     doubt: str | None
     level: Any
     reorder_point: Any
-    prices: Array
-    rates: Array
+    order_cost: Any
+    schedule: Schedule
     quantities: Array
     ends: Array
-    notes: tuple[str, ...] = ()
     interior: bool = True  # Whether every price is a stationary point, off all bounds and kinks.
 
 

@@ -1,20 +1,25 @@
 """The result of `Model.pricing_gain`."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
 from pricecycle.display.report import Block, Displayed, Heading, Paragraph, Table
+from pricecycle.numeric.arithmetic import FLOAT
+from pricecycle.numeric.notation import decimal
+from pricecycle.numeric.valuation import order_cost
 from pricecycle.solution import Solution
 from pricecycle.symbolic.deriving import curvature
 from pricecycle.symbolic.deriving.coordinates import typed_coordinate
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.form import Form
-from pricecycle.symbolic.formulas.calculus import put
 from pricecycle.symbolic.formulas.exact import rational
 from pricecycle.symbolic.notation import LEVEL, PRICE
+from pricecycle.symbolic.rigorous.balls import precision
+from pricecycle.symbolic.rigorous.charts import Point
+from pricecycle.symbolic.shapes.surveys import price_survey
 
 if TYPE_CHECKING:
     from pricecycle.model import Model
@@ -123,7 +128,26 @@ def _curvatures(form: Form, solution: Solution) -> tuple[float, float, float]:
         curvature.infimum(typed_coordinate(form), price, *ends),
     )
     G1, G2 = (infimum.lower_bound(_BITS) for infimum in infima)
+    # The span is closed, so a jump at one of its very ends counts too.
+    if _jumps_within(replace(form, volatility=sp.S.Zero), *ends):
+        G2 = -math.inf
+    elif _jumps_within(form, *ends):
+        G1 = -math.inf
     return G1, G2, float(form.in_rate(curvature.combined(sp.S(G1), sp.S(G2))))
+
+
+def _jumps_within(form: Form, low: sp.Expr, high: sp.Expr) -> bool:
+    """Whether φ jumps between two values of the typed variable."""
+    with precision():
+        first, last = Point.at(low), Point.at(high)
+        # A branch's open end is in the span together with some of that branch.
+        return any(
+            not knot.point.before(first) and knot.point.before(last)
+            if knot.side > 0
+            else first.before(knot.point) and not last.before(knot.point)
+            for knot in price_survey(form).ends
+            if knot.side
+        )
 
 
 def _obstacle(G: float, several: Solution) -> str | None:
@@ -145,7 +169,7 @@ def _evaluated(generic: sp.Expr, form: Form, solution: Solution, G: float) -> fl
     count = solution.n_prices
     mean_time = math.fsum(1 / rate for rate in solution.rates) / len(solution.rates)
     if count == math.inf:  # The rates are only a sample, but orders are paid for once a cycle.
-        cost = put(form.average_cost, {LEVEL: rational(solution.order_up_to)})
-        mean_time = float(cost) / solution.ordering_cost
+        cost = order_cost(form, decimal(solution.order_up_to), FLOAT)
+        mean_time = cost / solution.order_up_to / solution.ordering_cost
     values = {LEVEL: solution.order_up_to, curvature.CURVATURE: G, curvature.MEAN_TIME: mean_time}
     return float(form.in_rate(generic).xreplace({curvature.COUNT: sp.S(count)}).subs(values))

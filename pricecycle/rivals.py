@@ -13,6 +13,7 @@ from pricecycle.inputs.options import posed, require_base_model
 from pricecycle.numeric.careful import landscape
 from pricecycle.numeric.careful.arcs import Imprecise
 from pricecycle.numeric.careful.precision import global_optimum
+from pricecycle.numeric.exit_check import checked
 from pricecycle.numeric.problem import Outcome, Problem, compared
 from pricecycle.solution import Solution
 from pricecycle.solving import presented
@@ -83,17 +84,19 @@ class LocalOptima(_Listing[Solution]):
 def stationary_points(model: "Model") -> StationaryPoints:
     """See `Model.stationary_points`."""
     require_base_model(model._instance, "the list of stationary points")
-    problem, points = posed(model._instance), []
+    problem = posed(model._instance)
+    points: list[StationaryPoint] = []
     with _in_floats():
         best = _best(problem)
         for policy, is_maximum in landscape.stationary_policies(problem):
             proved = best and best.upper_bound - policy.profit <= 1e-9 * abs(policy.profit)
             maximum: Any = "global maximum" if proved else "local maximum"
-            values = (policy.prices.price[0], 1 / policy.mean_time, policy.level, policy.profit)
+            rounded = checked(problem, policy)
+            values = (rounded.prices[0], rounded.rates[0], rounded.level, rounded.profit)
             price, rate, level, profit = map(float, values)
-            points.append(
-                StationaryPoint(price, rate, level, profit, maximum if is_maximum else "saddle")
-            )
+            if not any(np.allclose((rate, level), (p.rate, p.order_up_to), atol=0) for p in points):
+                kind: Any = maximum if is_maximum else "saddle"
+                points.append(StationaryPoint(price, rate, level, profit, kind))
     return StationaryPoints(tuple(sorted(points, key=lambda point: point.rate)))
 
 
@@ -120,7 +123,7 @@ def _best(problem: Problem) -> Outcome | None:
 
 
 def _alike(first: Outcome, second: Outcome) -> bool:
-    a, b = (np.append(outcome.prices, outcome.level).astype(float) for outcome in (first, second))
+    a, b = (np.append(o.schedule.prices, o.level).astype(float) for o in (first, second))
     return np.allclose(a, b, rtol=1e-6, atol=0)
 
 

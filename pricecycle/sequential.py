@@ -4,20 +4,23 @@ import math
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import sympy as sp
 
 from pricecycle.display.numerals import json_number, numeral
 from pricecycle.display.report import Block, Displayed, Heading, Paragraph, Table
 from pricecycle.inputs.options import digit_count, posed, require_base_model
 from pricecycle.numeric.careful.precision import global_optimum
+from pricecycle.numeric.notation import Notation, exact
 from pricecycle.numeric.problem import Outcome, Problem, compared
+from pricecycle.numeric.rounding import rounded_prices
 from pricecycle.solution import Number, Solution
-from pricecycle.solving import for_users, presented
+from pricecycle.solving import presented
 from pricecycle.symbolic import economics
 from pricecycle.symbolic.errors import NoOptimumError
 from pricecycle.symbolic.form import Form
 from pricecycle.symbolic.formulas.exact import substitute
-from pricecycle.symbolic.notation import LEVEL, RATE
+from pricecycle.symbolic.notation import RATE
 
 if TYPE_CHECKING:
     from pricecycle.model import Model
@@ -85,39 +88,44 @@ def sequential(model: "Model", n_prices: Any, digits: Any) -> SequentialComparis
     digits = digit_count(digits)
     problem = posed(model._instance, n_prices, digits=digits)
     joint = global_optimum(problem, digits)
-    sales = _most_revenue(problem.form, digits)
-    priced = Problem(problem.form, prices=(_exact(sales.prices[0]),))
+    price, interior = _most_revenue(problem.form, digits)
+    priced = Problem(problem.form, prices=(exact(price),))
     scheme = compared(global_optimum(priced, digits), joint)
     if scheme.doubt:
         scheme = replace(scheme, doubt="The price maximises revenue, and not profit.")
     number = joint.arithmetic.number
     lost = max(joint.profit - number(scheme.profit), 0)
-    mean_price = (joint.prices * joint.quantities).sum() / joint.level
+    mean_price = (joint.schedule.prices * joint.quantities).sum() / joint.level
     figures = (
         lost,
         lost / joint.profit if joint.profit > 0 else None,
-        number(scheme.prices[0]) / mean_price - 1 if mean_price else math.inf,
+        number(scheme.schedule.prices[0]) / mean_price - 1 if mean_price else math.inf,
         number(scheme.level) / joint.level - 1,
-        _threshold(problem.form, scheme) if sales.interior else None,
+        _threshold(problem.form, scheme) if interior else None,
     )
     return SequentialComparison(
         presented(model, scheme, priced, digits),
         presented(model, joint, problem, digits),
-        *(None if f is None else for_users(f, joint.arithmetic, digits) for f in figures),
+        *(None if figure is None else Notation(digits).nearest(figure) for figure in figures),
     )
 
 
-def _most_revenue(form: Form, digits: int | None) -> Outcome:
-    """Revenue is the profit of the same model without costs."""
+def _most_revenue(form: Form, digits: int | None) -> tuple[Any, bool]:
+    """The price that maximises revenue, and whether it is off all bounds and kinks."""
     zero = sp.S.Zero
-    free = replace(form, volatility=zero, order_cost=zero, holding_cost=zero)
+    free = Problem(
+        replace(form, volatility=zero, order_cost=zero, holding_cost=zero), level=sp.S.One
+    )
     try:
-        return global_optimum(Problem(free, level=sp.S.One), digits)
+        sales = global_optimum(replace(free, decimals_only=True), digits)
     except NoOptimumError:
         raise NoOptimumError(
             "No price maximises revenue, so the sequential scheme has none to start from. "
             f"Give a {form.range.field} with both ends."
         ) from None
+    with np.errstate(all="ignore"):
+        rounded = rounded_prices(free, sales.schedule, sales.arithmetic, Notation(digits))
+    return rounded.prices[0], sales.interior
 
 
 def _threshold(form: Form, scheme: Outcome) -> Any:
@@ -125,14 +133,9 @@ def _threshold(form: Form, scheme: Outcome) -> Any:
     if form.volatility.has(RATE):
         return None
     saved = replace(form, volatility=sp.S.One).in_rate(-economics.noise_cost().diff(RATE))
-    point = {RATE: _exact(scheme.rates[0]), LEVEL: _exact(scheme.level)}
     arithmetic = scheme.arithmetic
-    variance = arithmetic.number(substitute(form.average_cost / saved, point))
-    return arithmetic.functions["sqrt"](variance)
-
-
-def _exact(value: Any) -> sp.Rational:
-    return sp.Rational(value if isinstance(value, float) else sp.Float(value, value.context.dps))
+    slope = arithmetic.number(substitute(saved, {RATE: exact(scheme.schedule.rates[0])}))
+    return arithmetic.functions["sqrt"](scheme.order_cost / scheme.level / slope)
 
 
 def _mean(values: tuple[Number, ...]) -> Number:

@@ -4,17 +4,18 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import mpmath
 import numpy as np
-import sympy as sp
 
 from pricecycle.display.numerals import json_number
 from pricecycle.display.progress import progress_bar
 from pricecycle.display.report import Block, Displayed, Heading, Paragraph, Table
+from pricecycle.numeric.arithmetic import FLOAT
+from pricecycle.numeric.notation import decimal
+from pricecycle.numeric.valuation import curve_values, order_cost
 from pricecycle.solution import Solution
 from pricecycle.symbolic.errors import ModelError, quoted
 from pricecycle.symbolic.limits import whole_number
-from pricecycle.symbolic.notation import LEVEL, RATE
+from pricecycle.symbolic.notation import PRICE
 
 if TYPE_CHECKING:
     from pricecycle.model import Model
@@ -148,16 +149,18 @@ def _system(model: "Model", solution: Solution) -> tuple["System", float]:
     continuous_segments = _CONTINUOUS_SEGMENTS if form.volatility != 0 else _NOISELESS_SEGMENTS
     levels, prices, rates = _segments(solution, continuous_segments)
     if model != solution.model:
-        solution = model.evaluate(
-            prices.tolist(), levels[0], reorder_point=levels[-1], start_levels=levels[:-1].tolist()
-        )
+        top, bottom = solution.order_up_to, solution.reorder_point
+        solution = model.evaluate(prices.tolist(), top, bottom, [top, *levels[1:-1].tolist()])
         levels, prices, rates = _segments(solution, continuous_segments)
+    quantity = decimal(solution.order_up_to) - decimal(solution.reorder_point)
+    with np.errstate(all="ignore"):
+        typed = curve_values(form, prices if form.variable == PRICE else rates, FLOAT)
     system = System(
         levels=levels,
-        prices=prices,
-        rates=rates,
-        volatilities=np.abs(_values(form.volatility, RATE, rates)),
-        order_cost=_values(form.order_cost, LEVEL, levels[:1] - levels[-1])[0],
+        prices=prices.astype(float),
+        rates=typed.rates,
+        volatilities=np.abs(typed.volatilities),
+        order_cost=order_cost(form, quantity, FLOAT),
         holding_cost=float(form.holding_cost),
         backorder_cost=float(form.backorder_cost or 0),
         discount_rate=float(form.discount_rate or 0),
@@ -177,20 +180,10 @@ def _segments(solution: Solution, continuous_segments: int) -> tuple["Array", "A
     else:
         levels = np.array([*solution.start_levels, bottom], dtype=float)
         schedule = solution.prices, solution.rates
-    starts, prices, rates = np.array([levels[:-1], *schedule], dtype=float)[:, np.diff(levels) < 0]
-    changes = np.diff(rates, prepend=np.nan) != 0
-    changes[1:] |= np.diff(prices) != 0
-    return np.append(starts[changes], bottom), prices[changes], rates[changes]
-
-
-def _values(formula: sp.Expr, variable: sp.Symbol, points: "Array") -> "Array":
-    """The user's own formula, evaluated apart from the solver's compiler."""
-    if formula.is_number:
-        return np.full(len(points), float(formula))
-    private = mpmath.MPContext()  # These functions change their context's precision as they work.
-    special = {name: getattr(private, name) for name in ("lambertw", "erf", "erfc", "cot", "coth")}
-    function = sp.lambdify(variable, formula, [special, "mpmath"], dummify=True)
-    return np.array([float(function(mpmath.mpf(point)).real) for point in points])
+    used = np.diff(levels) < 0
+    prices, rates = (np.array(column)[used] for column in schedule)
+    changes = np.r_[True, (rates[1:] != rates[:-1]) | (prices[1:] != prices[:-1])]
+    return np.append(levels[:-1][used][changes], bottom), prices[changes], rates[changes]
 
 
 def _beyond_floats() -> ModelError:

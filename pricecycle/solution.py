@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike
 
 from pricecycle.display.numerals import column, distinguishing_digits, json_number, numeral
 from pricecycle.display.report import Block, Displayed, Heading, Paragraph, Table
+from pricecycle.numeric.exit_check import AT_A_JUMP
 from pricecycle.symbolic.errors import ModelError, quoted
+from pricecycle.symbolic.formulas.exact import decimal_text
 
 if TYPE_CHECKING:
     from pricecycle.model import Model
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
 Number = Any  # A float, or an mpmath number where `digits` was given.
 
 _SAMPLE_ROWS = 11
+_POLICY = ("order_up_to", "reorder_point", "prices", "rates", "start_levels")
 
 
 @dataclass(frozen=True, repr=False)
@@ -99,6 +102,8 @@ class Solution(Displayed):
                 return "inf" if value == math.inf else value
             if isinstance(value, str):
                 return value
+            if self.digits and name in _POLICY and any(AT_A_JUMP in note for note in self.notes):
+                return decimal_text(value)
             return json_number(value, self.digits, upward=name == "upper_bound")
 
         names = [field.name for field in fields(Solution) if field.name != "model"]

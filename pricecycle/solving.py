@@ -1,26 +1,24 @@
 """Sends a problem to the solver that suits it, and presents the outcome as a `Solution`."""
 
 import math
-import sys
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-import mpmath
 import numpy as np
 
 from pricecycle.inputs.options import policy_levels, posed, price_count
-from pricecycle.numeric.accounts import profit_parts
 from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array, multiprecision
 from pricecycle.numeric.careful.precision import global_optimum
 from pricecycle.numeric.careful.search import Search
-from pricecycle.numeric.extensions.extended import extended_optimum, valued_policy
-from pricecycle.numeric.portable import from_parts
-from pricecycle.numeric.problem import Outcome, Problem
-from pricecycle.numeric.quick.direct import float_values, solve_directly
+from pricecycle.numeric.evaluation import given_policy
+from pricecycle.numeric.exit_check import CheckedPolicy, checked
+from pricecycle.numeric.extensions.extended import extended_optimum
+from pricecycle.numeric.notation import Notation
+from pricecycle.numeric.problem import GAP, Outcome, Problem
+from pricecycle.numeric.quick.direct import solve_directly
+from pricecycle.numeric.rounding import rounded_prices
 from pricecycle.solution import Solution
-from pricecycle.symbolic.errors import PricecycleError
 
 if TYPE_CHECKING:
     from pricecycle.model import Model
@@ -42,18 +40,32 @@ def solve_quickly(model: "Model", n_prices: Any) -> Solution | None:
     if instance.form.extension or count == math.inf:
         return None
     instance.require_values()
-    values = float_values(instance)
     with np.errstate(all="ignore"):
-        outcome = solve_directly(instance, values, int(count))
-    if outcome is None:
-        return None
-    return presented(model, outcome, Problem(instance.form, count), values=values)
+        policy = solve_directly(instance, int(count))
+    return _solution(model, policy, Problem(instance.form, count), None) if policy else None
 
 
 def solve(model: "Model", problem: Problem, digits: int | None) -> Solution:
-    extended = problem.free_segments or problem.form.extension
-    optimum = extended_optimum if extended else global_optimum
-    return presented(model, optimum(problem, digits), problem, digits)
+    problem, policy = best_policy(problem, digits)
+    return _solution(model, policy, problem, digits)
+
+
+def best_policy(problem: Problem, digits: int | None) -> tuple[Problem, CheckedPolicy]:
+    """The best policy that decimals can state, and the problem that it solves."""
+    optimum = (
+        extended_optimum if problem.free_segments or problem.form.extension else global_optimum
+    )
+    outcome = optimum(problem, digits)
+    with np.errstate(all="ignore"):
+        policy = checked(problem, outcome, digits)
+        if not policy.stranded or problem.decimals_only:
+            return problem, policy
+        problem, policy = best_policy(replace(problem, decimals_only=True), digits)
+    bound = Notation(digits).at_least(outcome.upper_bound)
+    doubt = policy.doubt
+    if not doubt and bound - policy.profit > 2 * GAP * abs(policy.profit):
+        doubt = "A policy that earns more lies on an isolated point, which no decimal hits."
+    return problem, replace(policy, upper_bound=max(bound, policy.upper_bound), doubt=doubt)
 
 
 def evaluate(
@@ -62,52 +74,45 @@ def evaluate(
     """See `Model.evaluate`."""
     problem = posed(model._instance, order_up_to=order_up_to, prices=prices)
     levels = policy_levels(problem, reorder_point, start_levels)
-    return presented(model, valued_policy(problem, levels), problem)
+    with np.errstate(all="ignore"):
+        return presented(model, given_policy(problem, levels), problem)
 
 
 def presented(
-    model: "Model",
-    outcome: Outcome,
-    problem: Problem,
-    digits: int | None = None,
-    values: Sequence[float] = (),
+    model: "Model", outcome: Outcome, problem: Problem, digits: int | None = None
 ) -> Solution:
-    """`values` are those of the parameters that are still symbols in the problem's form."""
-    arithmetic, notes = outcome.arithmetic, outcome.notes
-    prices, rates, starts = outcome.prices, outcome.rates, outcome.ends + outcome.quantities
-    starts[0] = outcome.level
+    """A solver's outcome, rounded and checked."""
     with np.errstate(all="ignore"):
-        parts = profit_parts(problem.form, values, outcome)
-        if problem.n_prices == math.inf:
-            steps = arithmetic.array(range(_CONTINUOUS_SAMPLES, -1, -1)) / _CONTINUOUS_SAMPLES
-            starts = outcome.level * steps
-            prices, rates = _schedule(problem, arithmetic, outcome.profit, starts)
-    if outcome.profit < 0:
+        return _solution(model, checked(problem, outcome, digits), problem, digits)
+
+
+def _solution(
+    model: "Model", policy: CheckedPolicy, problem: Problem, digits: int | None
+) -> Solution:
+    arithmetic, notes = policy.arithmetic, policy.notes
+    prices, rates, starts = policy.prices, policy.rates, policy.start_levels
+    endless = problem.n_prices == math.inf
+    if endless:
+        steps = arithmetic.array(range(_CONTINUOUS_SAMPLES, -1, -1)) / _CONTINUOUS_SAMPLES
+        stock = arithmetic.number(policy.level) * steps
+        prices, rates = _schedule(problem, arithmetic, digits, policy.profit, stock)
+        starts = Notation(digits).array(stock)
+    if policy.profit < 0:
         notes += ("This policy makes a loss.",)
     if arithmetic is not FLOAT and digits is None:
-        if max(map(abs, (outcome.profit, outcome.level, *prices, *rates))) > sys.float_info.max:
-            raise PricecycleError("The best policy is too large for floats. Ask for digits.")
         notes += (f"Floats were not enough, so mpmath was used at {arithmetic.digits} digits.",)
-
-    def shown(value: Any) -> Any:
-        return for_users(value, arithmetic, digits)
-
-    def all_shown(values: Array) -> tuple[Any, ...]:
-        return tuple(values.tolist() if arithmetic is FLOAT else map(shown, values))
-
-    endless = problem.n_prices == math.inf
     return (partial(ContinuousSolution, price_menu=problem.menu) if endless else Solution)(
-        profit=shown(outcome.profit),
-        upper_bound=shown(_padded(outcome.upper_bound, arithmetic, digits)),
-        status="local" if outcome.doubt else "optimal",
-        reason=outcome.doubt or PROVED,
-        order_up_to=shown(outcome.level),
-        reorder_point=shown(outcome.reorder_point),
-        prices=all_shown(prices),
-        rates=all_shown(rates),
-        start_levels=all_shown(starts),
+        profit=policy.profit,
+        upper_bound=policy.upper_bound,
+        status="local" if policy.doubt else "optimal",
+        reason=policy.doubt or PROVED,
+        order_up_to=policy.level,
+        reorder_point=policy.reorder_point,
+        prices=tuple(prices.tolist()),
+        rates=tuple(rates.tolist()),
+        start_levels=tuple(starts.tolist()),
         n_prices=problem.n_prices,
-        **{name: shown(value) for name, value in parts.items()},
+        **vars(policy.accounts),
         arithmetic=arithmetic.name,
         digits=digits,
         notes=notes,
@@ -115,44 +120,25 @@ def presented(
     )
 
 
-def continuous_schedule(solution: Solution, stock: Any) -> tuple[Array, Array]:
-    """The price and the rate at any stock levels, for a solution with N = ∞."""
+def continuous_schedule(solution: Solution, stock: Array) -> tuple[Array, Array]:
+    """The price and the rate at a flat array of stock levels, for a solution with N = ∞."""
     assert isinstance(solution, ContinuousSolution)
     given = solution.order_up_to
     problem = posed(solution.model._instance, math.inf, given, price_menu=solution.price_menu)
     exact = solution.arithmetic == "mpmath"
     arithmetic = multiprecision((solution.digits or 25) + 15) if exact else FLOAT
-    levels = np.asarray(stock, dtype=arithmetic.dtype)
-    with np.errstate(all="ignore"):
-        flat = arithmetic.array(levels.ravel()) if exact else levels.ravel()
-        columns = _schedule(problem, arithmetic, arithmetic.number(solution.profit), flat)
-    if solution.digits:
-        columns = tuple(np.array([_portable(v, solution.digits) for v in c]) for c in columns)
-    dtype = object if solution.digits else float
-    prices, rates = (column.astype(dtype).reshape(levels.shape)[()] for column in columns)
-    return prices, rates
+    levels = arithmetic.array(stock) if exact else stock
+    problem = replace(problem, decimals_only=True)
+    return _schedule(problem, arithmetic, solution.digits, solution.profit, levels)
 
 
 def _schedule(
-    problem: Problem, arithmetic: Arithmetic, profit: Any, stock: Array
-) -> tuple[Array, ...]:
-    search = Search(problem, arithmetic)
-    return search.schedule(search.cycle.prices.best(search.cycle.holding * stock + profit))
-
-
-def for_users(value: Any, arithmetic: Arithmetic, digits: int | None) -> Any:
-    """A float, or an mpmath number where digits were asked for."""
-    return float(value) if digits is None else _portable(arithmetic.number(value), digits)
-
-
-def _portable(value: Any, digits: int) -> Any:
-    """An mpmath number that pickles whole, rounded to a few digits beyond `digits`."""
-    bits = mpmath.libmp.dps_to_prec(max(digits, 15) + 5)
-    return from_parts(mpmath.libmp.mpf_pos(value._mpf_, bits, "n"))
-
-
-def _padded(bound: Any, arithmetic: Arithmetic, digits: int | None) -> Any:
-    """A bound raised by what rounding it for the user could take off."""
-    if arithmetic is FLOAT:
-        return bound
-    return bound + abs(bound) * arithmetic.number(10) ** -(15 if digits is None else digits + 4)
+    problem: Problem, arithmetic: Arithmetic, digits: int | None, profit: Any, stock: Array
+) -> tuple[Array, Array]:
+    with np.errstate(all="ignore"):
+        search = Search(problem, arithmetic)
+        choice = search.cycle.prices.maximiser(
+            search.cycle.holding * stock + arithmetic.number(profit)
+        )
+        rounded = rounded_prices(problem, search.schedule(choice), arithmetic, Notation(digits))
+    return rounded.prices, rounded.rates

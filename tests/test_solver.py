@@ -69,7 +69,7 @@ def test_the_quick_and_the_careful_solver_agree(demand, count):
     quick, careful = item.model.solve(count), global_optimum(posed(item.model._instance, count))
     assert quick.profit == pytest.approx(careful.profit, rel=1e-12)
     assert quick.order_up_to == pytest.approx(careful.level, rel=1e-9)
-    assert quick.prices == pytest.approx(careful.prices, rel=1e-9)
+    assert quick.prices == pytest.approx(careful.schedule.prices, rel=1e-9)
 
 
 @pytest.mark.parametrize("demand", ["M*exp(-p/m)", "M*(p/m)^-k", "M*exp(-(p/m)^k)"])

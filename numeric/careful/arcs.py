@@ -24,8 +24,7 @@ class Choice:
     """For each y: the best point found, and a proved ceiling on margin − y·time.
 
     `response` is d time / dy. `error` bounds the rounding error in margin − y·time, and `drift`
-    the relative error in x. `source` tells arcs and corner points apart, and `side` is ±1 where
-    the point is only approached from that side.
+    the relative error in x. `source` tells arcs and corner points apart.
     """
 
     x: Array
@@ -36,7 +35,6 @@ class Choice:
     error: Array
     drift: Array
     source: Array
-    side: Array
     ceiling: Array
 
     def __getitem__(self, index: object) -> "Choice":
@@ -80,10 +78,8 @@ class Arc:
         if not np.all(self._arithmetic.finite(ceiling + response) & (unit * time_error < time)):
             raise Imprecise
         drift = abs(self._arithmetic.divide(miss, slope * x))
-        sides = np.zeros(len(x), dtype=int)
-        return Choice(
-            x, time, margin, price, response, error, drift, sides + source, sides, ceiling
-        )
+        sources = np.full(len(x), source)
+        return Choice(x, time, margin, price, response, error, drift, sources, ceiling)
 
     def _warm_start(self, y: Array, cell: Array, x: Array) -> Array:
         """The maximiser in floats where that is in its cell, which saves most of the slow steps."""

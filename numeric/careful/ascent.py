@@ -63,12 +63,12 @@ class Cycle:
         guess = max(guess, self.floor)
         span = self.holding * level
         rule = self.rule(guess, span)
-        return self.completed(level, guess, rule, self.prices.best(span * rule.shares + guess))
+        return self.completed(level, guess, rule, self.prices.maximiser(span * rule.shares + guess))
 
     def completed(self, level: Any, guess: Any, rule: Rule, prices: Choice) -> Candidate:
         """`prices` with their best order."""
         slope = self.holding * rule.mean(rule.shares * prices.time)
-        order = self.orders.best(np.array([slope], dtype=self.arithmetic.dtype))
+        order = self.orders.maximiser(np.array([slope], dtype=self.arithmetic.dtype))
         time = rule.mean(prices.time)
         earned = rule.mean(prices.margin) + order.value(slope)[0]
         if not time and earned < 0:  # Selling at an endless rate, at a loss on each unit.

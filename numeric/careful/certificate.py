@@ -54,12 +54,22 @@ class Certificate:
 
     def __post_init__(self) -> None:
         self._nodes: dict[Any, _Node] = {}
+        self._rough_from = math.inf
 
     def challenger(self, centre: Any, finest: Any) -> Candidate | None:
         """A better policy, or None once the bound is proved. The mesh narrows to `centre`."""
-        number, survey = self.cycle.arithmetic.number, self.cycle.orders.survey
-        if not survey.cells:
+        if not self.cycle.orders.survey.cells:
             return self._at_given_level(centre)
+        # Far above the optimum, ψ is costly to pin down, and mostly too low to matter.
+        self._rough_from = self.bound + 2 * self.cycle.holding * centre
+        try:
+            return self._on_mesh(centre, finest)
+        except (Imprecise, Unproved):
+            self._nodes, self._rough_from = {}, math.inf
+        return self._on_mesh(centre, finest)
+
+    def _on_mesh(self, centre: Any, finest: Any) -> Candidate | None:
+        number = self.cycle.arithmetic.number
         offsets = [number(0.5)]
         while offsets[-1] > finest:
             offsets.append(offsets[-1] / 8)
@@ -93,7 +103,7 @@ class Certificate:
         for first in range(0, len(levels), at_once):
             block = np.array(levels[first : first + at_once], dtype=cycle.arithmetic.dtype)
             y = (cycle.holding * block)[:, None] * rule.shares + self.bound
-            choice = cycle.prices.best(y.ravel())
+            choice = cycle.prices.best(y.ravel(), rough_from=self._rough_from)
             # Summing N terms pairwise adds at most log₂ N roundings of each.
             ceiling = choice.ceiling + 8 * choice.error
             parts = (ceiling, ceiling - choice.value(y.ravel()), choice.margin, choice.time)

@@ -15,14 +15,16 @@ import numpy as np
 from flint import arb
 
 from pricecycle.numeric.arithmetic import Arithmetic, Array
-from pricecycle.numeric.careful.arcs import Arc, Choice
+from pricecycle.numeric.careful.arcs import Arc, Choice, Imprecise
 from pricecycle.numeric.careful.hulls import Hull
+from pricecycle.symbolic.notation import RATE
 from pricecycle.symbolic.rigorous.balls import precision
 from pricecycle.symbolic.shapes.cells import Cell, Knot
 from pricecycle.symbolic.shapes.surveys import Survey
 
 _SPLITS = 1500
 _SAMPLE = 48
+_ROUGH = 1e-3
 _SPLITS_A_ROUND = 8
 
 
@@ -42,20 +44,40 @@ class Envelope:
     def exhausted(self) -> bool:
         return self._splits_left <= 0
 
-    def best(self, y: Array, enough: Array = -math.inf) -> Choice:
-        """The best choice for each y. A ceiling below `enough` need not be tight."""
+    def best(self, y: Array, enough: Array = -math.inf, rough_from: Any = math.inf) -> Choice:
+        """The best choice for each y.
+
+        A ceiling need not be tight below `enough`, nor where it is negative and y ≥ `rough_from`.
+        """
         if len(y) > 2 * _SAMPLE:
-            self.best(np.sort(y)[np.linspace(0, len(y) - 1, _SAMPLE).astype(int)])
+            sample = np.sort(y)[np.linspace(0, len(y) - 1, _SAMPLE).astype(int)]
+            self.best(sample, rough_from=rough_from)
         while True:
             choice = self.cover.attained(y)
             roof = self.cover.roof(y)
-            slack = self._tolerance * (abs(choice.margin) + abs(y) * choice.time)
+            tolerance = np.where((y >= rough_from) & (choice.ceiling < 0), _ROUGH, self._tolerance)
+            slack = tolerance * (abs(choice.margin) + abs(y) * choice.time)
             target = np.where(choice.time < math.inf, choice.ceiling + slack, -math.inf)
             target = np.where(target < enough, enough, target)
             loose = np.flatnonzero(roof > target)
             worst = loose[:: max(1, len(loose) // _SAMPLE)]
-            if not self.split(self.cover.obstacles(y[worst], target[worst])):
+            if self.split(self.cover.obstacles(y[worst], target[worst])):
+                continue
+            # An arc's ceiling is loose by the rounding of its slope times its cell's length.
+            loose = np.flatnonzero(choice.ceiling - choice.value(y) > slack + 64 * choice.error)
+            if not self.split(self.cover.long_cells(y[loose])):
                 choice.ceiling[:] = np.where(roof > choice.ceiling, roof, choice.ceiling)
+                return choice
+
+    def maximiser(self, y: Array) -> Choice:
+        """`best`, with the point itself found even where the value hardly depends on it."""
+        while True:
+            choice = self.best(y)
+            corners = np.flatnonzero(choice.source < 0)
+            corners = corners[:: max(1, len(corners) // _SAMPLE)]
+            slack = self._tolerance * (abs(choice.margin) + abs(y) * choice.time)
+            target = (choice.value(y) - slack)[corners]
+            if not self.split(self.cover.brackets(y[corners], target)):
                 return choice
 
     def stays_under(self, y: Any, height: Any) -> bool:
@@ -101,29 +123,20 @@ class Cover:
                     knots += [arc[0], arc[-1]]
             rows = [self._row(knot) for knot in dict.fromkeys(knots) if knot.is_known]
             self._roofs = [self._corners(cell) for cell in self._roofed]
+            #: Whether every isolated point fits in the arithmetic. These have no roof.
+            self.holds_all_points = all(_within_reach(self._row(knot)) for knot in points)
         # A point beyond the reach of floats stays under a neighbouring roof.
-        rows = [row for row in rows if abs(row[1]) + abs(row[2]) < math.inf]
-        rows = rows or [(math.nan, math.inf, -math.inf, math.nan, 0, 0)]
+        rows = [row for row in rows if _within_reach(row)]
+        rows = rows or [(math.nan, math.inf, -math.inf, math.nan, 0)]
         self._points = np.array(rows, dtype=arithmetic.dtype).T
         self._hull = Hull([(row[1], row[2]) for row in rows], arithmetic)
 
     def points(self, index: Array, y: Array) -> Choice:
         """The choice of the given corner points."""
-        x, time, margin, price, side, radius = self._points[:, index]
+        x, time, margin, price, radius = self._points[:, index]
         error = radius + 4 * self._arithmetic.unit * (abs(margin) + abs(y) * time)
         zeros, ceiling = np.zeros_like(x), margin - y * time + error
-        return Choice(
-            x,
-            time,
-            margin,
-            price,
-            zeros,
-            error,
-            zeros.copy(),
-            -1 - index,
-            side.astype(int),
-            ceiling,
-        )
+        return Choice(x, time, margin, price, zeros, error, zeros.copy(), -1 - index, ceiling)
 
     def attained(self, y: Array) -> Choice:
         """The best of the arcs and points, with a ceiling on those alone."""
@@ -163,6 +176,41 @@ class Cover:
         above.sort(key=heights.__getitem__, reverse=True)
         return [self._roofed[i] for i in above[:_SPLITS_A_ROUND]]
 
+    def brackets(self, y: Array, target: Array) -> list[Cell]:
+        """The divisible cells that may reach `target`, and whose ends both slope up into them."""
+        found = []
+        for cell, (corners, _) in zip(self._roofed, self._roofs, strict=True) if len(y) else ():
+            short, long = self._marginals(cell)
+            inside = (long < y) & (y < short)
+            if cell.divisible and any((m - y * t >= target)[inside].any() for t, m in corners):
+                found.append(cell)
+        return found[:_SPLITS_A_ROUND]
+
+    def long_cells(self, y: Array) -> list[Cell]:
+        """The concave cells that hold a maximiser, and on which time more than doubles."""
+        found = []
+        for cell in self.cells if len(y) else ():
+            if cell.concave and cell.divisible:
+                short, long = self._marginals(cell)
+                times = sorted(knot.time.mid() for knot in (cell.low, cell.high))
+                if times[1] > 2 * times[0] and ((long < y) & (y < short)).any():
+                    found.append(cell)
+        return found[:_SPLITS_A_ROUND]
+
+    def _marginals(self, cell: Cell) -> tuple[Any, Any]:
+        """The marginals at a cell's shortest and longest time.
+
+        An open end of the order's range holds any y. One of the prices' holds none, as profit
+        that rises towards it would lead the search out of the reach of floats.
+        """
+        ends = (cell.high, cell.low) if cell.tradeoff.variable == RATE else (cell.low, cell.high)
+        unknown = math.nan if cell.tradeoff.form else math.inf
+        short, long = (
+            self._arithmetic.number(knot.marginal) if knot.is_known else side * unknown
+            for knot, side in zip(ends, (1, -1), strict=True)
+        )
+        return short, long
+
     @cached_property
     def _roof_hull(self) -> Hull:
         return Hull([corner for corners, _ in self._roofs for corner in corners], self._arithmetic)
@@ -177,7 +225,7 @@ class Cover:
     def _row(self, knot: Knot) -> tuple[Any, ...]:
         if knot not in self._converted:
             price = arb(0) if knot.price.contains(0) else knot.price
-            balls = (knot.point.ball, knot.time, knot.margin, price, knot.side, knot.margin.rad())
+            balls = (knot.point.ball, knot.time, knot.margin, price, knot.margin.rad())
             self._converted[knot] = tuple(map(self._arithmetic.number, balls))
         return self._converted[knot]
 
@@ -202,6 +250,10 @@ def roof_in(cell: Cell, arithmetic: Arithmetic) -> tuple[list[tuple[Any, Any]], 
     return [(number(1), number(0))], math.inf
 
 
+def _within_reach(row: tuple[Any, ...]) -> bool:
+    return abs(row[1]) + abs(row[2]) < math.inf
+
+
 def _unbroken(cells: list[Cell]) -> list[list[Knot]]:
     """The knots of consecutive cells, in runs that share their knots."""
     runs = [[cells[0].low]]
@@ -219,10 +271,14 @@ class Fixed:
 
     def __init__(self, knots: Sequence[Knot], arithmetic: Arithmetic) -> None:
         self.survey = Survey(points=tuple(knots))
-        self._cover = Cover((), knots, arithmetic, {})
+        self.cover = Cover((), knots, arithmetic, {})
+        if not self.cover.holds_all_points:
+            raise Imprecise
         place = {knot: index for index, knot in enumerate(dict.fromkeys(knots))}
         self._index = np.array([place[knot] for knot in knots])
 
-    def best(self, y: Array) -> Choice:
+    def best(self, y: Array, rough_from: Any = math.inf) -> Choice:
         """`y` holds one value for each period, for one cycle or several in turn."""
-        return self._cover.points(np.tile(self._index, len(y) // len(self._index)), y)
+        return self.cover.points(np.tile(self._index, len(y) // len(self._index)), y)
+
+    maximiser = best

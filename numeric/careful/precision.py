@@ -68,11 +68,12 @@ def _agree(coarse: Outcome, fine: Outcome, digits: int) -> bool:
     def close(a: Any, b: Any, scale: Any = 0) -> bool:
         return abs(number(a) - b) <= tolerance * max(abs(b), scale * tolerance)
 
-    same_periods = len(coarse.prices) == len(fine.prices)
-    pairs = [*zip(coarse.prices, fine.prices, strict=True)] if same_periods else []
-    pairs += [*zip(coarse.rates, fine.rates, strict=True)] if same_periods else []
+    before, after = coarse.schedule, fine.schedule
+    same_periods = len(before.prices) == len(after.prices)
+    pairs = [*zip(before.prices, after.prices, strict=True)] if same_periods else []
+    pairs += [*zip(before.rates, after.rates, strict=True)] if same_periods else []
     return (
-        close(coarse.profit, fine.profit, np.max(fine.prices * fine.rates))
+        close(coarse.profit, fine.profit, np.max(after.prices * after.rates))
         and close(coarse.level, fine.level, fine.level - fine.reorder_point)
         and close(coarse.reorder_point, fine.reorder_point, fine.level - fine.reorder_point)
         and all(close(a, b) for a, b in pairs)

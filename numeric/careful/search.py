@@ -8,21 +8,36 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array
+from pricecycle.numeric.arithmetic import FLOAT, Arithmetic
 from pricecycle.numeric.careful.arcs import Choice, Imprecise
 from pricecycle.numeric.careful.ascent import Candidate, Cycle
 from pricecycle.numeric.careful.certificate import Certificate, Unproved
 from pricecycle.numeric.careful.envelope import Envelope, Fixed
 from pricecycle.numeric.careful.rules import Quadrature, Rule, equal_segments, trapezoid
-from pricecycle.numeric.problem import GAP, IDLE_GAP, NEAR_ZERO, Outcome, Problem, why_sales_stop
+from pricecycle.numeric.problem import (
+    GAP,
+    IDLE_GAP,
+    NEAR_ZERO,
+    Outcome,
+    Problem,
+    Schedule,
+    why_sales_stop,
+)
 from pricecycle.numeric.scan import Start, rough_start
 from pricecycle.symbolic.errors import NoOptimumError
-from pricecycle.symbolic.notation import RATE
+from pricecycle.symbolic.notation import LEVEL, RATE
 from pricecycle.symbolic.rigorous.balls import precision
 from pricecycle.symbolic.shapes.growth import large_orders_lose
 from pricecycle.symbolic.shapes.surveys import Survey
 
+_SHRINKS = (
+    "The best order shrinks to nothing: order_cost has no set-up cost, "
+    "so smaller and more frequent orders always earn more."
+)
 _CLIMBS = 100
+_VISIBLE = 1e6  # Where holding costs fewer gaps than this, it would be lost in rounding.
+_RUNAWAY = 1e5
+_CLEAR_PROFIT = 1e-100
 _POLICY_ERROR = 1e-9
 _FINEST_QUADRATURE = 2**11  # In floats. In mpmath, the digits set the limit.
 _MOST_TRAPEZOIDS = 2**20
@@ -40,19 +55,20 @@ class Search:
         floor = self._idle
         if floor > -math.inf:
             floor += IDLE_GAP * (abs(floor) + self.start.revenue)
-        tolerance = max(gap * NEAR_ZERO, 64 * arithmetic.unit)
         self.cycle = Cycle(
-            Fixed(prices.points, arithmetic)
-            if problem.prices
-            else Envelope(prices, arithmetic, tolerance),
-            Envelope(orders, arithmetic, tolerance),
+            Fixed(prices.points, arithmetic) if problem.prices else self.envelope(prices),
+            self.envelope(orders),
             holding,
             lambda low, span: self._segments,
             floor,
         )
-        self._fineness, self._trapezoids = 3, 1
+        self._fineness, self._trapezoids, self._ran_off = 3, 1, False
         if problem.n_prices == math.inf:
             self._refine_quadrature()
+
+    def envelope(self, survey: Survey) -> Envelope:
+        tolerance = max(self._gap * NEAR_ZERO, 64 * self.arithmetic.unit)
+        return Envelope(survey, self.arithmetic, tolerance)
 
     def solve(self) -> Outcome:
         """The global optimum, or the best policy found with the reason that it is not proved."""
@@ -74,6 +90,8 @@ class Search:
             if self._idle > -math.inf and not best.profit > self.cycle.floor:
                 why = why_sales_stop(self.problem.form, float(self._idle))
                 raise NoOptimumError(f"{why} This is not proved: {cause}.") from None
+            if not best.level:
+                raise NoOptimumError(f"{_SHRINKS} This is not proved: {cause}.") from None
             return self.outcome(best, math.inf, f"No bound was proved: {cause}.")
 
     def polish(self, level: Any, profit: Any) -> Candidate:
@@ -82,29 +100,25 @@ class Search:
         return self._climb(self.cycle.respond(number(level), number(profit)))
 
     def outcome(self, best: Candidate, bound: Any, doubt: str | None) -> Outcome:
-        rule, level = best.rule, best.level * self._inside(best.order)[0]
-        prices, rates = self.schedule(best.prices)
-        notes: tuple[str, ...] = ()
-        if best.prices.side.any() or best.order.side.any():
-            notes = (
-                "The best value is approached at a jump, so the policy stops just short of it.",
-            )
+        rule, level = best.rule, best.level
         return Outcome(
-            *(self.arithmetic, best.profit, bound, doubt, level, level * 0, prices, rates),
-            *(level * rule.masses, level * (rule.shares - rule.masses / 2), notes),
+            arithmetic=self.arithmetic,
+            profit=best.profit,
+            upper_bound=bound,
+            doubt=doubt,
+            level=level,
+            reorder_point=level * 0,
+            order_cost=-best.order.margin[0] * level,
+            schedule=self.schedule(best.prices),
+            quantities=level * rule.masses,
+            ends=level * (rule.shares - rule.masses / 2),
             interior=bool((best.prices.source >= 0).all()),
         )
 
-    def schedule(self, choice: Choice) -> tuple[Array, Array]:
-        """The prices and rates of a choice."""
-        x = choice.x * self._inside(choice)
+    def schedule(self, choice: Choice) -> Schedule:
         if self.problem.form.variable == RATE:
-            return choice.price, x
-        return x, 1 / choice.time
-
-    def _inside(self, choice: Choice) -> Array:
-        """A factor that moves a point off a jump, by enough to survive rounding to the output."""
-        return 1 + choice.side * self.arithmetic.number(min(2.0**-51, self._gap / 1000))
+            return Schedule(prices=choice.price, rates=choice.x, margins=choice.margin)
+        return Schedule(prices=choice.x, rates=1 / choice.time, margins=choice.margin)
 
     @cached_property
     def _segments(self) -> Rule:
@@ -133,19 +147,34 @@ class Search:
             return start
         best = self.cycle.climb(start)
         while self.problem.n_prices == math.inf:
+            # So far out, the quadrature's error and not the model decides where S comes to rest.
+            self._ran_off = best.level > _RUNAWAY * start.level > 0
+            if self._ran_off:
+                self._require_rising_cost()
             coarse = self.cycle
             self._refine_quadrature()
             finer = self.cycle.respond(best.asked, best.guess)
-            if abs(finer.level - best.level) <= best.level * self.arithmetic.unit**0.8 and abs(
-                finer.profit - best.profit
-            ) <= 4 * (best.error + finer.error):
+            moved, gained = abs(finer.level - best.level), abs(finer.profit - best.profit)
+            settled = moved <= best.level * self.arithmetic.unit**0.8
+            if (settled and gained <= 4 * (best.error + finer.error)) or (
+                self._ran_off and gained <= self._room(best)
+            ):
                 self.cycle, self._fineness = coarse, self._fineness - 1
                 break
             finest = _FINEST_QUADRATURE if self.arithmetic is FLOAT else 8 * self.arithmetic.digits
             if 2**self._fineness > finest:
                 raise Imprecise
-            best = self.cycle.climb(finer)
+            best = finer if self._ran_off else self.cycle.climb(finer)
         return best
+
+    def _require_rising_cost(self) -> None:
+        """Where further units cost nothing, some price low enough always makes them pay."""
+        margin = self.cycle.orders.survey.cells[-1].tradeoff.margin
+        if not sp.expand_mul(margin * LEVEL).has(LEVEL):
+            raise NoOptimumError(
+                "Profit keeps rising as the order grows, because further units cost nothing and "
+                f"sell ever faster. Give a unit cost, or a {self.problem.form.range.field}."
+            )
 
     def _room(self, best: Candidate) -> Any:
         return self._gap * max(abs(best.profit), NEAR_ZERO * best.revenue)
@@ -154,15 +183,20 @@ class Search:
         cycle = self.cycle
         if not (cycle.prices.survey.complete and cycle.orders.survey.complete):
             raise Unproved("the kinks and poles of a formula could not all be located")
+        if self._ran_off:
+            raise Unproved("the profit is too flat in S for the bound to close")
+        # A listed price whose μ overflows counts for nothing beside a profit, but may lose least.
+        if not (cycle.prices.cover.holds_all_points or best.profit > _CLEAR_PROFIT):
+            raise Imprecise
         if best.profit > cycle.floor:
-            room, centre = self._room(best), best.level or self.arithmetic.number(self.start.level)
+            room = self._room(best)
+            centre = best.level or _VISIBLE * room / cycle.holding
             incumbent = best.profit + min(best.error, room / 4)
             if best.error > room / 8:
                 raise Imprecise
         else:
             room, incumbent = cycle.floor - self._idle, cycle.floor
-            # At smaller levels, the cost of holding would be lost in rounding.
-            centre = max(best.asked, 1e6 * room / cycle.holding)
+            centre = max(best.asked, _VISIBLE * room / cycle.holding)
         bound = max(best.profit, cycle.floor) + room
         rule = best.rule
         if self.problem.n_prices == math.inf:
@@ -196,10 +230,7 @@ class Search:
         if not best.profit > self.cycle.floor:
             raise NoOptimumError(why_sales_stop(self.problem.form, float(self._idle)))
         if not best.level:
-            raise NoOptimumError(
-                "The best order shrinks to nothing: order_cost has no set-up cost, "
-                "so smaller and more frequent orders always earn more."
-            )
+            raise NoOptimumError(_SHRINKS)
         if not best.prices.time.all():
             raise Imprecise
         damping = max(abs(1 - self.cycle.feedback(best)[0]), 1e-3)

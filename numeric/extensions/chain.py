@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from pricecycle.numeric.accounts import stable_period
 from pricecycle.numeric.arithmetic import Array
 from pricecycle.numeric.careful.arcs import Imprecise
 from pricecycle.numeric.compiler import compiled
 from pricecycle.numeric.extensions.offers import NO_BRANCH, Offers
+from pricecycle.numeric.valuation import not_zero, stable_period
 from pricecycle.symbolic import economics
 from pricecycle.symbolic.economics import END_STOCK, QUANTITY, VOLATILITY, Period
 from pricecycle.symbolic.form import Form
@@ -33,15 +33,19 @@ class Pricing:
     """Prices for cycles along the first axis, with periods along the second.
 
     `offer` is the nearest offer to each price, and `length` the discounted length of the cycle.
+    `points` stacks the price, the rate and the volatility.
     """
 
     offer: Array
-    prices: Array
-    rates: Array
+    points: Array
     profit: Array
     following: Array
     reached: Array
     length: Array
+
+    @property
+    def rates(self) -> Array:
+        return self.points[1]
 
 
 class Chain:
@@ -57,17 +61,14 @@ class Chain:
         self._flows = compiled(flows, _STATE, _COSTS, arithmetic)(*costs)
         self._in_price = compiled(in_price, extended, _COSTS, arithmetic)(*costs)
         self._in_levels = compiled(in_levels, extended, _COSTS, arithmetic)(*costs)
-        self._volatility = compiled((form.volatility,), (RATE,), (), arithmetic)()
-        self._faint = arithmetic.number(10) ** -(45 + arithmetic.digits)
 
-    def flows(self, prices: Array, rates: Array, quantities: Array, ends: Array) -> Any:
+    def flows(self, points: Array, quantities: Array, ends: Array) -> Any:
         """Each period's profit, duration and survival."""
-        return self._flows(prices, rates, self._noise(rates), quantities, ends)
+        return self._flows(*self._state(points), quantities, ends)
 
     def offer_flows(self, quantities: Array, ends: Array) -> Any:
         """`flows` for every offer, along a new last axis. One that overflows earns −∞."""
-        offers = self.offers
-        flows = self.flows(offers.prices, offers.rates, quantities[..., None], ends[..., None])
+        flows = self.flows(self.offers.points, quantities[..., None], ends[..., None])
         usable = np.isfinite(sum(flows))
         return tuple(
             np.where(usable, f, other) for f, other in zip(flows, (-np.inf, 1, 0), strict=True)
@@ -80,7 +81,7 @@ class Chain:
         offer = np.broadcast_to(np.nanargmax(whole, axis=1)[:, None], ends.shape)
         for _ in range(_ITERATIONS):
             chosen = [np.take_along_axis(f, offer[..., None], -1)[..., 0] for f in flows]
-            pricing = self._valued(offer, *self._offered(offer), chosen, cost)
+            pricing = self._valued(offer, self.offers.points[:, offer], chosen, cost)
             merit = profit - pricing.profit[:, None, None] * duration
             offer = np.argmax(merit + pricing.following[..., None] * survival, axis=-1)
             if np.array_equal(offer, pricing.offer):
@@ -88,8 +89,8 @@ class Chain:
         return pricing
 
     def at_offers(self, offer: Array, quantities: Array, ends: Array, cost: Array) -> Pricing:
-        prices, rates = self._offered(offer)
-        return self._valued(offer, prices, rates, self.flows(prices, rates, quantities, ends), cost)
+        points = self.offers.points[:, offer]
+        return self._valued(offer, points, self.flows(points, quantities, ends), cost)
 
     def refined(self, offer: Array, quantities: Array, ends: Array, cost: Array) -> Pricing:
         """The best prices on the curve, on either side of each period's offer."""
@@ -101,11 +102,10 @@ class Chain:
             context = np.broadcast_arrays(
                 quantities, ends, pricing.profit[:, None], pricing.following
             )
-            prices, rates = self._best_nearby(offer.ravel(), np.array(context).reshape(4, -1))
-            prices, rates = prices.reshape(offer.shape), rates.reshape(offer.shape)
-            change = np.max(abs(rates / pricing.rates - 1))
-            flows = self.flows(prices, rates, quantities, ends)
-            pricing = self._valued(offer, prices, rates, flows, cost)
+            points = self._best_nearby(offer.ravel(), np.array(context).reshape(4, -1))
+            points = points.reshape(3, *offer.shape)
+            change = np.max(abs(points[1] / pricing.rates - 1))
+            pricing = self._valued(offer, points, self.flows(points, quantities, ends), cost)
             if change <= self.arithmetic.unit**0.6 or last_change <= change < 1e-7:
                 return pricing
             last_change = change
@@ -113,24 +113,15 @@ class Chain:
 
     def gradient(self, pricing: Pricing, quantities: Array, ends: Array) -> tuple[Array, Array]:
         """The derivatives of W in each period's quantity and end, by the envelope theorem."""
-        state = (pricing.prices, pricing.rates, self._noise(pricing.rates), quantities, ends)
+        state = (*self._state(pricing.points), quantities, ends)
         slopes = self._in_levels(*state, pricing.profit[:, None], pricing.following)
         weight = pricing.reached / pricing.length[:, None]
         return slopes[0] * weight, slopes[1] * weight
 
-    def _offered(self, offer: Array) -> tuple[Array, Array]:
-        return self.offers.prices[offer], self.offers.rates[offer]
+    def _state(self, points: Array) -> tuple[Array, Array, Array]:
+        return points[0], points[1], not_zero(points[2], self.arithmetic)
 
-    def _noise(self, rates: Array) -> Array:
-        return self._not_zero(self._volatility(rates)[0])
-
-    def _not_zero(self, volatility: Array) -> Array:
-        """The backlog's formula is 0/0 at a rate without noise, but has a limit there."""
-        return np.where(volatility == 0, self._faint, volatility)
-
-    def _valued(
-        self, offer: Array, prices: Array, rates: Array, flows: Any, cost: Array
-    ) -> Pricing:
+    def _valued(self, offer: Array, points: Array, flows: Any, cost: Array) -> Pricing:
         profit, duration, survival = flows
         reached = np.ones_like(survival)
         reached[:, 1:] = np.cumprod(survival[:, :-1], axis=1)
@@ -141,11 +132,11 @@ class Chain:
             surplus = profit - rate[:, None] * duration
             for n in range(survival.shape[1] - 1, 0, -1):
                 following[:, n - 1] = surplus[:, n] + survival[:, n] * following[:, n]
-        return Pricing(offer, prices, rates, rate, following, reached, length)
+        return Pricing(offer, points, rate, following, reached, length)
 
-    def _best_nearby(self, offer: Array, context: Array) -> tuple[Array, Array]:
+    def _best_nearby(self, offer: Array, context: Array) -> Array:
         """For flat arrays. The rows of `context` are quantity, end, W and J."""
-        prices, rates = self._offered(offer)
+        points = self.offers.points[:, offer]
         best = np.full(len(offer), -np.inf, dtype=self.arithmetic.dtype)
         for left in (offer - 1, offer):
             branch = np.where(left < 0, NO_BRANCH, self.offers.joins[left])
@@ -156,19 +147,19 @@ class Chain:
             turns = ~(slopes[0] < 0) & ~(slopes[1] > 0) & ((slopes[0] > 0) | (slopes[1] < 0))
             rows, brackets = rows[turns], [values[turns] for values in (*ends, *slopes)]
             x = self._turning_point(branch[rows], context[:, rows], *brackets)
-            price, rate = self.offers.along(branch[rows], x)[:2]
+            turning = self.offers.along(branch[rows], x)[:3]
             quantity, end, rate_of_profit, following = context[:, rows]
-            profit, duration, survival = self.flows(price, rate, quantity, end)
+            profit, duration, survival = self.flows(turning, quantity, end)
             merit = profit - rate_of_profit * duration + following * survival
             wins = merit > best[rows]
             rows = rows[wins]
-            prices[rows], rates[rows], best[rows] = price[wins], rate[wins], merit[wins]
-        return prices, rates
+            points[:, rows], best[rows] = turning[:, wins], merit[wins]
+        return points
 
     def _slope(self, branch: Array, x: Array, context: Array) -> Array:
-        price, rate, volatility, *slopes = self.offers.along(branch, x)
-        partials = self._in_price(price, rate, self._not_zero(volatility), *context)
-        return sum(partial * slope for partial, slope in zip(partials, slopes, strict=True))
+        values = self.offers.along(branch, x)
+        partials = self._in_price(*self._state(values), *context)
+        return sum(partial * slope for partial, slope in zip(partials, values[3:], strict=True))
 
     def _turning_point(
         self, branch: Array, context: Array, low: Array, high: Array, before: Array, after: Array

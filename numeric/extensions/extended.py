@@ -13,12 +13,14 @@ from pricecycle.numeric.compiler import compiled
 from pricecycle.numeric.extensions.chain import Chain
 from pricecycle.numeric.extensions.layout import FARTHEST, Layout
 from pricecycle.numeric.extensions.newton import maximise, newton_map, sharpen
-from pricecycle.numeric.extensions.offers import WINDOW, offers
-from pricecycle.numeric.problem import NEAR_ZERO, Outcome, Problem
-from pricecycle.numeric.scan import Start, rough_start
-from pricecycle.symbolic.errors import ModelError, NoOptimumError, PricecycleError
-from pricecycle.symbolic.notation import LEVEL
-from pricecycle.symbolic.shapes.cells import Cell
+from pricecycle.numeric.extensions.offers import WINDOW, Offers, offers
+from pricecycle.numeric.extensions.tiers import tier_start, tiers
+from pricecycle.numeric.problem import NEAR_ZERO, Outcome, Problem, Schedule
+from pricecycle.numeric.valuation import margins
+from pricecycle.symbolic import economics
+from pricecycle.symbolic.economics import VOLATILITY
+from pricecycle.symbolic.errors import NoOptimumError, PricecycleError
+from pricecycle.symbolic.notation import RATE
 
 _SCOUT_PRICES = 6
 _FINE_PRICES = 256
@@ -41,37 +43,23 @@ def extended_optimum(problem: Problem, digits: int | None = None) -> Outcome:
             raise PricecycleError(
                 "The formulas overflow or cancel too badly to search. Rescale or rewrite them."
             ) from None
-    low, high = layout.bounds
-    if problem.prices and np.all(low == high):
-        return replace(
-            outcome, upper_bound=outcome.profit + 1e-10 * abs(outcome.profit), doubt=None
-        )
+    given = problem.prices and problem.level is not None and not problem.free_segments
+    if given and problem.form.backorder_cost is None:  # There is only one policy.
+        bound = outcome.profit + 1e-10 * abs(outcome.profit)
+        return replace(outcome, upper_bound=bound, doubt=None)
     return outcome if problem.form.extension else _bounded_by_continuous_prices(problem, outcome)
 
 
-def valued_policy(problem: Problem, levels: Array) -> Outcome:
-    """The given prices of `problem`, charged between `levels`, which fall from S to s."""
-    form, quantities, ends = problem.form, levels[:-1] - levels[1:], levels[1:]
-    with np.errstate(all="ignore"):
-        chain = Chain(form, offers(problem.price_survey(FLOAT), Start(), FLOAT))
-        cost = compiled((form.order_cost,), (LEVEL,))()(levels[:1] - levels[-1:])[0]
-        pricing = chain.at_offers(np.arange(len(ends))[None], quantities[None], ends[None], cost)
-    profit = pricing.profit[0] / FLOAT.number(form.discount_rate or 1)
-    if not np.isfinite(profit):
-        raise ModelError("order_up_to: the model has no finite value for this policy.")
-    policy = (levels[0], levels[-1], pricing.prices[0], pricing.rates[0], quantities, ends)
-    return Outcome(FLOAT, profit, math.inf, "This policy was given, and not optimised.", *policy)
-
-
 def _search(problem: Problem) -> tuple[Layout, Array]:
-    prices, holding = problem.price_survey(FLOAT), FLOAT.number(problem.form.holding_cost)
+    form, prices = problem.form, problem.price_survey(FLOAT)
+    holding = FLOAT.number(form.holding_cost)
     idle = idle_profit(replace(problem, level=None), prices, FLOAT)
-    sized = problem if problem.form.backorder_cost is None else replace(problem, level=None)
-    start = rough_start(prices, sized.order_survey(FLOAT), holding, idle)
+    starts = [(tier, tier_start(tier, prices, holding, idle)) for tier in tiers(problem, FLOAT)]
+    start = max((start for _, start in starts), key=lambda start: start.profit)
     for _ in range(3):
-        chain = Chain(problem.form, offers(prices, start, FLOAT))
-        layouts = [Layout(problem, chain, c, start.level) for c in _branches(problem, FLOAT)]
-        layout, point = _best_of([lay for lay in layouts if np.all(lay.bounds[0] <= lay.bounds[1])])
+        chain = Chain(form, offers(form, prices, start, FLOAT))
+        excess = _mean_excess(chain.offers)
+        layout, point = _best_of([Layout(problem, chain, t, s.level, excess) for t, s in starts])
         pricing = layout.priced(point[None])
         stranded = chain.offers.cut_off[pricing.offer[0]] & (layout.levels(point[None])[1][0] > 0)
         if not stranded.any():
@@ -80,16 +68,31 @@ def _search(problem: Problem) -> tuple[Layout, Array]:
         start = replace(start, time=start.time * math.exp(WINDOW * (0.7 if slowing else -0.7)))
     else:
         raise NoOptimumError(_runs_off(problem, slowing, pricing.profit[0]))
-    if point[0] < -FARTHEST / 3:
+    if _shrinks(layout, point):
         raise NoOptimumError("The search finds that the best order shrinks to nothing.")
     if point[0] > FARTHEST / 3:
         raise NoOptimumError("The search finds that profit keeps rising as the order grows.")
     return layout, point
 
 
-def _branches(problem: Problem, arithmetic: Arithmetic) -> tuple[Cell, ...]:
-    """The smooth branches of the order cost."""
-    return replace(problem, level=None).order_survey(arithmetic).cells
+def _mean_excess(grid: Offers) -> float:
+    """m = ρ/2, at the offer whose rate is nearest to the start's."""
+    nearest = np.argmin(np.abs(grid.points[1] * grid.start.time - 1))
+    (excess,) = compiled((economics.mean_excess(),), (RATE, VOLATILITY))()(
+        *grid.points[1:, nearest]
+    )
+    return float(excess) if np.isfinite(excess) else 0.0
+
+
+def _shrinks(layout: Layout, point: Array) -> bool:
+    """Whether ever smaller orders earn more than this one."""
+    limit = layout.tier.unit_cost_at_zero
+    if limit is None or point[0] <= layout.bounds[0][0]:
+        return layout.tier.least.is_zero() and point[0] <= max(layout.bounds[0][0], -FARTHEST / 3)
+    # Unless its units are cheaper, no order beats staying at the best level with the best price.
+    order = layout.levels(point[None])[0]
+    cheaper = layout.cost(order)[0][0] / order[0] < limit * (1 - 1e-12)
+    return layout.problem.level is None and not cheaper
 
 
 def _runs_off(problem: Problem, slowing: bool, profit: float) -> str:
@@ -100,14 +103,17 @@ def _runs_off(problem: Problem, slowing: bool, profit: float) -> str:
 
 
 def _best_of(layouts: list[Layout]) -> tuple[Layout, Array]:
-    """Climb from the highest peaks of a coarse grid, on every branch of the order cost."""
+    """Climb from the highest peaks of a coarse grid, and from each tier's highest."""
     peaks = [(value, layout, point) for layout in layouts for value, point in _peaks(layout)]
     if not peaks:
         raise Imprecise
     peaks.sort(key=lambda peak: -peak[0])
-    promising = peaks[0][0] - 0.25 * abs(peaks[0][0])
-    results = [_climbed(*start) for value, *start in peaks[:_STARTS] if value >= promising]
-    _, layout, point = max(results, key=lambda result: result[0])
+    promising, results = peaks[0][0] - 0.25 * abs(peaks[0][0]), []
+    for rank, (value, layout, point) in enumerate(peaks):
+        first = not any(other is layout for _, other, _ in peaks[:rank])
+        if value >= promising and (first or rank < _STARTS):
+            results.append(_climbed(layout, point))
+    _, layout, point = max(results, key=lambda result: np.nan_to_num(result[0], nan=-np.inf))
     return layout, point
 
 
@@ -197,9 +203,9 @@ def _best_cuts(layout: Layout, point: Array) -> Array:
 def _sharpened(guide: Layout, point: Array, arithmetic: Arithmetic) -> Outcome:
     problem = guide.problem
     start = guide.chain.offers.start
-    chain = Chain(problem.form, offers(problem.price_survey(arithmetic), start, arithmetic))
-    index = _branches(problem, FLOAT).index(guide.branch)
-    layout = replace(guide, chain=chain, branch=_branches(problem, arithmetic)[index], guide=guide)
+    grid = offers(problem.form, problem.price_survey(arithmetic), start, arithmetic)
+    tier = tiers(problem, arithmetic)[guide.tier.index]
+    layout = replace(guide, chain=Chain(problem.form, grid), tier=tier, guide=guide)
     inverse = newton_map(guide, point, guide(point[None])[1][0], *guide.bounds)
     (low, high), (exact_low, exact_high) = guide.bounds, layout.bounds
     exact = np.where(
@@ -216,14 +222,25 @@ def _outcome(layout: Layout, point: Array) -> Outcome:
     profit = pricing.profit[0] / arithmetic.number(problem.form.discount_rate or 1)
     if not arithmetic.finite(profit):
         raise Imprecise
-    policy = (level, ends[-1], pricing.prices[0], pricing.rates[0], quantities, ends)
-    return Outcome(arithmetic, profit, math.inf, _SEARCHED, *policy)
+    prices, rates, volatilities = pricing.points[:, 0]
+    phi = margins(problem.form, prices, rates, volatilities, arithmetic)
+    return Outcome(
+        arithmetic=arithmetic,
+        profit=profit,
+        upper_bound=math.inf,
+        doubt=_SEARCHED,
+        level=level,
+        reorder_point=ends[-1],
+        order_cost=layout.cost(np.array([order]))[0][0],
+        schedule=Schedule(prices=prices, rates=rates, margins=phi),
+        quantities=quantities,
+        ends=ends,
+    )
 
 
 def _revenue(layout: Layout, outcome: Outcome) -> float:
-    return np.max(outcome.prices * outcome.rates) / FLOAT.number(
-        layout.problem.form.discount_rate or 1
-    )
+    revenues = outcome.schedule.prices * outcome.schedule.rates
+    return np.max(revenues) / FLOAT.number(layout.problem.form.discount_rate or 1)
 
 
 def _bounded_by_continuous_prices(problem: Problem, outcome: Outcome) -> Outcome:

@@ -11,45 +11,39 @@ import sympy as sp
 from pricecycle.numeric.arithmetic import Array
 from pricecycle.numeric.compiler import compiled
 from pricecycle.numeric.extensions.chain import Chain, Pricing
+from pricecycle.numeric.extensions.tiers import Tier
 from pricecycle.numeric.problem import Problem
 from pricecycle.symbolic.notation import LEVEL
-from pricecycle.symbolic.shapes.cells import Cell
 
 _SHORTEST_SEGMENT = 1e-4
 FARTHEST = 60.0  # The bound on log(Q / size), where the order cost sets none.
+_SMALLEST = -12.0  # The same below, without a set-up cost. Smaller orders cancel in floats.
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The variables are log(Q / `size`), s / Q, and the relative lengths of free segments.
+    """The variables are log(Q / `size`), s / (Q + `excess`), and the lengths of free segments.
 
-    Q = S − s stays on one smooth `branch` of the order cost. A variable that is not open has equal
-    bounds. `guide` is the same layout in floats, which picks the offers.
+    Q = S − s stays on one `tier` of the order cost. `excess` is about how far noise lifts the
+    stock. A variable that is not open has equal bounds. `guide` is the same layout in floats,
+    which picks the offers.
     """
 
     problem: Problem
     chain: Chain
-    branch: Cell
+    tier: Tier
     size: float
+    excess: float
     guide: "Layout | None" = None
     anchor: int = 0  # The free segment whose length is 1, since only ratios matter.
 
     @cached_property
     def bounds(self) -> tuple[Array, Array]:
         problem, arithmetic = self.problem, self.chain.arithmetic
-        number, log = arithmetic.number, arithmetic.functions["log"]
-        nudge = number(min(2.0**-48, arithmetic.unit * 1e10))
-        least, most = (
-            number(knot.point.ball) * (1 + knot.side * nudge)
-            for knot in (self.branch.low, self.branch.high)
-        )
-        backorders = problem.form.backorder_cost is not None
-        if problem.level is not None:
-            least = max(least, number(problem.level))
-            most = most if backorders else least
-        low = [max(log(least / self.size), -FARTHEST), 0]
-        high = [min(log(most / self.size), FARTHEST), 0]
-        if backorders and problem.level is None:
+        least, most = arithmetic.functions["log"](self._ends / self.size)
+        smallest = -FARTHEST if self.tier.unit_cost_at_zero is None else _SMALLEST
+        low, high = [max(least, smallest), 0], [min(most, FARTHEST), 0]
+        if problem.form.backorder_cost is not None and problem.level is None:
             low[1] = -math.inf
         if problem.free_segments:
             low += [0 if problem.prices else _SHORTEST_SEGMENT] * int(problem.n_prices)
@@ -65,11 +59,11 @@ class Layout:
         """Q, and each period's quantity and end, for points along the first axis."""
         arithmetic, problem = self.chain.arithmetic, self.problem
         order = self.size * arithmetic.functions["exp"](points[:, :1])
-        bottom = order * points[:, 1:2]
+        for end in self._ends:  # The logarithm must not move an order off a threshold.
+            order = np.where(abs(order - end) <= 256 * arithmetic.unit * order, end, order)
+        bottom = (order + self.excess) * points[:, 1:2]
         if problem.level is not None:
-            level = arithmetic.number(problem.level)
-            order = order * 0 + level if problem.form.backorder_cost is None else order
-            bottom = np.minimum(level - order, 0)
+            bottom = np.minimum(arithmetic.number(problem.level) - order, 0)
         lengths = (
             points[:, 2:] if problem.free_segments else order * 0 + np.ones(int(problem.n_prices))
         )
@@ -78,7 +72,7 @@ class Layout:
 
     def on_grid(self, points: Array) -> Pricing:
         order, quantities, ends = self.levels(points)
-        cost = self._cost(order)[0]
+        cost = self.cost(order)[0]
         if self.problem.prices:
             given = np.broadcast_to(np.arange(ends.shape[1]), ends.shape)
             return self.chain.at_offers(given, quantities, ends, cost)
@@ -89,7 +83,7 @@ class Layout:
         order, quantities, ends = self.levels(points)
         offer = (self.guide or self).on_grid(points[:1].astype(float)).offer
         offer = np.broadcast_to(offer, ends.shape)
-        return self.chain.refined(offer, quantities, ends, self._cost(order)[0])
+        return self.chain.refined(offer, quantities, ends, self.cost(order)[0])
 
     def __call__(self, points: Array) -> tuple[Array, Array]:
         """W and its gradient."""
@@ -100,8 +94,8 @@ class Layout:
         in_quantity = in_quantity + np.cumsum(in_end, axis=1) - in_end
         in_bottom, stretch = in_end.sum(axis=1), (in_quantity * quantities).sum(axis=1)
         shift = points[:, 1] if self.problem.level is None else -1
-        in_order = stretch + order * (shift * in_bottom - self._cost(order)[1] / pricing.length)
-        columns = [in_order[:, None], (order * in_bottom)[:, None]]
+        in_order = stretch + order * (shift * in_bottom - self.cost(order)[1] / pricing.length)
+        columns = [in_order[:, None], ((order + self.excess) * in_bottom)[:, None]]
         if self.problem.free_segments:
             total = points[:, 2:].sum(axis=1, keepdims=True)
             columns.append((order[:, None] * in_quantity - stretch[:, None]) / total)
@@ -109,10 +103,15 @@ class Layout:
         return pricing.profit, np.where(low < high, np.hstack(columns), 0)
 
     @cached_property
-    def _cost(self) -> Any:
+    def cost(self) -> Any:
         """Q → (c(Q), c′(Q))."""
-        cost = sp.expand_mul(-self.branch.tradeoff.margin * LEVEL, deep=False)
-        return compiled((cost, cost.diff(LEVEL)), (LEVEL,), (), self.chain.arithmetic)()
+        cost = self.tier.cost
+        slope = cost.diff(LEVEL) if self.tier.survey.cells else sp.S.Zero
+        return compiled((cost, slope), (LEVEL,), (), self.chain.arithmetic)()
+
+    @cached_property
+    def _ends(self) -> Array:
+        return self.chain.arithmetic.array((self.tier.least, self.tier.most))
 
 
 def _sums_after(values: Array) -> Array:

@@ -8,12 +8,16 @@ import numpy as np
 import sympy as sp
 
 from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array
+from pricecycle.numeric.careful.arcs import Imprecise
 from pricecycle.numeric.compiler import compiled
 from pricecycle.numeric.scan import Start, grid
+from pricecycle.numeric.valuation import knot_values
+from pricecycle.symbolic.economics import VOLATILITY
 from pricecycle.symbolic.form import Form
-from pricecycle.symbolic.shapes.cells import Cell
+from pricecycle.symbolic.notation import PRICE, RATE
+from pricecycle.symbolic.shapes.cells import Cell, Knot
 from pricecycle.symbolic.shapes.surveys import Survey
-from pricecycle.symbolic.shapes.tradeoffs import volatility_along
+from pricecycle.symbolic.shapes.tradeoffs import Tradeoff
 
 WINDOW = 9.0  # The grid spans this far each way from the start's log μ.
 _SPACING = 0.06
@@ -24,15 +28,15 @@ NO_BRANCH = -1
 class Offers:
     """Prices in order. Offers k and k + 1 are joined by the curve `branches[joins[k]]`, if any.
 
-    `cut_off` marks the first and last offers where the range goes on beyond them.
+    `points` has rows of price, rate and volatility. `cut_off` marks the first and last offers where
+    the range goes on beyond them.
     """
 
     x: Array
-    prices: Array
-    rates: Array
+    points: Array
     joins: Array
     cut_off: Array
-    branches: tuple[Form, ...]
+    branches: tuple[Tradeoff, ...]
     start: Start
     arithmetic: Arithmetic
 
@@ -46,47 +50,54 @@ class Offers:
         return rows
 
 
-def offers(survey: Survey, start: Start, arithmetic: Arithmetic) -> Offers:
+def offers(form: Form, survey: Survey, start: Start, arithmetic: Arithmetic) -> Offers:
     """The same offers in every arithmetic, with the ends of the branches to its full precision."""
     number = arithmetic.number
     rows: list[list[Any]] = []
-    nudge = min(2.0**-51, arithmetic.unit * 1e10)
     for index, cell in enumerate(survey.cells):
-        assert cell.tradeoff.form is not None
-        inner = _spread(cell, start)
         low, high = (
-            [number(knot.point.ball) * (1 + knot.side * number(nudge))] if knot.is_known else []
+            [number(knot.point.ball)] if knot.is_known and knot.time > 0 else []
             for knot in (cell.low, cell.high)
         )
-        x = np.array([*low, *map(number, inner), *high], dtype=arithmetic.dtype)
-        prices, rates, *_ = _curve(cell.tradeoff.form, arithmetic)(x)
-        if rows and low and rows[-1][0] == low[0]:
+        x = np.array([*low, *map(number, _spread(cell, start)), *high], dtype=arithmetic.dtype)
+        values = _curve(cell.tradeoff, arithmetic)(x)[:3]
+        if low and rows and _is_continuous(survey.cells[index - 1].high, cell.low):
             rows.pop()
-        rows += [[*row, index, False] for row in zip(x, prices, rates, strict=True)]
+        rows += [[*row, index, False] for row in zip(x, *values, strict=True)]
         if len(x):
-            rows[-1][3] = NO_BRANCH
-            rows[-len(x)][4], rows[-1][4] = not low, not high
-    for knot in survey.points:
-        price, rate = number(knot.price), 1 / number(knot.time)
-        rows.append([number(knot.point.ball), price, rate, NO_BRANCH, False])
-    x, prices, rates, joins, cut_off = np.array(rows, dtype=arithmetic.dtype).T
-    forms = tuple(cell.tradeoff.form for cell in survey.cells if cell.tradeoff.form)
+            rows[-1][-2] = NO_BRANCH
+            rows[-len(x)][-1], rows[-1][-1] = not low, not high
+    isolated = knot_values(form, survey.points, arithmetic)[:3].T
+    for knot, values in zip(survey.points, isolated, strict=True):
+        rows.append([number(knot.point.ball), *values, NO_BRANCH, False])
+    if not rows:
+        raise Imprecise
+    x, prices, rates, volatilities, joins, cut_off = np.array(rows, dtype=arithmetic.dtype).T
     return Offers(
-        x, prices, rates, joins.astype(int), cut_off.astype(bool), forms, start, arithmetic
+        x=x,
+        points=np.array([prices, rates, volatilities]),
+        joins=joins.astype(int),
+        cut_off=cut_off.astype(bool),
+        branches=tuple(cell.tradeoff for cell in survey.cells),
+        start=start,
+        arithmetic=arithmetic,
     )
 
 
+def _is_continuous(left: Knot, right: Knot) -> bool:
+    return left.point is right.point and left.is_known and not (left.side or right.side)
+
+
 @lru_cache(maxsize=128)
-def _curve(form: Form, arithmetic: Arithmetic) -> Any:
-    values = (form.price, form.rate, volatility_along(form))
-    slopes = tuple(sp.diff(value, form.variable) for value in values)
-    return compiled(values + slopes, (form.variable,), (), arithmetic)()
+def _curve(branch: Tradeoff, arithmetic: Arithmetic) -> Any:
+    values = tuple(map(branch.along, (PRICE, RATE, VOLATILITY)))
+    slopes = tuple(sp.diff(value, branch.variable) for value in values)
+    return compiled(values + slopes, (branch.variable,), (), arithmetic)()
 
 
 def _spread(cell: Cell, start: Start) -> Array:
     """Points of a branch within the window, evenly spaced in the logarithms of price and rate."""
-    assert cell.tradeoff.form is not None
-    curve, x = _curve(cell.tradeoff.form, FLOAT), grid(cell, 2)
+    curve, x = _curve(cell.tradeoff, FLOAT), grid(cell, 2)
     usual_price = start.revenue * start.time
     for attempts_left in range(40, -1, -1):
         prices, rates, *_ = curve(x)

@@ -1,19 +1,24 @@
 """The quick way to a proved optimum of the base model, for one problem or a table of them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from pricecycle.numeric.arithmetic import FLOAT, Array
-from pricecycle.numeric.problem import Outcome
+from pricecycle.numeric.compiler import Function, compiled
+from pricecycle.numeric.exit_check import CheckedPolicy, earns
+from pricecycle.numeric.notation import float_within
 from pricecycle.numeric.quick.meshes import MESHES, Mesh
 from pricecycle.numeric.quick.plans import Plan, plans
 from pricecycle.numeric.quick.stopping import LEVELS, Stopping
 from pricecycle.numeric.quick.stretch import PERIODS_AT_ONCE
 from pricecycle.numeric.quick.sweep import Sweep, Swept
-from pricecycle.symbolic.form import Instance
-from pricecycle.symbolic.notation import PRICE
+from pricecycle.numeric.valuation import Cycle, accounts
+from pricecycle.symbolic.form import Form, Instance
+from pricecycle.symbolic.formulas.exact import substitute
+from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
 
 _CELLS_AT_ONCE = 24_000  # Periods × mesh × rows, so that the working arrays stay in cache.
 _MOST_RETRIED = 2_000_000
@@ -49,16 +54,17 @@ def float_values(instance: Instance) -> list[Array]:
     ]
 
 
-def solve_directly(instance: Instance, values: list[Array], count: int) -> Outcome | None:
+def solve_directly(instance: Instance, count: int) -> CheckedPolicy | None:
     """The proved optimum, if the quick way finds it. Use it inside `np.errstate`."""
-    form, sizes = instance.form, [abs(value) for value in values]
+    form, values = instance.form, float_values(instance)
     exact = [instance.values[symbol.name] for symbol in form.parameters]
     signs = tuple(1 if value > 0 else -1 if value else 0 for value in values)
+    sizes = [abs(value) for value in values]
     for plan in plans(form, signs, exact):
         sweep = Sweep(plan, sizes, count, many=False)
         for mesh in _meshes(count) if sweep.usable else ():
             if sweep.climb(mesh) and (swept := sweep.certify(mesh)).proved:
-                return _outcome(swept, count, in_price=form.variable == PRICE)
+                return _checked(instance, values, swept, count)
     return None
 
 
@@ -67,22 +73,75 @@ def _meshes(count: int) -> list[Mesh]:
     return [MESHES[0], *(m for m in MESHES[1:] if count * len(m.levels) * m.steps < _MOST_RETRIED)]
 
 
-def _outcome(swept: Swept, count: int, *, in_price: bool) -> Outcome:
-    x, curve, quantity = np.atleast_1d(swept.x), np.atleast_1d(swept.curve), swept.level / count
-    prices, rates = (x, curve) if in_price else (curve, x)
+def _checked(
+    instance: Instance, values: list[Array], swept: Swept, count: int
+) -> CheckedPolicy | None:
+    """The exit check, for formulas without jumps. A policy that fails it is declined."""
+    form, x = instance.form, np.atleast_1d(swept.x)
+    own = form.range.variable == form.variable
+    if own and swept.at_bound:
+        x = np.clip(x, *_allowed(instance, {}))
+    curve, volatility, cost = _typed_formulas(form)(*values)(x, swept.level)
+    if not own:
+        curve = np.clip(curve, *_allowed(instance, {}))
+    prices, rates = (x, curve) if form.variable == PRICE else (curve, x)
+    quantity = swept.level / count
     ends = np.arange(count - 1.0, -1, -1) * quantity
-    return Outcome(
-        FLOAT,
-        swept.profit,
-        swept.upper_bound,
-        None,
-        swept.level,
-        0.0,
-        prices,
-        rates,
-        quantity,
-        ends,
+    cycle = Cycle(prices, rates, volatility, quantity, ends, cost)
+    earned = accounts(form, cycle, FLOAT, values)
+    if not earns(earned, swept.profit):
+        return None
+    starts = ends + quantity
+    starts[0] = swept.level
+    return CheckedPolicy(
+        profit=float(swept.profit),
+        upper_bound=float(swept.upper_bound),
+        doubt=None,
+        level=float(swept.level),
+        reorder_point=0.0,
+        prices=prices,
+        rates=rates,
+        start_levels=starts,
+        accounts=earned.converted(float),
     )
+
+
+@lru_cache(maxsize=128)
+def _typed_formulas(form: Form) -> Callable[..., Function]:
+    """(x, S) → the curve, the volatility and the order cost."""
+    curve = compiled((form.curve,), (form.variable,), form.parameters, broadcast=False)
+    rest = (form.volatility, form.order_cost)
+    others = compiled(rest, (RATE, LEVEL), form.parameters, broadcast=False)
+
+    def bind(*values: Array) -> Function:
+        def evaluate(x: Array, level: Array) -> tuple[Array, ...]:
+            (other,) = curve(*values)(x)
+            return other, *others(*values)(other if form.variable == PRICE else x, level)
+
+        return evaluate
+
+    return bind
+
+
+def _allowed(instance: Instance, columns: Mapping[str, Array]) -> tuple[Array, Array]:
+    """The least and the greatest floats whose decimals lie within the model's range."""
+    form, ends = instance.form, []
+    for end, side in ((form.range.low, 1), (form.range.high, -1)):
+        if end.is_Symbol and end.name in columns:
+            ends.append(columns[end.name])
+        elif any(symbol.name in columns for symbol in end.free_symbols):
+            values = _values(instance, columns)
+            value, error = compiled((end,), (), form.parameters, errors=True)(*values)()
+            ends.append(value + side * FLOAT.unit * (error + 2 * abs(value)))
+        else:
+            exact = substitute(end, {s: instance.values[s.name] for s in end.free_symbols})
+            ends.append(float_within(exact, side))
+    return ends[0], ends[1]
+
+
+def _values(instance: Instance, columns: Mapping[str, Array]) -> list[Array]:
+    pairs = zip(instance.form.parameters, float_values(instance), strict=True)
+    return [columns.get(symbol.name, value) for symbol, value in pairs]
 
 
 def solve_rows(instance: Instance, columns: Mapping[str, Array], n_prices: int) -> Rows:
@@ -92,7 +151,7 @@ def solve_rows(instance: Instance, columns: Mapping[str, Array], n_prices: int) 
     solved, hopeless = np.zeros((2, length), dtype=bool)
     rows = Rows(solved, hopeless, profit, bound, level, np.full((length, n_prices), np.nan))
     names = [symbol.name for symbol in form.parameters]
-    values = [columns.get(n, value) for n, value in zip(names, float_values(instance), strict=True)]
+    values = _values(instance, columns)
     exact = [None if name in columns else instance.values.get(name) for name in names]
     with np.errstate(all="ignore"):
         for signs, pending in _by_signs(values, length):
@@ -100,6 +159,9 @@ def solve_rows(instance: Instance, columns: Mapping[str, Array], n_prices: int) 
                 pending = _sweep_rows(plan, values, pending, rows, in_price=form.variable == PRICE)
                 if not len(pending):
                     break
+        if form.range.variable == PRICE and solved.any():
+            ends = (np.reshape(end, (-1, 1)) for end in _allowed(instance, columns))
+            np.clip(rows.prices, *ends, out=rows.prices)
     return rows
 
 

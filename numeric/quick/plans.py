@@ -20,6 +20,7 @@ from pricecycle.numeric.careful.arcs import Arc, Imprecise
 from pricecycle.numeric.careful.envelope import Cover, Envelope, roof_in
 from pricecycle.numeric.careful.hulls import Hull
 from pricecycle.numeric.compiler import compiled
+from pricecycle.numeric.notation import float_within
 from pricecycle.numeric.scan import sampled
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.form import Form, Range
@@ -27,10 +28,11 @@ from pricecycle.symbolic.formulas.exact import substitute
 from pricecycle.symbolic.formulas.functions import KINKED
 from pricecycle.symbolic.notation import LEVEL, RATE, parameter
 from pricecycle.symbolic.proving.families import regular_family
-from pricecycle.symbolic.rigorous.balls import precision
+from pricecycle.symbolic.rigorous.balls import exact_value, precision
+from pricecycle.symbolic.rigorous.charts import Point
 from pricecycle.symbolic.shapes.cells import Cell
 from pricecycle.symbolic.shapes.surveys import price_survey
-from pricecycle.symbolic.shapes.tradeoffs import order_tradeoff, price_tradeoff
+from pricecycle.symbolic.shapes.tradeoffs import Tradeoff, order_tradeoff, price_tradeoff
 
 _SURVEY_ROUNDS = 7
 _SURVEY_CELLS = 150
@@ -95,8 +97,10 @@ def _family_plan(form: Form, signs: tuple[int, ...]) -> Plan | None:
         return None
     if any(formula.has(*KINKED) for formula in (form.curve, form.volatility, form.order_cost)):
         return None
-    family = regular_family(form)
-    return _plan(form, sizes, family.condition, family.end, None) if family else None
+    family, price = regular_family(form), price_tradeoff(form)
+    if not family or price.margin.has(*KINKED):  # Composing can make a kink, as in √((a − p)²).
+        return None
+    return _plan(form, price, sizes, family.condition, family.end, None)
 
 
 @lru_cache(maxsize=64)
@@ -116,19 +120,27 @@ def _surveyed_plans(
     result = []
     for arc in sorted(cover.arcs, key=_top_revenue, reverse=True)[:_MOST_ARCS]:
         assert arc.tradeoff.form is not None
-        low, high = sorted(float(knot.point) for knot in (arc.knots[0], arc.knots[-1]))
-        if not any(knot.side or knot.point.ball.rad() > 1e-20 * high for knot in arc.knots):
-            span = Range(form.variable, sp.Rational(low), sp.Rational(high))
+        ends = sorted((arc.knots[0].point, arc.knots[-1].point), key=float)
+        if not any(knot.point.ball.rad() > 1e-20 * float(ends[1]) for knot in arc.knots):
+            span = Range(form.variable, _inner_float(ends[0], 1), _inner_float(ends[1], -1))
             branch = replace(form, curve=arc.tradeoff.form.curve, range=span)
-            result.append(_plan(branch, sizes, family.condition, sp.oo, _rivals(cover, arc)))
+            price = price_tradeoff(branch, arc.tradeoff.inside)
+            result.append(_plan(branch, price, sizes, family.condition, sp.oo, _rivals(cover, arc)))
     return tuple(result)
+
+
+def _inner_float(point: Point, side: int) -> sp.Rational:
+    """The nearest float on one side of a point, which may be the end of a range."""
+    with precision():
+        value = exact_value(point.ball) if point.exact is None else point.exact
+    return sp.Rational(float_within(value, side))
 
 
 def _revenue_cover(form: Form) -> Cover | None:
     with precision():
         survey = price_survey(replace(form, volatility=sp.S.Zero, holding_cost=sp.S.One))
     time, margin, _ = sampled(survey)
-    if not survey.complete or survey.points or not len(time):
+    if not survey.complete or survey.has_jumps or not len(time):
         return None
     envelope = Envelope(survey, FLOAT, 1e-3, _SURVEY_CELLS)
     envelope.best(np.max(margin / time) * 2.0 ** np.arange(-9, 2))
@@ -158,9 +170,14 @@ def _rivals(cover: Cover, arc: Arc) -> Rivals | None:
 
 
 def _plan(
-    form: Form, sizes: tuple[sp.Symbol, ...], condition: Any, end: sp.Expr, rivals: Rivals | None
+    form: Form,
+    price: Tradeoff,
+    sizes: tuple[sp.Symbol, ...],
+    condition: Any,
+    end: sp.Expr,
+    rivals: Rivals | None,
 ) -> Plan:
-    price, order, given = price_tradeoff(form), order_tradeoff(form.order_cost), form.range
+    order, given = order_tradeoff(form.order_cost), form.range
     own, other = given, Range(form.variable)
     if given.variable != form.variable:
         own, other = other, given

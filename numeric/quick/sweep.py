@@ -16,6 +16,7 @@ from pricecycle.numeric.quick.stretch import PERIODS_AT_ONCE, UNIT, Stretch
 
 _SETTLED = 3e-8
 _POLICY_ERROR = 1e-10
+_EDGE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Swept:
     level: Array
     x: Array
     curve: Array
+    at_bound: bool  # Whether any x is at an end of the stretch, to within rounding.
 
 
 class Sweep(Stretch):
@@ -84,11 +86,15 @@ class Sweep(Stretch):
             & (slope_error[0] < _POLICY_ERROR * slope[0])
             & (abs(bound - profit - gap) < gap / 8)
         )
-        within = (self._other[0] <= -self._largest(-curve)) & (
-            self._largest(curve) <= self._other[1]
-        )
+        # A price on the edge of the other variable's range is left to exact arithmetic.
+        least, most = -self._largest(-curve) * (1 - _EDGE), self._largest(curve) * (1 + _EDGE)
+        within = (self._other[0] <= least) & (most <= self._other[1])
         proved = self._settled & covered & accurate & within
-        return Swept(proved, profit, bound, level, x, curve)
+        at_bound = not self._many and (
+            -self._largest(-x) < self._low * (1 + _EDGE)
+            or self._largest(x) > self._high * (1 - _EDGE)
+        )
+        return Swept(proved, profit, bound, level, x, curve, at_bound)
 
     def _ceilings(self, mesh: Mesh, levels: Array, bound: Array, periods: slice) -> tuple[Any, ...]:
         """Some periods' summed ceilings on ψ at each level, and their part of the policy."""

@@ -86,21 +86,22 @@ def posed(
     return Problem(form, count, level, prices, menu, free and count > 1)
 
 
-def policy_levels(problem: Problem, reorder_point: Any, start_levels: Any) -> np.ndarray:
-    """The stock levels of a given policy, from S down to s."""
+def policy_levels(problem: Problem, reorder_point: Any, start_levels: Any) -> tuple[sp.Expr, ...]:
+    """The stock levels of a given policy: S, any others at which a period starts, and s."""
     if problem.prices is None or problem.level is None:
         raise ModelError("prices and order_up_to are both needed to value a policy.")
-    top, bottom = float(problem.level), float(number("reorder_point", reorder_point))
+    top, bottom = problem.level, number("reorder_point", reorder_point)
     if bottom and problem.form.backorder_cost is None:
         raise ModelError("reorder_point must be 0, since the model has no backorder_cost.")
     if bottom > 0 or bottom >= top:
         raise ModelError("reorder_point must be at most 0, and below order_up_to.")
     if start_levels is None:
-        return np.linspace(top, bottom, len(problem.prices) + 1)
-    levels = np.array([*map(float, numbers("start_levels", start_levels)), bottom])
-    if len(levels) != len(problem.prices) + 1 or levels[0] != top or np.any(np.diff(levels) > 0):
+        return top, bottom
+    starts = numbers("start_levels", start_levels)
+    levels = np.array([*map(float, starts), float(bottom)])
+    if len(starts) != len(problem.prices) or levels[0] != float(top) or any(np.diff(levels) > 0):
         raise ModelError(
             "start_levels must hold one level for each price, "
             "falling from order_up_to and staying above reorder_point."
         )
-    return levels
+    return top, *starts[1:], bottom

@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 
 from pricecycle.inputs.options import require_base_model
-from pricecycle.numeric.accounts import stable_period
+from pricecycle.numeric.valuation import stable_period
 from pricecycle.plot import canvas
 from pricecycle.plot.sampling import evaluated, samples, valued
 from pricecycle.plot.tracing import Array

@@ -36,23 +36,24 @@ class Stationarity:
 
 
 @lru_cache(maxsize=64)
-def stationarity(form: Form) -> Stationarity:
+def stationarity(form: Form, typed: Form) -> Stationarity:
+    """For one branch `form` of the formulas in `typed`, whose breaks are the stops."""
     unit = unit_profit().xreplace({economics.STOCK: LEVEL * MIDPOINT})
     worth = form.in_variable(unit - PROFIT * economics.unit_time()) - form.average_cost
 
     def gradient(expr: sp.Expr) -> Gradient:
-        return tuple(derivative(expr, x) for x in (form.variable, LEVEL, PROFIT, *form.parameters))
+        return tuple(derivative(expr, x) for x in (form.variable, LEVEL, PROFIT, *typed.parameters))
 
     bounded = form.in_variable(form.range.variable)
     ends = [bounded - end for end in (form.range.low, form.range.high) if end is not sp.oo]
-    kinks = _kinks(sp.Tuple(form.curve, form.in_variable(economics.VOLATILITY)))
+    kinks = [*_kinks(typed.curve), *map(form.in_variable, _kinks(typed.volatility))]
     return Stationarity(
         gradient(form.price),
         gradient(worth),
         gradient(derivative(worth, form.variable)),
         gradient(derivative(worth, LEVEL)),
         tuple((stop, *gradient(stop)) for stop in (*ends, form.price, *kinks)),
-        tuple((stop, *gradient(stop)) for stop in _kinks(form.order_cost)),
+        tuple((stop, *gradient(stop)) for stop in _kinks(typed.order_cost)),
     )
 
 

@@ -7,6 +7,7 @@ from numbers import Integral, Rational, Real
 from typing import Any
 
 import sympy as sp
+from mpmath import libmp
 
 from pricecycle.symbolic import limits
 from pricecycle.symbolic.errors import ModelError, quoted
@@ -60,6 +61,16 @@ class LongDecimal(sp.NumberSymbol):
         return f"LongDecimal({sp.srepr(self.value)})"
 
 
+def decimal_text(number: Any) -> str:
+    """The decimal that a number stands for. mpmath's own text depends on its global precision."""
+    if not hasattr(number, "_mpf_"):
+        return str(number)
+    bits = number._mpf_[3]
+    if bits <= 53 and (not number or 1e-300 < abs(number) < 1e300):
+        return repr(float(number))
+    return libmp.to_str(number._mpf_, max(17, libmp.prec_to_dps(bits)))
+
+
 def rational(value: object) -> sp.Rational:
     """The exact value of a number as it is written: the float 0.1 is 1/10."""
     if isinstance(value, bool) or not isinstance(value, float | Real | Decimal | sp.Float | str):
@@ -71,7 +82,7 @@ def rational(value: object) -> sp.Rational:
         size = math.log10(abs(top)) - math.log10(bottom) if top else 0
     else:
         short = isinstance(value, sp.Float) and value._prec <= 53 and 1e-300 < abs(value) < 1e300
-        text = str(float(value) if short else value)
+        text = str(value) if isinstance(value, sp.Float) and not short else decimal_text(value)
         if len(text) > limits.LITERAL_DIGITS:
             raise ModelError(f"a number may have at most {limits.LITERAL_DIGITS} digits.")
         try:

@@ -42,6 +42,11 @@ class Point:
     def at(exact: sp.Expr) -> "Point":
         return Point(ball(exact), exact)
 
+    @property
+    def value(self) -> sp.Expr | arb:
+        """The exact value, or else the ball."""
+        return self.ball if self.exact is None else self.exact
+
     def __float__(self) -> float:
         return float(self.ball.mid())
 

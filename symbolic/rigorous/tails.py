@@ -5,6 +5,8 @@ is held as `limit + factor·scale(t)` for all t ≥ T, with an exact limit, an i
 and an exact scale, such as t·exp(−t). Scales multiply and compare exactly.
 """
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache, reduce
 
@@ -56,28 +58,32 @@ def tail_range(expr: sp.Expr, variable: sp.Symbol, cell: Interval) -> tuple[Inte
     start = (1 / cell.high).lower() if at_zero else cell.low
     if not start >= START:
         return ANYTHING, None
-    try:
-        tail = _Tail(start)
-        germ = tail.germ(_in_t(expr, variable, at_zero))
-        enclosure = tail.range(germ)
-    except (Unsettled, ModelError):
-        return ANYTHING, None
-    return enclosure, germ.factor.sign if germ.limit == 0 else enclosure.sign
+    enclosure, sign = ANYTHING, None
+    for form in _forms(expr, variable, at_zero):
+        with suppress(Unsettled, ModelError):
+            tail = _Tail(start)
+            germ = tail.germ(form)
+            enclosure = enclosure.meet(tail.range(germ))
+            sign = germ.factor.sign if germ.limit == 0 else enclosure.sign
+        if sign is not None:
+            break
+    return enclosure, sign
 
 
 def limit_range(expr: sp.Expr, variable: sp.Symbol, *, at_zero: bool) -> Interval:
     """An interval that holds every limit point of a kink-free formula at 0 or at ∞."""
-    try:
-        tail = _Tail(arb(2) ** 4000)
-        germ = tail.germ(_in_t(expr, variable, at_zero))
-        growth = _growth(germ.scale)
-        if growth < 0 and germ.factor.bounded:
-            return constant_interval(germ.limit)
-        if growth > 0 and germ.factor.sign:
-            return Interval.around(germ.factor.sign * INFINITY)
-        return tail.range(germ)
-    except (Unsettled, ModelError):
-        return ANYTHING
+    limits = ANYTHING
+    for form in _forms(expr, variable, at_zero):
+        with suppress(Unsettled, ModelError):
+            tail = _Tail(arb(2) ** 4000)
+            germ = tail.germ(form)
+            growth = _growth(germ.scale)
+            if growth < 0 and germ.factor.bounded:
+                return constant_interval(germ.limit)
+            if growth > 0 and germ.factor.sign:
+                return Interval.around(germ.factor.sign * INFINITY)
+            limits = limits.meet(tail.range(germ))
+    return limits
 
 
 def tail_power(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr | None:
@@ -94,6 +100,29 @@ def tail_power(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr | None:
 @lru_cache(maxsize=512)
 def _in_t(expr: sp.Expr, variable: sp.Symbol, at_zero: bool) -> sp.Expr:
     return substitute(expr, {variable: 1 / _T if at_zero else _T})
+
+
+def _forms(expr: sp.Expr, variable: sp.Symbol, at_zero: bool) -> Iterator[sp.Expr]:
+    """The formula in t, and then an equal one in which leading powers of t have cancelled."""
+    with suppress(ModelError):
+        yield (plain := _in_t(expr, variable, at_zero))
+        if (factored := _leading_powers_out(plain)) != plain:
+            yield factored
+
+
+@lru_cache(maxsize=512)
+def _leading_powers_out(expr: sp.Expr) -> sp.Expr:
+    """t − 20 as t(1 − 20/t), so that a ratio such as (t − 20)/√(50 + t²) has an exact limit."""
+    if not expr.has(_T) or not (expr.is_Add or expr.is_Mul or expr.is_Pow):
+        return expr
+    if expr.is_Pow:
+        return expr if expr.exp.has(_T) else build(sp.Pow, _leading_powers_out(expr.base), expr.exp)
+    parts = [_leading_powers_out(part) for part in expr.args]
+    if expr.is_Mul:
+        return sp.Mul(*parts)
+    degrees = [sp.S(part.as_powers_dict().get(_T, 0)) for part in parts]
+    degree = max(degree if degree.is_Rational else sp.S.Zero for degree in degrees)
+    return _T**degree * sp.Add(*(part / _T**degree for part in parts))
 
 
 def _sign(constant: sp.Expr) -> int:

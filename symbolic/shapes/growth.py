@@ -9,7 +9,7 @@ import sympy as sp
 from flint import arb
 
 from pricecycle.symbolic.formulas.exact import build
-from pricecycle.symbolic.notation import LEVEL
+from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
 from pricecycle.symbolic.rigorous.balls import ball
 from pricecycle.symbolic.rigorous.charts import Point, cell_between, enclosure, sign_chart
 from pricecycle.symbolic.rigorous.intervals import INFINITY, Interval
@@ -37,7 +37,7 @@ def large_orders_lose(prices: Survey, orders: Survey, level: sp.Expr, holding: s
     for cell in prices.cells:
         form, ends = cell.tradeoff.form, (cell.low.point, cell.high.point)
         assert form is not None
-        scaled = form.price * build(sp.Pow, form.rate, theta)
+        scaled = cell.tradeoff.along(PRICE * build(sp.Pow, RATE, theta))
         # A period whose revenue rate is below its holding cost loses money in any case.
         for stretch in sign_chart(form.price * form.rate - holding * level, form.variable, *ends):
             span = cell_between(stretch.low, stretch.high)

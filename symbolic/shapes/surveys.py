@@ -3,19 +3,22 @@
 Call all of this inside `balls.precision`.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
+from itertools import dropwhile, takewhile
 
 import sympy as sp
 from flint import arb, ctx
 
+from pricecycle.symbolic import economics
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.form import Form
-from pricecycle.symbolic.formulas.exact import substitute
 from pricecycle.symbolic.formulas.functions import KINKED
 from pricecycle.symbolic.formulas.parser import about
-from pricecycle.symbolic.notation import LEVEL, RATE
-from pricecycle.symbolic.rigorous.balls import ball, value_at
+from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
+from pricecycle.symbolic.rigorous.balls import exact_value, value_at
+from pricecycle.symbolic.rigorous.branches import ball_at
 from pricecycle.symbolic.rigorous.charts import (
     Point,
     cell_between,
@@ -23,17 +26,13 @@ from pricecycle.symbolic.rigorous.charts import (
     enclosure,
     sign_chart,
 )
-from pricecycle.symbolic.rigorous.intervals import NOT_NEGATIVE, Interval
+from pricecycle.symbolic.rigorous.intervals import INFINITY, NOT_NEGATIVE, Interval
 from pricecycle.symbolic.rigorous.pieces import Piece, smooth_pieces
 from pricecycle.symbolic.rigorous.ranges import value_beside, variable_range
 from pricecycle.symbolic.rigorous.tails import limit_range
 from pricecycle.symbolic.shapes.cells import Cell, Knot, knot_at
-from pricecycle.symbolic.shapes.tradeoffs import (
-    Tradeoff,
-    order_tradeoff,
-    price_tradeoff,
-    volatility_along,
-)
+from pricecycle.symbolic.shapes.points import CurvePoint
+from pricecycle.symbolic.shapes.tradeoffs import Tradeoff, order_tradeoff, price_tradeoff
 
 _BUDGET = 400  # Cells spent looking for a reason to refuse. No proof rests on finding none.
 
@@ -51,6 +50,15 @@ class Survey:
     idle: Interval | None = None
     complete: bool = True
 
+    @property
+    def ends(self) -> list[Knot]:
+        """Both ends of every cell, from left to right."""
+        return [knot for cell in self.cells for knot in (cell.low, cell.high)]
+
+    @property
+    def has_jumps(self) -> bool:
+        return bool(self.points) or any(knot.side for knot in self.ends)
+
 
 def price_survey(form: Form) -> Survey:
     """The prices of a form with values. Refuses a demand that rises, or is not real."""
@@ -59,33 +67,42 @@ def price_survey(form: Form) -> Survey:
     return _price_survey(bare, ctx.prec)
 
 
-def order_survey(form: Form) -> Survey:
-    """The order quantities of a form with values."""
-    return _order_survey(form.order_cost, ctx.prec)
+def order_survey(form: Form, least: sp.Expr = sp.S.Zero, most: sp.Expr = sp.oo) -> Survey:
+    """The order quantities of a form with values, from `least` to `most`."""
+    return _order_survey(form.order_cost, least, most, ctx.prec)
 
 
 @lru_cache(maxsize=64)
 def _price_survey(form: Form, bits: int) -> Survey:
-    pieces = falling_pieces(form)
-    cells = []
-    for piece in pieces:
-        if piece.branch is None:
-            continue
+    pieces, cells = list(falling_pieces(form)), []
+    for piece in [piece for piece in pieces if piece.branch is not None]:
         branch = replace(form, curve=piece.branch)
-        for part in _real_pieces("volatility", volatility_along(branch), form.variable, piece):
-            inside = cut_point(cell_between(part.low, part.high))
-            rate = value_at(branch.rate, form.variable, inside)
-            tradeoff = price_tradeoff(replace(branch, volatility=volatility_at(form, rate)))
-            cells.append(_branch_cell(tradeoff, part))
-    owned, points = _claim_ends(cells, price_tradeoff(form))
-    complete = all(piece.branch is not None for piece in pieces)
-    return Survey(owned, points, _idle_profit(cells[-1 if form.variable != RATE else 0]), complete)
+        volatility = branch.in_variable(economics.VOLATILITY)
+        for part in _real_pieces("volatility", volatility, form.variable, piece):
+            pieces.append(part)
+            if part.branch is not None:
+                inside = exact_value(cut_point(cell_between(part.low, part.high)))
+                smooth = replace(branch, volatility=CurvePoint(branch, inside).volatility_branch)
+                cells.append(_branch_cell(price_tradeoff(smooth, inside), part))
+    survey = Survey(
+        cells=tuple(cells),
+        idle=_idle_profit(cells[-1 if form.variable != RATE else 0]),
+        complete=all(piece.branch is not None for piece in pieces),
+    )
+    kinked = form.curve.has(*KINKED) or form.volatility.has(*KINKED)
+    return _with_owners(survey, partial(_price_knot, form)) if kinked else survey
 
 
 @lru_cache(maxsize=64)
-def _order_survey(order_cost: sp.Expr, bits: int) -> Survey:
-    pieces = _real_pieces("order_cost", order_cost, LEVEL, _everything())
-    cells = []
+def _order_survey(order_cost: sp.Expr, least: sp.Expr, most: sp.Expr, bits: int) -> Survey:
+    if least == most:
+        knot = _order_knot(order_cost, Point.at(least))
+        if knot is None or knot.margin > 0:
+            fault = "has no real value" if knot is None else "is negative"
+            raise ModelError(f"order_cost: it {fault} at S = {float(least):g}.")
+        return Survey(points=(knot,))
+    span = Piece(Point.at(least), Point.at(most), None)
+    pieces, cells = _real_pieces("order_cost", order_cost, LEVEL, span), []
     for piece in pieces:
         if piece.branch is None:
             continue
@@ -97,8 +114,9 @@ def _order_survey(order_cost: sp.Expr, bits: int) -> Survey:
                     f"and {float(stretch.high):g}."
                 )
         cells.append(_branch_cell(order_tradeoff(piece.branch), piece))
-    owned, points = _claim_ends(cells, order_tradeoff(order_cost))
-    return Survey(owned, points, complete=len(cells) == len(pieces))
+    survey = Survey(cells=tuple(cells), complete=len(cells) == len(pieces))
+    kinked = order_cost.has(*KINKED)
+    return _with_owners(survey, partial(_order_knot, order_cost)) if kinked else survey
 
 
 def falling_pieces(form: Form) -> tuple[Piece, ...]:
@@ -124,9 +142,8 @@ def _falling_pieces(form: Form, bits: int) -> tuple[Piece, ...]:
             slopes = sign_chart(
                 piece.branch.diff(x), x, piece.low, piece.high, budget=_BUDGET, until=1
             )
-            for stretch in slopes:
-                if stretch.sign == 1:
-                    raise refuse("must not rise, but it rises", stretch.low, stretch.high)
+            if any(stretch.sign == 1 for stretch in slopes):
+                raise refuse("must not rise, but it rises", *_first_rise(pieces, x))
             inside = value_at(piece.branch, x, cut_point(cell_between(piece.low, piece.high)))
             if inside <= 0:
                 raise refuse("must be positive, but it is not", piece.low, piece.high)
@@ -138,24 +155,17 @@ def _falling_pieces(form: Form, bits: int) -> tuple[Piece, ...]:
     return tuple(pieces)
 
 
-def volatility_at(form: Form, rate: arb) -> sp.Expr:
-    """The branch of the volatility that holds at a rate."""
-    if not form.volatility.has(*KINKED):
-        return form.volatility
-    for piece in _volatility_pieces(form.volatility, ctx.prec):
-        if not piece.high.ball < rate and piece.branch not in (None, sp.nan):
-            return piece.branch
-    raise ModelError(f"volatility: it is not real at lambda = {float(rate.mid()):g}.")
-
-
-@lru_cache(maxsize=64)
-def _volatility_pieces(volatility: sp.Expr, bits: int) -> list[Piece]:
-    with about("volatility"):
-        return smooth_pieces(volatility, RATE, Point.at(sp.S.Zero), Point.at(sp.oo))
-
-
-def _everything() -> Piece:
-    return Piece(Point.at(sp.S.Zero), Point.at(sp.oo), None)
+def _first_rise(pieces: list[Piece], x: sp.Symbol) -> tuple[Point, Point]:
+    """The ends of the first interval on which a curve is seen to rise."""
+    slopes = (
+        stretch
+        for piece in pieces
+        if piece.branch is not None
+        for stretch in sign_chart(piece.branch.diff(x), x, piece.low, piece.high, budget=_BUDGET)
+    )
+    onwards = dropwhile(lambda stretch: stretch.sign != 1, slopes)
+    rise = list(takewhile(lambda stretch: stretch.sign == 1 or stretch.is_sliver, onwards))
+    return (rise[0].low, rise[-1].high) if rise else (pieces[0].low, pieces[-1].high)
 
 
 def _real_pieces(field: str, expr: sp.Expr, variable: sp.Symbol, span: Piece) -> list[Piece]:
@@ -194,38 +204,36 @@ def _end_knot(tradeoff: Tradeoff, point: Point, side: int) -> Knot:
     return Knot(point, time if tradeoff.form else point.ball, margin, price)
 
 
-def _claim_ends(cells: list[Cell], whole: Tradeoff) -> tuple[tuple[Cell, ...], tuple[Knot, ...]]:
-    """Mark the ends of branches at which the formula jumps away, and add its own value there."""
-    if not whole.margin.has(sp.Piecewise) and not whole.time.has(sp.Piecewise):
-        return tuple(cells), ()
-    ends = [knot for cell in cells for knot in (cell.low, cell.high)]
-    points = []
-    for index, knot in enumerate(list(ends)):
-        if knot.point.exact is None:
-            across = index + (1 if index % 2 else -1)
-            actual = ends[across] if 0 <= across < len(ends) else knot
-        else:
-            actual = exact_knot(whole, knot.point)
-        if knot.is_known and not (
-            actual.is_known
-            and knot.time.overlaps(actual.time)
-            and knot.margin.overlaps(actual.margin)
-        ):
-            ends[index] = replace(knot, side=-1 if index % 2 else 1)
-            points += [actual] if knot.point.exact and actual.is_known and actual.time > 0 else []
-    pairs = zip(cells, ends[::2], ends[1::2], strict=True)
-    return tuple(Cell(cell.tradeoff, low, high) for cell, low, high in pairs), tuple(points)
+def _with_owners(survey: Survey, owner: Callable[[Point], Knot | None]) -> Survey:
+    """Mark the ends that their branches do not own, and add the points that no branch owns.
+
+    `owner` gives the typed formula's own values at a point, or None where it is not allowed.
+    """
+    ends = survey.ends
+    owners = {knot.point: owner(knot.point) for knot in ends if 0 < knot.point.ball < INFINITY}
+    isolated = {point: knot for point, knot in owners.items() if knot is not None}
+    for index, knot in enumerate(ends):
+        if knot.is_known and knot.point in owners:
+            own = owners[knot.point]
+            if own and knot.time.overlaps(own.time) and knot.margin.overlaps(own.margin):
+                isolated.pop(knot.point, None)
+            else:
+                ends[index] = replace(knot, side=-1 if index % 2 else 1)
+    pairs = zip(survey.cells, ends[::2], ends[1::2], strict=True)
+    cells = tuple(Cell(cell.tradeoff, low, high) for cell, low, high in pairs)
+    return replace(survey, cells=cells, points=tuple(isolated.values()))
 
 
-def exact_knot(whole: Tradeoff, point: Point) -> Knot:
-    """The knot at an exact point of a tradeoff that may have kinks."""
-    try:
-        time, margin, price = (
-            ball(substitute(expr, {whole.variable: point.exact})) for expr in whole.values
-        )
-    except ModelError:
-        time = margin = price = arb.nan()
-    return Knot(point, time, margin, price)
+def _price_knot(form: Form, point: Point) -> Knot | None:
+    own = CurvePoint(form, point.value)
+    knot = Knot(point, time=1 / own.rate, margin=own.margin, price=own.price)
+    return knot if own.allowed and knot.is_known else None
+
+
+def _order_knot(order_cost: sp.Expr, point: Point) -> Knot | None:
+    margin = -ball_at(order_cost, {LEVEL: point.value}) / point.ball
+    knot = Knot(point, time=point.ball, margin=margin, price=arb(0))
+    return knot if knot.is_known else None
 
 
 def _idle_profit(cell: Cell) -> Interval | None:
@@ -242,5 +250,5 @@ def _idle_profit(cell: Cell) -> Interval | None:
     revenue = form.price * form.rate
     if (limit := limit_range(revenue, form.variable, at_zero=at_zero)).bounded:
         return limit - noise
-    net = revenue - substitute(noise_cost, {RATE: form.rate})
+    net = cell.tradeoff.along(PRICE * RATE - noise_cost)
     return limit_range(net, form.variable, at_zero=at_zero)

@@ -11,20 +11,30 @@ import sympy as sp
 
 from pricecycle.symbolic import economics
 from pricecycle.symbolic.form import Form, per_unit
-from pricecycle.symbolic.formulas.exact import substitute
-from pricecycle.symbolic.notation import LEVEL, RATE
+from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
+from pricecycle.symbolic.rigorous.balls import precision
+from pricecycle.symbolic.rigorous.branches import branch_at
 from pricecycle.symbolic.rigorous.charts import enclosure
 from pricecycle.symbolic.rigorous.intervals import ANYTHING, NOT_NEGATIVE, Interval, in_lowest_terms
 
 
 @dataclass(frozen=True)
 class Tradeoff:
-    """A kink-free curve of margin against time. `form` is there if the choice is a price."""
+    """A kink-free curve of margin against time. `form` is there if the choice is a price.
+
+    `inside` is a value of the variable on this branch, if the form has values.
+    """
 
     variable: sp.Symbol
     time: sp.Expr
     margin: sp.Expr
     form: Form | None = None
+    inside: sp.Expr | None = None
+
+    def along(self, generic: sp.Expr) -> sp.Expr:
+        """An expression from `economics`, or one in price and rate, on this branch."""
+        assert self.form is not None
+        return _along(self.form, generic, self.inside)
 
     @cached_property
     def marginal(self) -> sp.Expr:
@@ -36,7 +46,7 @@ class Tradeoff:
         from_noise = form.in_rate(economics.unit_margin()).diff(RATE)
         return sp.Add(
             *(
-                form.in_variable(part / time.diff(RATE)) * factor
+                self.along(part / time.diff(RATE)) * factor
                 for part, factor in (
                     (sp.S.One, from_price),
                     *((term, 1) for term in sp.Add.make_args(from_noise)),
@@ -66,7 +76,12 @@ class Tradeoff:
         noise, noise_per_unit = (
             enclosure(expr, RATE, rate).meet(NOT_NEGATIVE) for expr in self.noise
         )
-        return rate.power(sp.S.NegativeOne), price - noise_per_unit, revenue - noise
+        margin, ratio = price - noise_per_unit, revenue - noise
+        if self.noise[0] != 0 and not ratio.high.is_finite():  # Noise may outgrow revenue.
+            net = self.along(PRICE * RATE - self.noise[0])
+            ratio = ratio.meet(enclosure(net, self.variable, cell))
+            margin = margin.meet(enclosure(self.margin, self.variable, cell))
+        return rate.power(sp.S.NegativeOne), margin, ratio
 
     @cached_property
     def noise(self) -> tuple[sp.Expr, sp.Expr]:
@@ -77,13 +92,15 @@ class Tradeoff:
 
 
 @lru_cache(maxsize=256)
-def price_tradeoff(form: Form) -> Tradeoff:
+def price_tradeoff(form: Form, inside: sp.Expr | None = None) -> Tradeoff:
     """For a form whose curve and volatility have no kinks."""
     # eᵘ/(1 + eᵘ) would overflow. Dividing by anything but an exponential could add a pole.
     curve = form.curve.replace(lambda part: part.is_Mul, lambda part: in_lowest_terms(part, sp.exp))
     form = replace(form, curve=curve)
-    time, margin = map(form.in_variable, (economics.unit_time(), economics.unit_margin()))
-    return Tradeoff(form.variable, time, margin, form)
+    time, margin = (
+        _along(form, e, inside) for e in (economics.unit_time(), economics.unit_margin())
+    )
+    return Tradeoff(form.variable, time, margin, form, inside)
 
 
 @lru_cache(maxsize=256)
@@ -91,6 +108,10 @@ def order_tradeoff(order_cost: sp.Expr) -> Tradeoff:
     return Tradeoff(LEVEL, LEVEL, -per_unit(order_cost))
 
 
-def volatility_along(form: Form) -> sp.Expr:
-    """σ in the typed variable."""
-    return substitute(form.volatility, {RATE: form.rate})
+def _along(form: Form, generic: sp.Expr, inside: sp.Expr | None) -> sp.Expr:
+    expr = form.in_variable(generic)
+    if inside is None:
+        return expr
+    # Composing can bring a kink back: SymPy writes √((50 − p)²) as |50 − p|.
+    with precision():
+        return branch_at(expr, {form.variable: inside})

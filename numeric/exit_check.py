@@ -1,0 +1,162 @@
+"""The check that every solution passes on its way out.
+
+The policy, in the numbers that the user gets, is valued from the formulas as they were typed. It
+must be allowed, and earn the profit that the solver claims. If not, it is no longer "optimal".
+"""
+
+import math
+import sys
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array, multiprecision
+from pricecycle.numeric.notation import Notation, decimal, in_arithmetic
+from pricecycle.numeric.problem import Outcome, Problem
+from pricecycle.numeric.rounding import RoundedLevels, RoundedPrices, rounded_levels, rounded_prices
+from pricecycle.numeric.valuation import Accounts, Cycle, accounts, curve_values, order_cost
+from pricecycle.symbolic.errors import PricecycleError
+from pricecycle.symbolic.formulas.exact import decimal_text
+from pricecycle.symbolic.notation import PRICE
+
+AT_A_JUMP = "The policy lies at a jump in a formula"
+
+_PROFIT_TOLERANCE = 1e-9
+_REVENUE_TOLERANCE = 1e-13  # Rounding a policy to floats can move its profit by this share.
+_SECOND_OPINION_DIGITS = 60
+_MOST_SECOND_OPINIONS = 20_000
+
+
+@dataclass(frozen=True)
+class CheckedPolicy:
+    """A policy in the numbers that the user gets. `doubt` is None if it is proved optimal.
+
+    `stranded` says that the solver's optimum lay on an isolated point that no decimal hits.
+    """
+
+    profit: Any
+    upper_bound: Any
+    doubt: str | None
+    level: Any
+    reorder_point: Any
+    prices: Array
+    rates: Array
+    start_levels: Array
+    accounts: Accounts
+    arithmetic: Arithmetic = FLOAT
+    notes: tuple[str, ...] = ()
+    stranded: bool = False
+
+
+def checked(problem: Problem, outcome: Outcome, digits: int | None = None) -> CheckedPolicy:
+    """A solver's outcome, rounded for the user and checked. Use it inside `np.errstate`."""
+    notation, arithmetic = Notation(digits), outcome.arithmetic
+    if digits is None:
+        _require_floats(problem, outcome)
+    prices = rounded_prices(problem, outcome.schedule, arithmetic, notation)
+    levels = rounded_levels(problem, outcome, notation)
+    starts = notation.array(outcome.ends + outcome.quantities)
+    starts[0] = levels.level
+    starts = np.maximum(np.minimum.accumulate(starts), levels.reorder_point)
+    earned = _earned(problem, outcome, prices, levels, starts, arithmetic)
+    if not earns(earned, outcome.profit) and len(starts) <= _MOST_SECOND_OPINIONS:
+        finer = multiprecision(arithmetic.digits + _SECOND_OPINION_DIGITS)
+        typed = prices.prices if problem.form.variable == PRICE else prices.rates
+        prices = replace(prices, values=curve_values(problem.form, typed, finer))
+        earned = _earned(problem, outcome, prices, levels, starts, finer)
+    policy = CheckedPolicy(
+        profit=notation.nearest(outcome.profit),
+        upper_bound=notation.at_least(outcome.upper_bound),
+        doubt=outcome.doubt,
+        level=levels.level,
+        reorder_point=levels.reorder_point,
+        prices=prices.prices,
+        rates=prices.rates,
+        start_levels=starts,
+        accounts=earned.converted(notation.nearest),
+        arithmetic=arithmetic,
+        notes=_jump_notes(prices, levels),
+        stranded=prices.stranded or levels.stranded,
+    )
+    if fault := _fault(prices, levels):
+        return failed(policy, notation.nearest(earned.profit), fault)
+    return (
+        policy if earns(earned, outcome.profit) else failed(policy, notation.nearest(earned.profit))
+    )
+
+
+def earns(earned: Accounts, profit: Any) -> bool:
+    """Whether accounts add up to a claimed profit."""
+    tolerance = _PROFIT_TOLERANCE * abs(profit) + _REVENUE_TOLERANCE * abs(earned.revenue)
+    return bool(abs(earned.profit - profit) <= tolerance)
+
+
+def failed(policy: CheckedPolicy, profit: Any, fault: str | None = None) -> CheckedPolicy:
+    """A policy that failed the check, with what it really earns, and without a bound."""
+    fault = fault or f"it earns {float(profit):.10g}, and not {float(policy.profit):.10g}"
+    doubt = f"The policy failed the check against the typed formulas: {fault}."
+    if not abs(profit) < math.inf:
+        raise PricecycleError(doubt)
+    return replace(policy, profit=profit, upper_bound=math.inf, doubt=doubt)
+
+
+def _earned(
+    problem: Problem,
+    outcome: Outcome,
+    prices: RoundedPrices,
+    levels: RoundedLevels,
+    starts: Array,
+    arithmetic: Arithmetic,
+) -> Accounts:
+    if problem.n_prices == math.inf:
+        quantities, ends = (
+            part if arithmetic is outcome.arithmetic else arithmetic.array(part)
+            for part in (outcome.quantities, outcome.ends)
+        )
+    else:
+        stock = in_arithmetic(np.append(starts, levels.reorder_point), arithmetic)
+        quantities, ends = stock[:-1] - stock[1:], stock[1:]
+    quantity = decimal(levels.level) - decimal(levels.reorder_point)
+    cycle = Cycle(
+        prices=in_arithmetic(prices.prices, arithmetic),
+        rates=prices.values.rates,
+        volatilities=prices.values.volatilities,
+        quantities=quantities,
+        ends=ends,
+        order_cost=order_cost(problem.form, quantity, arithmetic),
+    )
+    return accounts(problem.form, cycle, arithmetic)
+
+
+def _fault(prices: RoundedPrices, levels: RoundedLevels) -> str | None:
+    """Why a policy is not allowed, if it is not."""
+    if not levels.level > levels.reorder_point or levels.reorder_point > 0:
+        return "its order is empty, or is placed before the stock runs out"
+    if not prices.values.allowed.all():
+        price = prices.prices[np.argmin(prices.values.allowed)]
+        return f"the price {float(price)!r} is outside the range, or nothing sells at it"
+    stated, typed = prices.prices.astype(float), prices.values.prices.astype(float)
+    if not np.allclose(stated, typed, rtol=0, atol=_PROFIT_TOLERANCE * np.max(stated)):
+        return "a price does not sell at the rate given for it"
+    return None
+
+
+def _require_floats(problem: Problem, outcome: Outcome) -> None:
+    if outcome.arithmetic is FLOAT:
+        return
+    schedule, quantity = outcome.schedule, outcome.level - outcome.reorder_point
+    sizes = (outcome.profit, outcome.level, *schedule.prices, *schedule.rates)
+    if max(map(abs, sizes)) > sys.float_info.max:
+        raise PricecycleError("The best policy is too large for floats. Ask for digits.")
+    needed = [quantity] if problem.form.variable == PRICE else [quantity, *schedule.rates]
+    if min(needed) < sys.float_info.min:
+        raise PricecycleError("The best policy is too small for floats. Ask for digits.")
+
+
+def _jump_notes(prices: RoundedPrices, levels: RoundedLevels) -> tuple[str, ...]:
+    numbers = [f"p = {decimal_text(price)}" for price in prices.at_jumps[:1]]
+    if levels.at_jump:
+        numbers.append(f"S = {decimal_text(levels.level)}")
+        numbers += [f"s = {decimal_text(levels.reorder_point)}"] if levels.reorder_point else []
+    return (f"{AT_A_JUMP}, so do not round {' or '.join(numbers)}.",) if numbers else ()

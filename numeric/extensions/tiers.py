@@ -1,0 +1,64 @@
+"""The smooth branches of the order cost, each with the scale on which to search it."""
+
+from dataclasses import dataclass, replace
+
+import sympy as sp
+from flint import arb
+
+from pricecycle.numeric.arithmetic import FLOAT, Arithmetic
+from pricecycle.numeric.problem import Problem
+from pricecycle.numeric.scan import Start, rough_start
+from pricecycle.symbolic.notation import LEVEL
+from pricecycle.symbolic.rigorous.balls import precision
+from pricecycle.symbolic.rigorous.branches import branch_at
+from pricecycle.symbolic.shapes.surveys import Survey
+
+_HELD_SHARE = 1e-2  # Without a set-up cost, the search starts where holding costs this of revenue.
+
+
+@dataclass(frozen=True)
+class Tier:
+    """The order cost is `cost` for Q from `least` to `most`, which are equal at an isolated point.
+
+    `unit_cost_at_zero` is the limit of a(Q), if the tier starts at 0 and has no set-up cost.
+    """
+
+    index: int
+    cost: sp.Expr
+    least: arb
+    most: arb
+    survey: Survey
+    unit_cost_at_zero: float | None = None
+
+
+def tiers(problem: Problem, arithmetic: Arithmetic) -> list[Tier]:
+    """The same tiers, in the same order, in every arithmetic."""
+    survey = problem.order_survey(arithmetic)
+    found: list[Tier] = []
+    for cell in survey.cells:
+        free = cell.low.is_known and cell.low.point.ball.is_zero()
+        found.append(
+            Tier(
+                index=len(found),
+                cost=sp.expand_mul(-cell.tradeoff.margin * LEVEL, deep=False),
+                least=cell.low.point.ball,
+                most=cell.high.point.ball,
+                survey=Survey(cells=(cell,)),
+                unit_cost_at_zero=-float(cell.low.margin.mid()) if free else None,
+            )
+        )
+    for knot in survey.points:
+        with precision(arithmetic.ball_bits):
+            cost = branch_at(problem.form.order_cost, {LEVEL: knot.point.value})
+        ball = knot.point.ball
+        found.append(Tier(len(found), cost, least=ball, most=ball, survey=Survey(points=(knot,))))
+    return found
+
+
+def tier_start(tier: Tier, prices: Survey, holding: float, idle: float) -> Start:
+    """A rough single-price policy on a tier, whose order is never vanishingly small."""
+    start = rough_start(prices, tier.survey, holding, idle)
+    least, most = FLOAT.array((tier.least, tier.most))
+    if tier.unit_cost_at_zero is not None:
+        least = _HELD_SHARE * start.revenue / holding
+    return replace(start, level=min(max(start.level, least), most))

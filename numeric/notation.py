@@ -1,0 +1,100 @@
+"""The numbers that users get: floats, or mpmath numbers where digits were asked for.
+
+Each stands for the decimal that it prints as, so the float 9.99 is 999/100.
+"""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any
+
+import mpmath
+import numpy as np
+import sympy as sp
+from mpmath import libmp
+
+from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array
+from pricecycle.numeric.portable import from_parts
+from pricecycle.symbolic.formulas.exact import decimal_text
+
+_GUARD_DIGITS = 5
+
+
+@dataclass(frozen=True)
+class Notation:
+    """Floats if `digits` is None. Otherwise numbers of mpmath's own class, which pickle."""
+
+    digits: int | None = None
+
+    @property
+    def bits(self) -> int:
+        if self.digits is None:
+            return 53
+        return libmp.dps_to_prec(max(self.digits, FLOAT.digits) + _GUARD_DIGITS)
+
+    @property
+    def decimals(self) -> int:
+        """A decimal with this many significant digits is held exactly."""
+        return FLOAT.digits if self.digits is None else libmp.prec_to_dps(self.bits) - 2
+
+    def nearest(self, value: Any) -> Any:
+        """The nearest number to a float, an mpmath number or a fraction."""
+        if self.digits is None:
+            return float(value)
+        if isinstance(value, Fraction):
+            raw = libmp.from_rational(value.numerator, value.denominator, self.bits, "n")
+        else:
+            raw = value._mpf_ if hasattr(value, "_mpf_") else libmp.from_float(float(value))
+        return from_parts(libmp.mpf_pos(raw, self.bits, "n"))
+
+    def at_least(self, value: Any) -> Any:
+        """The nearest number that is not below `value`."""
+        number = self.nearest(value)
+        if not number < value:
+            return number
+        return self.nearest(binary(number) + self.spacing(number))
+
+    def array(self, values: Array) -> Array:
+        if self.digits is None:
+            return np.array(values, dtype=float)
+        return np.array([self.nearest(value) for value in values], dtype=object)
+
+    def spacing(self, size: Any) -> Fraction:
+        """The distance between neighbouring numbers of this size."""
+        return Fraction(2) ** (mpmath.frexp(size)[1] - self.bits)
+
+
+def decimal(number: Any) -> Fraction:
+    """The decimal that a finite number stands for."""
+    return Fraction(decimal_text(number))
+
+
+def binary(number: Any) -> Fraction:
+    """The exact value of a finite number's bits."""
+    if hasattr(number, "_mpf_"):
+        return Fraction(*map(int, libmp.to_rational(number._mpf_)))
+    return Fraction(number)
+
+
+def exact(number: Any) -> sp.Expr:
+    """`decimal`, for SymPy. Exact numbers stay as they are."""
+    if isinstance(number, sp.Expr):
+        return number
+    return sp.Rational(number if isinstance(number, Fraction) else decimal(number))
+
+
+def in_arithmetic(numbers: Array, arithmetic: Arithmetic) -> Array:
+    """The decimals that `numbers` stand for, rounded to an arithmetic."""
+    if arithmetic is FLOAT:
+        return np.asarray(numbers, dtype=float)
+    return arithmetic.array(map(exact, numbers))
+
+
+@lru_cache(maxsize=256)
+def float_within(bound: sp.Expr, side: int) -> float:
+    """The nearest float whose decimal is at least (1) or at most (−1) an exact number."""
+    number = float(FLOAT.number(bound))
+    while math.isfinite(number) and side * (exact(number) - bound) < 0:
+        number = math.nextafter(number, side * math.inf)
+    return number

@@ -1,0 +1,209 @@
+"""Rounds a solver's policy to the numbers that users get, each on the right side of every break.
+
+Solvers work on closed branches, so their optimum may sit on an end that belongs to another branch,
+or that no float hits. It moves to the nearest number at which the typed formulas agree with it.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, TypeVar
+
+import numpy as np
+
+from pricecycle.numeric.arithmetic import Arithmetic, Array
+from pricecycle.numeric.notation import Notation, binary, decimal, exact
+from pricecycle.numeric.problem import Outcome, Problem, Schedule
+from pricecycle.numeric.valuation import CurveValues, curve_values, grouped, order_cost
+from pricecycle.symbolic.form import Form
+from pricecycle.symbolic.formulas.functions import KINKED
+from pricecycle.symbolic.notation import PRICE
+from pricecycle.symbolic.rigorous.balls import exact_value, precision
+from pricecycle.symbolic.shapes.points import CurvePoint
+
+Candidate = TypeVar("Candidate")
+
+_STEPS = (0, *(side * step for step in (1, *(2**k + 1 for k in range(11))) for side in (-1, 1)))
+_SAME_BRANCH = 1e-11  # Values that differ by less, relatively, are not on two sides of a jump.
+_JUMP = 1e-6  # Those that differ by more are.
+_BESIDE = Fraction(1, 10**13)
+_SHOWN_DIGITS = 7
+
+
+@dataclass(frozen=True)
+class RoundedPrices:
+    """Prices and rates in a notation, and the typed formulas at them.
+
+    `at_jumps` are the prices that would cross a jump if they were rounded as tables show them.
+    `stranded` says that some price has no neighbour on the solver's branch.
+    """
+
+    prices: Array
+    rates: Array
+    values: CurveValues
+    at_jumps: tuple[Any, ...]
+    stranded: bool
+
+
+@dataclass(frozen=True)
+class RoundedLevels:
+    """S and s in a notation. The flags mean for the order what they do in `RoundedPrices`."""
+
+    level: Any
+    reorder_point: Any
+    at_jump: bool = False
+    stranded: bool = False
+
+
+def rounded_prices(
+    problem: Problem, schedule: Schedule, arithmetic: Arithmetic, notation: Notation
+) -> RoundedPrices:
+    form, in_price = problem.form, problem.form.variable == PRICE
+    x = notation.array(schedule.prices if in_price else schedule.rates)
+    values = curve_values(form, x, arithmetic)
+    moved, at_jumps, stranded = x.copy(), [], False
+    others: dict[int, Any] = {}
+    keys = list(zip(x, schedule.rates, schedule.margins, strict=True)) if values.near.any() else []
+    for (number, _, _), rows in grouped(keys, values.near):
+        misfit = _price_misfit(form, schedule[rows[0]], arithmetic)
+        best = _best_fit(_neighbours(number, notation), _readings, misfit)
+        other = _other_variable(form, best, misfit, arithmetic, notation)
+        moved[rows] = best
+        others |= dict.fromkeys(rows, other)
+        stranded |= not misfit(decimal(best)) < _JUMP
+        if _JUMP < misfit(_as_shown(best)) < math.inf:
+            at_jumps.append(best if in_price else other)
+    if np.any(moved != x):
+        values = curve_values(form, moved, arithmetic)
+    curve = notation.array(values.rates if in_price else values.prices)
+    curve[list(others)] = list(others.values())
+    if not in_price and (problem.prices or problem.menu):
+        curve = notation.array(schedule.prices)
+    prices, rates = (moved, curve) if in_price else (curve, moved)
+    return RoundedPrices(prices, rates, values, tuple(at_jumps), stranded)
+
+
+def rounded_levels(problem: Problem, outcome: Outcome, notation: Notation) -> RoundedLevels:
+    """S and s, such that the order S − s has the cost that the solver took it to have."""
+    form, arithmetic = problem.form, outcome.arithmetic
+    top, bottom = notation.nearest(outcome.level), notation.nearest(outcome.reorder_point)
+    if not form.order_cost.has(*KINKED) or not decimal(top) > decimal(bottom):
+        return RoundedLevels(top, bottom)
+
+    def misfit(quantity: Fraction) -> float:
+        cost = order_cost(form, quantity, arithmetic) if quantity > 0 else math.nan
+        return _distance(cost, outcome.order_cost, abs(cost) + abs(outcome.order_cost))
+
+    def differences(pair: tuple[Any, Any]) -> list[Fraction]:
+        """S − s from their decimals, and as a program would work it out."""
+        computed = binary(pair[0]) - binary(pair[1])
+        last = decimal(float(computed)) if notation.digits is None else computed
+        return [decimal(pair[0]) - decimal(pair[1]), last]
+
+    def pairs() -> Iterator[tuple[Any, Any]]:
+        yield top, bottom
+        nearest = notation.nearest(outcome.level - outcome.reorder_point)
+        quantity = _best_fit(_neighbours(nearest, notation), _readings, misfit)
+        if not bottom and (problem.level is None or form.backorder_cost is None):
+            yield quantity, bottom
+        if form.backorder_cost is not None:
+            given = problem.level == exact(top)
+            yield from _spans(top, decimal(quantity), notation, given=given)
+
+    top, bottom = _best_fit(pairs(), differences, misfit)
+    return RoundedLevels(
+        level=top,
+        reorder_point=bottom,
+        at_jump=_JUMP * 10 < misfit(_as_shown(top) - _as_shown(bottom)) < math.inf,
+        stranded=not misfit(decimal(top) - decimal(bottom)) < _JUMP,
+    )
+
+
+def _spans(
+    top: Any, quantity: Fraction, notation: Notation, *, given: bool
+) -> Iterator[tuple[Any, Any]]:
+    """Pairs (S, s) near `top` that differ by `quantity`, and then by slightly more or less."""
+    size = max(abs(decimal(top)), quantity, abs(decimal(top) - quantity))
+    unit = Fraction(10) ** (math.floor(math.log10(size)) + 1 - notation.decimals)
+    # With few enough decimals in S, the difference is exact.
+    short = round(decimal(top) / unit) * unit
+    spans = [] if given else [(short + k * unit, quantity) for k in (0, -1, 1, -2, 2, -3, 3)]
+    step = notation.spacing(float(size))
+    for level, span in (*spans, *((decimal(top), quantity + k * step) for k in _STEPS)):
+        if span >= level:
+            yield notation.nearest(level), notation.nearest(level - span)
+
+
+def _best_fit(
+    candidates: Iterable[Candidate],
+    readings: Callable[[Candidate], list[Fraction]],
+    misfit: Callable[[Fraction], float],
+) -> Candidate:
+    """The first that fits however it is read, or else the one whose first reading fits best."""
+    tried = []
+    for candidate in candidates:
+        first, *others = dict.fromkeys(readings(candidate))
+        tried.append((max(misfit(first), _SAME_BRANCH), candidate))
+        if tried[-1][0] == _SAME_BRANCH and all(misfit(r) <= _SAME_BRANCH for r in others):
+            return candidate
+    return min(tried, key=lambda pair: pair[0])[1]
+
+
+def _readings(number: Any) -> list[Fraction]:
+    """Programs compute with the bits of an mpmath number, so those should fit as well."""
+    return [decimal(number)] if isinstance(number, float) else [decimal(number), binary(number)]
+
+
+def _neighbours(number: Any, notation: Notation) -> Iterator[Any]:
+    step = notation.spacing(number)
+    return (notation.nearest(binary(number) + k * step) for k in _STEPS)
+
+
+def _price_misfit(
+    form: Form, meant: Schedule, arithmetic: Arithmetic
+) -> Callable[[Fraction], float]:
+    """How far the typed formulas are from a solver's values. Infinite where not allowed."""
+
+    def misfit(x: Fraction) -> float:
+        with precision(arithmetic.ball_bits):
+            point = CurvePoint(form, exact(x))
+            if not point.allowed:
+                return math.inf
+            rate, margin = arithmetic.array((point.rate, point.margin))
+        scale = abs(meant.prices) + abs(meant.margins) + abs(margin)
+        return _distance(rate, meant.rates, rate) + _distance(margin, meant.margins, scale)
+
+    return misfit
+
+
+def _other_variable(
+    form: Form,
+    x: Any,
+    misfit: Callable[[Fraction], float],
+    arithmetic: Arithmetic,
+    notation: Notation,
+) -> Any:
+    """The curve at `x`, rounded so that it leads back to the same side of the break."""
+    with precision(arithmetic.ball_bits):
+        point = CurvePoint(form, exact(x))
+        value = point.rate if form.variable == PRICE else point.price
+        if not value.is_finite():
+            return notation.nearest(math.nan)
+        middle, radius = (Fraction(exact_value(part)) for part in (value, value.rad()))
+    below, above = (misfit(decimal(x) * (1 + side * _BESIDE)) < _JUMP for side in (-1, 1))
+    side = below - above  # The curve falls, so a lower x has a higher value.
+    nearest = notation.nearest(middle if abs(middle) > radius else 0)
+    fitting = (n for n in _neighbours(nearest, notation) if side * (decimal(n) - middle) >= -radius)
+    return next(fitting, nearest)
+
+
+def _distance(value: Any, meant: Any, scale: Any) -> float:
+    if value == meant:
+        return 0.0
+    distance = float(abs(value - meant) / scale) if scale else math.nan
+    return distance if distance == distance else math.inf
+
+
+def _as_shown(number: Any) -> Fraction:
+    return Fraction(f"{float(number):.{_SHOWN_DIGITS}g}")

@@ -1,0 +1,217 @@
+"""What a policy earns by the formulas as they were typed. It uses nothing that a solver found.
+
+Formulas are evaluated in bulk, and again exactly wherever rounding could pick the wrong branch.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array
+from pricecycle.numeric.compiler import compiled
+from pricecycle.numeric.notation import exact, in_arithmetic
+from pricecycle.symbolic import economics
+from pricecycle.symbolic.economics import END_STOCK, QUANTITY, VOLATILITY, Period
+from pricecycle.symbolic.form import Form
+from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
+from pricecycle.symbolic.rigorous.balls import precision
+from pricecycle.symbolic.rigorous.branches import ball_at, comparisons
+from pricecycle.symbolic.shapes.cells import Knot
+from pricecycle.symbolic.shapes.points import CurvePoint
+
+_NEAR = 1e-12  # A comparison whose sides agree this well, given their errors, is made exactly.
+_ACCURATE = 1e-11  # So is a curve evaluated whose relative error may be larger.
+
+
+@dataclass(frozen=True)
+class CurveValues:
+    """The typed formulas at some values of the typed variable.
+
+    `near` marks those at a break or at an end of the range, to within rounding.
+    """
+
+    prices: Array
+    rates: Array
+    volatilities: Array
+    allowed: Array
+    near: Array
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """The periods of one order, in one arithmetic. Each sells its quantity down to its end."""
+
+    prices: Array
+    rates: Array
+    volatilities: Array
+    quantities: Array
+    ends: Array
+    order_cost: Any
+
+
+@dataclass(frozen=True)
+class Accounts:
+    """The parts of a profit. Holding and backorders are as they would be without noise."""
+
+    revenue: Any
+    ordering_cost: Any
+    holding_cost: Any
+    backorder_cost: Any
+    noise_cost: Any
+
+    @property
+    def profit(self) -> Any:
+        stock_cost = self.holding_cost + self.backorder_cost + self.noise_cost
+        return self.revenue - self.ordering_cost - stock_cost
+
+    def converted(self, convert: Callable[[Any], Any]) -> "Accounts":
+        return Accounts(*map(convert, vars(self).values()))
+
+
+def curve_values(form: Form, numbers: Array, arithmetic: Arithmetic) -> CurveValues:
+    """For a form with values, at the decimals that `numbers` stand for."""
+    x, limits = in_arithmetic(numbers, arithmetic), form.range
+    curve, error, near = _with_breaks(form.curve, form.variable, x, arithmetic)
+    spread = 1 + arithmetic.divide(error, abs(curve))
+    prices, rates = (x, curve) if form.variable == PRICE else (curve, x)
+    volatilities, _, at_break = _with_breaks(form.volatility, RATE, rates, arithmetic, spread)
+    bounded = prices if limits.variable == PRICE else rates
+    low, high = arithmetic.array((limits.low, limits.high))
+    allowed = (low <= bounded) & (bounded <= high) & (curve > 0) & arithmetic.finite(volatilities)
+    for end in (low, high):
+        at_break = at_break | (abs(bounded - end) <= _NEAR * spread * abs(bounded))
+    near = near | at_break | ~allowed
+    doubtful = near | ~(arithmetic.unit * spread < _ACCURATE)
+    columns = [np.array(column) for column in (prices, rates, volatilities, allowed)]
+    for number, rows in grouped(numbers, doubtful):
+        with precision(arithmetic.ball_bits):
+            point = CurvePoint(form, exact(number))
+            row = (*arithmetic.array((point.price, point.rate, point.volatility)), point.allowed)
+        for column, value in zip(columns, row, strict=True):
+            column[rows] = value
+    prices, rates, volatilities, allowed = columns
+    return CurveValues(prices, rates, volatilities, allowed, near)
+
+
+def knot_values(form: Form, knots: Sequence[Knot], arithmetic: Arithmetic) -> Array:
+    """Rows of price, rate, volatility and φ, at points that the typed formulas own."""
+    with precision(arithmetic.ball_bits):
+        rows = {
+            knot: arithmetic.array(
+                (
+                    0 if knot.price.contains(0) else knot.price,
+                    1 / knot.time,
+                    CurvePoint(form, knot.point.value).volatility,
+                    knot.margin,
+                )
+            )
+            for knot in set(knots)
+        }
+    return np.array([rows[knot] for knot in knots], dtype=arithmetic.dtype).reshape(-1, 4).T
+
+
+def margins(
+    form: Form, prices: Array, rates: Array, volatilities: Array, arithmetic: Arithmetic
+) -> Array:
+    """φ, for a form with values."""
+    state, holding = (PRICE, RATE, VOLATILITY), (economics.HOLDING,)
+    margin = compiled((economics.unit_margin(),), state, holding, arithmetic)
+    return margin(arithmetic.number(form.holding_cost))(prices, rates, volatilities)[0]
+
+
+def order_cost(form: Form, quantity: Fraction | sp.Expr, arithmetic: Arithmetic) -> Any:
+    """c(Q), on the branch that owns Q."""
+    with precision(arithmetic.ball_bits):
+        return arithmetic.number(ball_at(form.order_cost, {LEVEL: exact(quantity)}))
+
+
+def grouped(numbers: Array, marked: Array) -> list[tuple[Any, list[int]]]:
+    """Each different number among those marked, with its places."""
+    groups: dict[Any, list[int]] = {}
+    for row in np.flatnonzero(marked).tolist():
+        groups.setdefault(numbers[row], []).append(row)
+    return list(groups.items())
+
+
+def accounts(
+    form: Form, cycle: Cycle, arithmetic: Arithmetic = FLOAT, values: Sequence[Any] = ()
+) -> Accounts:
+    """Per unit of time, or as present values. `values` are those of the form's parameters."""
+    volatilities = cycle.volatilities
+    if form.backorder_cost is not None:
+        volatilities = not_zero(volatilities, arithmetic)
+    *flows, duration, survival, discount = _flows(form, arithmetic)(*values)(
+        cycle.prices, cycle.rates, volatilities, cycle.quantities, cycle.ends
+    )
+    weights = cycle.ends * 0 + 1
+    if form.discount_rate is not None:
+        weights[1:] = np.cumprod(survival[:-1])
+    length = np.add.reduce(weights * duration) * discount
+    share = arithmetic.divide(1, length)
+    revenue, holding, backlog, noise = (np.add.reduce(weights * flow) * share for flow in flows)
+    return Accounts(
+        revenue=revenue,
+        ordering_cost=cycle.order_cost * share,
+        holding_cost=holding,
+        backorder_cost=backlog,
+        noise_cost=noise,
+    )
+
+
+def stable_period(form: Form) -> Period:
+    """The period that a form's objective is made of, written so that it does not cancel."""
+    if form.discount_rate is not None:
+        return economics.stable_discounted_period()
+    if form.backorder_cost is not None:
+        return economics.backorder_period(noisy=form.volatility != 0)
+    return economics.average_period()
+
+
+def not_zero(volatilities: Array, arithmetic: Arithmetic) -> Array:
+    """The backlog's formula is 0/0 at a rate without noise, but has a limit there."""
+    faint = arithmetic.number(10) ** -(45 + arithmetic.digits)
+    return np.where(volatilities == 0, faint, volatilities)
+
+
+def _with_breaks(
+    expr: sp.Expr, variable: sp.Symbol, at: Array, arithmetic: Arithmetic, spread: Array = 1
+) -> tuple[Array, Array, Array]:
+    """A formula's values, their errors in roundings, and where a comparison in it is close."""
+    tests = comparisons(expr)
+    # As a parameter, the point counts as rounded itself.
+    bind = compiled((expr, *tests), (), (variable,), arithmetic, errors=True, broadcast=False)
+    results = [at * 0 + result for result in bind(at)()]
+    values, errors = results[: len(tests) + 1], results[len(tests) + 1 :]
+    near = np.zeros(len(at), dtype=bool)
+    for difference, error in zip(values[1:], errors[1:], strict=True):
+        near |= abs(difference) <= _NEAR * spread * error
+    return values[0], errors[0], near
+
+
+@lru_cache(maxsize=128)
+def _flows(form: Form, arithmetic: Arithmetic) -> Any:
+    period = stable_period(form)
+    calm = period if form.backorder_cost is None else economics.backorder_period(noisy=False)
+    calm_cost = calm.stock_cost.xreplace({VOLATILITY: sp.S.Zero})
+    holding = calm_cost.xreplace({economics.BACKORDER: sp.S.Zero})
+    noise = period.stock_cost - calm_cost
+    if form.extension is None:
+        noise = sp.expand(noise)
+    rates = {
+        economics.HOLDING: form.holding_cost,
+        economics.BACKORDER: form.backorder_cost or sp.S.Zero,
+        economics.DISCOUNT: form.discount_rate or sp.S.One,
+    }
+    parts = (period.revenue, holding, calm_cost - holding, noise, period.duration, period.survival)
+    return compiled(
+        tuple(part.xreplace(rates) for part in (*parts, economics.DISCOUNT)),
+        (PRICE, RATE, VOLATILITY, QUANTITY, END_STOCK),
+        form.parameters,
+        arithmetic,
+        broadcast=False,
+    )

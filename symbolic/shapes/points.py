@@ -1,0 +1,70 @@
+"""The typed formulas of a model with values, at one price or rate.
+
+Call all of this inside `balls.precision`.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import sympy as sp
+from flint import arb
+
+from pricecycle.symbolic import economics
+from pricecycle.symbolic.form import Form
+from pricecycle.symbolic.notation import PRICE, RATE
+from pricecycle.symbolic.rigorous.balls import ball
+from pricecycle.symbolic.rigorous.branches import Values, ball_at, branch_at, sign_at
+
+
+@dataclass(frozen=True)
+class CurvePoint:
+    """The point of the demand curve at which the typed variable is `x`."""
+
+    form: Form
+    x: sp.Expr | arb
+
+    @cached_property
+    def values(self) -> Values:
+        """The price and the rate."""
+        typed = {self.form.variable: self.x}
+        other = RATE if self.form.variable == PRICE else PRICE
+        return {**typed, other: branch_at(self.form.curve, typed)}
+
+    @cached_property
+    def price(self) -> arb:
+        return ball_at(PRICE, self.values)
+
+    @cached_property
+    def rate(self) -> arb:
+        return ball_at(RATE, self.values)
+
+    @cached_property
+    def volatility_branch(self) -> sp.Expr:
+        return branch_at(self.form.volatility, self.values)
+
+    @cached_property
+    def volatility(self) -> arb:
+        return ball_at(self.volatility_branch, self.values)
+
+    @cached_property
+    def margin(self) -> arb:
+        """φ."""
+        values = {
+            PRICE: self.price,
+            RATE: self.rate,
+            economics.VOLATILITY: self.volatility,
+            economics.HOLDING: ball(self.form.holding_cost),
+        }
+        return ball(economics.unit_margin(), values)
+
+    @cached_property
+    def allowed(self) -> bool:
+        """Whether it lies in the range, sells, and has a real volatility."""
+        limits = self.form.range
+        slacks = [PRICE, limits.variable - limits.low]
+        slacks += [limits.high - limits.variable] if limits.high != sp.oo else []
+        return (
+            sign_at(RATE, self.values) == 1
+            and all(sign_at(slack, self.values) in (0, 1) for slack in slacks)
+            and self.volatility.is_finite()
+        )

@@ -1,0 +1,181 @@
+"""Breaks in demand, volatility and cost, crossed with every option and every analysis.
+
+`PRICECYCLE_SEEDS=0:3000 ./run test tests/test_breaks.py` runs more seeds than the usual sample.
+"""
+
+import math
+import os
+import random
+from fractions import Fraction
+
+import pytest
+from breaks import random_case, real, typed
+
+import pricecycle as pc
+
+SEEDS = range(*map(int, os.environ.get("PRICECYCLE_SEEDS", "0:80").split(":")))
+
+
+def close(got, want, tolerance=2e-9):
+    assert abs(got - want) <= tolerance * max(abs(want), 1e-3), f"{got} against {want}"
+
+
+def points_of(case, prices, rates):
+    points = [case.point(typed(x)) for x in (prices if case.in_price else rates)]
+    assert all(points), f"not allowed: {prices}, {rates}"
+    for point, price, rate in zip(points, prices, rates, strict=True):
+        close(price, point[0], 1e-12)
+        close(rate, point[1], 1e-12)
+        assert case.within("price_range", typed(price)) and case.within("rate_range", typed(rate))
+    return points
+
+
+def assert_earns_its_profit(case, solution):
+    assert "failed the check" not in solution.reason
+    top, bottom = typed(solution.order_up_to), typed(solution.reorder_point)
+    assert bottom <= 0 and top - bottom > 1e-3 and (case.backorder or bottom == 0)
+    assert case.within("order_range", top - bottom)
+    assert solution.profit <= solution.upper_bound
+    if solution.status == "optimal":
+        close(solution.upper_bound, solution.profit, 1.01e-9)
+    points = points_of(case, solution.prices, solution.rates)
+    if solution.n_prices < math.inf:
+        close(solution.profit, case.profit(points, [*map(typed, solution.start_levels), bottom]))
+        return
+    levels = [top * Fraction(n, 200) for n in range(200, -1, -1)]
+    middles = [float(level - top / 400) for level in levels[:-1]]
+    points = points_of(case, solution.price_at(middles), solution.rate_at(middles))
+    stepped = case.profit(points, levels)
+    assert -1e-9 <= (solution.profit - stepped) / abs(stepped) < 1e-4
+
+
+def offered(case, model):
+    """The points that the options allow. Listed prices are valued one at a time."""
+    listed = case.options.get("prices") or case.options.get("price_menu")
+    if not listed:
+        return case.rival_points()
+    if case.in_price:
+        return [case.point(typed(price)) for price in listed]
+    return [case.point(typed(model.evaluate([price], 77).rates[0])) for price in listed]
+
+
+def assert_solves(case, model):
+    options = case.options
+    try:
+        solution = model.solve(**options)
+    except pc.ModelError as error:
+        assert_rightly_refused(case, str(error))
+        return None
+    except pc.NoOptimumError as error:
+        assert "shrinks to nothing" in str(error) and "K" not in case.fields["parameters"]
+        return None
+    assert_earns_its_profit(case, solution)
+    if "order_up_to" in options:
+        assert typed(solution.order_up_to) == typed(options["order_up_to"])
+    if "prices" in options:
+        assert list(map(typed, solution.prices)) == list(map(typed, options["prices"]))
+    if "price_menu" in options:
+        assert set(map(typed, solution.prices)) <= set(map(typed, options["price_menu"]))
+    searched = case.backorder or case.discount or options.get("segments") == "free"
+    assert searched or solution.status == "optimal" or "no decimal" in solution.reason
+    rival = case.best_rival(min(options["n_prices"], 4), offered(case, model))
+    assert rival is None or rival <= solution.profit + 1e-9 * abs(solution.profit)
+    if solution.n_prices < math.inf:
+        policy = solution.prices, solution.order_up_to, solution.reorder_point
+        again = model.evaluate(*policy, solution.start_levels)
+        assert_earns_its_profit(case, again)
+        close(again.profit, solution.profit)
+    return solution
+
+
+def assert_rightly_refused(case, message):
+    listed = case.options.get("prices") or case.options.get("price_menu")
+    if "nothing sells at it" in message:
+        assert not case.in_price or not all(case.point(typed(price)) for price in listed)
+    elif "outside order_range" in message:
+        assert not case.within("order_range", typed(case.options["order_up_to"]))
+    else:  # The range lies within a jump, or holds one price alone.
+        assert "nothing sells in this range" in message or "jumps up" in message, message
+        assert len(case.rival_points()) <= 2 or "jumps up" in message
+
+
+def assert_simulates(case, model, solution):
+    run = model.simulate(solution, cycles=400, seed=1)
+    assert (
+        abs(run.profit - solution.profit) <= 6 * run.standard_error + 1e-6 * abs(run.profit)
+        or run.notes
+    )
+
+
+def assert_sequential(case, model, count):
+    comparison = model.sequential(count)
+    assert_earns_its_profit(case, comparison.sequential)
+    assert_earns_its_profit(case, comparison.joint)
+    revenue = comparison.sequential.prices[0] * comparison.sequential.rates[0]
+    assert all(price * rate <= revenue * (1 + 1e-9) for price, rate, _ in case.rival_points())
+
+
+def assert_gain(case, model, count):
+    gain = model.pricing_gain(count + 1, case.options.get("order_up_to"))
+    assert not gain.applies or gain.gain <= gain.bound + 1e-9 * abs(gain.solution.profit)
+
+
+def assert_sensitivity(case, model, count):
+    """The best profit is convex in h and K, so a slope lies between the one-sided differences."""
+    slopes = model.sensitivity(count)
+    for name, value in case.fields["parameters"].items():
+        below, above = (
+            model.with_parameters(**{name: value * (1 + side * 1e-3)}).solve(count).profit
+            for side in (-1, 1)
+        )
+        centre, slope = slopes.solution.profit, slopes.profit[name] * value * 1e-3
+        assert centre - below - 1e-6 <= slope <= above - centre + 1e-6
+
+
+def assert_local_optima(case, model, count):
+    found = model.local_optima(count)
+    close(found[0].profit, model.solve(count).profit)
+    for solution in found:
+        assert_earns_its_profit(case, solution)
+
+
+def assert_stationary_points(case, model, count):
+    for point in model.stationary_points():
+        points = points_of(case, [point.price], [point.rate])
+        close(point.profit, case.profit(points, [typed(point.order_up_to), Fraction(0)]))
+
+
+def assert_fractional(case, model, count):
+    assert_earns_its_profit(case, model.solve(count, method="fractional", start=60))
+
+
+def assert_batch(case, model, count):
+    values = [0.5, case.fields["parameters"]["h"]]
+    rows = model.solve_many({"h": values}, count)
+    assert rows.status[1] in ("optimal", "local")
+    close(rows.profit[1], model.solve(count).profit)
+    again = model.evaluate(rows.prices[1].tolist(), float(rows.order_up_to[1]))
+    assert again.prices == tuple(rows.prices[1])
+    close(rows.profit[1], real(typed(again.profit)))
+
+
+ANALYSES = (
+    *(assert_sequential, assert_gain, assert_sensitivity, assert_local_optima),
+    *(assert_stationary_points, assert_fractional, assert_batch),
+)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_every_answer_holds_by_the_typed_formulas(seed):
+    case = random_case(seed)
+    model = case.model()
+    solution = assert_solves(case, model)
+    if solution is None:
+        return
+    if solution.n_prices < math.inf:
+        assert_simulates(case, model, solution)
+    if not (case.backorder or case.discount):
+        try:
+            random.Random(-seed).choice(ANALYSES)(case, model, min(solution.n_prices, 2))
+        except pc.NoOptimumError:
+            assert "K" not in case.fields["parameters"]
