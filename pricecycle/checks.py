@@ -12,9 +12,10 @@ from sympy.logic.boolalg import Boolean
 from pricecycle.display.report import Block, Displayed, Equation, Heading, Paragraph, Table
 from pricecycle.symbolic.form import Form
 from pricecycle.symbolic.proving.claims import AT_EVERY_RATE, CLAIMS, CONVEX_WHERE_FALLING
+from pricecycle.symbolic.proving.outcomes import Verdict, Word
 from pricecycle.symbolic.proving.relations import evaluable
 from pricecycle.symbolic.proving.signs import Step
-from pricecycle.symbolic.proving.verdicts import Verdict, Word, judge
+from pricecycle.symbolic.proving.verdicts import judge
 from pricecycle.symbolic.typesetting.fitting import LINE, width
 from pricecycle.symbolic.typesetting.printers import text
 
@@ -224,7 +225,7 @@ def _set_out(step: Step) -> Iterator[Block]:
 
 
 def check(model: "Model") -> Checks:
-    """Judge each part of the assumptions. Parameters without a value are taken as positive."""
+    """Judge each part of the assumptions, for all values that the open parameters may have."""
     form = model._instance.valued
     return Checks({name: _check(name, form) for name in CLAIMS}, model.name)
 

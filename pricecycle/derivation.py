@@ -1,6 +1,7 @@
 """The result of `Model.derive`."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -10,16 +11,16 @@ from typing import TYPE_CHECKING, Any
 import sympy as sp
 
 from pricecycle.display.report import Block, Displayed
-from pricecycle.exposition import exposition
+from pricecycle.exposition import exposition, fault_notice
 from pricecycle.inputs.options import one_of
 from pricecycle.symbolic import limits
 from pricecycle.symbolic.deriving import curvature
-from pricecycle.symbolic.deriving.closed_forms import closed_forms
+from pricecycle.symbolic.deriving.closed_forms import closed_form_faults, closed_forms
 from pricecycle.symbolic.deriving.coordinates import KINDS, X
 from pricecycle.symbolic.deriving.derived import Derived
 from pricecycle.symbolic.deriving.glossary import Glossary
 from pricecycle.symbolic.deriving.names import member
-from pricecycle.symbolic.deriving.setting import Setting
+from pricecycle.symbolic.deriving.setting import Setting, samples_of
 from pricecycle.symbolic.deriving.statics import Effect, effects
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.formulas.calculus import put
@@ -61,6 +62,18 @@ class Derivation(Displayed):
         count = self.n_prices if isinstance(self.n_prices, int) else None
         options = self.n_prices == math.inf, self.given, self.segments == "free"
         return _shared(setting, setting.along(self.variable), count, *options)
+
+    @cached_property
+    def _with_closed_forms(self) -> Derived:
+        derived = self._derived
+        return _without(derived, closed_form_faults(derived, samples_of(self.model._instance)))
+
+    @cached_property
+    def _with_curvatures(self) -> Derived:
+        derived, samples = self._with_closed_forms, samples_of(self.model._instance)
+        if self._departures():
+            return derived
+        return _without(derived, curvature.curvature_faults(derived.setting, samples))
 
     @property
     def variables(self) -> tuple[sp.Expr, ...]:
@@ -109,7 +122,7 @@ class Derivation(Displayed):
         return MappingProxyType(
             {
                 name: form if name.endswith("demand") else spelt(form)
-                for name, form in closed_forms(self._derived).items()
+                for name, form in closed_forms(self._with_closed_forms).items()
             }
         )
 
@@ -203,7 +216,8 @@ class Derivation(Displayed):
         return self._derived
 
     def _least(self, attribute: str, order: int) -> sp.Expr:
-        derived = self._base(attribute)
+        self._base(attribute)
+        derived = self._with_curvatures
         names, least = derived.names, derived.curvature(order)[1]
         if self.variable != "price" and least.has(names.price):  # An inverse such as Lambert's W.
             least = Glossary(names, derived.setting.along("mu"), None, {}).spelt(least)
@@ -213,7 +227,8 @@ class Derivation(Displayed):
         )
 
     def _bound(self, attribute: str, generic: sp.Expr) -> sp.Expr:
-        derived = self._base(attribute)
+        self._base(attribute)
+        derived = self._with_curvatures
         names = derived.names
         bend = curvature.combined(*(derived.curvature(order)[1] for order in (0, 1)))
         mean_time = sp.Sum(names.mu[names.n], (names.n, 1, names.count)) / names.count
@@ -221,7 +236,7 @@ class Derivation(Displayed):
         return derived.glossary.spelt(derived.in_notation(generic, mean_time, bend))
 
     def _report(self) -> list[Block]:
-        return exposition(self._derived, self.model.name)
+        return exposition(self._with_curvatures, self.model.name)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Derivation, (self.model, self.n_prices, self.variable, self.given, self.segments)
@@ -241,11 +256,24 @@ def derive(
             one_of(field, value, choices)
     one_of("segments", segments, ("equal", "free"))
     setting = Setting.of(model._instance)
+    _warn(setting.faults)
     count = _count(n_prices, MOST_EXTENDED_PRICES if setting.form.extension else MOST_PRICES)
     along = setting.natural if variable is None else setting.along(variable)
     result = Derivation(model, count, along.kind, given, segments)
     _require_covered(result)
     return result
+
+
+def _without(derived: Derived, faults: Mapping[str, str | None]) -> Derived:
+    """Less the results that failed the derivation check, of which the user is warned."""
+    setting = derived.setting.without(faults)
+    _warn(setting.faults[len(derived.setting.faults) :])
+    return derived if setting is derived.setting else replace(derived, setting=setting)
+
+
+def _warn(faults: tuple[tuple[str, str], ...]) -> None:
+    for fault in faults:
+        warnings.warn(fault_notice(*fault), stacklevel=4)
 
 
 def _require_covered(result: Derivation) -> None:

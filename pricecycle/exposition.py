@@ -9,6 +9,7 @@ from pricecycle.consequences import consequences
 from pricecycle.display.report import Block, Equation, Heading, Paragraph
 from pricecycle.symbolic import economics
 from pricecycle.symbolic.deriving import problems
+from pricecycle.symbolic.deriving.bases import symbolic_powers
 from pricecycle.symbolic.deriving.closed_forms import closed_forms
 from pricecycle.symbolic.deriving.coordinates import X
 from pricecycle.symbolic.deriving.derived import Derived
@@ -38,12 +39,17 @@ _DECISIONS = {
 def exposition(derived: Derived, title: str | None) -> list[Block]:
     return [
         Heading(title or "Prices and stock under Brownian demand"),
+        *(Paragraph(fault_notice(*fault)) for fault in derived.setting.faults),
         *_model(derived),
         *_period(derived),
         *_objective(derived),
         *_conditions(derived),
         *consequences(derived),
     ]
+
+
+def fault_notice(name: str, reason: str) -> str:
+    return f"A closed form for {name} failed its check and is left out: {reason}."
 
 
 def _model(derived: Derived) -> Iterator[Block]:
@@ -69,6 +75,9 @@ def _model(derived: Derived) -> Iterator[Block]:
             else []
         ),
     )
+    powers = symbolic_powers(sp.Tuple(*(f for _, f in form.formulas())), PRICE, RATE, LEVEL)
+    if powers:
+        yield Paragraph("What follows holds where each base under a symbolic exponent is positive.")
     floor = 0 if form.backorder_cost is None else names.reorder_point
     yield Paragraph(
         *("When stock falls to ", sp.S(floor), ", it is raised to ", S, ". "),

@@ -20,9 +20,9 @@ def statement(instance: Instance, title: str | None) -> list[Block]:
     if known:
         pairs = [(symbol, " = ", _written(values[symbol.name])) for symbol in known]
         blocks.append(Paragraph("with ", *_listed(pairs), "."))
-    if unknown:
-        names = _listed([(symbol,) for symbol in unknown])
-        blocks.append(Paragraph("Without a value, and so taken as positive: ", *names, "."))
+    for any_sign, taken in ((False, "so taken as positive"), (True, "only as assumed above")):
+        if names := [(s,) for s in unknown if (s.name in instance.any_sign) == any_sign]:
+            blocks.append(Paragraph(f"Without a value, and {taken}: ", *_listed(names), "."))
     return blocks
 
 

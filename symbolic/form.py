@@ -132,17 +132,25 @@ class Form:
 
 @dataclass(frozen=True, eq=False)
 class Instance:
-    """A form, with exact values for some or all of its parameters, by name."""
+    """A form, with exact values for some or all of its parameters, by name.
+
+    A parameter without a value is positive, unless it is among `any_sign`. Then only the form's
+    assumptions restrict it.
+    """
 
     form: Form
     values: Mapping[str, sp.Expr]
+    any_sign: frozenset[str] = frozenset()
+
+    def _open(self, symbol: sp.Symbol) -> sp.Symbol:
+        return parameter(symbol.name, positive=symbol.name not in self.any_sign)
 
     @cached_property
     def signed(self) -> Form:
-        """Every parameter a symbol: a positive one, unless its value is zero or negative."""
+        """Every parameter a symbol: a positive one, unless it is or may be zero or negative."""
         return self.form.substituted(
             {
-                symbol: parameter(symbol.name, positive=True)
+                symbol: self._open(symbol)
                 for symbol in self.form.parameters
                 if self.values.get(symbol.name, sp.S.One).is_positive
             }
@@ -150,10 +158,10 @@ class Instance:
 
     @cached_property
     def valued(self) -> Form:
-        """Values put in, and the parameters that have none left as positive symbols."""
+        """Values put in, and the parameters that have none left as symbols."""
         return self.form.substituted(
             {
-                symbol: self.values.get(symbol.name, parameter(symbol.name, positive=True))
+                symbol: self.values.get(symbol.name, self._open(symbol))
                 for symbol in self.form.parameters
             }
         )

@@ -1,7 +1,8 @@
 """Checks the arguments of `Model` and turns them into formulas and exact values."""
 
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import replace
 from decimal import Decimal
 from itertools import product
 from numbers import Real
@@ -17,12 +18,22 @@ from pricecycle.symbolic.formulas.exact import rational, substitute
 from pricecycle.symbolic.formulas.grammar import plain
 from pricecycle.symbolic.formulas.parser import about, parse_condition, parse_formula
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE, VARIABLES
+from pricecycle.symbolic.proving.parameters import not_taken_as_positive, sign_cases
 
 #: The arguments of `Model`, which are also the keys of a model file.
 FIELDS = (
     *("name", "demand", "inverse_demand", "volatility", "order_cost", "holding_cost"),
     *("backorder_cost", "discount_rate", "price_range", "rate_range", "assume", "parameters"),
 )
+_COST_RATES = ("holding_cost", "backorder_cost", "discount_rate")
+#: The signs that a SymPy symbol can declare, strictest first.
+_DECLARED = {
+    "positive": lambda s: s > 0,
+    "negative": lambda s: s < 0,
+    "zero": lambda s: (s >= 0) & (s <= 0),
+    "nonnegative": lambda s: s >= 0,
+    "nonpositive": lambda s: s <= 0,
+}
 
 
 def read_fields(fields: Mapping[str, Any]) -> Instance:
@@ -64,6 +75,7 @@ def read_fields(fields: Mapping[str, Any]) -> Instance:
         assume=_assumptions(fields.get("assume", ()), given),
     )
     _require_variables(form, given)
+    form = replace(form, assume=tuple(dict.fromkeys((*form.assume, *_declared(fields, form)))))
     instance = with_values(Instance(form, {}), given)
     _ = instance.valued  # Values that break a formula are refused now, not at the first use.
     return instance
@@ -76,7 +88,40 @@ def with_values(instance: Instance, changes: Mapping[str, object]) -> Instance:
     changed = Instance(instance.form, {**instance.values, **values})
     _require_consistent(changed)
     warn_of_unreachable_at(changed.form.formulas(), changed.values)
-    return changed
+    return _with_signs(changed) if instance.form.assume else changed
+
+
+def _with_signs(instance: Instance) -> Instance:
+    """`instance`, knowing which of its open parameters are not simply positive."""
+    form = instance.form
+    values = {s: instance.values[s.name] for s in form.parameters if s.name in instance.values}
+    if len(values) == len(form.parameters):
+        return instance
+    with about("assume"):
+        assume = tuple(substitute(condition, values) for condition in form.assume)
+    instance = replace(instance, any_sign=not_taken_as_positive(assume))
+    for field in _COST_RATES if instance.any_sign else ():
+        if (cost := getattr(instance.valued, field)) is not None:
+            conditions = (*instance.valued.assume, cost > 0)
+            if next(sign_cases(sp.Tuple(*conditions).free_symbols, conditions), None) is None:
+                raise ModelError(f"{field} must be positive, and by assume {cost} is not.")
+    return instance
+
+
+def _declared(fields: Mapping[str, Any], form: Form) -> Iterator[sp.Basic]:
+    """The signs that the user's own SymPy symbols declare, as assumptions."""
+    parameters = {symbol.name: symbol for symbol in form.parameters}
+    typed = (
+        part
+        for key, value in fields.items()
+        if key != "parameters"
+        for part in (value if isinstance(value, tuple | list | set) else [value])
+        if isinstance(part, sp.Basic)
+    )
+    for symbol in sorted(sp.Tuple(*typed).free_symbols, key=sp.srepr):
+        sign = next((sign for sign in _DECLARED if symbol.assumptions0.get(sign)), None)
+        if sign and symbol.name in parameters:
+            yield _DECLARED[sign](parameters[symbol.name])
 
 
 def require_parameters(instance: Instance, names: Collection[str]) -> None:
@@ -173,7 +218,7 @@ def _require_consistent(instance: Instance) -> None:
         with about(field):
             return substitute(formula, values)
 
-    for field in ("holding_cost", "backorder_cost", "discount_rate"):
+    for field in _COST_RATES:
         if (formula := getattr(form, field)) is not None:
             cost = valued(field, formula)
             if cost.p <= 0 if cost.is_Rational else cost.is_positive is False:
@@ -185,8 +230,16 @@ def _require_consistent(instance: Instance) -> None:
             f"and it is ({_shown(low)}, {_shown(high)})."
         )
     for condition in form.assume:
+        if condition is sp.false:
+            raise ModelError(
+                "assume: a comparison is false for all values, or goes against the sign that its "
+                "SymPy symbol declares."
+            )
         if valued("assume", condition) is sp.false:
-            raise ModelError(f"assume: {condition} does not hold for the parameters' values.")
+            raise ModelError(
+                f"assume: {condition} does not hold for the parameters' values."
+                + " The declared sign of a SymPy symbol counts too." * (sp.S.Zero in condition.args)
+            )
 
 
 def _shown(value: sp.Expr) -> str:

@@ -1,16 +1,18 @@
 """What a decision problem allows beyond its conditions: decisions in closed form, and the like."""
 
-from collections.abc import Iterator
-from functools import lru_cache
+from collections.abc import Iterator, Sequence
+from functools import lru_cache, partial
 
 import sympy as sp
 
 from pricecycle.symbolic import economics
 from pricecycle.symbolic.deriving import problems
+from pricecycle.symbolic.deriving.audit import failure, level_trials, revenue_trials
 from pricecycle.symbolic.deriving.coordinates import X, coordinate
 from pricecycle.symbolic.deriving.derived import Derived
 from pricecycle.symbolic.deriving.inversion import branches
 from pricecycle.symbolic.deriving.names import Names, member
+from pricecycle.symbolic.deriving.samples import Sample
 from pricecycle.symbolic.formulas.calculus import derivative, equation, neat, put
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
 
@@ -21,7 +23,8 @@ Named = Iterator[tuple[str, sp.Eq]]
 def closed_forms(derived: Derived) -> dict[str, sp.Eq]:
     """Those that exist, in the paper's notation."""
     found = dict(_curves(derived))
-    if derived.is_base and derived.given != "order_up_to":
+    failed = dict(derived.setting.faults)
+    if derived.is_base and derived.given != "order_up_to" and "order_up_to" not in failed:
         found.update(_order_quantity(derived))
     if derived.given == "menu":
         found.update(_switches(derived))
@@ -29,7 +32,24 @@ def closed_forms(derived: Derived) -> dict[str, sp.Eq]:
         found.update(_sequential(derived))
     if derived.is_base and derived.given is None:
         found.update(_reduction(derived))
-    return found
+    return {name: form for name, form in found.items() if name not in failed}
+
+
+def closed_form_faults(derived: Derived, samples: Sequence[Sample]) -> dict[str, str | None]:
+    """Why each root that was found in closed form fails the derivation check, if it does.
+
+    The other closed forms are these or the inverse, put into equations that hold for any model.
+    """
+    names, forms = derived.names, closed_forms(derived)
+    rate = names.rate[1] if derived.count == 1 else names.symbol("lambda_a")
+    decision = {"mu": economics.unit_time(), "rate": RATE, "price": PRICE}[derived.coordinate.kind]
+    trials = {
+        "order_up_to": partial(level_trials, rate),
+        "most_revenue": partial(revenue_trials, decision),
+    }
+    return {
+        name: failure(forms[name].rhs, trials[name], samples) for name in trials if name in forms
+    }
 
 
 def _only_root(expr: sp.Expr, x: sp.Symbol, target: sp.Expr) -> sp.Expr | None:

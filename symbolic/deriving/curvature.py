@@ -1,14 +1,18 @@
 """G1 and G2, and the bounds that they put on what several prices gain over one."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from pricecycle.symbolic import economics
+from pricecycle.symbolic.deriving.audit import curvature_trials, failure
 from pricecycle.symbolic.deriving.coordinates import Coordinate, X
 from pricecycle.symbolic.deriving.problems import unit_profit
+from pricecycle.symbolic.deriving.samples import Sample
 from pricecycle.symbolic.deriving.setting import Setting
 from pricecycle.symbolic.economics import HOLDING, STOCK
 from pricecycle.symbolic.errors import ModelError
@@ -16,7 +20,7 @@ from pricecycle.symbolic.form import Form
 from pricecycle.symbolic.formulas.algebra import Unsettled, factors
 from pricecycle.symbolic.formulas.calculus import derivative, neat, put
 from pricecycle.symbolic.formulas.functions import KINKED
-from pricecycle.symbolic.notation import LEVEL, PRICE
+from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
 from pricecycle.symbolic.rigorous.infimum import Infimum
 
 #: The ends of the span, in the variable of the curvature that they stand in.
@@ -37,11 +41,9 @@ def combined(first: sp.Expr, second: sp.Expr) -> sp.Expr:
 def infimum(along: Coordinate, part: sp.Expr, low: sp.Expr, high: sp.Expr) -> Infimum:
     """The least second derivative in μ of one of `curved_parts`, for `X` between two ends."""
     time, value = economics.unit_time(), along.value(part)
-    corners = []
-    if value.has(*KINKED) or along.rate.has(*KINKED):
-        # μ falls as the rate rises, so in the rate a kink's two sides change places.
-        corners = [value, along.slope(part, time) * (-1 if along.kind == "rate" else 1)]
-    return Infimum(neat(along.slope(part, time, 2)), X, low, high, *corners)
+    # μ falls as the rate rises, so in the rate a kink's two sides change places.
+    slope = along.slope(part, time) * (-1 if along.kind == "rate" else 1)
+    return Infimum(neat(along.slope(part, time, 2)), X, low, high, value, slope, along.mu)
 
 
 def noise_coordinate(form: Form) -> Coordinate:
@@ -66,16 +68,43 @@ class Curvature:
 def curvatures(setting: Setting) -> tuple[Curvature, Curvature]:
     noise, price = curved_parts()
     return (
-        _curvature(setting, noise_coordinate(setting.form), noise),
-        _curvature(setting, setting.natural, price),
+        _curvature(setting, noise_coordinate(setting.form), noise, "G1"),
+        _curvature(setting, setting.natural, price, "G2"),
     )
 
 
-def _curvature(setting: Setting, along: Coordinate, part: sp.Expr) -> Curvature:
+def curvature_faults(setting: Setting, samples: Sequence[Sample]) -> dict[str, str | None]:
+    """Why the closed forms of G1 and G2 fail the derivation check, if they do."""
+    places = {"mu": economics.unit_time(), "rate": RATE, "price": PRICE}
+    faults = {}
+    for name, part, found in zip(("G1", "G2"), curved_parts(), curvatures(setting), strict=True):
+        trials = partial(curvature_trials, part, places[found.kind], (FIRST, LAST))
+        closed = found.least.xreplace(dict.fromkeys(found.least.atoms(Infimum), sp.nan))
+        faults[name] = None if closed is sp.nan else failure(closed, trials, samples)
+    return faults
+
+
+def _is_smooth(setting: Setting, along: Coordinate, part: sp.Expr) -> bool:
+    """Whether `part` is proved analytic in μ. A slope's sign says nothing across a pole or kink."""
+    typed, value = setting.typed, along.value(part)
+    if value.has(*KINKED) or along.rate.has(*KINKED):
+        return False
+    if value.has(AppliedUndef) or along.rate.has(AppliedUndef):  # Assumed, as in the paper.
+        return True
+    if not part.has(PRICE):
+        return setting.is_analytic(value, on_curve=False) or (
+            not setting.form.curve.has(AppliedUndef) and setting.is_analytic(typed.value(part))
+        )
+    # In the price, μ must also move. In the rate, it always does.
+    return setting.is_analytic(sp.Tuple(typed.price, typed.rate, 1 / derivative(typed.rate, X)))
+
+
+def _curvature(setting: Setting, along: Coordinate, part: sp.Expr, name: str) -> Curvature:
     general = infimum(along, part, FIRST, LAST)
     integrand = general.args[0]
-    if len(general.args) > 4:
+    if name in dict(setting.faults) or not _is_smooth(setting, along, part):
         return Curvature(along.kind, integrand, general, None)
+    general = Infimum(*general.args[:4])
     ends = {1: put(integrand, {X: FIRST}), -1: put(integrand, {X: LAST})}
     slopes = [(derivative(integrand, X), False)] if along.kind == "mu" else []
     slopes.append((setting.typed.slope(part, economics.unit_time(), 3), True))

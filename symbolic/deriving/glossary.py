@@ -8,7 +8,7 @@ from pricecycle.symbolic import economics
 from pricecycle.symbolic.deriving.coordinates import Coordinate, X
 from pricecycle.symbolic.deriving.names import Names, member, path
 from pricecycle.symbolic.deriving.problems import revenue_rate
-from pricecycle.symbolic.formulas.calculus import as_primed, derivative, put, rebuilt
+from pricecycle.symbolic.formulas.calculus import as_primed, derivative, equation, put, rebuilt
 from pricecycle.symbolic.notation import LEVEL, RATE
 
 
@@ -52,6 +52,8 @@ class Glossary:
             return result
         if isinstance(expr, sp.Derivative) and expr.expr.is_Indexed:
             return derivative(self.spelt(expr.expr), self.spelt(expr.variables[0]))
+        if isinstance(expr, sp.Eq):  # A condition without a solution stays an equation.
+            return equation(self.spelt(expr.lhs), self.spelt(expr.rhs))
         return rebuilt(expr, self.spelt)
 
     def _on_curve(self, expr: sp.Basic) -> tuple[str, sp.Expr] | None:

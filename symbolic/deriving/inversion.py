@@ -1,27 +1,25 @@
 """Inverts formulas by undoing their operations, since `solve` can hang or pick a wrong branch."""
 
-import random
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from functools import lru_cache
 from itertools import islice
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from pricecycle.symbolic.deriving.audit import failure, inverse_trials
+from pricecycle.symbolic.deriving.samples import Sample
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.form import Form
 from pricecycle.symbolic.formulas.calculus import derivative, neat, put, size
 from pricecycle.symbolic.formulas.exact import build
 from pricecycle.symbolic.formulas.functions import KINKED
 from pricecycle.symbolic.notation import PRICE, RATE
-from pricecycle.symbolic.rigorous.balls import exact_value, precision
-from pricecycle.symbolic.rigorous.charts import cell_between, cut_point
+from pricecycle.symbolic.rigorous.balls import precision
 from pricecycle.symbolic.rigorous.pieces import settled_chart, smooth_pieces
 from pricecycle.symbolic.rigorous.ranges import variable_range
 
 _MOST_BRANCHES = 16
-_DRAWS = 6
 
 # A function that is not one-to-one has several entries, so that its branch is verified.
 _UNDO: dict[type, Callable[[sp.Expr], list[sp.Expr]]] = {
@@ -47,21 +45,16 @@ _UNDO: dict[type, Callable[[sp.Expr], list[sp.Expr]]] = {
 }
 
 
-Values = tuple[tuple[sp.Symbol, sp.Expr], ...]
-
-
-@lru_cache(maxsize=128)
-def inverse_curve(form: Form, values: Values) -> sp.Expr | None:
+def inverse_curve(form: Form, samples: Sequence[Sample]) -> sp.Expr | None:
     """The price from the rate, or the rate from the price, whichever was not typed.
 
-    Where every step is one-to-one, undoing them is the proof. Otherwise the branch is verified for
-    the parameters' `values`, and for a few draws of any parameters that have none.
+    Where every step is one-to-one, undoing them is the proof. Otherwise `samples` pick the branch.
     """
     other = RATE if form.variable == PRICE else PRICE
     with suppress(ModelError):
         found = branches(form.curve, form.variable, other)
         if len(found) > 1:
-            found = _verified(found, form, values, other)
+            found = _verified(found, samples)
         return neat(found[0]) if found else None
     return None
 
@@ -103,6 +96,8 @@ def _peeled(expr: sp.Expr, x: sp.Symbol, y: sp.Expr) -> list[tuple[sp.Expr, sp.E
 
 
 def _roots(base: sp.Expr, exponent: sp.Expr, y: sp.Expr) -> list[sp.Expr]:
+    if y.is_negative and (base.is_positive or not exponent.is_Integer):
+        return []
     root = build(sp.Pow, y, 1 / getattr(exponent, "value", exponent))
     if base.is_positive or not exponent.is_Integer or exponent == -1:
         return [root]
@@ -171,41 +166,20 @@ def _both_w(argument: sp.Expr) -> list[sp.Expr]:
     return [sp.LambertW(argument), sp.LambertW(argument, -1)]
 
 
-def _verified(found: list[sp.Expr], form: Form, values: Values, other: sp.Symbol) -> list[sp.Expr]:
+def _verified(found: list[sp.Expr], samples: Sequence[Sample]) -> list[sp.Expr]:
     """Branches meet only where the slope is zero. So if it is nowhere zero, one point decides."""
-    verified: list[sp.Expr] = []
-    for draw in _draws(form, values):
-        with suppress(ModelError), precision():
-            sample = form.substituted(draw)
-            if sp.false in sample.assume:
-                continue
-            if (point := _point_if_monotone(sample)) is None:
-                return []
-            draw[other] = put(sample.curve, {form.variable: point})
-            verified = found = [b for b in found if _agrees(put(b, draw), point)]
-    return verified
+    usable = [sample for sample in samples if sample.points]
+    if not usable or not all(_is_monotone(sample.form) for sample in usable):
+        return []
+    return [branch for branch in found if failure(branch, inverse_trials, usable) is None]
 
 
-def _agrees(value: sp.Expr, point: sp.Expr) -> bool:
-    miss = abs(value.evalf(40) / point - 1)
-    return bool(miss.is_Number and miss.is_finite and miss < 1e-25)
-
-
-def _draws(form: Form, values: Values) -> Iterator[dict[sp.Symbol, sp.Expr]]:
-    generator = random.Random(0)
-    is_open = any(symbol not in dict(values) for symbol in form.parameters)
-    for _ in range(_DRAWS if is_open else 1):
-        drawn = (sp.Rational(round(2 ** generator.uniform(1, 6)), 8) for _ in form.parameters)
-        yield dict(zip(form.parameters, drawn, strict=True)) | dict(values)
-
-
-def _point_if_monotone(form: Form) -> sp.Expr | None:
+def _is_monotone(form: Form) -> bool:
     x = form.variable
-    low, high = variable_range(form)
-    pieces = smooth_pieces(form.curve, x, low, high)
-    if len(pieces) > 1 or pieces[0].branch in (None, sp.nan):
-        return None
-    chart = settled_chart(derivative(form.curve, x), x, low, high)
-    if len(chart) > 1 or not chart[0].sign:
-        return None
-    return exact_value(cut_point(cell_between(low, high)))
+    with precision():
+        low, high = variable_range(form)
+        pieces = smooth_pieces(form.curve, x, low, high)
+        if len(pieces) > 1 or pieces[0].branch in (None, sp.nan):
+            return False
+        chart = settled_chart(derivative(form.curve, x), x, low, high)
+    return len(chart) == 1 and bool(chart[0].sign)

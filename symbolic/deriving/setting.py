@@ -1,12 +1,15 @@
 """A model as derivations see it: its parameters are symbols, of which only the signs are used."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
+from pricecycle.symbolic.deriving.audit import failure, inverse_trials
+from pricecycle.symbolic.deriving.bases import with_positive_bases
 from pricecycle.symbolic.deriving.coordinates import (
     Coordinate,
     X,
@@ -15,36 +18,31 @@ from pricecycle.symbolic.deriving.coordinates import (
     without_floor,
 )
 from pricecycle.symbolic.deriving.inversion import inverse_curve
+from pricecycle.symbolic.deriving.samples import Sample, Values, samples
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.form import Form, Instance
 from pricecycle.symbolic.formulas.calculus import put
 from pricecycle.symbolic.formulas.functions import KINKED
-from pricecycle.symbolic.notation import parameter
-from pricecycle.symbolic.proving.proofs import STEPS, prove_sign
+from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
+from pricecycle.symbolic.proving.parameters import Signs, magnitudes, sign_cases
+from pricecycle.symbolic.proving.proofs import STEPS, prove_analytic, prove_sign
 
 
 @dataclass(frozen=True)
 class Setting:
-    """`signs` write each parameter that is not positive in terms of one that is."""
+    """`signs` are the combinations of signs that the parameters that are not positive may have.
+
+    `faults` name what failed the derivation check and is left out, each with the reason.
+    """
 
     form: Form
     inverse: sp.Expr | None
-    signs: tuple[tuple[sp.Symbol, sp.Expr], ...]
+    signs: tuple[Signs, ...]
+    faults: tuple[tuple[str, str], ...] = ()
 
     @staticmethod
     def of(instance: Instance) -> "Setting":
-        form = replace(instance.signed, curve=without_floor(instance.signed.curve))
-        if form.backorder_cost is not None and instance.valued.volatility == 0:
-            form = replace(form, volatility=sp.S.Zero)  # The general formulas divide by it.
-        values = tuple(
-            (s, instance.values[s.name]) for s in form.parameters if s.name in instance.values
-        )
-        signs = tuple(
-            (symbol, sp.sign(value) * parameter(symbol.name, positive=True))
-            for symbol, value in values
-            if not symbol.is_positive
-        )
-        return Setting(form, inverse_curve(form, values), signs)
+        return _setting(*_with_values(instance))
 
     @cached_property
     def typed(self) -> Coordinate:
@@ -76,10 +74,16 @@ class Setting:
 
         `X` is the typed variable within its range or, unless `on_curve`, any positive number.
         """
-        signs = dict(self.signs)
+        found = {self._sign(signs, expr, on_curve, given, steps) for signs in self.signs}
+        return None if None in found or {1, -1} <= found else sum(sign or 0 for sign in found)
+
+    def _sign(
+        self, signs: Signs, expr: sp.Expr, on_curve: bool, given: Sequence[Boolean], steps: int
+    ) -> int | None:
+        sizes = magnitudes(signs)
         try:
-            form = self.form.substituted(signs)
-            expr, given = put(expr, signs), [put(condition, signs) for condition in given]
+            form = self.form.substituted(sizes)
+            expr, given = put(expr, sizes), [put(condition, sizes) for condition in given]
             if expr == 0:
                 return 0
             if on_curve and form.curve.has(*KINKED):  # Its cases multiply, and seldom agree.
@@ -91,3 +95,56 @@ class Setting:
         except ModelError:
             return None
         return found.sign if found else None
+
+    def is_analytic(self, expr: sp.Basic, *, on_curve: bool = True) -> bool:
+        """Whether it is proved to be real on a single interval, with no kink or pole inside it."""
+        with suppress(ModelError):
+            return all(
+                prove_analytic(
+                    put(expr, sizes | {X: self.form.variable}),
+                    self.form.substituted(sizes),
+                    in_range=on_curve,
+                )
+                for sizes in map(magnitudes, self.signs)
+            )
+        return False
+
+    def without(self, faults: Mapping[str, str | None]) -> "Setting":
+        """With each of those results left out for which there is a reason."""
+        found = tuple((name, reason) for name, reason in faults.items() if reason)
+        return replace(self, faults=self.faults + found) if found else self
+
+
+def samples_of(instance: Instance) -> tuple[Sample, ...]:
+    """Numbers at which to test a derivation against the formulas as typed."""
+    return samples(*_with_values(instance))
+
+
+def _with_values(instance: Instance) -> tuple[Form, Values]:
+    form, values = instance.signed, instance.values
+    given = tuple((s, values[s.name]) for s in form.parameters if s.name in values)
+    return replace(form, curve=without_floor(form.curve)), given
+
+
+@lru_cache(maxsize=128)
+def _setting(typed: Form, values: Values) -> Setting:
+    given = dict(values)
+    valued = typed.substituted(given)
+    cases = tuple(sign_cases(valued.parameters, valued.assume))
+
+    def sign(base: sp.Expr, in_range: bool) -> int | None:
+        if base.is_number:
+            return int(sp.sign(base)) or 1
+        x = next((v for v in (PRICE, RATE, LEVEL) if base.has(v)), typed.variable)
+        numbers = Setting(valued, None, cases)
+        anywhere = numbers.sign(put(base, {x: X}), on_curve=False)
+        return anywhere or (numbers.sign(put(base, {x: X})) if in_range else None)
+
+    form = with_positive_bases(typed, given, sign)
+    if form.backorder_cost is not None and valued.volatility == 0:
+        form = replace(form, volatility=sp.S.Zero)  # The general formulas divide by it.
+    known = tuple((s, int(sp.sign(value))) for s, value in values if not s.is_positive)
+    inverse = inverse_curve(form, samples(typed, values))
+    fault = None if inverse is None else failure(inverse, inverse_trials, samples(typed, values))
+    setting = Setting(form, None if fault else inverse, tuple(known + case for case in cases))
+    return setting.without({"the inverse of the demand curve": fault})

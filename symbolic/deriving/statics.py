@@ -99,7 +99,7 @@ def effects(
         signs = _signs(whole, cause, given)
         for outcome, (top, bottom) in _responses(along, cause, given, bends).items():
             sign, proviso = signs.get(outcome, (None, False))
-            change = sp.S.Zero if sign == 0 and not setting.signs else neat(top) / neat(bottom)
+            change = sp.S.Zero if sign == 0 and not any(setting.signs) else neat(top) / neat(bottom)
             found[outcome, cause] = Effect(change, sign, proviso)
     return found
 

@@ -90,6 +90,8 @@ def _at_a_point(reading: Reading) -> Step:
             reading.test.name,
             " is zero, so the inverse has no derivative.",
         )
+    if reading.span.sign is None:
+        return (", no case of ", reading.expr, " applies.")
     way = "up" if reading.span.sign == 1 else "down"
     return (f", the {_DERIVATIVES[reading.order or 0]} of ", reading.expr, f" jumps {way}.")
 

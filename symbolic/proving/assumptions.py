@@ -12,6 +12,7 @@ from pricecycle.symbolic.formulas.calculus import derivative, primed
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
 from pricecycle.symbolic.proving.axis import Axis, Branch, Span
 from pricecycle.symbolic.proving.composition import by_parts, reciprocal_curvature
+from pricecycle.symbolic.proving.points import isolated_value
 
 
 @dataclass(frozen=True)
@@ -26,10 +27,14 @@ class Test:
 
 @dataclass(frozen=True)
 class Rule:
-    """Tests for each branch, and the signs allowed for a step in each derivative at a join."""
+    """Tests for each branch, and the signs allowed for a step in each derivative at a join.
+
+    At an end of the range, a convex function may step up and a concave one down. That is `slack`.
+    """
 
     tests: tuple[Test, ...]
     steps: tuple[tuple[int, ...], ...]
+    slack: int = 0
 
 
 @dataclass(frozen=True)
@@ -89,7 +94,7 @@ def _revenue_curvature(branch: sp.Expr, x: sp.Symbol) -> sp.Expr:
 
 _NONE, _DOWN, _UP = (0,), (-1, 0), (0, 1)
 SMOOTH = Rule((), (_NONE, _NONE, _NONE))
-VARIABILITY_CONVEX = Rule((Test(_called("rho", RATE, 2), _curvature, _UP),), (_NONE, _UP))
+VARIABILITY_CONVEX = Rule((Test(_called("rho", RATE, 2), _curvature, _UP),), (_NONE, _UP), slack=1)
 COST_INCREASING = Rule((Test(_called("c", LEVEL, 1), derivative, _UP),), (_UP,))
 AVERAGE_COST_CONVEX = Rule((Test(_called("a", LEVEL, 2), _curvature, (1,)),), (_NONE, _UP))
 CONVEX_WHERE_FALLING = Rule(
@@ -110,7 +115,7 @@ def demand_rules(variable: sp.Symbol) -> dict[str, Rule]:
     return {
         "demand_decreasing": Rule((falling,), (_DOWN,)),
         "demand_smooth": Rule((replace(falling, allowed=(-1, 1), zeros=False),), SMOOTH.steps),
-        "revenue_concave": Rule(concave, (_NONE, _DOWN)),
+        "revenue_concave": Rule(concave, (_NONE, _DOWN), slack=-1),
     }
 
 
@@ -134,6 +139,35 @@ def scan(axis: Axis, rule: Rule, formula: sp.Expr, branches: list[Branch]) -> Fi
             finding.readings.append(_join(axis, rule, formula, before, branch, span))
         finding.readings += _tested(axis, rule.tests, branch, span.bare(), finding.passed)
     return finding
+
+
+def at_end(
+    axis: Axis,
+    rule: Rule,
+    formula: sp.Expr,
+    branch: Branch,
+    side: int,
+    counts: Callable[[sp.Expr, object], bool | None],
+) -> list[Reading]:
+    """The fault, if any, in a value of its own at the low (-1) or high (1) end of a range.
+
+    Given that value and the end, `counts` says whether the range includes it, or None if in doubt.
+    """
+    span, inner = branch
+    end = span.high if side == 1 else span.low
+    if inner is None or inner is sp.nan or axis.exact(end) in (sp.S.Zero, sp.oo):
+        return []
+    try:
+        value = isolated_value(axis, formula, end, inner)
+        if value in (None, sp.nan) or (included := counts(value, end)) is False:
+            return []
+        step = axis.jump(inner, value, end) if side == 1 else axis.jump(value, inner, end)
+    except Unsettled:
+        return [Reading(Span(end, end), None, expr=formula)]
+    if step in rule.steps[0]:
+        return []
+    holds = False if included and step * side != rule.slack else None
+    return [Reading(Span(end, end, sign=step), holds, expr=formula, order=0)]
 
 
 def _tested(
@@ -169,6 +203,12 @@ def _join(
 ) -> Reading:
     point, x = Span(span.low, span.low), axis.variable
     try:
+        value = isolated_value(axis, formula, span.low, left, right)
+        if value is sp.nan and rule.steps[0] == _NONE:
+            return Reading(replace(point, sign=None), False, expr=formula)
+        for pair in () if value in (None, sp.nan) else ((left, value), (value, right)):
+            if (step := axis.jump(*pair, span.low)) not in rule.steps[0]:
+                return Reading(replace(point, sign=step), False, expr=formula, order=0)
         for order, allowed in enumerate(rule.steps):
             step = axis.jump(left, right, span.low, None if order else formula)
             if step not in allowed:

@@ -49,6 +49,9 @@ Branch = tuple[Span, sp.Expr | None]
 
 
 class Axis(ABC):
+    #: Whether a power with parameters in its exponent counts only where its base is positive.
+    positive_bases = False
+
     def __init__(self, variable: sp.Symbol, prover: Prover) -> None:
         self.variable, self.prover = variable, prover
         self._provers: dict[tuple[sp.Expr, ...], Prover] = {}
@@ -156,9 +159,15 @@ class Axis(ABC):
         ]
 
     def branches(
-        self, expr: sp.Expr, span: Span, cleared: frozenset[sp.Basic] = frozenset()
+        self,
+        expr: sp.Expr,
+        span: Span,
+        cleared: frozenset[sp.Basic] = frozenset(),
+        *,
+        positive_bases: bool = False,
     ) -> Iterator[Branch]:
         """A formula cut at its kinks, poles and the edges of its domain, from left to right."""
+        positive_bases |= self.positive_bases
         test = next_test(expr, cleared)
         if test is None:
             yield span.bare(), expr
@@ -168,11 +177,22 @@ class Axis(ABC):
             if inner.sign is None or inner.touches:
                 yield inner.bare(), None
             elif (result := outcome(inner.sign)) is not sp.nan:
-                yield from self.branches(substitute(expr, {part: result}), inner, cleared | {part})
+                rest = substitute(expr, {part: result})
+                yield from self.branches(
+                    rest, inner, cleared | {part}, positive_bases=positive_bases
+                )
+            elif part.is_Pow and not positive_bases and self._may_be_whole(part.exp):
+                yield inner.bare(), None  # A negative base has whole powers.
             elif part.has(self.variable):
                 yield inner.bare(), sp.nan
             else:
                 raise Void
+
+    def _may_be_whole(self, exponent: sp.Expr) -> bool:
+        if exponent.has(self.variable) or not exponent.free_symbols:
+            return False
+        sign = self.prover.strict_sign
+        return not any(sign(exponent - n) == 1 == sign(n + 1 - exponent) for n in range(-3, 4))
 
     def curve(self, form: Form) -> list[Branch]:
         """The branches of the demand curve within its range."""
@@ -213,7 +233,10 @@ class Axis(ABC):
         last: Branch | None = None
         sells = False
         for start, stop in ((sp.S.Zero, low), (low, high)):
-            pieces = self.branches(curve, self.between(start, stop)) if start != stop else ()
+            if start == stop:
+                continue
+            # Below `low`, whole powers of a negative base can only leave no range at all.
+            pieces = self.branches(curve, self.between(start, stop), positive_bases=start != low)
             for span, branch in pieces:
                 positive = last is not None and last[0].sign == 1
                 if last and positive and self.vanishes(last[1], span.low):

@@ -4,7 +4,6 @@ Whenever a proof needs a sign that the facts do not give, there are three cases:
 and negative. If all are settled, those in which the claim holds are its exact condition.
 """
 
-import random
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -19,12 +18,11 @@ from pricecycle.symbolic.formulas.exact import substitute
 from pricecycle.symbolic.proving.axis import Void
 from pricecycle.symbolic.proving.relations import as_intervals, relation
 from pricecycle.symbolic.proving.roots import closed_root
+from pricecycle.symbolic.proving.samples import all_positive, candidates
 from pricecycle.symbolic.proving.signs import Budget, OutOfWork, Prover
-from pricecycle.symbolic.rigorous.balls import ball, precision
 from pricecycle.symbolic.rigorous.computed import Computed
 
 _DEEPEST = 7
-_SAMPLES = ("1", "2", "1/2", "3", "3/2", "3/4", "5", "1/4", "10", "1/10", "50", "1/100", "1000")
 
 #: The questions that lead to a case, each with its answer.
 Path = tuple[tuple[sp.Expr, int], ...]
@@ -77,18 +75,9 @@ class Case:
     def samples(self, symbols: list[sp.Symbol]) -> Iterator[dict[sp.Basic, sp.Basic]]:
         """Plain values that lie in this case, always the same ones."""
         free = [symbol for symbol in symbols if symbol not in self.values]
-        draw = random.Random(0)
-        for attempt in range(0 if self.zeros else 400 if free else 1):
-            values = {s: sp.Rational(draw.choice(_SAMPLES[: 1 + attempt // 2])) for s in free}
-            if attempt >= 100 and free:  # Further afield, and between the plain values.
-                scale = sp.Rational(draw.randrange(10, 100), 10) * sp.S(10) ** draw.randint(-9, 6)
-                values[draw.choice(free)] = (
-                    scale if attempt % 2 else sp.Rational(draw.randrange(1, 100), 20)
-                )
+        for values in () if self.zeros else candidates(free, self.facts):
             try:
-                with precision():
-                    balls = {symbol: ball(value) for symbol, value in values.items()}
-                    inside = all(ball(fact, balls) > 0 for fact in self.facts)
+                inside = all_positive(self.facts, values)
                 known = {s: substitute(v, values) for s, v in self.values.items() if inside}
             except ModelError:
                 continue

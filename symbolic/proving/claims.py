@@ -3,16 +3,19 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 
 import sympy as sp
 
 from pricecycle.symbolic.form import Form
 from pricecycle.symbolic.formulas.algebra import Unsettled
 from pricecycle.symbolic.formulas.calculus import derivative, equation
+from pricecycle.symbolic.formulas.exact import substitute
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
 from pricecycle.symbolic.proving import assumptions
-from pricecycle.symbolic.proving.assumptions import Finding, Reading, Rule, Test, scan
+from pricecycle.symbolic.proving.assumptions import Finding, Reading, Rule, Test, at_end, scan
 from pricecycle.symbolic.proving.axis import Axis, Branch, Span
+from pricecycle.symbolic.proving.points import isolated_value
 
 #: The fields that a claim may read.
 DEMAND, VOLATILITY, COST = ("curve", "range"), ("volatility",), ("order_cost",)
@@ -29,7 +32,45 @@ class Claim:
 
 
 def _of_demand(name: str, axis: Axis, form: Form) -> Finding:
-    return scan(axis, assumptions.demand_rules(form.variable)[name], form.curve, axis.curve(form))
+    rule, branches = assumptions.demand_rules(form.variable)[name], axis.curve(form)
+    finding = scan(axis, rule, form.curve, branches)
+    _add_ends(finding, axis, rule, form.curve, branches, partial(_sells, axis, form, branches))
+    return finding
+
+
+def _add_ends(
+    finding: Finding,
+    axis: Axis,
+    rule: Rule,
+    formula: sp.Expr,
+    branches: list[Branch],
+    counts: Callable[[sp.Expr, object], bool | None],
+) -> None:
+    finding.readings[:0] = at_end(axis, rule, formula, branches[0], -1, counts)
+    finding.readings += at_end(axis, rule, formula, branches[-1], 1, counts)
+
+
+def _sells(axis: Axis, form: Form, branches: list[Branch], value: sp.Expr, end: object) -> bool:
+    """Whether the curve's value at an end of its branches is within the range."""
+    given, (span, last) = form.range, branches[-1]
+    if axis.jump(sp.S.Zero, value, end) <= 0 or (end is span.high and axis.vanishes(last, end)):
+        return False
+    return given.variable == form.variable or (
+        axis.jump(given.low, value, end) >= 0
+        and (given.high is sp.oo or axis.jump(value, given.high, end) >= 0)
+    )
+
+
+def _is_reached(axis: Axis, form: Form, _: sp.Expr, end: object) -> bool | None:
+    """Whether the rate at an end of those in the range can itself be chosen."""
+    if form.curve.has(sp.Piecewise):
+        return None
+    bounds = (bound for bound in (form.range.low, form.range.high) if bound not in (0, sp.oo))
+    if form.range.variable == RATE:
+        return any(axis.jump(RATE, bound, end) == 0 for bound in bounds)
+    if form.variable == RATE:
+        return any(axis.jump(form.curve, bound, end) == 0 for bound in bounds)
+    return any(axis.jump(RATE, substitute(form.curve, {PRICE: p}), end) == 0 for p in bounds)
 
 
 def _everywhere(rule: Rule, formula: Callable[[Form], sp.Expr], axis: Axis, form: Form) -> Finding:
@@ -45,7 +86,9 @@ def _at_rates_in_range(rule: Rule, axis: Axis, form: Form) -> Finding:
         given = form.range
         ends = (given.low, given.high) if given.variable == RATE else (sp.S.Zero, sp.oo)
         span, surely = axis.between(*ends), False
-    finding = scan(axis, rule, formula, list(axis.branches(formula, span)))
+    branches = list(axis.branches(formula, span))
+    finding = scan(axis, rule, formula, branches)
+    _add_ends(finding, axis, rule, formula, branches, partial(_is_reached, axis, form))
     if not surely:  # A fault may lie outside the range.
         finding.readings = [replace(r, holds=r.holds or None) for r in finding.readings]
     return finding
@@ -58,12 +101,26 @@ def _rates(axis: Axis, form: Form) -> Span:
         raise Unsettled
     if form.variable == RATE:
         return Span(branches[0][0].low, branches[-1][0].high)
+    if _has_isolated_rates(own, form, branches):
+        raise Unsettled
     slopes: list[Branch] = [
         (part, branch)
         for span, branch in branches
         for part in own.chart(derivative(branch, PRICE), span)
     ]
     return own.image(slopes)
+
+
+def _has_isolated_rates(axis: Axis, form: Form, branches: list[Branch]) -> bool:
+    """Whether demand at a single price may lie beyond the rates of its branches."""
+    ends = Finding()
+    _add_ends(
+        ends, axis, assumptions.SMOOTH, form.curve, branches, partial(_sells, axis, form, branches)
+    )
+    return bool(ends.readings) or any(
+        isolated_value(axis, form.curve, span.low, left, right) is not None
+        for (_, left), (span, right) in pairwise(branches)
+    )
 
 
 def _diverges(axis: Axis, form: Form) -> Finding:

@@ -45,6 +45,7 @@ def prove_sign(
 
     def task(prover: Prover, values: Mapping[sp.Basic, sp.Basic]) -> tuple[bool | None, list[Span]]:
         axis = SymbolicAxis(x, prover)
+        axis.positive_bases = True
         spans = [axis.between(sp.S.Zero, sp.oo)]
         if form:
             spans = [span for span, _ in axis.curve(form.substituted(values))]
@@ -67,6 +68,27 @@ def prove_sign(
     whole = all(len(leaf.result) == 1 for leaf in leaves)
     strict = whole and len(signs) == 1 and not any(span.touches for span in spans)
     return Signed(sum(signs), strict, tuple(dict.fromkeys(s for span in spans for s in span.steps)))
+
+
+def prove_analytic(expr: sp.Basic, form: Form, *, in_range: bool) -> bool:
+    """Whether `expr` is proved real on one interval of the form's variable, and analytic there.
+
+    All symbols must be positive ones. The variable is within its range, or any positive number.
+    """
+
+    def task(prover: Prover, values: Mapping[sp.Basic, sp.Basic]) -> tuple[bool | None, None]:
+        axis = SymbolicAxis(form.variable, prover)
+        axis.positive_bases = True
+        spans = [axis.between(sp.S.Zero, sp.oo)]
+        if in_range:
+            spans = [span for span, _ in axis.curve(form.substituted(values))]
+        pieces = [b for span in spans for _, b in axis.branches(substitute(expr, values), span)]
+        if None in pieces:
+            return None, None
+        return sum(branch is not sp.nan for branch in pieces) <= 1, None
+
+    leaves = list(explore(task, form.assume, STEPS, _STEPS_EACH, whole=False).leaves())
+    return bool(leaves) and all(leaf.holds for leaf in leaves)
 
 
 def _seen_with_both_signs(expr: sp.Expr, form: Form | None, given: Sequence[Boolean]) -> bool:

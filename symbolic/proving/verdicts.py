@@ -1,15 +1,13 @@
 """Judges a claim, for numbers or for all values of the open parameters."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 from itertools import islice
-from typing import Literal
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
-from sympy.logic.boolalg import Boolean
 
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.form import Form, Range
@@ -22,6 +20,14 @@ from pricecycle.symbolic.proving.cases import Case, explore
 from pricecycle.symbolic.proving.claims import Claim
 from pricecycle.symbolic.proving.covering import shortest_condition
 from pricecycle.symbolic.proving.mixed import MixedAxis
+from pricecycle.symbolic.proving.outcomes import Verdict, over_signs
+from pricecycle.symbolic.proving.parameters import (
+    Values,
+    allowed_values,
+    linked,
+    magnitudes,
+    sign_cases,
+)
 from pricecycle.symbolic.proving.signs import Budget, OutOfWork, Prover, Step
 from pricecycle.symbolic.proving.variation import SymbolicAxis
 from pricecycle.symbolic.rigorous.balls import precision
@@ -29,23 +35,11 @@ from pricecycle.symbolic.rigorous.balls import precision
 _STEPS, _STEPS_EACH = 10_000, 1000
 _TRIALS, _WORK_IN_A_TRIAL = 4, 1000
 _MOST_CASES_SHOWN = 6
-
-Word = Literal["proved", "refuted", "conditional", "unknown"]
-Values = Mapping[sp.Basic, sp.Basic]
-
-
-@dataclass(frozen=True)
-class Verdict:
-    word: Word
-    steps: tuple[Step, ...]
-    holds_on: tuple[tuple[float | sp.Expr, float | sp.Expr], ...] = ()
-    witness: Values | None = None
-    condition: Boolean | None = None
-    exact: bool = True  # Whether the condition, or the refutation, covers all values.
+_MOST_SIGN_CASES = 27
 
 
 def judge(claim: Claim, form: Form, *, whole: bool = True) -> Verdict:
-    """The verdict for a form whose open parameters are positive symbols.
+    """The verdict for all values of the form's open parameters that `assume` allows.
 
     Unless the `whole` of it is wanted, anything but a proof may come back as unknown.
     """
@@ -54,41 +48,42 @@ def judge(claim: Claim, form: Form, *, whole: bool = True) -> Verdict:
     for _, formula in part.formulas():
         for function in sorted(formula.atoms(AppliedUndef), key=str):
             return Verdict("unknown", (("There is no formula for ", function, "."),))
-    relevant, others = _bearing_on(set(part.parameters), form.assume)
+    relevant, others = linked(part.parameters, form.assume)
     verdict = _judge(claim, replace(part, assume=relevant), whole)
     if verdict.witness is None:
         return verdict
     rest = [symbol for symbol in form.parameters if symbol not in verdict.witness]
-    allowed = explore(lambda *_: (True, None), others, _STEPS, _STEPS_EACH)
-    filler = next((values for leaf in allowed.leaves() for values in leaf.samples(rest)), {})
-    return replace(verdict, witness={**verdict.witness, **filler})
-
-
-def _bearing_on(
-    symbols: set[sp.Symbol], assume: tuple[Boolean, ...]
-) -> tuple[tuple[Boolean, ...], tuple[Boolean, ...]]:
-    """The assumptions that are linked to `symbols`, and the others."""
-    atoms = [atom for claim in assume for atom in sp.And.make_args(claim)]
-    for _ in atoms:
-        symbols = symbols.union(*(a.free_symbols for a in atoms if a.free_symbols & symbols))
-    linked, others = sp.sift(atoms, lambda atom: bool(atom.free_symbols & symbols), binary=True)
-    return tuple(linked), tuple(others)
+    return replace(verdict, witness={**verdict.witness, **next(allowed_values(rest, others), {})})
 
 
 @lru_cache(maxsize=512)
 def _judge(claim: Claim, form: Form, whole: bool) -> Verdict:
-    try:
-        return _for_all_values(claim, form, whole) if form.parameters else _for_numbers(claim, form)
-    except Void:
-        field = "assume" if form.assume else form.curve_field
-        if "curve" not in claim.fields and not form.assume:
-            field = claim.fields[0]
-        elif not form.assume and form.range != Range(form.range.variable):
-            field = form.range.field
-        raise ModelError(
-            f"{field}: this leaves no model to check. Nothing sells in the range, or no values "
-            "of the parameters are allowed."
-        ) from None
+    cases = list(islice(sign_cases(form.parameters, form.assume), _MOST_SIGN_CASES + 1))
+    if len(cases) > _MOST_SIGN_CASES:
+        return Verdict("unknown", (("Too many parameters may have either sign.",),))
+    found = {}
+    for signs in cases:
+        try:
+            case = form.substituted(magnitudes(signs))
+        except ModelError:  # With these signs a formula divides by zero, or is not real.
+            continue
+        with suppress(Void):
+            found[signs] = (
+                _for_all_values(claim, case, whole, share=max(1, len(cases) // 3))
+                if case.parameters
+                else _for_numbers(claim, case)
+            )
+    if found:
+        return found.get(()) or over_signs(found)
+    field = "assume" if form.assume else form.curve_field
+    if "curve" not in claim.fields and not form.assume:
+        field = claim.fields[0]
+    elif not form.assume and form.range != Range(form.range.variable):
+        field = form.range.field
+    raise ModelError(
+        f"{field}: this leaves no model to check. Nothing sells in the range, or no values "
+        "of the parameters are allowed."
+    )
 
 
 def _resisted(claim: Claim, form: Form) -> Verdict:
@@ -111,7 +106,8 @@ def _for_numbers(claim: Claim, form: Form, work: int = WORK) -> Verdict:
     return Verdict("refuted", (*steps, *point[1]), spans, {axis.variable: point[0]})
 
 
-def _for_all_values(claim: Claim, form: Form, whole: bool) -> Verdict:
+def _for_all_values(claim: Claim, form: Form, whole: bool, share: int) -> Verdict:
+    """For positive symbols, with one `share` of the steps."""
     x = claim.variable or form.variable
 
     def task(prover: Prover, values: Values) -> tuple[bool | None, Finding | None]:
@@ -128,7 +124,7 @@ def _for_all_values(claim: Claim, form: Form, whole: bool) -> Verdict:
 
     powers = sp.Tuple(*(formula for _, formula in form.formulas())).atoms(sp.Pow)
     shapes = {symbol for power in powers for symbol in power.exp.free_symbols}
-    allowed = _STEPS if whole else _STEPS // 4
+    allowed = (_STEPS if whole else _STEPS // 4) // share
     tree = explore(task, form.assume, allowed, _STEPS_EACH, shapes=shapes, whole=whole)
     leaves = list(tree.leaves())
     if not leaves:

@@ -2,6 +2,7 @@
 
 import heapq
 import math
+from collections.abc import Iterator
 from itertools import count, pairwise
 from typing import Any
 
@@ -25,8 +26,9 @@ class Infimum(sp.Expr):
     """The least value of `integrand` for `variable` from `low` to `high`.
 
     Once all else is a number, `evalf` gives digits that are proved, or leaves it as it is. Where
-    the integrand is the second derivative of a kinked function, the function and its first
-    derivative follow as further arguments: a kink that bends downwards makes the infimum −∞.
+    the integrand is the second derivative of a function that may not be smooth, further arguments
+    give the function, its first derivative and what it is differentiated in. A jump, or a kink
+    that bends downwards, then makes the infimum −∞.
     """
 
     is_commutative = True
@@ -60,8 +62,11 @@ class Infimum(sp.Expr):
                     Point((end.ball * (1 + k * nudge)).mid())
                     for end, k in zip(ends, (-1, 1), strict=True)
                 ]
-            if corners and not _bends_upwards(corners, x, *ends):
+            upwards = set(_bends_upwards(corners, x, *ends))
+            if False in upwards:
                 return Interval(-INFINITY, -INFINITY)
+            if None in upwards:
+                return ANYTHING
             return _least(smooth_pieces(integrand, x, *ends), x, bits)
 
     def lower_bound(self, bits: int) -> float:
@@ -134,16 +139,33 @@ def _least(pieces: list[Piece], x: sp.Symbol, bits: int) -> Interval:
     return Interval(cells[0][0], best)
 
 
-def _bends_upwards(corners: list[sp.Expr], x: sp.Symbol, low: Point, high: Point) -> bool:
-    """Whether, at each kink, the function does not jump and its slope does not fall.
+def _bends_upwards(
+    corners: list[sp.Expr], x: sp.Symbol, low: Point, high: Point
+) -> Iterator[bool | None]:
+    """For each break, whether nothing jumps there but the slope, upwards. None is for doubt.
 
     Sides that agree to the working precision, 57 digits or more, are taken to meet.
     """
-    for expr, allowed in zip(corners, ((None, 0), (None, 0, 1)), strict=True):
-        for left, right in pairwise(smooth_pieces(expr, x, low, high)):
-            if not (_is_analytic(left) and _is_analytic(right)):
-                return False
+    for expr, is_slope in zip(corners, (False, True, False), strict=False):
+        pieces = smooth_pieces(expr, x, low, high)
+        if not all(map(_is_analytic, pieces)):
+            yield None
+            continue
+        for left, right in pairwise(pieces):
             before = value_beside(left.branch, x, left.high, -1)
-            if (value_beside(right.branch, x, right.low, 1) - before).sign not in allowed:
-                return False
-    return True
+            step = value_beside(right.branch, x, right.low, 1) - before
+            if step.sign == -1 or (step.sign == 1 and not is_slope):
+                yield False
+            yield step.bounded or None
+        if not is_slope and expr.has(sp.Piecewise):
+            yield from (_owns(piece, side, expr, x) for piece in pieces for side in (1, -1))
+
+
+def _owns(piece: Piece, side: int, expr: sp.Expr, x: sp.Symbol) -> bool:
+    """Whether the value at a piece's low (1) or high (-1) end is the one that it tends to."""
+    end = piece.low if side == 1 else piece.high
+    if end.exact is None:
+        return True
+    value = balls.ball(put(expr, {x: end.exact}))
+    step = Interval.around(value) - value_beside(piece.branch, x, end, side)
+    return not (value.is_finite() and step.sign)
