@@ -6,39 +6,39 @@ import numpy as np
 import sympy as sp
 
 from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, multiprecision
-from pricecycle.numeric.problem import Outcome, Problem, Schedule
-from pricecycle.numeric.valuation import Cycle, accounts, knot_values, order_cost
+from pricecycle.numeric.problem import Optimum, Problem, Schedule
+from pricecycle.numeric.valuation import Cycle, accounts, breakpoint_values, order_cost
 from pricecycle.symbolic.errors import ModelError
 
 _FALLBACK_DIGITS = 60
 _LEAST_SHARE = 1e-4  # Floats are trusted with a profit, or an order, of this share of its parts.
 
 
-def given_policy(problem: Problem, levels: tuple[sp.Expr, ...]) -> Outcome:
+def given_policy(problem: Problem, levels: tuple[sp.Expr, ...]) -> Optimum:
     """The given prices of `problem`, from S down to s.
 
     `levels` are those two, for equal segments, or else each period's first level and then s.
     """
-    outcome, revenue = _valued(problem, levels, FLOAT)
-    quantity = outcome.level - outcome.reorder_point
-    wide = quantity >= _LEAST_SHARE * abs(outcome.reorder_point)
-    if not (wide and _LEAST_SHARE * revenue <= abs(outcome.profit) < math.inf):
-        outcome, _ = _valued(problem, levels, multiprecision(_FALLBACK_DIGITS))
-    if not abs(outcome.profit) < math.inf:
+    optimum, revenue = _valued(problem, levels, FLOAT)
+    quantity = optimum.level - optimum.reorder_point
+    wide = quantity >= _LEAST_SHARE * abs(optimum.reorder_point)
+    if not (wide and _LEAST_SHARE * revenue <= abs(optimum.profit) < math.inf):
+        optimum, _ = _valued(problem, levels, multiprecision(_FALLBACK_DIGITS))
+    if not abs(optimum.profit) < math.inf:
         raise ModelError("order_up_to: the model has no finite value for this policy.")
-    return outcome
+    return optimum
 
 
 def _valued(
     problem: Problem, levels: tuple[sp.Expr, ...], arithmetic: Arithmetic
-) -> tuple[Outcome, float]:
+) -> tuple[Optimum, float]:
     """The outcome, and its revenue."""
     form, stock = problem.form, arithmetic.array(levels)
     if len(levels) == 2:
         steps = np.arange(problem.n_prices + 1).astype(arithmetic.dtype)
         stock = stock[-1] + (stock[0] - stock[-1]) * steps[::-1] / steps[-1]
-    knots = problem.price_survey(arithmetic).points
-    prices, rates, volatilities, margins = knot_values(form, knots, arithmetic)
+    nodes = problem.feasible_prices(arithmetic).points
+    prices, rates, volatilities, phis = breakpoint_values(form, nodes, arithmetic)
     cycle = Cycle(
         prices=prices,
         rates=rates,
@@ -48,7 +48,7 @@ def _valued(
         order_cost=order_cost(form, levels[0] - levels[-1], arithmetic),
     )
     earned = accounts(form, cycle, arithmetic)
-    outcome = Outcome(
+    optimum = Optimum(
         arithmetic=arithmetic,
         profit=earned.profit,
         upper_bound=math.inf,
@@ -56,8 +56,8 @@ def _valued(
         level=arithmetic.number(levels[0]),
         reorder_point=stock[-1],
         order_cost=cycle.order_cost,
-        schedule=Schedule(prices=prices, rates=rates, margins=margins),
+        schedule=Schedule(prices=prices, rates=rates, phis=phis),
         quantities=cycle.quantities,
         ends=cycle.ends,
     )
-    return outcome, earned.revenue
+    return optimum, earned.revenue

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array, multiprecision
-from pricecycle.numeric.notation import Notation, decimal, in_arithmetic
-from pricecycle.numeric.problem import Outcome, Problem
+from pricecycle.numeric.number_format import NumberFormat, decimal, in_arithmetic
+from pricecycle.numeric.problem import Optimum, Problem
 from pricecycle.numeric.rounding import RoundedLevels, RoundedPrices, rounded_levels, rounded_prices
 from pricecycle.numeric.valuation import Accounts, Cycle, accounts, curve_values, order_cost
 from pricecycle.symbolic.errors import PricecycleError
@@ -49,40 +49,42 @@ class CheckedPolicy:
     stranded: bool = False
 
 
-def checked(problem: Problem, outcome: Outcome, digits: int | None = None) -> CheckedPolicy:
+def checked(problem: Problem, optimum: Optimum, digits: int | None = None) -> CheckedPolicy:
     """A solver's outcome, rounded for the user and checked. Use it inside `np.errstate`."""
-    notation, arithmetic = Notation(digits), outcome.arithmetic
+    number_format, arithmetic = NumberFormat(digits), optimum.arithmetic
     if digits is None:
-        _require_floats(problem, outcome)
-    prices = rounded_prices(problem, outcome.schedule, arithmetic, notation)
-    levels = rounded_levels(problem, outcome, notation)
-    starts = notation.array(outcome.ends + outcome.quantities)
+        _require_floats(problem, optimum)
+    prices = rounded_prices(problem, optimum.schedule, arithmetic, number_format)
+    levels = rounded_levels(problem, optimum, number_format)
+    starts = number_format.array(optimum.ends + optimum.quantities)
     starts[0] = levels.level
     starts = np.maximum(np.minimum.accumulate(starts), levels.reorder_point)
-    earned = _earned(problem, outcome, prices, levels, starts, arithmetic)
-    if not earns(earned, outcome.profit) and len(starts) <= _MOST_SECOND_OPINIONS:
+    earned = _earned(problem, optimum, prices, levels, starts, arithmetic)
+    if not earns(earned, optimum.profit) and len(starts) <= _MOST_SECOND_OPINIONS:
         finer = multiprecision(arithmetic.digits + _SECOND_OPINION_DIGITS)
         typed = prices.prices if problem.form.variable == PRICE else prices.rates
         prices = replace(prices, values=curve_values(problem.form, typed, finer))
-        earned = _earned(problem, outcome, prices, levels, starts, finer)
+        earned = _earned(problem, optimum, prices, levels, starts, finer)
     policy = CheckedPolicy(
-        profit=notation.nearest(outcome.profit),
-        upper_bound=notation.at_least(outcome.upper_bound),
-        doubt=outcome.doubt,
+        profit=number_format.nearest(optimum.profit),
+        upper_bound=number_format.at_least(optimum.upper_bound),
+        doubt=optimum.doubt,
         level=levels.level,
         reorder_point=levels.reorder_point,
         prices=prices.prices,
         rates=prices.rates,
         start_levels=starts,
-        accounts=earned.converted(notation.nearest),
+        accounts=earned.converted(number_format.nearest),
         arithmetic=arithmetic,
         notes=_jump_notes(prices, levels),
         stranded=prices.stranded or levels.stranded,
     )
     if fault := _fault(prices, levels):
-        return failed(policy, notation.nearest(earned.profit), fault)
+        return failed(policy, number_format.nearest(earned.profit), fault)
     return (
-        policy if earns(earned, outcome.profit) else failed(policy, notation.nearest(earned.profit))
+        policy
+        if earns(earned, optimum.profit)
+        else failed(policy, number_format.nearest(earned.profit))
     )
 
 
@@ -103,7 +105,7 @@ def failed(policy: CheckedPolicy, profit: Any, fault: str | None = None) -> Chec
 
 def _earned(
     problem: Problem,
-    outcome: Outcome,
+    optimum: Optimum,
     prices: RoundedPrices,
     levels: RoundedLevels,
     starts: Array,
@@ -111,8 +113,8 @@ def _earned(
 ) -> Accounts:
     if problem.n_prices == math.inf:
         quantities, ends = (
-            part if arithmetic is outcome.arithmetic else arithmetic.array(part)
-            for part in (outcome.quantities, outcome.ends)
+            part if arithmetic is optimum.arithmetic else arithmetic.array(part)
+            for part in (optimum.quantities, optimum.ends)
         )
     else:
         stock = in_arithmetic(np.append(starts, levels.reorder_point), arithmetic)
@@ -142,11 +144,11 @@ def _fault(prices: RoundedPrices, levels: RoundedLevels) -> str | None:
     return None
 
 
-def _require_floats(problem: Problem, outcome: Outcome) -> None:
-    if outcome.arithmetic is FLOAT:
+def _require_floats(problem: Problem, optimum: Optimum) -> None:
+    if optimum.arithmetic is FLOAT:
         return
-    schedule, quantity = outcome.schedule, outcome.level - outcome.reorder_point
-    sizes = (outcome.profit, outcome.level, *schedule.prices, *schedule.rates)
+    schedule, quantity = optimum.schedule, optimum.level - optimum.reorder_point
+    sizes = (optimum.profit, optimum.level, *schedule.prices, *schedule.rates)
     if max(map(abs, sizes)) > sys.float_info.max:
         raise PricecycleError("The best policy is too large for floats. Ask for digits.")
     needed = [quantity] if problem.form.variable == PRICE else [quantity, *schedule.rates]

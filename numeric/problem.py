@@ -6,15 +6,19 @@ from typing import Any
 import sympy as sp
 
 from pricecycle.numeric.arithmetic import Arithmetic, Array
-from pricecycle.numeric.notation import exact
+from pricecycle.numeric.number_format import exact
+from pricecycle.symbolic.concavity.feasible_sets import (
+    FeasibleSet,
+    feasible_orders,
+    feasible_prices,
+)
+from pricecycle.symbolic.concavity.listed_prices import price_breakpoints
 from pricecycle.symbolic.form import Form
 from pricecycle.symbolic.rigorous.balls import precision
-from pricecycle.symbolic.shapes.given import price_knots
-from pricecycle.symbolic.shapes.surveys import Survey, order_survey, price_survey
 
 GAP = 5e-10  # The bound is set this far above the profit, relatively.
 NEAR_ZERO = 1e-6  # A profit below this share of revenue is measured against that share.
-IDLE_GAP = 1e-12  # Of revenue: how far above the profit of stopping a policy must be to count.
+NO_SALES_GAP = 1e-12  # Of revenue: how far above the profit of stopping a policy must be to count.
 
 
 @dataclass(frozen=True)
@@ -34,32 +38,32 @@ class Problem:
     quantities: tuple[sp.Expr, sp.Expr] = (sp.S.Zero, sp.oo)
     decimals_only: bool = False
 
-    def price_survey(self, arithmetic: Arithmetic) -> Survey:
+    def feasible_prices(self, arithmetic: Arithmetic) -> FeasibleSet:
         """The prices on offer. Given prices are its points, one for each period."""
         with precision(arithmetic.ball_bits):
             listed = self.prices or self.menu
             if listed is None:
-                return self._writable(price_survey(self.form))
+                return self._writable(feasible_prices(self.form))
             distinct = list(dict.fromkeys(listed))
             field = "prices" if self.prices else "price_menu"
-            knots = dict(zip(distinct, price_knots(self.form, field, distinct), strict=True))
-            return Survey(points=tuple(knots[price] for price in listed))
+            nodes = dict(zip(distinct, price_breakpoints(self.form, field, distinct), strict=True))
+            return FeasibleSet(points=tuple(nodes[price] for price in listed))
 
-    def order_survey(self, arithmetic: Arithmetic) -> Survey:
+    def feasible_orders(self, arithmetic: Arithmetic) -> FeasibleSet:
         """The quantities Q = S − s that can be ordered."""
         least, most = self.quantities
         if self.level is not None:
             least = max(least, self.level)
             most = least if self.form.backorder_cost is None else most
         with precision(arithmetic.ball_bits):
-            survey = order_survey(self.form, least, most)
-        return self._writable(survey) if survey.cells else survey
+            feasible = feasible_orders(self.form, least, most)
+        return self._writable(feasible) if feasible.cells else feasible
 
-    def _writable(self, survey: Survey) -> Survey:
+    def _writable(self, feasible: FeasibleSet) -> FeasibleSet:
         if not self.decimals_only:
-            return survey
-        points = (knot for knot in survey.points if knot.point.exact == exact(float(knot.point)))
-        return replace(survey, points=tuple(points))
+            return feasible
+        points = (node for node in feasible.points if node.point.exact == exact(float(node.point)))
+        return replace(feasible, points=tuple(points))
 
 
 @dataclass(frozen=True)
@@ -68,14 +72,14 @@ class Schedule:
 
     prices: Array
     rates: Array
-    margins: Array
+    phis: Array
 
     def __getitem__(self, index: int) -> "Schedule":
-        return Schedule(self.prices[index], self.rates[index], self.margins[index])
+        return Schedule(self.prices[index], self.rates[index], self.phis[index])
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Optimum:
     """A policy and its standing. For N = ∞, the periods are the nodes of a quadrature rule.
 
     Each period sells its quantity down to its end. `doubt` says why the policy is not proved
@@ -95,23 +99,23 @@ class Outcome:
     interior: bool = True  # Whether every price is a stationary point, off all bounds and kinks.
 
 
-def why_sales_stop(form: Form, idle: float = 0) -> str:
-    """Why there is no optimum, where no policy beats the profit `idle` of stopping."""
+def why_sales_stop(form: Form, no_sales_profit: float = 0) -> str:
+    """Why there is no optimum, where no policy beats the profit `no_sales_profit` of stopping."""
     advice = f"Give a {form.range.field} that keeps demand above zero."
-    if idle > 0:
+    if no_sales_profit > 0:
         return (
-            f"No price is best: profit rises towards {idle:g} "
+            f"No price is best: profit rises towards {no_sales_profit:g} "
             f"as the price grows without limit. {advice}"
         )
     return f"No price makes a profit, and the loss is least as sales stop. {advice}"
 
 
-def compared(outcome: Outcome, best: Outcome | None) -> Outcome:
-    """`outcome` with the bound of the global search, and the standing that this gives it."""
+def compared(optimum: Optimum, best: Optimum | None) -> Optimum:
+    """`optimum` with the bound of the global search, and the standing that this gives it."""
     if best is None:
-        return replace(outcome, doubt="This is a local optimum, and there is no global one.")
-    bound = outcome.arithmetic.number(best.upper_bound)
+        return replace(optimum, doubt="This is a local optimum, and there is no global one.")
+    bound = optimum.arithmetic.number(best.upper_bound)
     doubt = best.doubt
-    if doubt is None and bound - outcome.profit > 2 * GAP * abs(outcome.profit):
+    if doubt is None and bound - optimum.profit > 2 * GAP * abs(optimum.profit):
         doubt = f"This is a local optimum. The global one earns {float(best.profit):.10g}."
-    return replace(outcome, upper_bound=bound, doubt=doubt)
+    return replace(optimum, upper_bound=bound, doubt=doubt)

@@ -13,14 +13,14 @@ from typing import Any, TypeVar
 import numpy as np
 
 from pricecycle.numeric.arithmetic import Arithmetic, Array
-from pricecycle.numeric.notation import Notation, binary, decimal, exact
-from pricecycle.numeric.problem import Outcome, Problem, Schedule
+from pricecycle.numeric.number_format import NumberFormat, binary, decimal, exact
+from pricecycle.numeric.problem import Optimum, Problem, Schedule
 from pricecycle.numeric.valuation import CurveValues, curve_values, grouped, order_cost
+from pricecycle.symbolic.concavity.points import CurvePoint
 from pricecycle.symbolic.form import Form
 from pricecycle.symbolic.formulas.functions import KINKED
 from pricecycle.symbolic.notation import PRICE
 from pricecycle.symbolic.rigorous.balls import exact_value, precision
-from pricecycle.symbolic.shapes.points import CurvePoint
 
 Candidate = TypeVar("Candidate")
 
@@ -57,18 +57,18 @@ class RoundedLevels:
 
 
 def rounded_prices(
-    problem: Problem, schedule: Schedule, arithmetic: Arithmetic, notation: Notation
+    problem: Problem, schedule: Schedule, arithmetic: Arithmetic, number_format: NumberFormat
 ) -> RoundedPrices:
     form, in_price = problem.form, problem.form.variable == PRICE
-    x = notation.array(schedule.prices if in_price else schedule.rates)
+    x = number_format.array(schedule.prices if in_price else schedule.rates)
     values = curve_values(form, x, arithmetic)
     moved, at_jumps, stranded = x.copy(), [], False
     others: dict[int, Any] = {}
-    keys = list(zip(x, schedule.rates, schedule.margins, strict=True)) if values.near.any() else []
+    keys = list(zip(x, schedule.rates, schedule.phis, strict=True)) if values.near.any() else []
     for (number, _, _), rows in grouped(keys, values.near):
         misfit = _price_misfit(form, schedule[rows[0]], arithmetic)
-        best = _best_fit(_neighbours(number, notation), _readings, misfit)
-        other = _other_variable(form, best, misfit, arithmetic, notation)
+        best = _best_fit(_neighbours(number, number_format), _readings, misfit)
+        other = _other_variable(form, best, misfit, arithmetic, number_format)
         moved[rows] = best
         others |= dict.fromkeys(rows, other)
         stranded |= not misfit(decimal(best)) < _JUMP
@@ -76,40 +76,42 @@ def rounded_prices(
             at_jumps.append(best if in_price else other)
     if np.any(moved != x):
         values = curve_values(form, moved, arithmetic)
-    curve = notation.array(values.rates if in_price else values.prices)
+    curve = number_format.array(values.rates if in_price else values.prices)
     curve[list(others)] = list(others.values())
     if not in_price and (problem.prices or problem.menu):
-        curve = notation.array(schedule.prices)
+        curve = number_format.array(schedule.prices)
     prices, rates = (moved, curve) if in_price else (curve, moved)
     return RoundedPrices(prices, rates, values, tuple(at_jumps), stranded)
 
 
-def rounded_levels(problem: Problem, outcome: Outcome, notation: Notation) -> RoundedLevels:
+def rounded_levels(
+    problem: Problem, optimum: Optimum, number_format: NumberFormat
+) -> RoundedLevels:
     """S and s, such that the order S − s has the cost that the solver took it to have."""
-    form, arithmetic = problem.form, outcome.arithmetic
-    top, bottom = notation.nearest(outcome.level), notation.nearest(outcome.reorder_point)
+    form, arithmetic = problem.form, optimum.arithmetic
+    top, bottom = number_format.nearest(optimum.level), number_format.nearest(optimum.reorder_point)
     if not form.order_cost.has(*KINKED) or not decimal(top) > decimal(bottom):
         return RoundedLevels(top, bottom)
 
     def misfit(quantity: Fraction) -> float:
         cost = order_cost(form, quantity, arithmetic) if quantity > 0 else math.nan
-        return _distance(cost, outcome.order_cost, abs(cost) + abs(outcome.order_cost))
+        return _distance(cost, optimum.order_cost, abs(cost) + abs(optimum.order_cost))
 
     def differences(pair: tuple[Any, Any]) -> list[Fraction]:
         """S − s from their decimals, and as a program would work it out."""
         computed = binary(pair[0]) - binary(pair[1])
-        last = decimal(float(computed)) if notation.digits is None else computed
+        last = decimal(float(computed)) if number_format.digits is None else computed
         return [decimal(pair[0]) - decimal(pair[1]), last]
 
     def pairs() -> Iterator[tuple[Any, Any]]:
         yield top, bottom
-        nearest = notation.nearest(outcome.level - outcome.reorder_point)
-        quantity = _best_fit(_neighbours(nearest, notation), _readings, misfit)
+        nearest = number_format.nearest(optimum.level - optimum.reorder_point)
+        quantity = _best_fit(_neighbours(nearest, number_format), _readings, misfit)
         if not bottom and (problem.level is None or form.backorder_cost is None):
             yield quantity, bottom
         if form.backorder_cost is not None:
             given = problem.level == exact(top)
-            yield from _spans(top, decimal(quantity), notation, given=given)
+            yield from _spans(top, decimal(quantity), number_format, given=given)
 
     top, bottom = _best_fit(pairs(), differences, misfit)
     return RoundedLevels(
@@ -121,18 +123,18 @@ def rounded_levels(problem: Problem, outcome: Outcome, notation: Notation) -> Ro
 
 
 def _spans(
-    top: Any, quantity: Fraction, notation: Notation, *, given: bool
+    top: Any, quantity: Fraction, number_format: NumberFormat, *, given: bool
 ) -> Iterator[tuple[Any, Any]]:
     """Pairs (S, s) near `top` that differ by `quantity`, and then by slightly more or less."""
     size = max(abs(decimal(top)), quantity, abs(decimal(top) - quantity))
-    unit = Fraction(10) ** (math.floor(math.log10(size)) + 1 - notation.decimals)
+    unit = Fraction(10) ** (math.floor(math.log10(size)) + 1 - number_format.decimals)
     # With few enough decimals in S, the difference is exact.
     short = round(decimal(top) / unit) * unit
     spans = [] if given else [(short + k * unit, quantity) for k in (0, -1, 1, -2, 2, -3, 3)]
-    step = notation.spacing(float(size))
+    step = number_format.spacing(float(size))
     for level, span in (*spans, *((decimal(top), quantity + k * step) for k in _STEPS)):
         if span >= level:
-            yield notation.nearest(level), notation.nearest(level - span)
+            yield number_format.nearest(level), number_format.nearest(level - span)
 
 
 def _best_fit(
@@ -155,9 +157,9 @@ def _readings(number: Any) -> list[Fraction]:
     return [decimal(number)] if isinstance(number, float) else [decimal(number), binary(number)]
 
 
-def _neighbours(number: Any, notation: Notation) -> Iterator[Any]:
-    step = notation.spacing(number)
-    return (notation.nearest(binary(number) + k * step) for k in _STEPS)
+def _neighbours(number: Any, number_format: NumberFormat) -> Iterator[Any]:
+    step = number_format.spacing(number)
+    return (number_format.nearest(binary(number) + k * step) for k in _STEPS)
 
 
 def _price_misfit(
@@ -170,9 +172,9 @@ def _price_misfit(
             point = CurvePoint(form, exact(x))
             if not point.allowed:
                 return math.inf
-            rate, margin = arithmetic.array((point.rate, point.margin))
-        scale = abs(meant.prices) + abs(meant.margins) + abs(margin)
-        return _distance(rate, meant.rates, rate) + _distance(margin, meant.margins, scale)
+            rate, phi = arithmetic.array((point.rate, point.phi))
+        scale = abs(meant.prices) + abs(meant.phis) + abs(phi)
+        return _distance(rate, meant.rates, rate) + _distance(phi, meant.phis, scale)
 
     return misfit
 
@@ -182,19 +184,21 @@ def _other_variable(
     x: Any,
     misfit: Callable[[Fraction], float],
     arithmetic: Arithmetic,
-    notation: Notation,
+    number_format: NumberFormat,
 ) -> Any:
     """The curve at `x`, rounded so that it leads back to the same side of the break."""
     with precision(arithmetic.ball_bits):
         point = CurvePoint(form, exact(x))
         value = point.rate if form.variable == PRICE else point.price
         if not value.is_finite():
-            return notation.nearest(math.nan)
+            return number_format.nearest(math.nan)
         middle, radius = (Fraction(exact_value(part)) for part in (value, value.rad()))
     below, above = (misfit(decimal(x) * (1 + side * _BESIDE)) < _JUMP for side in (-1, 1))
     side = below - above  # The curve falls, so a lower x has a higher value.
-    nearest = notation.nearest(middle if abs(middle) > radius else 0)
-    fitting = (n for n in _neighbours(nearest, notation) if side * (decimal(n) - middle) >= -radius)
+    nearest = number_format.nearest(middle if abs(middle) > radius else 0)
+    fitting = (
+        n for n in _neighbours(nearest, number_format) if side * (decimal(n) - middle) >= -radius
+    )
     return next(fitting, nearest)
 
 

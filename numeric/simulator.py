@@ -69,9 +69,9 @@ def cycle_batches(system: System, cycles: int, rng: Generator) -> Iterator[tuple
     size = max(1, _PATHS_AT_ONCE // n)
     for done in range(0, cycles, size):
         count = min(size, cycles - done)
-        profits, times = (a.reshape(count, n) for a in _periods(system, count, rng))
-        ends = times.cumsum(axis=1)
-        profit = (profits * np.exp(-discount * (ends - times))).sum(axis=1) - system.order_cost
+        profits, mus = (a.reshape(count, n) for a in _periods(system, count, rng))
+        ends = mus.cumsum(axis=1)
+        profit = (profits * np.exp(-discount * (ends - mus))).sum(axis=1) - system.order_cost
         yield profit, -np.expm1(-discount * ends[:, -1]) if discount else ends[:, -1]
 
 
@@ -108,7 +108,7 @@ def _periods(system: System, cycles: int, rng: Generator) -> tuple[Array, Array]
     period = np.tile(np.arange(len(system.prices)), cycles)
     quantity, unit = system.quantities[period], system.time_units[period]
     floor, discount = system.levels[period + 1] / quantity, system.discount_rate * unit
-    time, area, backlog = np.zeros((3, len(period)))
+    mu, area, backlog = np.zeros((3, len(period)))
     for step in _walk(system.variances[period], _strides(system, _STEPS_PER_CYCLE)[period], rng):
         at = step.paths
         # Integrate along the chord, and add the path's departure from it at a random moment.
@@ -118,7 +118,7 @@ def _periods(system: System, cycles: int, rng: Generator) -> tuple[Array, Array]
         if system.discount_rate:
             decay = discount[at] * step.duration
             mean = _decayed_chord(step, decay) + np.exp(-decay * moment) * (height - chord)
-            mean *= np.exp(-discount[at] * time[at])
+            mean *= np.exp(-discount[at] * mu[at])
         else:
             mean = (step.start + step.end) / 2 + height - chord
         area[at] += step.duration * mean
@@ -128,18 +128,18 @@ def _periods(system: System, cycles: int, rng: Generator) -> tuple[Array, Array]
             backlog[at] += step.duration * (
                 _mean_owed(low + step.start, low + step.end) + departure
             )
-        time[at] += step.duration
-    span = -np.expm1(-discount * time) / discount if system.discount_rate else time
+        mu[at] += step.duration
+    span = -np.expm1(-discount * mu) / discount if system.discount_rate else mu
     sales = 1 - discount * area  # The integral of e^(−γt) dD, by parts.
     stock_cost = system.holding_cost * (floor * span + area + backlog)
     stock_cost += system.backorder_cost * backlog
-    return quantity * (system.prices[period] * sales - unit * stock_cost), time * unit
+    return quantity * (system.prices[period] * sales - unit * stock_cost), mu * unit
 
 
 def _strides(system: System, steps_per_cycle: int) -> Array:
     """Each period's step, in its own units. Without noise, a step of 2 is sure to end it."""
-    shares = system.quantities / system.quantities.sum()
-    return np.minimum(2.0, 1 / (steps_per_cycle * shares))
+    w = system.quantities / system.quantities.sum()
+    return np.minimum(2.0, 1 / (steps_per_cycle * w))
 
 
 def _walk(variances: Array, strides: Array, rng: Generator) -> Iterator[_Step]:

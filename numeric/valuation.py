@@ -13,16 +13,16 @@ import numpy as np
 import sympy as sp
 
 from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array
-from pricecycle.numeric.compiler import compiled
-from pricecycle.numeric.notation import exact, in_arithmetic
+from pricecycle.numeric.lambdify import compiled
+from pricecycle.numeric.number_format import exact, in_arithmetic
 from pricecycle.symbolic import economics
+from pricecycle.symbolic.concavity.cells import Breakpoint
+from pricecycle.symbolic.concavity.points import CurvePoint
 from pricecycle.symbolic.economics import END_STOCK, QUANTITY, VOLATILITY, Period
 from pricecycle.symbolic.form import Form
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
 from pricecycle.symbolic.rigorous.balls import precision
-from pricecycle.symbolic.rigorous.branches import ball_at, comparisons
-from pricecycle.symbolic.shapes.cells import Knot
-from pricecycle.symbolic.shapes.points import CurvePoint
+from pricecycle.symbolic.rigorous.ownership import ball_at, comparisons
 
 _NEAR = 1e-12  # A comparison whose sides agree this well, given their errors, is made exactly.
 _ACCURATE = 1e-11  # So is a curve evaluated whose relative error may be larger.
@@ -98,30 +98,30 @@ def curve_values(form: Form, numbers: Array, arithmetic: Arithmetic) -> CurveVal
     return CurveValues(prices, rates, volatilities, allowed, near)
 
 
-def knot_values(form: Form, knots: Sequence[Knot], arithmetic: Arithmetic) -> Array:
+def breakpoint_values(form: Form, nodes: Sequence[Breakpoint], arithmetic: Arithmetic) -> Array:
     """Rows of price, rate, volatility and φ, at points that the typed formulas own."""
     with precision(arithmetic.ball_bits):
         rows = {
-            knot: arithmetic.array(
+            node: arithmetic.array(
                 (
-                    0 if knot.price.contains(0) else knot.price,
-                    1 / knot.time,
-                    CurvePoint(form, knot.point.value).volatility,
-                    knot.margin,
+                    0 if node.price.contains(0) else node.price,
+                    1 / node.mu,
+                    CurvePoint(form, node.point.value).volatility,
+                    node.phi,
                 )
             )
-            for knot in set(knots)
+            for node in set(nodes)
         }
-    return np.array([rows[knot] for knot in knots], dtype=arithmetic.dtype).reshape(-1, 4).T
+    return np.array([rows[node] for node in nodes], dtype=arithmetic.dtype).reshape(-1, 4).T
 
 
-def margins(
+def phis(
     form: Form, prices: Array, rates: Array, volatilities: Array, arithmetic: Arithmetic
 ) -> Array:
     """φ, for a form with values."""
-    state, holding = (PRICE, RATE, VOLATILITY), (economics.HOLDING,)
-    margin = compiled((economics.unit_margin(),), state, holding, arithmetic)
-    return margin(arithmetic.number(form.holding_cost))(prices, rates, volatilities)[0]
+    state, h = (PRICE, RATE, VOLATILITY), (economics.HOLDING,)
+    phi = compiled((economics.unit_margin(),), state, h, arithmetic)
+    return phi(arithmetic.number(form.holding_cost))(prices, rates, volatilities)[0]
 
 
 def order_cost(form: Form, quantity: Fraction | sp.Expr, arithmetic: Arithmetic) -> Any:
@@ -153,11 +153,11 @@ def accounts(
         weights[1:] = np.cumprod(survival[:-1])
     length = np.add.reduce(weights * duration) * discount
     share = arithmetic.divide(1, length)
-    revenue, holding, backlog, noise = (np.add.reduce(weights * flow) * share for flow in flows)
+    revenue, h, backlog, noise = (np.add.reduce(weights * flow) * share for flow in flows)
     return Accounts(
         revenue=revenue,
         ordering_cost=cycle.order_cost * share,
-        holding_cost=holding,
+        holding_cost=h,
         backorder_cost=backlog,
         noise_cost=noise,
     )
@@ -198,7 +198,7 @@ def _flows(form: Form, arithmetic: Arithmetic) -> Any:
     period = stable_period(form)
     calm = period if form.backorder_cost is None else economics.backorder_period(noisy=False)
     calm_cost = calm.stock_cost.xreplace({VOLATILITY: sp.S.Zero})
-    holding = calm_cost.xreplace({economics.BACKORDER: sp.S.Zero})
+    h = calm_cost.xreplace({economics.BACKORDER: sp.S.Zero})
     noise = period.stock_cost - calm_cost
     if form.extension is None:
         noise = sp.expand(noise)
@@ -207,7 +207,7 @@ def _flows(form: Form, arithmetic: Arithmetic) -> Any:
         economics.BACKORDER: form.backorder_cost or sp.S.Zero,
         economics.DISCOUNT: form.discount_rate or sp.S.One,
     }
-    parts = (period.revenue, holding, calm_cost - holding, noise, period.duration, period.survival)
+    parts = (period.revenue, h, calm_cost - h, noise, period.duration, period.survival)
     return compiled(
         tuple(part.xreplace(rates) for part in (*parts, economics.DISCOUNT)),
         (PRICE, RATE, VOLATILITY, QUANTITY, END_STOCK),

@@ -17,8 +17,8 @@ from pricecycle.display.progress import progress_bar
 from pricecycle.display.report import Block, Displayed, Heading, Table
 from pricecycle.executors import as_executor, completed
 from pricecycle.inputs.columns import Array, Columns
+from pricecycle.numeric.concave.solver import solve_rows
 from pricecycle.numeric.problem import why_sales_stop
-from pricecycle.numeric.quick.direct import solve_rows
 from pricecycle.settings import Settings, instance_of
 from pricecycle.symbolic import limits
 from pricecycle.symbolic.errors import ModelError, NoOptimumError
@@ -215,9 +215,9 @@ def _needed(model: "Model", values: Mapping[str, Value]) -> dict[str, Value]:
 def _solve_together(model: "Model", columns: Mapping[str, Array], n_prices: int) -> Answer:
     """The rows that the vectorised solver proves optimal, or to have no optimum."""
     rows = solve_rows(model._instance, _needed(model, columns), n_prices)
-    which = slice(None) if rows.solved.all() else rows.solved | rows.hopeless
+    which = slice(None) if rows.solved.all() else rows.solved | rows.no_optimum
     answer = {name: getattr(rows, name)[which] for name in _NUMBERS if name != "reorder_point"}
-    hopeless = rows.hopeless[which]
+    hopeless = rows.no_optimum[which]
     texts = {
         "status": ["optimal", "no optimum"],
         "message": ["", why_sales_stop(model._instance.form)],

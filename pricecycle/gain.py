@@ -8,9 +8,10 @@ import sympy as sp
 
 from pricecycle.display.report import Block, Displayed, Heading, Paragraph, Table
 from pricecycle.numeric.arithmetic import FLOAT
-from pricecycle.numeric.notation import decimal
+from pricecycle.numeric.number_format import decimal
 from pricecycle.numeric.valuation import order_cost
 from pricecycle.solution import Solution
+from pricecycle.symbolic.concavity.feasible_sets import feasible_prices
 from pricecycle.symbolic.deriving import curvature
 from pricecycle.symbolic.deriving.coordinates import typed_coordinate
 from pricecycle.symbolic.errors import ModelError
@@ -19,7 +20,6 @@ from pricecycle.symbolic.formulas.exact import rational
 from pricecycle.symbolic.notation import LEVEL, PRICE
 from pricecycle.symbolic.rigorous.balls import precision
 from pricecycle.symbolic.rigorous.charts import Point
-from pricecycle.symbolic.shapes.surveys import price_survey
 
 if TYPE_CHECKING:
     from pricecycle.model import Model
@@ -145,7 +145,7 @@ def _jumps_within(form: Form, low: sp.Expr, high: sp.Expr) -> bool:
             not knot.point.before(first) and knot.point.before(last)
             if knot.side > 0
             else first.before(knot.point) and not last.before(knot.point)
-            for knot in price_survey(form).ends
+            for knot in feasible_prices(form).ends
             if knot.side
         )
 

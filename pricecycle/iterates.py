@@ -10,10 +10,10 @@ from pricecycle.display.report import Block, Heading, Table
 from pricecycle.inputs.fields import number
 from pricecycle.inputs.options import require_base_model
 from pricecycle.numeric.arithmetic import FLOAT
-from pricecycle.numeric.careful.arcs import Imprecise
-from pricecycle.numeric.careful.fractional import Iterate, fractional_programming
-from pricecycle.numeric.careful.precision import global_optimum, polished
-from pricecycle.numeric.careful.search import Search
+from pricecycle.numeric.general.concave_piece import Imprecise
+from pricecycle.numeric.general.fractional import Iterate, fractional_programming
+from pricecycle.numeric.general.precision import global_optimum, polished
+from pricecycle.numeric.general.solver import GeneralSolver
 from pricecycle.numeric.problem import Problem, compared
 from pricecycle.solution import Solution
 from pricecycle.solving import presented
@@ -54,19 +54,19 @@ def solve_fractional(model: "Model", problem: Problem, start: Any, digits: int |
     best = global_optimum(problem, digits)
     with np.errstate(all="ignore"):
         try:
-            search = Search(problem, FLOAT)
+            search = GeneralSolver(problem, FLOAT)
             first = FLOAT.number(level or problem.level or search.start.level)
             guess = search.start.profit if level is None else _profit_at(problem, level)
             found, iterates = fractional_programming(
-                search.cycle, search.cycle.respond(first, guess)
+                search.ascent, search.ascent.best_response(first, guess)
             )
         except Imprecise:
             raise PricecycleError(
                 "method='fractional' needs formulas that floats can hold."
             ) from None
-        if not found.profit > search.cycle.floor or not found.level:
+        if not found.profit > search.ascent.floor or not found.level:
             raise NoOptimumError("From this start the algorithm lets sales or orders shrink away.")
-        outcome = search.outcome(found, math.inf, None)
+        outcome = search.optimum(found, math.inf, None)
         outcome = compared(polished(problem, outcome, digits) if digits else outcome, best)
     solution = presented(model, outcome, problem, digits)
     attributes = {field.name: getattr(solution, field.name) for field in fields(Solution)}

@@ -10,11 +10,11 @@ import numpy as np
 
 from pricecycle.display.report import Block, Displayed, Heading, Paragraph, Table
 from pricecycle.inputs.options import posed, require_base_model
-from pricecycle.numeric.careful import landscape
-from pricecycle.numeric.careful.arcs import Imprecise
-from pricecycle.numeric.careful.precision import global_optimum
 from pricecycle.numeric.exit_check import checked
-from pricecycle.numeric.problem import Outcome, Problem, compared
+from pricecycle.numeric.general import local_optima as scans
+from pricecycle.numeric.general.concave_piece import Imprecise
+from pricecycle.numeric.general.precision import global_optimum
+from pricecycle.numeric.problem import Optimum, Problem, compared
 from pricecycle.solution import Solution
 from pricecycle.solving import presented
 from pricecycle.symbolic import limits
@@ -88,7 +88,7 @@ def stationary_points(model: "Model") -> StationaryPoints:
     points: list[StationaryPoint] = []
     with _in_floats():
         best = _best(problem)
-        for policy, is_maximum in landscape.stationary_policies(problem):
+        for policy, is_maximum in scans.stationary_policies(problem):
             proved = best and best.upper_bound - policy.profit <= 1e-9 * abs(policy.profit)
             maximum: Any = "global maximum" if proved else "local maximum"
             rounded = checked(problem, policy)
@@ -108,21 +108,21 @@ def local_optima(model: "Model", n_prices: int) -> LocalOptima:
     with _in_floats():
         best = _best(problem)
         found = [best] if best else []
-        for outcome in landscape.local_optima(problem):
+        for outcome in scans.local_optima(problem):
             if not any(_alike(outcome, other) for other in found):
                 found.append(compared(replace(outcome, upper_bound=math.inf), best))
     found.sort(key=lambda outcome: -outcome.profit)
     return LocalOptima(tuple(presented(model, outcome, problem) for outcome in found))
 
 
-def _best(problem: Problem) -> Outcome | None:
+def _best(problem: Problem) -> Optimum | None:
     try:
         return global_optimum(problem)
     except NoOptimumError:
         return None
 
 
-def _alike(first: Outcome, second: Outcome) -> bool:
+def _alike(first: Optimum, second: Optimum) -> bool:
     a, b = (np.append(o.schedule.prices, o.level).astype(float) for o in (first, second))
     return np.allclose(a, b, rtol=1e-6, atol=0)
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from pricecycle.display.report import Block, Displayed, Heading, Paragraph, Table
 from pricecycle.numeric.arithmetic import FLOAT, multiprecision
-from pricecycle.numeric.implicit import optimum_derivatives
+from pricecycle.numeric.sensitivity import optimum_derivatives
 from pricecycle.solution import Solution
 from pricecycle.symbolic import limits
 from pricecycle.symbolic.errors import ModelError, PricecycleError

@@ -10,9 +10,9 @@ import sympy as sp
 from pricecycle.display.numerals import json_number, numeral
 from pricecycle.display.report import Block, Displayed, Heading, Paragraph, Table
 from pricecycle.inputs.options import digit_count, posed, require_base_model
-from pricecycle.numeric.careful.precision import global_optimum
-from pricecycle.numeric.notation import Notation, exact
-from pricecycle.numeric.problem import Outcome, Problem, compared
+from pricecycle.numeric.general.precision import global_optimum
+from pricecycle.numeric.number_format import NumberFormat, exact
+from pricecycle.numeric.problem import Optimum, Problem, compared
 from pricecycle.numeric.rounding import rounded_prices
 from pricecycle.solution import Number, Solution
 from pricecycle.solving import presented
@@ -106,7 +106,7 @@ def sequential(model: "Model", n_prices: Any, digits: Any) -> SequentialComparis
     return SequentialComparison(
         presented(model, scheme, priced, digits),
         presented(model, joint, problem, digits),
-        *(None if figure is None else Notation(digits).nearest(figure) for figure in figures),
+        *(None if figure is None else NumberFormat(digits).nearest(figure) for figure in figures),
     )
 
 
@@ -124,11 +124,11 @@ def _most_revenue(form: Form, digits: int | None) -> tuple[Any, bool]:
             f"Give a {form.range.field} with both ends."
         ) from None
     with np.errstate(all="ignore"):
-        rounded = rounded_prices(free, sales.schedule, sales.arithmetic, Notation(digits))
+        rounded = rounded_prices(free, sales.schedule, sales.arithmetic, NumberFormat(digits))
     return rounded.prices[0], sales.interior
 
 
-def _threshold(form: Form, scheme: Outcome) -> Any:
+def _threshold(form: Form, scheme: Optimum) -> Any:
     """With r′ = 0, condition (12) holds where the noise saved by selling faster equals a(S)."""
     if form.volatility.has(RATE):
         return None

@@ -10,7 +10,7 @@ from pricecycle.display.numerals import json_number
 from pricecycle.display.progress import progress_bar
 from pricecycle.display.report import Block, Displayed, Heading, Paragraph, Table
 from pricecycle.numeric.arithmetic import FLOAT
-from pricecycle.numeric.notation import decimal
+from pricecycle.numeric.number_format import decimal
 from pricecycle.numeric.valuation import curve_values, order_cost
 from pricecycle.solution import Solution
 from pricecycle.symbolic.errors import ModelError, quoted

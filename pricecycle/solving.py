@@ -9,14 +9,14 @@ import numpy as np
 
 from pricecycle.inputs.options import policy_levels, posed, price_count
 from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array, multiprecision
-from pricecycle.numeric.careful.precision import global_optimum
-from pricecycle.numeric.careful.search import Search
+from pricecycle.numeric.concave.solver import solve_directly
 from pricecycle.numeric.evaluation import given_policy
 from pricecycle.numeric.exit_check import CheckedPolicy, checked
-from pricecycle.numeric.extensions.extended import extended_optimum
-from pricecycle.numeric.notation import Notation
-from pricecycle.numeric.problem import GAP, Outcome, Problem
-from pricecycle.numeric.quick.direct import solve_directly
+from pricecycle.numeric.extensions.solver import extended_optimum
+from pricecycle.numeric.general.precision import global_optimum
+from pricecycle.numeric.general.solver import GeneralSolver
+from pricecycle.numeric.number_format import NumberFormat
+from pricecycle.numeric.problem import GAP, Optimum, Problem
 from pricecycle.numeric.rounding import rounded_prices
 from pricecycle.solution import Solution
 
@@ -61,7 +61,7 @@ def best_policy(problem: Problem, digits: int | None) -> tuple[Problem, CheckedP
         if not policy.stranded or problem.decimals_only:
             return problem, policy
         problem, policy = best_policy(replace(problem, decimals_only=True), digits)
-    bound = Notation(digits).at_least(outcome.upper_bound)
+    bound = NumberFormat(digits).at_least(outcome.upper_bound)
     doubt = policy.doubt
     if not doubt and bound - policy.profit > 2 * GAP * abs(policy.profit):
         doubt = "A policy that earns more lies on an isolated point, which no decimal hits."
@@ -79,7 +79,7 @@ def evaluate(
 
 
 def presented(
-    model: "Model", outcome: Outcome, problem: Problem, digits: int | None = None
+    model: "Model", outcome: Optimum, problem: Problem, digits: int | None = None
 ) -> Solution:
     """A solver's outcome, rounded and checked."""
     with np.errstate(all="ignore"):
@@ -96,7 +96,7 @@ def _solution(
         steps = arithmetic.array(range(_CONTINUOUS_SAMPLES, -1, -1)) / _CONTINUOUS_SAMPLES
         stock = arithmetic.number(policy.level) * steps
         prices, rates = _schedule(problem, arithmetic, digits, policy.profit, stock)
-        starts = Notation(digits).array(stock)
+        starts = NumberFormat(digits).array(stock)
     if policy.profit < 0:
         notes += ("This policy makes a loss.",)
     if arithmetic is not FLOAT and digits is None:
@@ -136,9 +136,7 @@ def _schedule(
     problem: Problem, arithmetic: Arithmetic, digits: int | None, profit: Any, stock: Array
 ) -> tuple[Array, Array]:
     with np.errstate(all="ignore"):
-        search = Search(problem, arithmetic)
-        choice = search.cycle.prices.maximiser(
-            search.cycle.holding * stock + arithmetic.number(profit)
-        )
-        rounded = rounded_prices(problem, search.schedule(choice), arithmetic, Notation(digits))
+        search = GeneralSolver(problem, arithmetic)
+        choice = search.ascent.prices.maximiser(search.ascent.h * stock + arithmetic.number(profit))
+        rounded = rounded_prices(problem, search.schedule(choice), arithmetic, NumberFormat(digits))
     return rounded.prices, rounded.rates

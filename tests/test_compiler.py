@@ -6,7 +6,7 @@ import pytest
 import sympy as sp
 
 from pricecycle.numeric.arithmetic import FLOAT, multiprecision
-from pricecycle.numeric.compiler import compiled
+from pricecycle.numeric.lambdify import compiled
 from pricecycle.symbolic.economics import ExpRemainder
 
 x, a = sp.symbols("x a", positive=True)

@@ -8,7 +8,7 @@ import mpmath
 import pytest
 
 import pricecycle as pc
-from pricecycle.numeric.careful.search import Search
+from pricecycle.numeric.general.solver import GeneralSolver
 
 TIERS = "Piecewise((100 + 5S, S < 200), (100 + 3S, True))"
 NO_SET_UP = "Piecewise((5S, S < 100), (4S, True))"
@@ -151,8 +151,8 @@ def test_rising_demand_is_named_over_its_whole_interval():
     ],
 )
 def test_the_exit_check_catches_a_planted_fault(monkeypatch, fault, words):
-    honest = Search.outcome
-    monkeypatch.setattr(Search, "outcome", lambda *arguments: fault(honest(*arguments)))
+    honest = GeneralSolver.optimum
+    monkeypatch.setattr(GeneralSolver, "optimum", lambda *arguments: fault(honest(*arguments)))
     solution = model(price_range=(0, 30)).solve(order_up_to=100)
     assert solution.status == "local" and words in solution.reason
     price = solution.prices[0]

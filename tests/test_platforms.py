@@ -92,7 +92,7 @@ def test_a_checkout_whose_links_are_text_files_imports(tmp_path):
         shutil.copytree(ROOT / package, tmp_path / package, ignore=skipped)
     for link in ("numeric", "symbolic"):  # As git writes them on Windows.
         (tmp_path / "pricecycle" / link).write_text(f"../{link}")
-    code = "import pricecycle.numeric.compiler as c; print(c.__file__)"
+    code = "import pricecycle.numeric.lambdify as c; print(c.__file__)"
     found = python("-c", code, folder=tmp_path, PYTHONPATH=str(tmp_path))
     assert Path(found.decode().strip()).samefile(tmp_path / "numeric" / "compiler.py")
 

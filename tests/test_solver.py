@@ -11,8 +11,8 @@ from scipy.optimize import minimize
 
 import pricecycle as pc
 from pricecycle.inputs.options import posed
-from pricecycle.numeric.careful.precision import global_optimum
-from pricecycle.numeric.quick.direct import solve_rows
+from pricecycle.numeric.concave.solver import solve_rows
+from pricecycle.numeric.general.precision import global_optimum
 
 TWO_GROUPS = "100/(1 + exp(p - 10)) + 30/(1 + exp((p - 30)/2))"
 
@@ -99,10 +99,10 @@ def test_rows_that_need_the_finer_meshes_agree_with_the_careful_solver(demand):
 def test_a_batch_and_the_careful_solver_agree_on_where_profit_ends(fields, count):
     form, costs = model(**fields, order_cost="300 + c*S"), np.linspace(1, 80, 400)
     rows = solve_rows(form._instance, {"c": costs}, count)
-    assert (rows.solved | rows.hopeless).mean() > 0.9
+    assert (rows.solved | rows.no_optimum).mean() > 0.9
     assert form.with_parameters(c=costs[rows.solved].max()).solve(count).status == "optimal"
     with pytest.raises(pc.NoOptimumError) as error:
-        form.with_parameters(c=costs[rows.hopeless].min()).solve(count)
+        form.with_parameters(c=costs[rows.no_optimum].min()).solve(count)
     batch = form.solve_many({"c": [1, 80]}, count)
     assert batch.status.tolist() == ["optimal", "no optimum"]
     assert batch.message.tolist() == ["", str(error.value)]

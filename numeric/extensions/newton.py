@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pricecycle.numeric.arithmetic import Arithmetic, Array
-from pricecycle.numeric.careful.arcs import Imprecise
+from pricecycle.numeric.general.concave_piece import Imprecise
 
 #: Points along the first axis → (values, gradients). The first point leads; the others are close.
 Objective = Callable[[Array], tuple[Array, Array]]

@@ -6,12 +6,12 @@ import sympy as sp
 from flint import arb
 
 from pricecycle.numeric.arithmetic import FLOAT, Arithmetic
+from pricecycle.numeric.grids import Start, rough_start
 from pricecycle.numeric.problem import Problem
-from pricecycle.numeric.scan import Start, rough_start
+from pricecycle.symbolic.concavity.feasible_sets import FeasibleSet
 from pricecycle.symbolic.notation import LEVEL
 from pricecycle.symbolic.rigorous.balls import precision
-from pricecycle.symbolic.rigorous.branches import branch_at
-from pricecycle.symbolic.shapes.surveys import Survey
+from pricecycle.symbolic.rigorous.ownership import branch_at
 
 _HELD_SHARE = 1e-2  # Without a set-up cost, the search starts where holding costs this of revenue.
 
@@ -27,38 +27,40 @@ class Tier:
     cost: sp.Expr
     least: arb
     most: arb
-    survey: Survey
+    feasible: FeasibleSet
     unit_cost_at_zero: float | None = None
 
 
 def tiers(problem: Problem, arithmetic: Arithmetic) -> list[Tier]:
     """The same tiers, in the same order, in every arithmetic."""
-    survey = problem.order_survey(arithmetic)
+    feasible = problem.feasible_orders(arithmetic)
     found: list[Tier] = []
-    for cell in survey.cells:
+    for cell in feasible.cells:
         free = cell.low.is_known and cell.low.point.ball.is_zero()
         found.append(
             Tier(
                 index=len(found),
-                cost=sp.expand_mul(-cell.tradeoff.margin * LEVEL, deep=False),
+                cost=sp.expand_mul(-cell.branch.phi * LEVEL, deep=False),
                 least=cell.low.point.ball,
                 most=cell.high.point.ball,
-                survey=Survey(cells=(cell,)),
-                unit_cost_at_zero=-float(cell.low.margin.mid()) if free else None,
+                feasible=FeasibleSet(cells=(cell,)),
+                unit_cost_at_zero=-float(cell.low.phi.mid()) if free else None,
             )
         )
-    for knot in survey.points:
+    for node in feasible.points:
         with precision(arithmetic.ball_bits):
-            cost = branch_at(problem.form.order_cost, {LEVEL: knot.point.value})
-        ball = knot.point.ball
-        found.append(Tier(len(found), cost, least=ball, most=ball, survey=Survey(points=(knot,))))
+            cost = branch_at(problem.form.order_cost, {LEVEL: node.point.value})
+        ball = node.point.ball
+        found.append(
+            Tier(len(found), cost, least=ball, most=ball, feasible=FeasibleSet(points=(node,)))
+        )
     return found
 
 
-def tier_start(tier: Tier, prices: Survey, holding: float, idle: float) -> Start:
+def tier_start(tier: Tier, prices: FeasibleSet, h: float, no_sales_profit: float) -> Start:
     """A rough single-price policy on a tier, whose order is never vanishingly small."""
-    start = rough_start(prices, tier.survey, holding, idle)
+    start = rough_start(prices, tier.feasible, h, no_sales_profit)
     least, most = FLOAT.array((tier.least, tier.most))
     if tier.unit_cost_at_zero is not None:
-        least = _HELD_SHARE * start.revenue / holding
+        least = _HELD_SHARE * start.revenue / h
     return replace(start, level=min(max(start.level, least), most))

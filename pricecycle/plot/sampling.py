@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import sympy as sp
 
-from pricecycle.numeric.compiler import compiled
+from pricecycle.numeric.lambdify import compiled
 from pricecycle.plot.tracing import Array
 from pricecycle.symbolic.form import Form
 from pricecycle.symbolic.rigorous.balls import precision

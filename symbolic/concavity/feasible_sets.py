@@ -12,13 +12,15 @@ import sympy as sp
 from flint import arb, ctx
 
 from pricecycle.symbolic import economics
+from pricecycle.symbolic.concavity.branches import Branch, order_branch, price_branch
+from pricecycle.symbolic.concavity.cells import Breakpoint, Cell, breakpoint_at
+from pricecycle.symbolic.concavity.points import CurvePoint
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.form import Form
 from pricecycle.symbolic.formulas.functions import KINKED
 from pricecycle.symbolic.formulas.parser import about
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
 from pricecycle.symbolic.rigorous.balls import exact_value, value_at
-from pricecycle.symbolic.rigorous.branches import ball_at
 from pricecycle.symbolic.rigorous.charts import (
     Point,
     cell_between,
@@ -27,53 +29,51 @@ from pricecycle.symbolic.rigorous.charts import (
     sign_chart,
 )
 from pricecycle.symbolic.rigorous.intervals import INFINITY, NOT_NEGATIVE, Interval
+from pricecycle.symbolic.rigorous.ownership import ball_at
 from pricecycle.symbolic.rigorous.pieces import Piece, smooth_pieces
 from pricecycle.symbolic.rigorous.ranges import value_beside, variable_range
 from pricecycle.symbolic.rigorous.tails import limit_range
-from pricecycle.symbolic.shapes.cells import Cell, Knot, knot_at
-from pricecycle.symbolic.shapes.points import CurvePoint
-from pricecycle.symbolic.shapes.tradeoffs import Tradeoff, order_tradeoff, price_tradeoff
 
 _BUDGET = 400  # Cells spent looking for a reason to refuse. No proof rests on finding none.
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class FeasibleSet:
     """One cell for each smooth branch, and the points that belong to no branch.
 
-    `idle` encloses the profit that is approached as sales stop, where the range allows that.
+    `no_sales_profit` encloses the profit that is approached as sales stop, where the range allows that.
     `complete` is False if some part of the range could not be told apart into branches.
     """
 
     cells: tuple[Cell, ...] = ()
-    points: tuple[Knot, ...] = ()
-    idle: Interval | None = None
+    points: tuple[Breakpoint, ...] = ()
+    no_sales_profit: Interval | None = None
     complete: bool = True
 
     @property
-    def ends(self) -> list[Knot]:
+    def ends(self) -> list[Breakpoint]:
         """Both ends of every cell, from left to right."""
-        return [knot for cell in self.cells for knot in (cell.low, cell.high)]
+        return [node for cell in self.cells for node in (cell.low, cell.high)]
 
     @property
     def has_jumps(self) -> bool:
-        return bool(self.points) or any(knot.side for knot in self.ends)
+        return bool(self.points) or any(node.side for node in self.ends)
 
 
-def price_survey(form: Form) -> Survey:
+def feasible_prices(form: Form) -> FeasibleSet:
     """The prices of a form with values. Refuses a demand that rises, or is not real."""
     # Neither the order cost nor the extensions matter here, so models can share the work.
     bare = replace(form, order_cost=sp.S.Zero, backorder_cost=None, discount_rate=None, assume=())
-    return _price_survey(bare, ctx.prec)
+    return _feasible_prices(bare, ctx.prec)
 
 
-def order_survey(form: Form, least: sp.Expr = sp.S.Zero, most: sp.Expr = sp.oo) -> Survey:
+def feasible_orders(form: Form, least: sp.Expr = sp.S.Zero, most: sp.Expr = sp.oo) -> FeasibleSet:
     """The order quantities of a form with values, from `least` to `most`."""
-    return _order_survey(form.order_cost, least, most, ctx.prec)
+    return _feasible_orders(form.order_cost, least, most, ctx.prec)
 
 
 @lru_cache(maxsize=64)
-def _price_survey(form: Form, bits: int) -> Survey:
+def _feasible_prices(form: Form, bits: int) -> FeasibleSet:
     pieces, cells = list(falling_pieces(form)), []
     for piece in [piece for piece in pieces if piece.branch is not None]:
         branch = replace(form, curve=piece.branch)
@@ -83,24 +83,24 @@ def _price_survey(form: Form, bits: int) -> Survey:
             if part.branch is not None:
                 inside = exact_value(cut_point(cell_between(part.low, part.high)))
                 smooth = replace(branch, volatility=CurvePoint(branch, inside).volatility_branch)
-                cells.append(_branch_cell(price_tradeoff(smooth, inside), part))
-    survey = Survey(
+                cells.append(_branch_cell(price_branch(smooth, inside), part))
+    feasible = FeasibleSet(
         cells=tuple(cells),
-        idle=_idle_profit(cells[-1 if form.variable != RATE else 0]),
+        no_sales_profit=_profit_without_sales(cells[-1 if form.variable != RATE else 0]),
         complete=all(piece.branch is not None for piece in pieces),
     )
     kinked = form.curve.has(*KINKED) or form.volatility.has(*KINKED)
-    return _with_owners(survey, partial(_price_knot, form)) if kinked else survey
+    return _with_owners(feasible, partial(_price_breakpoint, form)) if kinked else feasible
 
 
 @lru_cache(maxsize=64)
-def _order_survey(order_cost: sp.Expr, least: sp.Expr, most: sp.Expr, bits: int) -> Survey:
+def _feasible_orders(order_cost: sp.Expr, least: sp.Expr, most: sp.Expr, bits: int) -> FeasibleSet:
     if least == most:
-        knot = _order_knot(order_cost, Point.at(least))
-        if knot is None or knot.margin > 0:
-            fault = "has no real value" if knot is None else "is negative"
+        node = _order_breakpoint(order_cost, Point.at(least))
+        if node is None or node.phi > 0:
+            fault = "has no real value" if node is None else "is negative"
             raise ModelError(f"order_cost: it {fault} at S = {float(least):g}.")
-        return Survey(points=(knot,))
+        return FeasibleSet(points=(node,))
     span = Piece(Point.at(least), Point.at(most), None)
     pieces, cells = _real_pieces("order_cost", order_cost, LEVEL, span), []
     for piece in pieces:
@@ -113,10 +113,10 @@ def _order_survey(order_cost: sp.Expr, least: sp.Expr, most: sp.Expr, bits: int)
                     f"order_cost: it is negative between S = {float(stretch.low):g} "
                     f"and {float(stretch.high):g}."
                 )
-        cells.append(_branch_cell(order_tradeoff(piece.branch), piece))
-    survey = Survey(cells=tuple(cells), complete=len(cells) == len(pieces))
+        cells.append(_branch_cell(order_branch(piece.branch), piece))
+    feasible = FeasibleSet(cells=tuple(cells), complete=len(cells) == len(pieces))
     kinked = order_cost.has(*KINKED)
-    return _with_owners(survey, partial(_order_knot, order_cost)) if kinked else survey
+    return _with_owners(feasible, partial(_order_breakpoint, order_cost)) if kinked else feasible
 
 
 def falling_pieces(form: Form) -> tuple[Piece, ...]:
@@ -182,8 +182,10 @@ def _real_pieces(field: str, expr: sp.Expr, variable: sp.Symbol, span: Piece) ->
     return pieces
 
 
-def _branch_cell(tradeoff: Tradeoff, piece: Piece) -> Cell:
-    return Cell(tradeoff, _end_knot(tradeoff, piece.low, 1), _end_knot(tradeoff, piece.high, -1))
+def _branch_cell(branch: Branch, piece: Piece) -> Cell:
+    return Cell(
+        branch, _end_breakpoint(branch, piece.low, 1), _end_breakpoint(branch, piece.high, -1)
+    )
 
 
 def _beside(point: Point, side: int) -> Interval:
@@ -193,62 +195,62 @@ def _beside(point: Point, side: int) -> Interval:
     return Interval.around(point.ball.union(point.ball * (1 + side * arb(2) ** (8 - ctx.prec))))
 
 
-def _end_knot(tradeoff: Tradeoff, point: Point, side: int) -> Knot:
+def _end_breakpoint(branch: Branch, point: Point, side: int) -> Breakpoint:
     """The knot at a branch's end, by its limit where the branch is not analytic there."""
-    knot = knot_at(tradeoff, point)
-    if knot.is_known or not point.ball.is_finite():
-        return knot
+    node = breakpoint_at(branch, point)
+    if node.is_known or not point.ball.is_finite():
+        return node
     cell = _beside(point, side)
-    price = enclosure(tradeoff.values[2], tradeoff.variable, cell)
-    time, margin, price = (i.low.union(i.high) for i in (*tradeoff.enclosures(cell)[:2], price))
-    return Knot(point, time if tradeoff.form else point.ball, margin, price)
+    price = enclosure(branch.values[2], branch.variable, cell)
+    mu, phi, price = (i.low.union(i.high) for i in (*branch.enclosures(cell)[:2], price))
+    return Breakpoint(point, mu if branch.form else point.ball, phi, price)
 
 
-def _with_owners(survey: Survey, owner: Callable[[Point], Knot | None]) -> Survey:
+def _with_owners(feasible: FeasibleSet, owner: Callable[[Point], Breakpoint | None]) -> FeasibleSet:
     """Mark the ends that their branches do not own, and add the points that no branch owns.
 
     `owner` gives the typed formula's own values at a point, or None where it is not allowed.
     """
-    ends = survey.ends
-    owners = {knot.point: owner(knot.point) for knot in ends if 0 < knot.point.ball < INFINITY}
-    isolated = {point: knot for point, knot in owners.items() if knot is not None}
-    for index, knot in enumerate(ends):
-        if knot.is_known and knot.point in owners:
-            own = owners[knot.point]
-            if own and knot.time.overlaps(own.time) and knot.margin.overlaps(own.margin):
-                isolated.pop(knot.point, None)
+    ends = feasible.ends
+    owners = {node.point: owner(node.point) for node in ends if 0 < node.point.ball < INFINITY}
+    isolated = {point: node for point, node in owners.items() if node is not None}
+    for index, node in enumerate(ends):
+        if node.is_known and node.point in owners:
+            own = owners[node.point]
+            if own and node.mu.overlaps(own.mu) and node.phi.overlaps(own.phi):
+                isolated.pop(node.point, None)
             else:
-                ends[index] = replace(knot, side=-1 if index % 2 else 1)
-    pairs = zip(survey.cells, ends[::2], ends[1::2], strict=True)
-    cells = tuple(Cell(cell.tradeoff, low, high) for cell, low, high in pairs)
-    return replace(survey, cells=cells, points=tuple(isolated.values()))
+                ends[index] = replace(node, side=-1 if index % 2 else 1)
+    pairs = zip(feasible.cells, ends[::2], ends[1::2], strict=True)
+    cells = tuple(Cell(cell.branch, low, high) for cell, low, high in pairs)
+    return replace(feasible, cells=cells, points=tuple(isolated.values()))
 
 
-def _price_knot(form: Form, point: Point) -> Knot | None:
+def _price_breakpoint(form: Form, point: Point) -> Breakpoint | None:
     own = CurvePoint(form, point.value)
-    knot = Knot(point, time=1 / own.rate, margin=own.margin, price=own.price)
-    return knot if own.allowed and knot.is_known else None
+    node = Breakpoint(point, mu=1 / own.rate, phi=own.phi, price=own.price)
+    return node if own.allowed and node.is_known else None
 
 
-def _order_knot(order_cost: sp.Expr, point: Point) -> Knot | None:
-    margin = -ball_at(order_cost, {LEVEL: point.value}) / point.ball
-    knot = Knot(point, time=point.ball, margin=margin, price=arb(0))
-    return knot if knot.is_known else None
+def _order_breakpoint(order_cost: sp.Expr, point: Point) -> Breakpoint | None:
+    phi = -ball_at(order_cost, {LEVEL: point.value}) / point.ball
+    node = Breakpoint(point, mu=point.ball, phi=phi, price=arb(0))
+    return node if node.is_known else None
 
 
-def _idle_profit(cell: Cell) -> Interval | None:
+def _profit_without_sales(cell: Cell) -> Interval | None:
     """The limit of margin / time at the slow end of the range, unless that end is a price."""
-    form, noise_cost = cell.tradeoff.form, cell.tradeoff.noise[0]
+    form, noise_cost = cell.branch.form, cell.branch.noise[0]
     assert form is not None
     at_zero = form.variable == RATE
-    knot = cell.low if at_zero else cell.high
-    if knot.is_known:
+    node = cell.low if at_zero else cell.high
+    if node.is_known:
         return None
     noise = limit_range(noise_cost, RATE, at_zero=True).meet(NOT_NEGATIVE)
-    if knot.point.ball.is_finite() and not at_zero:
+    if node.point.ball.is_finite() and not at_zero:
         return -noise
     revenue = form.price * form.rate
     if (limit := limit_range(revenue, form.variable, at_zero=at_zero)).bounded:
         return limit - noise
-    net = cell.tradeoff.along(PRICE * RATE - noise_cost)
+    net = cell.branch.along(PRICE * RATE - noise_cost)
     return limit_range(net, form.variable, at_zero=at_zero)

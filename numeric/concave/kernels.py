@@ -16,12 +16,15 @@ import sympy as sp
 from sympy.core.relational import Relational
 
 from pricecycle.numeric.arithmetic import FLOAT, Array
-from pricecycle.numeric.careful.arcs import Arc, Imprecise
-from pricecycle.numeric.careful.envelope import Cover, Envelope, roof_in
-from pricecycle.numeric.careful.hulls import Hull
-from pricecycle.numeric.compiler import compiled
-from pricecycle.numeric.notation import float_within
-from pricecycle.numeric.scan import sampled
+from pricecycle.numeric.general.concave_piece import ConcavePiece, Imprecise
+from pricecycle.numeric.general.conjugate import Conjugate, Partition, overestimator_in
+from pricecycle.numeric.general.convex_hull import Hull
+from pricecycle.numeric.grids import sampled
+from pricecycle.numeric.lambdify import compiled
+from pricecycle.numeric.number_format import float_within
+from pricecycle.symbolic.concavity.branches import Branch, order_branch, price_branch
+from pricecycle.symbolic.concavity.cells import Cell
+from pricecycle.symbolic.concavity.feasible_sets import feasible_prices
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.form import Form, Range
 from pricecycle.symbolic.formulas.exact import substitute
@@ -30,55 +33,54 @@ from pricecycle.symbolic.notation import LEVEL, RATE, parameter
 from pricecycle.symbolic.proving.families import regular_family
 from pricecycle.symbolic.rigorous.balls import exact_value, precision
 from pricecycle.symbolic.rigorous.charts import Point
-from pricecycle.symbolic.shapes.cells import Cell
-from pricecycle.symbolic.shapes.surveys import price_survey
-from pricecycle.symbolic.shapes.tradeoffs import Tradeoff, order_tradeoff, price_tradeoff
 
-_SURVEY_ROUNDS = 7
-_SURVEY_CELLS = 150
-_MOST_ARCS = 4
+_REFINEMENTS = 7
+_MOST_CELLS = 150
+_MOST_PIECES = 4
 
 
 @dataclass(frozen=True)
-class Rivals:
+class OuterBound:
     """A roof over the revenue curve, everywhere but on one arc."""
 
     hull: Hull
     ray: float
 
-    def ceiling(self, y: Array) -> Array:
-        return np.where(y < self.ray, math.inf, self.hull.ceiling(y))
+    def upper(self, y: Array) -> Array:
+        return np.where(y < self.ray, math.inf, self.hull.upper(y))
 
 
 @dataclass(frozen=True)
-class Plan:
+class Kernels:
     """Compiled functions, each bound by the sizes of the parameters, for one concave stretch.
 
     `constants` gives whether the proof applies, h, a floor under a(S), the stretch's ends, the
-    place at which the curve ends, and a range for the other of price and rate. `idle` is minus
+    place at which the curve ends, and a range for the other of price and rate. `no_sales_profit` is minus
     the cost of noise at a rate of 0.
     """
 
     constants: Callable[..., Any]
-    idle: Callable[..., Any]
+    no_sales_profit: Callable[..., Any]
     price_values: Callable[..., Any]
     price_step: Callable[..., Any]
-    price_marginal: Callable[..., Any]
+    price_slope: Callable[..., Any]
     price_checked: Callable[..., Any]
     order_values: Callable[..., Any]
     order_step: Callable[..., Any]
     order_checked: Callable[..., Any]
-    rivals: Rivals | None
+    outside: OuterBound | None
 
 
-def plans(form: Form, signs: tuple[int, ...], values: Sequence[sp.Expr | None]) -> Iterator[Plan]:
+def kernels_for(
+    form: Form, signs: tuple[int, ...], values: Sequence[sp.Expr | None]
+) -> Iterator[Kernels]:
     """Plans for parameters with these signs. A value is None where it differs from row to row."""
-    if plan := _family_plan(form, signs):
-        yield plan
+    if kernels := _family_kernels(form, signs):
+        yield kernels
     shaping = form.curve.free_symbols | form.range.low.free_symbols | form.range.high.free_symbols
     known = tuple((s, v) for s, v in zip(form.parameters, values, strict=True) if s in shaping)
     if all(value is not None for _, value in known):
-        yield from _surveyed_plans(form, signs, known)
+        yield from _piece_kernels(form, signs, known)
 
 
 def _in_sizes(form: Form, signs: tuple[int, ...]) -> tuple[dict[Any, Any], tuple[sp.Symbol, ...]]:
@@ -89,7 +91,7 @@ def _in_sizes(form: Form, signs: tuple[int, ...]) -> tuple[dict[Any, Any], tuple
 
 
 @lru_cache(maxsize=256)
-def _family_plan(form: Form, signs: tuple[int, ...]) -> Plan | None:
+def _family_kernels(form: Form, signs: tuple[int, ...]) -> Kernels | None:
     meanings, sizes = _in_sizes(form, signs)
     try:
         form = form.substituted(meanings)
@@ -97,35 +99,39 @@ def _family_plan(form: Form, signs: tuple[int, ...]) -> Plan | None:
         return None
     if any(formula.has(*KINKED) for formula in (form.curve, form.volatility, form.order_cost)):
         return None
-    family, price = regular_family(form), price_tradeoff(form)
-    if not family or price.margin.has(*KINKED):  # Composing can make a kink, as in √((a − p)²).
+    family, price = regular_family(form), price_branch(form)
+    if not family or price.phi.has(*KINKED):  # Composing can make a kink, as in √((a − p)²).
         return None
-    return _plan(form, price, sizes, family.condition, family.end, None)
+    return _kernels(form, price, sizes, family.condition, family.end, None)
 
 
 @lru_cache(maxsize=64)
-def _surveyed_plans(
+def _piece_kernels(
     form: Form, signs: tuple[int, ...], known: tuple[tuple[sp.Symbol, sp.Expr], ...]
-) -> tuple[Plan, ...]:
+) -> tuple[Kernels, ...]:
     meanings, sizes = _in_sizes(form, signs)
     try:
         form = form.substituted(meanings | dict(known))
         kinked = form.volatility.has(*KINKED) or form.order_cost.has(*KINKED)
         family = None if kinked else regular_family(replace(form, curve=sp.exp(-form.variable)))
-        cover = family and _revenue_cover(form)
+        partition = family and _revenue_partition(form)
     except (ModelError, Imprecise):
         return ()
-    if not family or not cover:
+    if not family or not partition:
         return ()
     result = []
-    for arc in sorted(cover.arcs, key=_top_revenue, reverse=True)[:_MOST_ARCS]:
-        assert arc.tradeoff.form is not None
-        ends = sorted((arc.knots[0].point, arc.knots[-1].point), key=float)
-        if not any(knot.point.ball.rad() > 1e-20 * float(ends[1]) for knot in arc.knots):
+    for piece in sorted(partition.pieces, key=_top_revenue, reverse=True)[:_MOST_PIECES]:
+        assert piece.branch.form is not None
+        ends = sorted((piece.nodes[0].point, piece.nodes[-1].point), key=float)
+        if not any(node.point.ball.rad() > 1e-20 * float(ends[1]) for node in piece.nodes):
             span = Range(form.variable, _inner_float(ends[0], 1), _inner_float(ends[1], -1))
-            branch = replace(form, curve=arc.tradeoff.form.curve, range=span)
-            price = price_tradeoff(branch, arc.tradeoff.inside)
-            result.append(_plan(branch, price, sizes, family.condition, sp.oo, _rivals(cover, arc)))
+            branch = replace(form, curve=piece.branch.form.curve, range=span)
+            price = price_branch(branch, piece.branch.inside)
+            result.append(
+                _kernels(
+                    branch, price, sizes, family.condition, sp.oo, _outer_bound(partition, piece)
+                )
+            )
     return tuple(result)
 
 
@@ -136,55 +142,59 @@ def _inner_float(point: Point, side: int) -> sp.Rational:
     return sp.Rational(float_within(value, side))
 
 
-def _revenue_cover(form: Form) -> Cover | None:
+def _revenue_partition(form: Form) -> Partition | None:
     with precision():
-        survey = price_survey(replace(form, volatility=sp.S.Zero, holding_cost=sp.S.One))
-    time, margin, _ = sampled(survey)
-    if not survey.complete or survey.has_jumps or not len(time):
+        feasible = feasible_prices(replace(form, volatility=sp.S.Zero, holding_cost=sp.S.One))
+    mu, phi, _ = sampled(feasible)
+    if not feasible.complete or feasible.has_jumps or not len(mu):
         return None
-    envelope = Envelope(survey, FLOAT, 1e-3, _SURVEY_CELLS)
-    envelope.best(np.max(margin / time) * 2.0 ** np.arange(-9, 2))
-    cells = envelope.cover.cells
+    conjugate = Conjugate(feasible, FLOAT, 1e-3, _MOST_CELLS)
+    conjugate.best(np.max(phi / mu) * 2.0 ** np.arange(-9, 2))
+    cells = conjugate.partition.cells
     with precision():
-        for _ in range(_SURVEY_ROUNDS):
-            if len(cells) < _SURVEY_CELLS:
+        for _ in range(_REFINEMENTS):
+            if len(cells) < _MOST_CELLS:
                 cells = [part for cell in cells for part in _settling(cell)]
-    return Cover(cells, (), FLOAT, {})
+    return Partition(cells, (), FLOAT, {})
 
 
 def _settling(cell: Cell) -> tuple[Cell, ...]:
     return cell.halves if cell.divisible and not cell.concave and cell.span.bounded else (cell,)
 
 
-def _top_revenue(arc: Arc) -> float:
-    return max(float(knot.margin.mid() / knot.time.mid()) for knot in arc.knots)
+def _top_revenue(piece: ConcavePiece) -> float:
+    return max(float(node.phi.mid() / node.mu.mid()) for node in piece.nodes)
 
 
-def _rivals(cover: Cover, arc: Arc) -> Rivals | None:
-    own = set(arc.knots)
-    others = [c for c in cover.cells if not (c.concave and c.low in own and c.high in own)]
+def _outer_bound(partition: Partition, piece: ConcavePiece) -> OuterBound | None:
+    own = set(piece.nodes)
+    others = [c for c in partition.cells if not (c.concave and c.low in own and c.high in own)]
     with precision():
-        roofs = [roof_in(cell, FLOAT) for cell in others]
-    corners = [corner for roof, _ in roofs for corner in roof]
-    return Rivals(Hull(corners, FLOAT), max(ray for _, ray in roofs)) if roofs else None
+        overestimators = [overestimator_in(cell, FLOAT) for cell in others]
+    corners = [corner for overestimator, _ in overestimators for corner in overestimator]
+    return (
+        OuterBound(Hull(corners, FLOAT), max(ray for _, ray in overestimators))
+        if overestimators
+        else None
+    )
 
 
-def _plan(
+def _kernels(
     form: Form,
-    price: Tradeoff,
+    price: Branch,
     sizes: tuple[sp.Symbol, ...],
     condition: Any,
     end: sp.Expr,
-    rivals: Rivals | None,
-) -> Plan:
-    order, given = order_tradeoff(form.order_cost), form.range
+    outside: OuterBound | None,
+) -> Kernels:
+    order, given = order_branch(form.order_cost), form.range
     own, other = given, Range(form.variable)
     if given.variable != form.variable:
         own, other = other, given
     least, rest = form.average_cost.as_independent(LEVEL, as_Add=True)
     usable = sp.And(
-        _with_margin(condition),
-        *map(_with_margin, form.assume),
+        _with_allowance(condition),
+        *map(_with_allowance, form.assume),
         form.holding_cost > 0,
         given.low >= 0,
     )
@@ -198,22 +208,22 @@ def _plan(
         noise = substitute(sp.expand_mul(price.noise[0]), {RATE: sp.S.Zero})
     except ModelError:
         noise = sp.oo
-    x, both = form.variable, (price.time, price.margin)
-    return Plan(
+    x, both = form.variable, (price.mu, price.phi)
+    return Kernels(
         function(constants),
         function((-noise if noise.is_finite else -sp.oo,)),
         function(both, x),
-        function((*both, price.marginal, *price.slopes), x),
-        function((price.marginal, price.slopes[1]), x),
-        function((*both, price.marginal, form.curve), x, errors=True),
-        function((order.margin,), LEVEL),
-        function((order.margin, order.marginal, order.slopes[1]), LEVEL),
-        function((order.margin, order.marginal), LEVEL, errors=True),
-        rivals,
+        function((*both, price.dphi, *price.slopes), x),
+        function((price.dphi, price.slopes[1]), x),
+        function((*both, price.dphi, form.curve), x, errors=True),
+        function((order.phi,), LEVEL),
+        function((order.phi, order.dphi, order.slopes[1]), LEVEL),
+        function((order.phi, order.dphi), LEVEL, errors=True),
+        outside,
     )
 
 
-def _with_margin(condition: Any) -> Any:
+def _with_allowance(condition: Any) -> Any:
     """A condition that floats cannot pass by rounding, unless it just compares a parameter."""
 
     def stricter(relation: Relational) -> Any:

@@ -13,7 +13,7 @@ from pricecycle.symbolic import economics
 from pricecycle.symbolic.form import Form
 from pricecycle.symbolic.notation import PRICE, RATE
 from pricecycle.symbolic.rigorous.balls import ball
-from pricecycle.symbolic.rigorous.branches import Values, ball_at, branch_at, sign_at
+from pricecycle.symbolic.rigorous.ownership import Values, ball_at, branch_at, sign_at
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class CurvePoint:
         return ball_at(self.volatility_branch, self.values)
 
     @cached_property
-    def margin(self) -> arb:
+    def phi(self) -> arb:
         """φ."""
         values = {
             PRICE: self.price,

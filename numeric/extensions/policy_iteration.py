@@ -13,9 +13,9 @@ import numpy as np
 import sympy as sp
 
 from pricecycle.numeric.arithmetic import Array
-from pricecycle.numeric.careful.arcs import Imprecise
-from pricecycle.numeric.compiler import compiled
-from pricecycle.numeric.extensions.offers import NO_BRANCH, Offers
+from pricecycle.numeric.extensions.price_grid import NO_BRANCH, PriceGrid
+from pricecycle.numeric.general.concave_piece import Imprecise
+from pricecycle.numeric.lambdify import compiled
 from pricecycle.numeric.valuation import not_zero, stable_period
 from pricecycle.symbolic import economics
 from pricecycle.symbolic.economics import END_STOCK, QUANTITY, VOLATILITY, Period
@@ -29,7 +29,7 @@ _COSTS = (economics.HOLDING, economics.BACKORDER, economics.DISCOUNT)
 
 
 @dataclass(frozen=True)
-class Pricing:
+class PricedCycles:
     """Prices for cycles along the first axis, with periods along the second.
 
     `offer` is the nearest offer to each price, and `length` the discounted length of the cycle.
@@ -48,10 +48,10 @@ class Pricing:
         return self.points[1]
 
 
-class Chain:
+class PolicyIteration:
     """The periods of a form with values, priced from `offers`."""
 
-    def __init__(self, form: Form, offers: Offers) -> None:
+    def __init__(self, form: Form, offers: PriceGrid) -> None:
         self.offers, self._discounted = offers, form.discount_rate is not None
         arithmetic = self.arithmetic = offers.arithmetic
         rates = (form.holding_cost, form.backorder_cost, form.discount_rate)
@@ -74,7 +74,7 @@ class Chain:
             np.where(usable, f, other) for f, other in zip(flows, (-np.inf, 1, 0), strict=True)
         )
 
-    def on_grid(self, quantities: Array, ends: Array, cost: Array) -> Pricing:
+    def on_grid(self, quantities: Array, ends: Array, cost: Array) -> PricedCycles:
         """The best offers, for an order that costs `cost`. Floats only."""
         profit, duration, survival = flows = self.offer_flows(quantities, ends)
         whole = (profit.sum(axis=1) - cost[:, None]) / duration.sum(axis=1)
@@ -88,11 +88,11 @@ class Chain:
                 break
         return pricing
 
-    def at_offers(self, offer: Array, quantities: Array, ends: Array, cost: Array) -> Pricing:
+    def at_offers(self, offer: Array, quantities: Array, ends: Array, cost: Array) -> PricedCycles:
         points = self.offers.points[:, offer]
         return self._valued(offer, points, self.flows(points, quantities, ends), cost)
 
-    def refined(self, offer: Array, quantities: Array, ends: Array, cost: Array) -> Pricing:
+    def refined(self, offer: Array, quantities: Array, ends: Array, cost: Array) -> PricedCycles:
         """The best prices on the curve, on either side of each period's offer."""
         pricing = self.at_offers(offer, quantities, ends, cost)
         if not self.offers.branches:
@@ -111,7 +111,9 @@ class Chain:
             last_change = change
         raise Imprecise
 
-    def gradient(self, pricing: Pricing, quantities: Array, ends: Array) -> tuple[Array, Array]:
+    def gradient(
+        self, pricing: PricedCycles, quantities: Array, ends: Array
+    ) -> tuple[Array, Array]:
         """The derivatives of W in each period's quantity and end, by the envelope theorem."""
         state = (*self._state(pricing.points), quantities, ends)
         slopes = self._in_levels(*state, pricing.profit[:, None], pricing.following)
@@ -121,7 +123,7 @@ class Chain:
     def _state(self, points: Array) -> tuple[Array, Array, Array]:
         return points[0], points[1], not_zero(points[2], self.arithmetic)
 
-    def _valued(self, offer: Array, points: Array, flows: Any, cost: Array) -> Pricing:
+    def _valued(self, offer: Array, points: Array, flows: Any, cost: Array) -> PricedCycles:
         profit, duration, survival = flows
         reached = np.ones_like(survival)
         reached[:, 1:] = np.cumprod(survival[:, :-1], axis=1)
@@ -132,7 +134,7 @@ class Chain:
             surplus = profit - rate[:, None] * duration
             for n in range(survival.shape[1] - 1, 0, -1):
                 following[:, n - 1] = surplus[:, n] + survival[:, n] * following[:, n]
-        return Pricing(offer, points, rate, following, reached, length)
+        return PricedCycles(offer, points, rate, following, reached, length)
 
     def _best_nearby(self, offer: Array, context: Array) -> Array:
         """For flat arrays. The rows of `context` are quantity, end, W and J."""

@@ -13,21 +13,21 @@ from pricecycle.symbolic import economics
 from pricecycle.symbolic.form import Form, per_unit
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
 from pricecycle.symbolic.rigorous.balls import precision
-from pricecycle.symbolic.rigorous.branches import branch_at
 from pricecycle.symbolic.rigorous.charts import enclosure
 from pricecycle.symbolic.rigorous.intervals import ANYTHING, NOT_NEGATIVE, Interval, in_lowest_terms
+from pricecycle.symbolic.rigorous.ownership import branch_at
 
 
 @dataclass(frozen=True)
-class Tradeoff:
+class Branch:
     """A kink-free curve of margin against time. `form` is there if the choice is a price.
 
     `inside` is a value of the variable on this branch, if the form has values.
     """
 
     variable: sp.Symbol
-    time: sp.Expr
-    margin: sp.Expr
+    mu: sp.Expr
+    phi: sp.Expr
     form: Form | None = None
     inside: sp.Expr | None = None
 
@@ -37,16 +37,16 @@ class Tradeoff:
         return _along(self.form, generic, self.inside)
 
     @cached_property
-    def marginal(self) -> sp.Expr:
+    def dphi(self) -> sp.Expr:
         """d margin / d time, by the chain rule: the y for which a point is stationary."""
         if self.form is None:
-            return self.margin.diff(self.variable)
-        form, time = self.form, economics.unit_time()
+            return self.phi.diff(self.variable)
+        form, mu = self.form, economics.unit_time()
         from_price = form.price.diff(self.variable) / form.rate.diff(self.variable)
         from_noise = form.in_rate(economics.unit_margin()).diff(RATE)
         return sp.Add(
             *(
-                self.along(part / time.diff(RATE)) * factor
+                self.along(part / mu.diff(RATE)) * factor
                 for part, factor in (
                     (sp.S.One, from_price),
                     *((term, 1) for term in sp.Add.make_args(from_noise)),
@@ -57,17 +57,17 @@ class Tradeoff:
     @cached_property
     def values(self) -> tuple[sp.Expr, ...]:
         """Time, margin and price. An order has no price, and gives 0."""
-        return self.time, self.margin, self.form.price if self.form else sp.S.Zero
+        return self.mu, self.phi, self.form.price if self.form else sp.S.Zero
 
     @cached_property
     def slopes(self) -> tuple[sp.Expr, ...]:
         """The derivatives of time and of the marginal in the variable."""
-        return self.time.diff(self.variable), self.marginal.diff(self.variable)
+        return self.mu.diff(self.variable), self.dphi.diff(self.variable)
 
     def enclosures(self, cell: Interval) -> tuple[Interval, Interval, Interval]:
         """Time, margin and their ratio on a cell that may end at a pole or at infinity."""
         if self.form is None:
-            return cell, enclosure(self.margin, self.variable, cell), ANYTHING
+            return cell, enclosure(self.phi, self.variable, cell), ANYTHING
         form = self.form
         price, rate, revenue = (
             enclosure(expr, self.variable, cell).meet(NOT_NEGATIVE)
@@ -76,12 +76,12 @@ class Tradeoff:
         noise, noise_per_unit = (
             enclosure(expr, RATE, rate).meet(NOT_NEGATIVE) for expr in self.noise
         )
-        margin, ratio = price - noise_per_unit, revenue - noise
+        phi, ratio = price - noise_per_unit, revenue - noise
         if self.noise[0] != 0 and not ratio.high.is_finite():  # Noise may outgrow revenue.
             net = self.along(PRICE * RATE - self.noise[0])
             ratio = ratio.meet(enclosure(net, self.variable, cell))
-            margin = margin.meet(enclosure(self.margin, self.variable, cell))
-        return rate.power(sp.S.NegativeOne), margin, ratio
+            phi = phi.meet(enclosure(self.phi, self.variable, cell))
+        return rate.power(sp.S.NegativeOne), phi, ratio
 
     @cached_property
     def noise(self) -> tuple[sp.Expr, sp.Expr]:
@@ -92,20 +92,18 @@ class Tradeoff:
 
 
 @lru_cache(maxsize=256)
-def price_tradeoff(form: Form, inside: sp.Expr | None = None) -> Tradeoff:
+def price_branch(form: Form, inside: sp.Expr | None = None) -> Branch:
     """For a form whose curve and volatility have no kinks."""
     # eᵘ/(1 + eᵘ) would overflow. Dividing by anything but an exponential could add a pole.
     curve = form.curve.replace(lambda part: part.is_Mul, lambda part: in_lowest_terms(part, sp.exp))
     form = replace(form, curve=curve)
-    time, margin = (
-        _along(form, e, inside) for e in (economics.unit_time(), economics.unit_margin())
-    )
-    return Tradeoff(form.variable, time, margin, form, inside)
+    mu, phi = (_along(form, e, inside) for e in (economics.unit_time(), economics.unit_margin()))
+    return Branch(form.variable, mu, phi, form, inside)
 
 
 @lru_cache(maxsize=256)
-def order_tradeoff(order_cost: sp.Expr) -> Tradeoff:
-    return Tradeoff(LEVEL, LEVEL, -per_unit(order_cost))
+def order_branch(order_cost: sp.Expr) -> Branch:
+    return Branch(LEVEL, LEVEL, -per_unit(order_cost))
 
 
 def _along(form: Form, generic: sp.Expr, inside: sp.Expr | None) -> sp.Expr:

@@ -8,22 +8,22 @@ inequality of the weighted means. So a period loses money if pλ^θ ≤ (hw)^θ 
 import sympy as sp
 from flint import arb
 
+from pricecycle.symbolic.concavity.feasible_sets import FeasibleSet
 from pricecycle.symbolic.formulas.exact import build
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
 from pricecycle.symbolic.rigorous.balls import ball
 from pricecycle.symbolic.rigorous.charts import Point, cell_between, enclosure, sign_chart
 from pricecycle.symbolic.rigorous.intervals import INFINITY, Interval
 from pricecycle.symbolic.rigorous.tails import tail_power
-from pricecycle.symbolic.shapes.surveys import Survey
 
 
-def large_orders_lose(prices: Survey, orders: Survey, level: sp.Expr, holding: sp.Expr) -> bool:
-    """Whether every period loses money for all S ≥ `level`, if a unit held costs `holding`·S.
+def large_orders_lose(prices: FeasibleSet, orders: FeasibleSet, level: sp.Expr, h: sp.Expr) -> bool:
+    """Whether every period loses money for all S ≥ `level`, if a unit held costs `h`·S.
 
     Call it inside `balls.precision`.
     """
     last = orders.cells[-1]
-    average = -last.tradeoff.margin
+    average = -last.branch.phi
     power = tail_power(average, LEVEL)
     if power is None or not ball(power) < 0 or not last.low.point.before(Point.at(level)):
         return False
@@ -31,15 +31,15 @@ def large_orders_lose(prices: Survey, orders: Survey, level: sp.Expr, holding: s
         average * build(sp.Pow, LEVEL, -power), LEVEL, Interval(ball(level).lower(), INFINITY)
     )
     theta = power / (power - 1)
-    most = ball(holding) ** ball(theta) * alpha.low ** (arb(1) - ball(theta))
+    most = ball(h) ** ball(theta) * alpha.low ** (arb(1) - ball(theta))
     if prices.points or not most > 0:
         return False
     for cell in prices.cells:
-        form, ends = cell.tradeoff.form, (cell.low.point, cell.high.point)
+        form, ends = cell.branch.form, (cell.low.point, cell.high.point)
         assert form is not None
-        scaled = cell.tradeoff.along(PRICE * build(sp.Pow, RATE, theta))
+        scaled = cell.branch.along(PRICE * build(sp.Pow, RATE, theta))
         # A period whose revenue rate is below its holding cost loses money in any case.
-        for stretch in sign_chart(form.price * form.rate - holding * level, form.variable, *ends):
+        for stretch in sign_chart(form.price * form.rate - h * level, form.variable, *ends):
             span = cell_between(stretch.low, stretch.high)
             if stretch.sign != -1 and not enclosure(scaled, form.variable, span).high < most:
                 return False

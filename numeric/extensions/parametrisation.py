@@ -9,9 +9,9 @@ import numpy as np
 import sympy as sp
 
 from pricecycle.numeric.arithmetic import Array
-from pricecycle.numeric.compiler import compiled
-from pricecycle.numeric.extensions.chain import Chain, Pricing
+from pricecycle.numeric.extensions.policy_iteration import PolicyIteration, PricedCycles
 from pricecycle.numeric.extensions.tiers import Tier
+from pricecycle.numeric.lambdify import compiled
 from pricecycle.numeric.problem import Problem
 from pricecycle.symbolic.notation import LEVEL
 
@@ -21,7 +21,7 @@ _SMALLEST = -12.0  # The same below, without a set-up cost. Smaller orders cance
 
 
 @dataclass(frozen=True)
-class Layout:
+class Parametrisation:
     """The variables are log(Q / `size`), s / (Q + `excess`), and the lengths of free segments.
 
     Q = S − s stays on one `tier` of the order cost. `excess` is about how far noise lifts the
@@ -30,16 +30,16 @@ class Layout:
     """
 
     problem: Problem
-    chain: Chain
+    pricer: PolicyIteration
     tier: Tier
     size: float
     excess: float
-    guide: "Layout | None" = None
+    guide: "Parametrisation | None" = None
     anchor: int = 0  # The free segment whose length is 1, since only ratios matter.
 
     @cached_property
     def bounds(self) -> tuple[Array, Array]:
-        problem, arithmetic = self.problem, self.chain.arithmetic
+        problem, arithmetic = self.problem, self.pricer.arithmetic
         least, most = arithmetic.functions["log"](self._ends / self.size)
         smallest = -FARTHEST if self.tier.unit_cost_at_zero is None else _SMALLEST
         low, high = [max(least, smallest), 0], [min(most, FARTHEST), 0]
@@ -51,13 +51,13 @@ class Layout:
             low[2 + self.anchor] = high[2 + self.anchor] = 1
         return arithmetic.array(low), arithmetic.array(high)
 
-    def with_prices(self, count: int) -> "Layout":
+    def with_prices(self, count: int) -> "Parametrisation":
         """The layout with `count` equal segments."""
         return replace(self, problem=replace(self.problem, n_prices=count, free_segments=False))
 
     def levels(self, points: Array) -> tuple[Array, Array, Array]:
         """Q, and each period's quantity and end, for points along the first axis."""
-        arithmetic, problem = self.chain.arithmetic, self.problem
+        arithmetic, problem = self.pricer.arithmetic, self.problem
         order = self.size * arithmetic.functions["exp"](points[:, :1])
         for end in self._ends:  # The logarithm must not move an order off a threshold.
             order = np.where(abs(order - end) <= 256 * arithmetic.unit * order, end, order)
@@ -70,26 +70,26 @@ class Layout:
         quantities = order * lengths / lengths.sum(axis=1, keepdims=True)
         return order[:, 0], quantities, bottom + _sums_after(quantities)
 
-    def on_grid(self, points: Array) -> Pricing:
+    def on_grid(self, points: Array) -> PricedCycles:
         order, quantities, ends = self.levels(points)
         cost = self.cost(order)[0]
         if self.problem.prices:
             given = np.broadcast_to(np.arange(ends.shape[1]), ends.shape)
-            return self.chain.at_offers(given, quantities, ends, cost)
-        return self.chain.on_grid(quantities, ends, cost)
+            return self.pricer.at_offers(given, quantities, ends, cost)
+        return self.pricer.on_grid(quantities, ends, cost)
 
-    def priced(self, points: Array) -> Pricing:
+    def priced(self, points: Array) -> PricedCycles:
         """The best prices, from the offers that are best at the first point."""
         order, quantities, ends = self.levels(points)
         offer = (self.guide or self).on_grid(points[:1].astype(float)).offer
         offer = np.broadcast_to(offer, ends.shape)
-        return self.chain.refined(offer, quantities, ends, self.cost(order)[0])
+        return self.pricer.refined(offer, quantities, ends, self.cost(order)[0])
 
     def __call__(self, points: Array) -> tuple[Array, Array]:
         """W and its gradient."""
         order, quantities, ends = self.levels(points)
         pricing = self.priced(points)
-        in_quantity, in_end = self.chain.gradient(pricing, quantities, ends)
+        in_quantity, in_end = self.pricer.gradient(pricing, quantities, ends)
         # A longer period raises the ends of all those before it.
         in_quantity = in_quantity + np.cumsum(in_end, axis=1) - in_end
         in_bottom, stretch = in_end.sum(axis=1), (in_quantity * quantities).sum(axis=1)
@@ -106,12 +106,12 @@ class Layout:
     def cost(self) -> Any:
         """Q → (c(Q), c′(Q))."""
         cost = self.tier.cost
-        slope = cost.diff(LEVEL) if self.tier.survey.cells else sp.S.Zero
-        return compiled((cost, slope), (LEVEL,), (), self.chain.arithmetic)()
+        slope = cost.diff(LEVEL) if self.tier.feasible.cells else sp.S.Zero
+        return compiled((cost, slope), (LEVEL,), (), self.pricer.arithmetic)()
 
     @cached_property
     def _ends(self) -> Array:
-        return self.chain.arithmetic.array((self.tier.least, self.tier.most))
+        return self.pricer.arithmetic.array((self.tier.least, self.tier.most))
 
 
 def _sums_after(values: Array) -> Array:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, multiprecision
-from pricecycle.numeric.careful.arcs import Imprecise
-from pricecycle.numeric.careful.search import Search
-from pricecycle.numeric.problem import GAP, Outcome, Problem
+from pricecycle.numeric.general.concave_piece import Imprecise
+from pricecycle.numeric.general.solver import GeneralSolver
+from pricecycle.numeric.problem import GAP, Optimum, Problem
 from pricecycle.symbolic.errors import PricecycleError
 
 _FALLBACK_DIGITS = (40, 150, 700)
@@ -19,10 +19,10 @@ _MOST_FALLBACK_PRICES = 2000
 _MOST_SHARP_PRICES = 32  # Up to here, `digits` also narrows the gap of the proof.
 _SHARPEST_DIGITS = 60
 
-Polish = Callable[[Arithmetic, Outcome], Outcome]
+Polish = Callable[[Arithmetic, Optimum], Optimum]
 
 
-def global_optimum(problem: Problem, digits: int | None = None) -> Outcome:
+def global_optimum(problem: Problem, digits: int | None = None) -> Optimum:
     """The optimum of the average profit with equal segments, in whatever arithmetic it takes."""
     with np.errstate(all="ignore"):
         if digits is None:
@@ -34,18 +34,18 @@ def global_optimum(problem: Problem, digits: int | None = None) -> Outcome:
         return polished(problem, _first_that_closes(problem, ladder, 10.0**-sharp), digits)
 
 
-def polished(problem: Problem, outcome: Outcome, digits: int) -> Outcome:
-    """The local optimum at `outcome` to `digits`, with the same standing."""
+def polished(problem: Problem, optimum: Optimum, digits: int) -> Optimum:
+    """The local optimum at `optimum` to `digits`, with the same standing."""
 
-    def polish(arithmetic: Arithmetic, rough: Outcome) -> Outcome:
-        search = Search(problem, arithmetic, arithmetic.number(10) ** -(digits + 2))
-        best = search.polish(rough.level, rough.profit)
-        return search.outcome(best, arithmetic.number(rough.upper_bound), rough.doubt)
+    def polish(arithmetic: Arithmetic, rough: Optimum) -> Optimum:
+        solver = GeneralSolver(problem, arithmetic, arithmetic.number(10) ** -(digits + 2))
+        best = solver.polish(rough.level, rough.profit)
+        return solver.optimum(best, arithmetic.number(rough.upper_bound), rough.doubt)
 
-    return to_digits(outcome, digits, polish)
+    return to_digits(optimum, digits, polish)
 
 
-def to_digits(rough: Outcome, digits: int, polish: Polish) -> Outcome:
+def to_digits(rough: Optimum, digits: int, polish: Polish) -> Optimum:
     """Polish at rising precision, until two results in a row agree to `digits`."""
     previous = rough if rough.arithmetic.digits >= digits + _GUARD_DIGITS[0] else None
     for guard in _GUARD_DIGITS:
@@ -61,7 +61,7 @@ def to_digits(rough: Outcome, digits: int, polish: Polish) -> Outcome:
     raise PricecycleError(f"The optimum is too ill-conditioned to be found to {digits} digits.")
 
 
-def _agree(coarse: Outcome, fine: Outcome, digits: int) -> bool:
+def _agree(coarse: Optimum, fine: Optimum, digits: int) -> bool:
     number = fine.arithmetic.number
     tolerance = number(10) ** -(digits + 2)
 
@@ -80,31 +80,31 @@ def _agree(coarse: Outcome, fine: Outcome, digits: int) -> bool:
     )
 
 
-def _first_that_closes(problem: Problem, ladder: tuple[int | None, ...], gap: float) -> Outcome:
+def _first_that_closes(problem: Problem, ladder: tuple[int | None, ...], gap: float) -> Optimum:
     for digits in ladder:
         arithmetic = FLOAT if digits is None else multiprecision(digits)
         nodes = 40 * arithmetic.digits if problem.n_prices == math.inf else problem.n_prices
         if digits is not None and nodes > _MOST_FALLBACK_PRICES:
             break
         try:
-            return Search(problem, arithmetic, gap).solve()
+            return GeneralSolver(problem, arithmetic, gap).solve()
         except Imprecise:
             continue
     return _unproved(problem)
 
 
-def _unproved(problem: Problem) -> Outcome:
+def _unproved(problem: Problem) -> Optimum:
     """A local optimum in floats, from where a few prices have their global one."""
     few = replace(problem, n_prices=1, prices=problem.prices and problem.prices[:1])
     try:
         if few == problem:
             raise Imprecise
         rough = _first_that_closes(few, (None, *_FALLBACK_DIGITS), GAP)
-        search = Search(problem, FLOAT)
-        best = search.polish(rough.level, rough.profit)
+        solver = GeneralSolver(problem, FLOAT)
+        best = solver.polish(rough.level, rough.profit)
     except Imprecise:
         raise PricecycleError(
             "The formulas overflow or cancel too badly to be solved. Rescale or rewrite them. "
             f"The fallback to mpmath serves up to {_MOST_FALLBACK_PRICES:,} prices."
         ) from None
-    return search.outcome(best, math.inf, "No bound was proved: rounding errors were too large.")
+    return solver.optimum(best, math.inf, "No bound was proved: rounding errors were too large.")

@@ -7,14 +7,14 @@ from functools import lru_cache
 import numpy as np
 
 from pricecycle.numeric.arithmetic import FLOAT, Array
-from pricecycle.numeric.compiler import Function, compiled
+from pricecycle.numeric.concave.conjugate import PERIODS_AT_ONCE
+from pricecycle.numeric.concave.kernels import Kernels, kernels_for
+from pricecycle.numeric.concave.meshes import MESHES, Mesh
+from pricecycle.numeric.concave.newton import Certified, Newton
+from pricecycle.numeric.concave.no_sales import LEVELS, NoSales
 from pricecycle.numeric.exit_check import CheckedPolicy, earns
-from pricecycle.numeric.notation import float_within
-from pricecycle.numeric.quick.meshes import MESHES, Mesh
-from pricecycle.numeric.quick.plans import Plan, plans
-from pricecycle.numeric.quick.stopping import LEVELS, Stopping
-from pricecycle.numeric.quick.stretch import PERIODS_AT_ONCE
-from pricecycle.numeric.quick.sweep import Sweep, Swept
+from pricecycle.numeric.lambdify import Function, compiled
+from pricecycle.numeric.number_format import float_within
 from pricecycle.numeric.valuation import Cycle, accounts
 from pricecycle.symbolic.form import Form, Instance
 from pricecycle.symbolic.formulas.exact import substitute
@@ -34,11 +34,11 @@ np.empty(2**21)
 class Rows:
     """Proved optima where `solved`, and NaN elsewhere. `prices` has a row for each problem.
 
-    Where `hopeless`, it is proved that the loss is least as sales stop.
+    Where `no_optimum`, it is proved that the loss is least as sales stop.
     """
 
     solved: Array
-    hopeless: Array
+    no_optimum: Array
     profit: Array
     upper_bound: Array
     order_up_to: Array
@@ -60,11 +60,11 @@ def solve_directly(instance: Instance, count: int) -> CheckedPolicy | None:
     exact = [instance.values[symbol.name] for symbol in form.parameters]
     signs = tuple(1 if value > 0 else -1 if value else 0 for value in values)
     sizes = [abs(value) for value in values]
-    for plan in plans(form, signs, exact):
-        sweep = Sweep(plan, sizes, count, many=False)
-        for mesh in _meshes(count) if sweep.usable else ():
-            if sweep.climb(mesh) and (swept := sweep.certify(mesh)).proved:
-                return _checked(instance, values, swept, count)
+    for kernels in kernels_for(form, signs, exact):
+        newton = Newton(kernels, sizes, count, many=False)
+        for mesh in _meshes(count) if newton.usable else ():
+            if newton.ascend(mesh) and (certified := newton.certify(mesh)).proved:
+                return _checked(instance, values, certified, count)
     return None
 
 
@@ -74,30 +74,30 @@ def _meshes(count: int) -> list[Mesh]:
 
 
 def _checked(
-    instance: Instance, values: list[Array], swept: Swept, count: int
+    instance: Instance, values: list[Array], certified: Certified, count: int
 ) -> CheckedPolicy | None:
     """The exit check, for formulas without jumps. A policy that fails it is declined."""
-    form, x = instance.form, np.atleast_1d(swept.x)
+    form, x = instance.form, np.atleast_1d(certified.x)
     own = form.range.variable == form.variable
-    if own and swept.at_bound:
+    if own and certified.at_bound:
         x = np.clip(x, *_allowed(instance, {}))
-    curve, volatility, cost = _typed_formulas(form)(*values)(x, swept.level)
+    curve, volatility, cost = _typed_formulas(form)(*values)(x, certified.level)
     if not own:
         curve = np.clip(curve, *_allowed(instance, {}))
     prices, rates = (x, curve) if form.variable == PRICE else (curve, x)
-    quantity = swept.level / count
+    quantity = certified.level / count
     ends = np.arange(count - 1.0, -1, -1) * quantity
     cycle = Cycle(prices, rates, volatility, quantity, ends, cost)
     earned = accounts(form, cycle, FLOAT, values)
-    if not earns(earned, swept.profit):
+    if not earns(earned, certified.profit):
         return None
     starts = ends + quantity
-    starts[0] = swept.level
+    starts[0] = certified.level
     return CheckedPolicy(
-        profit=float(swept.profit),
-        upper_bound=float(swept.upper_bound),
+        profit=float(certified.profit),
+        upper_bound=float(certified.upper_bound),
         doubt=None,
-        level=float(swept.level),
+        level=float(certified.level),
         reorder_point=0.0,
         prices=prices,
         rates=rates,
@@ -148,15 +148,17 @@ def solve_rows(instance: Instance, columns: Mapping[str, Array], n_prices: int) 
     """Solve the rows that the quick way can. `columns` override the instance's values."""
     form, length = instance.form, len(next(iter(columns.values())))
     profit, bound, level = np.full((3, length), np.nan)
-    solved, hopeless = np.zeros((2, length), dtype=bool)
-    rows = Rows(solved, hopeless, profit, bound, level, np.full((length, n_prices), np.nan))
+    solved, no_optimum = np.zeros((2, length), dtype=bool)
+    rows = Rows(solved, no_optimum, profit, bound, level, np.full((length, n_prices), np.nan))
     names = [symbol.name for symbol in form.parameters]
     values = _values(instance, columns)
     exact = [None if name in columns else instance.values.get(name) for name in names]
     with np.errstate(all="ignore"):
         for signs, pending in _by_signs(values, length):
-            for plan in plans(form, signs, exact):
-                pending = _sweep_rows(plan, values, pending, rows, in_price=form.variable == PRICE)
+            for kernels in kernels_for(form, signs, exact):
+                pending = _settle_rows(
+                    kernels, values, pending, rows, in_price=form.variable == PRICE
+                )
                 if not len(pending):
                     break
         if form.range.variable == PRICE and solved.any():
@@ -181,8 +183,8 @@ def _by_signs(values: list[Array], length: int) -> Iterator[tuple[tuple[int, ...
         yield signs, np.flatnonzero(alike)
 
 
-def _sweep_rows(
-    plan: Plan, values: list[Array], pending: Array, rows: Rows, *, in_price: bool
+def _settle_rows(
+    kernels: Kernels, values: list[Array], pending: Array, rows: Rows, *, in_price: bool
 ) -> Array:
     """Fill in what this plan settles, and return the rows that are left."""
     count = rows.prices.shape[1]
@@ -195,20 +197,20 @@ def _sweep_rows(
 
     for mesh in _meshes(count):
         for block, sizes in blocks(mesh.levels):
-            sweep = Sweep(plan, sizes, count, many=True)
-            if not sweep.climb(mesh):
+            newton = Newton(kernels, sizes, count, many=True)
+            if not newton.ascend(mesh):
                 continue
-            swept = sweep.certify(mesh)
-            done, prices = block[swept.proved], swept.x if in_price else swept.curve
+            certified = newton.certify(mesh)
+            done, prices = block[certified.proved], certified.x if in_price else certified.curve
             rows.solved[done] = True
-            rows.profit[done] = swept.profit[swept.proved]
-            rows.upper_bound[done] = swept.upper_bound[swept.proved]
-            rows.order_up_to[done] = swept.level[swept.proved]
-            rows.prices[done] = prices.reshape(count, -1).T[swept.proved]
+            rows.profit[done] = certified.profit[certified.proved]
+            rows.upper_bound[done] = certified.upper_bound[certified.proved]
+            rows.order_up_to[done] = certified.level[certified.proved]
+            rows.prices[done] = prices.reshape(count, -1).T[certified.proved]
         pending = pending[~rows.solved[pending]]
         if mesh is MESHES[0] and count <= PERIODS_AT_ONCE:
             for block, sizes in blocks(LEVELS):
-                stopping = Stopping(plan, sizes, count, many=True)
-                rows.hopeless[block] = stopping.is_best(in_price=in_price)
-            pending = pending[~rows.hopeless[pending]]
+                no_sales = NoSales(kernels, sizes, count, many=True)
+                rows.no_optimum[block] = no_sales.is_best(in_price=in_price)
+            pending = pending[~rows.no_optimum[pending]]
     return pending

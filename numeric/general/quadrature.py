@@ -7,41 +7,41 @@ from typing import Any
 import numpy as np
 
 from pricecycle.numeric.arithmetic import Arithmetic, Array
-from pricecycle.numeric.careful.envelope import Envelope
+from pricecycle.numeric.general.conjugate import Conjugate
 
 _SECTIONS = 16
 
 
 @dataclass(frozen=True)
-class Rule:
+class Quadrature:
     """Stock levels as shares of S (the w_n), falling, and the share of sales at each."""
 
-    shares: Array
-    masses: Array
+    w: Array
+    weights: Array
 
     def mean(self, values: Array) -> Array:
-        return (values * self.masses).sum(axis=-1)
+        return (values * self.weights).sum(axis=-1)
 
 
-def equal_segments(count: int, arithmetic: Arithmetic) -> Rule:
+def equal_segments(count: int, arithmetic: Arithmetic) -> Quadrature:
     middles = np.arange(2 * count - 1, 0, -2).astype(arithmetic.dtype)
     half = arithmetic.number(1) / (2 * count)
-    return Rule(middles * half, middles * 0 + 2 * half)
+    return Quadrature(middles * half, middles * 0 + 2 * half)
 
 
-def trapezoid(count: int, arithmetic: Arithmetic) -> Rule:
+def trapezoid(count: int, arithmetic: Arithmetic) -> Quadrature:
     """Never less than the integral of a convex function, such as ψ."""
     step = arithmetic.number(1) / count
-    shares = np.arange(count, -1, -1).astype(arithmetic.dtype) * step
-    masses = shares * 0 + step
-    masses[[0, -1]] = step / 2
-    return Rule(shares, masses)
+    w = np.arange(count, -1, -1).astype(arithmetic.dtype) * step
+    weights = w * 0 + step
+    weights[[0, -1]] = step / 2
+    return Quadrature(w, weights)
 
 
-class Quadrature:
+class TanhSinh:
     """Tanh-sinh rules for ψ, with a panel for each stretch on which it is smooth."""
 
-    def __init__(self, prices: Envelope, fineness: int) -> None:
+    def __init__(self, prices: Conjugate, fineness: int) -> None:
         self._prices, self._arithmetic = prices, prices.arithmetic
         self._breaks: list[Any] = []
         self._searched: tuple[Any, Any] | None = None
@@ -52,10 +52,10 @@ class Quadrature:
         growth = exp(np.arange(-count, count + 1).astype(self._arithmetic.dtype) * step)
         odds = exp(1.5 * (growth - 1 / growth))
         self._nodes = 1 / (1 + odds)
-        masses = (growth + 1 / growth) * odds * self._nodes**2
-        self._masses = masses / masses.sum()
+        weights = (growth + 1 / growth) * odds * self._nodes**2
+        self._weights = weights / weights.sum()
 
-    def __call__(self, low: Any, span: Any) -> Rule:
+    def __call__(self, low: Any, span: Any) -> Quadrature:
         """The rule for y from `low` to `low + span`."""
         high = low + span
         first, last = self._searched or (low, low)
@@ -64,9 +64,9 @@ class Quadrature:
         self._searched = min(first, low), max(last, high)
         inner = sorted(((y - low) / span for y in self._breaks if low < y < high), reverse=True)
         panels = list(pairwise([1, *inner, 0]))
-        return Rule(
+        return Quadrature(
             np.concatenate([bottom + (top - bottom) * self._nodes for top, bottom in panels]),
-            np.concatenate([(top - bottom) * self._masses for top, bottom in panels]),
+            np.concatenate([(top - bottom) * self._weights for top, bottom in panels]),
         )
 
     def _switches(self, low: Any, high: Any) -> list[Any]:

@@ -22,7 +22,7 @@ _GUARD_DIGITS = 5
 
 
 @dataclass(frozen=True)
-class Notation:
+class NumberFormat:
     """Floats if `digits` is None. Otherwise numbers of mpmath's own class, which pickle."""
 
     digits: int | None = None

@@ -13,8 +13,8 @@ import numpy as np
 import sympy as sp
 
 from pricecycle.numeric.arithmetic import Arithmetic, Array
-from pricecycle.numeric.compiler import compiled
-from pricecycle.numeric.notation import exact, in_arithmetic
+from pricecycle.numeric.lambdify import compiled
+from pricecycle.numeric.number_format import exact, in_arithmetic
 from pricecycle.symbolic.deriving.stationarity import (
     MIDPOINT,
     PROFIT,
@@ -26,7 +26,7 @@ from pricecycle.symbolic.form import Form
 from pricecycle.symbolic.formulas.functions import KINKED
 from pricecycle.symbolic.notation import LEVEL, RATE
 from pricecycle.symbolic.rigorous.balls import precision
-from pricecycle.symbolic.rigorous.branches import Values, branch_at
+from pricecycle.symbolic.rigorous.ownership import Values, branch_at
 
 _AT_STOP = 1e-11  # Relative to the decision.
 _STATIONARY = 1e-6  # The Newton step, relative to the decision, beyond which it is not at rest.
@@ -81,13 +81,15 @@ def optimum_derivatives(
         pushes = worth[_PARAMETERS] + np.where(held, worth[_X], 0) * moves + worth[_S] * level_moves
         d_profit = -pushes.sum(axis=1) / worth[_V].sum()
         # Each price moves by `moves` plus `follows` times the move of S.
-        bend = np.where(held, 1, slope[_X])
-        free_moves = -arithmetic.divide(slope[_PARAMETERS] + slope[_V] * d_profit[:, None], bend)
+        d2phi_dx = np.where(held, 1, slope[_X])
+        free_moves = -arithmetic.divide(
+            slope[_PARAMETERS] + slope[_V] * d_profit[:, None], d2phi_dx
+        )
         moves = np.where(held, moves, free_moves)
-        follows = np.where(held, 0, -arithmetic.divide(slope[_S], bend))
+        follows = np.where(held, 0, -arithmetic.divide(slope[_S], d2phi_dx))
         level_bend = (level_slope[_S] + level_slope[_X] * follows).sum()
         d_level = level_moves[:, 0]
-        steps = list(np.where(held, 0, arithmetic.divide(worth[_X], bend * xs)))
+        steps = list(np.where(held, 0, arithmetic.divide(worth[_X], d2phi_dx * xs)))
         if not level_held[0]:
             pushes = (level_slope[_PARAMETERS] + level_slope[_X] * moves).sum(axis=1)
             d_level = -arithmetic.divide(pushes, level_bend)

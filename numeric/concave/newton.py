@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from pricecycle.numeric.arithmetic import Array
+from pricecycle.numeric.concave.conjugate import PERIODS_AT_ONCE, UNIT, ConcaveProblems
+from pricecycle.numeric.concave.meshes import Mesh
 from pricecycle.numeric.problem import GAP
-from pricecycle.numeric.quick.meshes import Mesh
-from pricecycle.numeric.quick.stretch import PERIODS_AT_ONCE, UNIT, Stretch
 
 _SETTLED = 3e-8
 _POLICY_ERROR = 1e-10
@@ -20,7 +20,7 @@ _EDGE = 1e-12
 
 
 @dataclass(frozen=True)
-class Swept:
+class Certified:
     """`x` is the typed variable in each period, and `curve` the other of price and rate."""
 
     proved: Array
@@ -32,24 +32,27 @@ class Swept:
     at_bound: bool  # Whether any x is at an end of the stretch, to within rounding.
 
 
-class Sweep(Stretch):
-    def climb(self, mesh: Mesh) -> bool:
+class Newton(ConcaveProblems):
+    def ascend(self, mesh: Mesh) -> bool:
         """Find a stationary policy. Returns whether there is one for any of the problems."""
-        prices, order = self._plan.price_step(*self._sizes), self._plan.order_step(*self._sizes)
+        prices, order = (
+            self._kernels.price_step(*self._sizes),
+            self._kernels.order_step(*self._sizes),
+        )
         x, level = self._start(mesh)
-        mean, carrying = self._mean, self._holding * self._shares
+        mean, hw = self._mean, self._h * self._w
         for step in range(mesh.steps):
-            time, margin, marginal, speed, bend = prices(x)
+            mu, phi, dphi, dmu_dx, d2phi_dx = prices(x)
             saving, slope, curvature = order(level)
-            mean_time = mean(time)
-            held = mean(carrying * time)
-            profit = (mean(margin) + saving - level * held) / mean_time
+            mean_mu = mean(mu)
+            held = mean(hw * mu)
+            profit = (mean(phi) + saving - level * held) / mean_mu
             # First each price for the present level, then the level with the prices following.
-            alone = x + (carrying * level + profit - marginal) / bend
+            alone = x + (hw * level + profit - dphi) / d2phi_dx
             least, most = self._reach(x)
             inside = self._clip(alone, least, most)
-            following = (inside == alone) * carrying / bend
-            pull = carrying * speed
+            following = (inside == alone) * hw / d2phi_dx
+            pull = hw * dmu_dx
             shift = (held + mean(pull * (inside - x)) - slope) / (
                 curvature - mean(pull * following)
             )
@@ -60,29 +63,31 @@ class Sweep(Stretch):
                 if not self._any(moved > _SETTLED):
                     break
         self._settled = self.usable & (moved <= _SETTLED)
-        self._policy = x, level, profit, following, bend
+        self._policy = x, level, profit, following, d2phi_dx
         return self._any(self._settled)
 
-    def certify(self, mesh: Mesh) -> Swept:
+    def certify(self, mesh: Mesh) -> Certified:
         """Check that mean ψ(hSw + η) lies under a tangent to a(S) at every level of the mesh."""
-        x, level, profit, _, bend = self._policy
+        x, level, profit, _, d2phi_dx = self._policy
         ratios = mesh.levels[:, None] if self._many else mesh.levels
         levels, gap = ratios * level, GAP * abs(profit)
         bound = profit + gap
-        parts = [self._ceilings(mesh, levels, bound, periods) for periods in _blocks(self._count)]
+        parts = [
+            self._upper_bounds(mesh, levels, bound, periods) for periods in _blocks(self._count)
+        ]
         height, valid, *policy = parts[0] if len(parts) == 1 else _joined(parts)
-        x, curve, time, margin, error, y_error = policy
+        x, curve, mu, phi, error, y_error = policy
         clear, last, saving, slope, saving_error, slope_error = self._against_orders(
             height / self._count, levels, levels[mesh.inner]
         )
         cleared = np.logical_and.accumulate((clear & valid)[1:])
         covered = (cleared & last[1:])[mesh.above - 1 :].any(axis=0)
-        mean_time = self._mean(time)
-        held = self._mean(self._holding * self._shares * time)
-        profit = (self._mean(margin) + saving[0] - level * held) / mean_time
+        mean_mu = self._mean(mu)
+        held = self._mean(self._h * self._w * mu)
+        profit = (self._mean(phi) + saving[0] - level * held) / mean_mu
         accurate = (
-            (self._mean(error) + saving_error[0] < gap / 8 * mean_time)
-            & (UNIT * self._largest(y_error / abs(bend * x)) < _POLICY_ERROR)
+            (self._mean(error) + saving_error[0] < gap / 8 * mean_mu)
+            & (UNIT * self._largest(y_error / abs(d2phi_dx * x)) < _POLICY_ERROR)
             & (slope_error[0] < _POLICY_ERROR * slope[0])
             & (abs(bound - profit - gap) < gap / 8)
         )
@@ -94,31 +99,33 @@ class Sweep(Stretch):
             -self._largest(-x) < self._low * (1 + _EDGE)
             or self._largest(x) > self._high * (1 - _EDGE)
         )
-        return Swept(proved, profit, bound, level, x, curve, at_bound)
+        return Certified(proved, profit, bound, level, x, curve, at_bound)
 
-    def _ceilings(self, mesh: Mesh, levels: Array, bound: Array, periods: slice) -> tuple[Any, ...]:
+    def _upper_bounds(
+        self, mesh: Mesh, levels: Array, bound: Array, periods: slice
+    ) -> tuple[Any, ...]:
         """Some periods' summed ceilings on ψ at each level, and their part of the policy."""
         x, level, profit, following, _ = self._policy
-        carrying, several = self._holding * self._shares, self._count > 1
+        hw, several = self._h * self._w, self._count > 1
         if several:
-            x, following, carrying = (
+            x, following, hw = (
                 x[periods, None],
                 following[periods, None],
-                carrying[periods, None],
+                hw[periods, None],
             )
         aims, lifts = (
             (mesh.aims[:, None], mesh.lifts[:, None]) if self._many else (mesh.aims, mesh.lifts)
         )
-        y = carrying * levels + bound
+        y = hw * levels + bound
         empty = (aims == 0) * (0.05 * abs(profit))
-        aim = carrying * (aims * level) + (profit + lifts * (bound - profit) - empty)
+        aim = hw * (aims * level) + (profit + lifts * (bound - profit) - empty)
         window = (y - aim) / 2 + (lifts == 0) * (bound - profit)
         x = self._clip_all(x + following * ((aims - 1) * level), *self._reach(x))
-        ceiling, valid, policy = self._ceiling(*self._approach(x, aim, window, mesh.steps), y)
+        upper, valid, policy = self._upper_bound(*self._approach(x, aim, window, mesh.steps), y)
         if not several:
-            return ceiling, valid, *(row[0] for row in policy)
+            return upper, valid, *(row[0] for row in policy)
         first = np.array([row[:, 0] for row in policy])  # A view would keep the whole mesh alive.
-        return ceiling.sum(axis=0), valid.all(axis=0), *first
+        return upper.sum(axis=0), valid.all(axis=0), *first
 
     def _start(self, mesh: Mesh) -> tuple[Array, Array]:
         """The best single price on a grid over many scales, and then on a finer one around it."""
@@ -129,7 +136,7 @@ class Sweep(Stretch):
             best = np.fmax(profit, -math.inf).argmax(axis=0)
             centre = centre + octaves[best]
         x, level = self._picked(best, x, level)
-        return x + 0 * self._shares, level
+        return x + 0 * self._w, level
 
 
 def _blocks(count: int) -> list[slice]:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from pricecycle.numeric.careful.ascent import Candidate, Cycle
+from pricecycle.numeric.general.dinkelbach import Candidate, Dinkelbach
 
 _GUESSES = 100
 _SWEEPS = 4000
@@ -28,20 +28,20 @@ class Iterate:
     sweeps: int
 
 
-def fractional_programming(cycle: Cycle, start: Candidate) -> tuple[Candidate, list[Iterate]]:
+def fractional_programming(ascent: Dinkelbach, start: Candidate) -> tuple[Candidate, list[Iterate]]:
     """Alternate between prices and level for a fixed η, and then move η to the profit reached."""
     candidate, guess, iterates, sweeps_left = start, start.guess, [], _SWEEPS
     for _ in range(_GUESSES):
-        candidate, sweeps = cycle.respond(candidate.asked, guess), 1
+        candidate, sweeps = ascent.best_response(candidate.asked, guess), 1
         while abs(candidate.level - candidate.asked) > _SETTLED * candidate.level:
             if sweeps >= sweeps_left:
                 break
-            candidate, sweeps = cycle.respond(candidate.level, guess), sweeps + 1
-        surplus = (candidate.profit - candidate.guess) * candidate.prices.time.sum()
+            candidate, sweeps = ascent.best_response(candidate.level, guess), sweeps + 1
+        surplus = (candidate.profit - candidate.guess) * candidate.prices.mu.sum()
         tried, level, profit = map(float, (candidate.guess, candidate.level, candidate.profit))
         iterates.append(Iterate(tried, level, float(surplus), profit, sweeps))
         sweeps_left -= sweeps
-        guess = max(candidate.profit, cycle.floor)
+        guess = max(candidate.profit, ascent.floor)
         if abs(guess - candidate.guess) <= 4 * candidate.error or sweeps_left <= 0:
             break
     return candidate, iterates

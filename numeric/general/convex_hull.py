@@ -15,11 +15,11 @@ class Hull:
         kept: list[int] = []
         slopes: list[Any] = []
         for index in sorted(range(len(points)), key=lambda i: (points[i][0], -points[i][1])):
-            time, margin = points[index]
-            if kept and points[kept[-1]][0] == time:
+            mu, phi = points[index]
+            if kept and points[kept[-1]][0] == mu:
                 continue
             while kept:
-                slope = (margin - points[kept[-1]][1]) / (time - points[kept[-1]][0])
+                slope = (phi - points[kept[-1]][1]) / (mu - points[kept[-1]][0])
                 if not slopes or slope < slopes[-1]:
                     slopes.append(slope)
                     break
@@ -28,7 +28,7 @@ class Hull:
             kept.append(index)
         self._index = np.array(kept[::-1], dtype=int)
         self._slopes = np.array(slopes[::-1], dtype=arithmetic.dtype)
-        self._time, self._margin = (
+        self._mu, self._phi = (
             np.array([point[k] for point in points], dtype=arithmetic.dtype) for k in (0, 1)
         )
         self._allowance = 8 * arithmetic.unit
@@ -37,9 +37,9 @@ class Hull:
         """The index of the best point for each y."""
         return self._index[np.searchsorted(self._slopes, y)]
 
-    def ceiling(self, y: Array) -> Array:
+    def upper(self, y: Array) -> Array:
         """The maximum, rounded up. Lowering y covers the rounding of times and of slopes."""
         y = y - self._allowance * abs(y)
         index = self.best(y)
-        margin = self._margin[index]
-        return margin + self._allowance * abs(margin) - y * self._time[index]
+        phi = self._phi[index]
+        return phi + self._allowance * abs(phi) - y * self._mu[index]

@@ -8,16 +8,16 @@ import numpy as np
 import sympy as sp
 
 from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array
-from pricecycle.numeric.careful.arcs import Imprecise
-from pricecycle.numeric.compiler import compiled
-from pricecycle.numeric.scan import Start, grid
-from pricecycle.numeric.valuation import knot_values
+from pricecycle.numeric.general.concave_piece import Imprecise
+from pricecycle.numeric.grids import Start, grid
+from pricecycle.numeric.lambdify import compiled
+from pricecycle.numeric.valuation import breakpoint_values
+from pricecycle.symbolic.concavity.branches import Branch
+from pricecycle.symbolic.concavity.cells import Breakpoint, Cell
+from pricecycle.symbolic.concavity.feasible_sets import FeasibleSet
 from pricecycle.symbolic.economics import VOLATILITY
 from pricecycle.symbolic.form import Form
 from pricecycle.symbolic.notation import PRICE, RATE
-from pricecycle.symbolic.shapes.cells import Cell, Knot
-from pricecycle.symbolic.shapes.surveys import Survey
-from pricecycle.symbolic.shapes.tradeoffs import Tradeoff
 
 WINDOW = 9.0  # The grid spans this far each way from the start's log μ.
 _SPACING = 0.06
@@ -25,7 +25,7 @@ NO_BRANCH = -1
 
 
 @dataclass(frozen=True)
-class Offers:
+class PriceGrid:
     """Prices in order. Offers k and k + 1 are joined by the curve `branches[joins[k]]`, if any.
 
     `points` has rows of price, rate and volatility. `cut_off` marks the first and last offers where
@@ -36,7 +36,7 @@ class Offers:
     points: Array
     joins: Array
     cut_off: Array
-    branches: tuple[Tradeoff, ...]
+    branches: tuple[Branch, ...]
     start: Start
     arithmetic: Arithmetic
 
@@ -50,46 +50,46 @@ class Offers:
         return rows
 
 
-def offers(form: Form, survey: Survey, start: Start, arithmetic: Arithmetic) -> Offers:
+def offers(form: Form, feasible: FeasibleSet, start: Start, arithmetic: Arithmetic) -> PriceGrid:
     """The same offers in every arithmetic, with the ends of the branches to its full precision."""
     number = arithmetic.number
     rows: list[list[Any]] = []
-    for index, cell in enumerate(survey.cells):
+    for index, cell in enumerate(feasible.cells):
         low, high = (
-            [number(knot.point.ball)] if knot.is_known and knot.time > 0 else []
-            for knot in (cell.low, cell.high)
+            [number(node.point.ball)] if node.is_known and node.mu > 0 else []
+            for node in (cell.low, cell.high)
         )
         x = np.array([*low, *map(number, _spread(cell, start)), *high], dtype=arithmetic.dtype)
-        values = _curve(cell.tradeoff, arithmetic)(x)[:3]
-        if low and rows and _is_continuous(survey.cells[index - 1].high, cell.low):
+        values = _curve(cell.branch, arithmetic)(x)[:3]
+        if low and rows and _is_continuous(feasible.cells[index - 1].high, cell.low):
             rows.pop()
         rows += [[*row, index, False] for row in zip(x, *values, strict=True)]
         if len(x):
             rows[-1][-2] = NO_BRANCH
             rows[-len(x)][-1], rows[-1][-1] = not low, not high
-    isolated = knot_values(form, survey.points, arithmetic)[:3].T
-    for knot, values in zip(survey.points, isolated, strict=True):
-        rows.append([number(knot.point.ball), *values, NO_BRANCH, False])
+    isolated = breakpoint_values(form, feasible.points, arithmetic)[:3].T
+    for node, values in zip(feasible.points, isolated, strict=True):
+        rows.append([number(node.point.ball), *values, NO_BRANCH, False])
     if not rows:
         raise Imprecise
     x, prices, rates, volatilities, joins, cut_off = np.array(rows, dtype=arithmetic.dtype).T
-    return Offers(
+    return PriceGrid(
         x=x,
         points=np.array([prices, rates, volatilities]),
         joins=joins.astype(int),
         cut_off=cut_off.astype(bool),
-        branches=tuple(cell.tradeoff for cell in survey.cells),
+        branches=tuple(cell.branch for cell in feasible.cells),
         start=start,
         arithmetic=arithmetic,
     )
 
 
-def _is_continuous(left: Knot, right: Knot) -> bool:
+def _is_continuous(left: Breakpoint, right: Breakpoint) -> bool:
     return left.point is right.point and left.is_known and not (left.side or right.side)
 
 
 @lru_cache(maxsize=128)
-def _curve(branch: Tradeoff, arithmetic: Arithmetic) -> Any:
+def _curve(branch: Branch, arithmetic: Arithmetic) -> Any:
     values = tuple(map(branch.along, (PRICE, RATE, VOLATILITY)))
     slopes = tuple(sp.diff(value, branch.variable) for value in values)
     return compiled(values + slopes, (branch.variable,), (), arithmetic)()
@@ -97,11 +97,11 @@ def _curve(branch: Tradeoff, arithmetic: Arithmetic) -> Any:
 
 def _spread(cell: Cell, start: Start) -> Array:
     """Points of a branch within the window, evenly spaced in the logarithms of price and rate."""
-    curve, x = _curve(cell.tradeoff, FLOAT), grid(cell, 2)
-    usual_price = start.revenue * start.time
+    curve, x = _curve(cell.branch, FLOAT), grid(cell, 2)
+    usual_price = start.revenue * start.mu
     for attempts_left in range(40, -1, -1):
         prices, rates, *_ = curve(x)
-        height = np.nan_to_num(np.log(rates * start.time), nan=-np.inf)
+        height = np.nan_to_num(np.log(rates * start.mu), nan=-np.inf)
         clipped = np.clip(height, -WINDOW, WINDOW)
         dearness = np.clip(np.nan_to_num(np.log1p(prices / usual_price)), 0, WINDOW)
         steps = np.abs(np.diff(clipped)) + 2 * np.abs(np.diff(dearness))

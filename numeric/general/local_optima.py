@@ -1,0 +1,183 @@
+"""Finds the optima that compete with the global one, by fine scans. None of this is a proof."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import groupby, pairwise
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from pricecycle.numeric.arithmetic import FLOAT, Array
+from pricecycle.numeric.general.concave_piece import Imprecise
+from pricecycle.numeric.general.dinkelbach import Candidate, Dinkelbach
+from pricecycle.numeric.general.solver import GeneralSolver
+from pricecycle.numeric.grids import grid
+from pricecycle.numeric.lambdify import compiled
+from pricecycle.numeric.problem import Optimum, Problem
+from pricecycle.numeric.valuation import curve_values, order_cost, phis
+from pricecycle.symbolic.concavity.cells import Cell
+from pricecycle.symbolic.concavity.feasible_sets import FeasibleSet
+from pricecycle.symbolic.form import Form, Range
+from pricecycle.symbolic.notation import LEVEL
+from pricecycle.symbolic.rigorous.charts import Point
+
+_BESIDE = 1e-7
+_FEWEST_LEVELS = 16
+_RATE_WINDOW = 1e12
+_LEVELS = 2.0 ** np.arange(-14, 10, 1 / 32)
+
+
+def stationary_policies(problem: Problem) -> Iterator[tuple[Optimum, bool]]:
+    """Single-price policies that are stationary in the price, with S at its best on a tier.
+
+    Each comes with whether it is a maximum.
+    """
+    solver = GeneralSolver(problem, FLOAT)
+    ascent = solver.ascent
+    tiers = ascent.orders.feasible.cells
+    for cell in ascent.prices.feasible.cells:
+        x, _ = _scanned(cell, solver)
+        found = list(_turning_points(cell, ascent, x))
+        for tier in tiers if len(tiers) > 1 else ():
+            part = replace(ascent, orders=solver.conjugate(FeasibleSet(cells=(tier,))))
+            found += [pair for pair in _turning_points(cell, part, x) if pair[0].order.source >= 0]
+        yield from ((solver.optimum(policy, math.inf, None), top) for policy, top in found)
+
+
+def _turning_points(cell: Cell, ascent: Dinkelbach, x: Array) -> Iterator[tuple[Candidate, bool]]:
+    slope, noise, _ = _along_best_level(cell, ascent, x)
+    x, slope = x[np.abs(slope) > noise], slope[np.abs(slope) > noise]
+    turns = np.flatnonzero((slope[:-1] > 0) != (slope[1:] > 0))
+    low, high, rising = x[turns], x[turns + 1], slope[turns] > 0
+    for _ in range(60 if len(turns) else 0):
+        middle = (low + high) / 2
+        same = (_along_best_level(cell, ascent, middle)[0] > 0) == rising
+        low, high = np.where(same, middle, low), np.where(same, high, middle)
+    residual, _, candidate_at = _along_best_level(cell, ascent, low)
+    # The slope also changes sign where the best level jumps, without passing through zero.
+    for k in np.flatnonzero(np.abs(residual) <= 1e-4 * np.abs(slope[turns] - slope[turns + 1])):
+        if (candidate := candidate_at(k)).level:
+            yield candidate, bool(rising[k])
+
+
+def local_optima(problem: Problem) -> Iterator[Optimum]:
+    """Peaks of the profit against S: with the best prices, and with those of each piece."""
+    solver = GeneralSolver(problem, FLOAT)
+    yield from (solver.optimum(peak, math.inf, None) for peak in _peaks(solver))
+    pieces = list(_pieces(solver))
+    for piece in pieces if len(pieces) > 1 else ():
+        part = GeneralSolver(replace(problem, form=piece), FLOAT)
+        for peak in _peaks(part):
+            if _no_better_price_nearby(problem.form, peak, solver.ascent.h):
+                yield part.optimum(peak, math.inf, None)
+
+
+def _scanned(cell: Cell, solver: GeneralSolver) -> tuple[Array, Array]:
+    """A fine grid on a branch, and whether φ is concave at each point."""
+    branch, x = cell.branch, grid(cell, 64)
+    mu, dmu_dx, d2phi_dx = compiled((branch.mu, *branch.slopes), (branch.variable,))()(x)
+    near = (np.abs(np.log(mu / solver.start.mu)) < np.log(_RATE_WINDOW)) & np.isfinite(d2phi_dx)
+    return x[near], (dmu_dx * d2phi_dx < 0)[near]
+
+
+def _along_best_level(cell: Cell, ascent: Dinkelbach, x: Array) -> tuple[Array, Array, Any]:
+    """The slope of the profit in x with S at its best, its rounding error, and the policies."""
+    branch = cell.branch
+    exprs = (*branch.values, branch.dphi, branch.slopes[0])
+    mu, phi, price, dphi, dmu_dx, *errors = compiled(exprs, (branch.variable,), errors=True)()(x)
+    orders = ascent.orders.best(ascent.h * mu / 2)
+    surplus = dphi * mu - phi - orders.phi
+    noise = FLOAT.unit * (errors[3] * mu + np.abs(dphi) * errors[0] + errors[1]) + orders.error
+
+    def candidate_at(k: int) -> Candidate:
+        chosen = replace(orders[k : k + 1], x=x[k : k + 1], mu=mu[k : k + 1])
+        chosen = replace(chosen, phi=phi[k : k + 1], price=price[k : k + 1])
+        return ascent.completed(orders.x[k], 0, ascent.rule(0, 0), chosen)
+
+    return surplus * np.sign(dmu_dx), noise, candidate_at
+
+
+def _pieces(solver: GeneralSolver) -> Iterator[Form]:
+    """The model on each stretch of one branch where φ is concave, or where it is not."""
+    form = solver.problem.form
+    for cell in solver.ascent.prices.feasible.cells:
+        assert cell.branch.form is not None
+        branch = replace(form, curve=cell.branch.form.curve, volatility=cell.branch.form.volatility)
+        x, concave = _scanned(cell, solver)
+        runs = [list(run) for _, run in groupby(range(len(x)), concave.__getitem__)]
+        cuts = [sp.Rational(x[run[0]]) for run in runs if len(run) > 3][1:]
+        low, high = (_exact(node.point) for node in (cell.low, cell.high))
+        for ends in pairwise([low, *cuts, high]):
+            yield replace(branch, range=Range(form.variable, *ends))
+
+
+def _exact(point: Point) -> sp.Expr:
+    return sp.Rational(float(point)) if point.exact is None else point.exact
+
+
+def _no_better_price_nearby(form: Form, peak: Candidate, h: float) -> bool:
+    """By the typed formulas, which see beyond the ends of the piece that the peak was found on."""
+    y = h * peak.level * peak.rule.w + peak.profit
+    own = peak.prices.value(y) + 1e-11 * (abs(peak.prices.phi) + abs(y) * peak.prices.mu)
+    for side in (-1, 1):
+        near = curve_values(form, peak.prices.x * (1 + side * _BESIDE), FLOAT)
+        value = phis(form, near.prices, near.rates, near.volatilities, FLOAT) - y / near.rates
+        if np.any(near.allowed & (value > own)):
+            return False
+    return True
+
+
+def _peaks(solver: GeneralSolver) -> Iterator[Candidate]:
+    """The local maxima in S, with the prices at their best."""
+    problem, ascent, orders = solver.problem, solver.ascent, solver.ascent.orders.feasible
+    breaks = {float(k.point): k.point for k in (*orders.ends, *orders.points) if k.is_known}
+    breaks.pop(0.0, None)
+    beside = np.outer(list(breaks), (1 - _BESIDE, 1, 1 + _BESIDE))
+    levels = np.union1d(solver.start.level * _LEVELS, beside)
+    cost = compiled((problem.form.average_cost,), (LEVEL,))()(levels)[0].copy()
+    for level, point in breaks.items():
+        cost[levels == level] = order_cost(problem.form, _exact(point), FLOAT) / level
+    least, most = FLOAT.array(problem.quantities)
+    profit = _best_profits(solver, levels, cost)
+    profit = np.where((least <= levels) & (levels <= most), profit, -np.inf)
+    inner, unfloored = profit[1:-1], replace(ascent, floor=-math.inf)
+    for k in 1 + np.flatnonzero((inner > profit[:-2]) & (inner >= profit[2:])):
+        low, high = (
+            _exact(breaks[s]) if s in breaks else sp.Rational(s) for s in levels[[k - 1, k + 1]]
+        )
+        span = max(low, problem.quantities[0]), min(high, problem.quantities[1])
+        feasible = replace(problem, quantities=span).feasible_orders(FLOAT)
+        part = replace(unfloored, orders=solver.conjugate(feasible))
+        peak = part.ascend(part.best_response(levels[k], profit[k]))
+        if levels[k - 1] < peak.level < levels[k + 1] or peak.level in breaks:
+            yield peak
+
+
+def _best_profits(solver: GeneralSolver, levels: Array, cost: Array) -> Array:
+    """The best profit at each level. It is nan where sales stop, or where floats fail."""
+    try:
+        return _dinkelbach(solver, levels, cost)
+    except Imprecise:
+        if len(levels) <= _FEWEST_LEVELS:
+            return levels * np.nan
+    halves = zip(np.array_split(levels, 2), np.array_split(cost, 2), strict=True)
+    return np.concatenate([_best_profits(solver, *half) for half in halves])
+
+
+def _dinkelbach(solver: GeneralSolver, levels: Array, cost: Array) -> Array:
+    ascent, start = solver.ascent, solver.start
+    rule = ascent.rule(0, 0)
+    hw = ascent.h * levels[:, None] * rule.w
+    floor = ascent.floor + 1e-6 * start.revenue - hw[:, -1]
+    profit = np.maximum(start.profit, floor)
+    for _ in range(60):
+        guess = profit
+        y = hw + guess[:, None]
+        choice = ascent.prices.best(y.ravel())
+        surplus = rule.mean(choice.value(y.ravel()).reshape(y.shape)) - cost
+        profit = np.maximum(guess + surplus / rule.mean(choice.mu.reshape(y.shape)), floor)
+        if np.allclose(profit, guess, rtol=1e-12, atol=0):
+            break
+    return np.where(profit > floor, profit, np.nan)
