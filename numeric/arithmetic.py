@@ -12,7 +12,7 @@ import sympy as sp
 from flint import arb
 
 from pricecycle.numeric.lambert import lambert_w
-from pricecycle.symbolic.rigorous import balls
+from pricecycle.symbolic.intervals import balls
 
 Array = Any  # An array or a scalar of either kind of number.
 

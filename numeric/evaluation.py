@@ -33,21 +33,21 @@ def _valued(
     problem: Problem, levels: tuple[sp.Expr, ...], arithmetic: Arithmetic
 ) -> tuple[Optimum, float]:
     """The outcome, and its revenue."""
-    form, stock = problem.form, arithmetic.array(levels)
+    spec, stock = problem.spec, arithmetic.array(levels)
     if len(levels) == 2:
         steps = np.arange(problem.n_prices + 1).astype(arithmetic.dtype)
         stock = stock[-1] + (stock[0] - stock[-1]) * steps[::-1] / steps[-1]
     nodes = problem.feasible_prices(arithmetic).points
-    prices, rates, volatilities, phis = breakpoint_values(form, nodes, arithmetic)
+    prices, rates, volatilities, phis = breakpoint_values(spec, nodes, arithmetic)
     cycle = Cycle(
         prices=prices,
         rates=rates,
         volatilities=volatilities,
         quantities=stock[:-1] - stock[1:],
         ends=stock[1:],
-        order_cost=order_cost(form, levels[0] - levels[-1], arithmetic),
+        order_cost=order_cost(spec, levels[0] - levels[-1], arithmetic),
     )
-    earned = accounts(form, cycle, arithmetic)
+    earned = accounts(spec, cycle, arithmetic)
     optimum = Optimum(
         arithmetic=arithmetic,
         profit=earned.profit,

@@ -17,7 +17,7 @@ from pricecycle.numeric.problem import Optimum, Problem
 from pricecycle.numeric.rounding import RoundedLevels, RoundedPrices, rounded_levels, rounded_prices
 from pricecycle.numeric.valuation import Accounts, Cycle, accounts, curve_values, order_cost
 from pricecycle.symbolic.errors import PricecycleError
-from pricecycle.symbolic.formulas.exact import decimal_text
+from pricecycle.symbolic.expressions.exact import decimal_text
 from pricecycle.symbolic.notation import PRICE
 
 AT_A_JUMP = "The policy lies at a jump in a formula"
@@ -62,8 +62,8 @@ def checked(problem: Problem, optimum: Optimum, digits: int | None = None) -> Ch
     earned = _earned(problem, optimum, prices, levels, starts, arithmetic)
     if not earns(earned, optimum.profit) and len(starts) <= _MOST_SECOND_OPINIONS:
         finer = multiprecision(arithmetic.digits + _SECOND_OPINION_DIGITS)
-        typed = prices.prices if problem.form.variable == PRICE else prices.rates
-        prices = replace(prices, values=curve_values(problem.form, typed, finer))
+        typed = prices.prices if problem.spec.variable == PRICE else prices.rates
+        prices = replace(prices, values=curve_values(problem.spec, typed, finer))
         earned = _earned(problem, optimum, prices, levels, starts, finer)
     policy = CheckedPolicy(
         profit=number_format.nearest(optimum.profit),
@@ -126,9 +126,9 @@ def _earned(
         volatilities=prices.values.volatilities,
         quantities=quantities,
         ends=ends,
-        order_cost=order_cost(problem.form, quantity, arithmetic),
+        order_cost=order_cost(problem.spec, quantity, arithmetic),
     )
-    return accounts(problem.form, cycle, arithmetic)
+    return accounts(problem.spec, cycle, arithmetic)
 
 
 def _fault(prices: RoundedPrices, levels: RoundedLevels) -> str | None:
@@ -151,7 +151,7 @@ def _require_floats(problem: Problem, optimum: Optimum) -> None:
     sizes = (optimum.profit, optimum.level, *schedule.prices, *schedule.rates)
     if max(map(abs, sizes)) > sys.float_info.max:
         raise PricecycleError("The best policy is too large for floats. Ask for digits.")
-    needed = [quantity] if problem.form.variable == PRICE else [quantity, *schedule.rates]
+    needed = [quantity] if problem.spec.variable == PRICE else [quantity, *schedule.rates]
     if min(needed) < sys.float_info.min:
         raise PricecycleError("The best policy is too small for floats. Ask for digits.")
 

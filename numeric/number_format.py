@@ -16,7 +16,7 @@ from mpmath import libmp
 
 from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array
 from pricecycle.numeric.portable import from_parts
-from pricecycle.symbolic.formulas.exact import decimal_text
+from pricecycle.symbolic.expressions.exact import decimal_text
 
 _GUARD_DIGITS = 5
 

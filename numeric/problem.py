@@ -13,8 +13,8 @@ from pricecycle.symbolic.concavity.feasible_sets import (
     feasible_prices,
 )
 from pricecycle.symbolic.concavity.listed_prices import price_breakpoints
-from pricecycle.symbolic.form import Form
-from pricecycle.symbolic.rigorous.balls import precision
+from pricecycle.symbolic.intervals.balls import precision
+from pricecycle.symbolic.specification import Specification
 
 GAP = 5e-10  # The bound is set this far above the profit, relatively.
 NEAR_ZERO = 1e-6  # A profit below this share of revenue is measured against that share.
@@ -29,7 +29,7 @@ class Problem:
     point that no decimal hits, such as p = 100/3, cannot be chosen.
     """
 
-    form: Form
+    spec: Specification
     n_prices: int | float = 1
     level: sp.Expr | None = None
     prices: tuple[sp.Expr, ...] | None = None
@@ -43,10 +43,10 @@ class Problem:
         with precision(arithmetic.ball_bits):
             listed = self.prices or self.menu
             if listed is None:
-                return self._writable(feasible_prices(self.form))
+                return self._writable(feasible_prices(self.spec))
             distinct = list(dict.fromkeys(listed))
             field = "prices" if self.prices else "price_menu"
-            nodes = dict(zip(distinct, price_breakpoints(self.form, field, distinct), strict=True))
+            nodes = dict(zip(distinct, price_breakpoints(self.spec, field, distinct), strict=True))
             return FeasibleSet(points=tuple(nodes[price] for price in listed))
 
     def feasible_orders(self, arithmetic: Arithmetic) -> FeasibleSet:
@@ -54,9 +54,9 @@ class Problem:
         least, most = self.quantities
         if self.level is not None:
             least = max(least, self.level)
-            most = least if self.form.backorder_cost is None else most
+            most = least if self.spec.backorder_cost is None else most
         with precision(arithmetic.ball_bits):
-            feasible = feasible_orders(self.form, least, most)
+            feasible = feasible_orders(self.spec, least, most)
         return self._writable(feasible) if feasible.cells else feasible
 
     def _writable(self, feasible: FeasibleSet) -> FeasibleSet:
@@ -99,9 +99,9 @@ class Optimum:
     interior: bool = True  # Whether every price is a stationary point, off all bounds and kinks.
 
 
-def why_sales_stop(form: Form, no_sales_profit: float = 0) -> str:
+def why_sales_stop(spec: Specification, no_sales_profit: float = 0) -> str:
     """Why there is no optimum, where no policy beats the profit `no_sales_profit` of stopping."""
-    advice = f"Give a {form.range.field} that keeps demand above zero."
+    advice = f"Give a {spec.range.field} that keeps demand above zero."
     if no_sales_profit > 0:
         return (
             f"No price is best: profit rises towards {no_sales_profit:g} "

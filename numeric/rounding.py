@@ -17,10 +17,10 @@ from pricecycle.numeric.number_format import NumberFormat, binary, decimal, exac
 from pricecycle.numeric.problem import Optimum, Problem, Schedule
 from pricecycle.numeric.valuation import CurveValues, curve_values, grouped, order_cost
 from pricecycle.symbolic.concavity.points import CurvePoint
-from pricecycle.symbolic.form import Form
-from pricecycle.symbolic.formulas.functions import KINKED
+from pricecycle.symbolic.expressions.functions import KINKED
+from pricecycle.symbolic.intervals.balls import exact_value, precision
 from pricecycle.symbolic.notation import PRICE
-from pricecycle.symbolic.rigorous.balls import exact_value, precision
+from pricecycle.symbolic.specification import Specification
 
 Candidate = TypeVar("Candidate")
 
@@ -59,23 +59,23 @@ class RoundedLevels:
 def rounded_prices(
     problem: Problem, schedule: Schedule, arithmetic: Arithmetic, number_format: NumberFormat
 ) -> RoundedPrices:
-    form, in_price = problem.form, problem.form.variable == PRICE
+    spec, in_price = problem.spec, problem.spec.variable == PRICE
     x = number_format.array(schedule.prices if in_price else schedule.rates)
-    values = curve_values(form, x, arithmetic)
+    values = curve_values(spec, x, arithmetic)
     moved, at_jumps, stranded = x.copy(), [], False
     others: dict[int, Any] = {}
     keys = list(zip(x, schedule.rates, schedule.phis, strict=True)) if values.near.any() else []
     for (number, _, _), rows in grouped(keys, values.near):
-        misfit = _price_misfit(form, schedule[rows[0]], arithmetic)
+        misfit = _price_misfit(spec, schedule[rows[0]], arithmetic)
         best = _best_fit(_neighbours(number, number_format), _readings, misfit)
-        other = _other_variable(form, best, misfit, arithmetic, number_format)
+        other = _other_variable(spec, best, misfit, arithmetic, number_format)
         moved[rows] = best
         others |= dict.fromkeys(rows, other)
         stranded |= not misfit(decimal(best)) < _JUMP
         if _JUMP < misfit(_as_shown(best)) < math.inf:
             at_jumps.append(best if in_price else other)
     if np.any(moved != x):
-        values = curve_values(form, moved, arithmetic)
+        values = curve_values(spec, moved, arithmetic)
     curve = number_format.array(values.rates if in_price else values.prices)
     curve[list(others)] = list(others.values())
     if not in_price and (problem.prices or problem.menu):
@@ -88,13 +88,13 @@ def rounded_levels(
     problem: Problem, optimum: Optimum, number_format: NumberFormat
 ) -> RoundedLevels:
     """S and s, such that the order S − s has the cost that the solver took it to have."""
-    form, arithmetic = problem.form, optimum.arithmetic
+    spec, arithmetic = problem.spec, optimum.arithmetic
     top, bottom = number_format.nearest(optimum.level), number_format.nearest(optimum.reorder_point)
-    if not form.order_cost.has(*KINKED) or not decimal(top) > decimal(bottom):
+    if not spec.order_cost.has(*KINKED) or not decimal(top) > decimal(bottom):
         return RoundedLevels(top, bottom)
 
     def misfit(quantity: Fraction) -> float:
-        cost = order_cost(form, quantity, arithmetic) if quantity > 0 else math.nan
+        cost = order_cost(spec, quantity, arithmetic) if quantity > 0 else math.nan
         return _distance(cost, optimum.order_cost, abs(cost) + abs(optimum.order_cost))
 
     def differences(pair: tuple[Any, Any]) -> list[Fraction]:
@@ -107,9 +107,9 @@ def rounded_levels(
         yield top, bottom
         nearest = number_format.nearest(optimum.level - optimum.reorder_point)
         quantity = _best_fit(_neighbours(nearest, number_format), _readings, misfit)
-        if not bottom and (problem.level is None or form.backorder_cost is None):
+        if not bottom and (problem.level is None or spec.backorder_cost is None):
             yield quantity, bottom
-        if form.backorder_cost is not None:
+        if spec.backorder_cost is not None:
             given = problem.level == exact(top)
             yield from _spans(top, decimal(quantity), number_format, given=given)
 
@@ -163,13 +163,13 @@ def _neighbours(number: Any, number_format: NumberFormat) -> Iterator[Any]:
 
 
 def _price_misfit(
-    form: Form, meant: Schedule, arithmetic: Arithmetic
+    spec: Specification, meant: Schedule, arithmetic: Arithmetic
 ) -> Callable[[Fraction], float]:
     """How far the typed formulas are from a solver's values. Infinite where not allowed."""
 
     def misfit(x: Fraction) -> float:
         with precision(arithmetic.ball_bits):
-            point = CurvePoint(form, exact(x))
+            point = CurvePoint(spec, exact(x))
             if not point.allowed:
                 return math.inf
             rate, phi = arithmetic.array((point.rate, point.phi))
@@ -180,7 +180,7 @@ def _price_misfit(
 
 
 def _other_variable(
-    form: Form,
+    spec: Specification,
     x: Any,
     misfit: Callable[[Fraction], float],
     arithmetic: Arithmetic,
@@ -188,8 +188,8 @@ def _other_variable(
 ) -> Any:
     """The curve at `x`, rounded so that it leads back to the same side of the break."""
     with precision(arithmetic.ball_bits):
-        point = CurvePoint(form, exact(x))
-        value = point.rate if form.variable == PRICE else point.price
+        point = CurvePoint(spec, exact(x))
+        value = point.rate if spec.variable == PRICE else point.price
         if not value.is_finite():
             return number_format.nearest(math.nan)
         middle, radius = (Fraction(exact_value(part)) for part in (value, value.rad()))

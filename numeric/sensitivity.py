@@ -15,18 +15,18 @@ import sympy as sp
 from pricecycle.numeric.arithmetic import Arithmetic, Array
 from pricecycle.numeric.lambdify import compiled
 from pricecycle.numeric.number_format import exact, in_arithmetic
-from pricecycle.symbolic.deriving.stationarity import (
+from pricecycle.symbolic.derivation.stationarity import (
     MIDPOINT,
     PROFIT,
     Gradient,
     Stationarity,
     stationarity,
 )
-from pricecycle.symbolic.form import Form
-from pricecycle.symbolic.formulas.functions import KINKED
+from pricecycle.symbolic.expressions.functions import KINKED
+from pricecycle.symbolic.intervals.balls import precision
+from pricecycle.symbolic.intervals.ownership import Values, branch_at
 from pricecycle.symbolic.notation import LEVEL, RATE
-from pricecycle.symbolic.rigorous.balls import precision
-from pricecycle.symbolic.rigorous.ownership import Values, branch_at
+from pricecycle.symbolic.specification import Specification
 
 _AT_STOP = 1e-11  # Relative to the decision.
 _STATIONARY = 1e-6  # The Newton step, relative to the decision, beyond which it is not at rest.
@@ -43,21 +43,21 @@ class Derivatives:
 
 
 def optimum_derivatives(
-    form: Form,
+    spec: Specification,
     values: Sequence[sp.Expr],
     policy: tuple[Sequence[float], float, float],
     arithmetic: Arithmetic,
 ) -> Derivatives | None:
     """At `policy`: the typed variable in each segment, S and V. None where they do not exist."""
-    count, symbols = len(policy[0]), dict(zip(form.parameters, values, strict=True))
+    count, symbols = len(policy[0]), dict(zip(spec.parameters, values, strict=True))
     xs, (level, profit) = (
         in_arithmetic(policy[0], arithmetic),
         in_arithmetic(policy[1:], arithmetic),
     )
     midpoints = arithmetic.array(np.arange(count, 0, -1) - 0.5) / count
-    arguments = (form.variable, LEVEL, PROFIT, MIDPOINT)
+    arguments = (spec.variable, LEVEL, PROFIT, MIDPOINT)
     runs = [
-        (stationarity(branch, form), rows) for branch, rows in _runs(form, symbols, *policy[:2])
+        (stationarity(branch, spec), rows) for branch, rows in _runs(spec, symbols, *policy[:2])
     ]
 
     def at_policy(part: Callable[[Stationarity], Gradient | tuple[Gradient, ...]]) -> Array:
@@ -66,7 +66,7 @@ def optimum_derivatives(
         for system, rows in runs:
             exprs = np.array(part(system), dtype=object)
             function = compiled(
-                tuple(exprs.flat) or (sp.S.Zero,), arguments, form.parameters, arithmetic
+                tuple(exprs.flat) or (sp.S.Zero,), arguments, spec.parameters, arithmetic
             )
             table = function(*arithmetic.array(values))(xs[rows], level, profit, midpoints[rows])
             tables.append(np.array(table[: exprs.size]).reshape(*exprs.shape, len(xs[rows])))
@@ -101,21 +101,21 @@ def optimum_derivatives(
 
 
 def _runs(
-    form: Form, values: Values, xs: Sequence[float], level: float
-) -> list[tuple[Form, slice]]:
+    spec: Specification, values: Values, xs: Sequence[float], level: float
+) -> list[tuple[Specification, slice]]:
     """The form on the branches that own the policy, for each run of segments that share them."""
 
     @cache
-    def owner(x: float) -> Form:
-        point = {**values, form.variable: exact(x)}
-        curve = branch_at(form.curve, point)
-        volatility = branch_at(form.volatility, point | {RATE: point.get(RATE, curve)})
-        return replace(form, curve=curve, volatility=volatility, order_cost=cost)
+    def owner(x: float) -> Specification:
+        point = {**values, spec.variable: exact(x)}
+        curve = branch_at(spec.curve, point)
+        volatility = branch_at(spec.volatility, point | {RATE: point.get(RATE, curve)})
+        return replace(spec, curve=curve, volatility=volatility, order_cost=cost)
 
     runs, start = [], 0
     with precision():
-        cost = branch_at(form.order_cost, {**values, LEVEL: exact(level)})
-        kinked = form.curve.has(*KINKED) or form.volatility.has(*KINKED)
+        cost = branch_at(spec.order_cost, {**values, LEVEL: exact(level)})
+        kinked = spec.curve.has(*KINKED) or spec.volatility.has(*KINKED)
         owners = list(map(owner, xs)) if kinked else [owner(xs[0])] * len(xs)
     for branch, run in groupby(owners):
         runs.append((branch, slice(start, start := start + len(list(run)))))

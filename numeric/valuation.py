@@ -19,10 +19,10 @@ from pricecycle.symbolic import economics
 from pricecycle.symbolic.concavity.cells import Breakpoint
 from pricecycle.symbolic.concavity.points import CurvePoint
 from pricecycle.symbolic.economics import END_STOCK, QUANTITY, VOLATILITY, Period
-from pricecycle.symbolic.form import Form
+from pricecycle.symbolic.intervals.balls import precision
+from pricecycle.symbolic.intervals.ownership import ball_at, comparisons
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
-from pricecycle.symbolic.rigorous.balls import precision
-from pricecycle.symbolic.rigorous.ownership import ball_at, comparisons
+from pricecycle.symbolic.specification import Specification
 
 _NEAR = 1e-12  # A comparison whose sides agree this well, given their errors, is made exactly.
 _ACCURATE = 1e-11  # So is a curve evaluated whose relative error may be larger.
@@ -73,13 +73,13 @@ class Accounts:
         return Accounts(*map(convert, vars(self).values()))
 
 
-def curve_values(form: Form, numbers: Array, arithmetic: Arithmetic) -> CurveValues:
+def curve_values(spec: Specification, numbers: Array, arithmetic: Arithmetic) -> CurveValues:
     """For a form with values, at the decimals that `numbers` stand for."""
-    x, limits = in_arithmetic(numbers, arithmetic), form.range
-    curve, error, near = _with_breaks(form.curve, form.variable, x, arithmetic)
+    x, limits = in_arithmetic(numbers, arithmetic), spec.range
+    curve, error, near = _with_breaks(spec.curve, spec.variable, x, arithmetic)
     spread = 1 + arithmetic.divide(error, abs(curve))
-    prices, rates = (x, curve) if form.variable == PRICE else (curve, x)
-    volatilities, _, at_break = _with_breaks(form.volatility, RATE, rates, arithmetic, spread)
+    prices, rates = (x, curve) if spec.variable == PRICE else (curve, x)
+    volatilities, _, at_break = _with_breaks(spec.volatility, RATE, rates, arithmetic, spread)
     bounded = prices if limits.variable == PRICE else rates
     low, high = arithmetic.array((limits.low, limits.high))
     allowed = (low <= bounded) & (bounded <= high) & (curve > 0) & arithmetic.finite(volatilities)
@@ -90,7 +90,7 @@ def curve_values(form: Form, numbers: Array, arithmetic: Arithmetic) -> CurveVal
     columns = [np.array(column) for column in (prices, rates, volatilities, allowed)]
     for number, rows in grouped(numbers, doubtful):
         with precision(arithmetic.ball_bits):
-            point = CurvePoint(form, exact(number))
+            point = CurvePoint(spec, exact(number))
             row = (*arithmetic.array((point.price, point.rate, point.volatility)), point.allowed)
         for column, value in zip(columns, row, strict=True):
             column[rows] = value
@@ -98,7 +98,9 @@ def curve_values(form: Form, numbers: Array, arithmetic: Arithmetic) -> CurveVal
     return CurveValues(prices, rates, volatilities, allowed, near)
 
 
-def breakpoint_values(form: Form, nodes: Sequence[Breakpoint], arithmetic: Arithmetic) -> Array:
+def breakpoint_values(
+    spec: Specification, nodes: Sequence[Breakpoint], arithmetic: Arithmetic
+) -> Array:
     """Rows of price, rate, volatility and φ, at points that the typed formulas own."""
     with precision(arithmetic.ball_bits):
         rows = {
@@ -106,7 +108,7 @@ def breakpoint_values(form: Form, nodes: Sequence[Breakpoint], arithmetic: Arith
                 (
                     0 if node.price.contains(0) else node.price,
                     1 / node.mu,
-                    CurvePoint(form, node.point.value).volatility,
+                    CurvePoint(spec, node.point.value).volatility,
                     node.phi,
                 )
             )
@@ -116,18 +118,18 @@ def breakpoint_values(form: Form, nodes: Sequence[Breakpoint], arithmetic: Arith
 
 
 def phis(
-    form: Form, prices: Array, rates: Array, volatilities: Array, arithmetic: Arithmetic
+    spec: Specification, prices: Array, rates: Array, volatilities: Array, arithmetic: Arithmetic
 ) -> Array:
     """φ, for a form with values."""
     state, h = (PRICE, RATE, VOLATILITY), (economics.HOLDING,)
     phi = compiled((economics.unit_margin(),), state, h, arithmetic)
-    return phi(arithmetic.number(form.holding_cost))(prices, rates, volatilities)[0]
+    return phi(arithmetic.number(spec.holding_cost))(prices, rates, volatilities)[0]
 
 
-def order_cost(form: Form, quantity: Fraction | sp.Expr, arithmetic: Arithmetic) -> Any:
+def order_cost(spec: Specification, quantity: Fraction | sp.Expr, arithmetic: Arithmetic) -> Any:
     """c(Q), on the branch that owns Q."""
     with precision(arithmetic.ball_bits):
-        return arithmetic.number(ball_at(form.order_cost, {LEVEL: exact(quantity)}))
+        return arithmetic.number(ball_at(spec.order_cost, {LEVEL: exact(quantity)}))
 
 
 def grouped(numbers: Array, marked: Array) -> list[tuple[Any, list[int]]]:
@@ -139,17 +141,17 @@ def grouped(numbers: Array, marked: Array) -> list[tuple[Any, list[int]]]:
 
 
 def accounts(
-    form: Form, cycle: Cycle, arithmetic: Arithmetic = FLOAT, values: Sequence[Any] = ()
+    spec: Specification, cycle: Cycle, arithmetic: Arithmetic = FLOAT, values: Sequence[Any] = ()
 ) -> Accounts:
     """Per unit of time, or as present values. `values` are those of the form's parameters."""
     volatilities = cycle.volatilities
-    if form.backorder_cost is not None:
+    if spec.backorder_cost is not None:
         volatilities = not_zero(volatilities, arithmetic)
-    *flows, duration, survival, discount = _flows(form, arithmetic)(*values)(
+    *flows, duration, survival, discount = _flows(spec, arithmetic)(*values)(
         cycle.prices, cycle.rates, volatilities, cycle.quantities, cycle.ends
     )
     weights = cycle.ends * 0 + 1
-    if form.discount_rate is not None:
+    if spec.discount_rate is not None:
         weights[1:] = np.cumprod(survival[:-1])
     length = np.add.reduce(weights * duration) * discount
     share = arithmetic.divide(1, length)
@@ -163,12 +165,12 @@ def accounts(
     )
 
 
-def stable_period(form: Form) -> Period:
+def stable_period(spec: Specification) -> Period:
     """The period that a form's objective is made of, written so that it does not cancel."""
-    if form.discount_rate is not None:
+    if spec.discount_rate is not None:
         return economics.stable_discounted_period()
-    if form.backorder_cost is not None:
-        return economics.backorder_period(noisy=form.volatility != 0)
+    if spec.backorder_cost is not None:
+        return economics.backorder_period(noisy=spec.volatility != 0)
     return economics.average_period()
 
 
@@ -194,24 +196,24 @@ def _with_breaks(
 
 
 @lru_cache(maxsize=128)
-def _flows(form: Form, arithmetic: Arithmetic) -> Any:
-    period = stable_period(form)
-    calm = period if form.backorder_cost is None else economics.backorder_period(noisy=False)
+def _flows(spec: Specification, arithmetic: Arithmetic) -> Any:
+    period = stable_period(spec)
+    calm = period if spec.backorder_cost is None else economics.backorder_period(noisy=False)
     calm_cost = calm.stock_cost.xreplace({VOLATILITY: sp.S.Zero})
     h = calm_cost.xreplace({economics.BACKORDER: sp.S.Zero})
     noise = period.stock_cost - calm_cost
-    if form.extension is None:
+    if spec.extension is None:
         noise = sp.expand(noise)
     rates = {
-        economics.HOLDING: form.holding_cost,
-        economics.BACKORDER: form.backorder_cost or sp.S.Zero,
-        economics.DISCOUNT: form.discount_rate or sp.S.One,
+        economics.HOLDING: spec.holding_cost,
+        economics.BACKORDER: spec.backorder_cost or sp.S.Zero,
+        economics.DISCOUNT: spec.discount_rate or sp.S.One,
     }
     parts = (period.revenue, h, calm_cost - h, noise, period.duration, period.survival)
     return compiled(
         tuple(part.xreplace(rates) for part in (*parts, economics.DISCOUNT)),
         (PRICE, RATE, VOLATILITY, QUANTITY, END_STOCK),
-        form.parameters,
+        spec.parameters,
         arithmetic,
         broadcast=False,
     )

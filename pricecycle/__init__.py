@@ -7,14 +7,17 @@ if not (_Path(__file__).parent / "symbolic").is_dir():
     __path__.append(str(_Path(__file__).parents[1]))
 
 from pricecycle import demand, plot
-from pricecycle.batch import Solutions
-from pricecycle.checks import Check, Checks
-from pricecycle.derivation import Derivation
-from pricecycle.gain import PricingGain
 from pricecycle.model import Model
-from pricecycle.simulation import Simulation
-from pricecycle.solution import Solution
+from pricecycle.renamed import register as _register
+from pricecycle.results.checks import Check, Checks
+from pricecycle.results.derivation import Derivation
+from pricecycle.results.gain import PricingGain
+from pricecycle.results.simulation import Simulation
+from pricecycle.results.solution import Solution
+from pricecycle.results.solutions import Solutions
 from pricecycle.symbolic.errors import ModelError, NoOptimumError, PricecycleError
+
+_register()
 
 __all__ = [
     "Check",

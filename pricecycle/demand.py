@@ -13,7 +13,7 @@ from typing import TypeAlias
 
 import sympy as sp
 
-from pricecycle.symbolic.formulas.parser import about, parse_formula
+from pricecycle.symbolic.expressions.parser import about, parse_formula
 
 __all__ = [
     "exponential",

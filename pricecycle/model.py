@@ -2,37 +2,36 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
-from types import MappingProxyType
-from typing import Any, Literal, NoReturn, TypeAlias
+from typing import Any, Literal, NoReturn
 
 import numpy as np
 import sympy as sp
 
-from pricecycle import solving
-from pricecycle.batch import Solutions, solve_many
-from pricecycle.checks import Checks, check
-from pricecycle.derivation import Derivation, derive
-from pricecycle.display.encodings import escaped, output_encoding
-from pricecycle.display.report import Excerpt
-from pricecycle.gain import PricingGain, pricing_gain
-from pricecycle.inputs.fields import read_fields, with_values
+from pricecycle.analysis import solving
+from pricecycle.analysis.batch import solve_many
+from pricecycle.analysis.fractional import solve_fractional
+from pricecycle.analysis.gain import pricing_gain
+from pricecycle.analysis.local_optima import local_optima, stationary_points
+from pricecycle.analysis.sensitivity import sensitivity
+from pricecycle.analysis.sequential import sequential
+from pricecycle.analysis.simulation import simulate
+from pricecycle.inputs.definition import Definition, Formula, arguments_of, instance_of
 from pricecycle.inputs.files import read_model_file
-from pricecycle.inputs.options import digit_count, one_of, posed
-from pricecycle.iterates import solve_fractional
-from pricecycle.rivals import LocalOptima, StationaryPoints, local_optima, stationary_points
-from pricecycle.sensitivity import Sensitivity, sensitivity
-from pricecycle.sequential import SequentialComparison, sequential
-from pricecycle.simulation import Simulation, simulate
-from pricecycle.solution import Solution
-from pricecycle.statement import statement
+from pricecycle.inputs.options import build_problem, digit_count, one_of
+from pricecycle.results.checks import Checks, check
+from pricecycle.results.derivation import Derivation, derive
+from pricecycle.results.gain import PricingGain
+from pricecycle.results.local_optima import LocalOptima, StationaryPoints
+from pricecycle.results.sensitivity import Sensitivity
+from pricecycle.results.sequential import SequentialComparison
+from pricecycle.results.simulation import Simulation
+from pricecycle.results.solution import Solution
+from pricecycle.results.solutions import Solutions
 from pricecycle.symbolic.errors import ModelError
-from pricecycle.symbolic.form import Instance
-from pricecycle.symbolic.formulas.notices import already_warned
-
-Formula: TypeAlias = str | float | sp.Expr
+from pricecycle.symbolic.expressions.notices import already_warned
 
 
-class Model:
+class Model(Definition):
     """A product's demand, volatility and costs. Models are immutable.
 
     Args:
@@ -49,9 +48,6 @@ class Model:
         assume: Comparisons that the parameters satisfy, such as `["b < a"]`.
         name: A title for tables and documents.
     """
-
-    _instance: Instance
-    _fields: Mapping[str, Any]
 
     def __init__(
         self,
@@ -84,30 +80,7 @@ class Model:
             "assume": assume,
             "parameters": parameters,
         }
-        fields = {key: _frozen(value) for key, value in arguments.items() if value is not None}
-        instance = read_fields(fields | misspelt)
-        fields.pop("parameters", None)
-        self.__dict__.update(_instance=instance, _fields=fields)
-
-    @property
-    def name(self) -> str | None:
-        """The title that the model was given, if any."""
-        return self._fields.get("name")
-
-    @property
-    def parameters(self) -> Mapping[str, sp.Expr]:
-        """The exact value of each parameter that has one."""
-        return MappingProxyType(self._instance.values)
-
-    def with_parameters(self, /, **values: Formula) -> "Model":
-        """A copy with other parameter values. It shares the derived and compiled work."""
-        model = object.__new__(type(self))
-        model.__dict__.update(_instance=with_values(self._instance, values), _fields=self._fields)
-        return model
-
-    def replace(self, **fields: Any) -> "Model":
-        """A copy with other fields, such as `discount_rate=0.1`. None removes a field."""
-        return type(self)(**(self._arguments() | fields))
+        super().__init__(arguments, misspelt)
 
     @classmethod
     def load(cls, path: str | PathLike[str], encoding: str | None = None) -> "Model":
@@ -178,8 +151,8 @@ class Model:
         if plain and method == "global" and (solution := solving.solve_quickly(self, n_prices)):
             return solution
         digits = digit_count(digits)
-        problem = posed(
-            self._instance, n_prices, order_up_to, prices, price_menu, not equal, digits
+        problem = build_problem(
+            instance_of(self), n_prices, order_up_to, prices, price_menu, not equal, digits
         )
         if method == "fractional":
             return solve_fractional(self, problem, start, digits)
@@ -250,50 +223,8 @@ class Model:
         """
         return solve_many(self, table, n_prices, executor, progress=progress)
 
-    def _arguments(self) -> dict[str, Any]:
-        return {**self._fields, "parameters": dict(self._instance.values)}
-
-    def __repr__(self) -> str:
-        values = {name: _written(value) for name, value in self._instance.values.items()}
-        arguments = {**self._fields, "parameters": values} if values else self._fields
-        listed = ", ".join(f"{key}={value!r}" for key, value in arguments.items())
-        return escaped(f"Model({listed})", output_encoding())
-
-    def _repr_markdown_(self) -> str:
-        return Excerpt(tuple(statement(self._instance, self.name)))._repr_markdown_()
-
-    def __setattr__(self, name: str, value: object) -> NoReturn:
-        raise AttributeError("A Model is immutable. Use with_parameters or replace.")
-
-    def __delattr__(self, name: str) -> NoReturn:
-        raise AttributeError("A Model is immutable. Use with_parameters or replace.")
-
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickled, (self._arguments(),)
-
-    def _key(self) -> tuple[Any, ...]:
-        return self.name, self._instance.form, frozenset(self._instance.values.items())
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Model) and self._key() == other._key()
-
-    def __hash__(self) -> int:
-        return hash(self._key())
-
-
-def _frozen(value: Any) -> Any:
-    """A sequence as a tuple, so that the caller cannot change it afterwards."""
-    if isinstance(value, np.ndarray):
-        value = value.tolist()
-    is_sequence = isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping | set)
-    return tuple(value) if is_sequence else value
-
-
-def _written(value: sp.Expr) -> int | float | str:
-    """A parameter's value as one would type it."""
-    if value.is_Integer:
-        return int(value)
-    return float(value) if value == sp.Rational(repr(float(value))) else str(value)
+        return _unpickled, (arguments_of(self),)
 
 
 def _unpickled(arguments: dict[str, Any]) -> Model:

@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 
 import pricecycle as pc
-from pricecycle import batch
+from pricecycle.analysis import batch
 
 MODEL = pc.Model(
     demand="a - b*p",

@@ -10,8 +10,8 @@ import pytest
 import sympy as sp
 
 import pricecycle as pc
-from pricecycle.symbolic.rigorous.infimum import Infimum
-from pricecycle.symbolic.typesetting.printers import latex
+from pricecycle.symbolic.intervals.infimum import Infimum
+from pricecycle.symbolic.printing.printers import latex
 
 PAGE = Path(__file__).parents[1] / "docs" / "demand.md"
 TABLE = re.compile(r"(?m)^\| Form \|.*\n(\|.*\n)*")

@@ -8,14 +8,14 @@ import pytest
 import sympy as sp
 from flint import arb
 
-from pricecycle.symbolic.formulas.algebra import Unsettled, tidy
-from pricecycle.symbolic.formulas.calculus import derivative
-from pricecycle.symbolic.formulas.functions import SMOOTH
-from pricecycle.symbolic.proving.germs import limit
-from pricecycle.symbolic.proving.signs import Budget, Prover
-from pricecycle.symbolic.rigorous.balls import exact_value, precision, series
-from pricecycle.symbolic.rigorous.charts import enclosure
-from pricecycle.symbolic.rigorous.intervals import INFINITY, Interval
+from pricecycle.symbolic.expressions.calculus import derivative
+from pricecycle.symbolic.expressions.functions import SMOOTH
+from pricecycle.symbolic.expressions.normal_form import Unsettled, tidy
+from pricecycle.symbolic.intervals.arithmetic import INFINITY, Interval
+from pricecycle.symbolic.intervals.balls import exact_value, precision, series
+from pricecycle.symbolic.intervals.sign_tables import enclosure
+from pricecycle.symbolic.prover.asymptotics import limit
+from pricecycle.symbolic.prover.signs import Budget, Prover
 
 x, a = sp.symbols("x a", positive=True)
 NUMBERS = [sp.Rational(n, 4) for n in (-8, -4, -1, 1, 2, 4, 6, 12)]

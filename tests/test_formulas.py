@@ -12,7 +12,7 @@ import sympy as sp
 
 import pricecycle as pc
 from pricecycle.symbolic import limits
-from pricecycle.symbolic.formulas.parser import parse_formula
+from pricecycle.symbolic.expressions.parser import parse_formula
 from pricecycle.symbolic.notation import PRICE, RATE
 
 FIELDS = {"demand": "50 - p", "order_cost": "100 + 5S", "holding_cost": 1}

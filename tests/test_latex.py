@@ -11,8 +11,8 @@ import sympy as sp
 
 import pricecycle as pc
 from pricecycle.display.report import Equation, Excerpt, Heading, Paragraph
-from pricecycle.symbolic.typesetting.lettering import latex_text
-from pricecycle.symbolic.typesetting.printers import latex, text
+from pricecycle.symbolic.printing.lettering import latex_text
+from pricecycle.symbolic.printing.printers import latex, text
 
 FIELDS = {"volatility": "sigma", "order_cost": "K + c*S", "holding_cost": "h"}
 ODD = pc.Model(

@@ -9,7 +9,7 @@ import pytest
 import sympy as sp
 
 import pricecycle as pc
-from pricecycle.symbolic.formulas.parser import parse_formula
+from pricecycle.symbolic.expressions.parser import parse_formula
 from pricecycle.symbolic.notation import PRICE
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

@@ -19,7 +19,7 @@ from flint import arb
 import pricecycle as pc
 from pricecycle.display.encodings import spelt_out
 from pricecycle.numeric.arithmetic import multiprecision
-from pricecycle.symbolic.rigorous.intervals import Interval
+from pricecycle.symbolic.intervals.arithmetic import Interval
 
 ROOT = Path(__file__).parents[1]
 MODEL = pc.Model(

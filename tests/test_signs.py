@@ -6,7 +6,7 @@ import pytest
 import sympy as sp
 
 import pricecycle as pc
-from pricecycle.symbolic.deriving import closed_forms, setting
+from pricecycle.symbolic.derivation import closed_forms, setting
 
 
 def model(**fields):

@@ -77,7 +77,7 @@ def test_rows_that_need_the_finer_meshes_agree_with_the_careful_solver(demand):
     rng = np.random.default_rng(0)
     spans = {"M": (1, 1e6), "m": (0.5, 2), "K": (0.1, 0.5), "h": (0.05, 0.2), "k": (1.05, 1.5)}
     form = model(demand, volatility="λ/10", order_cost="K*M + S/5", holding_cost="h")
-    names = [symbol.name for symbol in form._instance.form.parameters]
+    names = [symbol.name for symbol in form._instance.spec.parameters]
     columns = {name: rng.uniform(*spans[name], 6) for name in names}
     rows = solve_rows(form._instance, columns, 2)
     assert rows.solved.sum() >= 5

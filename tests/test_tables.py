@@ -17,8 +17,8 @@ import pytest
 import xlsxwriter
 
 import pricecycle as pc
+from pricecycle.analysis.executors import process_pool
 from pricecycle.cli import main
-from pricecycle.executors import process_pool
 from pricecycle.tables import files
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

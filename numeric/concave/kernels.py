@@ -22,17 +22,17 @@ from pricecycle.numeric.general.convex_hull import Hull
 from pricecycle.numeric.grids import sampled
 from pricecycle.numeric.lambdify import compiled
 from pricecycle.numeric.number_format import float_within
+from pricecycle.symbolic.assumptions.families import regular_family
 from pricecycle.symbolic.concavity.branches import Branch, order_branch, price_branch
 from pricecycle.symbolic.concavity.cells import Cell
 from pricecycle.symbolic.concavity.feasible_sets import feasible_prices
 from pricecycle.symbolic.errors import ModelError
-from pricecycle.symbolic.form import Form, Range
-from pricecycle.symbolic.formulas.exact import substitute
-from pricecycle.symbolic.formulas.functions import KINKED
+from pricecycle.symbolic.expressions.exact import substitute
+from pricecycle.symbolic.expressions.functions import KINKED
+from pricecycle.symbolic.intervals.balls import exact_value, precision
+from pricecycle.symbolic.intervals.sign_tables import Point
 from pricecycle.symbolic.notation import LEVEL, RATE, parameter
-from pricecycle.symbolic.proving.families import regular_family
-from pricecycle.symbolic.rigorous.balls import exact_value, precision
-from pricecycle.symbolic.rigorous.charts import Point
+from pricecycle.symbolic.specification import Range, Specification
 
 _REFINEMENTS = 7
 _MOST_CELLS = 150
@@ -72,60 +72,62 @@ class Kernels:
 
 
 def kernels_for(
-    form: Form, signs: tuple[int, ...], values: Sequence[sp.Expr | None]
+    spec: Specification, signs: tuple[int, ...], values: Sequence[sp.Expr | None]
 ) -> Iterator[Kernels]:
     """Plans for parameters with these signs. A value is None where it differs from row to row."""
-    if kernels := _family_kernels(form, signs):
+    if kernels := _family_kernels(spec, signs):
         yield kernels
-    shaping = form.curve.free_symbols | form.range.low.free_symbols | form.range.high.free_symbols
-    known = tuple((s, v) for s, v in zip(form.parameters, values, strict=True) if s in shaping)
+    shaping = spec.curve.free_symbols | spec.range.low.free_symbols | spec.range.high.free_symbols
+    known = tuple((s, v) for s, v in zip(spec.parameters, values, strict=True) if s in shaping)
     if all(value is not None for _, value in known):
-        yield from _piece_kernels(form, signs, known)
+        yield from _piece_kernels(spec, signs, known)
 
 
-def _in_sizes(form: Form, signs: tuple[int, ...]) -> tuple[dict[Any, Any], tuple[sp.Symbol, ...]]:
-    sizes = tuple(parameter(symbol.name, positive=True) for symbol in form.parameters)
+def _in_sizes(
+    spec: Specification, signs: tuple[int, ...]
+) -> tuple[dict[Any, Any], tuple[sp.Symbol, ...]]:
+    sizes = tuple(parameter(symbol.name, positive=True) for symbol in spec.parameters)
     return {
-        s: sign * size for s, sign, size in zip(form.parameters, signs, sizes, strict=True)
+        s: sign * size for s, sign, size in zip(spec.parameters, signs, sizes, strict=True)
     }, sizes
 
 
 @lru_cache(maxsize=256)
-def _family_kernels(form: Form, signs: tuple[int, ...]) -> Kernels | None:
-    meanings, sizes = _in_sizes(form, signs)
+def _family_kernels(spec: Specification, signs: tuple[int, ...]) -> Kernels | None:
+    meanings, sizes = _in_sizes(spec, signs)
     try:
-        form = form.substituted(meanings)
+        spec = spec.substituted(meanings)
     except ModelError:
         return None
-    if any(formula.has(*KINKED) for formula in (form.curve, form.volatility, form.order_cost)):
+    if any(formula.has(*KINKED) for formula in (spec.curve, spec.volatility, spec.order_cost)):
         return None
-    family, price = regular_family(form), price_branch(form)
+    family, price = regular_family(spec), price_branch(spec)
     if not family or price.phi.has(*KINKED):  # Composing can make a kink, as in √((a − p)²).
         return None
-    return _kernels(form, price, sizes, family.condition, family.end, None)
+    return _kernels(spec, price, sizes, family.condition, family.end, None)
 
 
 @lru_cache(maxsize=64)
 def _piece_kernels(
-    form: Form, signs: tuple[int, ...], known: tuple[tuple[sp.Symbol, sp.Expr], ...]
+    spec: Specification, signs: tuple[int, ...], known: tuple[tuple[sp.Symbol, sp.Expr], ...]
 ) -> tuple[Kernels, ...]:
-    meanings, sizes = _in_sizes(form, signs)
+    meanings, sizes = _in_sizes(spec, signs)
     try:
-        form = form.substituted(meanings | dict(known))
-        kinked = form.volatility.has(*KINKED) or form.order_cost.has(*KINKED)
-        family = None if kinked else regular_family(replace(form, curve=sp.exp(-form.variable)))
-        partition = family and _revenue_partition(form)
+        spec = spec.substituted(meanings | dict(known))
+        kinked = spec.volatility.has(*KINKED) or spec.order_cost.has(*KINKED)
+        family = None if kinked else regular_family(replace(spec, curve=sp.exp(-spec.variable)))
+        partition = family and _revenue_partition(spec)
     except (ModelError, Imprecise):
         return ()
     if not family or not partition:
         return ()
     result = []
     for piece in sorted(partition.pieces, key=_top_revenue, reverse=True)[:_MOST_PIECES]:
-        assert piece.branch.form is not None
+        assert piece.branch.spec is not None
         ends = sorted((piece.nodes[0].point, piece.nodes[-1].point), key=float)
         if not any(node.point.ball.rad() > 1e-20 * float(ends[1]) for node in piece.nodes):
-            span = Range(form.variable, _inner_float(ends[0], 1), _inner_float(ends[1], -1))
-            branch = replace(form, curve=piece.branch.form.curve, range=span)
+            span = Range(spec.variable, _inner_float(ends[0], 1), _inner_float(ends[1], -1))
+            branch = replace(spec, curve=piece.branch.spec.curve, range=span)
             price = price_branch(branch, piece.branch.inside)
             result.append(
                 _kernels(
@@ -142,9 +144,9 @@ def _inner_float(point: Point, side: int) -> sp.Rational:
     return sp.Rational(float_within(value, side))
 
 
-def _revenue_partition(form: Form) -> Partition | None:
+def _revenue_partition(spec: Specification) -> Partition | None:
     with precision():
-        feasible = feasible_prices(replace(form, volatility=sp.S.Zero, holding_cost=sp.S.One))
+        feasible = feasible_prices(replace(spec, volatility=sp.S.Zero, holding_cost=sp.S.One))
     mu, phi, _ = sampled(feasible)
     if not feasible.complete or feasible.has_jumps or not len(mu):
         return None
@@ -180,26 +182,26 @@ def _outer_bound(partition: Partition, piece: ConcavePiece) -> OuterBound | None
 
 
 def _kernels(
-    form: Form,
+    spec: Specification,
     price: Branch,
     sizes: tuple[sp.Symbol, ...],
     condition: Any,
     end: sp.Expr,
     outside: OuterBound | None,
 ) -> Kernels:
-    order, given = order_branch(form.order_cost), form.range
-    own, other = given, Range(form.variable)
-    if given.variable != form.variable:
+    order, given = order_branch(spec.order_cost), spec.range
+    own, other = given, Range(spec.variable)
+    if given.variable != spec.variable:
         own, other = other, given
-    least, rest = form.average_cost.as_independent(LEVEL, as_Add=True)
+    least, rest = spec.average_cost.as_independent(LEVEL, as_Add=True)
     usable = sp.And(
         _with_allowance(condition),
-        *map(_with_allowance, form.assume),
-        form.holding_cost > 0,
+        *map(_with_allowance, spec.assume),
+        spec.holding_cost > 0,
         given.low >= 0,
     )
     floor = least if rest.is_nonnegative else sp.S.Zero
-    constants = (usable, form.holding_cost, floor, own.low, own.high, end, other.low, other.high)
+    constants = (usable, spec.holding_cost, floor, own.low, own.high, end, other.low, other.high)
 
     def function(exprs: tuple[sp.Expr, ...], *arguments: sp.Symbol, errors: bool = False) -> Any:
         return compiled(exprs, arguments, sizes, errors=errors, broadcast=False)
@@ -208,14 +210,14 @@ def _kernels(
         noise = substitute(sp.expand_mul(price.noise[0]), {RATE: sp.S.Zero})
     except ModelError:
         noise = sp.oo
-    x, both = form.variable, (price.mu, price.phi)
+    x, both = spec.variable, (price.mu, price.phi)
     return Kernels(
         function(constants),
         function((-noise if noise.is_finite else -sp.oo,)),
         function(both, x),
         function((*both, price.dphi, *price.slopes), x),
         function((price.dphi, price.slopes[1]), x),
-        function((*both, price.dphi, form.curve), x, errors=True),
+        function((*both, price.dphi, spec.curve), x, errors=True),
         function((order.phi,), LEVEL),
         function((order.phi, order.dphi, order.slopes[1]), LEVEL),
         function((order.phi, order.dphi), LEVEL, errors=True),

@@ -16,9 +16,9 @@ from pricecycle.numeric.exit_check import CheckedPolicy, earns
 from pricecycle.numeric.lambdify import Function, compiled
 from pricecycle.numeric.number_format import float_within
 from pricecycle.numeric.valuation import Cycle, accounts
-from pricecycle.symbolic.form import Form, Instance
-from pricecycle.symbolic.formulas.exact import substitute
+from pricecycle.symbolic.expressions.exact import substitute
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
+from pricecycle.symbolic.specification import Instance, Specification
 
 _CELLS_AT_ONCE = 24_000  # Periods × mesh × rows, so that the working arrays stay in cache.
 _MOST_RETRIED = 2_000_000
@@ -46,8 +46,8 @@ class Rows:
 
 
 def float_values(instance: Instance) -> list[Array]:
-    """The values in the order of `Form.parameters`, with NaN for any that is open."""
-    values = (instance.values.get(symbol.name) for symbol in instance.form.parameters)
+    """The values in the order of `Specification.parameters`, with NaN for any that is open."""
+    values = (instance.values.get(symbol.name) for symbol in instance.spec.parameters)
     return [
         np.float64(np.nan if v is None else v.p / v.q if v.is_Rational else float(v))
         for v in values
@@ -56,11 +56,11 @@ def float_values(instance: Instance) -> list[Array]:
 
 def solve_directly(instance: Instance, count: int) -> CheckedPolicy | None:
     """The proved optimum, if the quick way finds it. Use it inside `np.errstate`."""
-    form, values = instance.form, float_values(instance)
-    exact = [instance.values[symbol.name] for symbol in form.parameters]
+    spec, values = instance.spec, float_values(instance)
+    exact = [instance.values[symbol.name] for symbol in spec.parameters]
     signs = tuple(1 if value > 0 else -1 if value else 0 for value in values)
     sizes = [abs(value) for value in values]
-    for kernels in kernels_for(form, signs, exact):
+    for kernels in kernels_for(spec, signs, exact):
         newton = Newton(kernels, sizes, count, many=False)
         for mesh in _meshes(count) if newton.usable else ():
             if newton.ascend(mesh) and (certified := newton.certify(mesh)).proved:
@@ -77,18 +77,18 @@ def _checked(
     instance: Instance, values: list[Array], certified: Certified, count: int
 ) -> CheckedPolicy | None:
     """The exit check, for formulas without jumps. A policy that fails it is declined."""
-    form, x = instance.form, np.atleast_1d(certified.x)
-    own = form.range.variable == form.variable
+    spec, x = instance.spec, np.atleast_1d(certified.x)
+    own = spec.range.variable == spec.variable
     if own and certified.at_bound:
         x = np.clip(x, *_allowed(instance, {}))
-    curve, volatility, cost = _typed_formulas(form)(*values)(x, certified.level)
+    curve, volatility, cost = _typed_formulas(spec)(*values)(x, certified.level)
     if not own:
         curve = np.clip(curve, *_allowed(instance, {}))
-    prices, rates = (x, curve) if form.variable == PRICE else (curve, x)
+    prices, rates = (x, curve) if spec.variable == PRICE else (curve, x)
     quantity = certified.level / count
     ends = np.arange(count - 1.0, -1, -1) * quantity
     cycle = Cycle(prices, rates, volatility, quantity, ends, cost)
-    earned = accounts(form, cycle, FLOAT, values)
+    earned = accounts(spec, cycle, FLOAT, values)
     if not earns(earned, certified.profit):
         return None
     starts = ends + quantity
@@ -107,16 +107,16 @@ def _checked(
 
 
 @lru_cache(maxsize=128)
-def _typed_formulas(form: Form) -> Callable[..., Function]:
+def _typed_formulas(spec: Specification) -> Callable[..., Function]:
     """(x, S) → the curve, the volatility and the order cost."""
-    curve = compiled((form.curve,), (form.variable,), form.parameters, broadcast=False)
-    rest = (form.volatility, form.order_cost)
-    others = compiled(rest, (RATE, LEVEL), form.parameters, broadcast=False)
+    curve = compiled((spec.curve,), (spec.variable,), spec.parameters, broadcast=False)
+    rest = (spec.volatility, spec.order_cost)
+    others = compiled(rest, (RATE, LEVEL), spec.parameters, broadcast=False)
 
     def bind(*values: Array) -> Function:
         def evaluate(x: Array, level: Array) -> tuple[Array, ...]:
             (other,) = curve(*values)(x)
-            return other, *others(*values)(other if form.variable == PRICE else x, level)
+            return other, *others(*values)(other if spec.variable == PRICE else x, level)
 
         return evaluate
 
@@ -125,13 +125,13 @@ def _typed_formulas(form: Form) -> Callable[..., Function]:
 
 def _allowed(instance: Instance, columns: Mapping[str, Array]) -> tuple[Array, Array]:
     """The least and the greatest floats whose decimals lie within the model's range."""
-    form, ends = instance.form, []
-    for end, side in ((form.range.low, 1), (form.range.high, -1)):
+    spec, ends = instance.spec, []
+    for end, side in ((spec.range.low, 1), (spec.range.high, -1)):
         if end.is_Symbol and end.name in columns:
             ends.append(columns[end.name])
         elif any(symbol.name in columns for symbol in end.free_symbols):
             values = _values(instance, columns)
-            value, error = compiled((end,), (), form.parameters, errors=True)(*values)()
+            value, error = compiled((end,), (), spec.parameters, errors=True)(*values)()
             ends.append(value + side * FLOAT.unit * (error + 2 * abs(value)))
         else:
             exact = substitute(end, {s: instance.values[s.name] for s in end.free_symbols})
@@ -140,28 +140,28 @@ def _allowed(instance: Instance, columns: Mapping[str, Array]) -> tuple[Array, A
 
 
 def _values(instance: Instance, columns: Mapping[str, Array]) -> list[Array]:
-    pairs = zip(instance.form.parameters, float_values(instance), strict=True)
+    pairs = zip(instance.spec.parameters, float_values(instance), strict=True)
     return [columns.get(symbol.name, value) for symbol, value in pairs]
 
 
 def solve_rows(instance: Instance, columns: Mapping[str, Array], n_prices: int) -> Rows:
     """Solve the rows that the quick way can. `columns` override the instance's values."""
-    form, length = instance.form, len(next(iter(columns.values())))
+    spec, length = instance.spec, len(next(iter(columns.values())))
     profit, bound, level = np.full((3, length), np.nan)
     solved, no_optimum = np.zeros((2, length), dtype=bool)
     rows = Rows(solved, no_optimum, profit, bound, level, np.full((length, n_prices), np.nan))
-    names = [symbol.name for symbol in form.parameters]
+    names = [symbol.name for symbol in spec.parameters]
     values = _values(instance, columns)
     exact = [None if name in columns else instance.values.get(name) for name in names]
     with np.errstate(all="ignore"):
         for signs, pending in _by_signs(values, length):
-            for kernels in kernels_for(form, signs, exact):
+            for kernels in kernels_for(spec, signs, exact):
                 pending = _settle_rows(
-                    kernels, values, pending, rows, in_price=form.variable == PRICE
+                    kernels, values, pending, rows, in_price=spec.variable == PRICE
                 )
                 if not len(pending):
                     break
-        if form.range.variable == PRICE and solved.any():
+        if spec.range.variable == PRICE and solved.any():
             ends = (np.reshape(end, (-1, 1)) for end in _allowed(instance, columns))
             np.clip(rows.prices, *ends, out=rows.prices)
     return rows

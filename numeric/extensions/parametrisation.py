@@ -43,7 +43,7 @@ class Parametrisation:
         least, most = arithmetic.functions["log"](self._ends / self.size)
         smallest = -FARTHEST if self.tier.unit_cost_at_zero is None else _SMALLEST
         low, high = [max(least, smallest), 0], [min(most, FARTHEST), 0]
-        if problem.form.backorder_cost is not None and problem.level is None:
+        if problem.spec.backorder_cost is not None and problem.level is None:
             low[1] = -math.inf
         if problem.free_segments:
             low += [0 if problem.prices else _SHORTEST_SEGMENT] * int(problem.n_prices)

@@ -19,8 +19,8 @@ from pricecycle.numeric.lambdify import compiled
 from pricecycle.numeric.valuation import not_zero, stable_period
 from pricecycle.symbolic import economics
 from pricecycle.symbolic.economics import END_STOCK, QUANTITY, VOLATILITY, Period
-from pricecycle.symbolic.form import Form
 from pricecycle.symbolic.notation import PRICE, RATE
+from pricecycle.symbolic.specification import Specification
 
 _ITERATIONS = 60
 _RATE_OF_PROFIT, _FOLLOWING = sp.Dummy("W", real=True), sp.Dummy("J", real=True)
@@ -51,13 +51,13 @@ class PricedCycles:
 class PolicyIteration:
     """The periods of a form with values, priced from `offers`."""
 
-    def __init__(self, form: Form, offers: PriceGrid) -> None:
-        self.offers, self._discounted = offers, form.discount_rate is not None
+    def __init__(self, spec: Specification, offers: PriceGrid) -> None:
+        self.offers, self._discounted = offers, spec.discount_rate is not None
         arithmetic = self.arithmetic = offers.arithmetic
-        rates = (form.holding_cost, form.backorder_cost, form.discount_rate)
+        rates = (spec.holding_cost, spec.backorder_cost, spec.discount_rate)
         costs = [arithmetic.number(rate or 0) for rate in rates]
         extended = (*_STATE, _RATE_OF_PROFIT, _FOLLOWING)
-        flows, in_price, in_levels = _derived(stable_period(form))
+        flows, in_price, in_levels = _derived(stable_period(spec))
         self._flows = compiled(flows, _STATE, _COSTS, arithmetic)(*costs)
         self._in_price = compiled(in_price, extended, _COSTS, arithmetic)(*costs)
         self._in_levels = compiled(in_levels, extended, _COSTS, arithmetic)(*costs)

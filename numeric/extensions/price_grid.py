@@ -16,8 +16,8 @@ from pricecycle.symbolic.concavity.branches import Branch
 from pricecycle.symbolic.concavity.cells import Breakpoint, Cell
 from pricecycle.symbolic.concavity.feasible_sets import FeasibleSet
 from pricecycle.symbolic.economics import VOLATILITY
-from pricecycle.symbolic.form import Form
 from pricecycle.symbolic.notation import PRICE, RATE
+from pricecycle.symbolic.specification import Specification
 
 WINDOW = 9.0  # The grid spans this far each way from the start's log μ.
 _SPACING = 0.06
@@ -50,7 +50,9 @@ class PriceGrid:
         return rows
 
 
-def offers(form: Form, feasible: FeasibleSet, start: Start, arithmetic: Arithmetic) -> PriceGrid:
+def offers(
+    spec: Specification, feasible: FeasibleSet, start: Start, arithmetic: Arithmetic
+) -> PriceGrid:
     """The same offers in every arithmetic, with the ends of the branches to its full precision."""
     number = arithmetic.number
     rows: list[list[Any]] = []
@@ -67,7 +69,7 @@ def offers(form: Form, feasible: FeasibleSet, start: Start, arithmetic: Arithmet
         if len(x):
             rows[-1][-2] = NO_BRANCH
             rows[-len(x)][-1], rows[-1][-1] = not low, not high
-    isolated = breakpoint_values(form, feasible.points, arithmetic)[:3].T
+    isolated = breakpoint_values(spec, feasible.points, arithmetic)[:3].T
     for node, values in zip(feasible.points, isolated, strict=True):
         rows.append([number(node.point.ball), *values, NO_BRANCH, False])
     if not rows:

@@ -46,22 +46,22 @@ def extended_optimum(problem: Problem, digits: int | None = None) -> Optimum:
                 "The formulas overflow or cancel too badly to search. Rescale or rewrite them."
             ) from None
     given = problem.prices and problem.level is not None and not problem.free_segments
-    if given and problem.form.backorder_cost is None:  # There is only one policy.
+    if given and problem.spec.backorder_cost is None:  # There is only one policy.
         bound = optimum.profit + 1e-10 * abs(optimum.profit)
         return replace(optimum, upper_bound=bound, doubt=None)
-    return optimum if problem.form.extension else _bounded_by_continuous_prices(problem, optimum)
+    return optimum if problem.spec.extension else _bounded_by_continuous_prices(problem, optimum)
 
 
 def _search(problem: Problem) -> tuple[Parametrisation, Array]:
-    form, prices = problem.form, problem.feasible_prices(FLOAT)
-    h = FLOAT.number(form.holding_cost)
+    spec, prices = problem.spec, problem.feasible_prices(FLOAT)
+    h = FLOAT.number(spec.holding_cost)
     no_sales_profit = profit_without_sales(replace(problem, level=None), prices, FLOAT)
     starts = [
         (tier, tier_start(tier, prices, h, no_sales_profit)) for tier in tiers(problem, FLOAT)
     ]
     start = max((start for _, start in starts), key=lambda start: start.profit)
     for _ in range(3):
-        pricer = PolicyIteration(form, offers(form, prices, start, FLOAT))
+        pricer = PolicyIteration(spec, offers(spec, prices, start, FLOAT))
         excess = _mean_excess(pricer.offers)
         parametrisation, point = _best_of(
             [Parametrisation(problem, pricer, t, s.level, excess) for t, s in starts]
@@ -106,7 +106,7 @@ def _shrinks(parametrisation: Parametrisation, point: Array) -> bool:
 
 
 def _runs_off(problem: Problem, slowing: bool, profit: float) -> str:
-    advice = f"Give a {problem.form.range.field} that bounds the price."
+    advice = f"Give a {problem.spec.range.field} that bounds the price."
     if slowing and profit <= 0:
         return f"The search finds no profit at any price, and least loss as sales stop. {advice}"
     return f"Profit keeps rising as the price {'rises' if slowing else 'falls'}. {advice}"
@@ -227,10 +227,10 @@ def _best_cuts(parametrisation: Parametrisation, point: Array) -> Array:
 def _sharpened(guide: Parametrisation, point: Array, arithmetic: Arithmetic) -> Optimum:
     problem = guide.problem
     start = guide.pricer.offers.start
-    grid = offers(problem.form, problem.feasible_prices(arithmetic), start, arithmetic)
+    grid = offers(problem.spec, problem.feasible_prices(arithmetic), start, arithmetic)
     tier = tiers(problem, arithmetic)[guide.tier.index]
     parametrisation = replace(
-        guide, pricer=PolicyIteration(problem.form, grid), tier=tier, guide=guide
+        guide, pricer=PolicyIteration(problem.spec, grid), tier=tier, guide=guide
     )
     inverse = newton_map(guide, point, guide(point[None])[1][0], *guide.bounds)
     (low, high), (exact_low, exact_high) = guide.bounds, parametrisation.bounds
@@ -248,11 +248,11 @@ def _optimum(parametrisation: Parametrisation, point: Array) -> Optimum:
     (order,), (quantities,), (ends,) = parametrisation.levels(point[None])
     pricing = parametrisation.priced(point[None])
     level = order + ends[-1] if problem.level is None else arithmetic.number(problem.level)
-    profit = pricing.profit[0] / arithmetic.number(problem.form.discount_rate or 1)
+    profit = pricing.profit[0] / arithmetic.number(problem.spec.discount_rate or 1)
     if not arithmetic.finite(profit):
         raise Imprecise
     prices, rates, volatilities = pricing.points[:, 0]
-    phi = phis(problem.form, prices, rates, volatilities, arithmetic)
+    phi = phis(problem.spec, prices, rates, volatilities, arithmetic)
     return Optimum(
         arithmetic=arithmetic,
         profit=profit,
@@ -269,7 +269,7 @@ def _optimum(parametrisation: Parametrisation, point: Array) -> Optimum:
 
 def _revenue(parametrisation: Parametrisation, optimum: Optimum) -> float:
     revenues = optimum.schedule.prices * optimum.schedule.rates
-    return np.max(revenues) / FLOAT.number(parametrisation.problem.form.discount_rate or 1)
+    return np.max(revenues) / FLOAT.number(parametrisation.problem.spec.discount_rate or 1)
 
 
 def _bounded_by_continuous_prices(problem: Problem, optimum: Optimum) -> Optimum:

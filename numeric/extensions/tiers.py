@@ -9,9 +9,9 @@ from pricecycle.numeric.arithmetic import FLOAT, Arithmetic
 from pricecycle.numeric.grids import Start, rough_start
 from pricecycle.numeric.problem import Problem
 from pricecycle.symbolic.concavity.feasible_sets import FeasibleSet
+from pricecycle.symbolic.intervals.balls import precision
+from pricecycle.symbolic.intervals.ownership import branch_at
 from pricecycle.symbolic.notation import LEVEL
-from pricecycle.symbolic.rigorous.balls import precision
-from pricecycle.symbolic.rigorous.ownership import branch_at
 
 _HELD_SHARE = 1e-2  # Without a set-up cost, the search starts where holding costs this of revenue.
 
@@ -49,7 +49,7 @@ def tiers(problem: Problem, arithmetic: Arithmetic) -> list[Tier]:
         )
     for node in feasible.points:
         with precision(arithmetic.ball_bits):
-            cost = branch_at(problem.form.order_cost, {LEVEL: node.point.value})
+            cost = branch_at(problem.spec.order_cost, {LEVEL: node.point.value})
         ball = node.point.ball
         found.append(
             Tier(len(found), cost, least=ball, most=ball, feasible=FeasibleSet(points=(node,)))

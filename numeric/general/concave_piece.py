@@ -10,7 +10,7 @@ from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array
 from pricecycle.numeric.lambdify import compiled
 from pricecycle.symbolic.concavity.branches import Branch
 from pricecycle.symbolic.concavity.cells import Breakpoint
-from pricecycle.symbolic.rigorous.balls import precision
+from pricecycle.symbolic.intervals.balls import precision
 
 _NEWTON_STEPS = 60
 

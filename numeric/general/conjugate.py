@@ -19,8 +19,8 @@ from pricecycle.numeric.general.concave_piece import ConcavePiece, Imprecise, Ma
 from pricecycle.numeric.general.convex_hull import Hull
 from pricecycle.symbolic.concavity.cells import Breakpoint, Cell
 from pricecycle.symbolic.concavity.feasible_sets import FeasibleSet
+from pricecycle.symbolic.intervals.balls import precision
 from pricecycle.symbolic.notation import RATE
-from pricecycle.symbolic.rigorous.balls import precision
 
 _SPLITS = 1500
 _SAMPLE = 48
@@ -208,7 +208,7 @@ class Partition:
         that rises towards it would lead the search out of the reach of floats.
         """
         ends = (cell.high, cell.low) if cell.branch.variable == RATE else (cell.low, cell.high)
-        unknown = math.nan if cell.branch.form else math.inf
+        unknown = math.nan if cell.branch.spec else math.inf
         short, long = (
             self._arithmetic.number(node.dphi) if node.is_known else side * unknown
             for node, side in zip(ends, (1, -1), strict=True)

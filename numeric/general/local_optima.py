@@ -19,9 +19,9 @@ from pricecycle.numeric.problem import Optimum, Problem
 from pricecycle.numeric.valuation import curve_values, order_cost, phis
 from pricecycle.symbolic.concavity.cells import Cell
 from pricecycle.symbolic.concavity.feasible_sets import FeasibleSet
-from pricecycle.symbolic.form import Form, Range
+from pricecycle.symbolic.intervals.sign_tables import Point
 from pricecycle.symbolic.notation import LEVEL
-from pricecycle.symbolic.rigorous.charts import Point
+from pricecycle.symbolic.specification import Range, Specification
 
 _BESIDE = 1e-7
 _FEWEST_LEVELS = 16
@@ -68,9 +68,9 @@ def local_optima(problem: Problem) -> Iterator[Optimum]:
     yield from (solver.optimum(peak, math.inf, None) for peak in _peaks(solver))
     pieces = list(_pieces(solver))
     for piece in pieces if len(pieces) > 1 else ():
-        part = GeneralSolver(replace(problem, form=piece), FLOAT)
+        part = GeneralSolver(replace(problem, spec=piece), FLOAT)
         for peak in _peaks(part):
-            if _no_better_price_nearby(problem.form, peak, solver.ascent.h):
+            if _no_better_price_nearby(problem.spec, peak, solver.ascent.h):
                 yield part.optimum(peak, math.inf, None)
 
 
@@ -99,31 +99,31 @@ def _along_best_level(cell: Cell, ascent: Dinkelbach, x: Array) -> tuple[Array, 
     return surplus * np.sign(dmu_dx), noise, candidate_at
 
 
-def _pieces(solver: GeneralSolver) -> Iterator[Form]:
+def _pieces(solver: GeneralSolver) -> Iterator[Specification]:
     """The model on each stretch of one branch where φ is concave, or where it is not."""
-    form = solver.problem.form
+    spec = solver.problem.spec
     for cell in solver.ascent.prices.feasible.cells:
-        assert cell.branch.form is not None
-        branch = replace(form, curve=cell.branch.form.curve, volatility=cell.branch.form.volatility)
+        assert cell.branch.spec is not None
+        branch = replace(spec, curve=cell.branch.spec.curve, volatility=cell.branch.spec.volatility)
         x, concave = _scanned(cell, solver)
         runs = [list(run) for _, run in groupby(range(len(x)), concave.__getitem__)]
         cuts = [sp.Rational(x[run[0]]) for run in runs if len(run) > 3][1:]
         low, high = (_exact(node.point) for node in (cell.low, cell.high))
         for ends in pairwise([low, *cuts, high]):
-            yield replace(branch, range=Range(form.variable, *ends))
+            yield replace(branch, range=Range(spec.variable, *ends))
 
 
 def _exact(point: Point) -> sp.Expr:
     return sp.Rational(float(point)) if point.exact is None else point.exact
 
 
-def _no_better_price_nearby(form: Form, peak: Candidate, h: float) -> bool:
+def _no_better_price_nearby(spec: Specification, peak: Candidate, h: float) -> bool:
     """By the typed formulas, which see beyond the ends of the piece that the peak was found on."""
     y = h * peak.level * peak.rule.w + peak.profit
     own = peak.prices.value(y) + 1e-11 * (abs(peak.prices.phi) + abs(y) * peak.prices.mu)
     for side in (-1, 1):
-        near = curve_values(form, peak.prices.x * (1 + side * _BESIDE), FLOAT)
-        value = phis(form, near.prices, near.rates, near.volatilities, FLOAT) - y / near.rates
+        near = curve_values(spec, peak.prices.x * (1 + side * _BESIDE), FLOAT)
+        value = phis(spec, near.prices, near.rates, near.volatilities, FLOAT) - y / near.rates
         if np.any(near.allowed & (value > own)):
             return False
     return True
@@ -136,9 +136,9 @@ def _peaks(solver: GeneralSolver) -> Iterator[Candidate]:
     breaks.pop(0.0, None)
     beside = np.outer(list(breaks), (1 - _BESIDE, 1, 1 + _BESIDE))
     levels = np.union1d(solver.start.level * _LEVELS, beside)
-    cost = compiled((problem.form.average_cost,), (LEVEL,))()(levels)[0].copy()
+    cost = compiled((problem.spec.average_cost,), (LEVEL,))()(levels)[0].copy()
     for level, point in breaks.items():
-        cost[levels == level] = order_cost(problem.form, _exact(point), FLOAT) / level
+        cost[levels == level] = order_cost(problem.spec, _exact(point), FLOAT) / level
     least, most = FLOAT.array(problem.quantities)
     profit = _best_profits(solver, levels, cost)
     profit = np.where((least <= levels) & (levels <= most), profit, -np.inf)

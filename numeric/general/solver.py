@@ -27,8 +27,8 @@ from pricecycle.numeric.problem import (
 from pricecycle.symbolic.concavity.feasible_sets import FeasibleSet
 from pricecycle.symbolic.concavity.growth import large_orders_lose
 from pricecycle.symbolic.errors import NoOptimumError
+from pricecycle.symbolic.intervals.balls import precision
 from pricecycle.symbolic.notation import LEVEL, RATE
-from pricecycle.symbolic.rigorous.balls import precision
 
 _SHRINKS = (
     "The best order shrinks to nothing: order_cost has no set-up cost, "
@@ -49,7 +49,7 @@ class GeneralSolver:
     def __init__(self, problem: Problem, arithmetic: Arithmetic, gap: Any = GAP) -> None:
         self.problem, self.arithmetic, self._gap = problem, arithmetic, gap
         prices, orders = problem.feasible_prices(arithmetic), problem.feasible_orders(arithmetic)
-        h = arithmetic.number(problem.form.holding_cost)
+        h = arithmetic.number(problem.spec.holding_cost)
         self._no_sales_profit = profit_without_sales(problem, prices, arithmetic)
         self.start: Start = rough_start(prices, orders, float(h), float(self._no_sales_profit))
         floor = self._no_sales_profit
@@ -88,7 +88,7 @@ class GeneralSolver:
             raise Unproved("better policies kept turning up")
         except Unproved as cause:
             if self._no_sales_profit > -math.inf and not best.profit > self.ascent.floor:
-                why = why_sales_stop(self.problem.form, float(self._no_sales_profit))
+                why = why_sales_stop(self.problem.spec, float(self._no_sales_profit))
                 raise NoOptimumError(f"{why} This is not proved: {cause}.") from None
             if not best.level:
                 raise NoOptimumError(f"{_SHRINKS} This is not proved: {cause}.") from None
@@ -116,7 +116,7 @@ class GeneralSolver:
         )
 
     def schedule(self, choice: Maximiser) -> Schedule:
-        if self.problem.form.variable == RATE:
+        if self.problem.spec.variable == RATE:
             return Schedule(prices=choice.price, rates=choice.x, phis=choice.phi)
         return Schedule(prices=choice.x, rates=1 / choice.mu, phis=choice.phi)
 
@@ -173,7 +173,7 @@ class GeneralSolver:
         if not sp.expand_mul(phi * LEVEL).has(LEVEL):
             raise NoOptimumError(
                 "Profit keeps rising as the order grows, because further units cost nothing and "
-                f"sell ever faster. Give a unit cost, or a {self.problem.form.range.field}."
+                f"sell ever faster. Give a unit cost, or a {self.problem.spec.range.field}."
             )
 
     def _absolute_gap(self, best: Candidate) -> Any:
@@ -230,7 +230,7 @@ class GeneralSolver:
 
     def _proved(self, best: Candidate) -> Optimum:
         if not best.profit > self.ascent.floor:
-            raise NoOptimumError(why_sales_stop(self.problem.form, float(self._no_sales_profit)))
+            raise NoOptimumError(why_sales_stop(self.problem.spec, float(self._no_sales_profit)))
         if not best.level:
             raise NoOptimumError(_SHRINKS)
         if not best.prices.mu.all():
@@ -248,9 +248,9 @@ def profit_without_sales(problem: Problem, prices: FeasibleSet, arithmetic: Arit
     if limit is not None and limit.low > 0 and not limit.low.is_finite():
         raise NoOptimumError(
             "Profit grows without limit as the price rises, because revenue does. "
-            f"Give a {problem.form.range.field} that bounds the price."
+            f"Give a {problem.spec.range.field} that bounds the price."
         )
     if limit is None or not limit.high.is_finite():
         return -math.inf
-    held = arithmetic.number(problem.form.holding_cost * (problem.level or 0))
+    held = arithmetic.number(problem.spec.holding_cost * (problem.level or 0))
     return arithmetic.number(limit.high) - held / (2 * problem.n_prices)

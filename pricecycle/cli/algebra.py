@@ -17,9 +17,9 @@ def check(
     standalone: opt.Standalone = False,
 ) -> None:
     """Prove or refute the paper's assumptions. The exit status is 1 unless all are proved."""
-    form = display_format(as_json, latex, standalone)
+    spec = display_format(as_json, latex, standalone)
     checks = opt.load(model_file, settings).check()
-    show(checks, form)
+    show(checks, spec)
     raise Exit(0 if checks.all_proved else 1)
 
 

@@ -10,18 +10,18 @@ from typing import IO, Annotated, Any, Literal
 
 from typer import Argument, Exit
 
-from pricecycle.batch import Solutions
-from pricecycle.catalogue import Catalogue, read_catalogue
+from pricecycle.analysis.executors import process_pool
 from pricecycle.cli import options as opt
 from pricecycle.cli.options import OUTPUT, POLICY, Text, flag, text_option
 from pricecycle.cli.output import replacing, say
 from pricecycle.cli.results import require_workbook_room, write_csv, write_xlsx
-from pricecycle.executors import process_pool
-from pricecycle.settings import Settings
+from pricecycle.inputs.catalogue import Catalogue, read_catalogue
+from pricecycle.inputs.settings import Settings
+from pricecycle.results.solutions import Solutions
 from pricecycle.symbolic.errors import ModelError, quoted
-from pricecycle.symbolic.formulas.parser import about
+from pricecycle.symbolic.expressions.parser import about
 from pricecycle.symbolic.limits import whole_number
-from pricecycle.symbolic.typesetting.lettering import printable
+from pricecycle.symbolic.printing.lettering import printable
 from pricecycle.tables.files import Table, read_table
 
 _INPUT, _WORK = "Input", "Parallel work"

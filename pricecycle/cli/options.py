@@ -11,7 +11,7 @@ from pricecycle.inputs.fields import number
 from pricecycle.inputs.files import read_model_file
 from pricecycle.model import Model
 from pricecycle.symbolic.errors import ModelError, quoted
-from pricecycle.symbolic.formulas.grammar import plain
+from pricecycle.symbolic.expressions.grammar import plain
 
 MODEL, POLICY, OUTPUT = "Model", "Policy", "Output"
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from pricecycle.symbolic.errors import ModelError
-from pricecycle.symbolic.typesetting.lettering import printable
+from pricecycle.symbolic.printing.lettering import printable
 
 
 def say(message: object) -> None:
@@ -24,12 +24,12 @@ def display_format(as_json: bool, latex: bool, standalone: bool) -> str:
     return "json" if as_json else "document" if standalone else "latex" if latex else "text"
 
 
-def show(result: Any, form: str) -> None:
+def show(result: Any, spec: str) -> None:
     """Print a result in the form that `display_format` named."""
-    if form == "json":
+    if spec == "json":
         print(json.dumps(result.to_dict(), indent=2, allow_nan=False))
-    elif form != "text":
-        print(result.latex(standalone=form == "document"), end="")
+    elif spec != "text":
+        print(result.latex(standalone=spec == "document"), end="")
     elif sys.stdout.isatty():
         from rich.console import Console
 

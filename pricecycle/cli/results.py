@@ -7,8 +7,8 @@ from typing import IO, Any, Literal
 
 from numpy.typing import NDArray
 
-from pricecycle.batch import Solutions, beside
-from pricecycle.catalogue import Catalogue
+from pricecycle.inputs.catalogue import Catalogue
+from pricecycle.results.solutions import Solutions, beside
 from pricecycle.tables.cells import Cell, Percentage, cell_text
 from pricecycle.tables.delimited import write_delimited
 from pricecycle.tables.workbooks import require_room, write_workbook

@@ -54,7 +54,7 @@ def solve(
     plot: Plot = None,
 ) -> None:
     """Find the best prices and order-up-to level."""
-    form = display_format(as_json, latex, standalone)
+    spec = display_format(as_json, latex, standalone)
     questions = {
         "evaluate": evaluate,
         "sequential": sequential,
@@ -86,7 +86,7 @@ def solve(
     result = _ask(model, asked[0] if asked else None, arguments)
     if plot:
         _save(plot, "schedule", result)
-    show(result, form)
+    show(result, spec)
 
 
 def simulate(
@@ -110,7 +110,7 @@ def simulate(
     plot: Plot = None,
 ) -> None:
     """Run the best policy, or a given one, on simulated demand."""
-    form = display_format(as_json, latex, standalone)
+    spec = display_format(as_json, latex, standalone)
     if path and not as_json:
         raise ModelError("--path needs --json. To see a path, use --plot.")
     _require_picture(plot)
@@ -130,7 +130,7 @@ def simulate(
     result = model.simulate(solution, cycles, seed, path=path or plot is not None)
     if plot:
         _save(plot, "path", result)
-    show(result, form)
+    show(result, spec)
 
 
 def _ask(model: Model, question: str | None, arguments: dict[str, Any]) -> Any:

@@ -10,7 +10,7 @@ from typing import Any
 
 import sympy as sp
 
-from pricecycle.symbolic.typesetting.fitting import LINE, Abbreviations
+from pricecycle.symbolic.printing.line_breaking import LINE, Abbreviations
 
 #: Text, which is always escaped; a number; or a SymPy object, which is shown as mathematics.
 Part = Any

@@ -7,9 +7,9 @@ import sympy as sp
 from sympy.core.relational import Relational
 
 from pricecycle.display.blocks import Block, Equation, Heading, Part, Table, as_text, is_mathematics
-from pricecycle.symbolic.typesetting.fitting import LINE, lines, width
-from pricecycle.symbolic.typesetting.lettering import LONGEST_WORD, latex_text, printable
-from pricecycle.symbolic.typesetting.printers import latex
+from pricecycle.symbolic.printing.lettering import LONGEST_WORD, latex_text, printable
+from pricecycle.symbolic.printing.line_breaking import LINE, lines, width
+from pricecycle.symbolic.printing.printers import latex
 
 _PREAMBLE = r"""\documentclass[11pt]{article}
 \usepackage[T1]{fontenc}

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from pricecycle.display.blocks import Block, Equation, Heading, Paragraph, Table, fitted, formulas
 from pricecycle.display.markup import latex_document, latex_fragment, markdown
 from pricecycle.symbolic.errors import ModelError, quoted
-from pricecycle.symbolic.typesetting.homographs import Homographs
+from pricecycle.symbolic.printing.homographs import Homographs
 
 __all__ = ["Block", "Displayed", "Equation", "Excerpt", "Heading", "Paragraph", "Table"]
 

@@ -10,8 +10,8 @@ from rich.text import Text
 
 from pricecycle.display.blocks import Block, Equation, Heading, Part, Table, as_text, is_mathematics
 from pricecycle.display.encodings import output_encoding, spelt_out
-from pricecycle.symbolic.typesetting import printers
-from pricecycle.symbolic.typesetting.lettering import printable
+from pricecycle.symbolic.printing import printers
+from pricecycle.symbolic.printing.lettering import printable
 
 _COLUMNS = 88
 

@@ -12,13 +12,13 @@ import numpy as np
 import sympy as sp
 
 from pricecycle.symbolic.errors import ModelError, closest, quoted, suggestion
-from pricecycle.symbolic.form import Form, Instance, Range, run_together
-from pricecycle.symbolic.formulas.branches import warn_of_unreachable_at
-from pricecycle.symbolic.formulas.exact import rational, substitute
-from pricecycle.symbolic.formulas.grammar import plain
-from pricecycle.symbolic.formulas.parser import about, parse_condition, parse_formula
+from pricecycle.symbolic.expressions.exact import rational, substitute
+from pricecycle.symbolic.expressions.grammar import plain
+from pricecycle.symbolic.expressions.parser import about, parse_condition, parse_formula
+from pricecycle.symbolic.expressions.unreachable import warn_of_unreachable_at
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE, VARIABLES
-from pricecycle.symbolic.proving.parameters import not_taken_as_positive, sign_cases
+from pricecycle.symbolic.prover.parameters import not_taken_as_positive, sign_cases
+from pricecycle.symbolic.specification import Instance, Range, Specification, run_together
 
 #: The arguments of `Model`, which are also the keys of a model file.
 FIELDS = (
@@ -63,7 +63,7 @@ def read_fields(fields: Mapping[str, Any]) -> Instance:
             return parse_formula(fields[field], variable, given) if field in fields else None
 
     variable = PRICE if "demand" in fields else RATE
-    form = Form(
+    spec = Specification(
         variable=variable,
         curve=formula("demand" if variable == PRICE else "inverse_demand", variable),
         volatility=formula("volatility", RATE) or sp.S.Zero,
@@ -74,9 +74,9 @@ def read_fields(fields: Mapping[str, Any]) -> Instance:
         discount_rate=formula("discount_rate"),
         assume=_assumptions(fields.get("assume", ()), given),
     )
-    _require_variables(form, given)
-    form = replace(form, assume=tuple(dict.fromkeys((*form.assume, *_declared(fields, form)))))
-    instance = with_values(Instance(form, {}), given)
+    _require_variables(spec, given)
+    spec = replace(spec, assume=tuple(dict.fromkeys((*spec.assume, *_declared(fields, spec)))))
+    instance = with_values(Instance(spec, {}), given)
     _ = instance.valued  # Values that break a formula are refused now, not at the first use.
     return instance
 
@@ -85,20 +85,20 @@ def with_values(instance: Instance, changes: Mapping[str, object]) -> Instance:
     """`instance` with new values for some parameters."""
     require_parameters(instance, changes)
     values = {name: number(f"parameter {name}", value) for name, value in changes.items()}
-    changed = Instance(instance.form, {**instance.values, **values})
+    changed = Instance(instance.spec, {**instance.values, **values})
     _require_consistent(changed)
-    warn_of_unreachable_at(changed.form.formulas(), changed.values)
-    return _with_signs(changed) if instance.form.assume else changed
+    warn_of_unreachable_at(changed.spec.formulas(), changed.values)
+    return _with_signs(changed) if instance.spec.assume else changed
 
 
 def _with_signs(instance: Instance) -> Instance:
     """`instance`, knowing which of its open parameters are not simply positive."""
-    form = instance.form
-    values = {s: instance.values[s.name] for s in form.parameters if s.name in instance.values}
-    if len(values) == len(form.parameters):
+    spec = instance.spec
+    values = {s: instance.values[s.name] for s in spec.parameters if s.name in instance.values}
+    if len(values) == len(spec.parameters):
         return instance
     with about("assume"):
-        assume = tuple(substitute(condition, values) for condition in form.assume)
+        assume = tuple(substitute(condition, values) for condition in spec.assume)
     instance = replace(instance, any_sign=not_taken_as_positive(assume))
     for field in _COST_RATES if instance.any_sign else ():
         if (cost := getattr(instance.valued, field)) is not None:
@@ -108,9 +108,9 @@ def _with_signs(instance: Instance) -> Instance:
     return instance
 
 
-def _declared(fields: Mapping[str, Any], form: Form) -> Iterator[sp.Basic]:
+def _declared(fields: Mapping[str, Any], spec: Specification) -> Iterator[sp.Basic]:
     """The signs that the user's own SymPy symbols declare, as assumptions."""
-    parameters = {symbol.name: symbol for symbol in form.parameters}
+    parameters = {symbol.name: symbol for symbol in spec.parameters}
     typed = (
         part
         for key, value in fields.items()
@@ -126,7 +126,7 @@ def _declared(fields: Mapping[str, Any], form: Form) -> Iterator[sp.Basic]:
 
 def require_parameters(instance: Instance, names: Collection[str]) -> None:
     """Refuse a name that no formula uses, since its value would silently do nothing."""
-    known = [symbol.name for symbol in instance.form.parameters]
+    known = [symbol.name for symbol in instance.spec.parameters]
     for name in names:
         if name in known:
             continue
@@ -180,10 +180,10 @@ def _is_infinite(value: object) -> bool:
     return isinstance(value, Real | Decimal | sp.Basic) and value == math.inf
 
 
-def _require_variables(form: Form, given: Collection[str]) -> None:
+def _require_variables(spec: Specification, given: Collection[str]) -> None:
     """Refuse a formula that lacks its variable and has a name that looks like it, as in a - bp."""
-    formulas = dict(form.formulas())
-    fields = ((form.curve_field, form.variable), ("volatility", RATE), ("order_cost", LEVEL))
+    formulas = dict(spec.formulas())
+    fields = ((spec.curve_field, spec.variable), ("volatility", RATE), ("order_cost", LEVEL))
     for field, variable in fields:
         spellings = [name for name, symbol in VARIABLES.items() if symbol == variable]
         unset = sorted(s.name for s in formulas[field].free_symbols if s.name not in given)
@@ -209,8 +209,8 @@ def _assumptions(assume: object, given: Collection[str]) -> tuple[sp.Basic, ...]
 
 def _require_consistent(instance: Instance) -> None:
     """Refuse costs, ranges and assumptions that the values already rule out."""
-    form = instance.form
-    values = {s: instance.values[s.name] for s in form.parameters if s.name in instance.values}
+    spec = instance.spec
+    values = {s: instance.values[s.name] for s in spec.parameters if s.name in instance.values}
 
     def valued(field: str, formula: sp.Basic) -> sp.Basic:
         if formula.is_Atom:
@@ -219,17 +219,17 @@ def _require_consistent(instance: Instance) -> None:
             return substitute(formula, values)
 
     for field in _COST_RATES:
-        if (formula := getattr(form, field)) is not None:
+        if (formula := getattr(spec, field)) is not None:
             cost = valued(field, formula)
             if cost.p <= 0 if cost.is_Rational else cost.is_positive is False:
                 raise ModelError(f"{field} must be positive, and it is {_shown(cost)}.")
-    low, high = (valued(form.range.field, end) for end in (form.range.low, form.range.high))
+    low, high = (valued(spec.range.field, end) for end in (spec.range.low, spec.range.high))
     if low.is_negative or (high is not sp.oo and (high - low).is_positive is False):
         raise ModelError(
-            f"{form.range.field} must have 0 <= low < high, "
+            f"{spec.range.field} must have 0 <= low < high, "
             f"and it is ({_shown(low)}, {_shown(high)})."
         )
-    for condition in form.assume:
+    for condition in spec.assume:
         if condition is sp.false:
             raise ModelError(
                 "assume: a comparison is false for all values, or goes against the sign that its "

@@ -10,14 +10,14 @@ from collections.abc import Callable, Mapping
 from decimal import Decimal
 from typing import Any
 
-from pricecycle.inputs.decoding import FilePath, read_text
 from pricecycle.inputs.fields import FIELDS
 from pricecycle.symbolic.errors import ModelError, quoted, suggestion
-from pricecycle.symbolic.formulas.functions import SPELLINGS
-from pricecycle.symbolic.formulas.grammar import NAME, plain
-from pricecycle.symbolic.formulas.parser import about
+from pricecycle.symbolic.expressions.functions import SPELLINGS
+from pricecycle.symbolic.expressions.grammar import NAME, plain
+from pricecycle.symbolic.expressions.parser import about
 from pricecycle.symbolic.notation import VARIABLES
-from pricecycle.symbolic.typesetting.lettering import printable
+from pricecycle.symbolic.printing.lettering import printable
+from pricecycle.tables.decoding import FilePath, read_text
 
 MODEL_FILE_BYTES = 100_000
 _MOST_REPAIRS = 200

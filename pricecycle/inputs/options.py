@@ -12,7 +12,7 @@ from pricecycle.inputs.fields import number
 from pricecycle.numeric.problem import Problem
 from pricecycle.symbolic import limits
 from pricecycle.symbolic.errors import ModelError, quoted
-from pricecycle.symbolic.form import Instance
+from pricecycle.symbolic.specification import Instance
 
 
 def price_count(n_prices: Any) -> int | float:
@@ -27,7 +27,7 @@ def digit_count(digits: Any) -> int | None:
 
 
 def require_base_model(instance: Instance, what: str) -> None:
-    if extension := instance.form.extension:
+    if extension := instance.spec.extension:
         raise ModelError(f"{extension}: {what} is defined for the base model alone.")
 
 
@@ -47,7 +47,7 @@ def numbers(field: str, values: Any) -> tuple[sp.Expr, ...]:
     return tuple(number(field, value) for value in listed)
 
 
-def posed(
+def build_problem(
     instance: Instance,
     n_prices: Any = 1,
     order_up_to: Any = None,
@@ -59,7 +59,7 @@ def posed(
     """The problem that these arguments of `solve` describe."""
     count = price_count(n_prices)
     instance.require_values()
-    form = instance.valued
+    spec = instance.valued
     if prices is not None and price_menu is not None:
         raise ModelError("Give prices or price_menu, not both: given prices leave none to choose.")
     if prices is not None:
@@ -69,21 +69,21 @@ def posed(
         count = len(prices)
     menu = None if price_menu is None else numbers("price_menu", price_menu)
     level = None if order_up_to is None else number("order_up_to", order_up_to)
-    if level is not None and form.backorder_cost is None and not level.is_positive:
+    if level is not None and spec.backorder_cost is None and not level.is_positive:
         raise ModelError(f"order_up_to must be positive, not {quoted(order_up_to)}.")
-    if count == math.inf and (free or form.extension):
-        other = "segments='free'" if free else form.extension
+    if count == math.inf and (free or spec.extension):
+        other = "segments='free'" if free else spec.extension
         raise ModelError(f"n_prices=inf cannot be combined with {other}.")
     caps = (
         (free, limits.FREE_PRICES, "segments='free'"),
-        (form.extension, limits.EXTENDED_PRICES, form.extension),
+        (spec.extension, limits.EXTENDED_PRICES, spec.extension),
         (digits, limits.PRECISE_PRICES, "digits"),
-        (digits and (free or form.extension), limits.PRECISE_EXTENDED_PRICES, "digits here"),
+        (digits and (free or spec.extension), limits.PRECISE_EXTENDED_PRICES, "digits here"),
     )
     for applies, most, cause in caps:
         if applies and most < count < math.inf:
             raise ModelError(f"n_prices may be at most {most:,} with {cause}.")
-    return Problem(form, count, level, prices, menu, free and count > 1)
+    return Problem(spec, count, level, prices, menu, free and count > 1)
 
 
 def policy_levels(problem: Problem, reorder_point: Any, start_levels: Any) -> tuple[sp.Expr, ...]:
@@ -91,7 +91,7 @@ def policy_levels(problem: Problem, reorder_point: Any, start_levels: Any) -> tu
     if problem.prices is None or problem.level is None:
         raise ModelError("prices and order_up_to are both needed to value a policy.")
     top, bottom = problem.level, number("reorder_point", reorder_point)
-    if bottom and problem.form.backorder_cost is None:
+    if bottom and problem.spec.backorder_cost is None:
         raise ModelError("reorder_point must be 0, since the model has no backorder_cost.")
     if bottom > 0 or bottom >= top:
         raise ModelError("reorder_point must be at most 0, and below order_up_to.")

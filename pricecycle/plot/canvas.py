@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy as sp
 
+from pricecycle.inputs.definition import instance_of
 from pricecycle.symbolic.errors import ModelError, quoted
-from pricecycle.symbolic.typesetting.lettering import printable
-from pricecycle.symbolic.typesetting.printers import text
+from pricecycle.symbolic.printing.lettering import printable
+from pricecycle.symbolic.printing.printers import text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -119,5 +120,5 @@ def lettered(name: str) -> str:
 
 
 def profit_label(model: "Model") -> str:
-    discounted = model._instance.form.discount_rate is not None
+    discounted = instance_of(model).spec.discount_rate is not None
     return "Present value" if discounted else "Profit per unit of time"

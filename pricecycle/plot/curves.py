@@ -10,7 +10,7 @@ from pricecycle.inputs.options import one_of
 from pricecycle.plot import canvas
 from pricecycle.plot.sampling import evaluated, samples, typed_range, valued
 from pricecycle.plot.tracing import Array
-from pricecycle.symbolic.form import Form
+from pricecycle.symbolic.specification import Specification
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,25 +30,25 @@ def demand(model: "Model", show: str = "demand", ax: "Axes | None" = None) -> "A
     It is shaded wherever `model.check()` refutes an assumption about the curve.
     """
     one_of("show", show, ("demand", "revenue"))
-    form, checks = valued(model), model.check()
-    low, high = typed_range(form)
+    spec, checks = valued(model), model.check()
+    low, high = typed_range(spec)
     failures = {
         name: list(_gaps(checks[name].holds_on, low, high))
         for name in _FAILURES
         if checks[name].verdict == "refuted" and checks[name].holds_on is not None
     }
     marks = [end for gaps in failures.values() for gap in gaps for end in gap]
-    t = _telling_part(form, [mark for mark in marks if low < mark < high])
-    x_formula, y_formula = (form.price, form.rate)
+    t = _telling_part(spec, [mark for mark in marks if low < mark < high])
+    x_formula, y_formula = (spec.price, spec.rate)
     if show == "revenue":
-        x_formula, y_formula = form.rate, form.price * form.rate
+        x_formula, y_formula = spec.rate, spec.price * spec.rate
     labels = ("Price", "Demand rate") if show == "demand" else ("Demand rate", "Revenue rate")
     ax = canvas.axes(ax, *labels)
-    ax.plot(*evaluated((x_formula, y_formula), (form.variable,), t), **canvas.next_style(ax))
+    ax.plot(*evaluated((x_formula, y_formula), (spec.variable,), t), **canvas.next_style(ax))
     for k, (name, gaps) in enumerate(failures.items()):
         (label, hatch), colour = _FAILURES[name], canvas.COLOURS[1 + k]
         for n, gap in enumerate(gaps):
-            (ends,) = evaluated((x_formula,), (form.variable,), np.clip(gap, t[0], t[-1]))
+            (ends,) = evaluated((x_formula,), (spec.variable,), np.clip(gap, t[0], t[-1]))
             style: dict[str, Any] = {"color": colour, "label": None if n else label}
             if gap[0] == gap[1]:
                 ax.axvline(ends[0], linestyle=(4 * k, (4, 4)), linewidth=1.2, **style)
@@ -57,10 +57,10 @@ def demand(model: "Model", show: str = "demand", ax: "Axes | None" = None) -> "A
     return canvas.finished(ax, model.name)
 
 
-def _telling_part(form: Form, marks: Sequence[float]) -> Array:
+def _telling_part(spec: Specification, marks: Sequence[float]) -> Array:
     """The part of the range to draw: it holds `marks`, and leaves out a pole or an endless tail."""
-    t, (low, high) = samples(form), typed_range(form)
-    (curve,) = evaluated((form.curve,), (form.variable,), t)
+    t, (low, high) = samples(spec), typed_range(spec)
+    (curve,) = evaluated((spec.curve,), (spec.variable,), t)
     t, curve = t[np.isfinite(curve)], curve[np.isfinite(curve)]
     if high == math.inf:
         peak = np.argmax(t * curve)
@@ -69,7 +69,7 @@ def _telling_part(form: Form, marks: Sequence[float]) -> Array:
         typical = t[peak] if turns else max(low, halved[0] if len(halved) else 0)
         high = max([4 * (typical if 1e-20 < typical < 1e20 else 2.5), *(1.5 * m for m in marks)])
     shown = np.linspace(low, high, 1000)
-    (curve,) = evaluated((form.curve,), (form.variable,), shown)
+    (curve,) = evaluated((spec.curve,), (spec.variable,), shown)
     if not curve[0] < 3 * curve[1]:
         shown = np.linspace(min([shown[20], *marks]), high, 1000)
     return np.union1d(shown, marks)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy as sp
 
+from pricecycle.inputs.definition import instance_of
 from pricecycle.inputs.options import require_base_model
 from pricecycle.numeric.valuation import stable_period
 from pricecycle.plot import canvas
@@ -14,8 +15,8 @@ from pricecycle.plot.sampling import evaluated, samples, valued
 from pricecycle.plot.tracing import Array
 from pricecycle.symbolic.economics import END_STOCK, QUANTITY
 from pricecycle.symbolic.errors import NoOptimumError
-from pricecycle.symbolic.form import Form
 from pricecycle.symbolic.notation import LEVEL
+from pricecycle.symbolic.specification import Specification
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,7 +40,7 @@ def landscape(model: "Model", n_prices: int = 1, ax: "Axes | None" = None) -> "A
     With one price, it is a map over the price and S. With more, it is the profit of the best
     prices for each S.
     """
-    require_base_model(model._instance, "the landscape")
+    require_base_model(instance_of(model), "the landscape")
     best, *others = optima = list(model.local_optima(n_prices))
     if n_prices == 1:
         ax, places = _contours(model, optima, ax)
@@ -66,15 +67,15 @@ def _emptiest_corner(ax: "Axes", places: list[tuple[float, float]]) -> str:
 def _contours(
     model: "Model", optima: list[Any], ax: "Axes | None"
 ) -> tuple["Axes", list[tuple[float, float]]]:
-    form, levels = valued(model), _around([optimum.order_up_to for optimum in optima], 2.5)
+    spec, levels = valued(model), _around([optimum.order_up_to for optimum in optima], 2.5)
     prices, rates = ([getattr(o, name)[0] for o in optima] for name in ("prices", "rates"))
     by_rate = max(rates) > _WIDE * min(rates)  # Optima near the top price would be hidden.
     marked = rates if by_rate else prices
-    t, x = _mesh(form, form.rate if by_rate else form.price, _around(marked, 3 if by_rate else 1.6))
-    period = stable_period(form)
-    single = (period.profit - form.order_cost) / period.duration
-    single = form.in_variable(single.xreplace({QUANTITY: LEVEL, END_STOCK: sp.S.Zero}))
-    (profit,) = evaluated((single,), (form.variable, LEVEL), t, levels[:, None])
+    t, x = _mesh(spec, spec.rate if by_rate else spec.price, _around(marked, 3 if by_rate else 1.6))
+    period = stable_period(spec)
+    single = (period.profit - spec.order_cost) / period.duration
+    single = spec.in_variable(single.xreplace({QUANTITY: LEVEL, END_STOCK: sp.S.Zero}))
+    (profit,) = evaluated((single,), (spec.variable, LEVEL), t, levels[:, None])
     ax = canvas.axes(ax, "Demand rate" if by_rate else "Price", "Order-up-to level S")
     # Bands of equal area show the shape near every optimum, however steep the rest is.
     shares = np.r_[np.linspace(0.1, 0.9, 9), 0.95, 0.98, 0.995]
@@ -106,10 +107,10 @@ def _profile(
     return ax, places
 
 
-def _mesh(form: Form, formula: sp.Expr, targets: Array) -> tuple[Array, Array]:
+def _mesh(spec: Specification, formula: sp.Expr, targets: Array) -> tuple[Array, Array]:
     """Values of the typed variable at which `formula` is nearest to `targets`, and it there."""
-    t = samples(form)
-    x, rate = evaluated((formula, form.rate), (form.variable,), t)
+    t = samples(spec)
+    x, rate = evaluated((formula, spec.rate), (spec.variable,), t)
     inside = np.isfinite(x) & (rate > 0)
     x, first = np.unique(x[inside], return_index=True)
     chosen = np.unique(np.searchsorted(x, targets).clip(max=len(x) - 1))

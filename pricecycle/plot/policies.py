@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pricecycle.plot import canvas
-from pricecycle.simulation import Simulation
-from pricecycle.solution import Solution
+from pricecycle.results.simulation import Simulation
+from pricecycle.results.solution import Solution
 from pricecycle.symbolic.errors import ModelError, quoted
 
 if TYPE_CHECKING:

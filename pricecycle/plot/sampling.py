@@ -6,24 +6,25 @@ from typing import TYPE_CHECKING
 import numpy as np
 import sympy as sp
 
+from pricecycle.inputs.definition import instance_of
 from pricecycle.numeric.lambdify import compiled
 from pricecycle.plot.tracing import Array
-from pricecycle.symbolic.form import Form
-from pricecycle.symbolic.rigorous.balls import precision
-from pricecycle.symbolic.rigorous.ranges import variable_range
+from pricecycle.symbolic.intervals.balls import precision
+from pricecycle.symbolic.intervals.ranges import variable_range
+from pricecycle.symbolic.specification import Specification
 
 if TYPE_CHECKING:
     from pricecycle.model import Model
 
 
-def valued(model: "Model") -> Form:
-    model._instance.require_values()
-    return model._instance.valued
+def valued(model: "Model") -> Specification:
+    instance_of(model).require_values()
+    return instance_of(model).valued
 
 
-def typed_range(form: Form) -> tuple[float, float]:
+def typed_range(spec: Specification) -> tuple[float, float]:
     with precision(128):
-        low, high = variable_range(form)
+        low, high = variable_range(spec)
         return float(low), float(high)
 
 
@@ -34,9 +35,9 @@ def evaluated(
         return compiled(formulas, variables)()(*points)
 
 
-def samples(form: Form) -> Array:
+def samples(spec: Specification) -> Array:
     """Values of the typed variable that crowd towards both ends of its range, at every scale."""
-    low, high = typed_range(form)
+    low, high = typed_range(spec)
     if high == math.inf:
         return np.unique(low + np.geomspace(1e-30, 1e30, 120_000))
     near = np.geomspace(1e-12, 1, 20_000)

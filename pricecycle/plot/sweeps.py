@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pricecycle.inputs.definition import instance_of
 from pricecycle.inputs.options import one_of
 from pricecycle.plot import canvas
 from pricecycle.plot.tracing import Array, Trace, traced
@@ -73,14 +74,14 @@ def sweep(
             each = options | {"n_prices": count}
             ax = sweep(model, parameter, values, show, ax, label=tag, sequential=sequential, **each)
         return cast("Axes", ax)
-    x, posed = _axis("values", values), _variation(model, parameter, options)
+    x, build_problem = _axis("values", values), _variation(model, parameter, options)
     if sequential and (
-        show == "gain" or options.keys() - {"n_prices"} or posed(x[0])[1] != options
+        show == "gain" or options.keys() - {"n_prices"} or build_problem(x[0])[1] != options
     ):
         raise ModelError("sequential=True goes with n_prices alone, and not with show='gain'.")
 
     def trace(ask: Callable[..., Any], names: Iterable[str]) -> Trace:
-        return _trace(lambda value: ask(*posed(value)), list(names), x)
+        return _trace(lambda value: ask(*build_problem(value)), list(names), x)
 
     if show == "gain":
         result = trace(lambda m, given: m.pricing_gain(**{"n_prices": 2} | given), _GAIN_LINES)
@@ -91,7 +92,7 @@ def sweep(
     if sequential:
         apart = trace(lambda m, given: m.sequential(**given).sequential, [show])
         traces = {_joined(label, "Joint"): traces[label], _joined(label, "Sequential"): apart}
-    ax = canvas.axes(ax, _title(model, parameter), _quantity(posed(x[0])[0], show))
+    ax = canvas.axes(ax, _title(model, parameter), _quantity(build_problem(x[0])[0], show))
     for name, result in traces.items():
         _draw_trace(ax, result, name, "λ" if show == "rates" else "p")
     return canvas.finished(ax)
@@ -175,7 +176,7 @@ def _axis(field: str, values: ArrayLike) -> Array:
 
 
 def _is_parameter(model: "Model", name: str) -> bool:
-    return name not in _GIVEN or any(s.name == name for s in model._instance.form.parameters)
+    return name not in _GIVEN or any(s.name == name for s in instance_of(model).spec.parameters)
 
 
 def _variation(

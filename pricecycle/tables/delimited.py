@@ -8,7 +8,7 @@ from itertools import chain, islice
 from typing import IO
 
 from pricecycle.symbolic.errors import ModelError
-from pricecycle.symbolic.typesetting.lettering import printable
+from pricecycle.symbolic.printing.lettering import printable
 from pricecycle.tables.cells import Cell, Row, Sheet, cell_text
 from pricecycle.tables.numbers import is_number
 

@@ -5,9 +5,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 
-from pricecycle.inputs.decoding import FilePath, decode, is_workbook, read_bytes
 from pricecycle.symbolic.errors import ModelError, quoted
 from pricecycle.tables.cells import Cell, Row, Sheet, cell_text, is_blank
+from pricecycle.tables.decoding import FilePath, decode, is_workbook, read_bytes
 from pricecycle.tables.delimited import delimited_sheets
 from pricecycle.tables.labels import Matcher, clean_label
 from pricecycle.tables.numbers import is_number

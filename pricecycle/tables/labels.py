@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 
 from pricecycle.symbolic.errors import ModelError, quoted
-from pricecycle.symbolic.formulas.grammar import plain
+from pricecycle.symbolic.expressions.grammar import plain
 from pricecycle.tables.numbers import CURRENCY
 
 _LONGEST_LABEL = 120

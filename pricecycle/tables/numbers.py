@@ -5,7 +5,7 @@ import re
 from array import array
 
 from pricecycle.symbolic.errors import ModelError, quoted
-from pricecycle.symbolic.formulas.grammar import plain
+from pricecycle.symbolic.expressions.grammar import plain
 from pricecycle.tables.cells import Cell, Percentage, cell_text
 
 CURRENCY = (

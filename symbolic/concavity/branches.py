@@ -10,17 +10,22 @@ from functools import cached_property, lru_cache
 import sympy as sp
 
 from pricecycle.symbolic import economics
-from pricecycle.symbolic.form import Form, per_unit
+from pricecycle.symbolic.intervals.arithmetic import (
+    ANYTHING,
+    NOT_NEGATIVE,
+    Interval,
+    in_lowest_terms,
+)
+from pricecycle.symbolic.intervals.balls import precision
+from pricecycle.symbolic.intervals.ownership import branch_at
+from pricecycle.symbolic.intervals.sign_tables import enclosure
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
-from pricecycle.symbolic.rigorous.balls import precision
-from pricecycle.symbolic.rigorous.charts import enclosure
-from pricecycle.symbolic.rigorous.intervals import ANYTHING, NOT_NEGATIVE, Interval, in_lowest_terms
-from pricecycle.symbolic.rigorous.ownership import branch_at
+from pricecycle.symbolic.specification import Specification, per_unit
 
 
 @dataclass(frozen=True)
 class Branch:
-    """A kink-free curve of margin against time. `form` is there if the choice is a price.
+    """A kink-free curve of margin against time. `spec` is there if the choice is a price.
 
     `inside` is a value of the variable on this branch, if the form has values.
     """
@@ -28,22 +33,22 @@ class Branch:
     variable: sp.Symbol
     mu: sp.Expr
     phi: sp.Expr
-    form: Form | None = None
+    spec: Specification | None = None
     inside: sp.Expr | None = None
 
     def along(self, generic: sp.Expr) -> sp.Expr:
         """An expression from `economics`, or one in price and rate, on this branch."""
-        assert self.form is not None
-        return _along(self.form, generic, self.inside)
+        assert self.spec is not None
+        return _along(self.spec, generic, self.inside)
 
     @cached_property
     def dphi(self) -> sp.Expr:
         """d margin / d time, by the chain rule: the y for which a point is stationary."""
-        if self.form is None:
+        if self.spec is None:
             return self.phi.diff(self.variable)
-        form, mu = self.form, economics.unit_time()
-        from_price = form.price.diff(self.variable) / form.rate.diff(self.variable)
-        from_noise = form.in_rate(economics.unit_margin()).diff(RATE)
+        spec, mu = self.spec, economics.unit_time()
+        from_price = spec.price.diff(self.variable) / spec.rate.diff(self.variable)
+        from_noise = spec.in_rate(economics.unit_margin()).diff(RATE)
         return sp.Add(
             *(
                 self.along(part / mu.diff(RATE)) * factor
@@ -57,7 +62,7 @@ class Branch:
     @cached_property
     def values(self) -> tuple[sp.Expr, ...]:
         """Time, margin and price. An order has no price, and gives 0."""
-        return self.mu, self.phi, self.form.price if self.form else sp.S.Zero
+        return self.mu, self.phi, self.spec.price if self.spec else sp.S.Zero
 
     @cached_property
     def slopes(self) -> tuple[sp.Expr, ...]:
@@ -66,12 +71,12 @@ class Branch:
 
     def enclosures(self, cell: Interval) -> tuple[Interval, Interval, Interval]:
         """Time, margin and their ratio on a cell that may end at a pole or at infinity."""
-        if self.form is None:
+        if self.spec is None:
             return cell, enclosure(self.phi, self.variable, cell), ANYTHING
-        form = self.form
+        spec = self.spec
         price, rate, revenue = (
             enclosure(expr, self.variable, cell).meet(NOT_NEGATIVE)
-            for expr in (form.price, form.rate, form.price * form.rate)
+            for expr in (spec.price, spec.rate, spec.price * spec.rate)
         )
         noise, noise_per_unit = (
             enclosure(expr, RATE, rate).meet(NOT_NEGATIVE) for expr in self.noise
@@ -86,19 +91,19 @@ class Branch:
     @cached_property
     def noise(self) -> tuple[sp.Expr, sp.Expr]:
         """What noise costs for a unit of time and for a unit sold, in the rate."""
-        assert self.form is not None
+        assert self.spec is not None
         cost = economics.noise_cost()
-        return self.form.in_rate(cost), self.form.in_rate(cost * economics.unit_time())
+        return self.spec.in_rate(cost), self.spec.in_rate(cost * economics.unit_time())
 
 
 @lru_cache(maxsize=256)
-def price_branch(form: Form, inside: sp.Expr | None = None) -> Branch:
+def price_branch(spec: Specification, inside: sp.Expr | None = None) -> Branch:
     """For a form whose curve and volatility have no kinks."""
     # eᵘ/(1 + eᵘ) would overflow. Dividing by anything but an exponential could add a pole.
-    curve = form.curve.replace(lambda part: part.is_Mul, lambda part: in_lowest_terms(part, sp.exp))
-    form = replace(form, curve=curve)
-    mu, phi = (_along(form, e, inside) for e in (economics.unit_time(), economics.unit_margin()))
-    return Branch(form.variable, mu, phi, form, inside)
+    curve = spec.curve.replace(lambda part: part.is_Mul, lambda part: in_lowest_terms(part, sp.exp))
+    spec = replace(spec, curve=curve)
+    mu, phi = (_along(spec, e, inside) for e in (economics.unit_time(), economics.unit_margin()))
+    return Branch(spec.variable, mu, phi, spec, inside)
 
 
 @lru_cache(maxsize=256)
@@ -106,10 +111,10 @@ def order_branch(order_cost: sp.Expr) -> Branch:
     return Branch(LEVEL, LEVEL, -per_unit(order_cost))
 
 
-def _along(form: Form, generic: sp.Expr, inside: sp.Expr | None) -> sp.Expr:
-    expr = form.in_variable(generic)
+def _along(spec: Specification, generic: sp.Expr, inside: sp.Expr | None) -> sp.Expr:
+    expr = spec.in_variable(generic)
     if inside is None:
         return expr
     # Composing can bring a kink back: SymPy writes √((50 − p)²) as |50 − p|.
     with precision():
-        return branch_at(expr, {form.variable: inside})
+        return branch_at(expr, {spec.variable: inside})

@@ -11,9 +11,9 @@ import sympy as sp
 from flint import arb, ctx
 
 from pricecycle.symbolic.concavity.branches import Branch
-from pricecycle.symbolic.rigorous.balls import series, sign_of, taylor_range
-from pricecycle.symbolic.rigorous.charts import Point, cell_between, cut_point, too_narrow
-from pricecycle.symbolic.rigorous.intervals import INFINITY, Interval
+from pricecycle.symbolic.intervals.arithmetic import INFINITY, Interval
+from pricecycle.symbolic.intervals.balls import series, sign_of, taylor_range
+from pricecycle.symbolic.intervals.sign_tables import Point, cell_between, cut_point, too_narrow
 
 _TERMS = 6
 _LONGEST = arb(2) ** 900  # Roofs stop short of this time, so that their corners fit in floats.

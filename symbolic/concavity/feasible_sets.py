@@ -16,23 +16,23 @@ from pricecycle.symbolic.concavity.branches import Branch, order_branch, price_b
 from pricecycle.symbolic.concavity.cells import Breakpoint, Cell, breakpoint_at
 from pricecycle.symbolic.concavity.points import CurvePoint
 from pricecycle.symbolic.errors import ModelError
-from pricecycle.symbolic.form import Form
-from pricecycle.symbolic.formulas.functions import KINKED
-from pricecycle.symbolic.formulas.parser import about
-from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
-from pricecycle.symbolic.rigorous.balls import exact_value, value_at
-from pricecycle.symbolic.rigorous.charts import (
+from pricecycle.symbolic.expressions.functions import KINKED
+from pricecycle.symbolic.expressions.parser import about
+from pricecycle.symbolic.intervals.arithmetic import INFINITY, NOT_NEGATIVE, Interval
+from pricecycle.symbolic.intervals.balls import exact_value, value_at
+from pricecycle.symbolic.intervals.ownership import ball_at
+from pricecycle.symbolic.intervals.pieces import Piece, smooth_pieces
+from pricecycle.symbolic.intervals.ranges import value_beside, variable_range
+from pricecycle.symbolic.intervals.sign_tables import (
     Point,
     cell_between,
     cut_point,
     enclosure,
-    sign_chart,
+    sign_table,
 )
-from pricecycle.symbolic.rigorous.intervals import INFINITY, NOT_NEGATIVE, Interval
-from pricecycle.symbolic.rigorous.ownership import ball_at
-from pricecycle.symbolic.rigorous.pieces import Piece, smooth_pieces
-from pricecycle.symbolic.rigorous.ranges import value_beside, variable_range
-from pricecycle.symbolic.rigorous.tails import limit_range
+from pricecycle.symbolic.intervals.tails import limit_range
+from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
+from pricecycle.symbolic.specification import Specification
 
 _BUDGET = 400  # Cells spent looking for a reason to refuse. No proof rests on finding none.
 
@@ -60,25 +60,27 @@ class FeasibleSet:
         return bool(self.points) or any(node.side for node in self.ends)
 
 
-def feasible_prices(form: Form) -> FeasibleSet:
+def feasible_prices(spec: Specification) -> FeasibleSet:
     """The prices of a form with values. Refuses a demand that rises, or is not real."""
     # Neither the order cost nor the extensions matter here, so models can share the work.
-    bare = replace(form, order_cost=sp.S.Zero, backorder_cost=None, discount_rate=None, assume=())
+    bare = replace(spec, order_cost=sp.S.Zero, backorder_cost=None, discount_rate=None, assume=())
     return _feasible_prices(bare, ctx.prec)
 
 
-def feasible_orders(form: Form, least: sp.Expr = sp.S.Zero, most: sp.Expr = sp.oo) -> FeasibleSet:
+def feasible_orders(
+    spec: Specification, least: sp.Expr = sp.S.Zero, most: sp.Expr = sp.oo
+) -> FeasibleSet:
     """The order quantities of a form with values, from `least` to `most`."""
-    return _feasible_orders(form.order_cost, least, most, ctx.prec)
+    return _feasible_orders(spec.order_cost, least, most, ctx.prec)
 
 
 @lru_cache(maxsize=64)
-def _feasible_prices(form: Form, bits: int) -> FeasibleSet:
-    pieces, cells = list(falling_pieces(form)), []
+def _feasible_prices(spec: Specification, bits: int) -> FeasibleSet:
+    pieces, cells = list(falling_pieces(spec)), []
     for piece in [piece for piece in pieces if piece.branch is not None]:
-        branch = replace(form, curve=piece.branch)
+        branch = replace(spec, curve=piece.branch)
         volatility = branch.in_variable(economics.VOLATILITY)
-        for part in _real_pieces("volatility", volatility, form.variable, piece):
+        for part in _real_pieces("volatility", volatility, spec.variable, piece):
             pieces.append(part)
             if part.branch is not None:
                 inside = exact_value(cut_point(cell_between(part.low, part.high)))
@@ -86,11 +88,11 @@ def _feasible_prices(form: Form, bits: int) -> FeasibleSet:
                 cells.append(_branch_cell(price_branch(smooth, inside), part))
     feasible = FeasibleSet(
         cells=tuple(cells),
-        no_sales_profit=_profit_without_sales(cells[-1 if form.variable != RATE else 0]),
+        no_sales_profit=_profit_without_sales(cells[-1 if spec.variable != RATE else 0]),
         complete=all(piece.branch is not None for piece in pieces),
     )
-    kinked = form.curve.has(*KINKED) or form.volatility.has(*KINKED)
-    return _with_owners(feasible, partial(_price_breakpoint, form)) if kinked else feasible
+    kinked = spec.curve.has(*KINKED) or spec.volatility.has(*KINKED)
+    return _with_owners(feasible, partial(_price_breakpoint, spec)) if kinked else feasible
 
 
 @lru_cache(maxsize=64)
@@ -106,8 +108,8 @@ def _feasible_orders(order_cost: sp.Expr, least: sp.Expr, most: sp.Expr, bits: i
     for piece in pieces:
         if piece.branch is None:
             continue
-        chart = sign_chart(piece.branch, LEVEL, piece.low, piece.high, budget=_BUDGET, until=-1)
-        for stretch in chart:
+        table = sign_table(piece.branch, LEVEL, piece.low, piece.high, budget=_BUDGET, until=-1)
+        for stretch in table:
             if stretch.sign == -1:
                 raise ModelError(
                     f"order_cost: it is negative between S = {float(stretch.low):g} "
@@ -119,27 +121,29 @@ def _feasible_orders(order_cost: sp.Expr, least: sp.Expr, most: sp.Expr, bits: i
     return _with_owners(feasible, partial(_order_breakpoint, order_cost)) if kinked else feasible
 
 
-def falling_pieces(form: Form) -> tuple[Piece, ...]:
+def falling_pieces(spec: Specification) -> tuple[Piece, ...]:
     """The smooth pieces of the demand curve within the range, unless it is seen to rise."""
     zero = sp.S.Zero
-    return _falling_pieces(Form(form.variable, form.curve, zero, zero, zero, form.range), ctx.prec)
+    return _falling_pieces(
+        Specification(spec.variable, spec.curve, zero, zero, zero, spec.range), ctx.prec
+    )
 
 
 @lru_cache(maxsize=64)
-def _falling_pieces(form: Form, bits: int) -> tuple[Piece, ...]:
-    x, field = form.variable, form.curve_field
-    pieces = _real_pieces(field, form.curve, x, Piece(*variable_range(form), None))
+def _falling_pieces(spec: Specification, bits: int) -> tuple[Piece, ...]:
+    x, field = spec.variable, spec.curve_field
+    pieces = _real_pieces(field, spec.curve, x, Piece(*variable_range(spec), None))
 
     def refuse(fault: str, low: Point, high: Point) -> ModelError:
         where = f"at {x} = {float(low):g}"
         if low is not high:
             where = f"between {x} = {float(low):g} and {float(high):g}"
-        return ModelError(f"{field}: it {fault} {where}. Correct it, or give a {form.range.field}.")
+        return ModelError(f"{field}: it {fault} {where}. Correct it, or give a {spec.range.field}.")
 
     previous = None
     for piece in pieces:
         if piece.branch is not None:
-            slopes = sign_chart(
+            slopes = sign_table(
                 piece.branch.diff(x), x, piece.low, piece.high, budget=_BUDGET, until=1
             )
             if any(stretch.sign == 1 for stretch in slopes):
@@ -161,7 +165,7 @@ def _first_rise(pieces: list[Piece], x: sp.Symbol) -> tuple[Point, Point]:
         stretch
         for piece in pieces
         if piece.branch is not None
-        for stretch in sign_chart(piece.branch.diff(x), x, piece.low, piece.high, budget=_BUDGET)
+        for stretch in sign_table(piece.branch.diff(x), x, piece.low, piece.high, budget=_BUDGET)
     )
     onwards = dropwhile(lambda stretch: stretch.sign != 1, slopes)
     rise = list(takewhile(lambda stretch: stretch.sign == 1 or stretch.is_sliver, onwards))
@@ -203,7 +207,7 @@ def _end_breakpoint(branch: Branch, point: Point, side: int) -> Breakpoint:
     cell = _beside(point, side)
     price = enclosure(branch.values[2], branch.variable, cell)
     mu, phi, price = (i.low.union(i.high) for i in (*branch.enclosures(cell)[:2], price))
-    return Breakpoint(point, mu if branch.form else point.ball, phi, price)
+    return Breakpoint(point, mu if branch.spec else point.ball, phi, price)
 
 
 def _with_owners(feasible: FeasibleSet, owner: Callable[[Point], Breakpoint | None]) -> FeasibleSet:
@@ -226,8 +230,8 @@ def _with_owners(feasible: FeasibleSet, owner: Callable[[Point], Breakpoint | No
     return replace(feasible, cells=cells, points=tuple(isolated.values()))
 
 
-def _price_breakpoint(form: Form, point: Point) -> Breakpoint | None:
-    own = CurvePoint(form, point.value)
+def _price_breakpoint(spec: Specification, point: Point) -> Breakpoint | None:
+    own = CurvePoint(spec, point.value)
     node = Breakpoint(point, mu=1 / own.rate, phi=own.phi, price=own.price)
     return node if own.allowed and node.is_known else None
 
@@ -240,17 +244,17 @@ def _order_breakpoint(order_cost: sp.Expr, point: Point) -> Breakpoint | None:
 
 def _profit_without_sales(cell: Cell) -> Interval | None:
     """The limit of margin / time at the slow end of the range, unless that end is a price."""
-    form, noise_cost = cell.branch.form, cell.branch.noise[0]
-    assert form is not None
-    at_zero = form.variable == RATE
+    spec, noise_cost = cell.branch.spec, cell.branch.noise[0]
+    assert spec is not None
+    at_zero = spec.variable == RATE
     node = cell.low if at_zero else cell.high
     if node.is_known:
         return None
     noise = limit_range(noise_cost, RATE, at_zero=True).meet(NOT_NEGATIVE)
     if node.point.ball.is_finite() and not at_zero:
         return -noise
-    revenue = form.price * form.rate
-    if (limit := limit_range(revenue, form.variable, at_zero=at_zero)).bounded:
+    revenue = spec.price * spec.rate
+    if (limit := limit_range(revenue, spec.variable, at_zero=at_zero)).bounded:
         return limit - noise
     net = cell.branch.along(PRICE * RATE - noise_cost)
-    return limit_range(net, form.variable, at_zero=at_zero)
+    return limit_range(net, spec.variable, at_zero=at_zero)

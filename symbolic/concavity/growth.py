@@ -9,12 +9,12 @@ import sympy as sp
 from flint import arb
 
 from pricecycle.symbolic.concavity.feasible_sets import FeasibleSet
-from pricecycle.symbolic.formulas.exact import build
+from pricecycle.symbolic.expressions.exact import build
+from pricecycle.symbolic.intervals.arithmetic import INFINITY, Interval
+from pricecycle.symbolic.intervals.balls import ball
+from pricecycle.symbolic.intervals.sign_tables import Point, cell_between, enclosure, sign_table
+from pricecycle.symbolic.intervals.tails import tail_power
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
-from pricecycle.symbolic.rigorous.balls import ball
-from pricecycle.symbolic.rigorous.charts import Point, cell_between, enclosure, sign_chart
-from pricecycle.symbolic.rigorous.intervals import INFINITY, Interval
-from pricecycle.symbolic.rigorous.tails import tail_power
 
 
 def large_orders_lose(prices: FeasibleSet, orders: FeasibleSet, level: sp.Expr, h: sp.Expr) -> bool:
@@ -35,12 +35,12 @@ def large_orders_lose(prices: FeasibleSet, orders: FeasibleSet, level: sp.Expr, 
     if prices.points or not most > 0:
         return False
     for cell in prices.cells:
-        form, ends = cell.branch.form, (cell.low.point, cell.high.point)
-        assert form is not None
+        spec, ends = cell.branch.spec, (cell.low.point, cell.high.point)
+        assert spec is not None
         scaled = cell.branch.along(PRICE * build(sp.Pow, RATE, theta))
         # A period whose revenue rate is below its holding cost loses money in any case.
-        for stretch in sign_chart(form.price * form.rate - h * level, form.variable, *ends):
+        for stretch in sign_table(spec.price * spec.rate - h * level, spec.variable, *ends):
             span = cell_between(stretch.low, stretch.high)
-            if stretch.sign != -1 and not enclosure(scaled, form.variable, span).high < most:
+            if stretch.sign != -1 and not enclosure(scaled, spec.variable, span).high < most:
                 return False
     return True

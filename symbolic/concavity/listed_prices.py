@@ -8,21 +8,23 @@ from flint import arb
 from pricecycle.symbolic.concavity.cells import Breakpoint, Cell, breakpoint_at
 from pricecycle.symbolic.concavity.feasible_sets import FeasibleSet, feasible_prices
 from pricecycle.symbolic.errors import ModelError
-from pricecycle.symbolic.form import Form
+from pricecycle.symbolic.intervals.balls import ball, exact_value
+from pricecycle.symbolic.intervals.pieces import settled_sign_table
+from pricecycle.symbolic.intervals.sign_tables import Point
 from pricecycle.symbolic.notation import PRICE, RATE
-from pricecycle.symbolic.rigorous.balls import ball, exact_value
-from pricecycle.symbolic.rigorous.charts import Point
-from pricecycle.symbolic.rigorous.pieces import settled_chart
+from pricecycle.symbolic.specification import Specification
 
 _ROUNDING = 2.0**-50
 
 
-def price_breakpoints(form: Form, field: str, prices: list[sp.Expr]) -> Iterator[Breakpoint]:
+def price_breakpoints(
+    spec: Specification, field: str, prices: list[sp.Expr]
+) -> Iterator[Breakpoint]:
     """The knots of given prices, each of which must lie in the range and sell.
 
     Where inverse demand is flat, a price sells at the highest rate that has it.
     """
-    feasible = feasible_prices(form)
+    feasible = feasible_prices(spec)
     for price in prices:
         inner = (node for cell in feasible.cells if (node := _strictly_inside(cell, price)))
         node = next(inner, None) or _on_a_break(feasible, price)
@@ -34,16 +36,16 @@ def price_breakpoints(form: Form, field: str, prices: list[sp.Expr]) -> Iterator
 
 
 def _strictly_inside(cell: Cell, price: sp.Expr) -> Breakpoint | None:
-    form, low, high = cell.branch.form, cell.low.point, cell.high.point
-    assert form is not None
-    if form.variable == PRICE:
+    spec, low, high = cell.branch.spec, cell.low.point, cell.high.point
+    assert spec is not None
+    if spec.variable == PRICE:
         point = Point.at(price)
         return (
             breakpoint_at(cell.branch, point) if low.before(point) and point.before(high) else None
         )
-    chart = settled_chart(form.curve - price, RATE, low, high, until=-1)
+    table = settled_sign_table(spec.curve - price, RATE, low, high, until=-1)
     return (
-        breakpoint_at(cell.branch, chart[0].high) if chart[0].sign == 1 and len(chart) > 1 else None
+        breakpoint_at(cell.branch, table[0].high) if table[0].sign == 1 and len(table) > 1 else None
     )
 
 

@@ -10,25 +10,25 @@ import sympy as sp
 from flint import arb
 
 from pricecycle.symbolic import economics
-from pricecycle.symbolic.form import Form
+from pricecycle.symbolic.intervals.balls import ball
+from pricecycle.symbolic.intervals.ownership import Values, ball_at, branch_at, sign_at
 from pricecycle.symbolic.notation import PRICE, RATE
-from pricecycle.symbolic.rigorous.balls import ball
-from pricecycle.symbolic.rigorous.ownership import Values, ball_at, branch_at, sign_at
+from pricecycle.symbolic.specification import Specification
 
 
 @dataclass(frozen=True)
 class CurvePoint:
     """The point of the demand curve at which the typed variable is `x`."""
 
-    form: Form
+    spec: Specification
     x: sp.Expr | arb
 
     @cached_property
     def values(self) -> Values:
         """The price and the rate."""
-        typed = {self.form.variable: self.x}
-        other = RATE if self.form.variable == PRICE else PRICE
-        return {**typed, other: branch_at(self.form.curve, typed)}
+        typed = {self.spec.variable: self.x}
+        other = RATE if self.spec.variable == PRICE else PRICE
+        return {**typed, other: branch_at(self.spec.curve, typed)}
 
     @cached_property
     def price(self) -> arb:
@@ -40,7 +40,7 @@ class CurvePoint:
 
     @cached_property
     def volatility_branch(self) -> sp.Expr:
-        return branch_at(self.form.volatility, self.values)
+        return branch_at(self.spec.volatility, self.values)
 
     @cached_property
     def volatility(self) -> arb:
@@ -53,14 +53,14 @@ class CurvePoint:
             PRICE: self.price,
             RATE: self.rate,
             economics.VOLATILITY: self.volatility,
-            economics.HOLDING: ball(self.form.holding_cost),
+            economics.HOLDING: ball(self.spec.holding_cost),
         }
         return ball(economics.unit_margin(), values)
 
     @cached_property
     def allowed(self) -> bool:
         """Whether it lies in the range, sells, and has a real volatility."""
-        limits = self.form.range
+        limits = self.spec.range
         slacks = [PRICE, limits.variable - limits.low]
         slacks += [limits.high - limits.variable] if limits.high != sp.oo else []
         return (

@@ -1,0 +1,4 @@
+"""One module for each question that a `Model` answers. Start with `solving`.
+
+Each checks its arguments, calls `numeric` or `symbolic`, and builds a result.
+"""

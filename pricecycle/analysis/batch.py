@@ -1,0 +1,162 @@
+"""Solves one model for many values of its parameters."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import closing
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pricecycle.analysis.executors import as_executor, completed
+from pricecycle.display.progress import progress_bar
+from pricecycle.inputs.catalogue import read_columns
+from pricecycle.inputs.columns import Array, Columns
+from pricecycle.inputs.definition import instance_of
+from pricecycle.inputs.settings import Settings
+from pricecycle.numeric.concave.solver import solve_rows
+from pricecycle.numeric.problem import why_sales_stop
+from pricecycle.results.solutions import NUMBERS, Solutions
+from pricecycle.symbolic import limits
+from pricecycle.symbolic.errors import ModelError, NoOptimumError
+
+if TYPE_CHECKING:
+    from pricecycle.model import Model
+
+CELLS = 1_000_000_000  # Rows times prices.
+
+_CELLS_PER_TASK = 2**18
+_HARD_ROWS_PER_TASK = 8
+
+Value = TypeVar("Value")
+Rows = slice | NDArray[np.intp]
+Answer = dict[str, Any]  # Values for some rows, under the names of the attributes of `Solutions`.
+
+
+def solve_many(
+    model: "Model",
+    table: Any,
+    n_prices: int = 1,
+    executor: Any = None,
+    *,
+    progress: bool | None = None,
+) -> Solutions:
+    """Solve `model` for each row of `table`, a DataFrame or a mapping of arrays that broadcast.
+
+    `executor` is a `concurrent.futures` executor or a Dask client.
+    """
+    settings = Settings(model)
+    columns = table if isinstance(table, Columns) else read_columns(settings, table)
+    n_prices = limits.whole_number("n_prices", n_prices, 1, limits.PRICES)
+    pool, size = as_executor(executor), math.prod(columns.shape)
+    if size * n_prices > CELLS:
+        raise ModelError(f"table: rows times n_prices may be at most {CELLS:,}.")
+    faults = {**columns.faults, **dict.fromkeys(columns.totals, "the row is a total.")}
+    results = _blank(size, n_prices, faults)
+    results["status"][list(columns.totals)] = "skipped"
+    pending = np.ones(size, dtype=bool)
+    pending[list(faults)] = False
+
+    def run(method: Callable[..., Answer], model: "Model", parts: Iterable[Rows]) -> None:
+        tasks = ((part, partial(method, model, columns.rows(part), n_prices)) for part in parts)
+        with closing(completed(tasks, pool)) as answers:
+            for part, answer in answers:
+                places = np.r_[part][answer.pop("which")]
+                wanted = pending[places]
+                for name, values in answer.items():
+                    results[name][places[wanted]] = values[wanted]
+                pending[places] = False
+                advance(int(wanted.sum()))
+
+    with progress_bar("Solving", size, progress) as advance:
+        advance(len(faults))
+        for formulas, rows in _by_formulas(columns, pending).items():
+            try:
+                adapted = settings.adapted(columns.values, dict(formulas))
+            except ModelError as error:
+                results["message"][rows], pending[rows] = str(error), False
+                advance(len(rows))
+            else:
+                run(_solve_in_turn, adapted, _in_parts(np.array(rows)))
+        adapted = settings.adapted(columns.values)
+        if instance_of(adapted).spec.extension is None and pending.any():
+            step = max(1, _CELLS_PER_TASK // max(n_prices, 8))
+            blocks = (slice(k, min(k + step, size)) for k in range(0, size, step))
+            run(_solve_together, adapted, blocks)
+        run(_solve_in_turn, adapted, _in_parts(np.flatnonzero(pending)))
+    shaped = {name: a.reshape(columns.shape + a.shape[1:]) for name, a in results.items()}
+    return Solutions(**shaped, _table=columns)
+
+
+def _by_formulas(
+    columns: Columns, pending: NDArray[np.bool_]
+) -> dict[tuple[tuple[str, str], ...], list[int]]:
+    """The rows that have formulas of their own. Those with the same ones share a model."""
+    groups = defaultdict(list)
+    for row, formulas in (columns.formulas or {}).items():
+        if pending[row]:
+            groups[tuple(formulas.items())].append(row)
+    return groups
+
+
+def _in_parts(rows: NDArray[np.intp]) -> Iterable[Rows]:
+    return (rows[k : k + _HARD_ROWS_PER_TASK] for k in range(0, len(rows), _HARD_ROWS_PER_TASK))
+
+
+def _blank(size: int, n_prices: int, faults: Mapping[int, str]) -> Answer:
+    """Results in which no row is solved yet."""
+    results: Answer = {
+        name: np.full((size, n_prices) if name == "prices" else size, math.nan) for name in NUMBERS
+    }
+    for name, text in (("status", "invalid"), ("message", "")):
+        results[name] = np.empty(size, dtype=object)
+        results[name].fill(text)  # One string for all rows, where np.full would make one each.
+    results["message"][list(faults)] = list(faults.values())
+    return results
+
+
+def _needed(model: "Model", values: Mapping[str, Value]) -> dict[str, Value]:
+    """The values but for those of a formula that the table has replaced."""
+    names = {symbol.name for symbol in instance_of(model).spec.parameters}
+    return {name: value for name, value in values.items() if name in names}
+
+
+def _solve_together(model: "Model", columns: Mapping[str, Array], n_prices: int) -> Answer:
+    """The rows that the vectorised solver proves optimal, or to have no optimum."""
+    rows = solve_rows(instance_of(model), _needed(model, columns), n_prices)
+    which = slice(None) if rows.solved.all() else rows.solved | rows.no_optimum
+    answer = {name: getattr(rows, name)[which] for name in NUMBERS if name != "reorder_point"}
+    hopeless = rows.no_optimum[which]
+    texts = {
+        "status": ["optimal", "no optimum"],
+        "message": ["", why_sales_stop(instance_of(model).spec)],
+    }
+    answer |= {
+        name: np.array(pair, dtype=object)[hopeless.astype(int)] for name, pair in texts.items()
+    }
+    return answer | {"which": which, "reorder_point": np.where(hopeless, math.nan, 0.0)}
+
+
+def _solve_in_turn(model: "Model", columns: Mapping[str, Array], n_prices: int) -> Answer:
+    """Every row, by `Model.solve`, each with its own outcome."""
+    rows = list(zip(*(column.tolist() for column in columns.values()), strict=True))
+    answer = _blank(len(rows), n_prices, {})
+    for place, row in enumerate(rows):
+        try:
+            values = _needed(model, dict(zip(columns, row, strict=True)))
+            solution = model.with_parameters(**values).solve(n_prices)
+        except ModelError as error:
+            status, message = "invalid", str(error)
+        except NoOptimumError as error:
+            status, message = "no optimum", str(error)
+        except Exception as error:  # Whatever befalls one row, the others are kept.
+            status, message = "failed", f"{type(error).__name__}: {error}"
+        else:
+            status = solution.status
+            message = "" if status == "optimal" else solution.reason
+            for name in NUMBERS:
+                answer[name][place] = getattr(solution, name)
+        answer["status"][place], answer["message"][place] = status, message
+    return answer | {"which": slice(None)}

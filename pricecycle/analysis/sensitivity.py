@@ -1,0 +1,48 @@
+"""Differentiates the best policy and its profit in the parameters."""
+
+from typing import TYPE_CHECKING
+
+from pricecycle.inputs.definition import instance_of
+from pricecycle.numeric.arithmetic import FLOAT, multiprecision
+from pricecycle.numeric.sensitivity import optimum_derivatives
+from pricecycle.results.sensitivity import Sensitivity
+from pricecycle.symbolic import limits
+from pricecycle.symbolic.errors import ModelError, PricecycleError
+from pricecycle.symbolic.notation import PRICE
+
+if TYPE_CHECKING:
+    from pricecycle.model import Model
+
+_FALLBACK_DIGITS = 40
+
+
+def sensitivity(model: "Model", n_prices: int = 1) -> Sensitivity:
+    """The derivatives at the joint optimum with `n_prices` prices."""
+    instance = instance_of(model)
+    spec = instance.spec
+    if spec.extension:
+        raise ModelError(
+            f"{spec.extension}: sensitivity is for the long-run average profit without backorders. "
+            "Solve at nearby values with with_parameters instead."
+        )
+    if not spec.parameters:
+        raise ModelError(
+            "parameters: this model has none to vary. Name the numbers of interest, as in "
+            "demand='a - b*p' with parameters={'a': 50, 'b': 1}."
+        )
+    solution = model.solve(n_prices=limits.whole_number("n_prices", n_prices, 1, limits.PRICES))
+    typed = solution.prices if spec.variable == PRICE else solution.rates
+    names = [symbol.name for symbol in spec.parameters]
+    problem = spec, [instance.values[name] for name in names]
+    policy = typed, solution.order_up_to, solution.profit
+    found = optimum_derivatives(*problem, policy, FLOAT)
+    if found is None and len(typed) <= limits.PRECISE_PRICES:
+        found = optimum_derivatives(*problem, policy, multiprecision(_FALLBACK_DIGITS))
+    if found is None:
+        raise PricecycleError(
+            "The best policy has no derivatives here: the profit is flat to second order, "
+            "or a formula is not smooth at the optimum."
+        )
+    prices = map(tuple, found.prices.tolist())
+    rows = zip(names, found.profit.tolist(), found.level.tolist(), prices, strict=True)
+    return Sensitivity(solution, tuple(rows))

@@ -1,0 +1,98 @@
+"""What a model is made of: its fields as typed, and the formulas and values read from them."""
+
+from collections.abc import Iterable, Mapping
+from types import MappingProxyType
+from typing import Any, NoReturn, Self, TypeAlias
+
+import numpy as np
+import sympy as sp
+
+from pricecycle.display.encodings import escaped, output_encoding
+from pricecycle.display.report import Excerpt
+from pricecycle.display.statement import statement
+from pricecycle.inputs.fields import read_fields, with_values
+from pricecycle.symbolic.specification import Instance
+
+Formula: TypeAlias = str | float | sp.Expr
+
+
+class Definition:
+    """The immutable data of a `Model`, apart from what can be asked of it."""
+
+    _instance: Instance
+    _fields: Mapping[str, Any]
+
+    def __init__(self, arguments: Mapping[str, Any], misspelt: Mapping[str, Any]) -> None:
+        fields = {key: _frozen(value) for key, value in arguments.items() if value is not None}
+        instance = read_fields({**fields, **misspelt})
+        fields.pop("parameters", None)
+        self.__dict__.update(_instance=instance, _fields=fields)
+
+    @property
+    def name(self) -> str | None:
+        """The title that the model was given, if any."""
+        return self._fields.get("name")
+
+    @property
+    def parameters(self) -> Mapping[str, sp.Expr]:
+        """The exact value of each parameter that has one."""
+        return MappingProxyType(self._instance.values)
+
+    def with_parameters(self, /, **values: Formula) -> Self:
+        """A copy with other parameter values. It shares the derived and compiled work."""
+        model = object.__new__(type(self))
+        model.__dict__.update(_instance=with_values(self._instance, values), _fields=self._fields)
+        return model
+
+    def replace(self, **fields: Any) -> Self:
+        """A copy with other fields, such as `discount_rate=0.1`. None removes a field."""
+        return type(self)(**(arguments_of(self) | fields))
+
+    def __repr__(self) -> str:
+        values = {name: _written(value) for name, value in self._instance.values.items()}
+        arguments = {**self._fields, "parameters": values} if values else self._fields
+        listed = ", ".join(f"{key}={value!r}" for key, value in arguments.items())
+        return escaped(f"Model({listed})", output_encoding())
+
+    def _repr_markdown_(self) -> str:
+        return Excerpt(tuple(statement(self._instance, self.name)))._repr_markdown_()
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError("A Model is immutable. Use with_parameters or replace.")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        raise AttributeError("A Model is immutable. Use with_parameters or replace.")
+
+    def _key(self) -> tuple[Any, ...]:
+        return self.name, self._instance.spec, frozenset(self._instance.values.items())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Definition) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+
+def instance_of(model: Definition) -> Instance:
+    """A model's formulas, and the values of its parameters."""
+    return model._instance
+
+
+def arguments_of(model: Definition) -> dict[str, Any]:
+    """The arguments of `Model` that would make it again."""
+    return {**model._fields, "parameters": dict(model._instance.values)}
+
+
+def _frozen(value: Any) -> Any:
+    """A sequence as a tuple, so that the caller cannot change it afterwards."""
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    is_sequence = isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping | set)
+    return tuple(value) if is_sequence else value
+
+
+def _written(value: sp.Expr) -> int | float | str:
+    """A parameter's value as one would type it."""
+    if value.is_Integer:
+        return int(value)
+    return float(value) if value == sp.Rational(repr(float(value))) else str(value)

@@ -1,0 +1,4 @@
+"""The immutable results that users get, and how each is shown. Start with `solution`.
+
+Nothing here imports a solver.
+"""

@@ -1,0 +1,299 @@
+"""The result of `Model.derive`."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
+
+import sympy as sp
+
+from pricecycle.display.report import Block, Displayed
+from pricecycle.inputs.definition import instance_of
+from pricecycle.inputs.options import one_of
+from pricecycle.results.exposition import exposition, fault_notice
+from pricecycle.symbolic import limits
+from pricecycle.symbolic.derivation import curvature
+from pricecycle.symbolic.derivation.closed_forms import closed_form_faults, closed_forms
+from pricecycle.symbolic.derivation.coordinates import KINDS, X
+from pricecycle.symbolic.derivation.derived import Derived
+from pricecycle.symbolic.derivation.glossary import Glossary
+from pricecycle.symbolic.derivation.names import member
+from pricecycle.symbolic.derivation.setting import Setting, samples_of
+from pricecycle.symbolic.derivation.statics import Effect, effects
+from pricecycle.symbolic.errors import ModelError
+from pricecycle.symbolic.expressions.calculus import put
+from pricecycle.symbolic.notation import LEVEL
+
+if TYPE_CHECKING:
+    from pricecycle.model import Model
+
+MOST_PRICES = 100  # Written out one by one. Beyond this, "N" serves better.
+MOST_EXTENDED_PRICES = 24
+_GIVEN = ("prices", "order_up_to", "menu", "sequential")
+_shared = lru_cache(maxsize=64)(Derived)  # Models that differ in their values alone share one.
+
+
+@dataclass(frozen=True, repr=False)
+class Derivation(Displayed):
+    """The mathematics of one decision problem, as SymPy expressions.
+
+    Parameters stay symbols, under the user's names. Each attribute is worked out when it is first
+    read. One that does not apply to the problem raises a `ModelError` that says why.
+
+    Attributes:
+        model: The model that was derived.
+        n_prices: N: a number, "N" or `math.inf`.
+        variable: What stands for each price: "mu", "rate" or "price".
+        given: What is not chosen freely, if anything.
+        segments: "equal" or "free".
+    """
+
+    model: "Model"
+    n_prices: int | float | str
+    variable: str
+    given: str | None
+    segments: str
+
+    @cached_property
+    def _derived(self) -> Derived:
+        setting = Setting.of(instance_of(self.model))
+        count = self.n_prices if isinstance(self.n_prices, int) else None
+        options = self.n_prices == math.inf, self.given, self.segments == "free"
+        return _shared(setting, setting.along(self.variable), count, *options)
+
+    @cached_property
+    def _with_closed_forms(self) -> Derived:
+        derived = self._derived
+        return _without(derived, closed_form_faults(derived, samples_of(instance_of(self.model))))
+
+    @cached_property
+    def _with_curvatures(self) -> Derived:
+        derived, samples = self._with_closed_forms, samples_of(instance_of(self.model))
+        if self._departures():
+            return derived
+        return _without(derived, curvature.curvature_faults(derived.setting, samples))
+
+    @property
+    def variables(self) -> tuple[sp.Expr, ...]:
+        """S, one for each price, then any reorder point and free levels, less what is given."""
+        return self._derived.variables
+
+    @property
+    def objective(self) -> sp.Expr:
+        """V: the profit per unit of time, or with a discount rate the present value."""
+        return self._derived.objective
+
+    @cached_property
+    def first_order_conditions(self) -> tuple[sp.Eq, ...]:
+        """One for each of `variables`. They hold where no bound binds and no formula has a kink."""
+        derived = self._derived
+        equations = (e for condition in derived.conditions for _, e in derived.instances(condition))
+        return tuple(derived.closed(sp.Tuple(*equations)))
+
+    @property
+    def hessian(self) -> sp.ImmutableMatrix:
+        """Of the objective. For "N", the rows are S and period n, and the columns S and m."""
+        derived = self._derived
+        coupled = derived.free or derived.setting.spec.discount_rate is not None
+        if derived.continuous or (coupled and not derived.count):
+            raise ModelError("hessian: for this problem it needs a whole number for n_prices.")
+        return derived.hessian
+
+    @cached_property
+    def second_order_conditions(self) -> tuple[sp.Rel, ...]:
+        """At a stationary point, these hold just if the Hessian is negative definite."""
+        derived = self._base("second_order_conditions")
+        n = derived.names.n
+        periods = range(1, derived.count + 1) if derived.count else [n]
+        return tuple(
+            derived.glossary.spelt(
+                put(condition, {n: period}) if n in condition.free_symbols else condition
+            )
+            for condition in derived.second_order
+            for period in (periods if n in condition.free_symbols else [n])
+        )
+
+    @property
+    def closed_forms(self) -> Mapping[str, sp.Eq]:
+        """By name, those that exist: the inverse demand, the weighted EOQ (7) and others."""
+        spelt = self._derived.glossary.spelt
+        return MappingProxyType(
+            {
+                name: equation if name.endswith("demand") else spelt(equation)
+                for name, equation in closed_forms(self._with_closed_forms).items()
+            }
+        )
+
+    @property
+    def symbols(self) -> Mapping[str, sp.Expr]:
+        """Each symbol in the expressions, by its name, to substitute for."""
+        derived = self._derived
+        names = derived.names
+        found = [names.count, names.n, names.m, names.profit, names.level]
+        for family in names.curve.values():
+            found += [member(family, index) for index in (None, 1, "N")]
+        parts = sp.Tuple(*derived.ratio, *self.closed_forms.values()).free_symbols
+        found += [*sorted(parts, key=str), *derived.setting.spec.parameters]
+        return MappingProxyType({str(symbol): symbol for symbol in found})
+
+    @property
+    def G1(self) -> sp.Expr:
+        """inf (½μρ(1/μ))'' from `mu_1` to `mu_N`."""
+        return self._least("G1", 0)
+
+    @property
+    def G2(self) -> sp.Expr:
+        """inf −(p(1/μ))'' from `mu_1` to `mu_N`; from `p_1` to `p_N` if `variable` cannot be μ."""
+        return self._least("G2", 1)
+
+    @property
+    def spread_bound(self) -> sp.Expr:
+        """Lemma 2: where G > 0, μ rises by at most this from one period to the next."""
+        return self._bound("spread_bound", curvature.spread_bound())
+
+    @property
+    def paper_bound(self) -> sp.Expr:
+        """Theorems 2 and 3: where G > 0, this at the optimum is at least V_N − V_1."""
+        return self._bound("paper_bound", curvature.paper_bound())
+
+    @property
+    def bound(self) -> sp.Expr:
+        """Half of `paper_bound`, which is a bound too."""
+        return self._bound("bound", curvature.gain_bound())
+
+    @property
+    def estimate(self) -> sp.Expr:
+        """(15), to be taken at the single-price optimum, which is period 1's variable here."""
+        derived = self._base("estimate")
+        names = derived.names
+        bends = []
+        for order, found in enumerate(curvature.curvatures(derived.setting)):
+            family = names.curve[found.kind]
+            bends.append(put(derived.curvature(order)[0], {member(family): family[1]}))
+        bend = derived.setting.spec.in_rate(curvature.combined(*bends))
+        return derived.glossary.spelt(
+            derived.in_notation(curvature.gain_estimate(), names.mu[1], bend)
+        )
+
+    @property
+    def comparative_statics(self) -> Mapping[tuple[str, str], Effect]:
+        """For one price, by outcome ("profit", "order_up_to" or "price") and parameter name."""
+        derived = self._base("comparative_statics")
+        if derived.count != 1 or self.given == "menu":
+            raise ModelError(
+                "comparative_statics: signs are proved for one price that is not from a menu. "
+                "Model.sensitivity gives the derivatives as numbers for any n_prices."
+            )
+        places = {X: member(derived.decision, 1), LEVEL: derived.names.level}
+        return MappingProxyType(
+            {
+                (outcome, put(cause, places).name): replace(
+                    effect, derivative=put(effect.derivative, places)
+                )
+                for (outcome, cause), effect in effects(
+                    derived.setting, derived.coordinate, self.given
+                ).items()
+            }
+        )
+
+    def _departures(self) -> list[str]:
+        """The options that take the problem beyond the paper's own, as the user would type them."""
+        options = {
+            'segments="free"': self.segments == "free",
+            "n_prices=inf": self.n_prices == math.inf,
+            'given="sequential"': self.given == "sequential",
+        }
+        extension = instance_of(self.model).spec.extension
+        return [*([extension] if extension else []), *(name for name, on in options.items() if on)]
+
+    def _base(self, attribute: str) -> Derived:
+        if departures := self._departures():
+            raise ModelError(
+                f"{attribute} is derived for the base model only, and not with {departures[0]}."
+            )
+        return self._derived
+
+    def _least(self, attribute: str, order: int) -> sp.Expr:
+        self._base(attribute)
+        derived = self._with_curvatures
+        names, least = derived.names, derived.curvature(order)[1]
+        if self.variable != "price" and least.has(names.price):  # An inverse such as Lambert's W.
+            least = Glossary(names, derived.setting.along("mu"), None, {}).spelt(least)
+        ends = {1: 1, names.count: "N"}
+        return put(
+            least, {f[k]: member(f, e) for f in names.curve.values() for k, e in ends.items()}
+        )
+
+    def _bound(self, attribute: str, generic: sp.Expr) -> sp.Expr:
+        self._base(attribute)
+        derived = self._with_curvatures
+        names = derived.names
+        bend = curvature.combined(*(derived.curvature(order)[1] for order in (0, 1)))
+        mean_time = sp.Sum(names.mu[names.n], (names.n, 1, names.count)) / names.count
+        bend = derived.setting.spec.in_rate(bend)
+        return derived.glossary.spelt(derived.in_notation(generic, mean_time, bend))
+
+    def _report(self) -> list[Block]:
+        return exposition(self._with_curvatures, self.model.name)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Derivation, (self.model, self.n_prices, self.variable, self.given, self.segments)
+
+
+def derive(
+    model: "Model",
+    n_prices: int | float | str = 1,
+    variable: str | None = None,
+    *,
+    given: str | None = None,
+    segments: str = "equal",
+) -> Derivation:
+    """The derivation of a decision problem. `Model.derive` describes the arguments."""
+    for field, value, choices in (("variable", variable, KINDS), ("given", given, _GIVEN)):
+        if value is not None:
+            one_of(field, value, choices)
+    one_of("segments", segments, ("equal", "free"))
+    setting = Setting.of(instance_of(model))
+    _warn(setting.faults)
+    count = _count(n_prices, MOST_EXTENDED_PRICES if setting.spec.extension else MOST_PRICES)
+    along = setting.natural if variable is None else setting.along(variable)
+    result = Derivation(model, count, along.kind, given, segments)
+    _require_covered(result)
+    return result
+
+
+def _without(derived: Derived, faults: Mapping[str, str | None]) -> Derived:
+    """Less the results that failed the derivation check, of which the user is warned."""
+    setting = derived.setting.without(faults)
+    _warn(setting.faults[len(derived.setting.faults) :])
+    return derived if setting is derived.setting else replace(derived, setting=setting)
+
+
+def _warn(faults: tuple[tuple[str, str], ...]) -> None:
+    for fault in faults:
+        warnings.warn(fault_notice(*fault), stacklevel=4)
+
+
+def _require_covered(result: Derivation) -> None:
+    options = result._departures() + ['given="prices"'] * (result.given == "prices")
+    if result.given == "sequential" and (result.n_prices != 1 or len(options) > 1):
+        raise ModelError(
+            'given="sequential" is for one price, in a model without backorder_cost, '
+            "discount_rate or free segments."
+        )
+    if result.n_prices == math.inf:
+        for option in options:
+            if option not in ("n_prices=inf", "backorder_cost"):
+                raise ModelError(f"n_prices=inf cannot be derived together with {option}.")
+
+
+def _count(n_prices: object, most: int) -> int | float | str:
+    if isinstance(n_prices, str | float) and n_prices in ("N", math.inf):
+        return n_prices
+    try:
+        return limits.whole_number("n_prices", n_prices, 1, most)
+    except ModelError as error:
+        raise ModelError(f'{error} Use "N" for any number of prices, or math.inf.') from None

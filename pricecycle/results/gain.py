@@ -1,0 +1,70 @@
+"""The result of `Model.pricing_gain`."""
+
+import math
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from pricecycle.display.report import Block, Displayed, Heading, Paragraph, Table
+from pricecycle.results.solution import Solution
+
+if TYPE_CHECKING:
+    pass
+
+
+@dataclass(frozen=True, repr=False)
+class PricingGain(Displayed):
+    """What N prices earn beyond one, and the paper's bounds on that.
+
+    Attributes:
+        gain: V_N − V_1.
+        G1: inf (½μρ(1/μ))'' over the span of the N best prices, rounded down.
+        G2: inf −(p(1/μ))'' over that span, rounded down. It is −∞ across a convex kink.
+        paper_bound: Theorem 3, or Theorem 2 for a given level. Infinite where it does not apply.
+        bound: Half of `paper_bound`, which is a bound too.
+        estimate: (15), which is no bound. It is nan unless G > 0 at the best single price.
+        applies: Whether the bounds apply.
+        reason: Why they do or do not.
+        solution: The best policy with N prices.
+        single_price: The best policy with one.
+    """
+
+    gain: float
+    G1: float
+    G2: float
+    paper_bound: float
+    bound: float
+    estimate: float
+    applies: bool
+    reason: str
+    solution: Solution = field(compare=False)
+    single_price: Solution = field(compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The numbers and the reason, for strict JSON: one that is not finite is None."""
+        numbers = {
+            n: getattr(self, n) for n in ("gain", "G1", "G2", "paper_bound", "bound", "estimate")
+        }
+        finite = {name: value if math.isfinite(value) else None for name, value in numbers.items()}
+        return {**finite, "applies": self.applies, "reason": self.reason}
+
+    def _report(self) -> list[Block]:
+        count = self.solution.n_prices
+        prices = (
+            "a continuous price" if count == math.inf else f"{count:,} price{'s' * (count > 1)}"
+        )
+        rows = [
+            ("Profit with one price", self.single_price.profit),
+            (f"Profit with {prices}", self.solution.profit),
+            ("Gain", self.gain),
+            *([("Bound", self.bound), ("The paper's bound", self.paper_bound)] * self.applies),
+            *([("The paper's estimate", self.estimate)] * math.isfinite(self.estimate)),
+            ("G1", self.G1),
+            ("G2", self.G2),
+        ]
+        title = f"The gain from {prices}"
+        name = self.solution.model.name
+        return [
+            Heading(f"{name}: {title.lower()}" if name else title),
+            Table((), rows),
+            Paragraph(self.reason),
+        ]

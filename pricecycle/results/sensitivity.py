@@ -1,0 +1,68 @@
+"""The result of `Model.sensitivity`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
+
+from pricecycle.display.report import Block, Displayed, Heading, Paragraph, Table
+from pricecycle.results.solution import Solution
+from pricecycle.symbolic.notation import parameter
+
+if TYPE_CHECKING:
+    pass
+
+_PRICE_COLUMNS = 3
+
+
+@dataclass(frozen=True, repr=False)
+class Sensitivity(Displayed):
+    """The derivatives of the best policy and its profit in each parameter, by name.
+
+    They follow the optimum that was found. Where another overtakes it, the best policy jumps.
+
+    Attributes:
+        solution: The policy at which they are taken.
+    """
+
+    solution: Solution
+    _rows: tuple[tuple[str, float, float, tuple[float, ...]], ...]
+
+    @property
+    def profit(self) -> Mapping[str, float]:
+        """The derivatives of V."""
+        return MappingProxyType({name: value for name, value, _, _ in self._rows})
+
+    @property
+    def order_up_to(self) -> Mapping[str, float]:
+        """The derivatives of S."""
+        return MappingProxyType({name: value for name, _, value, _ in self._rows})
+
+    @property
+    def prices(self) -> Mapping[str, tuple[float, ...]]:
+        """The derivatives of p_1 … p_N."""
+        return MappingProxyType({name: values for name, _, _, values in self._rows})
+
+    def to_dict(self) -> dict[str, Any]:
+        """The three mappings, for JSON."""
+        prices = {name: list(values) for name, values in self.prices.items()}
+        return {
+            "profit": dict(self.profit),
+            "order_up_to": dict(self.order_up_to),
+            "prices": prices,
+        }
+
+    def _report(self) -> list[Block]:
+        model, count = self.solution.model, len(self.solution.prices)
+        shown = range(count) if count <= _PRICE_COLUMNS else (0, count - 1)
+        header = ["Parameter", "Profit", "Order-up-to level", *(f"Price {n + 1:,}" for n in shown)]
+        rows = [
+            [parameter(name), profit, level, *(prices[n] for n in shown)]
+            for name, profit, level, prices in self._rows
+        ]
+        doubt = "" if self.solution.status == "optimal" else " The policy is not proved the best."
+        return [
+            Heading(f"{model.name}: sensitivity" if model.name else "Sensitivity"),
+            Paragraph(f"The change in each result for a unit rise in each parameter.{doubt}"),
+            Table(header, rows),
+        ]

@@ -1,0 +1,65 @@
+"""The result of `Model.simulate`."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from pricecycle.display.numerals import json_number
+from pricecycle.display.report import Block, Displayed, Heading, Paragraph, Table
+
+if TYPE_CHECKING:
+    from pricecycle.numeric.simulator import Array
+
+
+@dataclass(frozen=True, eq=False)
+class SamplePath:
+    """The stock at each time, and the price that holds from then until the next time."""
+
+    time: "Array"
+    stock: "Array"
+    price: "Array"
+
+    def __post_init__(self) -> None:
+        for array in (self.time, self.stock, self.price):
+            array.flags.writeable = False
+
+
+@dataclass(frozen=True, repr=False)
+class Simulation(Displayed):
+    """What a policy earned on simulated demand.
+
+    Attributes:
+        profit: The estimate of V: per unit of time, or the present value with a discount rate.
+        standard_error: The standard deviation of that estimate.
+        cycles: How many order cycles were run.
+        expected_profit: What the formulas give for the same policy and model.
+        path: A few more cycles in fine steps, if they were asked for.
+        notes: Things to know, such as that more cycles are needed.
+    """
+
+    profit: float
+    standard_error: float
+    cycles: int
+    expected_profit: float
+    path: SamplePath | None
+    notes: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The attributes, for strict JSON."""
+        numbers = ("profit", "standard_error", "expected_profit")
+        return {name: json_number(getattr(self, name)) for name in numbers} | {
+            "cycles": self.cycles,
+            "path": self.path and {name: a.tolist() for name, a in vars(self.path).items()},
+            "notes": list(self.notes),
+        }
+
+    def _report(self) -> list[Block]:
+        rows: list[tuple[str, Any]] = [
+            ("Simulated profit", self.profit),
+            ("Standard error", float(f"{self.standard_error:.3g}")),
+            ("Profit by formula", self.expected_profit),
+        ]
+        if self.standard_error:
+            distance = (self.profit - self.expected_profit) / self.standard_error
+            rows.append(("Difference, in standard errors", f"{distance:+.2f}"))
+        notes = (Paragraph(f"Note: {note}") for note in self.notes)
+        return [Heading(f"Simulation of {self.cycles:,} cycles"), Table((), rows), *notes]

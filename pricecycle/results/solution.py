@@ -1,0 +1,207 @@
+"""The result of `Model.solve`."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any, Literal
+
+import mpmath
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pricecycle.display.numerals import column, distinguishing_digits, json_number, numeral
+from pricecycle.display.report import Block, Displayed, Heading, Paragraph, Table
+from pricecycle.inputs.definition import instance_of
+from pricecycle.numeric.exit_check import AT_A_JUMP
+from pricecycle.symbolic.errors import ModelError, quoted
+from pricecycle.symbolic.expressions.exact import decimal_text
+
+if TYPE_CHECKING:
+    from pricecycle.model import Model
+
+Number = Any  # A float, or an mpmath number where `digits` was given.
+
+_SAMPLE_ROWS = 11
+_POLICY = ("order_up_to", "reorder_point", "prices", "rates", "start_levels")
+
+
+@dataclass(frozen=True, repr=False)
+class Solution(Displayed):
+    """A policy, what it earns, and how far it is proved to be the best.
+
+    Attributes:
+        profit: V, per unit of time; with a discount rate, the present value.
+        upper_bound: No policy of the kind asked for earns more. Infinite where none is known.
+        status: "optimal" where `upper_bound` is within 1e-9 of `profit`, and otherwise "local".
+        reason: Why the status is what it is.
+        order_up_to: S.
+        reorder_point: s, which is 0 without backorders.
+        prices: p_1 … p_N, in the order in which they are charged. For N = ∞, a sample.
+        rates: The demand rate at each price.
+        start_levels: The stock level at which each price starts.
+        n_prices: N, which may be `math.inf`.
+        revenue: The first of the parts of `profit`; the four costs are taken from it.
+        ordering_cost: What the orders cost.
+        holding_cost: What the stock would cost to hold if demand had no noise.
+        backorder_cost: What the backlog would cost if demand had no noise.
+        noise_cost: What noise adds to those two.
+        arithmetic: "mpmath" where `digits` was given or floats were not enough.
+        notes: Things to know, such as that the best policy makes a loss.
+        model: The model that was solved.
+    """
+
+    profit: Number
+    upper_bound: Number
+    status: Literal["optimal", "local"]
+    reason: str
+    order_up_to: Number
+    reorder_point: Number
+    prices: tuple[Number, ...]
+    rates: tuple[Number, ...]
+    start_levels: tuple[Number, ...]
+    n_prices: int | float
+    revenue: Number
+    ordering_cost: Number
+    holding_cost: Number
+    backorder_cost: Number
+    noise_cost: Number
+    arithmetic: Literal["float64", "mpmath"]
+    digits: int | None
+    notes: tuple[str, ...]
+    model: "Model"
+
+    @property
+    def switch_levels(self) -> tuple[Number, ...]:
+        """The stock levels at which the price really changes. For N = ∞, those of the sample."""
+        return tuple(self.start_levels[n] for n in self._changes()[1:])
+
+    @property
+    def n_prices_used(self) -> int | float:
+        """How many different prices are charged."""
+        used = len(set(self.prices))
+        return math.inf if self.n_prices == math.inf and used > 1 else used
+
+    def price_at(self, stock: ArrayLike) -> Any:
+        """The price while `stock`, a number or an array, is the cycle's lowest stock so far."""
+        return self._schedule_at(stock)[0]
+
+    def rate_at(self, stock: ArrayLike) -> Any:
+        """The demand rate at `price_at(stock)`."""
+        return self._schedule_at(stock)[1]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The attributes, for strict JSON.
+
+        With `digits`, numbers are text, which keeps them whole. An unknown bound is None, and
+        N = ∞ is "inf".
+        """
+
+        def entry(name: str, value: Any) -> Any:
+            if isinstance(value, tuple):
+                return [entry(name, item) for item in value]
+            if name in ("n_prices", "n_prices_used", "digits"):
+                return "inf" if value == math.inf else value
+            if isinstance(value, str):
+                return value
+            if self.digits and name in _POLICY and any(AT_A_JUMP in note for note in self.notes):
+                return decimal_text(value)
+            return json_number(value, self.digits, upward=name == "upper_bound")
+
+        names = [field.name for field in fields(Solution) if field.name != "model"]
+        names += ["switch_levels", "n_prices_used"]
+        return {name: entry(name, getattr(self, name)) for name in names}
+
+    def _changes(self) -> list[int]:
+        """The first segment of each run of equal prices."""
+        return [n for n, price in enumerate(self.prices) if n == 0 or price != self.prices[n - 1]]
+
+    def _schedule_at(self, stock: ArrayLike) -> tuple[Any, Any]:
+        try:
+            levels = np.asarray(stock, dtype=float)
+        except (TypeError, ValueError, OverflowError):
+            levels = np.asarray(math.nan)
+        if np.isnan(levels).any():
+            raise ModelError(f"stock must be a number or an array of them, not {quoted(stock)}.")
+        if self.n_prices == math.inf:
+            from pricecycle.analysis.solving import continuous_schedule
+
+            inside = np.clip(levels.ravel(), float(self.reorder_point), float(self.order_up_to))
+            prices, rates = (np.reshape(v, levels.shape) for v in continuous_schedule(self, inside))
+        else:
+            later_starts = np.array(self.start_levels[1:], dtype=float)
+            segment = np.searchsorted(-later_starts, -levels, side="right")
+            prices, rates = (np.asarray(np.array(v)[segment]) for v in (self.prices, self.rates))
+        return (prices, rates) if levels.ndim else (prices.item(), rates.item())
+
+    def _report(self) -> list[Block]:
+        return [
+            Heading(self.model.name or "Prices and stock"),
+            Paragraph(self._policy_in_words()),
+            self._schedule_table(),
+            self._profit_table(),
+            Paragraph(self._status_in_words()),
+            *(Paragraph(f"Note: {note}") for note in self.notes),
+        ]
+
+    def _shown(self, value: Number) -> str:
+        return numeral(value, self.digits or 7)
+
+    def _column(self, values: Sequence[Number], digits: int = 7) -> list[str]:
+        return list(map(self._shown, values)) if self.digits else column(values, digits)
+
+    def _policy_in_words(self) -> str:
+        words = (
+            f"Order up to {self._shown(self.order_up_to)} "
+            f"when stock falls to {self._shown(self.reorder_point)}."
+        )
+        if self.n_prices_used == math.inf:
+            return f"{words} The price follows the stock continuously."
+        if (used := self.n_prices_used) == self.n_prices or self.n_prices == math.inf:
+            return words
+        return f"{words} The {self.n_prices:,} segments use {used:,} price{'s' * (used > 1)}."
+
+    def _schedule_table(self) -> Table:
+        if self.n_prices_used == math.inf:
+            stock = np.linspace(float(self.order_up_to), float(self.reorder_point), _SAMPLE_ROWS)
+            sample = (column(list(map(float, v))) for v in (stock, *self._schedule_at(stock)))
+            return Table(("Stock", "Price", "Demand rate"), list(zip(*sample, strict=True)))
+        changes = self._changes()
+        prices, rates = ([values[n] for n in changes] for values in (self.prices, self.rates))
+        digits = self.digits or distinguishing_digits(prices)
+        levels = self._column([*(self.start_levels[n] for n in changes), self.reorder_point])
+        columns = (levels[:-1], levels[1:], self._column(prices, digits), self._column(rates))
+        header = ("Stock from", "down to", "Price", "Demand rate")
+        if digits > 15:  # Side by side, numbers this long would be broken across lines.
+            stacked = (zip(header, row, strict=True) for row in zip(*columns, strict=True))
+            return Table((), [pair for row in stacked for pair in row])
+        return Table(header, list(zip(*columns, strict=True)))
+
+    def _profit_table(self) -> Table:
+        spec = instance_of(self.model).spec
+        backorders = spec.backorder_cost is not None
+        parts = [
+            ("Revenue", self.revenue),
+            ("Ordering", _negated(self.ordering_cost)),
+            ("Holding", _negated(self.holding_cost)),
+            *([("Backorders", _negated(self.backorder_cost))] if backorders else []),
+            (
+                f"Extra {'cost' if backorders else 'holding'} due to noise",
+                _negated(self.noise_cost),
+            ),
+            ("Profit", self.profit),
+        ]
+        basis = "Per unit of time" if spec.discount_rate is None else "Present value"
+        names, amounts = zip(*parts, strict=True)
+        return Table((basis, "Amount"), list(zip(names, self._column(amounts), strict=True)))
+
+    def _status_in_words(self) -> str:
+        words = f"Status: {self.status}. {self.reason[:1].upper()}{self.reason[1:].rstrip('.')}."
+        if self.upper_bound != math.inf:
+            bound = numeral(self.upper_bound, max(self.digits or 0, 12), upward=True)
+            words += f" Upper bound on the profit: {bound}."
+        return words + f" Computed with mpmath, to {self.digits} digits." * bool(self.digits)
+
+
+def _negated(value: Number) -> Number:
+    """A plain minus would round an mpmath number to the global precision."""
+    return mpmath.fneg(value, exact=True) if hasattr(value, "_mpf_") else -value

@@ -1,0 +1,105 @@
+"""The result of `Model.solve_many`."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pricecycle.display.report import Block, Displayed, Heading, Table
+from pricecycle.inputs.columns import Array, Columns
+
+if TYPE_CHECKING:
+    pass
+
+NUMBERS = ("profit", "upper_bound", "order_up_to", "reorder_point", "prices")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Solutions(Displayed):
+    """One solution for each row of a table, as read-only arrays in the table's shape.
+
+    Attributes:
+        status: "optimal" or "local", as in `Solution`. A row without a solution has NaN for its
+            numbers, and is "no optimum", "invalid" (its values are refused), "skipped" (it is a
+            total) or "failed".
+        message: Why a row is not "optimal". Otherwise empty.
+        prices: Has one more axis, the last, for p_1 … p_N.
+    """
+
+    profit: Array
+    upper_bound: Array
+    status: NDArray[np.object_]
+    message: NDArray[np.object_]
+    order_up_to: Array
+    reorder_point: Array
+    prices: Array
+    _table: Columns
+
+    def __post_init__(self) -> None:
+        for name in (*NUMBERS, "status", "message"):
+            getattr(self, name).flags.writeable = False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Solutions, tuple(vars(self).values())
+
+    @property
+    def solved(self) -> NDArray[np.bool_]:
+        """Which rows have a solution."""
+        return ~np.isnan(self.profit)
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame: the table's columns and index, then the results, a row for each."""
+        try:
+            import pandas
+        except ImportError:
+            raise ImportError("to_frame needs pandas: pip install pandas") from None
+        given = self._table.frame
+        given = pandas.DataFrame(self._table.labelled(slice(None)) if given is None else given)
+        results = self._columns()
+        given = given.set_axis(beside(list(given.columns), results), axis="columns")
+        return pandas.concat([given, pandas.DataFrame(results, index=given.index)], axis="columns")
+
+    def _columns(self) -> dict[str, NDArray[Any]]:
+        """The results as flat columns."""
+        names = ("status", "profit", "upper_bound", "order_up_to", "reorder_point")
+        prices = self.prices.reshape(-1, self.prices.shape[-1]).T
+        return {
+            **{name: getattr(self, name).ravel() for name in names},
+            **{f"price_{n}": column for n, column in enumerate(prices, 1)},
+            "message": self.message.ravel(),
+        }
+
+    def _summary(self) -> str:
+        counts = Counter(self.status.flat).most_common()
+        listed = ", ".join(f"{count:,} {status}" for status, count in counts)
+        return f"{self.status.size:,} row{'s' * (self.status.size != 1)}: {listed or 'none'}"
+
+    def _report(self) -> list[Block]:
+        n, size = self.prices.shape[-1], self.profit.size
+        shown = np.arange(size) if size <= 10 else np.r_[:5, size - 5 : size]
+        columns = dict(islice(self._table.labelled(shown).items(), 2))
+        results = self._columns()
+        header = [
+            *columns,
+            *dict.fromkeys(["status", "profit", "order_up_to", "price_1", f"price_{n}"]),
+        ]
+        cells = [*columns.values(), *(results[name][shown] for name in header[len(columns) :])]
+        rows: list[Any] = list(zip(*cells, strict=True))
+        if size > len(rows):
+            rows.insert(5, ["…"] * len(header))
+        return [Heading(self._summary()), Table(header, rows)]
+
+
+def beside(labels: list[Any], results: Mapping[str, Any]) -> list[Any]:
+    """The table's labels, with "input_" before any that a column of results also has."""
+
+    def renamed(label: str) -> str:
+        while label in results or label in labels:
+            label = f"input_{label}"
+        return label
+
+    return [renamed(label) if label in results else label for label in labels]

@@ -1,0 +1,180 @@
+"""Each part of the assumptions as a claim about some of a form's formulas."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
+
+import sympy as sp
+
+from pricecycle.symbolic.assumptions import requirements
+from pricecycle.symbolic.assumptions.requirements import Finding, Reading, Rule, Test, at_end, scan
+from pricecycle.symbolic.expressions.calculus import derivative, equation
+from pricecycle.symbolic.expressions.exact import substitute
+from pricecycle.symbolic.expressions.normal_form import Unsettled
+from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
+from pricecycle.symbolic.prover.axis import Axis, Branch, Span
+from pricecycle.symbolic.prover.points import isolated_value
+from pricecycle.symbolic.specification import Specification
+
+#: The fields that a claim may read.
+DEMAND, VOLATILITY, COST = ("curve", "range"), ("volatility",), ("order_cost",)
+LIMIT = Test(sp.Function("a")(LEVEL), lambda branch, _: branch, ())
+
+
+@dataclass(frozen=True)
+class Claim:
+    """`find` applies it along an axis in `variable`, or in the curve's own if that is None."""
+
+    fields: tuple[str, ...]
+    variable: sp.Symbol | None
+    find: Callable[[Axis, Specification], Finding]
+
+
+def _of_demand(name: str, axis: Axis, spec: Specification) -> Finding:
+    rule, branches = requirements.demand_rules(spec.variable)[name], axis.curve(spec)
+    finding = scan(axis, rule, spec.curve, branches)
+    _add_ends(finding, axis, rule, spec.curve, branches, partial(_sells, axis, spec, branches))
+    return finding
+
+
+def _add_ends(
+    finding: Finding,
+    axis: Axis,
+    rule: Rule,
+    formula: sp.Expr,
+    branches: list[Branch],
+    counts: Callable[[sp.Expr, object], bool | None],
+) -> None:
+    finding.readings[:0] = at_end(axis, rule, formula, branches[0], -1, counts)
+    finding.readings += at_end(axis, rule, formula, branches[-1], 1, counts)
+
+
+def _sells(
+    axis: Axis, spec: Specification, branches: list[Branch], value: sp.Expr, end: object
+) -> bool:
+    """Whether the curve's value at an end of its branches is within the range."""
+    given, (span, last) = spec.range, branches[-1]
+    if axis.jump(sp.S.Zero, value, end) <= 0 or (end is span.high and axis.vanishes(last, end)):
+        return False
+    return given.variable == spec.variable or (
+        axis.jump(given.low, value, end) >= 0
+        and (given.high is sp.oo or axis.jump(value, given.high, end) >= 0)
+    )
+
+
+def _is_reached(axis: Axis, spec: Specification, _: sp.Expr, end: object) -> bool | None:
+    """Whether the rate at an end of those in the range can itself be chosen."""
+    if spec.curve.has(sp.Piecewise):
+        return None
+    bounds = (bound for bound in (spec.range.low, spec.range.high) if bound not in (0, sp.oo))
+    if spec.range.variable == RATE:
+        return any(axis.jump(RATE, bound, end) == 0 for bound in bounds)
+    if spec.variable == RATE:
+        return any(axis.jump(spec.curve, bound, end) == 0 for bound in bounds)
+    return any(axis.jump(RATE, substitute(spec.curve, {PRICE: p}), end) == 0 for p in bounds)
+
+
+def _everywhere(
+    rule: Rule, formula: Callable[[Specification], sp.Expr], axis: Axis, spec: Specification
+) -> Finding:
+    branches = axis.branches(formula(spec), axis.between(sp.S.Zero, sp.oo))
+    return scan(axis, rule, formula(spec), list(branches))
+
+
+def _at_rates_in_range(rule: Rule, axis: Axis, spec: Specification) -> Finding:
+    formula = requirements.variability(spec)
+    try:
+        span, surely = _rates(axis, spec), True
+    except Unsettled:
+        given = spec.range
+        ends = (given.low, given.high) if given.variable == RATE else (sp.S.Zero, sp.oo)
+        span, surely = axis.between(*ends), False
+    branches = list(axis.branches(formula, span))
+    finding = scan(axis, rule, formula, branches)
+    _add_ends(finding, axis, rule, formula, branches, partial(_is_reached, axis, spec))
+    if not surely:  # A fault may lie outside the range.
+        finding.readings = [replace(r, holds=r.holds or None) for r in finding.readings]
+    return finding
+
+
+def _rates(axis: Axis, spec: Specification) -> Span:
+    own = axis.along(spec.variable)
+    branches = own.curve(spec)
+    if any(branch is None or branch is sp.nan for _, branch in branches):
+        raise Unsettled
+    if spec.variable == RATE:
+        return Span(branches[0][0].low, branches[-1][0].high)
+    if _has_isolated_rates(own, spec, branches):
+        raise Unsettled
+    slopes: list[Branch] = [
+        (part, branch)
+        for span, branch in branches
+        for part in own.table(derivative(branch, PRICE), span)
+    ]
+    return own.image(slopes)
+
+
+def _has_isolated_rates(axis: Axis, spec: Specification, branches: list[Branch]) -> bool:
+    """Whether demand at a single price may lie beyond the rates of its branches."""
+    ends = Finding()
+    _add_ends(
+        ends, axis, requirements.SMOOTH, spec.curve, branches, partial(_sells, axis, spec, branches)
+    )
+    return bool(ends.readings) or any(
+        isolated_value(axis, spec.curve, span.low, left, right) is not None
+        for (_, left), (span, right) in pairwise(branches)
+    )
+
+
+def _diverges(axis: Axis, spec: Specification) -> Finding:
+    whole = axis.between(sp.S.Zero, sp.oo)
+    span, branch = next(axis.branches(spec.average_cost, whole))
+    if branch is None or branch is sp.nan:
+        return Finding([Reading(span, None if branch is None else False, expr=spec.average_cost)])
+    limit = axis.limit(branch, span.low, 1)
+    holds = limit is sp.oo
+    step = ("As ", LEVEL, " falls to 0, ", equation(LIMIT.name, branch), " tends to ", limit, ".")
+    where = replace(whole, high=whole.high if holds else whole.low, steps=(step,))
+    return Finding([Reading(where, holds, LIMIT, branch)])
+
+
+def _cost_claim(rule: Rule, formula: Callable[[Specification], sp.Expr]) -> Claim:
+    return Claim(COST, LEVEL, partial(_everywhere, rule, formula))
+
+
+def _falling_and_convex(axis: Axis, spec: Specification) -> Finding:
+    finding = _everywhere(requirements.CONVEX_WHERE_FALLING, lambda f: f.average_cost, axis, spec)
+    rising = requirements.CONVEX_WHERE_FALLING.tests[0]
+    finding.readings = [
+        replace(r, holds=True) if r.test is rising and r.span.sign == 1 else r
+        for r in finding.readings
+    ]
+    return finding
+
+
+_VARIABILITY = {
+    "variability_convex": requirements.VARIABILITY_CONVEX,
+    "variability_smooth": requirements.SMOOTH,
+}
+CLAIMS = {
+    **{
+        name: Claim(DEMAND, None, partial(_of_demand, name))
+        for name in requirements.demand_rules(PRICE)
+    },
+    **{
+        name: Claim(DEMAND + VOLATILITY, RATE, partial(_at_rates_in_range, rule))
+        for name, rule in _VARIABILITY.items()
+    },
+    "order_cost_increasing": _cost_claim(requirements.COST_INCREASING, lambda f: f.order_cost),
+    "order_cost_smooth": _cost_claim(requirements.SMOOTH, lambda f: f.order_cost),
+    "average_cost_convex": _cost_claim(requirements.AVERAGE_COST_CONVEX, lambda f: f.average_cost),
+    "average_cost_diverges": Claim(COST, LEVEL, _diverges),
+}
+#: Stronger claims that read fewer formulas, and so are tried first.
+AT_EVERY_RATE = {
+    name: Claim(VOLATILITY, RATE, partial(_everywhere, rule, requirements.variability))
+    for name, rule in _VARIABILITY.items()
+}
+#: a′ < 0 at every optimum, so this is all that the paper's results need of `average_cost_convex`.
+CONVEX_WHERE_FALLING = Claim(COST, LEVEL, _falling_and_convex)

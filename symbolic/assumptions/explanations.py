@@ -1,0 +1,178 @@
+"""Puts a finding into sentences, and picks the point that shows a fault."""
+
+from collections.abc import Iterator
+from decimal import Context
+from itertools import islice
+
+import sympy as sp
+from flint import arb
+from sympy.core.function import AppliedUndef
+
+from pricecycle.symbolic.assumptions.claims import LIMIT
+from pricecycle.symbolic.assumptions.requirements import Finding, Reading
+from pricecycle.symbolic.errors import ModelError
+from pricecycle.symbolic.expressions.calculus import equation, gathered, size
+from pricecycle.symbolic.expressions.normal_form import Unsettled, tidy
+from pricecycle.symbolic.intervals.balls import (
+    BITS,
+    ball,
+    exact_value,
+    precision,
+    sign_of,
+    value_at,
+)
+from pricecycle.symbolic.intervals.sign_tables import Point
+from pricecycle.symbolic.prover.axis import Axis, Span
+from pricecycle.symbolic.prover.signs import WORDS, Step
+
+_MOST_STEPS = 20
+_SHORT, _LONGEST = 40, 600  # Parts of a formula.
+_DERIVATIVES = ("value", "slope", "second derivative")
+
+
+def argument(axis: Axis, finding: Finding) -> tuple[Step, ...]:
+    """What was found on each span and at each join, from left to right, and why."""
+    readings = (*finding.passed, *finding.readings)
+    first = {(r.test, r.expr): r for r in reversed(readings)}
+    sentences = (s for r in readings for s in _sentences(axis, r, r is first[r.test, r.expr]))
+    steps = tuple(islice(dict.fromkeys(sentences), _MOST_STEPS + 1))
+    steps = tuple(tuple(_legible(part, axis.variable) for part in step) for step in steps)
+    return steps if len(steps) <= _MOST_STEPS else (*steps[:-1], ("The rest is left out here.",))
+
+
+def witness(axis: Axis, finding: Finding) -> tuple[sp.Expr, tuple[Step, ...]] | None:
+    """A point at which a finding for numbers fails, and the value that confirms it."""
+    faults = [reading for reading in finding.readings if reading.holds is False]
+    for fault in sorted(faults, key=lambda reading: (reading.is_point, not reading.span.sign)):
+        if fault.is_point:
+            return _number(fault.span.low), tuple(_sentences(axis, fault))[-1:]
+        point = _plain_point(fault.span)
+        at = ("At ", sp.Eq(axis.variable, _decimal(ball(point)), evaluate=False))
+        if fault.test is None:
+            return point, ((*at, " the formula is not real."),)
+        if fault.span.sign == 0:
+            return point, ((*at, ", ", fault.test.name, " is exactly 0."),)
+        for bits in (BITS, 16 * BITS):
+            with precision(bits):
+                value = value_at(fault.expr, axis.variable, ball(point))
+            if sign_of(value) == fault.span.sign:
+                confirmed = (", ball arithmetic confirms that ", fault.test.name, " is ")
+                return point, ((*at, *confirmed, value.str(6, radius=False), "."),)
+    return None
+
+
+def _sentences(axis: Axis, reading: Reading, spelt_out: bool = True) -> Iterator[Step]:
+    span, test = reading.span, reading.test
+    if test is LIMIT:
+        yield from span.steps
+    elif reading.is_point:
+        yield ("At ", *_place(axis, span.low), *_at_a_point(reading))
+    elif test is None:
+        state = {True: "is analytic", False: "is not real", None: "was not settled"}[reading.holds]
+        yield (*_interval(axis, span), reading.expr, f" {state}.")
+    else:
+        formula = _tidied(reading.expr)
+        opening = (*_interval(axis, span), equation(test.name, formula))
+        if span.sign == 0 or formula.is_number:
+            yield (*opening, ".")
+            return
+        if span.sign is None:
+            yield (*opening, ", whose sign resisted.")
+            return
+        opening = (*opening, ", which") if spelt_out else (*_interval(axis, span), test.name)
+        apart = " but for isolated zeros" if span.touches else ""
+        why = "." if span.steps else ", as the signs of its factors and terms show."
+        yield (*opening, f" is {WORDS[span.sign]}{apart}{why}")
+        yield from span.steps
+
+
+def _at_a_point(reading: Reading) -> Step:
+    if reading.holds is None:
+        return (", the way in which the branches of ", reading.expr, " meet resisted.")
+    if reading.holds:
+        return (", the branches meet as they should.",)
+    if reading.test is not None:
+        return (
+            ", ",
+            reading.test.name,
+            " is zero, so the inverse has no derivative.",
+        )
+    if reading.span.sign is None:
+        return (", no case of ", reading.expr, " applies.")
+    way = "up" if reading.span.sign == 1 else "down"
+    return (f", the {_DERIVATIVES[reading.order or 0]} of ", reading.expr, f" jumps {way}.")
+
+
+def _legible(part: str | sp.Basic, x: sp.Symbol) -> str | sp.Basic:
+    if isinstance(part, str):
+        return part
+    if size(part) > _LONGEST:
+        return part.lhs if isinstance(part, sp.Eq) else "(a formula too long to show)"
+    try:
+        if isinstance(part, sp.Eq):
+            return equation(part.lhs, gathered(part.rhs, x))
+        return (
+            gathered(part, x) if isinstance(part, sp.Expr) and not part.has(AppliedUndef) else part
+        )
+    except (Unsettled, ModelError):
+        return part
+
+
+def _tidied(expr: sp.Expr) -> sp.Expr:
+    """In factors, which show the sign, unless multiplying out has made it much longer."""
+    try:
+        factored = tidy(expr)
+    except (Unsettled, ModelError):
+        return expr
+    return factored if size(factored) <= max(_SHORT, size(expr)) else expr
+
+
+def _shown(axis: Axis, end: object) -> sp.Expr | None:
+    exact = axis.exact(end)
+    if isinstance(end, Point) and (exact is None or len(str(exact)) > 8):
+        return _decimal(end.ball)
+    return exact
+
+
+def _place(axis: Axis, end: object) -> Step:
+    shown = _shown(axis, end)
+    return ("a join",) if shown is None else (sp.Eq(axis.variable, shown, evaluate=False),)
+
+
+def _interval(axis: Axis, span: Span) -> Step:
+    low, high = _shown(axis, span.low), _shown(axis, span.high)
+    if low is None and high is None:
+        return ("On a stretch within the range, ",)
+    if high is None:
+        return ("For ", axis.variable, " from ", low, " up to some point, ")
+    return (
+        "For ",
+        axis.variable,
+        " from ",
+        "some point" if low is None else low,
+        " to ",
+        high,
+        ", ",
+    )
+
+
+def _decimal(number: arb) -> sp.Expr:
+    value = exact_value(number)
+    return value if value.is_Integer and abs(value) < 10**7 else sp.Float(value, 7)
+
+
+def _number(point: Point) -> sp.Expr:
+    return exact_value(point.ball) if point.exact is None else point.exact
+
+
+def _plain_point(span: Span) -> sp.Rational:
+    """A number with few digits, well inside a span."""
+    low = exact_value(span.low.ball.upper())
+    high = exact_value(span.high.ball.lower()) if span.high.ball.is_finite() else 3 * low + 2
+    high = min(high, 9 * low + 20)
+    middle = (low + high) / 2
+    for digits in range(1, 200):
+        point = sp.Rational(*Context(digits).divide(middle.p, middle.q).as_integer_ratio())
+        if abs(point - middle) <= (high - low) / 4:
+            return point
+    return middle

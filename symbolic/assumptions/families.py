@@ -1,0 +1,120 @@
+"""Proves once, for all values of its parameters, that a form meets the paper's assumptions."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+from sympy.logic.boolalg import Boolean
+
+from pricecycle.symbolic.assumptions import requirements
+from pricecycle.symbolic.assumptions.requirements import Rule, Test
+from pricecycle.symbolic.expressions.exact import substitute
+from pricecycle.symbolic.notation import LEVEL, RATE
+from pricecycle.symbolic.prover.axis import Branch
+from pricecycle.symbolic.prover.cases import Case, explore
+from pricecycle.symbolic.prover.rolle import SymbolicAxis
+from pricecycle.symbolic.prover.signs import Prover
+from pricecycle.symbolic.specification import Range, Specification
+
+_STEPS, _STEPS_EACH = 800, 300
+_LONGEST = 60  # Parts in a formula.
+_POSITIVE = Rule((Test("value", lambda branch, _: branch, (1,), zeros=False),), ())
+
+Outcome = tuple[bool | None, sp.Expr | None]
+
+
+@dataclass(frozen=True)
+class Family:
+    """What holds whenever `condition` does, whatever the form's range and assumptions.
+
+    On (0, `end`) the curve is positive and analytic with a negative derivative, and revenue is
+    strictly concave in the rate. The curve falls to zero at `end`, unless that is infinite. For
+    every rate, ρ is analytic and convex. For every S, c is positive and analytic, and a is
+    strictly convex.
+    """
+
+    end: sp.Expr
+    condition: Boolean
+
+
+@lru_cache(maxsize=256)
+def regular_family(spec: Specification) -> Family | None:
+    """The guarantee for a form whose parameters are positive symbols, if it can be proved."""
+    condition, end = sp.true, sp.oo
+    for task, formula in (
+        (_regular_curve, spec.curve),
+        (_regular_variability, requirements.variability(spec)),
+        (_regular_cost, spec.order_cost),
+    ):
+        if formula.has(AppliedUndef) or sum(1 for _ in sp.preorder_traversal(formula)) > _LONGEST:
+            return None
+        tree = _cases(task, spec, formula)
+        ends = [leaf.result for leaf in tree.leaves() if leaf.holds and not leaf.values]
+        ends = ends or [leaf.result for leaf in tree.leaves() if leaf.holds]
+        if not ends:
+            return None
+        if task is _regular_curve:
+            end = ends[0]
+        condition &= _sufficient(tree, ends[0])
+    return Family(end, condition.replace(sp.Eq, lambda a, b: sp.And(a >= b, a <= b)))
+
+
+def _cases(
+    task: Callable[[Specification, Prover], Outcome], spec: Specification, formula: sp.Expr
+) -> Case:
+    bare = Specification(
+        spec.variable,
+        spec.curve if task is _regular_curve else sp.S.One,
+        spec.volatility if task is _regular_variability else sp.S.Zero,
+        spec.order_cost if task is _regular_cost else sp.S.One,
+        sp.S.One,
+        Range(spec.variable),
+    )
+
+    def attempt(prover: Prover, values: Mapping[sp.Basic, sp.Basic]) -> Outcome:
+        return task(bare.substituted(values) if values else bare, prover)
+
+    return explore(attempt, (), _STEPS, _STEPS_EACH)
+
+
+def _sufficient(tree: Case, end: sp.Expr | None) -> Boolean:
+    def agrees(leaf: Case) -> bool:
+        return bool(leaf.holds) and (end is None or substitute(end, leaf.values) == leaf.result)
+
+    return tree.condition(agrees, void=sp.false)
+
+
+def _passes(axis: SymbolicAxis, branches: list[Branch], *rules: Rule) -> bool | None:
+    """Whether there is one analytic branch, and it meets each rule."""
+    if any(branch is None for _, branch in branches):
+        return None
+    if len(branches) > 1:
+        return False
+    outcomes = (requirements.scan(axis, rule, branches[0][1], branches).holds for rule in rules)
+    return next((outcome for outcome in outcomes if not outcome), True)
+
+
+def _regular_curve(spec: Specification, prover: Prover) -> Outcome:
+    axis = SymbolicAxis(spec.variable, prover)
+    branches = axis.curve(spec)
+    span, branch = branches[0]
+    if branch is not None and (span.sign != 1 or span.high.exact is None):
+        return False, None
+    holds = _passes(axis, branches, *requirements.demand_rules(spec.variable).values())
+    if holds and span.high.exact is not sp.oo and spec.curve.has(sp.Piecewise, sp.Abs):
+        holds = axis.vanishes(branch, span.high)  # It may jump to zero.
+    return holds, span.high.exact
+
+
+def _regular_variability(spec: Specification, prover: Prover) -> Outcome:
+    axis = SymbolicAxis(RATE, prover)
+    branches = list(axis.branches(requirements.variability(spec), axis.between(sp.S.Zero, sp.oo)))
+    return _passes(axis, branches, requirements.VARIABILITY_CONVEX), None
+
+
+def _regular_cost(spec: Specification, prover: Prover) -> Outcome:
+    axis = SymbolicAxis(LEVEL, prover)
+    branches = list(axis.branches(spec.average_cost, axis.between(sp.S.Zero, sp.oo)))
+    return _passes(axis, branches, _POSITIVE, requirements.AVERAGE_COST_CONVEX), None

@@ -1,0 +1,88 @@
+"""A verdict, and how those for each sign of the parameters make one."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Literal, TypeVar
+
+import sympy as sp
+from sympy.logic.boolalg import Boolean
+
+from pricecycle.symbolic.expressions.calculus import put, rebuilt
+from pricecycle.symbolic.notation import parameter
+from pricecycle.symbolic.prover.parameters import Signs, Values
+from pricecycle.symbolic.prover.relations import relation
+from pricecycle.symbolic.prover.signs import Step
+
+Word = Literal["proved", "refuted", "conditional", "unknown"]
+_Part = TypeVar("_Part")
+
+
+@dataclass(frozen=True)
+class Verdict:
+    word: Word
+    steps: tuple[Step, ...]
+    holds_on: tuple[tuple[float | sp.Expr, float | sp.Expr], ...] = ()
+    witness: Values | None = None
+    condition: Boolean | None = None
+    exact: bool = True  # Whether the condition, or the refutation, covers all values.
+
+
+def over_signs(verdicts: Mapping[Signs, Verdict]) -> Verdict:
+    """The verdict for real symbols, from those for their magnitudes under all possible signs."""
+    cases = {signs: _in_real_symbols(verdict, signs) for signs, verdict in verdicts.items()}
+    first, *others = cases.values()
+    if not others:
+        return first
+    shared = set.intersection(*map(set, cases))
+    where = {
+        signs: sp.And(*(relation(s, (sign,)) for s, sign in signs if (s, sign) not in shared))
+        for signs in cases
+    }
+    steps = tuple(
+        step
+        for signs, case in cases.items()
+        for step in (("Where ", where[signs], f", the verdict is {case.word}."), *case.steps)
+    )
+    spans = first.holds_on if all(case.holds_on == first.holds_on for case in others) else ()
+    exact = all(case.exact and case.word != "unknown" for case in cases.values())
+    if all(case.word == "proved" for case in cases.values()):
+        return Verdict("proved", steps, spans)
+    clauses = [
+        where[signs] if case.condition is None else where[signs] & case.condition
+        for signs, case in cases.items()
+        if case.word in ("proved", "conditional")
+    ]
+    if clauses:
+        return Verdict("conditional", steps, spans, condition=sp.Or(*clauses), exact=exact)
+    witness = next((case.witness for case in cases.values() if case.witness), None)
+    if witness is None:
+        return Verdict("unknown", steps, spans)
+    return Verdict("refuted", steps, spans, witness=witness, exact=exact)
+
+
+def _in_real_symbols(verdict: Verdict, signs: Signs) -> Verdict:
+    sizes = {parameter(symbol.name, positive=True): sign * symbol for symbol, sign in signs}
+
+    def restored(part: _Part) -> _Part:
+        return _upright(put(part, sizes)) if isinstance(part, sp.Basic) else part
+
+    witness = verdict.witness
+    if witness is not None:
+        signed = {s: sign * witness.get(parameter(s.name, positive=True), 1) for s, sign in signs}
+        witness = {s: sp.S(value) for s, value in {**witness, **signed}.items() if s not in sizes}
+    return replace(
+        verdict,
+        steps=tuple(tuple(map(restored, step)) for step in verdict.steps),
+        holds_on=tuple((restored(low), restored(high)) for low, high in verdict.holds_on),
+        witness=witness,
+        condition=restored(verdict.condition),
+    )
+
+
+def _upright(part: sp.Basic) -> sp.Basic:
+    """−k > 1 as k < −1."""
+    if isinstance(part, sp.And | sp.Or):
+        return rebuilt(part, _upright)
+    if part.is_Relational and part.lhs.is_Mul and (-part.lhs).is_Symbol:
+        return part.reversed.func(-part.lhs, -part.rhs, evaluate=False)
+    return part

@@ -1,0 +1,75 @@
+"""Powers of negative bases, such as (p − v)^k at k = 2.
+
+The algebra takes a base under a symbolic exponent to be positive. That is so wherever the power is
+real, unless the exponent is whole.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+
+import sympy as sp
+
+from pricecycle.symbolic.expressions.calculus import put, rebuilt
+from pricecycle.symbolic.specification import Range, Specification
+
+#: The sign that an expression never goes against, if proved. The flag confines it to the range.
+SignOf = Callable[[sp.Expr, bool], int | None]
+_FIELDS = ("curve", "volatility", "order_cost", "holding_cost", "backorder_cost", "discount_rate")
+
+
+def symbolic_powers(expr: sp.Basic, *variables: sp.Symbol) -> list[sp.Pow]:
+    """Those with parameters alone in the exponent, and a base that may be negative."""
+    return [
+        power
+        for power in sp.ordered(expr.atoms(sp.Pow))
+        if power.exp.free_symbols and not power.exp.has(*variables)
+        if not power.base.is_nonnegative
+    ]
+
+
+def with_positive_bases(
+    spec: Specification, values: Mapping[sp.Basic, sp.Basic], sign: SignOf
+) -> Specification:
+    """A form that is equal at `values`, and has no negative base under an exponent with a value.
+
+    A base that is negative throughout is turned round. Where it may have both signs, the
+    exponent's parameters are replaced by their values.
+    """
+    fixed: dict[sp.Basic, sp.Basic] = {}
+
+    def mended(formula: sp.Expr | None, in_range: bool = False) -> sp.Expr | None:
+        if formula is None:
+            return None
+        factors = {}
+        for power in symbolic_powers(formula):
+            if (exponent := put(power.exp, values)).is_Integer:
+                signs = {sign(put(base, values), in_range) for base in _bases(formula, power)}
+                if signs == {-1}:
+                    factors[power] = (-1) ** exponent
+                elif signs != {1}:
+                    fixed.update({s: values[s] for s in power.exp.free_symbols if s in values})
+        return _turned(formula, factors)
+
+    fields: dict[str, sp.Expr] = {f: mended(getattr(spec, f), f == "curve") for f in _FIELDS}
+    ends = Range(spec.range.variable, mended(spec.range.low), mended(spec.range.high))
+    return replace(spec, range=ends, **fields).substituted(fixed)
+
+
+def _bases(expr: sp.Basic, power: sp.Pow) -> Iterator[sp.Expr]:
+    """The base for each use of a power, and zero where a Piecewise takes another case."""
+    if expr == power:
+        yield power.base
+    elif isinstance(expr, sp.Piecewise):
+        for case in expr.args:
+            yield from _bases(case.cond, power)
+            for base in _bases(case.expr, power):
+                yield sp.Piecewise(*((base if c is case else 0, c.cond) for c in expr.args))
+    else:
+        for part in expr.args:
+            yield from _bases(part, power)
+
+
+def _turned(expr: sp.Basic, factors: Mapping[sp.Basic, sp.Expr]) -> sp.Basic:
+    if expr in factors:
+        return factors[expr] * (-_turned(expr.base, factors)) ** expr.exp
+    return rebuilt(expr, lambda part: _turned(part, factors))

@@ -1,0 +1,175 @@
+"""What a decision problem allows beyond its conditions: decisions in closed form, and the like."""
+
+from collections.abc import Iterator, Sequence
+from functools import lru_cache, partial
+
+import sympy as sp
+
+from pricecycle.symbolic import economics
+from pricecycle.symbolic.derivation import problems
+from pricecycle.symbolic.derivation.audit import failure, level_trials, revenue_trials
+from pricecycle.symbolic.derivation.coordinates import X, coordinate
+from pricecycle.symbolic.derivation.derived import Derived
+from pricecycle.symbolic.derivation.inversion import branches
+from pricecycle.symbolic.derivation.names import Names, member
+from pricecycle.symbolic.derivation.samples import Sample
+from pricecycle.symbolic.expressions.calculus import derivative, equation, put, simplified
+from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
+
+Named = Iterator[tuple[str, sp.Eq]]
+
+
+@lru_cache(maxsize=64)
+def closed_forms(derived: Derived) -> dict[str, sp.Eq]:
+    """Those that exist, in the paper's notation."""
+    found = dict(_curves(derived))
+    failed = dict(derived.setting.faults)
+    if derived.is_base and derived.given != "order_up_to" and "order_up_to" not in failed:
+        found.update(_order_quantity(derived))
+    if derived.given == "menu":
+        found.update(_switches(derived))
+    if derived.given == "sequential":
+        found.update(_sequential(derived))
+    if derived.is_base and derived.given is None:
+        found.update(_reduction(derived))
+    return {name: spec for name, spec in found.items() if name not in failed}
+
+
+def closed_form_faults(derived: Derived, samples: Sequence[Sample]) -> dict[str, str | None]:
+    """Why each root that was found in closed form fails the derivation check, if it does.
+
+    The other closed forms are these or the inverse, put into equations that hold for any model.
+    """
+    names, forms = derived.names, closed_forms(derived)
+    rate = names.rate[1] if derived.count == 1 else names.symbol("lambda_a")
+    decision = {"mu": economics.unit_time(), "rate": RATE, "price": PRICE}[derived.coordinate.kind]
+    trials = {
+        "order_up_to": partial(level_trials, rate),
+        "most_revenue": partial(revenue_trials, decision),
+    }
+    return {
+        name: failure(forms[name].rhs, trials[name], samples) for name in trials if name in forms
+    }
+
+
+def _only_root(expr: sp.Expr, x: sp.Symbol, target: sp.Expr) -> sp.Expr | None:
+    roots = branches(expr, x, target)
+    return simplified(roots[0]) if len(roots) == 1 and roots[0].is_positive is not False else None
+
+
+def _curves(derived: Derived) -> Named:
+    names, setting = derived.names, derived.setting
+    price, rate = member(names.price), member(names.rate)
+    if along := coordinate(setting.spec, "price", setting.inverse):
+        yield "demand", equation(rate, put(along.rate, {X: price}))
+    if along := coordinate(setting.spec, "rate", setting.inverse):
+        yield "inverse_demand", equation(price, put(along.price, {X: rate}))
+
+
+def _order_quantity(derived: Derived) -> Named:
+    """(7): with N prices, S is the best for one price that sells at a weighted rate."""
+    spec, names, spelt = derived.setting.spec, derived.names, derived.glossary.spelt
+    S, rate = names.level, names.rate[1]
+    single, *price = (c.equation for c in problems.single_price(spec, names).conditions)
+    weighted = rate if derived.count == 1 else names.symbol("lambda_a")
+    slope = derivative(names.average_cost(S), S)
+    target = put(single.rhs * slope / single.lhs, {rate: RATE})
+    if (best := _only_root(spelt(slope), S, target)) is None:
+        return
+    best = put(best, {RATE: weighted})
+    yield "order_up_to", equation(S, best)
+    if derived.count != 1:
+        mean = derived.problem.conditions[0].equation.rhs / (target * RATE)
+        yield "weighted_rate", equation(1 / weighted, mean)
+    elif derived.given is None:
+        ordering = simplified(put(spelt(price[0].rhs), {S: best}))
+        yield "single_price", equation(price[0].lhs, ordering)
+
+
+def _switches(derived: Derived) -> Named:
+    """Where two prices j and k of the menu are equally good."""
+    spec, names = derived.setting.spec, derived.names
+    z, V = names.stock, names.profit
+    if derived.continuous or not spec.extension:
+        first, second = (
+            problems.unit_profit_at(spec, names, mu, z) - V * mu
+            for mu in (names.mu[names.j], names.mu[names.k])
+        )
+        yield "switching", equation(first, second)
+        if not spec.extension:
+            rest = (first - second).xreplace({z: sp.S.Zero, V: sp.S.Zero})
+            gap = derivative(second - first, V)
+            yield (
+                "switch_level",
+                equation(z, (rest / gap - V) / simplified(derivative(second - first, z) / gap)),
+            )
+        return
+    worth = derived.problem.worth
+    own = {name: body for name, body in derived.problem.definitions.items() if worth.has(name)}
+    places = ({f[names.n]: f[index] for f in names.curve.values()} for index in (names.j, names.k))
+    yield "switching", equation(*(put(put(worth, own), place) for place in places))
+
+
+def _sequential(derived: Derived) -> Named:
+    spec, names = derived.setting.spec, derived.names
+    variable = derived.decision[1]
+    slope = derived.coordinate.slope(problems.revenue_rate(), RATE)
+    if (best := _only_root(slope, X, sp.S.Zero)) is not None:
+        yield "most_revenue", equation(variable, best)
+    if spec.volatility.has(RATE):
+        return
+    # Where r' is 0, the joint condition for the price holds at one volatility alone.
+    noise = economics.noise_cost().diff(RATE)
+    cost = sp.Dummy("a", positive=True)
+    threshold = _only_root(-noise, economics.VOLATILITY, cost)
+    places = {RATE: names.rate[1], cost: names.average_cost(names.level)}
+    yield "threshold", equation(names.symbol("sigmastar"), put(spec.in_rate(threshold), places))
+
+
+def _reduction(derived: Derived) -> Named:
+    """(16): for linear demand and costs and a constant σ, three groups stand for six parameters."""
+    setting, names = derived.setting, derived.names
+    spec = setting.spec
+    along = coordinate(spec, "rate", setting.inverse)
+    if along is None or spec.volatility.has(RATE):
+        return
+    b, c = simplified(-derivative(along.price, X)), derivative(spec.order_cost, LEVEL)
+    if b.has(X) or c.has(LEVEL) or (K := put(spec.order_cost, {LEVEL: 0})) == 0 or b == 0:
+        return
+    a, h = put(along.price, {X: 0}), spec.holding_cost
+    groups = [names.symbol(f"pi_{k}", signed=True) for k in (1, 2, 3)]
+    scaled = names.symbol("Q"), names.family("nu"), names.symbol("U", signed=True)
+    yield from (
+        (f"group_{k}", equation(group, simplified(value)))
+        for k, (group, value) in enumerate(
+            zip(groups, _groups(a, b, c, K, h, spec.volatility), strict=True), 1
+        )
+    )
+    n = 1 if derived.count == 1 else names.n
+    yield "scaled_level", equation(scaled[0], names.level / K)
+    yield "scaled_time", equation(scaled[1][n], names.mu[n] / b)
+    yield "scaled_profit", equation(scaled[2], names.profit * b)
+    objective = _scaled_objective(names, groups, *scaled[:2])
+    yield "reduced_objective", equation(scaled[2], objective)
+
+
+def _groups(*constants: sp.Expr) -> tuple[sp.Expr, ...]:
+    a, b, c, K, h, sigma = constants
+    return a - c, K * h * b, h * b**2 * sigma**2
+
+
+def _scaled_objective(
+    names: Names, groups: list[sp.Symbol], level: sp.Symbol, time: sp.IndexedBase
+) -> sp.Expr:
+    """bV for p = a − bλ and c = K + cS. That only the groups are left in it proves (16)."""
+    constants = a, b, c, K, h, sigma = sp.symbols("a b c K h sigma", cls=sp.Dummy, positive=True)
+    n = names.n
+    places = {PRICE: a - b * RATE, economics.HOLDING: h, economics.VOLATILITY: sigma}
+    places[economics.STOCK] = LEVEL * names.midpoint[n]
+    unit = put(problems.unit_profit(), places) - (K + c * LEVEL) / LEVEL
+    unit = put(unit, {RATE: 1 / (b * time[n]), LEVEL: K * level})
+    for constant, group, value in zip((a, K, sigma), groups, _groups(*constants), strict=True):
+        unit = put(unit, {constant: branches(value, constant, group)[0]})
+    unit = sp.expand(unit)
+    assert not unit.has(*constants)
+    return problems.total(names, unit) / problems.total(names, time[n])

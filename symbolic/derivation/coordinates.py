@@ -1,0 +1,85 @@
+"""The demand curve traced by μ, the rate or the price, with derivatives by the chain rule."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import sympy as sp
+
+from pricecycle.symbolic import economics
+from pricecycle.symbolic.expressions.calculus import derivative, put, simplified
+from pricecycle.symbolic.notation import PRICE, RATE
+from pricecycle.symbolic.specification import Specification
+
+KINDS = ("mu", "rate", "price")
+X = sp.Dummy("x", positive=True)
+_SLOPES = sp.symbols("slope bend twist", cls=sp.Dummy, real=True)  # p'(λ), p''(λ) and p'''(λ).
+
+
+@dataclass(frozen=True)
+class Coordinate:
+    """The price and the rate as functions of `X`, which is the quantity that `kind` names."""
+
+    spec: Specification
+    kind: str
+    price: sp.Expr
+    rate: sp.Expr
+
+    @cached_property
+    def mu(self) -> sp.Expr:
+        return self.value(economics.unit_time())
+
+    def value(self, generic: sp.Expr) -> sp.Expr:
+        """An expression from `economics`, or one in the price and the rate, in `X`."""
+        return put(self.spec.in_rate(generic), {PRICE: self.price, RATE: self.rate})
+
+    def slope(self, generic: sp.Expr, per: sp.Expr, order: int = 1) -> sp.Expr:
+        """Its derivative along the curve, per unit of `per`, which is the rate or μ."""
+        return _slope(self, generic, per, order)
+
+
+@lru_cache(maxsize=512)
+def _slope(coordinate: Coordinate, generic: sp.Expr, per: sp.Expr, order: int) -> sp.Expr:
+    chain = list(zip((RATE, PRICE, *_SLOPES), (1, *_SLOPES), strict=False))
+    slopes = [coordinate.price]
+    # What holds no price is done in the rate, where it stays short.
+    noise, sales = generic.as_independent(PRICE, as_Add=True)
+    noise = coordinate.spec.in_rate(noise)
+    for _ in range(order):
+        sales = sp.expand_mul(sum(sales.diff(v) * dv for v, dv in chain) / per.diff(RATE))
+        noise = simplified(derivative(noise, RATE) / per.diff(RATE))
+        if sales != 0:
+            slopes.append(simplified(derivative(slopes[-1], X) / derivative(coordinate.rate, X)))
+    along = dict(zip((RATE, PRICE, *_SLOPES), (coordinate.rate, *slopes), strict=False))
+    return simplified(put(sales, along)) + put(noise, along)
+
+
+def coordinate(spec: Specification, kind: str, inverse: sp.Expr | None = None) -> Coordinate | None:
+    """None where `kind` needs the `inverse` of the typed curve, and there is none."""
+    given, value = (PRICE if kind == "price" else RATE), (1 / X if kind == "mu" else X)
+    curve = spec.curve if spec.variable == given else inverse
+    if curve is None:
+        return None
+    other = put(curve, {given: value})
+    if kind == "mu":  # ln(1/(Mμ)) as −ln(Mμ).
+        upturned = (
+            f for f in other.atoms(sp.log) if sp.numer(f.args[0]) == 1 and f.args[0].is_positive
+        )
+        other = put(other, {f: -sp.log(1 / f.args[0]) for f in upturned})
+    if kind == "price":
+        return Coordinate(spec, kind, value, other)
+    return Coordinate(spec, kind, other, value)
+
+
+def typed_coordinate(spec: Specification) -> Coordinate:
+    typed = {spec.variable: X}
+    kind = "price" if spec.variable == PRICE else "rate"
+    return Coordinate(spec, kind, put(spec.price, typed), put(spec.rate, typed))
+
+
+def without_floor(curve: sp.Expr) -> sp.Expr:
+    """Max(a − bp, 0) as a − bp, since the range ends where the curve reaches zero."""
+    for part in sp.ordered(curve.atoms(sp.Max)):
+        if sp.S.Zero in part.args and put(curve, {part: sp.S.Zero}) == 0:
+            rest = (option for option in part.args if option != 0)
+            return without_floor(put(curve, {part: sp.Max(*rest, evaluate=False)}))
+    return curve

@@ -1,0 +1,171 @@
+"""G1 and G2, and the bounds that they put on what several prices gain over one."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache, lru_cache, partial
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from pricecycle.symbolic import economics
+from pricecycle.symbolic.derivation.audit import curvature_trials, failure
+from pricecycle.symbolic.derivation.coordinates import Coordinate, X
+from pricecycle.symbolic.derivation.problems import unit_profit
+from pricecycle.symbolic.derivation.samples import Sample
+from pricecycle.symbolic.derivation.setting import Setting
+from pricecycle.symbolic.economics import HOLDING, STOCK
+from pricecycle.symbolic.errors import ModelError
+from pricecycle.symbolic.expressions.calculus import derivative, put, simplified
+from pricecycle.symbolic.expressions.functions import KINKED
+from pricecycle.symbolic.expressions.normal_form import Unsettled, factors
+from pricecycle.symbolic.intervals.infimum import Infimum
+from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
+from pricecycle.symbolic.specification import Specification
+
+#: The ends of the span, in the variable of the curvature that they stand in.
+FIRST, LAST = sp.symbols("first last", cls=sp.Dummy, positive=True)
+COUNT, CURVATURE, MEAN_TIME = sp.symbols("N G mubar", cls=sp.Dummy, positive=True)
+
+
+def curved_parts() -> tuple[sp.Expr, sp.Expr]:
+    """½μρ and −p, whose second derivatives in μ give G1 and G2."""
+    return economics.mean_excess() * economics.unit_time(), -PRICE
+
+
+def combined(first: sp.Expr, second: sp.Expr) -> sp.Expr:
+    """G, from G1 and G2."""
+    return first + second / HOLDING
+
+
+def infimum(along: Coordinate, part: sp.Expr, low: sp.Expr, high: sp.Expr) -> Infimum:
+    """The least second derivative in μ of one of `curved_parts`, for `X` between two ends."""
+    time, value = economics.unit_time(), along.value(part)
+    # μ falls as the rate rises, so in the rate a kink's two sides change places.
+    slope = along.slope(part, time) * (-1 if along.kind == "rate" else 1)
+    return Infimum(simplified(along.slope(part, time, 2)), X, low, high, value, slope, along.mu)
+
+
+def noise_coordinate(spec: Specification) -> Coordinate:
+    """μ, for what does not depend on the price."""
+    return Coordinate(spec, "mu", PRICE, 1 / X)
+
+
+@dataclass(frozen=True)
+class Curvature:
+    """`least` is the infimum of `integrand`, which is in `X`, from `FIRST` to `LAST`.
+
+    `trend` is the proved sign of the integrand's slope in μ, if it has one for all parameters.
+    """
+
+    kind: str
+    integrand: sp.Expr
+    least: sp.Expr
+    trend: int | None
+
+
+@lru_cache(maxsize=128)
+def curvatures(setting: Setting) -> tuple[Curvature, Curvature]:
+    noise, price = curved_parts()
+    return (
+        _curvature(setting, noise_coordinate(setting.spec), noise, "G1"),
+        _curvature(setting, setting.natural, price, "G2"),
+    )
+
+
+def curvature_faults(setting: Setting, samples: Sequence[Sample]) -> dict[str, str | None]:
+    """Why the closed forms of G1 and G2 fail the derivation check, if they do."""
+    places = {"mu": economics.unit_time(), "rate": RATE, "price": PRICE}
+    faults = {}
+    for name, part, found in zip(("G1", "G2"), curved_parts(), curvatures(setting), strict=True):
+        trials = partial(curvature_trials, part, places[found.kind], (FIRST, LAST))
+        closed = found.least.xreplace(dict.fromkeys(found.least.atoms(Infimum), sp.nan))
+        faults[name] = None if closed is sp.nan else failure(closed, trials, samples)
+    return faults
+
+
+def _is_smooth(setting: Setting, along: Coordinate, part: sp.Expr) -> bool:
+    """Whether `part` is proved analytic in μ. A slope's sign says nothing across a pole or kink."""
+    typed, value = setting.typed, along.value(part)
+    if value.has(*KINKED) or along.rate.has(*KINKED):
+        return False
+    if value.has(AppliedUndef) or along.rate.has(AppliedUndef):  # Assumed, as in the paper.
+        return True
+    if not part.has(PRICE):
+        return setting.is_analytic(value, on_curve=False) or (
+            not setting.spec.curve.has(AppliedUndef) and setting.is_analytic(typed.value(part))
+        )
+    # In the price, μ must also move. In the rate, it always does.
+    return setting.is_analytic(sp.Tuple(typed.price, typed.rate, 1 / derivative(typed.rate, X)))
+
+
+def _curvature(setting: Setting, along: Coordinate, part: sp.Expr, name: str) -> Curvature:
+    general = infimum(along, part, FIRST, LAST)
+    integrand = general.args[0]
+    if name in dict(setting.faults) or not _is_smooth(setting, along, part):
+        return Curvature(along.kind, integrand, general, None)
+    general = Infimum(*general.args[:4])
+    ends = {1: put(integrand, {X: FIRST}), -1: put(integrand, {X: LAST})}
+    slopes = [(derivative(integrand, X), False)] if along.kind == "mu" else []
+    slopes.append((setting.typed.slope(part, economics.unit_time(), 3), True))
+    for slope, on_curve in slopes:
+        if (trend := setting.sign(slope, on_curve=on_curve)) is not None:
+            return Curvature(along.kind, integrand, ends[trend or 1], trend)
+    for slope, on_curve in slopes:
+        constant, varying = _split(setting, slope)
+        if constant != 1 and (trend := setting.sign(varying, on_curve=on_curve)):
+            least = sp.Piecewise((ends[trend], constant >= 0), (ends[-trend], True))
+            return Curvature(along.kind, integrand, least, None)
+    # Families such as Weibull's change their shape where an exponent passes 1.
+    shapes = {s for power in integrand.atoms(sp.Pow) for s in power.exp.free_symbols} - {X}
+    cases = [
+        (ends[trend], condition)
+        for shape in sorted(shapes, key=str)[:2]
+        for condition in (shape >= 1, shape <= 1)
+        if (trend := setting.sign(slopes[-1][0], given=[condition]))
+    ]
+    return Curvature(along.kind, integrand, sp.Piecewise(*cases, (general, True)), None)
+
+
+def _split(setting: Setting, slope: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """The factors in the parameters alone whose sign is open, and the others."""
+    constant, rest = sp.S.One, sp.S.One
+    with suppress(Unsettled, ModelError):
+        for factor, power in factors(slope):
+            if power % 2 and not factor.has(X) and not setting.sign(factor, on_curve=False):
+                constant *= factor
+            else:
+                rest *= factor**power
+    return constant, rest
+
+
+def _tilt() -> sp.Expr:
+    """How far a period's profit on a unit falls with μ, for each unit of S and of w."""
+    return -(unit_profit().diff(STOCK) / economics.unit_time())
+
+
+@cache
+def spread_bound() -> sp.Expr:
+    """Lemma 2, for neighbouring periods: φ' falls at a rate of hG or more, and by hS/N in all."""
+    return _tilt() * LEVEL / COUNT / (HOLDING * CURVATURE)
+
+
+@cache
+def gain_bound() -> sp.Expr:
+    """Half of the bound of Theorems 2 and 3: the most that each period gains, per unit of time."""
+    n, step = sp.Dummy("n", integer=True), sp.Dummy("d")
+    off_centre = (COUNT - n + sp.S.Half) / COUNT - sp.S.Half
+    gain = -_tilt() * LEVEL * off_centre * step - HOLDING * CURVATURE * step**2 / 2
+    most = gain.subs(step, -gain.diff(step).subs(step, 0) / gain.diff(step, 2))
+    mean = sp.summation(sp.expand(most / COUNT), (n, 1, COUNT))
+    limit = sp.expand(mean).as_independent(COUNT, as_Add=True)[0]
+    return limit / MEAN_TIME * sp.expand(mean / limit)
+
+
+def paper_bound() -> sp.Expr:
+    return 2 * gain_bound()
+
+
+def gain_estimate() -> sp.Expr:
+    """(15): the paper's bound for two prices, to be taken at the single-price optimum."""
+    return paper_bound().xreplace({COUNT: sp.Integer(2)})

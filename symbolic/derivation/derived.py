@@ -1,0 +1,167 @@
+"""One decision problem for one model: all that follows from it, worked out on demand."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import sympy as sp
+
+from pricecycle.symbolic.derivation import curvature, problems
+from pricecycle.symbolic.derivation.coordinates import Coordinate, X
+from pricecycle.symbolic.derivation.glossary import Glossary
+from pricecycle.symbolic.derivation.names import Names, member
+from pricecycle.symbolic.derivation.problems import Condition, Problem
+from pricecycle.symbolic.derivation.setting import Setting
+from pricecycle.symbolic.expressions.calculus import derivative, equation, put
+from pricecycle.symbolic.notation import LEVEL
+
+_FIXED = {"order_up_to": "order_up_to", "prices": "prices", "menu": "prices"}
+
+
+@dataclass(frozen=True)
+class Derived:
+    """`count` is N, or None where that is a symbol or, with `continuous`, infinite."""
+
+    setting: Setting
+    coordinate: Coordinate
+    count: int | None
+    continuous: bool
+    given: str | None
+    free: bool
+
+    @cached_property
+    def names(self) -> Names:
+        return Names(self.setting.spec)
+
+    @property
+    def decision(self) -> sp.IndexedBase:
+        """The family of variables that stands for the prices."""
+        return self.names.curve[self.coordinate.kind]
+
+    @property
+    def is_base(self) -> bool:
+        """Whether it is the paper's own model: average profit, no backorders, N equal segments."""
+        return not (self.setting.spec.extension or self.free or self.continuous)
+
+    def for_any_count(self) -> "Derived":
+        return replace(self, count=None)
+
+    def jointly(self) -> "Derived":
+        return replace(self, given=None)
+
+    @cached_property
+    def problem(self) -> Problem:
+        spec, names = self.setting.spec, self.names
+        if self.continuous:
+            return problems.continuum(spec, names)
+        if spec.extension:
+            return problems.by_periods(spec, names, self.decision, free=self.free)
+        if self.free:
+            return problems.free_segments(spec, names)
+        if self.given == "sequential":
+            return problems.sequential(spec, names)
+        return (problems.single_price if self.count == 1 else problems.equal_segments)(spec, names)
+
+    @cached_property
+    def glossary(self) -> Glossary:
+        return Glossary(self.names, self.coordinate, self.count, self.problem.definitions)
+
+    @cached_property
+    def conditions(self) -> list[Condition]:
+        """Those of the decisions that are not given."""
+        fixed = _FIXED.get(self.given or "")
+        return [c for c in self.problem.conditions if c.decision != fixed]
+
+    def instances(self, condition: Condition) -> list[tuple[sp.Expr, sp.Eq]]:
+        """A condition's variable and equation for each period, spelt out but for V."""
+        spelt, n = self.glossary.spelt, self.names.n
+        indices = [n]
+        if self.count and condition.last is not None:
+            indices = list(range(1, spelt(condition.last) + 1))
+        pairs = (put(sp.Tuple(condition.variable, condition.equation), {n: k}) for k in indices)
+        return [(self.glossary.decision_at(x) or spelt(x), _positive(spelt(e))) for x, e in pairs]
+
+    @cached_property
+    def variables(self) -> tuple[sp.Expr, ...]:
+        return tuple(v for condition in self.conditions for v, _ in self.instances(condition))
+
+    @cached_property
+    def ratio(self) -> tuple[sp.Expr, sp.Expr]:
+        spelt = self.glossary.spelt
+        return spelt(self.problem.numerator), spelt(self.problem.denominator)
+
+    @cached_property
+    def objective(self) -> sp.Expr:
+        return self.ratio[0] / self.ratio[1]
+
+    def closed(self, expr: sp.Basic) -> sp.Basic:
+        """`expr` with the objective in place of V."""
+        return put(expr, {self.names.profit: self._rebound(self.objective)})
+
+    def _rebound(self, expr: sp.Expr) -> sp.Expr:
+        """With other letters to sum and integrate over, since n and z are free in a condition."""
+        names = self.names
+        if self.count:
+            return expr
+        return put(expr, {names.n: names.i, names.stock: names.symbol("y", signed=True)})
+
+    @cached_property
+    def hessian(self) -> sp.ImmutableMatrix:
+        """By the quotient rule, with V and its gradient as shared parts."""
+        n, m = self.names.n, self.names.m
+        top, bottom = map(self._rebound, self.ratio)
+        value, xs = top / bottom, self.variables
+        tops, bottoms = ([derivative(part, x) for x in xs] for part in (top, bottom))
+        gradient = [(a - value * b) / bottom for a, b in zip(tops, bottoms, strict=True)]
+
+        def entry(row: int, column: int) -> sp.Expr:
+            bend = derivative(tops[row], xs[column]) - value * derivative(bottoms[row], xs[column])
+            slope, length = gradient[column], bottoms[column]
+            if xs[column].is_Indexed:  # For a symbolic N, the column is that of period m.
+                bend = bend * sp.KroneckerDelta(n, m) if row == column else put(bend, {n: m})
+                slope, length = put(slope, {n: m}), put(length, {n: m})
+            return (bend - gradient[row] * length - slope * bottoms[row]) / bottom
+
+        upper = {(r, c): entry(r, c) for r in range(len(xs)) for c in range(r, len(xs))}
+        lower = {(c, r): e if self.count else put(e, {m: n}) for (r, c), e in upper.items()}
+        entries = lower | upper
+        return sp.ImmutableMatrix(len(xs), len(xs), lambda r, c: entries[r, c])
+
+    @cached_property
+    def second_order(self) -> list[sp.Rel]:
+        """In (S, μ) the base model's Hessian is an arrow, so its signs come down to these."""
+        names = self.names
+        S, mu = names.level, names.mu[1 if self.count == 1 else names.n]
+        worth = put(self.problem.worth, {names.n: mu.indices[0]}) - names.average_cost(S)
+        in_price, in_level = (derivative(derivative(worth, x), x) for x in (mu, S))
+        coupling = derivative(derivative(worth, mu), S) ** 2 / -in_price
+        if self.count == 1:
+            coupling = put(coupling, {names.midpoint[1]: self.glossary.spelt(names.midpoint[1])})
+        else:
+            coupling = problems.total(names, coupling) / names.count
+        concave = sp.Lt(in_price, 0, evaluate=False)
+        if self.given == "order_up_to":
+            return [concave]
+        if self.given:
+            return [sp.Gt(-in_level, 0, evaluate=False)]
+        return [concave, sp.Gt(-in_level, coupling, evaluate=False)]
+
+    def curvature(self, order: int) -> tuple[sp.Expr, sp.Expr]:
+        """The integrand of G1 (order 0) or G2 (order 1), and its infimum from period 1 to N."""
+        found = curvature.curvatures(self.setting)[order]
+        family = self.names.curve[found.kind]
+        places = {X: member(family), curvature.FIRST: family[1]}
+        places[curvature.LAST] = family[self.names.count]
+        return put(found.integrand, places), put(found.least, places)
+
+    def in_notation(self, generic: sp.Expr, mean_time: sp.Expr, bend: sp.Expr) -> sp.Expr:
+        """One of the bounds of `curvature`, with these for μ̄ and G."""
+        names = self.names
+        places = {LEVEL: names.level, curvature.COUNT: names.count}
+        places |= {curvature.MEAN_TIME: mean_time, curvature.CURVATURE: bend}
+        return put(self.setting.spec.in_rate(generic), places)
+
+
+def _positive(holds: sp.Eq) -> sp.Eq:
+    """Without a minus sign before both sides."""
+    negated = all(side.as_coeff_Mul()[0].is_negative for side in holds.args)
+    return equation(-holds.lhs, -holds.rhs) if negated else holds

@@ -1,0 +1,66 @@
+"""The symbols of a derivation, which never look like one of the user's."""
+
+import re
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from pricecycle.symbolic.printing.lettering import latex_name
+from pricecycle.symbolic.specification import Specification
+
+
+class Names:
+    """The paper's notation. A letter that the user has taken gets a tilde, as in `mutilde_1`."""
+
+    def __init__(self, spec: Specification) -> None:
+        functions = {f.name for _, formula in spec.formulas() for f in formula.atoms(AppliedUndef)}
+        taken = {symbol.name for symbol in spec.parameters} | functions - {"p", "lambda"}
+        self._looks = {latex_name(name) for name in taken}
+        self.level, self.stock = self.symbol("S"), self.symbol("z", signed=True)
+        self.reorder_point = self.symbol("s", signed=True)
+        self.profit = self.symbol("V", signed=True)
+        self.count, self.n, self.m, self.i, self.j, self.k = (
+            sp.Symbol(self.free(letter), integer=True, positive=True) for letter in "Nnmijk"
+        )
+        self.mu, self.rate, self.price = map(self.family, ("mu", "lambda", "p"))
+        self.curve = {"mu": self.mu, "rate": self.rate, "price": self.price}
+        self.midpoint = self.family("w")
+        self.boundary = self.family("z", signed=True)
+        self.margin, self.revenue, self.variability = map(self.function, ("phi", "r", "rho"))
+        # The paper's a(S) and c(S) would read as products beside the usual parameters a and c.
+        self.average_cost = self.function("a", "cbar")
+        cost = spec.order_cost
+        self.order_cost = cost.func if isinstance(cost, AppliedUndef) else self.function("c", "C")
+
+    def free(self, *choices: str, subscripts: str = "") -> str:
+        """The first choice that is not taken, with or without any `subscripts` (a pattern)."""
+        letter, mark, rest = choices[0].partition("_")
+        tildes = (letter + "tilde" * k + mark + rest for k in range(1, len(self._looks) + 2))
+        ending = rf"(_\{{({subscripts})\}})?" if subscripts else ""
+        return next(
+            name
+            for name in (*choices, *tildes)
+            if not any(re.fullmatch(re.escape(latex_name(name)) + ending, k) for k in self._looks)
+        )
+
+    def symbol(self, *choices: str, signed: bool = False) -> sp.Symbol:
+        return sp.Symbol(self.free(*choices), **{"real" if signed else "positive": True})
+
+    def family(self, *choices: str, signed: bool = False) -> sp.IndexedBase:
+        """A letter with one member for each period."""
+        name = self.free(*choices, subscripts="[1-9][0-9]*|[Nnmijk]")
+        return sp.IndexedBase(name, **{"real" if signed else "positive": True})
+
+    def function(self, *choices: str) -> sp.FunctionClass:
+        return sp.Function(self.free(*choices), real=True)
+
+
+def member(family: sp.IndexedBase, index: object = None) -> sp.Symbol:
+    """The plain symbol `mu_1` for a family and an index, or `mu` without one."""
+    name = family.name if index is None else f"{family.name}_{index}"
+    return sp.Symbol(name, **{"positive" if family.is_positive else "real": True})
+
+
+def path(family: sp.IndexedBase) -> sp.FunctionClass:
+    """The family as a function of the stock level, for infinitely many prices."""
+    return sp.Function(family.name, positive=True)

@@ -1,0 +1,263 @@
+"""Each decision problem in the paper's notation: its objective and first-order conditions.
+
+All are ratios, of what a cycle earns to how long it lasts. So each condition says that a decision
+has no effect on what the periods earn beyond V for their time. `glossary` spells the names out.
+"""
+
+from dataclasses import dataclass, field, replace
+from functools import cache
+
+import sympy as sp
+
+from pricecycle.symbolic import economics
+from pricecycle.symbolic.derivation.names import Names, path
+from pricecycle.symbolic.economics import END_STOCK, QUANTITY, STOCK, Period
+from pricecycle.symbolic.expressions.calculus import derivative, equation, primed, put, simplified
+from pricecycle.symbolic.notation import PRICE, RATE
+from pricecycle.symbolic.specification import Specification
+
+_MU = sp.Dummy("mu", positive=True)
+
+
+@dataclass(frozen=True)
+class Condition:
+    """The condition for a decision. With `last`, there is one for each n from 1 to that."""
+
+    decision: str  # "order_up_to", "prices", "reorder_point" or "boundaries".
+    variable: sp.Expr
+    equation: sp.Eq
+    last: sp.Expr | None = None
+
+
+@dataclass(frozen=True)
+class Problem:
+    """V = numerator/denominator. The price of period n maximises its `worth`."""
+
+    numerator: sp.Expr
+    denominator: sp.Expr
+    worth: sp.Expr
+    conditions: tuple[Condition, ...]
+    definitions: dict[sp.Indexed, sp.Expr] = field(default_factory=dict)
+
+
+@cache
+def unit_profit() -> sp.Expr:
+    """The average model's profit on a unit, in a period whose mean stock level is `STOCK`."""
+    centred = economics.average_period().profit.xreplace({END_STOCK: STOCK - QUANTITY / 2})
+    return sp.expand_mul(centred / QUANTITY)
+
+
+def revenue_rate() -> sp.Expr:
+    period = economics.average_period()
+    return period.revenue / period.duration
+
+
+def period_of(spec: Specification, survival: sp.Expr | None = None) -> Period:
+    if spec.discount_rate is not None:
+        return economics.discounted_period(survival)
+    if spec.backorder_cost is None:
+        return economics.average_period()
+    period = economics.backorder_period(noisy=spec.volatility != 0)
+    backlogs = {}
+    for part in period.profit.atoms(sp.Piecewise):
+        value, short = part.args[0]  # A power of the level, where that is negative.
+        backlogs[part] = value.xreplace({short.lhs: sp.Min(short.lhs, 0)})
+    return Period(period.revenue, period.stock_cost.xreplace(backlogs), period.duration)
+
+
+def unit_profit_at(spec: Specification, names: Names, mu: sp.Expr, stock: sp.Expr) -> sp.Expr:
+    """The profit on the unit that is sold at a stock level, in terms of φ(μ)."""
+    profit = unit_profit()
+    if spec.backorder_cost is not None:
+        marginal = derivative(period_of(spec).profit, QUANTITY)
+        profit = put(marginal, {QUANTITY: sp.S.Zero, END_STOCK: STOCK})
+    rest = simplified(spec.in_rate(simplified(profit - economics.unit_margin())))
+    return names.margin(mu) + put(rest, {RATE: 1 / mu, STOCK: stock})
+
+
+def total(names: Names, term: sp.Expr) -> sp.Expr:
+    """The sum over the periods, with constant factors outside."""
+    constant, varying = term.as_independent(names.n, as_Add=False)
+    return constant * sp.Sum(varying, (names.n, 1, names.count))
+
+
+def equal_segments(spec: Specification, names: Names) -> Problem:
+    """The paper's problem: (4), (6) and (10)."""
+    S, N, V, n = names.level, names.count, names.profit, names.n
+    mu, w = names.mu[n], names.midpoint[n]
+    unit = unit_profit_at(spec, names, mu, S * w)
+    top, bottom = _segment(names, sp.S.Zero, free=False)
+    level = equation(primed(names.average_cost, S), total(names, derivative(unit, S)) / N)
+    return Problem(
+        total(names, unit - names.average_cost(S)),
+        total(names, mu),
+        unit - V * mu,
+        (
+            Condition("order_up_to", S, level),
+            Condition("prices", mu, equation(derivative(unit, mu), V), N),
+        ),
+        {w: sp.factor_terms((top + bottom) / 2 / S, clear=False)},
+    )
+
+
+def single_price(spec: Specification, names: Names) -> Problem:
+    """The same for N = 1, where V drops out of the conditions: (5) and (12)."""
+    S, rate = names.level, names.rate[1]
+    noise = economics.noise_cost() / economics.variability() * names.variability(rate)
+    margin = (names.revenue(rate) - noise) / rate
+    rest = put(unit_profit() - economics.unit_margin(), {RATE: rate, STOCK: S / 2})
+    profit = spec.in_rate(sp.expand((margin + rest - names.average_cost(S)) * rate))
+
+    def balanced(variable: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+        rest, ordering = derivative(profit, variable).as_independent(
+            names.average_cost, as_Add=True
+        )
+        return rest, -ordering
+
+    conditions = (
+        Condition("order_up_to", S, equation(*reversed(balanced(S)))),
+        Condition("prices", names.mu[1], equation(*balanced(rate))),
+    )
+    general = equal_segments(spec, names)
+    return replace(general, numerator=profit, denominator=sp.S.One, conditions=conditions)
+
+
+def sequential(spec: Specification, names: Names) -> Problem:
+    """The scheme (13): the price that maximises revenue, and then the best S for it."""
+    joint = single_price(spec, names)
+    level, price = joint.conditions
+    most_revenue = equation(primed(names.revenue, names.rate[1]), sp.S.Zero)
+    return replace(joint, conditions=(level, replace(price, equation=most_revenue)))
+
+
+def free_segments(spec: Specification, names: Names) -> Problem:
+    """The average model, with the levels at which the price changes chosen too."""
+    S, N, V, n = names.level, names.count, names.profit, names.n
+    mu = names.mu
+    top, bottom = _segment(names, sp.S.Zero, free=True)
+    unit = unit_profit_at(spec, names, mu[n], (top + bottom) / 2)
+
+    def worth(index: sp.Expr, stock: sp.Expr) -> sp.Expr:
+        return unit_profit_at(spec, names, mu[index], stock) - V * mu[index]
+
+    return Problem(
+        total(names, (top - bottom) * unit) - names.order_cost(S),
+        total(names, (top - bottom) * mu[n]),
+        unit - V * mu[n],
+        (
+            Condition("order_up_to", S, equation(worth(1, S), primed(names.order_cost, S))),
+            Condition("prices", mu[n], equation(derivative(unit, mu[n]), V), N),
+            Condition(
+                "boundaries", bottom, equation(worth(n, bottom), worth(n + 1, bottom)), N - 1
+            ),
+        ),
+    )
+
+
+def continuum(spec: Specification, names: Names) -> Problem:
+    """N = ∞: a price for each stock level."""
+    S, V, z, s = names.level, names.profit, names.stock, _reorder_point(spec, names)
+    mu, unit = path(names.mu), unit_profit_at(spec, names, _MU, z)
+
+    def along(expr: sp.Expr, stock: sp.Expr = z) -> sp.Expr:
+        return put(expr, {_MU: mu(stock), z: stock})
+
+    def at_end(decision: str, end: sp.Expr) -> Condition:
+        marginal_cost = primed(names.order_cost, S - s)
+        return Condition(decision, end, equation(along(unit - V * _MU, end), marginal_cost))
+
+    prices = Condition("prices", mu(z), equation(along(derivative(unit, _MU)), V))
+    return Problem(
+        sp.Integral(along(unit), (z, s, S)) - names.order_cost(S - s),
+        sp.Integral(mu(z), (z, s, S)),
+        along(unit - V * _MU),
+        (at_end("order_up_to", S), prices, *([at_end("reorder_point", s)] if s != 0 else [])),
+    )
+
+
+def by_periods(
+    spec: Specification, names: Names, decision: sp.IndexedBase, *, free: bool
+) -> Problem:
+    """Discounting or backorders, in terms of each period's profit and length."""
+    S, N, n, s = names.level, names.count, names.n, _reorder_point(spec, names)
+    top, bottom = _segment(names, s, free=free)
+    cycle = _discounted(names) if spec.discount_rate is not None else _averaged(names)
+    period = period_of(spec, cycle.clock[n])
+    length = period_of(spec).survival if spec.discount_rate is not None else period.duration
+    quantity = sp.factor_terms(sp.expand(top - bottom))
+    places = {PRICE: names.price[n], RATE: names.rate[n], QUANTITY: quantity, END_STOCK: bottom}
+    own = {cycle.profit[n]: period.profit, cycle.clock[n]: length}
+
+    def effect(index: sp.Expr, variable: sp.Expr) -> sp.Expr:
+        """On the period's worth, with the value of what follows it held fixed."""
+        worth = put(cycle.worth, {n: index})
+        parts = (cycle.profit[index], cycle.clock[index])
+        return sp.Add(*(derivative(worth, part) * sp.Derivative(part, variable) for part in parts))
+
+    def at_end(name: str, end: sp.Expr, index: sp.Expr, boundary: sp.Expr) -> Condition:
+        whole = effect(index, boundary) if free else total(names, cycle.weight * effect(n, end))
+        return Condition(name, end, equation(whole, derivative(names.order_cost(S - s), end)))
+
+    conditions = [
+        at_end("order_up_to", S, sp.S.One, names.boundary[0]),
+        Condition("prices", decision[n], equation(effect(n, decision[n]), sp.S.Zero), N),
+    ]
+    if s != 0:
+        conditions.append(at_end("reorder_point", s, N, names.boundary[N]))
+    if free:
+        both = effect(n, bottom) + cycle.discount * effect(n + 1, bottom)
+        conditions.append(Condition("boundaries", bottom, equation(both, sp.S.Zero), N - 1))
+    return Problem(
+        total(names, cycle.weight * cycle.profit[n]) - names.order_cost(S - s),
+        cycle.length,
+        cycle.worth,
+        tuple(conditions),
+        {name: put(spec.in_rate(body), places) for name, body in own.items()} | cycle.definitions,
+    )
+
+
+@dataclass(frozen=True)
+class _Cycle:
+    """How periods add up. `clock` is each one's expected length, or its discount factor."""
+
+    profit: sp.IndexedBase
+    clock: sp.IndexedBase
+    length: sp.Expr
+    worth: sp.Expr
+    discount: sp.Expr = sp.S.One
+    weight: sp.Expr = sp.S.One
+    definitions: dict[sp.Indexed, sp.Expr] = field(default_factory=dict)
+
+
+def _averaged(names: Names) -> _Cycle:
+    v, tau, n = names.family("v", signed=True), names.family("tau"), names.n
+    return _Cycle(v, tau, total(names, tau[n]), v[n] - names.profit * tau[n])
+
+
+def _discounted(names: Names) -> _Cycle:
+    N, V, n, j, k = names.count, names.profit, names.n, names.j, names.k
+    v, future = (names.family(letter, signed=True) for letter in "vW")
+    theta, weight = names.family("theta"), names.family("Theta")
+
+    def factor(first: sp.Expr, last: sp.Expr) -> sp.Expr:
+        return sp.Product(theta[k], (k, first, last))
+
+    definitions = {
+        weight[n]: factor(1, n - 1),
+        future[n]: sp.Sum(factor(n, j - 1) * v[j], (j, n, N)) + factor(n, N) * V,
+    }
+    worth = v[n] + theta[n] * future[n + 1]
+    return _Cycle(v, theta, 1 - weight[N + 1], worth, theta[n], weight[n], definitions)
+
+
+def _reorder_point(spec: Specification, names: Names) -> sp.Expr:
+    return sp.S.Zero if spec.backorder_cost is None else names.reorder_point
+
+
+def _segment(names: Names, floor: sp.Expr, *, free: bool) -> tuple[sp.Expr, sp.Expr]:
+    """The stock levels at which period n starts and ends."""
+    S, N, n = names.level, names.count, names.n
+    if free:
+        return names.boundary[n - 1], names.boundary[n]
+    top, bottom = (floor + (S - floor) * (N - index) / N for index in (n - 1, n))
+    return top, bottom

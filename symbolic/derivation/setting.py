@@ -1,0 +1,150 @@
+"""A model as derivations see it: its parameters are symbols, of which only the signs are used."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+import sympy as sp
+from sympy.logic.boolalg import Boolean
+
+from pricecycle.symbolic.derivation.audit import failure, inverse_trials
+from pricecycle.symbolic.derivation.bases import with_positive_bases
+from pricecycle.symbolic.derivation.coordinates import (
+    Coordinate,
+    X,
+    coordinate,
+    typed_coordinate,
+    without_floor,
+)
+from pricecycle.symbolic.derivation.inversion import inverse_curve
+from pricecycle.symbolic.derivation.samples import Sample, Values, samples
+from pricecycle.symbolic.errors import ModelError
+from pricecycle.symbolic.expressions.calculus import put
+from pricecycle.symbolic.expressions.functions import KINKED
+from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
+from pricecycle.symbolic.prover.parameters import Signs, magnitudes, sign_cases
+from pricecycle.symbolic.prover.proofs import STEPS, prove_analytic, prove_sign
+from pricecycle.symbolic.specification import Instance, Specification
+
+
+@dataclass(frozen=True)
+class Setting:
+    """`signs` are the combinations of signs that the parameters that are not positive may have.
+
+    `faults` name what failed the derivation check and is left out, each with the reason.
+    """
+
+    spec: Specification
+    inverse: sp.Expr | None
+    signs: tuple[Signs, ...]
+    faults: tuple[tuple[str, str], ...] = ()
+
+    @staticmethod
+    def of(instance: Instance) -> "Setting":
+        return _setting(*_with_values(instance))
+
+    @cached_property
+    def typed(self) -> Coordinate:
+        return typed_coordinate(self.spec)
+
+    @cached_property
+    def natural(self) -> Coordinate:
+        """In μ, as in the paper, unless that takes an inverse that is not elementary."""
+        found = coordinate(self.spec, "mu", self.inverse)
+        return self.typed if found is None or found.price.has(sp.LambertW, sp.erfinv) else found
+
+    def along(self, kind: str) -> Coordinate:
+        if (found := coordinate(self.spec, kind, self.inverse)) is None:
+            raise ModelError(
+                f"variable={kind!r} needs the inverse of {self.spec.curve_field}, and no closed "
+                "form was found for it. Leave variable out."
+            )
+        return found
+
+    def sign(
+        self,
+        expr: sp.Expr,
+        *,
+        on_curve: bool = True,
+        given: Sequence[Boolean] = (),
+        steps: int = STEPS,
+    ) -> int | None:
+        """The sign that `expr` never goes against, if proved: 1, -1, or 0 where it vanishes.
+
+        `X` is the typed variable within its range or, unless `on_curve`, any positive number.
+        """
+        found = {self._sign(signs, expr, on_curve, given, steps) for signs in self.signs}
+        return None if None in found or {1, -1} <= found else sum(sign or 0 for sign in found)
+
+    def _sign(
+        self, signs: Signs, expr: sp.Expr, on_curve: bool, given: Sequence[Boolean], steps: int
+    ) -> int | None:
+        sizes = magnitudes(signs)
+        try:
+            spec = self.spec.substituted(sizes)
+            expr, given = put(expr, sizes), [put(condition, sizes) for condition in given]
+            if expr == 0:
+                return 0
+            if on_curve and spec.curve.has(*KINKED):  # Its cases multiply, and seldom agree.
+                return None
+            if on_curve:
+                found = prove_sign(put(expr, {X: spec.variable}), spec, given=given, steps=steps)
+            else:
+                found = prove_sign(expr, variable=X, given=[*given, *spec.assume], steps=steps)
+        except ModelError:
+            return None
+        return found.sign if found else None
+
+    def is_analytic(self, expr: sp.Basic, *, on_curve: bool = True) -> bool:
+        """Whether it is proved to be real on a single interval, with no kink or pole inside it."""
+        with suppress(ModelError):
+            return all(
+                prove_analytic(
+                    put(expr, sizes | {X: self.spec.variable}),
+                    self.spec.substituted(sizes),
+                    in_range=on_curve,
+                )
+                for sizes in map(magnitudes, self.signs)
+            )
+        return False
+
+    def without(self, faults: Mapping[str, str | None]) -> "Setting":
+        """With each of those results left out for which there is a reason."""
+        found = tuple((name, reason) for name, reason in faults.items() if reason)
+        return replace(self, faults=self.faults + found) if found else self
+
+
+def samples_of(instance: Instance) -> tuple[Sample, ...]:
+    """Numbers at which to test a derivation against the formulas as typed."""
+    return samples(*_with_values(instance))
+
+
+def _with_values(instance: Instance) -> tuple[Specification, Values]:
+    spec, values = instance.signed, instance.values
+    given = tuple((s, values[s.name]) for s in spec.parameters if s.name in values)
+    return replace(spec, curve=without_floor(spec.curve)), given
+
+
+@lru_cache(maxsize=128)
+def _setting(typed: Specification, values: Values) -> Setting:
+    given = dict(values)
+    valued = typed.substituted(given)
+    cases = tuple(sign_cases(valued.parameters, valued.assume))
+
+    def sign(base: sp.Expr, in_range: bool) -> int | None:
+        if base.is_number:
+            return int(sp.sign(base)) or 1
+        x = next((v for v in (PRICE, RATE, LEVEL) if base.has(v)), typed.variable)
+        numbers = Setting(valued, None, cases)
+        anywhere = numbers.sign(put(base, {x: X}), on_curve=False)
+        return anywhere or (numbers.sign(put(base, {x: X})) if in_range else None)
+
+    spec = with_positive_bases(typed, given, sign)
+    if spec.backorder_cost is not None and valued.volatility == 0:
+        spec = replace(spec, volatility=sp.S.Zero)  # The general formulas divide by it.
+    known = tuple((s, int(sp.sign(value))) for s, value in values if not s.is_positive)
+    inverse = inverse_curve(spec, samples(typed, values))
+    fault = None if inverse is None else failure(inverse, inverse_trials, samples(typed, values))
+    setting = Setting(spec, None if fault else inverse, tuple(known + case for case in cases))
+    return setting.without({"the inverse of the demand curve": fault})

@@ -1,0 +1,66 @@
+"""The equations that an optimum of the base model satisfies, differentiated in every parameter."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import combinations
+
+import sympy as sp
+from sympy.core.relational import Relational
+
+from pricecycle.symbolic import economics
+from pricecycle.symbolic.derivation.problems import unit_profit
+from pricecycle.symbolic.expressions.calculus import derivative
+from pricecycle.symbolic.notation import LEVEL
+from pricecycle.symbolic.specification import Specification
+
+PROFIT, MIDPOINT = sp.Dummy("V", real=True), sp.Dummy("w", positive=True)
+
+Gradient = tuple[sp.Expr, ...]
+
+
+@dataclass(frozen=True)
+class Stationarity:
+    """Each gradient is in the typed variable, S and V, and then in each parameter.
+
+    A segment's `worth` is its profit on a unit, less V for the time taken. At an optimum these sum
+    to zero, as do the `level_slope`s, and each `price_slope` is zero. Where a decision is held at
+    a bound or a kink, one of the `stops` is zero instead; each is given with its value first.
+    """
+
+    price: Gradient
+    worth: Gradient
+    price_slope: Gradient
+    level_slope: Gradient
+    price_stops: tuple[Gradient, ...]
+    level_stops: tuple[Gradient, ...]
+
+
+@lru_cache(maxsize=64)
+def stationarity(spec: Specification, typed: Specification) -> Stationarity:
+    """For one branch `spec` of the formulas in `typed`, whose breaks are the stops."""
+    unit = unit_profit().xreplace({economics.STOCK: LEVEL * MIDPOINT})
+    worth = spec.in_variable(unit - PROFIT * economics.unit_time()) - spec.average_cost
+
+    def gradient(expr: sp.Expr) -> Gradient:
+        return tuple(derivative(expr, x) for x in (spec.variable, LEVEL, PROFIT, *typed.parameters))
+
+    bounded = spec.in_variable(spec.range.variable)
+    ends = [bounded - end for end in (spec.range.low, spec.range.high) if end is not sp.oo]
+    kinks = [*_kinks(typed.curve), *map(spec.in_variable, _kinks(typed.volatility))]
+    return Stationarity(
+        gradient(spec.price),
+        gradient(worth),
+        gradient(derivative(worth, spec.variable)),
+        gradient(derivative(worth, LEVEL)),
+        tuple((stop, *gradient(stop)) for stop in (*ends, spec.price, *kinks)),
+        tuple((stop, *gradient(stop)) for stop in _kinks(typed.order_cost)),
+    )
+
+
+def _kinks(expr: sp.Basic) -> list[sp.Expr]:
+    """Expressions of which one is zero wherever `expr` changes its branch."""
+    found = [part.lhs - part.rhs for part in expr.atoms(Relational)]
+    found += [part.args[0] for part in expr.atoms(sp.Abs)]
+    for part in expr.atoms(sp.Min, sp.Max):
+        found += [first - second for first, second in combinations(part.args, 2)]
+    return list(sp.ordered(found))

@@ -1,0 +1,180 @@
+"""Substitution, differentiation and tidying that cope with kinks and with abstract functions."""
+
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from functools import cache, lru_cache
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+from sympy.core.relational import Relational
+
+from pricecycle.symbolic.errors import ModelError
+from pricecycle.symbolic.expressions.exact import build
+from pricecycle.symbolic.expressions.functions import KINKED
+from pricecycle.symbolic.expressions.normal_form import Unsettled, collected, tidy
+
+_ARGUMENT = sp.Dummy("xi", positive=True)
+_LARGEST_TIDIED = 3000
+
+
+def equation(left: sp.Expr, right: sp.Expr) -> sp.Eq:
+    """An equation that stays as it is written."""
+    return sp.Eq(left, right, evaluate=False)
+
+
+def primed(function: Callable[..., sp.Expr], point: sp.Expr, order: int = 1) -> sp.Expr:
+    """A derivative of a function without a formula at any point, such as p'(1/μ)."""
+    if point._diff_wrt:
+        return sp.Derivative(function(point), (point, order))
+    return sp.Subs(sp.Derivative(function(_ARGUMENT), (_ARGUMENT, order)), _ARGUMENT, point)
+
+
+def as_primed(expr: sp.Basic) -> tuple[sp.FunctionClass, sp.Expr, int] | None:
+    """The arguments of `primed` that give `expr`, with order 0 for the function itself."""
+    if isinstance(expr, sp.Subs):
+        return expr.expr.expr.func, expr.point[0], expr.expr.derivative_count
+    if isinstance(expr, sp.Derivative) and expr.expr.is_Function:
+        return expr.expr.func, expr.expr.args[0], expr.derivative_count
+    return (expr.func, expr.args[0], 0) if isinstance(expr, AppliedUndef) else None
+
+
+def rebuilt(expr: sp.Basic, change: Callable[[sp.Basic], sp.Basic]) -> sp.Basic:
+    """`expr` with `change` applied to each of its immediate parts."""
+    if isinstance(expr, sp.Indexed):
+        return expr.base[change(expr.indices[0])]
+    if (call := as_primed(expr)) and call[2]:
+        return primed(call[0], change(call[1]), call[2])
+    parts = tuple(map(change, expr.args))
+    if all(new is old for new, old in zip(parts, expr.args, strict=True)):
+        return expr
+    if isinstance(expr, Relational | sp.Min | sp.Max) and any(p.free_symbols for p in parts):
+        return expr.func(*parts, evaluate=False)
+    return build(expr.func, *parts)
+
+
+def put(expr: sp.Basic, values: Mapping[sp.Basic, sp.Basic]) -> sp.Basic:
+    """Like `exact.substitute`, and it turns p'(λ) into p'(1/μ)."""
+
+    @cache
+    def change(part: sp.Basic) -> sp.Basic:
+        return sp.S(values[part]) if part in values else rebuilt(part, change)
+
+    return change(expr)
+
+
+@lru_cache(maxsize=1024)
+def in_cases(expr: sp.Basic) -> sp.Basic:
+    """With Min, Max and Abs as Piecewise, whose derivatives hold no DiracDelta."""
+    if not expr.has(sp.Min, sp.Max, sp.Abs):
+        return expr
+    if isinstance(expr, sp.Piecewise):
+        return sp.Piecewise(*((in_cases(value), condition) for value, condition in expr.args))
+    if expr.func not in KINKED:
+        return rebuilt(expr, in_cases)
+    head, options = expr.func, expr.args
+    if head is sp.Abs:
+        return sp.Piecewise((in_cases(options[0]), options[0] >= 0), (-in_cases(options[0]), True))
+    beats = sp.Ge if head is sp.Max else sp.Le
+    cases = (
+        (in_cases(option), beats(option, head(*options[k + 1 :], evaluate=False)))
+        for k, option in enumerate(options[:-1])
+    )
+    return sp.Piecewise(*cases, (in_cases(options[-1]), True))
+
+
+@lru_cache(maxsize=2048)
+def derivative(expr: sp.Expr, variable: sp.Expr) -> sp.Expr:
+    """The derivative wherever there is one. At a kink it is that of one side.
+
+    It is many times quicker than `diff`, which asks of each part whether it is zero.
+    """
+
+    @cache
+    def slope(part: sp.Expr) -> sp.Expr:
+        if part == variable or not part.args or part.is_Indexed:
+            return sp.Integer(part == variable)
+        if part.is_Add:
+            return sp.Add(*map(slope, part.args))
+        if part.is_Mul:
+            factors = part.args
+            return sp.Add(
+                *(
+                    sp.Mul(*factors[:k], slope(factor), *factors[k + 1 :])
+                    for k, factor in enumerate(factors)
+                    if slope(factor) != 0
+                )
+            )
+        if isinstance(part, sp.Piecewise):
+            return sp.Piecewise(*((slope(value), condition) for value, condition in part.args))
+        if part.func in KINKED:
+            return slope(in_cases(part))
+        if (part.is_Pow or part.is_Function) and all(slope(inner) == 0 for inner in part.args):
+            return sp.S.Zero
+        if part.is_Pow and slope(part.exp) == 0:
+            return sp.Mul(part.exp, build(sp.Pow, part.base, part.exp - 1), slope(part.base))
+        if part.is_Pow:
+            return part * slope(part.exp * sp.log(part.base, evaluate=False))
+        if isinstance(part, sp.Sum) and variable.is_Indexed:  # One term holds the variable.
+            return slope(put(part.function, {part.variables[0]: variable.indices[0]}))
+        if isinstance(part, sp.Sum):
+            return sp.Sum(term, *part.limits) if (term := slope(part.function)) != 0 else term
+        if call := as_primed(part):
+            return primed(call[0], call[1], call[2] + 1) * slope(call[1])
+        return part.fdiff(1) * slope(part.args[0])
+
+    return slope(expr)
+
+
+@lru_cache(maxsize=8192)
+def size(expr: sp.Basic) -> int:
+    """The number of nodes, counted quickly even where parts are shared."""
+    return 1 if expr.is_Indexed else 1 + sum(map(size, expr.args))
+
+
+@lru_cache(maxsize=1024)
+def simplified(expr: sp.Expr) -> sp.Expr:
+    """The shortest of a few equal forms. Unlike `simplify`, it always answers soon."""
+    if size(expr) > _LARGEST_TIDIED:
+        return expr
+    if expr.has(sp.Piecewise):
+        cases = expr.atoms(sp.Piecewise)
+        if len({case.cond for piecewise in cases for case in piecewise.args}) > 4:
+            return expr
+        folded = sp.piecewise_fold(expr)
+        if not isinstance(folded, sp.Piecewise):
+            return folded
+        return sp.Piecewise(*((simplified(value), condition) for value, condition in folded.args))
+    variants = [expr]
+    with suppress(Unsettled, ModelError):
+        variants.append(sp.Add(*(tidy(term) for term in sp.Add.make_args(expr))))
+        variants.append(tidy(expr))
+    with suppress(Unsettled):
+        return min(map(_powers_joined, variants), key=size)
+    return expr
+
+
+def gathered(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+    """An equal expression as one would write it: like terms together, and one power of a base."""
+    if expr.is_Add and expr.has(variable):
+        groups = collected(expr, [variable]).items()
+        return sp.Add(*(gathered(part, variable) * tidy(weight) for part, weight in groups))
+    if not expr.is_Mul:
+        return expr
+    powers = (factor.as_base_exp() for factor in expr.args)
+    return _joined((gathered(base, variable), exponent) for base, exponent in powers)
+
+
+def _powers_joined(expr: sp.Expr) -> sp.Expr:
+    if expr.is_Add:
+        return sp.Add(*map(_powers_joined, expr.args))
+    factors = sp.Mul.make_args(expr)
+    return _joined((f, sp.S.One) if f.is_Number else f.as_base_exp() for f in factors)
+
+
+def _joined(powers: Iterable[tuple[sp.Expr, sp.Expr]]) -> sp.Expr:
+    """The product, with μ^k·μ^-2 as μ^(k − 2), and likewise for exponentials."""
+    exponents: dict[sp.Expr, sp.Expr] = {}
+    for base, exponent in powers:
+        total = exponents.get(base, 0) + exponent
+        exponents[base] = min(total, tidy(total), key=size) if base in exponents else total
+    return sp.Mul(*(build(sp.Pow, base, exponent) for base, exponent in exponents.items()))

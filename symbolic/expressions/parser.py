@@ -1,0 +1,383 @@
+"""Turns what a user typed into a SymPy expression. The text is never run."""
+
+import re
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+from sympy.logic.boolalg import Boolean
+
+from pricecycle.symbolic import limits
+from pricecycle.symbolic.errors import ModelError, quoted, suggestion
+from pricecycle.symbolic.expressions.characters import plain, visible
+from pricecycle.symbolic.expressions.dialects import other_logarithm, other_readings
+from pricecycle.symbolic.expressions.exact import LongDecimal, build, rational
+from pricecycle.symbolic.expressions.functions import SPELLINGS
+from pricecycle.symbolic.expressions.grammar import (
+    DECIMAL_COMMA,
+    NAME,
+    FormulaError,
+    require_short,
+    syntax_tree,
+)
+from pricecycle.symbolic.expressions.notices import about, warn
+from pricecycle.symbolic.expressions.unreachable import warn_of_unreachable
+from pricecycle.symbolic.notation import VARIABLES, parameter
+
+__all__ = ["about", "parse_condition", "parse_formula", "require_real"]
+
+_CONSTANTS = {"e": sp.E, "pi": sp.pi, "π": sp.pi, "True": sp.true, "true": sp.true}
+_RELATIONS = {"<": sp.Lt, "<=": sp.Le, "≤": sp.Le, ">": sp.Gt, ">=": sp.Ge, "≥": sp.Ge}
+_RAISED = str.maketrans("⁺⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "+-0123456789")
+_DEGREES = {"√": 2, "∛": 3, "∜": 4}
+_LOOKS_LIKE_A_FUNCTION = {
+    "W": "Lambert's function is written LambertW.",
+    **dict.fromkeys(("Phi", "phi", "Φ", "φ"), "the normal distribution function is normcdf."),
+    **dict.fromkeys(("gamma", "Gamma", "Γ"), "the gamma function is not available."),
+}
+_GREEK = re.compile(
+    "(alpha|beta|gamma|delta|epsilon|eta|theta|kappa|lambda|mu|nu|xi|rho|sigma|tau|phi|psi|omega"
+    r"|[^\W\d])(_\w+|\d*)",
+    re.IGNORECASE,
+)
+
+
+def parse_formula(
+    formula: object, variable: sp.Symbol | None = None, given: Collection[str] = ()
+) -> sp.Expr:
+    """A formula (text, a number or a SymPy expression) in `variable` and parameters.
+
+    `given` names the parameters that have values, which settles what `e` and `b(p - 1)` mean.
+    """
+    expr = _read(formula, _Scope(variable, given))
+    if not isinstance(expr, sp.Expr):
+        raise ModelError("this is a comparison, and a formula is needed.")
+    require_real(expr)
+    return expr
+
+
+def parse_condition(condition: object, given: Collection[str] = ()) -> Boolean:
+    """A comparison between parameters, such as `b < a` or `0 < k <= 1`."""
+    result = _read(condition, _Scope(None, given))
+    if isinstance(result, sp.Expr):
+        raise ModelError(f"{quoted(condition)} is not a comparison, such as 'b < a'.")
+    return result
+
+
+def require_real(expr: sp.Expr) -> None:
+    """Refuse an expression with a part that is infinite or complex everywhere."""
+    if expr.has(sp.zoo, sp.nan, sp.oo, -sp.oo):
+        raise ModelError("the formula divides by zero, or is not finite.")
+    if any(
+        part.is_number and part.is_extended_real is False for part in sp.preorder_traversal(expr)
+    ):
+        raise ModelError("the formula is not real: it takes a root or logarithm of a negative.")
+
+
+def _read(source: object, scope: "_Scope") -> sp.Basic:
+    if isinstance(source, str):
+        require_short(source)
+        return _read_text(visible(source), scope)
+    if isinstance(source, sp.Basic):
+        return _adopted(source, scope, iter(range(limits.FORMULA_LENGTH)), 0)
+    return rational(source)
+
+
+def _read_text(text: str, scope: "_Scope") -> sp.Basic:
+    try:
+        tree = syntax_tree(text)
+        result = _TextReader(scope, plain(text)).read(tree)
+    except FormulaError as error:
+        raise ModelError(error.pointing_into(text)) from None
+    for doubt in other_readings(text, tree):
+        warn(doubt)
+    return result
+
+
+@dataclass(frozen=True)
+class _Scope:
+    """What names mean in one field."""
+
+    variable: sp.Symbol | None
+    given: Collection[str]
+
+    def is_variable(self, name: str) -> bool:
+        return self.variable is not None and VARIABLES.get(name) == self.variable
+
+    def meaning(self, name: str) -> sp.Basic:
+        if self.is_variable(name):
+            return self.variable
+        if name in self.given:
+            return parameter(name)
+        if name in _CONSTANTS:
+            return _CONSTANTS[name]
+        if name in VARIABLES:
+            allowed = f"{self.variable} and parameters" if self.variable else "parameters"
+            raise ModelError(
+                f"this formula may depend on {allowed} alone. "
+                f"If {name} is a parameter here, give it a value."
+            )
+        if name.lower() in ("inf", "infinity", "oo", "nan"):
+            raise ModelError(f"{name} is not a finite number.")
+        return parameter(name)
+
+    def abstract(self, name: str) -> sp.Expr:
+        return sp.Function(VARIABLES[name].name if name in VARIABLES else name, real=True)(
+            self.variable
+        )
+
+
+def _adopted(expr: sp.Basic, scope: _Scope, budget: Iterator[int], depth: int) -> sp.Basic:
+    """A user's own SymPy expression, rebuilt from the parts that text could have given."""
+    if next(budget, None) is None or depth > 2 * limits.NESTING:
+        raise ModelError("the expression is too long or too deeply nested.")
+    if expr.is_Symbol or isinstance(expr, AppliedUndef):
+        if not re.fullmatch(NAME, expr.name):
+            raise ModelError(f"the name {quoted(expr.name)} is not letters, digits and _.")
+        if expr.is_Symbol:
+            return scope.meaning(expr.name)
+    elif expr.is_Rational or expr.is_Float:
+        return rational(expr)
+    elif expr in (sp.E, sp.pi, sp.true, sp.false) or isinstance(expr, LongDecimal):
+        return expr
+    parts = [_adopted(argument, scope, budget, depth + 1) for argument in expr.args]
+    name = type(expr).__name__.lower()
+    if isinstance(expr, sp.Piecewise):
+        warn_of_unreachable([pair.args for pair in parts])
+    if isinstance(expr, AppliedUndef):
+        if parts == [scope.variable]:
+            return scope.abstract(expr.name)
+    elif name in SPELLINGS and len(parts) <= SPELLINGS[name][2]:
+        return SPELLINGS[name][0](*parts)
+    elif expr.func in (sp.Add, sp.Mul, sp.And, sp.Or, *_RELATIONS.values()) or name in (
+        "piecewise",
+        "exprcondpair",
+    ):
+        return build(expr.func, *parts)
+    raise ModelError(f"{quoted(expr)} is not among the functions that a formula may use.")
+
+
+@dataclass(frozen=True)
+class _TextReader:
+    """Gives a parse tree its meaning, and refuses what could be read in two ways."""
+
+    scope: _Scope
+    text: str
+
+    def read(self, node: Any) -> sp.Basic:
+        try:
+            return getattr(self, f"_{node.data}")(node, *node.children)
+        except FormulaError:
+            raise
+        except ModelError as error:
+            raise _fault(str(error), node) from None
+        except (TypeError, ValueError):  # SymPy's answer to comparing complex numbers.
+            raise _fault("this compares values that are not real numbers.", node) from None
+
+    def _value(self, node: Any) -> sp.Expr:
+        result = self.read(node)
+        if not isinstance(result, sp.Expr):
+            raise _fault("a comparison cannot be used as a number.", node)
+        return result
+
+    def _condition(self, node: Any) -> Boolean:
+        result = self.read(node)
+        if isinstance(result, sp.Expr):
+            raise _fault("a comparison, such as p < 30, is needed here.", node)
+        return result
+
+    def _either(self, _: Any, *parts: Any) -> Boolean:
+        return sp.Or(*map(self._condition, parts))
+
+    def _both(self, _: Any, *parts: Any) -> Boolean:
+        return sp.And(*map(self._condition, parts))
+
+    def _comparison(self, _: Any, *parts: Any) -> Boolean:
+        sides = pairwise(map(self._value, parts[::2]))
+        return sp.And(*(_RELATIONS[r](*pair) for r, pair in zip(parts[1::2], sides, strict=True)))
+
+    def _sum(self, _: Any, first: Any, *rest: Any) -> sp.Expr:
+        terms = (self._sign(None, *pair) for pair in zip(rest[::2], rest[1::2], strict=True))
+        return build(sp.Add, self._value(first), *terms)
+
+    def _sign(self, _: Any, sign: str, operand: Any) -> sp.Expr:
+        return -self._value(operand) if sign == "-" else self._value(operand)
+
+    def _product(self, _: Any, first: Any, *rest: Any) -> sp.Expr:
+        factors = [self._value(first)]
+        for operator, operand in zip(rest[::2], rest[1::2], strict=True):
+            bare = operand
+            while bare.data == "sign":
+                bare = bare.children[1]
+            divides = operator.endswith("/")
+            if divides and bare.data == "run" and len(self._factors(bare.children)) > 1:
+                raise _fault(
+                    "this division is ambiguous, as 1/2p could mean (1/2)*p or 1/(2*p). "
+                    "Add brackets or a *.",
+                    operand,
+                )
+            factors.append(self._value(operand) ** (-1 if divides else 1))
+        return build(sp.Mul, *factors)
+
+    def _run(self, _: Any, *parts: Any) -> sp.Expr:
+        return build(sp.Mul, *self._factors(parts))
+
+    def _factors(self, parts: Any) -> list[sp.Expr]:
+        """Things written side by side: a function takes the next one, and the rest multiply."""
+        factors, pending = [], list(parts)
+        while pending:
+            part = pending.pop(0)
+            tail = _last_operand(part)
+            if pending and tail.data == "name" and self._is_function(tail, pending[0]):
+                factors.append(self._value(self._joined(part, tail, pending.pop(0), pending)))
+            else:
+                factors.append(self._value(part))
+            if pending:
+                self._require_clear_product(part, pending[0])
+        return factors
+
+    def _joined(self, part: Any, name: Any, argument: Any, following: list[Any]) -> Any:
+        """`part`, whose last operand is a function's `name`, with the argument put beside it."""
+        if part is not name:
+            *head, last = part.children
+            return _node(part, part.data, *head, self._joined(last, name, argument, following))
+        if argument.data == "power" and argument.children[0].data == "group":
+            group, exponent = argument.children
+            return _node(name, "power", _node(name, "call", name, group), exponent)
+        if argument.data == "group":
+            return _node(name, "call", name, argument)
+        if following or argument.data not in ("name", "number", "absolute"):
+            raise _fault("the function's argument is ambiguous. Put it in brackets.", argument)
+        return _node(name, "call", name, _node(argument, "group", argument))
+
+    def _is_function(self, node: Any, following: Any) -> bool:
+        name = str(node.children[0])
+        group = following.children[0] if following.data == "power" else following
+        # Without two arguments, `power` is a name like any other.
+        if name.lower() == "power" and group.data == "group" and len(group.children) > 1:
+            return True
+        if name in self.scope.given or self.scope.is_variable(name):
+            return False
+        if name.lower() in SPELLINGS or name.lower() == "piecewise":
+            return True
+        if group.data != "group" or name in _CONSTANTS:
+            return False
+        if name in _LOOKS_LIKE_A_FUNCTION:
+            raise _fault(f"{_LOOKS_LIKE_A_FUNCTION[name]} To multiply by {name}, write a *.", node)
+        if self._holds_only_the_variable(group) and not suggestion(name, SPELLINGS):
+            return True
+        if _GREEK.fullmatch(name):
+            return self._holds_only_the_variable(group)
+        raise _fault(
+            f"there is no function {quoted(name)}.{suggestion(name, [*SPELLINGS, 'Piecewise'])} "
+            "To multiply, write a *.",
+            node,
+        )
+
+    def _holds_only_the_variable(self, group: Any) -> bool:
+        first = group.children[0]
+        alone = len(group.children) == 1 and first.data == "name"
+        return alone and self.scope.is_variable(str(first.children[0]))
+
+    def _require_clear_product(self, left: Any, right: Any) -> None:
+        leading = right.children[0] if right.data == "power" else right
+        if leading.data == "number":
+            raise _fault(f"an operator is missing before this number. {DECIMAL_COMMA}", right)
+        if left.data == "number" and re.match(r"[eE][-+]", self.text[left.meta.end_pos :]):
+            raise _fault("this e is ambiguous. Write 2e-3, 2*e^(-p) or 2*e - p.", right)
+        tail = _last_operand(left)
+        if tail is left or tail.data not in ("name", "number") or leading.data != "name":
+            return
+        touching = left.meta.end_pos == right.meta.start_pos
+        base = left.children[0]
+        exponential = left.data == "power" and (base.data == "number" or base.children == ["e"])
+        if touching or exponential:
+            raise _fault(
+                "it is ambiguous whether the power or root covers this factor, as in e^2p or √2p. "
+                "Add brackets or a *.",
+                right,
+            )
+
+    def _call(self, _: Any, function: Any, group: Any) -> sp.Expr:
+        name, items = str(function.children[0]), group.children[::2]
+        if name.lower() == "piecewise":
+            return self._piecewise(group)
+        spelling = "pow" if name.lower() == "power" and len(items) > 1 else name.lower()
+        if spelling not in SPELLINGS:
+            return self.scope.abstract(name)
+        make, fewest, most = SPELLINGS[spelling]
+        for comma in group.children[1::2]:
+            tight = re.match(r"\d,\d", self.text[comma.start_pos - 1 :])
+            leading_zero = re.match(r",0\d", self.text[comma.start_pos :])
+            if tight and (len(items) > fewest or leading_zero):
+                raise FormulaError(
+                    f"this comma is ambiguous. {DECIMAL_COMMA} "
+                    "Between arguments, put a space after it.",
+                    comma.start_pos,
+                )
+        if not fewest <= len(items) <= most:
+            count = fewest if fewest == most else f"{fewest} to {most}"
+            raise _fault(f"{name} takes {count} argument{'s' * (most > 1)}.", function)
+        arguments = [self._value(item) for item in items]
+        if spelling == "log":
+            bracket, constant = self.text[group.meta.start_pos], [a.is_number for a in arguments]
+            if doubt := other_logarithm(name, bracket, constant, self.text):
+                warn(doubt)
+        return make(*arguments)
+
+    def _piecewise(self, group: Any) -> sp.Expr:
+        cases, typed = [], []
+        for case in group.children[::2]:
+            if case.data != "group" or len(case.children) != 3:
+                raise _fault("write Piecewise((value, p < 30), (value, True)).", case)
+            cases.append((self._value(case.children[0]), self._condition(case.children[2])))
+            typed.append(self.text[case.children[1].end_pos : case.meta.end_pos - 1].strip())
+        warn_of_unreachable(cases, typed)  # Before SymPy drops some of them.
+        return sp.Piecewise(*cases)
+
+    def _group(self, _: Any, first: Any, *rest: Any) -> sp.Basic:
+        if rest:
+            raise FormulaError(f"a comma is ambiguous here. {DECIMAL_COMMA}", rest[0].start_pos)
+        return self.read(first)
+
+    def _power(self, _: Any, base: Any, exponent: Any) -> sp.Expr:
+        raised = isinstance(exponent, str)
+        power = rational(exponent.translate(_RAISED)) if raised else self._value(exponent)
+        return build(sp.Pow, self._value(base), power)
+
+    def _root(self, _: Any, sign: str, radicand: Any) -> sp.Expr:
+        return build(sp.Pow, self._value(radicand), sp.Rational(1, _DEGREES[str(sign)]))
+
+    def _pi(self, _: Any, __: str) -> sp.Expr:
+        return sp.pi
+
+    def _absolute(self, _: Any, inside: Any) -> sp.Expr:
+        return sp.Abs(self._value(inside))
+
+    def _number(self, _: Any, digits: str) -> sp.Expr:
+        return rational(str(digits))
+
+    def _name(self, _: Any, name: str) -> sp.Basic:
+        if name.lower() in SPELLINGS and name not in self.scope.given:
+            raise ModelError(
+                f"the function {name} needs its argument next: {name}(p), or {name}(p)^2."
+            )
+        return self.scope.meaning(str(name))
+
+
+def _last_operand(node: Any) -> Any:
+    """The atom with which a factor ends, such as `x` in e^-x."""
+    while node.data in ("power", "root", "sign") and not isinstance(node.children[-1], str):
+        node = node.children[-1]
+    return node
+
+
+def _node(place: Any, kind: str, *children: Any) -> Any:
+    return type(place)(kind, list(children), place.meta)
+
+
+def _fault(cause: str, node: Any) -> FormulaError:
+    return FormulaError(cause, node.meta.start_pos)

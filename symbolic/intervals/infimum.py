@@ -1,0 +1,171 @@
+"""The least value of a formula on an interval, enclosed in ball arithmetic."""
+
+import heapq
+import math
+from collections.abc import Iterator
+from itertools import count, pairwise
+from typing import Any
+
+import sympy as sp
+from flint import arb
+from sympy.core.function import AppliedUndef
+
+from pricecycle.symbolic.errors import ModelError
+from pricecycle.symbolic.expressions.calculus import put
+from pricecycle.symbolic.expressions.exact import rational
+from pricecycle.symbolic.intervals import balls
+from pricecycle.symbolic.intervals.arithmetic import ANYTHING, INFINITY, Interval
+from pricecycle.symbolic.intervals.pieces import Piece, smooth_pieces
+from pricecycle.symbolic.intervals.ranges import value_beside
+from pricecycle.symbolic.intervals.sign_tables import Point, cell_between, cut_point, enclosure
+
+_CELLS_PER_BIT = 12
+
+
+class Infimum(sp.Expr):
+    """The least value of `integrand` for `variable` from `low` to `high`.
+
+    Once all else is a number, `evalf` gives digits that are proved, or leaves it as it is. Where
+    the integrand is the second derivative of a function that may not be smooth, further arguments
+    give the function, its first derivative and what it is differentiated in. A jump, or a kink
+    that bends downwards, then makes the infimum −∞.
+    """
+
+    is_commutative = True
+
+    def __new__(cls, integrand: sp.Expr, variable: sp.Symbol, *rest: sp.Expr) -> "Infimum":
+        return sp.Expr.__new__(cls, *map(sp.S, (integrand, variable, *rest)))
+
+    @property
+    def bound_symbols(self) -> list[sp.Symbol]:
+        return [self.args[1]]
+
+    @property
+    def free_symbols(self) -> set[sp.Basic]:
+        return set().union(*(part.free_symbols for part in self.args)) - {self.args[1]}
+
+    def _eval_subs(self, old: sp.Basic, new: sp.Basic) -> "Infimum | None":
+        return self if old == self.args[1] else None
+
+    def enclosure(self, bits: int = 53) -> Interval:
+        """Bounds that always hold, and that agree to `bits` unless the formula is too hard."""
+        integrand, x, low, high, *corners = self.args
+        integrand, *corners = (
+            put(part, {f: rational(f) for f in part.atoms(sp.Float)})
+            for part in (integrand, *corners)
+        )
+        with balls.precision(max(balls.BITS, 2 * bits)):
+            ends = sorted((Point.at(_exact(end, bits)) for end in (low, high)), key=float)
+            if not ends[0].before(ends[1]):  # A single point, which may be a kink.
+                nudge = arb(2) ** -(bits + 16)
+                ends = [
+                    Point((end.ball * (1 + k * nudge)).mid())
+                    for end, k in zip(ends, (-1, 1), strict=True)
+                ]
+            upwards = set(_bends_upwards(corners, x, *ends))
+            if False in upwards:
+                return Interval(-INFINITY, -INFINITY)
+            if None in upwards:
+                return ANYTHING
+            return _least(smooth_pieces(integrand, x, *ends), x, bits)
+
+    def lower_bound(self, bits: int) -> float:
+        """A float that the infimum is proved to reach."""
+        low = self.enclosure(bits).low
+        nearest = float(low)
+        return nearest if arb(nearest) <= low else math.nextafter(nearest, -math.inf)
+
+    def _eval_evalf(self, prec: int) -> sp.Expr | None:
+        if self.free_symbols or self.atoms(AppliedUndef):
+            return None
+        try:
+            found = self.enclosure(prec)
+        except ModelError:
+            return None
+        if found.high == -INFINITY:
+            return -sp.oo
+        with balls.precision(2 * prec):
+            if not _is_tight(found.low, found.high, prec):
+                return None
+            return sp.Float(balls.exact_value(found.low), precision=prec)
+
+    def _latex(self, printer: Any) -> str:
+        integrand, x, low, high = map(printer._print, self.args[:4])
+        body = rf"\left({integrand}\right)" if self.args[0].is_Add else integrand
+        return rf"\inf_{{{low} \leq {x} \leq {high}}} {body}"
+
+    def _sympystr(self, printer: Any) -> str:
+        integrand, x, low, high = map(printer._print, self.args[:4])
+        return f"inf[{low} <= {x} <= {high}]({integrand})"
+
+
+def _exact(end: sp.Expr, bits: int) -> sp.Expr:
+    value = end if end.is_Number else end.evalf(bits)
+    if not (value.is_Number and value.is_finite and value.is_nonnegative):
+        raise ModelError("the ends of the span must be numbers, and not negative.")
+    return rational(value)
+
+
+def _is_tight(low: arb, high: arb, bits: int) -> bool:
+    return bool(low.is_finite() and high - low <= abs(low) * arb(2) ** -bits)
+
+
+def _is_analytic(piece: Piece) -> bool:
+    return piece.branch is not None and piece.branch is not sp.nan
+
+
+def _least(pieces: list[Piece], x: sp.Symbol, bits: int) -> Interval:
+    """Branch and bound: the cell with the lowest bound is split until that bound is attained."""
+    if not all(map(_is_analytic, pieces)):
+        return ANYTHING
+    cells: list[tuple[arb, int, sp.Expr, Interval]] = []
+    best, order = INFINITY, count()
+
+    def add(branch: sp.Expr, cell: Interval) -> None:
+        heapq.heappush(cells, (enclosure(branch, x, cell).low, next(order), branch, cell))
+
+    for piece in pieces:
+        add(piece.branch, cell_between(piece.low, piece.high))
+        for end, side in ((piece.low, 1), (piece.high, -1)):
+            best = min(best, value_beside(piece.branch, x, end, side).high)
+    for _ in range(_CELLS_PER_BIT * bits):
+        if _is_tight(cells[0][0], best, bits):
+            break
+        _, _, branch, cell = heapq.heappop(cells)
+        cut = cut_point(cell)
+        best = min(best, Interval.around(balls.value_at(branch, x, cut)).high)
+        add(branch, Interval(cell.low, cut))
+        add(branch, Interval(cut, cell.high))
+    return Interval(cells[0][0], best)
+
+
+def _bends_upwards(
+    corners: list[sp.Expr], x: sp.Symbol, low: Point, high: Point
+) -> Iterator[bool | None]:
+    """For each break, whether nothing jumps there but the slope, upwards. None is for doubt.
+
+    Sides that agree to the working precision, 57 digits or more, are taken to meet.
+    """
+    for expr, is_slope in zip(corners, (False, True, False), strict=False):
+        pieces = smooth_pieces(expr, x, low, high)
+        if not all(map(_is_analytic, pieces)):
+            yield None
+            continue
+        for left, right in pairwise(pieces):
+            before = value_beside(left.branch, x, left.high, -1)
+            step = value_beside(right.branch, x, right.low, 1) - before
+            if step.sign == -1 or (step.sign == 1 and not is_slope):
+                yield False
+            yield step.bounded or None
+        if not is_slope and expr.has(sp.Piecewise):
+            yield from (_owns(piece, side, expr, x) for piece in pieces for side in (1, -1))
+
+
+def _owns(piece: Piece, side: int, expr: sp.Expr, x: sp.Symbol) -> bool:
+    """Whether the value at a piece's low (1) or high (-1) end is the one that it tends to."""
+    end = piece.low if side == 1 else piece.high
+    if end.exact is None:
+        return True
+    value = balls.ball(put(expr, {x: end.exact}))
+    step = Interval.around(value) - value_beside(piece.branch, x, end, side)
+    return not (value.is_finite() and step.sign)

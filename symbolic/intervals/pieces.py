@@ -1,0 +1,135 @@
+"""Splits a formula in one variable at its kinks, jumps, poles and the edges of its domain.
+
+Call all of this inside `balls.precision`.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import sympy as sp
+from sympy.core.relational import Relational
+
+from pricecycle.symbolic.errors import ModelError
+from pricecycle.symbolic.expressions.exact import substitute
+from pricecycle.symbolic.expressions.functions import KINKED
+from pricecycle.symbolic.intervals.sign_tables import (
+    Point,
+    SignInterval,
+    cell_between,
+    exact_root,
+    sign_table,
+)
+
+MOST_PIECES = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """Strictly between `low` and `high`, the formula equals `branch`, which is analytic there.
+
+    `branch` is nan where the formula is not real, and None where bisection could not tell. Two
+    pieces meet at a point, or at a sliver that bisection could not resolve (`SignInterval.is_sliver`).
+    """
+
+    low: Point
+    high: Point
+    branch: sp.Expr | None
+
+
+def smooth_pieces(expr: sp.Expr, variable: sp.Symbol, low: Point, high: Point) -> list[Piece]:
+    """The pieces of a formula without parameters, from left to right."""
+    return list(each_piece(expr, variable, low, high))
+
+
+def each_piece(expr: sp.Expr, variable: sp.Symbol, low: Point, high: Point) -> Iterator[Piece]:
+    """`smooth_pieces`, worked out only as far as they are read."""
+    pending: list[tuple[Piece, frozenset[sp.Expr]]] = [(Piece(low, high, expr), frozenset())]
+    for _ in range(20 * MOST_PIECES):
+        if not pending:
+            return
+        piece, cleared = pending.pop()
+        test = None if piece.branch is None else next_test(piece.branch, cleared)
+        if test is None:
+            yield piece
+            continue
+        part, guard, outcome = test
+        for stretch in reversed(settled_sign_table(guard, variable, piece.low, piece.high)):
+            branch = None
+            if stretch.sign is not None:
+                result = outcome(stretch.sign)
+                branch = result if result is sp.nan else substitute(piece.branch, {part: result})
+            pending.append((Piece(stretch.low, stretch.high, branch), cleared | {part}))
+    raise ModelError(f"the formula has more than {MOST_PIECES} kinks or poles in the range.")
+
+
+def settled_sign_table(
+    expr: sp.Expr, variable: sp.Symbol, low: Point, high: Point, until: int | None = None
+) -> list[SignInterval]:
+    """`sign_table`, with each sliver shrunk to the point that it surrounds."""
+    table = sign_table(expr, variable, low, high, until=until)
+    stretches: list[SignInterval] = []
+    start = low
+    for stretch in table:
+        if stretch.sign is not None or not stretch.is_sliver or len(table) == 1:
+            stretches.append(replace(stretch, low=start))
+            start = stretch.high
+        elif stretches:
+            cell = cell_between(stretch.low, stretch.high)
+            if stretch is table[-1]:
+                start = high
+            else:
+                start = exact_root(expr, variable, cell) or Point(cell.low.union(cell.high))
+            stretches[-1] = replace(stretches[-1], high=start)
+    return stretches
+
+
+Test = tuple[sp.Basic, sp.Expr, Callable[[int], sp.Basic]]
+
+
+def next_test(expr: sp.Basic, cleared: frozenset[sp.Expr]) -> Test | None:
+    """The innermost part that hangs on a sign: (part, whose sign, what the part is for each)."""
+    # A case of a Piecewise need not be real where it does not apply, so conditions come first.
+    inner = [case.cond for case in expr.args] if isinstance(expr, sp.Piecewise) else expr.args
+    for argument in inner:
+        if test := next_test(argument, cleared):
+            return test
+    if isinstance(expr, Relational):
+        return expr, expr.lhs - expr.rhs, lambda sign: expr.func(sign, 0)
+    if expr.func is sp.Abs:
+        return expr, expr.args[0], lambda sign: sign * expr.args[0]
+    if expr.func in KINKED:
+        first, second, *rest = expr.args
+        side = 1 if expr.func is sp.Max else -1
+        return (
+            expr,
+            first - second,
+            lambda sign: expr.func(first if sign == side else second, *rest, evaluate=not rest),
+        )
+    if expr in cleared or not expr.free_symbols or (found := domain(expr)) is None:
+        return None
+    guard, allowed = found
+    return expr, guard, lambda sign: expr if sign in allowed else sp.nan
+
+
+def domain(expr: sp.Basic) -> tuple[sp.Expr, tuple[int, ...]] | None:
+    """What decides whether `expr` is analytic, and the signs for which it is."""
+    if expr.is_Pow and expr.exp.is_Integer:
+        return (expr.base, (1, -1)) if expr.exp < 0 else None
+    guard = _GUARDS.get(expr.func)
+    if guard is None:
+        return None
+    return guard(expr.args[0]), (1, -1) if expr.func in (sp.tan, sp.cot, sp.coth) else (1,)
+
+
+def _inside_unit_interval(u: sp.Expr) -> sp.Expr:
+    return (1 - u) * (1 + u)
+
+
+_GUARDS: dict[type, Callable[[sp.Expr], sp.Expr]] = {
+    **dict.fromkeys((sp.Pow, sp.log, sp.coth), lambda u: u),
+    **dict.fromkeys((sp.asin, sp.acos, sp.atanh), _inside_unit_interval),
+    sp.acosh: lambda u: u - 1,
+    sp.LambertW: lambda u: u + 1 / sp.E,
+    sp.tan: sp.cos,
+    sp.cot: sp.sin,
+}

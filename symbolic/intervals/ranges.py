@@ -1,0 +1,93 @@
+"""The range of the typed variable, for a form whose curve and range have values.
+
+Call all of this inside `balls.precision`.
+"""
+
+from collections.abc import Iterator
+
+import sympy as sp
+from flint import arb, ctx
+
+from pricecycle.symbolic.errors import ModelError
+from pricecycle.symbolic.expressions.parser import about
+from pricecycle.symbolic.intervals.arithmetic import Interval, interval_range
+from pricecycle.symbolic.intervals.balls import ball, sign_of
+from pricecycle.symbolic.intervals.pieces import Piece, each_piece, settled_sign_table
+from pricecycle.symbolic.intervals.sign_tables import Point, SignInterval, enclosure
+from pricecycle.symbolic.specification import Specification
+
+
+def variable_range(spec: Specification) -> tuple[Point, Point]:
+    """From 0 until the curve first falls to zero, cut to the range that the user gave.
+
+    Where bisection cannot tell whether the curve reaches zero, the range goes on.
+    """
+    given, own = spec.range, spec.range.variable == spec.variable
+    low = Point.at(given.low if own else sp.S.Zero)
+    high = Point.at(given.high if own else sp.oo)
+    with about(spec.curve_field):
+        stop = past_a_zero(spec.curve, spec.variable, low, high)
+        zero = (stop and _first_zero(spec, stop)) or _first_zero(spec, high)
+        high = zero or high
+        if not own and given.high != sp.oo:
+            low = _first_below(spec, given.high, high, (-1, 0)) or high
+        if not own and given.low != 0:
+            high = _first_below(spec, given.low, high, (-1,)) or high
+    if not low.before(high):
+        what = "demand" if spec.curve_field == "demand" else "the price"
+        cause = f"{what} falls to zero at {spec.variable} = {float(high):g}" if own else ""
+        raise ModelError(
+            f"{given.field}: nothing sells in this range: "
+            f"{cause or f'{spec.curve_field} does not pass through it'}."
+        )
+    return low, high
+
+
+def past_a_zero(curve: sp.Expr, variable: sp.Symbol, low: Point, high: Point) -> Point | None:
+    """For a wave, whose roots are endless: a point by which the curve has turned negative."""
+    sold = False
+    for k in range(-80, 160) if curve.has(sp.sin, sp.cos, sp.tan, sp.cot) else ():
+        point = Point.at(sp.Rational(round(2 ** (k / 4 + 30)), 2**30))
+        sign = sign_of(ball(curve, {variable: point.ball}))
+        if sold and sign == -1 and low.before(point) and point.before(high):
+            return point
+        sold |= sign == 1
+    return None
+
+
+def value_beside(branch: sp.Expr, variable: sp.Symbol, point: Point, side: int) -> Interval:
+    """An enclosure of a branch at a finite point and just to the right (1) or left (-1) of it."""
+    near = point.ball.union(point.ball * (1 + side * arb(2) ** (8 - ctx.prec)))
+    cell = Interval.around(near)
+    return interval_range(branch, variable, cell).meet(enclosure(branch, variable, cell))
+
+
+def _stretches(
+    spec: Specification, level: sp.Expr, high: Point
+) -> Iterator[tuple[Piece, SignInterval]]:
+    """The signs of the curve less `level`, from 0 on. Where it is not real, they are unsettled."""
+    for piece in each_piece(spec.curve, spec.variable, Point.at(sp.S.Zero), high):
+        if piece.branch is None or piece.branch is sp.nan:
+            yield piece, SignInterval(piece.low, piece.high, None)
+            continue
+        for stretch in settled_sign_table(
+            piece.branch - level, spec.variable, piece.low, piece.high
+        ):
+            yield piece, stretch
+
+
+def _first_zero(spec: Specification, high: Point) -> Point | None:
+    positive: sp.Expr | None = None  # The branch just to the left, if it is positive.
+    for piece, stretch in _stretches(spec, sp.S.Zero, high):
+        if positive is not None and (stretch.sign is not None or piece.branch is sp.nan):
+            left = value_beside(positive, spec.variable, stretch.low, -1)
+            if left.bounded and (left.sign != 1 or stretch.sign in (0, -1)):
+                return stretch.low
+        positive = piece.branch if stretch.sign == 1 else None
+    return None
+
+
+def _first_below(
+    spec: Specification, level: sp.Expr, high: Point, signs: tuple[int, ...]
+) -> Point | None:
+    return next((s.low for _, s in _stretches(spec, level, high) if s.sign in signs), None)

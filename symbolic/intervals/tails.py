@@ -1,0 +1,332 @@
+"""Rigorous bounds on a formula all the way to infinity, or all the way to zero.
+
+Plain intervals cannot bound p·exp(−p) on [T, ∞), which is ∞·0 to them. Here each part of a formula
+is held as `limit + factor·scale(t)` for all t ≥ T, with an exact limit, an interval for the factor
+and an exact scale, such as t·exp(−t). Scales multiply and compare exactly.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import lru_cache, reduce
+
+import sympy as sp
+from flint import arb
+
+from pricecycle.symbolic.errors import ModelError
+from pricecycle.symbolic.expressions.exact import build, substitute
+from pricecycle.symbolic.expressions.functions import IN_EXPONENTIALS
+from pricecycle.symbolic.expressions.normal_form import Unsettled
+from pricecycle.symbolic.intervals.arithmetic import (
+    ANYTHING,
+    INFINITY,
+    ONE,
+    ZERO,
+    Interval,
+    constant_interval,
+    interval_range,
+)
+from pricecycle.symbolic.intervals.balls import ball, exact_value, series, sign_of
+
+START = 3  # A tail starts beyond e, where log log t is positive.
+_T = sp.Dummy("t", positive=True)
+_U = sp.Dummy("u", real=True)
+
+# The key (a, b) stands for t^a·log(t)^b, and (0, 0) for log log t. A scale is the exponential
+# of a combination of these, all of which grow.
+Monomial = tuple[sp.Expr, sp.Expr]
+Scale = dict[Monomial, sp.Expr]
+_LOG: Monomial = (sp.S.Zero, sp.S.One)
+_LOG_LOG: Monomial = (sp.S.Zero, sp.S.Zero)
+
+
+@dataclass(frozen=True)
+class _Germ:
+    """limit + factor·scale. The limit is 0 unless the scale falls to 0."""
+
+    limit: sp.Expr
+    factor: Interval
+    scale: Scale
+
+
+def tail_range(expr: sp.Expr, variable: sp.Symbol, cell: Interval) -> tuple[Interval, int | None]:
+    """An enclosure of a kink-free formula on (0, x] or [x, ∞), and its sign if that is settled.
+
+    The sign can be strict where the enclosure is not, as for exp(−p).
+    """
+    at_zero = cell.low.is_zero()
+    start = (1 / cell.high).lower() if at_zero else cell.low
+    if not start >= START:
+        return ANYTHING, None
+    enclosure, sign = ANYTHING, None
+    for variant in _variants(expr, variable, at_zero):
+        with suppress(Unsettled, ModelError):
+            tail = _Tail(start)
+            germ = tail.germ(variant)
+            enclosure = enclosure.meet(tail.range(germ))
+            sign = germ.factor.sign if germ.limit == 0 else enclosure.sign
+        if sign is not None:
+            break
+    return enclosure, sign
+
+
+def limit_range(expr: sp.Expr, variable: sp.Symbol, *, at_zero: bool) -> Interval:
+    """An interval that holds every limit point of a kink-free formula at 0 or at ∞."""
+    limits = ANYTHING
+    for variant in _variants(expr, variable, at_zero):
+        with suppress(Unsettled, ModelError):
+            tail = _Tail(arb(2) ** 4000)
+            germ = tail.germ(variant)
+            growth = _growth(germ.scale)
+            if growth < 0 and germ.factor.bounded:
+                return constant_interval(germ.limit)
+            if growth > 0 and germ.factor.sign:
+                return Interval.around(germ.factor.sign * INFINITY)
+            limits = limits.meet(tail.range(germ))
+    return limits
+
+
+def tail_power(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr | None:
+    """The k for which a formula grows like variable^k at ∞, logarithms apart, if there is one."""
+    try:
+        germ = _Tail(arb(2) ** 4000).germ(_in_t(expr, variable, False))
+    except (Unsettled, ModelError):
+        return None
+    if germ.limit != 0:
+        return sp.S.Zero
+    return germ.scale.get(_LOG, sp.S.Zero) if set(germ.scale) <= {_LOG, _LOG_LOG} else None
+
+
+@lru_cache(maxsize=512)
+def _in_t(expr: sp.Expr, variable: sp.Symbol, at_zero: bool) -> sp.Expr:
+    return substitute(expr, {variable: 1 / _T if at_zero else _T})
+
+
+def _variants(expr: sp.Expr, variable: sp.Symbol, at_zero: bool) -> Iterator[sp.Expr]:
+    """The formula in t, and then an equal one in which leading powers of t have cancelled."""
+    with suppress(ModelError):
+        yield (plain := _in_t(expr, variable, at_zero))
+        if (factored := _leading_powers_out(plain)) != plain:
+            yield factored
+
+
+@lru_cache(maxsize=512)
+def _leading_powers_out(expr: sp.Expr) -> sp.Expr:
+    """t − 20 as t(1 − 20/t), so that a ratio such as (t − 20)/√(50 + t²) has an exact limit."""
+    if not expr.has(_T) or not (expr.is_Add or expr.is_Mul or expr.is_Pow):
+        return expr
+    if expr.is_Pow:
+        return expr if expr.exp.has(_T) else build(sp.Pow, _leading_powers_out(expr.base), expr.exp)
+    parts = [_leading_powers_out(part) for part in expr.args]
+    if expr.is_Mul:
+        return sp.Mul(*parts)
+    degrees = [sp.S(part.as_powers_dict().get(_T, 0)) for part in parts]
+    degree = max(degree if degree.is_Rational else sp.S.Zero for degree in degrees)
+    return _T**degree * sp.Add(*(part / _T**degree for part in parts))
+
+
+def _sign(constant: sp.Expr) -> int:
+    sign = sign_of(ball(constant))
+    if sign is None:
+        raise Unsettled
+    return sign
+
+
+def _leading(scale: Scale) -> Monomial:
+    return reduce(lambda m, n: m if (_sign(m[0] - n[0]) or _sign(m[1] - n[1])) > 0 else n, scale)
+
+
+def _growth(scale: Scale) -> int:
+    """1 if the scale grows without limit, -1 if it falls to 0, and 0 if it is constant."""
+    return _sign(scale[_leading(scale)]) if scale else 0
+
+
+def _combined(first: Scale, second: Scale, weight: sp.Expr | int = 1) -> Scale:
+    """The scale first·second^weight."""
+    sums = {key: first.get(key, 0) + weight * second.get(key, 0) for key in first | second}
+    return {key: coefficient for key, coefficient in sums.items() if coefficient != 0}
+
+
+def _scale_of(monomial: Monomial) -> Scale:
+    if monomial == _LOG_LOG:
+        raise Unsettled
+    return _combined({}, {_LOG: monomial[0], _LOG_LOG: monomial[1]})
+
+
+@lru_cache(maxsize=512)
+def _growing_terms(exponent: sp.Expr) -> tuple[Scale, sp.Expr]:
+    """`exponent` as a combination of growing monomials, and what is left over."""
+    small = all(
+        abs(p.exp) <= 6 for p in exponent.atoms(sp.Pow) if p.base.is_Add and p.exp.is_number
+    )
+    if small and sp.count_ops(exponent) < 40:
+        exponent = sp.expand(exponent, power_exp=False)
+    scale: Scale = {}
+    rest = []
+    for term in sp.Add.make_args(exponent):
+        coefficient, moving = term.as_independent(_T, as_Add=False)
+        powers = dict(factor.as_base_exp() for factor in sp.Mul.make_args(moving))
+        a, b = powers.pop(_T, sp.S.Zero), powers.pop(sp.log(_T), sp.S.Zero)
+        if not powers and a.is_number and b.is_number and (_sign(a) or _sign(b)) > 0:
+            scale = _combined(scale, {(a, b): coefficient})
+        else:
+            rest.append(term)
+    return scale, sp.Add(*rest)
+
+
+class _Tail:
+    """Arithmetic on germs that hold for all t ≥ `start`."""
+
+    def __init__(self, start: arb) -> None:
+        self._cell = Interval(start, INFINITY)
+        self._log = self._cell.apply(sp.log)
+        self._seen = {_T: _Germ(sp.S.Zero, ONE, {_LOG: sp.S.One})}
+
+    def germ(self, expr: sp.Expr) -> _Germ:
+        if expr not in self._seen:
+            self._seen[expr] = self._fresh(expr)
+        return self._seen[expr]
+
+    def range(self, germ: _Germ) -> Interval:
+        return constant_interval(germ.limit) + germ.factor * self._scale_range(germ.scale)
+
+    def _fresh(self, expr: sp.Expr) -> _Germ:
+        if not expr.has(_T):
+            return _Germ(expr, ZERO, {_LOG: sp.S.NegativeOne})
+        if expr.is_Add:
+            return self._sum([self.germ(term) for term in expr.args])
+        if expr.is_Mul:
+            return reduce(self._product, map(self.germ, expr.args))
+        if expr.is_Pow and expr.exp.has(_T):
+            return self._exponential(expr.exp * sp.log(expr.base))
+        if expr.func is sp.exp:
+            return self._exponential(expr.exp)
+        inner = self.germ(expr.args[0])
+        if expr.is_Pow and inner.limit == 0:
+            return _Germ(
+                sp.S.Zero, inner.factor.power(expr.exp), _combined({}, inner.scale, expr.exp)
+            )
+        if expr.func is sp.log and inner.limit == 0:
+            terms = [
+                _Germ(sp.S.Zero, constant_interval(coefficient), _scale_of(monomial))
+                for monomial, coefficient in inner.scale.items()
+            ]
+            return self._sum([*terms, _Germ(sp.S.Zero, inner.factor.apply(sp.log), {})])
+        if _growth(inner.scale) > 0 and (side := inner.factor.sign):
+            return self._far_out(expr, side)
+        return self._mean_value(expr.func(_U, *expr.args[1:]), inner)
+
+    def _mean_value(self, function: sp.Expr, inner: _Germ) -> _Germ:
+        """A function of `_U` applied to a germ: f(L + ε) = f(L) + f′(ξ)ε."""
+        values = self.range(inner)
+        if _growth(inner.scale) < 0:
+            between = values.hull(constant_interval(inner.limit))
+            slope = interval_range(function.diff(_U), _U, between)
+            if not slope.bounded and between.bounded:  # SymPy's W′ is 0/0 at 0.
+                local = series((function,), _U, between.low.union(between.high), 2)
+                slope = Interval.around(local[0][1]) if local else slope
+            limit = substitute(function, {_U: inner.limit})
+            if slope.bounded and ball(limit).is_finite():
+                return _Germ(limit, slope * inner.factor, inner.scale)
+        return _Germ(sp.S.Zero, interval_range(function, _U, values), {})
+
+    def _far_out(self, expr: sp.Expr, side: int) -> _Germ:
+        """A function whose argument runs to `side`·∞."""
+        head, size = expr.func, side * expr.args[0]
+        sizes = self.range(self.germ(size))
+        if head in IN_EXPONENTIALS:
+            return self.germ(IN_EXPONENTIALS[head](expr.args[0]))
+        if head is sp.atan:
+            return self.germ(side * (sp.pi / 2 - sp.atan(1 / size)))
+        if head in (sp.asinh, sp.acosh):
+            root = sp.sqrt(1 + (1 if head is sp.asinh else -1) / size**2)
+            return self.germ(side * (sp.log(size) + sp.log(1 + root)))
+        if head in (sp.erf, sp.erfc):
+            # Mills' ratio: erfc(u)·u·√π·exp(u²) lies between 1 − 1/(2u²) and 1.
+            ratio = interval_range(1 - 1 / (2 * _U**2), _U, sizes).hull(ONE)
+            density = self.germ(sp.exp(-(size**2)) / (size * sp.sqrt(sp.pi)))
+            limit, sign = (side, -side) if head is sp.erf else (1 - side, side)
+            factor = density.factor * ratio * constant_interval(sp.Integer(sign))
+            return self._sum(
+                [self.germ(sp.Integer(limit)), _Germ(sp.S.Zero, factor, density.scale)]
+            )
+        if head is sp.LambertW and side > 0 and sizes.low >= START:
+            # From e on, W(u) lies between log(u)/2 and log(u).
+            between = _Germ(sp.S.Zero, Interval(arb(0.5), arb(1)), {})
+            return self._product(self.germ(sp.log(size)), between)
+        return self._mean_value(head(_U), self.germ(expr.args[0]))
+
+    def _exponential(self, exponent: sp.Expr) -> _Germ:
+        scale, rest = _growing_terms(exponent)
+        # Beside a scale, a constant goes into the factor: exp(−200000) is too small to be exact.
+        shift = rest.as_independent(_T, as_Add=True)[0] if scale else sp.S.Zero
+        inner = self.germ(rest - shift)
+        if _growth(inner.scale) <= 0:
+            result = self._mean_value(sp.exp(_U), inner)
+            factor = constant_interval(shift).apply(sp.exp)
+            return self._product(result, _Germ(sp.S.Zero, factor, scale)) if scale else result
+        # No exact scale: settle for a one-sided bound by exp(c·t^a), for an a that is too small.
+        whole = self.germ(exponent)
+        a = whole.scale[_LOG] if whole.scale and _leading(whole.scale) == _LOG else sp.S.One
+        if _sign(a) <= 0:
+            raise Unsettled
+        slower = _combined(whole.scale, {_LOG: a}, -sp.S.Half)
+        ratio = self.range(
+            self._product(whole, _Germ(sp.S.Zero, ONE, _combined(slower, whole.scale, -1)))
+        )
+        if not ratio.sign:
+            raise Unsettled
+        nearest = exact_value(min(abs(ratio).low, arb(2) ** 30)) * ratio.sign
+        factor = Interval(arb(1), INFINITY) if ratio.sign > 0 else ZERO.hull(ONE)
+        return _Germ(sp.S.Zero, factor, {(a / 2, sp.S.Zero): nearest})
+
+    def _sum(self, germs: list[_Germ]) -> _Germ:
+        limit = sp.Add(*(germ.limit for germ in germs))
+        terms = [germ for germ in germs if germ.factor.sign != 0]
+        if not terms:
+            return self.germ(limit)
+        scale = reduce(
+            lambda s, u: s if _growth(_combined(s, u, -1)) >= 0 else u, (t.scale for t in terms)
+        )
+        if _growth(scale) >= 0:
+            terms, limit = [*terms, _Germ(sp.S.Zero, constant_interval(limit), {})], sp.S.Zero
+        parts = (t.factor * self._scale_range(_combined(t.scale, scale, -1)) for t in terms)
+        return _Germ(limit, reduce(Interval.__add__, parts), scale)
+
+    def _product(self, first: _Germ, second: _Germ) -> _Germ:
+        if first.limit != 0 and second.limit != 0:
+            limit = build(sp.Mul, first.limit, second.limit)
+            return self._sum(
+                [
+                    _Germ(limit, first.factor * self.range(second), first.scale),
+                    _Germ(sp.S.Zero, second.factor * constant_interval(first.limit), second.scale),
+                ]
+            )
+        (f, s), (g, u) = (
+            (germ.factor, germ.scale) if germ.limit == 0 else (self.range(germ), {})
+            for germ in (first, second)
+        )
+        return _Germ(sp.S.Zero, f * g, _combined(s, u))
+
+    def _scale_range(self, scale: Scale) -> Interval:
+        if not scale:
+            return ONE
+        lead = _leading(scale)
+        share = constant_interval(scale[lead])
+        for monomial, coefficient in scale.items():
+            if monomial != lead:
+                # log log t is at most √(log t).
+                a, b = (sp.S.Zero, sp.S.Half) if monomial == _LOG_LOG else monomial
+                ratio = self._monomial_range(a - lead[0], b - lead[1]).hull(ZERO)
+                share += constant_interval(coefficient) * ratio
+        size = self._log.apply(sp.log) if lead == _LOG_LOG else self._monomial_range(*lead)
+        return (size * share).apply(sp.exp)
+
+    def _monomial_range(self, a: sp.Expr, b: sp.Expr) -> Interval:
+        """The range of t^a·log(t)^b."""
+        if _sign(a) * _sign(b) >= 0:
+            return (self._cell.power(a) if a else ONE) * (self._log.power(b) if b else ONE)
+        # It turns once, where log t = −b/a, and is monotone from there on.
+        log = self._log.low.max(ball(-b / a))
+        turn = (ball(a) * log + ball(b) * log.log()).exp()
+        return Interval.around(turn, INFINITY) if _sign(a) > 0 else Interval.around(arb(0), turn)

@@ -1,0 +1,170 @@
+"""Makes mathematics fit a page, by breaking long sums and naming long parts."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from itertools import count
+
+import sympy as sp
+from sympy.core.relational import Relational
+
+from pricecycle.symbolic.printing.homographs import Homographs
+from pricecycle.symbolic.printing.printers import latex, ordered_terms
+
+#: Widths are in ems. A numbered equation in LaTeX's default article has about this much room.
+LINE = 30.0
+_WORTH_A_NAME = 4.0
+_TOKEN = re.compile(r"\\(?:begin|end)\{\w+\}|\\[A-Za-z]+|\\.|\S")
+_SILENT = r"\left \right \mathit \text \itshape \operatorname \bar \tilde \limits \ensuremath"
+_WIDTHS = (
+    dict.fromkeys([*_SILENT.split(), r"\allowbreak"], 0.0)
+    | dict.fromkeys(["+", "-", r"\cdot"], 1.25)
+    | dict.fromkeys(["=", "<", ">", r"\leq", r"\geq", r"\neq", r"\sqrt", "&"], 1.35)
+    | dict.fromkeys([r"\sum", r"\int", r"\ln", r"\prod", r"\begin{cases}"], 1.6)
+    | dict.fromkeys([r"\exp", r"\min", r"\max", r"\inf", r"\sin", r"\cos", r"\tan", r"\cot"], 2.0)
+    | dict.fromkeys([r"\sinh", r"\cosh", r"\tanh", r"\coth", r"\arcsin", r"\arccos", r"\arctan"], 3)
+    | dict.fromkeys("0123456789", 0.5)
+    | dict.fromkeys("mwMWN", 1.0)
+    | {r"\,": 0.2, "'": 0.3}
+)
+
+
+@lru_cache(maxsize=4096)
+def width(expr: sp.Basic) -> float:
+    """About how wide `expr` is when set, erring on the wide side."""
+    with Homographs.among([expr]).applied():  # The cache outlives a document.
+        return _group_width(iter(_TOKEN.findall(latex(expr))))
+
+
+def _group_width(tokens: Iterator[str], closer: str = "}") -> float:
+    widest = total = 0.0
+    for token in tokens:
+        if token == closer:
+            break
+        if token == r"\\":
+            widest, total = max(widest, total), 0.0
+        else:
+            total += _token_width(token, tokens)
+    return max(widest, total)
+
+
+def _token_width(token: str, rest: Iterator[str]) -> float:
+    if token == "{":
+        return _group_width(rest)
+    if token == r"\frac":
+        return 0.4 + max(_token_width(next(rest), rest) for _ in range(2))
+    if token in "^_":
+        return 0.75 * _token_width(next(rest), rest)
+    if token.startswith(r"\begin"):
+        return 2 + _group_width(rest, token.replace("begin", "end"))
+    return _WIDTHS.get(token, 0.8 if token.isupper() else 0.6)
+
+
+def lines(expr: sp.Basic) -> list[list[sp.Expr]]:
+    """The terms of a relation's right-hand side, or of a sum, in rows that fit beside the left."""
+    room = LINE - (width(expr.lhs) + 1.35 if isinstance(expr, Relational) else 0)
+    rows: list[list[sp.Expr]] = []
+    used = room
+    for term in ordered_terms(expr.rhs if isinstance(expr, Relational) else expr):
+        if (used := used + width(term) + 1.25) > room:
+            rows.append([])
+            used = width(term) + 1.25
+        rows[-1].append(term)
+    return rows
+
+
+def _fits_in_lines(expr: sp.Basic) -> bool:
+    if not isinstance(expr, Relational) or not expr.rhs.is_Add:
+        return False
+    widest = max(map(width, expr.rhs.args))
+    return width(expr.lhs) + widest + 2.6 <= LINE and len(lines(expr)) <= 8
+
+
+class Abbreviations:
+    """The names given to long parts in one document, none of which is among `taken`."""
+
+    def __init__(self, taken: Iterable[str]) -> None:
+        looks = {latex(sp.Symbol(name)) for name in taken}
+        symbols = (sp.Symbol(f"A_{k}") for k in count(1))
+        self._fresh = (symbol for symbol in symbols if latex(symbol) not in looks)
+        self._names: dict[sp.Expr, sp.Expr] = {}
+        self._undefined: list[sp.Eq] = []
+
+    def shortened(self, expr: sp.Basic, room: float | None = None) -> sp.Basic:
+        """`expr` within `room`, or else as a displayed equation that may take several lines."""
+        while width(expr) > (room or LINE) and (room or not _fits_in_lines(expr)):
+            parts = Counter(part for part in _proper_parts(expr) if width(part) > _WORTH_A_NAME)
+            if known := [part for part in parts if part in self._names]:
+                part = max(known, key=width)
+            elif parts:
+                part = max(parts, key=lambda part: _saving(part, parts[part]))
+            elif (halved := _halved(expr)) != expr:
+                expr = halved
+                continue
+            else:
+                break
+            expr = _replaced(expr, part, self._name(part, _bound_symbols(expr)))
+        return expr
+
+    def definitions(self) -> Iterator[sp.Eq]:
+        """What the names given since the last call stand for."""
+        while self._undefined:
+            yield self.shortened(self._undefined.pop(0))
+
+    def _name(self, part: sp.Expr, bound: set[sp.Symbol]) -> sp.Expr:
+        if part not in self._names:
+            name = next(self._fresh)
+            # A part that varies within a sum or an integral must show that it does.
+            if arguments := sorted(bound & part.free_symbols, key=str):
+                name = sp.Function(name.name)(*arguments)
+            self._names[part] = name
+            self._undefined.append(sp.Eq(name, part, evaluate=False))
+        return self._names[part]
+
+
+def _saving(part: sp.Expr, occurrences: int) -> float:
+    """Parts that recur are the best to name, then brackets, and of those the widest that fit."""
+    size = width(part)
+    return occurrences**2 * (2 if part.is_Add else 1) * min(size, LINE**2 / (2 * size))
+
+
+def _proper_parts(expr: sp.Basic) -> Iterator[sp.Expr]:
+    """Every part but the whole, or a definition's right-hand side, which would gain nothing."""
+    defines = isinstance(expr, Relational) and width(expr.lhs) <= 2 * _WORTH_A_NAME
+    pending = list(expr.rhs.args if defines else expr.args)
+    while pending:
+        part = pending.pop()
+        if not isinstance(part, sp.Derivative):
+            pending += part.args[::-1] if not isinstance(part, sp.Subs) else part.point
+        reciprocal = part.is_Pow and part.exp.is_negative
+        if isinstance(part, sp.Expr) and part.args and not reciprocal:
+            yield part
+
+
+def _bound_symbols(expr: sp.Basic) -> set[sp.Symbol]:
+    binders = (part for part in sp.preorder_traversal(expr) if isinstance(part, sp.Expr))
+    return {symbol for part in binders for symbol in getattr(part, "bound_symbols", ())}
+
+
+def _halved(expr: sp.Basic) -> sp.Basic:
+    """With the longest run of short terms or factors grouped in two, so that each can be named."""
+    kinds = (sp.Add, sp.Mul, sp.Min, sp.Max)
+    run = max(expr.atoms(*kinds), key=lambda part: len(part.args), default=None)
+    if run is None or len(run.args) < 4:
+        return expr
+    middle = len(run.args) // 2
+    halves = (run.func(*half, evaluate=False) for half in (run.args[:middle], run.args[middle:]))
+    return _replaced(expr, run, run.func(*halves, evaluate=False))
+
+
+def _replaced(expr: sp.Basic, old: sp.Basic, new: sp.Basic) -> sp.Basic:
+    """Like `xreplace`, but it leaves the rest as it was written."""
+    if expr == old:
+        return new
+    arguments = tuple(_replaced(argument, old, new) for argument in expr.args)
+    if all(a is b for a, b in zip(arguments, expr.args, strict=True)):
+        return expr
+    if isinstance(expr, sp.Add | sp.Mul | sp.Pow | sp.Function | sp.Min | sp.Max | Relational):
+        return expr.func(*arguments, evaluate=False)
+    return expr.func(*arguments)

@@ -1,0 +1,343 @@
+"""Expressions in the paper's notation: as LaTeX, and as one line of text."""
+
+import re
+from decimal import Decimal
+from itertools import permutations
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+from sympy.printing.latex import LatexPrinter
+from sympy.printing.precedence import PRECEDENCE
+from sympy.printing.str import StrPrinter
+
+from pricecycle.symbolic.printing.homographs import Homographs
+from pricecycle.symbolic.printing.lettering import latex_name, quoted_name, text_name
+
+_DECISION = re.compile(r"(S|p|lambda|mu|w)(tilde|bar|star)*(_\w+)?")
+
+
+def latex(expr: sp.Basic, *, unicode: bool = False) -> str:
+    """LaTeX that needs amsmath alone. `unicode` is for MathJax."""
+    printed = _Latex(Homographs.around(expr), unicode).doprint(expr)
+    return printed.replace(r"\operatorname", r"\mathrm") if unicode else printed  # For GitHub.
+
+
+def text(expr: sp.Basic) -> str:
+    """One line for a terminal."""
+    return _Text(Homographs.around(expr)).doprint(expr)
+
+
+def ordered_terms(expr: sp.Expr) -> list[sp.Expr]:
+    """The terms of a sum, with those that are added before those that are taken away."""
+    terms = sorted(
+        sp.Add.make_args(expr), key=lambda term: (_size(term), sp.default_sort_key(term))
+    )
+    return sorted(terms, key=_is_negated)
+
+
+def _size(expr: sp.Basic) -> int:
+    return sum(part.is_Symbol for part in sp.preorder_traversal(expr))
+
+
+def _is_negated(term: sp.Expr) -> bool:
+    return bool(term.as_coeff_Mul()[0].is_extended_negative)
+
+
+def _decimal(number: sp.Expr) -> str | None:
+    """0.134 for 67/500, which is how it was typed. Halves, thirds and 1/1000 stay fractions."""
+    if not number.is_Rational or number.q % 5 or abs(number.p) == 1 or 10**12 % number.q:
+        return None
+    return f"{Decimal(f'{number.p * 10**12 // number.q}e-12'):f}".rstrip("0")
+
+
+def _factor_rank(factor: sp.Expr) -> tuple[Any, ...]:
+    """Numbers, parameters, decisions and then functions and brackets, as in 2hSμ(a − c)."""
+    base = factor.base if factor.is_Pow and factor.exp.is_Integer else factor
+    if base.is_Symbol or base.is_Indexed:
+        name = base.base.name if base.is_Indexed else base.name
+        rank = (3 if name.startswith(("mu", "lambda")) else 2) if _DECISION.fullmatch(name) else 1
+        return rank, name
+    rank = 0 if factor.is_number else 6 if isinstance(base, sp.Sum | sp.Integral) else 4
+    return rank + base.is_Add / 2, "", sp.default_sort_key(factor)
+
+
+def _fraction(expr: sp.Expr) -> tuple[str, list[sp.Expr], list[sp.Expr]]:
+    """A product's sign, and the factors above and below the line."""
+    sign, above, below = 1, [], []
+    for factor in sp.Mul.make_args(expr):
+        if factor.is_Number and factor.is_extended_negative:
+            sign, factor = -sign, -factor
+        if factor.is_Rational and not _decimal(factor):
+            above.append(sp.Integer(factor.p))
+            below.append(sp.Integer(factor.q))
+        elif factor.is_Pow and factor.exp.is_Rational and factor.exp < 0:
+            power = sp.Pow(factor.base, -factor.exp, evaluate=False)
+            below.append(factor.base if factor.exp == -1 else power)
+        else:
+            above.append(factor)
+    return "-" * (sign < 0), *_arranged(above, below)
+
+
+def _arranged(above: list[sp.Expr], below: list[sp.Expr]) -> tuple[list[sp.Expr], list[sp.Expr]]:
+    """The factors in order, with one root in place of the several that SymPy splits it into."""
+    tops, bottoms = ([f for f in fs if f.is_Pow and f.exp == sp.S.Half] for fs in (above, below))
+    if tops and len(tops + bottoms) > 1:
+        inside = [f.base for f in tops] + [sp.Pow(f.base, -1, evaluate=False) for f in bottoms]
+        root = sp.Pow(sp.Mul(*inside, evaluate=False), sp.S.Half, evaluate=False)
+        above = [f for f in above if f not in tops] + [root]
+        below = [f for f in below if f not in bottoms]
+    above, below = (sorted((f for f in fs if f != 1), key=_factor_rank) for fs in (above, below))
+    return above or [sp.S.One], below
+
+
+class _Notation:
+    """What the two printers share. Subclasses supply `_name`, `_call` and `_bracketed`."""
+
+    _print: Any
+    _name: Any
+    _bracketed: Any
+
+    def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
+        return self._name(expr)
+
+    _print_Dummy = _print_Symbol
+
+    def _print_Indexed(self, expr: sp.Indexed) -> str:
+        step, index = expr.indices[0].as_coeff_Add()
+        shown = (
+            f"{self._print(index)} + {step}"
+            if step > 0 and index != 0
+            else self._print(expr.indices[0])
+        )
+        return self._subscripted(self._name(expr.base.label), shown)
+
+    def _subscripted(self, name: str, index: str) -> str:
+        return f"{name}_{index}" if index.isalnum() else f"{name}_{{{index}}}"
+
+    def _print_Add(self, expr: sp.Expr, order: None = None) -> str:
+        first, *rest = map(self._print, ordered_terms(expr))
+        return first + "".join(f" - {t[1:].lstrip()}" if t[0] == "-" else f" + {t}" for t in rest)
+
+    def _call(self, function: AppliedUndef, primes: int, arguments: Any) -> str:
+        inside = ", ".join(map(self._print, arguments))
+        return self._name(function) + "'" * primes + self._bracketed(inside)
+
+    def _print_AppliedUndef(self, expr: AppliedUndef) -> str:
+        return self._call(expr, 0, expr.args)
+
+    def _print_Derivative(self, expr: sp.Derivative) -> str:
+        if _is_primed(expr):
+            return self._call(expr.expr, expr.derivative_count, expr.expr.args)
+        return self._partial(expr)  # type: ignore[attr-defined]
+
+    def _print_Subs(self, expr: sp.Subs) -> str:
+        if _is_primed(expr.expr):
+            return self._call(expr.expr.expr, expr.expr.derivative_count, expr.point)
+        return super()._print_Subs(expr)  # type: ignore[misc]
+
+    def _between(self, both: sp.And) -> str | None:
+        """1 < k < 2, for two bounds on one symbol."""
+        for low, high in permutations(both.args) if len(both.args) == 2 else ():
+            ordered = isinstance(low, sp.Gt | sp.Ge) and isinstance(high, sp.Lt | sp.Le)
+            if ordered and low.lhs.is_Symbol and low.lhs == high.lhs:
+                return self._print(low.reversed) + self._print(high).removeprefix(
+                    self._print(high.lhs)
+                )
+        return None
+
+    def _factor(self, factor: sp.Expr, last: bool) -> str:
+        printed = self._print(factor)
+        open_ended = isinstance(factor, sp.Sum | sp.Integral) and not last
+        loose = factor.is_Add or open_ended or printed.startswith("-")
+        return self._bracketed(printed) if loose else printed
+
+
+def _is_primed(expr: sp.Basic) -> bool:
+    """Whether it is a derivative of a function of one argument, such as c'(S)."""
+    return (
+        isinstance(expr, sp.Derivative)
+        and isinstance(expr.expr, AppliedUndef)
+        and set(expr.expr.args) == set(expr.variables) == {expr.variables[0]}
+    )
+
+
+class _Latex(_Notation, LatexPrinter):
+    def __init__(self, homographs: Homographs, unicode: bool) -> None:
+        LatexPrinter.__init__(self, {"ln_notation": True, "inv_trig_style": "full"})
+        self._homographs, self._unicode = homographs, unicode
+
+    def _name(self, named: sp.Expr) -> str:
+        return latex_name(named.name, unicode=self._unicode, quoted=self._homographs.quotes(named))
+
+    def _subscripted(self, name: str, index: str) -> str:
+        return f"{name}_{{{index}}}"
+
+    def _bracketed(self, inside: str) -> str:
+        tall = any(command in inside for command in (r"\frac", r"\sum", r"\int", r"\left", "^"))
+        return rf"\left({inside}\right)" if tall else f"({inside})"
+
+    def _print_Function(self, expr: sp.Function, exp: str | None = None) -> str:
+        if isinstance(expr, AppliedUndef):
+            return self._print_AppliedUndef(expr)
+        return LatexPrinter._print_Function(self, expr, exp)
+
+    def _partial(self, expr: sp.Derivative) -> str:
+        order = f"^{{{expr.derivative_count}}}" * bool(expr.derivative_count > 1)
+        below = (rf"\partial {self._print(v**k)}" for v, k in expr.variable_count)
+        inside, joined = self._print(expr.expr), r"\,".join(below)
+        if expr.expr.is_symbol:
+            return rf"\frac{{\partial{order} {inside}}}{{{joined}}}"
+        return rf"\frac{{\partial{order}}}{{{joined}}}{self._bracketed(inside)}"
+
+    def _print_Rational(self, expr: sp.Rational) -> str:
+        return _decimal(expr) or LatexPrinter._print_Rational(self, expr)
+
+    def _print_Mul(self, expr: sp.Expr) -> str:
+        sign, above, below = _fraction(expr)
+        if not below:
+            return sign + self._product(above)
+        after = [above.pop()] if isinstance(above[-1], sp.Sum | sp.Integral) else []
+        top, bottom = (
+            self._print(factors[0]) if len(factors) == 1 else self._product(factors)
+            for factors in (above or [sp.S.One], below)
+        )
+        return rf"{sign}\frac{{{top}}}{{{bottom}}}{self._product(after)}"
+
+    def _product(self, factors: list[sp.Expr]) -> str:
+        result = before = ""
+        for place, factor in enumerate(factors, 1):
+            printed = self._factor(factor, place == len(factors))
+            worded = any(part.startswith((r"\mathit", r"\text")) for part in (before, printed))
+            gap = r" \cdot " if printed[0].isdigit() else r"\," if worded else " "
+            result, before = result + gap * bool(result) + printed, printed
+        return result
+
+    def _print_Pow(self, expr: sp.Pow) -> str:
+        base, exponent = expr.args
+        if exponent.is_Rational and exponent < 0 and not _decimal(exponent):
+            return self._print_Mul(expr)
+        printed = self._print(base)
+        if exponent == sp.S.Half:
+            return rf"\sqrt{{{printed}}}"
+        simple = base.is_Symbol or base.is_Indexed or isinstance(base, AppliedUndef)
+        simple = simple or _is_primed(base)
+        if not (simple or printed.isdigit() or base is sp.pi) or printed.endswith("*}"):
+            printed = self._bracketed(printed)
+        return f"{printed}^{{{self._exponent(exponent)}}}"
+
+    def _exponent(self, exponent: sp.Expr) -> str:
+        """With a slash in place of a small fraction, which would be too small to read."""
+        if exponent.is_Add:
+            return self._print(exponent)
+        sign, above, below = _fraction(exponent)
+        bottom = self._product(below)
+        bottom = self._bracketed(bottom) if len(below) > 1 else bottom
+        return sign + self._product(above) + f"/{bottom}" * bool(below)
+
+    def _print_ExpBase(self, expr: sp.Expr, exp: None = None) -> str:
+        exponent = self._exponent(expr.args[0])
+        tall = any(command in exponent for command in (r"\frac", r"\sqrt", "e^{"))
+        if tall or self._homographs.e_is_taken:
+            return rf"\exp{self._bracketed(self._print(expr.args[0]))}"
+        return f"e^{{{exponent}}}"
+
+    def _print_Exp1(self, expr: sp.Expr, exp: None = None) -> str:
+        return r"\exp(1)" if self._homographs.e_is_taken else "e"
+
+    def _print_Abs(self, expr: sp.Expr, exp: None = None) -> str:
+        # A bar would end a cell of a Markdown table.
+        return rf"\left\lvert {self._print(expr.args[0])}\right\rvert "
+
+    def _print_LambertW(self, expr: sp.Expr, exp: None = None) -> str:
+        branch = self._print(expr.args[1]) if len(expr.args) > 1 else "0"
+        return rf"\operatorname{{W}}_{{{branch}}}{self._bracketed(self._print(expr.args[0]))}"
+
+    def _print_Sum(self, expr: sp.Sum) -> str:
+        signs = (
+            r"\sum_{{{}={}}}^{{{}}} ".format(*map(self._print, limit)) for limit in expr.limits
+        )
+        return "".join(signs) + self._factor(expr.function, True)
+
+    def _print_And(self, expr: sp.And) -> str:
+        return self._between(expr) or self._print_LogOp(sp.ordered(expr.args), r"\text{ and }")
+
+    def _print_Or(self, expr: sp.Or) -> str:
+        return self._print_LogOp(sp.ordered(expr.args), r"\text{ or }")
+
+    def _print_LogOp(self, args: Any, char: str) -> str:
+        return char.join(
+            self._bracketed(self._print(part)) if part.is_Boolean else self._print(part)
+            for part in args
+        )
+
+
+class _Text(_Notation, StrPrinter):
+    def __init__(self, homographs: Homographs) -> None:
+        StrPrinter.__init__(self)
+        self._homographs = homographs
+
+    def _print(self, expr: Any, **options: Any) -> str:
+        if isinstance(expr, sp.Indexed):  # Its own method would come first.
+            return self._print_Indexed(expr)
+        return StrPrinter._print(self, expr, **options)
+
+    def _name(self, named: sp.Expr) -> str:
+        return (quoted_name if self._homographs.quotes(named) else text_name)(named.name)
+
+    def _bracketed(self, inside: str) -> str:
+        return f"({inside})"
+
+    def _print_Function(self, expr: sp.Function) -> str:
+        if isinstance(expr, AppliedUndef):
+            return self._print_AppliedUndef(expr)
+        return StrPrinter._print_Function(self, expr)
+
+    def _partial(self, expr: sp.Derivative) -> str:
+        order = f"^{expr.derivative_count}" * bool(expr.derivative_count > 1)
+        below = "".join(f"∂{self._print(v**k)}" for v, k in expr.variable_count)
+        return f"∂{order}{self.parenthesize(expr.expr, PRECEDENCE['Pow'])}/{below}"
+
+    def _print_Rational(self, expr: sp.Rational) -> str:
+        return _decimal(expr) or StrPrinter._print_Rational(self, expr)
+
+    def _print_Mul(self, expr: sp.Expr) -> str:
+        sign, above, below = _fraction(expr)
+        top, bottom = ("·".join(self._factor(f, True) for f in fs) for fs in (above, below))
+        return sign + top + (f"/({bottom})" if len(below) > 1 else f"/{bottom}" * bool(below))
+
+    def _print_Pow(self, expr: sp.Pow, rational: bool = False) -> str:
+        if expr.exp.is_Rational and expr.exp < 0:
+            return self._print_Mul(expr)
+        if expr.exp == sp.S.Half:
+            return f"sqrt({self._print(expr.base)})"
+        return "^".join(self.parenthesize(part, PRECEDENCE["Pow"]) for part in expr.args)
+
+    def _print_Relational(self, expr: sp.Rel) -> str:
+        sign = {"==": "=", "<=": "≤", ">=": "≥", "!=": "≠"}.get(expr.rel_op, expr.rel_op)
+        return f"{self._print(expr.lhs)} {sign} {self._print(expr.rhs)}"
+
+    def _print_And(self, expr: sp.And) -> str:
+        return self._between(expr) or self.stringify(
+            sp.ordered(expr.args), " and ", PRECEDENCE["And"]
+        )
+
+    def _print_Or(self, expr: sp.Or) -> str:
+        return self.stringify(sp.ordered(expr.args), " or ", PRECEDENCE["And"])
+
+    def _print_Sum(self, expr: sp.Sum) -> str:
+        limits = ("{}={}..{}".format(*map(self._print, limit)) for limit in expr.limits)
+        return f"Σ[{', '.join(limits)}]({self._print(expr.function)})"
+
+    def _print_Integral(self, expr: sp.Integral) -> str:
+        limits = ("{}={}..{}".format(*map(self._print, limit)) for limit in expr.limits)
+        return f"∫[{', '.join(limits)}]({self._print(expr.function)})"
+
+    def _print_Infinity(self, expr: sp.Expr) -> str:
+        return "∞"
+
+    def _print_NegativeInfinity(self, expr: sp.Expr) -> str:
+        return "-∞"
+
+    def _print_Exp1(self, expr: sp.Expr) -> str:
+        return "exp(1)"

@@ -1,0 +1,258 @@
+"""One variable's axis, cut into spans by the signs of formulas.
+
+`Axis` holds what is the same for numbers and for parameters: factors, kinks and the range.
+Its subclasses chart a single factor, in ball arithmetic or by symbolic rules.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import dropwhile, takewhile
+from typing import Any
+
+import sympy as sp
+
+from pricecycle.symbolic.errors import ModelError
+from pricecycle.symbolic.expressions.exact import substitute
+from pricecycle.symbolic.expressions.normal_form import Unsettled, factors
+from pricecycle.symbolic.intervals.pieces import next_test
+from pricecycle.symbolic.prover.roots import wave_roots
+from pricecycle.symbolic.prover.signs import Prover, Step
+from pricecycle.symbolic.specification import Specification
+
+
+class Void(Exception):
+    """There is no model here: nothing sells in the range, or a constant is not real."""
+
+
+@dataclass(frozen=True)
+class Span:
+    """An open interval, on which each of `facts` is positive. Each axis has its own kind of end.
+
+    In a chart, `sign` is None where it was not settled, and two settled spans meet at a zero.
+    `touches` allows for isolated zeros inside.
+    """
+
+    low: Any
+    high: Any
+    facts: tuple[sp.Expr, ...] = ()
+    sign: int | None = 1
+    touches: bool = False
+    steps: tuple[Step, ...] = ()
+
+    def bare(self) -> "Span":
+        return Span(self.low, self.high, self.facts)
+
+
+#: A span, and the analytic formula that holds on it: nan where it is not real, None if unsettled.
+Branch = tuple[Span, sp.Expr | None]
+
+
+class Axis(ABC):
+    #: Whether a power with parameters in its exponent counts only where its base is positive.
+    positive_bases = False
+
+    def __init__(self, variable: sp.Symbol, prover: Prover) -> None:
+        self.variable, self.prover = variable, prover
+        self._provers: dict[tuple[sp.Expr, ...], Prover] = {}
+
+    @abstractmethod
+    def end(self, exact: sp.Expr) -> Any:
+        """This axis's kind of end, at a known place."""
+
+    @abstractmethod
+    def exact(self, end: Any) -> sp.Expr | None:
+        """The closed form of an end, if it has one."""
+
+    @abstractmethod
+    def jump(self, left: sp.Expr, right: sp.Expr, at: Any, whole: sp.Expr | None = None) -> int:
+        """The sign of the step from one branch to the next. `whole` is the formula they are from.
+
+        Two infinite limits count as a step towards the second.
+        """
+
+    @abstractmethod
+    def limit(self, expr: sp.Expr, at: Any, side: int) -> sp.Expr:
+        """The exact limit of a branch from the right (1) or left (-1) of an end."""
+
+    @abstractmethod
+    def image(self, monotone: list[Branch]) -> Span:
+        """From the least to the greatest value of a curve, given the chart of its slope."""
+
+    @abstractmethod
+    def _crossings(self, factor: sp.Expr, span: Span, alike: sp.Expr | None) -> list[Span]:
+        """The chart of one factor whose sign is not evident.
+
+        `alike` has the same signs but is not multiplied out, so its terms may cancel less.
+        """
+
+    def along(self, variable: sp.Symbol) -> "Axis":
+        """An axis of the same kind for another variable, which shares this one's budget."""
+        return type(self)(variable, self.prover)
+
+    def vanishes(self, branch: sp.Expr, at: Any) -> bool:
+        """Whether a branch tends to zero on the way up to `at`."""
+        return self.jump(branch, sp.S.Zero, at) == 0
+
+    def between(self, low: sp.Expr, high: sp.Expr) -> Span:
+        return Span(self.end(low), self.end(high))
+
+    def prover_on(self, span: Span) -> Prover:
+        low, high = self.exact(span.low), self.exact(span.high)
+        facts = span.facts
+        if low is not None and low != 0:
+            facts += (self.variable - low,)
+        if high is not None and high is not sp.oo:
+            facts += (high - self.variable,)
+        if facts not in self._provers:
+            self._provers[facts] = self.prover.given(facts)
+        return self._provers[facts]
+
+    def table(self, expr: sp.Expr, span: Span) -> list[Span]:
+        """Spans that tile `span`, with the signs of a formula that is analytic on it."""
+        self.prover.budget.spend_on(expr)
+        try:
+            parts = factors(expr)
+        except (Unsettled, ModelError):
+            parts = ((expr, 1),)
+        spans = [span.bare()]
+        evident = self.prover_on(span).strict_sign
+        doubtful = [part for part in parts if evident(part[0]) is None]
+        lone = len(doubtful) == 1 and doubtful[0][1] == 1
+        for factor, power in sorted(parts, key=lambda part: part in doubtful):
+            spans = [
+                new
+                for old in spans
+                for new in self._times(old, factor, power, expr if lone else None)
+            ]
+        return spans
+
+    def _times(
+        self, span: Span, factor: sp.Expr, power: int, whole: sp.Expr | None
+    ) -> Iterator[Span]:
+        if not span.sign:
+            yield span
+            return
+        alike = None if whole is None else span.sign * whole
+        for part in self._factor_chart(factor, span.bare(), alike):
+            if part.sign is None or (part.sign == 0 and power < 0):
+                yield replace(part, sign=None)
+            else:
+                sign = span.sign * part.sign ** (2 - power % 2)
+                touches, steps = span.touches or part.touches, span.steps + part.steps
+                yield replace(part, sign=sign, touches=touches, steps=steps)
+
+    def _factor_chart(self, factor: sp.Expr, span: Span, alike: sp.Expr | None) -> list[Span]:
+        self.prover.budget.spend()
+        moving = factor.has(self.variable)
+        found = (self.prover_on(span) if moving else self.prover).sign(factor)
+        if found and found.strict:
+            return [replace(span, sign=found.sign, steps=found.steps)]
+        if not moving:
+            self.prover.ask(factor)
+            return [replace(span, sign=None)]
+        return [
+            replace(part, facts=(*span.facts, part.sign * factor))
+            if part.sign and not part.touches
+            else part
+            for part in self._crossings(factor, span, None if alike == factor else alike)
+        ]
+
+    def branches(
+        self,
+        expr: sp.Expr,
+        span: Span,
+        cleared: frozenset[sp.Basic] = frozenset(),
+        *,
+        positive_bases: bool = False,
+    ) -> Iterator[Branch]:
+        """A formula cut at its kinks, poles and the edges of its domain, from left to right."""
+        positive_bases |= self.positive_bases
+        test = next_test(expr, cleared)
+        if test is None:
+            yield span.bare(), expr
+            return
+        part, guard, outcome = test
+        for inner in self.table(guard, span):
+            if inner.sign is None or inner.touches:
+                yield inner.bare(), None
+            elif (result := outcome(inner.sign)) is not sp.nan:
+                rest = substitute(expr, {part: result})
+                yield from self.branches(
+                    rest, inner, cleared | {part}, positive_bases=positive_bases
+                )
+            elif part.is_Pow and not positive_bases and self._may_be_whole(part.exp):
+                yield inner.bare(), None  # A negative base has whole powers.
+            elif part.has(self.variable):
+                yield inner.bare(), sp.nan
+            else:
+                raise Void
+
+    def _may_be_whole(self, exponent: sp.Expr) -> bool:
+        if exponent.has(self.variable) or not exponent.free_symbols:
+            return False
+        sign = self.prover.strict_sign
+        return not any(sign(exponent - n) == 1 == sign(n + 1 - exponent) for n in range(-3, 4))
+
+    def curve(self, spec: Specification) -> list[Branch]:
+        """The branches of the demand curve within its range."""
+        given = spec.range
+        if given.high is not sp.oo and self.prover.decide(given.high - given.low) <= 0:
+            raise Void
+        if given.low != 0 and self.prover.decide(given.low) < 0:
+            raise Void
+        if given.variable == self.variable:
+            found = self._until_zero(spec.curve, given.low, given.high)
+        else:
+            found = self._until_zero(spec.curve, sp.S.Zero, sp.oo)
+            if given.high is not sp.oo:
+                found = list(dropwhile(lambda b: b[0].sign == 1, self._against(found, given.high)))
+            if given.low != 0:
+                found = list(takewhile(lambda b: b[0].sign != -1, self._against(found, given.low)))
+        if not found:
+            raise Void
+        return found
+
+    def _against(self, branches: list[Branch], level: sp.Expr) -> Iterator[Branch]:
+        for span, branch in branches:
+            if branch is None or branch is sp.nan:
+                raise Unsettled
+            for part in self.table(branch - level, span):
+                if part.sign is None:
+                    raise Unsettled
+                yield part, branch
+
+    def _until_zero(self, curve: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[Branch]:
+        """From `low` to `high`, or to where the curve first falls to zero on its way from 0."""
+        for root in wave_roots(curve, self.variable, self.prover):
+            inside = self.prover.strict_sign(root - low) == 1
+            if inside and (high is sp.oo or self.prover.decide(high - root) > 0):
+                ahead = self.prover_on(self.between(sp.S.Zero, root))
+                high = root if ahead.strict_sign(curve) == 1 else high
+        found: list[Branch] = []
+        last: Branch | None = None
+        sells = False
+        for start, stop in ((sp.S.Zero, low), (low, high)):
+            if start == stop:
+                continue
+            # Below `low`, whole powers of a negative base can only leave no range at all.
+            pieces = self.branches(curve, self.between(start, stop), positive_bases=start != low)
+            for span, branch in pieces:
+                positive = last is not None and last[0].sign == 1
+                if last and positive and self.vanishes(last[1], span.low):
+                    return found
+                known = branch is not None and branch is not sp.nan
+                for part in self.table(branch, span) if known else [replace(span, sign=None)]:
+                    if part.touches or (part.sign is None and branch is not sp.nan):
+                        # What follows may lie beyond the range.
+                        rest = Span(part.low, self.end(high), sign=None)
+                        return [*found, (rest, None)] if start == low else [(self._all(low), None)]
+                    if positive and (part.sign in (0, -1) or part.low is not span.low):
+                        return found
+                    last, positive = (part, branch), part.sign == 1
+                    sells |= positive
+                    found += [last] if start == low else []
+        return found if sells else []
+
+    def _all(self, low: sp.Expr) -> Span:
+        return replace(self.between(low, sp.oo), sign=None)

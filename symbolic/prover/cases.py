@@ -1,0 +1,179 @@
+"""Splits the parameters' values into cases until a claim is settled in each.
+
+Whenever a proof needs a sign that the facts do not give, there are three cases: positive, zero
+and negative. If all are settled, those in which the claim holds are its exact condition.
+"""
+
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+import sympy as sp
+from sympy.logic.boolalg import Boolean
+
+from pricecycle.symbolic.errors import ModelError
+from pricecycle.symbolic.expressions.exact import substitute
+from pricecycle.symbolic.expressions.normal_form import Unsettled
+from pricecycle.symbolic.intervals.computed import Computed
+from pricecycle.symbolic.prover.axis import Void
+from pricecycle.symbolic.prover.relations import as_intervals, relation
+from pricecycle.symbolic.prover.roots import closed_root
+from pricecycle.symbolic.prover.samples import all_positive, candidates
+from pricecycle.symbolic.prover.signs import Budget, OutOfWork, Prover
+
+_DEEPEST = 7
+
+#: The questions that lead to a case, each with its answer.
+Path = tuple[tuple[sp.Expr, int], ...]
+
+
+@dataclass(eq=False)
+class Case:
+    """The values at which `facts` are positive and `zeros` zero, once `values` are put in.
+
+    It is `void` if no model has such values, split into `parts` by the sign of `question`, or
+    a leaf with what the task found.
+    """
+
+    facts: tuple[sp.Expr, ...] = ()
+    zeros: tuple[sp.Expr, ...] = ()
+    values: Mapping[sp.Basic, sp.Basic] = field(default_factory=dict)
+    path: Path = ()
+    void: bool = False
+    holds: bool | None = None
+    result: Any = None
+    question: sp.Expr | None = None
+    parts: dict[int, "Case"] = field(default_factory=dict)
+
+    @property
+    def description(self) -> Boolean:
+        return as_intervals(sp.And(*(relation(q, (sign,)) for q, sign in self.path)))
+
+    @property
+    def is_boundary(self) -> bool:
+        return any(sign == 0 for _, sign in self.path)
+
+    def leaves(self) -> Iterator["Case"]:
+        if not self.parts and not self.void:
+            yield self
+        for part in self.parts.values():
+            yield from part.leaves()
+
+    def condition(self, wanted: Callable[["Case"], bool], void: Boolean) -> Boolean:
+        """What sets the wanted leaves apart, read off the tree. It is `void` in a void case."""
+        if not self.parts:
+            return void if self.void else sp.S(wanted(self))
+        groups: dict[Boolean, tuple[int, ...]] = {}
+        for sign in (-1, 0, 1):
+            rest = self.parts.get(sign, self.parts[0]).condition(wanted, void)
+            groups[rest] = (*groups.get(rest, ()), sign)
+        if len(groups) == 1:
+            return next(iter(groups))
+        return sp.Or(*(relation(self.question, signs) & rest for rest, signs in groups.items()))
+
+    def samples(self, symbols: list[sp.Symbol]) -> Iterator[dict[sp.Basic, sp.Basic]]:
+        """Plain values that lie in this case, always the same ones."""
+        free = [symbol for symbol in symbols if symbol not in self.values]
+        for values in () if self.zeros else candidates(free, self.facts):
+            try:
+                inside = all_positive(self.facts, values)
+                known = {s: substitute(v, values) for s, v in self.values.items() if inside}
+            except ModelError:
+                continue
+            if inside:
+                yield values | known
+
+
+#: Given a prover and values to put in: whether the claim holds, if settled, and the details.
+Task = Callable[[Prover, Mapping[sp.Basic, sp.Basic]], tuple[bool | None, Any]]
+
+
+def explore(
+    task: Task,
+    assume: tuple[Boolean, ...],
+    steps: int,
+    steps_each: int,
+    *,
+    shapes: Collection[sp.Symbol] = (),
+    whole: bool = True,
+) -> Case:
+    """The tree of cases, breadth first, in at most `steps` in all.
+
+    `shapes` stand in exponents, so a boundary is solved for another parameter if it can be.
+    Unless the `whole` is wanted, it stops at the first leaf in which the claim is not proved.
+    """
+    root = Case()
+    queue = [root]
+    for case in queue:
+        budget = Budget(min(steps, steps_each))
+        prover = Prover(budget, case.facts, case.zeros)
+        try:
+            if any(prover.strict_sign(-fact) in (0, 1) for fact in case.facts if case.values):
+                raise Void
+            if not all(_truth(substitute(claim, case.values), prover) for claim in assume):
+                raise Void
+            case.holds, case.result = task(prover, case.values)
+        except Void:
+            case.void = True
+        except (Unsettled, OutOfWork, ModelError):
+            pass
+        steps -= budget.spent + 5
+        questions = [q for q in prover.questions if q.free_symbols]
+        if case.holds is None and not case.void and questions and len(case.path) < _DEEPEST:
+            with suppress(OutOfWork, Unsettled, ModelError):
+                case.question = min(questions[:6], key=sp.count_ops)
+                case.parts = _split(
+                    case, case.question, Prover(Budget(steps), case.facts, case.zeros), shapes
+                )
+                queue += case.parts.values()
+        if not (whole or case.holds or case.void or case.parts):
+            break
+    return root
+
+
+def _truth(claim: Boolean, prover: Prover) -> bool:
+    if claim in (sp.true, sp.false):
+        return bool(claim)
+    if claim.func in (sp.And, sp.Or):
+        return (all if claim.func is sp.And else any)(_truth(c, prover) for c in claim.args)
+    return bool(claim.func(prover.decide(claim.lhs - claim.rhs), 0))
+
+
+def _split(
+    case: Case, question: sp.Expr, prover: Prover, shapes: Collection[sp.Symbol]
+) -> dict[int, Case]:
+    weak = prover.sign(question)
+    parts: dict[int, Case] = {}
+    for sign in (1, 0, -1):
+        path = (*case.path, (question, sign))
+        if sign == 0:
+            parts[sign] = _where_zero(case, question, prover, path, shapes)
+        elif not weak or weak.sign == sign:
+            parts[sign] = Case((*case.facts, sign * question), case.zeros, case.values, path)
+    return parts
+
+
+def _where_zero(
+    case: Case, question: sp.Expr, prover: Prover, path: Path, shapes: Collection[sp.Symbol]
+) -> Case:
+    """The equation is solved for a parameter where it can be, since terms may then merge."""
+    symbols = sorted(question.free_symbols, key=lambda symbol: symbol.name)
+    roots = {s: closed_root(question, s, prover) for s in symbols}
+    plain = [
+        s for s, root in roots.items() if root is not None and not root.has(sp.log, sp.I, Computed)
+    ]
+    if not plain:
+        return Case(case.facts, (*case.zeros, question), case.values, path)
+    symbol = min(
+        plain,
+        key=lambda s: (s in shapes, prover.strict_sign(roots[s]) != 1, sp.count_ops(roots[s])),
+    )
+    known = {symbol: roots[symbol]}
+    facts = tuple(substitute(fact, known) for fact in (*case.facts, symbol))
+    return Case(
+        tuple(fact for fact in facts if not fact.is_positive),
+        tuple(substitute(zero, known) for zero in case.zeros),
+        {s: substitute(value, known) for s, value in case.values.items()} | known,
+        path,
+    )

@@ -1,0 +1,58 @@
+"""The case of a Piecewise that holds at a single point, which need not hold on either side."""
+
+from collections.abc import Iterator, Mapping
+from itertools import islice
+
+import sympy as sp
+
+from pricecycle.symbolic.expressions.exact import substitute
+from pricecycle.symbolic.expressions.normal_form import Unsettled
+from pricecycle.symbolic.intervals.pieces import next_test
+from pricecycle.symbolic.prover.axis import Axis
+
+_MOST_READINGS = 27
+
+
+def isolated_value(axis: Axis, formula: sp.Expr, at: object, *beside: sp.Expr) -> sp.Expr | None:
+    """The branch that holds at an end of a span, unless it is among the branches `beside` it.
+
+    It is nan where no case applies.
+    """
+    if not formula.has(sp.Piecewise):
+        return None
+    found = list(islice(_branches_at(axis, formula, at, {}, frozenset()), _MOST_READINGS + 1))
+    if len(found) <= _MOST_READINGS and set(found) <= set(beside):
+        return None
+    if len(found) > _MOST_READINGS or len(set(found)) > 1:
+        raise Unsettled
+    return found[0]
+
+
+def _branches_at(
+    axis: Axis,
+    expr: sp.Expr,
+    at: object,
+    signs: Mapping[sp.Expr, int],
+    cleared: frozenset[sp.Basic],
+) -> Iterator[sp.Expr]:
+    """One for each sign that a guard may have, as at a root that is only enclosed."""
+    test = next_test(expr, cleared)
+    if test is None:
+        yield expr
+        return
+    part, guard, outcome = test
+    if outcome(1) is part:  # A pole or the edge of a domain, which chooses no case.
+        yield from _branches_at(axis, expr, at, signs, cleared | {part})
+        return
+    for sign in [signs[guard]] if guard in signs else _possible_signs(axis, guard, at):
+        known = {**signs, guard: sign, -guard: -sign}
+        # Where the arguments of Abs, Min or Max tie, either side has the right value.
+        chosen = outcome(sign or int(not part.is_Relational))
+        yield from _branches_at(axis, substitute(expr, {part: chosen}), at, known, cleared)
+
+
+def _possible_signs(axis: Axis, guard: sp.Expr, at: object) -> tuple[int, ...]:
+    try:
+        return (axis.jump(sp.S.Zero, guard, at),)
+    except Unsettled:
+        return (1, 0, -1)

@@ -1,0 +1,249 @@
+"""Charts signs for all values of the parameters at once, by Rolle's theorem.
+
+A sum is divided by one of its terms, or by the coefficient of a logarithm or the like, so that its
+derivative is simpler. The chart of that derivative and the signs at the ends then give its own.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from itertools import pairwise
+
+import sympy as sp
+
+from pricecycle.symbolic.expressions.calculus import derivative, gathered
+from pricecycle.symbolic.expressions.normal_form import Unsettled, collected, tidy
+from pricecycle.symbolic.prover.axis import Span
+from pricecycle.symbolic.prover.endpoints import Place, PlacedAxis
+from pricecycle.symbolic.prover.roots import closed_root, in_one_kernel
+from pricecycle.symbolic.prover.signs import WORDS, OutOfWork, Step, same_sign
+
+_DEEPEST = 4
+_RESERVE = 20  # Steps kept back, so that what the ends show is not lost.
+_TRIAL = 150
+KERNEL = sp.Dummy("t", positive=True)
+_WAYS = {1: "rises", -1: "falls"}
+
+
+class SymbolicAxis(PlacedAxis):
+    def _crossings(self, factor: sp.Expr, span: Span, alike: sp.Expr | None) -> list[Span]:
+        # Squaring a surd away would also square a logarithm beside it, which Rolle can remove.
+        squares = factor.is_Add and self._removable(factor)
+        if not squares and (other := self.prover_on(span).stand_in(factor)) is not None:
+            step = same_sign(factor, other)
+            return [replace(part, steps=(step, *part.steps)) for part in self.table(other, span)]
+        if not self._depth and (whole := self._on_a_wider_span(factor, span)):
+            return [whole]
+        if not self._depth and (table := self._before_the_range(factor, span)):
+            return table
+        asked = len(self.prover.questions)
+        with suppress(Unsettled):
+            kernel = in_one_kernel(factor, self.variable, KERNEL, self.prover_on(span))
+            return self._through(*kernel, factor, span)
+        if len(self.prover.questions) > asked:  # With the answers, this way will do.
+            return [replace(span, sign=None)]
+        ends = ((span.low, 1), (span.high, -1))
+        # The ends come first, since they raise the questions that make a condition exact.
+        first, last = (
+            None
+            if self._depth
+            else self._beside(factor, *end) or (alike and self._near(alike, *end))
+            for end in ends
+        )
+        if table := self._by_rolle(factor, span):
+            return table
+        weak = self.prover_on(span).sign(factor)
+        if weak and self._depth:
+            first, last = (self._beside(factor, *end) for end in ends)
+        if weak and (first or last):
+            return [replace(span, sign=weak.sign, touches=True, steps=weak.steps)]
+        # A sign near one end is enough to refute.
+        spans = [replace(span, sign=None)]
+        for sign, end, index in ((first, span.low, 0), (last, span.high, -1)):
+            if sign:
+                place = "an end of that stretch" if end.exact is None else end.exact
+                cut, step = Place(), (factor, f" is {WORDS[sign]} near ", place, ".")
+                halves = [replace(spans[index], high=cut), replace(spans[index], low=cut)]
+                halves[index] = replace(halves[index], sign=sign, steps=(step,))
+                spans = halves + spans[1:] if index == 0 else spans[:-1] + halves
+        return spans
+
+    def _through(
+        self, kernel: sp.Expr, formula: sp.Expr, factor: sp.Expr, span: Span
+    ) -> list[Span]:
+        """The chart of a factor from that of a formula in a monotone kernel, such as exp(−bp)."""
+        x, t = self.variable, KERNEL
+        (run, *others) = self.table(derivative(kernel, x), span)
+        if others or not run.sign or run.touches:
+            raise Unsettled
+        ends = [self.limit(kernel, span.low, 1), self.limit(kernel, span.high, -1)][:: run.sign]
+        inner = self.along(t)
+        table = inner.table(formula, inner.between(*ends))[:: run.sign]
+        if any(part.sign is None for part in table):
+            raise Unsettled
+        cuts = [(part.low if run.sign > 0 else part.high).exact for part in table[1:]]
+        roots = [cut and closed_root(kernel - cut, x, self.prover_on(span)) for cut in cuts]
+        places = [span.low, *(Place(root) for root in roots), span.high]
+        step = ("With ", sp.Eq(t, kernel, evaluate=False), ", ", *same_sign(factor, tidy(formula)))
+        return [
+            Span(low, high, span.facts, part.sign, part.touches, (step, *part.steps))
+            for part, (low, high) in zip(table, pairwise(places), strict=True)
+        ]
+
+    def _by_rolle(self, factor: sp.Expr, span: Span) -> list[Span] | None:
+        questions = self.prover.questions
+        kept = 0
+        self._depth += 1
+        try:
+            with self.prover.budget.keeping(_RESERVE):
+                for divisor in self._divisors(factor, span) if self._depth <= _DEEPEST else ():
+                    with suppress(Unsettled):
+                        return self._by_quotient(factor, divisor, span)
+                    kept = kept or len(questions)
+        finally:
+            self._depth -= 1
+            # Cases close sooner if they follow one way than if they answer a little of each.
+            del questions[kept or len(questions) :]
+        return None
+
+    def _before_the_range(self, factor: sp.Expr, span: Span) -> list[Span] | None:
+        """Bounds with parameters of their own are compared with the roots, and not put in."""
+        ends = [end.exact for end in (span.low, span.high) if end.exact is not None]
+        if not any(end.is_Symbol and not factor.has(end) for end in ends):
+            return None
+        numeric = factor.free_symbols == {self.variable}
+        plain_root = len(collected(factor, [self.variable])) == 2
+        if not (numeric or plain_root) or not self.prover.is_analytic(factor):
+            return None
+        asked = len(self.prover.questions)
+        table = self.table(factor, self.between(sp.S.Zero, sp.oo))
+        with suppress(Unsettled):
+            return self._cut_to(span, table, [part.low.exact for part in table[1:]])
+        # An answer will settle it, or else bisection if it holds no parameter.
+        waiting = numeric or len(self.prover.questions) > asked
+        return [replace(span, sign=None)] if waiting else None
+
+    def _on_a_wider_span(self, factor: sp.Expr, span: Span) -> Span | None:
+        """If the sign is the same beyond an end with no closed form, that need not be located."""
+        low, high = span.low, span.high
+        wide = Span(
+            low.within.low if low.exact is None and low.within else low,
+            high.within.high if high.exact is None and high.within else high,
+        )
+        if (wide.low, wide.high) == (low, high) or not self.prover_on(wide).is_analytic(factor):
+            return None
+        trial = SymbolicAxis(self.variable, self.prover.on_trial(_TRIAL))
+        with suppress(Unsettled, OutOfWork):
+            only, *others = trial.table(factor, wide)
+            if only.sign and not others:
+                return replace(only, low=low, high=high, facts=span.facts)
+        self.prover.budget.spend(trial.prover.budget.spent)
+        return None
+
+    def _removable(self, factor: sp.Expr) -> list[sp.Expr]:
+        """The functions in a factor that give way to simpler ones in their derivatives."""
+        functions = factor.atoms(sp.log, sp.atan, sp.erfc, sp.asinh, sp.asin)
+        return sorted((f for f in functions if f.has(self.variable)), key=sp.default_sort_key)
+
+    def _divisors(self, factor: sp.Expr, span: Span) -> Iterator[sp.Expr]:
+        groups = collected(factor, [self.variable])
+        if all(part in (1, self.variable, self.variable**2) for part in groups):
+            yield sp.S.One
+            return
+        found = []
+        for function in self._removable(factor):
+            if not any(part.has(function) and (part / function).has(function) for part in groups):
+                beside = (c * part / function for part, c in groups.items() if part.has(function))
+                found.append(tidy(sp.Add(*beside)))
+        for symbol in sorted(factor.free_symbols - {self.variable}, key=str):
+            # Dividing by a parameter's coefficient takes that parameter out of the derivative.
+            terms = collected(factor, [symbol])
+            if set(terms) == {symbol, 1} and len(collected(terms[symbol], [self.variable])) > 1:
+                found.insert(
+                    0 if len(factor.free_symbols) == 2 else len(found), tidy(terms[symbol])
+                )
+        plain = [part for part in groups if self.prover_on(span).strict_sign(part)]
+        found += sorted(plain, key=lambda part: (sp.count_ops(part), sp.default_sort_key(part)))
+        found = [divisor if divisor.has(self.variable) else sp.S.One for divisor in found]
+        yield from list(dict.fromkeys([*found, sp.S.One]))[: 3 if self._depth == 1 else 2]
+
+    def _by_quotient(self, factor: sp.Expr, divisor: sp.Expr, span: Span) -> list[Span]:
+        spans: list[Span] = []
+        for part in self.table(divisor, span):
+            if not part.sign or part.touches:
+                raise Unsettled
+            quotient = sp.Add(*(part.sign * term / divisor for term in sp.Add.make_args(factor)))
+            if any(f.is_Add for f in sp.Mul.make_args(divisor)):
+                quotient = part.sign * factor / divisor
+            new = self._by_slope(factor, quotient, part.bare())
+            if spans and (part.low.exact is None or not self._value_sign(factor, part.low)):
+                raise Unsettled
+            spans = _joined(spans, new)
+        return [replace(part, facts=span.facts) for part in spans]
+
+    def _by_slope(self, factor: sp.Expr, quotient: sp.Expr, span: Span) -> list[Span]:
+        """The chart of a factor, through a quotient that has its sign."""
+        slope = derivative(quotient, self.variable)
+        runs = self.table(slope, span)
+        if not all(run.sign for run in runs):
+            raise Unsettled
+        signs = [self._near(quotient, span.low, 1), *[None] * (len(runs) - 1)]
+        signs.append(self._near(quotient, span.high, -1))
+        # A run that moves away from zero has the sign of its slope all along.
+        for index, run in enumerate(runs):
+            if signs[index] in (0, run.sign):
+                signs[index + 1] = run.sign
+        for index, run in reversed(list(enumerate(runs))):
+            if signs[index + 1] in (0, -run.sign):  # type: ignore[operator]
+                signs[index] = -run.sign  # type: ignore[operator]
+        spans: list[Span] = []
+        for index, run in enumerate(runs):
+            if signs[index + 1] is None and run is not runs[-1]:
+                signs[index + 1] = self._value_sign(gathered(quotient, self.variable), run.high)
+            new = self._monotone(factor, run, signs[index], signs[index + 1])
+            step = _rolle_step(factor, quotient, slope, run, new, self.variable)
+            new = [replace(part, steps=(*run.steps, step), touches=False) for part in new]
+            spans = _joined(spans, new) if signs[index] else spans + new
+        return spans
+
+    def _monotone(
+        self, factor: sp.Expr, run: Span, first: int | None, last: int | None
+    ) -> list[Span]:
+        way = run.sign or 0
+        if first in (0, way):
+            return [run]
+        if last in (0, -way):
+            return [replace(run, sign=-way)]
+        if first is None or last is None:
+            raise Unsettled
+        root = Place(closed_root(factor, self.variable, self.prover_on(run), way), factor, run)
+        return [replace(run, high=root, sign=first), replace(run, low=root, sign=last)]
+
+
+def _joined(left: list[Span], right: list[Span]) -> list[Span]:
+    """Two charts that meet where the formula is not zero."""
+    if not left:
+        return right
+    middle = replace(left[-1], high=right[0].high, steps=left[-1].steps + right[0].steps)
+    return [*left[:-1], middle, *right[1:]]
+
+
+def _rolle_step(
+    factor: sp.Expr, quotient: sp.Expr, slope: sp.Expr, run: Span, new: list[Span], x: sp.Symbol
+) -> Step:
+    low, high = ("a turning point" if e.exact is None else e.exact for e in (run.low, run.high))
+    subject: Step = (factor,)
+    if quotient != factor:
+        subject = (factor, " has the sign of ", quotient, ", which")
+    if len(new) == 2:
+        root = new[0].high.exact
+        outcome: Step = ("and it changes sign once", *(() if root is None else (", at ", root)))
+    else:
+        sign = new[0].sign or 0
+        verb = "starts" if sign == run.sign else "ends"
+        outcome = (f"and it {verb} no {'lower' if sign > 0 else 'higher'} than 0, ",)
+        outcome += (f"so it is {WORDS[sign]} there",)
+    return (
+        *(*subject, f" {_WAYS[run.sign or 0]} as ", x, " goes from ", low, " to ", high),
+        *(" (its derivative is ", tidy(slope), "), ", *outcome, "."),
+    )

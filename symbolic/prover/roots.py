@@ -1,0 +1,119 @@
+"""Closed forms for a root, found by undoing operations. Nothing here searches."""
+
+import math
+from itertools import permutations
+
+import sympy as sp
+
+from pricecycle.symbolic.expressions.calculus import derivative, gathered
+from pricecycle.symbolic.expressions.exact import build
+from pricecycle.symbolic.expressions.normal_form import Unsettled, collected, factors, tidy
+from pricecycle.symbolic.prover.signs import Prover
+
+_MOST_POWERS = 4
+_INVERSES = {
+    sp.exp: sp.log,
+    sp.log: lambda v: build(sp.exp, v),
+    sp.atan: sp.tan,
+    sp.asin: sp.sin,
+    sp.acos: sp.cos,
+    sp.asinh: sp.sinh,
+    sp.acosh: sp.cosh,
+    sp.atanh: sp.tanh,
+    sp.LambertW: lambda v: v * build(sp.exp, v),
+}
+
+
+def closed_root(expr: sp.Expr, x: sp.Symbol, prover: Prover, direction: int = 0) -> sp.Expr | None:
+    """What x must be if a sum is zero, where the prover's facts hold.
+
+    `direction`, the way in which it crosses zero, picks the root of a quadratic.
+    """
+    try:
+        return _root(expr, x, prover, direction)
+    except Unsettled:
+        return None
+
+
+def _root(expr: sp.Expr, x: sp.Symbol, prover: Prover, direction: int = 0) -> sp.Expr:
+    groups = collected(expr, [x])
+    if len(groups) == 2:
+        (other, b), (part, a) = sorted(groups.items(), key=lambda item: item[0] != 1)
+        if prover.decide(a) and prover.strict_sign(other):
+            return _undone(part / other, tidy(-b / a), x, prover)
+    ordered = sorted(groups.items(), key=lambda item: (item[0] != 1, sp.default_sort_key(item[0])))
+    for (unit, c), (part, b), (square, a) in permutations(ordered) if len(groups) == 3 else ():
+        ratio = part / unit
+        if tidy(square / part / ratio) != 1:
+            continue
+        turns = (prover.strict_sign(unit), prover.strict_sign(derivative(ratio, x)))
+        if direction and all(turns) and prover.decide(a):
+            root = direction * math.prod(turns) * build(sp.Pow, tidy(b**2 - 4 * a * c), sp.S.Half)  # type: ignore[arg-type]
+            return _undone(ratio, (root - b) / (2 * a), x, prover)
+    raise Unsettled
+
+
+def _undone(expr: sp.Expr, value: sp.Expr, x: sp.Symbol, prover: Prover) -> sp.Expr:
+    """x, given that expr = value."""
+    if expr == x:
+        return value
+    if expr.is_Add:
+        return _root(expr - value, x, prover)
+    if expr.is_Mul:
+        constant, rest = expr.as_independent(x, as_Add=False)
+        if constant != 1:
+            if not prover.strict_sign(constant):
+                raise Unsettled
+            return _undone(rest, value / constant, x, prover)
+    if expr.func in _INVERSES:
+        return _undone(expr.args[0], _INVERSES[expr.func](value), x, prover)
+    powers = [factor.as_base_exp() for factor in sp.Mul.make_args(expr)]
+    if not any(base.has(x) for base, _ in powers):
+        gap = sp.Add(*(exponent * sp.log(base) for base, exponent in powers)) - sp.log(value)
+        return _root(sp.expand_mul(gap), x, prover)
+    base, exponent = powers[0][0], sp.Add(*(exponent for _, exponent in powers))
+    if any(other != base for other, _ in powers) or exponent.has(x) or base == expr:
+        raise Unsettled
+    if exponent == -1:
+        return _undone(base, 1 / value, x, prover)
+    side = prover.strict_sign(base) if exponent.is_Integer else 1
+    if side != 1 or not prover.decide(exponent):
+        raise Unsettled
+    return _undone(base, build(sp.Pow, value, 1 / exponent), x, prover)
+
+
+def in_one_kernel(
+    expr: sp.Expr, x: sp.Symbol, t: sp.Symbol, prover: Prover
+) -> tuple[sp.Expr, sp.Expr]:
+    """A positive kernel t, and a polynomial in it that has the sign of a sum."""
+    groups = collected(expr, [x])
+    parts = sorted(groups, key=lambda part: (part != 1, sp.default_sort_key(part)))
+    if not 3 <= len(parts) <= _MOST_POWERS or expr.is_polynomial(x):
+        raise Unsettled
+    if any(prover.strict_sign(part) != 1 for part in parts):
+        raise Unsettled
+    for unit, other in permutations(parts, 2):
+        powers = {tidy(unit * (other / unit) ** n): n for n in range(_MOST_POWERS)}
+        if all(tidy(part) in powers for part in parts):
+            terms = (weight * t ** powers[tidy(part)] for part, weight in groups.items())
+            return gathered(other / unit, x), sp.Add(*terms)
+    raise Unsettled
+
+
+def wave_roots(expr: sp.Expr, x: sp.Symbol, prover: Prover) -> list[sp.Expr]:
+    """Points where a factor that is linear in one sine or cosine vanishes, if they are real."""
+    found = []
+    for factor, _ in factors(expr):
+        groups = collected(factor, [x])
+        constant = groups.pop(sp.S.One, sp.S.Zero)
+        if len(groups) != 1:
+            continue
+        ((wave, weight),) = groups.items()
+        if wave.func not in (sp.sin, sp.cos) or not prover.strict_sign(weight):
+            continue
+        level = -constant / weight
+        if (abs(level) == 1 or prover.decide(1 - level**2) > 0) and level.is_real:
+            angle = sp.acos(level) if wave.func is sp.cos else sp.asin(level)
+            for place in (angle, sp.pi - angle) if wave.func is sp.sin else (angle,):
+                found.append(closed_root(sp.expand_mul(wave.args[0]) - place, x, prover))
+    return [root for root in found if root is not None]

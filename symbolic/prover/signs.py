@@ -1,0 +1,344 @@
+"""The sign of a kink-free formula in positive symbols, wherever some facts hold, with the reason.
+
+The rules are general and the work is counted, so an answer comes soon and is the same everywhere.
+"""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
+
+import sympy as sp
+
+from pricecycle.symbolic.expressions.calculus import size
+from pricecycle.symbolic.expressions.normal_form import Unsettled, collected, factors, polynomials
+from pricecycle.symbolic.intervals.balls import ball, precision, sign_of
+from pricecycle.symbolic.intervals.pieces import next_test
+from pricecycle.symbolic.prover.elimination import ANY, STRICT, WEAK, Fact, Goal, search
+
+#: A sentence of an argument: plain text and mathematics in turn.
+Step = tuple[str | sp.Basic, ...]
+WORDS = {1: "positive", -1: "negative", 0: "zero"}
+
+_STEPS_AFTER_A_QUESTION = 200
+_PARTS_IN_A_STEP = 30
+_ODD_AND_RISING = (sp.atan, sp.asin, sp.asinh, sp.atanh, sp.LambertW)
+
+
+class OutOfWork(Exception):
+    """The budget is spent."""
+
+
+class Budget:
+    """A count of steps. Unlike a clock, it works in any thread and gives the same answers."""
+
+    def __init__(self, steps: int) -> None:
+        self.left, self.spent = steps, 0
+
+    def spend(self, steps: int = 1) -> None:
+        self.left -= steps
+        self.spent += steps
+        if self.left < 0:
+            raise OutOfWork
+
+    def spend_on(self, expr: sp.Expr) -> None:
+        """A step whose work grows with the length of a formula."""
+        self.spend(1 + size(expr) // _PARTS_IN_A_STEP)
+
+    @contextmanager
+    def keeping(self, steps: int) -> Iterator[None]:
+        """Give up the block, rather than spend the last `steps`."""
+        kept = min(steps, max(self.left, 0))
+        self.left -= kept
+        try:
+            with suppress(OutOfWork):
+                yield
+        finally:
+            self.left = max(self.left, 0) + kept
+
+
+@dataclass(frozen=True)
+class Signed:
+    """A proved sign. Unless `strict`, the formula may also be zero in places."""
+
+    sign: int
+    strict: bool = True
+    steps: tuple[Step, ...] = ()
+
+    @property
+    def strength(self) -> int:
+        return STRICT if self.strict and self.sign else WEAK
+
+
+@dataclass(frozen=True, eq=False)
+class Prover:
+    """Proves signs where each of `facts` is positive and each of `zeros` is zero.
+
+    `questions` gathers the expressions in the parameters whose signs would have helped.
+    """
+
+    budget: Budget
+    facts: tuple[sp.Expr, ...] = ()
+    zeros: tuple[sp.Expr, ...] = ()
+    questions: list[sp.Expr] = field(default_factory=list)
+    _known: dict[sp.Expr, Signed | None] = field(default_factory=dict)
+
+    def given(self, facts: Iterable[sp.Expr]) -> "Prover":
+        """A prover that knows more. It shares the budget and the questions."""
+        new = tuple(fact for fact in dict.fromkeys(facts) if fact not in self.facts)
+        return replace(self, facts=self.facts + new, _known={}) if new else self
+
+    def on_trial(self, steps: int) -> "Prover":
+        """A prover with the same facts and a budget of its own, whose questions go unheard."""
+        return Prover(Budget(steps), self.facts, self.zeros)
+
+    def sign(self, expr: sp.Expr) -> Signed | None:
+        if expr not in self._known:
+            self._known[expr] = None  # No argument may rest on itself.
+            found = self._by_structure(expr)
+            if found is None or not found.strict:
+                with suppress(Unsettled):
+                    found = self._by_algebra(expr) or found
+            self._known[expr] = found
+        return self._known[expr]
+
+    def strict_sign(self, expr: sp.Expr) -> int | None:
+        found = self.sign(expr)
+        return found.sign if found and found.strict else None
+
+    def decide(self, constant: sp.Expr) -> int:
+        """The sign of an expression in the parameters. If it is open, it becomes a question."""
+        sign = self.strict_sign(constant)
+        if sign is None:
+            self.ask(constant)
+            raise Unsettled
+        return sign
+
+    def ask(self, constant: sp.Expr) -> None:
+        """Note the plainest questions that would settle the sign of a constant."""
+        for factor, _ in factors(constant):
+            if not factor.free_symbols or self.strict_sign(factor) is not None:
+                continue
+            plainer = self.stand_in(factor)
+            if plainer is None and (parts := _surd(factor)):
+                plainer = next((part for part in parts[:2] if self.strict_sign(part) is None), None)
+            if plainer is None and any(power.free_symbols for power in factor.atoms(sp.exp)):
+                plainer = self._in_logarithms(factor)  # So that exp(a) > b is asked in one way.
+            if plainer is None:
+                self.questions.append(factor)
+                # An answer to it will usually do more than further search.
+                self.budget.left = min(self.budget.left, _STEPS_AFTER_A_QUESTION)
+            else:
+                self.ask(plainer)
+
+    def is_analytic(self, expr: sp.Expr) -> bool:
+        """Whether it is proved to have no kink or pole, and to be real."""
+        cleared: frozenset[sp.Basic] = frozenset()
+        while test := next_test(expr, cleared):
+            part, guard, outcome = test
+            sign = self.strict_sign(guard)
+            if not sign or outcome(sign) != part:
+                return False
+            cleared |= {part}
+        return True
+
+    def stand_in(self, expr: sp.Expr) -> sp.Expr | None:
+        """An expression of the same sign, with one function or square root less."""
+        if expr.func in _ODD_AND_RISING:
+            return expr.args[0]
+        if expr.func in (sp.log, sp.acosh):
+            return expr.args[0] - 1
+        if expr.func is sp.acos:
+            return 1 - expr.args[0]
+        if parts := _surd(expr):
+            plain, weight, radicand = parts
+            side = self.strict_sign(plain)
+            if side and self.strict_sign(weight) == -side:
+                return side * (plain**2 - weight**2 * radicand)
+        return None
+
+    def _by_structure(self, expr: sp.Expr) -> Signed | None:
+        if expr.is_Rational:
+            return Signed((expr.p > 0) - (expr.p < 0))
+        if expr in self.zeros:
+            return Signed(0)
+        if expr.is_number:
+            with precision():
+                sign = sign_of(ball(expr))
+            return None if sign is None else Signed(sign)
+        if expr in self.facts or (expr.is_Symbol and expr.is_positive):
+            return Signed(1)
+        if expr.is_Add:
+            return self._of_terms(expr.args)
+        if expr.is_Mul:
+            return self._of_product((factor, 1) for factor in expr.args)
+        if expr.is_Pow:
+            whole = expr.exp.is_Integer
+            return self._of_product([(expr.base, int(expr.exp))]) if whole else Signed(1)
+        return self._of_function(expr)
+
+    def _of_terms(self, terms: Iterable[sp.Expr]) -> Signed | None:
+        found: list[Signed] = []
+        for term in terms:
+            part = self.sign(term)
+            if part is None or (found and part.sign == -found[0].sign):
+                return None
+            if part.sign:
+                found.append(part)
+        if not found:
+            return Signed(0)
+        return Signed(found[0].sign, any(part.strict for part in found), _steps(found))
+
+    def _of_product(self, powers: Iterable[tuple[sp.Expr, int]]) -> Signed | None:
+        sign, strict, found, unknown = 1, True, [], False
+        for base, power in powers:
+            part = self.sign(base)
+            if part and not part.sign:
+                return part if power > 0 else None
+            unknown |= part is None and power % 2 == 1
+            part = part or Signed(1, strict=False)
+            sign *= part.sign ** (power % 2)
+            strict &= part.strict or power < 0
+            found.append(part)
+        return None if unknown else Signed(sign, strict, _steps(found))
+
+    def _of_function(self, expr: sp.Expr) -> Signed | None:
+        head = expr.func
+        if head in (sp.exp, sp.erfc, sp.cosh):
+            return Signed(1)
+        if head in (sp.sin, sp.cos):
+            angle = expr.args[0] + (sp.pi / 2 if head is sp.cos else 0)
+            for turn in (0, 1, -1):
+                if all(self.strict_sign(angle - (turn + n) * sp.pi) == 1 - 2 * n for n in (0, 1)):
+                    return Signed(-1 if turn else 1)
+        return self._by_stand_in(expr)
+
+    def _by_stand_in(self, expr: sp.Expr) -> Signed | None:
+        other = self.stand_in(expr)
+        return None if other is None else self._like(expr, other)
+
+    def _like(self, expr: sp.Expr, other: sp.Expr) -> Signed | None:
+        found = self.sign(other)
+        return found and replace(found, steps=(same_sign(expr, other), *found.steps))
+
+    def _by_algebra(self, expr: sp.Expr) -> Signed | None:
+        self.budget.spend_on(expr)
+        parts = factors(expr)
+        if len(parts) == 2 and parts[1] == (expr, 1):
+            return self._of_irreducible(expr)
+        return self._of_product(parts)
+
+    def _of_irreducible(self, expr: sp.Expr) -> Signed | None:
+        weak = None
+        for rule in (self._by_coefficients, self._by_facts, self._by_logarithms, self._by_surd):
+            found = rule(expr) if expr.free_symbols else None
+            if found and found.strict:
+                return found
+            weak = weak or found
+        return weak
+
+    def _by_coefficients(self, expr: sp.Expr) -> Signed | None:
+        """Constants such as √2 − 1 are spread over several terms."""
+        groups = collected(expr, expr.free_symbols)
+        if len(groups) in (1, len(sp.Add.make_args(expr))):
+            return None
+        return self._of_terms(part * coefficient for part, coefficient in groups.items())
+
+    def _by_logarithms(self, expr: sp.Expr) -> Signed | None:
+        gap = self._in_logarithms(expr)
+        return None if gap is None else self._like(expr, gap)
+
+    def _in_logarithms(self, expr: sp.Expr) -> sp.Expr | None:
+        """A difference of two powers has the sign of the difference of their logarithms."""
+        if not expr.is_Add or len(expr.args) != 2:
+            return None
+        first, second = expr.args
+        side = self.strict_sign(first)
+        if not side or self.strict_sign(second) != -side:
+            return None
+        powers = [factor.as_base_exp() for factor in sp.Mul.make_args(-first / second)]
+        if all(e.is_Integer for _, e in powers) or any(self.strict_sign(b) != 1 for b, _ in powers):
+            return None
+        return side * sp.Add(*(exponent * sp.log(base) for base, exponent in powers))
+
+    def _by_surd(self, expr: sp.Expr) -> Signed | None:
+        if not (parts := _surd(expr)):
+            return None
+        return self._of_terms(parts[:2]) or self._by_stand_in(expr)
+
+    def _by_facts(self, expr: sp.Expr) -> Signed | None:
+        lemmas = [lemma for y in polynomials([expr])[0] for lemma in self._lemmas(y)]
+        known = [*((fact, STRICT) for fact in self.facts), *lemmas]
+        if not known:
+            return None
+        generators, polys = polynomials([expr, *(fact for fact, _ in known)])
+        signs = [self.sign(generator) for generator in generators]
+        variables = (*(found.strength if found else ANY for found in signs), ANY)
+        *ys, spare = polys[0].context().gens()
+        flipped = [
+            -y if found and found.sign < 0 else y for y, found in zip(ys, signs, strict=True)
+        ]
+        poly, *rest = (poly.compose(*flipped, spare) for poly in polys)
+        facts = tuple(Fact(p, known[i][1], i) for i, p in enumerate(rest))
+        for side in (1, -1):
+            if goal := search(Goal(side * poly, lambda: facts, variables), self.budget.spend):
+                strict = goal.strength() == STRICT
+                step = _from_facts(expr, side, strict, [known[i] for i in dict.fromkeys(goal.used)])
+                return Signed(side, strict, step)
+        return None
+
+    def _lemmas(self, generator: sp.Expr) -> Iterator[tuple[sp.Expr, int]]:
+        """Textbook inequalities for the function in a generator."""
+        y, exponent = generator.as_base_exp()
+        if not exponent.is_Rational:
+            if found := self.sign(exponent * sp.log(y)):
+                yield found.sign * (generator - 1), found.strength
+            return
+        if not y.is_Function or len(y.args) > 1:
+            return
+        u = y.args[0]
+        if y.func is sp.log:
+            strength = STRICT if self.strict_sign(u - 1) else WEAK
+            yield from ((u - 1 - y, strength), (y - 1 + 1 / u, strength))
+        elif y.func is sp.erfc:  # Mills' ratio, for either tail.
+            density = sp.exp(-(u**2)) / sp.sqrt(sp.pi)
+            yield from ((f, STRICT) for f in (density - u * y, density + u * (2 - y), 2 - y))
+        elif y.func in (sp.atan, sp.asin):
+            yield from ((sp.pi / 2 - y, STRICT), (sp.pi / 2 + y, STRICT))
+        elif y.func in (sp.sin, sp.cos):
+            other = sp.cos(u) if y.func is sp.sin else sp.sin(u)
+            strength = STRICT if self.strict_sign(other) else WEAK
+            yield from ((1 - y, strength), (1 + y, strength))
+        elif y.func is sp.LambertW:
+            yield from ((1 + y, STRICT), (u - y, STRICT if self.strict_sign(u) else WEAK))
+
+
+def same_sign(expr: sp.Expr, other: sp.Expr) -> Step:
+    return (expr, " has the sign of ", other, ".")
+
+
+def _surd(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr] | None:
+    """(A, B, u) for a sum A + B·√u, where u is itself a sum."""
+    terms = sp.Add.make_args(expr)
+    for root in (factor for term in terms for factor in sp.Mul.make_args(term)):
+        if root.is_Pow and root.exp is sp.S.Half and root.base.is_Add and expr.is_Add:
+            inner, outer = sp.sift(terms, lambda t: root in sp.Mul.make_args(t), binary=True)  # noqa: B023
+            return sp.Add(*outer), sp.Add(*(term / root for term in inner)), root.base
+    return None
+
+
+def _steps(parts: Iterable[Signed]) -> tuple[Step, ...]:
+    return tuple(dict.fromkeys(step for part in parts for step in part.steps))
+
+
+def _from_facts(
+    expr: sp.Expr, side: int, strict: bool, used: list[tuple[sp.Expr, int]]
+) -> tuple[Step, ...]:
+    if not used or (strict and used[0][0] in (expr, -expr)):
+        return ()
+    parts: list[str | sp.Basic] = []
+    for fact, strength in used:
+        relation = sp.Gt if strength == STRICT else sp.Ge
+        parts += [" and " if parts else ", because ", relation(fact, 0, evaluate=False)]
+    word = WORDS[side] if strict else f"never {WORDS[-side]}"
+    those = "that quantity" if len(used) == 1 else "those quantities"
+    return ((expr, f" is {word}", *parts, f": written in {those}, its terms have one sign."),)
