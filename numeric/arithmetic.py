@@ -4,7 +4,7 @@ import math
 import threading
 from collections.abc import Callable, Iterable
 from functools import lru_cache, partial
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import mpmath
 import numpy as np
@@ -14,10 +14,15 @@ from flint import arb
 from pricecycle.numeric.lambert import lambert_w
 from pricecycle.symbolic.intervals import balls
 
-Array = Any  # An array or a scalar of either kind of number.
+Number: TypeAlias = mpmath.mpf  # Or a float, which has the same operations.
+Array: TypeAlias = Any  # An array or a scalar of either kind of number.
 
 _ELEMENTARY = ("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")
 _INVERSE = ("asin", "acos", "atan", "asinh", "acosh", "atanh")
+
+
+class Imprecise(Exception):
+    """The arithmetic in use overflowed, or rounded too much away."""
 
 
 def _special(name: str, x: Array) -> Array:

@@ -38,7 +38,7 @@ def _valued(
         steps = np.arange(problem.n_prices + 1).astype(arithmetic.dtype)
         stock = stock[-1] + (stock[0] - stock[-1]) * steps[::-1] / steps[-1]
     nodes = problem.feasible_prices(arithmetic).points
-    prices, rates, volatilities, phis = breakpoint_values(spec, nodes, arithmetic)
+    prices, rates, volatilities, phi = breakpoint_values(spec, nodes, arithmetic)
     cycle = Cycle(
         prices=prices,
         rates=rates,
@@ -56,7 +56,7 @@ def _valued(
         level=arithmetic.number(levels[0]),
         reorder_point=stock[-1],
         order_cost=cycle.order_cost,
-        schedule=Schedule(prices=prices, rates=rates, phis=phis),
+        schedule=Schedule(prices=prices, rates=rates, phi=phi),
         quantities=cycle.quantities,
         ends=cycle.ends,
     )

@@ -7,46 +7,43 @@ must be allowed, and earn the profit that the solver claims. If not, it is no lo
 import math
 import sys
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array, multiprecision
+from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array, Number, multiprecision
 from pricecycle.numeric.number_format import NumberFormat, decimal, in_arithmetic
 from pricecycle.numeric.problem import Optimum, Problem
 from pricecycle.numeric.rounding import RoundedLevels, RoundedPrices, rounded_levels, rounded_prices
+from pricecycle.numeric.tolerances import PROFIT_TOLERANCE, REVENUE_TOLERANCE
 from pricecycle.numeric.valuation import Accounts, Cycle, accounts, curve_values, order_cost
 from pricecycle.symbolic.errors import PricecycleError
-from pricecycle.symbolic.expressions.exact import decimal_text
 from pricecycle.symbolic.notation import PRICE
 
-AT_A_JUMP = "The policy lies at a jump in a formula"
-
-_PROFIT_TOLERANCE = 1e-9
-_REVENUE_TOLERANCE = 1e-13  # Rounding a policy to floats can move its profit by this share.
-_SECOND_OPINION_DIGITS = 60
-_MOST_SECOND_OPINIONS = 20_000
+# Where floats disagree with the solver, the check is repeated with more digits.
+_EXTRA_DIGITS = 60
+_MOST_REPEATED_PERIODS = 20_000
 
 
 @dataclass(frozen=True)
 class CheckedPolicy:
     """A policy in the numbers that the user gets. `doubt` is None if it is proved optimal.
 
-    `stranded` says that the solver's optimum lay on an isolated point that no decimal hits.
+    `at_jumps` are the decisions, by their symbols, that rounding would take across a jump.
+    `unwritable` says that the solver's optimum lay on an isolated point that no decimal hits.
     """
 
-    profit: Any
-    upper_bound: Any
+    profit: Number
+    upper_bound: Number
     doubt: str | None
-    level: Any
-    reorder_point: Any
+    level: Number
+    reorder_point: Number
     prices: Array
     rates: Array
     start_levels: Array
     accounts: Accounts
     arithmetic: Arithmetic = FLOAT
-    notes: tuple[str, ...] = ()
-    stranded: bool = False
+    at_jumps: tuple[tuple[str, Number], ...] = ()
+    unwritable: bool = False
 
 
 def checked(problem: Problem, optimum: Optimum, digits: int | None = None) -> CheckedPolicy:
@@ -60,8 +57,8 @@ def checked(problem: Problem, optimum: Optimum, digits: int | None = None) -> Ch
     starts[0] = levels.level
     starts = np.maximum(np.minimum.accumulate(starts), levels.reorder_point)
     earned = _earned(problem, optimum, prices, levels, starts, arithmetic)
-    if not earns(earned, optimum.profit) and len(starts) <= _MOST_SECOND_OPINIONS:
-        finer = multiprecision(arithmetic.digits + _SECOND_OPINION_DIGITS)
+    if not earns(earned, optimum.profit) and len(starts) <= _MOST_REPEATED_PERIODS:
+        finer = multiprecision(arithmetic.digits + _EXTRA_DIGITS)
         typed = prices.prices if problem.spec.variable == PRICE else prices.rates
         prices = replace(prices, values=curve_values(problem.spec, typed, finer))
         earned = _earned(problem, optimum, prices, levels, starts, finer)
@@ -76,8 +73,8 @@ def checked(problem: Problem, optimum: Optimum, digits: int | None = None) -> Ch
         start_levels=starts,
         accounts=earned.converted(number_format.nearest),
         arithmetic=arithmetic,
-        notes=_jump_notes(prices, levels),
-        stranded=prices.stranded or levels.stranded,
+        at_jumps=_at_jumps(prices, levels),
+        unwritable=prices.unwritable or levels.unwritable,
     )
     if fault := _fault(prices, levels):
         return failed(policy, number_format.nearest(earned.profit), fault)
@@ -88,13 +85,13 @@ def checked(problem: Problem, optimum: Optimum, digits: int | None = None) -> Ch
     )
 
 
-def earns(earned: Accounts, profit: Any) -> bool:
+def earns(earned: Accounts, profit: Number) -> bool:
     """Whether accounts add up to a claimed profit."""
-    tolerance = _PROFIT_TOLERANCE * abs(profit) + _REVENUE_TOLERANCE * abs(earned.revenue)
+    tolerance = PROFIT_TOLERANCE * abs(profit) + REVENUE_TOLERANCE * abs(earned.revenue)
     return bool(abs(earned.profit - profit) <= tolerance)
 
 
-def failed(policy: CheckedPolicy, profit: Any, fault: str | None = None) -> CheckedPolicy:
+def failed(policy: CheckedPolicy, profit: Number, fault: str | None = None) -> CheckedPolicy:
     """A policy that failed the check, with what it really earns, and without a bound."""
     fault = fault or f"it earns {float(profit):.10g}, and not {float(policy.profit):.10g}"
     doubt = f"The policy failed the check against the typed formulas: {fault}."
@@ -139,7 +136,7 @@ def _fault(prices: RoundedPrices, levels: RoundedLevels) -> str | None:
         price = prices.prices[np.argmin(prices.values.allowed)]
         return f"the price {float(price)!r} is outside the range, or nothing sells at it"
     stated, typed = prices.prices.astype(float), prices.values.prices.astype(float)
-    if not np.allclose(stated, typed, rtol=0, atol=_PROFIT_TOLERANCE * np.max(stated)):
+    if not np.allclose(stated, typed, rtol=0, atol=PROFIT_TOLERANCE * np.max(stated)):
         return "a price does not sell at the rate given for it"
     return None
 
@@ -156,9 +153,9 @@ def _require_floats(problem: Problem, optimum: Optimum) -> None:
         raise PricecycleError("The best policy is too small for floats. Ask for digits.")
 
 
-def _jump_notes(prices: RoundedPrices, levels: RoundedLevels) -> tuple[str, ...]:
-    numbers = [f"p = {decimal_text(price)}" for price in prices.at_jumps[:1]]
+def _at_jumps(prices: RoundedPrices, levels: RoundedLevels) -> tuple[tuple[str, Number], ...]:
+    found = [("p", price) for price in prices.at_jumps[:1]]
     if levels.at_jump:
-        numbers.append(f"S = {decimal_text(levels.level)}")
-        numbers += [f"s = {decimal_text(levels.reorder_point)}"] if levels.reorder_point else []
-    return (f"{AT_A_JUMP}, so do not round {' or '.join(numbers)}.",) if numbers else ()
+        found.append(("S", levels.level))
+        found += [("s", levels.reorder_point)] if levels.reorder_point else []
+    return tuple(found)

@@ -6,6 +6,7 @@ import numpy as np
 
 from pricecycle.numeric.arithmetic import FLOAT, Array
 from pricecycle.numeric.lambdify import compiled
+from pricecycle.numeric.objective import average_profit
 from pricecycle.symbolic.concavity.cells import Cell
 from pricecycle.symbolic.concavity.feasible_sets import FeasibleSet
 
@@ -18,15 +19,15 @@ def grid(cell: Cell, per_octave: float = 1) -> Array:
     powers = 2.0 ** np.arange(-_OCTAVES, _OCTAVES, 1 / per_octave)
     if high < np.inf:
         near = powers[powers < 0.5]
-        w = np.concatenate([near, np.linspace(0, 1, int(64 * per_octave)), 1 - near])
-        powers = (high - low) * w
+        shares = np.concatenate([near, np.linspace(0, 1, int(64 * per_octave)), 1 - near])
+        powers = (high - low) * shares
     x = np.unique(low + powers)
     return x[(low < x) & (x < high)]
 
 
 def sampled(feasible: FeasibleSet, per_octave: float = 1) -> Array:
-    """Rows of time, margin and price, in floats, wherever rounding leaves them meaningful."""
-    nodes = [*feasible.points, *(k for cell in feasible.cells for k in (cell.low, cell.high))]
+    """Rows of μ, φ and the price, in floats, wherever rounding leaves them meaningful."""
+    nodes = [*feasible.points, *feasible.ends]
     rows = [FLOAT.array((k.mu, k.phi, k.price))[:, None] for k in nodes if k.is_known]
     for cell in feasible.cells:
         branch = cell.branch
@@ -53,8 +54,8 @@ def rough_start(
     """The best policy on the grids, or the nearest to beating `no_sales_profit` if none does."""
     mu, phi, price = sampled(prices)[:, :, None]
     mu, phi, price = (rows[:: 1 + len(mu) // 2000] for rows in (mu, phi, price))
-    level, saving, _ = sampled(orders, 0.5)
-    profits = (phi + saving) / mu - h * level / 2
+    level, minus_a, _ = sampled(orders, 0.5)
+    profits = average_profit(phi, mu, -minus_a, level, h / 2 * mu)
     revenue = price / mu
     # Lost digits must not pass for profit.
     merit = profits - 1e-12 * (revenue + abs(profits))
@@ -65,4 +66,9 @@ def rough_start(
     row, column = np.unravel_index(
         np.argmax(np.where(np.isfinite(merit), merit, -np.inf)), merit.shape
     )
-    return Start(level[column], profits[row, column], revenue[row, 0] or 1.0, mu[row, 0])
+    return Start(
+        level=level[column],
+        profit=profits[row, column],
+        revenue=revenue[row, 0] or 1.0,
+        mu=mu[row, 0],
+    )

@@ -19,6 +19,7 @@ from sympy.core.relational import Relational
 from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array
 
 Function = Callable[..., tuple[Array, ...]]
+Compiled = Callable[..., Function]  # Takes the parameters' values.
 
 # Allowances for library functions, in roundings of the value. Each also gets one rounding of its
 # argument, which is what SciPy's erfc needs in its tail. docs/solver.md has the measured errors.
@@ -37,7 +38,7 @@ def compiled(
     *,
     errors: bool = False,
     broadcast: bool = True,
-) -> Callable[..., Function]:
+) -> Compiled:
     """`compiled(...)(*parameter values)(*argument values)` is the tuple of the values of `exprs`.
 
     Pass numbers from `arithmetic.number`, or arrays of them, inside `np.errstate`. With `errors`,

@@ -7,14 +7,13 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any
 
 import mpmath
 import numpy as np
 import sympy as sp
 from mpmath import libmp
 
-from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array
+from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array, Number
 from pricecycle.numeric.portable import from_parts
 from pricecycle.symbolic.expressions.exact import decimal_text
 
@@ -38,7 +37,7 @@ class NumberFormat:
         """A decimal with this many significant digits is held exactly."""
         return FLOAT.digits if self.digits is None else libmp.prec_to_dps(self.bits) - 2
 
-    def nearest(self, value: Any) -> Any:
+    def nearest(self, value: Number) -> Number:
         """The nearest number to a float, an mpmath number or a fraction."""
         if self.digits is None:
             return float(value)
@@ -48,7 +47,7 @@ class NumberFormat:
             raw = value._mpf_ if hasattr(value, "_mpf_") else libmp.from_float(float(value))
         return from_parts(libmp.mpf_pos(raw, self.bits, "n"))
 
-    def at_least(self, value: Any) -> Any:
+    def at_least(self, value: Number) -> Number:
         """The nearest number that is not below `value`."""
         number = self.nearest(value)
         if not number < value:
@@ -60,24 +59,24 @@ class NumberFormat:
             return np.array(values, dtype=float)
         return np.array([self.nearest(value) for value in values], dtype=object)
 
-    def spacing(self, size: Any) -> Fraction:
+    def spacing(self, size: Number) -> Fraction:
         """The distance between neighbouring numbers of this size."""
         return Fraction(2) ** (mpmath.frexp(size)[1] - self.bits)
 
 
-def decimal(number: Any) -> Fraction:
+def decimal(number: Number) -> Fraction:
     """The decimal that a finite number stands for."""
     return Fraction(decimal_text(number))
 
 
-def binary(number: Any) -> Fraction:
+def binary(number: Number) -> Fraction:
     """The exact value of a finite number's bits."""
     if hasattr(number, "_mpf_"):
         return Fraction(*map(int, libmp.to_rational(number._mpf_)))
     return Fraction(number)
 
 
-def exact(number: Any) -> sp.Expr:
+def exact(number: Number) -> sp.Expr:
     """`decimal`, for SymPy. Exact numbers stay as they are."""
     if isinstance(number, sp.Expr):
         return number

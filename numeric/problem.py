@@ -1,24 +1,21 @@
 """What is asked of a solver, and what it answers."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import sympy as sp
 
-from pricecycle.numeric.arithmetic import Arithmetic, Array
+from pricecycle.numeric.arithmetic import Arithmetic, Array, Number
 from pricecycle.numeric.number_format import exact
+from pricecycle.numeric.tolerances import GAP
 from pricecycle.symbolic.concavity.feasible_sets import (
     FeasibleSet,
     feasible_orders,
     feasible_prices,
 )
 from pricecycle.symbolic.concavity.listed_prices import price_breakpoints
+from pricecycle.symbolic.cycle import holding_rate
 from pricecycle.symbolic.intervals.balls import precision
 from pricecycle.symbolic.specification import Specification
-
-GAP = 5e-10  # The bound is set this far above the profit, relatively.
-NEAR_ZERO = 1e-6  # A profit below this share of revenue is measured against that share.
-NO_SALES_GAP = 1e-12  # Of revenue: how far above the profit of stopping a policy must be to count.
 
 
 @dataclass(frozen=True)
@@ -37,6 +34,11 @@ class Problem:
     free_segments: bool = False
     quantities: tuple[sp.Expr, sp.Expr] = (sp.S.Zero, sp.oo)
     decimals_only: bool = False
+
+    @property
+    def h(self) -> sp.Expr:
+        """The h of (4)."""
+        return self.spec.in_rate(holding_rate())
 
     def feasible_prices(self, arithmetic: Arithmetic) -> FeasibleSet:
         """The prices on offer. Given prices are its points, one for each period."""
@@ -72,10 +74,10 @@ class Schedule:
 
     prices: Array
     rates: Array
-    phis: Array
+    phi: Array
 
     def __getitem__(self, index: int) -> "Schedule":
-        return Schedule(self.prices[index], self.rates[index], self.phis[index])
+        return Schedule(prices=self.prices[index], rates=self.rates[index], phi=self.phi[index])
 
 
 @dataclass(frozen=True)
@@ -87,12 +89,12 @@ class Optimum:
     """
 
     arithmetic: Arithmetic
-    profit: Any
-    upper_bound: Any
+    profit: Number
+    upper_bound: Number
     doubt: str | None
-    level: Any
-    reorder_point: Any
-    order_cost: Any
+    level: Number
+    reorder_point: Number
+    order_cost: Number
     schedule: Schedule
     quantities: Array
     ends: Array

@@ -8,11 +8,11 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
-from pricecycle.numeric.arithmetic import Arithmetic, Array
+from pricecycle.numeric.arithmetic import Arithmetic, Array, Number
 from pricecycle.numeric.number_format import NumberFormat, binary, decimal, exact
 from pricecycle.numeric.problem import Optimum, Problem, Schedule
 from pricecycle.numeric.valuation import CurveValues, curve_values, grouped, order_cost
@@ -33,27 +33,27 @@ _SHOWN_DIGITS = 7
 
 @dataclass(frozen=True)
 class RoundedPrices:
-    """Prices and rates in a notation, and the typed formulas at them.
+    """Prices and rates in a number format, and the typed formulas at them.
 
     `at_jumps` are the prices that would cross a jump if they were rounded as tables show them.
-    `stranded` says that some price has no neighbour on the solver's branch.
+    `unwritable` says that some price has no neighbour on the solver's branch.
     """
 
     prices: Array
     rates: Array
     values: CurveValues
-    at_jumps: tuple[Any, ...]
-    stranded: bool
+    at_jumps: tuple[Number, ...]
+    unwritable: bool
 
 
 @dataclass(frozen=True)
 class RoundedLevels:
-    """S and s in a notation. The flags mean for the order what they do in `RoundedPrices`."""
+    """S and s in a number format. The flags mean for the order what they do in `RoundedPrices`."""
 
-    level: Any
-    reorder_point: Any
+    level: Number
+    reorder_point: Number
     at_jump: bool = False
-    stranded: bool = False
+    unwritable: bool = False
 
 
 def rounded_prices(
@@ -62,16 +62,16 @@ def rounded_prices(
     spec, in_price = problem.spec, problem.spec.variable == PRICE
     x = number_format.array(schedule.prices if in_price else schedule.rates)
     values = curve_values(spec, x, arithmetic)
-    moved, at_jumps, stranded = x.copy(), [], False
-    others: dict[int, Any] = {}
-    keys = list(zip(x, schedule.rates, schedule.phis, strict=True)) if values.near.any() else []
+    moved, at_jumps, unwritable = x.copy(), [], False
+    others: dict[int, Number] = {}
+    keys = list(zip(x, schedule.rates, schedule.phi, strict=True)) if values.near.any() else []
     for (number, _, _), rows in grouped(keys, values.near):
         misfit = _price_misfit(spec, schedule[rows[0]], arithmetic)
         best = _best_fit(_neighbours(number, number_format), _readings, misfit)
         other = _other_variable(spec, best, misfit, arithmetic, number_format)
         moved[rows] = best
         others |= dict.fromkeys(rows, other)
-        stranded |= not misfit(decimal(best)) < _JUMP
+        unwritable |= not misfit(decimal(best)) < _JUMP
         if _JUMP < misfit(_as_shown(best)) < math.inf:
             at_jumps.append(best if in_price else other)
     if np.any(moved != x):
@@ -81,7 +81,9 @@ def rounded_prices(
     if not in_price and (problem.prices or problem.menu):
         curve = number_format.array(schedule.prices)
     prices, rates = (moved, curve) if in_price else (curve, moved)
-    return RoundedPrices(prices, rates, values, tuple(at_jumps), stranded)
+    return RoundedPrices(
+        prices=prices, rates=rates, values=values, at_jumps=tuple(at_jumps), unwritable=unwritable
+    )
 
 
 def rounded_levels(
@@ -97,13 +99,13 @@ def rounded_levels(
         cost = order_cost(spec, quantity, arithmetic) if quantity > 0 else math.nan
         return _distance(cost, optimum.order_cost, abs(cost) + abs(optimum.order_cost))
 
-    def differences(pair: tuple[Any, Any]) -> list[Fraction]:
+    def differences(pair: tuple[Number, Number]) -> list[Fraction]:
         """S − s from their decimals, and as a program would work it out."""
         computed = binary(pair[0]) - binary(pair[1])
         last = decimal(float(computed)) if number_format.digits is None else computed
         return [decimal(pair[0]) - decimal(pair[1]), last]
 
-    def pairs() -> Iterator[tuple[Any, Any]]:
+    def pairs() -> Iterator[tuple[Number, Number]]:
         yield top, bottom
         nearest = number_format.nearest(optimum.level - optimum.reorder_point)
         quantity = _best_fit(_neighbours(nearest, number_format), _readings, misfit)
@@ -118,13 +120,13 @@ def rounded_levels(
         level=top,
         reorder_point=bottom,
         at_jump=_JUMP * 10 < misfit(_as_shown(top) - _as_shown(bottom)) < math.inf,
-        stranded=not misfit(decimal(top) - decimal(bottom)) < _JUMP,
+        unwritable=not misfit(decimal(top) - decimal(bottom)) < _JUMP,
     )
 
 
 def _spans(
-    top: Any, quantity: Fraction, number_format: NumberFormat, *, given: bool
-) -> Iterator[tuple[Any, Any]]:
+    top: Number, quantity: Fraction, number_format: NumberFormat, *, given: bool
+) -> Iterator[tuple[Number, Number]]:
     """Pairs (S, s) near `top` that differ by `quantity`, and then by slightly more or less."""
     size = max(abs(decimal(top)), quantity, abs(decimal(top) - quantity))
     unit = Fraction(10) ** (math.floor(math.log10(size)) + 1 - number_format.decimals)
@@ -152,12 +154,12 @@ def _best_fit(
     return min(tried, key=lambda pair: pair[0])[1]
 
 
-def _readings(number: Any) -> list[Fraction]:
+def _readings(number: Number) -> list[Fraction]:
     """Programs compute with the bits of an mpmath number, so those should fit as well."""
     return [decimal(number)] if isinstance(number, float) else [decimal(number), binary(number)]
 
 
-def _neighbours(number: Any, number_format: NumberFormat) -> Iterator[Any]:
+def _neighbours(number: Number, number_format: NumberFormat) -> Iterator[Number]:
     step = number_format.spacing(number)
     return (number_format.nearest(binary(number) + k * step) for k in _STEPS)
 
@@ -173,19 +175,19 @@ def _price_misfit(
             if not point.allowed:
                 return math.inf
             rate, phi = arithmetic.array((point.rate, point.phi))
-        scale = abs(meant.prices) + abs(meant.phis) + abs(phi)
-        return _distance(rate, meant.rates, rate) + _distance(phi, meant.phis, scale)
+        scale = abs(meant.prices) + abs(meant.phi) + abs(phi)
+        return _distance(rate, meant.rates, rate) + _distance(phi, meant.phi, scale)
 
     return misfit
 
 
 def _other_variable(
     spec: Specification,
-    x: Any,
+    x: Number,
     misfit: Callable[[Fraction], float],
     arithmetic: Arithmetic,
     number_format: NumberFormat,
-) -> Any:
+) -> Number:
     """The curve at `x`, rounded so that it leads back to the same side of the break."""
     with precision(arithmetic.ball_bits):
         point = CurvePoint(spec, exact(x))
@@ -202,12 +204,12 @@ def _other_variable(
     return next(fitting, nearest)
 
 
-def _distance(value: Any, meant: Any, scale: Any) -> float:
+def _distance(value: Number, meant: Number, scale: Number) -> float:
     if value == meant:
         return 0.0
     distance = float(abs(value - meant) / scale) if scale else math.nan
     return distance if distance == distance else math.inf
 
 
-def _as_shown(number: Any) -> Fraction:
+def _as_shown(number: Number) -> Fraction:
     return Fraction(f"{float(number):.{_SHOWN_DIGITS}g}")

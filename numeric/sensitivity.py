@@ -12,9 +12,10 @@ from itertools import groupby
 import numpy as np
 import sympy as sp
 
-from pricecycle.numeric.arithmetic import Arithmetic, Array
+from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array, multiprecision
 from pricecycle.numeric.lambdify import compiled
 from pricecycle.numeric.number_format import exact, in_arithmetic
+from pricecycle.symbolic import limits
 from pricecycle.symbolic.derivation.stationarity import (
     MIDPOINT,
     PROFIT,
@@ -28,6 +29,7 @@ from pricecycle.symbolic.intervals.ownership import Values, branch_at
 from pricecycle.symbolic.notation import LEVEL, RATE
 from pricecycle.symbolic.specification import Specification
 
+_FALLBACK_DIGITS = 40
 _AT_STOP = 1e-11  # Relative to the decision.
 _STATIONARY = 1e-6  # The Newton step, relative to the decision, beyond which it is not at rest.
 _X, _S, _V, _PARAMETERS = 0, 1, 2, slice(3, None)
@@ -43,12 +45,21 @@ class Derivatives:
 
 
 def optimum_derivatives(
+    spec: Specification, values: Sequence[sp.Expr], policy: tuple[Sequence[float], float, float]
+) -> Derivatives | None:
+    """At `policy`: the typed variable in each segment, S and V. None where they do not exist."""
+    found = _derivatives(spec, values, policy, FLOAT)
+    if found is None and len(policy[0]) <= limits.PRECISE_PRICES:
+        return _derivatives(spec, values, policy, multiprecision(_FALLBACK_DIGITS))
+    return found
+
+
+def _derivatives(
     spec: Specification,
     values: Sequence[sp.Expr],
     policy: tuple[Sequence[float], float, float],
     arithmetic: Arithmetic,
 ) -> Derivatives | None:
-    """At `policy`: the typed variable in each segment, S and V. None where they do not exist."""
     count, symbols = len(policy[0]), dict(zip(spec.parameters, values, strict=True))
     xs, (level, profit) = (
         in_arithmetic(policy[0], arithmetic),
@@ -78,23 +89,25 @@ def optimum_derivatives(
         held, moves = _held(at_policy(lambda s: s.price_stops), _X, xs, worth, arithmetic)
         level_stops = at_policy(lambda s: s.level_stops)
         level_held, level_moves = _held(level_stops, _S, level, worth, arithmetic)
-        pushes = worth[_PARAMETERS] + np.where(held, worth[_X], 0) * moves + worth[_S] * level_moves
-        d_profit = -pushes.sum(axis=1) / worth[_V].sum()
-        # Each price moves by `moves` plus `follows` times the move of S.
+        effects = (
+            worth[_PARAMETERS] + np.where(held, worth[_X], 0) * moves + worth[_S] * level_moves
+        )
+        d_profit = -effects.sum(axis=1) / worth[_V].sum()
+        # Each price moves by `moves` plus `dx_dS` times the move of S.
         d2phi_dx = np.where(held, 1, slope[_X])
         free_moves = -arithmetic.divide(
             slope[_PARAMETERS] + slope[_V] * d_profit[:, None], d2phi_dx
         )
         moves = np.where(held, moves, free_moves)
-        follows = np.where(held, 0, -arithmetic.divide(slope[_S], d2phi_dx))
-        level_bend = (level_slope[_S] + level_slope[_X] * follows).sum()
+        dx_dS = np.where(held, 0, -arithmetic.divide(slope[_S], d2phi_dx))
+        schur = (level_slope[_S] + level_slope[_X] * dx_dS).sum()
         d_level = level_moves[:, 0]
         steps = list(np.where(held, 0, arithmetic.divide(worth[_X], d2phi_dx * xs)))
         if not level_held[0]:
-            pushes = (level_slope[_PARAMETERS] + level_slope[_X] * moves).sum(axis=1)
-            d_level = -arithmetic.divide(pushes, level_bend)
-            steps.append(arithmetic.divide(worth[_S].sum(), level_bend * level))
-        d_prices = price[_PARAMETERS] + price[_X] * (moves + follows * d_level[:, None])
+            effects = (level_slope[_PARAMETERS] + level_slope[_X] * moves).sum(axis=1)
+            d_level = -arithmetic.divide(effects, schur)
+            steps.append(arithmetic.divide(worth[_S].sum(), schur * level))
+        d_prices = price[_PARAMETERS] + price[_X] * (moves + dx_dS * d_level[:, None])
         found = [np.asarray(part, dtype=float) for part in (d_profit, d_level, d_prices)]
         at_rest = np.all(np.abs(np.asarray(steps, dtype=float)) < _STATIONARY)
     return Derivatives(*found) if at_rest and all(np.isfinite(f).all() for f in found) else None

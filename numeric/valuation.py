@@ -7,13 +7,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array
-from pricecycle.numeric.lambdify import compiled
+from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array, Number
+from pricecycle.numeric.lambdify import Compiled, compiled
 from pricecycle.numeric.number_format import exact, in_arithmetic
 from pricecycle.symbolic import economics
 from pricecycle.symbolic.concavity.cells import Breakpoint
@@ -51,25 +50,25 @@ class Cycle:
     volatilities: Array
     quantities: Array
     ends: Array
-    order_cost: Any
+    order_cost: Number
 
 
 @dataclass(frozen=True)
 class Accounts:
     """The parts of a profit. Holding and backorders are as they would be without noise."""
 
-    revenue: Any
-    ordering_cost: Any
-    holding_cost: Any
-    backorder_cost: Any
-    noise_cost: Any
+    revenue: Number
+    ordering_cost: Number
+    holding_cost: Number
+    backorder_cost: Number
+    noise_cost: Number
 
     @property
-    def profit(self) -> Any:
+    def profit(self) -> Number:
         stock_cost = self.holding_cost + self.backorder_cost + self.noise_cost
         return self.revenue - self.ordering_cost - stock_cost
 
-    def converted(self, convert: Callable[[Any], Any]) -> "Accounts":
+    def converted(self, convert: Callable[[Number], Number]) -> "Accounts":
         return Accounts(*map(convert, vars(self).values()))
 
 
@@ -95,7 +94,9 @@ def curve_values(spec: Specification, numbers: Array, arithmetic: Arithmetic) ->
         for column, value in zip(columns, row, strict=True):
             column[rows] = value
     prices, rates, volatilities, allowed = columns
-    return CurveValues(prices, rates, volatilities, allowed, near)
+    return CurveValues(
+        prices=prices, rates=rates, volatilities=volatilities, allowed=allowed, near=near
+    )
 
 
 def breakpoint_values(
@@ -117,7 +118,7 @@ def breakpoint_values(
     return np.array([rows[node] for node in nodes], dtype=arithmetic.dtype).reshape(-1, 4).T
 
 
-def phis(
+def unit_margins(
     spec: Specification, prices: Array, rates: Array, volatilities: Array, arithmetic: Arithmetic
 ) -> Array:
     """φ, for a form with values."""
@@ -126,22 +127,22 @@ def phis(
     return phi(arithmetic.number(spec.holding_cost))(prices, rates, volatilities)[0]
 
 
-def order_cost(spec: Specification, quantity: Fraction | sp.Expr, arithmetic: Arithmetic) -> Any:
+def order_cost(spec: Specification, quantity: Fraction | sp.Expr, arithmetic: Arithmetic) -> Number:
     """c(Q), on the branch that owns Q."""
     with precision(arithmetic.ball_bits):
         return arithmetic.number(ball_at(spec.order_cost, {LEVEL: exact(quantity)}))
 
 
-def grouped(numbers: Array, marked: Array) -> list[tuple[Any, list[int]]]:
+def grouped(numbers: Array, marked: Array) -> list[tuple[Number, list[int]]]:
     """Each different number among those marked, with its places."""
-    groups: dict[Any, list[int]] = {}
+    groups: dict[Number, list[int]] = {}
     for row in np.flatnonzero(marked).tolist():
         groups.setdefault(numbers[row], []).append(row)
     return list(groups.items())
 
 
 def accounts(
-    spec: Specification, cycle: Cycle, arithmetic: Arithmetic = FLOAT, values: Sequence[Any] = ()
+    spec: Specification, cycle: Cycle, arithmetic: Arithmetic = FLOAT, values: Sequence[Number] = ()
 ) -> Accounts:
     """Per unit of time, or as present values. `values` are those of the form's parameters."""
     volatilities = cycle.volatilities
@@ -196,7 +197,7 @@ def _with_breaks(
 
 
 @lru_cache(maxsize=128)
-def _flows(spec: Specification, arithmetic: Arithmetic) -> Any:
+def _flows(spec: Specification, arithmetic: Arithmetic) -> Compiled:
     period = stable_period(spec)
     calm = period if spec.backorder_cost is None else economics.backorder_period(noisy=False)
     calm_cost = calm.stock_cost.xreplace({VOLATILITY: sp.S.Zero})

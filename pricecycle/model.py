@@ -17,7 +17,7 @@ from pricecycle.analysis.sequential import sequential
 from pricecycle.analysis.simulation import simulate
 from pricecycle.inputs.definition import Definition, Formula, arguments_of, instance_of
 from pricecycle.inputs.files import read_model_file
-from pricecycle.inputs.options import build_problem, digit_count, one_of
+from pricecycle.inputs.options import build_problem, digit_count
 from pricecycle.results.checks import Checks, check
 from pricecycle.results.derivation import Derivation, derive
 from pricecycle.results.gain import PricingGain
@@ -29,6 +29,7 @@ from pricecycle.results.solution import Solution
 from pricecycle.results.solutions import Solutions
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.notices import already_warned
+from pricecycle.symbolic.limits import one_of
 
 
 class Model(Definition):
@@ -148,7 +149,7 @@ class Model(Definition):
         if start is not None and method == "global":
             raise ModelError("start is for method='fractional'. The global method needs none.")
         plain = order_up_to is prices is price_menu is digits is None and equal
-        if plain and method == "global" and (solution := solving.solve_quickly(self, n_prices)):
+        if plain and method == "global" and (solution := solving.solve_concave(self, n_prices)):
             return solution
         digits = digit_count(digits)
         problem = build_problem(
@@ -156,7 +157,7 @@ class Model(Definition):
         )
         if method == "fractional":
             return solve_fractional(self, problem, start, digits)
-        return solving.solve(self, problem, digits)
+        return solving.solve_general(self, problem, digits)
 
     def sequential(
         self, n_prices: int | float = 1, digits: int | None = None

@@ -32,3 +32,10 @@ def whole_number(field: str, value: object, least: int, most: int) -> int:
     raise ModelError(
         f"{field} must be a whole number from {least:,} to {most:,}, not {quoted(value)}."
     )
+
+
+def one_of(field: str, value: object, allowed: tuple[str, ...]) -> str:
+    """`value` if it is among the allowed words, or an error that names `field`."""
+    if not isinstance(value, str) or value not in allowed:
+        raise ModelError(f"{field} must be {' or '.join(map(repr, allowed))}, not {quoted(value)}.")
+    return value

@@ -1,4 +1,4 @@
-"""A model's formulas (`Specification`), and those formulas with values for their parameters (`Instance`)."""
+"""A model's formulas (`Specification`), and those with values for parameters (`Instance`)."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace

@@ -94,7 +94,7 @@ def test_a_checkout_whose_links_are_text_files_imports(tmp_path):
         (tmp_path / "pricecycle" / link).write_text(f"../{link}")
     code = "import pricecycle.numeric.lambdify as c; print(c.__file__)"
     found = python("-c", code, folder=tmp_path, PYTHONPATH=str(tmp_path))
-    assert Path(found.decode().strip()).samefile(tmp_path / "numeric" / "compiler.py")
+    assert Path(found.decode().strip()).samefile(tmp_path / "numeric" / "lambdify.py")
 
 
 def test_arb_negates_an_interval():

@@ -10,7 +10,7 @@ from scipy.integrate import quad
 from scipy.optimize import minimize
 
 import pricecycle as pc
-from pricecycle.inputs.options import posed
+from pricecycle.inputs.options import build_problem
 from pricecycle.numeric.concave.solver import solve_rows
 from pricecycle.numeric.general.precision import global_optimum
 
@@ -64,12 +64,15 @@ def test_given_level_given_prices_and_menus_are_proved(seed):
 
 @pytest.mark.parametrize("demand", ["linear", "exponential", "power", "logit", "two groups"])
 @pytest.mark.parametrize("count", [1, 6, 700])
-def test_the_quick_and_the_careful_solver_agree(demand, count):
+def test_the_fast_path_and_the_general_solver_agree(demand, count):
     item = random_product(count, DEMANDS[demand], ORDER_COSTS[0])
-    quick, careful = item.model.solve(count), global_optimum(posed(item.model._instance, count))
-    assert quick.profit == pytest.approx(careful.profit, rel=1e-12)
-    assert quick.order_up_to == pytest.approx(careful.level, rel=1e-9)
-    assert quick.prices == pytest.approx(careful.schedule.prices, rel=1e-9)
+    fast, general = (
+        item.model.solve(count),
+        global_optimum(build_problem(item.model._instance, count)),
+    )
+    assert fast.profit == pytest.approx(general.profit, rel=1e-12)
+    assert fast.order_up_to == pytest.approx(general.level, rel=1e-9)
+    assert fast.prices == pytest.approx(general.schedule.prices, rel=1e-9)
 
 
 @pytest.mark.parametrize("demand", ["M*exp(-p/m)", "M*(p/m)^-k", "M*exp(-(p/m)^k)"])
@@ -84,7 +87,7 @@ def test_rows_that_need_the_finer_meshes_agree_with_the_careful_solver(demand):
     for row in np.flatnonzero(rows.solved):
         one = form.with_parameters(**{name: values[row] for name, values in columns.items()})
         assert rows.profit[row] == pytest.approx(
-            global_optimum(posed(one._instance, 2)).profit, rel=1e-11
+            global_optimum(build_problem(one._instance, 2)).profit, rel=1e-11
         )
 
 

@@ -1,1 +1,4 @@
-"""The vectorised global solver, for stretches of prices that are proved concave."""
+"""The vectorised fast path, where φ is proved concave and a(S) convex. Start with `solver`.
+
+`kernels` finds such intervals and compiles their formulas, and `newton` solves and certifies.
+"""

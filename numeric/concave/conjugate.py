@@ -1,30 +1,76 @@
-"""One concave stretch of prices, for many problems at once: grids on it, and ceilings on ψ.
+"""Upper bounds on ψ, and tangents to a(S), for many problems whose φ is concave on an interval.
 
 Arrays run over (periods, mesh, problems). One period or one problem drops its axis, so that a
-single solve runs on scalars where it can.
+single solve runs on scalars where it can. x is the typed variable: the price or the rate.
 """
 
 import math
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from pricecycle.numeric.arithmetic import FLOAT, Array
 from pricecycle.numeric.concave.kernels import Kernels
 from pricecycle.numeric.general.quadrature import equal_segments
+from pricecycle.numeric.objective import average_profit
 
 UNIT = FLOAT.unit
 PERIODS_AT_ONCE = 512
 
 
+class SinglePrices(NamedTuple):
+    """Single-price policies. `net_revenue` is φ/μ: revenue less the cost of noise."""
+
+    x: Array
+    S: Array
+    V: Array
+    net_revenue: Array
+
+
+class CurvePoints(NamedTuple):
+    """Points of the curve. `error` bounds the rounding of φ − yμ, and `dphi_error` that of φ′."""
+
+    x: Array
+    curve: Array
+    mu: Array
+    phi: Array
+    error: Array
+    dphi_error: Array
+
+
+class ConjugateBound(NamedTuple):
+    """An upper bound on ψ(y) wherever `valid`, and the points that it was taken from."""
+
+    upper: Array
+    valid: Array
+    points: CurvePoints
+
+
+class Tangents(NamedTuple):
+    """A mean of ψ set against tangents to a(S), with the rounding errors of a and a′.
+
+    `clear` says that it lies under them, and `final` that it does so for all larger S too.
+    """
+
+    clear: Array
+    final: Array
+    a: Array
+    da: Array
+    a_error: Array
+    da_error: Array
+
+
 class ConcaveProblems:
-    """Problems that share a plan. `sizes` are NumPy scalars, or arrays with one axis."""
+    """Problems that share their kernels.
+
+    `sizes` are the parameters' absolute values: NumPy scalars, or with `many` arrays of one axis.
+    """
 
     def __init__(self, kernels: Kernels, sizes: Sequence[Array], count: int, *, many: bool) -> None:
         self._kernels, self._sizes, self._count, self._many = kernels, sizes, count, many
-        usable, self._h, self._least, low, high, end, *self._other = kernels.constants(*sizes)()
+        usable, self._h, self._least_a, low, high, end, *self._other = kernels.constants(*sizes)()
         if many:  # Every problem gets its own points, whichever parameters differ.
             low = np.broadcast_to(low, sizes[0].shape)
         self._low_binds, self._high_binds = low > 0, high < end * (1 - 1e-9)
@@ -35,87 +81,86 @@ class ConcaveProblems:
         self._down = 0.25 * ~self._low_binds
         self._up = 4.0 * endless + 0.25 * ~(self._high_binds | endless)
         self._top = np.minimum(self._high, 1e300) * ~endless * (1 - self._up)
-        self._w = _w(count, many)
+        self._hw = self._h * _midpoints(count, many)
 
-    def _single_prices(self) -> Callable[[Array], tuple[Array, ...]]:
-        """From log-odds along the stretch to x, a level, the profit, and the margin per time."""
+    def _single_prices(self) -> Callable[[Array], SinglePrices]:
+        """Single-price policies, as a function of log₂ of the odds along the interval."""
         kernels, sizes, endless = self._kernels, self._sizes, self._high == math.inf
-        prices, saving = kernels.price_values(*sizes), kernels.order_values(*sizes)
+        curve, average_cost = kernels.price_values(*sizes), kernels.order_values(*sizes)
         span = np.minimum(self._high - self._low, 1e300) * ~endless + endless
-        # The best level for each price, were a′ a power of S, as it is for K + cS.
-        _, slope, curvature = kernels.order_step(*sizes)(np.float64(1))
-        scale, exponent = self._h / (2 * slope), slope / curvature
+        # (6) solved for S as if a′ were a power of S, which it is for K + cS.
+        _, da, d2a = kernels.order_step(*sizes)(np.float64(1))
+        scale, exponent = self._h / (-2 * da), da / d2a
 
-        def at(octaves: Array) -> tuple[Array, ...]:
+        def at(octaves: Array) -> SinglePrices:
             odds = np.exp2(octaves)
             x = self._low + span * odds / (1 + odds * ~endless)
-            mu, phi = prices(x)
-            level, rate = (scale * mu) ** exponent, 1 / mu
-            profit = (phi + saving(level)[0]) * rate - self._h / 2 * level
-            return x, level, profit, phi * rate
+            mu, phi = curve(x)
+            S = (scale * mu) ** exponent
+            V = average_profit(phi, mu, average_cost(S)[0], S, self._h / 2 * mu)
+            return SinglePrices(x=x, S=S, V=V, net_revenue=phi / mu)
 
         return at
 
     def _approach(self, x: Array, aim: Array, window: Array, steps: int) -> tuple[Array, Array]:
-        """Points whose marginals are likely within `window` of `aim`, and the marginals' slopes."""
-        marginal_at = self._kernels.price_slope(*self._sizes)
+        """Newton steps until φ′ is likely within `window` of `aim`. Gives x and dφ′/dx."""
+        slopes = self._kernels.price_slope(*self._sizes)
         for _ in range(steps):
-            dphi, d2phi_dx = marginal_at(x)
+            dphi, d2phi_dx = slopes(x)
             miss = aim - dphi
-            x, before = self._clip_all(x + miss / d2phi_dx, *self._reach(x)), x
+            x, before = self._clip_all(x + miss / d2phi_dx, *self._step_limits(x)), x
             # The next miss is about this one times the step's share of the scale of x.
             if not (abs(miss * (x - before)) > 0.02 * window * x).any():
                 break
         return x, d2phi_dx
 
-    def _upper_bound(
-        self, x: Array, d2phi_dx: Array, y: Array
-    ) -> tuple[Array, Array, tuple[Any, ...]]:
-        """A ceiling on ψ(y) from the point x, whether it is valid, and the values behind it.
-
-        A point whose marginal is ŷ maximises at ŷ, and ψ falls, so it bounds ψ(y) for all y ≥ ŷ.
-        """
-        mu, phi, dphi, curve, mu_error, phi_error, y_error, _ = self._kernels.price_checked(
-            *self._sizes
-        )(x)
-        valid, tangent = dphi + UNIT * (y_error + 4 * abs(y)) <= y, dphi
+    def _conjugate_bound(self, x: Array, d2phi_dx: Array, y: Array) -> ConjugateBound:
+        """A point at which φ′ = ŷ attains ψ(ŷ). As ψ falls, that bounds ψ(y) for all y ≥ ŷ."""
+        evaluate = self._kernels.price_checked(*self._sizes)
+        mu, phi, dphi, curve, mu_error, phi_error, dphi_error, _ = evaluate(x)
+        valid, slope = dphi + UNIT * (dphi_error + 4 * abs(y)) <= y, dphi
         if self._any(self._low_binds | self._high_binds):
             at_bound = (x == self._low) & self._low_binds | (x == self._high) & self._high_binds
             if at_bound.any():
-                # The fastest price holds for all y above its marginal, the slowest for all below.
+                # The fastest price is best for all y above its φ′, and the slowest for all below.
                 slowest = at_bound & ((x == self._high) == (d2phi_dx < 0))
-                tangent = np.where(
+                slope = np.where(
                     at_bound & ~slowest, y, np.where(slowest, np.minimum(y, dphi), dphi)
                 )
                 valid |= slowest
-                y_error = y_error * ~((tangent == y) & (abs(dphi - y) > 2 * UNIT * y_error))
+                dphi_error = dphi_error * ~((slope == y) & (abs(dphi - y) > 2 * UNIT * dphi_error))
         sums = min(self._count, PERIODS_AT_ONCE) + self._count // PERIODS_AT_ONCE + 8
-        size = abs(tangent)
+        size = abs(slope)
         error = UNIT * (
-            phi_error + size * mu_error + (y_error + sums * size) * mu + sums * abs(phi)
+            phi_error + size * mu_error + (dphi_error + sums * size) * mu + sums * abs(phi)
         )
-        upper = phi - tangent * mu + error
+        upper = phi - slope * mu + error
         if self._kernels.outside:
             upper = np.maximum(upper, self._kernels.outside.upper(y))
-        return upper, valid, (x, curve, mu, phi, error, y_error + 0 * x)
-
-    def _against_orders(self, height: Array, levels: Array, touching: Array) -> tuple[Array, ...]:
-        """Whether `height` at `levels` is under the tangents to a(S) at `touching`, and whether a
-        proof may stop there. Then −a(S) and its slope, and the rounding errors of both.
-
-        The height only falls, so a proof may stop where it is under a's floor, or a is rising.
-        """
-        saving, slope, saving_error, slope_error = self._kernels.order_checked(*self._sizes)(
-            touching
+        points = CurvePoints(
+            x=x, curve=curve, mu=mu, phi=phi, error=error, dphi_error=dphi_error + 0 * x
         )
-        run = levels - touching
-        rounding = saving_error + abs(run) * (slope_error + 4 * abs(slope)) + 4 * abs(saving)
-        clear = height + saving + slope * run + UNIT * rounding <= 0
-        floor = self._least - 1e-12 * abs(self._least)
-        last = (height < floor) | (slope < -UNIT * slope_error)
-        return clear, last, saving, slope, UNIT * rounding, UNIT * slope_error
+        return ConjugateBound(upper=upper, valid=valid, points=points)
 
-    def _reach(self, x: Array) -> tuple[Array, Array]:
+    def _tangents(self, mean_psi: Array, levels: Array, touching: Array) -> Tangents:
+        """Compare `mean_psi` at `levels` with the tangents to a(S) at `touching`.
+
+        The mean only falls, so it stays clear once it is under a's least value, or a is rising.
+        """
+        a, da, a_error, da_error = self._kernels.order_checked(*self._sizes)(touching)
+        run = levels - touching
+        rounding = UNIT * (a_error + abs(run) * (da_error + 4 * abs(da)) + 4 * abs(a))
+        least = self._least_a - 1e-12 * abs(self._least_a)
+        return Tangents(
+            clear=mean_psi - a - da * run + rounding <= 0,
+            final=(mean_psi < least) | (da > UNIT * da_error),
+            a=a,
+            da=da,
+            a_error=rounding,
+            da_error=UNIT * da_error,
+        )
+
+    def _step_limits(self, x: Array) -> tuple[Array, Array]:
         return self._low + self._down * x, self._top + self._up * x
 
     def _clip(self, value: Array, least: Array, most: Array) -> Array:
@@ -143,6 +188,6 @@ class ConcaveProblems:
 
 
 @cache
-def _w(count: int, many: bool) -> Array:
+def _midpoints(count: int, many: bool) -> Array:
     w = equal_segments(count, FLOAT).w
     return w[0] if count == 1 else w[:, None] if many else w

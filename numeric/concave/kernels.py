@@ -1,31 +1,33 @@
-"""Finds stretches of prices on which φ is proved concave for many parameter values at once.
+"""Compiled formulas for intervals of prices on which φ is proved concave for many problems.
 
-The proof is symbolic where the whole family of curves allows it. Otherwise revenue alone is
-surveyed in ball arithmetic, which serves all models that share the curve: convex variability can
-only add concavity to an arc, and noise can only lower the margin elsewhere.
+The proof is symbolic where the whole family of curves allows it. Otherwise the concave pieces of
+revenue alone are found in ball arithmetic, which serves all models that share the curve: convex
+variability only adds concavity to a piece, and noise only lowers φ elsewhere.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import sympy as sp
 from sympy.core.relational import Relational
+from sympy.logic.boolalg import Boolean
 
-from pricecycle.numeric.arithmetic import FLOAT, Array
-from pricecycle.numeric.general.concave_piece import ConcavePiece, Imprecise
-from pricecycle.numeric.general.conjugate import Conjugate, Partition, overestimator_in
+from pricecycle.numeric.arithmetic import FLOAT, Array, Imprecise
+from pricecycle.numeric.general.concave_piece import ConcavePiece
+from pricecycle.numeric.general.conjugate import Conjugate
 from pricecycle.numeric.general.convex_hull import Hull
+from pricecycle.numeric.general.partition import Partition, overestimator_in
 from pricecycle.numeric.grids import sampled
-from pricecycle.numeric.lambdify import compiled
+from pricecycle.numeric.lambdify import Compiled, compiled
 from pricecycle.numeric.number_format import float_within
 from pricecycle.symbolic.assumptions.families import regular_family
 from pricecycle.symbolic.concavity.branches import Branch, order_branch, price_branch
 from pricecycle.symbolic.concavity.cells import Cell
 from pricecycle.symbolic.concavity.feasible_sets import feasible_prices
+from pricecycle.symbolic.cycle import holding_rate
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.exact import substitute
 from pricecycle.symbolic.expressions.functions import KINKED
@@ -41,7 +43,7 @@ _MOST_PIECES = 4
 
 @dataclass(frozen=True)
 class OuterBound:
-    """A roof over the revenue curve, everywhere but on one arc."""
+    """An overestimator of the revenue curve, everywhere but on one concave piece."""
 
     hull: Hull
     ray: float
@@ -52,29 +54,38 @@ class OuterBound:
 
 @dataclass(frozen=True)
 class Kernels:
-    """Compiled functions, each bound by the sizes of the parameters, for one concave stretch.
+    """Compiled functions for one concave interval. Each is bound to the parameters' sizes first.
 
-    `constants` gives whether the proof applies, h, a floor under a(S), the stretch's ends, the
-    place at which the curve ends, and a range for the other of price and rate. `no_sales_profit` is minus
-    the cost of noise at a rate of 0.
+    Attributes:
+        constants: Whether the proof applies, h, a floor under a(S), the interval's ends, where the
+            curve ends, and the range of the other of price and rate.
+        no_sales_profit: Minus the cost of noise at a rate of 0.
+        price_values: x → μ and φ.
+        price_step: x → μ, φ, φ′, dμ/dx and dφ′/dx.
+        price_slope: x → φ′ and dφ′/dx.
+        price_checked: x → μ, φ, φ′ and the curve, and then their rounding errors.
+        order_values: S → a.
+        order_step: S → a, a′ and a″.
+        order_checked: S → a and a′, and then their rounding errors.
+        outside: What bounds ψ beyond the interval, if the range goes on.
     """
 
-    constants: Callable[..., Any]
-    no_sales_profit: Callable[..., Any]
-    price_values: Callable[..., Any]
-    price_step: Callable[..., Any]
-    price_slope: Callable[..., Any]
-    price_checked: Callable[..., Any]
-    order_values: Callable[..., Any]
-    order_step: Callable[..., Any]
-    order_checked: Callable[..., Any]
+    constants: Compiled
+    no_sales_profit: Compiled
+    price_values: Compiled
+    price_step: Compiled
+    price_slope: Compiled
+    price_checked: Compiled
+    order_values: Compiled
+    order_step: Compiled
+    order_checked: Compiled
     outside: OuterBound | None
 
 
 def kernels_for(
     spec: Specification, signs: tuple[int, ...], values: Sequence[sp.Expr | None]
 ) -> Iterator[Kernels]:
-    """Plans for parameters with these signs. A value is None where it differs from row to row."""
+    """Kernels for parameters with these signs. A value is None where it differs from row to row."""
     if kernels := _family_kernels(spec, signs):
         yield kernels
     shaping = spec.curve.free_symbols | spec.range.low.free_symbols | spec.range.high.free_symbols
@@ -85,7 +96,7 @@ def kernels_for(
 
 def _in_sizes(
     spec: Specification, signs: tuple[int, ...]
-) -> tuple[dict[Any, Any], tuple[sp.Symbol, ...]]:
+) -> tuple[dict[sp.Symbol, sp.Expr], tuple[sp.Symbol, ...]]:
     sizes = tuple(parameter(symbol.name, positive=True) for symbol in spec.parameters)
     return {
         s: sign * size for s, sign, size in zip(spec.parameters, signs, sizes, strict=True)
@@ -156,11 +167,11 @@ def _revenue_partition(spec: Specification) -> Partition | None:
     with precision():
         for _ in range(_REFINEMENTS):
             if len(cells) < _MOST_CELLS:
-                cells = [part for cell in cells for part in _settling(cell)]
+                cells = [part for cell in cells for part in _refined(cell)]
     return Partition(cells, (), FLOAT, {})
 
 
-def _settling(cell: Cell) -> tuple[Cell, ...]:
+def _refined(cell: Cell) -> tuple[Cell, ...]:
     return cell.halves if cell.divisible and not cell.concave and cell.span.bounded else (cell,)
 
 
@@ -185,7 +196,7 @@ def _kernels(
     spec: Specification,
     price: Branch,
     sizes: tuple[sp.Symbol, ...],
-    condition: Any,
+    condition: Boolean,
     end: sp.Expr,
     outside: OuterBound | None,
 ) -> Kernels:
@@ -201,9 +212,20 @@ def _kernels(
         given.low >= 0,
     )
     floor = least if rest.is_nonnegative else sp.S.Zero
-    constants = (usable, spec.holding_cost, floor, own.low, own.high, end, other.low, other.high)
+    constants = (
+        usable,
+        spec.in_rate(holding_rate()),
+        floor,
+        own.low,
+        own.high,
+        end,
+        other.low,
+        other.high,
+    )
 
-    def function(exprs: tuple[sp.Expr, ...], *arguments: sp.Symbol, errors: bool = False) -> Any:
+    def function(
+        exprs: tuple[sp.Expr, ...], *arguments: sp.Symbol, errors: bool = False
+    ) -> Compiled:
         return compiled(exprs, arguments, sizes, errors=errors, broadcast=False)
 
     try:
@@ -211,24 +233,25 @@ def _kernels(
     except ModelError:
         noise = sp.oo
     x, both = spec.variable, (price.mu, price.phi)
+    a, da, d2a = -order.phi, -order.dphi, -order.slopes[1]
     return Kernels(
-        function(constants),
-        function((-noise if noise.is_finite else -sp.oo,)),
-        function(both, x),
-        function((*both, price.dphi, *price.slopes), x),
-        function((price.dphi, price.slopes[1]), x),
-        function((*both, price.dphi, spec.curve), x, errors=True),
-        function((order.phi,), LEVEL),
-        function((order.phi, order.dphi, order.slopes[1]), LEVEL),
-        function((order.phi, order.dphi), LEVEL, errors=True),
-        outside,
+        constants=function(constants),
+        no_sales_profit=function((-noise if noise.is_finite else -sp.oo,)),
+        price_values=function(both, x),
+        price_step=function((*both, price.dphi, *price.slopes), x),
+        price_slope=function((price.dphi, price.slopes[1]), x),
+        price_checked=function((*both, price.dphi, spec.curve), x, errors=True),
+        order_values=function((a,), LEVEL),
+        order_step=function((a, da, d2a), LEVEL),
+        order_checked=function((a, da), LEVEL, errors=True),
+        outside=outside,
     )
 
 
-def _with_allowance(condition: Any) -> Any:
+def _with_allowance(condition: Boolean) -> Boolean:
     """A condition that floats cannot pass by rounding, unless it just compares a parameter."""
 
-    def stricter(relation: Relational) -> Any:
+    def stricter(relation: Relational) -> Boolean:
         if relation.lhs.is_Atom and relation.rhs.is_Atom:
             return relation
         terms = sp.Add.make_args(relation.gts - relation.lts)

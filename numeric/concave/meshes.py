@@ -1,4 +1,4 @@
-"""The fixed grids of the quick solver, from the cheapest to the most thorough."""
+"""The fixed grids of the fast path, from the cheapest to the most thorough."""
 
 import math
 from collections.abc import Sequence
@@ -14,9 +14,9 @@ class Mesh:
     """Levels as multiples of S*. The first stands for the policy itself, and the second is S*.
 
     Each is checked against the tangent to a(S) at `inner`, its neighbour on the side of S*. Prices
-    are sought for the lower level `aims`, so that they need not be found exactly. `octaves` are
-    the grids for the first price, each around the best of the one before, and `steps` caps
-    Newton's method.
+    are sought for the lower level `aims`, and for the share `lifts` of the gap, so that they need
+    not be found exactly. `octaves` are the grids for the first price, each around the best of the
+    one before, and `steps` caps Newton's method.
     """
 
     levels: Array
@@ -39,7 +39,15 @@ def _mesh(above: Sequence[float], below: Sequence[float], per_octave: int, steps
     # A finer mesh serves flatter optima, which leave less room to miss by.
     aims = levels - 0.02 / per_octave * np.minimum((levels - 1) ** 2, levels)
     octaves = np.arange(-24, 24.01, 1 / per_octave), np.linspace(-1, 1, 17) / per_octave
-    return Mesh(levels, aims, lifts, inner, first_above, octaves, steps)
+    return Mesh(
+        levels=levels,
+        aims=aims,
+        lifts=lifts,
+        inner=inner,
+        above=first_above,
+        octaves=octaves,
+        steps=steps,
+    )
 
 
 _NEAR = [2.0**-k for k in (14, 11, 8, 5, 2)]

@@ -1,27 +1,47 @@
-"""Newton's method and a fixed mesh of bounds, for many problems at once.
+"""Newton's method on (6) and (10), and a certificate on a fixed mesh, for many problems at once.
 
-Whatever this cannot prove is left to the careful solver.
+The Hessian is an arrow: the prices are coupled through S alone. So each step eliminates them, and
+solves for S with the Schur complement. The certificate is that of `general/certificate.py`, with
+tangents to the convex a(S) on a mesh that is not refined.
 """
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from pricecycle.numeric.arithmetic import Array
-from pricecycle.numeric.concave.conjugate import PERIODS_AT_ONCE, UNIT, ConcaveProblems
+from pricecycle.numeric.concave.conjugate import (
+    PERIODS_AT_ONCE,
+    UNIT,
+    ConcaveProblems,
+    ConjugateBound,
+    CurvePoints,
+)
 from pricecycle.numeric.concave.meshes import Mesh
-from pricecycle.numeric.problem import GAP
+from pricecycle.numeric.objective import average_profit, holding_slope, time_cost
+from pricecycle.numeric.tolerances import GAP, POLICY_ERROR
 
-_SETTLED = 3e-8
-_POLICY_ERROR = 1e-10
-_EDGE = 1e-12
+_SETTLED = 3e-8  # A step this small leaves an error of its square.
+_EDGE = 1e-12  # Relatively this close to the end of a range, floats do not decide the side.
 
 
-@dataclass(frozen=True)
-class Certified:
-    """`x` is the typed variable in each period, and `curve` the other of price and rate."""
+class Stationary(NamedTuple):
+    """Where Newton's method stopped. `dx_dS` says how each price follows S."""
+
+    settled: Array
+    x: Array
+    S: Array
+    V: Array
+    dx_dS: Array
+    d2phi_dx: Array
+
+
+class Certified(NamedTuple):
+    """Policies that are optimal where `proved`. `curve` is the other of price and rate than x.
+
+    For a single problem, `at_bound` says whether some x is at an end of the interval.
+    """
 
     proved: Array
     profit: Array
@@ -29,120 +49,113 @@ class Certified:
     level: Array
     x: Array
     curve: Array
-    at_bound: bool  # Whether any x is at an end of the stretch, to within rounding.
+    at_bound: bool
 
 
 class Newton(ConcaveProblems):
-    def ascend(self, mesh: Mesh) -> bool:
-        """Find a stationary policy. Returns whether there is one for any of the problems."""
-        prices, order = (
-            self._kernels.price_step(*self._sizes),
-            self._kernels.order_step(*self._sizes),
-        )
-        x, level = self._start(mesh)
-        mean, hw = self._mean, self._h * self._w
+    """Finds a stationary policy for each problem, and tries to prove it optimal."""
+
+    def solve(self, mesh: Mesh) -> Certified | None:
+        """None if Newton's method settles for none of the problems."""
+        policy = self._stationary(mesh)
+        return self._certify(policy, mesh) if self._any(policy.settled) else None
+
+    def _stationary(self, mesh: Mesh) -> Stationary:
+        curve = self._kernels.price_step(*self._sizes)
+        average_cost = self._kernels.order_step(*self._sizes)
+        (x, S), mean, hw = self._start(mesh), self._mean, self._hw
         for step in range(mesh.steps):
-            mu, phi, dphi, dmu_dx, d2phi_dx = prices(x)
-            saving, slope, curvature = order(level)
-            mean_mu = mean(mu)
-            held = mean(hw * mu)
-            profit = (mean(phi) + saving - level * held) / mean_mu
-            # First each price for the present level, then the level with the prices following.
-            alone = x + (hw * level + profit - dphi) / d2phi_dx
-            least, most = self._reach(x)
-            inside = self._clip(alone, least, most)
-            following = (inside == alone) * hw / d2phi_dx
-            pull = hw * dmu_dx
-            shift = (held + mean(pull * (inside - x)) - slope) / (
-                curvature - mean(pull * following)
-            )
-            shift = self._clip(shift, -0.6 * level, 2 * level)
-            x, before, level = self._clip(inside + following * shift, least, most), x, level + shift
+            mu, phi, dphi, dmu_dx, d2phi_dx = curve(x)
+            a, da, d2a = average_cost(S)
+            held = holding_slope(hw, mu, mean)
+            V = average_profit(mean(phi), mean(mu), a, S, held)
+            x_free = x + (time_cost(hw, S, V) - dphi) / d2phi_dx  # Newton on (10).
+            least, most = self._step_limits(x)
+            x_new = self._clip(x_free, least, most)
+            dx_dS = (x_new == x_free) * hw / d2phi_dx
+            dheld_dx = hw * dmu_dx
+            schur = -d2a - mean(dheld_dx * dx_dS)
+            dS = (held + mean(dheld_dx * (x_new - x)) + da) / schur  # Newton on (6).
+            dS = self._clip(dS, -0.6 * S, 2 * S)
+            x, before, S = self._clip(x_new + dx_dS * dS, least, most), x, S + dS
             if step > 1:
-                moved = abs(shift) / level + self._largest(abs(x - before) / x)
+                moved = abs(dS) / S + self._largest(abs(x - before) / x)
                 if not self._any(moved > _SETTLED):
                     break
-        self._settled = self.usable & (moved <= _SETTLED)
-        self._policy = x, level, profit, following, d2phi_dx
-        return self._any(self._settled)
+        settled = self.usable & (moved <= _SETTLED)
+        return Stationary(settled=settled, x=x, S=S, V=V, dx_dS=dx_dS, d2phi_dx=d2phi_dx)
 
-    def certify(self, mesh: Mesh) -> Certified:
+    def _certify(self, policy: Stationary, mesh: Mesh) -> Certified:
         """Check that mean ψ(hSw + η) lies under a tangent to a(S) at every level of the mesh."""
-        x, level, profit, _, d2phi_dx = self._policy
-        ratios = mesh.levels[:, None] if self._many else mesh.levels
-        levels, gap = ratios * level, GAP * abs(profit)
-        bound = profit + gap
-        parts = [
-            self._upper_bounds(mesh, levels, bound, periods) for periods in _blocks(self._count)
-        ]
-        height, valid, *policy = parts[0] if len(parts) == 1 else _joined(parts)
-        x, curve, mu, phi, error, y_error = policy
-        clear, last, saving, slope, saving_error, slope_error = self._against_orders(
-            height / self._count, levels, levels[mesh.inner]
-        )
-        cleared = np.logical_and.accumulate((clear & valid)[1:])
-        covered = (cleared & last[1:])[mesh.above - 1 :].any(axis=0)
-        mean_mu = self._mean(mu)
-        held = self._mean(self._h * self._w * mu)
-        profit = (self._mean(phi) + saving[0] - level * held) / mean_mu
+        S, gap = policy.S, GAP * abs(policy.V)
+        levels, eta = (mesh.levels[:, None] if self._many else mesh.levels) * S, policy.V + gap
+        parts = [self._summed_bound(policy, mesh, levels, eta, n) for n in _blocks(self._count)]
+        total, valid, at = parts[0] if len(parts) == 1 else _joined(parts)
+        tangents = self._tangents(total / self._count, levels, levels[mesh.inner])
+        cleared = np.logical_and.accumulate((tangents.clear & valid)[1:])
+        covered = (cleared & tangents.final[1:])[mesh.above - 1 :].any(axis=0)
+        mean_mu, held = self._mean(at.mu), holding_slope(self._hw, at.mu, self._mean)
+        V = average_profit(self._mean(at.phi), mean_mu, tangents.a[0], S, held)
+        x_error = UNIT * self._largest(at.dphi_error / abs(policy.d2phi_dx * at.x))
         accurate = (
-            (self._mean(error) + saving_error[0] < gap / 8 * mean_mu)
-            & (UNIT * self._largest(y_error / abs(d2phi_dx * x)) < _POLICY_ERROR)
-            & (slope_error[0] < _POLICY_ERROR * slope[0])
-            & (abs(bound - profit - gap) < gap / 8)
+            (self._mean(at.error) + tangents.a_error[0] < gap / 8 * mean_mu)
+            & (x_error < POLICY_ERROR / 10)
+            & (tangents.da_error[0] < -POLICY_ERROR / 10 * tangents.da[0])
+            & (abs(eta - V - gap) < gap / 8)
         )
-        # A price on the edge of the other variable's range is left to exact arithmetic.
-        least, most = -self._largest(-curve) * (1 - _EDGE), self._largest(curve) * (1 + _EDGE)
-        within = (self._other[0] <= least) & (most <= self._other[1])
-        proved = self._settled & covered & accurate & within
-        at_bound = not self._many and (
-            -self._largest(-x) < self._low * (1 + _EDGE)
-            or self._largest(x) > self._high * (1 - _EDGE)
+        return Certified(
+            proved=policy.settled & covered & accurate & self._inside(at.curve, *self._other),
+            profit=V,
+            upper_bound=eta,
+            level=S,
+            x=at.x,
+            curve=at.curve,
+            at_bound=not self._many and not self._inside(at.x, self._low, self._high),
         )
-        return Certified(proved, profit, bound, level, x, curve, at_bound)
 
-    def _upper_bounds(
-        self, mesh: Mesh, levels: Array, bound: Array, periods: slice
-    ) -> tuple[Any, ...]:
-        """Some periods' summed ceilings on ψ at each level, and their part of the policy."""
-        x, level, profit, following, _ = self._policy
-        hw, several = self._h * self._w, self._count > 1
-        if several:
-            x, following, hw = (
-                x[periods, None],
-                following[periods, None],
-                hw[periods, None],
-            )
-        aims, lifts = (
-            (mesh.aims[:, None], mesh.lifts[:, None]) if self._many else (mesh.aims, mesh.lifts)
-        )
-        y = hw * levels + bound
-        empty = (aims == 0) * (0.05 * abs(profit))
-        aim = hw * (aims * level) + (profit + lifts * (bound - profit) - empty)
-        window = (y - aim) / 2 + (lifts == 0) * (bound - profit)
-        x = self._clip_all(x + following * ((aims - 1) * level), *self._reach(x))
-        upper, valid, policy = self._upper_bound(*self._approach(x, aim, window, mesh.steps), y)
-        if not several:
-            return upper, valid, *(row[0] for row in policy)
-        first = np.array([row[:, 0] for row in policy])  # A view would keep the whole mesh alive.
-        return upper.sum(axis=0), valid.all(axis=0), *first
+    def _inside(self, values: Array, low: Array, high: Array) -> Array:
+        least, most = -self._largest(-values), self._largest(values)
+        return (low <= least * (1 - _EDGE)) & (most * (1 + _EDGE) <= high)
+
+    def _summed_bound(
+        self, policy: Stationary, mesh: Mesh, levels: Array, eta: Array, periods: slice
+    ) -> ConjugateBound:
+        """The sum of some periods' bounds on ψ at each level, and their points at the policy."""
+        x, dx_dS, hw, S, V = policy.x, policy.dx_dS, self._hw, policy.S, policy.V
+        if self._count > 1:
+            x, dx_dS, hw = x[periods, None], dx_dS[periods, None], hw[periods, None]
+        aims, lifts = mesh.aims, mesh.lifts
+        if self._many:
+            aims, lifts = aims[:, None], lifts[:, None]
+        y = time_cost(hw, levels, eta)
+        # Each point aims a little below y, so that it bounds ψ(y) without being found exactly.
+        aim = time_cost(hw, aims * S, V + lifts * (eta - V) - (aims == 0) * (0.05 * abs(V)))
+        window = (y - aim) / 2 + (lifts == 0) * (eta - V)
+        x = self._clip_all(x + dx_dS * ((aims - 1) * S), *self._step_limits(x))
+        upper, valid, points = self._conjugate_bound(*self._approach(x, aim, window, mesh.steps), y)
+        if self._count == 1:
+            return ConjugateBound(upper, valid, CurvePoints._make(row[0] for row in points))
+        first = np.array([row[:, 0] for row in points])  # A view would keep the whole mesh alive.
+        return ConjugateBound(upper.sum(axis=0), valid.all(axis=0), CurvePoints._make(first))
 
     def _start(self, mesh: Mesh) -> tuple[Array, Array]:
         """The best single price on a grid over many scales, and then on a finer one around it."""
         single_prices, centre = self._single_prices(), 0
         for octaves in mesh.octaves:
-            grid = centre + (octaves[:, None] if self._many else octaves)
-            x, level, profit, _ = single_prices(grid)
-            best = np.fmax(profit, -math.inf).argmax(axis=0)
+            grid = single_prices(centre + (octaves[:, None] if self._many else octaves))
+            best = np.fmax(grid.V, -math.inf).argmax(axis=0)
             centre = centre + octaves[best]
-        x, level = self._picked(best, x, level)
-        return x + 0 * self._w, level
+        x, S = self._picked(best, grid.x, grid.S)
+        return x + 0 * self._hw, S
 
 
 def _blocks(count: int) -> list[slice]:
     return [slice(n, n + PERIODS_AT_ONCE) for n in range(0, count, PERIODS_AT_ONCE)]
 
 
-def _joined(parts: list[tuple[Any, ...]]) -> tuple[Any, ...]:
-    heights, valid, *policy = zip(*parts, strict=True)
-    return sum(heights), np.all(valid, axis=0), *map(np.concatenate, policy)
+def _joined(parts: list[ConjugateBound]) -> ConjugateBound:
+    return ConjugateBound(
+        upper=sum(part.upper for part in parts),
+        valid=np.all([part.valid for part in parts], axis=0),
+        points=CurvePoints._make(np.concatenate([part.points for part in parts], axis=1)),
+    )

@@ -1,7 +1,7 @@
-"""The quick way to a proved optimum of the base model, for one problem or a table of them."""
+"""The fast path to a proved optimum, for one problem or a table. It may decline."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import lru_cache
 
 import numpy as np
@@ -19,6 +19,9 @@ from pricecycle.numeric.valuation import Cycle, accounts
 from pricecycle.symbolic.expressions.exact import substitute
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
 from pricecycle.symbolic.specification import Instance, Specification
+
+ACCEPTED = {"variable", "curve", "volatility", "order_cost", "holding_cost", "range", "assume"}
+_OTHER_FIELDS = {f.name: f.default for f in fields(Specification) if f.name not in ACCEPTED}
 
 _CELLS_AT_ONCE = 24_000  # Periods × mesh × rows, so that the working arrays stay in cache.
 _MOST_RETRIED = 2_000_000
@@ -54,22 +57,31 @@ def float_values(instance: Instance) -> list[Array]:
     ]
 
 
-def solve_directly(instance: Instance, count: int) -> CheckedPolicy | None:
-    """The proved optimum, if the quick way finds it. Use it inside `np.errstate`."""
-    spec, values = instance.spec, float_values(instance)
+def accepts(spec: Specification) -> bool:
+    """Whether a model leaves every field that is not accepted at its default."""
+    return all(getattr(spec, name) == default for name, default in _OTHER_FIELDS.items())
+
+
+@np.errstate(all="ignore")
+def solve_concave(instance: Instance, count: int) -> CheckedPolicy | None:
+    """The proved joint optimum, or None if the fast path declines."""
+    spec = instance.spec
+    if not accepts(spec):
+        return None
+    values = float_values(instance)
     exact = [instance.values[symbol.name] for symbol in spec.parameters]
     signs = tuple(1 if value > 0 else -1 if value else 0 for value in values)
     sizes = [abs(value) for value in values]
     for kernels in kernels_for(spec, signs, exact):
         newton = Newton(kernels, sizes, count, many=False)
         for mesh in _meshes(count) if newton.usable else ():
-            if newton.ascend(mesh) and (certified := newton.certify(mesh)).proved:
+            if (certified := newton.solve(mesh)) and certified.proved:
                 return _checked(instance, values, certified, count)
     return None
 
 
 def _meshes(count: int) -> list[Mesh]:
-    """The first, and the others while a failure would cost less than the careful solver does."""
+    """The first, and the others while a failure would cost less than the general solver does."""
     return [MESHES[0], *(m for m in MESHES[1:] if count * len(m.levels) * m.steps < _MOST_RETRIED)]
 
 
@@ -87,7 +99,14 @@ def _checked(
     prices, rates = (x, curve) if spec.variable == PRICE else (curve, x)
     quantity = certified.level / count
     ends = np.arange(count - 1.0, -1, -1) * quantity
-    cycle = Cycle(prices, rates, volatility, quantity, ends, cost)
+    cycle = Cycle(
+        prices=prices,
+        rates=rates,
+        volatilities=volatility,
+        quantities=quantity,
+        ends=ends,
+        order_cost=cost,
+    )
     earned = accounts(spec, cycle, FLOAT, values)
     if not earns(earned, certified.profit):
         return None
@@ -145,16 +164,23 @@ def _values(instance: Instance, columns: Mapping[str, Array]) -> list[Array]:
 
 
 def solve_rows(instance: Instance, columns: Mapping[str, Array], n_prices: int) -> Rows:
-    """Solve the rows that the quick way can. `columns` override the instance's values."""
+    """Solve the rows that the fast path can. `columns` override the instance's values."""
     spec, length = instance.spec, len(next(iter(columns.values())))
     profit, bound, level = np.full((3, length), np.nan)
     solved, no_optimum = np.zeros((2, length), dtype=bool)
-    rows = Rows(solved, no_optimum, profit, bound, level, np.full((length, n_prices), np.nan))
+    rows = Rows(
+        solved=solved,
+        no_optimum=no_optimum,
+        profit=profit,
+        upper_bound=bound,
+        order_up_to=level,
+        prices=np.full((length, n_prices), np.nan),
+    )
     names = [symbol.name for symbol in spec.parameters]
     values = _values(instance, columns)
     exact = [None if name in columns else instance.values.get(name) for name in names]
     with np.errstate(all="ignore"):
-        for signs, pending in _by_signs(values, length):
+        for signs, pending in _by_signs(values, length) if accepts(spec) else ():
             for kernels in kernels_for(spec, signs, exact):
                 pending = _settle_rows(
                     kernels, values, pending, rows, in_price=spec.variable == PRICE
@@ -186,7 +212,7 @@ def _by_signs(values: list[Array], length: int) -> Iterator[tuple[tuple[int, ...
 def _settle_rows(
     kernels: Kernels, values: list[Array], pending: Array, rows: Rows, *, in_price: bool
 ) -> Array:
-    """Fill in what this plan settles, and return the rows that are left."""
+    """Fill in what these kernels settle, and return the rows that are left."""
     count = rows.prices.shape[1]
 
     def blocks(levels: Array) -> Iterator[tuple[Array, list[Array]]]:
@@ -197,10 +223,9 @@ def _settle_rows(
 
     for mesh in _meshes(count):
         for block, sizes in blocks(mesh.levels):
-            newton = Newton(kernels, sizes, count, many=True)
-            if not newton.ascend(mesh):
+            certified = Newton(kernels, sizes, count, many=True).solve(mesh)
+            if certified is None:
                 continue
-            certified = newton.certify(mesh)
             done, prices = block[certified.proved], certified.x if in_price else certified.curve
             rows.solved[done] = True
             rows.profit[done] = certified.profit[certified.proved]

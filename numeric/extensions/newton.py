@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pricecycle.numeric.arithmetic import Arithmetic, Array
-from pricecycle.numeric.general.concave_piece import Imprecise
+from pricecycle.numeric.arithmetic import Arithmetic, Array, Imprecise
 
 #: Points along the first axis → (values, gradients). The first point leads; the others are close.
 Objective = Callable[[Array], tuple[Array, Array]]
@@ -36,7 +35,7 @@ def maximise(objective: Objective, start: Array, low: Array, high: Array) -> Arr
     return point
 
 
-def sharpen(
+def polish(
     objective: Objective,
     point: Array,
     inverse: Array,

@@ -2,15 +2,13 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array
-from pricecycle.numeric.general.concave_piece import Imprecise
+from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array, Imprecise, Number
 from pricecycle.numeric.grids import Start, grid
-from pricecycle.numeric.lambdify import compiled
+from pricecycle.numeric.lambdify import Function, compiled
 from pricecycle.numeric.valuation import breakpoint_values
 from pricecycle.symbolic.concavity.branches import Branch
 from pricecycle.symbolic.concavity.cells import Breakpoint, Cell
@@ -26,9 +24,9 @@ NO_BRANCH = -1
 
 @dataclass(frozen=True)
 class PriceGrid:
-    """Prices in order. Offers k and k + 1 are joined by the curve `branches[joins[k]]`, if any.
+    """Prices in order. Points k and k + 1 are joined by the curve `branches[joins[k]]`, if any.
 
-    `points` has rows of price, rate and volatility. `cut_off` marks the first and last offers where
+    `points` has rows of price, rate and volatility. `cut_off` marks the first and last points where
     the range goes on beyond them.
     """
 
@@ -50,12 +48,12 @@ class PriceGrid:
         return rows
 
 
-def offers(
+def price_grid(
     spec: Specification, feasible: FeasibleSet, start: Start, arithmetic: Arithmetic
 ) -> PriceGrid:
-    """The same offers in every arithmetic, with the ends of the branches to its full precision."""
+    """The same grid in every arithmetic, with the ends of the branches to its full precision."""
     number = arithmetic.number
-    rows: list[list[Any]] = []
+    rows: list[list[Number]] = []
     for index, cell in enumerate(feasible.cells):
         low, high = (
             [number(node.point.ball)] if node.is_known and node.mu > 0 else []
@@ -91,7 +89,7 @@ def _is_continuous(left: Breakpoint, right: Breakpoint) -> bool:
 
 
 @lru_cache(maxsize=128)
-def _curve(branch: Branch, arithmetic: Arithmetic) -> Any:
+def _curve(branch: Branch, arithmetic: Arithmetic) -> Function:
     values = tuple(map(branch.along, (PRICE, RATE, VOLATILITY)))
     slopes = tuple(sp.diff(value, branch.variable) for value in values)
     return compiled(values + slopes, (branch.variable,), (), arithmetic)()

@@ -5,25 +5,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array, multiprecision
-from pricecycle.numeric.extensions.newton import maximise, newton_map, sharpen
+from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array, Imprecise, multiprecision
+from pricecycle.numeric.extensions.free_segments import best_cuts, cuts_by_price
+from pricecycle.numeric.extensions.newton import maximise, newton_map, polish
 from pricecycle.numeric.extensions.parametrisation import FARTHEST, Parametrisation
 from pricecycle.numeric.extensions.policy_iteration import PolicyIteration
-from pricecycle.numeric.extensions.price_grid import WINDOW, PriceGrid, offers
+from pricecycle.numeric.extensions.price_grid import WINDOW, PriceGrid, price_grid
 from pricecycle.numeric.extensions.tiers import tier_start, tiers
-from pricecycle.numeric.general.concave_piece import Imprecise
 from pricecycle.numeric.general.precision import global_optimum, to_digits
 from pricecycle.numeric.general.solver import profit_without_sales
 from pricecycle.numeric.lambdify import compiled
-from pricecycle.numeric.problem import NEAR_ZERO, Optimum, Problem, Schedule
-from pricecycle.numeric.valuation import phis
+from pricecycle.numeric.problem import Optimum, Problem, Schedule
+from pricecycle.numeric.tolerances import GAP, NEAR_ZERO
+from pricecycle.numeric.valuation import unit_margins
 from pricecycle.symbolic import economics
 from pricecycle.symbolic.economics import VOLATILITY
 from pricecycle.symbolic.errors import NoOptimumError, PricecycleError
 from pricecycle.symbolic.notation import RATE
 
-_SCOUT_PRICES = 6
-_FINE_PRICES = 256
+_COARSE_PRICES = 6
 _STARTS = 4
 _ORDERS = np.linspace(-8, 6, 43)
 _BOTTOMS = -np.array([0.01, 0.05, 0.15, 0.3, 0.45, 0.6, 0.75, 0.9, 1, 1.3, 2, 4, 10])
@@ -33,14 +33,12 @@ _SEARCHED = "This is the best policy of a global search, but the others are not 
 def extended_optimum(problem: Problem, digits: int | None = None) -> Optimum:
     with np.errstate(all="ignore"):
         try:
-            parametrisation, point = _search(problem)
-            optimum = _optimum(parametrisation, point)
+            space, point = _search(problem)
+            optimum = _optimum(space, point)
             if digits is not None:
-                optimum = to_digits(
-                    optimum, digits, lambda a, _: _sharpened(parametrisation, point, a)
-                )
-            elif abs(optimum.profit) < NEAR_ZERO * _revenue(parametrisation, optimum):
-                optimum = _sharpened(parametrisation, point, multiprecision(40))
+                optimum = to_digits(optimum, digits, lambda a, _: _polished(space, point, a))
+            elif abs(optimum.profit) < NEAR_ZERO * _revenue(space, optimum):
+                optimum = _polished(space, point, multiprecision(40))
         except Imprecise:
             raise PricecycleError(
                 "The formulas overflow or cancel too badly to search. Rescale or rewrite them."
@@ -54,37 +52,35 @@ def extended_optimum(problem: Problem, digits: int | None = None) -> Optimum:
 
 def _search(problem: Problem) -> tuple[Parametrisation, Array]:
     spec, prices = problem.spec, problem.feasible_prices(FLOAT)
-    h = FLOAT.number(spec.holding_cost)
+    h = FLOAT.number(problem.h)
     no_sales_profit = profit_without_sales(replace(problem, level=None), prices, FLOAT)
     starts = [
         (tier, tier_start(tier, prices, h, no_sales_profit)) for tier in tiers(problem, FLOAT)
     ]
     start = max((start for _, start in starts), key=lambda start: start.profit)
     for _ in range(3):
-        pricer = PolicyIteration(spec, offers(spec, prices, start, FLOAT))
-        excess = _mean_excess(pricer.offers)
-        parametrisation, point = _best_of(
-            [Parametrisation(problem, pricer, t, s.level, excess) for t, s in starts]
+        iteration = PolicyIteration(spec, price_grid(spec, prices, start, FLOAT))
+        excess = _mean_excess(iteration.grid)
+        space, point = _best_of(
+            [Parametrisation(problem, iteration, t, s.level, excess) for t, s in starts]
         )
-        pricing = parametrisation.priced(point[None])
-        stranded = pricer.offers.cut_off[pricing.offer[0]] & (
-            parametrisation.levels(point[None])[1][0] > 0
-        )
-        if not stranded.any():
+        cycles = space.priced(point[None])
+        at_edge = iteration.grid.cut_off[cycles.index[0]] & (space.levels(point[None])[1][0] > 0)
+        if not at_edge.any():
             break
-        slowing = pricing.rates[0][stranded][0] * start.mu < 1
+        slowing = cycles.rates[0][at_edge][0] * start.mu < 1
         start = replace(start, mu=start.mu * math.exp(WINDOW * (0.7 if slowing else -0.7)))
     else:
-        raise NoOptimumError(_runs_off(problem, slowing, pricing.profit[0]))
-    if _shrinks(parametrisation, point):
+        raise NoOptimumError(_why_unbounded(problem, slowing, cycles.profit[0]))
+    if _shrinks(space, point):
         raise NoOptimumError("The search finds that the best order shrinks to nothing.")
     if point[0] > FARTHEST / 3:
         raise NoOptimumError("The search finds that profit keeps rising as the order grows.")
-    return parametrisation, point
+    return space, point
 
 
 def _mean_excess(grid: PriceGrid) -> float:
-    """m = ρ/2, at the offer whose rate is nearest to the start's."""
+    """m = ρ/2, at the grid point whose rate is nearest to the start's."""
     nearest = np.argmin(np.abs(grid.points[1] * grid.start.mu - 1))
     (excess,) = compiled((economics.mean_excess(),), (RATE, VOLATILITY))()(
         *grid.points[1:, nearest]
@@ -92,60 +88,51 @@ def _mean_excess(grid: PriceGrid) -> float:
     return float(excess) if np.isfinite(excess) else 0.0
 
 
-def _shrinks(parametrisation: Parametrisation, point: Array) -> bool:
+def _shrinks(space: Parametrisation, point: Array) -> bool:
     """Whether ever smaller orders earn more than this one."""
-    limit = parametrisation.tier.unit_cost_at_zero
-    if limit is None or point[0] <= parametrisation.bounds[0][0]:
-        return parametrisation.tier.least.is_zero() and point[0] <= max(
-            parametrisation.bounds[0][0], -FARTHEST / 3
-        )
+    limit, least = space.tier.unit_cost_at_zero, max(space.bounds[0][0], -FARTHEST / 3)
+    if space.tier.least.is_zero() and point[0] <= least:
+        return True
+    if limit is None or space.problem.level is not None:
+        return False
     # Unless its units are cheaper, no order beats staying at the best level with the best price.
-    order = parametrisation.levels(point[None])[0]
-    cheaper = parametrisation.cost(order)[0][0] / order[0] < limit * (1 - 1e-12)
-    return parametrisation.problem.level is None and not cheaper
+    order = space.levels(point[None])[0]
+    return not space.cost(order)[0][0] / order[0] < limit * (1 - 1e-12)
 
 
-def _runs_off(problem: Problem, slowing: bool, profit: float) -> str:
+def _why_unbounded(problem: Problem, slowing: bool, profit: float) -> str:
     advice = f"Give a {problem.spec.range.field} that bounds the price."
     if slowing and profit <= 0:
         return f"The search finds no profit at any price, and least loss as sales stop. {advice}"
     return f"Profit keeps rising as the price {'rises' if slowing else 'falls'}. {advice}"
 
 
-def _best_of(parametrisations: list[Parametrisation]) -> tuple[Parametrisation, Array]:
-    """Climb from the highest peaks of a coarse grid, and from each tier's highest."""
-    peaks = [
-        (value, parametrisation, point)
-        for parametrisation in parametrisations
-        for value, point in _peaks(parametrisation)
-    ]
+def _best_of(spaces: list[Parametrisation]) -> tuple[Parametrisation, Array]:
+    """Ascend from the highest peaks of a coarse grid, and from each tier's highest."""
+    peaks = [(value, space, point) for space in spaces for value, point in _peaks(space)]
     if not peaks:
         raise Imprecise
     peaks.sort(key=lambda peak: -peak[0])
     promising, results = peaks[0][0] - 0.25 * abs(peaks[0][0]), []
-    for rank, (value, parametrisation, point) in enumerate(peaks):
-        first = not any(other is parametrisation for _, other, _ in peaks[:rank])
+    for rank, (value, space, point) in enumerate(peaks):
+        first = not any(other is space for _, other, _ in peaks[:rank])
         if value >= promising and (first or rank < _STARTS):
-            results.append(_ascended(parametrisation, point))
-    _, parametrisation, point = max(
-        results, key=lambda result: np.nan_to_num(result[0], nan=-np.inf)
-    )
-    return parametrisation, point
+            results.append(_ascended(space, point))
+    _, space, point = max(results, key=lambda result: np.nan_to_num(result[0], nan=-np.inf))
+    return space, point
 
 
-def _peaks(parametrisation: Parametrisation) -> list[tuple[float, Array]]:
-    count = int(parametrisation.problem.n_prices)
-    scout = parametrisation.with_prices(
-        count if parametrisation.problem.prices else min(count, _SCOUT_PRICES)
-    )
-    low, high = scout.bounds
+def _peaks(space: Parametrisation) -> list[tuple[float, Array]]:
+    count = int(space.problem.n_prices)
+    coarse = space.with_prices(count if space.problem.prices else min(count, _COARSE_PRICES))
+    low, high = coarse.bounds
     # A menu's profit has a peak for each set of prices, and they can lie close together.
-    fine = np.linspace(-2, 2, 161 if parametrisation.problem.menu else 0)
+    fine = np.linspace(-2, 2, 161 if space.problem.menu else 0)
     orders = np.unique(np.clip(np.union1d(_ORDERS, fine), low[0], high[0]))
     bottoms = np.unique(np.clip(_BOTTOMS, low[1], high[1]))
     points = np.stack(np.meshgrid(orders, bottoms, indexing="ij"), axis=-1)
     values = np.nan_to_num(
-        [scout.on_grid(row).profit for row in points], nan=-np.inf, neginf=-np.inf
+        [coarse.on_grid(row).profit for row in points], nan=-np.inf, neginf=-np.inf
     )
     padded = np.pad(values, 1, constant_values=-np.inf)
     around = np.lib.stride_tricks.sliding_window_view(padded, (3, 3)).max(axis=(2, 3))
@@ -153,106 +140,57 @@ def _peaks(parametrisation: Parametrisation) -> list[tuple[float, Array]]:
     return list(zip(values[peak], points[peak], strict=True))
 
 
-def _ascended(
-    parametrisation: Parametrisation, point: Array
-) -> tuple[float, Parametrisation, Array]:
-    count = int(parametrisation.problem.n_prices)
-    best = _local_maximum(parametrisation.with_prices(count), point)
-    if not parametrisation.problem.free_segments:
+def _ascended(space: Parametrisation, point: Array) -> tuple[float, Parametrisation, Array]:
+    count = int(space.problem.n_prices)
+    best = _local_maximum(space.with_prices(count), point)
+    if not space.problem.free_segments:
         return best
-    best = _local_maximum(parametrisation, np.concatenate([best[2], np.ones(count)]))
-    if (cuts := _cuts_by_price(*best[1:])) is not None:
-        best = max(best, _local_maximum(parametrisation, cuts), key=lambda result: result[0])
+    best = _local_maximum(space, np.concatenate([best[2], np.ones(count)]))
+    if (cuts := cuts_by_price(*best[1:])) is not None:
+        best = max(best, _local_maximum(space, cuts), key=lambda result: result[0])
     for _ in range(3):
-        rival = _local_maximum(parametrisation, _best_cuts(*best[1:]))
+        rival = _local_maximum(space, best_cuts(*best[1:]))
         if not rival[0] > best[0] + 1e-12 * abs(best[0]):
             break
         best = rival
     return best
 
 
-def _local_maximum(
-    parametrisation: Parametrisation, start: Array
-) -> tuple[float, Parametrisation, Array]:
-    if parametrisation.problem.free_segments:
-        parametrisation = replace(parametrisation, anchor=int(start[2:].argmax()))
+def _local_maximum(space: Parametrisation, start: Array) -> tuple[float, Parametrisation, Array]:
+    if space.problem.free_segments:
+        space = replace(space, anchor=int(start[2:].argmax()))
         start = np.concatenate([start[:2], start[2:] / start[2:].max()])
-    point = maximise(
-        parametrisation, np.clip(start, *parametrisation.bounds), *parametrisation.bounds
-    )
-    return parametrisation(point[None])[0][0], parametrisation, point
+    point = maximise(space, np.clip(start, *space.bounds), *space.bounds)
+    return space(point[None])[0][0], space, point
 
 
-def _cuts_by_price(parametrisation: Parametrisation, point: Array) -> Array | None:
-    """Segments that share out the stretch on which a freely moving price would move, if any.
-
-    This finds a short segment that leaves a bound, where equal ones all stay on it.
-    """
-    if parametrisation.problem.prices:
-        return None
-    rates = parametrisation.with_prices(_FINE_PRICES).priced(point[None, :2]).rates[0]
-    moved = np.cumsum(np.abs(np.diff(np.log(rates))) ** (2 / 3))
-    count = int(parametrisation.problem.n_prices)
-    if not moved[-1] > 0:
-        return None
-    cuts = np.searchsorted(moved, moved[-1] * np.arange(1, count) / count) + 1
-    return np.concatenate([point[:2], np.diff([0, *cuts, _FINE_PRICES]) + 0.1])
-
-
-def _best_cuts(parametrisation: Parametrisation, point: Array) -> Array:
-    """The best places on a grid of stock levels to change price, by dynamic programming."""
-    count = int(parametrisation.problem.n_prices)
-    order, _, ends = parametrisation.levels(point[None])
-    levels = ends[0, -1] + order[0] * np.linspace(0, 1, max(48, count + 16) + 1)
-    top, bottom = np.tril_indices(len(levels), 0 if parametrisation.problem.prices else -1)
-    profit, duration, survival = parametrisation.pricer.offer_flows(
-        levels[top] - levels[bottom], levels[bottom]
-    )
-    surplus = profit - parametrisation(point[None])[0][0] * duration
-    following, choices = np.where(np.arange(len(levels)) == 0, 0, -1e300), []
-    for n in reversed(range(count)):
-        offered = slice(n, n + 1) if parametrisation.problem.prices else slice(None)
-        merit = np.full((len(levels), len(levels)), -np.inf)
-        merit[top, bottom] = np.max(
-            (surplus + survival * following[bottom, None])[:, offered], axis=1
-        )
-        following = np.maximum(merit.max(axis=1), -1e300)
-        choices.append(merit.argmax(axis=1))
-    path = [len(levels) - 1]
-    for choice in reversed(choices):
-        path.append(choice[path[-1]])
-    return np.concatenate([point[:2], -np.diff(path)])
-
-
-def _sharpened(guide: Parametrisation, point: Array, arithmetic: Arithmetic) -> Optimum:
+def _polished(guide: Parametrisation, point: Array, arithmetic: Arithmetic) -> Optimum:
     problem = guide.problem
-    start = guide.pricer.offers.start
-    grid = offers(problem.spec, problem.feasible_prices(arithmetic), start, arithmetic)
+    start = guide.iteration.grid.start
+    grid = price_grid(problem.spec, problem.feasible_prices(arithmetic), start, arithmetic)
     tier = tiers(problem, arithmetic)[guide.tier.index]
-    parametrisation = replace(
-        guide, pricer=PolicyIteration(problem.spec, grid), tier=tier, guide=guide
-    )
+    space = replace(guide, iteration=PolicyIteration(problem.spec, grid), tier=tier, guide=guide)
     inverse = newton_map(guide, point, guide(point[None])[1][0], *guide.bounds)
-    (low, high), (exact_low, exact_high) = guide.bounds, parametrisation.bounds
+    (low, high), (exact_low, exact_high) = guide.bounds, space.bounds
     exact = np.where(
         point <= low, exact_low, np.where(point >= high, exact_high, arithmetic.array(point))
     )
     return _optimum(
-        parametrisation,
-        sharpen(parametrisation, exact, inverse, *parametrisation.bounds, arithmetic),
+        space,
+        polish(space, exact, inverse, *space.bounds, arithmetic),
     )
 
 
-def _optimum(parametrisation: Parametrisation, point: Array) -> Optimum:
-    problem, arithmetic = parametrisation.problem, parametrisation.pricer.arithmetic
-    (order,), (quantities,), (ends,) = parametrisation.levels(point[None])
-    pricing = parametrisation.priced(point[None])
+def _optimum(space: Parametrisation, point: Array) -> Optimum:
+    problem, arithmetic = space.problem, space.iteration.arithmetic
+    (order,), (quantities,), (ends,) = space.levels(point[None])
+    cycles = space.priced(point[None])
     level = order + ends[-1] if problem.level is None else arithmetic.number(problem.level)
-    profit = pricing.profit[0] / arithmetic.number(problem.spec.discount_rate or 1)
+    profit = cycles.profit[0] / arithmetic.number(problem.spec.discount_rate or 1)
     if not arithmetic.finite(profit):
         raise Imprecise
-    prices, rates, volatilities = pricing.points[:, 0]
-    phi = phis(problem.spec, prices, rates, volatilities, arithmetic)
+    prices, rates, volatilities = cycles.points[:, 0]
+    phi = unit_margins(problem.spec, prices, rates, volatilities, arithmetic)
     return Optimum(
         arithmetic=arithmetic,
         profit=profit,
@@ -260,16 +198,16 @@ def _optimum(parametrisation: Parametrisation, point: Array) -> Optimum:
         doubt=_SEARCHED,
         level=level,
         reorder_point=ends[-1],
-        order_cost=parametrisation.cost(np.array([order]))[0][0],
-        schedule=Schedule(prices=prices, rates=rates, phis=phi),
+        order_cost=space.cost(np.array([order]))[0][0],
+        schedule=Schedule(prices=prices, rates=rates, phi=phi),
         quantities=quantities,
         ends=ends,
     )
 
 
-def _revenue(parametrisation: Parametrisation, optimum: Optimum) -> float:
+def _revenue(space: Parametrisation, optimum: Optimum) -> float:
     revenues = optimum.schedule.prices * optimum.schedule.rates
-    return np.max(revenues) / FLOAT.number(parametrisation.problem.spec.discount_rate or 1)
+    return np.max(revenues) / FLOAT.number(space.problem.spec.discount_rate or 1)
 
 
 def _bounded_by_continuous_prices(problem: Problem, optimum: Optimum) -> Optimum:
@@ -277,7 +215,7 @@ def _bounded_by_continuous_prices(problem: Problem, optimum: Optimum) -> Optimum
     menu = problem.menu or problem.prices
     endless = replace(problem, n_prices=math.inf, prices=None, menu=menu, free_segments=False)
     bound = optimum.arithmetic.number(global_optimum(endless).upper_bound)
-    if bound - optimum.profit <= 1e-9 * abs(optimum.profit):
+    if bound - optimum.profit <= 2 * GAP * abs(optimum.profit):
         return replace(optimum, upper_bound=bound, doubt=None)
     doubt = "This is the best policy of a global search. The upper bound is that of N = ∞."
     return replace(optimum, upper_bound=bound, doubt=doubt if bound < math.inf else _SEARCHED)

@@ -1,21 +1,21 @@
 """Proves that no policy earns more than η, or finds one that earns more than the best so far.
 
-G(S), the mean of ψ(hSw + η), is convex and falling, so it lies under its chords. No policy beats
-η if G(S) ≤ a(S) for all S, and for a chord g − tS that is one question to the order's envelope:
-is g + max(−a(S) − tS) ≤ 0?
+Let ψ̄(S) be the mean of ψ(hSw_n + η). By (4), no policy beats η if ψ̄(S) ≤ a(S) for all S. As ψ̄ is
+convex and falling, it lies under its chords. A chord g − tS lies under a(S) if g + max(−a(S) − tS)
+≤ 0, and that maximum is the conjugate of the orders at t. Chords that fail are split.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from pricecycle.numeric.arithmetic import Array
-from pricecycle.numeric.general.concave_piece import Imprecise
+from pricecycle.numeric.arithmetic import Array, Imprecise, Number
+from pricecycle.numeric.general.concave_piece import Maximiser
 from pricecycle.numeric.general.dinkelbach import Candidate, Dinkelbach
 from pricecycle.numeric.general.quadrature import Quadrature
+from pricecycle.numeric.objective import average_profit, holding_slope, time_cost
 
 _MOST_LEVELS = 1200
 _MOST_EVALUATIONS = 200_000_000
@@ -28,47 +28,47 @@ class Unproved(Exception):
 
 
 @dataclass(frozen=True)
-class _Node:
-    """G at one level: its ceiling, and the sums that value the prices which come closest."""
+class _MeanAt:
+    """ψ̄ at one level: its upper bound, and the means that value the best prices found there."""
 
-    upper: Any
-    looseness: Any
-    phi: Any
-    mu: Any
-    slope: Any
-    error: Any
+    upper: Number
+    looseness: Number
+    phi: Number
+    mu: Number
+    error: Number
+    held: Number
 
 
 @dataclass
 class Certificate:
-    """An attempt on the bound `bound`, where a profit above `incumbent` would be news.
+    """An attempt to prove the upper bound `eta`. A policy above `incumbent` counts as better.
 
-    `far_tail(y)` may prove, by other means, that no level with hSw + η ≥ y beats the bound.
+    `far_tail(S, η)` may prove, by orders of growth, that no level from S on earns more than η.
     """
 
     ascent: Dinkelbach
     rule: Quadrature
-    incumbent: Any
-    bound: Any
-    far_tail: Callable[[Any, Any], bool]
+    incumbent: Number
+    eta: Number
+    far_tail: Callable[[Number, Number], bool]
 
     def __post_init__(self) -> None:
-        self._nodes: dict[Any, _Node] = {}
+        self._nodes: dict[Number, _MeanAt] = {}
         self._rough_from = math.inf
 
-    def improving_policy(self, centre: Any, finest: Any) -> Candidate | None:
+    def improving_policy(self, centre: Number, finest: Number) -> Candidate | None:
         """A better policy, or None once the bound is proved. The mesh narrows to `centre`."""
         if not self.ascent.orders.feasible.cells:
             return self._at_given_level(centre)
         # Far above the optimum, ψ is costly to pin down, and mostly too low to matter.
-        self._rough_from = self.bound + 2 * self.ascent.h * centre
+        self._rough_from = self.eta + 2 * self.ascent.h * centre
         try:
             return self._on_mesh(centre, finest)
         except (Imprecise, Unproved):
             self._nodes, self._rough_from = {}, math.inf
         return self._on_mesh(centre, finest)
 
-    def _on_mesh(self, centre: Any, finest: Any) -> Candidate | None:
+    def _on_mesh(self, centre: Number, finest: Number) -> Candidate | None:
         number = self.ascent.arithmetic.number
         offsets = [number(0.5)]
         while offsets[-1] > finest:
@@ -78,83 +78,60 @@ class Certificate:
         while levels:
             if better := self._add(levels):
                 return better
-            levels = self._open_levels(centre)
+            levels = self._refined_levels(centre)
             count = len(self._nodes) + len(levels)
             if count > _MOST_LEVELS or count * len(self.rule.w) > _MOST_EVALUATIONS:
                 raise Unproved("the profit is too flat in S for the bound to close")
         return None
 
-    def _at_given_level(self, level: Any) -> Candidate | None:
+    def _at_given_level(self, level: Number) -> Candidate | None:
         if better := self._add([level]):
             return better
         node = self._nodes[level]
-        if not node.upper + self._orders(node.slope * 0).upper[0] <= 0:
-            raise self._stuck(node.looseness)
+        if not node.upper + self._orders(node.held * 0).upper[0] <= 0:
+            raise self._failure(node.looseness)
         return None
 
-    def _orders(self, slopes: Array, enough: Array = -math.inf) -> Any:
+    def _orders(self, slopes: Array, enough: Array = -math.inf) -> Maximiser:
         slopes = np.array(slopes, dtype=self.ascent.arithmetic.dtype, ndmin=1)
         return self.ascent.orders.best(slopes, enough)
 
-    def _add(self, levels: list[Any]) -> Candidate | None:
-        """Evaluate G at `levels`, and return the best policy met if it beats the incumbent."""
+    def _add(self, levels: list[Number]) -> Candidate | None:
+        """Evaluate ψ̄ at `levels`, and return the best policy met if it beats the incumbent."""
         ascent, rule = self.ascent, self.rule
+        hw = ascent.h * rule.w
         at_once = max(1, _BLOCK // len(rule.w))
         for first in range(0, len(levels), at_once):
             block = np.array(levels[first : first + at_once], dtype=ascent.arithmetic.dtype)
-            y = (ascent.h * block)[:, None] * rule.w + self.bound
+            y = time_cost(hw, block[:, None], self.eta)
             choice = ascent.prices.best(y.ravel(), rough_from=self._rough_from)
             # Summing N terms pairwise adds at most log₂ N roundings of each.
             upper = choice.upper + 8 * choice.error
-            parts = (upper, upper - choice.value(y.ravel()), choice.phi, choice.mu)
-            sums = [rule.mean(part.reshape(y.shape)) for part in parts]
-            slopes = ascent.h * rule.mean(choice.mu.reshape(y.shape) * rule.w)
-            errors = rule.mean(choice.error.reshape(y.shape))
-            self._nodes |= zip(block, map(_Node, *sums, slopes, errors), strict=True)
+            parts = (upper, upper - choice.value(y.ravel()), choice.phi, choice.mu, choice.error)
+            means = (rule.mean(part.reshape(y.shape)) for part in parts)
+            held = holding_slope(hw, choice.mu.reshape(y.shape), rule.mean)
+            self._nodes |= zip(block, map(_MeanAt, *means, held), strict=True)
         nodes = [self._nodes[level] for level in levels]
-        slopes = np.array([node.slope for node in nodes], dtype=ascent.arithmetic.dtype)
-        orders = self._orders(slopes)
-        surplus = orders.value(slopes) - 4 * orders.error
+        orders = self._orders([node.held for node in nodes])
         profits = [
-            (node.phi - 4 * node.error + extra) / node.mu if node.mu else -math.inf
-            for node, extra in zip(nodes, surplus, strict=True)
+            average_profit(node.phi - 4 * node.error, node.mu, a, S, node.held)
+            if node.mu
+            else -math.inf
+            for node, a, S in zip(nodes, 4 * orders.error - orders.phi, orders.x, strict=True)
         ]
         best = int(np.argmax(profits))
         if not profits[best] > self.incumbent:
             return None
-        return ascent.best_response(orders.x[best], min(profits[best], self.bound))
+        return ascent.best_response(orders.x[best], min(profits[best], self.eta))
 
-    def _open_levels(self, centre: Any) -> list[Any]:
+    def _refined_levels(self, centre: Number) -> list[Number]:
         """New levels for the chords that do not clear, and beyond the last if the tail does not."""
-        arithmetic, levels = self.ascent.arithmetic, sorted(self._nodes)
-        mesh = np.array(levels, dtype=arithmetic.dtype)
-        nodes = [self._nodes[level] for level in levels]
-        if not all(node.upper < math.inf for node in nodes):
-            raise self._stuck(math.inf)
-        heights = np.minimum.accumulate(np.array([n.upper for n in nodes], dtype=mesh.dtype))
-        slopes = (heights[:-1] - heights[1:]) / (mesh[1:] - mesh[:-1])
-        # Far out, a flat chord would never clear an a(S) that falls to 0. A steeper line will do.
-        flat = (mesh[:-1] > 2 * centre) & (heights[1:] > 0) & (slopes == 0)
-        slopes = np.where(flat, heights[1:] / mesh[1:], slopes)
-        rounding = 8 * arithmetic.unit * (abs(heights[:-1]) + abs(heights[1:]) + slopes * mesh[1:])
-        intercepts = heights[1:] + slopes * mesh[1:] + rounding
-        orders = self._orders(slopes, -intercepts)
-        excess = intercepts + orders.upper
-        fresh = set()
-        for j in np.flatnonzero(~(excess <= 0)):
-            looseness = max(nodes[j].looseness, nodes[j + 1].looseness) + rounding[j]
-            looseness += orders.upper[j] - orders.value(slopes)[j]
-            gap = (self.bound - self.incumbent) * nodes[j + 1].mu
-            low, high, worst = levels[j], levels[j + 1], orders.x[j]
-            narrow = high < max(1.2 * low, 1e-30 * centre)
-            if narrow and looseness > gap / 2 and not excess[j] > 2 * looseness:
-                raise self._stuck(looseness)
-            fresh.add(
-                high / 8 if not low else (low * high) ** 0.5 if high > 4 * low else (low + high) / 2
-            )
-            if not low <= worst <= high or not orders.response[j]:
-                fresh.add(min(worst, 1000 * levels[-1]))
-        last = levels[-1]
+        levels = sorted(self._nodes)
+        uppers = [self._nodes[level].upper for level in levels]
+        if not all(upper < math.inf for upper in uppers):
+            raise self._failure(math.inf)
+        heights = np.minimum.accumulate(np.array(uppers, dtype=self.ascent.arithmetic.dtype))
+        fresh, last = set(self._splits(levels, heights, centre)), levels[-1]
         if not self._tail_clears(last, heights[-1], far=last > 1000 * centre):
             if last > _FARTHEST * centre:
                 raise Unproved("very large orders could not be ruled out")
@@ -163,13 +140,44 @@ class Certificate:
             raise Imprecise
         return sorted(fresh - self._nodes.keys())
 
-    def _tail_clears(self, level: Any, height: Any, *, far: bool) -> bool:
-        """Beyond `level`, G is at most `height`. No order cost is below the least a(S)."""
-        if self.ascent.orders.stays_under(level * 0, -height):
-            return True
-        return far and self.far_tail(level, self.bound)
+    def _splits(self, levels: list[Number], heights: Array, centre: Number) -> Iterator[Number]:
+        """For each chord that passes above a(S): its middle, and where it does so if not within."""
+        arithmetic = self.ascent.arithmetic
+        mesh = np.array(levels, dtype=arithmetic.dtype)
+        slopes = (heights[:-1] - heights[1:]) / (mesh[1:] - mesh[:-1])
+        # Far out, a flat chord would never clear an a(S) that falls to 0. A steeper line will do.
+        flat = (mesh[:-1] > 2 * centre) & (heights[1:] > 0) & (slopes == 0)
+        slopes = np.where(flat, heights[1:] / mesh[1:], slopes)
+        rounding = 8 * arithmetic.unit * (abs(heights[:-1]) + abs(heights[1:]) + slopes * mesh[1:])
+        intercepts = heights[1:] + slopes * mesh[1:] + rounding
+        orders = self._orders(slopes, -intercepts)
+        excess = intercepts + orders.upper
+        for j in np.flatnonzero(~(excess <= 0)):
+            low, high, worst = levels[j], levels[j + 1], orders.x[j]
+            left, right = self._nodes[low], self._nodes[high]
+            looseness = max(left.looseness, right.looseness) + rounding[j]
+            looseness += orders.upper[j] - orders.value(slopes)[j]
+            narrow = high < max(1.2 * low, 1e-30 * centre)
+            too_loose = looseness > (self.eta - self.incumbent) * right.mu / 2
+            if narrow and too_loose and not excess[j] > 2 * looseness:
+                raise self._failure(looseness)
+            yield _middle(low, high)
+            if not low <= worst <= high or not orders.dmu_dy[j]:
+                yield min(worst, 1000 * levels[-1])
 
-    def _stuck(self, looseness: Any) -> Exception:
+    def _tail_clears(self, level: Number, height: Number, *, far: bool) -> bool:
+        """Beyond `level`, ψ̄ is at most `height`. No order cost is below the least a(S)."""
+        if self.ascent.orders.is_at_most(level * 0, -height):
+            return True
+        return far and self.far_tail(level, self.eta)
+
+    def _failure(self, looseness: Number) -> Exception:
         if self.ascent.prices.exhausted or self.ascent.orders.exhausted or not looseness < math.inf:
             return Unproved("part of the range could not be bounded in ball arithmetic")
         return Imprecise()
+
+
+def _middle(low: Number, high: Number) -> Number:
+    if not low:
+        return high / 8
+    return (low * high) ** 0.5 if high > 4 * low else (low + high) / 2

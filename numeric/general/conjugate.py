@@ -1,53 +1,52 @@
-"""ψ(y), the maximum of margin − y·time over everything that can be chosen, with a proved ceiling.
+"""The conjugate ψ(y) = max φ(μ) − yμ over a feasible set, by branch and bound.
 
-The curve is covered by cells. A concave run of them gives one candidate, found by Newton's method,
-and any other cell gives its ends. A cell's roof bounds what else it could give, and the cell is
-split only while that roof stands above the best candidate.
+The curve is cut into cells. A concave run of them has one maximiser, found by Newton's method, and
+any other cell offers its ends. An overestimator bounds the rest of such a cell, which is split
+only while that bound is above the best value found.
 """
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
-from itertools import groupby
-from typing import Any
 
 import numpy as np
-from flint import arb
 
-from pricecycle.numeric.arithmetic import Arithmetic, Array
-from pricecycle.numeric.general.concave_piece import ConcavePiece, Imprecise, Maximiser
-from pricecycle.numeric.general.convex_hull import Hull
+from pricecycle.numeric.arithmetic import Arithmetic, Array, Imprecise, Number
+from pricecycle.numeric.general.concave_piece import Maximiser
+from pricecycle.numeric.general.partition import Partition
 from pricecycle.symbolic.concavity.cells import Breakpoint, Cell
 from pricecycle.symbolic.concavity.feasible_sets import FeasibleSet
 from pricecycle.symbolic.intervals.balls import precision
-from pricecycle.symbolic.notation import RATE
 
 _SPLITS = 1500
 _SAMPLE = 48
 _ROUGH = 1e-3
-_SPLITS_A_ROUND = 8
 
 
 class Conjugate:
-    """Answers for one survey. It learns as it goes, so each solve makes its own."""
+    """ψ for one feasible set. Calls refine the partition, so each solve makes its own."""
 
     def __init__(
-        self, feasible: FeasibleSet, arithmetic: Arithmetic, tolerance: Any, splits: int = _SPLITS
+        self,
+        feasible: FeasibleSet,
+        arithmetic: Arithmetic,
+        tolerance: Number,
+        splits: int = _SPLITS,
     ) -> None:
         self.feasible, self.arithmetic = feasible, arithmetic
         self._tolerance = tolerance
         self._splits_left = splits + 8 * arithmetic.digits
-        self._converted: dict[Cell | Breakpoint, Any] = {}
+        self._converted: dict[Cell | Breakpoint, tuple] = {}
         self.partition = Partition(feasible.cells, feasible.points, arithmetic, self._converted)
 
     @property
     def exhausted(self) -> bool:
         return self._splits_left <= 0
 
-    def best(self, y: Array, enough: Array = -math.inf, rough_from: Any = math.inf) -> Maximiser:
-        """The best choice for each y.
+    def best(self, y: Array, enough: Array = -math.inf, rough_from: Number = math.inf) -> Maximiser:
+        """ψ at each y.
 
-        A ceiling need not be tight below `enough`, nor where it is negative and y ≥ `rough_from`.
+        Its upper bound need not be tight below `enough`, nor where it is negative and
+        y ≥ `rough_from`.
         """
         if len(y) > 2 * _SAMPLE:
             sample = np.sort(y)[np.linspace(0, len(y) - 1, _SAMPLE).astype(int)]
@@ -61,9 +60,9 @@ class Conjugate:
             target = np.where(target < enough, enough, target)
             loose = np.flatnonzero(overestimator > target)
             worst = loose[:: max(1, len(loose) // _SAMPLE)]
-            if self.split(self.partition.obstacles(y[worst], target[worst])):
+            if self.split(self.partition.highest_cells(y[worst], target[worst])):
                 continue
-            # An arc's ceiling is loose by the rounding of its slope times its cell's length.
+            # On a concave piece, the bound is loose by the error in φ′ times the cell's length.
             loose = np.flatnonzero(choice.upper - choice.value(y) > slack + 64 * choice.error)
             if not self.split(self.partition.long_cells(y[loose])):
                 choice.upper[:] = np.where(
@@ -79,16 +78,16 @@ class Conjugate:
             corners = corners[:: max(1, len(corners) // _SAMPLE)]
             slack = self._tolerance * (abs(choice.phi) + abs(y) * choice.mu)
             target = (choice.value(y) - slack)[corners]
-            if not self.split(self.partition.brackets(y[corners], target)):
+            if not self.split(self.partition.bracketing_cells(y[corners], target)):
                 return choice
 
-    def stays_under(self, y: Any, height: Any) -> bool:
+    def is_at_most(self, y: Number, height: Number) -> bool:
         """Whether the maximum for one y is proved to be at most `height`."""
         y, height = (np.array([value], dtype=self.arithmetic.dtype) for value in (y, height))
         while self.partition.attained(y).upper[0] <= height[0]:
             if self.partition.overestimator(y)[0] <= height[0]:
                 return True
-            if not self.split(self.partition.obstacles(y, height)):
+            if not self.split(self.partition.highest_cells(y, height)):
                 break
         return False
 
@@ -104,174 +103,8 @@ class Conjugate:
         return True
 
 
-class Partition:
-    """A fixed set of cells and points, in the solver's arithmetic."""
-
-    def __init__(
-        self,
-        cells: Sequence[Cell],
-        points: Sequence[Breakpoint],
-        arithmetic: Arithmetic,
-        converted: dict[Cell | Breakpoint, Any],
-    ) -> None:
-        self.cells, self._arithmetic, self._converted = cells, arithmetic, converted
-        self._nonconcave = [cell for cell in cells if not cell.concave]
-        self.pieces: list[ConcavePiece] = []
-        nodes = [*points, *(node for cell in self._nonconcave for node in (cell.low, cell.high))]
-        with precision(arithmetic.ball_bits):
-            for (concave, branch), run in groupby(cells, lambda c: (c.concave, c.branch)):
-                for piece in _unbroken(list(run)) if concave else ():
-                    self.pieces.append(ConcavePiece(branch, piece, arithmetic))
-                    nodes += [piece[0], piece[-1]]
-            rows = [self._row(node) for node in dict.fromkeys(nodes) if node.is_known]
-            self._overestimators = [self._corners(cell) for cell in self._nonconcave]
-            #: Whether every isolated point fits in the arithmetic. These have no roof.
-            self.holds_all_points = all(_within_reach(self._row(node)) for node in points)
-        # A point beyond the reach of floats stays under a neighbouring roof.
-        rows = [row for row in rows if _within_reach(row)]
-        rows = rows or [(math.nan, math.inf, -math.inf, math.nan, 0)]
-        self._points = np.array(rows, dtype=arithmetic.dtype).T
-        self._hull = Hull([(row[1], row[2]) for row in rows], arithmetic)
-
-    def points(self, index: Array, y: Array) -> Maximiser:
-        """The choice of the given corner points."""
-        x, mu, phi, price, radius = self._points[:, index]
-        error = radius + 4 * self._arithmetic.unit * (abs(phi) + abs(y) * mu)
-        zeros, upper = np.zeros_like(x), phi - y * mu + error
-        return Maximiser(x, mu, phi, price, zeros, error, zeros.copy(), -1 - index, upper)
-
-    def attained(self, y: Array) -> Maximiser:
-        """The best of the arcs and points, with a ceiling on those alone."""
-        choice = self.points(self._hull.best(y), y)
-        known = choice.mu < math.inf
-        upper = np.where(known, np.maximum(self._hull.upper(y), choice.upper), -math.inf)
-        for source, piece in enumerate(self.pieces):
-            if len(inside := np.flatnonzero(piece.holds(y))):
-                slopes = y[inside]
-                rival = piece.best(slopes, source)
-                upper[inside] = np.maximum(upper[inside], rival.upper)
-                # Close to its own end, an arc wins by less than a rounding.
-                behind = choice.value(y)[inside] > rival.value(slopes) + rival.error
-                choice[inside[~behind]] = rival[~behind]
-        choice.upper[:] = upper
-        return choice
-
-    def overestimator(self, y: Array) -> Array:
-        """A ceiling on the cells that are not proved concave."""
-        if not self._overestimators:
-            return y * 0 - math.inf
-        ray = max(ray for _, ray in self._overestimators)
-        if ray == math.inf:
-            return y * 0 + math.inf
-        return np.where(y < ray, math.inf, self._overestimator_hull.upper(y))
-
-    def obstacles(self, y: Array, target: Array) -> list[Cell]:
-        """The divisible cells whose roofs stand highest above `target`."""
-        if not len(y):
-            return []
-        mu, phi, owner = self._corner_arrays
-        excess = np.max(phi[:, None] - y * mu[:, None] - target, axis=1)
-        heights = [math.inf if ray > y.min() else -math.inf for _, ray in self._overestimators]
-        for index, height in zip(owner, excess, strict=True):
-            heights[index] = max(heights[index], height if height == height else math.inf)
-        above = [i for i, cell in enumerate(self._nonconcave) if heights[i] > 0 and cell.divisible]
-        above.sort(key=heights.__getitem__, reverse=True)
-        return [self._nonconcave[i] for i in above[:_SPLITS_A_ROUND]]
-
-    def brackets(self, y: Array, target: Array) -> list[Cell]:
-        """The divisible cells that may reach `target`, and whose ends both slope up into them."""
-        found = []
-        for cell, (corners, _) in (
-            zip(self._nonconcave, self._overestimators, strict=True) if len(y) else ()
-        ):
-            short, long = self._end_slopes(cell)
-            inside = (long < y) & (y < short)
-            if cell.divisible and any((m - y * t >= target)[inside].any() for t, m in corners):
-                found.append(cell)
-        return found[:_SPLITS_A_ROUND]
-
-    def long_cells(self, y: Array) -> list[Cell]:
-        """The concave cells that hold a maximiser, and on which time more than doubles."""
-        found = []
-        for cell in self.cells if len(y) else ():
-            if cell.concave and cell.divisible:
-                short, long = self._end_slopes(cell)
-                mus = sorted(node.mu.mid() for node in (cell.low, cell.high))
-                if mus[1] > 2 * mus[0] and ((long < y) & (y < short)).any():
-                    found.append(cell)
-        return found[:_SPLITS_A_ROUND]
-
-    def _end_slopes(self, cell: Cell) -> tuple[Any, Any]:
-        """The marginals at a cell's shortest and longest time.
-
-        An open end of the order's range holds any y. One of the prices' holds none, as profit
-        that rises towards it would lead the search out of the reach of floats.
-        """
-        ends = (cell.high, cell.low) if cell.branch.variable == RATE else (cell.low, cell.high)
-        unknown = math.nan if cell.branch.spec else math.inf
-        short, long = (
-            self._arithmetic.number(node.dphi) if node.is_known else side * unknown
-            for node, side in zip(ends, (1, -1), strict=True)
-        )
-        return short, long
-
-    @cached_property
-    def _overestimator_hull(self) -> Hull:
-        return Hull(
-            [corner for corners, _ in self._overestimators for corner in corners], self._arithmetic
-        )
-
-    @cached_property
-    def _corner_arrays(self) -> tuple[Array, Array, list[int]]:
-        owner = [index for index, (corners, _) in enumerate(self._overestimators) for _ in corners]
-        corners = [corner for corners, _ in self._overestimators for corner in corners]
-        mu, phi = np.array(corners, dtype=self._arithmetic.dtype).T
-        return mu, phi, owner
-
-    def _row(self, node: Breakpoint) -> tuple[Any, ...]:
-        if node not in self._converted:
-            price = arb(0) if node.price.contains(0) else node.price
-            balls = (node.point.ball, node.mu, node.phi, price, node.phi.rad())
-            self._converted[node] = tuple(map(self._arithmetic.number, balls))
-        return self._converted[node]
-
-    def _corners(self, cell: Cell) -> tuple[list[tuple[Any, Any]], Any]:
-        if cell not in self._converted:
-            self._converted[cell] = overestimator_in(cell, self._arithmetic)
-        return self._converted[cell]
-
-
-def overestimator_in(cell: Cell, arithmetic: Arithmetic) -> tuple[list[tuple[Any, Any]], Any]:
-    """A cell's corners and ray as numbers. The ray is +∞ if the cell has no finite roof."""
-    number = arithmetic.number
-    ray = -math.inf if cell.overestimator.ray is None else number(cell.overestimator.ray)
-    ray += 8 * arithmetic.unit * abs(ray) if abs(ray) < math.inf else 0
-    corners = [
-        (mu, max(number(phi.upper()), number(-1e300)))
-        for mus, phi in cell.overestimator.corners
-        for mu in {number(mus.lower()), number(mus.upper())}
-    ]
-    if all(mu < math.inf and phi < math.inf for mu, phi in corners):
-        return corners, ray
-    return [(number(1), number(0))], math.inf
-
-
-def _within_reach(row: tuple[Any, ...]) -> bool:
-    return abs(row[1]) + abs(row[2]) < math.inf
-
-
-def _unbroken(cells: list[Cell]) -> list[list[Breakpoint]]:
-    """The knots of consecutive cells, in runs that share their knots."""
-    runs = [[cells[0].low]]
-    for cell in cells:
-        if cell.low is not runs[-1][-1]:
-            runs.append([cell.low])
-        runs[-1].append(cell.high)
-    return runs
-
-
 class GivenPrices:
-    """Stands in for an `Conjugate` where each period's price is given."""
+    """Stands in for a `Conjugate` where each period's price is given."""
 
     exhausted = False
 
@@ -283,7 +116,7 @@ class GivenPrices:
         place = {node: index for index, node in enumerate(dict.fromkeys(nodes))}
         self._index = np.array([place[node] for node in nodes])
 
-    def best(self, y: Array, rough_from: Any = math.inf) -> Maximiser:
+    def best(self, y: Array, rough_from: Number = math.inf) -> Maximiser:
         """`y` holds one value for each period, for one cycle or several in turn."""
         return self.partition.points(np.tile(self._index, len(y) // len(self._index)), y)
 

@@ -1,19 +1,18 @@
-"""The best of finitely many points (time, margin), for many slopes at once."""
+"""The best of finitely many points (μ, φ), for many slopes at once."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from pricecycle.numeric.arithmetic import Arithmetic, Array
+from pricecycle.numeric.arithmetic import Arithmetic, Array, Number
 
 
 class Hull:
-    """The upper convex hull of points, which maximises margin − y·time by binary search."""
+    """The upper convex hull of points, which maximises φ − yμ by binary search."""
 
-    def __init__(self, points: Sequence[tuple[Any, Any]], arithmetic: Arithmetic) -> None:
+    def __init__(self, points: Sequence[tuple[Number, Number]], arithmetic: Arithmetic) -> None:
         kept: list[int] = []
-        slopes: list[Any] = []
+        slopes: list[Number] = []
         for index in sorted(range(len(points)), key=lambda i: (points[i][0], -points[i][1])):
             mu, phi = points[index]
             if kept and points[kept[-1]][0] == mu:
@@ -38,7 +37,7 @@ class Hull:
         return self._index[np.searchsorted(self._slopes, y)]
 
     def upper(self, y: Array) -> Array:
-        """The maximum, rounded up. Lowering y covers the rounding of times and of slopes."""
+        """The maximum, rounded up. Lowering y covers the rounding of μ and of slopes."""
         y = y - self._allowance * abs(y)
         index = self.best(y)
         phi = self._phi[index]

@@ -1,15 +1,20 @@
-"""Climbs to a local optimum of the average profit, by best responses and Newton steps in S."""
+"""Dinkelbach's method for the ratio (4), which ascends to a local optimum.
+
+For a guess η of the profit and a level S, each price attains ψ(hSw_n + η), which is (10). The best
+S for those prices solves (6), and what that policy earns is the next guess. A Newton step on the
+fixed point in S makes the convergence quadratic.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from pricecycle.numeric.arithmetic import Arithmetic
-from pricecycle.numeric.general.concave_piece import Imprecise, Maximiser
+from pricecycle.numeric.arithmetic import Arithmetic, Imprecise, Number
+from pricecycle.numeric.general.concave_piece import Maximiser
 from pricecycle.numeric.general.conjugate import Conjugate, GivenPrices
 from pricecycle.numeric.general.quadrature import Quadrature
+from pricecycle.numeric.objective import average_profit, holding_slope, time_cost
 from pricecycle.symbolic.errors import NoOptimumError
 
 _STEPS = 200
@@ -18,101 +23,115 @@ _EXTREME = 1e100
 
 @dataclass(frozen=True)
 class Candidate:
-    """The best prices for the level `asked` and the profit `guess`, and the best S for those."""
+    """The best prices for a guessed level and profit, and the best S for those prices.
 
-    asked: Any
-    guess: Any
+    `error` bounds the rounding error in `profit`.
+    """
+
+    level_guess: Number
+    profit_guess: Number
     rule: Quadrature
     prices: Maximiser
     order: Maximiser
-    profit: Any
-    error: Any
+    profit: Number
+    error: Number
 
     @property
-    def level(self) -> Any:
+    def level(self) -> Number:
         return self.order.x[0]
 
     @property
-    def mean_mu(self) -> Any:
+    def mean_mu(self) -> Number:
         return self.rule.mean(self.prices.mu)
 
     @property
-    def revenue(self) -> Any:
+    def revenue(self) -> Number:
         return self.rule.mean(self.prices.price) / self.mean_mu
 
 
 @dataclass(frozen=True)
 class Dinkelbach:
-    """One decision problem: what prices and what order can be chosen, and how they average.
+    """The method for one problem: the conjugates of its prices and orders, and its average.
 
     `rule(low, span)` averages over y from `low` to `low + span`. `floor` is a profit just above
-    the one that is approached as sales stop; ψ is infinite below that.
+    the one that is approached as sales stop. Below that, ψ is infinite.
     """
 
     prices: Conjugate | GivenPrices
     orders: Conjugate
-    h: Any
-    rule: Callable[[Any, Any], Quadrature]
-    floor: Any
+    h: Number
+    rule: Callable[[Number, Number], Quadrature]
+    floor: Number
 
     @property
     def arithmetic(self) -> Arithmetic:
         return self.orders.arithmetic
 
-    def best_response(self, level: Any, guess: Any) -> Candidate:
-        guess = max(guess, self.floor)
-        span = self.h * level
-        rule = self.rule(guess, span)
-        return self.completed(level, guess, rule, self.prices.maximiser(span * rule.w + guess))
+    def best_response(self, S: Number, eta: Number) -> Candidate:
+        """The best prices for a level and a guess of the profit, with their best order."""
+        eta = max(eta, self.floor)
+        rule = self.rule(eta, self.h * S)
+        prices = self.prices.maximiser(time_cost(self.h * rule.w, S, eta))
+        return self.with_best_order(S, eta, rule, prices)
 
-    def completed(self, level: Any, guess: Any, rule: Quadrature, prices: Maximiser) -> Candidate:
-        """`prices` with their best order."""
-        slope = self.h * rule.mean(rule.w * prices.mu)
-        order = self.orders.maximiser(np.array([slope], dtype=self.arithmetic.dtype))
-        mu = rule.mean(prices.mu)
-        earned = rule.mean(prices.phi) + order.value(slope)[0]
-        if not mu and earned < 0:  # Selling at an endless rate, at a loss on each unit.
-            return Candidate(level, guess, rule, prices, order, -np.inf, mu)
-        profit = self.arithmetic.divide(earned, mu)
-        error = self.arithmetic.divide(4 * rule.mean(prices.error) + order.error[0], mu)
-        if not self.arithmetic.finite(profit):
+    def with_best_order(
+        self, S: Number, eta: Number, rule: Quadrature, prices: Maximiser
+    ) -> Candidate:
+        """Solve (6) for some prices, and value the policy by (4)."""
+        held = holding_slope(self.h * rule.w, prices.mu, rule.mean)
+        order = self.orders.maximiser(np.array([held], dtype=self.arithmetic.dtype))
+        mean_phi, mean_mu, a = rule.mean(prices.phi), rule.mean(prices.mu), -order.phi[0]
+        if mean_mu:
+            V = average_profit(mean_phi, mean_mu, a, order.x[0], held)
+            error = (4 * rule.mean(prices.error) + order.error[0]) / mean_mu
+        else:  # Selling at an endless rate, which counts only if each unit makes a loss.
+            V, error = -np.inf, mean_mu
+        if not (self.arithmetic.finite(V) or (not mean_mu and mean_phi < a)):
             raise Imprecise
-        return Candidate(level, guess, rule, prices, order, profit, error)
+        return Candidate(
+            level_guess=S,
+            profit_guess=eta,
+            rule=rule,
+            prices=prices,
+            order=order,
+            profit=V,
+            error=error,
+        )
 
-    def feedback(self, candidate: Candidate) -> tuple[Any, Any]:
-        """The derivatives of the best S in the level asked and in the profit guessed."""
-        rule, pull = candidate.rule, candidate.order.response[0] * self.h
-        weighted = rule.w * candidate.prices.response
-        return pull * self.h * rule.mean(rule.w * weighted), pull * rule.mean(weighted)
+    def level_derivatives(self, candidate: Candidate) -> tuple[Number, Number]:
+        """The derivatives of the best S in the guessed level and in the guessed profit."""
+        rule, dS = candidate.rule, candidate.order.dmu_dy[0] * self.h
+        weighted = rule.w * candidate.prices.dmu_dy
+        return dS * self.h * rule.mean(rule.w * weighted), dS * rule.mean(weighted)
 
     def ascend(self, start: Candidate) -> Candidate:
         """A local optimum at least as good as `start`, whose profit must be above the floor."""
         best, last_change, unit = start, np.inf, self.arithmetic.unit
         for _ in range(_STEPS):
-            size = abs(best.profit) + self.h * best.level + abs(best.guess)
-            moved = self.h * abs(best.level - best.asked) + abs(best.profit - best.guess)
-            change = max(moved / (size or 1), abs(best.level - best.asked) / (best.level or 1))
+            dS, dV = abs(best.level - best.level_guess), abs(best.profit - best.profit_guess)
+            size = abs(best.profit) + self.h * best.level + abs(best.profit_guess)
+            change = max((self.h * dS + dV) / (size or 1), dS / (best.level or 1))
             if change <= 8 * unit or last_change <= change < unit**0.5 + 8 * best.error / size:
                 break
             last_change = change
-            trial = self.best_response(self._next_level(best), best.profit)
+            trial = self.best_response(self._newton_level(best), best.profit)
             if trial.profit < best.profit - best.error - trial.error:
                 trial = self.best_response(best.level, best.profit)
             _require_moderate(best, trial)
             best = trial
         return best
 
-    def _next_level(self, candidate: Candidate) -> Any:
-        in_level, in_guess = self.feedback(candidate)
-        level, asked = candidate.level, candidate.asked
-        pull = level - asked + in_guess * (candidate.profit - candidate.guess)
-        # Where responses feed on themselves there is no fixed point nearby, so stride on.
-        newton = asked + pull / (1 - in_level) if in_level < 1 else level + 8 * (level - asked)
-        return min(max(newton, level / 4), level * 4)
+    def _newton_level(self, candidate: Candidate) -> Number:
+        in_level, in_profit = self.level_derivatives(candidate)
+        S, guess = candidate.level, candidate.level_guess
+        residual = S - guess + in_profit * (candidate.profit - candidate.profit_guess)
+        # With a slope of 1 or more there is no stable fixed point nearby, so take a long step.
+        newton = guess + residual / (1 - in_level) if in_level < 1 else S + 8 * (S - guess)
+        return min(max(newton, S / 4), S * 4)
 
 
 def _require_moderate(before: Candidate, after: Candidate) -> None:
-    """Stop a climb that is still gaining fast at a profit and a demand rate beyond all use."""
+    """Stop an ascent that is still gaining fast at a profit and a demand rate beyond all use."""
     if after.profit > max(_EXTREME, 1.1 * before.profit) and after.mean_mu * _EXTREME < 1:
         raise NoOptimumError(
             "Profit grows without limit as the price falls and the demand rate grows. "

@@ -1,25 +1,25 @@
 """The paper's fractional-programming algorithm (17, 18), which finds a local optimum."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import replace
+from typing import NamedTuple
 
+import sympy as sp
+
+from pricecycle.numeric.arithmetic import FLOAT, Imprecise
 from pricecycle.numeric.general.dinkelbach import Candidate, Dinkelbach
+from pricecycle.numeric.general.precision import global_optimum, polished
+from pricecycle.numeric.general.solver import GeneralSolver
+from pricecycle.numeric.problem import Optimum, Problem, compared
+from pricecycle.symbolic.errors import NoOptimumError, PricecycleError
 
 _GUESSES = 100
 _SWEEPS = 4000
 _SETTLED = 1e-13
 
 
-@dataclass(frozen=True)
-class Iterate:
-    """One guess of the paper's algorithm.
-
-    Attributes:
-        guess: η, the profit that was guessed.
-        order_up_to: The S at which prices and level stopped moving, for that guess.
-        surplus: Σψ − N·a(S), which is zero when the guess is right.
-        profit: What that policy earns. It is the next guess.
-        sweeps: How often prices and level were updated in turn.
-    """
+class Guess(NamedTuple):
+    """One guess η, where prices and level settled for it, and Σψ − N·a(S) there."""
 
     guess: float
     order_up_to: float
@@ -28,20 +28,52 @@ class Iterate:
     sweeps: int
 
 
-def fractional_programming(ascent: Dinkelbach, start: Candidate) -> tuple[Candidate, list[Iterate]]:
+def fractional_optimum(
+    problem: Problem, level: sp.Expr | None, digits: int | None
+) -> tuple[Optimum, list[Guess]]:
+    """From a level and its best prices. The global optimum then grades the result."""
+    best = global_optimum(problem, digits)
+    try:
+        solver = GeneralSolver(problem, FLOAT)
+        first = FLOAT.number(level or problem.level or solver.start.level)
+        guess = solver.start.profit if level is None else _profit_at(problem, level)
+        found, guesses = _iterate(solver.ascent, solver.ascent.best_response(first, guess))
+    except Imprecise:
+        raise PricecycleError("method='fractional' needs formulas that floats can hold.") from None
+    if not found.profit > solver.ascent.floor or not found.level:
+        raise NoOptimumError("From this start the algorithm lets sales or orders shrink away.")
+    optimum = solver.optimum(found, math.inf, None)
+    return compared(polished(problem, optimum, digits) if digits else optimum, best), guesses
+
+
+def _profit_at(problem: Problem, level: sp.Expr) -> float:
+    try:
+        return float(global_optimum(replace(problem, level=level)).profit)
+    except NoOptimumError:
+        return -math.inf  # The first guess is then the profit of stopping.
+
+
+def _iterate(ascent: Dinkelbach, start: Candidate) -> tuple[Candidate, list[Guess]]:
     """Alternate between prices and level for a fixed η, and then move η to the profit reached."""
-    candidate, guess, iterates, sweeps_left = start, start.guess, [], _SWEEPS
+    candidate, guess, iterates, sweeps_left = start, start.profit_guess, [], _SWEEPS
     for _ in range(_GUESSES):
-        candidate, sweeps = ascent.best_response(candidate.asked, guess), 1
-        while abs(candidate.level - candidate.asked) > _SETTLED * candidate.level:
+        candidate, sweeps = ascent.best_response(candidate.level_guess, guess), 1
+        while abs(candidate.level - candidate.level_guess) > _SETTLED * candidate.level:
             if sweeps >= sweeps_left:
                 break
             candidate, sweeps = ascent.best_response(candidate.level, guess), sweeps + 1
-        surplus = (candidate.profit - candidate.guess) * candidate.prices.mu.sum()
-        tried, level, profit = map(float, (candidate.guess, candidate.level, candidate.profit))
-        iterates.append(Iterate(tried, level, float(surplus), profit, sweeps))
+        surplus = (candidate.profit - candidate.profit_guess) * candidate.prices.mu.sum()
+        iterates.append(
+            Guess(
+                guess=float(candidate.profit_guess),
+                order_up_to=float(candidate.level),
+                surplus=float(surplus),
+                profit=float(candidate.profit),
+                sweeps=sweeps,
+            )
+        )
         sweeps_left -= sweeps
         guess = max(candidate.profit, ascent.floor)
-        if abs(guess - candidate.guess) <= 4 * candidate.error or sweeps_left <= 0:
+        if abs(guess - candidate.profit_guess) <= 4 * candidate.error or sweeps_left <= 0:
             break
     return candidate, iterates

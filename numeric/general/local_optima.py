@@ -1,22 +1,22 @@
 """Finds the optima that compete with the global one, by fine scans. None of this is a proof."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import groupby, pairwise
-from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from pricecycle.numeric.arithmetic import FLOAT, Array
-from pricecycle.numeric.general.concave_piece import Imprecise
+from pricecycle.numeric.arithmetic import FLOAT, Array, Imprecise
 from pricecycle.numeric.general.dinkelbach import Candidate, Dinkelbach
 from pricecycle.numeric.general.solver import GeneralSolver
 from pricecycle.numeric.grids import grid
 from pricecycle.numeric.lambdify import compiled
+from pricecycle.numeric.objective import average_profit, holding_slope, time_cost
 from pricecycle.numeric.problem import Optimum, Problem
-from pricecycle.numeric.valuation import curve_values, order_cost, phis
+from pricecycle.numeric.roots import bracketed_root
+from pricecycle.numeric.valuation import curve_values, order_cost, unit_margins
 from pricecycle.symbolic.concavity.cells import Cell
 from pricecycle.symbolic.concavity.feasible_sets import FeasibleSet
 from pricecycle.symbolic.intervals.sign_tables import Point
@@ -50,14 +50,20 @@ def _turning_points(cell: Cell, ascent: Dinkelbach, x: Array) -> Iterator[tuple[
     slope, noise, _ = _along_best_level(cell, ascent, x)
     x, slope = x[np.abs(slope) > noise], slope[np.abs(slope) > noise]
     turns = np.flatnonzero((slope[:-1] > 0) != (slope[1:] > 0))
+    if not len(turns):
+        return
     low, high, rising = x[turns], x[turns + 1], slope[turns] > 0
-    for _ in range(60 if len(turns) else 0):
-        middle = (low + high) / 2
-        same = (_along_best_level(cell, ascent, middle)[0] > 0) == rising
-        low, high = np.where(same, middle, low), np.where(same, high, middle)
-    residual, _, candidate_at = _along_best_level(cell, ascent, low)
+    roots, _ = bracketed_root(
+        lambda x: (_along_best_level(cell, ascent, x)[0], x * np.nan),
+        negative=np.where(rising, high, low),
+        positive=np.where(rising, low, high),
+        start=(low + high) / 2,
+        tolerance=0,
+        arithmetic=FLOAT,
+    )
+    residual, _, candidate_at = _along_best_level(cell, ascent, roots)
     # The slope also changes sign where the best level jumps, without passing through zero.
-    for k in np.flatnonzero(np.abs(residual) <= 1e-4 * np.abs(slope[turns] - slope[turns + 1])):
+    for k in np.flatnonzero(abs(residual) <= 1e-4 * abs(slope[turns] - slope[turns + 1])).tolist():
         if (candidate := candidate_at(k)).level:
             yield candidate, bool(rising[k])
 
@@ -82,7 +88,9 @@ def _scanned(cell: Cell, solver: GeneralSolver) -> tuple[Array, Array]:
     return x[near], (dmu_dx * d2phi_dx < 0)[near]
 
 
-def _along_best_level(cell: Cell, ascent: Dinkelbach, x: Array) -> tuple[Array, Array, Any]:
+def _along_best_level(
+    cell: Cell, ascent: Dinkelbach, x: Array
+) -> tuple[Array, Array, Callable[[int], Candidate]]:
     """The slope of the profit in x with S at its best, its rounding error, and the policies."""
     branch = cell.branch
     exprs = (*branch.values, branch.dphi, branch.slopes[0])
@@ -94,13 +102,13 @@ def _along_best_level(cell: Cell, ascent: Dinkelbach, x: Array) -> tuple[Array, 
     def candidate_at(k: int) -> Candidate:
         chosen = replace(orders[k : k + 1], x=x[k : k + 1], mu=mu[k : k + 1])
         chosen = replace(chosen, phi=phi[k : k + 1], price=price[k : k + 1])
-        return ascent.completed(orders.x[k], 0, ascent.rule(0, 0), chosen)
+        return ascent.with_best_order(orders.x[k], 0, ascent.rule(0, 0), chosen)
 
     return surplus * np.sign(dmu_dx), noise, candidate_at
 
 
 def _pieces(solver: GeneralSolver) -> Iterator[Specification]:
-    """The model on each stretch of one branch where φ is concave, or where it is not."""
+    """The model on each interval of one branch where φ is concave, or where it is not."""
     spec = solver.problem.spec
     for cell in solver.ascent.prices.feasible.cells:
         assert cell.branch.spec is not None
@@ -119,11 +127,13 @@ def _exact(point: Point) -> sp.Expr:
 
 def _no_better_price_nearby(spec: Specification, peak: Candidate, h: float) -> bool:
     """By the typed formulas, which see beyond the ends of the piece that the peak was found on."""
-    y = h * peak.level * peak.rule.w + peak.profit
+    y = time_cost(h * peak.rule.w, peak.level, peak.profit)
     own = peak.prices.value(y) + 1e-11 * (abs(peak.prices.phi) + abs(y) * peak.prices.mu)
     for side in (-1, 1):
         near = curve_values(spec, peak.prices.x * (1 + side * _BESIDE), FLOAT)
-        value = phis(spec, near.prices, near.rates, near.volatilities, FLOAT) - y / near.rates
+        value = (
+            unit_margins(spec, near.prices, near.rates, near.volatilities, FLOAT) - y / near.rates
+        )
         if np.any(near.allowed & (value > own)):
             return False
     return True
@@ -169,15 +179,18 @@ def _best_profits(solver: GeneralSolver, levels: Array, cost: Array) -> Array:
 def _dinkelbach(solver: GeneralSolver, levels: Array, cost: Array) -> Array:
     ascent, start = solver.ascent, solver.start
     rule = ascent.rule(0, 0)
-    hw = ascent.h * levels[:, None] * rule.w
-    floor = ascent.floor + 1e-6 * start.revenue - hw[:, -1]
+    hw = ascent.h * rule.w
+    floor = ascent.floor + 1e-6 * start.revenue - hw[-1] * levels
     profit = np.maximum(start.profit, floor)
     for _ in range(60):
         guess = profit
-        y = hw + guess[:, None]
+        y = time_cost(hw, levels[:, None], guess[:, None])
         choice = ascent.prices.best(y.ravel())
-        surplus = rule.mean(choice.value(y.ravel()).reshape(y.shape)) - cost
-        profit = np.maximum(guess + surplus / rule.mean(choice.mu.reshape(y.shape)), floor)
+        mu, phi = choice.mu.reshape(y.shape), choice.phi.reshape(y.shape)
+        held = holding_slope(hw, mu, rule.mean)
+        profit = np.maximum(
+            average_profit(rule.mean(phi), rule.mean(mu), cost, levels, held), floor
+        )
         if np.allclose(profit, guess, rtol=1e-12, atol=0):
             break
     return np.where(profit > floor, profit, np.nan)

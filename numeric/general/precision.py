@@ -3,14 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, multiprecision
-from pricecycle.numeric.general.concave_piece import Imprecise
+from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Imprecise, Number, multiprecision
 from pricecycle.numeric.general.solver import GeneralSolver
-from pricecycle.numeric.problem import GAP, Optimum, Problem
+from pricecycle.numeric.problem import Optimum, Problem
+from pricecycle.numeric.tolerances import GAP
 from pricecycle.symbolic.errors import PricecycleError
 
 _FALLBACK_DIGITS = (40, 150, 700)
@@ -65,7 +64,7 @@ def _agree(coarse: Optimum, fine: Optimum, digits: int) -> bool:
     number = fine.arithmetic.number
     tolerance = number(10) ** -(digits + 2)
 
-    def close(a: Any, b: Any, scale: Any = 0) -> bool:
+    def close(a: Number, b: Number, scale: Number = 0) -> bool:
         return abs(number(a) - b) <= tolerance * max(abs(b), scale * tolerance)
 
     before, after = coarse.schedule, fine.schedule

@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
-from pricecycle.numeric.arithmetic import Arithmetic, Array
+from pricecycle.numeric.arithmetic import Arithmetic, Array, Number
 from pricecycle.numeric.general.conjugate import Conjugate
 
 _SECTIONS = 16
@@ -26,7 +25,7 @@ class Quadrature:
 def equal_segments(count: int, arithmetic: Arithmetic) -> Quadrature:
     middles = np.arange(2 * count - 1, 0, -2).astype(arithmetic.dtype)
     half = arithmetic.number(1) / (2 * count)
-    return Quadrature(middles * half, middles * 0 + 2 * half)
+    return Quadrature(w=middles * half, weights=middles * 0 + 2 * half)
 
 
 def trapezoid(count: int, arithmetic: Arithmetic) -> Quadrature:
@@ -35,16 +34,16 @@ def trapezoid(count: int, arithmetic: Arithmetic) -> Quadrature:
     w = np.arange(count, -1, -1).astype(arithmetic.dtype) * step
     weights = w * 0 + step
     weights[[0, -1]] = step / 2
-    return Quadrature(w, weights)
+    return Quadrature(w=w, weights=weights)
 
 
 class TanhSinh:
-    """Tanh-sinh rules for ψ, with a panel for each stretch on which it is smooth."""
+    """Tanh-sinh rules for ψ, with a panel for each interval on which it is smooth."""
 
     def __init__(self, prices: Conjugate, fineness: int) -> None:
         self._prices, self._arithmetic = prices, prices.arithmetic
-        self._breaks: list[Any] = []
-        self._searched: tuple[Any, Any] | None = None
+        self._breaks: list[Number] = []
+        self._searched: tuple[Number, Number] | None = None
         number, exp = self._arithmetic.number, self._arithmetic.functions["exp"]
         reach = np.log(2 * np.log(10) * (self._arithmetic.digits + 3) / 3)
         step = number(2.0**-fineness)
@@ -55,7 +54,7 @@ class TanhSinh:
         weights = (growth + 1 / growth) * odds * self._nodes**2
         self._weights = weights / weights.sum()
 
-    def __call__(self, low: Any, span: Any) -> Quadrature:
+    def __call__(self, low: Number, span: Number) -> Quadrature:
         """The rule for y from `low` to `low + span`."""
         high = low + span
         first, last = self._searched or (low, low)
@@ -65,12 +64,12 @@ class TanhSinh:
         inner = sorted(((y - low) / span for y in self._breaks if low < y < high), reverse=True)
         panels = list(pairwise([1, *inner, 0]))
         return Quadrature(
-            np.concatenate([bottom + (top - bottom) * self._nodes for top, bottom in panels]),
-            np.concatenate([(top - bottom) * self._weights for top, bottom in panels]),
+            w=np.concatenate([bottom + (top - bottom) * self._nodes for top, bottom in panels]),
+            weights=np.concatenate([(top - bottom) * self._weights for top, bottom in panels]),
         )
 
-    def _switches(self, low: Any, high: Any) -> list[Any]:
-        """Where the best price moves to another arc or point. It never moves back."""
+    def _switches(self, low: Number, high: Number) -> list[Number]:
+        """Where the best price moves on to another concave piece or breakpoint."""
         resolution = 64 * self._arithmetic.unit * (abs(low) + abs(high))
         steps = self._arithmetic.array(range(_SECTIONS + 1)) / _SECTIONS
         pending, found = [(low, high)], []

@@ -1,29 +1,25 @@
-"""The global optimum of the average profit with equal segments: climb, then prove or go on."""
+"""The global optimum of the average profit with equal segments, for a curve of any shape.
+
+`dinkelbach` ascends to a local optimum. `certificate` then proves that nothing earns more than
+that plus the gap, or finds an improving policy, from which the ascent resumes.
+"""
 
 import math
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from pricecycle.numeric.arithmetic import FLOAT, Arithmetic
+from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Imprecise, Number
 from pricecycle.numeric.general.certificate import Certificate, Unproved
-from pricecycle.numeric.general.concave_piece import Imprecise, Maximiser
+from pricecycle.numeric.general.concave_piece import Maximiser
 from pricecycle.numeric.general.conjugate import Conjugate, GivenPrices
 from pricecycle.numeric.general.dinkelbach import Candidate, Dinkelbach
 from pricecycle.numeric.general.quadrature import Quadrature, TanhSinh, equal_segments, trapezoid
 from pricecycle.numeric.grids import Start, rough_start
-from pricecycle.numeric.problem import (
-    GAP,
-    NEAR_ZERO,
-    NO_SALES_GAP,
-    Optimum,
-    Problem,
-    Schedule,
-    why_sales_stop,
-)
+from pricecycle.numeric.problem import Optimum, Problem, Schedule, why_sales_stop
+from pricecycle.numeric.tolerances import GAP, NEAR_ZERO, NO_SALES_GAP, POLICY_ERROR
 from pricecycle.symbolic.concavity.feasible_sets import FeasibleSet
 from pricecycle.symbolic.concavity.growth import large_orders_lose
 from pricecycle.symbolic.errors import NoOptimumError
@@ -36,9 +32,8 @@ _SHRINKS = (
 )
 _ASCENTS = 100
 _VISIBLE = 1e6  # Where holding costs fewer gaps than this, it would be lost in rounding.
-_RUNAWAY = 1e5
-_CLEAR_PROFIT = 1e-100
-_POLICY_ERROR = 1e-9
+_RUNAWAY = 1e5  # With N = ∞, an ascent that multiplies S by more has no finite end.
+_CLEAR_PROFIT = 1e-100  # Times a μ that overflows, this outweighs any margin.
 _FINEST_QUADRATURE = 2**11  # In floats. In mpmath, the digits set the limit.
 _MOST_TRAPEZOIDS = 2**20
 
@@ -46,21 +41,22 @@ _MOST_TRAPEZOIDS = 2**20
 class GeneralSolver:
     """One problem, in one arithmetic. Use it inside `np.errstate(all="ignore")`."""
 
-    def __init__(self, problem: Problem, arithmetic: Arithmetic, gap: Any = GAP) -> None:
+    def __init__(self, problem: Problem, arithmetic: Arithmetic, gap: Number = GAP) -> None:
         self.problem, self.arithmetic, self._gap = problem, arithmetic, gap
         prices, orders = problem.feasible_prices(arithmetic), problem.feasible_orders(arithmetic)
-        h = arithmetic.number(problem.spec.holding_cost)
+        h = arithmetic.number(problem.h)
         self._no_sales_profit = profit_without_sales(problem, prices, arithmetic)
         self.start: Start = rough_start(prices, orders, float(h), float(self._no_sales_profit))
         floor = self._no_sales_profit
         if floor > -math.inf:
             floor += NO_SALES_GAP * (abs(floor) + self.start.revenue)
+        given = problem.prices is not None
         self.ascent = Dinkelbach(
-            GivenPrices(prices.points, arithmetic) if problem.prices else self.conjugate(prices),
-            self.conjugate(orders),
-            h,
-            lambda low, span: self._segments,
-            floor,
+            prices=GivenPrices(prices.points, arithmetic) if given else self.conjugate(prices),
+            orders=self.conjugate(orders),
+            h=h,
+            rule=lambda low, span: self._segments,
+            floor=floor,
         )
         self._fineness, self._trapezoids, self._ran_off = 3, 1, False
         if problem.n_prices == math.inf:
@@ -94,12 +90,12 @@ class GeneralSolver:
                 raise NoOptimumError(f"{_SHRINKS} This is not proved: {cause}.") from None
             return self.optimum(best, math.inf, f"No bound was proved: {cause}.")
 
-    def polish(self, level: Any, profit: Any) -> Candidate:
+    def polish(self, level: Number, profit: Number) -> Candidate:
         """The local optimum next to a policy that was found in another arithmetic."""
         number = self.arithmetic.number
         return self._ascend(self.ascent.best_response(number(level), number(profit)))
 
-    def optimum(self, best: Candidate, bound: Any, doubt: str | None) -> Optimum:
+    def optimum(self, best: Candidate, bound: Number, doubt: str | None) -> Optimum:
         rule, level = best.rule, best.level
         return Optimum(
             arithmetic=self.arithmetic,
@@ -117,8 +113,8 @@ class GeneralSolver:
 
     def schedule(self, choice: Maximiser) -> Schedule:
         if self.problem.spec.variable == RATE:
-            return Schedule(prices=choice.price, rates=choice.x, phis=choice.phi)
-        return Schedule(prices=choice.x, rates=1 / choice.mu, phis=choice.phi)
+            return Schedule(prices=choice.price, rates=choice.x, phi=choice.phi)
+        return Schedule(prices=choice.x, rates=1 / choice.mu, phi=choice.phi)
 
     @cached_property
     def _segments(self) -> Quadrature:
@@ -133,7 +129,7 @@ class GeneralSolver:
         number = self.arithmetic.number
         level, guess = number(self.problem.level or self.start.level), number(self.start.profit)
         if not self.problem.prices and self.problem.level is None and self.problem.n_prices > 1:
-            # One price is cheap to climb with, and leaves the envelopes ready.
+            # One price is cheap to ascend with, and refines the partitions for the others.
             one = equal_segments(1, self.arithmetic)
             single = replace(self.ascent, rule=lambda low, span: one)
             candidate = single.best_response(level, guess)
@@ -153,7 +149,7 @@ class GeneralSolver:
                 self._require_rising_cost()
             coarse = self.ascent
             self._refine_quadrature()
-            finer = self.ascent.best_response(best.asked, best.guess)
+            finer = self.ascent.best_response(best.level_guess, best.profit_guess)
             moved, gained = abs(finer.level - best.level), abs(finer.profit - best.profit)
             settled = moved <= best.level * self.arithmetic.unit**0.8
             if (settled and gained <= 4 * (best.error + finer.error)) or (
@@ -176,18 +172,12 @@ class GeneralSolver:
                 f"sell ever faster. Give a unit cost, or a {self.problem.spec.range.field}."
             )
 
-    def _absolute_gap(self, best: Candidate) -> Any:
+    def _absolute_gap(self, best: Candidate) -> Number:
         return self._gap * max(abs(best.profit), NEAR_ZERO * best.revenue)
 
     def _improving_policy(self, best: Candidate) -> Candidate | None:
         ascent = self.ascent
-        if not (ascent.prices.feasible.complete and ascent.orders.feasible.complete):
-            raise Unproved("the kinks and poles of a formula could not all be located")
-        if self._ran_off:
-            raise Unproved("the profit is too flat in S for the bound to close")
-        # A listed price whose μ overflows counts for nothing beside a profit, but may lose least.
-        if not (ascent.prices.partition.holds_all_points or best.profit > _CLEAR_PROFIT):
-            raise Imprecise
+        self._require_provable(best)
         if best.profit > ascent.floor:
             gap = self._absolute_gap(best)
             centre = best.level or _VISIBLE * gap / ascent.h
@@ -196,7 +186,7 @@ class GeneralSolver:
                 raise Imprecise
         else:
             gap, incumbent = ascent.floor - self._no_sales_profit, ascent.floor
-            centre = max(best.asked, _VISIBLE * gap / ascent.h)
+            centre = max(best.level_guess, _VISIBLE * gap / ascent.h)
         bound = max(best.profit, ascent.floor) + gap
         rule = best.rule
         if self.problem.n_prices == math.inf:
@@ -204,11 +194,22 @@ class GeneralSolver:
         finest = 1
         if best.profit > ascent.floor and ascent.h:
             finest = (gap / (ascent.h * centre)) ** 0.5
-        return Certificate(ascent, rule, incumbent, bound, self._far_tail).improving_policy(
-            centre, finest
+        certificate = Certificate(
+            ascent=ascent, rule=rule, incumbent=incumbent, eta=bound, far_tail=self._far_tail
         )
+        return certificate.improving_policy(centre, finest)
 
-    def _upper_rule(self, best: Candidate, gap: Any) -> Quadrature:
+    def _require_provable(self, best: Candidate) -> None:
+        prices, orders = self.ascent.prices, self.ascent.orders
+        if not (prices.feasible.complete and orders.feasible.complete):
+            raise Unproved("the kinks and poles of a formula could not all be located")
+        if self._ran_off:
+            raise Unproved("the profit is too flat in S for the bound to close")
+        # A listed price whose μ overflows counts for nothing beside a profit, but may lose least.
+        if not (prices.partition.holds_all_points or best.profit > _CLEAR_PROFIT):
+            raise Imprecise
+
+    def _upper_rule(self, best: Candidate, gap: Number) -> Quadrature:
         """A trapezoid rule so fine that it overstates the profit by a fraction of `gap`."""
         mus = best.prices.mu
         # Each trapezoid errs by at most an eighth of its width times its change of slope.
@@ -219,7 +220,7 @@ class GeneralSolver:
             raise Unproved("the price varies too much for the integral to be bounded closely")
         return trapezoid(count, self.arithmetic)
 
-    def _far_tail(self, level: Any, bound: Any) -> bool:
+    def _far_tail(self, level: Number, bound: Number) -> bool:
         # Half of the least holding cost leaves room for a bound below zero, and for rounding.
         h = self.ascent.h / (4 * self.problem.n_prices)
         if not (h > 0 and 1.001 * bound > -h * level and level < 1e300):
@@ -235,14 +236,14 @@ class GeneralSolver:
             raise NoOptimumError(_SHRINKS)
         if not best.prices.mu.all():
             raise Imprecise
-        damping = max(abs(1 - self.ascent.feedback(best)[0]), 1e-3)
-        drift = max(np.max(best.prices.drift), best.order.drift[0] / damping)
-        if self.arithmetic is FLOAT and drift > _POLICY_ERROR:
+        damping = max(abs(1 - self.ascent.level_derivatives(best)[0]), 1e-3)
+        x_error = max(np.max(best.prices.x_error), best.order.x_error[0] / damping)
+        if self.arithmetic is FLOAT and x_error > POLICY_ERROR:
             raise Imprecise
         return self.optimum(best, best.profit + self._absolute_gap(best), None)
 
 
-def profit_without_sales(problem: Problem, prices: FeasibleSet, arithmetic: Arithmetic) -> Any:
+def profit_without_sales(problem: Problem, prices: FeasibleSet, arithmetic: Arithmetic) -> Number:
     """The profit that is approached as sales stop in the last segment, or −∞."""
     limit = prices.no_sales_profit
     if limit is not None and limit.low > 0 and not limit.low.is_finite():
@@ -252,5 +253,5 @@ def profit_without_sales(problem: Problem, prices: FeasibleSet, arithmetic: Arit
         )
     if limit is None or not limit.high.is_finite():
         return -math.inf
-    held = arithmetic.number(problem.spec.holding_cost * (problem.level or 0))
+    held = arithmetic.number(problem.h * (problem.level or 0))
     return arithmetic.number(limit.high) - held / (2 * problem.n_prices)

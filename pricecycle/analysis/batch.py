@@ -16,8 +16,7 @@ from pricecycle.inputs.catalogue import read_columns
 from pricecycle.inputs.columns import Array, Columns
 from pricecycle.inputs.definition import instance_of
 from pricecycle.inputs.settings import Settings
-from pricecycle.numeric.concave.solver import solve_rows
-from pricecycle.numeric.problem import why_sales_stop
+from pricecycle.numeric.solve import solve_rows, why_sales_stop
 from pricecycle.results.solutions import NUMBERS, Solutions
 from pricecycle.symbolic import limits
 from pricecycle.symbolic.errors import ModelError, NoOptimumError
@@ -81,7 +80,7 @@ def solve_many(
             else:
                 run(_solve_in_turn, adapted, _in_parts(np.array(rows)))
         adapted = settings.adapted(columns.values)
-        if instance_of(adapted).spec.extension is None and pending.any():
+        if pending.any():
             step = max(1, _CELLS_PER_TASK // max(n_prices, 8))
             blocks = (slice(k, min(k + step, size)) for k in range(0, size, step))
             run(_solve_together, adapted, blocks)
@@ -124,19 +123,19 @@ def _needed(model: "Model", values: Mapping[str, Value]) -> dict[str, Value]:
 
 
 def _solve_together(model: "Model", columns: Mapping[str, Array], n_prices: int) -> Answer:
-    """The rows that the vectorised solver proves optimal, or to have no optimum."""
+    """The rows that the fast path proves optimal, or to have no optimum."""
     rows = solve_rows(instance_of(model), _needed(model, columns), n_prices)
     which = slice(None) if rows.solved.all() else rows.solved | rows.no_optimum
     answer = {name: getattr(rows, name)[which] for name in NUMBERS if name != "reorder_point"}
-    hopeless = rows.no_optimum[which]
+    no_optimum = rows.no_optimum[which]
     texts = {
         "status": ["optimal", "no optimum"],
         "message": ["", why_sales_stop(instance_of(model).spec)],
     }
     answer |= {
-        name: np.array(pair, dtype=object)[hopeless.astype(int)] for name, pair in texts.items()
+        name: np.array(pair, dtype=object)[no_optimum.astype(int)] for name, pair in texts.items()
     }
-    return answer | {"which": which, "reorder_point": np.where(hopeless, math.nan, 0.0)}
+    return answer | {"which": which, "reorder_point": np.where(no_optimum, math.nan, 0.0)}
 
 
 def _solve_in_turn(model: "Model", columns: Mapping[str, Array], n_prices: int) -> Answer:

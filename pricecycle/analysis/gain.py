@@ -2,20 +2,18 @@
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from pricecycle.inputs.definition import instance_of
-from pricecycle.numeric.arithmetic import FLOAT
-from pricecycle.numeric.number_format import decimal
-from pricecycle.numeric.valuation import order_cost
+from pricecycle.inputs.definition import Formula, instance_of
+from pricecycle.inputs.options import require_base_model
+from pricecycle.numeric.solve import typed_order_cost
 from pricecycle.results.gain import PricingGain
 from pricecycle.results.solution import Solution
 from pricecycle.symbolic.concavity.feasible_sets import feasible_prices
 from pricecycle.symbolic.derivation import curvature
 from pricecycle.symbolic.derivation.coordinates import typed_coordinate
-from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.exact import rational
 from pricecycle.symbolic.intervals.balls import precision
 from pricecycle.symbolic.intervals.sign_tables import Point
@@ -28,13 +26,12 @@ if TYPE_CHECKING:
 _BITS = 44  # How closely G1 and G2 are enclosed.
 
 
-def pricing_gain(model: "Model", n_prices: int | float, order_up_to: Any = None) -> PricingGain:
+def pricing_gain(
+    model: "Model", n_prices: int | float, order_up_to: Formula | None = None
+) -> PricingGain:
     """The gain of `n_prices` over one, at the joint optimum or for a given level."""
-    if extension := instance_of(model).spec.extension:
-        raise ModelError(
-            f"{extension}: G1, G2 and the bounds hold for the long-run average profit without "
-            "backorders only. To see the gain, compare the profits of two calls of solve."
-        )
+    advice = "To see the gain, compare the profits of two calls of solve."
+    require_base_model(instance_of(model), "the bound on the gain, with G1 and G2,", advice)
     several = model.solve(n_prices=n_prices, order_up_to=order_up_to)
     single = model.solve(order_up_to=order_up_to)
     spec = instance_of(model).valued
@@ -111,7 +108,7 @@ def _evaluated(generic: sp.Expr, spec: Specification, solution: Solution, G: flo
     count = solution.n_prices
     mean_time = math.fsum(1 / rate for rate in solution.rates) / len(solution.rates)
     if count == math.inf:  # The rates are only a sample, but orders are paid for once a cycle.
-        cost = order_cost(spec, decimal(solution.order_up_to), FLOAT)
+        cost = typed_order_cost(spec, solution.order_up_to, 0)
         mean_time = cost / solution.order_up_to / solution.ordering_cost
     values = {LEVEL: solution.order_up_to, curvature.CURVATURE: G, curvature.MEAN_TIME: mean_time}
     return float(spec.in_rate(generic).xreplace({curvature.COUNT: sp.S(count)}).subs(values))

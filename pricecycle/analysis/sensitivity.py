@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING
 
 from pricecycle.inputs.definition import instance_of
-from pricecycle.numeric.arithmetic import FLOAT, multiprecision
-from pricecycle.numeric.sensitivity import optimum_derivatives
+from pricecycle.inputs.options import require_base_model
+from pricecycle.numeric.solve import optimum_derivatives
 from pricecycle.results.sensitivity import Sensitivity
 from pricecycle.symbolic import limits
 from pricecycle.symbolic.errors import ModelError, PricecycleError
@@ -13,18 +13,13 @@ from pricecycle.symbolic.notation import PRICE
 if TYPE_CHECKING:
     from pricecycle.model import Model
 
-_FALLBACK_DIGITS = 40
-
 
 def sensitivity(model: "Model", n_prices: int = 1) -> Sensitivity:
     """The derivatives at the joint optimum with `n_prices` prices."""
     instance = instance_of(model)
     spec = instance.spec
-    if spec.extension:
-        raise ModelError(
-            f"{spec.extension}: sensitivity is for the long-run average profit without backorders. "
-            "Solve at nearby values with with_parameters instead."
-        )
+    advice = "Solve at nearby values with with_parameters instead."
+    require_base_model(instance, "sensitivity", advice)
     if not spec.parameters:
         raise ModelError(
             "parameters: this model has none to vary. Name the numbers of interest, as in "
@@ -33,11 +28,8 @@ def sensitivity(model: "Model", n_prices: int = 1) -> Sensitivity:
     solution = model.solve(n_prices=limits.whole_number("n_prices", n_prices, 1, limits.PRICES))
     typed = solution.prices if spec.variable == PRICE else solution.rates
     names = [symbol.name for symbol in spec.parameters]
-    problem = spec, [instance.values[name] for name in names]
-    policy = typed, solution.order_up_to, solution.profit
-    found = optimum_derivatives(*problem, policy, FLOAT)
-    if found is None and len(typed) <= limits.PRECISE_PRICES:
-        found = optimum_derivatives(*problem, policy, multiprecision(_FALLBACK_DIGITS))
+    values = [instance.values[name] for name in names]
+    found = optimum_derivatives(spec, values, (typed, solution.order_up_to, solution.profit))
     if found is None:
         raise PricecycleError(
             "The best policy has no derivatives here: the profit is flat to second order, "

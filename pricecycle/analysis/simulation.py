@@ -7,9 +7,7 @@ import numpy as np
 
 from pricecycle.display.progress import progress_bar
 from pricecycle.inputs.definition import instance_of
-from pricecycle.numeric.arithmetic import FLOAT
-from pricecycle.numeric.number_format import decimal
-from pricecycle.numeric.valuation import curve_values, order_cost
+from pricecycle.numeric.solve import simulator, typed_curve, typed_order_cost
 from pricecycle.results.simulation import SamplePath, Simulation
 from pricecycle.results.solution import Solution
 from pricecycle.symbolic.errors import ModelError, quoted
@@ -18,7 +16,6 @@ from pricecycle.symbolic.notation import PRICE
 
 if TYPE_CHECKING:
     from pricecycle.model import Model
-    from pricecycle.numeric.simulator import Array, System
 
 CYCLES = 10_000_000
 PERIODS = 10_000_000_000
@@ -42,8 +39,6 @@ def simulate(
 
     `path` adds a sample path of three cycles, or of as many as it says.
     """
-    from pricecycle.numeric import simulator
-
     if not isinstance(solution, Solution):
         raise ModelError(f"solution must be the result of solve, not {quoted(solution)}.")
     cycles = whole_number("cycles", cycles, 2, CYCLES)
@@ -84,10 +79,8 @@ def _generator(seed: Any) -> "np.random.Generator":
         ) from None
 
 
-def _system(model: "Model", solution: Solution) -> tuple["System", float]:
+def _system(model: "Model", solution: Solution) -> tuple[simulator.System, float]:
     """The policy under `model` in plain numbers, and the profit that the formulas give it."""
-    from pricecycle.numeric.simulator import System
-
     instance_of(model).require_values()
     spec = instance_of(model).valued
     continuous_segments = _CONTINUOUS_SEGMENTS if spec.volatility != 0 else _NOISELESS_SEGMENTS
@@ -96,15 +89,13 @@ def _system(model: "Model", solution: Solution) -> tuple["System", float]:
         top, bottom = solution.order_up_to, solution.reorder_point
         solution = model.evaluate(prices.tolist(), top, bottom, [top, *levels[1:-1].tolist()])
         levels, prices, rates = _segments(solution, continuous_segments)
-    quantity = decimal(solution.order_up_to) - decimal(solution.reorder_point)
-    with np.errstate(all="ignore"):
-        typed = curve_values(spec, prices if spec.variable == PRICE else rates, FLOAT)
-    system = System(
+    typed = typed_curve(spec, prices if spec.variable == PRICE else rates)
+    system = simulator.System(
         levels=levels,
         prices=prices.astype(float),
         rates=typed.rates,
         volatilities=np.abs(typed.volatilities),
-        order_cost=order_cost(spec, quantity, FLOAT),
+        order_cost=typed_order_cost(spec, solution.order_up_to, solution.reorder_point),
         holding_cost=float(spec.holding_cost),
         backorder_cost=float(spec.backorder_cost or 0),
         discount_rate=float(spec.discount_rate or 0),
@@ -115,12 +106,15 @@ def _system(model: "Model", solution: Solution) -> tuple["System", float]:
     return system, float(solution.profit)
 
 
-def _segments(solution: Solution, continuous_segments: int) -> tuple["Array", "Array", "Array"]:
+def _segments(
+    solution: Solution, continuous_segments: int
+) -> tuple[simulator.Array, simulator.Array, simulator.Array]:
     """Levels, prices and rates, without empty segments and with equal neighbours joined."""
     bottom = float(solution.reorder_point)
     if solution.n_prices == math.inf:
         levels = np.linspace(float(solution.order_up_to), bottom, continuous_segments + 1)
-        schedule = solution._schedule_at((levels[:-1] + levels[1:]) / 2)
+        middles = (levels[:-1] + levels[1:]) / 2
+        schedule = solution.price_at(middles), solution.rate_at(middles)
     else:
         levels = np.array([*solution.start_levels, bottom], dtype=float)
         schedule = solution.prices, solution.rates

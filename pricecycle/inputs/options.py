@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from pricecycle.inputs.fields import number
-from pricecycle.numeric.problem import Problem
+from pricecycle.numeric.solve import Problem
 from pricecycle.symbolic import limits
 from pricecycle.symbolic.errors import ModelError, quoted
 from pricecycle.symbolic.specification import Instance
@@ -26,15 +26,12 @@ def digit_count(digits: Any) -> int | None:
     return None if digits is None else limits.whole_number("digits", digits, 1, limits.DIGITS)
 
 
-def require_base_model(instance: Instance, what: str) -> None:
+def require_base_model(instance: Instance, what: str, advice: str = "") -> None:
+    """Refuse discounting and backorders, for what the paper derives without them."""
     if extension := instance.spec.extension:
-        raise ModelError(f"{extension}: {what} is defined for the base model alone.")
-
-
-def one_of(field: str, value: object, allowed: tuple[str, ...]) -> str:
-    if not isinstance(value, str) or value not in allowed:
-        raise ModelError(f"{field} must be {' or '.join(map(repr, allowed))}, not {quoted(value)}.")
-    return value
+        raise ModelError(
+            f"{extension}: {what} is defined for the base model alone. {advice}".strip()
+        )
 
 
 def numbers(field: str, values: Any) -> tuple[sp.Expr, ...]:

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pricecycle.inputs.options import one_of
 from pricecycle.plot import canvas
 from pricecycle.plot.sampling import evaluated, samples, typed_range, valued
 from pricecycle.plot.tracing import Array
+from pricecycle.symbolic.limits import one_of
 from pricecycle.symbolic.specification import Specification
 
 if TYPE_CHECKING:

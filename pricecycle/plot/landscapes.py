@@ -9,11 +9,10 @@ import sympy as sp
 
 from pricecycle.inputs.definition import instance_of
 from pricecycle.inputs.options import require_base_model
-from pricecycle.numeric.valuation import stable_period
 from pricecycle.plot import canvas
 from pricecycle.plot.sampling import evaluated, samples, valued
 from pricecycle.plot.tracing import Array
-from pricecycle.symbolic.economics import END_STOCK, QUANTITY
+from pricecycle.symbolic.economics import END_STOCK, QUANTITY, average_period
 from pricecycle.symbolic.errors import NoOptimumError
 from pricecycle.symbolic.notation import LEVEL
 from pricecycle.symbolic.specification import Specification
@@ -72,7 +71,7 @@ def _contours(
     by_rate = max(rates) > _WIDE * min(rates)  # Optima near the top price would be hidden.
     marked = rates if by_rate else prices
     t, x = _mesh(spec, spec.rate if by_rate else spec.price, _around(marked, 3 if by_rate else 1.6))
-    period = stable_period(spec)
+    period = average_period()
     single = (period.profit - spec.order_cost) / period.duration
     single = spec.in_variable(single.xreplace({QUANTITY: LEVEL, END_STOCK: sp.S.Zero}))
     (profit,) = evaluated((single,), (spec.variable, LEVEL), t, levels[:, None])

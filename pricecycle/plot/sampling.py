@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 
 from pricecycle.inputs.definition import instance_of
-from pricecycle.numeric.lambdify import compiled
+from pricecycle.numeric.solve import compiled
 from pricecycle.plot.tracing import Array
 from pricecycle.symbolic.intervals.balls import precision
 from pricecycle.symbolic.intervals.ranges import variable_range

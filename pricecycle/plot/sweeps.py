@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pricecycle.inputs.definition import instance_of
-from pricecycle.inputs.options import one_of
 from pricecycle.plot import canvas
 from pricecycle.plot.tracing import Array, Trace, traced
 from pricecycle.symbolic.errors import ModelError, NoOptimumError, quoted
-from pricecycle.symbolic.limits import whole_number
+from pricecycle.symbolic.limits import one_of, whole_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

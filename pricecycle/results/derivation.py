@@ -12,7 +12,6 @@ import sympy as sp
 
 from pricecycle.display.report import Block, Displayed
 from pricecycle.inputs.definition import instance_of
-from pricecycle.inputs.options import one_of
 from pricecycle.results.exposition import exposition, fault_notice
 from pricecycle.symbolic import limits
 from pricecycle.symbolic.derivation import curvature
@@ -25,6 +24,7 @@ from pricecycle.symbolic.derivation.setting import Setting, samples_of
 from pricecycle.symbolic.derivation.statics import Effect, effects
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.calculus import put
+from pricecycle.symbolic.limits import one_of
 from pricecycle.symbolic.notation import LEVEL
 
 if TYPE_CHECKING:

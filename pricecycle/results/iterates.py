@@ -4,11 +4,29 @@ from dataclasses import asdict, astuple, dataclass
 from typing import TYPE_CHECKING, Any
 
 from pricecycle.display.report import Block, Heading, Table
-from pricecycle.numeric.general.fractional import Iterate
 from pricecycle.results.solution import Solution
 
 if TYPE_CHECKING:
     pass
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """One guess of the paper's algorithm.
+
+    Attributes:
+        guess: η, the profit that was guessed.
+        order_up_to: The S at which prices and level stopped moving, for that guess.
+        surplus: Σψ − N·a(S), which is zero when the guess is right.
+        profit: What that policy earns. It is the next guess.
+        sweeps: How often prices and level were updated in turn.
+    """
+
+    guess: float
+    order_up_to: float
+    surplus: float
+    profit: float
+    sweeps: int
 
 
 @dataclass(frozen=True, repr=False)

@@ -1,22 +1,22 @@
 """The result of `Model.simulate`."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from pricecycle.display.numerals import json_number
 from pricecycle.display.report import Block, Displayed, Heading, Paragraph, Table
-
-if TYPE_CHECKING:
-    from pricecycle.numeric.simulator import Array
 
 
 @dataclass(frozen=True, eq=False)
 class SamplePath:
     """The stock at each time, and the price that holds from then until the next time."""
 
-    time: "Array"
-    stock: "Array"
-    price: "Array"
+    time: NDArray[np.float64]
+    stock: NDArray[np.float64]
+    price: NDArray[np.float64]
 
     def __post_init__(self) -> None:
         for array in (self.time, self.stock, self.price):

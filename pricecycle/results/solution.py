@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import mpmath
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from pricecycle.display.numerals import column, distinguishing_digits, json_number, numeral
 from pricecycle.display.report import Block, Displayed, Heading, Paragraph, Table
 from pricecycle.inputs.definition import instance_of
-from pricecycle.numeric.exit_check import AT_A_JUMP
 from pricecycle.symbolic.errors import ModelError, quoted
 from pricecycle.symbolic.expressions.exact import decimal_text
 
@@ -20,6 +19,8 @@ if TYPE_CHECKING:
     from pricecycle.model import Model
 
 Number = Any  # A float, or an mpmath number where `digits` was given.
+
+AT_A_JUMP = "The policy lies at a jump in a formula"
 
 _SAMPLE_ROWS = 11
 _POLICY = ("order_up_to", "reorder_point", "prices", "rates", "start_levels")
@@ -122,16 +123,14 @@ class Solution(Displayed):
             levels = np.asarray(math.nan)
         if np.isnan(levels).any():
             raise ModelError(f"stock must be a number or an array of them, not {quoted(stock)}.")
-        if self.n_prices == math.inf:
-            from pricecycle.analysis.solving import continuous_schedule
-
-            inside = np.clip(levels.ravel(), float(self.reorder_point), float(self.order_up_to))
-            prices, rates = (np.reshape(v, levels.shape) for v in continuous_schedule(self, inside))
-        else:
-            later_starts = np.array(self.start_levels[1:], dtype=float)
-            segment = np.searchsorted(-later_starts, -levels, side="right")
-            prices, rates = (np.asarray(np.array(v)[segment]) for v in (self.prices, self.rates))
+        prices, rates = (np.reshape(v, levels.shape) for v in self._schedule(levels.ravel()))
         return (prices, rates) if levels.ndim else (prices.item(), rates.item())
+
+    def _schedule(self, stock: NDArray[np.float64]) -> tuple[NDArray, NDArray]:
+        """The prices and rates at a flat array of stock levels."""
+        later_starts = np.array(self.start_levels[1:], dtype=float)
+        segment = np.searchsorted(-later_starts, -stock, side="right")
+        return np.array(self.prices)[segment], np.array(self.rates)[segment]
 
     def _report(self) -> list[Block]:
         return [

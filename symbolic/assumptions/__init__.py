@@ -1,1 +1,1 @@
-"""The paper's three assumptions: their statements, verdicts and explanations. Start with `verdicts`."""
+"""The paper's three assumptions: statements, verdicts and explanations. Start with `verdicts`."""

@@ -1,1 +1,5 @@
-"""Where the curves of a model with values are concave, as the solvers need to know it."""
+"""Where φ and −a(S) are concave, for the solvers. Start with `feasible_sets`.
+
+A feasible set is made of `cells` on smooth `branches`. Each cell is proved concave, or has an
+overestimator.
+"""

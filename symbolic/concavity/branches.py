@@ -1,7 +1,7 @@
-"""The two choices of the model, each written as: maximise margin − y·time along a curve.
+"""Smooth branches of the model's two choices, each written as: maximise φ − yμ along a curve.
 
-For a price, time is μ, margin is φ, and the maximum is ψ(y). For the order-up-to level, time is
-S itself and margin is −a(S). One piece of machinery then serves both.
+For a price, the maximum is the conjugate ψ(y). The choice of S has the same shape, with S in place
+of μ and −a(S) in place of φ, so the same code serves both.
 """
 
 from dataclasses import dataclass, replace
@@ -25,9 +25,9 @@ from pricecycle.symbolic.specification import Specification, per_unit
 
 @dataclass(frozen=True)
 class Branch:
-    """A kink-free curve of margin against time. `spec` is there if the choice is a price.
+    """A kink-free curve of φ against μ. `spec` is there if the choice is a price.
 
-    `inside` is a value of the variable on this branch, if the form has values.
+    `inside` is a value of the variable on this branch, if the model has values.
     """
 
     variable: sp.Symbol
@@ -43,7 +43,7 @@ class Branch:
 
     @cached_property
     def dphi(self) -> sp.Expr:
-        """d margin / d time, by the chain rule: the y for which a point is stationary."""
+        """φ′(μ), by the chain rule: the y for which a point is stationary."""
         if self.spec is None:
             return self.phi.diff(self.variable)
         spec, mu = self.spec, economics.unit_time()
@@ -61,16 +61,16 @@ class Branch:
 
     @cached_property
     def values(self) -> tuple[sp.Expr, ...]:
-        """Time, margin and price. An order has no price, and gives 0."""
+        """μ, φ and the price. An order has no price, and gives 0."""
         return self.mu, self.phi, self.spec.price if self.spec else sp.S.Zero
 
     @cached_property
     def slopes(self) -> tuple[sp.Expr, ...]:
-        """The derivatives of time and of the marginal in the variable."""
+        """dμ/dx and dφ′/dx, where x is the variable."""
         return self.mu.diff(self.variable), self.dphi.diff(self.variable)
 
     def enclosures(self, cell: Interval) -> tuple[Interval, Interval, Interval]:
-        """Time, margin and their ratio on a cell that may end at a pole or at infinity."""
+        """μ, φ and φ/μ on a cell that may end at a pole or at infinity."""
         if self.spec is None:
             return cell, enclosure(self.phi, self.variable, cell), ANYTHING
         spec = self.spec
@@ -98,17 +98,17 @@ class Branch:
 
 @lru_cache(maxsize=256)
 def price_branch(spec: Specification, inside: sp.Expr | None = None) -> Branch:
-    """For a form whose curve and volatility have no kinks."""
+    """For a model whose curve and volatility have no kinks."""
     # eᵘ/(1 + eᵘ) would overflow. Dividing by anything but an exponential could add a pole.
     curve = spec.curve.replace(lambda part: part.is_Mul, lambda part: in_lowest_terms(part, sp.exp))
     spec = replace(spec, curve=curve)
     mu, phi = (_along(spec, e, inside) for e in (economics.unit_time(), economics.unit_margin()))
-    return Branch(spec.variable, mu, phi, spec, inside)
+    return Branch(variable=spec.variable, mu=mu, phi=phi, spec=spec, inside=inside)
 
 
 @lru_cache(maxsize=256)
 def order_branch(order_cost: sp.Expr) -> Branch:
-    return Branch(LEVEL, LEVEL, -per_unit(order_cost))
+    return Branch(variable=LEVEL, mu=LEVEL, phi=-per_unit(order_cost))
 
 
 def _along(spec: Specification, generic: sp.Expr, inside: sp.Expr | None) -> sp.Expr:

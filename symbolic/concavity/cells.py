@@ -1,7 +1,7 @@
-"""Proves the shape of a tradeoff cell by cell, in ball arithmetic.
+"""Proves the curvature of a branch cell by cell, in ball arithmetic.
 
-A cell is either proved strictly concave, or is given a roof: corners whose upper hull lies above
-the curve. A convex cell's roof is its chord. Call all of this inside `balls.precision`.
+A cell is either proved strictly concave, or has an overestimator: corners whose upper hull lies
+above the curve. A convex cell's is its chord. Call all of this inside `balls.precision`.
 """
 
 from dataclasses import dataclass, field
@@ -16,7 +16,7 @@ from pricecycle.symbolic.intervals.balls import series, sign_of, taylor_range
 from pricecycle.symbolic.intervals.sign_tables import Point, cell_between, cut_point, too_narrow
 
 _TERMS = 6
-_LONGEST = arb(2) ** 900  # Roofs stop short of this time, so that their corners fit in floats.
+_LONGEST = arb(2) ** 900  # Overestimators stop at this μ, so that their corners fit in floats.
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,14 +47,14 @@ class Breakpoint:
 
 @dataclass(frozen=True)
 class Overestimator:
-    """Corners (time, margin), and the slope of a ray from the last one if time has no end."""
+    """Corners (μ, φ), and the slope of a ray from the last one if μ has no end."""
 
     corners: tuple[tuple[arb, arb], ...]
     ray: arb | None = None
 
 
 class Cell:
-    """The stretch of a tradeoff between two knots. Its halves are kept, once worked out."""
+    """The part of a branch between two breakpoints. Its halves are kept, once worked out."""
 
     def __init__(self, branch: Branch, low: Breakpoint, high: Breakpoint) -> None:
         self.branch, self.low, self.high = branch, low, high
@@ -69,12 +69,12 @@ class Cell:
         return Cell(self.branch, self.low, middle), Cell(self.branch, middle, self.high)
 
     def _curvature(self) -> arb:
-        """A ball around d² margin / d time², not finite unless time is strictly monotone."""
+        """A ball around φ″(μ), not finite unless μ is strictly monotone."""
         within_reach = all(k.is_known and k.mu < _LONGEST for k in (self.low, self.high))
         if not (within_reach and self.span.bounded):
             return arb.nan()
         whole = self.span.low.union(self.span.high)
-        # The margin is there to be proved analytic. Terms have already cancelled in the marginal.
+        # φ is there only to be proved analytic. In φ′, terms have already cancelled.
         exprs = (self.branch.mu, self.branch.dphi, self.branch.phi)
         expansions = []
         for at in (whole, whole.mid()):
@@ -97,33 +97,33 @@ class Cell:
         curvature, ends = self._d2phi, [(node.mu, node.phi) for node in (self.low, self.high)]
         if curvature >= 0:
             return Overestimator(tuple(ends))
-        (t0, m0), (t1, m1) = ends
+        (mu0, phi0), (mu1, phi1) = ends
         if self.concave:
             y0, y1 = self.low.dphi, self.high.dphi
-            reach = (m1 - m0 - y1 * (t1 - t0)) / (y0 - y1)
+            reach = (phi1 - phi0 - y1 * (mu1 - mu0)) / (y0 - y1)
             if reach.is_finite():
-                return Overestimator((*ends, (t0 + reach, m0 + y0 * reach)))
+                return Overestimator((*ends, (mu0 + reach, phi0 + y0 * reach)))
         crude = _interval_overestimator(*self.branch.enclosures(self.span))
         if not curvature.is_finite():
             return crude
-        bulge = (-curvature.lower() * (t1 - t0) * (t1 - t0) / 8).upper()
+        bulge = (-curvature.lower() * (mu1 - mu0) * (mu1 - mu0) / 8).upper()
         lifted = Overestimator(tuple((mu, phi + bulge) for mu, phi in ends))
         highest = max(phi.mid() for _, phi in crude.corners)
-        return lifted if bulge + (m0 + m1) / 2 < highest else crude
+        return lifted if bulge + (phi0 + phi1) / 2 < highest else crude
 
 
 def breakpoint_at(branch: Branch, point: Point) -> Breakpoint:
-    """The knot at a point where the tradeoff is analytic. Elsewhere its values are not known."""
+    """The breakpoint where the branch is analytic. Elsewhere its values are not known."""
     finite = point.ball.is_finite()
     expansions = series(branch.values, branch.variable, point.ball, 2) if finite else None
     if expansions is None:
-        return Breakpoint(point, arb.nan(), arb.nan(), arb.nan())
+        return Breakpoint(point, mu=arb.nan(), phi=arb.nan(), price=arb.nan())
     mu, phi, price = expansions
-    return Breakpoint(point, mu[0], phi[0], price[0], phi[1] / mu[1])
+    return Breakpoint(point, mu=mu[0], phi=phi[0], price=price[0], dphi=phi[1] / mu[1])
 
 
 def _interval_overestimator(mu: Interval, phi: Interval, ratio: Interval) -> Overestimator:
-    """The lower of two lines over the cell's times: the top margin, and the top ratio × time."""
+    """The lower of two lines over a cell: the greatest φ, and the greatest φ/μ times μ."""
     first = min(max(mu.low, arb(0)), _LONGEST)
     endless = not mu.high < _LONGEST
     mus = [first] if endless else [first, mu.high]

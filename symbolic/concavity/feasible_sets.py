@@ -6,7 +6,6 @@ Call all of this inside `balls.precision`.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
-from itertools import dropwhile, takewhile
 
 import sympy as sp
 from flint import arb, ctx
@@ -15,33 +14,29 @@ from pricecycle.symbolic import economics
 from pricecycle.symbolic.concavity.branches import Branch, order_branch, price_branch
 from pricecycle.symbolic.concavity.cells import Breakpoint, Cell, breakpoint_at
 from pricecycle.symbolic.concavity.points import CurvePoint
+from pricecycle.symbolic.concavity.validation import cost_pieces, falling_pieces, real_pieces
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.functions import KINKED
-from pricecycle.symbolic.expressions.parser import about
 from pricecycle.symbolic.intervals.arithmetic import INFINITY, NOT_NEGATIVE, Interval
-from pricecycle.symbolic.intervals.balls import exact_value, value_at
+from pricecycle.symbolic.intervals.balls import exact_value
 from pricecycle.symbolic.intervals.ownership import ball_at
-from pricecycle.symbolic.intervals.pieces import Piece, smooth_pieces
-from pricecycle.symbolic.intervals.ranges import value_beside, variable_range
+from pricecycle.symbolic.intervals.pieces import Piece
 from pricecycle.symbolic.intervals.sign_tables import (
     Point,
     cell_between,
     cut_point,
     enclosure,
-    sign_table,
 )
 from pricecycle.symbolic.intervals.tails import limit_range
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
 from pricecycle.symbolic.specification import Specification
-
-_BUDGET = 400  # Cells spent looking for a reason to refuse. No proof rests on finding none.
 
 
 @dataclass(frozen=True, eq=False)
 class FeasibleSet:
     """One cell for each smooth branch, and the points that belong to no branch.
 
-    `no_sales_profit` encloses the profit that is approached as sales stop, where the range allows that.
+    `no_sales_profit` encloses the profit that is approached as sales stop, if the range allows.
     `complete` is False if some part of the range could not be told apart into branches.
     """
 
@@ -61,7 +56,7 @@ class FeasibleSet:
 
 
 def feasible_prices(spec: Specification) -> FeasibleSet:
-    """The prices of a form with values. Refuses a demand that rises, or is not real."""
+    """The prices of a model with values. Refuses a demand that rises, or is not real."""
     # Neither the order cost nor the extensions matter here, so models can share the work.
     bare = replace(spec, order_cost=sp.S.Zero, backorder_cost=None, discount_rate=None, assume=())
     return _feasible_prices(bare, ctx.prec)
@@ -70,7 +65,7 @@ def feasible_prices(spec: Specification) -> FeasibleSet:
 def feasible_orders(
     spec: Specification, least: sp.Expr = sp.S.Zero, most: sp.Expr = sp.oo
 ) -> FeasibleSet:
-    """The order quantities of a form with values, from `least` to `most`."""
+    """The order quantities of a model with values, from `least` to `most`."""
     return _feasible_orders(spec.order_cost, least, most, ctx.prec)
 
 
@@ -80,7 +75,7 @@ def _feasible_prices(spec: Specification, bits: int) -> FeasibleSet:
     for piece in [piece for piece in pieces if piece.branch is not None]:
         branch = replace(spec, curve=piece.branch)
         volatility = branch.in_variable(economics.VOLATILITY)
-        for part in _real_pieces("volatility", volatility, spec.variable, piece):
+        for part in real_pieces("volatility", volatility, spec.variable, piece):
             pieces.append(part)
             if part.branch is not None:
                 inside = exact_value(cut_point(cell_between(part.low, part.high)))
@@ -103,87 +98,11 @@ def _feasible_orders(order_cost: sp.Expr, least: sp.Expr, most: sp.Expr, bits: i
             fault = "has no real value" if node is None else "is negative"
             raise ModelError(f"order_cost: it {fault} at S = {float(least):g}.")
         return FeasibleSet(points=(node,))
-    span = Piece(Point.at(least), Point.at(most), None)
-    pieces, cells = _real_pieces("order_cost", order_cost, LEVEL, span), []
-    for piece in pieces:
-        if piece.branch is None:
-            continue
-        table = sign_table(piece.branch, LEVEL, piece.low, piece.high, budget=_BUDGET, until=-1)
-        for stretch in table:
-            if stretch.sign == -1:
-                raise ModelError(
-                    f"order_cost: it is negative between S = {float(stretch.low):g} "
-                    f"and {float(stretch.high):g}."
-                )
-        cells.append(_branch_cell(order_branch(piece.branch), piece))
+    pieces = cost_pieces(order_cost, least, most)
+    cells = [_branch_cell(order_branch(p.branch), p) for p in pieces if p.branch is not None]
     feasible = FeasibleSet(cells=tuple(cells), complete=len(cells) == len(pieces))
     kinked = order_cost.has(*KINKED)
     return _with_owners(feasible, partial(_order_breakpoint, order_cost)) if kinked else feasible
-
-
-def falling_pieces(spec: Specification) -> tuple[Piece, ...]:
-    """The smooth pieces of the demand curve within the range, unless it is seen to rise."""
-    zero = sp.S.Zero
-    return _falling_pieces(
-        Specification(spec.variable, spec.curve, zero, zero, zero, spec.range), ctx.prec
-    )
-
-
-@lru_cache(maxsize=64)
-def _falling_pieces(spec: Specification, bits: int) -> tuple[Piece, ...]:
-    x, field = spec.variable, spec.curve_field
-    pieces = _real_pieces(field, spec.curve, x, Piece(*variable_range(spec), None))
-
-    def refuse(fault: str, low: Point, high: Point) -> ModelError:
-        where = f"at {x} = {float(low):g}"
-        if low is not high:
-            where = f"between {x} = {float(low):g} and {float(high):g}"
-        return ModelError(f"{field}: it {fault} {where}. Correct it, or give a {spec.range.field}.")
-
-    previous = None
-    for piece in pieces:
-        if piece.branch is not None:
-            slopes = sign_table(
-                piece.branch.diff(x), x, piece.low, piece.high, budget=_BUDGET, until=1
-            )
-            if any(stretch.sign == 1 for stretch in slopes):
-                raise refuse("must not rise, but it rises", *_first_rise(pieces, x))
-            inside = value_at(piece.branch, x, cut_point(cell_between(piece.low, piece.high)))
-            if inside <= 0:
-                raise refuse("must be positive, but it is not", piece.low, piece.high)
-            if previous is not None:
-                after = value_beside(piece.branch, x, piece.low, 1)
-                if after.low > value_beside(previous, x, piece.low, -1).high or not after.bounded:
-                    raise refuse("must not rise, but it jumps up", piece.low, piece.low)
-        previous = piece.branch
-    return tuple(pieces)
-
-
-def _first_rise(pieces: list[Piece], x: sp.Symbol) -> tuple[Point, Point]:
-    """The ends of the first interval on which a curve is seen to rise."""
-    slopes = (
-        stretch
-        for piece in pieces
-        if piece.branch is not None
-        for stretch in sign_table(piece.branch.diff(x), x, piece.low, piece.high, budget=_BUDGET)
-    )
-    onwards = dropwhile(lambda stretch: stretch.sign != 1, slopes)
-    rise = list(takewhile(lambda stretch: stretch.sign == 1 or stretch.is_sliver, onwards))
-    return (rise[0].low, rise[-1].high) if rise else (pieces[0].low, pieces[-1].high)
-
-
-def _real_pieces(field: str, expr: sp.Expr, variable: sp.Symbol, span: Piece) -> list[Piece]:
-    with about(field):
-        pieces = smooth_pieces(expr, variable, span.low, span.high)
-        for piece in pieces:
-            if piece.branch is sp.nan:
-                raise ModelError(
-                    f"it has no real value between {variable} = {float(piece.low):g} "
-                    f"and {float(piece.high):g}."
-                )
-        if all(piece.branch is None for piece in pieces):
-            raise ModelError("its kinks and poles could not be located.")
-    return pieces
 
 
 def _branch_cell(branch: Branch, piece: Piece) -> Cell:
@@ -200,14 +119,14 @@ def _beside(point: Point, side: int) -> Interval:
 
 
 def _end_breakpoint(branch: Branch, point: Point, side: int) -> Breakpoint:
-    """The knot at a branch's end, by its limit where the branch is not analytic there."""
+    """The breakpoint at a branch's end, by its limit where the branch is not analytic there."""
     node = breakpoint_at(branch, point)
     if node.is_known or not point.ball.is_finite():
         return node
     cell = _beside(point, side)
     price = enclosure(branch.values[2], branch.variable, cell)
     mu, phi, price = (i.low.union(i.high) for i in (*branch.enclosures(cell)[:2], price))
-    return Breakpoint(point, mu if branch.spec else point.ball, phi, price)
+    return Breakpoint(point, mu=mu if branch.spec else point.ball, phi=phi, price=price)
 
 
 def _with_owners(feasible: FeasibleSet, owner: Callable[[Point], Breakpoint | None]) -> FeasibleSet:
@@ -243,7 +162,7 @@ def _order_breakpoint(order_cost: sp.Expr, point: Point) -> Breakpoint | None:
 
 
 def _profit_without_sales(cell: Cell) -> Interval | None:
-    """The limit of margin / time at the slow end of the range, unless that end is a price."""
+    """The limit of φ/μ at the slow end of the range, unless that end is a price."""
     spec, noise_cost = cell.branch.spec, cell.branch.noise[0]
     assert spec is not None
     at_zero = spec.variable == RATE

@@ -39,8 +39,8 @@ def large_orders_lose(prices: FeasibleSet, orders: FeasibleSet, level: sp.Expr, 
         assert spec is not None
         scaled = cell.branch.along(PRICE * build(sp.Pow, RATE, theta))
         # A period whose revenue rate is below its holding cost loses money in any case.
-        for stretch in sign_table(spec.price * spec.rate - h * level, spec.variable, *ends):
-            span = cell_between(stretch.low, stretch.high)
-            if stretch.sign != -1 and not enclosure(scaled, spec.variable, span).high < most:
+        for interval in sign_table(spec.price * spec.rate - h * level, spec.variable, *ends):
+            span = cell_between(interval.low, interval.high)
+            if interval.sign != -1 and not enclosure(scaled, spec.variable, span).high < most:
                 return False
     return True

@@ -20,7 +20,7 @@ _ROUNDING = 2.0**-50
 def price_breakpoints(
     spec: Specification, field: str, prices: list[sp.Expr]
 ) -> Iterator[Breakpoint]:
-    """The knots of given prices, each of which must lie in the range and sell.
+    """The breakpoints of given prices, each of which must lie in the range and sell.
 
     Where inverse demand is flat, a price sells at the highest rate that has it.
     """

@@ -9,9 +9,9 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from pricecycle.symbolic import economics
+from pricecycle.symbolic.cycle import unit_profit
 from pricecycle.symbolic.derivation.audit import curvature_trials, failure
 from pricecycle.symbolic.derivation.coordinates import Coordinate, X
-from pricecycle.symbolic.derivation.problems import unit_profit
 from pricecycle.symbolic.derivation.samples import Sample
 from pricecycle.symbolic.derivation.setting import Setting
 from pricecycle.symbolic.economics import HOLDING, STOCK

@@ -5,11 +5,11 @@ has no effect on what the periods earn beyond V for their time. `glossary` spell
 """
 
 from dataclasses import dataclass, field, replace
-from functools import cache
 
 import sympy as sp
 
 from pricecycle.symbolic import economics
+from pricecycle.symbolic.cycle import unit_profit
 from pricecycle.symbolic.derivation.names import Names, path
 from pricecycle.symbolic.economics import END_STOCK, QUANTITY, STOCK, Period
 from pricecycle.symbolic.expressions.calculus import derivative, equation, primed, put, simplified
@@ -38,13 +38,6 @@ class Problem:
     worth: sp.Expr
     conditions: tuple[Condition, ...]
     definitions: dict[sp.Indexed, sp.Expr] = field(default_factory=dict)
-
-
-@cache
-def unit_profit() -> sp.Expr:
-    """The average model's profit on a unit, in a period whose mean stock level is `STOCK`."""
-    centred = economics.average_period().profit.xreplace({END_STOCK: STOCK - QUANTITY / 2})
-    return sp.expand_mul(centred / QUANTITY)
 
 
 def revenue_rate() -> sp.Expr:

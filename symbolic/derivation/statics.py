@@ -7,8 +7,9 @@ from functools import lru_cache
 import sympy as sp
 
 from pricecycle.symbolic import economics
+from pricecycle.symbolic.cycle import unit_profit
 from pricecycle.symbolic.derivation.coordinates import Coordinate, X
-from pricecycle.symbolic.derivation.problems import revenue_rate, unit_profit
+from pricecycle.symbolic.derivation.problems import revenue_rate
 from pricecycle.symbolic.derivation.setting import Setting
 from pricecycle.symbolic.economics import STOCK
 from pricecycle.symbolic.expressions.calculus import derivative, simplified

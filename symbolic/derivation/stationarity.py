@@ -8,7 +8,7 @@ import sympy as sp
 from sympy.core.relational import Relational
 
 from pricecycle.symbolic import economics
-from pricecycle.symbolic.derivation.problems import unit_profit
+from pricecycle.symbolic.cycle import unit_profit
 from pricecycle.symbolic.expressions.calculus import derivative
 from pricecycle.symbolic.notation import LEVEL
 from pricecycle.symbolic.specification import Specification

@@ -28,7 +28,7 @@ class Piece:
     """Strictly between `low` and `high`, the formula equals `branch`, which is analytic there.
 
     `branch` is nan where the formula is not real, and None where bisection could not tell. Two
-    pieces meet at a point, or at a sliver that bisection could not resolve (`SignInterval.is_sliver`).
+    pieces meet at a point, or at a sliver that bisection could not resolve.
     """
 
     low: Point

@@ -1,0 +1,181 @@
+"""The only door to `numeric`. A `Problem` goes in, and a checked policy comes out.
+
+solve_concave, solve_rows    the fast path, which may decline
+solve                        the general solver, or the search for the extensions
+evaluate                     a policy that is given in full
+solve_fractional, solve_sequential, local_optima, stationary_points    the paper's comparisons
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+import sympy as sp
+
+from pricecycle.numeric import simulator
+from pricecycle.numeric.arithmetic import FLOAT, Array, Imprecise, Number, multiprecision
+from pricecycle.numeric.concave.solver import solve_concave, solve_rows
+from pricecycle.numeric.evaluation import given_policy
+from pricecycle.numeric.exit_check import CheckedPolicy, checked
+from pricecycle.numeric.extensions.solver import extended_optimum
+from pricecycle.numeric.general import local_optima as scans
+from pricecycle.numeric.general.fractional import Guess, fractional_optimum
+from pricecycle.numeric.general.precision import global_optimum
+from pricecycle.numeric.general.solver import GeneralSolver
+from pricecycle.numeric.lambdify import compiled
+from pricecycle.numeric.number_format import NumberFormat, decimal
+from pricecycle.numeric.objective import time_cost
+from pricecycle.numeric.problem import Optimum, Problem, compared, why_sales_stop
+from pricecycle.numeric.rounding import rounded_prices
+from pricecycle.numeric.sensitivity import optimum_derivatives
+from pricecycle.numeric.sequential import Sequential, solve_sequential
+from pricecycle.numeric.tolerances import GAP
+from pricecycle.numeric.valuation import CurveValues, curve_values, order_cost
+from pricecycle.symbolic.errors import NoOptimumError, PricecycleError
+from pricecycle.symbolic.specification import Specification
+
+__all__ = [
+    "CheckedPolicy",
+    "Guess",
+    "Problem",
+    "Sequential",
+    "compiled",
+    "continuous_schedule",
+    "evaluate",
+    "local_optima",
+    "optimum_derivatives",
+    "sampled_schedule",
+    "simulator",
+    "solve",
+    "solve_concave",
+    "solve_fractional",
+    "solve_rows",
+    "solve_sequential",
+    "stationary_points",
+    "typed_curve",
+    "typed_order_cost",
+    "why_sales_stop",
+]
+
+_GUARD_DIGITS = 15
+_FALLBACK_DIGITS = 25
+
+
+@np.errstate(all="ignore")
+def solve(problem: Problem, digits: int | None = None) -> CheckedPolicy:
+    """The best policy that decimals can state."""
+    extended = problem.free_segments or problem.spec.extension
+    optimum = (extended_optimum if extended else global_optimum)(problem, digits)
+    policy = checked(problem, optimum, digits)
+    if not policy.unwritable or problem.decimals_only:
+        return policy
+    policy = solve(replace(problem, decimals_only=True), digits)
+    bound = max(NumberFormat(digits).at_least(optimum.upper_bound), policy.upper_bound)
+    doubt = policy.doubt
+    if not doubt and bound - policy.profit > 2 * GAP * abs(policy.profit):
+        doubt = "A policy that earns more lies on an isolated point, which no decimal hits."
+    return replace(policy, upper_bound=bound, doubt=doubt)
+
+
+@np.errstate(all="ignore")
+def evaluate(problem: Problem, levels: tuple[sp.Expr, ...]) -> CheckedPolicy:
+    """The problem's given prices, between S, any other levels at which a period starts, and s."""
+    return checked(problem, given_policy(problem, levels))
+
+
+@np.errstate(all="ignore")
+def continuous_schedule(
+    problem: Problem, profit: Number, stock: Array, digits: int | None, *, in_floats: bool
+) -> tuple[Array, Array]:
+    """The best price and its rate at a flat array of stock levels, where N = ∞ earns `profit`."""
+    arithmetic = (
+        FLOAT if in_floats else multiprecision((digits or _FALLBACK_DIGITS) + _GUARD_DIGITS)
+    )
+    solver = GeneralSolver(replace(problem, decimals_only=True), arithmetic)
+    levels = stock if in_floats else arithmetic.array(stock)
+    best = solver.ascent.prices.maximiser(
+        time_cost(solver.ascent.h, levels, arithmetic.number(profit))
+    )
+    rounded = rounded_prices(problem, solver.schedule(best), arithmetic, NumberFormat(digits))
+    return rounded.prices, rounded.rates
+
+
+def sampled_schedule(
+    problem: Problem, policy: CheckedPolicy, steps: int, digits: int | None
+) -> CheckedPolicy:
+    """A policy for N = ∞, with evenly spaced stock levels in place of its quadrature nodes."""
+    arithmetic = policy.arithmetic
+    stock = arithmetic.number(policy.level) * (arithmetic.array(range(steps, -1, -1)) / steps)
+    in_floats = arithmetic is FLOAT
+    prices, rates = continuous_schedule(problem, policy.profit, stock, digits, in_floats=in_floats)
+    return replace(
+        policy, prices=prices, rates=rates, start_levels=NumberFormat(digits).array(stock)
+    )
+
+
+@np.errstate(all="ignore")
+def solve_fractional(
+    problem: Problem, start: sp.Expr | None, digits: int | None
+) -> tuple[CheckedPolicy, list[Guess]]:
+    """The paper's algorithm (17, 18), from the level `start`."""
+    optimum, guesses = fractional_optimum(problem, start, digits)
+    return checked(problem, optimum, digits), guesses
+
+
+def local_optima(problem: Problem) -> list[CheckedPolicy]:
+    """The global optimum, if there is one, and the local ones that a scan finds. Best first."""
+    with _scanning(problem) as best:
+        found = [best] if best else []
+        for optimum in scans.local_optima(problem):
+            if not any(_alike(optimum, other) for other in found):
+                found.append(compared(optimum, best))
+        found.sort(key=lambda optimum: -optimum.profit)
+        return [checked(problem, optimum) for optimum in found]
+
+
+def stationary_points(problem: Problem) -> list[tuple[CheckedPolicy, bool]]:
+    """Single-price policies that satisfy (12), and whether each is a maximum.
+
+    One that is proved the global maximum has no `doubt`.
+    """
+    found: list[tuple[Optimum, bool]] = []
+    with _scanning(problem) as best:
+        for policy, is_maximum in scans.stationary_policies(problem):
+            if not any(_alike(policy, other) for other, _ in found):
+                found.append((compared(policy, best), is_maximum))
+        return [(checked(problem, policy), is_maximum) for policy, is_maximum in found]
+
+
+@np.errstate(all="ignore")
+def typed_curve(spec: Specification, numbers: Array) -> CurveValues:
+    """The typed formulas in floats, at values of the typed variable as a solution holds them."""
+    return curve_values(spec, numbers, FLOAT)
+
+
+def typed_order_cost(spec: Specification, level: Number, reorder_point: Number) -> float:
+    """c(S − s), on the branch that owns that order."""
+    return order_cost(spec, decimal(level) - decimal(reorder_point), FLOAT)
+
+
+@contextmanager
+def _scanning(problem: Problem) -> Iterator[Optimum | None]:
+    """Gives the global optimum, and turns a failure of floats into an error for the user."""
+    try:
+        best = global_optimum(problem)
+    except NoOptimumError:
+        best = None
+    try:
+        with np.errstate(all="ignore"):
+            yield best
+    except Imprecise:
+        raise PricecycleError(
+            "The formulas overflow or cancel too badly to scan in floats. Rescale or rewrite them."
+        ) from None
+
+
+def _alike(first: Optimum, second: Optimum) -> bool:
+    a, b = (
+        np.r_[o.schedule.prices, o.schedule.rates, o.level].astype(float) for o in (first, second)
+    )
+    return np.allclose(a, b, rtol=1e-6, atol=0)
