@@ -84,15 +84,19 @@ def _derivatives(
         return np.concatenate(tables, axis=-1)
 
     with np.errstate(all="ignore"):
-        worth, slope = at_policy(lambda s: s.worth), at_policy(lambda s: s.price_slope)
+        net_profit, slope = at_policy(lambda s: s.net_profit), at_policy(lambda s: s.price_slope)
         level_slope, price = at_policy(lambda s: s.level_slope), at_policy(lambda s: s.price)
-        held, moves = _held(at_policy(lambda s: s.price_stops), _X, xs, worth, arithmetic)
-        level_stops = at_policy(lambda s: s.level_stops)
-        level_held, level_moves = _held(level_stops, _S, level, worth, arithmetic)
-        effects = (
-            worth[_PARAMETERS] + np.where(held, worth[_X], 0) * moves + worth[_S] * level_moves
+        held, moves = _held(
+            at_policy(lambda s: s.price_constraints), _X, xs, net_profit, arithmetic
         )
-        d_profit = -effects.sum(axis=1) / worth[_V].sum()
+        level_constraints = at_policy(lambda s: s.level_constraints)
+        level_held, level_moves = _held(level_constraints, _S, level, net_profit, arithmetic)
+        effects = (
+            net_profit[_PARAMETERS]
+            + np.where(held, net_profit[_X], 0) * moves
+            + net_profit[_S] * level_moves
+        )
+        d_profit = -effects.sum(axis=1) / net_profit[_V].sum()
         # Each price moves by `moves` plus `dx_dS` times the move of S.
         d2phi_dx = np.where(held, 1, slope[_X])
         free_moves = -arithmetic.divide(
@@ -102,11 +106,11 @@ def _derivatives(
         dx_dS = np.where(held, 0, -arithmetic.divide(slope[_S], d2phi_dx))
         schur = (level_slope[_S] + level_slope[_X] * dx_dS).sum()
         d_level = level_moves[:, 0]
-        steps = list(np.where(held, 0, arithmetic.divide(worth[_X], d2phi_dx * xs)))
+        steps = list(np.where(held, 0, arithmetic.divide(net_profit[_X], d2phi_dx * xs)))
         if not level_held[0]:
             effects = (level_slope[_PARAMETERS] + level_slope[_X] * moves).sum(axis=1)
             d_level = -arithmetic.divide(effects, schur)
-            steps.append(arithmetic.divide(worth[_S].sum(), schur * level))
+            steps.append(arithmetic.divide(net_profit[_S].sum(), schur * level))
         d_prices = price[_PARAMETERS] + price[_X] * (moves + dx_dS * d_level[:, None])
         found = [np.asarray(part, dtype=float) for part in (d_profit, d_level, d_prices)]
         at_rest = np.all(np.abs(np.asarray(steps, dtype=float)) < _STATIONARY)
@@ -136,11 +140,11 @@ def _runs(
 
 
 def _held(
-    stops: Array, row: int, decision: Array, like: Array, arithmetic: Arithmetic
+    constraints: Array, row: int, decision: Array, like: Array, arithmetic: Arithmetic
 ) -> tuple[Array, Array]:
     """In which segments a stop holds the decision, and how far each parameter then moves it."""
     held, moves = np.zeros(like.shape[1], dtype=bool), np.zeros_like(like[_PARAMETERS])
-    for table in stops:
+    for table in constraints:
         value, gradient = table[0], table[1:]
         here = (np.abs(value) <= _AT_STOP * np.abs(gradient[row] * decision)) & (gradient[row] != 0)
         shift = -arithmetic.divide(gradient[_PARAMETERS], gradient[row])

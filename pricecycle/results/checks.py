@@ -12,12 +12,12 @@ from sympy.logic.boolalg import Boolean
 from pricecycle.display.report import Block, Displayed, Equation, Heading, Paragraph, Table
 from pricecycle.inputs.definition import instance_of
 from pricecycle.symbolic.assumptions.claims import AT_EVERY_RATE, CLAIMS, CONVEX_WHERE_FALLING
-from pricecycle.symbolic.assumptions.outcomes import Verdict, Word
-from pricecycle.symbolic.assumptions.verdicts import judge
+from pricecycle.symbolic.assumptions.judging import judge
+from pricecycle.symbolic.assumptions.verdicts import Verdict, VerdictName
 from pricecycle.symbolic.printing.line_breaking import LINE, width
 from pricecycle.symbolic.printing.printers import text
 from pricecycle.symbolic.prover.relations import evaluable
-from pricecycle.symbolic.prover.signs import Step
+from pricecycle.symbolic.prover.signs import ProofStep
 from pricecycle.symbolic.specification import Specification
 
 if TYPE_CHECKING:
@@ -104,13 +104,13 @@ class Check(Displayed):
     """
 
     name: str
-    verdict: Word
+    verdict: VerdictName
     _condition: Boolean | None
     exact: bool
     holds_on: tuple[tuple[Any, Any], ...]
     consequence: str | None
     _witness: tuple[tuple[str, Any], ...] = field(default=())
-    _steps: tuple[Step, ...] = field(default=())
+    _steps: tuple[ProofStep, ...] = field(default=())
 
     @property
     def statement(self) -> str:
@@ -151,9 +151,9 @@ class Check(Displayed):
             yield Paragraph(opening, self._condition, ".")
         else:
             yield Paragraph(opening.strip())
-            for place, clause in enumerate(sp.ordered(sp.Or.make_args(self._condition))):
+            for index, clause in enumerate(sp.ordered(sp.Or.make_args(self._condition))):
                 parts = (p for a in sp.ordered(sp.And.make_args(clause)) for p in (" and ", a))
-                yield from _set_out(("or " * bool(place), *list(parts)[1:]))
+                yield from _set_out(("or " * bool(index), *list(parts)[1:]))
         if not self.exact:
             yield Paragraph("This is sufficient, and may not be necessary.")
 
@@ -210,7 +210,7 @@ class Checks(Displayed, Mapping[str, Check]):
         return [Heading(title), Table(["Assumption", "Verdict"], rows), *details]
 
 
-def _set_out(step: Step) -> Iterator[Block]:
+def _set_out(step: ProofStep) -> Iterator[Block]:
     """A sentence, with any long formula in it on a line of its own."""
     words: list[str | sp.Basic] = []
     for part in step:

@@ -46,14 +46,14 @@ def _order_quantity(derived: Derived, forms: dict[str, sp.Eq]) -> Iterator[Block
         yield Equation(forms["weighted_rate"], "weighted-rate")
     if "single_price" in forms:
         yield Paragraph("which leaves one equation in one variable:")
-        yield Equation(derived.glossary.spelt(forms["single_price"]), "single-price")
+        yield Equation(derived.glossary.expand(forms["single_price"]), "single-price")
 
 
 def _menu(derived: Derived, forms: dict[str, sp.Eq]) -> Iterator[Block]:
     names = derived.names
     yield Heading("Switching between the prices of the menu")
     yield Paragraph("Each segment takes the price of the menu that maximises")
-    yield Equation(derived.problem.worth, "worth")
+    yield Equation(derived.problem.net_profit, "worth")
     if not forms["switching"].has(names.stock):
         return
     yield Paragraph("So prices ", names.j, " and ", names.k, " of the menu are equally good where")
@@ -98,13 +98,13 @@ def _second_order(derived: Derived) -> Iterator[Block]:
             derived.setting.spec.in_rate(margin),
             {RATE: 1 / mu, PRICE: sp.Function(names.price.name)(1 / mu)},
         )
-        yield Paragraph("Write ", equation(names.margin(mu), margin), " for the margin on a unit.")
+        yield Paragraph("Write ", equation(names.phi(mu), margin), " for the margin on a unit.")
     yield Paragraph("At a stationary point, the Hessian is negative definite if and only if", *each)
     yield from (Equation(c, f"second-order-{k}") for k, c in enumerate(derived.second_order, 1))
     yield Paragraph("In this model,")
     brief = derived if derived.count == 1 else derived.for_any_count()
-    for bend in (condition.lhs for condition in derived.second_order):
-        yield Equation(equation(bend, brief.glossary.spelt(bend)))
+    for second_derivative in (condition.lhs for condition in derived.second_order):
+        yield Equation(equation(second_derivative, brief.glossary.expand(second_derivative)))
     if derived.given is None:
         yield Paragraph("Several points may meet all these conditions, and only one be the best.")
 
@@ -119,8 +119,8 @@ def _curvatures(derived: Derived) -> Iterator[Block]:
         x = member(names.curve[found.kind])
         name, g = names.symbol(f"G_{order + 1}"), names.function(f"g_{order + 1}")(x)
         yield Paragraph(name, " is the infimum, over the span of the best prices, of")
-        bend = sp.Derivative(parts[order], (mu, 2))
-        yield Equation(equation(g, bend))
+        second_derivative = sp.Derivative(parts[order], (mu, 2))
+        yield Equation(equation(g, second_derivative))
         yield Paragraph("which for this model is")
         yield Equation(equation(g, integrand), f"integrand-{order + 1}")
         trend = {1: "It is proved never to fall as ", -1: "It is proved never to rise as "}
@@ -158,7 +158,7 @@ def _bounds(derived: Derived) -> Iterator[Block]:
     )
     yield at_most(gain, curvature.paper_bound(), "paper-bound")
     yield Paragraph(
-        *("Half of that is a bound too, because ", names.margin(member(names.mu)), " bends by "),
+        *("Half of that is a bound too, because ", names.phi(member(names.mu)), " bends by "),
         *(spec.in_rate(economics.HOLDING * G), " or more throughout the span:"),
     )
     yield at_most(gain, curvature.gain_bound(), "bound")
@@ -206,7 +206,7 @@ def _reduction(derived: Derived, forms: dict[str, sp.Eq]) -> Iterator[Block]:
     yield Paragraph(
         "With ", scaled[0], ", ", scaled[1], " and ", scaled[2], ", the objective becomes"
     )
-    yield Equation(derived.glossary.spelt(reduced) if derived.count == 1 else reduced, "reduced")
+    yield Equation(derived.glossary.expand(reduced) if derived.count == 1 else reduced, "reduced")
     yield Paragraph(
         "So while no bound binds, the scaled optimum depends on the number of prices and on ",
         *(forms["group_1"], ", ", forms["group_2"], " and ", forms["group_3"], " alone."),

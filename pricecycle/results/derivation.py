@@ -109,7 +109,7 @@ class Derivation(Displayed):
         n = derived.names.n
         periods = range(1, derived.count + 1) if derived.count else [n]
         return tuple(
-            derived.glossary.spelt(
+            derived.glossary.expand(
                 put(condition, {n: period}) if n in condition.free_symbols else condition
             )
             for condition in derived.second_order
@@ -119,10 +119,10 @@ class Derivation(Displayed):
     @property
     def closed_forms(self) -> Mapping[str, sp.Eq]:
         """By name, those that exist: the inverse demand, the weighted EOQ (7) and others."""
-        spelt = self._derived.glossary.spelt
+        expand = self._derived.glossary.expand
         return MappingProxyType(
             {
-                name: equation if name.endswith("demand") else spelt(equation)
+                name: equation if name.endswith("demand") else expand(equation)
                 for name, equation in closed_forms(self._with_closed_forms).items()
             }
         )
@@ -169,13 +169,13 @@ class Derivation(Displayed):
         """(15), to be taken at the single-price optimum, which is period 1's variable here."""
         derived = self._base("estimate")
         names = derived.names
-        bends = []
+        at_optimum = []
         for order, found in enumerate(curvature.curvatures(derived.setting)):
             family = names.curve[found.kind]
-            bends.append(put(derived.curvature(order)[0], {member(family): family[1]}))
-        bend = derived.setting.spec.in_rate(curvature.combined(*bends))
-        return derived.glossary.spelt(
-            derived.in_notation(curvature.gain_estimate(), names.mu[1], bend)
+            at_optimum.append(put(derived.curvature(order)[0], {member(family): family[1]}))
+        G = derived.setting.spec.in_rate(curvature.combined(*at_optimum))
+        return derived.glossary.expand(
+            derived.in_notation(curvature.gain_estimate(), names.mu[1], G)
         )
 
     @property
@@ -187,11 +187,11 @@ class Derivation(Displayed):
                 "comparative_statics: signs are proved for one price that is not from a menu. "
                 "Model.sensitivity gives the derivatives as numbers for any n_prices."
             )
-        places = {X: member(derived.decision, 1), LEVEL: derived.names.level}
+        replacements = {X: member(derived.decision, 1), LEVEL: derived.names.level}
         return MappingProxyType(
             {
-                (outcome, put(cause, places).name): replace(
-                    effect, derivative=put(effect.derivative, places)
+                (outcome, put(cause, replacements).name): replace(
+                    effect, derivative=put(effect.derivative, replacements)
                 )
                 for (outcome, cause), effect in effects(
                     derived.setting, derived.coordinate, self.given
@@ -221,7 +221,7 @@ class Derivation(Displayed):
         derived = self._with_curvatures
         names, least = derived.names, derived.curvature(order)[1]
         if self.variable != "price" and least.has(names.price):  # An inverse such as Lambert's W.
-            least = Glossary(names, derived.setting.along("mu"), None, {}).spelt(least)
+            least = Glossary(names, derived.setting.along("mu"), None, {}).expand(least)
         ends = {1: 1, names.count: "N"}
         return put(
             least, {f[k]: member(f, e) for f in names.curve.values() for k, e in ends.items()}
@@ -231,10 +231,10 @@ class Derivation(Displayed):
         self._base(attribute)
         derived = self._with_curvatures
         names = derived.names
-        bend = curvature.combined(*(derived.curvature(order)[1] for order in (0, 1)))
+        G = curvature.combined(*(derived.curvature(order)[1] for order in (0, 1)))
         mean_time = sp.Sum(names.mu[names.n], (names.n, 1, names.count)) / names.count
-        bend = derived.setting.spec.in_rate(bend)
-        return derived.glossary.spelt(derived.in_notation(generic, mean_time, bend))
+        G = derived.setting.spec.in_rate(G)
+        return derived.glossary.expand(derived.in_notation(generic, mean_time, G))
 
     def _report(self) -> list[Block]:
         return exposition(self._with_curvatures, self.model.name)

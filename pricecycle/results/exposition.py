@@ -123,42 +123,44 @@ def _period(derived: Derived) -> Iterator[Block]:
     simple = spec.volatility.is_Symbol or isinstance(spec.volatility, AppliedUndef)
     rate = member(names.rate)
     sigma = put(spec.volatility, {RATE: rate}) if simple else names.function("sigma")(rate)
-    places = {RATE: rate, PRICE: member(names.price), economics.VOLATILITY: sigma}
-    places |= {economics.QUANTITY: q, economics.END_STOCK: z, economics.DISCOUNT: gamma}
-    places[economics.HOLDING] = spec.holding_cost
+    replacements = {RATE: rate, PRICE: member(names.price), economics.VOLATILITY: sigma}
+    replacements |= {economics.QUANTITY: q, economics.END_STOCK: z, economics.DISCOUNT: gamma}
+    replacements[economics.HOLDING] = spec.holding_cost
     yield Heading("One period")
     yield Paragraph(
         *([] if simple else ["Write ", sigma, " for the volatility. "]),
         *("The time ", tau, " that one price takes to sell ", q, " units has the transform"),
     )
-    transform = put(economics.passage_transform(), places)
+    transform = put(economics.passage_transform(), replacements)
     yield Equation(equation(mean(sp.exp(-gamma * tau)), transform), "transform")
     if spec.discount_rate is not None:
         return
     yield Paragraph("Its derivatives at ", equation(gamma, 0), " give the moments (Lemma 1):")
     for order in (1, 2):
-        moment = put(economics.passage_moment(order), places)
+        moment = put(economics.passage_moment(order), replacements)
         yield Equation(equation(mean(tau**order), moment), f"moment-{order}")
     if spec.backorder_cost is not None:
-        yield from _backlog(derived, places)
+        yield from _backlog(derived, replacements)
         return
     yield Paragraph(
         *("If the period ends at the stock level ", z, ", it carries the stock "),
         *(z * mean(tau) + rate * mean(tau**2) / 2, ", so that its expected profit is"),
     )
-    profit = q * sp.expand(put(economics.average_period().profit / economics.QUANTITY, places))
+    profit = q * sp.expand(
+        put(economics.average_period().profit / economics.QUANTITY, replacements)
+    )
     yield Equation(equation(names.symbol("v"), profit), "period-profit")
 
 
-def _backlog(derived: Derived, places: dict[sp.Expr, sp.Expr]) -> Iterator[Block]:
+def _backlog(derived: Derived, replacements: dict[sp.Expr, sp.Expr]) -> Iterator[Block]:
     spec, names = derived.setting.spec, derived.names
     z, excess = names.stock, names.symbol("m", "xi")
-    places = places | {economics.STOCK: z, economics.BACKORDER: spec.backorder_cost}
-    above, below = (put(rate, places) for rate in economics.backlog_cost_rate(excess))
+    replacements = replacements | {economics.STOCK: z, economics.BACKORDER: spec.backorder_cost}
+    above, below = (put(rate, replacements) for rate in economics.backlog_cost_rate(excess))
     yield Paragraph(
         *("Stock lies above its lowest level so far, ", z, ", by an exponential amount with mean "),
         *(
-            equation(excess, put(economics.mean_excess(), places)),
+            equation(excess, put(economics.mean_excess(), replacements)),
             ". So the cost per unit of time is",
         ),
     )
@@ -168,7 +170,7 @@ def _backlog(derived: Derived, places: dict[sp.Expr, sp.Expr]) -> Iterator[Block
 
 def _objective(derived: Derived) -> Iterator[Block]:
     spec, names, problem = derived.setting.spec, derived.names, derived.problem
-    V, spelt = names.profit, derived.glossary.spelt
+    V, expand = names.profit, derived.glossary.expand
     ratio = equation(V, problem.numerator / problem.denominator)
     yield Heading("The objective")
     if spec.discount_rate is None:
@@ -179,7 +181,7 @@ def _objective(derived: Derived) -> Iterator[Block]:
         yield Paragraph("Starting empty, the present value of all cycles is")
     yield Equation(ratio, "objective")
     rate, mu = member(names.rate), member(names.mu)
-    functions = (names.margin(mu), names.revenue(rate), names.variability(rate))
+    functions = (names.phi(mu), names.revenue(rate), names.variability(rate))
     used = [f for f in (*functions, names.average_cost(names.level)) if ratio.has(f.func)]
     meanings = {f: _in_own_terms(derived, f) for f in used}
     whole = sp.Tuple(ratio, *(c.equation for c in derived.conditions))
@@ -190,20 +192,20 @@ def _objective(derived: Derived) -> Iterator[Block]:
     yield from (Equation(equation(name, meaning)) for name, meaning in meanings.items())
     if derived.is_base and derived.count == 1:
         yield Paragraph("Written out,")
-        yield Equation(equation(V, spelt(ratio.rhs)), "explicit-objective")
+        yield Equation(equation(V, expand(ratio.rhs)), "explicit-objective")
 
 
 def _in_own_terms(derived: Derived, call: sp.Expr) -> sp.Expr:
     """A function of μ or the rate in that very variable, with p beside it if it has no formula."""
     names, setting = derived.names, derived.setting
     generic = {
-        names.margin: economics.unit_margin(),
+        names.phi: economics.unit_margin(),
         names.revenue: problems.revenue_rate(),
         names.variability: economics.variability(),
     }.get(call.func)
     if generic is None:
-        return derived.glossary.spelt(call)
-    rate = 1 / call.args[0] if call.func == names.margin else call.args[0]
+        return derived.glossary.expand(call)
+    rate = 1 / call.args[0] if call.func == names.phi else call.args[0]
     price = member(names.price)
     if derived.coordinate.kind != "price":
         price = put(setting.along("rate").price, {X: rate})
@@ -213,7 +215,7 @@ def _in_own_terms(derived: Derived, call: sp.Expr) -> sp.Expr:
 def _glosses(derived: Derived, meanings: dict[sp.Expr, sp.Expr]) -> Iterator[object]:
     names = derived.names
     words = {
-        names.margin.name: "the margin on a unit, after what noise costs",
+        names.phi.name: "the margin on a unit, after what noise costs",
         names.revenue.name: "the revenue rate",
         names.variability.name: "the relative variability",
         names.average_cost.name: "the cost per unit ordered",
@@ -224,8 +226,8 @@ def _glosses(derived: Derived, meanings: dict[sp.Expr, sp.Expr]) -> Iterator[obj
         names.family("Theta").name: "the discount up to its start",
         names.family("W").name: "the value of all that follows its start",
     }
-    for place, name in enumerate(meanings):
-        joint = "Here " if place == 0 else ", and " if place == len(meanings) - 1 else ", "
+    for index, name in enumerate(meanings):
+        joint = "Here " if index == 0 else ", and " if index == len(meanings) - 1 else ", "
         yield from (joint, name, f" is {words[(name.base if name.is_Indexed else name).name]}")
 
 
@@ -258,5 +260,5 @@ def _conditions(derived: Derived) -> Iterator[Block]:
 
 def _scope(derived: Derived, condition: Condition) -> list[object]:
     if condition.last is not None:
-        return [", with ", derived.names.n, " from 1 to ", derived.glossary.spelt(condition.last)]
+        return [", with ", derived.names.n, " from 1 to ", derived.glossary.expand(condition.last)]
     return [" at each level ", derived.names.stock] if condition.variable.is_Function else []

@@ -8,18 +8,25 @@ from itertools import pairwise
 import sympy as sp
 
 from pricecycle.symbolic.assumptions import requirements
-from pricecycle.symbolic.assumptions.requirements import Finding, Reading, Rule, Test, at_end, scan
+from pricecycle.symbolic.assumptions.requirements import (
+    Finding,
+    LocalResult,
+    Requirement,
+    SignTest,
+    at_end,
+    scan,
+)
 from pricecycle.symbolic.expressions.calculus import derivative, equation
 from pricecycle.symbolic.expressions.exact import substitute
 from pricecycle.symbolic.expressions.normal_form import Unsettled
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
-from pricecycle.symbolic.prover.axis import Axis, Branch, Span
+from pricecycle.symbolic.prover.axis import Axis, BranchOnSpan, Span
 from pricecycle.symbolic.prover.points import isolated_value
 from pricecycle.symbolic.specification import Specification
 
 #: The fields that a claim may read.
 DEMAND, VOLATILITY, COST = ("curve", "range"), ("volatility",), ("order_cost",)
-LIMIT = Test(sp.Function("a")(LEVEL), lambda branch, _: branch, ())
+LIMIT = SignTest(sp.Function("a")(LEVEL), lambda branch, _: branch, ())
 
 
 @dataclass(frozen=True)
@@ -32,26 +39,28 @@ class Claim:
 
 
 def _of_demand(name: str, axis: Axis, spec: Specification) -> Finding:
-    rule, branches = requirements.demand_rules(spec.variable)[name], axis.curve(spec)
-    finding = scan(axis, rule, spec.curve, branches)
-    _add_ends(finding, axis, rule, spec.curve, branches, partial(_sells, axis, spec, branches))
+    requirement, branches = requirements.demand_requirements(spec.variable)[name], axis.curve(spec)
+    finding = scan(axis, requirement, spec.curve, branches)
+    _add_ends(
+        finding, axis, requirement, spec.curve, branches, partial(_sells, axis, spec, branches)
+    )
     return finding
 
 
 def _add_ends(
     finding: Finding,
     axis: Axis,
-    rule: Rule,
+    requirement: Requirement,
     formula: sp.Expr,
-    branches: list[Branch],
+    branches: list[BranchOnSpan],
     counts: Callable[[sp.Expr, object], bool | None],
 ) -> None:
-    finding.readings[:0] = at_end(axis, rule, formula, branches[0], -1, counts)
-    finding.readings += at_end(axis, rule, formula, branches[-1], 1, counts)
+    finding.results[:0] = at_end(axis, requirement, formula, branches[0], -1, counts)
+    finding.results += at_end(axis, requirement, formula, branches[-1], 1, counts)
 
 
 def _sells(
-    axis: Axis, spec: Specification, branches: list[Branch], value: sp.Expr, end: object
+    axis: Axis, spec: Specification, branches: list[BranchOnSpan], value: sp.Expr, end: object
 ) -> bool:
     """Whether the curve's value at an end of its branches is within the range."""
     given, (span, last) = spec.range, branches[-1]
@@ -76,13 +85,16 @@ def _is_reached(axis: Axis, spec: Specification, _: sp.Expr, end: object) -> boo
 
 
 def _everywhere(
-    rule: Rule, formula: Callable[[Specification], sp.Expr], axis: Axis, spec: Specification
+    requirement: Requirement,
+    formula: Callable[[Specification], sp.Expr],
+    axis: Axis,
+    spec: Specification,
 ) -> Finding:
     branches = axis.branches(formula(spec), axis.between(sp.S.Zero, sp.oo))
-    return scan(axis, rule, formula(spec), list(branches))
+    return scan(axis, requirement, formula(spec), list(branches))
 
 
-def _at_rates_in_range(rule: Rule, axis: Axis, spec: Specification) -> Finding:
+def _at_rates_in_range(requirement: Requirement, axis: Axis, spec: Specification) -> Finding:
     formula = requirements.variability(spec)
     try:
         span, surely = _rates(axis, spec), True
@@ -91,10 +103,10 @@ def _at_rates_in_range(rule: Rule, axis: Axis, spec: Specification) -> Finding:
         ends = (given.low, given.high) if given.variable == RATE else (sp.S.Zero, sp.oo)
         span, surely = axis.between(*ends), False
     branches = list(axis.branches(formula, span))
-    finding = scan(axis, rule, formula, branches)
-    _add_ends(finding, axis, rule, formula, branches, partial(_is_reached, axis, spec))
+    finding = scan(axis, requirement, formula, branches)
+    _add_ends(finding, axis, requirement, formula, branches, partial(_is_reached, axis, spec))
     if not surely:  # A fault may lie outside the range.
-        finding.readings = [replace(r, holds=r.holds or None) for r in finding.readings]
+        finding.results = [replace(r, holds=r.holds or None) for r in finding.results]
     return finding
 
 
@@ -107,21 +119,21 @@ def _rates(axis: Axis, spec: Specification) -> Span:
         return Span(branches[0][0].low, branches[-1][0].high)
     if _has_isolated_rates(own, spec, branches):
         raise Unsettled
-    slopes: list[Branch] = [
+    slopes: list[BranchOnSpan] = [
         (part, branch)
         for span, branch in branches
-        for part in own.table(derivative(branch, PRICE), span)
+        for part in own.sign_table(derivative(branch, PRICE), span)
     ]
     return own.image(slopes)
 
 
-def _has_isolated_rates(axis: Axis, spec: Specification, branches: list[Branch]) -> bool:
+def _has_isolated_rates(axis: Axis, spec: Specification, branches: list[BranchOnSpan]) -> bool:
     """Whether demand at a single price may lie beyond the rates of its branches."""
     ends = Finding()
     _add_ends(
         ends, axis, requirements.SMOOTH, spec.curve, branches, partial(_sells, axis, spec, branches)
     )
-    return bool(ends.readings) or any(
+    return bool(ends.results) or any(
         isolated_value(axis, spec.curve, span.low, left, right) is not None
         for (_, left), (span, right) in pairwise(branches)
     )
@@ -131,24 +143,26 @@ def _diverges(axis: Axis, spec: Specification) -> Finding:
     whole = axis.between(sp.S.Zero, sp.oo)
     span, branch = next(axis.branches(spec.average_cost, whole))
     if branch is None or branch is sp.nan:
-        return Finding([Reading(span, None if branch is None else False, expr=spec.average_cost)])
+        return Finding(
+            [LocalResult(span, None if branch is None else False, expr=spec.average_cost)]
+        )
     limit = axis.limit(branch, span.low, 1)
     holds = limit is sp.oo
     step = ("As ", LEVEL, " falls to 0, ", equation(LIMIT.name, branch), " tends to ", limit, ".")
     where = replace(whole, high=whole.high if holds else whole.low, steps=(step,))
-    return Finding([Reading(where, holds, LIMIT, branch)])
+    return Finding([LocalResult(where, holds, LIMIT, branch)])
 
 
-def _cost_claim(rule: Rule, formula: Callable[[Specification], sp.Expr]) -> Claim:
-    return Claim(COST, LEVEL, partial(_everywhere, rule, formula))
+def _cost_claim(requirement: Requirement, formula: Callable[[Specification], sp.Expr]) -> Claim:
+    return Claim(COST, LEVEL, partial(_everywhere, requirement, formula))
 
 
 def _falling_and_convex(axis: Axis, spec: Specification) -> Finding:
     finding = _everywhere(requirements.CONVEX_WHERE_FALLING, lambda f: f.average_cost, axis, spec)
     rising = requirements.CONVEX_WHERE_FALLING.tests[0]
-    finding.readings = [
+    finding.results = [
         replace(r, holds=True) if r.test is rising and r.span.sign == 1 else r
-        for r in finding.readings
+        for r in finding.results
     ]
     return finding
 
@@ -160,11 +174,11 @@ _VARIABILITY = {
 CLAIMS = {
     **{
         name: Claim(DEMAND, None, partial(_of_demand, name))
-        for name in requirements.demand_rules(PRICE)
+        for name in requirements.demand_requirements(PRICE)
     },
     **{
-        name: Claim(DEMAND + VOLATILITY, RATE, partial(_at_rates_in_range, rule))
-        for name, rule in _VARIABILITY.items()
+        name: Claim(DEMAND + VOLATILITY, RATE, partial(_at_rates_in_range, requirement))
+        for name, requirement in _VARIABILITY.items()
     },
     "order_cost_increasing": _cost_claim(requirements.COST_INCREASING, lambda f: f.order_cost),
     "order_cost_smooth": _cost_claim(requirements.SMOOTH, lambda f: f.order_cost),
@@ -173,8 +187,8 @@ CLAIMS = {
 }
 #: Stronger claims that read fewer formulas, and so are tried first.
 AT_EVERY_RATE = {
-    name: Claim(VOLATILITY, RATE, partial(_everywhere, rule, requirements.variability))
-    for name, rule in _VARIABILITY.items()
+    name: Claim(VOLATILITY, RATE, partial(_everywhere, requirement, requirements.variability))
+    for name, requirement in _VARIABILITY.items()
 }
 #: a′ < 0 at every optimum, so this is all that the paper's results need of `average_cost_convex`.
 CONVEX_WHERE_FALLING = Claim(COST, LEVEL, _falling_and_convex)

@@ -10,7 +10,7 @@ import sympy as sp
 
 from pricecycle.symbolic.expressions.calculus import derivative, equation
 from pricecycle.symbolic.expressions.normal_form import Unsettled
-from pricecycle.symbolic.prover.signs import OutOfWork, Prover, Step
+from pricecycle.symbolic.prover.signs import BudgetSpent, ProofStep, Prover
 
 _STEPS = 150
 _PRODUCT = (
@@ -29,14 +29,14 @@ def reciprocal_curvature(curve: sp.Expr, x: sp.Symbol) -> sp.Expr:
     return 2 * slope**2 - curve * derivative(slope, x)
 
 
-def by_parts(curve: sp.Expr, x: sp.Symbol, prover: Prover) -> tuple[Step, ...] | None:
+def by_parts(curve: sp.Expr, x: sp.Symbol, prover: Prover) -> tuple[ProofStep, ...] | None:
     """The argument that Δ is positive wherever the prover's facts hold, if the parts give one."""
-    with suppress(Unsettled, OutOfWork):
-        return _composed(curve, x, prover.on_trial(_STEPS))
+    with suppress(Unsettled, BudgetSpent):
+        return _composed(curve, x, prover.with_budget(_STEPS))
     return None
 
 
-def _composed(curve: sp.Expr, x: sp.Symbol, prover: Prover) -> tuple[Step, ...]:
+def _composed(curve: sp.Expr, x: sp.Symbol, prover: Prover) -> tuple[ProofStep, ...]:
     if prover.strict_sign(curve) != 1 or prover.strict_sign(derivative(curve, x)) != -1:
         raise Unsettled
     constant, rest = curve.as_independent(x, as_Add=curve.is_Add)
@@ -55,15 +55,15 @@ def _composed(curve: sp.Expr, x: sp.Symbol, prover: Prover) -> tuple[Step, ...]:
 
 def _convex(
     part: sp.Expr, x: sp.Symbol, prover: Prover, *, strictly: bool = False
-) -> tuple[Step, ...]:
+) -> tuple[ProofStep, ...]:
     """That a part is positive and falls, and that its reciprocal is convex."""
     if prover.strict_sign(part) != 1 or prover.strict_sign(derivative(part, x)) != -1:
         raise Unsettled
-    bend = reciprocal_curvature(part, x)
-    found = prover.sign(bend)
+    delta = reciprocal_curvature(part, x)
+    found = prover.sign(delta)
     if not found or found.sign < 0 or (strictly and not (found.strict and found.sign)):
         return _composed(part, x, prover)
-    named = equation(sp.Function("Delta")(x), bend)
+    named = equation(sp.Function("Delta")(x), delta)
     return (
         ("For ", part, " alone, ", named, f" is {'positive' if strictly else 'not negative'}."),
         *found.steps,

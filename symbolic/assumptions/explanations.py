@@ -9,7 +9,7 @@ from flint import arb
 from sympy.core.function import AppliedUndef
 
 from pricecycle.symbolic.assumptions.claims import LIMIT
-from pricecycle.symbolic.assumptions.requirements import Finding, Reading
+from pricecycle.symbolic.assumptions.requirements import Finding, LocalResult
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.calculus import equation, gathered, size
 from pricecycle.symbolic.expressions.normal_form import Unsettled, tidy
@@ -23,27 +23,27 @@ from pricecycle.symbolic.intervals.balls import (
 )
 from pricecycle.symbolic.intervals.sign_tables import Point
 from pricecycle.symbolic.prover.axis import Axis, Span
-from pricecycle.symbolic.prover.signs import WORDS, Step
+from pricecycle.symbolic.prover.signs import SIGN_WORDS, ProofStep
 
 _MOST_STEPS = 20
 _SHORT, _LONGEST = 40, 600  # Parts of a formula.
 _DERIVATIVES = ("value", "slope", "second derivative")
 
 
-def argument(axis: Axis, finding: Finding) -> tuple[Step, ...]:
+def argument(axis: Axis, finding: Finding) -> tuple[ProofStep, ...]:
     """What was found on each span and at each join, from left to right, and why."""
-    readings = (*finding.passed, *finding.readings)
-    first = {(r.test, r.expr): r for r in reversed(readings)}
-    sentences = (s for r in readings for s in _sentences(axis, r, r is first[r.test, r.expr]))
+    results = (*finding.passed, *finding.results)
+    first = {(r.test, r.expr): r for r in reversed(results)}
+    sentences = (s for r in results for s in _sentences(axis, r, r is first[r.test, r.expr]))
     steps = tuple(islice(dict.fromkeys(sentences), _MOST_STEPS + 1))
-    steps = tuple(tuple(_legible(part, axis.variable) for part in step) for step in steps)
+    steps = tuple(tuple(_readable(part, axis.variable) for part in step) for step in steps)
     return steps if len(steps) <= _MOST_STEPS else (*steps[:-1], ("The rest is left out here.",))
 
 
-def witness(axis: Axis, finding: Finding) -> tuple[sp.Expr, tuple[Step, ...]] | None:
+def witness(axis: Axis, finding: Finding) -> tuple[sp.Expr, tuple[ProofStep, ...]] | None:
     """A point at which a finding for numbers fails, and the value that confirms it."""
-    faults = [reading for reading in finding.readings if reading.holds is False]
-    for fault in sorted(faults, key=lambda reading: (reading.is_point, not reading.span.sign)):
+    faults = [result for result in finding.results if result.holds is False]
+    for fault in sorted(faults, key=lambda result: (result.is_point, not result.span.sign)):
         if fault.is_point:
             return _number(fault.span.low), tuple(_sentences(axis, fault))[-1:]
         point = _plain_point(fault.span)
@@ -61,17 +61,17 @@ def witness(axis: Axis, finding: Finding) -> tuple[sp.Expr, tuple[Step, ...]] | 
     return None
 
 
-def _sentences(axis: Axis, reading: Reading, spelt_out: bool = True) -> Iterator[Step]:
-    span, test = reading.span, reading.test
+def _sentences(axis: Axis, result: LocalResult, in_full: bool = True) -> Iterator[ProofStep]:
+    span, test = result.span, result.test
     if test is LIMIT:
         yield from span.steps
-    elif reading.is_point:
-        yield ("At ", *_place(axis, span.low), *_at_a_point(reading))
+    elif result.is_point:
+        yield ("At ", *_at_end(axis, span.low), *_at_a_point(result))
     elif test is None:
-        state = {True: "is analytic", False: "is not real", None: "was not settled"}[reading.holds]
-        yield (*_interval(axis, span), reading.expr, f" {state}.")
+        state = {True: "is analytic", False: "is not real", None: "was not settled"}[result.holds]
+        yield (*_interval(axis, span), result.expr, f" {state}.")
     else:
-        formula = _tidied(reading.expr)
+        formula = _tidied(result.expr)
         opening = (*_interval(axis, span), equation(test.name, formula))
         if span.sign == 0 or formula.is_number:
             yield (*opening, ".")
@@ -79,31 +79,31 @@ def _sentences(axis: Axis, reading: Reading, spelt_out: bool = True) -> Iterator
         if span.sign is None:
             yield (*opening, ", whose sign resisted.")
             return
-        opening = (*opening, ", which") if spelt_out else (*_interval(axis, span), test.name)
-        apart = " but for isolated zeros" if span.touches else ""
+        opening = (*opening, ", which") if in_full else (*_interval(axis, span), test.name)
+        apart = " but for isolated zeros" if span.has_zeros else ""
         why = "." if span.steps else ", as the signs of its factors and terms show."
-        yield (*opening, f" is {WORDS[span.sign]}{apart}{why}")
+        yield (*opening, f" is {SIGN_WORDS[span.sign]}{apart}{why}")
         yield from span.steps
 
 
-def _at_a_point(reading: Reading) -> Step:
-    if reading.holds is None:
-        return (", the way in which the branches of ", reading.expr, " meet resisted.")
-    if reading.holds:
+def _at_a_point(result: LocalResult) -> ProofStep:
+    if result.holds is None:
+        return (", the way in which the branches of ", result.expr, " meet resisted.")
+    if result.holds:
         return (", the branches meet as they should.",)
-    if reading.test is not None:
+    if result.test is not None:
         return (
             ", ",
-            reading.test.name,
+            result.test.name,
             " is zero, so the inverse has no derivative.",
         )
-    if reading.span.sign is None:
-        return (", no case of ", reading.expr, " applies.")
-    way = "up" if reading.span.sign == 1 else "down"
-    return (f", the {_DERIVATIVES[reading.order or 0]} of ", reading.expr, f" jumps {way}.")
+    if result.span.sign is None:
+        return (", no case of ", result.expr, " applies.")
+    way = "up" if result.span.sign == 1 else "down"
+    return (f", the {_DERIVATIVES[result.order or 0]} of ", result.expr, f" jumps {way}.")
 
 
-def _legible(part: str | sp.Basic, x: sp.Symbol) -> str | sp.Basic:
+def _readable(part: str | sp.Basic, x: sp.Symbol) -> str | sp.Basic:
     if isinstance(part, str):
         return part
     if size(part) > _LONGEST:
@@ -134,12 +134,12 @@ def _shown(axis: Axis, end: object) -> sp.Expr | None:
     return exact
 
 
-def _place(axis: Axis, end: object) -> Step:
+def _at_end(axis: Axis, end: object) -> ProofStep:
     shown = _shown(axis, end)
     return ("a join",) if shown is None else (sp.Eq(axis.variable, shown, evaluate=False),)
 
 
-def _interval(axis: Axis, span: Span) -> Step:
+def _interval(axis: Axis, span: Span) -> ProofStep:
     low, high = _shown(axis, span.low), _shown(axis, span.high)
     if low is None and high is None:
         return ("On a stretch within the range, ",)

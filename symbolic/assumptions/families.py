@@ -9,10 +9,10 @@ from sympy.core.function import AppliedUndef
 from sympy.logic.boolalg import Boolean
 
 from pricecycle.symbolic.assumptions import requirements
-from pricecycle.symbolic.assumptions.requirements import Rule, Test
+from pricecycle.symbolic.assumptions.requirements import Requirement, SignTest
 from pricecycle.symbolic.expressions.exact import substitute
 from pricecycle.symbolic.notation import LEVEL, RATE
-from pricecycle.symbolic.prover.axis import Branch
+from pricecycle.symbolic.prover.axis import BranchOnSpan
 from pricecycle.symbolic.prover.cases import Case, explore
 from pricecycle.symbolic.prover.rolle import SymbolicAxis
 from pricecycle.symbolic.prover.signs import Prover
@@ -20,9 +20,9 @@ from pricecycle.symbolic.specification import Range, Specification
 
 _STEPS, _STEPS_EACH = 800, 300
 _LONGEST = 60  # Parts in a formula.
-_POSITIVE = Rule((Test("value", lambda branch, _: branch, (1,), zeros=False),), ())
+_POSITIVE = Requirement((SignTest("value", lambda branch, _: branch, (1,), zeros=False),), ())
 
-Outcome = tuple[bool | None, sp.Expr | None]
+CaseResult = tuple[bool | None, sp.Expr | None]
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ def regular_family(spec: Specification) -> Family | None:
 
 
 def _cases(
-    task: Callable[[Specification, Prover], Outcome], spec: Specification, formula: sp.Expr
+    task: Callable[[Specification, Prover], CaseResult], spec: Specification, formula: sp.Expr
 ) -> Case:
     bare = Specification(
         spec.variable,
@@ -73,7 +73,7 @@ def _cases(
         Range(spec.variable),
     )
 
-    def attempt(prover: Prover, values: Mapping[sp.Basic, sp.Basic]) -> Outcome:
+    def attempt(prover: Prover, values: Mapping[sp.Basic, sp.Basic]) -> CaseResult:
         return task(bare.substituted(values) if values else bare, prover)
 
     return explore(attempt, (), _STEPS, _STEPS_EACH)
@@ -83,38 +83,43 @@ def _sufficient(tree: Case, end: sp.Expr | None) -> Boolean:
     def agrees(leaf: Case) -> bool:
         return bool(leaf.holds) and (end is None or substitute(end, leaf.values) == leaf.result)
 
-    return tree.condition(agrees, void=sp.false)
+    return tree.condition(agrees, empty=sp.false)
 
 
-def _passes(axis: SymbolicAxis, branches: list[Branch], *rules: Rule) -> bool | None:
+def _passes(
+    axis: SymbolicAxis, branches: list[BranchOnSpan], *required: Requirement
+) -> bool | None:
     """Whether there is one analytic branch, and it meets each rule."""
     if any(branch is None for _, branch in branches):
         return None
     if len(branches) > 1:
         return False
-    outcomes = (requirements.scan(axis, rule, branches[0][1], branches).holds for rule in rules)
+    outcomes = (
+        requirements.scan(axis, requirement, branches[0][1], branches).holds
+        for requirement in required
+    )
     return next((outcome for outcome in outcomes if not outcome), True)
 
 
-def _regular_curve(spec: Specification, prover: Prover) -> Outcome:
+def _regular_curve(spec: Specification, prover: Prover) -> CaseResult:
     axis = SymbolicAxis(spec.variable, prover)
     branches = axis.curve(spec)
     span, branch = branches[0]
     if branch is not None and (span.sign != 1 or span.high.exact is None):
         return False, None
-    holds = _passes(axis, branches, *requirements.demand_rules(spec.variable).values())
+    holds = _passes(axis, branches, *requirements.demand_requirements(spec.variable).values())
     if holds and span.high.exact is not sp.oo and spec.curve.has(sp.Piecewise, sp.Abs):
         holds = axis.vanishes(branch, span.high)  # It may jump to zero.
     return holds, span.high.exact
 
 
-def _regular_variability(spec: Specification, prover: Prover) -> Outcome:
+def _regular_variability(spec: Specification, prover: Prover) -> CaseResult:
     axis = SymbolicAxis(RATE, prover)
     branches = list(axis.branches(requirements.variability(spec), axis.between(sp.S.Zero, sp.oo)))
     return _passes(axis, branches, requirements.VARIABILITY_CONVEX), None
 
 
-def _regular_cost(spec: Specification, prover: Prover) -> Outcome:
+def _regular_cost(spec: Specification, prover: Prover) -> CaseResult:
     axis = SymbolicAxis(LEVEL, prover)
     branches = list(axis.branches(spec.average_cost, axis.between(sp.S.Zero, sp.oo)))
     return _passes(axis, branches, _POSITIVE, requirements.AVERAGE_COST_CONVEX), None

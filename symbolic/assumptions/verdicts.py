@@ -1,236 +1,88 @@
-"""Judges a claim, for numbers or for all values of the open parameters."""
+"""A verdict, and how those for each sign of the parameters make one."""
 
-from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import replace
-from functools import lru_cache
-from itertools import islice
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Literal, TypeVar
 
 import sympy as sp
-from sympy.core.function import AppliedUndef
+from sympy.logic.boolalg import Boolean
 
-from pricecycle.symbolic.assumptions.claims import Claim
-from pricecycle.symbolic.assumptions.explanations import argument, witness
-from pricecycle.symbolic.assumptions.outcomes import Verdict, over_signs
-from pricecycle.symbolic.assumptions.requirements import Finding
-from pricecycle.symbolic.errors import ModelError
-from pricecycle.symbolic.expressions.normal_form import Unsettled
-from pricecycle.symbolic.intervals.balls import precision
-from pricecycle.symbolic.prover.axis import Void
-from pricecycle.symbolic.prover.bisection import WORK, NumericAxis
-from pricecycle.symbolic.prover.cases import Case, explore
-from pricecycle.symbolic.prover.covering import shortest_condition
-from pricecycle.symbolic.prover.mixed import MixedAxis
-from pricecycle.symbolic.prover.parameters import (
-    Values,
-    allowed_values,
-    linked,
-    magnitudes,
-    sign_cases,
-)
-from pricecycle.symbolic.prover.rolle import SymbolicAxis
-from pricecycle.symbolic.prover.signs import Budget, OutOfWork, Prover, Step
-from pricecycle.symbolic.specification import Range, Specification
+from pricecycle.symbolic.expressions.calculus import put, rebuilt
+from pricecycle.symbolic.notation import parameter
+from pricecycle.symbolic.prover.parameters import Assignment, Signs
+from pricecycle.symbolic.prover.relations import relation
+from pricecycle.symbolic.prover.signs import ProofStep
 
-_STEPS, _STEPS_EACH = 10_000, 1000
-_TRIALS, _WORK_IN_A_TRIAL = 4, 1000
-_MOST_CASES_SHOWN = 6
-_MOST_SIGN_CASES = 27
+VerdictName = Literal["proved", "refuted", "conditional", "unknown"]
+_Part = TypeVar("_Part")
 
 
-def judge(claim: Claim, spec: Specification, *, whole: bool = True) -> Verdict:
-    """The verdict for all values of the form's open parameters that `assume` allows.
+@dataclass(frozen=True)
+class Verdict:
+    word: VerdictName
+    steps: tuple[ProofStep, ...]
+    holds_on: tuple[tuple[float | sp.Expr, float | sp.Expr], ...] = ()
+    witness: Assignment | None = None
+    condition: Boolean | None = None
+    exact: bool = True  # Whether the condition, or the refutation, covers all values.
 
-    Unless the `whole` of it is wanted, anything but a proof may come back as unknown.
-    """
-    blank = Specification(
-        spec.variable, sp.S.One, sp.S.Zero, sp.S.One, sp.S.One, Range(spec.variable)
+
+def over_signs(verdicts: Mapping[Signs, Verdict]) -> Verdict:
+    """The verdict for real symbols, from those for their magnitudes under all possible signs."""
+    cases = {signs: _in_real_symbols(verdict, signs) for signs, verdict in verdicts.items()}
+    first, *others = cases.values()
+    if not others:
+        return first
+    shared = set.intersection(*map(set, cases))
+    where = {
+        signs: sp.And(*(relation(s, (sign,)) for s, sign in signs if (s, sign) not in shared))
+        for signs in cases
+    }
+    steps = tuple(
+        step
+        for signs, case in cases.items()
+        for step in (("Where ", where[signs], f", the verdict is {case.word}."), *case.steps)
     )
-    part = replace(blank, **{field: getattr(spec, field) for field in claim.fields})
-    for _, formula in part.formulas():
-        for function in sorted(formula.atoms(AppliedUndef), key=str):
-            return Verdict("unknown", (("There is no formula for ", function, "."),))
-    relevant, others = linked(part.parameters, spec.assume)
-    verdict = _judge(claim, replace(part, assume=relevant), whole)
-    if verdict.witness is None:
-        return verdict
-    rest = [symbol for symbol in spec.parameters if symbol not in verdict.witness]
-    return replace(verdict, witness={**verdict.witness, **next(allowed_values(rest, others), {})})
-
-
-@lru_cache(maxsize=512)
-def _judge(claim: Claim, spec: Specification, whole: bool) -> Verdict:
-    cases = list(islice(sign_cases(spec.parameters, spec.assume), _MOST_SIGN_CASES + 1))
-    if len(cases) > _MOST_SIGN_CASES:
-        return Verdict("unknown", (("Too many parameters may have either sign.",),))
-    found = {}
-    for signs in cases:
-        try:
-            case = spec.substituted(magnitudes(signs))
-        except ModelError:  # With these signs a formula divides by zero, or is not real.
-            continue
-        with suppress(Void):
-            found[signs] = (
-                _for_all_values(claim, case, whole, share=max(1, len(cases) // 3))
-                if case.parameters
-                else _for_numbers(claim, case)
-            )
-    if found:
-        return found.get(()) or over_signs(found)
-    field = "assume" if spec.assume else spec.curve_field
-    if "curve" not in claim.fields and not spec.assume:
-        field = claim.fields[0]
-    elif not spec.assume and spec.range != Range(spec.range.variable):
-        field = spec.range.field
-    raise ModelError(
-        f"{field}: this leaves no model to check. Nothing sells in the range, or no values "
-        "of the parameters are allowed."
-    )
-
-
-def _resisted(claim: Claim, spec: Specification) -> Verdict:
-    step = ("The rules ran out on ", getattr(spec, claim.fields[-1 if claim.variable else 0]), ".")
-    return Verdict("unknown", (step,))
-
-
-def _for_numbers(claim: Claim, spec: Specification, work: int = WORK) -> Verdict:
-    axis = NumericAxis(claim.variable or spec.variable, Prover(Budget(work // 2)), Budget(work))
-    with precision():
-        try:
-            finding = claim.find(axis, spec)
-            point = witness(axis, finding)
-        except (Unsettled, OutOfWork, ModelError):
-            return _resisted(claim, spec)
-        spans = tuple((float(span.low), float(span.high)) for span in finding.good_spans())
-        steps = argument(axis, finding)
-    if point is None:
-        return Verdict("proved" if finding.holds else "unknown", steps, spans)
-    return Verdict("refuted", (*steps, *point[1]), spans, {axis.variable: point[0]})
-
-
-def _for_all_values(claim: Claim, spec: Specification, whole: bool, share: int) -> Verdict:
-    """For positive symbols, with one `share` of the steps."""
-    x = claim.variable or spec.variable
-
-    def task(prover: Prover, values: Values) -> tuple[bool | None, Finding | None]:
-        case, finding = spec.substituted(values) if values else spec, None
-        # Rules come first, since they give closed forms and an argument that can be followed.
-        for kind in (SymbolicAxis, MixedAxis):
-            with suppress(Unsettled, OutOfWork):
-                finding = claim.find(kind(x, prover), case)
-            if (finding and finding.holds is not None) or prover.questions:
-                break
-            prover.budget.left += prover.budget.spent + _STEPS_EACH // 4
-            prover = Prover(prover.budget, prover.facts, prover.zeros, prover.questions)
-        return None if finding is None else finding.holds, finding
-
-    powers = sp.Tuple(*(formula for _, formula in spec.formulas())).atoms(sp.Pow)
-    shapes = {symbol for power in powers for symbol in power.exp.free_symbols}
-    allowed = (_STEPS if whole else _STEPS // 4) // share
-    tree = explore(task, spec.assume, allowed, _STEPS_EACH, shapes=shapes, whole=whole)
-    leaves = list(tree.leaves())
-    if not leaves:
-        raise Void
-    outcomes = {leaf.holds for leaf in leaves}
-    if not whole and outcomes != {True}:
-        return _resisted(claim, spec)
-    steps = tuple(_by_cases(leaves, x)) or _resisted(claim, spec).steps
-    spans = _common_spans(leaves, x, spec)
-    if outcomes == {True}:
+    spans = first.holds_on if all(case.holds_on == first.holds_on for case in others) else ()
+    exact = all(case.exact and case.word != "unknown" for case in cases.values())
+    if all(case.word == "proved" for case in cases.values()):
         return Verdict("proved", steps, spans)
-    if None in outcomes:  # A condition that is only sufficient gains nothing from mere boundaries.
-        leaves = [leaf for leaf in leaves if not (leaf.holds and leaf.is_boundary)]
-    if any(leaf.holds and _has_values(leaf, spec) for leaf in leaves):
-        condition = shortest_condition(leaves)
-        return Verdict("conditional", steps, spans, None, condition, None not in outcomes)
-    # The prover can miss that a case is empty, so one with no sample is not offered as a condition.
-    leaves = [replace(leaf, holds=None) if leaf.holds else leaf for leaf in leaves]
-    return _by_trials(claim, spec, leaves, Verdict("unknown", steps, spans))
+    clauses = [
+        where[signs] if case.condition is None else where[signs] & case.condition
+        for signs, case in cases.items()
+        if case.word in ("proved", "conditional")
+    ]
+    if clauses:
+        return Verdict("conditional", steps, spans, condition=sp.Or(*clauses), exact=exact)
+    witness = next((case.witness for case in cases.values() if case.witness), None)
+    if witness is None:
+        return Verdict("unknown", steps, spans)
+    return Verdict("refuted", steps, spans, witness=witness, exact=exact)
 
 
-def _has_values(leaf: Case, spec: Specification) -> bool:
-    """Values on a boundary that was not solved cannot be drawn, and are taken to exist."""
-    return bool(leaf.zeros) or next(leaf.samples(list(spec.parameters)), None) is not None
+def _in_real_symbols(verdict: Verdict, signs: Signs) -> Verdict:
+    sizes = {parameter(symbol.name, positive=True): sign * symbol for symbol, sign in signs}
 
+    def restored(part: _Part) -> _Part:
+        return _upright(put(part, sizes)) if isinstance(part, sp.Basic) else part
 
-def _by_trials(claim: Claim, spec: Specification, leaves: list[Case], unknown: Verdict) -> Verdict:
-    """No case was proved. Values on trial give a witness, unless some of them pass."""
-    failing = [leaf for leaf in leaves if leaf.holds is False]
-    unsettled = [leaf for leaf in leaves if leaf.holds is None]
-    results = list(islice(_trials(claim, spec, unsettled), _TRIALS))
-    passed = next((values for values, verdict in results if verdict.word == "proved"), None)
-    refuted = (pair for trials in (results, _trials(claim, spec, failing)) for pair in trials)
-    failed = next((pair for pair in islice(refuted, 2 * _TRIALS) if pair[1].witness), None)
-    steps = unknown.steps
-    if passed:
-        steps += (("It is proved for ", *_listed(passed), "."),)
-    if failed:
-        steps += (("It fails for ", *_listed(failed[0]), ". ", *failed[1].steps[-1]),)
-    if passed or not failed:
-        return replace(unknown, steps=steps)
-    point = {**(failed[1].witness or {}), **failed[0]}
-    return Verdict("refuted", steps, unknown.holds_on, point, exact=not unsettled)
-
-
-def _trials(
-    claim: Claim, spec: Specification, leaves: list[Case]
-) -> Iterator[tuple[Values, Verdict]]:
-    """Verdicts for sample values, from each case in turn."""
-    sources = [leaf.samples(list(spec.parameters)) for leaf in leaves]
-    seen = []
-    for source in sources * 2 * _TRIALS:
-        values = next((values for values in source if values not in seen), None)
-        if values is None:
-            continue
-        seen.append(values)
-        try:
-            valued = spec.substituted(values)
-            if sp.false not in valued.assume:
-                yield values, _for_numbers(claim, replace(valued, assume=()), _WORK_IN_A_TRIAL)
-        except (ModelError, Void):
-            continue
-
-
-def _listed(values: Values) -> Step:
-    equations = [sp.Eq(s, values[s], evaluate=False) for s in sorted(values, key=str)]
-    return tuple(part for equation in equations for part in (", ", equation))[1:]
-
-
-def _by_cases(leaves: list[Case], x: sp.Symbol) -> Iterator[Step]:
-    shown = sorted(leaves, key=lambda leaf: leaf.holds is None)[:_MOST_CASES_SHOWN]
-    for leaf in shown:
-        if leaf.path:
-            outcome = {True: "it holds", False: "it fails", None: "not settled"}[leaf.holds]
-            yield ("Case ", leaf.description, f": {outcome}.")
-        if leaf.result is not None:
-            yield from argument(SymbolicAxis(x, Prover(Budget(0))), leaf.result)
-    if len(leaves) > len(shown):
-        yield (f"The other {len(leaves) - len(shown)} cases are left out here.",)
-
-
-def _common_spans(
-    leaves: list[Case], x: sp.Symbol, spec: Specification
-) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
-    """The intervals on which it holds, if they are the same in every case."""
-    if any(leaf.result is None for leaf in leaves):
-        return ()
-    name = f"{x.name}_max"
-    while any(symbol.name == name for symbol in spec.parameters):
-        name = name.replace("_", "tilde_", 1)
-    top = sp.Symbol(name, positive=True)
-
-    def spans(leaf: Case) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
-        last = leaf.result.readings[-1].span.high
-        ends = [
-            tuple(
-                top if end is last and end.exact is None else end.exact for end in (s.low, s.high)
-            )
-            for s in leaf.result.good_spans()
-        ]
-        return tuple(pair for pair in ends if None not in pair)
-
-    general = spans(min(leaves, key=lambda leaf: len(leaf.values)))
-    same = all(
-        sp.Tuple(*general).xreplace(leaf.values) == sp.Tuple(*spans(leaf)) for leaf in leaves
+    witness = verdict.witness
+    if witness is not None:
+        signed = {s: sign * witness.get(parameter(s.name, positive=True), 1) for s, sign in signs}
+        witness = {s: sp.S(value) for s, value in {**witness, **signed}.items() if s not in sizes}
+    return replace(
+        verdict,
+        steps=tuple(tuple(map(restored, step)) for step in verdict.steps),
+        holds_on=tuple((restored(low), restored(high)) for low, high in verdict.holds_on),
+        witness=witness,
+        condition=restored(verdict.condition),
     )
-    return general if same else ()
+
+
+def _upright(part: sp.Basic) -> sp.Basic:
+    """−k > 1 as k < −1."""
+    if isinstance(part, sp.And | sp.Or):
+        return rebuilt(part, _upright)
+    if part.is_Relational and part.lhs.is_Mul and (-part.lhs).is_Symbol:
+        return part.reversed.func(-part.lhs, -part.rhs, evaluate=False)
+    return part

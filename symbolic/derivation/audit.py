@@ -22,7 +22,7 @@ _TOLERANCE = 1e-12
 _FLAT = 1e-20  # Below this elasticity, a value does not fix the point that it came from.
 _LEVELS = (sp.Rational(7, 10), sp.Integer(13), sp.Integer(310))
 
-Function = Callable[[arb], arb]
+BallFunction = Callable[[arb], arb]
 #: Values for the other symbols of a closed form, and what it must then be.
 Trial = tuple[Mapping[sp.Basic, arb], arb]
 Trials = Callable[[Sample], Iterator[Trial]]
@@ -32,8 +32,8 @@ def failure(closed_form: sp.Expr, trials: Trials, samples: Sequence[Sample]) -> 
     """What is wrong with a closed form, at the first trial that it fails."""
     with precision(_BITS):
         for sample in samples:
-            for places, wanted in trials(sample):
-                found = _value(closed_form, sample, places) if wanted.is_finite() else None
+            for point, wanted in trials(sample):
+                found = _value(closed_form, sample, point) if wanted.is_finite() else None
                 if found is None or not (
                     abs(found - wanted) > _TOLERANCE * abs(wanted) or not found.is_finite()
                 ):
@@ -47,28 +47,28 @@ def failure(closed_form: sp.Expr, trials: Trials, samples: Sequence[Sample]) -> 
     return None
 
 
-def _value(expr: sp.Expr, sample: Sample, places: Mapping[sp.Basic, arb]) -> arb | None:
+def _value(expr: sp.Expr, sample: Sample, point: Mapping[sp.Basic, arb]) -> arb | None:
     """None where it has no number to compare, as when it divides by a parameter that is 0."""
     try:
         expr = put(expr, sample.values)
     except ModelError:
         return None
-    if expr.has(sp.zoo, sp.nan) or not all(value.is_finite() for value in places.values()):
+    if expr.has(sp.zoo, sp.nan) or not all(value.is_finite() for value in point.values()):
         return None
-    if not expr.has(sp.LambertW, sp.erfinv) and (found := ball(expr, places)).is_finite():
+    if not expr.has(sp.LambertW, sp.erfinv) and (found := ball(expr, point)).is_finite():
         return found
-    floats = {symbol: sp.Float(exact_value(value), _DIGITS) for symbol, value in places.items()}
+    floats = {symbol: sp.Float(exact_value(value), _DIGITS) for symbol, value in point.items()}
     number = expr.xreplace(floats).evalf(_DIGITS)
     if not number.is_number or not all(part.is_Number for part in number.as_real_imag()):
         return None
     return arb(str(number)) if number.is_Number and number.is_finite else arb.nan()
 
 
-def _function(expr: sp.Expr, variable: sp.Symbol) -> Function:
+def _function(expr: sp.Expr, variable: sp.Symbol) -> BallFunction:
     return lambda at: ball(expr, {variable: at})
 
 
-def _slope(top: Function, bottom: Function = lambda x: x) -> Function:
+def _slope(top: BallFunction, bottom: BallFunction = lambda x: x) -> BallFunction:
     """d top/d bottom, by central differences."""
 
     def slope(x: arb) -> arb:
@@ -78,7 +78,7 @@ def _slope(top: Function, bottom: Function = lambda x: x) -> Function:
     return slope
 
 
-def _is_steep(function: Function, x: arb) -> bool:
+def _is_steep(function: BallFunction, x: arb) -> bool:
     return bool(abs(x * _slope(function)(x)) > _FLAT * abs(function(x)))
 
 
@@ -123,14 +123,14 @@ def curvature_trials(
     The `ends` are values of `generic`, which is in the price and the rate.
     """
     spec = sample.spec
-    value, time, place = (
+    value, time, end_value = (
         _function(spec.in_variable(expr), spec.variable) for expr in (part, 1 / RATE, generic)
     )
     points = sorted(map(ball, sample.points), key=lambda x: float(time(x)))
-    bends = [(x, _slope(_slope(value, time), time)(x)) for x in points if _is_steep(time, x)]
-    for k, (last, at_last) in enumerate(bends[1:], 1):
-        first, least = bends[0][0], at_last
-        for _, bend in bends[:k]:
-            least = least.min(bend)
+    curvatures = [(x, _slope(_slope(value, time), time)(x)) for x in points if _is_steep(time, x)]
+    for k, (last, at_last) in enumerate(curvatures[1:], 1):
+        first, least = curvatures[0][0], at_last
+        for _, curvature in curvatures[:k]:
+            least = least.min(curvature)
         if abs(least) > _FLAT:
-            yield {ends[0]: place(first), ends[1]: place(last)}, least
+            yield {ends[0]: end_value(first), ends[1]: end_value(last)}, least

@@ -68,13 +68,13 @@ def _curves(derived: Derived) -> Named:
 
 def _order_quantity(derived: Derived) -> Named:
     """(7): with N prices, S is the best for one price that sells at a weighted rate."""
-    spec, names, spelt = derived.setting.spec, derived.names, derived.glossary.spelt
+    spec, names, expand = derived.setting.spec, derived.names, derived.glossary.expand
     S, rate = names.level, names.rate[1]
     single, *price = (c.equation for c in problems.single_price(spec, names).conditions)
     weighted = rate if derived.count == 1 else names.symbol("lambda_a")
     slope = derivative(names.average_cost(S), S)
     target = put(single.rhs * slope / single.lhs, {rate: RATE})
-    if (best := _only_root(spelt(slope), S, target)) is None:
+    if (best := _only_root(expand(slope), S, target)) is None:
         return
     best = put(best, {RATE: weighted})
     yield "order_up_to", equation(S, best)
@@ -82,7 +82,7 @@ def _order_quantity(derived: Derived) -> Named:
         mean = derived.problem.conditions[0].equation.rhs / (target * RATE)
         yield "weighted_rate", equation(1 / weighted, mean)
     elif derived.given is None:
-        ordering = simplified(put(spelt(price[0].rhs), {S: best}))
+        ordering = simplified(put(expand(price[0].rhs), {S: best}))
         yield "single_price", equation(price[0].lhs, ordering)
 
 
@@ -104,10 +104,15 @@ def _switches(derived: Derived) -> Named:
                 equation(z, (rest / gap - V) / simplified(derivative(second - first, z) / gap)),
             )
         return
-    worth = derived.problem.worth
-    own = {name: body for name, body in derived.problem.definitions.items() if worth.has(name)}
-    places = ({f[names.n]: f[index] for f in names.curve.values()} for index in (names.j, names.k))
-    yield "switching", equation(*(put(put(worth, own), place) for place in places))
+    net_profit = derived.problem.net_profit
+    own = {name: body for name, body in derived.problem.definitions.items() if net_profit.has(name)}
+    replacements = (
+        {f[names.n]: f[index] for f in names.curve.values()} for index in (names.j, names.k)
+    )
+    yield (
+        "switching",
+        equation(*(put(put(net_profit, own), replacement) for replacement in replacements)),
+    )
 
 
 def _sequential(derived: Derived) -> Named:
@@ -122,8 +127,11 @@ def _sequential(derived: Derived) -> Named:
     noise = economics.noise_cost().diff(RATE)
     cost = sp.Dummy("a", positive=True)
     threshold = _only_root(-noise, economics.VOLATILITY, cost)
-    places = {RATE: names.rate[1], cost: names.average_cost(names.level)}
-    yield "threshold", equation(names.symbol("sigmastar"), put(spec.in_rate(threshold), places))
+    replacements = {RATE: names.rate[1], cost: names.average_cost(names.level)}
+    yield (
+        "threshold",
+        equation(names.symbol("sigmastar"), put(spec.in_rate(threshold), replacements)),
+    )
 
 
 def _reduction(derived: Derived) -> Named:
@@ -164,9 +172,9 @@ def _scaled_objective(
     """bV for p = a − bλ and c = K + cS. That only the groups are left in it proves (16)."""
     constants = a, b, c, K, h, sigma = sp.symbols("a b c K h sigma", cls=sp.Dummy, positive=True)
     n = names.n
-    places = {PRICE: a - b * RATE, economics.HOLDING: h, economics.VOLATILITY: sigma}
-    places[economics.STOCK] = LEVEL * names.midpoint[n]
-    unit = put(problems.unit_profit(), places) - (K + c * LEVEL) / LEVEL
+    replacements = {PRICE: a - b * RATE, economics.HOLDING: h, economics.VOLATILITY: sigma}
+    replacements[economics.STOCK] = LEVEL * names.midpoint[n]
+    unit = put(problems.unit_profit(), replacements) - (K + c * LEVEL) / LEVEL
     unit = put(unit, {RATE: 1 / (b * time[n]), LEVEL: K * level})
     for constant, group, value in zip((a, K, sigma), groups, _groups(*constants), strict=True):
         unit = put(unit, {constant: branches(value, constant, group)[0]})

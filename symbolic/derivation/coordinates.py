@@ -12,7 +12,7 @@ from pricecycle.symbolic.specification import Specification
 
 KINDS = ("mu", "rate", "price")
 X = sp.Dummy("x", positive=True)
-_SLOPES = sp.symbols("slope bend twist", cls=sp.Dummy, real=True)  # p'(λ), p''(λ) and p'''(λ).
+_PRICE_DERIVATIVES = sp.symbols("dp d2p d3p", cls=sp.Dummy, real=True)  # p'(λ), p''(λ) and p'''(λ).
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Coordinate:
 
 @lru_cache(maxsize=512)
 def _slope(coordinate: Coordinate, generic: sp.Expr, per: sp.Expr, order: int) -> sp.Expr:
-    chain = list(zip((RATE, PRICE, *_SLOPES), (1, *_SLOPES), strict=False))
+    chain = list(zip((RATE, PRICE, *_PRICE_DERIVATIVES), (1, *_PRICE_DERIVATIVES), strict=False))
     slopes = [coordinate.price]
     # What holds no price is done in the rate, where it stays short.
     noise, sales = generic.as_independent(PRICE, as_Add=True)
@@ -49,7 +49,7 @@ def _slope(coordinate: Coordinate, generic: sp.Expr, per: sp.Expr, order: int) -
         noise = simplified(derivative(noise, RATE) / per.diff(RATE))
         if sales != 0:
             slopes.append(simplified(derivative(slopes[-1], X) / derivative(coordinate.rate, X)))
-    along = dict(zip((RATE, PRICE, *_SLOPES), (coordinate.rate, *slopes), strict=False))
+    along = dict(zip((RATE, PRICE, *_PRICE_DERIVATIVES), (coordinate.rate, *slopes), strict=False))
     return simplified(put(sales, along)) + put(noise, along)
 
 

@@ -75,10 +75,10 @@ def curvatures(setting: Setting) -> tuple[Curvature, Curvature]:
 
 def curvature_faults(setting: Setting, samples: Sequence[Sample]) -> dict[str, str | None]:
     """Why the closed forms of G1 and G2 fail the derivation check, if they do."""
-    places = {"mu": economics.unit_time(), "rate": RATE, "price": PRICE}
+    variables = {"mu": economics.unit_time(), "rate": RATE, "price": PRICE}
     faults = {}
     for name, part, found in zip(("G1", "G2"), curved_parts(), curvatures(setting), strict=True):
-        trials = partial(curvature_trials, part, places[found.kind], (FIRST, LAST))
+        trials = partial(curvature_trials, part, variables[found.kind], (FIRST, LAST))
         closed = found.least.xreplace(dict.fromkeys(found.least.atoms(Infimum), sp.nan))
         faults[name] = None if closed is sp.nan else failure(closed, trials, samples)
     return faults

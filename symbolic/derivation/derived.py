@@ -9,7 +9,7 @@ from pricecycle.symbolic.derivation import curvature, problems
 from pricecycle.symbolic.derivation.coordinates import Coordinate, X
 from pricecycle.symbolic.derivation.glossary import Glossary
 from pricecycle.symbolic.derivation.names import Names, member
-from pricecycle.symbolic.derivation.problems import Condition, Problem
+from pricecycle.symbolic.derivation.problems import Condition, DecisionProblem
 from pricecycle.symbolic.derivation.setting import Setting
 from pricecycle.symbolic.expressions.calculus import derivative, equation, put
 from pricecycle.symbolic.notation import LEVEL
@@ -49,7 +49,7 @@ class Derived:
         return replace(self, given=None)
 
     @cached_property
-    def problem(self) -> Problem:
+    def problem(self) -> DecisionProblem:
         spec, names = self.setting.spec, self.names
         if self.continuous:
             return problems.continuum(spec, names)
@@ -73,12 +73,12 @@ class Derived:
 
     def instances(self, condition: Condition) -> list[tuple[sp.Expr, sp.Eq]]:
         """A condition's variable and equation for each period, spelt out but for V."""
-        spelt, n = self.glossary.spelt, self.names.n
+        expand, n = self.glossary.expand, self.names.n
         indices = [n]
         if self.count and condition.last is not None:
-            indices = list(range(1, spelt(condition.last) + 1))
+            indices = list(range(1, expand(condition.last) + 1))
         pairs = (put(sp.Tuple(condition.variable, condition.equation), {n: k}) for k in indices)
-        return [(self.glossary.decision_at(x) or spelt(x), _positive(spelt(e))) for x, e in pairs]
+        return [(self.glossary.decision_at(x) or expand(x), _positive(expand(e))) for x, e in pairs]
 
     @cached_property
     def variables(self) -> tuple[sp.Expr, ...]:
@@ -86,8 +86,8 @@ class Derived:
 
     @cached_property
     def ratio(self) -> tuple[sp.Expr, sp.Expr]:
-        spelt = self.glossary.spelt
-        return spelt(self.problem.numerator), spelt(self.problem.denominator)
+        expand = self.glossary.expand
+        return expand(self.problem.numerator), expand(self.problem.denominator)
 
     @cached_property
     def objective(self) -> sp.Expr:
@@ -114,12 +114,14 @@ class Derived:
         gradient = [(a - value * b) / bottom for a, b in zip(tops, bottoms, strict=True)]
 
         def entry(row: int, column: int) -> sp.Expr:
-            bend = derivative(tops[row], xs[column]) - value * derivative(bottoms[row], xs[column])
+            second = derivative(tops[row], xs[column]) - value * derivative(
+                bottoms[row], xs[column]
+            )
             slope, length = gradient[column], bottoms[column]
             if xs[column].is_Indexed:  # For a symbolic N, the column is that of period m.
-                bend = bend * sp.KroneckerDelta(n, m) if row == column else put(bend, {n: m})
+                second = second * sp.KroneckerDelta(n, m) if row == column else put(second, {n: m})
                 slope, length = put(slope, {n: m}), put(length, {n: m})
-            return (bend - gradient[row] * length - slope * bottoms[row]) / bottom
+            return (second - gradient[row] * length - slope * bottoms[row]) / bottom
 
         upper = {(r, c): entry(r, c) for r in range(len(xs)) for c in range(r, len(xs))}
         lower = {(c, r): e if self.count else put(e, {m: n}) for (r, c), e in upper.items()}
@@ -131,11 +133,11 @@ class Derived:
         """In (S, μ) the base model's Hessian is an arrow, so its signs come down to these."""
         names = self.names
         S, mu = names.level, names.mu[1 if self.count == 1 else names.n]
-        worth = put(self.problem.worth, {names.n: mu.indices[0]}) - names.average_cost(S)
-        in_price, in_level = (derivative(derivative(worth, x), x) for x in (mu, S))
-        coupling = derivative(derivative(worth, mu), S) ** 2 / -in_price
+        net_profit = put(self.problem.net_profit, {names.n: mu.indices[0]}) - names.average_cost(S)
+        in_price, in_level = (derivative(derivative(net_profit, x), x) for x in (mu, S))
+        coupling = derivative(derivative(net_profit, mu), S) ** 2 / -in_price
         if self.count == 1:
-            coupling = put(coupling, {names.midpoint[1]: self.glossary.spelt(names.midpoint[1])})
+            coupling = put(coupling, {names.midpoint[1]: self.glossary.expand(names.midpoint[1])})
         else:
             coupling = problems.total(names, coupling) / names.count
         concave = sp.Lt(in_price, 0, evaluate=False)
@@ -149,16 +151,16 @@ class Derived:
         """The integrand of G1 (order 0) or G2 (order 1), and its infimum from period 1 to N."""
         found = curvature.curvatures(self.setting)[order]
         family = self.names.curve[found.kind]
-        places = {X: member(family), curvature.FIRST: family[1]}
-        places[curvature.LAST] = family[self.names.count]
-        return put(found.integrand, places), put(found.least, places)
+        replacements = {X: member(family), curvature.FIRST: family[1]}
+        replacements[curvature.LAST] = family[self.names.count]
+        return put(found.integrand, replacements), put(found.least, replacements)
 
-    def in_notation(self, generic: sp.Expr, mean_time: sp.Expr, bend: sp.Expr) -> sp.Expr:
+    def in_notation(self, generic: sp.Expr, mean_time: sp.Expr, G: sp.Expr) -> sp.Expr:
         """One of the bounds of `curvature`, with these for μ̄ and G."""
         names = self.names
-        places = {LEVEL: names.level, curvature.COUNT: names.count}
-        places |= {curvature.MEAN_TIME: mean_time, curvature.CURVATURE: bend}
-        return put(self.setting.spec.in_rate(generic), places)
+        replacements = {LEVEL: names.level, curvature.COUNT: names.count}
+        replacements |= {curvature.MEAN_TIME: mean_time, curvature.CURVATURE: G}
+        return put(self.setting.spec.in_rate(generic), replacements)
 
 
 def _positive(holds: sp.Eq) -> sp.Eq:

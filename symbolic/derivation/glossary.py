@@ -25,7 +25,7 @@ class Glossary:
     definitions: dict[sp.Expr, sp.Expr]
     _known: dict[sp.Basic, sp.Basic] = field(default_factory=dict)
 
-    def spelt(self, expr: sp.Basic) -> sp.Basic:
+    def expand(self, expr: sp.Basic) -> sp.Basic:
         """`expr` in the decision variables, the parameters and names that have no definition."""
         if expr not in self._known:
             self._known[expr] = self._fresh(expr)
@@ -33,35 +33,35 @@ class Glossary:
 
     def decision_at(self, expr: sp.Basic) -> sp.Expr | None:
         """For a μ, a rate or a price: the decision variable at the same place."""
-        return place[1] if (place := self._on_curve(expr)) else None
+        return on_curve[1] if (on_curve := self._on_curve(expr)) else None
 
     def _fresh(self, expr: sp.Basic) -> sp.Basic:
         if expr == self.names.count and self.count:
             return sp.Integer(self.count)
         if expr in self.definitions:
-            return self.spelt(self.definitions[expr])
-        if (place := self._on_curve(expr)) is not None:
-            return put(getattr(self.coordinate, place[0]), {X: place[1]})
+            return self.expand(self.definitions[expr])
+        if (on_curve := self._on_curve(expr)) is not None:
+            return put(getattr(self.coordinate, on_curve[0]), {X: on_curve[1]})
         if expr.is_Indexed:
-            return self._member(expr.base, self.spelt(expr.indices[0]))
+            return self._member(expr.base, self.expand(expr.indices[0]))
         if isinstance(expr, sp.Sum | sp.Product) and self.count:
-            index, first, last = map(self.spelt, expr.limits[0])
+            index, first, last = map(self.expand, expr.limits[0])
             terms = (put(expr.function, {index: k}) for k in range(first, last + 1))
-            return (sp.Add if isinstance(expr, sp.Sum) else sp.Mul)(*map(self.spelt, terms))
+            return (sp.Add if isinstance(expr, sp.Sum) else sp.Mul)(*map(self.expand, terms))
         if (call := as_primed(expr)) and (result := self._called(*call)) is not None:
             return result
         if isinstance(expr, sp.Derivative) and expr.expr.is_Indexed:
-            return derivative(self.spelt(expr.expr), self.spelt(expr.variables[0]))
+            return derivative(self.expand(expr.expr), self.expand(expr.variables[0]))
         if isinstance(expr, sp.Eq):  # A condition without a solution stays an equation.
-            return equation(self.spelt(expr.lhs), self.spelt(expr.rhs))
-        return rebuilt(expr, self.spelt)
+            return equation(self.expand(expr.lhs), self.expand(expr.rhs))
+        return rebuilt(expr, self.expand)
 
     def _on_curve(self, expr: sp.Basic) -> tuple[str, sp.Expr] | None:
         """Which of the three it is, and `decision_at`."""
         decision = self.names.curve[self.coordinate.kind]
         for kind, family in self.names.curve.items():
             if expr.is_Indexed and expr.base == family:
-                return kind, self._member(decision, self.spelt(expr.indices[0]))
+                return kind, self._member(decision, self.expand(expr.indices[0]))
             if expr == member(family):
                 return kind, member(decision)
             if expr.func == path(family):
@@ -70,18 +70,18 @@ class Glossary:
 
     def _member(self, family: sp.IndexedBase, index: sp.Expr) -> sp.Expr:
         names = self.names
-        if family == names.boundary and index in (0, self.spelt(names.count)):
+        if family == names.boundary and index in (0, self.expand(names.count)):
             backorders = self.coordinate.spec.backorder_cost is not None
             return names.level if index == 0 else names.reorder_point if backorders else sp.S.Zero
         if family[names.n] in self.definitions:
-            return self.spelt(put(self.definitions[family[names.n]], {names.n: index}))
+            return self.expand(put(self.definitions[family[names.n]], {names.n: index}))
         return member(family, index) if self.count and index.is_Integer else family[index]
 
     def _called(self, function: sp.FunctionClass, point: sp.Expr, order: int) -> sp.Expr | None:
         names, spec = self.names, self.coordinate.spec
         costs = {names.average_cost: spec.average_cost, names.order_cost: spec.order_cost}
         curves = {
-            names.margin: (economics.unit_margin(), economics.unit_time()),
+            names.phi: (economics.unit_margin(), economics.unit_time()),
             names.revenue: (revenue_rate(), RATE),
             names.variability: (economics.variability(), RATE),
         }
@@ -89,10 +89,10 @@ class Glossary:
             cost = costs[function]
             for _ in range(order):
                 cost = derivative(cost, LEVEL)
-            return put(cost, {LEVEL: self.spelt(point)})
-        if function in curves and (place := self._on_curve(point)):
+            return put(cost, {LEVEL: self.expand(point)})
+        if function in curves and (on_curve := self._on_curve(point)):
             generic, per = curves[function]
             along = self.coordinate
             result = along.slope(generic, per, order) if order else along.value(generic)
-            return put(result, {X: place[1]})
+            return put(result, {X: on_curve[1]})
         return None

@@ -26,7 +26,7 @@ class Names:
         self.curve = {"mu": self.mu, "rate": self.rate, "price": self.price}
         self.midpoint = self.family("w")
         self.boundary = self.family("z", signed=True)
-        self.margin, self.revenue, self.variability = map(self.function, ("phi", "r", "rho"))
+        self.phi, self.revenue, self.variability = map(self.function, ("phi", "r", "rho"))
         # The paper's a(S) and c(S) would read as products beside the usual parameters a and c.
         self.average_cost = self.function("a", "cbar")
         cost = spec.order_cost

@@ -30,12 +30,12 @@ class Condition:
 
 
 @dataclass(frozen=True)
-class Problem:
-    """V = numerator/denominator. The price of period n maximises its `worth`."""
+class DecisionProblem:
+    """V = numerator/denominator. The price of period n maximises its `net_profit`."""
 
     numerator: sp.Expr
     denominator: sp.Expr
-    worth: sp.Expr
+    net_profit: sp.Expr
     conditions: tuple[Condition, ...]
     definitions: dict[sp.Indexed, sp.Expr] = field(default_factory=dict)
 
@@ -65,7 +65,7 @@ def unit_profit_at(spec: Specification, names: Names, mu: sp.Expr, stock: sp.Exp
         marginal = derivative(period_of(spec).profit, QUANTITY)
         profit = put(marginal, {QUANTITY: sp.S.Zero, END_STOCK: STOCK})
     rest = simplified(spec.in_rate(simplified(profit - economics.unit_margin())))
-    return names.margin(mu) + put(rest, {RATE: 1 / mu, STOCK: stock})
+    return names.phi(mu) + put(rest, {RATE: 1 / mu, STOCK: stock})
 
 
 def total(names: Names, term: sp.Expr) -> sp.Expr:
@@ -74,14 +74,14 @@ def total(names: Names, term: sp.Expr) -> sp.Expr:
     return constant * sp.Sum(varying, (names.n, 1, names.count))
 
 
-def equal_segments(spec: Specification, names: Names) -> Problem:
+def equal_segments(spec: Specification, names: Names) -> DecisionProblem:
     """The paper's problem: (4), (6) and (10)."""
     S, N, V, n = names.level, names.count, names.profit, names.n
     mu, w = names.mu[n], names.midpoint[n]
     unit = unit_profit_at(spec, names, mu, S * w)
     top, bottom = _segment(names, sp.S.Zero, free=False)
     level = equation(primed(names.average_cost, S), total(names, derivative(unit, S)) / N)
-    return Problem(
+    return DecisionProblem(
         total(names, unit - names.average_cost(S)),
         total(names, mu),
         unit - V * mu,
@@ -93,7 +93,7 @@ def equal_segments(spec: Specification, names: Names) -> Problem:
     )
 
 
-def single_price(spec: Specification, names: Names) -> Problem:
+def single_price(spec: Specification, names: Names) -> DecisionProblem:
     """The same for N = 1, where V drops out of the conditions: (5) and (12)."""
     S, rate = names.level, names.rate[1]
     noise = economics.noise_cost() / economics.variability() * names.variability(rate)
@@ -115,7 +115,7 @@ def single_price(spec: Specification, names: Names) -> Problem:
     return replace(general, numerator=profit, denominator=sp.S.One, conditions=conditions)
 
 
-def sequential(spec: Specification, names: Names) -> Problem:
+def sequential(spec: Specification, names: Names) -> DecisionProblem:
     """The scheme (13): the price that maximises revenue, and then the best S for it."""
     joint = single_price(spec, names)
     level, price = joint.conditions
@@ -123,31 +123,34 @@ def sequential(spec: Specification, names: Names) -> Problem:
     return replace(joint, conditions=(level, replace(price, equation=most_revenue)))
 
 
-def free_segments(spec: Specification, names: Names) -> Problem:
+def free_segments(spec: Specification, names: Names) -> DecisionProblem:
     """The average model, with the levels at which the price changes chosen too."""
     S, N, V, n = names.level, names.count, names.profit, names.n
     mu = names.mu
     top, bottom = _segment(names, sp.S.Zero, free=True)
     unit = unit_profit_at(spec, names, mu[n], (top + bottom) / 2)
 
-    def worth(index: sp.Expr, stock: sp.Expr) -> sp.Expr:
+    def net_profit(index: sp.Expr, stock: sp.Expr) -> sp.Expr:
         return unit_profit_at(spec, names, mu[index], stock) - V * mu[index]
 
-    return Problem(
+    return DecisionProblem(
         total(names, (top - bottom) * unit) - names.order_cost(S),
         total(names, (top - bottom) * mu[n]),
         unit - V * mu[n],
         (
-            Condition("order_up_to", S, equation(worth(1, S), primed(names.order_cost, S))),
+            Condition("order_up_to", S, equation(net_profit(1, S), primed(names.order_cost, S))),
             Condition("prices", mu[n], equation(derivative(unit, mu[n]), V), N),
             Condition(
-                "boundaries", bottom, equation(worth(n, bottom), worth(n + 1, bottom)), N - 1
+                "boundaries",
+                bottom,
+                equation(net_profit(n, bottom), net_profit(n + 1, bottom)),
+                N - 1,
             ),
         ),
     )
 
 
-def continuum(spec: Specification, names: Names) -> Problem:
+def continuum(spec: Specification, names: Names) -> DecisionProblem:
     """N = ∞: a price for each stock level."""
     S, V, z, s = names.level, names.profit, names.stock, _reorder_point(spec, names)
     mu, unit = path(names.mu), unit_profit_at(spec, names, _MU, z)
@@ -160,7 +163,7 @@ def continuum(spec: Specification, names: Names) -> Problem:
         return Condition(decision, end, equation(along(unit - V * _MU, end), marginal_cost))
 
     prices = Condition("prices", mu(z), equation(along(derivative(unit, _MU)), V))
-    return Problem(
+    return DecisionProblem(
         sp.Integral(along(unit), (z, s, S)) - names.order_cost(S - s),
         sp.Integral(mu(z), (z, s, S)),
         along(unit - V * _MU),
@@ -170,22 +173,29 @@ def continuum(spec: Specification, names: Names) -> Problem:
 
 def by_periods(
     spec: Specification, names: Names, decision: sp.IndexedBase, *, free: bool
-) -> Problem:
+) -> DecisionProblem:
     """Discounting or backorders, in terms of each period's profit and length."""
     S, N, n, s = names.level, names.count, names.n, _reorder_point(spec, names)
     top, bottom = _segment(names, s, free=free)
     cycle = _discounted(names) if spec.discount_rate is not None else _averaged(names)
-    period = period_of(spec, cycle.clock[n])
+    period = period_of(spec, cycle.timing[n])
     length = period_of(spec).survival if spec.discount_rate is not None else period.duration
     quantity = sp.factor_terms(sp.expand(top - bottom))
-    places = {PRICE: names.price[n], RATE: names.rate[n], QUANTITY: quantity, END_STOCK: bottom}
-    own = {cycle.profit[n]: period.profit, cycle.clock[n]: length}
+    replacements = {
+        PRICE: names.price[n],
+        RATE: names.rate[n],
+        QUANTITY: quantity,
+        END_STOCK: bottom,
+    }
+    own = {cycle.profit[n]: period.profit, cycle.timing[n]: length}
 
     def effect(index: sp.Expr, variable: sp.Expr) -> sp.Expr:
         """On the period's worth, with the value of what follows it held fixed."""
-        worth = put(cycle.worth, {n: index})
-        parts = (cycle.profit[index], cycle.clock[index])
-        return sp.Add(*(derivative(worth, part) * sp.Derivative(part, variable) for part in parts))
+        net_profit = put(cycle.net_profit, {n: index})
+        parts = (cycle.profit[index], cycle.timing[index])
+        return sp.Add(
+            *(derivative(net_profit, part) * sp.Derivative(part, variable) for part in parts)
+        )
 
     def at_end(name: str, end: sp.Expr, index: sp.Expr, boundary: sp.Expr) -> Condition:
         whole = effect(index, boundary) if free else total(names, cycle.weight * effect(n, end))
@@ -200,23 +210,24 @@ def by_periods(
     if free:
         both = effect(n, bottom) + cycle.discount * effect(n + 1, bottom)
         conditions.append(Condition("boundaries", bottom, equation(both, sp.S.Zero), N - 1))
-    return Problem(
+    return DecisionProblem(
         total(names, cycle.weight * cycle.profit[n]) - names.order_cost(S - s),
         cycle.length,
-        cycle.worth,
+        cycle.net_profit,
         tuple(conditions),
-        {name: put(spec.in_rate(body), places) for name, body in own.items()} | cycle.definitions,
+        {name: put(spec.in_rate(body), replacements) for name, body in own.items()}
+        | cycle.definitions,
     )
 
 
 @dataclass(frozen=True)
 class _Cycle:
-    """How periods add up. `clock` is each one's expected length, or its discount factor."""
+    """How periods add up. `timing` is each one's expected length, or its discount factor."""
 
     profit: sp.IndexedBase
-    clock: sp.IndexedBase
+    timing: sp.IndexedBase
     length: sp.Expr
-    worth: sp.Expr
+    net_profit: sp.Expr
     discount: sp.Expr = sp.S.One
     weight: sp.Expr = sp.S.One
     definitions: dict[sp.Indexed, sp.Expr] = field(default_factory=dict)
@@ -239,8 +250,8 @@ def _discounted(names: Names) -> _Cycle:
         weight[n]: factor(1, n - 1),
         future[n]: sp.Sum(factor(n, j - 1) * v[j], (j, n, N)) + factor(n, N) * V,
     }
-    worth = v[n] + theta[n] * future[n + 1]
-    return _Cycle(v, theta, 1 - weight[N + 1], worth, theta[n], weight[n], definitions)
+    net_profit = v[n] + theta[n] * future[n + 1]
+    return _Cycle(v, theta, 1 - weight[N + 1], net_profit, theta[n], weight[n], definitions)
 
 
 def _reorder_point(spec: Specification, names: Names) -> sp.Expr:

@@ -24,7 +24,7 @@ _DRAWS = 6
 _SHARES = tuple(sp.Rational(k, 101) for k in (3, 19, 43, 67, 97))
 _OFFSETS = tuple(sp.Rational(k, 101) for k in (13, 97, 433, 2003, 15013))
 
-Values = tuple[tuple[sp.Symbol, sp.Expr], ...]
+GivenValues = tuple[tuple[sp.Symbol, sp.Expr], ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ class Sample:
 
 
 @lru_cache(maxsize=128)
-def samples(spec: Specification, values: Values) -> tuple[Sample, ...]:
+def samples(spec: Specification, values: GivenValues) -> tuple[Sample, ...]:
     """At the given values, with a few draws that `assume` allows for any other parameters."""
     given = dict(values)
     if spec.curve_field in spec.abstract_fields:
@@ -70,13 +70,15 @@ def samples(spec: Specification, values: Values) -> tuple[Sample, ...]:
         with suppress(ModelError):
             found.append(
                 Sample(
-                    draw, _before_waves(spec.substituted(draw)), tuple(put(b, draw) for b in bases)
+                    draw,
+                    _before_oscillation(spec.substituted(draw)),
+                    tuple(put(b, draw) for b in bases),
                 )
             )
     return tuple(found)
 
 
-def _before_waves(spec: Specification) -> Specification:
+def _before_oscillation(spec: Specification) -> Specification:
     """With a range that ends once a wave has turned negative, since its poles may be endless."""
     given = spec.range
     if given.variable != spec.variable:

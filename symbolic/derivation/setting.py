@@ -18,7 +18,7 @@ from pricecycle.symbolic.derivation.coordinates import (
     without_floor,
 )
 from pricecycle.symbolic.derivation.inversion import inverse_curve
-from pricecycle.symbolic.derivation.samples import Sample, Values, samples
+from pricecycle.symbolic.derivation.samples import GivenValues, Sample, samples
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.calculus import put
 from pricecycle.symbolic.expressions.functions import KINKED
@@ -120,14 +120,14 @@ def samples_of(instance: Instance) -> tuple[Sample, ...]:
     return samples(*_with_values(instance))
 
 
-def _with_values(instance: Instance) -> tuple[Specification, Values]:
+def _with_values(instance: Instance) -> tuple[Specification, GivenValues]:
     spec, values = instance.signed, instance.values
     given = tuple((s, values[s.name]) for s in spec.parameters if s.name in values)
     return replace(spec, curve=without_floor(spec.curve)), given
 
 
 @lru_cache(maxsize=128)
-def _setting(typed: Specification, values: Values) -> Setting:
+def _setting(typed: Specification, values: GivenValues) -> Setting:
     given = dict(values)
     valued = typed.substituted(given)
     cases = tuple(sign_cases(valued.parameters, valued.assume))

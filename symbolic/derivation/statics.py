@@ -18,7 +18,7 @@ from pricecycle.symbolic.specification import Range
 
 # At a strict local maximum these are positive: -V_SS, -V_λλ and the Hessian's determinant.
 _IN_LEVEL, _IN_RATE, _DETERMINANT = sp.symbols("A B D", cls=sp.Dummy, positive=True)
-_REVENUE_BEND = sp.Dummy("kappa", positive=True)  # -r''(λ), under Assumption 1.
+_REVENUE_CONCAVITY = sp.Dummy("kappa", positive=True)  # -r''(λ), under Assumption 1.
 _STEPS = 400  # For each of some dozens of signs, many of which have no proof.
 
 
@@ -39,7 +39,7 @@ class Effect:
 
 
 @dataclass(frozen=True)
-class _Bends:
+class _Hessian:
     """-V_SS, -V_λλ, V_λS and the determinant."""
 
     level: sp.Expr
@@ -53,36 +53,38 @@ def _profit_rate() -> sp.Expr:
     return sp.expand(unit_profit().xreplace({STOCK: LEVEL / 2}) / economics.unit_time())
 
 
-def _true_bends(along: Coordinate) -> _Bends:
+def _exact_hessian(along: Coordinate) -> _Hessian:
     slope = derivative(along.spec.average_cost, LEVEL)
     level, rate = along.rate * derivative(slope, LEVEL), -along.slope(_profit_rate(), RATE, 2)
-    return _Bends(level, rate, -slope, level * rate - slope**2)
+    return _Hessian(level, rate, -slope, level * rate - slope**2)
 
 
 def _responses(
-    along: Coordinate, cause: sp.Symbol, given: str | None, bends: _Bends
+    along: Coordinate, parameter: sp.Symbol, given: str | None, hessian: _Hessian
 ) -> dict[str, tuple[sp.Expr, sp.Expr]]:
     """Each outcome's derivative, as a numerator and a denominator that is positive."""
     cost, rate = along.spec.average_cost, along.rate
     profit = along.value(_profit_rate()) - rate * cost
 
-    def pushed(expr: sp.Expr) -> sp.Expr:
+    def partial_derivative(expr: sp.Expr) -> sp.Expr:
         """The derivative in the cause, at the given price or else at a fixed rate."""
         fixed = along.price if given == "prices" else rate
-        drift = derivative(fixed, cause) / derivative(fixed, X)
-        return derivative(expr, cause) - drift * derivative(expr, X)
+        drift = derivative(fixed, parameter) / derivative(fixed, X)
+        return derivative(expr, parameter) - drift * derivative(expr, X)
 
-    on_level = pushed(derivative(profit, LEVEL))
-    on_rate = pushed(along.slope(_profit_rate(), RATE) - cost)
+    on_level = partial_derivative(derivative(profit, LEVEL))
+    on_rate = partial_derivative(along.slope(_profit_rate(), RATE) - cost)
     price_slope = derivative(along.price, X) / derivative(rate, X)
-    found = {"profit": (pushed(profit), sp.S.One)}
+    found = {"profit": (partial_derivative(profit), sp.S.One)}
     if given == "prices":
-        return found | {"order_up_to": (on_level, bends.level)}
-    rate_change, scale = on_rate, bends.rate
+        return found | {"order_up_to": (on_level, hessian.level)}
+    rate_change, scale = on_rate, hessian.rate
     if given is None:
-        rate_change, scale = bends.level * on_rate + bends.cross * on_level, bends.determinant
-        found["order_up_to"] = (bends.rate * on_level + bends.cross * on_rate, scale)
-    return found | {"price": (price_slope * rate_change + pushed(along.price) * scale, scale)}
+        rate_change, scale = hessian.level * on_rate + hessian.cross * on_level, hessian.determinant
+        found["order_up_to"] = (hessian.rate * on_level + hessian.cross * on_rate, scale)
+    return found | {
+        "price": (price_slope * rate_change + partial_derivative(along.price) * scale, scale)
+    }
 
 
 @lru_cache(maxsize=128)
@@ -92,48 +94,52 @@ def effects(
     """By outcome and parameter, with derivatives in `X` and `LEVEL`. A given S is a parameter."""
     spec, found = setting.spec, {}
     formulas = (spec.curve, spec.volatility, spec.order_cost, spec.holding_cost)
-    causes = [symbol for symbol in spec.parameters if any(f.has(symbol) for f in formulas)]
-    bends = _true_bends(along)
+    parameters = [symbol for symbol in spec.parameters if any(f.has(symbol) for f in formulas)]
+    hessian = _exact_hessian(along)
     # A sign along the whole curve holds within any range, whose ends would multiply the cases.
     whole = replace(setting, spec=replace(spec, range=Range(spec.variable)))
-    for cause in causes + [LEVEL] * (given == "order_up_to"):
-        signs = _signs(whole, cause, given)
-        for outcome, (top, bottom) in _responses(along, cause, given, bends).items():
-            sign, proviso = signs.get(outcome, (None, False))
+    for parameter in parameters + [LEVEL] * (given == "order_up_to"):
+        signs = _signs(whole, parameter, given)
+        for outcome, (top, bottom) in _responses(along, parameter, given, hessian).items():
+            sign, needs_concavity = signs.get(outcome, (None, False))
             change = (
                 sp.S.Zero
                 if sign == 0 and not any(setting.signs)
                 else simplified(top) / simplified(bottom)
             )
-            found[outcome, cause] = Effect(change, sign, proviso)
+            found[outcome, parameter] = Effect(change, sign, needs_concavity)
     return found
 
 
-def _signs(setting: Setting, cause: sp.Symbol, given: str | None) -> dict[str, tuple[int, bool]]:
+def _signs(
+    setting: Setting, parameter: sp.Symbol, given: str | None
+) -> dict[str, tuple[int, bool]]:
     found: dict[str, tuple[int, bool]] = {}
-    for along, bends, proviso in _arguments(setting, cause):
-        for outcome, (top, _) in _responses(along, cause, given, bends).items():
+    for along, hessian, needs_concavity in _arguments(setting, parameter):
+        for outcome, (top, _) in _responses(along, parameter, given, hessian).items():
             if outcome not in found:
                 sign = setting.sign(simplified(top), on_curve=along is setting.typed, steps=_STEPS)
                 if sign is not None:
-                    found[outcome] = sign, proviso and not _has_concave_revenue(setting)
+                    found[outcome] = sign, needs_concavity and not _has_concave_revenue(setting)
     return found
 
 
-def _arguments(setting: Setting, cause: sp.Symbol) -> Iterator[tuple[Coordinate, _Bends, bool]]:
+def _arguments(
+    setting: Setting, parameter: sp.Symbol
+) -> Iterator[tuple[Coordinate, _Hessian, bool]]:
     """Ways to see a sign, from the one that uses least. The last item is Assumption 1's use."""
     spec = setting.spec
     # A cost's effect depends on the curve only through its falling, so any falling one will do.
-    along = setting.typed if spec.curve.has(cause) else Coordinate(spec, "rate", -X, X)
+    along = setting.typed if spec.curve.has(parameter) else Coordinate(spec, "rate", -X, X)
     cross = -along.value(_profit_rate().diff(LEVEL)) / along.rate  # By the condition for S.
-    yield along, _Bends(_IN_LEVEL, _IN_RATE, cross, _DETERMINANT), False
+    yield along, _Hessian(_IN_LEVEL, _IN_RATE, cross, _DETERMINANT), False
     noise = along.slope(economics.noise_cost(), RATE, 2)
-    yield along, _Bends(_IN_LEVEL, _REVENUE_BEND + noise, cross, _DETERMINANT), True
-    true = _true_bends(setting.typed)
+    yield along, _Hessian(_IN_LEVEL, _REVENUE_CONCAVITY + noise, cross, _DETERMINANT), True
+    true = _exact_hessian(setting.typed)
     cross = -setting.typed.value(_profit_rate().diff(LEVEL)) / setting.typed.rate
-    yield setting.typed, _Bends(_IN_LEVEL, true.rate, cross, _DETERMINANT), False
-    if spec.order_cost.has(cause):
-        yield along, replace(_true_bends(along), rate=_IN_RATE, determinant=_DETERMINANT), False
+    yield setting.typed, _Hessian(_IN_LEVEL, true.rate, cross, _DETERMINANT), False
+    if spec.order_cost.has(parameter):
+        yield along, replace(_exact_hessian(along), rate=_IN_RATE, determinant=_DETERMINANT), False
 
 
 @lru_cache(maxsize=128)

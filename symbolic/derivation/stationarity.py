@@ -22,24 +22,25 @@ Gradient = tuple[sp.Expr, ...]
 class Stationarity:
     """Each gradient is in the typed variable, S and V, and then in each parameter.
 
-    A segment's `worth` is its profit on a unit, less V for the time taken. At an optimum these sum
-    to zero, as do the `level_slope`s, and each `price_slope` is zero. Where a decision is held at
-    a bound or a kink, one of the `stops` is zero instead; each is given with its value first.
+    A segment's `net_profit` is its profit on a unit, less V for the time taken. At an optimum these
+    sum to zero, as do the `level_slope`s, and each `price_slope` is zero. Where a decision is held
+    at a bound or a kink, one of its constraints is zero instead. A constraint is given as its
+    value, followed by its gradient.
     """
 
     price: Gradient
-    worth: Gradient
+    net_profit: Gradient
     price_slope: Gradient
     level_slope: Gradient
-    price_stops: tuple[Gradient, ...]
-    level_stops: tuple[Gradient, ...]
+    price_constraints: tuple[Gradient, ...]
+    level_constraints: tuple[Gradient, ...]
 
 
 @lru_cache(maxsize=64)
 def stationarity(spec: Specification, typed: Specification) -> Stationarity:
-    """For one branch `spec` of the formulas in `typed`, whose breaks are the stops."""
+    """For one branch `spec` of the formulas in `typed`, whose breaks are the constraints."""
     unit = unit_profit().xreplace({economics.STOCK: LEVEL * MIDPOINT})
-    worth = spec.in_variable(unit - PROFIT * economics.unit_time()) - spec.average_cost
+    net_profit = spec.in_variable(unit - PROFIT * economics.unit_time()) - spec.average_cost
 
     def gradient(expr: sp.Expr) -> Gradient:
         return tuple(derivative(expr, x) for x in (spec.variable, LEVEL, PROFIT, *typed.parameters))
@@ -49,11 +50,11 @@ def stationarity(spec: Specification, typed: Specification) -> Stationarity:
     kinks = [*_kinks(typed.curve), *map(spec.in_variable, _kinks(typed.volatility))]
     return Stationarity(
         gradient(spec.price),
-        gradient(worth),
-        gradient(derivative(worth, spec.variable)),
-        gradient(derivative(worth, LEVEL)),
-        tuple((stop, *gradient(stop)) for stop in (*ends, spec.price, *kinks)),
-        tuple((stop, *gradient(stop)) for stop in _kinks(typed.order_cost)),
+        gradient(net_profit),
+        gradient(derivative(net_profit, spec.variable)),
+        gradient(derivative(net_profit, LEVEL)),
+        tuple((gap, *gradient(gap)) for gap in (*ends, spec.price, *kinks)),
+        tuple((gap, *gradient(gap)) for gap in _kinks(typed.order_cost)),
     )
 
 

@@ -19,7 +19,7 @@ _ZERO, _ONE = sp.S.Zero, sp.S.One
 
 
 @dataclass(frozen=True)
-class _Leading:
+class _LeadingTerm:
     """limit + (lead + o(1))·exp(size). The limit is 0 if exp(size) grows.
 
     `lead` is not zero unless it is written 0. Without a `size`, the germ is a constant.
@@ -36,12 +36,12 @@ def sign_near(expr: sp.Expr, variable: sp.Symbol, point: sp.Expr, side: int, pro
     It is 0 if all that is known is that the limit is zero.
     """
     near = _Asymptotics(prover)
-    germ = near.at(expr, variable, point, side)
-    value = near.limit(germ)
+    term = near.at(expr, variable, point, side)
+    value = near.limit(term)
     sign = 0 if value.is_infinite else prover.decide(value)
-    if not sign and germ.size is not None and germ.lead == 0:
+    if not sign and term.size is not None and term.lead == 0:
         near.ask()
-    return sign or prover.decide(germ.lead)
+    return sign or prover.decide(term.lead)
 
 
 def limit(expr: sp.Expr, variable: sp.Symbol, point: sp.Expr, side: int, prover: Prover) -> sp.Expr:
@@ -54,26 +54,26 @@ class _Asymptotics:
     def __init__(self, prover: Prover) -> None:
         self._prover = prover
         self._passed_over: list[sp.Expr] = []  # Open signs that cost a germ its leading term.
-        self._tower = [_T]
+        self._scale = [_T]
         for _ in range(3):
-            self._tower.append(sp.log(self._tower[-1], evaluate=False))
-        self._seen: dict[sp.Expr, _Leading | None] = {
-            low: _Leading(_ZERO, _ONE, high)
-            for low, high in zip(self._tower, self._tower[1:], strict=False)
+            self._scale.append(sp.log(self._scale[-1], evaluate=False))
+        self._seen: dict[sp.Expr, _LeadingTerm | None] = {
+            low: _LeadingTerm(_ZERO, _ONE, high)
+            for low, high in zip(self._scale, self._scale[1:], strict=False)
         }
 
-    def at(self, expr: sp.Expr, variable: sp.Symbol, point: sp.Expr, side: int) -> _Leading:
+    def at(self, expr: sp.Expr, variable: sp.Symbol, point: sp.Expr, side: int) -> _LeadingTerm:
         self._prover.budget.spend_on(expr)
         try:
-            return self.germ(
+            return self.leading_term(
                 substitute(expr, {variable: _T if point is sp.oo else point + side / _T})
             )
         except Unsettled:
             self.ask()
             raise
 
-    def limit(self, germ: _Leading) -> sp.Expr:
-        return self._direction(germ) * sp.oo if self._grows(germ) else germ.limit
+    def limit(self, term: _LeadingTerm) -> sp.Expr:
+        return self._direction(term) * sp.oo if self._grows(term) else term.limit
 
     def ask(self) -> None:
         for constant in self._passed_over:
@@ -84,146 +84,154 @@ class _Asymptotics:
             self._passed_over.append(constant)
         return is_open
 
-    def germ(self, expr: sp.Expr) -> _Leading:
+    def leading_term(self, expr: sp.Expr) -> _LeadingTerm:
         if not expr.has(_T):
-            return _Leading(expr)
+            return _LeadingTerm(expr)
         if expr not in self._seen:
             self._prover.budget.spend()
             self._seen[expr] = None
             self._seen[expr] = self._fresh(expr)
-        if (germ := self._seen[expr]) is None:
+        if (term := self._seen[expr]) is None:
             raise Unsettled
-        return germ
+        return term
 
     def growth(self, size: sp.Expr) -> tuple[int, sp.Expr]:
         """Whether exp(size) grows (1), dies (-1) or settles (0), and where it settles."""
         groups = collected(sp.expand_mul(size, deep=False), [_T])
-        if set(groups) <= {_ONE, *self._tower}:
-            signs = (self._prover.decide(groups.get(level, _ZERO)) for level in self._tower)
+        if set(groups) <= {_ONE, *self._scale}:
+            signs = (self._prover.decide(groups.get(level, _ZERO)) for level in self._scale)
             sign = next(filter(None, signs), 0)
             return sign, _ZERO if sign else build(sp.exp, groups.get(_ONE, _ZERO))
-        germ = self.germ(size)
-        if not self._grows(germ):
-            return 0, build(sp.exp, germ.limit)
-        return self._direction(germ), _ZERO
+        term = self.leading_term(size)
+        if not self._grows(term):
+            return 0, build(sp.exp, term.limit)
+        return self._direction(term), _ZERO
 
-    def _grows(self, germ: _Leading) -> bool:
-        return germ.size is not None and self.growth(germ.size)[0] > 0
+    def _grows(self, term: _LeadingTerm) -> bool:
+        return term.size is not None and self.growth(term.size)[0] > 0
 
-    def _direction(self, germ: _Leading) -> int:
-        if germ.lead == 0:
+    def _direction(self, term: _LeadingTerm) -> int:
+        if term.lead == 0:
             raise Unsettled
-        return self._prover.decide(germ.lead)
+        return self._prover.decide(term.lead)
 
-    def _fresh(self, expr: sp.Expr) -> _Leading:
+    def _fresh(self, expr: sp.Expr) -> _LeadingTerm:
         if expr.is_Add:
-            return self._sum([self.germ(term) for term in expr.args])
+            return self._sum([self.leading_term(part) for part in expr.args])
         if expr.is_Mul:
-            return reduce(self._product, map(self.germ, expr.args))
+            return reduce(self._product, map(self.leading_term, expr.args))
         if expr.is_Pow and expr.exp.has(_T):
             return self._exponential(expr.exp * sp.log(expr.base))
         if expr.func is sp.exp:
             return self._exponential(expr.exp)
         if not expr.is_Pow and len(expr.args) > 1:
             raise Unsettled
-        inner = self.germ(expr.args[0])
+        inner = self.leading_term(expr.args[0])
         if expr.is_Pow and expr.exp.is_Integer and expr.exp > 0 and self._is_open(inner.limit):
-            return _Leading(inner.limit**expr.exp, _ZERO, _ZERO)
+            return _LeadingTerm(inner.limit**expr.exp, _ZERO, _ZERO)
         if (expr.is_Pow or expr.func is sp.log) and not self._prover.decide(inner.limit):
             return self._of_leading_term(expr, inner)
         if self._grows(inner):
-            return self._far_out(expr, self._direction(inner))
+            return self._at_infinity(expr, self._direction(inner))
         return self._mean_value(expr.func(_U, *expr.args[1:]), inner)
 
-    def _of_leading_term(self, expr: sp.Expr, inner: _Leading) -> _Leading:
+    def _of_leading_term(self, expr: sp.Expr, inner: _LeadingTerm) -> _LeadingTerm:
         """A power or logarithm of something that goes to zero or to infinity."""
         whole = expr.is_Pow and expr.exp.is_Integer
         if inner.size is None or (self._direction(inner) < 0 and not whole):
             raise Unsettled
         if expr.is_Pow:
             return self._term(build(sp.Pow, inner.lead, expr.exp), expr.exp * inner.size)
-        return self._sum([self.germ(inner.size), _Leading(sp.log(inner.lead), _ZERO, _ZERO)])
+        return self._sum(
+            [self.leading_term(inner.size), _LeadingTerm(sp.log(inner.lead), _ZERO, _ZERO)]
+        )
 
-    def _term(self, lead: sp.Expr, size: sp.Expr) -> _Leading:
+    def _term(self, lead: sp.Expr, size: sp.Expr) -> _LeadingTerm:
         direction, ratio = self.growth(size)
-        return _Leading(_ZERO, lead, size) if direction else _Leading(lead * ratio, _ZERO, _ZERO)
+        return (
+            _LeadingTerm(_ZERO, lead, size)
+            if direction
+            else _LeadingTerm(lead * ratio, _ZERO, _ZERO)
+        )
 
-    def _mean_value(self, function: sp.Expr, inner: _Leading) -> _Leading:
+    def _mean_value(self, function: sp.Expr, inner: _LeadingTerm) -> _LeadingTerm:
         if function.func in (sp.asin, sp.acos, sp.atanh, sp.acosh, sp.tan, sp.cot, sp.coth):
             # These have edges, which a limit in the parameters could touch unseen.
             edge = 1 / function.diff(_U) ** 2
             if not self._prover.decide(substitute(edge, {_U: inner.limit})):
                 if function.func not in (sp.asin, sp.acos, sp.acosh):
                     raise Unsettled
-                return _Leading(substitute(function, {_U: inner.limit}), _ZERO, _ZERO)
+                return _LeadingTerm(substitute(function, {_U: inner.limit}), _ZERO, _ZERO)
         value = substitute(function, {_U: inner.limit})
-        value = self._without_bars(value)
+        value = self._without_abs(value)
         value = tidy(value) if value.func is sp.log else value
         slope = sp.exp(-function) / (1 + function) if function.func is sp.LambertW else None
-        slope = self._without_bars(substitute(slope or function.diff(_U), {_U: inner.limit}))
+        slope = self._without_abs(substitute(slope or function.diff(_U), {_U: inner.limit}))
         if sp.Tuple(value, slope).has(sp.zoo, sp.nan, sp.oo, -sp.oo, sp.I):
             raise Unsettled
         if inner.lead != 0 and self._is_open(slope):
-            return _Leading(value, _ZERO, _ZERO)
-        return _Leading(
+            return _LeadingTerm(value, _ZERO, _ZERO)
+        return _LeadingTerm(
             value, slope * inner.lead if self._prover.strict_sign(slope) else _ZERO, inner.size
         )
 
-    def _without_bars(self, constant: sp.Expr) -> sp.Expr:
+    def _without_abs(self, constant: sp.Expr) -> sp.Expr:
         """SymPy writes √(u²) as |u|, of which the prover knows nothing."""
         return constant.replace(sp.Abs, lambda inside: self._prover.decide(inside) * inside)
 
-    def _exponential(self, exponent: sp.Expr) -> _Leading:
-        inner = self.germ(exponent)
+    def _exponential(self, exponent: sp.Expr) -> _LeadingTerm:
+        inner = self.leading_term(exponent)
         if self._grows(inner):
             return self._term(_ONE, exponent)
         return self._mean_value(sp.exp(_U), inner)
 
-    def _far_out(self, expr: sp.Expr, side: int) -> _Leading:
+    def _at_infinity(self, expr: sp.Expr, side: int) -> _LeadingTerm:
         """A function whose argument runs to `side`·∞."""
         head, size = expr.func, side * expr.args[0]
         if head is sp.atan:
-            return self._sum([_Leading(side * sp.pi / 2), self.germ(-side / size)])
+            return self._sum([_LeadingTerm(side * sp.pi / 2), self.leading_term(-side / size)])
         if head is sp.erfc:
             density = side * sp.exp(-(size**2)) / (size * sp.sqrt(sp.pi))
-            return self._sum([_Leading(sp.Integer(1 - side)), self.germ(density)])
+            return self._sum([_LeadingTerm(sp.Integer(1 - side)), self.leading_term(density)])
         if head in (sp.LambertW, sp.asinh, sp.acosh):
-            return self.germ(side * sp.log(2 * size))  # Only the leading term of it is kept.
+            return self.leading_term(
+                side * sp.log(2 * size)
+            )  # Only the leading term of it is kept.
         if head in (sp.sin, sp.cos):  # What is bounded is small beside anything that grows.
-            return _Leading(_ZERO, _ZERO, self._tower[-1])
+            return _LeadingTerm(_ZERO, _ZERO, self._scale[-1])
         if (rewritten := tidy(expr)).has(head):
             raise Unsettled
-        return self.germ(rewritten)
+        return self.leading_term(rewritten)
 
-    def _sum(self, germs: list[_Leading]) -> _Leading:
-        total = sp.Add(*(germ.limit for germ in germs))
+    def _sum(self, terms: list[_LeadingTerm]) -> _LeadingTerm:
+        total = sp.Add(*(term.limit for term in terms))
         lead, size = _ZERO, None
-        for germ in germs:
-            if germ.size is None:
+        for term in terms:
+            if term.size is None:
                 continue
-            direction, ratio = (1, _ZERO) if size is None else self.growth(germ.size - size)
+            direction, ratio = (1, _ZERO) if size is None else self.growth(term.size - size)
             if direction > 0:
-                lead, size = germ.lead, germ.size
+                lead, size = term.lead, term.size
             elif direction == 0:
-                lead += germ.lead * ratio
+                lead += term.lead * ratio
         if size is None:
-            return _Leading(total)
+            return _LeadingTerm(total)
         grows = self.growth(size)[0] > 0
         if not grows and self._is_open(lead):
-            return _Leading(total, _ZERO, _ZERO)
-        return _Leading(
+            return _LeadingTerm(total, _ZERO, _ZERO)
+        return _LeadingTerm(
             _ZERO if grows else total, lead if self._prover.decide(lead) else _ZERO, size
         )
 
-    def _product(self, first: _Leading, second: _Leading) -> _Leading:
-        parts = [_Leading(first.limit * second.limit)]
+    def _product(self, first: _LeadingTerm, second: _LeadingTerm) -> _LeadingTerm:
+        parts = [_LeadingTerm(first.limit * second.limit)]
         for one, other in ((first, second), (second, first)):
             if one.size is None:
                 continue
             if not self._grows(one) and self._is_open(other.limit):
-                parts.append(_Leading(_ZERO, _ZERO, _ZERO))
+                parts.append(_LeadingTerm(_ZERO, _ZERO, _ZERO))
             elif self._prover.decide(other.limit):
-                parts.append(_Leading(_ZERO, one.lead * other.limit, one.size))
+                parts.append(_LeadingTerm(_ZERO, one.lead * other.limit, one.size))
         if first.size is not None and second.size is not None:
             parts.append(self._term(first.lead * second.lead, first.size + second.size))
         return self._sum(parts)

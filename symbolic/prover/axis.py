@@ -16,12 +16,12 @@ from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.exact import substitute
 from pricecycle.symbolic.expressions.normal_form import Unsettled, factors
 from pricecycle.symbolic.intervals.pieces import next_test
-from pricecycle.symbolic.prover.roots import wave_roots
-from pricecycle.symbolic.prover.signs import Prover, Step
+from pricecycle.symbolic.prover.roots import trigonometric_roots
+from pricecycle.symbolic.prover.signs import ProofStep, Prover
 from pricecycle.symbolic.specification import Specification
 
 
-class Void(Exception):
+class EmptyDomain(Exception):
     """There is no model here: nothing sells in the range, or a constant is not real."""
 
 
@@ -30,22 +30,22 @@ class Span:
     """An open interval, on which each of `facts` is positive. Each axis has its own kind of end.
 
     In a chart, `sign` is None where it was not settled, and two settled spans meet at a zero.
-    `touches` allows for isolated zeros inside.
+    `has_zeros` allows for isolated zeros inside.
     """
 
     low: Any
     high: Any
     facts: tuple[sp.Expr, ...] = ()
     sign: int | None = 1
-    touches: bool = False
-    steps: tuple[Step, ...] = ()
+    has_zeros: bool = False
+    steps: tuple[ProofStep, ...] = ()
 
-    def bare(self) -> "Span":
+    def unsigned(self) -> "Span":
         return Span(self.low, self.high, self.facts)
 
 
 #: A span, and the analytic formula that holds on it: nan where it is not real, None if unsettled.
-Branch = tuple[Span, sp.Expr | None]
+BranchOnSpan = tuple[Span, sp.Expr | None]
 
 
 class Axis(ABC):
@@ -76,14 +76,16 @@ class Axis(ABC):
         """The exact limit of a branch from the right (1) or left (-1) of an end."""
 
     @abstractmethod
-    def image(self, monotone: list[Branch]) -> Span:
+    def image(self, monotone: list[BranchOnSpan]) -> Span:
         """From the least to the greatest value of a curve, given the chart of its slope."""
 
     @abstractmethod
-    def _crossings(self, factor: sp.Expr, span: Span, alike: sp.Expr | None) -> list[Span]:
+    def _find_crossings(
+        self, factor: sp.Expr, span: Span, unexpanded: sp.Expr | None
+    ) -> list[Span]:
         """The chart of one factor whose sign is not evident.
 
-        `alike` has the same signs but is not multiplied out, so its terms may cancel less.
+        `unexpanded` has the same signs but is not multiplied out, so its terms may cancel less.
         """
 
     def along(self, variable: sp.Symbol) -> "Axis":
@@ -108,14 +110,14 @@ class Axis(ABC):
             self._provers[facts] = self.prover.given(facts)
         return self._provers[facts]
 
-    def table(self, expr: sp.Expr, span: Span) -> list[Span]:
+    def sign_table(self, expr: sp.Expr, span: Span) -> list[Span]:
         """Spans that tile `span`, with the signs of a formula that is analytic on it."""
         self.prover.budget.spend_on(expr)
         try:
             parts = factors(expr)
         except (Unsettled, ModelError):
             parts = ((expr, 1),)
-        spans = [span.bare()]
+        spans = [span.unsigned()]
         evident = self.prover_on(span).strict_sign
         doubtful = [part for part in parts if evident(part[0]) is None]
         lone = len(doubtful) == 1 and doubtful[0][1] == 1
@@ -133,16 +135,16 @@ class Axis(ABC):
         if not span.sign:
             yield span
             return
-        alike = None if whole is None else span.sign * whole
-        for part in self._factor_chart(factor, span.bare(), alike):
+        unexpanded = None if whole is None else span.sign * whole
+        for part in self._factor_table(factor, span.unsigned(), unexpanded):
             if part.sign is None or (part.sign == 0 and power < 0):
                 yield replace(part, sign=None)
             else:
                 sign = span.sign * part.sign ** (2 - power % 2)
-                touches, steps = span.touches or part.touches, span.steps + part.steps
-                yield replace(part, sign=sign, touches=touches, steps=steps)
+                has_zeros, steps = span.has_zeros or part.has_zeros, span.steps + part.steps
+                yield replace(part, sign=sign, has_zeros=has_zeros, steps=steps)
 
-    def _factor_chart(self, factor: sp.Expr, span: Span, alike: sp.Expr | None) -> list[Span]:
+    def _factor_table(self, factor: sp.Expr, span: Span, unexpanded: sp.Expr | None) -> list[Span]:
         self.prover.budget.spend()
         moving = factor.has(self.variable)
         found = (self.prover_on(span) if moving else self.prover).sign(factor)
@@ -153,9 +155,11 @@ class Axis(ABC):
             return [replace(span, sign=None)]
         return [
             replace(part, facts=(*span.facts, part.sign * factor))
-            if part.sign and not part.touches
+            if part.sign and not part.has_zeros
             else part
-            for part in self._crossings(factor, span, None if alike == factor else alike)
+            for part in self._find_crossings(
+                factor, span, None if unexpanded == factor else unexpanded
+            )
         ]
 
     def branches(
@@ -165,28 +169,28 @@ class Axis(ABC):
         cleared: frozenset[sp.Basic] = frozenset(),
         *,
         positive_bases: bool = False,
-    ) -> Iterator[Branch]:
+    ) -> Iterator[BranchOnSpan]:
         """A formula cut at its kinks, poles and the edges of its domain, from left to right."""
         positive_bases |= self.positive_bases
         test = next_test(expr, cleared)
         if test is None:
-            yield span.bare(), expr
+            yield span.unsigned(), expr
             return
         part, guard, outcome = test
-        for inner in self.table(guard, span):
-            if inner.sign is None or inner.touches:
-                yield inner.bare(), None
+        for inner in self.sign_table(guard, span):
+            if inner.sign is None or inner.has_zeros:
+                yield inner.unsigned(), None
             elif (result := outcome(inner.sign)) is not sp.nan:
                 rest = substitute(expr, {part: result})
                 yield from self.branches(
                     rest, inner, cleared | {part}, positive_bases=positive_bases
                 )
             elif part.is_Pow and not positive_bases and self._may_be_whole(part.exp):
-                yield inner.bare(), None  # A negative base has whole powers.
+                yield inner.unsigned(), None  # A negative base has whole powers.
             elif part.has(self.variable):
-                yield inner.bare(), sp.nan
+                yield inner.unsigned(), sp.nan
             else:
-                raise Void
+                raise EmptyDomain
 
     def _may_be_whole(self, exponent: sp.Expr) -> bool:
         if exponent.has(self.variable) or not exponent.free_symbols:
@@ -194,13 +198,13 @@ class Axis(ABC):
         sign = self.prover.strict_sign
         return not any(sign(exponent - n) == 1 == sign(n + 1 - exponent) for n in range(-3, 4))
 
-    def curve(self, spec: Specification) -> list[Branch]:
+    def curve(self, spec: Specification) -> list[BranchOnSpan]:
         """The branches of the demand curve within its range."""
         given = spec.range
         if given.high is not sp.oo and self.prover.decide(given.high - given.low) <= 0:
-            raise Void
+            raise EmptyDomain
         if given.low != 0 and self.prover.decide(given.low) < 0:
-            raise Void
+            raise EmptyDomain
         if given.variable == self.variable:
             found = self._until_zero(spec.curve, given.low, given.high)
         else:
@@ -210,27 +214,27 @@ class Axis(ABC):
             if given.low != 0:
                 found = list(takewhile(lambda b: b[0].sign != -1, self._against(found, given.low)))
         if not found:
-            raise Void
+            raise EmptyDomain
         return found
 
-    def _against(self, branches: list[Branch], level: sp.Expr) -> Iterator[Branch]:
+    def _against(self, branches: list[BranchOnSpan], level: sp.Expr) -> Iterator[BranchOnSpan]:
         for span, branch in branches:
             if branch is None or branch is sp.nan:
                 raise Unsettled
-            for part in self.table(branch - level, span):
+            for part in self.sign_table(branch - level, span):
                 if part.sign is None:
                     raise Unsettled
                 yield part, branch
 
-    def _until_zero(self, curve: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[Branch]:
+    def _until_zero(self, curve: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[BranchOnSpan]:
         """From `low` to `high`, or to where the curve first falls to zero on its way from 0."""
-        for root in wave_roots(curve, self.variable, self.prover):
+        for root in trigonometric_roots(curve, self.variable, self.prover):
             inside = self.prover.strict_sign(root - low) == 1
             if inside and (high is sp.oo or self.prover.decide(high - root) > 0):
                 ahead = self.prover_on(self.between(sp.S.Zero, root))
                 high = root if ahead.strict_sign(curve) == 1 else high
-        found: list[Branch] = []
-        last: Branch | None = None
+        found: list[BranchOnSpan] = []
+        last: BranchOnSpan | None = None
         sells = False
         for start, stop in ((sp.S.Zero, low), (low, high)):
             if start == stop:
@@ -242,8 +246,8 @@ class Axis(ABC):
                 if last and positive and self.vanishes(last[1], span.low):
                     return found
                 known = branch is not None and branch is not sp.nan
-                for part in self.table(branch, span) if known else [replace(span, sign=None)]:
-                    if part.touches or (part.sign is None and branch is not sp.nan):
+                for part in self.sign_table(branch, span) if known else [replace(span, sign=None)]:
+                    if part.has_zeros or (part.sign is None and branch is not sp.nan):
                         # What follows may lie beyond the range.
                         rest = Span(part.low, self.end(high), sign=None)
                         return [*found, (rest, None)] if start == low else [(self._all(low), None)]

@@ -21,22 +21,22 @@ from pricecycle.symbolic.intervals.balls import ball, exact_value, series, sign_
 from pricecycle.symbolic.intervals.ranges import past_a_zero, value_beside
 from pricecycle.symbolic.intervals.sign_tables import Point, cell_between, exact_root, sign_table
 from pricecycle.symbolic.intervals.tails import limit_range
-from pricecycle.symbolic.prover.axis import Axis, Branch, Span
-from pricecycle.symbolic.prover.endpoints import Place
+from pricecycle.symbolic.prover.axis import Axis, BranchOnSpan, Span
+from pricecycle.symbolic.prover.endpoints import SymbolicEndpoint
 from pricecycle.symbolic.prover.rolle import SymbolicAxis
 from pricecycle.symbolic.prover.roots import closed_root
-from pricecycle.symbolic.prover.signs import Budget, OutOfWork, Prover
+from pricecycle.symbolic.prover.signs import Budget, BudgetSpent, Prover
 
 WORK = 6000  # Steps for one claim. A cell of a short formula is about one.
 _FEW_CELLS, _MOST_CELLS = 100, 800
 _PARTS_IN_A_STEP = 60
 _STEPS_FOR_A_ROOT = 8
-_STEPS_FOR_A_CHART = 20
+_STEPS_FOR_A_TABLE = 20
 _STEPS_FOR_RULES = 300
 _MOST_GAPS = 12
 _LONGEST_SHOWN = 30
 _HIGHEST_ORDER = 8
-_GAVE_UP = (Unsettled, OutOfWork, ModelError)
+_UNDECIDED = (Unsettled, BudgetSpent, ModelError)
 _U = sp.Dummy("u", real=True)
 
 
@@ -60,8 +60,8 @@ class NumericAxis(Axis):
 
     def limit(self, expr: sp.Expr, at: Point, side: int) -> sp.Expr:
         try:
-            return self._rules().limit(expr, Place(self.exact(at)), side)
-        except _GAVE_UP:
+            return self._rules().limit(expr, SymbolicEndpoint(self.exact(at)), side)
+        except _UNDECIDED:
             if at.exact == 0 or at.exact is sp.oo:
                 values = limit_range(expr, self.variable, at_zero=at.exact == 0)
                 if values.sign and values.low == values.high and not values.bounded:
@@ -75,8 +75,8 @@ class NumericAxis(Axis):
         if whole is not None and _continuous_value(whole, self.variable, at.ball).is_finite():
             return 0
         try:
-            return self._rules().jump(left, right, Place(self.exact(at)))
-        except _GAVE_UP:
+            return self._rules().jump(left, right, SymbolicEndpoint(self.exact(at)))
+        except _UNDECIDED:
             raise Unsettled from None
 
     def vanishes(self, branch: sp.Expr, at: Point) -> bool:
@@ -85,7 +85,7 @@ class NumericAxis(Axis):
         # As for the solver, the range ends where the curve cannot be told from zero.
         return value_beside(branch, self.variable, at, -1).bounded
 
-    def image(self, monotone: list[Branch]) -> Span:
+    def image(self, monotone: list[BranchOnSpan]) -> Span:
         if any(span.sign is None for span, _ in monotone):
             raise Unsettled
         values = [
@@ -98,7 +98,7 @@ class NumericAxis(Axis):
             raise Unsettled
         return Span(low if low.ball > 0 else Point.at(sp.S.Zero), high)
 
-    def _until_zero(self, curve: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[Branch]:
+    def _until_zero(self, curve: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[BranchOnSpan]:
         point = past_a_zero(curve, self.variable, Point.at(low), Point.at(high))
         return super()._until_zero(curve, low, high if point is None else point.exact)
 
@@ -111,14 +111,17 @@ class NumericAxis(Axis):
         return Point(value)
 
     def _rules(self) -> SymbolicAxis:
-        self.prover.budget.spend(_STEPS_FOR_A_CHART)
+        self.prover.budget.spend(_STEPS_FOR_A_TABLE)
         return SymbolicAxis(self.variable, Prover(Budget(_STEPS_FOR_RULES)))
 
-    def _crossings(self, factor: sp.Expr, span: Span, alike: sp.Expr | None) -> list[Span]:
+    def _find_crossings(
+        self, factor: sp.Expr, span: Span, unexpanded: sp.Expr | None
+    ) -> list[Span]:
         *spans, rest = self._after_multiple_root(factor, span)
         spans += self._before_cancelling_tail(factor, rest)
         variants = sorted(
-            {factor, factor if alike is None else alike}, key=lambda f: (size(f), f != factor)
+            {factor, factor if unexpanded is None else unexpanded},
+            key=lambda f: (size(f), f != factor),
         )
         taylor = partial(self._by_taylor, factor)
         # Tails come last in a round of bisection, so a later round may reach them.
@@ -137,7 +140,7 @@ class NumericAxis(Axis):
             return self._with_closed_roots(factor, spans)
         weak = self.prover_on(span).sign(factor)
         if weak and any(part.sign for part in spans):
-            return [replace(span, sign=weak.sign, touches=True, steps=weak.steps)]
+            return [replace(span, sign=weak.sign, has_zeros=True, steps=weak.steps)]
         return self._by_rules(factor, span) or spans
 
     def _after_multiple_root(self, factor: sp.Expr, span: Span) -> list[Span]:
@@ -156,17 +159,17 @@ class NumericAxis(Axis):
         steep = any(f.has(x) and f.args[0].is_polynomial(x) for f in factor.atoms(sp.exp, sp.erfc))
         if gap.high.exact is not sp.oo or steep or factor.is_rational_function(x):
             return [gap]
-        with suppress(*_GAVE_UP):
+        with suppress(*_UNDECIDED):
             turned = tidy(substitute(factor, {x: 1 / x}))
             parts = (part for part, _ in factors(turned) if part.as_base_exp()[0] != x)
             if all(value_at(part, x, arb(0)).is_finite() for part in parts):
                 for far in (sp.Integer(2) ** bits + 1 for bits in (6, 12, 24, 48)):
                     cut, near = Point.at(far), self.between(sp.S.Zero, 1 / far)
                     if gap.low.before(cut):
-                        only, *others = NumericAxis(x, self.prover, Budget(_FEW_CELLS)).table(
+                        only, *others = NumericAxis(x, self.prover, Budget(_FEW_CELLS)).sign_table(
                             turned, near
                         )
-                        if only.sign and not others and not only.touches:
+                        if only.sign and not others and not only.has_zeros:
                             step = ("Far out, the Taylor series in ", 1 / x, " gives the sign.")
                             return [
                                 replace(gap, high=cut),
@@ -215,12 +218,12 @@ class NumericAxis(Axis):
             return None
         self._work.left -= _STEPS_FOR_RULES
         try:
-            ends = Place(self.exact(span.low)), Place(self.exact(span.high))
-            table = self._rules().table(factor, Span(*ends, span.facts))
-        except _GAVE_UP:
+            ends = SymbolicEndpoint(self.exact(span.low)), SymbolicEndpoint(self.exact(span.high))
+            table = self._rules().sign_table(factor, Span(*ends, span.facts))
+        except _UNDECIDED:
             return None
         roots = [part.low.exact for part in table[1:]]
-        if None in roots or any(part.sign is None or part.touches for part in table):
+        if None in roots or any(part.sign is None or part.has_zeros for part in table):
             return None
         points = [span.low, *map(Point.at, roots), span.high]
         return [replace(part, low=points[i], high=points[i + 1]) for i, part in enumerate(table)]
@@ -230,7 +233,7 @@ class NumericAxis(Axis):
         if len(spans) != 2 or spans[1].low.exact is not None:
             return spans
         left, right = spans
-        with suppress(*_GAVE_UP):
+        with suppress(*_UNDECIDED):
             prover = self.prover_on(Span(left.low, right.high, left.facts))
             exact = closed_root(factor, self.variable, prover, right.sign or 0)
             if exact is not None and ball(exact).is_finite():

@@ -16,31 +16,31 @@ from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.exact import substitute
 from pricecycle.symbolic.expressions.normal_form import Unsettled
 from pricecycle.symbolic.intervals.computed import Computed
-from pricecycle.symbolic.prover.axis import Void
+from pricecycle.symbolic.prover.axis import EmptyDomain
 from pricecycle.symbolic.prover.relations import as_intervals, relation
 from pricecycle.symbolic.prover.roots import closed_root
 from pricecycle.symbolic.prover.samples import all_positive, candidates
-from pricecycle.symbolic.prover.signs import Budget, OutOfWork, Prover
+from pricecycle.symbolic.prover.signs import Budget, BudgetSpent, Prover
 
 _DEEPEST = 7
 
 #: The questions that lead to a case, each with its answer.
-Path = tuple[tuple[sp.Expr, int], ...]
+Answers = tuple[tuple[sp.Expr, int], ...]
 
 
 @dataclass(eq=False)
 class Case:
     """The values at which `facts` are positive and `zeros` zero, once `values` are put in.
 
-    It is `void` if no model has such values, split into `parts` by the sign of `question`, or
+    It is `empty` if no model has such values, split into `parts` by the sign of `question`, or
     a leaf with what the task found.
     """
 
     facts: tuple[sp.Expr, ...] = ()
     zeros: tuple[sp.Expr, ...] = ()
     values: Mapping[sp.Basic, sp.Basic] = field(default_factory=dict)
-    path: Path = ()
-    void: bool = False
+    path: Answers = ()
+    empty: bool = False
     holds: bool | None = None
     result: Any = None
     question: sp.Expr | None = None
@@ -55,18 +55,18 @@ class Case:
         return any(sign == 0 for _, sign in self.path)
 
     def leaves(self) -> Iterator["Case"]:
-        if not self.parts and not self.void:
+        if not self.parts and not self.empty:
             yield self
         for part in self.parts.values():
             yield from part.leaves()
 
-    def condition(self, wanted: Callable[["Case"], bool], void: Boolean) -> Boolean:
-        """What sets the wanted leaves apart, read off the tree. It is `void` in a void case."""
+    def condition(self, wanted: Callable[["Case"], bool], empty: Boolean) -> Boolean:
+        """What sets the wanted leaves apart, read off the tree. It is `empty` in a void case."""
         if not self.parts:
-            return void if self.void else sp.S(wanted(self))
+            return empty if self.empty else sp.S(wanted(self))
         groups: dict[Boolean, tuple[int, ...]] = {}
         for sign in (-1, 0, 1):
-            rest = self.parts.get(sign, self.parts[0]).condition(wanted, void)
+            rest = self.parts.get(sign, self.parts[0]).condition(wanted, empty)
             groups[rest] = (*groups.get(rest, ()), sign)
         if len(groups) == 1:
             return next(iter(groups))
@@ -110,24 +110,24 @@ def explore(
         prover = Prover(budget, case.facts, case.zeros)
         try:
             if any(prover.strict_sign(-fact) in (0, 1) for fact in case.facts if case.values):
-                raise Void
+                raise EmptyDomain
             if not all(_truth(substitute(claim, case.values), prover) for claim in assume):
-                raise Void
+                raise EmptyDomain
             case.holds, case.result = task(prover, case.values)
-        except Void:
-            case.void = True
-        except (Unsettled, OutOfWork, ModelError):
+        except EmptyDomain:
+            case.empty = True
+        except (Unsettled, BudgetSpent, ModelError):
             pass
         steps -= budget.spent + 5
         questions = [q for q in prover.questions if q.free_symbols]
-        if case.holds is None and not case.void and questions and len(case.path) < _DEEPEST:
-            with suppress(OutOfWork, Unsettled, ModelError):
+        if case.holds is None and not case.empty and questions and len(case.path) < _DEEPEST:
+            with suppress(BudgetSpent, Unsettled, ModelError):
                 case.question = min(questions[:6], key=sp.count_ops)
                 case.parts = _split(
                     case, case.question, Prover(Budget(steps), case.facts, case.zeros), shapes
                 )
                 queue += case.parts.values()
-        if not (whole or case.holds or case.void or case.parts):
+        if not (whole or case.holds or case.empty or case.parts):
             break
     return root
 
@@ -155,7 +155,7 @@ def _split(
 
 
 def _where_zero(
-    case: Case, question: sp.Expr, prover: Prover, path: Path, shapes: Collection[sp.Symbol]
+    case: Case, question: sp.Expr, prover: Prover, path: Answers, shapes: Collection[sp.Symbol]
 ) -> Case:
     """The equation is solved for a parameter where it can be, since terms may then merge."""
     symbols = sorted(question.free_symbols, key=lambda symbol: symbol.name)

@@ -10,14 +10,14 @@ from pricecycle.symbolic.expressions.calculus import derivative
 from pricecycle.symbolic.expressions.exact import substitute
 from pricecycle.symbolic.expressions.normal_form import Unsettled, collected, factors, tidy
 from pricecycle.symbolic.prover.asymptotics import limit, sign_near
-from pricecycle.symbolic.prover.axis import Axis, Branch, Span
+from pricecycle.symbolic.prover.axis import Axis, BranchOnSpan, Span
 from pricecycle.symbolic.prover.signs import Prover
 
 _HIGHEST_ORDER = 5
 
 
 @dataclass(frozen=True, eq=False)
-class Place:
+class SymbolicEndpoint:
     """An end of a span. It may be known as the only root of a factor `within` a wider span.
 
     The sign of that span is the factor's to the right of the root.
@@ -28,7 +28,7 @@ class Place:
     within: Span | None = None
 
 
-class PlacedAxis(Axis):
+class EndpointAxis(Axis):
     """`_depth` counts the derivatives that a subclass has taken on the way to a chart."""
 
     def __init__(self, variable: sp.Symbol, prover: Prover) -> None:
@@ -36,13 +36,13 @@ class PlacedAxis(Axis):
         self._depth, self._is_locating = 0, False
         self._nearby: dict[tuple[sp.Expr, object, int], int | None] = {}
 
-    def end(self, exact: sp.Expr) -> Place:
-        return Place(exact)
+    def end(self, exact: sp.Expr) -> SymbolicEndpoint:
+        return SymbolicEndpoint(exact)
 
-    def exact(self, end: Place) -> sp.Expr | None:
+    def exact(self, end: SymbolicEndpoint) -> sp.Expr | None:
         return end.exact
 
-    def limit(self, expr: sp.Expr, at: Place, side: int) -> sp.Expr:
+    def limit(self, expr: sp.Expr, at: SymbolicEndpoint, side: int) -> sp.Expr:
         if at.exact is not None:
             return limit(expr, self.variable, at.exact, side, self.prover)
         powers = [(*f.as_base_exp(), n) for f, n in factors(expr) if f.has(self.variable)]
@@ -54,7 +54,9 @@ class PlacedAxis(Axis):
             raise Unsettled
         return sp.S.Zero
 
-    def jump(self, left: sp.Expr, right: sp.Expr, at: Place, whole: sp.Expr | None = None) -> int:
+    def jump(
+        self, left: sp.Expr, right: sp.Expr, at: SymbolicEndpoint, whole: sp.Expr | None = None
+    ) -> int:
         if (
             at.exact is None
             and at.within
@@ -66,20 +68,26 @@ class PlacedAxis(Axis):
             return int(sp.sign(after if after.is_infinite else -before))
         return self.prover.decide(after - before)
 
-    def _step(self, left: sp.Expr, right: sp.Expr, at: Place, within: Span) -> int | None:
+    def _step(
+        self, left: sp.Expr, right: sp.Expr, at: SymbolicEndpoint, within: Span
+    ) -> int | None:
         """The sign of the step between two branches, at a root that has no closed form."""
-        prover, step = self.prover_on(within.bare()), right - left
+        prover, step = self.prover_on(within.unsigned()), right - left
         if not (prover.is_analytic(left) and prover.is_analytic(right)):
             return None
         if prover.is_analytic(tidy(step / at.root_of)):
             return 0
         ratio = tidy(step / derivative(at.root_of, self.variable))
-        if not within.touches and prover.is_analytic(ratio) and (sign := prover.strict_sign(ratio)):
+        if (
+            not within.has_zeros
+            and prover.is_analytic(ratio)
+            and (sign := prover.strict_sign(ratio))
+        ):
             return sign * (within.sign or 0)
-        sign = prover.strict_sign(step) or self._at_root(step, at.root_of, within.bare())
+        sign = prover.strict_sign(step) or self._at_root(step, at.root_of, within.unsigned())
         return sign or self._by_position(step, at.root_of, within, 0)
 
-    def image(self, monotone: list[Branch]) -> Span:
+    def image(self, monotone: list[BranchOnSpan]) -> Span:
         if any(span.sign != -1 for span, _ in monotone):
             raise Unsettled
         if any(self.jump(a[1], b[1], b[0].low) > 0 for a, b in pairwise(monotone)):
@@ -88,7 +96,7 @@ class PlacedAxis(Axis):
         least, most = self.limit(closing, last.high, -1), self.limit(opening, first.low, 1)
         return self.between(*(end if end.is_infinite else tidy(end) for end in (least, most)))
 
-    def _near(self, expr: sp.Expr, end: Place, side: int) -> int | None:
+    def _near(self, expr: sp.Expr, end: SymbolicEndpoint, side: int) -> int | None:
         """The sign beside an end; 0 if all that is known is that the limit is zero."""
         key = (expr, end if end.exact is None else end.exact, side)
         if key not in self._nearby:
@@ -97,10 +105,10 @@ class PlacedAxis(Axis):
                 self._nearby[key] = self._sign_near(expr, end, side)
         return self._nearby[key]
 
-    def _sign_near(self, expr: sp.Expr, end: Place, side: int) -> int | None:
+    def _sign_near(self, expr: sp.Expr, end: SymbolicEndpoint, side: int) -> int | None:
         plain = end.exact is not None and end.exact.is_rational_function()
-        if end.within and not plain and self.prover_on(end.within.bare()).is_analytic(expr):
-            if sign := self._at_root(expr, end.root_of, end.within.bare()):
+        if end.within and not plain and self.prover_on(end.within.unsigned()).is_analytic(expr):
+            if sign := self._at_root(expr, end.root_of, end.within.unsigned()):
                 return sign
             if end.exact is None or expr == end.root_of:
                 return self._by_position(expr, end.root_of, end.within, side)
@@ -127,13 +135,13 @@ class PlacedAxis(Axis):
             return None
         depth, self._depth, self._is_locating = self._depth, 1, True
         try:
-            table = self.table(expr, within.bare())
+            table = self.sign_table(expr, within.unsigned())
         finally:
             self._depth, self._is_locating = depth, False
         for part in table:
             if (
                 part.sign is None
-                or part.touches
+                or part.has_zeros
                 or (part is not table[-1] and part.high.exact is None)
             ):
                 return None
@@ -144,7 +152,7 @@ class PlacedAxis(Axis):
                 return part.sign if beyond or side else 0
         return None
 
-    def _beside(self, expr: sp.Expr, end: Place, side: int) -> int | None:
+    def _beside(self, expr: sp.Expr, end: SymbolicEndpoint, side: int) -> int | None:
         """The sign beside an end. What tends to zero there takes its sign from its derivative."""
         turns = 1
         for _ in range(_HIGHEST_ORDER):
@@ -159,13 +167,13 @@ class PlacedAxis(Axis):
             raise Unsettled
         first = sum(self._offset(root, span.low, 1) <= 0 for root in roots)
         inside = list(takewhile(lambda root: self._offset(root, span.high, -1) < 0, roots[first:]))
-        places = [span.low, *map(Place, inside), span.high]
+        endpoints = [span.low, *map(SymbolicEndpoint, inside), span.high]
         return [
             replace(part, low=low, high=high, facts=span.facts)
-            for part, (low, high) in zip(table[first:], pairwise(places), strict=False)
+            for part, (low, high) in zip(table[first:], pairwise(endpoints), strict=False)
         ]
 
-    def _offset(self, root: sp.Expr, end: Place, inside: int) -> int:
+    def _offset(self, root: sp.Expr, end: SymbolicEndpoint, inside: int) -> int:
         """The sign of a root less an end of a span, which lies on the side `inside` of it."""
         if end.exact in (sp.S.Zero, sp.oo):
             return inside
@@ -175,5 +183,5 @@ class PlacedAxis(Axis):
             raise Unsettled
         return -sign
 
-    def _value_sign(self, expr: sp.Expr, at: Place) -> int:
+    def _value_sign(self, expr: sp.Expr, at: SymbolicEndpoint) -> int:
         return self.prover.decide(self.limit(expr, at, 1))

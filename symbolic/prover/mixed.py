@@ -12,7 +12,7 @@ from pricecycle.symbolic.intervals.balls import precision
 from pricecycle.symbolic.intervals.computed import Computed, computed, folded
 from pricecycle.symbolic.prover.axis import Span
 from pricecycle.symbolic.prover.bisection import NumericAxis
-from pricecycle.symbolic.prover.endpoints import Place
+from pricecycle.symbolic.prover.endpoints import SymbolicEndpoint
 from pricecycle.symbolic.prover.rolle import KERNEL, SymbolicAxis
 from pricecycle.symbolic.prover.roots import closed_root
 from pricecycle.symbolic.prover.signs import Budget, Prover
@@ -24,27 +24,29 @@ _WORK = 1500
 
 
 class MixedAxis(SymbolicAxis):
-    def limit(self, expr: sp.Expr, at: Place, side: int) -> sp.Expr:
+    def limit(self, expr: sp.Expr, at: SymbolicEndpoint, side: int) -> sp.Expr:
         value = super().limit(expr, at, side)
         if not value.has(Computed):
             return value
         groups = collected(sp.expand_mul(value), value.free_symbols)
         return sp.Add(*(folded(part) * folded(weight) for part, weight in groups.items()))
 
-    def _crossings(self, factor: sp.Expr, span: Span, alike: sp.Expr | None) -> list[Span]:
+    def _find_crossings(
+        self, factor: sp.Expr, span: Span, unexpanded: sp.Expr | None
+    ) -> list[Span]:
         with suppress(Unsettled), self.prover.budget.keeping(_RESERVE):
             if factor.free_symbols == {self.variable}:
-                return self._by_numbers(self._plain(factor, alike), span)
-            if rewritten := self._in_a_kernel(alike or factor, span):
+                return self._by_numbers(self._plain(factor, unexpanded), span)
+            if rewritten := self._in_a_kernel(unexpanded or factor, span):
                 return self._through(*rewritten, factor, span)
-        return super()._crossings(factor, span, alike)
+        return super()._find_crossings(factor, span, unexpanded)
 
-    def _plain(self, factor: sp.Expr, alike: sp.Expr | None) -> sp.Expr:
-        """`alike` without the parameters that only scale it, or else the factor."""
-        if alike is not None:
+    def _plain(self, factor: sp.Expr, unexpanded: sp.Expr | None) -> sp.Expr:
+        """`unexpanded` without the parameters that only scale it, or else the factor."""
+        if unexpanded is not None:
             with suppress(Unsettled, ModelError):
                 plain = substitute(
-                    alike, dict.fromkeys(alike.free_symbols - {self.variable}, sp.S.One)
+                    unexpanded, dict.fromkeys(unexpanded.free_symbols - {self.variable}, sp.S.One)
                 )
                 if sign := Prover(self.prover.budget).strict_sign(tidy(plain / factor)):
                     return sign * plain
@@ -64,7 +66,7 @@ class MixedAxis(SymbolicAxis):
             (piece, branch), *others = axis.branches(factor, axis.between(*ends))
             if others or branch != factor:
                 raise Unsettled
-            table = axis.table(factor, piece)
+            table = axis.sign_table(factor, piece)
             roots = [part.low.exact or computed(part.low.ball) for part in table[1:]]
         return self._cut_to(span, table, roots)
 
@@ -79,7 +81,7 @@ class MixedAxis(SymbolicAxis):
         for argument in [*sp.ordered(bases), *sp.ordered(inside)][:_MOST_KERNELS]:
             sign = prover.strict_sign(argument)
             inner = sign * KERNEL if sign else sp.log(KERNEL)
-            value = closed_root(sp.expand_mul(argument) - inner, x, prover.on_trial(_RESERVE))
+            value = closed_root(sp.expand_mul(argument) - inner, x, prover.with_budget(_RESERVE))
             with suppress(Unsettled, ModelError):
                 if value is not None:
                     written = substitute(substitute(expr, {argument: inner}), {x: value})

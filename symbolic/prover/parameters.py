@@ -24,7 +24,7 @@ _STEPS, _STEPS_EACH = 3000, 300
 _MOST_COMBINATIONS = 3**6
 
 Conditions = tuple[Boolean, ...]
-Values = Mapping[sp.Basic, sp.Basic]
+Assignment = Mapping[sp.Basic, sp.Basic]
 #: The sign of each of some real symbols.
 Signs = tuple[tuple[sp.Symbol, int], ...]
 
@@ -72,7 +72,7 @@ def _cases(assume: Conditions, signs: Signs) -> tuple[Case, ...]:
     return tuple(explore(lambda *_: (True, None), conditions, _STEPS, _STEPS_EACH).leaves())
 
 
-def allowed_values(symbols: Sequence[sp.Symbol], assume: Conditions) -> Iterator[Values]:
+def allowed_values(symbols: Sequence[sp.Symbol], assume: Conditions) -> Iterator[Assignment]:
     """Plain values that meet the assumptions, from each case in turn."""
     sources = [
         _samples(symbols, signs, case)
@@ -83,13 +83,13 @@ def allowed_values(symbols: Sequence[sp.Symbol], assume: Conditions) -> Iterator
         yield from (values for values in found if satisfied(assume, values))
 
 
-def _samples(symbols: Sequence[sp.Symbol], signs: Signs, case: Case) -> Iterator[Values]:
+def _samples(symbols: Sequence[sp.Symbol], signs: Signs, case: Case) -> Iterator[Assignment]:
     sizes = [parameter(symbol.name, positive=True) for symbol in symbols]
     for values in case.samples(sizes):
         yield {s: dict(signs).get(s, 1) * values[z] for s, z in zip(symbols, sizes, strict=True)}
 
 
-def satisfied(assume: Conditions, values: Values) -> bool:
+def satisfied(assume: Conditions, values: Assignment) -> bool:
     """Whether the assumptions hold for values of all their symbols."""
     with suppress(ModelError):
         return all(substitute(claim, values) is sp.true for claim in assume)

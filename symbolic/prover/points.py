@@ -10,7 +10,7 @@ from pricecycle.symbolic.expressions.normal_form import Unsettled
 from pricecycle.symbolic.intervals.pieces import next_test
 from pricecycle.symbolic.prover.axis import Axis
 
-_MOST_READINGS = 27
+_MOST_BRANCHES = 27
 
 
 def isolated_value(axis: Axis, formula: sp.Expr, at: object, *beside: sp.Expr) -> sp.Expr | None:
@@ -20,10 +20,10 @@ def isolated_value(axis: Axis, formula: sp.Expr, at: object, *beside: sp.Expr) -
     """
     if not formula.has(sp.Piecewise):
         return None
-    found = list(islice(_branches_at(axis, formula, at, {}, frozenset()), _MOST_READINGS + 1))
-    if len(found) <= _MOST_READINGS and set(found) <= set(beside):
+    found = list(islice(_branches_at(axis, formula, at, {}, frozenset()), _MOST_BRANCHES + 1))
+    if len(found) <= _MOST_BRANCHES and set(found) <= set(beside):
         return None
-    if len(found) > _MOST_READINGS or len(set(found)) > 1:
+    if len(found) > _MOST_BRANCHES or len(set(found)) > 1:
         raise Unsettled
     return found[0]
 

@@ -15,7 +15,7 @@ from pricecycle.symbolic.intervals.balls import ball, precision, sign_of
 from pricecycle.symbolic.prover.axis import Span
 from pricecycle.symbolic.prover.cases import explore
 from pricecycle.symbolic.prover.rolle import SymbolicAxis
-from pricecycle.symbolic.prover.signs import Prover, Signed
+from pricecycle.symbolic.prover.signs import ProvedSign, Prover
 from pricecycle.symbolic.specification import Specification
 
 STEPS, _STEPS_EACH = 1500, 500
@@ -29,7 +29,7 @@ def prove_sign(
     variable: sp.Symbol | None = None,
     given: Sequence[Boolean] = (),
     steps: int = STEPS,
-) -> Signed | None:
+) -> ProvedSign | None:
     """The one sign that `expr` has wherever it is analytic, or None if that is not proved.
 
     All symbols must be positive ones. With a `spec`, its variable stays within its range and its
@@ -54,7 +54,7 @@ def prove_sign(
             for piece, branch in axis.branches(substitute(expr, values), span):
                 if branch is None:
                     return None, []
-                table += [] if branch is sp.nan else axis.table(branch, piece)
+                table += [] if branch is sp.nan else axis.sign_table(branch, piece)
         signs = {span.sign for span in table}
         return (False if {1, -1} <= signs else None if None in signs else True), table
 
@@ -66,8 +66,10 @@ def prove_sign(
     if not signs or {1, -1} <= signs:
         return None
     whole = all(len(leaf.result) == 1 for leaf in leaves)
-    strict = whole and len(signs) == 1 and not any(span.touches for span in spans)
-    return Signed(sum(signs), strict, tuple(dict.fromkeys(s for span in spans for s in span.steps)))
+    strict = whole and len(signs) == 1 and not any(span.has_zeros for span in spans)
+    return ProvedSign(
+        sum(signs), strict, tuple(dict.fromkeys(s for span in spans for s in span.steps))
+    )
 
 
 def prove_analytic(expr: sp.Basic, spec: Specification, *, in_range: bool) -> bool:

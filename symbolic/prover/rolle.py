@@ -14,27 +14,31 @@ import sympy as sp
 from pricecycle.symbolic.expressions.calculus import derivative, gathered
 from pricecycle.symbolic.expressions.normal_form import Unsettled, collected, tidy
 from pricecycle.symbolic.prover.axis import Span
-from pricecycle.symbolic.prover.endpoints import Place, PlacedAxis
+from pricecycle.symbolic.prover.endpoints import EndpointAxis, SymbolicEndpoint
 from pricecycle.symbolic.prover.roots import closed_root, in_one_kernel
-from pricecycle.symbolic.prover.signs import WORDS, OutOfWork, Step, same_sign
+from pricecycle.symbolic.prover.signs import SIGN_WORDS, BudgetSpent, ProofStep, same_sign
 
 _DEEPEST = 4
 _RESERVE = 20  # Steps kept back, so that what the ends show is not lost.
 _TRIAL = 150
 KERNEL = sp.Dummy("t", positive=True)
-_WAYS = {1: "rises", -1: "falls"}
+_DIRECTIONS = {1: "rises", -1: "falls"}
 
 
-class SymbolicAxis(PlacedAxis):
-    def _crossings(self, factor: sp.Expr, span: Span, alike: sp.Expr | None) -> list[Span]:
+class SymbolicAxis(EndpointAxis):
+    def _find_crossings(
+        self, factor: sp.Expr, span: Span, unexpanded: sp.Expr | None
+    ) -> list[Span]:
         # Squaring a surd away would also square a logarithm beside it, which Rolle can remove.
         squares = factor.is_Add and self._removable(factor)
-        if not squares and (other := self.prover_on(span).stand_in(factor)) is not None:
+        if not squares and (other := self.prover_on(span).sign_equivalent(factor)) is not None:
             step = same_sign(factor, other)
-            return [replace(part, steps=(step, *part.steps)) for part in self.table(other, span)]
+            return [
+                replace(part, steps=(step, *part.steps)) for part in self.sign_table(other, span)
+            ]
         if not self._depth and (whole := self._on_a_wider_span(factor, span)):
             return [whole]
-        if not self._depth and (table := self._before_the_range(factor, span)):
+        if not self._depth and (table := self._on_the_whole_axis(factor, span)):
             return table
         asked = len(self.prover.questions)
         with suppress(Unsettled):
@@ -47,7 +51,7 @@ class SymbolicAxis(PlacedAxis):
         first, last = (
             None
             if self._depth
-            else self._beside(factor, *end) or (alike and self._near(alike, *end))
+            else self._beside(factor, *end) or (unexpanded and self._near(unexpanded, *end))
             for end in ends
         )
         if table := self._by_rolle(factor, span):
@@ -56,13 +60,16 @@ class SymbolicAxis(PlacedAxis):
         if weak and self._depth:
             first, last = (self._beside(factor, *end) for end in ends)
         if weak and (first or last):
-            return [replace(span, sign=weak.sign, touches=True, steps=weak.steps)]
+            return [replace(span, sign=weak.sign, has_zeros=True, steps=weak.steps)]
         # A sign near one end is enough to refute.
         spans = [replace(span, sign=None)]
         for sign, end, index in ((first, span.low, 0), (last, span.high, -1)):
             if sign:
-                place = "an end of that stretch" if end.exact is None else end.exact
-                cut, step = Place(), (factor, f" is {WORDS[sign]} near ", place, ".")
+                point = "an end of that stretch" if end.exact is None else end.exact
+                cut, step = (
+                    SymbolicEndpoint(),
+                    (factor, f" is {SIGN_WORDS[sign]} near ", point, "."),
+                )
                 halves = [replace(spans[index], high=cut), replace(spans[index], low=cut)]
                 halves[index] = replace(halves[index], sign=sign, steps=(step,))
                 spans = halves + spans[1:] if index == 0 else spans[:-1] + halves
@@ -73,21 +80,21 @@ class SymbolicAxis(PlacedAxis):
     ) -> list[Span]:
         """The chart of a factor from that of a formula in a monotone kernel, such as exp(−bp)."""
         x, t = self.variable, KERNEL
-        (run, *others) = self.table(derivative(kernel, x), span)
-        if others or not run.sign or run.touches:
+        (run, *others) = self.sign_table(derivative(kernel, x), span)
+        if others or not run.sign or run.has_zeros:
             raise Unsettled
         ends = [self.limit(kernel, span.low, 1), self.limit(kernel, span.high, -1)][:: run.sign]
         inner = self.along(t)
-        table = inner.table(formula, inner.between(*ends))[:: run.sign]
+        table = inner.sign_table(formula, inner.between(*ends))[:: run.sign]
         if any(part.sign is None for part in table):
             raise Unsettled
         cuts = [(part.low if run.sign > 0 else part.high).exact for part in table[1:]]
         roots = [cut and closed_root(kernel - cut, x, self.prover_on(span)) for cut in cuts]
-        places = [span.low, *(Place(root) for root in roots), span.high]
+        endpoints = [span.low, *(SymbolicEndpoint(root) for root in roots), span.high]
         step = ("With ", sp.Eq(t, kernel, evaluate=False), ", ", *same_sign(factor, tidy(formula)))
         return [
-            Span(low, high, span.facts, part.sign, part.touches, (step, *part.steps))
-            for part, (low, high) in zip(table, pairwise(places), strict=True)
+            Span(low, high, span.facts, part.sign, part.has_zeros, (step, *part.steps))
+            for part, (low, high) in zip(table, pairwise(endpoints), strict=True)
         ]
 
     def _by_rolle(self, factor: sp.Expr, span: Span) -> list[Span] | None:
@@ -106,7 +113,7 @@ class SymbolicAxis(PlacedAxis):
             del questions[kept or len(questions) :]
         return None
 
-    def _before_the_range(self, factor: sp.Expr, span: Span) -> list[Span] | None:
+    def _on_the_whole_axis(self, factor: sp.Expr, span: Span) -> list[Span] | None:
         """Bounds with parameters of their own are compared with the roots, and not put in."""
         ends = [end.exact for end in (span.low, span.high) if end.exact is not None]
         if not any(end.is_Symbol and not factor.has(end) for end in ends):
@@ -116,7 +123,7 @@ class SymbolicAxis(PlacedAxis):
         if not (numeric or plain_root) or not self.prover.is_analytic(factor):
             return None
         asked = len(self.prover.questions)
-        table = self.table(factor, self.between(sp.S.Zero, sp.oo))
+        table = self.sign_table(factor, self.between(sp.S.Zero, sp.oo))
         with suppress(Unsettled):
             return self._cut_to(span, table, [part.low.exact for part in table[1:]])
         # An answer will settle it, or else bisection if it holds no parameter.
@@ -132,9 +139,9 @@ class SymbolicAxis(PlacedAxis):
         )
         if (wide.low, wide.high) == (low, high) or not self.prover_on(wide).is_analytic(factor):
             return None
-        trial = SymbolicAxis(self.variable, self.prover.on_trial(_TRIAL))
-        with suppress(Unsettled, OutOfWork):
-            only, *others = trial.table(factor, wide)
+        trial = SymbolicAxis(self.variable, self.prover.with_budget(_TRIAL))
+        with suppress(Unsettled, BudgetSpent):
+            only, *others = trial.sign_table(factor, wide)
             if only.sign and not others:
                 return replace(only, low=low, high=high, facts=span.facts)
         self.prover.budget.spend(trial.prover.budget.spent)
@@ -169,13 +176,13 @@ class SymbolicAxis(PlacedAxis):
 
     def _by_quotient(self, factor: sp.Expr, divisor: sp.Expr, span: Span) -> list[Span]:
         spans: list[Span] = []
-        for part in self.table(divisor, span):
-            if not part.sign or part.touches:
+        for part in self.sign_table(divisor, span):
+            if not part.sign or part.has_zeros:
                 raise Unsettled
             quotient = sp.Add(*(part.sign * term / divisor for term in sp.Add.make_args(factor)))
             if any(f.is_Add for f in sp.Mul.make_args(divisor)):
                 quotient = part.sign * factor / divisor
-            new = self._by_slope(factor, quotient, part.bare())
+            new = self._by_slope(factor, quotient, part.unsigned())
             if spans and (part.low.exact is None or not self._value_sign(factor, part.low)):
                 raise Unsettled
             spans = _joined(spans, new)
@@ -184,7 +191,7 @@ class SymbolicAxis(PlacedAxis):
     def _by_slope(self, factor: sp.Expr, quotient: sp.Expr, span: Span) -> list[Span]:
         """The chart of a factor, through a quotient that has its sign."""
         slope = derivative(quotient, self.variable)
-        runs = self.table(slope, span)
+        runs = self.sign_table(slope, span)
         if not all(run.sign for run in runs):
             raise Unsettled
         signs = [self._near(quotient, span.low, 1), *[None] * (len(runs) - 1)]
@@ -202,7 +209,7 @@ class SymbolicAxis(PlacedAxis):
                 signs[index + 1] = self._value_sign(gathered(quotient, self.variable), run.high)
             new = self._monotone(factor, run, signs[index], signs[index + 1])
             step = _rolle_step(factor, quotient, slope, run, new, self.variable)
-            new = [replace(part, steps=(*run.steps, step), touches=False) for part in new]
+            new = [replace(part, steps=(*run.steps, step), has_zeros=False) for part in new]
             spans = _joined(spans, new) if signs[index] else spans + new
         return spans
 
@@ -216,7 +223,9 @@ class SymbolicAxis(PlacedAxis):
             return [replace(run, sign=-way)]
         if first is None or last is None:
             raise Unsettled
-        root = Place(closed_root(factor, self.variable, self.prover_on(run), way), factor, run)
+        root = SymbolicEndpoint(
+            closed_root(factor, self.variable, self.prover_on(run), way), factor, run
+        )
         return [replace(run, high=root, sign=first), replace(run, low=root, sign=last)]
 
 
@@ -230,20 +239,23 @@ def _joined(left: list[Span], right: list[Span]) -> list[Span]:
 
 def _rolle_step(
     factor: sp.Expr, quotient: sp.Expr, slope: sp.Expr, run: Span, new: list[Span], x: sp.Symbol
-) -> Step:
+) -> ProofStep:
     low, high = ("a turning point" if e.exact is None else e.exact for e in (run.low, run.high))
-    subject: Step = (factor,)
+    subject: ProofStep = (factor,)
     if quotient != factor:
         subject = (factor, " has the sign of ", quotient, ", which")
     if len(new) == 2:
         root = new[0].high.exact
-        outcome: Step = ("and it changes sign once", *(() if root is None else (", at ", root)))
+        outcome: ProofStep = (
+            "and it changes sign once",
+            *(() if root is None else (", at ", root)),
+        )
     else:
         sign = new[0].sign or 0
         verb = "starts" if sign == run.sign else "ends"
         outcome = (f"and it {verb} no {'lower' if sign > 0 else 'higher'} than 0, ",)
-        outcome += (f"so it is {WORDS[sign]} there",)
+        outcome += (f"so it is {SIGN_WORDS[sign]} there",)
     return (
-        *(*subject, f" {_WAYS[run.sign or 0]} as ", x, " goes from ", low, " to ", high),
+        *(*subject, f" {_DIRECTIONS[run.sign or 0]} as ", x, " goes from ", low, " to ", high),
         *(" (its derivative is ", tidy(slope), "), ", *outcome, "."),
     )

@@ -100,7 +100,7 @@ def in_one_kernel(
     raise Unsettled
 
 
-def wave_roots(expr: sp.Expr, x: sp.Symbol, prover: Prover) -> list[sp.Expr]:
+def trigonometric_roots(expr: sp.Expr, x: sp.Symbol, prover: Prover) -> list[sp.Expr]:
     """Points where a factor that is linear in one sine or cosine vanishes, if they are real."""
     found = []
     for factor, _ in factors(expr):
@@ -108,12 +108,12 @@ def wave_roots(expr: sp.Expr, x: sp.Symbol, prover: Prover) -> list[sp.Expr]:
         constant = groups.pop(sp.S.One, sp.S.Zero)
         if len(groups) != 1:
             continue
-        ((wave, weight),) = groups.items()
-        if wave.func not in (sp.sin, sp.cos) or not prover.strict_sign(weight):
+        ((sinusoid, weight),) = groups.items()
+        if sinusoid.func not in (sp.sin, sp.cos) or not prover.strict_sign(weight):
             continue
         level = -constant / weight
         if (abs(level) == 1 or prover.decide(1 - level**2) > 0) and level.is_real:
-            angle = sp.acos(level) if wave.func is sp.cos else sp.asin(level)
-            for place in (angle, sp.pi - angle) if wave.func is sp.sin else (angle,):
-                found.append(closed_root(sp.expand_mul(wave.args[0]) - place, x, prover))
+            angle = sp.acos(level) if sinusoid.func is sp.cos else sp.asin(level)
+            for point in (angle, sp.pi - angle) if sinusoid.func is sp.sin else (angle,):
+                found.append(closed_root(sp.expand_mul(sinusoid.args[0]) - point, x, prover))
     return [root for root in found if root is not None]

@@ -15,16 +15,16 @@ from pricecycle.symbolic.intervals.sign_tables import Point, sign_table
 _PLAIN = ("1", "2", "1/2", "3", "3/2", "3/4", "5", "1/4", "10", "1/10", "50", "1/100", "1000")
 _DRAWS, _SEARCHES, _CELLS = 400, 6, 200
 
-Sample = dict[sp.Basic, sp.Basic]
+Assignment = dict[sp.Basic, sp.Basic]
 
 
-def all_positive(facts: Sequence[sp.Expr], values: Sample) -> bool:
+def all_positive(facts: Sequence[sp.Expr], values: Assignment) -> bool:
     with precision():
         balls = {symbol: ball(value) for symbol, value in values.items()}
         return all(ball(fact, balls) > 0 for fact in facts)
 
 
-def candidates(symbols: list[sp.Symbol], facts: Sequence[sp.Expr]) -> Iterator[Sample]:
+def candidates(symbols: list[sp.Symbol], facts: Sequence[sp.Expr]) -> Iterator[Assignment]:
     """Plain values first, and last those between the roots of `facts`, which may lie close."""
     draw = random.Random(0)
     for attempt in range(_DRAWS if symbols else 1):
@@ -40,9 +40,11 @@ def candidates(symbols: list[sp.Symbol], facts: Sequence[sp.Expr]) -> Iterator[S
             yield _one_by_one(draw.sample(symbols, len(symbols)), facts, draw)
 
 
-def _one_by_one(symbols: list[sp.Symbol], facts: Sequence[sp.Expr], draw: random.Random) -> Sample:
+def _one_by_one(
+    symbols: list[sp.Symbol], facts: Sequence[sp.Expr], draw: random.Random
+) -> Assignment:
     """Each value meets the facts in which it is the last symbol to get one."""
-    values: Sample = {}
+    values: Assignment = {}
     for symbol in symbols:
         filled = (substitute(fact, values) for fact in facts)
         own = [fact for fact in filled if fact.free_symbols == {symbol}]
@@ -57,7 +59,7 @@ def _one_by_one(symbols: list[sp.Symbol], facts: Sequence[sp.Expr], draw: random
 def _roots(expr: sp.Expr, symbol: sp.Symbol) -> list[sp.Expr]:
     with precision():
         table = sign_table(expr, symbol, Point.at(sp.S.Zero), Point.at(sp.oo), budget=_CELLS)
-        return [exact_value(stretch.low.ball) for stretch in table[1:]]
+        return [exact_value(interval.low.ball) for interval in table[1:]]
 
 
 def _between(low: sp.Rational, high: sp.Rational) -> sp.Rational:

@@ -16,15 +16,15 @@ from pricecycle.symbolic.intervals.pieces import next_test
 from pricecycle.symbolic.prover.elimination import ANY, STRICT, WEAK, Fact, Goal, search
 
 #: A sentence of an argument: plain text and mathematics in turn.
-Step = tuple[str | sp.Basic, ...]
-WORDS = {1: "positive", -1: "negative", 0: "zero"}
+ProofStep = tuple[str | sp.Basic, ...]
+SIGN_WORDS = {1: "positive", -1: "negative", 0: "zero"}
 
 _STEPS_AFTER_A_QUESTION = 200
 _PARTS_IN_A_STEP = 30
 _ODD_AND_RISING = (sp.atan, sp.asin, sp.asinh, sp.atanh, sp.LambertW)
 
 
-class OutOfWork(Exception):
+class BudgetSpent(Exception):
     """The budget is spent."""
 
 
@@ -38,7 +38,7 @@ class Budget:
         self.left -= steps
         self.spent += steps
         if self.left < 0:
-            raise OutOfWork
+            raise BudgetSpent
 
     def spend_on(self, expr: sp.Expr) -> None:
         """A step whose work grows with the length of a formula."""
@@ -50,19 +50,19 @@ class Budget:
         kept = min(steps, max(self.left, 0))
         self.left -= kept
         try:
-            with suppress(OutOfWork):
+            with suppress(BudgetSpent):
                 yield
         finally:
             self.left = max(self.left, 0) + kept
 
 
 @dataclass(frozen=True)
-class Signed:
+class ProvedSign:
     """A proved sign. Unless `strict`, the formula may also be zero in places."""
 
     sign: int
     strict: bool = True
-    steps: tuple[Step, ...] = ()
+    steps: tuple[ProofStep, ...] = ()
 
     @property
     def strength(self) -> int:
@@ -80,18 +80,18 @@ class Prover:
     facts: tuple[sp.Expr, ...] = ()
     zeros: tuple[sp.Expr, ...] = ()
     questions: list[sp.Expr] = field(default_factory=list)
-    _known: dict[sp.Expr, Signed | None] = field(default_factory=dict)
+    _known: dict[sp.Expr, ProvedSign | None] = field(default_factory=dict)
 
     def given(self, facts: Iterable[sp.Expr]) -> "Prover":
         """A prover that knows more. It shares the budget and the questions."""
         new = tuple(fact for fact in dict.fromkeys(facts) if fact not in self.facts)
         return replace(self, facts=self.facts + new, _known={}) if new else self
 
-    def on_trial(self, steps: int) -> "Prover":
+    def with_budget(self, steps: int) -> "Prover":
         """A prover with the same facts and a budget of its own, whose questions go unheard."""
         return Prover(Budget(steps), self.facts, self.zeros)
 
-    def sign(self, expr: sp.Expr) -> Signed | None:
+    def sign(self, expr: sp.Expr) -> ProvedSign | None:
         if expr not in self._known:
             self._known[expr] = None  # No argument may rest on itself.
             found = self._by_structure(expr)
@@ -118,7 +118,7 @@ class Prover:
         for factor, _ in factors(constant):
             if not factor.free_symbols or self.strict_sign(factor) is not None:
                 continue
-            plainer = self.stand_in(factor)
+            plainer = self.sign_equivalent(factor)
             if plainer is None and (parts := _surd(factor)):
                 plainer = next((part for part in parts[:2] if self.strict_sign(part) is None), None)
             if plainer is None and any(power.free_symbols for power in factor.atoms(sp.exp)):
@@ -141,7 +141,7 @@ class Prover:
             cleared |= {part}
         return True
 
-    def stand_in(self, expr: sp.Expr) -> sp.Expr | None:
+    def sign_equivalent(self, expr: sp.Expr) -> sp.Expr | None:
         """An expression of the same sign, with one function or square root less."""
         if expr.func in _ODD_AND_RISING:
             return expr.args[0]
@@ -156,28 +156,28 @@ class Prover:
                 return side * (plain**2 - weight**2 * radicand)
         return None
 
-    def _by_structure(self, expr: sp.Expr) -> Signed | None:
+    def _by_structure(self, expr: sp.Expr) -> ProvedSign | None:
         if expr.is_Rational:
-            return Signed((expr.p > 0) - (expr.p < 0))
+            return ProvedSign((expr.p > 0) - (expr.p < 0))
         if expr in self.zeros:
-            return Signed(0)
+            return ProvedSign(0)
         if expr.is_number:
             with precision():
                 sign = sign_of(ball(expr))
-            return None if sign is None else Signed(sign)
+            return None if sign is None else ProvedSign(sign)
         if expr in self.facts or (expr.is_Symbol and expr.is_positive):
-            return Signed(1)
+            return ProvedSign(1)
         if expr.is_Add:
             return self._of_terms(expr.args)
         if expr.is_Mul:
             return self._of_product((factor, 1) for factor in expr.args)
         if expr.is_Pow:
             whole = expr.exp.is_Integer
-            return self._of_product([(expr.base, int(expr.exp))]) if whole else Signed(1)
+            return self._of_product([(expr.base, int(expr.exp))]) if whole else ProvedSign(1)
         return self._of_function(expr)
 
-    def _of_terms(self, terms: Iterable[sp.Expr]) -> Signed | None:
-        found: list[Signed] = []
+    def _of_terms(self, terms: Iterable[sp.Expr]) -> ProvedSign | None:
+        found: list[ProvedSign] = []
         for term in terms:
             part = self.sign(term)
             if part is None or (found and part.sign == -found[0].sign):
@@ -185,49 +185,49 @@ class Prover:
             if part.sign:
                 found.append(part)
         if not found:
-            return Signed(0)
-        return Signed(found[0].sign, any(part.strict for part in found), _steps(found))
+            return ProvedSign(0)
+        return ProvedSign(found[0].sign, any(part.strict for part in found), _steps(found))
 
-    def _of_product(self, powers: Iterable[tuple[sp.Expr, int]]) -> Signed | None:
+    def _of_product(self, powers: Iterable[tuple[sp.Expr, int]]) -> ProvedSign | None:
         sign, strict, found, unknown = 1, True, [], False
         for base, power in powers:
             part = self.sign(base)
             if part and not part.sign:
                 return part if power > 0 else None
             unknown |= part is None and power % 2 == 1
-            part = part or Signed(1, strict=False)
+            part = part or ProvedSign(1, strict=False)
             sign *= part.sign ** (power % 2)
             strict &= part.strict or power < 0
             found.append(part)
-        return None if unknown else Signed(sign, strict, _steps(found))
+        return None if unknown else ProvedSign(sign, strict, _steps(found))
 
-    def _of_function(self, expr: sp.Expr) -> Signed | None:
+    def _of_function(self, expr: sp.Expr) -> ProvedSign | None:
         head = expr.func
         if head in (sp.exp, sp.erfc, sp.cosh):
-            return Signed(1)
+            return ProvedSign(1)
         if head in (sp.sin, sp.cos):
             angle = expr.args[0] + (sp.pi / 2 if head is sp.cos else 0)
             for turn in (0, 1, -1):
                 if all(self.strict_sign(angle - (turn + n) * sp.pi) == 1 - 2 * n for n in (0, 1)):
-                    return Signed(-1 if turn else 1)
-        return self._by_stand_in(expr)
+                    return ProvedSign(-1 if turn else 1)
+        return self._by_equivalent(expr)
 
-    def _by_stand_in(self, expr: sp.Expr) -> Signed | None:
-        other = self.stand_in(expr)
+    def _by_equivalent(self, expr: sp.Expr) -> ProvedSign | None:
+        other = self.sign_equivalent(expr)
         return None if other is None else self._like(expr, other)
 
-    def _like(self, expr: sp.Expr, other: sp.Expr) -> Signed | None:
+    def _like(self, expr: sp.Expr, other: sp.Expr) -> ProvedSign | None:
         found = self.sign(other)
         return found and replace(found, steps=(same_sign(expr, other), *found.steps))
 
-    def _by_algebra(self, expr: sp.Expr) -> Signed | None:
+    def _by_algebra(self, expr: sp.Expr) -> ProvedSign | None:
         self.budget.spend_on(expr)
         parts = factors(expr)
         if len(parts) == 2 and parts[1] == (expr, 1):
             return self._of_irreducible(expr)
         return self._of_product(parts)
 
-    def _of_irreducible(self, expr: sp.Expr) -> Signed | None:
+    def _of_irreducible(self, expr: sp.Expr) -> ProvedSign | None:
         weak = None
         for rule in (self._by_coefficients, self._by_facts, self._by_logarithms, self._by_surd):
             found = rule(expr) if expr.free_symbols else None
@@ -236,14 +236,14 @@ class Prover:
             weak = weak or found
         return weak
 
-    def _by_coefficients(self, expr: sp.Expr) -> Signed | None:
+    def _by_coefficients(self, expr: sp.Expr) -> ProvedSign | None:
         """Constants such as √2 − 1 are spread over several terms."""
         groups = collected(expr, expr.free_symbols)
         if len(groups) in (1, len(sp.Add.make_args(expr))):
             return None
         return self._of_terms(part * coefficient for part, coefficient in groups.items())
 
-    def _by_logarithms(self, expr: sp.Expr) -> Signed | None:
+    def _by_logarithms(self, expr: sp.Expr) -> ProvedSign | None:
         gap = self._in_logarithms(expr)
         return None if gap is None else self._like(expr, gap)
 
@@ -260,12 +260,12 @@ class Prover:
             return None
         return side * sp.Add(*(exponent * sp.log(base) for base, exponent in powers))
 
-    def _by_surd(self, expr: sp.Expr) -> Signed | None:
+    def _by_surd(self, expr: sp.Expr) -> ProvedSign | None:
         if not (parts := _surd(expr)):
             return None
-        return self._of_terms(parts[:2]) or self._by_stand_in(expr)
+        return self._of_terms(parts[:2]) or self._by_equivalent(expr)
 
-    def _by_facts(self, expr: sp.Expr) -> Signed | None:
+    def _by_facts(self, expr: sp.Expr) -> ProvedSign | None:
         lemmas = [lemma for y in polynomials([expr])[0] for lemma in self._lemmas(y)]
         known = [*((fact, STRICT) for fact in self.facts), *lemmas]
         if not known:
@@ -283,7 +283,7 @@ class Prover:
             if goal := search(Goal(side * poly, lambda: facts, variables), self.budget.spend):
                 strict = goal.strength() == STRICT
                 step = _from_facts(expr, side, strict, [known[i] for i in dict.fromkeys(goal.used)])
-                return Signed(side, strict, step)
+                return ProvedSign(side, strict, step)
         return None
 
     def _lemmas(self, generator: sp.Expr) -> Iterator[tuple[sp.Expr, int]]:
@@ -312,7 +312,7 @@ class Prover:
             yield from ((1 + y, STRICT), (u - y, STRICT if self.strict_sign(u) else WEAK))
 
 
-def same_sign(expr: sp.Expr, other: sp.Expr) -> Step:
+def same_sign(expr: sp.Expr, other: sp.Expr) -> ProofStep:
     return (expr, " has the sign of ", other, ".")
 
 
@@ -326,19 +326,19 @@ def _surd(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr] | None:
     return None
 
 
-def _steps(parts: Iterable[Signed]) -> tuple[Step, ...]:
+def _steps(parts: Iterable[ProvedSign]) -> tuple[ProofStep, ...]:
     return tuple(dict.fromkeys(step for part in parts for step in part.steps))
 
 
 def _from_facts(
     expr: sp.Expr, side: int, strict: bool, used: list[tuple[sp.Expr, int]]
-) -> tuple[Step, ...]:
+) -> tuple[ProofStep, ...]:
     if not used or (strict and used[0][0] in (expr, -expr)):
         return ()
     parts: list[str | sp.Basic] = []
     for fact, strength in used:
         relation = sp.Gt if strength == STRICT else sp.Ge
         parts += [" and " if parts else ", because ", relation(fact, 0, evaluate=False)]
-    word = WORDS[side] if strict else f"never {WORDS[-side]}"
+    word = SIGN_WORDS[side] if strict else f"never {SIGN_WORDS[-side]}"
     those = "that quantity" if len(used) == 1 else "those quantities"
     return ((expr, f" is {word}", *parts, f": written in {those}, its terms have one sign."),)
