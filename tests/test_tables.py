@@ -184,7 +184,9 @@ A, B = best(), best(a=70, c=4)
         ("sku,a,c\nA,60,5\nB,70,4\nZwischensumme,130,", [A, B, "skipped"]),
         ("sku,a,c\nA,60,5\nB,70,4\n,130,9", [A, B, "skipped"]),
         ("sku,a,c\nAll items,130,9\nA,60,5\nB,70,4", ["skipped", A, B]),
-        ("k,a,c\nA,60,5\nTea total,60,5\nB,70,4\nJam total,70,4", [A, "skipped", B, "skipped"]),
+        ("k,a,c\nA,60,5\nB,70,4\nTea total,130,9\nB,70,4", [A, B, "skipped", B]),
+        ("k,a,c\nA,60,5\nSubtotal,60,5\nB,70,4\nTotal,70,4", [A, "skipped", B, "skipped"]),
+        ("k,a,c\nA,60,5\nB,70,4\nAverage,65,4.5", [A, B, "skipped"]),
         ("sku,brand,a,c\n1,Total,60,5\n2,Dim Sum,70,4", [A, B]),
         ("a,c,note\n60,5,x\n70,4,y\n130,9,", [A, B, best(a=130, c=9)]),
     ],
@@ -193,6 +195,86 @@ def test_each_row_is_solved_or_explained(batch, text, profits):
     result = batch(text)
     assert result.profits == profits
     assert result.status == ("invalid" in profits)
+
+
+@pytest.mark.parametrize(
+    ("text", "costs", "warned"),
+    [
+        ("name,c,h\nFlour,4,1\nAll-purpose flour,4,1", [4, 4], False),
+        ("name,c\nA,2\nB,3\nAll Bran,5", [2, 3, 5], True),
+        ("name,c\nA,2\nB,3\nDim Sum,5", [2, 3, 5], True),
+        ("name,c,h\nSmall,4,1\nAverage,5,1\nLarge,6,1", [4, 5, 6], True),
+        ("name,c\nCrest,4\nTotal,5\nAim,6", [4, 5, 6], True),
+        ("name,c,h\nTea,4,1\nTea total,4,1", [4, 4], True),
+        ("c,h,name\n4,1,A\n5,1,B\n9,1,", [4, 5, 9], True),
+        ("c,h,note\n4,1,x\n5,1,y\n7,1,", [4, 5, 7], False),
+    ],
+)
+def test_a_row_that_may_be_a_product_is_solved(batch, text, costs, warned):
+    result = batch(text)
+    assert result.profits == [best(c=c) for c in costs]
+    assert ("may be a total" in result.err) == warned
+
+
+def test_a_series_is_a_row_or_a_column():
+    frame = pd.DataFrame({"c": [4, 9], "holding_cost": [2, 1]}, index=["A", "B"])
+    assert model().solve_many(frame.loc["A"]).profit.tolist() == [best(c=4, h=2)]
+    assert model().solve_many(frame["c"]).profit.tolist() == [best(c=4), best(c=9)]
+    with pytest.raises(pc.ModelError, match="the column 'a', or a row that sets 'c'"):
+        model().solve_many(frame.loc["A"].rename("a"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "name,a,Costs,\n,,c,h\nA,70,4,2",
+        "name,a,c,Other\n,,,h\nA,70,4,2",
+        "Spring list\nname,a,Costs,\n,(units),c,h\nA,70,4,2",
+        "name,a,c,h\n,units,EUR,%\nA,70,4,200",
+        "name;;;a\n;Costs;of stock\n;c;h\nA;4;2;70",
+    ],
+)
+def test_a_header_of_several_rows(batch, text):
+    result = batch(text)
+    assert result.profits == [best(a=70, c=4, h=2)]
+    assert result.rows[0]["name"] == "A"
+
+
+def test_a_label_above_another_is_named(batch):
+    result = batch("name,a,Costs,\n,old,c,h\nA,70,4,2")
+    assert result.profits == [best(c=4, h=2)]
+    assert "'a' stands above it" in result.err
+
+
+@pytest.mark.parametrize("hidden", ['5,,12"', ',,12"', '5,12"'])
+def test_a_stray_quote_over_an_incomplete_row(batch, hidden):
+    assert "may hide rows" in batch(f'c,a,note\n4,70,"big\n{hidden}\n7,60,z').err
+
+
+@pytest.mark.parametrize("code", ['0.0"%"', r"0\%", '0" %"'])
+def test_a_format_that_only_appends_a_per_cent_sign(batch, code):
+    book = save(one=[["h"], [50]])
+    book["one"]["A2"].number_format = code
+    book.save("t.xlsx")
+    result = batch()
+    assert result.profits == [best(h=0.5)]
+    assert "read as they are shown" in result.err
+
+
+def test_formulas_over_a_column_are_not_priced_in_silence(batch):
+    def with_last_row(a, c):
+        with xlsxwriter.Workbook("t.xlsx") as book:
+            sheet = book.add_worksheet()
+            for k, row in enumerate([["sku", "a", "c"], ["A", 60, 5], ["B", 70, 4], ["Range"]]):
+                sheet.write_row(k, 0, row)
+            sheet.write_formula("B4", a[0], None, a[1])
+            sheet.write_formula("C4", c[0], None, c[1])
+        return batch()
+
+    assert with_last_row(("=SUM(B2:B3)", 130), ("=SUM(C2:C3)", 9)).profits == [A, B, "skipped"]
+    mixed = with_last_row(("=AVERAGE(B2:B3)", 65), ("=ROUND(SUM($C$2:$C$3),0)", 9))
+    assert "Row 4 may be a total" in mixed.err
+    assert "total" not in with_last_row(("=B2", 60), ("=SUM(E4:F4)", 3)).err
 
 
 def test_a_stray_quote_swallows_no_rows(batch):

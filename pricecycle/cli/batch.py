@@ -17,7 +17,7 @@ from pricecycle.cli.output import replacing, say
 from pricecycle.cli.results import require_workbook_room, write_csv, write_xlsx
 from pricecycle.inputs.catalogue import Catalogue, read_catalogue
 from pricecycle.inputs.settings import Settings
-from pricecycle.results.solutions import Solutions
+from pricecycle.results.solutions import Solutions, summary
 from pricecycle.symbolic.errors import ModelError, quoted
 from pricecycle.symbolic.expressions.parser import about
 from pricecycle.symbolic.limits import whole_number
@@ -139,7 +139,7 @@ def _client(address: str) -> Any:
 
 
 def _report(table: Table, solutions: Solutions) -> None:
-    say(f"{solutions._summary()}.")
+    say(f"{summary(solutions)}.")
     unsolved = ~solutions.solved
     faults = (
         f"{table.where(row.line)}: {message}"

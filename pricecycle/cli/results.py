@@ -1,15 +1,16 @@
 """Writes the rows of a file again, with their results beside them."""
 
 import math
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import IO, Any, Literal
 
 from numpy.typing import NDArray
 
+from pricecycle.display.numerals import significant
 from pricecycle.inputs.catalogue import Catalogue
-from pricecycle.results.solutions import Solutions, beside
-from pricecycle.tables.cells import Cell, Percentage, cell_text
+from pricecycle.results.solutions import Solutions, beside, result_columns
+from pricecycle.tables.cells import Cell, Percentage, PercentPoints, cell_text
 from pricecycle.tables.delimited import write_delimited
 from pricecycle.tables.workbooks import require_room, write_workbook
 
@@ -42,34 +43,28 @@ def require_workbook_room(catalogue: Catalogue, n_prices: int) -> None:
 
 def _rows(
     catalogue: Catalogue, solutions: Solutions, values_as: Literal["typed", "plain", "numbers"]
-) -> Iterator[list[Cell]]:
+) -> Iterator[Sequence[Cell]]:
     """The header and the rows. `values_as` says how to write the cells that were read."""
-    results, labels = solutions._columns(), catalogue.table.labels
+    results, labels = result_columns(solutions), catalogue.table.labels
     places = catalogue.table.filled_places()
     yield [*beside([labels[place] for place in places], results), *results]
     rows = catalogue.table.rows()
-    text = partial(cell_text, mark=catalogue.decimal_mark if values_as == "typed" else ".")
+    mark = catalogue.decimal_mark if values_as == "typed" else "."
     for start in range(0, solutions.status.size, _ROWS_AT_ONCE):
         part = slice(start, start + _ROWS_AT_ONCE)
-        read = {} if values_as == "typed" else catalogue.columns.rows(part)
-        used = [(catalogue.matches[name], values.tolist()) for name, values in read.items()]
-        outcomes = zip(*(_cells(values[part]) for values in results.values()), strict=True)
-        for k, outcome in enumerate(outcomes):
-            cells = list(next(rows).cells[: len(labels)])
-            cells += [""] * (len(labels) - len(cells))
-            for match, values in used:
-                cell, value = cells[match.place], values[k]
-                if not math.isfinite(value):
-                    continue
-                if values_as == "numbers":
-                    percent = match.percentages or isinstance(cell, Percentage)
-                    cells[match.place] = Percentage(value) if percent else value
-                elif match.percentages:  # Its label still says so.
-                    cells[match.place] = float(f"{100 * value:.15g}")
-                else:
-                    cells[match.place] = _plainly(cell, value)
-            kept = (cells[place] for place in places)
-            yield [*(kept if values_as == "numbers" else map(text, kept)), *outcome]
+        block = list(islice(rows, _ROWS_AT_ONCE))
+        given = {place: [row.at(place) for row in block] for place in places}
+        for name, values in ({} if values_as == "typed" else catalogue.columns.rows(part)).items():
+            match = catalogue.matches[name]
+            rewrite = _as_number if values_as == "numbers" else _as_plain
+            given[match.place] = [
+                rewrite(cell, value, match.percentages) if math.isfinite(value) else cell
+                for cell, value in zip(given[match.place], values.tolist(), strict=True)
+            ]
+        if values_as != "numbers":
+            given = {place: [cell_text(c, mark) for c in cells] for place, cells in given.items()}
+        outcomes = (_cells(values[part]) for values in results.values())
+        yield from zip(*given.values(), *outcomes, strict=True)
 
 
 def _cells(values: NDArray[Any]) -> list[Cell]:
@@ -78,8 +73,17 @@ def _cells(values: NDArray[Any]) -> list[Cell]:
     return ["" if math.isnan(value) else value for value in values.tolist()]
 
 
-def _plainly(cell: Cell, value: float) -> Cell:
-    """A cell as it was typed, if any program would read that as its value."""
+def _as_number(cell: Cell, value: float, percentages: bool) -> Cell:
+    """The value that was read, to be shown in per cent if the cell was."""
+    return (
+        Percentage(value) if percentages or isinstance(cell, Percentage | PercentPoints) else value
+    )
+
+
+def _as_plain(cell: Cell, value: float, percentages: bool) -> Cell:
+    """A cell as it was typed, if any program would read that as its value. Otherwise the value."""
+    if percentages:  # Its label still says so.
+        return significant(100 * value, 15)
     try:
         if isinstance(cell, str) and float(cell) == value:
             return cell.strip()

@@ -1,6 +1,5 @@
 """What a result is made of when it is shown, whatever the medium."""
 
-import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ from typing import Any
 
 import sympy as sp
 
+from pricecycle.display.numerals import running_text
 from pricecycle.symbolic.printing.line_breaking import LINE, Abbreviations
 
 #: Text, which is always escaped; a number; or a SymPy object, which is shown as mathematics.
@@ -78,11 +78,9 @@ def as_text(part: Part) -> str:
     """Text as it is, a float to 7 digits, and an mpmath number to all of its own."""
     if isinstance(part, Integral) and not isinstance(part, bool):
         return f"{part:,}"
-    if not isinstance(part, float):
-        return "" if part is None else str(part)
-    if math.isinf(part):
-        return "∞" if part > 0 else "-∞"
-    return f"{part:,.0f}" if 1e6 <= abs(part) < 1e12 else f"{part + 0.0:,.7g}"
+    if isinstance(part, float):
+        return running_text(part)
+    return "" if part is None else str(part)
 
 
 def fitted(blocks: Iterable[Block], *, screen: bool) -> Iterator[Block]:

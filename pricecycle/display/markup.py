@@ -7,6 +7,7 @@ import sympy as sp
 from sympy.core.relational import Relational
 
 from pricecycle.display.blocks import Block, Equation, Heading, Part, Table, as_text, is_mathematics
+from pricecycle.display.numerals import significant
 from pricecycle.symbolic.printing.lettering import LONGEST_WORD, latex_text, printable
 from pricecycle.symbolic.printing.line_breaking import LINE, lines, width
 from pricecycle.symbolic.printing.printers import latex
@@ -101,7 +102,7 @@ def _latex_table(table: Table) -> str:
 
 
 def _rounded(cell: Part) -> Part:
-    return float(f"{cell:.4g}") if isinstance(cell, float) and abs(cell) < 1e4 else cell
+    return significant(cell, 4) if isinstance(cell, float) and abs(cell) < 1e4 else cell
 
 
 def _cell_width(cell: Part) -> float:

@@ -22,6 +22,23 @@ def numeral(value: Any, digits: int = 7, *, upward: bool = False) -> str:
     return f"{rounded:,f}" if -5 < rounded.adjusted() < 12 else f"{rounded:e}"
 
 
+def significant(value: float, digits: int) -> float:
+    """`value` rounded to significant digits."""
+    return float(f"{value:.{digits}g}")
+
+
+def general(value: float, digits: int = 7) -> str:
+    """Python's general format, with thousands separated and no sign on zero."""
+    return f"{value + 0.0:,.{digits}g}"
+
+
+def running_text(value: float) -> str:
+    """A float in a sentence or a cell: 7 digits, but all the whole ones up to 10¹²."""
+    if math.isinf(value):
+        return numeral(value)
+    return f"{value:,.0f}" if 1e6 <= abs(value) < 1e12 else general(value)
+
+
 def column(values: Sequence[float], digits: int = 7) -> list[str]:
     """Floats with the same number of decimals, where their sizes are close enough for that.
 

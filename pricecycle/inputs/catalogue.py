@@ -7,20 +7,23 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from pricecycle.inputs.columns import Array, Columns
 from pricecycle.inputs.fields import number, require_parameters
 from pricecycle.inputs.settings import Selection, Settings
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.tables.files import Table
-from pricecycle.tables.frames import frame_columns, is_pandas, paired_by_label
+from pricecycle.tables.frames import frame_columns, is_pandas, paired_by_label, series_as_frame
 from pricecycle.tables.labels import Match
 from pricecycle.tables.rows import Numbers, read_numbers
 from pricecycle.tables.totals import Totals
+
+if TYPE_CHECKING:
+    from pandas import DataFrame, Series
 
 Cells = Callable[[int], Iterable[object]]  # The cells of the column at a place, one for each row.
 
@@ -52,13 +55,17 @@ def read_catalogue(settings: Settings, table: Table, mark: str | None = None) ->
     )
 
 
-def read_columns(settings: Settings, table: Any) -> Columns:
-    """A DataFrame may carry other columns along. In a mapping, every key must set something."""
-    if is_pandas(table, "Series"):  # One named column, or else one row.
-        named = settings.matcher.fits(str(table.name))
-        table = table.to_frame() if named else table.to_frame().T.infer_objects()
+def read_columns(
+    settings: Settings, table: "DataFrame | Series | Mapping[str, ArrayLike]"
+) -> Columns:
+    """The values in a table held in memory.
+
+    A DataFrame may have other columns too. In a mapping, every key must set something.
+    """
+    if is_pandas(table, "Series"):
+        table = series_as_frame(table, settings.matcher)
     if is_pandas(table, "DataFrame"):
-        columns, doubts = _from_frame(settings, table.copy())
+        columns, doubts = _from_frame(settings, cast("DataFrame", table).copy())
     elif isinstance(table, Mapping) and table:
         columns, doubts = _from_mapping(settings, table)
     else:
@@ -70,7 +77,7 @@ def read_columns(settings: Settings, table: Any) -> Columns:
     return columns
 
 
-def _from_frame(settings: Settings, frame: Any) -> tuple[Columns, list[str]]:
+def _from_frame(settings: Settings, frame: "DataFrame") -> tuple[Columns, list[str]]:
     given = frame_columns(frame, settings.matcher)
     labels, arrays = [label for label, _ in given], [values for _, values in given]
     selection = settings.select(labels, lambda place: map(_as_float, arrays[place]))

@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy as sp
 
+from pricecycle.display.numerals import general
 from pricecycle.inputs.definition import instance_of
 from pricecycle.inputs.options import require_base_model
 from pricecycle.plot import canvas
 from pricecycle.plot.sampling import evaluated, samples, valued
 from pricecycle.plot.tracing import Array
+from pricecycle.results.solution import Solution
 from pricecycle.symbolic.economics import END_STOCK, QUANTITY, average_period
 from pricecycle.symbolic.errors import NoOptimumError
 from pricecycle.symbolic.notation import LEVEL
@@ -47,10 +49,10 @@ def landscape(model: "Model", n_prices: int = 1, ax: "Axes | None" = None) -> "A
         ax, places = _profile(model, n_prices, optima, ax)
     style: dict[str, Any] = {"linestyle": "", "markeredgecolor": "black", "clip_on": False}
     name = "Global optimum" if model.solve(n_prices).status == "optimal" else "Best optimum found"
-    label = f"{name}: {best.profit:,.7g}"
+    label = f"{name}: {general(best.profit)}"
     ax.plot(*places[0], marker="*", markersize=14, color=canvas.COLOURS[1], label=label, **style)
     for other, place in zip(others, places[1:], strict=True):
-        label = f"Local optimum: {other.profit:,.7g}"
+        label = f"Local optimum: {general(other.profit)}"
         ax.plot(*place, marker="o", color="white", label=label, **style)
     return canvas.finished(
         ax, model.name, _emptiest_corner(ax, places) if n_prices == 1 else "best"
@@ -64,7 +66,7 @@ def _emptiest_corner(ax: "Axes", places: list[tuple[float, float]]) -> str:
 
 
 def _contours(
-    model: "Model", optima: list[Any], ax: "Axes | None"
+    model: "Model", optima: list[Solution], ax: "Axes | None"
 ) -> tuple["Axes", list[tuple[float, float]]]:
     spec, levels = valued(model), _around([optimum.order_up_to for optimum in optima], 2.5)
     prices, rates = ([getattr(o, name)[0] for o in optima] for name in ("prices", "rates"))
@@ -87,7 +89,7 @@ def _contours(
 
 
 def _profile(
-    model: "Model", n_prices: int, optima: list[Any], ax: "Axes | None"
+    model: "Model", n_prices: int, optima: list[Solution], ax: "Axes | None"
 ) -> tuple["Axes", list[tuple[float, float]]]:
     def profit(level: float) -> float:
         try:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pricecycle.display.numerals import general
 from pricecycle.plot import canvas
 from pricecycle.results.simulation import Simulation
 from pricecycle.results.solution import Solution
@@ -64,7 +65,7 @@ def path(simulation: Simulation, ax: "Axes | None" = None) -> "Axes":
     if np.ptp(price) > 0:
         canvas.colour_bar(ax, sales, "Price")
     else:
-        ax.plot([], [], color=colours(0.0), label=f"Price {price[0]:,.6g}")
+        ax.plot([], [], color=colours(0.0), label=f"Price {general(price[0], 6)}")
     return canvas.finished(ax)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pricecycle.display.numerals import json_number
+from pricecycle.display.numerals import json_number, significant
 from pricecycle.display.report import Block, Displayed, Heading, Paragraph, Table
 
 
@@ -55,7 +55,7 @@ class Simulation(Displayed):
     def _report(self) -> list[Block]:
         rows: list[tuple[str, Any]] = [
             ("Simulated profit", self.profit),
-            ("Standard error", float(f"{self.standard_error:.3g}")),
+            ("Standard error", significant(self.standard_error, 3)),
             ("Profit by formula", self.expected_profit),
         ]
         if self.standard_error:

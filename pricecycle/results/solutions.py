@@ -59,30 +59,15 @@ class Solutions(Displayed):
             raise ImportError("to_frame needs pandas: pip install pandas") from None
         given = self._table.frame
         given = pandas.DataFrame(self._table.labelled(slice(None)) if given is None else given)
-        results = self._columns()
+        results = result_columns(self)
         given = given.set_axis(beside(list(given.columns), results), axis="columns")
         return pandas.concat([given, pandas.DataFrame(results, index=given.index)], axis="columns")
-
-    def _columns(self) -> dict[str, NDArray[Any]]:
-        """The results as flat columns."""
-        names = ("status", "profit", "upper_bound", "order_up_to", "reorder_point")
-        prices = self.prices.reshape(-1, self.prices.shape[-1]).T
-        return {
-            **{name: getattr(self, name).ravel() for name in names},
-            **{f"price_{n}": column for n, column in enumerate(prices, 1)},
-            "message": self.message.ravel(),
-        }
-
-    def _summary(self) -> str:
-        counts = Counter(self.status.flat).most_common()
-        listed = ", ".join(f"{count:,} {status}" for status, count in counts)
-        return f"{self.status.size:,} row{'s' * (self.status.size != 1)}: {listed or 'none'}"
 
     def _report(self) -> list[Block]:
         n, size = self.prices.shape[-1], self.profit.size
         shown = np.arange(size) if size <= 10 else np.r_[:5, size - 5 : size]
         columns = dict(islice(self._table.labelled(shown).items(), 2))
-        results = self._columns()
+        results = result_columns(self)
         header = [
             *columns,
             *dict.fromkeys(["status", "profit", "order_up_to", "price_1", f"price_{n}"]),
@@ -91,7 +76,25 @@ class Solutions(Displayed):
         rows: list[Any] = list(zip(*cells, strict=True))
         if size > len(rows):
             rows.insert(5, ["…"] * len(header))
-        return [Heading(self._summary()), Table(header, rows)]
+        return [Heading(summary(self)), Table(header, rows)]
+
+
+def result_columns(solutions: Solutions) -> dict[str, NDArray[Any]]:
+    """The results as flat columns."""
+    names = ("status", "profit", "upper_bound", "order_up_to", "reorder_point")
+    prices = solutions.prices.reshape(-1, solutions.prices.shape[-1]).T
+    return {
+        **{name: getattr(solutions, name).ravel() for name in names},
+        **{f"price_{n}": column for n, column in enumerate(prices, 1)},
+        "message": solutions.message.ravel(),
+    }
+
+
+def summary(solutions: Solutions) -> str:
+    """How many rows have each status."""
+    counts, size = Counter(solutions.status.flat).most_common(), solutions.status.size
+    listed = ", ".join(f"{count:,} {status}" for status, count in counts)
+    return f"{size:,} row{'s' * (size != 1)}: {listed or 'none'}"
 
 
 def beside(labels: list[Any], results: Mapping[str, Any]) -> list[Any]:

@@ -12,12 +12,22 @@ class Percentage(float):
     """A number that a workbook shows with a per cent sign. 5% has the value 0.05."""
 
 
+class PercentPoints(float):
+    """A number whose format only appends a per cent sign, as 0"%" does. 5% has the value 5."""
+
+
 class Row(NamedTuple):
-    """A row that is not empty. `spanned` has its lines, if a quoted cell runs over several."""
+    """A row that is not empty.
+
+    Attributes:
+        spanned: Its lines, if a quoted cell runs over several.
+        aggregates: Whether a formula in it sums or averages its own column.
+    """
 
     line: int
     cells: Sequence[Cell]
     spanned: Sequence[str] = ()
+    aggregates: bool = False
 
     def at(self, place: int) -> Cell:
         return self.cells[place] if place < len(self.cells) else ""
@@ -43,5 +53,7 @@ def cell_text(cell: Cell, mark: str = ".") -> str:
     if isinstance(cell, bool):
         return str(cell).upper()
     if isinstance(cell, float):
-        return repr(cell).removesuffix(".0").replace(".", mark)
+        return repr(cell).removesuffix(".0").replace(".", mark) + "%" * isinstance(
+            cell, PercentPoints
+        )
     return cell.isoformat(" ") if isinstance(cell, datetime) else str(cell)

@@ -36,7 +36,9 @@ def write_delimited(
 
     def text(cell: Cell) -> str:
         if isinstance(cell, str):
-            return _inert(printable(cell) if on_screen else cell)
+            if on_screen:
+                cell = printable(cell)
+            return cell if cell[:1].isalnum() else _inert(cell)
         return repr(cell).replace(".", mark) if isinstance(cell, float) else cell_text(cell)
 
     csv.writer(file, delimiter=delimiter).writerows(map(text, row) for row in rows)

@@ -2,10 +2,13 @@
 
 import sys
 from collections.abc import Hashable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pricecycle.symbolic.errors import ModelError, quoted
 from pricecycle.tables.labels import Matcher
+
+if TYPE_CHECKING:
+    from pandas import DataFrame, Index, Series
 
 
 def is_pandas(value: object, kind: str) -> bool:
@@ -14,7 +17,7 @@ def is_pandas(value: object, kind: str) -> bool:
     return pandas is not None and isinstance(value, getattr(pandas, kind))
 
 
-def frame_columns(frame: Any, matcher: Matcher) -> list[tuple[str, Any]]:
+def frame_columns(frame: "DataFrame", matcher: Matcher) -> list[tuple[str, "Series | Index"]]:
     """The label and values of each level of the index, and then of each column."""
     columns = [(_label(key, matcher), frame.iloc[:, k]) for k, key in enumerate(frame.columns)]
     labels = {label for label, _ in columns}
@@ -25,7 +28,7 @@ def frame_columns(frame: Any, matcher: Matcher) -> list[tuple[str, Any]]:
     return [level for level in levels if level[0] not in labels] + columns
 
 
-def paired_by_label(table: Mapping[str, Any]) -> tuple[dict[str, Any], Any]:
+def paired_by_label(table: Mapping[str, Any]) -> tuple[dict[str, Any], "Index | None"]:
     """The mapping with its Series in the order of the first, and that one's index if any."""
     series = {name: values for name, values in table.items() if is_pandas(values, "Series")}
     if not series:
@@ -46,13 +49,25 @@ def paired_by_label(table: Mapping[str, Any]) -> tuple[dict[str, Any], Any]:
     return paired, index
 
 
+def series_as_frame(series: "Series", matcher: Matcher) -> "DataFrame":
+    """A Series as one column if its name fits, or as one row if its index does."""
+    name = _label(series.name, matcher)
+    keys = series.index if series.index.dtype.kind in "OUT" else ()
+    in_index = [label for key in keys if matcher.fits(label := _label(key, matcher))]
+    is_column, is_row = matcher.fits(name), bool(in_index)
+    if is_column and is_row:
+        firm = [label for label in in_index if matcher.fits_firmly(label)]
+        is_column = matcher.fits_firmly(name)
+        if is_column == bool(firm):
+            raise ModelError(
+                f"table: the Series could be the column {quoted(name)}, or a row that sets "
+                f"{quoted((firm or in_index)[0])}. Pass .to_frame() for a column, or "
+                ".to_frame().T for a row."
+            )
+    return series.to_frame() if is_column else series.to_frame().T.infer_objects()
+
+
 def _label(key: Hashable, matcher: Matcher) -> str:
-    """Of a label with several levels, the last that fits, with a level below it as its unit."""
     if not isinstance(key, tuple):
         return str(key)
-    parts = [text for text in map(str, key) if text and not text.startswith("Unnamed: ")]
-    for k in reversed(range(len(parts))):
-        if matcher.fits(parts[k]):
-            with_unit = f"{parts[k]} ({' '.join(parts[k + 1 :])})"
-            return with_unit if parts[k + 1 :] and matcher.fits(with_unit) else parts[k]
-    return " ".join(parts)
+    return matcher.stacked([text for text in map(str, key) if not text.startswith("Unnamed: ")])

@@ -6,12 +6,14 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import cached_property
 
 from pricecycle.symbolic.errors import ModelError, quoted
 from pricecycle.symbolic.expressions.grammar import plain
 from pricecycle.tables.numbers import CURRENCY
 
 _LONGEST_LABEL = 120
+_OTHER_CASE = 2  # The place of that spelling in `_spellings`.
 _PERCENT = r"%|percent|per cent|pct"
 _MEASURE = (
     rf"{CURRENCY}|{_PERCENT}|(?:euro|dollar|pound|unit|item|piece|order|case|litre|liter|day|week|"
@@ -32,7 +34,7 @@ class Match:
     unit: str
     exact: bool
 
-    @property
+    @cached_property
     def percentages(self) -> bool:
         return bool(re.search(_PERCENT, self.unit, re.IGNORECASE))
 
@@ -41,6 +43,11 @@ def clean_label(label: str) -> str:
     """A label on one line, without padding or invisible characters."""
     visible = (c for c in unicodedata.normalize("NFC", label) if unicodedata.category(c) != "Cf")
     return " ".join("".join(visible).split())
+
+
+def is_unit(text: str) -> bool:
+    """Whether text is a familiar unit, such as EUR or (per week)."""
+    return bool(_UNIT.fullmatch(text.strip("()[]")))
 
 
 class Matcher:
@@ -55,6 +62,21 @@ class Matcher:
 
     def fits(self, label: str) -> bool:
         return bool(self._best_reading(label)[1])
+
+    def fits_firmly(self, label: str) -> bool:
+        """Whether a label fits, other than as one letter in another case, as a product A does."""
+        rank, names, _ = self._best_reading(label)
+        return bool(names) and not (rank == _OTHER_CASE and len(clean_label(label)) == 1)
+
+    def stacked(self, levels: Sequence[str]) -> str:
+        """Of a label on several levels, the last that fits, with those below it as its unit."""
+        parts = [level for level in levels if level]
+        for k in reversed(range(len(parts))):
+            if self.fits(parts[k]):
+                unit = " ".join(parts[k + 1 :]).strip("()[]")
+                with_unit = f"{parts[k]} ({unit})"
+                return with_unit if unit and self.fits(with_unit) else parts[k]
+        return " ".join(parts)
 
     def match(self, labels: Sequence[str]) -> tuple[dict[str, Match], list[str]]:
         """The column of each name that has one, in the table's order, and what is in doubt."""

@@ -6,7 +6,7 @@ from array import array
 
 from pricecycle.symbolic.errors import ModelError, quoted
 from pricecycle.symbolic.expressions.grammar import plain
-from pricecycle.tables.cells import Cell, Percentage, cell_text
+from pricecycle.tables.cells import Cell, Percentage, PercentPoints, cell_text
 
 CURRENCY = (
     r"(?:US|CA|AU|NZ|HK|[ACRS])?\$|[€£¥₹₩₽₺₪₫₴₦₱฿円元]|zł|Kč|kr\.?|Fr\.|USD|EUR|GBP|CHF|JPY|CNY|"
@@ -16,6 +16,7 @@ CURRENCY = (
 # A currency stands before or after the digits. Among them, as in 7€20, it is no decoration.
 _CURRENCY = re.compile(rf"^([-+(]?) *(?:{CURRENCY}) *| *(?:{CURRENCY})(?= *\)?$)")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_PLAIN = re.compile(r"(?![1-9][0-9]{0,2}\.[0-9]{3}$)[0-9]+(?:\.[0-9]+)?")  # Most cells are so.
 _FRACTION = re.compile(r"[-+]?\d{1,15}/[1-9]\d{0,14}")
 
 
@@ -35,7 +36,7 @@ def is_number(cell: object) -> bool:
     """Whether a cell is a number under either decimal mark."""
     if not isinstance(cell, str):
         return isinstance(cell, float | int) and not isinstance(cell, bool) and cell == cell
-    text, _ = _undressed(cell)
+    text, _ = _bare_number(cell)
     return any(pattern.fullmatch(text) for pattern in (*_NUMBER.values(), _FRACTION))
 
 
@@ -50,16 +51,25 @@ class NumberColumn:
         self.values = array("d")
         self.faults: dict[int, str] = {}
         self.marks_seen: set[str] = set()
+        self.has_percent_points = False
+        self._takes_plain = mark != "," and not percentages
         self._waiting: dict[int, str] = {}
 
     def append(self, cell: Cell) -> None:
+        if self._takes_plain and isinstance(cell, str) and _PLAIN.fullmatch(cell):
+            self.values.append(float(cell))
+            if "." in cell:
+                self.marks_seen.add(".")
+            return
         row = len(self.values)
         self.values.append(math.nan)
         if isinstance(cell, str):
             self._read(row, cell, self.mark)
         elif is_number(cell) and isinstance(cell, float | int):
+            points = isinstance(cell, PercentPoints)
+            self.has_percent_points |= points
             bare = self.percentages and not isinstance(cell, Percentage)
-            self.values[row] = cell / 100 if bare else cell
+            self.values[row] = cell / 100 if bare or points else cell
         else:
             kind = "a truth value" if isinstance(cell, bool) else "a date or a time"
             self.faults[row] = f"{self.name}: {cell_text(cell)} is {kind}, not a number."
@@ -81,7 +91,9 @@ class NumberColumn:
 
     def _read(self, row: int, cell: str, mark: str | None) -> None:
         try:
-            text, percent = (cell, False) if cell.replace(".", "").isdecimal() else _undressed(cell)
+            text, percent = (
+                (cell, False) if cell.replace(".", "").isdecimal() else _bare_number(cell)
+            )
             if mark is None and _EITHER.fullmatch(text):
                 self._waiting[row] = cell
             else:
@@ -106,7 +118,7 @@ class NumberColumn:
         raise ModelError(f"is not a number{how}.")
 
 
-def _undressed(cell: str) -> tuple[str, bool]:
+def _bare_number(cell: str) -> tuple[str, bool]:
     """A number without currency or accountants' brackets, and whether it had a per cent sign."""
     text = " ".join(plain(cell).split()).removeprefix("'")
     if text.startswith('="') and text.endswith('"'):  # How exports keep Excel from reformatting.

@@ -3,7 +3,7 @@
 import csv
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,20 +44,20 @@ def read_numbers(
         match.place: NumberColumn(name, mark, percentages=match.percentages)
         for name, match in matches.items()
     }
-    layout = _Layout(table, columns, matcher)
+    checker = _RowChecker(table, columns, matcher)
     totals = Totals(labels_first=any(table.labels[: min(columns)]))
     for k, row in enumerate(table.rows()):
         for place, column in columns.items():
             column.append(row.at(place))
-        layout.see(k, row, numbers=any(k not in column.faults for column in columns.values()))
-        others = (cell_text(cell) for place, cell in enumerate(row.cells) if place not in columns)
-        totals.see(k, [text for text in map(str.strip, others) if text])
+        checker.see(k, row, numbers=not all(k in column.faults for column in columns.values()))
+        texts = [cell_text(c).strip() for place, c in enumerate(row.cells) if place not in columns]
+        totals.see(k, list(filter(None, texts)), aggregates=row.aggregates)
     delimiter = table.sheet.delimiter
     marks = set().union(*(column.marks_seen for column in columns.values()))
     for column in columns.values():
         column.settle(marks, plain_csv=delimiter == ",")
     values = {column.name: np.array(column.values) for column in columns.values()}
-    row_faults = layout.faults()
+    row_faults = checker.faults()
     for array in values.values():
         array[list(row_faults)] = math.nan
     summing, doubtful = totals.judge(values)
@@ -66,9 +66,22 @@ def read_numbers(
         cell_faults={column.name: column.faults for column in columns.values()},
         row_faults=row_faults,
         totals=summing,
-        doubts=[*layout.doubts, *_possible_totals(table, doubtful)],
+        doubts=[
+            *checker.doubts,
+            *_percent_points(columns.values()),
+            *_possible_totals(table, doubtful),
+        ],
         decimal_mark=mark or (min(marks) if len(marks) == 1 else "," if delimiter == ";" else "."),
     )
+
+
+def _percent_points(columns: Iterable[NumberColumn]) -> Iterator[str]:
+    for column in columns:
+        if column.has_percent_points and not column.percentages:
+            yield (
+                f"Cells of {column.name} have a format that only appends a per cent sign. "
+                "They are read as they are shown: 5% means 0.05."
+            )
 
 
 def _possible_totals(table: Table, rows: list[int]) -> Iterator[str]:
@@ -78,7 +91,7 @@ def _possible_totals(table: Table, rows: list[int]) -> Iterator[str]:
         yield f"{table.where(line)} may be a total, and is used as data.{more}"
 
 
-class _Layout:
+class _RowChecker:
     """Watches the rows for a second header, a stray quote, and too many or too few cells."""
 
     def __init__(self, table: Table, places: Collection[int], matcher: Matcher) -> None:
@@ -155,8 +168,17 @@ class _Layout:
             raise ModelError(
                 f"line {row.line}: {span}, over what look like rows. Close it, or remove it."
             )
-        if any(whole[1:-1]):
+        partial = [self._is_part_of_row(line) for line in row.spanned]
+        full_width = len(row.spanned[0].split(self._table.sheet.delimiter)) >= self._named
+        if any(partial[1:-1]) or (full_width and partial[-1]):
             self.doubts.append(f"Line {row.line}: {span}, and may hide rows.")
+
+    def _is_part_of_row(self, line: str) -> bool:
+        """Whether a line could be a row, with some or all of its numbers left out."""
+        cells = [cell.strip().strip('"') for cell in line.split(self._table.sheet.delimiter)]
+        used = [cells[place] for place in self._places if place < len(cells)]
+        blank = len(cells) >= self._named and not any(used)
+        return self._is_row(line) or (len(cells) > 1 and (blank or any(map(is_number, used))))
 
     def _is_row(self, line: str) -> bool:
         delimiter = self._table.sheet.delimiter or ","

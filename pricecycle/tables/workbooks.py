@@ -10,7 +10,7 @@ from typing import IO, TYPE_CHECKING
 from zipfile import ZipFile, is_zipfile
 
 from pricecycle.symbolic.errors import ModelError, quoted
-from pricecycle.tables.cells import Cell, Percentage, Row, Sheet, cell_text, is_blank
+from pricecycle.tables.cells import Cell, Percentage, PercentPoints, Row, Sheet, cell_text, is_blank
 from pricecycle.tables.xlsx import WORKBOOK_PART, Package
 
 if TYPE_CHECKING:
@@ -23,6 +23,7 @@ _SMALL_BYTES, _MOST_COMPRESSION = 20_000_000, 200  # Real sheets compress some 5
 _ROWS, _COLUMNS, _CHARACTERS = 1_048_576, 16_384, 32_767  # Excel's limits.
 _FORMATS = {
     Percentage: "0.00%",
+    PercentPoints: 'General"%"',
     date: "yyyy-mm-dd",
     datetime: "yyyy-mm-dd hh:mm:ss",
     time: "hh:mm:ss",
@@ -37,10 +38,7 @@ def workbook_sheets(data: bytes, wanted: str | None) -> list[Sheet]:
     with _library_errors():
         package = _checked_package(data)
         book = CalamineWorkbook.from_filelike(BytesIO(data))
-        return [
-            Sheet(rows=partial(_rows, _grid(book, package, name)), name=name)
-            for name in _sheet_names(book, wanted)
-        ]
+        return [_sheet(book, package, name) for name in _sheet_names(book, wanted)]
 
 
 def require_room(rows: int, columns: int) -> None:
@@ -120,6 +118,12 @@ def _sheet_names(book: "CalamineWorkbook", wanted: str | None) -> list[str]:
     raise ModelError(f"there is no sheet {quoted(wanted)}. The sheets are {listed}.")
 
 
+def _sheet(book: "CalamineWorkbook", package: Package | None, name: str) -> Sheet:
+    grid = _grid(book, package, name)
+    aggregates = package.aggregate_rows(name) if package else set()
+    return Sheet(rows=partial(_rows, grid, aggregates), name=name)
+
+
 def _grid(book: "CalamineWorkbook", package: Package | None, name: str) -> list[list[Cell]]:
     """A sheet's cells from A1 on. A merged cell counts in each of its rows."""
     if package and package.area(name) > SHEET_CELLS:
@@ -140,7 +144,7 @@ def _grid(book: "CalamineWorkbook", package: Package | None, name: str) -> list[
     return grid
 
 
-def _rows(grid: list[list[Cell]]) -> Iterator[Row]:
+def _rows(grid: list[list[Cell]], aggregates: set[int]) -> Iterator[Row]:
     for line, cells in enumerate(grid, 1):
         if not all(map(is_blank, cells)):
-            yield Row(line=line, cells=cells)
+            yield Row(line=line, cells=cells, aggregates=line in aggregates)

@@ -1,4 +1,4 @@
-"""What calamine does not report of an .xlsx sheet: its extent, errors and number formats."""
+"""What calamine does not report of an .xlsx sheet: its extent, errors, sums and formats."""
 
 import html
 import posixpath
@@ -7,16 +7,22 @@ from collections.abc import Iterator
 from xml.etree.ElementTree import Element, ParseError, fromstring
 from zipfile import ZipFile
 
-from pricecycle.tables.cells import Cell, Percentage
+from pricecycle.tables.cells import Cell, Percentage, PercentPoints
 
 WORKBOOK_PART = "xl/workbook.xml"
 
 _BUILT_IN_FORMATS = {"9": "0%", "10": "0.00%"}
 _LITERAL = re.compile(r'"[^"]*"|[\\_].')  # In a format, 0"%" shows the sign and does not scale.
+_LITERAL_PERCENT = "％"  # Stands for such a sign, once the literals are taken out.
 _CELL = rb"<(?:\w+:)?c\s"
 _FILLED = re.compile(_CELL + rb"(?=[^<>]*?\br=[\"']([A-Z]{1,3})(\d{1,9}))[^<>]*(?<!/)>")
 _ERROR = re.compile(rb"\bt=[\"']e[\"']")
+_ANY_FORMULA = re.compile(rb"[<:]f[ >/]")
 _FORMULA = re.compile(rb"\s*<(?:\w+:)?f\b[^<>]*>(?:([^<]*)</(?:\w+:)?f>)?")
+_AGGREGATE = re.compile(
+    rb"\b(?:SUM|AVERAGE|MEDIAN|SUBTOTAL|AGGREGATE)\((?:\d+, ?)*"
+    rb"(?:\$?([A-Z]{1,3})\$?\d+[:,]\$?\1\$?\d+|\w*\[[^@\[\]]+\]\)$)"
+)
 _VALUE = re.compile(rb"\s*<(?:\w+:)?v\b[^<>]*>([^<]*)")
 _STYLE = re.compile(rb"\bs=[\"'](\d{1,9})")
 _TEXT = re.compile(rb"\bt=[\"'](?:s|str|inlineStr|b|d)[\"']")
@@ -56,11 +62,21 @@ class Package:
     def corrections(self, sheet: str) -> Iterator[tuple[int, int, Cell]]:
         """The row, column and content of each cell that calamine reads as empty or plain."""
         xml = self._read(self._parts[sheet])
-        if not (self._formats or _ERROR.search(xml) or re.search(rb"[<:]f[ >/]", xml)):
+        if not (self._formats or _ERROR.search(xml) or _ANY_FORMULA.search(xml)):
             return
         for match in _FILLED.finditer(xml):
             if (cell := self._corrected(match)) is not None:
                 yield int(match[2]) - 1, _column_number(match[1]), cell
+
+    def aggregate_rows(self, sheet: str) -> set[int]:
+        """The rows, from 1, in which a formula sums or averages other cells of its own column."""
+        xml, rows = self._read(self._parts[sheet]), set()
+        for tag in _FILLED.finditer(xml) if _ANY_FORMULA.search(xml) else ():
+            formula = _FORMULA.match(xml, tag.end())
+            call = _AGGREGATE.search(formula[1] or b"") if formula else None
+            if call and (call[1] == tag[1] if call[1] else call.start() == 0):
+                rows.add(int(tag[2]))
+        return rows
 
     def _corrected(self, tag: re.Match[bytes]) -> Cell | None:
         formula = _FORMULA.match(tag.string, tag.end())
@@ -78,6 +94,8 @@ class Package:
             return None
         if "%" in code:
             return Percentage(value)
+        if _LITERAL_PERCENT in code:
+            return PercentPoints(value)
         return value.zfill(len(code)) if value.isdecimal() else None
 
     def _number_formats(self) -> dict[int, str]:
@@ -86,11 +104,11 @@ class Package:
             return {}
         styles = self._xml("xl/styles.xml")
         codes = _BUILT_IN_FORMATS | {
-            entry.get("numFmtId", ""): _LITERAL.sub("?", entry.get("formatCode", ""))
+            entry.get("numFmtId", ""): _LITERAL.sub(_masked, entry.get("formatCode", ""))
             for entry in styles.iterfind("{*}numFmts/{*}numFmt")
         }
         used = (codes.get(xf.get("numFmtId", ""), "") for xf in styles.iterfind("{*}cellXfs/{*}xf"))
-        return {k: code for k, code in enumerate(used) if re.search(r"%|^0{2,40}$", code)}
+        return {k: code for k, code in enumerate(used) if re.search(r"[%％]|^0{2,40}$", code)}
 
     def _read(self, part: str) -> bytes:
         return self._archive.read(self._names[part.lower()])
@@ -100,6 +118,11 @@ class Package:
         if b"<!DOCTYPE" in data:  # Entities can expand without limit.
             raise ParseError(f"{part} declares a document type")
         return fromstring(data)
+
+
+def _masked(literal: re.Match[str]) -> str:
+    shown = "%" in literal[0] and literal[0][0] != "_"  # _% leaves a space as wide as the sign.
+    return _LITERAL_PERCENT if shown else "?"
 
 
 def _column_number(letters: bytes) -> int:
