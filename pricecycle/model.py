@@ -9,6 +9,8 @@ import sympy as sp
 
 from pricecycle.analysis import solving
 from pricecycle.analysis.batch import solve_many
+from pricecycle.analysis.checking import check
+from pricecycle.analysis.deriving import derive
 from pricecycle.analysis.fractional import solve_fractional
 from pricecycle.analysis.gain import pricing_gain
 from pricecycle.analysis.local_optima import local_optima, stationary_points
@@ -18,8 +20,8 @@ from pricecycle.analysis.simulation import simulate
 from pricecycle.inputs.definition import Definition, Formula, arguments_of, instance_of
 from pricecycle.inputs.files import read_model_file
 from pricecycle.inputs.options import build_problem, digit_count
-from pricecycle.results.checks import Checks, check
-from pricecycle.results.derivation import Derivation, derive
+from pricecycle.results.checks import Checks
+from pricecycle.results.derivation import Derivation
 from pricecycle.results.gain import PricingGain
 from pricecycle.results.local_optima import LocalOptima, StationaryPoints
 from pricecycle.results.sensitivity import Sensitivity

@@ -60,6 +60,12 @@ class Specification:
         return self.curve if self.variable == PRICE else RATE
 
     @property
+    def variable_bounds(self) -> tuple[sp.Expr, sp.Expr]:
+        """The user's bounds on the typed variable: 0 and ∞ if the range is on the other one."""
+        given = self.range if self.range.variable == self.variable else Range(self.variable)
+        return given.low, given.high
+
+    @property
     def average_cost(self) -> sp.Expr:
         return per_unit(self.order_cost)
 

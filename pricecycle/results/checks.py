@@ -4,24 +4,17 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from pricecycle.display.report import Block, Displayed, Equation, Heading, Paragraph, Table
-from pricecycle.inputs.definition import instance_of
-from pricecycle.symbolic.assumptions.claims import AT_EVERY_RATE, CLAIMS, CONVEX_WHERE_FALLING
-from pricecycle.symbolic.assumptions.judging import judge
 from pricecycle.symbolic.assumptions.verdicts import Verdict, VerdictName
 from pricecycle.symbolic.printing.line_breaking import LINE, width
 from pricecycle.symbolic.printing.printers import text
 from pricecycle.symbolic.prover.relations import evaluable
 from pricecycle.symbolic.prover.signs import ProofStep
-from pricecycle.symbolic.specification import Specification
-
-if TYPE_CHECKING:
-    from pricecycle.model import Model
 
 
 class _Wording(NamedTuple):
@@ -83,6 +76,7 @@ _WORDING = {
         "NoOptimumError if so, and otherwise still finds the optimum.",
     ),
 }
+_OPENINGS = {"refuted": "What this costs:", "conditional": "Otherwise:", "unknown": "If it fails:"}
 _ENOUGH = (
     "Nothing is lost. The cost per unit is strictly convex wherever it does not rise, and that is "
     "enough, because it falls at every optimum."
@@ -107,9 +101,9 @@ class Check(Displayed):
     verdict: VerdictName
     _condition: Boolean | None
     exact: bool
-    holds_on: tuple[tuple[Any, Any], ...]
+    holds_on: tuple[tuple[float | sp.Expr, float | sp.Expr], ...]
     consequence: str | None
-    _witness: tuple[tuple[str, Any], ...] = field(default=())
+    _witness: tuple[tuple[str, float | sp.Float], ...] = field(default=())
     _steps: tuple[ProofStep, ...] = field(default=())
 
     @property
@@ -182,7 +176,7 @@ class Checks(Displayed, Mapping[str, Check]):
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("Checks are immutable.")
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Checks, (dict(self._checks), self._title)
 
     def __getitem__(self, name: str) -> Check:
@@ -225,44 +219,27 @@ def _set_out(step: ProofStep) -> Iterator[Block]:
     yield from [Paragraph(*words)] if words else []
 
 
-def check(model: "Model") -> Checks:
-    """Judge each part of the assumptions, for all values that the open parameters may have."""
-    spec = instance_of(model).valued
-    return Checks({name: _check(name, spec) for name in CLAIMS}, model.name)
-
-
-def _check(name: str, spec: Specification) -> Check:
-    verdict = judge(AT_EVERY_RATE[name], spec, whole=False) if name in AT_EVERY_RATE else None
-    if verdict is None or verdict.word != "proved":
-        verdict = judge(CLAIMS[name], spec)
-    steps = verdict.steps
-    if _WORDING[name].method:
-        steps = ((_WORDING[name].method,), *steps)
+def check_from(name: str, verdict: Verdict, *, harmless: bool = False) -> Check:
+    """A verdict with its wording. It is `harmless` if a weaker claim that suffices is proved."""
+    wording, steps = _WORDING[name], verdict.steps
+    if wording.method:
+        steps = ((wording.method,), *steps)
     if verdict.word == "refuted" and not verdict.exact:
         steps += (("Whether other values of the parameters pass was not settled.",),)
-    witness = tuple((s.name, _float(value)) for s, value in (verdict.witness or {}).items())
+    loss = _ENOUGH if harmless else wording.loss
     return Check(
-        *(name, verdict.word, verdict.condition, verdict.exact, verdict.holds_on),
-        *(_consequence(name, verdict, spec), witness, steps),
+        name=name,
+        verdict=verdict.word,
+        exact=verdict.exact,
+        holds_on=verdict.holds_on,
+        consequence=None if verdict.word == "proved" else f"{_OPENINGS[verdict.word]} {loss}",
+        _condition=verdict.condition,
+        _witness=tuple((s.name, _float(value)) for s, value in (verdict.witness or {}).items()),
+        _steps=steps,
     )
 
 
-def _consequence(name: str, verdict: Verdict, spec: Specification) -> str | None:
-    if verdict.word == "proved":
-        return None
-    weaker = (
-        judge(CONVEX_WHERE_FALLING, spec, whole=False) if name == "average_cost_convex" else None
-    )
-    loss = _ENOUGH if weaker and weaker.word == "proved" else _WORDING[name].loss
-    opening = {
-        "refuted": "What this costs:",
-        "conditional": "Otherwise:",
-        "unknown": "If it fails:",
-    }
-    return f"{opening[verdict.word]} {loss}"
-
-
-def _float(value: sp.Expr) -> Any:
+def _float(value: sp.Expr) -> float | sp.Float:
     """A float, unless the value lies beyond them."""
     return float(value) if value == 0 or 0 < abs(float(value)) < math.inf else sp.Float(value, 17)
 
@@ -271,7 +248,7 @@ def _plain(part: str | sp.Basic) -> str:
     return part if isinstance(part, str) else text(part)
 
 
-def _json(value: Any) -> float | str | None:
+def _json(value: float | sp.Expr) -> float | str | None:
     if value in (math.inf, sp.oo):
         return None
     return value if isinstance(value, float) else str(value)

@@ -6,17 +6,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from pricecycle.display.report import Block, Displayed
 from pricecycle.inputs.definition import instance_of
 from pricecycle.results.exposition import exposition, fault_notice
-from pricecycle.symbolic import limits
 from pricecycle.symbolic.derivation import curvature
 from pricecycle.symbolic.derivation.closed_forms import closed_form_faults, closed_forms
-from pricecycle.symbolic.derivation.coordinates import KINDS, X
+from pricecycle.symbolic.derivation.coordinates import X
 from pricecycle.symbolic.derivation.derived import Derived
 from pricecycle.symbolic.derivation.glossary import Glossary
 from pricecycle.symbolic.derivation.names import member
@@ -24,15 +23,11 @@ from pricecycle.symbolic.derivation.setting import Setting, samples_of
 from pricecycle.symbolic.derivation.statics import Effect, effects
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.calculus import put
-from pricecycle.symbolic.limits import one_of
 from pricecycle.symbolic.notation import LEVEL
 
 if TYPE_CHECKING:
     from pricecycle.model import Model
 
-MOST_PRICES = 100  # Written out one by one. Beyond this, "N" serves better.
-MOST_EXTENDED_PRICES = 24
-_GIVEN = ("prices", "order_up_to", "menu", "sequential")
 _shared = lru_cache(maxsize=64)(Derived)  # Models that differ in their values alone share one.
 
 
@@ -61,8 +56,14 @@ class Derivation(Displayed):
     def _derived(self) -> Derived:
         setting = Setting.of(instance_of(self.model))
         count = self.n_prices if isinstance(self.n_prices, int) else None
-        options = self.n_prices == math.inf, self.given, self.segments == "free"
-        return _shared(setting, setting.along(self.variable), count, *options)
+        return _shared(
+            setting=setting,
+            coordinate=setting.along(self.variable),
+            count=count,
+            continuous=self.n_prices == math.inf,
+            given=self.given,
+            free=self.segments == "free",
+        )
 
     @cached_property
     def _with_closed_forms(self) -> Derived:
@@ -72,7 +73,7 @@ class Derivation(Displayed):
     @cached_property
     def _with_curvatures(self) -> Derived:
         derived, samples = self._with_closed_forms, samples_of(instance_of(self.model))
-        if self._departures():
+        if departures(self):
             return derived
         return _without(derived, curvature.curvature_faults(derived.setting, samples))
 
@@ -199,20 +200,10 @@ class Derivation(Displayed):
             }
         )
 
-    def _departures(self) -> list[str]:
-        """The options that take the problem beyond the paper's own, as the user would type them."""
-        options = {
-            'segments="free"': self.segments == "free",
-            "n_prices=inf": self.n_prices == math.inf,
-            'given="sequential"': self.given == "sequential",
-        }
-        extension = instance_of(self.model).spec.extension
-        return [*([extension] if extension else []), *(name for name, on in options.items() if on)]
-
     def _base(self, attribute: str) -> Derived:
-        if departures := self._departures():
+        if options := departures(self):
             raise ModelError(
-                f"{attribute} is derived for the base model only, and not with {departures[0]}."
+                f"{attribute} is derived for the base model only, and not with {options[0]}."
             )
         return self._derived
 
@@ -239,61 +230,29 @@ class Derivation(Displayed):
     def _report(self) -> list[Block]:
         return exposition(self._with_curvatures, self.model.name)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Derivation, (self.model, self.n_prices, self.variable, self.given, self.segments)
 
 
-def derive(
-    model: "Model",
-    n_prices: int | float | str = 1,
-    variable: str | None = None,
-    *,
-    given: str | None = None,
-    segments: str = "equal",
-) -> Derivation:
-    """The derivation of a decision problem. `Model.derive` describes the arguments."""
-    for field, value, choices in (("variable", variable, KINDS), ("given", given, _GIVEN)):
-        if value is not None:
-            one_of(field, value, choices)
-    one_of("segments", segments, ("equal", "free"))
-    setting = Setting.of(instance_of(model))
-    _warn(setting.faults)
-    count = _count(n_prices, MOST_EXTENDED_PRICES if setting.spec.extension else MOST_PRICES)
-    along = setting.natural if variable is None else setting.along(variable)
-    result = Derivation(model, count, along.kind, given, segments)
-    _require_covered(result)
-    return result
+def departures(derivation: Derivation) -> list[str]:
+    """The options that take the problem beyond the paper's own, as the user would type them."""
+    options = {
+        'segments="free"': derivation.segments == "free",
+        "n_prices=inf": derivation.n_prices == math.inf,
+        'given="sequential"': derivation.given == "sequential",
+    }
+    extension = instance_of(derivation.model).spec.extension
+    return [*([extension] if extension else []), *(name for name, on in options.items() if on)]
 
 
 def _without(derived: Derived, faults: Mapping[str, str | None]) -> Derived:
     """Less the results that failed the derivation check, of which the user is warned."""
     setting = derived.setting.without(faults)
-    _warn(setting.faults[len(derived.setting.faults) :])
+    warn_of_faults(setting.faults[len(derived.setting.faults) :])
     return derived if setting is derived.setting else replace(derived, setting=setting)
 
 
-def _warn(faults: tuple[tuple[str, str], ...]) -> None:
+def warn_of_faults(faults: tuple[tuple[str, str], ...]) -> None:
+    """Warn the user of each result that failed the derivation check."""
     for fault in faults:
         warnings.warn(fault_notice(*fault), stacklevel=4)
-
-
-def _require_covered(result: Derivation) -> None:
-    options = result._departures() + ['given="prices"'] * (result.given == "prices")
-    if result.given == "sequential" and (result.n_prices != 1 or len(options) > 1):
-        raise ModelError(
-            'given="sequential" is for one price, in a model without backorder_cost, '
-            "discount_rate or free segments."
-        )
-    if result.n_prices == math.inf:
-        for option in options:
-            if option not in ("n_prices=inf", "backorder_cost"):
-                raise ModelError(f"n_prices=inf cannot be derived together with {option}.")
-
-
-def _count(n_prices: object, most: int) -> int | float | str:
-    if isinstance(n_prices, str | float) and n_prices in ("N", math.inf):
-        return n_prices
-    try:
-        return limits.whole_number("n_prices", n_prices, 1, most)
-    except ModelError as error:
-        raise ModelError(f'{error} Use "N" for any number of prices, or math.inf.') from None

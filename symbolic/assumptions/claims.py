@@ -8,6 +8,7 @@ from itertools import pairwise
 import sympy as sp
 
 from pricecycle.symbolic.assumptions import requirements
+from pricecycle.symbolic.assumptions.demand_range import demand_branches
 from pricecycle.symbolic.assumptions.requirements import (
     Finding,
     LocalResult,
@@ -39,7 +40,10 @@ class Claim:
 
 
 def _of_demand(name: str, axis: Axis, spec: Specification) -> Finding:
-    requirement, branches = requirements.demand_requirements(spec.variable)[name], axis.curve(spec)
+    requirement, branches = (
+        requirements.demand_requirements(spec.variable)[name],
+        demand_branches(axis, spec),
+    )
     finding = scan(axis, requirement, spec.curve, branches)
     _add_ends(
         finding, axis, requirement, spec.curve, branches, partial(_sells, axis, spec, branches)
@@ -112,7 +116,7 @@ def _at_rates_in_range(requirement: Requirement, axis: Axis, spec: Specification
 
 def _rates(axis: Axis, spec: Specification) -> Span:
     own = axis.along(spec.variable)
-    branches = own.curve(spec)
+    branches = demand_branches(own, spec)
     if any(branch is None or branch is sp.nan for _, branch in branches):
         raise Unsettled
     if spec.variable == RATE:
@@ -186,9 +190,9 @@ CLAIMS = {
     "average_cost_diverges": Claim(COST, LEVEL, _diverges),
 }
 #: Stronger claims that read fewer formulas, and so are tried first.
-AT_EVERY_RATE = {
+STRONGER_CLAIMS = {
     name: Claim(VOLATILITY, RATE, partial(_everywhere, requirement, requirements.variability))
     for name, requirement in _VARIABILITY.items()
 }
-#: a′ < 0 at every optimum, so this is all that the paper's results need of `average_cost_convex`.
-CONVEX_WHERE_FALLING = Claim(COST, LEVEL, _falling_and_convex)
+#: Weaker claims that are enough for the paper's results. Here, because a′ < 0 at every optimum.
+WEAKER_CLAIMS = {"average_cost_convex": Claim(COST, LEVEL, _falling_and_convex)}

@@ -1,6 +1,6 @@
 """Proves once, for all values of its parameters, that a form meets the paper's assumptions."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -9,12 +9,14 @@ from sympy.core.function import AppliedUndef
 from sympy.logic.boolalg import Boolean
 
 from pricecycle.symbolic.assumptions import requirements
+from pricecycle.symbolic.assumptions.demand_range import demand_branches
 from pricecycle.symbolic.assumptions.requirements import Requirement, SignTest
 from pricecycle.symbolic.expressions.exact import substitute
 from pricecycle.symbolic.notation import LEVEL, RATE
 from pricecycle.symbolic.prover.axis import BranchOnSpan
-from pricecycle.symbolic.prover.cases import Case, explore
+from pricecycle.symbolic.prover.cases import Case, CaseResult, explore
 from pricecycle.symbolic.prover.rolle import SymbolicAxis
+from pricecycle.symbolic.prover.samples import Assignment
 from pricecycle.symbolic.prover.signs import Prover
 from pricecycle.symbolic.specification import Range, Specification
 
@@ -22,7 +24,8 @@ _STEPS, _STEPS_EACH = 800, 300
 _LONGEST = 60  # Parts in a formula.
 _POSITIVE = Requirement((SignTest("value", lambda branch, _: branch, (1,), zeros=False),), ())
 
-CaseResult = tuple[bool | None, sp.Expr | None]
+#: Whether a formula is regular and, for a demand curve, where it falls to zero.
+_Regular = CaseResult[sp.Expr | None]
 
 
 @dataclass(frozen=True)
@@ -62,7 +65,7 @@ def regular_family(spec: Specification) -> Family | None:
 
 
 def _cases(
-    task: Callable[[Specification, Prover], CaseResult], spec: Specification, formula: sp.Expr
+    task: Callable[[Specification, Prover], _Regular], spec: Specification, formula: sp.Expr
 ) -> Case:
     bare = Specification(
         spec.variable,
@@ -73,7 +76,7 @@ def _cases(
         Range(spec.variable),
     )
 
-    def attempt(prover: Prover, values: Mapping[sp.Basic, sp.Basic]) -> CaseResult:
+    def attempt(prover: Prover, values: Assignment) -> _Regular:
         return task(bare.substituted(values) if values else bare, prover)
 
     return explore(attempt, (), _STEPS, _STEPS_EACH)
@@ -101,9 +104,9 @@ def _passes(
     return next((outcome for outcome in outcomes if not outcome), True)
 
 
-def _regular_curve(spec: Specification, prover: Prover) -> CaseResult:
+def _regular_curve(spec: Specification, prover: Prover) -> _Regular:
     axis = SymbolicAxis(spec.variable, prover)
-    branches = axis.curve(spec)
+    branches = demand_branches(axis, spec)
     span, branch = branches[0]
     if branch is not None and (span.sign != 1 or span.high.exact is None):
         return False, None
@@ -113,13 +116,13 @@ def _regular_curve(spec: Specification, prover: Prover) -> CaseResult:
     return holds, span.high.exact
 
 
-def _regular_variability(spec: Specification, prover: Prover) -> CaseResult:
+def _regular_variability(spec: Specification, prover: Prover) -> _Regular:
     axis = SymbolicAxis(RATE, prover)
     branches = list(axis.branches(requirements.variability(spec), axis.between(sp.S.Zero, sp.oo)))
     return _passes(axis, branches, requirements.VARIABILITY_CONVEX), None
 
 
-def _regular_cost(spec: Specification, prover: Prover) -> CaseResult:
+def _regular_cost(spec: Specification, prover: Prover) -> _Regular:
     axis = SymbolicAxis(LEVEL, prover)
     branches = list(axis.branches(spec.average_cost, axis.between(sp.S.Zero, sp.oo)))
     return _passes(axis, branches, _POSITIVE, requirements.AVERAGE_COST_CONVEX), None

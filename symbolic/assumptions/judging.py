@@ -18,17 +18,17 @@ from pricecycle.symbolic.expressions.normal_form import Unsettled
 from pricecycle.symbolic.intervals.balls import precision
 from pricecycle.symbolic.prover.axis import EmptyDomain
 from pricecycle.symbolic.prover.bisection import WORK, NumericAxis
-from pricecycle.symbolic.prover.cases import Case, explore
+from pricecycle.symbolic.prover.cases import Case, CaseResult, explore
 from pricecycle.symbolic.prover.covering import shortest_condition
 from pricecycle.symbolic.prover.mixed import MixedAxis
 from pricecycle.symbolic.prover.parameters import (
-    Assignment,
     allowed_values,
     linked,
     magnitudes,
     sign_cases,
 )
 from pricecycle.symbolic.prover.rolle import SymbolicAxis
+from pricecycle.symbolic.prover.samples import Assignment
 from pricecycle.symbolic.prover.signs import Budget, BudgetSpent, ProofStep, Prover
 from pricecycle.symbolic.specification import Range, Specification
 
@@ -112,7 +112,7 @@ def _for_all_values(claim: Claim, spec: Specification, whole: bool, share: int) 
     """For positive symbols, with one `share` of the steps."""
     x = claim.variable or spec.variable
 
-    def task(prover: Prover, values: Assignment) -> tuple[bool | None, Finding | None]:
+    def task(prover: Prover, values: Assignment) -> CaseResult[Finding | None]:
         case, finding = spec.substituted(values) if values else spec, None
         # Rules come first, since they give closed forms and an argument that can be followed.
         for kind in (SymbolicAxis, MixedAxis):

@@ -9,8 +9,9 @@ from sympy.logic.boolalg import Boolean
 
 from pricecycle.symbolic.expressions.calculus import put, rebuilt
 from pricecycle.symbolic.notation import parameter
-from pricecycle.symbolic.prover.parameters import Assignment, Signs
+from pricecycle.symbolic.prover.parameters import Signs
 from pricecycle.symbolic.prover.relations import relation
+from pricecycle.symbolic.prover.samples import Assignment
 from pricecycle.symbolic.prover.signs import ProofStep
 
 VerdictName = Literal["proved", "refuted", "conditional", "unknown"]

@@ -8,6 +8,7 @@ from functools import cached_property, lru_cache
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
+from pricecycle.symbolic.assumptions.demand_range import range_domain
 from pricecycle.symbolic.derivation.audit import failure, inverse_trials
 from pricecycle.symbolic.derivation.bases import with_positive_bases
 from pricecycle.symbolic.derivation.coordinates import (
@@ -24,7 +25,7 @@ from pricecycle.symbolic.expressions.calculus import put
 from pricecycle.symbolic.expressions.functions import KINKED
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
 from pricecycle.symbolic.prover.parameters import Signs, magnitudes, sign_cases
-from pricecycle.symbolic.prover.proofs import STEPS, prove_analytic, prove_sign
+from pricecycle.symbolic.prover.proofs import STEPS, Domain, prove_analytic, prove_sign
 from pricecycle.symbolic.specification import Instance, Specification
 
 
@@ -88,25 +89,24 @@ class Setting:
                 return 0
             if on_curve and spec.curve.has(*KINKED):  # Its cases multiply, and seldom agree.
                 return None
-            if on_curve:
-                found = prove_sign(put(expr, {X: spec.variable}), spec, given=given, steps=steps)
-            else:
-                found = prove_sign(expr, variable=X, given=[*given, *spec.assume], steps=steps)
+            domain = range_domain(spec) if on_curve else Domain(X, spec.assume)
+            domain = replace(domain, conditions=(*given, *domain.conditions))
+            found = prove_sign(put(expr, {X: domain.variable}), domain, steps)
         except ModelError:
             return None
         return found.sign if found else None
 
     def is_analytic(self, expr: sp.Basic, *, on_curve: bool = True) -> bool:
         """Whether it is proved to be real on a single interval, with no kink or pole inside it."""
+        x = self.spec.variable
+
+        def is_proved(sizes: dict[sp.Basic, sp.Basic]) -> bool:
+            spec = self.spec.substituted(sizes)
+            domain = range_domain(spec) if on_curve else Domain(x, spec.assume)
+            return prove_analytic(put(expr, sizes | {X: x}), domain)
+
         with suppress(ModelError):
-            return all(
-                prove_analytic(
-                    put(expr, sizes | {X: self.spec.variable}),
-                    self.spec.substituted(sizes),
-                    in_range=on_curve,
-                )
-                for sizes in map(magnitudes, self.signs)
-            )
+            return all(is_proved(magnitudes(signs)) for signs in self.signs)
         return False
 
     def without(self, faults: Mapping[str, str | None]) -> "Setting":

@@ -7,8 +7,7 @@ Its subclasses chart a single factor, in ball arithmetic or by symbolic rules.
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import dropwhile, takewhile
-from typing import Any
+from typing import Generic, TypeVar
 
 import sympy as sp
 
@@ -18,7 +17,9 @@ from pricecycle.symbolic.expressions.normal_form import Unsettled, factors
 from pricecycle.symbolic.intervals.pieces import next_test
 from pricecycle.symbolic.prover.roots import trigonometric_roots
 from pricecycle.symbolic.prover.signs import ProofStep, Prover
-from pricecycle.symbolic.specification import Specification
+
+#: An end of a span: a `Point` for numbers, and a `SymbolicEndpoint` for parameters.
+End = TypeVar("End")
 
 
 class EmptyDomain(Exception):
@@ -26,21 +27,21 @@ class EmptyDomain(Exception):
 
 
 @dataclass(frozen=True)
-class Span:
+class Span(Generic[End]):
     """An open interval, on which each of `facts` is positive. Each axis has its own kind of end.
 
     In a chart, `sign` is None where it was not settled, and two settled spans meet at a zero.
     `has_zeros` allows for isolated zeros inside.
     """
 
-    low: Any
-    high: Any
+    low: End
+    high: End
     facts: tuple[sp.Expr, ...] = ()
     sign: int | None = 1
     has_zeros: bool = False
     steps: tuple[ProofStep, ...] = ()
 
-    def unsigned(self) -> "Span":
+    def unsigned(self) -> "Span[End]":
         return Span(self.low, self.high, self.facts)
 
 
@@ -48,7 +49,7 @@ class Span:
 BranchOnSpan = tuple[Span, sp.Expr | None]
 
 
-class Axis(ABC):
+class Axis(ABC, Generic[End]):
     #: Whether a power with parameters in its exponent counts only where its base is positive.
     positive_bases = False
 
@@ -57,22 +58,22 @@ class Axis(ABC):
         self._provers: dict[tuple[sp.Expr, ...], Prover] = {}
 
     @abstractmethod
-    def end(self, exact: sp.Expr) -> Any:
+    def end(self, exact: sp.Expr) -> End:
         """This axis's kind of end, at a known place."""
 
     @abstractmethod
-    def exact(self, end: Any) -> sp.Expr | None:
+    def exact(self, end: End) -> sp.Expr | None:
         """The closed form of an end, if it has one."""
 
     @abstractmethod
-    def jump(self, left: sp.Expr, right: sp.Expr, at: Any, whole: sp.Expr | None = None) -> int:
+    def jump(self, left: sp.Expr, right: sp.Expr, at: End, whole: sp.Expr | None = None) -> int:
         """The sign of the step from one branch to the next. `whole` is the formula they are from.
 
         Two infinite limits count as a step towards the second.
         """
 
     @abstractmethod
-    def limit(self, expr: sp.Expr, at: Any, side: int) -> sp.Expr:
+    def limit(self, expr: sp.Expr, at: End, side: int) -> sp.Expr:
         """The exact limit of a branch from the right (1) or left (-1) of an end."""
 
     @abstractmethod
@@ -88,15 +89,15 @@ class Axis(ABC):
         `unexpanded` has the same signs but is not multiplied out, so its terms may cancel less.
         """
 
-    def along(self, variable: sp.Symbol) -> "Axis":
+    def along(self, variable: sp.Symbol) -> "Axis[End]":
         """An axis of the same kind for another variable, which shares this one's budget."""
         return type(self)(variable, self.prover)
 
-    def vanishes(self, branch: sp.Expr, at: Any) -> bool:
+    def vanishes(self, branch: sp.Expr, at: End) -> bool:
         """Whether a branch tends to zero on the way up to `at`."""
         return self.jump(branch, sp.S.Zero, at) == 0
 
-    def between(self, low: sp.Expr, high: sp.Expr) -> Span:
+    def between(self, low: sp.Expr, high: sp.Expr) -> Span[End]:
         return Span(self.end(low), self.end(high))
 
     def prover_on(self, span: Span) -> Prover:
@@ -198,65 +199,14 @@ class Axis(ABC):
         sign = self.prover.strict_sign
         return not any(sign(exponent - n) == 1 == sign(n + 1 - exponent) for n in range(-3, 4))
 
-    def curve(self, spec: Specification) -> list[BranchOnSpan]:
-        """The branches of the demand curve within its range."""
-        given = spec.range
-        if given.high is not sp.oo and self.prover.decide(given.high - given.low) <= 0:
-            raise EmptyDomain
-        if given.low != 0 and self.prover.decide(given.low) < 0:
-            raise EmptyDomain
-        if given.variable == self.variable:
-            found = self._until_zero(spec.curve, given.low, given.high)
-        else:
-            found = self._until_zero(spec.curve, sp.S.Zero, sp.oo)
-            if given.high is not sp.oo:
-                found = list(dropwhile(lambda b: b[0].sign == 1, self._against(found, given.high)))
-            if given.low != 0:
-                found = list(takewhile(lambda b: b[0].sign != -1, self._against(found, given.low)))
-        if not found:
-            raise EmptyDomain
-        return found
+    def oscillation_bound(self, expr: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
+        """`high`, or an earlier point by which a trigonometric formula has fallen to zero.
 
-    def _against(self, branches: list[BranchOnSpan], level: sp.Expr) -> Iterator[BranchOnSpan]:
-        for span, branch in branches:
-            if branch is None or branch is sp.nan:
-                raise Unsettled
-            for part in self.sign_table(branch - level, span):
-                if part.sign is None:
-                    raise Unsettled
-                yield part, branch
-
-    def _until_zero(self, curve: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[BranchOnSpan]:
-        """From `low` to `high`, or to where the curve first falls to zero on its way from 0."""
-        for root in trigonometric_roots(curve, self.variable, self.prover):
+        Such a formula has endless roots, so a search for the first needs an end.
+        """
+        for root in trigonometric_roots(expr, self.variable, self.prover):
             inside = self.prover.strict_sign(root - low) == 1
             if inside and (high is sp.oo or self.prover.decide(high - root) > 0):
                 ahead = self.prover_on(self.between(sp.S.Zero, root))
-                high = root if ahead.strict_sign(curve) == 1 else high
-        found: list[BranchOnSpan] = []
-        last: BranchOnSpan | None = None
-        sells = False
-        for start, stop in ((sp.S.Zero, low), (low, high)):
-            if start == stop:
-                continue
-            # Below `low`, whole powers of a negative base can only leave no range at all.
-            pieces = self.branches(curve, self.between(start, stop), positive_bases=start != low)
-            for span, branch in pieces:
-                positive = last is not None and last[0].sign == 1
-                if last and positive and self.vanishes(last[1], span.low):
-                    return found
-                known = branch is not None and branch is not sp.nan
-                for part in self.sign_table(branch, span) if known else [replace(span, sign=None)]:
-                    if part.has_zeros or (part.sign is None and branch is not sp.nan):
-                        # What follows may lie beyond the range.
-                        rest = Span(part.low, self.end(high), sign=None)
-                        return [*found, (rest, None)] if start == low else [(self._all(low), None)]
-                    if positive and (part.sign in (0, -1) or part.low is not span.low):
-                        return found
-                    last, positive = (part, branch), part.sign == 1
-                    sells |= positive
-                    found += [last] if start == low else []
-        return found if sells else []
-
-    def _all(self, low: sp.Expr) -> Span:
-        return replace(self.between(low, sp.oo), sign=None)
+                high = root if ahead.strict_sign(expr) == 1 else high
+        return high

@@ -40,7 +40,7 @@ _UNDECIDED = (Unsettled, BudgetSpent, ModelError)
 _U = sp.Dummy("u", real=True)
 
 
-class NumericAxis(Axis):
+class NumericAxis(Axis[Point]):
     """Once `work` is spent, signs are left open, so that what was found is not lost."""
 
     def __init__(self, variable: sp.Symbol, prover: Prover, work: Budget | None = None) -> None:
@@ -82,7 +82,7 @@ class NumericAxis(Axis):
     def vanishes(self, branch: sp.Expr, at: Point) -> bool:
         with suppress(Unsettled):
             return super().vanishes(branch, at)
-        # As for the solver, the range ends where the curve cannot be told from zero.
+        # A finite value that cannot be told from zero counts as zero, as in `variable_range`.
         return value_beside(branch, self.variable, at, -1).bounded
 
     def image(self, monotone: list[BranchOnSpan]) -> Span:
@@ -98,9 +98,9 @@ class NumericAxis(Axis):
             raise Unsettled
         return Span(low if low.ball > 0 else Point.at(sp.S.Zero), high)
 
-    def _until_zero(self, curve: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[BranchOnSpan]:
-        point = past_a_zero(curve, self.variable, Point.at(low), Point.at(high))
-        return super()._until_zero(curve, low, high if point is None else point.exact)
+    def oscillation_bound(self, expr: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
+        point = past_a_zero(expr, self.variable, Point.at(low), Point.at(high))
+        return super().oscillation_bound(expr, low, high if point is None else point.exact)
 
     def _value(self, branch: sp.Expr, at: Point, side: int) -> Point:
         with suppress(Unsettled):

@@ -4,10 +4,10 @@ Whenever a proof needs a sign that the facts do not give, there are three cases:
 and negative. If all are settled, those in which the claim holds are its exact condition.
 """
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import sympy as sp
 from sympy.logic.boolalg import Boolean
@@ -19,7 +19,7 @@ from pricecycle.symbolic.intervals.computed import Computed
 from pricecycle.symbolic.prover.axis import EmptyDomain
 from pricecycle.symbolic.prover.relations import as_intervals, relation
 from pricecycle.symbolic.prover.roots import closed_root
-from pricecycle.symbolic.prover.samples import all_positive, candidates
+from pricecycle.symbolic.prover.samples import Assignment, all_positive, candidates
 from pricecycle.symbolic.prover.signs import Budget, BudgetSpent, Prover
 
 _DEEPEST = 7
@@ -38,7 +38,7 @@ class Case:
 
     facts: tuple[sp.Expr, ...] = ()
     zeros: tuple[sp.Expr, ...] = ()
-    values: Mapping[sp.Basic, sp.Basic] = field(default_factory=dict)
+    values: Assignment = field(default_factory=dict)
     path: Answers = ()
     empty: bool = False
     holds: bool | None = None
@@ -82,11 +82,14 @@ class Case:
             except ModelError:
                 continue
             if inside:
-                yield values | known
+                yield {**values, **known}
 
 
-#: Given a prover and values to put in: whether the claim holds, if settled, and the details.
-Task = Callable[[Prover, Mapping[sp.Basic, sp.Basic]], tuple[bool | None, Any]]
+_Details = TypeVar("_Details")
+#: Whether a claim holds in one case, or None if that is not settled, and the details.
+CaseResult = tuple[bool | None, _Details]
+#: An attempt at a claim, given a prover that knows a case's facts and the values to substitute.
+Task = Callable[[Prover, Assignment], CaseResult[object]]
 
 
 def explore(

@@ -25,10 +25,10 @@ class SymbolicEndpoint:
 
     exact: sp.Expr | None = None
     root_of: sp.Expr | None = None
-    within: Span | None = None
+    within: "Span[SymbolicEndpoint] | None" = None
 
 
-class EndpointAxis(Axis):
+class EndpointAxis(Axis[SymbolicEndpoint]):
     """`_depth` counts the derivatives that a subclass has taken on the way to a chart."""
 
     def __init__(self, variable: sp.Symbol, prover: Prover) -> None:

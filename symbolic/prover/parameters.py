@@ -4,7 +4,7 @@ The prover knows positive symbols only. A parameter that may have another sign i
 and is written as s, 0 or −s in turn, where s is a positive symbol of the same name.
 """
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from itertools import islice, product
@@ -19,12 +19,12 @@ from pricecycle.symbolic.expressions.exact import substitute
 from pricecycle.symbolic.expressions.parser import require_real
 from pricecycle.symbolic.notation import parameter
 from pricecycle.symbolic.prover.cases import Case, explore
+from pricecycle.symbolic.prover.samples import Assignment
 
 _STEPS, _STEPS_EACH = 3000, 300
 _MOST_COMBINATIONS = 3**6
 
 Conditions = tuple[Boolean, ...]
-Assignment = Mapping[sp.Basic, sp.Basic]
 #: The sign of each of some real symbols.
 Signs = tuple[tuple[sp.Symbol, int], ...]
 

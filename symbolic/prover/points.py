@@ -8,12 +8,12 @@ import sympy as sp
 from pricecycle.symbolic.expressions.exact import substitute
 from pricecycle.symbolic.expressions.normal_form import Unsettled
 from pricecycle.symbolic.intervals.pieces import next_test
-from pricecycle.symbolic.prover.axis import Axis
+from pricecycle.symbolic.prover.axis import Axis, End
 
 _MOST_BRANCHES = 27
 
 
-def isolated_value(axis: Axis, formula: sp.Expr, at: object, *beside: sp.Expr) -> sp.Expr | None:
+def isolated_value(axis: Axis[End], formula: sp.Expr, at: End, *beside: sp.Expr) -> sp.Expr | None:
     """The branch that holds at an end of a span, unless it is among the branches `beside` it.
 
     It is nan where no case applies.
@@ -29,9 +29,9 @@ def isolated_value(axis: Axis, formula: sp.Expr, at: object, *beside: sp.Expr) -
 
 
 def _branches_at(
-    axis: Axis,
+    axis: Axis[End],
     expr: sp.Expr,
-    at: object,
+    at: End,
     signs: Mapping[sp.Expr, int],
     cleared: frozenset[sp.Basic],
 ) -> Iterator[sp.Expr]:
@@ -51,7 +51,7 @@ def _branches_at(
         yield from _branches_at(axis, substitute(expr, {part: chosen}), at, known, cleared)
 
 
-def _possible_signs(axis: Axis, guard: sp.Expr, at: object) -> tuple[int, ...]:
+def _possible_signs(axis: Axis[End], guard: sp.Expr, at: End) -> tuple[int, ...]:
     try:
         return (axis.jump(sp.S.Zero, guard, at),)
     except Unsettled:

@@ -1,56 +1,56 @@
-"""The sign of a formula for all values of its symbols: the prover's entry point."""
+"""Proofs that a formula has one sign, or is analytic, for all values of its positive symbols."""
 
 import random
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.logic.boolalg import Boolean
 
 from pricecycle.symbolic.errors import ModelError
-from pricecycle.symbolic.expressions.calculus import derivative
 from pricecycle.symbolic.expressions.exact import substitute
 from pricecycle.symbolic.intervals.balls import ball, precision, sign_of
-from pricecycle.symbolic.prover.axis import Span
-from pricecycle.symbolic.prover.cases import explore
+from pricecycle.symbolic.prover.axis import Axis, Span
+from pricecycle.symbolic.prover.cases import CaseResult, explore
 from pricecycle.symbolic.prover.rolle import SymbolicAxis
+from pricecycle.symbolic.prover.samples import Assignment
 from pricecycle.symbolic.prover.signs import ProvedSign, Prover
-from pricecycle.symbolic.specification import Specification
 
 STEPS, _STEPS_EACH = 1500, 500
 _DRAWS = 120
 
 
-def prove_sign(
-    expr: sp.Expr,
-    spec: Specification | None = None,
-    *,
-    variable: sp.Symbol | None = None,
-    given: Sequence[Boolean] = (),
-    steps: int = STEPS,
-) -> ProvedSign | None:
-    """The one sign that `expr` has wherever it is analytic, or None if that is not proved.
+def _half_line(axis: Axis, _: Assignment) -> list[Span]:
+    return [axis.between(sp.S.Zero, sp.oo)]
 
-    All symbols must be positive ones. With a `spec`, its variable stays within its range and its
-    `assume` holds. Otherwise `variable` names the symbol to differentiate in, should signs of
-    terms not suffice. `given` are further comparisons, between the other symbols.
+
+@dataclass(frozen=True)
+class Domain:
+    """Where a proof must hold. By default, `variable` is any positive number.
+
+    Attributes:
+        conditions: Comparisons that the other symbols satisfy.
+        spans: The variable's intervals, given an axis and values for some of the other symbols.
+        positive: Expressions that are all positive only at points of the domain, to sample it.
     """
-    x = spec.variable if spec else variable or sp.Dummy(positive=True)
-    if expr.has(AppliedUndef) or (spec and spec.curve.has(AppliedUndef)):
-        return None
-    given = (*given, *(spec.assume if spec else ()))
-    if _seen_with_both_signs(expr, spec, given):
+
+    variable: sp.Symbol
+    conditions: tuple[Boolean, ...] = ()
+    spans: Callable[[Axis, Assignment], list[Span]] = _half_line
+    positive: tuple[sp.Expr, ...] = ()
+
+
+def prove_sign(expr: sp.Expr, domain: Domain, steps: int = STEPS) -> ProvedSign | None:
+    """The one sign that `expr` has wherever it is analytic, or None if that is not proved."""
+    if sp.Tuple(expr, *domain.positive).has(AppliedUndef) or _seen_with_both_signs(expr, domain):
         return None
 
-    def task(prover: Prover, values: Mapping[sp.Basic, sp.Basic]) -> tuple[bool | None, list[Span]]:
-        axis = SymbolicAxis(x, prover)
-        axis.positive_bases = True
-        spans = [axis.between(sp.S.Zero, sp.oo)]
-        if spec:
-            spans = [span for span, _ in axis.curve(spec.substituted(values))]
+    def task(prover: Prover, values: Assignment) -> CaseResult[list[Span]]:
+        axis = _axis(domain, prover)
         table: list[Span] = []
-        for span in spans:
+        for span in domain.spans(axis, values):
             for piece, branch in axis.branches(substitute(expr, values), span):
                 if branch is None:
                     return None, []
@@ -58,58 +58,52 @@ def prove_sign(
         signs = {span.sign for span in table}
         return (False if {1, -1} <= signs else None if None in signs else True), table
 
-    leaves = list(explore(task, given, steps, _STEPS_EACH, whole=False).leaves())
+    leaves = list(explore(task, domain.conditions, steps, _STEPS_EACH, whole=False).leaves())
     if not all(leaf.holds for leaf in leaves):
         return None
     spans = [span for leaf in leaves for span in leaf.result]
     signs = {span.sign for span in spans}
     if not signs or {1, -1} <= signs:
         return None
-    whole = all(len(leaf.result) == 1 for leaf in leaves)
-    strict = whole and len(signs) == 1 and not any(span.has_zeros for span in spans)
+    unbroken = all(len(leaf.result) == 1 for leaf in leaves)
     return ProvedSign(
-        sum(signs), strict, tuple(dict.fromkeys(s for span in spans for s in span.steps))
+        sign=sum(signs),
+        strict=unbroken and len(signs) == 1 and not any(span.has_zeros for span in spans),
+        steps=tuple(dict.fromkeys(step for span in spans for step in span.steps)),
     )
 
 
-def prove_analytic(expr: sp.Basic, spec: Specification, *, in_range: bool) -> bool:
-    """Whether `expr` is proved real on one interval of the form's variable, and analytic there.
+def prove_analytic(expr: sp.Basic, domain: Domain) -> bool:
+    """Whether `expr` is proved real on one interval of the domain, and analytic there."""
 
-    All symbols must be positive ones. The variable is within its range, or any positive number.
-    """
-
-    def task(prover: Prover, values: Mapping[sp.Basic, sp.Basic]) -> tuple[bool | None, None]:
-        axis = SymbolicAxis(spec.variable, prover)
-        axis.positive_bases = True
-        spans = [axis.between(sp.S.Zero, sp.oo)]
-        if in_range:
-            spans = [span for span, _ in axis.curve(spec.substituted(values))]
+    def task(prover: Prover, values: Assignment) -> CaseResult[None]:
+        axis = _axis(domain, prover)
+        spans = domain.spans(axis, values)
         pieces = [b for span in spans for _, b in axis.branches(substitute(expr, values), span)]
         if None in pieces:
             return None, None
         return sum(branch is not sp.nan for branch in pieces) <= 1, None
 
-    leaves = list(explore(task, spec.assume, STEPS, _STEPS_EACH, whole=False).leaves())
+    leaves = list(explore(task, domain.conditions, STEPS, _STEPS_EACH, whole=False).leaves())
     return bool(leaves) and all(leaf.holds for leaf in leaves)
 
 
-def _seen_with_both_signs(
-    expr: sp.Expr, spec: Specification | None, given: Sequence[Boolean]
-) -> bool:
+def _axis(domain: Domain, prover: Prover) -> SymbolicAxis:
+    axis = SymbolicAxis(domain.variable, prover)
+    axis.positive_bases = True
+    return axis
+
+
+def _seen_with_both_signs(expr: sp.Expr, domain: Domain) -> bool:
     """Whether samples show that a proof is not worth seeking, which takes far longer."""
-    inside = []
-    if spec:
-        bounded = spec.in_variable(spec.range.variable)
-        inside = [spec.curve, -derivative(spec.curve, spec.variable), bounded - spec.range.low]
-        inside += [spec.range.high - bounded] * (spec.range.high is not sp.oo)
-    symbols = sorted(sp.Tuple(expr, *inside, *given).free_symbols, key=str)
+    symbols = sorted(sp.Tuple(expr, *domain.positive, *domain.conditions).free_symbols, key=str)
     draw, signs = random.Random(0), set()
     for _ in range(_DRAWS):
         exact = {s: sp.Rational(round(2 ** draw.uniform(2, 10)), 64) for s in symbols}
         with precision(), suppress(ModelError):
             values = {symbol: ball(value) for symbol, value in exact.items()}
-            allowed = all(ball(part, values) > 0 for part in inside)
-            if allowed and all(substitute(claim, exact) is sp.true for claim in given):
+            allowed = all(ball(part, values) > 0 for part in domain.positive)
+            if allowed and all(substitute(c, exact) is sp.true for c in domain.conditions):
                 signs.add(sign_of(ball(expr, values)))
         if {1, -1} <= signs:
             return True

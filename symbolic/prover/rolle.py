@@ -201,8 +201,8 @@ class SymbolicAxis(EndpointAxis):
             if signs[index] in (0, run.sign):
                 signs[index + 1] = run.sign
         for index, run in reversed(list(enumerate(runs))):
-            if signs[index + 1] in (0, -run.sign):  # type: ignore[operator]
-                signs[index] = -run.sign  # type: ignore[operator]
+            if signs[index + 1] in (0, -run.sign):
+                signs[index] = -run.sign
         spans: list[Span] = []
         for index, run in enumerate(runs):
             if signs[index + 1] is None and run is not runs[-1]:

@@ -1,7 +1,7 @@
 """Values of positive symbols at which some expressions may all be positive."""
 
 import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import pairwise
 
@@ -15,7 +15,8 @@ from pricecycle.symbolic.intervals.sign_tables import Point, sign_table
 _PLAIN = ("1", "2", "1/2", "3", "3/2", "3/4", "5", "1/4", "10", "1/10", "50", "1/100", "1000")
 _DRAWS, _SEARCHES, _CELLS = 400, 6, 200
 
-Assignment = dict[sp.Basic, sp.Basic]
+#: A value for each of some symbols.
+Assignment = Mapping[sp.Basic, sp.Basic]
 
 
 def all_positive(facts: Sequence[sp.Expr], values: Assignment) -> bool:
@@ -44,7 +45,7 @@ def _one_by_one(
     symbols: list[sp.Symbol], facts: Sequence[sp.Expr], draw: random.Random
 ) -> Assignment:
     """Each value meets the facts in which it is the last symbol to get one."""
-    values: Assignment = {}
+    values: dict[sp.Basic, sp.Basic] = {}
     for symbol in symbols:
         filled = (substitute(fact, values) for fact in facts)
         own = [fact for fact in filled if fact.free_symbols == {symbol}]

@@ -1,0 +1,64 @@
+"""`Model.derive`: checks the options, and chooses the variable that stands for the prices."""
+
+import math
+from typing import TYPE_CHECKING
+
+from pricecycle.inputs.definition import instance_of
+from pricecycle.results.derivation import Derivation, departures, warn_of_faults
+from pricecycle.symbolic.derivation.coordinates import KINDS
+from pricecycle.symbolic.derivation.setting import Setting
+from pricecycle.symbolic.errors import ModelError
+from pricecycle.symbolic.limits import one_of, whole_number
+
+if TYPE_CHECKING:
+    from pricecycle.model import Model
+
+MOST_PRICES = 100  # Written out one by one. Beyond this, "N" serves better.
+MOST_EXTENDED_PRICES = 24
+_GIVEN = ("prices", "order_up_to", "menu", "sequential")
+
+
+def derive(
+    model: "Model",
+    n_prices: int | float | str = 1,
+    variable: str | None = None,
+    *,
+    given: str | None = None,
+    segments: str = "equal",
+) -> Derivation:
+    """The derivation of a decision problem. `Model.derive` describes the arguments."""
+    for field, value, choices in (("variable", variable, KINDS), ("given", given, _GIVEN)):
+        if value is not None:
+            one_of(field, value, choices)
+    one_of("segments", segments, ("equal", "free"))
+    setting = Setting.of(instance_of(model))
+    warn_of_faults(setting.faults)
+    count = _count(n_prices, MOST_EXTENDED_PRICES if setting.spec.extension else MOST_PRICES)
+    along = setting.natural if variable is None else setting.along(variable)
+    result = Derivation(
+        model=model, n_prices=count, variable=along.kind, given=given, segments=segments
+    )
+    _require_covered(result)
+    return result
+
+
+def _require_covered(result: Derivation) -> None:
+    options = departures(result) + ['given="prices"'] * (result.given == "prices")
+    if result.given == "sequential" and (result.n_prices != 1 or len(options) > 1):
+        raise ModelError(
+            'given="sequential" is for one price, in a model without backorder_cost, '
+            "discount_rate or free segments."
+        )
+    if result.n_prices == math.inf:
+        for option in options:
+            if option not in ("n_prices=inf", "backorder_cost"):
+                raise ModelError(f"n_prices=inf cannot be derived together with {option}.")
+
+
+def _count(n_prices: object, most: int) -> int | float | str:
+    if isinstance(n_prices, str | float) and n_prices in ("N", math.inf):
+        return n_prices
+    try:
+        return whole_number("n_prices", n_prices, 1, most)
+    except ModelError as error:
+        raise ModelError(f'{error} Use "N" for any number of prices, or math.inf.') from None
