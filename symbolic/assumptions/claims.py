@@ -1,4 +1,4 @@
-"""Each part of the assumptions as a claim about some of a form's formulas."""
+"""Each part of the assumptions, as a claim about some of a model's formulas."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -21,9 +21,9 @@ from pricecycle.symbolic.expressions.calculus import derivative, equation
 from pricecycle.symbolic.expressions.exact import substitute
 from pricecycle.symbolic.expressions.normal_form import Unsettled
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
-from pricecycle.symbolic.prover.axis import Axis, BranchOnSpan, Span
+from pricecycle.symbolic.prover.axis import Axis, BranchOnSpan, End, Span
 from pricecycle.symbolic.prover.points import isolated_value
-from pricecycle.symbolic.specification import Specification
+from pricecycle.symbolic.specification import Range, Specification
 
 #: The fields that a claim may read.
 DEMAND, VOLATILITY, COST = ("curve", "range"), ("volatility",), ("order_cost",)
@@ -32,14 +32,34 @@ LIMIT = SignTest(sp.Function("a")(LEVEL), lambda branch, _: branch, ())
 
 @dataclass(frozen=True)
 class Claim:
-    """`find` applies it along an axis in `variable`, or in the curve's own if that is None."""
+    """One part of an assumption.
+
+    Attributes:
+        fields: The fields of the specification that it reads.
+        variable: The variable of its axis, or None for that of the demand curve.
+        find: Tests it along that axis.
+    """
 
     fields: tuple[str, ...]
     variable: sp.Symbol | None
     find: Callable[[Axis, Specification], Finding]
 
 
+def restricted(spec: Specification, fields: tuple[str, ...]) -> Specification:
+    """Only these fields, with constants for the rest, so that models can share a cached proof."""
+    blank = Specification(
+        variable=spec.variable,
+        curve=sp.S.One,
+        volatility=sp.S.Zero,
+        order_cost=sp.S.One,
+        holding_cost=sp.S.One,
+        range=Range(spec.variable),
+    )
+    return replace(blank, **{field: getattr(spec, field) for field in fields})
+
+
 def _of_demand(name: str, axis: Axis, spec: Specification) -> Finding:
+    """Test a requirement of Assumption 1 on the demand curve, within its range."""
     requirement, branches = (
         requirements.demand_requirements(spec.variable)[name],
         demand_branches(axis, spec),
@@ -53,18 +73,19 @@ def _of_demand(name: str, axis: Axis, spec: Specification) -> Finding:
 
 def _add_ends(
     finding: Finding,
-    axis: Axis,
+    axis: Axis[End],
     requirement: Requirement,
     formula: sp.Expr,
     branches: list[BranchOnSpan],
-    counts: Callable[[sp.Expr, object], bool | None],
+    counts: Callable[[sp.Expr, End], bool | None],
 ) -> None:
+    """Add any fault at the two ends of the range, where a formula may have a value of its own."""
     finding.results[:0] = at_end(axis, requirement, formula, branches[0], -1, counts)
     finding.results += at_end(axis, requirement, formula, branches[-1], 1, counts)
 
 
 def _sells(
-    axis: Axis, spec: Specification, branches: list[BranchOnSpan], value: sp.Expr, end: object
+    axis: Axis[End], spec: Specification, branches: list[BranchOnSpan], value: sp.Expr, end: End
 ) -> bool:
     """Whether the curve's value at an end of its branches is within the range."""
     given, (span, last) = spec.range, branches[-1]
@@ -76,7 +97,7 @@ def _sells(
     )
 
 
-def _is_reached(axis: Axis, spec: Specification, _: sp.Expr, end: object) -> bool | None:
+def _is_reached(axis: Axis[End], spec: Specification, _: sp.Expr, end: End) -> bool | None:
     """Whether the rate at an end of those in the range can itself be chosen."""
     if spec.curve.has(sp.Piecewise):
         return None
@@ -94,11 +115,13 @@ def _everywhere(
     axis: Axis,
     spec: Specification,
 ) -> Finding:
+    """Test a requirement on a formula, for every positive value of its variable."""
     branches = axis.branches(formula(spec), axis.between(sp.S.Zero, sp.oo))
     return scan(axis, requirement, formula(spec), list(branches))
 
 
 def _at_rates_in_range(requirement: Requirement, axis: Axis, spec: Specification) -> Finding:
+    """Test a requirement on ρ, at the rates that the demand curve takes within its range."""
     formula = requirements.variability(spec)
     try:
         span, surely = _rates(axis, spec), True
@@ -115,6 +138,7 @@ def _at_rates_in_range(requirement: Requirement, axis: Axis, spec: Specification
 
 
 def _rates(axis: Axis, spec: Specification) -> Span:
+    """From the least to the greatest demand rate within the range."""
     own = axis.along(spec.variable)
     branches = demand_branches(own, spec)
     if any(branch is None or branch is sp.nan for _, branch in branches):
@@ -144,21 +168,22 @@ def _has_isolated_rates(axis: Axis, spec: Specification, branches: list[BranchOn
 
 
 def _diverges(axis: Axis, spec: Specification) -> Finding:
+    """Test whether a(S) → ∞ as S → 0."""
     whole = axis.between(sp.S.Zero, sp.oo)
     span, branch = next(axis.branches(spec.average_cost, whole))
     if branch is None or branch is sp.nan:
         return Finding(
-            [LocalResult(span, None if branch is None else False, expr=spec.average_cost)]
+            [LocalResult(span, holds=None if branch is None else False, expr=spec.average_cost)]
         )
     limit = axis.limit(branch, span.low, 1)
     holds = limit is sp.oo
     step = ("As ", LEVEL, " falls to 0, ", equation(LIMIT.name, branch), " tends to ", limit, ".")
     where = replace(whole, high=whole.high if holds else whole.low, steps=(step,))
-    return Finding([LocalResult(where, holds, LIMIT, branch)])
+    return Finding([LocalResult(where, holds=holds, test=LIMIT, expr=branch)])
 
 
 def _cost_claim(requirement: Requirement, formula: Callable[[Specification], sp.Expr]) -> Claim:
-    return Claim(COST, LEVEL, partial(_everywhere, requirement, formula))
+    return Claim(fields=COST, variable=LEVEL, find=partial(_everywhere, requirement, formula))
 
 
 def _falling_and_convex(axis: Axis, spec: Specification) -> Finding:
@@ -177,22 +202,30 @@ _VARIABILITY = {
 }
 CLAIMS = {
     **{
-        name: Claim(DEMAND, None, partial(_of_demand, name))
+        name: Claim(fields=DEMAND, variable=None, find=partial(_of_demand, name))
         for name in requirements.demand_requirements(PRICE)
     },
     **{
-        name: Claim(DEMAND + VOLATILITY, RATE, partial(_at_rates_in_range, requirement))
+        name: Claim(
+            fields=DEMAND + VOLATILITY, variable=RATE, find=partial(_at_rates_in_range, requirement)
+        )
         for name, requirement in _VARIABILITY.items()
     },
     "order_cost_increasing": _cost_claim(requirements.COST_INCREASING, lambda f: f.order_cost),
     "order_cost_smooth": _cost_claim(requirements.SMOOTH, lambda f: f.order_cost),
     "average_cost_convex": _cost_claim(requirements.AVERAGE_COST_CONVEX, lambda f: f.average_cost),
-    "average_cost_diverges": Claim(COST, LEVEL, _diverges),
+    "average_cost_diverges": Claim(fields=COST, variable=LEVEL, find=_diverges),
 }
 #: Stronger claims that read fewer formulas, and so are tried first.
 STRONGER_CLAIMS = {
-    name: Claim(VOLATILITY, RATE, partial(_everywhere, requirement, requirements.variability))
+    name: Claim(
+        fields=VOLATILITY,
+        variable=RATE,
+        find=partial(_everywhere, requirement, requirements.variability),
+    )
     for name, requirement in _VARIABILITY.items()
 }
 #: Weaker claims that are enough for the paper's results. Here, because a′ < 0 at every optimum.
-WEAKER_CLAIMS = {"average_cost_convex": Claim(COST, LEVEL, _falling_and_convex)}
+WEAKER_CLAIMS = {
+    "average_cost_convex": Claim(fields=COST, variable=LEVEL, find=_falling_and_convex)
+}

@@ -22,7 +22,7 @@ from pricecycle.symbolic.intervals.balls import (
     value_at,
 )
 from pricecycle.symbolic.intervals.sign_tables import Point
-from pricecycle.symbolic.prover.axis import Axis, Span
+from pricecycle.symbolic.prover.axis import Axis, End, Span
 from pricecycle.symbolic.prover.signs import SIGN_WORDS, ProofStep
 
 _MOST_STEPS = 20
@@ -31,7 +31,7 @@ _DERIVATIVES = ("value", "slope", "second derivative")
 
 
 def argument(axis: Axis, finding: Finding) -> tuple[ProofStep, ...]:
-    """What was found on each span and at each join, from left to right, and why."""
+    """What was found on each span and where branches meet, from left to right, and why."""
     results = (*finding.passed, *finding.results)
     first = {(r.test, r.expr): r for r in reversed(results)}
     sentences = (s for r in results for s in _sentences(axis, r, r is first[r.test, r.expr]))
@@ -127,14 +127,14 @@ def _tidied(expr: sp.Expr) -> sp.Expr:
     return factored if size(factored) <= max(_SHORT, size(expr)) else expr
 
 
-def _shown(axis: Axis, end: object) -> sp.Expr | None:
+def _shown(axis: Axis[End], end: End) -> sp.Expr | None:
     exact = axis.exact(end)
     if isinstance(end, Point) and (exact is None or len(str(exact)) > 8):
         return _decimal(end.ball)
     return exact
 
 
-def _at_end(axis: Axis, end: object) -> ProofStep:
+def _at_end(axis: Axis[End], end: End) -> ProofStep:
     shown = _shown(axis, end)
     return ("a join",) if shown is None else (sp.Eq(axis.variable, shown, evaluate=False),)
 

@@ -1,4 +1,4 @@
-"""Proves once, for all values of its parameters, that a form meets the paper's assumptions."""
+"""Proves once, for all values of its parameters, that a model meets the paper's assumptions."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,6 +9,7 @@ from sympy.core.function import AppliedUndef
 from sympy.logic.boolalg import Boolean
 
 from pricecycle.symbolic.assumptions import requirements
+from pricecycle.symbolic.assumptions.claims import restricted
 from pricecycle.symbolic.assumptions.demand_range import demand_branches
 from pricecycle.symbolic.assumptions.requirements import Requirement, SignTest
 from pricecycle.symbolic.expressions.exact import substitute
@@ -18,11 +19,13 @@ from pricecycle.symbolic.prover.cases import Case, CaseResult, explore
 from pricecycle.symbolic.prover.rolle import SymbolicAxis
 from pricecycle.symbolic.prover.samples import Assignment
 from pricecycle.symbolic.prover.signs import Prover
-from pricecycle.symbolic.specification import Range, Specification
+from pricecycle.symbolic.specification import Specification
 
 _STEPS, _STEPS_EACH = 800, 300
 _LONGEST = 60  # Parts in a formula.
-_POSITIVE = Requirement((SignTest("value", lambda branch, _: branch, (1,), zeros=False),), ())
+_POSITIVE = Requirement(
+    tests=(SignTest("value", lambda branch, _: branch, allowed=(1,), zeros=False),), jumps=()
+)
 
 #: Whether a formula is regular and, for a demand curve, where it falls to zero.
 _Regular = CaseResult[sp.Expr | None]
@@ -30,7 +33,7 @@ _Regular = CaseResult[sp.Expr | None]
 
 @dataclass(frozen=True)
 class Family:
-    """What holds whenever `condition` does, whatever the form's range and assumptions.
+    """What holds whenever `condition` does, whatever the model's range and assumptions.
 
     On (0, `end`) the curve is positive and analytic with a negative derivative, and revenue is
     strictly concave in the rate. The curve falls to zero at `end`, unless that is infinite. For
@@ -44,16 +47,16 @@ class Family:
 
 @lru_cache(maxsize=256)
 def regular_family(spec: Specification) -> Family | None:
-    """The guarantee for a form whose parameters are positive symbols, if it can be proved."""
+    """The guarantee for a model whose parameters are positive symbols, if it can be proved."""
     condition, end = sp.true, sp.oo
-    for task, formula in (
-        (_regular_curve, spec.curve),
-        (_regular_variability, requirements.variability(spec)),
-        (_regular_cost, spec.order_cost),
+    for task, field, formula in (
+        (_regular_curve, "curve", spec.curve),
+        (_regular_variability, "volatility", requirements.variability(spec)),
+        (_regular_cost, "order_cost", spec.order_cost),
     ):
         if formula.has(AppliedUndef) or sum(1 for _ in sp.preorder_traversal(formula)) > _LONGEST:
             return None
-        tree = _cases(task, spec, formula)
+        tree = _cases(task, restricted(spec, (field,)))
         ends = [leaf.result for leaf in tree.leaves() if leaf.holds and not leaf.values]
         ends = ends or [leaf.result for leaf in tree.leaves() if leaf.holds]
         if not ends:
@@ -64,20 +67,9 @@ def regular_family(spec: Specification) -> Family | None:
     return Family(end, condition.replace(sp.Eq, lambda a, b: sp.And(a >= b, a <= b)))
 
 
-def _cases(
-    task: Callable[[Specification, Prover], _Regular], spec: Specification, formula: sp.Expr
-) -> Case:
-    bare = Specification(
-        spec.variable,
-        spec.curve if task is _regular_curve else sp.S.One,
-        spec.volatility if task is _regular_variability else sp.S.Zero,
-        spec.order_cost if task is _regular_cost else sp.S.One,
-        sp.S.One,
-        Range(spec.variable),
-    )
-
+def _cases(task: Callable[[Specification, Prover], _Regular], spec: Specification) -> Case:
     def attempt(prover: Prover, values: Assignment) -> _Regular:
-        return task(bare.substituted(values) if values else bare, prover)
+        return task(spec.substituted(values) if values else spec, prover)
 
     return explore(attempt, (), _STEPS, _STEPS_EACH)
 
@@ -92,7 +84,7 @@ def _sufficient(tree: Case, end: sp.Expr | None) -> Boolean:
 def _passes(
     axis: SymbolicAxis, branches: list[BranchOnSpan], *required: Requirement
 ) -> bool | None:
-    """Whether there is one analytic branch, and it meets each rule."""
+    """Whether there is one analytic branch, and it meets each requirement."""
     if any(branch is None for _, branch in branches):
         return None
     if len(branches) > 1:

@@ -1,4 +1,9 @@
-"""Judges a claim, for numbers or for all values of the open parameters."""
+"""Judges a claim, for numbers or for all values of the open parameters.
+
+For numbers, the claim is tested once, in ball arithmetic. For parameters, it is tested in each case
+of a tree of case splits: it is proved if it holds in all, and conditional if it holds in some. It
+is refuted only by a counterexample that is confirmed for numbers.
+"""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -9,7 +14,7 @@ from itertools import islice
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from pricecycle.symbolic.assumptions.claims import Claim
+from pricecycle.symbolic.assumptions.claims import Claim, restricted
 from pricecycle.symbolic.assumptions.explanations import argument, witness
 from pricecycle.symbolic.assumptions.requirements import Finding
 from pricecycle.symbolic.assumptions.verdicts import Verdict, over_signs
@@ -39,14 +44,11 @@ _MOST_SIGN_CASES = 27
 
 
 def judge(claim: Claim, spec: Specification, *, whole: bool = True) -> Verdict:
-    """The verdict for all values of the form's open parameters that `assume` allows.
+    """The verdict for all values of the open parameters that `assume` allows.
 
     Unless the `whole` of it is wanted, anything but a proof may come back as unknown.
     """
-    blank = Specification(
-        spec.variable, sp.S.One, sp.S.Zero, sp.S.One, sp.S.One, Range(spec.variable)
-    )
-    part = replace(blank, **{field: getattr(spec, field) for field in claim.fields})
+    part = restricted(spec, claim.fields)
     for _, formula in part.formulas():
         for function in sorted(formula.atoms(AppliedUndef), key=str):
             return Verdict("unknown", (("There is no formula for ", function, "."),))
@@ -60,6 +62,7 @@ def judge(claim: Claim, spec: Specification, *, whole: bool = True) -> Verdict:
 
 @lru_cache(maxsize=512)
 def _judge(claim: Claim, spec: Specification, whole: bool) -> Verdict:
+    """The verdict over each combination of signs that the parameters may have."""
     cases = list(islice(sign_cases(spec.parameters, spec.assume), _MOST_SIGN_CASES + 1))
     if len(cases) > _MOST_SIGN_CASES:
         return Verdict("unknown", (("Too many parameters may have either sign.",),))
@@ -77,12 +80,17 @@ def _judge(claim: Claim, spec: Specification, whole: bool) -> Verdict:
             )
     if found:
         return found.get(()) or over_signs(found)
+    raise _no_model(claim, spec)
+
+
+def _no_model(claim: Claim, spec: Specification) -> ModelError:
+    """The error for an empty domain, which names the field that is likeliest to be its cause."""
     field = "assume" if spec.assume else spec.curve_field
     if "curve" not in claim.fields and not spec.assume:
         field = claim.fields[0]
     elif not spec.assume and spec.range != Range(spec.range.variable):
         field = spec.range.field
-    raise ModelError(
+    return ModelError(
         f"{field}: this leaves no model to check. Nothing sells in the range, or no values "
         "of the parameters are allowed."
     )
@@ -94,6 +102,7 @@ def _unknown(claim: Claim, spec: Specification) -> Verdict:
 
 
 def _for_numbers(claim: Claim, spec: Specification, work: int = WORK) -> Verdict:
+    """The verdict for a model without open parameters."""
     axis = NumericAxis(claim.variable or spec.variable, Prover(Budget(work // 2)), Budget(work))
     with precision():
         try:
@@ -104,12 +113,14 @@ def _for_numbers(claim: Claim, spec: Specification, work: int = WORK) -> Verdict
         spans = tuple((float(span.low), float(span.high)) for span in finding.good_spans())
         steps = argument(axis, finding)
     if point is None:
-        return Verdict("proved" if finding.holds else "unknown", steps, spans)
-    return Verdict("refuted", (*steps, *point[1]), spans, {axis.variable: point[0]})
+        return Verdict("proved" if finding.holds else "unknown", steps, holds_on=spans)
+    return Verdict(
+        "refuted", (*steps, *point[1]), holds_on=spans, witness={axis.variable: point[0]}
+    )
 
 
 def _for_all_values(claim: Claim, spec: Specification, whole: bool, share: int) -> Verdict:
-    """For positive symbols, with one `share` of the steps."""
+    """The verdict for positive parameters, in the usual number of steps divided by `share`."""
     x = claim.variable or spec.variable
 
     def task(prover: Prover, values: Assignment) -> CaseResult[Finding | None]:
@@ -131,21 +142,28 @@ def _for_all_values(claim: Claim, spec: Specification, whole: bool, share: int) 
     leaves = list(tree.leaves())
     if not leaves:
         raise EmptyDomain
-    outcomes = {leaf.holds for leaf in leaves}
-    if not whole and outcomes != {True}:
+    if not whole and not all(leaf.holds for leaf in leaves):
         return _unknown(claim, spec)
+    return _from_cases(claim, spec, leaves)
+
+
+def _from_cases(claim: Claim, spec: Specification, leaves: list[Case]) -> Verdict:
+    """The verdict that the leaves of a tree of case splits add up to."""
+    x, outcomes = claim.variable or spec.variable, {leaf.holds for leaf in leaves}
     steps = tuple(_by_cases(leaves, x)) or _unknown(claim, spec).steps
     spans = _common_spans(leaves, x, spec)
     if outcomes == {True}:
-        return Verdict("proved", steps, spans)
+        return Verdict("proved", steps, holds_on=spans)
     if None in outcomes:  # A condition that is only sufficient gains nothing from mere boundaries.
         leaves = [leaf for leaf in leaves if not (leaf.holds and leaf.is_boundary)]
     if any(leaf.holds and _has_values(leaf, spec) for leaf in leaves):
         condition = shortest_condition(leaves)
-        return Verdict("conditional", steps, spans, None, condition, None not in outcomes)
+        return Verdict(
+            "conditional", steps, holds_on=spans, condition=condition, exact=None not in outcomes
+        )
     # The prover can miss that a case is empty, so one with no sample is not offered as a condition.
     leaves = [replace(leaf, holds=None) if leaf.holds else leaf for leaf in leaves]
-    return _by_trials(claim, spec, leaves, Verdict("unknown", steps, spans))
+    return _by_trials(claim, spec, leaves, Verdict("unknown", steps, holds_on=spans))
 
 
 def _has_values(leaf: Case, spec: Specification) -> bool:
@@ -154,7 +172,7 @@ def _has_values(leaf: Case, spec: Specification) -> bool:
 
 
 def _by_trials(claim: Claim, spec: Specification, leaves: list[Case], unknown: Verdict) -> Verdict:
-    """No case was proved. Values on trial give a witness, unless some of them pass."""
+    """Where no case was proved: a counterexample among sample values, unless some of them pass."""
     failing = [leaf for leaf in leaves if leaf.holds is False]
     unsettled = [leaf for leaf in leaves if leaf.holds is None]
     tried = list(islice(_trials(claim, spec, unsettled), _TRIALS))
@@ -169,7 +187,7 @@ def _by_trials(claim: Claim, spec: Specification, leaves: list[Case], unknown: V
     if passed or not failed:
         return replace(unknown, steps=steps)
     point = {**(failed[1].witness or {}), **failed[0]}
-    return Verdict("refuted", steps, unknown.holds_on, point, exact=not unsettled)
+    return Verdict("refuted", steps, holds_on=unknown.holds_on, witness=point, exact=not unsettled)
 
 
 def _trials(
@@ -197,6 +215,7 @@ def _listed(values: Assignment) -> ProofStep:
 
 
 def _by_cases(leaves: list[Case], x: sp.Symbol) -> Iterator[ProofStep]:
+    """The argument, case by case."""
     shown = sorted(leaves, key=lambda leaf: leaf.holds is None)[:_MOST_CASES_SHOWN]
     for leaf in shown:
         if leaf.path:

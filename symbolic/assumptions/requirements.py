@@ -1,4 +1,4 @@
-"""The paper's three assumptions, part by part, as signs of derivatives and rules at the joins."""
+"""The paper's three assumptions, part by part, as signs of derivatives and limits on jumps."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
@@ -10,7 +10,7 @@ from pricecycle.symbolic.assumptions.composition import by_parts, reciprocal_cur
 from pricecycle.symbolic.expressions.calculus import derivative, primed
 from pricecycle.symbolic.expressions.normal_form import Unsettled
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
-from pricecycle.symbolic.prover.axis import Axis, BranchOnSpan, Span
+from pricecycle.symbolic.prover.axis import Axis, BranchOnSpan, End, Span
 from pricecycle.symbolic.prover.points import isolated_value
 from pricecycle.symbolic.specification import Specification
 
@@ -40,10 +40,13 @@ class Requirement:
 
 @dataclass(frozen=True)
 class LocalResult:
-    """The outcome on a span, or at a point if its ends are the same.
+    """Whether a requirement holds on one span, or at one point if the span's ends are the same.
 
-    `test` is None at a join, where `order` is that of the derivative that steps, and for a span
-    on which the formula is not real or was not settled.
+    Attributes:
+        holds: None if it was not settled.
+        test: None where branches meet, and where the formula is not real or was not settled.
+        expr: The expression that was tested.
+        order: Where branches meet, the order of the derivative that jumps.
     """
 
     span: Span
@@ -59,7 +62,7 @@ class LocalResult:
 
 @dataclass
 class Finding:
-    """Readings from left to right, and those of the earlier tests that led to them."""
+    """The local results from left to right. `passed` holds those of the tests that came first."""
 
     results: list[LocalResult] = field(default_factory=list)
     passed: list[LocalResult] = field(default_factory=list)
@@ -93,38 +96,45 @@ def _revenue_curvature(branch: sp.Expr, x: sp.Symbol) -> sp.Expr:
     return 2 * derivative(branch, x) + x * _curvature(branch, x)
 
 
+# The signs allowed: only zero, never positive, and never negative.
 _NONE, _DOWN, _UP = (0,), (-1, 0), (0, 1)
-SMOOTH = Requirement((), (_NONE, _NONE, _NONE))
+SMOOTH = Requirement(tests=(), jumps=(_NONE, _NONE, _NONE))
 VARIABILITY_CONVEX = Requirement(
-    (SignTest(_called("rho", RATE, 2), _curvature, _UP),), (_NONE, _UP), end_jump=1
+    tests=(SignTest(_called("rho", RATE, 2), _curvature, allowed=_UP),),
+    jumps=(_NONE, _UP),
+    end_jump=1,
 )
-COST_INCREASING = Requirement((SignTest(_called("c", LEVEL, 1), derivative, _UP),), (_UP,))
+COST_INCREASING = Requirement(
+    tests=(SignTest(_called("c", LEVEL, 1), derivative, allowed=_UP),), jumps=(_UP,)
+)
 AVERAGE_COST_CONVEX = Requirement(
-    (SignTest(_called("a", LEVEL, 2), _curvature, (1,)),), (_NONE, _UP)
+    tests=(SignTest(_called("a", LEVEL, 2), _curvature, allowed=(1,)),), jumps=(_NONE, _UP)
 )
 CONVEX_WHERE_FALLING = Requirement(
-    (SignTest(_called("a", LEVEL, 1), derivative, _DOWN), *AVERAGE_COST_CONVEX.tests),
-    AVERAGE_COST_CONVEX.jumps,
+    tests=(SignTest(_called("a", LEVEL, 1), derivative, allowed=_DOWN), *AVERAGE_COST_CONVEX.tests),
+    jumps=AVERAGE_COST_CONVEX.jumps,
 )
 
 
 def demand_requirements(variable: sp.Symbol) -> dict[str, Requirement]:
     """Assumption 1, for a curve in `variable`."""
     falling = SignTest(
-        _called("lambda" if variable == PRICE else "p", variable, 1), derivative, (-1,)
+        _called("lambda" if variable == PRICE else "p", variable, 1), derivative, allowed=(-1,)
     )
-    concave: tuple[SignTest, ...] = (SignTest(_called("r", RATE, 2), _revenue_curvature, (-1,)),)
+    concave: tuple[SignTest, ...] = (
+        SignTest(_called("r", RATE, 2), _revenue_curvature, allowed=(-1,)),
+    )
     if variable == PRICE:
         concave = (
             falling,
-            SignTest(_called("Delta", PRICE), reciprocal_curvature, (1,)),
+            SignTest(_called("Delta", PRICE), reciprocal_curvature, allowed=(1,)),
         )
     return {
-        "demand_decreasing": Requirement((falling,), (_DOWN,)),
+        "demand_decreasing": Requirement(tests=(falling,), jumps=(_DOWN,)),
         "demand_smooth": Requirement(
-            (replace(falling, allowed=(-1, 1), zeros=False),), SMOOTH.jumps
+            tests=(replace(falling, allowed=(-1, 1), zeros=False),), jumps=SMOOTH.jumps
         ),
-        "revenue_concave": Requirement(concave, (_NONE, _DOWN), end_jump=-1),
+        "revenue_concave": Requirement(tests=concave, jumps=(_NONE, _DOWN), end_jump=-1),
     }
 
 
@@ -139,12 +149,12 @@ def variability(spec: Specification) -> sp.Expr:
 def scan(
     axis: Axis, requirement: Requirement, formula: sp.Expr, branches: list[BranchOnSpan]
 ) -> Finding:
-    """Apply a rule to the branches of a formula."""
+    """Test a requirement on each branch of a formula, and at each point where two meet."""
     finding = Finding()
     for index, (span, branch) in enumerate(branches):
         if branch is None or branch is sp.nan:
             finding.results.append(
-                LocalResult(span, None if branch is None else False, expr=formula)
+                LocalResult(span, holds=None if branch is None else False, expr=formula)
             )
             continue
         before = branches[index - 1][1] if index else None
@@ -155,12 +165,12 @@ def scan(
 
 
 def at_end(
-    axis: Axis,
+    axis: Axis[End],
     requirement: Requirement,
     formula: sp.Expr,
     branch: BranchOnSpan,
     side: int,
-    counts: Callable[[sp.Expr, object], bool | None],
+    counts: Callable[[sp.Expr, End], bool | None],
 ) -> list[LocalResult]:
     """The fault, if any, in a value of its own at the low (-1) or high (1) end of a range.
 
@@ -176,33 +186,34 @@ def at_end(
             return []
         step = axis.jump(inner, value, end) if side == 1 else axis.jump(value, inner, end)
     except Unsettled:
-        return [LocalResult(Span(end, end), None, expr=formula)]
+        return [LocalResult(Span(end, end), holds=None, expr=formula)]
     if step in requirement.jumps[0]:
         return []
     holds = False if included and step * side != requirement.end_jump else None
-    return [LocalResult(Span(end, end, sign=step), holds, expr=formula, order=0)]
+    return [LocalResult(Span(end, end, sign=step), holds=holds, expr=formula, order=0)]
 
 
 def _tested(
     axis: Axis, tests: tuple[SignTest, ...], branch: sp.Expr, span: Span, passed: list[LocalResult]
 ) -> Iterator[LocalResult]:
+    """Apply the first sign test, and the others wherever it holds."""
     if not tests:
-        yield LocalResult(span, True, expr=branch)
+        yield LocalResult(span, holds=True, expr=branch)
         return
     test, expr = tests[0], tests[0].of(branch, axis.variable)
     table = _by_composition(axis, branch, expr, span) if test.of is reciprocal_curvature else None
     table = table or axis.sign_table(expr, span)
     for index, part in enumerate(table):
         if index and table[index - 1].sign and part.sign and not test.zeros:
-            yield LocalResult(Span(part.low, part.low, sign=0), False, test, expr)
+            yield LocalResult(Span(part.low, part.low, sign=0), holds=False, test=test, expr=expr)
         holds = None if part.sign is None else part.sign in test.allowed
         if holds and part.has_zeros and not test.zeros:
             holds = None
         if holds and tests[1:]:
-            passed.append(LocalResult(part, holds, test, expr))
+            passed.append(LocalResult(part, holds=holds, test=test, expr=expr))
             yield from _tested(axis, tests[1:], branch, part.unsigned(), passed)
         else:
-            yield LocalResult(part, holds, test, expr)
+            yield LocalResult(part, holds=holds, test=test, expr=expr)
 
 
 def _by_composition(axis: Axis, branch: sp.Expr, expr: sp.Expr, span: Span) -> list[Span] | None:
@@ -219,22 +230,25 @@ def _join(
     right: sp.Expr,
     span: Span,
 ) -> LocalResult:
+    """Test the jumps in a formula and its derivatives, at the low end of `span`."""
     point, x = Span(span.low, span.low), axis.variable
     try:
         value = isolated_value(axis, formula, span.low, left, right)
         if value is sp.nan and requirement.jumps[0] == _NONE:
-            return LocalResult(replace(point, sign=None), False, expr=formula)
+            return LocalResult(replace(point, sign=None), holds=False, expr=formula)
         for pair in () if value in (None, sp.nan) else ((left, value), (value, right)):
             if (step := axis.jump(*pair, span.low)) not in requirement.jumps[0]:
-                return LocalResult(replace(point, sign=step), False, expr=formula, order=0)
+                return LocalResult(replace(point, sign=step), holds=False, expr=formula, order=0)
         for order, allowed in enumerate(requirement.jumps):
             step = axis.jump(left, right, span.low, None if order else formula)
             if step not in allowed:
-                return LocalResult(replace(point, sign=step), False, expr=formula, order=order)
+                return LocalResult(
+                    replace(point, sign=step), holds=False, expr=formula, order=order
+                )
             left, right = derivative(left, x), derivative(right, x)
             strict = next((test for test in requirement.tests if not test.zeros), None)
             if strict and order == 0 and not axis.jump(left, sp.S.Zero, span.low):
-                return LocalResult(replace(point, sign=0), False, strict, left)
+                return LocalResult(replace(point, sign=0), holds=False, test=strict, expr=left)
     except Unsettled:
-        return LocalResult(point, None, expr=formula)
-    return LocalResult(point, True, expr=formula)
+        return LocalResult(point, holds=None, expr=formula)
+    return LocalResult(point, holds=True, expr=formula)

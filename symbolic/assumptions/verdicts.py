@@ -1,4 +1,4 @@
-"""A verdict, and how those for each sign of the parameters make one."""
+"""A verdict on a claim, and how the verdicts for each sign of the parameters combine."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -20,12 +20,22 @@ _Part = TypeVar("_Part")
 
 @dataclass(frozen=True)
 class Verdict:
+    """What was concluded about a claim.
+
+    Attributes:
+        steps: The argument.
+        holds_on: The intervals on which the claim holds, for all values of the parameters.
+        witness: If refuted, values at which it fails.
+        condition: If conditional, what the parameters must satisfy.
+        exact: Whether the condition, or the refutation, covers all values.
+    """
+
     word: VerdictName
     steps: tuple[ProofStep, ...]
     holds_on: tuple[tuple[float | sp.Expr, float | sp.Expr], ...] = ()
     witness: Assignment | None = None
     condition: Boolean | None = None
-    exact: bool = True  # Whether the condition, or the refutation, covers all values.
+    exact: bool = True
 
 
 def over_signs(verdicts: Mapping[Signs, Verdict]) -> Verdict:
@@ -47,18 +57,18 @@ def over_signs(verdicts: Mapping[Signs, Verdict]) -> Verdict:
     spans = first.holds_on if all(case.holds_on == first.holds_on for case in others) else ()
     exact = all(case.exact and case.word != "unknown" for case in cases.values())
     if all(case.word == "proved" for case in cases.values()):
-        return Verdict("proved", steps, spans)
+        return Verdict("proved", steps, holds_on=spans)
     clauses = [
         where[signs] if case.condition is None else where[signs] & case.condition
         for signs, case in cases.items()
         if case.word in ("proved", "conditional")
     ]
     if clauses:
-        return Verdict("conditional", steps, spans, condition=sp.Or(*clauses), exact=exact)
+        return Verdict("conditional", steps, holds_on=spans, condition=sp.Or(*clauses), exact=exact)
     witness = next((case.witness for case in cases.values() if case.witness), None)
     if witness is None:
-        return Verdict("unknown", steps, spans)
-    return Verdict("refuted", steps, spans, witness=witness, exact=exact)
+        return Verdict("unknown", steps, holds_on=spans)
+    return Verdict("refuted", steps, holds_on=spans, witness=witness, exact=exact)
 
 
 def _in_real_symbols(verdict: Verdict, signs: Signs) -> Verdict:

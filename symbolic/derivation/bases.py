@@ -30,10 +30,10 @@ def symbolic_powers(expr: sp.Basic, *variables: sp.Symbol) -> list[sp.Pow]:
 def with_positive_bases(
     spec: Specification, values: Mapping[sp.Basic, sp.Basic], sign: SignOf
 ) -> Specification:
-    """A form that is equal at `values`, and has no negative base under an exponent with a value.
+    """The same model at `values`, with no negative base under an exponent that has a value.
 
-    A base that is negative throughout is turned round. Where it may have both signs, the
-    exponent's parameters are replaced by their values.
+    A base that is negative throughout is negated. Where it may have both signs, the exponent's
+    parameters are replaced by their values.
     """
     fixed: dict[sp.Basic, sp.Basic] = {}
 

@@ -66,14 +66,14 @@ def coordinate(spec: Specification, kind: str, inverse: sp.Expr | None = None) -
         )
         other = put(other, {f: -sp.log(1 / f.args[0]) for f in upturned})
     if kind == "price":
-        return Coordinate(spec, kind, value, other)
-    return Coordinate(spec, kind, other, value)
+        return Coordinate(spec, kind, price=value, rate=other)
+    return Coordinate(spec, kind, price=other, rate=value)
 
 
 def typed_coordinate(spec: Specification) -> Coordinate:
     typed = {spec.variable: X}
     kind = "price" if spec.variable == PRICE else "rate"
-    return Coordinate(spec, kind, put(spec.price, typed), put(spec.rate, typed))
+    return Coordinate(spec, kind, price=put(spec.price, typed), rate=put(spec.rate, typed))
 
 
 def without_floor(curve: sp.Expr) -> sp.Expr:

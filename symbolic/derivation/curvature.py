@@ -9,12 +9,12 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from pricecycle.symbolic import economics
-from pricecycle.symbolic.cycle import unit_profit
+from pricecycle.symbolic.cycle import holding_rate
 from pricecycle.symbolic.derivation.audit import curvature_trials, failure
 from pricecycle.symbolic.derivation.coordinates import Coordinate, X
 from pricecycle.symbolic.derivation.samples import Sample
 from pricecycle.symbolic.derivation.setting import Setting
-from pricecycle.symbolic.economics import HOLDING, STOCK
+from pricecycle.symbolic.economics import HOLDING
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.calculus import derivative, put, simplified
 from pricecycle.symbolic.expressions.functions import KINKED
@@ -48,7 +48,7 @@ def infimum(along: Coordinate, part: sp.Expr, low: sp.Expr, high: sp.Expr) -> In
 
 def noise_coordinate(spec: Specification) -> Coordinate:
     """μ, for what does not depend on the price."""
-    return Coordinate(spec, "mu", PRICE, 1 / X)
+    return Coordinate(spec, "mu", price=PRICE, rate=1 / X)
 
 
 @dataclass(frozen=True)
@@ -103,19 +103,19 @@ def _curvature(setting: Setting, along: Coordinate, part: sp.Expr, name: str) ->
     general = infimum(along, part, FIRST, LAST)
     integrand = general.args[0]
     if name in dict(setting.faults) or not _is_smooth(setting, along, part):
-        return Curvature(along.kind, integrand, general, None)
+        return Curvature(along.kind, integrand, least=general, trend=None)
     general = Infimum(*general.args[:4])
     ends = {1: put(integrand, {X: FIRST}), -1: put(integrand, {X: LAST})}
     slopes = [(derivative(integrand, X), False)] if along.kind == "mu" else []
     slopes.append((setting.typed.slope(part, economics.unit_time(), 3), True))
     for slope, on_curve in slopes:
         if (trend := setting.sign(slope, on_curve=on_curve)) is not None:
-            return Curvature(along.kind, integrand, ends[trend or 1], trend)
+            return Curvature(along.kind, integrand, least=ends[trend or 1], trend=trend)
     for slope, on_curve in slopes:
         constant, varying = _split(setting, slope)
         if constant != 1 and (trend := setting.sign(varying, on_curve=on_curve)):
             least = sp.Piecewise((ends[trend], constant >= 0), (ends[-trend], True))
-            return Curvature(along.kind, integrand, least, None)
+            return Curvature(along.kind, integrand, least=least, trend=None)
     # Families such as Weibull's change their shape where an exponent passes 1.
     shapes = {s for power in integrand.atoms(sp.Pow) for s in power.exp.free_symbols} - {X}
     cases = [
@@ -124,7 +124,7 @@ def _curvature(setting: Setting, along: Coordinate, part: sp.Expr, name: str) ->
         for condition in (shape >= 1, shape <= 1)
         if (trend := setting.sign(slopes[-1][0], given=[condition]))
     ]
-    return Curvature(along.kind, integrand, sp.Piecewise(*cases, (general, True)), None)
+    return Curvature(along.kind, integrand, least=sp.Piecewise(*cases, (general, True)), trend=None)
 
 
 def _split(setting: Setting, slope: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
@@ -139,15 +139,10 @@ def _split(setting: Setting, slope: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     return constant, rest
 
 
-def _tilt() -> sp.Expr:
-    """How far a period's profit on a unit falls with μ, for each unit of S and of w."""
-    return -(unit_profit().diff(STOCK) / economics.unit_time())
-
-
 @cache
 def spread_bound() -> sp.Expr:
     """Lemma 2, for neighbouring periods: φ' falls at a rate of hG or more, and by hS/N in all."""
-    return _tilt() * LEVEL / COUNT / (HOLDING * CURVATURE)
+    return holding_rate() * LEVEL / COUNT / (HOLDING * CURVATURE)
 
 
 @cache
@@ -155,7 +150,7 @@ def gain_bound() -> sp.Expr:
     """Half of the bound of Theorems 2 and 3: the most that each period gains, per unit of time."""
     n, step = sp.Dummy("n", integer=True), sp.Dummy("d")
     off_centre = (COUNT - n + sp.S.Half) / COUNT - sp.S.Half
-    gain = -_tilt() * LEVEL * off_centre * step - HOLDING * CURVATURE * step**2 / 2
+    gain = -holding_rate() * LEVEL * off_centre * step - HOLDING * CURVATURE * step**2 / 2
     most = gain.subs(step, -gain.diff(step).subs(step, 0) / gain.diff(step, 2))
     mean = sp.summation(sp.expand(most / COUNT), (n, 1, COUNT))
     limit = sp.expand(mean).as_independent(COUNT, as_Add=True)[0]

@@ -19,7 +19,15 @@ _FIXED = {"order_up_to": "order_up_to", "prices": "prices", "menu": "prices"}
 
 @dataclass(frozen=True)
 class Derived:
-    """`count` is N, or None where that is a symbol or, with `continuous`, infinite."""
+    """A decision problem and its consequences. Each is worked out when it is first read.
+
+    Attributes:
+        coordinate: The variable that stands for each price.
+        count: N, or None where that is a symbol or infinite.
+        continuous: Whether N is infinite.
+        given: What is not chosen freely, if anything.
+        free: Whether the levels at which the price changes are chosen too.
+    """
 
     setting: Setting
     coordinate: Coordinate
@@ -72,7 +80,7 @@ class Derived:
         return [c for c in self.problem.conditions if c.decision != fixed]
 
     def instances(self, condition: Condition) -> list[tuple[sp.Expr, sp.Eq]]:
-        """A condition's variable and equation for each period, spelt out but for V."""
+        """A condition's variable and equation for each period, with all but V expanded."""
         expand, n = self.glossary.expand, self.names.n
         indices = [n]
         if self.count and condition.last is not None:
@@ -130,7 +138,11 @@ class Derived:
 
     @cached_property
     def second_order(self) -> list[sp.Rel]:
-        """In (S, μ) the base model's Hessian is an arrow, so its signs come down to these."""
+        """The second-order conditions of the base model.
+
+        In (S, μ) its Hessian is an arrowhead matrix. That is negative definite if and only if the
+        diagonal in μ and its Schur complement are negative.
+        """
         names = self.names
         S, mu = names.level, names.mu[1 if self.count == 1 else names.n]
         net_profit = put(self.problem.net_profit, {names.n: mu.indices[0]}) - names.average_cost(S)

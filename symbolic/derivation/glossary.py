@@ -1,4 +1,4 @@
-"""Spells out the paper's notation, such as φ'(μ_n) or w_n, for one model and one N."""
+"""Expands the definitions of the paper's symbols, such as φ'(μ_n) or w_n, for one model and N."""
 
 from dataclasses import dataclass, field
 
@@ -32,7 +32,7 @@ class Glossary:
         return self._known[expr]
 
     def decision_at(self, expr: sp.Basic) -> sp.Expr | None:
-        """For a μ, a rate or a price: the decision variable at the same place."""
+        """For a μ, a rate or a price: the decision variable of the same period."""
         return on_curve[1] if (on_curve := self._on_curve(expr)) else None
 
     def _fresh(self, expr: sp.Basic) -> sp.Basic:

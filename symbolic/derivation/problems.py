@@ -1,7 +1,8 @@
 """Each decision problem in the paper's notation: its objective and first-order conditions.
 
 All are ratios, of what a cycle earns to how long it lasts. So each condition says that a decision
-has no effect on what the periods earn beyond V for their time. `glossary` spells the names out.
+has no effect on the net profit: what the periods earn, less V for their time. `glossary` expands
+the symbols' definitions.
 """
 
 from dataclasses import dataclass, field, replace
@@ -82,14 +83,14 @@ def equal_segments(spec: Specification, names: Names) -> DecisionProblem:
     top, bottom = _segment(names, sp.S.Zero, free=False)
     level = equation(primed(names.average_cost, S), total(names, derivative(unit, S)) / N)
     return DecisionProblem(
-        total(names, unit - names.average_cost(S)),
-        total(names, mu),
-        unit - V * mu,
-        (
+        numerator=total(names, unit - names.average_cost(S)),
+        denominator=total(names, mu),
+        net_profit=unit - V * mu,
+        conditions=(
             Condition("order_up_to", S, level),
-            Condition("prices", mu, equation(derivative(unit, mu), V), N),
+            Condition("prices", mu, equation(derivative(unit, mu), V), last=N),
         ),
-        {w: sp.factor_terms((top + bottom) / 2 / S, clear=False)},
+        definitions={w: sp.factor_terms((top + bottom) / 2 / S, clear=False)},
     )
 
 
@@ -134,17 +135,17 @@ def free_segments(spec: Specification, names: Names) -> DecisionProblem:
         return unit_profit_at(spec, names, mu[index], stock) - V * mu[index]
 
     return DecisionProblem(
-        total(names, (top - bottom) * unit) - names.order_cost(S),
-        total(names, (top - bottom) * mu[n]),
-        unit - V * mu[n],
-        (
+        numerator=total(names, (top - bottom) * unit) - names.order_cost(S),
+        denominator=total(names, (top - bottom) * mu[n]),
+        net_profit=unit - V * mu[n],
+        conditions=(
             Condition("order_up_to", S, equation(net_profit(1, S), primed(names.order_cost, S))),
-            Condition("prices", mu[n], equation(derivative(unit, mu[n]), V), N),
+            Condition("prices", mu[n], equation(derivative(unit, mu[n]), V), last=N),
             Condition(
                 "boundaries",
                 bottom,
                 equation(net_profit(n, bottom), net_profit(n + 1, bottom)),
-                N - 1,
+                last=N - 1,
             ),
         ),
     )
@@ -164,10 +165,14 @@ def continuum(spec: Specification, names: Names) -> DecisionProblem:
 
     prices = Condition("prices", mu(z), equation(along(derivative(unit, _MU)), V))
     return DecisionProblem(
-        sp.Integral(along(unit), (z, s, S)) - names.order_cost(S - s),
-        sp.Integral(mu(z), (z, s, S)),
-        along(unit - V * _MU),
-        (at_end("order_up_to", S), prices, *([at_end("reorder_point", s)] if s != 0 else [])),
+        numerator=sp.Integral(along(unit), (z, s, S)) - names.order_cost(S - s),
+        denominator=sp.Integral(mu(z), (z, s, S)),
+        net_profit=along(unit - V * _MU),
+        conditions=(
+            at_end("order_up_to", S),
+            prices,
+            *([at_end("reorder_point", s)] if s != 0 else []),
+        ),
     )
 
 
@@ -190,7 +195,7 @@ def by_periods(
     own = {cycle.profit[n]: period.profit, cycle.timing[n]: length}
 
     def effect(index: sp.Expr, variable: sp.Expr) -> sp.Expr:
-        """On the period's worth, with the value of what follows it held fixed."""
+        """On the period's net profit, with the value of what follows it held fixed."""
         net_profit = put(cycle.net_profit, {n: index})
         parts = (cycle.profit[index], cycle.timing[index])
         return sp.Add(
@@ -203,19 +208,19 @@ def by_periods(
 
     conditions = [
         at_end("order_up_to", S, sp.S.One, names.boundary[0]),
-        Condition("prices", decision[n], equation(effect(n, decision[n]), sp.S.Zero), N),
+        Condition("prices", decision[n], equation(effect(n, decision[n]), sp.S.Zero), last=N),
     ]
     if s != 0:
         conditions.append(at_end("reorder_point", s, N, names.boundary[N]))
     if free:
         both = effect(n, bottom) + cycle.discount * effect(n + 1, bottom)
-        conditions.append(Condition("boundaries", bottom, equation(both, sp.S.Zero), N - 1))
+        conditions.append(Condition("boundaries", bottom, equation(both, sp.S.Zero), last=N - 1))
     return DecisionProblem(
-        total(names, cycle.weight * cycle.profit[n]) - names.order_cost(S - s),
-        cycle.length,
-        cycle.net_profit,
-        tuple(conditions),
-        {name: put(spec.in_rate(body), replacements) for name, body in own.items()}
+        numerator=total(names, cycle.weight * cycle.profit[n]) - names.order_cost(S - s),
+        denominator=cycle.length,
+        net_profit=cycle.net_profit,
+        conditions=tuple(conditions),
+        definitions={name: put(spec.in_rate(body), replacements) for name, body in own.items()}
         | cycle.definitions,
     )
 
@@ -235,7 +240,9 @@ class _Cycle:
 
 def _averaged(names: Names) -> _Cycle:
     v, tau, n = names.family("v", signed=True), names.family("tau"), names.n
-    return _Cycle(v, tau, total(names, tau[n]), v[n] - names.profit * tau[n])
+    return _Cycle(
+        profit=v, timing=tau, length=total(names, tau[n]), net_profit=v[n] - names.profit * tau[n]
+    )
 
 
 def _discounted(names: Names) -> _Cycle:
@@ -251,7 +258,15 @@ def _discounted(names: Names) -> _Cycle:
         future[n]: sp.Sum(factor(n, j - 1) * v[j], (j, n, N)) + factor(n, N) * V,
     }
     net_profit = v[n] + theta[n] * future[n + 1]
-    return _Cycle(v, theta, 1 - weight[N + 1], net_profit, theta[n], weight[n], definitions)
+    return _Cycle(
+        profit=v,
+        timing=theta,
+        length=1 - weight[N + 1],
+        net_profit=net_profit,
+        discount=theta[n],
+        weight=weight[n],
+        definitions=definitions,
+    )
 
 
 def _reorder_point(spec: Specification, names: Names) -> sp.Expr:

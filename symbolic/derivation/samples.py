@@ -70,16 +70,16 @@ def samples(spec: Specification, values: GivenValues) -> tuple[Sample, ...]:
         with suppress(ModelError):
             found.append(
                 Sample(
-                    draw,
-                    _before_oscillation(spec.substituted(draw)),
-                    tuple(put(b, draw) for b in bases),
+                    values=draw,
+                    spec=_before_oscillation(spec.substituted(draw)),
+                    bases=tuple(put(b, draw) for b in bases),
                 )
             )
     return tuple(found)
 
 
 def _before_oscillation(spec: Specification) -> Specification:
-    """With a range that ends once a wave has turned negative, since its poles may be endless."""
+    """With a range that ends once a trigonometric curve is negative: its poles may be endless."""
     given = spec.range
     if given.variable != spec.variable:
         return spec

@@ -136,7 +136,7 @@ def _setting(typed: Specification, values: GivenValues) -> Setting:
         if base.is_number:
             return int(sp.sign(base)) or 1
         x = next((v for v in (PRICE, RATE, LEVEL) if base.has(v)), typed.variable)
-        numbers = Setting(valued, None, cases)
+        numbers = Setting(valued, inverse=None, signs=cases)
         anywhere = numbers.sign(put(base, {x: X}), on_curve=False)
         return anywhere or (numbers.sign(put(base, {x: X})) if in_range else None)
 
@@ -146,5 +146,7 @@ def _setting(typed: Specification, values: GivenValues) -> Setting:
     known = tuple((s, int(sp.sign(value))) for s, value in values if not s.is_positive)
     inverse = inverse_curve(spec, samples(typed, values))
     fault = None if inverse is None else failure(inverse, inverse_trials, samples(typed, values))
-    setting = Setting(spec, None if fault else inverse, tuple(known + case for case in cases))
+    setting = Setting(
+        spec, inverse=None if fault else inverse, signs=tuple(known + case for case in cases)
+    )
     return setting.without({"the inverse of the demand curve": fault})

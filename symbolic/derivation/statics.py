@@ -40,7 +40,7 @@ class Effect:
 
 @dataclass(frozen=True)
 class _Hessian:
-    """-V_SS, -V_λλ, V_λS and the determinant."""
+    """The second derivatives of V at a maximum: -V_SS, -V_λλ, V_λS and the determinant."""
 
     level: sp.Expr
     rate: sp.Expr
@@ -56,7 +56,7 @@ def _profit_rate() -> sp.Expr:
 def _exact_hessian(along: Coordinate) -> _Hessian:
     slope = derivative(along.spec.average_cost, LEVEL)
     level, rate = along.rate * derivative(slope, LEVEL), -along.slope(_profit_rate(), RATE, 2)
-    return _Hessian(level, rate, -slope, level * rate - slope**2)
+    return _Hessian(level=level, rate=rate, cross=-slope, determinant=level * rate - slope**2)
 
 
 def _responses(
@@ -67,7 +67,7 @@ def _responses(
     profit = along.value(_profit_rate()) - rate * cost
 
     def partial_derivative(expr: sp.Expr) -> sp.Expr:
-        """The derivative in the cause, at the given price or else at a fixed rate."""
+        """The derivative in the parameter, at the given price or else at a fixed rate."""
         fixed = along.price if given == "prices" else rate
         drift = derivative(fixed, parameter) / derivative(fixed, X)
         return derivative(expr, parameter) - drift * derivative(expr, X)
@@ -107,7 +107,9 @@ def effects(
                 if sign == 0 and not any(setting.signs)
                 else simplified(top) / simplified(bottom)
             )
-            found[outcome, parameter] = Effect(change, sign, needs_concavity)
+            found[outcome, parameter] = Effect(
+                derivative=change, sign=sign, needs_concave_revenue=needs_concavity
+            )
     return found
 
 
@@ -130,14 +132,30 @@ def _arguments(
     """Ways to see a sign, from the one that uses least. The last item is Assumption 1's use."""
     spec = setting.spec
     # A cost's effect depends on the curve only through its falling, so any falling one will do.
-    along = setting.typed if spec.curve.has(parameter) else Coordinate(spec, "rate", -X, X)
+    along = (
+        setting.typed if spec.curve.has(parameter) else Coordinate(spec, "rate", price=-X, rate=X)
+    )
     cross = -along.value(_profit_rate().diff(LEVEL)) / along.rate  # By the condition for S.
-    yield along, _Hessian(_IN_LEVEL, _IN_RATE, cross, _DETERMINANT), False
+    yield (
+        along,
+        _Hessian(level=_IN_LEVEL, rate=_IN_RATE, cross=cross, determinant=_DETERMINANT),
+        False,
+    )
     noise = along.slope(economics.noise_cost(), RATE, 2)
-    yield along, _Hessian(_IN_LEVEL, _REVENUE_CONCAVITY + noise, cross, _DETERMINANT), True
+    yield (
+        along,
+        _Hessian(
+            level=_IN_LEVEL, rate=_REVENUE_CONCAVITY + noise, cross=cross, determinant=_DETERMINANT
+        ),
+        True,
+    )
     true = _exact_hessian(setting.typed)
     cross = -setting.typed.value(_profit_rate().diff(LEVEL)) / setting.typed.rate
-    yield setting.typed, _Hessian(_IN_LEVEL, true.rate, cross, _DETERMINANT), False
+    yield (
+        setting.typed,
+        _Hessian(level=_IN_LEVEL, rate=true.rate, cross=cross, determinant=_DETERMINANT),
+        False,
+    )
     if spec.order_cost.has(parameter):
         yield along, replace(_exact_hessian(along), rate=_IN_RATE, determinant=_DETERMINANT), False
 

@@ -49,12 +49,12 @@ def stationarity(spec: Specification, typed: Specification) -> Stationarity:
     ends = [bounded - end for end in (spec.range.low, spec.range.high) if end is not sp.oo]
     kinks = [*_kinks(typed.curve), *map(spec.in_variable, _kinks(typed.volatility))]
     return Stationarity(
-        gradient(spec.price),
-        gradient(net_profit),
-        gradient(derivative(net_profit, spec.variable)),
-        gradient(derivative(net_profit, LEVEL)),
-        tuple((gap, *gradient(gap)) for gap in (*ends, spec.price, *kinks)),
-        tuple((gap, *gradient(gap)) for gap in _kinks(typed.order_cost)),
+        price=gradient(spec.price),
+        net_profit=gradient(net_profit),
+        price_slope=gradient(derivative(net_profit, spec.variable)),
+        level_slope=gradient(derivative(net_profit, LEVEL)),
+        price_constraints=tuple((gap, *gradient(gap)) for gap in (*ends, spec.price, *kinks)),
+        level_constraints=tuple((gap, *gradient(gap)) for gap in _kinks(typed.order_cost)),
     )
 
 

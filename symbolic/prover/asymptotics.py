@@ -1,7 +1,7 @@
 """The limit and leading term of a formula with parameters, at one end of an interval.
 
-The variable is replaced by one that runs to infinity. Sizes are compared through the leading
-term of the difference of their logarithms, which ends at t, log t, log log t.
+The variable is replaced by one, t, that runs to infinity. Orders of growth are compared through the
+leading term of the difference of their logarithms, down to the scale t, log t, log log t.
 """
 
 from dataclasses import dataclass
@@ -20,9 +20,9 @@ _ZERO, _ONE = sp.S.Zero, sp.S.One
 
 @dataclass(frozen=True)
 class _LeadingTerm:
-    """limit + (lead + o(1))·exp(size). The limit is 0 if exp(size) grows.
+    """limit + (lead + o(1))·exp(size), as t → ∞. The limit is 0 if exp(size) grows.
 
-    `lead` is not zero unless it is written 0. Without a `size`, the germ is a constant.
+    `lead` is not zero unless it is written 0. Without a `size`, the formula is a constant.
     """
 
     limit: sp.Expr
@@ -51,9 +51,11 @@ def limit(expr: sp.Expr, variable: sp.Symbol, point: sp.Expr, side: int, prover:
 
 
 class _Asymptotics:
+    """Works out leading terms from the inside of a formula, and remembers those of its parts."""
+
     def __init__(self, prover: Prover) -> None:
         self._prover = prover
-        self._passed_over: list[sp.Expr] = []  # Open signs that cost a germ its leading term.
+        self._passed_over: list[sp.Expr] = []  # Open signs that hid a leading term.
         self._scale = [_T]
         for _ in range(3):
             self._scale.append(sp.log(self._scale[-1], evaluate=False))
@@ -76,6 +78,7 @@ class _Asymptotics:
         return self._direction(term) * sp.oo if self._grows(term) else term.limit
 
     def ask(self) -> None:
+        """Offer the signs that were left open as questions for a case split."""
         for constant in self._passed_over:
             self._prover.ask(constant)
 
@@ -96,7 +99,7 @@ class _Asymptotics:
         return term
 
     def growth(self, size: sp.Expr) -> tuple[int, sp.Expr]:
-        """Whether exp(size) grows (1), dies (-1) or settles (0), and where it settles."""
+        """Whether exp(size) tends to ∞ (1), to 0 (-1) or to a constant (0), and that constant."""
         groups = collected(sp.expand_mul(size, deep=False), [_T])
         if set(groups) <= {_ONE, *self._scale}:
             signs = (self._prover.decide(groups.get(level, _ZERO)) for level in self._scale)
@@ -155,6 +158,7 @@ class _Asymptotics:
         )
 
     def _mean_value(self, function: sp.Expr, inner: _LeadingTerm) -> _LeadingTerm:
+        """A smooth function of something with a finite limit, by the mean value theorem."""
         if function.func in (sp.asin, sp.acos, sp.atanh, sp.acosh, sp.tan, sp.cot, sp.coth):
             # These have edges, which a limit in the parameters could touch unseen.
             edge = 1 / function.diff(_U) ** 2

@@ -1,7 +1,8 @@
-"""One variable's axis, cut into spans by the signs of formulas.
+"""Sign tables: one variable's axis, cut into spans on which a formula has one sign.
 
-`Axis` holds what is the same for numbers and for parameters: factors, kinks and the range.
-Its subclasses chart a single factor, in ball arithmetic or by symbolic rules.
+`Axis` factors a formula and cuts it at its kinks, which is the same for numbers and for parameters.
+Its subclasses find the signs of a single factor: `NumericAxis` in ball arithmetic, and
+`SymbolicAxis` by Rolle's theorem.
 """
 
 from abc import ABC, abstractmethod
@@ -23,15 +24,20 @@ End = TypeVar("End")
 
 
 class EmptyDomain(Exception):
-    """There is no model here: nothing sells in the range, or a constant is not real."""
+    """No values meet the hypotheses: a range is empty, or a constant is not real."""
 
 
 @dataclass(frozen=True)
 class Span(Generic[End]):
-    """An open interval, on which each of `facts` is positive. Each axis has its own kind of end.
+    """An open interval, with the sign that a formula has on it. A sign table is a list of these.
 
-    In a chart, `sign` is None where it was not settled, and two settled spans meet at a zero.
-    `has_zeros` allows for isolated zeros inside.
+    Two spans whose signs are both settled meet at a zero of the formula.
+
+    Attributes:
+        facts: Expressions that are positive on the interval.
+        sign: None where it was not settled.
+        has_zeros: Whether the formula may also vanish at isolated points inside.
+        steps: The proof of the sign.
     """
 
     low: End
@@ -42,6 +48,7 @@ class Span(Generic[End]):
     steps: tuple[ProofStep, ...] = ()
 
     def unsigned(self) -> "Span[End]":
+        """The same interval and facts, without what was found of a formula."""
         return Span(self.low, self.high, self.facts)
 
 
@@ -50,6 +57,8 @@ BranchOnSpan = tuple[Span, sp.Expr | None]
 
 
 class Axis(ABC, Generic[End]):
+    """The positive values of `variable`, with a prover for what is known of the other symbols."""
+
     #: Whether a power with parameters in its exponent counts only where its base is positive.
     positive_bases = False
 
@@ -59,7 +68,7 @@ class Axis(ABC, Generic[End]):
 
     @abstractmethod
     def end(self, exact: sp.Expr) -> End:
-        """This axis's kind of end, at a known place."""
+        """This axis's kind of end, at a known value."""
 
     @abstractmethod
     def exact(self, end: End) -> sp.Expr | None:
@@ -67,9 +76,9 @@ class Axis(ABC, Generic[End]):
 
     @abstractmethod
     def jump(self, left: sp.Expr, right: sp.Expr, at: End, whole: sp.Expr | None = None) -> int:
-        """The sign of the step from one branch to the next. `whole` is the formula they are from.
+        """The sign of the jump from one branch to the next. `whole` is the formula they are from.
 
-        Two infinite limits count as a step towards the second.
+        Two infinite limits count as a jump towards the second.
         """
 
     @abstractmethod
@@ -78,13 +87,13 @@ class Axis(ABC, Generic[End]):
 
     @abstractmethod
     def image(self, monotone: list[BranchOnSpan]) -> Span:
-        """From the least to the greatest value of a curve, given the chart of its slope."""
+        """From the least to the greatest value of a curve, given the sign table of its slope."""
 
     @abstractmethod
     def _find_crossings(
         self, factor: sp.Expr, span: Span, unexpanded: sp.Expr | None
     ) -> list[Span]:
-        """The chart of one factor whose sign is not evident.
+        """The sign table of one factor whose sign is not evident.
 
         `unexpanded` has the same signs but is not multiplied out, so its terms may cancel less.
         """
@@ -101,6 +110,7 @@ class Axis(ABC, Generic[End]):
         return Span(self.end(low), self.end(high))
 
     def prover_on(self, span: Span) -> Prover:
+        """A prover that also knows that the variable lies within a span."""
         low, high = self.exact(span.low), self.exact(span.high)
         facts = span.facts
         if low is not None and low != 0:
@@ -133,6 +143,7 @@ class Axis(ABC, Generic[End]):
     def _times(
         self, span: Span, factor: sp.Expr, power: int, whole: sp.Expr | None
     ) -> Iterator[Span]:
+        """A span's sign times that of one more factor, which may cut it further."""
         if not span.sign:
             yield span
             return

@@ -1,6 +1,7 @@
-"""The axis of a formula without parameters: ball arithmetic, with exact rules for what it leaves.
+"""Sign tables of formulas without parameters, by bisection in ball arithmetic.
 
-Call all of this inside `balls.precision`.
+Taylor series and the symbolic rules settle what bisection cannot, such as multiple roots. Call all
+of this inside `balls.precision`.
 """
 
 from collections.abc import Callable
@@ -41,7 +42,7 @@ _U = sp.Dummy("u", real=True)
 
 
 class NumericAxis(Axis[Point]):
-    """Once `work` is spent, signs are left open, so that what was found is not lost."""
+    """An axis for numbers. Once `work` is spent, it leaves signs open and keeps what it found."""
 
     def __init__(self, variable: sp.Symbol, prover: Prover, work: Budget | None = None) -> None:
         super().__init__(variable, prover)
@@ -190,7 +191,7 @@ class NumericAxis(Axis[Point]):
             *named,
             ", and encloses any roots.",
         )
-        return [Span(s.low, s.high, gap.facts, s.sign, steps=(step,)) for s in table]
+        return [Span(s.low, s.high, facts=gap.facts, sign=s.sign, steps=(step,)) for s in table]
 
     def _by_taylor(self, factor: sp.Expr, gap: Span) -> list[Span] | None:
         """A narrow gap around an exact root, where some higher derivative keeps its sign."""
@@ -243,7 +244,7 @@ class NumericAxis(Axis[Point]):
 
 
 def _filled(spans: list[Span], rule: Callable[[Span], list[Span] | None]) -> list[Span]:
-    """A chart with a rule tried on each gap. The ends of a gap are cuts, not roots."""
+    """A sign table with a rule tried on each unsettled span, whose ends are cuts and not roots."""
     filled: list[Span] = []
     after_gap = False
     for span in spans:

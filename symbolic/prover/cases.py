@@ -61,7 +61,7 @@ class Case:
             yield from part.leaves()
 
     def condition(self, wanted: Callable[["Case"], bool], empty: Boolean) -> Boolean:
-        """What sets the wanted leaves apart, read off the tree. It is `empty` in a void case."""
+        """What sets the wanted leaves apart, read off the tree. Empty cases count as `empty`."""
         if not self.parts:
             return empty if self.empty else sp.S(wanted(self))
         groups: dict[Boolean, tuple[int, ...]] = {}
@@ -153,7 +153,12 @@ def _split(
         if sign == 0:
             parts[sign] = _where_zero(case, question, prover, path, shapes)
         elif not weak or weak.sign == sign:
-            parts[sign] = Case((*case.facts, sign * question), case.zeros, case.values, path)
+            parts[sign] = Case(
+                facts=(*case.facts, sign * question),
+                zeros=case.zeros,
+                values=case.values,
+                path=path,
+            )
     return parts
 
 
@@ -167,7 +172,7 @@ def _where_zero(
         s for s, root in roots.items() if root is not None and not root.has(sp.log, sp.I, Computed)
     ]
     if not plain:
-        return Case(case.facts, (*case.zeros, question), case.values, path)
+        return Case(facts=case.facts, zeros=(*case.zeros, question), values=case.values, path=path)
     symbol = min(
         plain,
         key=lambda s: (s in shapes, prover.strict_sign(roots[s]) != 1, sp.count_ops(roots[s])),
@@ -175,8 +180,8 @@ def _where_zero(
     known = {symbol: roots[symbol]}
     facts = tuple(substitute(fact, known) for fact in (*case.facts, symbol))
     return Case(
-        tuple(fact for fact in facts if not fact.is_positive),
-        tuple(substitute(zero, known) for zero in case.zeros),
-        {s: substitute(value, known) for s, value in case.values.items()} | known,
-        path,
+        facts=tuple(fact for fact in facts if not fact.is_positive),
+        zeros=tuple(substitute(zero, known) for zero in case.zeros),
+        values={s: substitute(value, known) for s, value in case.values.items()} | known,
+        path=path,
     )

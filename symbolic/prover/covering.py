@@ -1,9 +1,11 @@
-"""A short condition that takes in the cases where a claim holds, and none of the others.
+"""A short condition that covers the cases where a claim holds, and none of the others.
 
-Each case that holds gives a clause. Its comparisons are dropped or weakened while the prover can
-still tell it from every other case, and clauses that the rest cover are left out.
+This is a greedy cover by prime implicants. Each case that holds gives a clause. Its comparisons are
+dropped or weakened while the prover can still tell it from every failing case, and clauses that the
+rest cover are left out.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 
@@ -41,14 +43,7 @@ def shortest_condition(leaves: list[Case]) -> Boolean:
     for leaf in sorted(good, key=lambda leaf: (leaf.is_boundary, len(leaf.path))):
         if any(leaf in covered for _, covered in clauses):
             continue
-        clause = {question: frozenset((sign,)) for question, sign in leaf.path}
-        for question in sorted(clause, key=sp.count_ops, reverse=True):
-            if is_safe(shorter := {q: s for q, s in clause.items() if q != question}):
-                clause = shorter
-        for question in clause:
-            for sign in (0, 1, -1):
-                wider = clause | {question: clause[question] | {sign}}
-                clause = wider if is_safe(wider) else clause
+        clause = _widened({question: frozenset((sign,)) for question, sign in leaf.path}, is_safe)
         inside = {other for other in good if all(signs(other, q) <= clause[q] for q in clause)}
         clauses.append((clause, inside))
     for entry in sorted(clauses, key=lambda entry: -sum(map(sp.count_ops, entry[0]))):
@@ -61,7 +56,20 @@ def shortest_condition(leaves: list[Case]) -> Boolean:
     return as_intervals(sp.And(*common, sp.Or(*(sp.And(*(rest - common)) for rest in written))))
 
 
+def _widened(clause: Clause, is_safe: Callable[[Clause], bool]) -> Clause:
+    """The clause with comparisons dropped, longest first, and then weakened, while it is safe."""
+    for question in sorted(clause, key=sp.count_ops, reverse=True):
+        if is_safe(shorter := {q: s for q, s in clause.items() if q != question}):
+            clause = shorter
+    for question in clause:
+        for sign in (0, 1, -1):
+            wider = clause | {question: clause[question] | {sign}}
+            clause = wider if is_safe(wider) else clause
+    return clause
+
+
 def _signs(leaf: Case, question: sp.Expr, total: Budget) -> frozenset[int]:
+    """The signs that a question may have within one case."""
     if question in (answers := dict(leaf.path)):
         return frozenset((answers[question],))
     prover = Prover(Budget(min(total.left, _STEPS_EACH)), leaf.facts, leaf.zeros)

@@ -1,4 +1,8 @@
-"""Proves a polynomial positive where others are, by using up those facts one at a time."""
+"""Proves that a polynomial is positive wherever some others, the facts, are positive.
+
+It searches for a certificate. Each move subtracts a multiple of a fact, or replaces a variable by
+the fact's slack, until all terms are positive.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -102,7 +106,9 @@ class Goal:
 
         variables = (*self.variables[:index], fact.strength, *self.variables[index + 1 :])
         poly = _composed(self.poly, index, top, bottom)
-        yield Goal(poly, others, variables, (*self.used, fact.source), self.floor)
+        yield replace(
+            self, poly=poly, facts=others, variables=variables, used=(*self.used, fact.source)
+        )
 
 
 def search(goal: Goal, spend: Callable[[], None], tries: int = 40) -> Goal | None:

@@ -18,7 +18,7 @@ _HIGHEST_ORDER = 5
 
 @dataclass(frozen=True, eq=False)
 class SymbolicEndpoint:
-    """An end of a span. It may be known as the only root of a factor `within` a wider span.
+    """An end of a span: a closed form, or the only root of a factor `within` a wider span.
 
     The sign of that span is the factor's to the right of the root.
     """
@@ -29,7 +29,10 @@ class SymbolicEndpoint:
 
 
 class EndpointAxis(Axis[SymbolicEndpoint]):
-    """`_depth` counts the derivatives that a subclass has taken on the way to a chart."""
+    """An axis whose ends are symbolic, with the limits and signs beside them.
+
+    `_depth` counts the derivatives that a subclass has taken on the way to a sign table.
+    """
 
     def __init__(self, variable: sp.Symbol, prover: Prover) -> None:
         super().__init__(variable, prover)
@@ -60,7 +63,7 @@ class EndpointAxis(Axis[SymbolicEndpoint]):
         if (
             at.exact is None
             and at.within
-            and (sign := self._step(left, right, at, at.within)) is not None
+            and (sign := self._jump_at_root(left, right, at, at.within)) is not None
         ):
             return sign
         before, after = self.limit(left, at, -1), self.limit(right, at, 1)
@@ -68,10 +71,10 @@ class EndpointAxis(Axis[SymbolicEndpoint]):
             return int(sp.sign(after if after.is_infinite else -before))
         return self.prover.decide(after - before)
 
-    def _step(
+    def _jump_at_root(
         self, left: sp.Expr, right: sp.Expr, at: SymbolicEndpoint, within: Span
     ) -> int | None:
-        """The sign of the step between two branches, at a root that has no closed form."""
+        """The sign of the jump between two branches, at a root that has no closed form."""
         prover, step = self.prover_on(within.unsigned()), right - left
         if not (prover.is_analytic(left) and prover.is_analytic(right)):
             return None
@@ -128,7 +131,7 @@ class EndpointAxis(Axis[SymbolicEndpoint]):
         return None
 
     def _by_position(self, expr: sp.Expr, zero: sp.Expr, within: Span, side: int) -> int | None:
-        """The sign beside a root of `zero`, or at it if `side` is 0, by its place among others."""
+        """The sign beside a root of `zero`, or at it if `side` is 0, by ordering the roots."""
         if expr == zero:
             return side * (within.sign or 0)
         if self._is_locating:
@@ -162,7 +165,7 @@ class EndpointAxis(Axis[SymbolicEndpoint]):
         return None
 
     def _cut_to(self, span: Span, table: list[Span], roots: list[sp.Expr | None]) -> list[Span]:
-        """The part within `span` of a wider chart, whose spans meet at `roots`."""
+        """The part within `span` of a wider sign table, whose spans meet at `roots`."""
         if None in roots or any(part.sign is None for part in table):
             raise Unsettled
         first = sum(self._offset(root, span.low, 1) <= 0 for root in roots)

@@ -1,4 +1,4 @@
-"""The axis of a formula with parameters, which turns to ball arithmetic where they drop out."""
+"""Sign tables of formulas with parameters, in ball arithmetic where the parameters drop out."""
 
 from contextlib import suppress
 
@@ -24,6 +24,8 @@ _WORK = 1500
 
 
 class MixedAxis(SymbolicAxis):
+    """A symbolic axis that bisects a factor that is free of parameters, or can be made so."""
+
     def limit(self, expr: sp.Expr, at: SymbolicEndpoint, side: int) -> sp.Expr:
         value = super().limit(expr, at, side)
         if not value.has(Computed):
@@ -53,7 +55,7 @@ class MixedAxis(SymbolicAxis):
         return factor
 
     def _by_numbers(self, factor: sp.Expr, span: Span) -> list[Span]:
-        """The chart by bisection on a span without parameters, cut to the one that is wanted."""
+        """The sign table by bisection on a span without parameters, cut to `span`."""
         ends = [
             end.exact if end.exact is not None and end.exact.is_number else far
             for end, far in ((span.low, sp.S.Zero), (span.high, sp.oo))
@@ -71,7 +73,7 @@ class MixedAxis(SymbolicAxis):
         return self._cut_to(span, table, roots)
 
     def _in_a_kernel(self, expr: sp.Expr, span: Span) -> tuple[sp.Expr, sp.Expr] | None:
-        """A kernel that takes up a location, a scale or a power's base, and the formula in it."""
+        """A substitution that absorbs a location, a scale or a base, and the formula after it."""
         x, prover = self.variable, self.prover_on(span)
         if x == KERNEL or self._depth:
             return None

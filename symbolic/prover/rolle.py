@@ -1,7 +1,8 @@
-"""Charts signs for all values of the parameters at once, by Rolle's theorem.
+"""Sign tables for all values of the parameters at once, by Rolle's theorem.
 
 A sum is divided by one of its terms, or by the coefficient of a logarithm or the like, so that its
-derivative is simpler. The chart of that derivative and the signs at the ends then give its own.
+derivative is simpler. The sign table of that derivative and the signs at the ends then give its
+own. A kernel is a monotone part of a formula, such as exp(−bp), that can stand as the variable.
 """
 
 from collections.abc import Iterator
@@ -26,6 +27,8 @@ _DIRECTIONS = {1: "rises", -1: "falls"}
 
 
 class SymbolicAxis(EndpointAxis):
+    """An axis for parameters. A sign that it needs and cannot prove becomes a case split."""
+
     def _find_crossings(
         self, factor: sp.Expr, span: Span, unexpanded: sp.Expr | None
     ) -> list[Span]:
@@ -61,24 +64,12 @@ class SymbolicAxis(EndpointAxis):
             first, last = (self._beside(factor, *end) for end in ends)
         if weak and (first or last):
             return [replace(span, sign=weak.sign, has_zeros=True, steps=weak.steps)]
-        # A sign near one end is enough to refute.
-        spans = [replace(span, sign=None)]
-        for sign, end, index in ((first, span.low, 0), (last, span.high, -1)):
-            if sign:
-                point = "an end of that stretch" if end.exact is None else end.exact
-                cut, step = (
-                    SymbolicEndpoint(),
-                    (factor, f" is {SIGN_WORDS[sign]} near ", point, "."),
-                )
-                halves = [replace(spans[index], high=cut), replace(spans[index], low=cut)]
-                halves[index] = replace(halves[index], sign=sign, steps=(step,))
-                spans = halves + spans[1:] if index == 0 else spans[:-1] + halves
-        return spans
+        return _only_near_ends(factor, span, first, last)
 
     def _through(
         self, kernel: sp.Expr, formula: sp.Expr, factor: sp.Expr, span: Span
     ) -> list[Span]:
-        """The chart of a factor from that of a formula in a monotone kernel, such as exp(−bp)."""
+        """The sign table of a factor, from that of `formula`, which is written in the kernel."""
         x, t = self.variable, KERNEL
         (run, *others) = self.sign_table(derivative(kernel, x), span)
         if others or not run.sign or run.has_zeros:
@@ -93,7 +84,7 @@ class SymbolicAxis(EndpointAxis):
         endpoints = [span.low, *(SymbolicEndpoint(root) for root in roots), span.high]
         step = ("With ", sp.Eq(t, kernel, evaluate=False), ", ", *same_sign(factor, tidy(formula)))
         return [
-            Span(low, high, span.facts, part.sign, part.has_zeros, (step, *part.steps))
+            replace(part, low=low, high=high, facts=span.facts, steps=(step, *part.steps))
             for part, (low, high) in zip(table, pairwise(endpoints), strict=True)
         ]
 
@@ -189,7 +180,7 @@ class SymbolicAxis(EndpointAxis):
         return [replace(part, facts=span.facts) for part in spans]
 
     def _by_slope(self, factor: sp.Expr, quotient: sp.Expr, span: Span) -> list[Span]:
-        """The chart of a factor, through a quotient that has its sign."""
+        """The sign table of a factor, from the slope of a quotient that has its sign."""
         slope = derivative(quotient, self.variable)
         runs = self.sign_table(slope, span)
         if not all(run.sign for run in runs):
@@ -216,6 +207,7 @@ class SymbolicAxis(EndpointAxis):
     def _monotone(
         self, factor: sp.Expr, run: Span, first: int | None, last: int | None
     ) -> list[Span]:
+        """The sign table on a span where a quotient is monotone, from its signs at the ends."""
         way = run.sign or 0
         if first in (0, way):
             return [run]
@@ -229,8 +221,24 @@ class SymbolicAxis(EndpointAxis):
         return [replace(run, high=root, sign=first), replace(run, low=root, sign=last)]
 
 
+def _only_near_ends(factor: sp.Expr, span: Span, first: int | None, last: int | None) -> list[Span]:
+    """A sign table that is unsettled but for the signs near the ends, which may refute a claim."""
+    spans = [replace(span, sign=None)]
+    for sign, end, index in ((first, span.low, 0), (last, span.high, -1)):
+        if sign:
+            point = "an end of that stretch" if end.exact is None else end.exact
+            cut, step = (
+                SymbolicEndpoint(),
+                (factor, f" is {SIGN_WORDS[sign]} near ", point, "."),
+            )
+            halves = [replace(spans[index], high=cut), replace(spans[index], low=cut)]
+            halves[index] = replace(halves[index], sign=sign, steps=(step,))
+            spans = halves + spans[1:] if index == 0 else spans[:-1] + halves
+    return spans
+
+
 def _joined(left: list[Span], right: list[Span]) -> list[Span]:
-    """Two charts that meet where the formula is not zero."""
+    """Two sign tables that meet where the formula is not zero."""
     if not left:
         return right
     middle = replace(left[-1], high=right[0].high, steps=left[-1].steps + right[0].steps)

@@ -88,10 +88,11 @@ class Prover:
         return replace(self, facts=self.facts + new, _known={}) if new else self
 
     def with_budget(self, steps: int) -> "Prover":
-        """A prover with the same facts and a budget of its own, whose questions go unheard."""
+        """A prover with the same facts, and a budget and questions of its own."""
         return Prover(Budget(steps), self.facts, self.zeros)
 
     def sign(self, expr: sp.Expr) -> ProvedSign | None:
+        """The sign from the signs of the parts, or else by algebra. None if neither shows it."""
         if expr not in self._known:
             self._known[expr] = None  # No argument may rest on itself.
             found = self._by_structure(expr)
@@ -102,6 +103,7 @@ class Prover:
         return self._known[expr]
 
     def strict_sign(self, expr: sp.Expr) -> int | None:
+        """1, -1 or 0 if the expression is proved to have that sign everywhere."""
         found = self.sign(expr)
         return found.sign if found and found.strict else None
 
@@ -266,6 +268,7 @@ class Prover:
         return self._of_terms(parts[:2]) or self._by_equivalent(expr)
 
     def _by_facts(self, expr: sp.Expr) -> ProvedSign | None:
+        """Eliminate the facts and the lemmas, as polynomials, until all terms have one sign."""
         lemmas = [lemma for y in polynomials([expr])[0] for lemma in self._lemmas(y)]
         known = [*((fact, STRICT) for fact in self.facts), *lemmas]
         if not known:
