@@ -91,7 +91,7 @@ def single() -> None:
         return [product.name, count, duration(own.seconds), *times, f"{ratio:.1f}×"]
 
     table(
-        "One solve on a used model. Target: at least 1× on the first three demands.",
+        "One solve of a model that has been solved before.",
         ["Demand", "N", "pricecycle, proved", "SLSQP", "L-BFGS-B", "IPOPT", "Against SciPy"],
         (row(product, count) for product in (*CONCAVE, TWO_GROUPS) for count in (1, 8, 64)),
     )
@@ -106,7 +106,7 @@ def batch() -> None:
         return [product.name, count, duration(each), duration(scipy), f"{scipy / each:.0f}×"]
 
     table(
-        f"A row of a batch of {BATCH_ROWS:,}. Target: 50× at N = 1, and 20× at N = 8.",
+        f"A row of a batch of {BATCH_ROWS:,}.",
         ["Demand", "N", "pricecycle, proved", "SciPy", "Ratio"],
         (row(product, count) for product in CONCAVE for count in (1, 8)),
     )
@@ -121,7 +121,7 @@ def scip() -> None:
         return [product.name, count, duration(own.seconds), other.against(own), ratio]
 
     table(
-        "A global solve. Target: 50×.",
+        "One solve to a proved global optimum.",
         ["Demand", "N", "pricecycle, proved", "SCIP", "Ratio"],
         (row(product, count) for product in (*CONCAVE, TWO_GROUPS) for count in (1, 2)),
     )
@@ -132,7 +132,7 @@ def curves() -> None:
     sizes = iter(range(90, 110))
     seconds = timed(lambda: model.with_parameters(M=next(sizes)).solve(2), 11)
     rows = [[TWO_GROUPS.name, 2, duration(seconds)]]
-    table("A new curve that is not concave. No target.", ["Demand", "N", "pricecycle"], rows)
+    table("A new curve that is not concave.", ["Demand", "N", "pricecycle"], rows)
 
 
 def scaling() -> None:
@@ -142,7 +142,7 @@ def scaling() -> None:
         return [product.name, duration(few.seconds), duration(many.seconds), ratio]
 
     header = ["Demand", "N = 1,000", "N = 10,000", "Ratio"]
-    table("Many prices. Target: at most 12×.", header, map(row, CONCAVE))
+    table("How the time of one solve grows with N.", header, map(row, CONCAVE))
 
 
 def cold() -> None:
@@ -159,7 +159,7 @@ def cold() -> None:
         return [product.name, duration(own), duration(imports), f"{own / imports:.1f}×"]
 
     table(
-        "A cold start. Target: at most 2.5× on the first three demands.",
+        "One command in a new process, beside its imports alone.",
         ["Demand", "`pricecycle solve`", f"`{IMPORTS}`", "Ratio"],
         map(row, (*CONCAVE, TWO_GROUPS)),
     )
@@ -168,7 +168,7 @@ def cold() -> None:
 def memory() -> None:
     printed = subprocess.check_output([sys.executable, __file__, "million"], text=True)
     header = ["Demand", "Proved", "Time", "Peak memory"]
-    table("A million rows at N = 8. Target: under 1 GB.", header, [printed.splitlines()])
+    table("A million rows at N = 8.", header, [printed.splitlines()])
 
 
 def million() -> None:

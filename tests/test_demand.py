@@ -84,14 +84,14 @@ def test_each_form_is_its_definition_and_has_the_tabled_curvature(name):
     rate = BY_DEFINITION[name]
     assert model(form(**values)).evaluate([5], 10).rates[0] == pytest.approx(rate(5), rel=1e-13)
 
-    def bend(p):
+    def curvature(p):
         first, second = (mpmath.diff(lambda p: 1 / rate(p), p, n) for n in (1, 2))
         return second / first**3
 
     G2 = model(form()).derive("N").G2
     G2 = G2.args[0].expr if isinstance(G2, sp.Piecewise) else G2
     with mpmath.workdps(30):
-        least = min(bend(mpmath.mpf(p)) for p in np.linspace(5, 6, 5))
+        least = min(curvature(mpmath.mpf(p)) for p in np.linspace(5, 6, 5))
         values |= {
             "mu_1": 1 / rate(mpmath.mpf(5)),
             "mu_N": 1 / rate(mpmath.mpf(6)),

@@ -210,7 +210,7 @@ def test_an_infimum_inside_the_span():
     assert float(at(G1, {"mu_1": 2, "mu_N": 3}).evalf()) == pytest.approx(49.375, rel=1e-14)
 
 
-def test_a_kink_that_bends_the_wrong_way_makes_g2_infinite():
+def test_a_convex_kink_makes_g2_infinite():
     span = {"p_1": 20, "p_N": 35}
     assert at(numbers(demand="max(50 - p, 35 - p/2)").derive("N").G2, span).evalf() == -sp.oo
     G2 = numbers(demand="min(60 - p, 90 - 2*p)").derive("N").G2

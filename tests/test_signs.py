@@ -79,8 +79,8 @@ def test_a_negative_base_under_a_whole_exponent(demand, k):
     derivation = model(demand=demand, parameters={"v": 50, "k": k}).derive("N")
     price = derivation.closed_forms["inverse_demand"].rhs
     assert value(price, v=50, k=k, **{"lambda": 20**k}) == pytest.approx(30)
-    bend = (1 / k) * (1 / k + 1) * 100 ** (1 / k + 2)  # Of μ^(−1/k).
-    assert value(derivation.G2, v=50, k=k, mu_N="1/100") == pytest.approx(bend)
+    curvature = (1 / k) * (1 / k + 1) * 100 ** (1 / k + 2)  # Of μ^(−1/k).
+    assert value(derivation.G2, v=50, k=k, mu_N="1/100") == pytest.approx(curvature)
 
 
 @pytest.mark.parametrize(

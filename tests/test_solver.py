@@ -76,7 +76,7 @@ def test_the_fast_path_and_the_general_solver_agree(demand, count):
 
 
 @pytest.mark.parametrize("demand", ["M*exp(-p/m)", "M*(p/m)^-k", "M*exp(-(p/m)^k)"])
-def test_rows_that_need_the_finer_meshes_agree_with_the_careful_solver(demand):
+def test_rows_that_need_the_finer_meshes_agree_with_the_general_solver(demand):
     rng = np.random.default_rng(0)
     spans = {"M": (1, 1e6), "m": (0.5, 2), "K": (0.1, 0.5), "h": (0.05, 0.2), "k": (1.05, 1.5)}
     form = model(demand, volatility="λ/10", order_cost="K*M + S/5", holding_cost="h")
@@ -99,7 +99,7 @@ def test_rows_that_need_the_finer_meshes_agree_with_the_careful_solver(demand):
         ({"demand": None, "inverse_demand": "50 - λ", "volatility": 0}, 3),
     ],
 )
-def test_a_batch_and_the_careful_solver_agree_on_where_profit_ends(fields, count):
+def test_a_batch_and_the_general_solver_agree_on_where_profit_ends(fields, count):
     form, costs = model(**fields, order_cost="300 + c*S"), np.linspace(1, 80, 400)
     rows = solve_rows(form._instance, {"c": costs}, count)
     assert (rows.solved | rows.no_optimum).mean() > 0.9

@@ -170,10 +170,10 @@ def is_rough(f, x, field):
     ys = [f(x + k * step) for k in range(-3, 4)]
     if None in ys:
         return True
-    bends = differences(ys)
-    if max(map(abs, differences(bends))) > 1e-19 * max(map(abs, bends)) + NOISE:
+    second = differences(ys)
+    if max(map(abs, differences(second))) > 1e-19 * max(map(abs, second)) + NOISE:
         return True
-    return "demand" in field and abs(ys[4] - ys[2]) <= 100 * max(map(abs, bends))
+    return "demand" in field and abs(ys[4] - ys[2]) <= 100 * max(map(abs, second))
 
 
 def differences(ys):
@@ -280,8 +280,8 @@ def test_verdicts_on_random_formulas_survive_a_search():
 
 
 def test_verdicts_on_random_families_hold_for_their_members():
-    quick = (2, 4, 5, 6, 8, 10, 11, 12, 13, 15, 17, 18, 19, 21, 22, 27, 29, 30, 31, 32, 35, 36, 38)
-    verdicts = Counter(verdict for seed in quick for verdict in run_family(seed))
+    seeds = (2, 4, 5, 6, 8, 10, 11, 12, 13, 15, 17, 18, 19, 21, 22, 27, 29, 30, 31, 32, 35, 36, 38)
+    verdicts = Counter(verdict for seed in seeds for verdict in run_family(seed))
     assert verdicts["proved"] > 10 and verdicts["conditional"] > 2
 
 

@@ -41,9 +41,11 @@ class Case:
         return self.model.with_parameters(**{name: 1.25 * self.values[name]})
 
     def curvatures(self, solution):
-        bend = DEMANDS[self.demand][1](1 / solution.rates[-1], self.values["M"], self.values["m"])
+        curvature = DEMANDS[self.demand][1](
+            1 / solution.rates[-1], self.values["M"], self.values["m"]
+        )
         noise = self.values["sigma"] ** 2 if self.noise == "constant" else 0
-        return noise, bend, noise + bend / self.values["h"]
+        return noise, curvature, noise + curvature / self.values["h"]
 
     def solved(self, level=None):
         return proved(self.model, self.count, order_up_to=level)
