@@ -207,6 +207,7 @@ def test_each_row_is_solved_or_explained(batch, text, profits):
         ("name,c\nCrest,4\nTotal,5\nAim,6", [4, 5, 6], True),
         ("name,c,h\nTea,4,1\nTea total,4,1", [4, 4], True),
         ("c,h,name\n4,1,A\n5,1,B\n9,1,", [4, 5, 9], True),
+        ("c,a\n1,60\n2,60\n3,60", [1, 2, 3], False),
         ("c,h,note\n4,1,x\n5,1,y\n7,1,", [4, 5, 7], False),
     ],
 )
@@ -214,6 +215,14 @@ def test_a_row_that_may_be_a_product_is_solved(batch, text, costs, warned):
     result = batch(text)
     assert result.profits == [best(c=c) for c in costs]
     assert ("may be a total" in result.err) == warned
+
+
+def test_a_last_row_that_sums_a_table_without_text(batch):
+    assert "Line 5 may be a total" in batch("c,a\n4,60\n5,60\n6,60\n15,180").err
+
+
+def test_a_product_and_a_formula_do_not_displace_the_header(batch):
+    assert "line 2 is a second header" in batch("name,holding_cost\nA,c\nB,2").err
 
 
 def test_a_series_is_a_row_or_a_column():

@@ -1,1 +1,6 @@
-"""Tables as people save them: CSV files, workbooks and DataFrames. It knows nothing of models."""
+"""Reads and writes tables as people save them, knowing nothing of models. Start with `files`.
+
+`decoding`, `delimited`, `workbooks` and `xlsx` turn a file into the rows of `cells`. `headers`
+finds the header, and `labels` matches its labels to names. `rows` then reads the `numbers`, and
+reports misplaced cells and `totals`. `frames` does the first steps for pandas objects.
+"""

@@ -38,13 +38,13 @@ def write_delimited(
         if isinstance(cell, str):
             if on_screen:
                 cell = printable(cell)
-            return cell if cell[:1].isalnum() else _inert(cell)
+            return cell if cell[:1].isalnum() else _as_literal_text(cell)
         return repr(cell).replace(".", mark) if isinstance(cell, float) else cell_text(cell)
 
     csv.writer(file, delimiter=delimiter).writerows(map(text, row) for row in rows)
 
 
-def _inert(cell: str) -> str:
+def _as_literal_text(cell: str) -> str:
     """Text that a spreadsheet would run as a formula gets the apostrophe that keeps it text."""
     if not _FORMULA.match(cell) or _SIGNED.fullmatch(cell):
         return cell

@@ -19,6 +19,7 @@ class Header:
 
     Attributes:
         named: The places of its labels that fit a wanted name.
+        firmly_named: How many of these are more than a letter in another case.
         first_number: The first line with a number below each of these that has one.
         doubts: Warnings about labels in the rows above that are not used.
     """
@@ -27,6 +28,7 @@ class Header:
     row: Row
     labels: list[str]
     named: list[int]
+    firmly_named: int
     first_number: list[int]
     doubts: tuple[str, ...] = ()
 
@@ -34,7 +36,7 @@ class Header:
     def score(self) -> tuple[int, ...]:
         filled = sum(map(bool, self.labels))
         numbers = any(map(is_number, self.row.cells))
-        return len(self.first_number), len(self.named), filled > 1, not numbers, filled
+        return len(self.first_number), self.firmly_named, filled > 1, not numbers, filled
 
 
 def labels_of(row: Row) -> list[str]:
@@ -79,7 +81,12 @@ def _header(
     named = [place for place, label in enumerate(labels) if label and matcher.fits(label)]
     lines = (next((r.line for r in below if is_number(r.at(place))), 0) for place in named)
     return Header(
-        sheet=sheet, row=row, labels=labels, named=named, first_number=list(filter(None, lines))
+        sheet=sheet,
+        row=row,
+        labels=labels,
+        named=named,
+        firmly_named=sum(matcher.fits_firmly(labels[place]) for place in named),
+        first_number=list(filter(None, lines)),
     )
 
 

@@ -44,6 +44,7 @@ class _Label(Enum):
     PHRASE = auto()  # Tea total, All items.
     HINT = auto()  # All Bran, or no text where it may be an optional note.
     MISSING = auto()  # No text, where the row above begins with some.
+    BARE = auto()  # No text in the last row, nor in the one above.
 
 
 _ALONE = {
@@ -84,6 +85,7 @@ class Totals:
         self._missing = _Label.MISSING if labels_first else _Label.HINT
         self._labels: dict[int, _Label] = {}
         self._after_text = False
+        self._last_without_text = -1
 
     def see(self, row: int, texts: Sequence[str], *, aggregates: bool = False) -> None:
         """Note a row's filled cells outside the columns of numbers.
@@ -96,9 +98,12 @@ class Totals:
         if label:
             self._labels[row] = label
         self._after_text = bool(texts)
+        self._last_without_text = -1 if texts else row
 
     def judge(self, values: Mapping[str, Array]) -> tuple[list[int], list[int]]:
         """The rows that are totals, and those that may be."""
+        if self._last_without_text > 2:  # Evenly spaced values have 1 + 2 = 3.
+            self._labels.setdefault(self._last_without_text, _Label.BARE)
         if not self._labels:
             return [], []
         numbers = np.column_stack(list(values.values()))
@@ -170,10 +175,12 @@ def _is_total(label: _Label, evidence: _Evidence, *, last: bool, below_total: bo
             return evidence.averages or evidence.conclusive or evidence.empty or below_total
         case _Label.MISSING:
             return evidence.summed > 1
-    return evidence.conclusive and label is not _Label.HINT
+    return evidence.conclusive and label in (_Label.OPENING, _Label.PHRASE)
 
 
 def _is_doubtful(label: _Label, evidence: _Evidence) -> bool:
+    if label is _Label.BARE:
+        return evidence.summed > 1
     if label is _Label.PHRASE:
         return bool(evidence.summed) or evidence.averages or evidence.repeats
     return bool(evidence.summed) or label not in (_Label.HINT, _Label.MISSING)
