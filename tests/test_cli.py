@@ -39,6 +39,13 @@ def run(capsys, tmp_path, monkeypatch):
     return run
 
 
+@pytest.mark.parametrize("command", ["", "solve", "check", "derive", "simulate", "batch"])
+def test_help_gives_flags_no_type(run, command):
+    result = run(f"{command} --help")
+    assert result.status == 0 and "Show this message" in result.out
+    assert "bool" not in result.out.lower()
+
+
 @pytest.fixture
 def batch(run):
     def batch(contents, options=""):

@@ -1,11 +1,17 @@
-"""The command line."""
+"""The command line. Start with `main`.
+
+The commands are in `solve`, `algebra` and `batch`, and share the arguments in `options`. `output`
+prints and replaces files, and `results` writes a batch's table.
+"""
 
 import gc
 import io
 import sys
 import warnings
+from typing import Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from pricecycle.cli.algebra import check, derive
 from pricecycle.cli.batch import batch
@@ -34,11 +40,29 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(1)
 
 
+class _PlainHelp:
+    """Leaves the type out of the line for --help, as `options.flag` does for the other flags."""
+
+    def get_help_option(self, ctx: Any) -> Any:
+        option = super().get_help_option(ctx)  # type: ignore[misc]
+        option.metavar = ""
+        return option
+
+
+class _Command(_PlainHelp, TyperCommand):
+    pass
+
+
+class _Group(_PlainHelp, TyperGroup):
+    pass
+
+
 def _application() -> typer.Typer:
     application = typer.Typer(
         help="Set prices and stock together under Brownian demand.",
         epilog="Exit status: 0 done; 1 no optimum, an assumption not proved or a row not solved; "
         "2 bad input.",
+        cls=_Group,
         add_completion=False,
         no_args_is_help=True,
         pretty_exceptions_enable=False,
@@ -46,7 +70,7 @@ def _application() -> typer.Typer:
     )
     application.callback()(_options)
     for command in (solve, check, derive, batch, simulate):
-        application.command()(command)
+        application.command(cls=_Command)(command)
     return application
 
 
@@ -60,7 +84,12 @@ def _print_version(asked: bool) -> None:
 
 def _options(
     version: bool = typer.Option(
-        False, "--version", callback=_print_version, is_eager=True, help="Print the version."
+        False,
+        "--version",
+        metavar="",
+        callback=_print_version,
+        is_eager=True,
+        help="Print the version.",
     ),
 ) -> None:
     """Holds the options that come before a command."""

@@ -5,7 +5,9 @@ import re
 from pathlib import Path
 from typing import Annotated, Any
 
+import sympy as sp
 from typer import Argument, Option
+from typer.models import OptionInfo
 
 from pricecycle.inputs.fields import number
 from pricecycle.inputs.files import read_model_file
@@ -16,12 +18,14 @@ from pricecycle.symbolic.expressions.grammar import plain
 MODEL, POLICY, OUTPUT = "Model", "Policy", "Output"
 
 
-def text_option(metavar: str, panel: str, help: str, *names: str) -> Any:
+def text_option(metavar: str, panel: str, help: str, *names: str) -> OptionInfo:
+    """An option that takes a value, listed under `panel` in the help."""
     return Option(*names, metavar=metavar, rich_help_panel=panel, help=help)
 
 
-def flag(name: str, panel: str, help: str) -> Any:
-    return Option(name, rich_help_panel=panel, help=help)
+def flag(name: str, panel: str, help: str) -> OptionInfo:
+    """An option without a value. The empty metavar keeps its type out of the help."""
+    return Option(name, metavar="", rich_help_panel=panel, help=help)
 
 
 Text = str | None
@@ -65,7 +69,7 @@ def load(path: Path, settings: list[str] | None, **fields: Text) -> Model:
     return Model(**arguments)
 
 
-def price_count(text: str) -> Any:
+def price_count(text: str) -> int | float | str:
     """N as a number. Other text, such as N itself, is left for the model to judge."""
     text = text.strip()
     if text.lower() in ("inf", "infinity", "∞"):
@@ -73,7 +77,7 @@ def price_count(text: str) -> Any:
     return int(text) if re.fullmatch(r"[-+]?\d{1,20}(_\d{3}){0,5}", text) else text
 
 
-def numbers(name: str, text: str) -> list[Any]:
+def numbers(name: str, text: str) -> list[sp.Expr]:
     """A list such as 27,28.5 or "27 28.5"."""
     text = plain(text).strip().strip("[]()").strip().rstrip(",;")
     if re.search(r",0\d", text) or (re.search(r"\d,\d", text) and re.search(r"[ ;]", text)):
@@ -97,5 +101,6 @@ def policy(**options: Any) -> dict[str, Any]:
     return given
 
 
-def spelt(name: str) -> str:
+def option_name(name: str) -> str:
+    """The command line's name for a keyword argument, such as --n-prices for n_prices."""
     return "--" + name.replace("_", "-")

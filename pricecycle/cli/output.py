@@ -19,6 +19,7 @@ def say(message: object) -> None:
 
 
 def display_format(as_json: bool, latex: bool, standalone: bool) -> str:
+    """The format that the flags ask for: "json", "document", "latex" or "text"."""
     if as_json and (latex or standalone):
         raise ModelError("--json cannot be combined with --latex or --standalone.")
     return "json" if as_json else "document" if standalone else "latex" if latex else "text"

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from pricecycle.cli import options as opt
-from pricecycle.cli.options import OUTPUT, Text, flag, spelt, text_option
+from pricecycle.cli.options import OUTPUT, Text, flag, option_name, text_option
 from pricecycle.cli.output import display_format, replacing, show
 from pricecycle.model import Model
 from pricecycle.symbolic.errors import ModelError
@@ -64,9 +64,11 @@ def solve(
     }
     asked = [name for name, chosen in questions.items() if chosen]
     if len(asked) > 1:
-        raise ModelError(f"{spelt(asked[0])} and {spelt(asked[1])} cannot be combined.")
+        raise ModelError(f"{option_name(asked[0])} and {option_name(asked[1])} cannot be combined.")
     if plot and asked and not evaluate:
-        raise ModelError(f"--plot draws one schedule, and cannot be used with {spelt(asked[0])}.")
+        raise ModelError(
+            f"--plot draws one schedule, and cannot be used with {option_name(asked[0])}."
+        )
     _require_picture(plot)
     model = opt.load(
         model_file, settings, discount_rate=discount_rate, backorder_cost=backorder_cost
@@ -83,7 +85,7 @@ def solve(
         method=method,
         start=start,
     )
-    result = _ask(model, asked[0] if asked else None, arguments)
+    result = _call_method(model, asked[0] if asked else None, arguments)
     if plot:
         _save(plot, "schedule", result)
     show(result, spec)
@@ -126,24 +128,24 @@ def simulate(
         reorder_point=reorder_point,
         start_levels=start_levels,
     )
-    solution = _ask(model, None, arguments)
+    solution = _call_method(model, None, arguments)
     result = model.simulate(solution, cycles, seed, path=path or plot is not None)
     if plot:
         _save(plot, "path", result)
     show(result, spec)
 
 
-def _ask(model: Model, question: str | None, arguments: dict[str, Any]) -> Any:
+def _call_method(model: Model, question: str | None, arguments: dict[str, Any]) -> Any:
     """Call the model's method of that name, refusing any option that it would not use."""
     cause = question or next((k for k in ("reorder_point", "start_levels") if k in arguments), "")
     method = getattr(model, question or ("evaluate" if cause else "solve"))
     parameters = signature(method).parameters
     for name in arguments:
         if name not in parameters:
-            raise ModelError(f"{spelt(name)} cannot be combined with {spelt(cause)}.")
+            raise ModelError(f"{option_name(name)} cannot be combined with {option_name(cause)}.")
     for name, parameter in parameters.items():
         if parameter.default is parameter.empty and name not in arguments:
-            raise ModelError(f"{spelt(cause)} needs {spelt(name)}.")
+            raise ModelError(f"{option_name(cause)} needs {option_name(name)}.")
     return method(**arguments)
 
 

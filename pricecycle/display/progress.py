@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager
 
 Advance = Callable[[int], None]
 
-_PATIENCE = 1.0  # Seconds before a run counts as long.
+_DELAY = 1.0  # Seconds before a run counts as long.
 _REFRESH = 0.2
 
 
@@ -24,7 +24,7 @@ def progress_bar(label: str, total: int, show: bool | None) -> Iterator[Advance]
         return
     bar: Callable[[str, int], AbstractContextManager[Advance]]
     bar = _notebook_bar if notebook else _terminal_bar
-    done, due = 0, time.monotonic() + _PATIENCE
+    done, due = 0, time.monotonic() + _DELAY
     with ExitStack() as stack:
         draw = stack.enter_context(bar(label, total)) if show else None
 

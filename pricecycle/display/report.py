@@ -2,12 +2,15 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from pricecycle.display.blocks import Block, Equation, Heading, Paragraph, Table, fitted, formulas
 from pricecycle.display.markup import latex_document, latex_fragment, markdown
 from pricecycle.symbolic.errors import ModelError, quoted
 from pricecycle.symbolic.printing.homographs import Homographs
+
+if TYPE_CHECKING:
+    from rich.console import Group
 
 __all__ = ["Block", "Displayed", "Equation", "Excerpt", "Heading", "Paragraph", "Table"]
 
@@ -50,7 +53,7 @@ class Displayed:
     def _repr_markdown_(self) -> str:
         return self._rendered(markdown, screen=True)
 
-    def __rich__(self) -> Any:
+    def __rich__(self) -> "Group":
         from pricecycle.display.terminal import renderable
 
         return self._rendered(renderable, screen=True)

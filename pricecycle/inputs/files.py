@@ -59,17 +59,17 @@ def _toml(text: str) -> dict[str, Any]:
             if not found:
                 raise ModelError(f"a quote or a bracket is not closed ({cause}).") from None
             at = int(found[1]) - 1
-            if lines[at] != typed[at] or (mended := _mended(lines[at])) == lines[at]:
+            if lines[at] != typed[at] or (repaired := _repaired(lines[at])) == lines[at]:
                 cause = "this key is given twice" if "overwrite" in cause else printable(cause)
                 shown = printable(typed[at].strip()[:70])
                 raise ModelError(f"line {at + 1}: {cause}.\n    {shown}") from None
-            lines[at] = mended
+            lines[at] = repaired
         except (ArithmeticError, RecursionError, ValueError):
             raise ModelError("a number is too large, or brackets are nested too deep.") from None
     raise ModelError("too many lines are not TOML.")
 
 
-def _mended(line: str) -> str:
+def _repaired(line: str) -> str:
     """The line with plain quotes and spaces, and with quotes round a key or value that needs them.
 
     A value such as 0,5 thus reaches the formula parser, which says what is wrong with it.

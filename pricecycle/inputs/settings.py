@@ -47,7 +47,7 @@ class Selection:
 
 
 class Settings:
-    """All that columns could set in one model."""
+    """The parameters and fields that columns can set in one model, and the model that results."""
 
     def __init__(self, model: "Model") -> None:
         instance = instance_of(model)

@@ -1,6 +1,9 @@
 """Plots. Each takes an optional Matplotlib `ax`, and returns the axes on which it drew.
 
 Calls on the same axes get different colours and dashes. Matplotlib is imported at the first call.
+
+The plots are in `policies`, `curves`, `landscapes` and `sweeps`. Start with `canvas`, whose axes
+and styles they share. `sampling` evaluates formulas, and `tracing` finds the jumps in a line.
 """
 
 from pricecycle.plot.canvas import panels

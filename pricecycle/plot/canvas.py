@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy as sp
+from numpy.typing import NDArray
 
 from pricecycle.inputs.definition import instance_of
 from pricecycle.symbolic.errors import ModelError, quoted
@@ -12,6 +13,7 @@ from pricecycle.symbolic.printing.printers import text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.cm import ScalarMappable
     from matplotlib.legend import Legend
 
     from pricecycle.model import Model
@@ -26,7 +28,7 @@ _STYLES_USED = "_pricecycle_styles"
 
 def axes(ax: "Axes | None", x: str, y: str) -> "Axes":
     """`ax`, or new axes, with labels."""
-    from pricecycle.plot.ticks import Roomy, written
+    from pricecycle.plot.ticks import FittingLocator, tick_label
 
     if ax is None:
         from matplotlib import pyplot
@@ -37,8 +39,8 @@ def axes(ax: "Axes | None", x: str, y: str) -> "Axes":
     ax.spines[["top", "right"]].set_visible(False)
     for axis in (ax.xaxis, ax.yaxis):
         if axis.get_scale() == "linear":
-            axis.set_major_formatter(written)
-            axis.set_major_locator(Roomy())
+            axis.set_major_formatter(tick_label)
+            axis.set_major_locator(FittingLocator())
     return ax
 
 
@@ -89,32 +91,32 @@ def _titled(ax: "Axes", title: str) -> "Axes":
     return ax
 
 
-def colour_bar(ax: "Axes", picture: Any, label: str) -> None:
+def colour_bar(ax: "Axes", picture: "ScalarMappable", label: str) -> None:
     from matplotlib.ticker import FuncFormatter
 
-    from pricecycle.plot.ticks import written
+    from pricecycle.plot.ticks import tick_label
 
-    ax.figure.colorbar(picture, ax=ax, label=label, format=FuncFormatter(written))
+    ax.figure.colorbar(picture, ax=ax, label=label, format=FuncFormatter(tick_label))
 
 
-def shades(count: int, palest: float = 1.0) -> Any:
+def shades(count: int, palest: float = 1.0) -> NDArray[np.float64]:
     """Colours from dark to light, which keep their order in grey."""
     from matplotlib import colormaps
 
     return colormaps[COLOUR_MAP](np.linspace(0, palest, count))
 
 
-def widen(ax: "Axes", x: bool = False, y: bool = False) -> None:
+def use_log_scale(ax: "Axes", x: bool = False, y: bool = False) -> None:
     """Make the chosen axes logarithmic."""
-    from pricecycle.plot.ticks import written
+    from pricecycle.plot.ticks import tick_label
 
     for chosen, set_scale, axis in ((x, ax.set_xscale, ax.xaxis), (y, ax.set_yscale, ax.yaxis)):
         if chosen:
             set_scale("log")
-            axis.set_major_formatter(written)
+            axis.set_major_formatter(tick_label)
 
 
-def lettered(name: str) -> str:
+def parameter_label(name: str) -> str:
     """A parameter's name for a label, such as σ for sigma."""
     return text(sp.Symbol(name))
 

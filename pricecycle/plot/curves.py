@@ -38,7 +38,7 @@ def demand(model: "Model", show: str = "demand", ax: "Axes | None" = None) -> "A
         if checks[name].verdict == "refuted" and checks[name].holds_on is not None
     }
     marks = [end for gaps in failures.values() for gap in gaps for end in gap]
-    t = _telling_part(spec, [mark for mark in marks if low < mark < high])
+    t = _visible_range(spec, [mark for mark in marks if low < mark < high])
     x_formula, y_formula = (spec.price, spec.rate)
     if show == "revenue":
         x_formula, y_formula = spec.rate, spec.price * spec.rate
@@ -57,7 +57,7 @@ def demand(model: "Model", show: str = "demand", ax: "Axes | None" = None) -> "A
     return canvas.finished(ax, model.name)
 
 
-def _telling_part(spec: Specification, marks: Sequence[float]) -> Array:
+def _visible_range(spec: Specification, marks: Sequence[float]) -> Array:
     """The part of the range to draw: it holds `marks`, and leaves out a pole or an endless tail."""
     t, (low, high) = samples(spec), typed_range(spec)
     (curve,) = evaluated((spec.curve,), (spec.variable,), t)

@@ -84,7 +84,7 @@ def _contours(
     colours = canvas.shades(len(bands) + 1)
     picture = ax.contourf(x, levels, profit, bands, colors=colours, extend="both")
     canvas.colour_bar(ax, picture, canvas.profit_label(model))
-    canvas.widen(ax, x=x[-1] > _WIDE * x[0], y=levels[-1] > _WIDE * levels[0])
+    canvas.use_log_scale(ax, x=x[-1] > _WIDE * x[0], y=levels[-1] > _WIDE * levels[0])
     return ax, [(place, o.order_up_to) for place, o in zip(marked, optima, strict=True)]
 
 
@@ -104,7 +104,7 @@ def _profile(
     levels = np.union1d(_around(best, margin)[:: _MESH // _PROFILE_POINTS], best)
     ax = canvas.axes(ax, "Order-up-to level S", "Profit at the best prices")
     ax.plot(levels, [profit(level) for level in levels.tolist()], **canvas.next_style(ax))
-    canvas.widen(ax, x=levels[-1] > _WIDE * levels[0])
+    canvas.use_log_scale(ax, x=levels[-1] > _WIDE * levels[0])
     return ax, places
 
 

@@ -18,11 +18,13 @@ if TYPE_CHECKING:
 
 
 def valued(model: "Model") -> Specification:
+    """The model's formulas with its values put in. Every parameter must have one."""
     instance_of(model).require_values()
     return instance_of(model).valued
 
 
 def typed_range(spec: Specification) -> tuple[float, float]:
+    """The ends of the range of the typed variable, which is the price or the rate."""
     with precision(128):
         low, high = variable_range(spec)
         return float(low), float(high)

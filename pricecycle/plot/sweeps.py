@@ -73,14 +73,14 @@ def sweep(
             each = options | {"n_prices": count}
             ax = sweep(model, parameter, values, show, ax, label=tag, sequential=sequential, **each)
         return cast("Axes", ax)
-    x, build_problem = _axis("values", values), _variation(model, parameter, options)
+    x, model_at = _axis("values", values), _variation(model, parameter, options)
     if sequential and (
-        show == "gain" or options.keys() - {"n_prices"} or build_problem(x[0])[1] != options
+        show == "gain" or options.keys() - {"n_prices"} or model_at(x[0])[1] != options
     ):
         raise ModelError("sequential=True goes with n_prices alone, and not with show='gain'.")
 
     def trace(ask: Callable[..., Any], names: Iterable[str]) -> Trace:
-        return _trace(lambda value: ask(*build_problem(value)), list(names), x)
+        return _trace(lambda value: ask(*model_at(value)), list(names), x)
 
     if show == "gain":
         result = trace(lambda m, given: m.pricing_gain(**{"n_prices": 2} | given), _GAIN_LINES)
@@ -91,7 +91,7 @@ def sweep(
     if sequential:
         apart = trace(lambda m, given: m.sequential(**given).sequential, [show])
         traces = {_joined(label, "Joint"): traces[label], _joined(label, "Sequential"): apart}
-    ax = canvas.axes(ax, _title(model, parameter), _quantity(build_problem(x[0])[0], show))
+    ax = canvas.axes(ax, _title(model, parameter), _quantity(model_at(x[0])[0], show))
     for name, result in traces.items():
         _draw_trace(ax, result, name, "λ" if show == "rates" else "p")
     return canvas.finished(ax)
@@ -147,7 +147,7 @@ def heatmap(
         z = z if show == "gain" else 100 * z / np.where(single > 0, single, math.nan)
     else:
         z = solutions.prices[..., 0] if show == "prices" else getattr(solutions, show)
-    ax = canvas.axes(ax, canvas.lettered(across), canvas.lettered(up))
+    ax = canvas.axes(ax, canvas.parameter_label(across), canvas.parameter_label(up))
     z, scale = np.ma.masked_invalid(z), _colour_scale(z[np.isfinite(z)])
     # Cells and not filled contours, which would smooth a jump into a slope.
     picture = ax.pcolormesh(x, y, z, cmap=canvas.COLOUR_MAP, norm=scale, rasterized=True)
@@ -193,7 +193,9 @@ def _variation(
 
 
 def _title(model: "Model", parameter: str) -> str:
-    return canvas.lettered(parameter) if _is_parameter(model, parameter) else _GIVEN[parameter]
+    return (
+        canvas.parameter_label(parameter) if _is_parameter(model, parameter) else _GIVEN[parameter]
+    )
 
 
 def _quantity(model: "Model", show: str) -> str:

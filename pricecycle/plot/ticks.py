@@ -1,7 +1,6 @@
 """Ticks that are written in full, and never run into one another. This module loads Matplotlib."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from matplotlib import rcParams
 from matplotlib.axis import XAxis
@@ -13,12 +12,12 @@ from pricecycle.display.numerals import numeral
 _DIGIT = 0.62  # In ems.
 
 
-def written(value: float, _: Any = None) -> str:
+def tick_label(value: float, _position: float | None = None) -> str:
     """The whole number at each tick, since an offset in the corner is easily missed."""
     return numeral(float(value), 10).replace("-", "−")
 
 
-class Roomy(MaxNLocator):
+class FittingLocator(MaxNLocator):
     """Round numbers, as many as fit side by side."""
 
     def tick_values(self, vmin: float, vmax: float) -> Sequence[float]:
@@ -35,5 +34,5 @@ class Roomy(MaxNLocator):
             return True
         points = 72 * self.axis.axes.bbox.width / self.axis.axes.figure.dpi
         em = FontProperties(size=rcParams["xtick.labelsize"]).get_size_in_points()
-        needed = em * (_DIGIT * max(len(written(tick)) for tick in ticks) + 0.5)
+        needed = em * (_DIGIT * max(len(tick_label(tick)) for tick in ticks) + 0.5)
         return needed * span <= points * abs(ticks[1] - ticks[0])
