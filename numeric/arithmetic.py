@@ -3,7 +3,7 @@
 import math
 import threading
 from collections.abc import Callable, Iterable
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any, Literal, TypeAlias
 
 import mpmath
@@ -11,24 +11,15 @@ import numpy as np
 import sympy as sp
 from flint import arb
 
-from pricecycle.numeric.lambert import lambert_w
+from pricecycle.symbolic.expressions.functions import FUNCTIONS
 from pricecycle.symbolic.intervals import balls
 
 Number: TypeAlias = mpmath.mpf  # Or a float, which has the same operations.
 Array: TypeAlias = Any  # An array or a scalar of either kind of number.
 
-_ELEMENTARY = ("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")
-_INVERSE = ("asin", "acos", "atan", "asinh", "acosh", "atanh")
-
 
 class Imprecise(Exception):
     """The arithmetic in use overflowed, or rounded too much away."""
-
-
-def _special(name: str, x: Array) -> Array:
-    from scipy import special  # Slow to import, and most models never need it.
-
-    return getattr(special, name)(x)
 
 
 class Arithmetic:
@@ -43,9 +34,8 @@ class Arithmetic:
 
     def __init__(self) -> None:
         self.functions: dict[str, Callable[..., Array]] = {
-            **{name: getattr(np, name) for name in (*_ELEMENTARY, *_INVERSE)},
-            **{name: partial(_special, name) for name in ("erf", "erfc")},
-            "LambertW": lambert_w,
+            **{function.name: function.float_value for function in FUNCTIONS.values()},
+            "sqrt": np.sqrt,
             "ExpRemainder": self._exp_remainder,
             "power": np.power,
         }
@@ -105,27 +95,32 @@ class _Multiprecision(Arithmetic):
         context.dps = self.digits = digits
         self.unit = context.ldexp(1, -context.prec)
         self.ball_bits = max(balls.BITS, context.prec + 96)
-        unary = {n: getattr(context, n) for n in (*_ELEMENTARY, *_INVERSE, "erf", "erfc")}
-        unary["LambertW"] = context.lambertw
-        self.functions = {name: self._elementwise(f, 1) for name, f in unary.items()}
-        self.functions["power"] = self._elementwise(context.power, 2)
-        self.functions["ExpRemainder"] = self._elementwise(self._exp_remainder, 2)
-        self._divide = self._elementwise(context.fdiv, 2)
+        self.functions = {
+            f.name: self._elementwise(
+                f.mpmath_value(context), f.parameters + 1, huge=f.takes_huge_arguments
+            )
+            for f in FUNCTIONS.values()
+        }
+        self.functions["sqrt"] = self._elementwise(context.sqrt, 1, huge=True)
+        self.functions["power"] = self._elementwise(context.power, 2, huge=False)
+        self.functions["ExpRemainder"] = self._elementwise(self._exp_remainder, 2, huge=False)
+        self._divide = self._elementwise(context.fdiv, 2, huge=True)
         self._wide = mpmath.MPContext()
         self._wide.prec = 4 * context.prec  # Each order cancels at most one precision's worth.
 
     def divide(self, top: Array, bottom: Array) -> Array:
         return self._divide(top, bottom)
 
-    def _elementwise(self, function: Callable[..., Any], arity: int) -> Callable[..., Array]:
+    def _elementwise(
+        self, function: Callable[..., Any], arity: int, *, huge: bool
+    ) -> Callable[..., Array]:
+        """`function` on arrays, and NaN unless real. Only with `huge` does it see huge numbers."""
         context = self._context
 
         def real(*arguments: Any) -> Any:
             # Far enough out, mpmath works for ever on a number's exponent alone.
-            if not abs(arguments[-1]) < 1e60 and function not in (context.fdiv, context.log):
-                tame = (context.sqrt, context.atan, context.asinh, context.lambertw)
-                if function not in tame:
-                    arguments = (*arguments[:-1], arguments[-1] * context.inf)
+            if not huge and not abs(arguments[-1]) < 1e60:
+                arguments = (*arguments[:-1], arguments[-1] * context.inf)
             try:
                 result = function(*arguments)
             except (ZeroDivisionError, ValueError, OverflowError):

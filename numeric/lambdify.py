@@ -17,16 +17,14 @@ import sympy as sp
 from sympy.core.relational import Relational
 
 from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array
+from pricecycle.symbolic.economics import ExpRemainder
+from pricecycle.symbolic.expressions.functions import required_record
+from pricecycle.symbolic.expressions.functions.record import USUAL_ERROR
 
 Function = Callable[..., tuple[Array, ...]]
 Compiled = Callable[..., Function]  # Takes the parameters' values.
 
-# Allowances for library functions, in roundings of the value. Each also gets one rounding of its
-# argument, which is what SciPy's erfc needs in its tail. docs/solver.md has the measured errors.
-_FUNCTION_ERROR = {"erf": 16, "erfc": 32, "LambertW": 16}
-_USUAL_ERROR = 8
 _FOLDS = {sp.Min: "minimum", sp.Max: "maximum", sp.And: "logical_and", sp.Or: "logical_or"}
-_U = sp.Dummy("u", real=True)
 
 
 @lru_cache(maxsize=512)
@@ -163,14 +161,20 @@ class _Writer:
         if expr.is_Pow:
             return self._power(*expr.args)
         if isinstance(expr, sp.Piecewise):
-            result = self.term(sp.nan)
-            for value, condition in reversed(expr.args):
-                chosen = self.term(value)
-                test = self.term(condition).name
-                merged = self._line("np.where({}, {}, {})", test, chosen.name, result.name)
-                result = chosen if condition is sp.true else self._either(merged, chosen, result)
-            return result
-        terms = [self.term(argument) for argument in expr.args]
+            return self._piecewise(expr)
+        return self._operation(expr, [self.term(argument) for argument in expr.args])
+
+    def _piecewise(self, expr: sp.Piecewise) -> _Term:
+        result = self.term(sp.nan)
+        for value, condition in reversed(expr.args):
+            chosen = self.term(value)
+            test = self.term(condition).name
+            merged = self._line("np.where({}, {}, {})", test, chosen.name, result.name)
+            result = chosen if condition is sp.true else self._either(merged, chosen, result)
+        return result
+
+    def _operation(self, expr: sp.Basic, terms: list[_Term]) -> _Term:
+        """A comparison, a kinked function or a smooth function of `terms`."""
         names = tuple(term.name for term in terms)
         if isinstance(expr, Relational):
             return _Term(self._line(f"{{}} {expr.rel_op} {{}}", *names))
@@ -179,9 +183,6 @@ class _Writer:
             return self._either(reduce(lambda a, b: self._line(fold, a, b), names), *terms)
         if expr.func is sp.Abs:
             return self._either(self._size(terms[0]), terms[0])
-        if expr.func in (sp.cot, sp.coth):
-            inverse = (sp.tan if expr.func is sp.cot else sp.tanh)(*expr.args, evaluate=False)
-            return self._quotient(self.term(sp.S.One), self.term(inverse))
         return self._function(expr, terms)
 
     def _either(self, name: str, *terms: _Term) -> _Term:
@@ -247,12 +248,11 @@ class _Writer:
             logarithm = self._line("abs(log({}))", self._size(u))
             growth = self._line("{} + {} * {}", growth, logarithm, self.error(k))
         absolute = self._line("{} * {} + smallest", growth, self._size(result))
-        return _Term(result.name, _USUAL_ERROR, absolute)
+        return _Term(result.name, USUAL_ERROR, absolute)
 
     def _function(self, expr: sp.Expr, terms: list[_Term]) -> _Term:
-        head = expr.func.__name__
-        if head not in self._arithmetic.functions:
-            raise NotImplementedError(f"{head} cannot be compiled")
+        """A smooth function. Its error is the library's allowance and what its argument carries."""
+        allowance, head = _allowance(expr), expr.func.__name__
         name = self._line(f"{head}({', '.join(['{}'] * len(terms))})", *(t.name for t in terms))
         if not self._errors:
             return _Term(name)
@@ -263,18 +263,19 @@ class _Writer:
         steepness = self._size(self.term(_slope(expr)))
         self._errors, self._terms = True, known
         absolute = self._line("{} * {} + smallest", steepness, self.error(terms[-1], 1))
-        return _Term(name, _allowance(expr), absolute)
+        return _Term(name, allowance, absolute)
 
 
 def _slope(call: sp.Expr) -> sp.Expr:
     """The derivative of a function in its last argument."""
-    if isinstance(call, sp.LambertW):  # SymPy's W/(x(1 + W)) is 0/0 at 0.
-        return sp.exp(-call, evaluate=False) / (1 + call)
-    return call.func(*call.args[:-1], _U).diff(_U).xreplace({_U: call.args[-1]})
+    if isinstance(call, ExpRemainder):
+        return call.fdiff()
+    return required_record(call, "derivative").slope(call)
 
 
 def _allowance(call: sp.Expr) -> int:
-    if call.func.__name__ == "ExpRemainder":  # Its recurrence cancels most at |z| = 1/2.
+    """The error allowed to a function, in roundings of its value."""
+    if isinstance(call, ExpRemainder):  # Its recurrence cancels most at |z| = 1/2.
         order = int(call.args[0])
         return 4 * 2**order * math.factorial(order)
-    return _FUNCTION_ERROR.get(call.func.__name__, _USUAL_ERROR)
+    return required_record(call, "numerical value").error

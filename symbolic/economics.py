@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import sympy as sp
+from sympy.core.function import ArgumentIndexError
 
 from pricecycle.symbolic.notation import PRICE, RATE
 
@@ -44,6 +45,8 @@ class ExpRemainder(sp.Function):
     nargs = 2
 
     def fdiff(self, argindex: int = 2) -> sp.Expr:
+        if argindex != 2:
+            raise ArgumentIndexError(self, argindex)
         order, z = self.args
         return self - order * ExpRemainder(order + 1, z)
 

@@ -9,7 +9,7 @@ import sympy as sp
 from flint import arb
 
 from pricecycle.symbolic.expressions.calculus import derivative
-from pricecycle.symbolic.expressions.functions import SMOOTH
+from pricecycle.symbolic.expressions.functions import FUNCTIONS
 from pricecycle.symbolic.expressions.normal_form import Unsettled, tidy
 from pricecycle.symbolic.intervals.arithmetic import INFINITY, Interval
 from pricecycle.symbolic.intervals.balls import exact_value, precision, series
@@ -25,7 +25,7 @@ def random_formula(draw, depth=3):
     if depth == 0:
         return draw.choice(NUMBERS) * x ** draw.choice([1, 1, -1, 2]) + draw.choice([0, *NUMBERS])
     first, second = (random_formula(draw, draw.randrange(depth)) for _ in range(2))
-    function = draw.choice([*SMOOTH, sp.exp, sp.log, sp.erfc])
+    function = draw.choice([*FUNCTIONS, sp.exp, sp.log, sp.erfc])
     return draw.choice(
         [
             first + second,

@@ -1,6 +1,6 @@
 """Inverts formulas by undoing their operations, since `solve` can hang or pick a wrong branch."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 
@@ -12,7 +12,7 @@ from pricecycle.symbolic.derivation.samples import Sample
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.calculus import derivative, put, simplified, size
 from pricecycle.symbolic.expressions.exact import build
-from pricecycle.symbolic.expressions.functions import KINKED
+from pricecycle.symbolic.expressions.functions import KINKED, record_of
 from pricecycle.symbolic.intervals.balls import precision
 from pricecycle.symbolic.intervals.pieces import settled_sign_table, smooth_pieces
 from pricecycle.symbolic.intervals.ranges import variable_range
@@ -20,29 +20,6 @@ from pricecycle.symbolic.notation import PRICE, RATE
 from pricecycle.symbolic.specification import Specification
 
 _MOST_BRANCHES = 16
-
-# A function that is not one-to-one has several entries, so that its branch is verified.
-_UNDO: dict[type, Callable[[sp.Expr], list[sp.Expr]]] = {
-    sp.exp: lambda y: [sp.log(y)],
-    sp.log: lambda y: [build(sp.exp, y)],
-    sp.erf: lambda y: [sp.erfinv(y)],
-    sp.erfc: lambda y: [sp.erfinv(1 - y)],
-    sp.LambertW: lambda y: [y * sp.exp(y)],
-    sp.sin: lambda y: [sp.asin(y), sp.pi - sp.asin(y)],
-    sp.cos: lambda y: [sp.acos(y), -sp.acos(y)],
-    sp.tan: lambda y: [sp.atan(y), sp.atan(y) + sp.pi],
-    sp.cot: lambda y: [sp.pi / 2 - sp.atan(y), -sp.pi / 2 - sp.atan(y)],
-    sp.asin: lambda y: [sp.sin(y)],
-    sp.acos: lambda y: [sp.cos(y)],
-    sp.atan: lambda y: [sp.tan(y)],
-    sp.sinh: lambda y: [sp.asinh(y)],
-    sp.cosh: lambda y: [sp.acosh(y), -sp.acosh(y)],
-    sp.tanh: lambda y: [sp.atanh(y)],
-    sp.coth: lambda y: [sp.atanh(1 / y)],
-    sp.asinh: lambda y: [sp.sinh(y)],
-    sp.acosh: lambda y: [sp.cosh(y)],
-    sp.atanh: lambda y: [sp.tanh(y)],
-}
 
 
 def inverse_curve(spec: Specification, samples: Sequence[Sample]) -> sp.Expr | None:
@@ -83,8 +60,8 @@ def _peeled(expr: sp.Expr, x: sp.Symbol, y: sp.Expr) -> list[tuple[sp.Expr, sp.E
         constant, rest = expr.as_independent(x, as_Add=expr.is_Add)
         if constant is not expr.func.identity:
             return [(rest, y - constant if expr.is_Add else y / constant)]
-    if expr.func in _UNDO:
-        return [(expr.args[0], value) for value in _UNDO[expr.func](y)]
+    if (function := record_of(expr)) and not any(a.has(x) for a in expr.args[:-1]):
+        return [(expr.args[-1], value) for value in function.inverses(*expr.args[:-1], y)]
     if expr.is_Pow and not expr.base.has(x):
         return [(expr.exp, sp.log(y) / sp.log(expr.base))]
     if expr.is_Pow and not expr.exp.has(x):

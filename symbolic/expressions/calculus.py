@@ -1,20 +1,22 @@
 """Substitution, differentiation and tidying that cope with kinks and with abstract functions."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cache, lru_cache
 
 import sympy as sp
-from sympy.core.function import AppliedUndef
+from sympy.core.function import AppliedUndef, ArgumentIndexError
 from sympy.core.relational import Relational
 
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.exact import build
-from pricecycle.symbolic.expressions.functions import KINKED
+from pricecycle.symbolic.expressions.functions import KINKED, UnknownFunction, record_of
 from pricecycle.symbolic.expressions.normal_form import Unsettled, collected, tidy
 
 _ARGUMENT = sp.Dummy("xi", positive=True)
 _LARGEST_TIDIED = 3000
+
+_Slope = Callable[[sp.Expr], sp.Expr]
 
 
 def equation(left: sp.Expr, right: sp.Expr) -> sp.Eq:
@@ -96,33 +98,62 @@ def derivative(expr: sp.Expr, variable: sp.Expr) -> sp.Expr:
         if part.is_Add:
             return sp.Add(*map(slope, part.args))
         if part.is_Mul:
-            factors = part.args
-            return sp.Add(
-                *(
-                    sp.Mul(*factors[:k], slope(factor), *factors[k + 1 :])
-                    for k, factor in enumerate(factors)
-                    if slope(factor) != 0
-                )
-            )
+            return _product_rule(part.args, slope)
         if isinstance(part, sp.Piecewise):
             return sp.Piecewise(*((slope(value), condition) for value, condition in part.args))
         if part.func in KINKED:
             return slope(in_cases(part))
+        if isinstance(part, sp.Sum):
+            return _sum_rule(part, variable, slope)
         if (part.is_Pow or part.is_Function) and all(slope(inner) == 0 for inner in part.args):
             return sp.S.Zero
-        if part.is_Pow and slope(part.exp) == 0:
-            return sp.Mul(part.exp, build(sp.Pow, part.base, part.exp - 1), slope(part.base))
-        if part.is_Pow:
-            return part * slope(part.exp * sp.log(part.base, evaluate=False))
-        if isinstance(part, sp.Sum) and variable.is_Indexed:  # One term holds the variable.
-            return slope(put(part.function, {part.variables[0]: variable.indices[0]}))
-        if isinstance(part, sp.Sum):
-            return sp.Sum(term, *part.limits) if (term := slope(part.function)) != 0 else term
-        if call := as_primed(part):
-            return primed(call[0], call[1], call[2] + 1) * slope(call[1])
-        return part.fdiff(1) * slope(part.args[0])
+        return _power_rule(part, slope) if part.is_Pow else _chain_rule(part, slope)
 
     return slope(expr)
+
+
+def _product_rule(factors: Sequence[sp.Expr], slope: _Slope) -> sp.Expr:
+    return sp.Add(
+        *(
+            sp.Mul(*factors[:k], slope(factor), *factors[k + 1 :])
+            for k, factor in enumerate(factors)
+            if slope(factor) != 0
+        )
+    )
+
+
+def _power_rule(power: sp.Pow, slope: _Slope) -> sp.Expr:
+    if slope(power.exp) == 0:
+        return sp.Mul(power.exp, build(sp.Pow, power.base, power.exp - 1), slope(power.base))
+    return power * slope(power.exp * sp.log(power.base, evaluate=False))
+
+
+def _sum_rule(total: sp.Sum, variable: sp.Expr, slope: _Slope) -> sp.Expr:
+    if variable.is_Indexed:  # One term holds the variable.
+        return slope(put(total.function, {total.variables[0]: variable.indices[0]}))
+    return sp.Sum(term, *total.limits) if (term := slope(total.function)) != 0 else term
+
+
+def _chain_rule(call: sp.Expr, slope: _Slope) -> sp.Expr:
+    if (function := record_of(call)) and all(slope(a) == 0 for a in call.args[:-1]):
+        return function.derivative(*call.args, call) * slope(call.args[-1])
+    if (abstract := as_primed(call)) and all(
+        len(f.args) == 1 for f in call.atoms(AppliedUndef) if f.func == abstract[0]
+    ):
+        head, point, order = abstract
+        return primed(head, point, order + 1) * slope(point)
+    if not call.is_Function:
+        raise UnknownFunction(call, "derivative")
+    moving = [(k, slope(inner)) for k, inner in enumerate(call.args, 1) if slope(inner) != 0]
+    return sp.Add(*(_partial_derivative(call, k) * inner for k, inner in moving))
+
+
+def _partial_derivative(call: sp.Function, position: int) -> sp.Expr:
+    """SymPy's own rule, for functions that only derivations make, such as W's lower branch."""
+    with suppress(ArgumentIndexError):
+        if not isinstance(found := call.fdiff(position), sp.Derivative | sp.Subs):
+            return found
+    raise UnknownFunction(call, "derivative")
 
 
 @lru_cache(maxsize=8192)

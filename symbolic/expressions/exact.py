@@ -111,7 +111,7 @@ def build(head: Callable[..., sp.Basic], *arguments: sp.Basic) -> sp.Basic:
     if result.is_Rational:
         if abs(_decades(result)) > limits.CONSTANT_DECADES or result.q.bit_length() > 100_000:
             raise ModelError(_out_of_bounds("a constant in it", limits.CONSTANT_DECADES))
-    elif head in (sp.sinh, sp.cosh, sp.erfc) and result.is_number:
+    elif head is not sp.exp and isinstance(head, sp.FunctionClass) and result.is_number:
         _require_moderate(_decades(result))
     return result
 
@@ -170,7 +170,9 @@ def _decades(number: sp.Expr) -> float:
     if number.is_Rational:
         return math.log10(abs(number.p)) - math.log10(number.q) if number.p else 0.0
     size = abs(number.evalf())
-    return float(sp.log(size)) / math.log(10) if size.is_Float and size else 0.0
+    if not (size.is_Float and size):
+        return 0.0
+    return libmp.to_float(libmp.mpf_log(size._mpf_, 53)) / math.log(10)
 
 
 def _require_moderate(decades: float) -> None:

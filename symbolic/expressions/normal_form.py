@@ -16,7 +16,7 @@ import sympy as sp
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
 from pricecycle.symbolic.expressions.exact import LongDecimal, build
-from pricecycle.symbolic.expressions.functions import IN_EXPONENTIALS
+from pricecycle.symbolic.expressions.functions import record_of
 
 MOST_TERMS = 400
 HIGHEST_DEGREE = 40
@@ -30,11 +30,6 @@ Terms = dict[Monomial, Fraction]
 
 _ONE = sp.S.One
 _EMPTY: Monomial = frozenset()
-_REWRITES = IN_EXPONENTIALS | {
-    sp.tan: lambda u: sp.sin(u) / sp.cos(u),
-    sp.cot: lambda u: sp.cos(u) / sp.sin(u),
-    sp.erf: lambda u: 1 - sp.erfc(u),
-}
 
 
 class Unsettled(Exception):
@@ -151,8 +146,8 @@ def _product(expr: sp.Expr) -> Product:
         return _sum([_product(term) for term in expr.args])
     if expr.is_Mul:
         return _reduced(_times(*map(_product, expr.args)))
-    if expr.func in _REWRITES:
-        return _product(_REWRITES[expr.func](expr.args[0]))
+    if (function := record_of(expr)) and function.rewrite:
+        return _product(function.rewrite(*expr.args))
     if expr.is_Pow and expr.exp.is_Integer:
         return _reduced(_raised(_product(expr.base), int(expr.exp)))
     if expr.is_Pow:

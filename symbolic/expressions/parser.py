@@ -150,8 +150,8 @@ def _adopted(expr: sp.Basic, scope: _Scope, budget: Iterator[int], depth: int) -
     if isinstance(expr, AppliedUndef):
         if parts == [scope.variable]:
             return scope.abstract(expr.name)
-    elif name in SPELLINGS and len(parts) <= SPELLINGS[name][2]:
-        return SPELLINGS[name][0](*parts)
+    elif name in SPELLINGS and len(parts) <= SPELLINGS[name].most:
+        return SPELLINGS[name].make(*parts)
     elif expr.func in (sp.Add, sp.Mul, sp.And, sp.Or, *_RELATIONS.values()) or name in (
         "piecewise",
         "exprcondpair",

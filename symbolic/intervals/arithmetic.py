@@ -7,17 +7,19 @@ nothing of whether it is.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
 from itertools import permutations
-from typing import Any
 
 import sympy as sp
 from flint import arb, ctx
 
+from pricecycle.symbolic.expressions.functions import FUNCTIONS, required_record
+from pricecycle.symbolic.expressions.functions.record import Composite, Monotone, Wave
 from pricecycle.symbolic.intervals.balls import ball
 
 INFINITY = arb.pos_inf()
 _ZERO = arb(0)
+_U = sp.Dummy("u", real=True)
 _HUGE = arb(2) ** 60  # Arb gives up on exp far beyond this, where a one-sided bound will do.
 
 
@@ -88,9 +90,9 @@ class Interval:
         ]
         return Interval.around(*(ends if k > 0 else ends[::-1])).meet(NOT_NEGATIVE)
 
-    def apply(self, function: Any) -> "Interval":
-        """The image under one of the smooth functions of one argument."""
-        return _IMAGES[function](self)
+    def apply(self, head: sp.FunctionClass, *parameters: sp.Expr) -> "Interval":
+        """The image under a smooth function, with constants for any leading parameters."""
+        return _image_rule(head, parameters, ctx.prec)(self)
 
 
 ANYTHING = Interval(-INFINITY, INFINITY)
@@ -122,7 +124,8 @@ def ranges_on(variable: sp.Symbol, cell: Interval) -> Callable[[sp.Expr], Interv
                 Interval.__add__ if part.is_Add else Interval.__mul__, map(image, part.args)
             )
         if not part.is_Pow:
-            return image(part.args[0]).apply(part.func)
+            function = required_record(part, "range", variable)
+            return image(part.args[-1]).apply(function.head, *part.args[:-1])
         if _if_constant(part.exp, ctx.prec) is not None:
             return image(part.base).power(part.exp)
         return (image(part.base).apply(sp.log) * image(part.exp)).apply(sp.exp)
@@ -162,82 +165,46 @@ def _times(a: arb, b: arb) -> arb:
     return a * b
 
 
-def _monotone(
-    function: Callable[[arb], arb], first: tuple[Any, Any], last: tuple[Any, Any]
+@lru_cache(maxsize=512)
+def _image_rule(
+    head: sp.FunctionClass, parameters: tuple[sp.Expr, ...], bits: int
 ) -> Callable[[Interval], Interval]:
-    """A monotone function's image, given (argument, limit) at both ends of its domain."""
-    start, stop = ball(sp.S(first[0])), ball(sp.S(last[0]))
-    limits = sp.S(first[1]), sp.S(last[1])
-    rising = bool(limits[0] < limits[1])
+    """What maps an interval to its image, by the shape in the function's record."""
+    shape = FUNCTIONS[head].shape(*parameters)
+    if isinstance(shape, Composite):
+        return partial(interval_range, shape.formula(_U), _U)
+    if isinstance(shape, Wave):
+        return partial(_wave_image, shape)
+    return _monotone_rule(shape, partial(shape.value, *map(ball, parameters)))
+
+
+def _monotone_rule(shape: Monotone, value: Callable[[arb], arb]) -> Callable[[Interval], Interval]:
+    start, at_start, stop, at_stop = (ball(sp.S(x)) for x in (*shape.start, *shape.stop))
+    order = 1 if at_start < at_stop else -1
+    whole = Interval.around(*(at_start, at_stop)[::order])
+
+    def at(end: arb) -> arb:
+        return at_start if end <= start else at_stop if end >= stop else value(end)
 
     def image(x: Interval) -> Interval:
+        x = abs(x) if shape.even else x
         if x.high < start or x.low > stop:
             return ANYTHING
-        at_start, at_stop = ball(limits[0]), ball(limits[1])
-        ends = [
-            at_start if end <= start else at_stop if end >= stop else function(end)
-            for end in (x.low, x.high)
-        ]
-        whole = Interval.around(at_start, at_stop) if rising else Interval.around(at_stop, at_start)
-        return Interval.around(*(ends if rising else ends[::-1])).meet(whole)
+        low, high = x.low, x.high
+        if shape.exponential:  # Each end moves outwards, to where Arb can evaluate.
+            low = min(low, _HUGE) if low > -_HUGE else -INFINITY
+            high = max(high, -_HUGE) if high < _HUGE else INFINITY
+        return Interval.around(*(at(low), at(high))[::order]).meet(whole)
 
     return image
 
 
-def _exp(x: Interval) -> Interval:
-    low = min(x.low, _HUGE).exp() if x.low > -_HUGE else _ZERO
-    high = max(x.high, -_HUGE).exp() if x.high < _HUGE else INFINITY
-    return Interval.around(low, high).meet(NOT_NEGATIVE)
-
-
-def _sinh(x: Interval) -> Interval:
-    return (_exp(x) - _exp(-x)) * constant_interval(sp.S.Half)
-
-
-def _cosh(x: Interval) -> Interval:
-    size = abs(x)
-    high = size.high.cosh() if size.high < _HUGE else INFINITY
-    return Interval.around(min(size.low, _HUGE).cosh(), high)
-
-
-def _wave(function: Callable[[arb], arb], slope: Callable[[arb], arb]) -> Callable[..., Interval]:
-    def image(x: Interval) -> Interval:
-        whole = Interval(arb(-1), arb(1))
-        if not x.bounded:
-            return whole
-        cell = x.low.union(x.high)
-        if slope(cell).contains(0):
-            return Interval.around(function(cell)).meet(whole)
-        ends = [Interval.around(function(end)) for end in (x.low, x.high)]
-        return ends[0].hull(ends[1]).meet(whole)
-
-    return image
-
-
-def _lambert(x: Interval) -> Interval:
-    low = x.low.lambertw() if x.low > -arb(-1).exp() else arb(-1)
-    return Interval.around(low, x.high.lambertw() if x.high.is_finite() else INFINITY)
-
-
-_MINUS_ONE = sp.S.NegativeOne
-_IMAGES: dict[Any, Callable[[Interval], Interval]] = {
-    sp.exp: _exp,
-    sp.log: _monotone(arb.log, (0, -sp.oo), (sp.oo, sp.oo)),
-    sp.erf: _monotone(arb.erf, (-sp.oo, -1), (sp.oo, 1)),
-    sp.erfc: _monotone(arb.erfc, (-sp.oo, 2), (sp.oo, 0)),
-    sp.LambertW: _lambert,
-    sp.sin: _wave(arb.sin, arb.cos),
-    sp.cos: _wave(arb.cos, arb.sin),
-    sp.tan: lambda x: x.apply(sp.sin) * x.apply(sp.cos).power(_MINUS_ONE),
-    sp.cot: lambda x: x.apply(sp.cos) * x.apply(sp.sin).power(_MINUS_ONE),
-    sp.asin: _monotone(arb.asin, (-1, -sp.pi / 2), (1, sp.pi / 2)),
-    sp.acos: _monotone(arb.acos, (-1, sp.pi), (1, 0)),
-    sp.atan: _monotone(arb.atan, (-sp.oo, -sp.pi / 2), (sp.oo, sp.pi / 2)),
-    sp.sinh: _sinh,
-    sp.cosh: _cosh,
-    sp.tanh: _monotone(arb.tanh, (-sp.oo, -1), (sp.oo, 1)),
-    sp.coth: lambda x: x.apply(sp.tanh).power(_MINUS_ONE),
-    sp.asinh: _monotone(arb.asinh, (-sp.oo, -sp.oo), (sp.oo, sp.oo)),
-    sp.acosh: _monotone(arb.acosh, (1, 0), (sp.oo, sp.oo)),
-    sp.atanh: _monotone(arb.atanh, (-1, -sp.oo), (1, sp.oo)),
-}
+def _wave_image(wave: Wave, x: Interval) -> Interval:
+    whole = Interval(arb(-1), arb(1))
+    if not x.bounded:
+        return whole
+    cell = x.low.union(x.high)
+    if wave.slope(cell).contains(0):
+        return Interval.around(wave.value(cell)).meet(whole)
+    first, last = (Interval.around(wave.value(end)) for end in (x.low, x.high))
+    return first.hull(last).meet(whole)

@@ -5,21 +5,23 @@ Arb's precision is global, so all use of it belongs inside `precision`, which al
 
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import lru_cache, reduce
 from operator import add, mul
-from typing import Any
 
 import sympy as sp
 from flint import arb, arb_series, ctx, fmpq
 
 from pricecycle.symbolic.expressions.exact import LongDecimal
+from pricecycle.symbolic.expressions.functions import record_of, required_record
+from pricecycle.symbolic.expressions.functions.record import series_reciprocal
 
 BITS = 192
 _LONGEST_SERIES = 24
 _LOCK = threading.RLock()
 
-Step = tuple[Callable[..., Any], tuple[int, ...]]
+#: An operation on series, and the slots that hold its operands.
+_Instruction = tuple[Callable[..., arb_series | arb], tuple[int, ...]]
 
 
 class Enclosed(sp.NumberSymbol):
@@ -56,17 +58,21 @@ def ball(constant: sp.Expr, values: Mapping[sp.Basic, arb] | None = None) -> arb
     if constant.is_Atom:
         makers = {sp.pi: arb.pi, sp.E: arb.const_e, sp.oo: arb.pos_inf, -sp.oo: arb.neg_inf}
         return makers.get(constant, arb.nan)()
-    parts = [ball(part, values) for part in constant.args]
-    if constant.func in (sp.Min, sp.Max):
-        return reduce(arb.min if constant.func is sp.Min else arb.max, parts)
-    if constant.func is sp.Abs:
-        return abs(parts[0])
-    if constant.func not in _SERIES:
-        return arb.nan()
-    try:
-        return _SERIES[constant.func](*(arb_series([part], prec=1) for part in parts))[0]
-    except (ValueError, ZeroDivisionError):
-        return arb.nan()
+    return _operation_value(constant, [ball(part, values) for part in constant.args])
+
+
+def _operation_value(expr: sp.Expr, operands: list[arb]) -> arb:
+    """The outermost operation of `expr` on balls. NaN says that nothing is known of the value."""
+    if expr.func in (sp.Min, sp.Max):
+        return reduce(arb.min if expr.func is sp.Min else arb.max, operands)
+    if expr.func is sp.Abs:
+        return abs(operands[0])
+    with suppress(ValueError, ZeroDivisionError):
+        if function := record_of(expr):
+            return function.series(*operands[:-1], arb_series(operands[-1:], prec=1))[0]
+        if expr.func in _ARITHMETIC:
+            return _ARITHMETIC[expr.func](*(arb_series([x], prec=1) for x in operands))[0]
+    return arb.nan()
 
 
 def sign_of(value: arb) -> int | None:
@@ -116,21 +122,23 @@ def taylor_range(centre: arb_series, whole: arb_series, radius: arb, terms: int)
 @lru_cache(maxsize=512)
 def _program(
     exprs: tuple[sp.Expr, ...], variable: sp.Symbol, bits: int
-) -> tuple[Sequence[Step], Sequence[int]]:
+) -> tuple[Sequence[_Instruction], Sequence[int]]:
     """Straight-line steps that compute each shared part once. Slot 0 holds the variable."""
     slots: dict[sp.Expr, int] = {variable: 0}
-    steps: list[Step] = []
+    steps: list[_Instruction] = []
 
     def slot(expr: sp.Expr) -> int:
         if expr not in slots:
             if not expr.has(variable):
                 constant = ball(expr)
-                step: Step = (lambda: constant, ())
+                step: _Instruction = (lambda: constant, ())
             elif expr.is_Pow and expr.exp.is_Integer:
                 exponent = int(expr.exp)
                 step = (lambda base: _whole_power(base, exponent), (slot(expr.base),))
             else:
-                step = (_SERIES[expr.func], tuple(map(slot, expr.args)))
+                operation = _ARITHMETIC.get(expr.func)
+                operation = operation or required_record(expr, "series", variable).series
+                step = (operation, tuple(map(slot, expr.args)))
             steps.append(step)
             slots[expr] = len(steps)
         return slots[expr]
@@ -139,58 +147,23 @@ def _program(
     return steps, outputs
 
 
-def _inverse(u: arb_series) -> arb_series:
-    if not sign_of(u[0]):
-        raise ZeroDivisionError
-    return u.inv()
-
-
 def _whole_power(base: arb_series, exponent: int) -> arb_series:
     if exponent < 0:
-        return _whole_power(_inverse(base), -exponent)
+        return _whole_power(series_reciprocal(base), -exponent)
     if exponent == 1:
         return base
     half = _whole_power(base, exponent // 2)
     return half * half * base if exponent % 2 else half * half
 
 
-def _power(base: Any, exponent: Any) -> arb_series:
+def _power(base: arb_series | arb, exponent: arb_series | arb) -> arb_series:
     if isinstance(exponent, arb_series) and exponent.prec == 1 and exponent[0].is_integer():
-        return base**exponent if exponent[0] > 0 else _inverse(base) ** -exponent
+        return base**exponent if exponent[0] > 0 else series_reciprocal(base) ** -exponent
     return (base.log() * exponent).exp()
 
 
-def _tanh(u: arb_series) -> arb_series:
-    side = 1 if u[0].mid() > 0 else -1
-    return side * (2 * _inverse(1 + (-2 * side * u).exp()) - 1)
-
-
-def _asinh(u: arb_series) -> arb_series:
-    side = 1 if u[0].mid() > 0 else -1
-    return side * (side * u + (u * u + 1).sqrt()).log()
-
-
-_SERIES: dict[Any, Callable[..., Any]] = {
+_ARITHMETIC: dict[type[sp.Expr], Callable[..., arb_series]] = {
     sp.Add: lambda *terms: reduce(add, terms),
     sp.Mul: lambda *factors: reduce(mul, factors),
     sp.Pow: _power,
-    sp.exp: arb_series.exp,
-    sp.log: arb_series.log,
-    sp.erf: arb_series.erf,
-    sp.erfc: arb_series.erfc,
-    sp.LambertW: arb_series.lambertw,
-    sp.sin: arb_series.sin,
-    sp.cos: arb_series.cos,
-    sp.tan: arb_series.tan,
-    sp.cot: lambda u: u.cos() * _inverse(u.sin()),
-    sp.asin: arb_series.asin,
-    sp.acos: arb_series.acos,
-    sp.atan: arb_series.atan,
-    sp.sinh: lambda u: (u.exp() - (-u).exp()) / 2,
-    sp.cosh: lambda u: (u.exp() + (-u).exp()) / 2,
-    sp.tanh: _tanh,
-    sp.coth: lambda u: _inverse(_tanh(u)),
-    sp.asinh: _asinh,
-    sp.acosh: lambda u: (u + (u - 1).sqrt() * (u + 1).sqrt()).log(),
-    sp.atanh: lambda u: ((1 + u).log() - (1 - u).log()) / 2,
 }

@@ -7,11 +7,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.exact import substitute
-from pricecycle.symbolic.expressions.functions import KINKED
+from pricecycle.symbolic.expressions.functions import KINKED, required_record
 from pricecycle.symbolic.intervals.sign_tables import (
     Point,
     SignInterval,
@@ -112,24 +113,12 @@ def next_test(expr: sp.Basic, cleared: frozenset[sp.Expr]) -> Test | None:
 
 
 def domain(expr: sp.Basic) -> tuple[sp.Expr, tuple[int, ...]] | None:
-    """What decides whether `expr` is analytic, and the signs for which it is."""
+    """What decides whether `expr` is analytic, kinks apart, and the signs for which it is."""
     if expr.is_Pow and expr.exp.is_Integer:
         return (expr.base, (1, -1)) if expr.exp < 0 else None
-    guard = _GUARDS.get(expr.func)
-    if guard is None:
+    if expr.is_Pow:
+        return expr.base, (1,)
+    if not isinstance(expr, sp.Function) or isinstance(expr, (AppliedUndef, *KINKED)):
         return None
-    return guard(expr.args[0]), (1, -1) if expr.func in (sp.tan, sp.cot, sp.coth) else (1,)
-
-
-def _inside_unit_interval(u: sp.Expr) -> sp.Expr:
-    return (1 - u) * (1 + u)
-
-
-_GUARDS: dict[type, Callable[[sp.Expr], sp.Expr]] = {
-    **dict.fromkeys((sp.Pow, sp.log, sp.coth), lambda u: u),
-    **dict.fromkeys((sp.asin, sp.acos, sp.atanh), _inside_unit_interval),
-    sp.acosh: lambda u: u - 1,
-    sp.LambertW: lambda u: u + 1 / sp.E,
-    sp.tan: sp.cos,
-    sp.cot: sp.sin,
-}
+    found = required_record(expr, "domain").domain
+    return None if found is None else (found.guard(*expr.args), found.signs)

@@ -9,6 +9,7 @@ import sympy as sp
 from flint import arb, ctx
 
 from pricecycle.symbolic.errors import ModelError
+from pricecycle.symbolic.expressions.functions import PERIODIC
 from pricecycle.symbolic.expressions.parser import about
 from pricecycle.symbolic.intervals.arithmetic import Interval, interval_range
 from pricecycle.symbolic.intervals.balls import ball, sign_of
@@ -46,7 +47,7 @@ def variable_range(spec: Specification) -> tuple[Point, Point]:
 def past_a_zero(curve: sp.Expr, variable: sp.Symbol, low: Point, high: Point) -> Point | None:
     """For a wave, whose roots are endless: a point by which the curve has turned negative."""
     sold = False
-    for k in range(-80, 160) if curve.has(sp.sin, sp.cos, sp.tan, sp.cot) else ():
+    for k in range(-80, 160) if curve.has(*PERIODIC) else ():
         point = Point.at(sp.Rational(round(2 ** (k / 4 + 30)), 2**30))
         sign = sign_of(ball(curve, {variable: point.ball}))
         if sold and sign == -1 and low.before(point) and point.before(high):

@@ -14,6 +14,7 @@ from flint import arb, ctx
 
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.exact import substitute
+from pricecycle.symbolic.expressions.functions import record_of
 from pricecycle.symbolic.intervals.arithmetic import INFINITY, Interval, interval_range, ranges_on
 from pricecycle.symbolic.intervals.balls import (
     ball,
@@ -212,7 +213,7 @@ def _plain_sign(
     expr: sp.Expr, variable: sp.Symbol, cell: Interval, ranges: Callable[[sp.Expr], Interval]
 ) -> int | None:
     """The sign from the formula's structure, plain intervals or its tail."""
-    if expr == variable or expr.func in (sp.exp, sp.erfc, sp.cosh):
+    if expr == variable or ((function := record_of(expr)) and function.positive):
         return 1
     if expr.is_Mul:
         product = 1

@@ -15,7 +15,7 @@ from flint import arb
 
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.exact import build, substitute
-from pricecycle.symbolic.expressions.functions import IN_EXPONENTIALS
+from pricecycle.symbolic.expressions.functions import applied_to, argument_of, required_record
 from pricecycle.symbolic.expressions.normal_form import Unsettled
 from pricecycle.symbolic.intervals.arithmetic import (
     ANYTHING,
@@ -201,8 +201,10 @@ class _Tail:
             return self._exponential(expr.exp * sp.log(expr.base))
         if expr.func is sp.exp:
             return self._exponential(expr.exp)
-        inner = self.germ(expr.args[0])
-        if expr.is_Pow and inner.limit == 0:
+        inner = self.germ(argument_of(expr))
+        if not expr.is_Pow:
+            required_record(expr, "tail", _T)
+        elif inner.limit == 0:
             return _Germ(
                 sp.S.Zero, inner.factor.power(expr.exp), _combined({}, inner.scale, expr.exp)
             )
@@ -212,9 +214,9 @@ class _Tail:
                 for monomial, coefficient in inner.scale.items()
             ]
             return self._sum([*terms, _Germ(sp.S.Zero, inner.factor.apply(sp.log), {})])
-        if _growth(inner.scale) > 0 and (side := inner.factor.sign):
+        if not expr.is_Pow and _growth(inner.scale) > 0 and (side := inner.factor.sign):
             return self._far_out(expr, side)
-        return self._mean_value(expr.func(_U, *expr.args[1:]), inner)
+        return self._mean_value(applied_to(expr, _U), inner)
 
     def _mean_value(self, function: sp.Expr, inner: _Germ) -> _Germ:
         """A function of `_U` applied to a germ: f(L + ε) = f(L) + f′(ξ)ε."""
@@ -232,29 +234,17 @@ class _Tail:
 
     def _far_out(self, expr: sp.Expr, side: int) -> _Germ:
         """A function whose argument runs to `side`·∞."""
-        head, size = expr.func, side * expr.args[0]
-        sizes = self.range(self.germ(size))
-        if head in IN_EXPONENTIALS:
-            return self.germ(IN_EXPONENTIALS[head](expr.args[0]))
-        if head is sp.atan:
-            return self.germ(side * (sp.pi / 2 - sp.atan(1 / size)))
-        if head in (sp.asinh, sp.acosh):
-            root = sp.sqrt(1 + (1 if head is sp.asinh else -1) / size**2)
-            return self.germ(side * (sp.log(size) + sp.log(1 + root)))
-        if head in (sp.erf, sp.erfc):
-            # Mills' ratio: erfc(u)·u·√π·exp(u²) lies between 1 − 1/(2u²) and 1.
-            ratio = interval_range(1 - 1 / (2 * _U**2), _U, sizes).hull(ONE)
-            density = self.germ(sp.exp(-(size**2)) / (size * sp.sqrt(sp.pi)))
-            limit, sign = (side, -side) if head is sp.erf else (1 - side, side)
-            factor = density.factor * ratio * constant_interval(sp.Integer(sign))
-            return self._sum(
-                [self.germ(sp.Integer(limit)), _Germ(sp.S.Zero, factor, density.scale)]
-            )
-        if head is sp.LambertW and side > 0 and sizes.low >= START:
-            # From e on, W(u) lies between log(u)/2 and log(u).
-            between = _Germ(sp.S.Zero, Interval(arb(0.5), arb(1)), {})
-            return self._product(self.germ(sp.log(size)), between)
-        return self._mean_value(head(_U), self.germ(expr.args[0]))
+        function, (*parameters, u) = required_record(expr, "tail"), expr.args
+        if function.tail_form:
+            return self.germ(function.tail_form(*parameters, u, side))
+        if function.asymptote and (far := function.asymptote(*parameters, u, side)):
+            sizes = self.range(self.germ(side * u))
+            general = function.asymptote(*parameters, side * _U, side)
+            if general and general.ratio and (not far.start or sizes.low >= far.start):
+                low, high = (interval_range(bound, _U, sizes) for bound in general.ratio)
+                term = self._product(self.germ(far.term), _Germ(sp.S.Zero, low.hull(high), {}))
+                return self._sum([self.germ(far.limit), term])
+        return self._mean_value(applied_to(expr, _U), self.germ(u))
 
     def _exponential(self, exponent: sp.Expr) -> _Germ:
         scale, rest = _growing_terms(exponent)

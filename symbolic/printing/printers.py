@@ -11,6 +11,7 @@ from sympy.printing.latex import LatexPrinter
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
+from pricecycle.symbolic.expressions.functions import record_of
 from pricecycle.symbolic.printing.homographs import Homographs
 from pricecycle.symbolic.printing.lettering import latex_name, quoted_name, text_name
 
@@ -249,9 +250,16 @@ class _Latex(_Notation, LatexPrinter):
         # A bar would end a cell of a Markdown table.
         return rf"\left\lvert {self._print(expr.args[0])}\right\rvert "
 
+    def _print(self, expr: object, **settings: object) -> str:
+        if isinstance(expr, sp.Function) and (function := record_of(expr)) and function.latex:
+            *parameters, argument = map(self._print, expr.args)
+            return function.latex(*parameters) + self._bracketed(argument)
+        return LatexPrinter._print(self, expr, **settings)
+
     def _print_LambertW(self, expr: sp.Expr, exp: None = None) -> str:
-        branch = self._print(expr.args[1]) if len(expr.args) > 1 else "0"
-        return rf"\operatorname{{W}}_{{{branch}}}{self._bracketed(self._print(expr.args[0]))}"
+        """A branch other than the principal one, which only an inverse can hold."""
+        argument, branch = map(self._print, expr.args)
+        return rf"\operatorname{{W}}_{{{branch}}}{self._bracketed(argument)}"
 
     def _print_Sum(self, expr: sp.Sum) -> str:
         signs = (

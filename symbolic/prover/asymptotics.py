@@ -10,6 +10,7 @@ from functools import reduce
 import sympy as sp
 
 from pricecycle.symbolic.expressions.exact import build, substitute
+from pricecycle.symbolic.expressions.functions import WAVES, applied_to, argument_of, record_of
 from pricecycle.symbolic.expressions.normal_form import Unsettled, collected, tidy
 from pricecycle.symbolic.prover.signs import Prover
 
@@ -127,16 +128,16 @@ class _Asymptotics:
             return self._exponential(expr.exp * sp.log(expr.base))
         if expr.func is sp.exp:
             return self._exponential(expr.exp)
-        if not expr.is_Pow and len(expr.args) > 1:
+        if not expr.is_Pow and (not record_of(expr) or any(a.has(_T) for a in expr.args[:-1])):
             raise Unsettled
-        inner = self.leading_term(expr.args[0])
+        inner = self.leading_term(argument_of(expr))
         if expr.is_Pow and expr.exp.is_Integer and expr.exp > 0 and self._is_open(inner.limit):
             return _LeadingTerm(inner.limit**expr.exp, _ZERO, _ZERO)
         if (expr.is_Pow or expr.func is sp.log) and not self._prover.decide(inner.limit):
             return self._of_leading_term(expr, inner)
         if self._grows(inner):
             return self._at_infinity(expr, self._direction(inner))
-        return self._mean_value(expr.func(_U, *expr.args[1:]), inner)
+        return self._mean_value(applied_to(expr, _U), inner)
 
     def _of_leading_term(self, expr: sp.Expr, inner: _LeadingTerm) -> _LeadingTerm:
         """A power or logarithm of something that goes to zero or to infinity."""
@@ -159,18 +160,19 @@ class _Asymptotics:
 
     def _mean_value(self, function: sp.Expr, inner: _LeadingTerm) -> _LeadingTerm:
         """A smooth function of something with a finite limit, by the mean value theorem."""
-        if function.func in (sp.asin, sp.acos, sp.atanh, sp.acosh, sp.tan, sp.cot, sp.coth):
-            # These have edges, which a limit in the parameters could touch unseen.
+        record = record_of(function)
+        if record and record.domain and record.domain.at_edge:
+            # A limit in the parameters could touch an edge of the domain unseen.
             edge = 1 / function.diff(_U) ** 2
             if not self._prover.decide(substitute(edge, {_U: inner.limit})):
-                if function.func not in (sp.asin, sp.acos, sp.acosh):
+                if record.domain.at_edge == "infinite":
                     raise Unsettled
                 return _LeadingTerm(substitute(function, {_U: inner.limit}), _ZERO, _ZERO)
         value = substitute(function, {_U: inner.limit})
         value = self._without_abs(value)
         value = tidy(value) if value.func is sp.log else value
-        slope = sp.exp(-function) / (1 + function) if function.func is sp.LambertW else None
-        slope = self._without_abs(substitute(slope or function.diff(_U), {_U: inner.limit}))
+        slope = record.slope(function) if record else function.diff(_U)
+        slope = self._without_abs(substitute(slope, {_U: inner.limit}))
         if sp.Tuple(value, slope).has(sp.zoo, sp.nan, sp.oo, -sp.oo, sp.I):
             raise Unsettled
         if inner.lead != 0 and self._is_open(slope):
@@ -191,17 +193,11 @@ class _Asymptotics:
 
     def _at_infinity(self, expr: sp.Expr, side: int) -> _LeadingTerm:
         """A function whose argument runs to `side`·∞."""
-        head, size = expr.func, side * expr.args[0]
-        if head is sp.atan:
-            return self._sum([_LeadingTerm(side * sp.pi / 2), self.leading_term(-side / size)])
-        if head is sp.erfc:
-            density = side * sp.exp(-(size**2)) / (size * sp.sqrt(sp.pi))
-            return self._sum([_LeadingTerm(sp.Integer(1 - side)), self.leading_term(density)])
-        if head in (sp.LambertW, sp.asinh, sp.acosh):
-            return self.leading_term(
-                side * sp.log(2 * size)
-            )  # Only the leading term of it is kept.
-        if head in (sp.sin, sp.cos):  # What is bounded is small beside anything that grows.
+        head, record = expr.func, record_of(expr)
+        if record and record.asymptote and (far := record.asymptote(*expr.args, side)):
+            term = self.leading_term(far.term)
+            return term if self._grows(term) else self._sum([_LeadingTerm(far.limit), term])
+        if head in WAVES:  # What is bounded is small beside anything that grows.
             return _LeadingTerm(_ZERO, _ZERO, self._scale[-1])
         if (rewritten := tidy(expr)).has(head):
             raise Unsettled

@@ -16,6 +16,7 @@ from flint import arb
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.calculus import derivative, size
 from pricecycle.symbolic.expressions.exact import substitute
+from pricecycle.symbolic.expressions.functions import STEEP, WAVES
 from pricecycle.symbolic.expressions.normal_form import Unsettled, factors, tidy
 from pricecycle.symbolic.intervals.arithmetic import Interval
 from pricecycle.symbolic.intervals.balls import ball, exact_value, series, sign_of, value_at
@@ -157,7 +158,7 @@ class NumericAxis(Axis[Point]):
     def _before_cancelling_tail(self, factor: sp.Expr, gap: Span) -> list[Span]:
         """Terms cancel at ∞ too, as in √(1 + x²) − x. In 1/x that is a multiple root at 0."""
         x = self.variable
-        steep = any(f.has(x) and f.args[0].is_polynomial(x) for f in factor.atoms(sp.exp, sp.erfc))
+        steep = any(f.has(x) and f.args[-1].is_polynomial(x) for f in factor.atoms(*STEEP))
         if gap.high.exact is not sp.oo or steep or factor.is_rational_function(x):
             return [gap]
         with suppress(*_UNDECIDED):
@@ -272,11 +273,7 @@ def _flat(expr: sp.Expr, x: sp.Symbol, at: sp.Expr, order: int) -> bool:
 
 def _root_in_pi(expr: sp.Expr, x: sp.Symbol, cell: Interval) -> Point | None:
     scaled = cell * Interval.around(1 / arb.pi())
-    root = (
-        exact_root(substitute(expr, {x: sp.pi * x}), x, scaled)
-        if expr.has(sp.sin, sp.cos)
-        else None
-    )
+    root = exact_root(substitute(expr, {x: sp.pi * x}), x, scaled) if expr.has(*WAVES) else None
     return root and Point.at(sp.pi * root.exact)
 
 

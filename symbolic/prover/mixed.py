@@ -7,6 +7,7 @@ import sympy as sp
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.calculus import size
 from pricecycle.symbolic.expressions.exact import substitute
+from pricecycle.symbolic.expressions.functions import WAVES
 from pricecycle.symbolic.expressions.normal_form import Unsettled, collected, factors, tidy
 from pricecycle.symbolic.intervals.balls import precision
 from pricecycle.symbolic.intervals.computed import Computed, computed, folded
@@ -60,7 +61,7 @@ class MixedAxis(SymbolicAxis):
             end.exact if end.exact is not None and end.exact.is_number else far
             for end, far in ((span.low, sp.S.Zero), (span.high, sp.oo))
         ]
-        if ends[1] is sp.oo and factor.has(sp.sin, sp.cos):
+        if ends[1] is sp.oo and factor.has(*WAVES):
             raise Unsettled
         self.prover.budget.spend(_WORK // 20)
         axis = NumericAxis(self.variable, Prover(self.prover.budget), Budget(_WORK))
@@ -77,7 +78,7 @@ class MixedAxis(SymbolicAxis):
         x, prover = self.variable, self.prover_on(span)
         if x == KERNEL or self._depth:
             return None
-        inside = {f.args[0] for f in expr.atoms(sp.Function) if f.args[0].free_symbols > {x}}
+        inside = {f.args[-1] for f in expr.atoms(sp.Function) if f.args[-1].free_symbols > {x}}
         bases = {p.base for p in expr.atoms(sp.Pow) if p.exp.free_symbols and p.base.has(sp.exp)}
         bases = {base for base in bases if base.has(x)}
         for argument in [*sp.ordered(bases), *sp.ordered(inside)][:_MOST_KERNELS]:

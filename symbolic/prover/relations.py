@@ -1,11 +1,13 @@
 """Conditions on the parameters, as one would write them."""
 
+from contextlib import suppress
 from itertools import groupby, pairwise
 
 import sympy as sp
 from sympy.core.relational import Relational
 from sympy.logic.boolalg import Boolean
 
+from pricecycle.symbolic.expressions.functions import UnknownFunction
 from pricecycle.symbolic.expressions.normal_form import collected
 from pricecycle.symbolic.intervals.computed import Computed, folded
 from pricecycle.symbolic.intervals.pieces import domain
@@ -46,7 +48,10 @@ def evaluable(condition: Boolean) -> Boolean:
 
     def guarded(side: sp.Expr) -> sp.Expr:
         domains = (domain(part) for part in sp.preorder_traversal(side) if part.free_symbols)
-        return side if all(found[0].is_positive for found in domains if found) else IfReal(side)
+        with suppress(UnknownFunction):
+            if all(found[0].is_positive for found in domains if found):
+                return side
+        return IfReal(side)
 
     if isinstance(condition, Relational):
         return condition.func(*map(guarded, condition.args), evaluate=False)

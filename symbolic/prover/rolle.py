@@ -13,6 +13,7 @@ from itertools import pairwise
 import sympy as sp
 
 from pricecycle.symbolic.expressions.calculus import derivative, gathered
+from pricecycle.symbolic.expressions.functions import WITH_SIMPLER_DERIVATIVE
 from pricecycle.symbolic.expressions.normal_form import Unsettled, collected, tidy
 from pricecycle.symbolic.prover.axis import Span
 from pricecycle.symbolic.prover.endpoints import EndpointAxis, SymbolicEndpoint
@@ -140,7 +141,7 @@ class SymbolicAxis(EndpointAxis):
 
     def _removable(self, factor: sp.Expr) -> list[sp.Expr]:
         """The functions in a factor that give way to simpler ones in their derivatives."""
-        functions = factor.atoms(sp.log, sp.atan, sp.erfc, sp.asinh, sp.asin)
+        functions = factor.atoms(*WITH_SIMPLER_DERIVATIVE)
         return sorted((f for f in functions if f.has(self.variable)), key=sp.default_sort_key)
 
     def _divisors(self, factor: sp.Expr, span: Span) -> Iterator[sp.Expr]:

@@ -7,21 +7,11 @@ import sympy as sp
 
 from pricecycle.symbolic.expressions.calculus import derivative, gathered
 from pricecycle.symbolic.expressions.exact import build
+from pricecycle.symbolic.expressions.functions import record_of
 from pricecycle.symbolic.expressions.normal_form import Unsettled, collected, factors, tidy
 from pricecycle.symbolic.prover.signs import Prover
 
 _MOST_POWERS = 4
-_INVERSES = {
-    sp.exp: sp.log,
-    sp.log: lambda v: build(sp.exp, v),
-    sp.atan: sp.tan,
-    sp.asin: sp.sin,
-    sp.acos: sp.cos,
-    sp.asinh: sp.sinh,
-    sp.acosh: sp.cosh,
-    sp.atanh: sp.tanh,
-    sp.LambertW: lambda v: v * build(sp.exp, v),
-}
 
 
 def closed_root(expr: sp.Expr, x: sp.Symbol, prover: Prover, direction: int = 0) -> sp.Expr | None:
@@ -53,6 +43,16 @@ def _root(expr: sp.Expr, x: sp.Symbol, prover: Prover, direction: int = 0) -> sp
     raise Unsettled
 
 
+def _inverse_value(call: sp.Expr, value: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
+    """The argument at which a one-to-one function has `value`, in functions the prover knows."""
+    function = record_of(call)
+    if function is None or function.rewrite or any(a.has(x) for a in call.args[:-1]):
+        return None
+    only, *others = function.inverses(*call.args[:-1], value)
+    known = all(record_of(f) for f in only.atoms(sp.Function) - value.atoms(sp.Function))
+    return only if known and not others else None
+
+
 def _undone(expr: sp.Expr, value: sp.Expr, x: sp.Symbol, prover: Prover) -> sp.Expr:
     """x, given that expr = value."""
     if expr == x:
@@ -65,8 +65,8 @@ def _undone(expr: sp.Expr, value: sp.Expr, x: sp.Symbol, prover: Prover) -> sp.E
             if not prover.strict_sign(constant):
                 raise Unsettled
             return _undone(rest, value / constant, x, prover)
-    if expr.func in _INVERSES:
-        return _undone(expr.args[0], _INVERSES[expr.func](value), x, prover)
+    if (argument := _inverse_value(expr, value, x)) is not None:
+        return _undone(expr.args[-1], argument, x, prover)
     powers = [factor.as_base_exp() for factor in sp.Mul.make_args(expr)]
     if not any(base.has(x) for base, _ in powers):
         gap = sp.Add(*(exponent * sp.log(base) for base, exponent in powers)) - sp.log(value)

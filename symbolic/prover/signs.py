@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 import sympy as sp
 
 from pricecycle.symbolic.expressions.calculus import size
+from pricecycle.symbolic.expressions.functions import WAVES, record_of
 from pricecycle.symbolic.expressions.normal_form import Unsettled, collected, factors, polynomials
 from pricecycle.symbolic.intervals.balls import ball, precision, sign_of
 from pricecycle.symbolic.intervals.pieces import next_test
@@ -21,7 +22,6 @@ SIGN_WORDS = {1: "positive", -1: "negative", 0: "zero"}
 
 _STEPS_AFTER_A_QUESTION = 200
 _PARTS_IN_A_STEP = 30
-_ODD_AND_RISING = (sp.atan, sp.asin, sp.asinh, sp.atanh, sp.LambertW)
 
 
 class BudgetSpent(Exception):
@@ -145,12 +145,8 @@ class Prover:
 
     def sign_equivalent(self, expr: sp.Expr) -> sp.Expr | None:
         """An expression of the same sign, with one function or square root less."""
-        if expr.func in _ODD_AND_RISING:
-            return expr.args[0]
-        if expr.func in (sp.log, sp.acosh):
-            return expr.args[0] - 1
-        if expr.func is sp.acos:
-            return 1 - expr.args[0]
+        if (function := record_of(expr)) and function.same_sign:
+            return function.same_sign(*expr.args)
         if parts := _surd(expr):
             plain, weight, radicand = parts
             side = self.strict_sign(plain)
@@ -204,11 +200,10 @@ class Prover:
         return None if unknown else ProvedSign(sign, strict, _steps(found))
 
     def _of_function(self, expr: sp.Expr) -> ProvedSign | None:
-        head = expr.func
-        if head in (sp.exp, sp.erfc, sp.cosh):
+        if (function := record_of(expr)) and function.positive:
             return ProvedSign(1)
-        if head in (sp.sin, sp.cos):
-            angle = expr.args[0] + (sp.pi / 2 if head is sp.cos else 0)
+        if expr.func in WAVES:
+            angle = expr.args[0] + WAVES[expr.func]
             for turn in (0, 1, -1):
                 if all(self.strict_sign(angle - (turn + n) * sp.pi) == 1 - 2 * n for n in (0, 1)):
                     return ProvedSign(-1 if turn else 1)
@@ -296,23 +291,9 @@ class Prover:
             if found := self.sign(exponent * sp.log(y)):
                 yield found.sign * (generator - 1), found.strength
             return
-        if not y.is_Function or len(y.args) > 1:
-            return
-        u = y.args[0]
-        if y.func is sp.log:
-            strength = STRICT if self.strict_sign(u - 1) else WEAK
-            yield from ((u - 1 - y, strength), (y - 1 + 1 / u, strength))
-        elif y.func is sp.erfc:  # Mills' ratio, for either tail.
-            density = sp.exp(-(u**2)) / sp.sqrt(sp.pi)
-            yield from ((f, STRICT) for f in (density - u * y, density + u * (2 - y), 2 - y))
-        elif y.func in (sp.atan, sp.asin):
-            yield from ((sp.pi / 2 - y, STRICT), (sp.pi / 2 + y, STRICT))
-        elif y.func in (sp.sin, sp.cos):
-            other = sp.cos(u) if y.func is sp.sin else sp.sin(u)
-            strength = STRICT if self.strict_sign(other) else WEAK
-            yield from ((1 - y, strength), (1 + y, strength))
-        elif y.func is sp.LambertW:
-            yield from ((1 + y, STRICT), (u - y, STRICT if self.strict_sign(u) else WEAK))
+        if (function := record_of(y)) and function.lemmas:
+            for lemma in function.lemmas(*y.args, y, self.strict_sign):
+                yield lemma.expr, STRICT if lemma.strict else WEAK
 
 
 def same_sign(expr: sp.Expr, other: sp.Expr) -> ProofStep:

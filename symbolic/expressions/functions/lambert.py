@@ -1,11 +1,26 @@
-"""The principal branch of Lambert's W in floats, accurate up to its branch point at −1/e."""
+"""The principal branch of Lambert's W, with float values accurate up to its branch point."""
 
 import math
 from fractions import Fraction
 from functools import cache
+from operator import attrgetter
 
 import numpy as np
+import sympy as sp
+from flint import arb, arb_series
 from numpy.typing import ArrayLike, NDArray
+
+from pricecycle.symbolic.expressions.exact import build
+from pricecycle.symbolic.expressions.functions.record import (
+    Asymptote,
+    Domain,
+    End,
+    Function,
+    Lemma,
+    Monotone,
+    SignOracle,
+    Spelling,
+)
 
 # 1/e as a float, and what that float leaves out.
 _INVERSE_E, _INVERSE_E_REST = 0.36787944117144233, -1.2428753672788363e-17
@@ -37,3 +52,35 @@ def _series() -> list[float]:
         earlier = Fraction(k - 1, k + 1) * (mu[k - 2] / 2 + alpha[k - 2] / 4)
         mu.append(earlier - alpha[k] / 2 - mu[k - 1] / (k + 1))
     return [float(coefficient) for coefficient in reversed(mu)]
+
+
+def _asymptote(u: sp.Expr, side: int) -> Asymptote | None:
+    """From e on, W(u) lies between log(u)/2 and log(u)."""
+    return Asymptote(term=sp.log(u), ratio=(sp.S.Half, sp.S.One), start=3) if side > 0 else None
+
+
+def _bounds(u: sp.Expr, y: sp.Expr, sign: SignOracle) -> list[Lemma]:
+    """−1 < W(u) ≤ u, with equality only at 0."""
+    return [Lemma(1 + y), Lemma(u - y, strict=bool(sign(u)))]
+
+
+LAMBERT_W = Function(
+    head=sp.LambertW,
+    spellings={"lambert_w": Spelling(sp.LambertW)},
+    latex=lambda: r"\operatorname{W}_{0}",
+    derivative=lambda u, y: y / (u * (1 + y)),
+    regular_derivative=lambda u, y: sp.exp(-y, evaluate=False) / (1 + y),
+    domain=Domain(guard=lambda u: u + 1 / sp.E, at_edge=None),
+    inverses=lambda y: [y * build(sp.exp, y)],
+    series=arb_series.lambertw,
+    shape=lambda: Monotone(value=arb.lambertw, start=End(-1 / sp.E, -1), stop=End(sp.oo, sp.oo)),
+    asymptote=_asymptote,
+    float_value=lambert_w,
+    mpmath_value=attrgetter("lambertw"),
+    error=16,
+    takes_huge_arguments=True,
+    same_sign=lambda u: u,
+    lemmas=_bounds,
+)
+
+FUNCTIONS = (LAMBERT_W,)

@@ -1,0 +1,87 @@
+"""The functions that a formula may use: one `Function` record for each smooth one.
+
+Start at `record.py`, which says what a record holds. To add a function, write its record in a
+file here and list that file in `FUNCTIONS`. The parser, calculus, intervals, prover, compiler and
+printers all read the records, and tests/test_functions.py checks each against mpmath.
+
+Powers and the kinked functions are part of the expression language, and have only spellings here.
+"""
+
+from functools import partial
+
+import sympy as sp
+
+from pricecycle.symbolic.errors import ModelError, quoted
+from pricecycle.symbolic.expressions.exact import build
+from pricecycle.symbolic.expressions.functions import (
+    error_function,
+    exponential,
+    hyperbolic,
+    lambert,
+    trigonometric,
+)
+from pricecycle.symbolic.expressions.functions.record import Function, Spelling, Wave, called
+
+FUNCTIONS: dict[sp.FunctionClass, Function] = {
+    function.head: function
+    for family in (exponential, error_function, lambert, trigonometric, hyperbolic)
+    for function in family.FUNCTIONS
+}
+KINKED = (sp.Min, sp.Max, sp.Abs, sp.Piecewise)
+
+PERIODIC = tuple(head for head, f in FUNCTIONS.items() if f.periodic)
+STEEP = tuple(head for head, f in FUNCTIONS.items() if f.steep)
+WITH_SIMPLER_DERIVATIVE = tuple(head for head, f in FUNCTIONS.items() if f.has_simpler_derivative)
+#: The functions sin(u + phase), with their phases.
+WAVES = {head: s.phase for head in PERIODIC if isinstance(s := FUNCTIONS[head].shape(), Wave)}
+
+
+class UnknownFunction(ModelError):
+    """An operation needs a fact about a function, and no record gives it."""
+
+    def __init__(self, call: sp.Basic, needed: str) -> None:
+        super().__init__(f"the {needed} of {quoted(call)} is not known.")
+
+
+def record_of(expr: sp.Basic) -> Function | None:
+    """The record of the function that `expr` calls, if any. W's lower branch has none."""
+    function = FUNCTIONS.get(expr.func)
+    return function if function and len(expr.args) == function.parameters + 1 else None
+
+
+def required_record(call: sp.Basic, needed: str, variable: sp.Basic | None = None) -> Function:
+    """`record_of` a call whose parameters are free of `variable`, or else `UnknownFunction`."""
+    function = record_of(call)
+    if function is None or (variable is not None and any(a.has(variable) for a in call.args[:-1])):
+        raise UnknownFunction(call, needed)
+    return function
+
+
+def argument_of(call: sp.Expr) -> sp.Expr:
+    """What a function is applied to, past its parameters, or the base of a power."""
+    return call.args[-1] if record_of(call) else call.args[0]
+
+
+def applied_to(call: sp.Expr, argument: sp.Expr) -> sp.Expr:
+    """The same function or power of another argument."""
+    if record_of(call):
+        return call.func(*call.args[:-1], argument)
+    return call.func(argument, *call.args[1:])
+
+
+def _root(radicand: sp.Expr, degree: sp.Expr | int) -> sp.Expr:
+    return build(sp.Pow, radicand, sp.S.One / degree)
+
+
+#: Every name of a function in a formula, in lower case.
+SPELLINGS: dict[str, Spelling] = {
+    **{f.name.lower(): called(f.head, f.parameters + 1) for f in FUNCTIONS.values()},
+    **{name: spelling for f in FUNCTIONS.values() for name, spelling in f.spellings.items()},
+    "sqrt": Spelling(partial(_root, degree=2)),
+    "cbrt": Spelling(partial(_root, degree=3)),
+    "root": Spelling(_root, fewest=2, most=2),
+    "pow": called(sp.Pow, 2),
+    "abs": called(sp.Abs),
+    "min": Spelling(partial(sp.Min, evaluate=False), fewest=2, most=50),
+    "max": Spelling(partial(sp.Max, evaluate=False), fewest=2, most=50),
+}

@@ -1,0 +1,83 @@
+"""The error function and its complement, through which the normal distribution is written."""
+
+from functools import partial
+from operator import attrgetter
+
+import sympy as sp
+from flint import arb, arb_series
+
+from pricecycle.symbolic.expressions.exact import build
+from pricecycle.symbolic.expressions.functions.record import (
+    Asymptote,
+    End,
+    Function,
+    Lemma,
+    Monotone,
+    SignOracle,
+    Spelling,
+    from_scipy,
+)
+
+
+def _normal_distribution(u: sp.Expr) -> sp.Expr:
+    """Φ(u). The minus goes inside a bracket, or SymPy writes 2 − erfc, which cancels far out."""
+    negated = -u
+    bracket = next((part for part in sp.Mul.make_args(negated) if part.is_Add), None)
+    if negated.is_Mul and bracket is not None and negated.could_extract_minus_sign():
+        negated = u / bracket * -bracket
+    return build(sp.erfc, negated / sp.sqrt(2)) / 2
+
+
+def _mills_asymptote(u: sp.Expr, side: int, *, complement: bool) -> Asymptote:
+    """By Mills' ratio: for x > 0, erfc(x)·x·√π·exp(x²) lies between 1 − 1/(2x²) and 1."""
+    x = side * u
+    tail = side * sp.exp(-(x**2)) / (x * sp.sqrt(sp.pi))
+    return Asymptote(
+        limit=sp.Integer(1 - side if complement else side),
+        term=tail if complement else -tail,
+        ratio=(1 - 1 / (2 * x**2), sp.S.One),
+    )
+
+
+def _mills_inequalities(u: sp.Expr, y: sp.Expr, sign: SignOracle) -> list[Lemma]:
+    """Mills' inequality for either tail, and erfc < 2."""
+    density = sp.exp(-(u**2)) / sp.sqrt(sp.pi)
+    return [Lemma(density - u * y), Lemma(density + u * (2 - y)), Lemma(2 - y)]
+
+
+ERF = Function(
+    head=sp.erf,
+    spellings={},
+    latex=None,
+    derivative=lambda u, y: 2 * sp.exp(-(u**2)) / sp.sqrt(sp.pi),
+    domain=None,
+    inverses=lambda y: [sp.erfinv(y)],
+    rewrite=lambda u: 1 - sp.erfc(u),
+    series=arb_series.erf,
+    shape=lambda: Monotone(value=arb.erf, start=End(-sp.oo, -1), stop=End(sp.oo, 1)),
+    asymptote=partial(_mills_asymptote, complement=False),
+    float_value=from_scipy("erf"),
+    mpmath_value=attrgetter("erf"),
+    error=16,
+)
+
+ERFC = Function(
+    head=sp.erfc,
+    spellings={"normcdf": Spelling(_normal_distribution)},
+    latex=None,
+    derivative=lambda u, y: -2 * sp.exp(-(u**2)) / sp.sqrt(sp.pi),
+    domain=None,
+    inverses=lambda y: [sp.erfinv(1 - y)],
+    series=arb_series.erfc,
+    shape=lambda: Monotone(value=arb.erfc, start=End(-sp.oo, 2), stop=End(sp.oo, 0)),
+    asymptote=partial(_mills_asymptote, complement=True),
+    float_value=from_scipy("erfc"),
+    mpmath_value=attrgetter("erfc"),
+    error=32,  # In its tail SciPy also needs the rounding of u. docs/solver.md has measurements.
+    positive=True,
+    steep=True,
+    has_simpler_derivative=True,
+    lemmas=_mills_inequalities,
+)
+
+FUNCTIONS = (ERF, ERFC)
