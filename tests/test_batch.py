@@ -203,7 +203,7 @@ def test_progress_in_a_notebook():
 
     code = """
 import pricecycle.display.progress as progress
-progress._PATIENCE = 0
+progress._DELAY = 0
 with progress.progress_bar("Solving", 6, None) as advance:
     advance(6)
 """
