@@ -73,10 +73,10 @@ def checked(problem: Problem, optimum: Optimum, digits: int | None = None) -> Ch
         start_levels=starts,
         accounts=earned.converted(number_format.nearest),
         arithmetic=arithmetic,
-        at_jumps=_at_jumps(prices, levels),
+        at_jumps=at_jumps(prices, levels),
         unwritable=prices.unwritable or levels.unwritable,
     )
-    if fault := _fault(prices, levels):
+    if fault := policy_fault(prices, levels):
         return failed(policy, number_format.nearest(earned.profit), fault)
     return (
         policy
@@ -128,7 +128,7 @@ def _earned(
     return accounts(problem.spec, cycle, arithmetic)
 
 
-def _fault(prices: RoundedPrices, levels: RoundedLevels) -> str | None:
+def policy_fault(prices: RoundedPrices, levels: RoundedLevels) -> str | None:
     """Why a policy is not allowed, if it is not."""
     if not levels.level > levels.reorder_point or levels.reorder_point > 0:
         return "its order is empty, or is placed before the stock runs out"
@@ -153,7 +153,7 @@ def _require_floats(problem: Problem, optimum: Optimum) -> None:
         raise PricecycleError("The best policy is too small for floats. Ask for digits.")
 
 
-def _at_jumps(prices: RoundedPrices, levels: RoundedLevels) -> tuple[tuple[str, Number], ...]:
+def at_jumps(prices: RoundedPrices, levels: RoundedLevels) -> tuple[tuple[str, Number], ...]:
     found = [("p", price) for price in prices.at_jumps[:1]]
     if levels.at_jump:
         found.append(("S", levels.level))

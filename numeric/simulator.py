@@ -50,7 +50,7 @@ class System:
 
 
 @dataclass(frozen=True)
-class _Step:
+class Step:
     """One step of the paths that are still above their level. A path that reached it ends at 0."""
 
     paths: NDArray[np.intp]
@@ -114,7 +114,7 @@ def _periods(system: System, cycles: int, rng: Generator) -> tuple[Array, Array]
         # Integrate along the chord, and add the path's departure from it at a random moment.
         moment = rng.random(len(at))
         chord = step.start + moment * (step.end - step.start)
-        height = _height_within(step, moment, chord, rng)
+        height = height_within(step, moment, chord, rng)
         if system.discount_rate:
             decay = discount[at] * step.duration
             mean = _decayed_chord(step, decay) + np.exp(-decay * moment) * (height - chord)
@@ -123,11 +123,7 @@ def _periods(system: System, cycles: int, rng: Generator) -> tuple[Array, Array]
             mean = (step.start + step.end) / 2 + height - chord
         area[at] += step.duration * mean
         if system.levels[-1] < 0:
-            low = floor[at]
-            departure = _owed(low + height) - _owed(low + chord)
-            backlog[at] += step.duration * (
-                _mean_owed(low + step.start, low + step.end) + departure
-            )
+            backlog[at] += step.duration * mean_backlog(step, floor[at], height, chord)
         mu[at] += step.duration
     span = -np.expm1(-discount * mu) / discount if system.discount_rate else mu
     sales = 1 - discount * area  # The integral of e^(−γt) dD, by parts.
@@ -142,21 +138,34 @@ def _strides(system: System, steps_per_cycle: int) -> Array:
     return np.minimum(2.0, 1 / (steps_per_cycle * w))
 
 
-def _walk(variances: Array, strides: Array, rng: Generator) -> Iterator[_Step]:
+def _walk(variances: Array, strides: Array, rng: Generator) -> Iterator[Step]:
     """Steps of paths from height 1, until every one has reached 0."""
     paths, height = np.arange(len(variances)), np.ones(len(variances))
     while len(paths):
         # Steps grow with the height, so that a long excursion takes few of them.
         duration = strides[paths] * np.maximum(height, 1)
-        variance = variances[paths] * duration
-        end = height - duration + np.sqrt(variance) * rng.standard_normal(len(paths))
-        # A bridge between two positive heights touches 0 with probability exp(−2ab/variance).
-        reached = 2 * height * end <= variance * rng.standard_exponential(len(paths))
-        share = np.ones(len(paths))
-        share[reached] = _share_before_zero(height[reached], end[reached], variance[reached], rng)
-        end[reached] = 0
-        yield _Step(paths, height, end, duration * share, variance * share)
-        paths, height = paths[~reached], end[~reached]
+        step, reached = next_step(paths, height, duration, 1.0, variances[paths], rng)
+        yield step
+        paths, height = paths[~reached], step.end[~reached]
+
+
+def next_step(
+    paths: NDArray[np.intp],
+    height: Array,
+    duration: Array,
+    drift: Array | float,
+    variance: Array,
+    rng: Generator,
+) -> tuple[Step, NDArray[np.bool_]]:
+    """One step downwards, cut short at 0, and the paths that reached it. Rates are per time."""
+    variance = variance * duration
+    end = height - drift * duration + np.sqrt(variance) * rng.standard_normal(len(paths))
+    # A bridge between two positive heights touches 0 with probability exp(−2ab/variance).
+    reached = 2 * height * end <= variance * rng.standard_exponential(len(paths))
+    share = np.ones(len(paths))
+    share[reached] = _share_before_zero(height[reached], end[reached], variance[reached], rng)
+    end[reached] = 0
+    return Step(paths, height, end, duration * share, variance * share), reached
 
 
 def _share_before_zero(start: Array, end: Array, variance: Array, rng: Generator) -> Array:
@@ -172,7 +181,7 @@ def _share_before_zero(start: Array, end: Array, variance: Array, rng: Generator
     return start / (start + root)
 
 
-def _height_within(step: _Step, moment: Array, chord: Array, rng: Generator) -> Array:
+def height_within(step: Step, moment: Array, chord: Array, rng: Generator) -> Array:
     """The height after the share `moment` of a step, given that it has not yet touched 0.
 
     Such a path is the length of a Brownian bridge in three dimensions, whose end lies in a
@@ -187,13 +196,19 @@ def _height_within(step: _Step, moment: Array, chord: Array, rng: Generator) -> 
     return np.sqrt(along**2 + 2 * variance * rng.standard_exponential(size))
 
 
-def _decayed_chord(step: _Step, decay: Array) -> Array:
+def _decayed_chord(step: Step, decay: Array) -> Array:
     """The mean over 0 ≤ u ≤ 1 of exp(−decay·u) times the chord."""
     small = decay < 1e-4
     z, tiny = np.where(small, 1, decay), np.where(small, decay, 0)
     level = np.where(small, 1 - tiny / 2 + tiny**2 / 6, -np.expm1(-z) / z)
     slope = np.where(small, 1 / 2 - tiny / 3 + tiny**2 / 8, (level - np.exp(-z)) / z)
     return step.start * level + (step.end - step.start) * slope
+
+
+def mean_backlog(step: Step, floor: Array | float, height: Array, chord: Array) -> Array:
+    """Over a step above the level `floor`: along the chord, plus the departure at one moment."""
+    departure = _owed(floor + height) - _owed(floor + chord)
+    return _mean_owed(floor + step.start, floor + step.end) + departure
 
 
 def _owed(stock: Array) -> Array:

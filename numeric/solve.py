@@ -2,6 +2,7 @@
 
 solve_concave, solve_rows    the fast path, which may decline
 solve                        the general solver, or the search for the extensions
+solve_feedback               the price as a function of the stock on hand
 evaluate                     a policy that is given in full
 solve_fractional, solve_sequential, local_optima, stationary_points    the paper's comparisons
 """
@@ -19,6 +20,10 @@ from pricecycle.numeric.concave.solver import solve_concave, solve_rows
 from pricecycle.numeric.evaluation import given_policy
 from pricecycle.numeric.exit_check import CheckedPolicy, checked
 from pricecycle.numeric.extensions.solver import extended_optimum
+from pricecycle.numeric.feedback import occupation
+from pricecycle.numeric.feedback import simulator as feedback_simulator
+from pricecycle.numeric.feedback.policy import FeedbackPolicy, prices_at
+from pricecycle.numeric.feedback.solver import feedback_optimum
 from pricecycle.numeric.general import local_optima as scans
 from pricecycle.numeric.general.fractional import Guess, fractional_optimum
 from pricecycle.numeric.general.precision import global_optimum
@@ -37,18 +42,24 @@ from pricecycle.symbolic.specification import Specification
 
 __all__ = [
     "CheckedPolicy",
+    "FeedbackPolicy",
     "Guess",
     "Problem",
     "Sequential",
     "compiled",
     "continuous_schedule",
     "evaluate",
+    "feedback_cells",
+    "feedback_profit",
+    "feedback_schedule",
+    "feedback_simulator",
     "local_optima",
     "optimum_derivatives",
     "sampled_schedule",
     "simulator",
     "solve",
     "solve_concave",
+    "solve_feedback",
     "solve_fractional",
     "solve_rows",
     "solve_sequential",
@@ -114,6 +125,35 @@ def sampled_schedule(
     )
 
 
+def solve_feedback(problem: Problem, samples: int) -> tuple[CheckedPolicy, FeedbackPolicy]:
+    """The best of all pricing policies, with its prices at `samples` + 1 levels from S to s."""
+    with _integrating():
+        return feedback_optimum(problem, samples)
+
+
+def feedback_schedule(
+    problem: Problem, policy: FeedbackPolicy, stock: Array
+) -> tuple[Array, Array]:
+    """A feedback policy's prices and rates, at a flat array of stock levels."""
+    with _integrating():
+        rounded = prices_at(problem, policy, stock)
+    return rounded.prices, rounded.rates
+
+
+def feedback_cells(problem: Problem, policy: FeedbackPolicy, count: int) -> Array:
+    """Rising levels from s to far above S, between which a feedback policy hardly changes."""
+    with _integrating():
+        return occupation.cells(problem, policy, count)
+
+
+@np.errstate(all="ignore")
+def feedback_profit(
+    spec: Specification, edges: Array, level: float, values: CurveValues, cost: float
+) -> float:
+    """What one price between each two rising levels earns, where the stock may cross back."""
+    return occupation.accounts(spec, edges, level, values, cost).profit
+
+
 @np.errstate(all="ignore")
 def solve_fractional(
     problem: Problem, start: sp.Expr | None, digits: int | None
@@ -171,6 +211,19 @@ def _scanning(problem: Problem) -> Iterator[Optimum | None]:
     except Imprecise:
         raise PricecycleError(
             "The formulas overflow or cancel too badly to scan in floats. Rescale or rewrite them."
+        ) from None
+
+
+@contextmanager
+def _integrating() -> Iterator[None]:
+    """Turns a failure of the integration into an error for the user."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except Imprecise:
+        raise PricecycleError(
+            "feedback: the equation could not be integrated in floats. "
+            "Narrow the range of prices, or rescale the formulas."
         ) from None
 
 

@@ -11,6 +11,7 @@ from pricecycle.analysis import solving
 from pricecycle.analysis.batch import solve_many
 from pricecycle.analysis.checking import check
 from pricecycle.analysis.deriving import derive
+from pricecycle.analysis.feedback import solve_feedback
 from pricecycle.analysis.fractional import solve_fractional
 from pricecycle.analysis.gain import pricing_gain
 from pricecycle.analysis.local_optima import local_optima, stationary_points
@@ -19,7 +20,7 @@ from pricecycle.analysis.sequential import sequential
 from pricecycle.analysis.simulation import simulate
 from pricecycle.inputs.definition import Definition, Formula, arguments_of, instance_of
 from pricecycle.inputs.files import read_model_file
-from pricecycle.inputs.options import build_problem, digit_count
+from pricecycle.inputs.options import build_problem, digit_count, switch
 from pricecycle.results.checks import Checks
 from pricecycle.results.derivation import Derivation
 from pricecycle.results.gain import PricingGain
@@ -124,6 +125,7 @@ class Model(Definition):
         *,
         method: Literal["global", "fractional"] = "global",
         start: Formula | None = None,
+        feedback: bool = False,
     ) -> Solution:
         """The best prices and order-up-to level, with a proved bound on what any policy earns.
 
@@ -137,6 +139,8 @@ class Model(Definition):
             method: "fractional" runs the paper's algorithm (17, 18), which can stop at a local
                 optimum. The solution then has `iterates`.
             start: The level S from which that algorithm starts.
+            feedback: With `n_prices=math.inf`, let the price follow the stock on hand, up as well
+                as down. No pricing earns more.
 
         Raises:
             NoOptimumError: No policy is best.
@@ -150,13 +154,16 @@ class Model(Definition):
         equal = one_of("segments", segments, ("equal", "free")) == "equal"
         if start is not None and method == "global":
             raise ModelError("start is for method='fractional'. The global method needs none.")
-        plain = order_up_to is prices is price_menu is digits is None and equal
+        if (feedback := switch("feedback", feedback)) and method == "fractional":
+            raise ModelError("feedback cannot be combined with method='fractional'.")
+        plain = order_up_to is prices is price_menu is digits is None and equal and not feedback
         if plain and method == "global" and (solution := solving.solve_concave(self, n_prices)):
             return solution
         digits = digit_count(digits)
-        problem = build_problem(
-            instance_of(self), n_prices, order_up_to, prices, price_menu, not equal, digits
-        )
+        options = n_prices, order_up_to, prices, price_menu, not equal, digits
+        problem = build_problem(instance_of(self), *options, feedback=feedback)
+        if feedback:
+            return solve_feedback(self, problem)
         if method == "fractional":
             return solve_fractional(self, problem, start, digits)
         return solving.solve_general(self, problem, digits)

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pricecycle.analysis.feedback import feedback_system
 from pricecycle.display.progress import progress_bar
 from pricecycle.inputs.definition import instance_of
-from pricecycle.numeric.solve import simulator, typed_curve, typed_order_cost
+from pricecycle.numeric.solve import feedback_simulator, simulator, typed_curve, typed_order_cost
 from pricecycle.results.simulation import SamplePath, Simulation
 from pricecycle.results.solution import Solution
 from pricecycle.symbolic.errors import ModelError, quoted
@@ -24,6 +25,15 @@ _DRAWN_CYCLES = 3
 _CONTINUOUS_SEGMENTS = 512
 _NOISELESS_SEGMENTS = 2**16
 _TRUSTED_CYCLES = 10
+_REVIEW_ERROR = 1e-6
+_FEW_CYCLES = (
+    "A few cycles make up most of the variance, so the standard error is itself unsure. "
+    "Run more cycles."
+)
+_FAINT_NOISE = (
+    "The simulation reviews the price at short intervals, which with so little noise can cost "
+    "more than the standard error."
+)
 
 
 def simulate(
@@ -44,14 +54,18 @@ def simulate(
     cycles = whole_number("cycles", cycles, 2, CYCLES)
     drawn = _DRAWN_CYCLES * path if isinstance(path, bool) else whole_number("path", path, 0, 100)
     rng = _generator(seed)
-    system, expected = _system(model, solution)
+    instance_of(model).require_values()
+    # Without noise the stock never rises, so no price steps back.
+    feedback = solution.feedback and instance_of(model).valued.volatility != 0
+    runner: Any = feedback_simulator if feedback else simulator
+    system, expected = (feedback_system if feedback else _system)(model, solution)
     noisy = system.volatilities.any()
     runs = cycles if noisy else 1  # Without noise, all cycles are alike.
     if runs * len(system.prices) > PERIODS:
         raise ModelError(f"cycles times the number of prices may be at most {PERIODS:,}.")
     batches = []
     with progress_bar("Simulating", runs, progress) as advance, np.errstate(all="ignore"):
-        for batch in simulator.cycle_batches(system, runs, rng):
+        for batch in runner.cycle_batches(system, runs, rng):
             batches.append(batch)
             advance(len(batch[0]))
         profits, weights = np.concatenate(batches, axis=1)
@@ -59,14 +73,15 @@ def simulate(
         profit, error, support = estimate or (float(profits[0] / weights[0]), 0.0, math.inf)
     if not math.isfinite(profit + error):
         raise _beyond_floats()
-    doubt = "A few cycles make up most of the variance, so the standard error is itself unsure."
+    notes = [_FEW_CYCLES] * (support < _TRUSTED_CYCLES)
+    notes += [_FAINT_NOISE] * (feedback and error < _REVIEW_ERROR * abs(profit))
     return Simulation(
         profit=profit,
         standard_error=error,
         cycles=cycles,
         expected_profit=expected,
-        path=SamplePath(*simulator.sample_path(system, drawn, rng)) if drawn else None,
-        notes=(f"{doubt} Run more cycles.",) if support < _TRUSTED_CYCLES else (),
+        path=SamplePath(*runner.sample_path(system, drawn, rng)) if drawn else None,
+        notes=tuple(notes),
     )
 
 
@@ -81,7 +96,6 @@ def _generator(seed: Any) -> "np.random.Generator":
 
 def _system(model: "Model", solution: Solution) -> tuple[simulator.System, float]:
     """The policy under `model` in plain numbers, and the profit that the formulas give it."""
-    instance_of(model).require_values()
     spec = instance_of(model).valued
     continuous_segments = _CONTINUOUS_SEGMENTS if spec.volatility != 0 else _NOISELESS_SEGMENTS
     levels, prices, rates = _segments(solution, continuous_segments)

@@ -3,8 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy as sp
@@ -21,7 +20,7 @@ if TYPE_CHECKING:
     from pricecycle.model import Model
 
 PROVED = "No policy of this kind earns more than the upper bound."
-_CONTINUOUS_SAMPLES = 100
+CONTINUOUS_SAMPLES = 100
 
 
 @dataclass(frozen=True, repr=False)
@@ -70,10 +69,18 @@ def make_solution(
     model: "Model", policy: CheckedPolicy, problem: Problem, digits: int | None = None
 ) -> Solution:
     """The result for a policy. With N = ∞, its prices are a sample of the schedule."""
-    endless = problem.n_prices == math.inf
-    if endless:
-        policy = solve.sampled_schedule(problem, policy, _CONTINUOUS_SAMPLES, digits)
-    return (partial(ContinuousSolution, price_menu=problem.menu) if endless else Solution)(
+    if problem.n_prices != math.inf:
+        return Solution(**solution_fields(model, policy, problem, digits))
+    policy = solve.sampled_schedule(problem, policy, CONTINUOUS_SAMPLES, digits)
+    shared = solution_fields(model, policy, problem, digits)
+    return ContinuousSolution(**shared, price_menu=problem.menu)
+
+
+def solution_fields(
+    model: "Model", policy: CheckedPolicy, problem: Problem, digits: int | None = None
+) -> dict[str, Any]:
+    """The fields that every kind of `Solution` has."""
+    return dict(
         profit=policy.profit,
         upper_bound=policy.upper_bound,
         status="local" if policy.doubt else "optimal",

@@ -43,6 +43,9 @@ OrderUpTo = Annotated[Text, text_option("S", POLICY, "Take this order-up-to leve
 Prices = Annotated[Text, text_option("P,P,...", POLICY, "Take these prices as given.")]
 PriceMenu = Annotated[Text, text_option("P,P,...", POLICY, "Choose each price from these.")]
 Segments = Annotated[Text, text_option("equal|free", POLICY, "Whether segment lengths are chosen.")]
+Feedback = Annotated[
+    bool, flag("--feedback", POLICY, "Let the price follow the stock both ways. It implies -n inf.")
+]
 ReorderPoint = Annotated[
     Text, text_option("LEVEL", POLICY, "With --prices and --order-up-to: order at this level.")
 ]
@@ -91,6 +94,8 @@ def numbers(name: str, text: str) -> list[sp.Expr]:
 def policy(**options: Any) -> dict[str, Any]:
     """The options that were given, as keyword arguments of the model's methods."""
     given = {name: value for name, value in options.items() if value is not None}
+    if given.pop("feedback", False):
+        given = {"feedback": True, "n_prices": "inf"} | given
     for name, value in given.items():
         if name == "n_prices":
             given[name] = price_count(value)

@@ -34,6 +34,25 @@ def require_base_model(instance: Instance, what: str, advice: str = "") -> None:
         )
 
 
+def require_feedback_options(
+    instance: Instance, count: int | float | str, others: Mapping[str, object]
+) -> None:
+    """Refuse discounting, a finite N and whichever of `others` is set, beside feedback=True."""
+    discounted = instance.spec.discount_rate is not None
+    for option, chosen in {**others, "discount_rate": discounted}.items():
+        if chosen:
+            raise ModelError(f"feedback cannot be combined with {option}.")
+    if count != math.inf:
+        raise ModelError("feedback needs n_prices=inf: it sets a price for every stock level.")
+
+
+def switch(field: str, value: Any) -> bool:
+    """An option that is on or off."""
+    if not isinstance(value, bool | np.bool_):
+        raise ModelError(f"{field} must be True or False, not {quoted(value)}.")
+    return bool(value)
+
+
 def numbers(field: str, values: Any) -> tuple[sp.Expr, ...]:
     """A list of exact numbers."""
     if isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable):
@@ -52,6 +71,8 @@ def build_problem(
     price_menu: Any = None,
     free: bool = False,
     digits: int | None = None,
+    *,
+    feedback: bool = False,
 ) -> Problem:
     """The problem that these arguments of `solve` describe."""
     count = price_count(n_prices)
@@ -68,7 +89,10 @@ def build_problem(
     level = None if order_up_to is None else number("order_up_to", order_up_to)
     if level is not None and spec.backorder_cost is None and not level.is_positive:
         raise ModelError(f"order_up_to must be positive, not {quoted(order_up_to)}.")
-    if count == math.inf and (free or spec.extension):
+    if feedback:
+        others = {"prices": prices, "segments='free'": free, "digits": digits}
+        require_feedback_options(instance, count, others)
+    elif count == math.inf and (free or spec.extension):
         other = "segments='free'" if free else spec.extension
         raise ModelError(f"n_prices=inf cannot be combined with {other}.")
     caps = (

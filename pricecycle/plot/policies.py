@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _CURVE_POINTS = 400
+_ABOVE = 0.25  # A feedback policy is drawn this share of an order above S.
 
 
 def schedule(
@@ -24,6 +25,7 @@ def schedule(
     """The price against the stock, which falls from left to right as it does in a cycle.
 
     Several solutions are labelled by their number of prices, or by the keys of a mapping.
+    A price that follows the stock both ways goes on above S, which a dot marks.
     """
     labelled = _labelled(solutions)
     ax = canvas.axes(ax, "Stock", "Price")
@@ -32,8 +34,11 @@ def schedule(
         style = canvas.next_style(ax)
         style["label"] = label
         if solution.n_prices == math.inf:
-            stock = np.linspace(top, bottom, _CURVE_POINTS)
+            highest = top + _ABOVE * (top - bottom) * solution.feedback
+            stock = np.linspace(highest, bottom, _CURVE_POINTS)
             ax.plot(stock, solution.price_at(stock).astype(float), **style)
+            if solution.feedback:
+                ax.scatter([top], [solution.price_at(top)], s=20, color=style["color"], zorder=3)
         else:
             stock = np.array([*solution.start_levels, bottom], dtype=float)
             prices = np.array([*solution.prices, solution.prices[-1]], dtype=float)
@@ -76,6 +81,9 @@ def _labelled(solutions: object) -> list[tuple[str | None, Solution]]:
     listed = list(many) if isinstance(many, Iterable) else []
     if not listed or not all(isinstance(solution, Solution) for solution in listed):
         raise ModelError(f"solutions must be results of solve, not {quoted(solutions)}.")
-    counts = (f"N = {solution.n_prices:,}".replace("inf", "∞") for solution in listed)
+    counts = (
+        "Feedback" if solution.feedback else f"N = {solution.n_prices:,}".replace("inf", "∞")
+        for solution in listed
+    )
     labels = map(str, solutions) if isinstance(solutions, Mapping) else counts
     return list(zip(labels, listed, strict=True))

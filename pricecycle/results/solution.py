@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import mpmath
 import numpy as np
@@ -49,6 +49,7 @@ class Solution(Displayed):
         arithmetic: "mpmath" where `digits` was given or floats were not enough.
         notes: Things to know, such as that the best policy makes a loss.
         model: The model that was solved.
+        feedback: Whether the price follows the stock on hand, and not its lowest level so far.
     """
 
     profit: Number
@@ -70,6 +71,7 @@ class Solution(Displayed):
     digits: int | None
     notes: tuple[str, ...]
     model: "Model"
+    feedback: ClassVar[bool] = False
 
     @property
     def switch_levels(self) -> tuple[Number, ...]:
@@ -83,7 +85,10 @@ class Solution(Displayed):
         return math.inf if self.n_prices == math.inf and used > 1 else used
 
     def price_at(self, stock: ArrayLike) -> Any:
-        """The price while `stock`, a number or an array, is the cycle's lowest stock so far."""
+        """The price while `stock`, a number or an array, is the cycle's lowest stock so far.
+
+        With `feedback`, it is the stock on hand, which may be above S.
+        """
         return self._schedule_at(stock)[0]
 
     def rate_at(self, stock: ArrayLike) -> Any:
@@ -102,14 +107,14 @@ class Solution(Displayed):
                 return [entry(name, item) for item in value]
             if name in ("n_prices", "n_prices_used", "digits"):
                 return "inf" if value == math.inf else value
-            if isinstance(value, str):
+            if isinstance(value, str | bool):
                 return value
             if self.digits and name in _POLICY and any(AT_A_JUMP in note for note in self.notes):
                 return decimal_text(value)
             return json_number(value, self.digits, upward=name == "upper_bound")
 
         names = [field.name for field in fields(Solution) if field.name != "model"]
-        names += ["switch_levels", "n_prices_used"]
+        names += ["switch_levels", "n_prices_used", "feedback"]
         return {name: entry(name, getattr(self, name)) for name in names}
 
     def _changes(self) -> list[int]:
@@ -153,6 +158,8 @@ class Solution(Displayed):
             f"Order up to {self._shown(self.order_up_to)} "
             f"when stock falls to {self._shown(self.reorder_point)}."
         )
+        if self.feedback:
+            return f"{words} The price follows the stock on hand, up as well as down."
         if self.n_prices_used == math.inf:
             return f"{words} The price follows the stock continuously."
         if (used := self.n_prices_used) == self.n_prices or self.n_prices == math.inf:

@@ -1,0 +1,140 @@
+"""The equation solved for w′, and the price that attains it.
+
+With y = V + H(x), the equation w = max [p − yμ + mw′] says that w′ = min (w − p + yμ)/m. That ratio
+is linear in (w, y, 1), so a grid of prices is screened by one product. Every local minimum between
+neighbours is then found as a root, so the curve need not be concave.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import sympy as sp
+
+from pricecycle.numeric.arithmetic import FLOAT, Array, Imprecise
+from pricecycle.numeric.extensions.price_grid import NO_BRANCH, PriceGrid
+from pricecycle.numeric.lambdify import Function, compiled
+from pricecycle.numeric.roots import bracketed_root, with_secants
+from pricecycle.symbolic.concavity.branches import Branch
+from pricecycle.symbolic.economics import VOLATILITY
+from pricecycle.symbolic.hamiltonian import unit_terms
+from pricecycle.symbolic.notation import PRICE, RATE
+
+_INSIDE = (
+    1e-10  # Slopes are taken this share inside an interval, as they may be infinite at an end.
+)
+_TABLE_ENTRIES = 2**20
+
+
+@dataclass(frozen=True)
+class Response:
+    """`points` has rows of price, rate and volatility. `cut_off` marks the ends of the grid."""
+
+    points: Array
+    cut_off: Array
+
+
+class BestResponse:
+    """For one grid of prices. m is kept above `least_excess`, so that w′ exists without noise."""
+
+    def __init__(self, grid: PriceGrid, least_excess: float) -> None:
+        self.grid, self._least_excess = grid, least_excess
+        self._curves = [_terms_along(branch) for branch in grid.branches]
+        self._terms = compiled(unit_terms(), (PRICE, RATE, VOLATILITY))()(*grid.points)
+        self._ratios = np.array(self._ratio(*self._terms))
+        if not np.isfinite(self._ratios).all():
+            raise Imprecise
+        first = np.flatnonzero(grid.joins != NO_BRANCH)
+        self._branches = grid.joins[first]
+        inset = _INSIDE * (grid.x[first + 1] - grid.x[first])
+        self._ends = np.array([grid.x[first] + inset, grid.x[first + 1] - inset])
+        self._end_slopes = np.array([self._along(self._branches, x)[3:] for x in self._ends])
+
+    def steady_value(self, y: float, y_slope: float) -> float:
+        """w on the grid, if one price held at all higher stock levels."""
+        price, mu, excess = self._terms
+        return float(np.max(price - (y + y_slope * excess) * mu))
+
+    def slope(self, w: float, y: float) -> tuple[float, float]:
+        """w′, and its derivative in w, which is 1/m. It is `respond` made quick for one state."""
+        from scipy.optimize import brentq
+
+        state = np.array([w, y, 1.0])
+        ratios = state @ self._ratios
+        nearest = ratios.argmin()
+        best = ratios[nearest], self._ratios[0, nearest]
+        before, after = state @ self._end_slopes
+
+        def gradient(x: float, curve: Function) -> float:
+            in_w, in_y, rest = self._coefficients(curve, np.float64(x))[3:]
+            return w * in_w + y * in_y + rest
+
+        for k in np.flatnonzero((before < 0) & (after > 0)):
+            curve, (low, high) = self._curves[self._branches[k]], self._ends[:, k]
+            try:
+                x = brentq(gradient, low, high, (curve,), xtol=1e-8 * (high - low), disp=False)
+            except ValueError:  # The slope at an end is 0 to within rounding.
+                continue
+            in_w, in_y, rest = self._coefficients(curve, np.float64(x))[:3]
+            best = min(best, (w * in_w + y * in_y + rest, in_w))
+        return best
+
+    def respond(self, w: Array, y: Array) -> Response:
+        """The best prices for flat arrays of w and y."""
+        states = np.column_stack([w, y, np.ones(len(w))])
+        batches = np.array_split(states, 1 + len(w) * len(self.grid.x) // _TABLE_ENTRIES)
+        responses = [self._respond(batch) for batch in batches]
+        return Response(
+            points=np.concatenate([response.points for response in responses], axis=1),
+            cut_off=np.concatenate([response.cut_off for response in responses]),
+        )
+
+    def _respond(self, states: Array) -> Response:
+        ratios = states @ self._ratios
+        nearest, least = ratios.argmin(axis=1), ratios.min(axis=1)
+        points, cut_off = self.grid.points[:, nearest], self.grid.cut_off[nearest]
+        before, after = states @ self._end_slopes
+        rows, k = np.nonzero((before < 0) & (after > 0))
+        branches, (low, high), state = self._branches[k], self._ends[:, k], states[rows].T
+
+        def gradient(x: Array) -> Array:
+            return (state * self._along(branches, x)[3:]).sum(axis=0)
+
+        secants = with_secants(gradient, low, before[rows, k], FLOAT)
+        x, _ = bracketed_root(secants, low, high, (low + high) / 2, 1e-10 * (high - low), FLOAT)
+        found = (state * self._along(branches, x)[:3]).sum(axis=0)
+        np.fmin.at(least, rows, found)
+        wins = found == least[rows]
+        points[:, rows[wins]] = self.grid.along(branches[wins], x[wins])[:3]
+        cut_off[rows[wins]] = False
+        return Response(points=points, cut_off=cut_off)
+
+    def _ratio(self, price: Array, mu: Array, excess: Array) -> tuple[Array, Array, Array]:
+        """The coefficients of w, y and 1 in the ratio."""
+        scale = (excess**2 + self._least_excess**2) ** -0.5
+        return scale, mu * scale, -price * scale
+
+    def _coefficients(self, curve: Function, x: Array) -> tuple[Array, ...]:
+        """`_ratio` on a branch, and then its derivative in the typed variable."""
+        price, mu, excess, d_price, d_mu, d_excess = curve(x)
+        in_w, in_y, rest = self._ratio(price, mu, excess)
+        growth = excess * d_excess * in_w**2
+        slopes = -growth * in_w, d_mu * in_w - growth * in_y, -d_price * in_w - growth * rest
+        return in_w, in_y, rest, *slopes
+
+    def _along(self, branches: Array, x: Array) -> Array:
+        rows = np.empty((6, len(x)))
+        for index in np.unique(branches):
+            on = branches == index
+            *columns, _ = np.broadcast_arrays(
+                *self._coefficients(self._curves[index], x[on]), x[on]
+            )
+            rows[:, on] = columns
+        return rows
+
+
+@lru_cache(maxsize=128)
+def _terms_along(branch: Branch) -> Function:
+    terms = tuple(map(branch.along, unit_terms()))
+    slopes = tuple(sp.diff(term, branch.variable) for term in terms)
+    return compiled(terms + slopes, (branch.variable,), broadcast=False)()

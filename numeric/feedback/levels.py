@@ -1,0 +1,82 @@
+"""The best S and s for a marginal value w: those with the most surplus ∫w − c(Q) for each unit.
+
+The surplus is 0 at the best V. Then w(S) = w(s) = c′(Q), unless Q lies at the end of a tier.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pricecycle.numeric.arithmetic import FLOAT, Array, Imprecise
+from pricecycle.numeric.extensions.tiers import Tier
+from pricecycle.numeric.feedback.marginal_value import MarginalValue
+from pricecycle.numeric.lambdify import compiled
+from pricecycle.numeric.roots import bracketed_root, with_secants
+from pricecycle.symbolic.notation import LEVEL
+
+_PER_OCTAVE = 8
+
+
+@dataclass(frozen=True)
+class Order:
+    """`surplus` is for each unit ordered."""
+
+    surplus: float
+    quantity: float
+    reorder_point: float
+    cost: float
+
+
+class Orders:
+    """The quantities from `least` to `most` that the tiers allow. `level` is S, if it is given."""
+
+    def __init__(self, tiers: list[Tier], least: float, most: float, level: float | None) -> None:
+        self._level, self._costs, meshes = level, [], []
+        for tier in tiers:
+            low, high = FLOAT.array((tier.least, tier.most))
+            low, high = low or min(least, high), min(high, most)
+            if low <= high:
+                count = 2 + int(_PER_OCTAVE * np.log2(high / low))
+                meshes.append(np.geomspace(low, high, count))
+                self._costs.append(compiled((tier.cost, tier.cost.diff(LEVEL)), (LEVEL,))())
+        self._mesh = np.concatenate(meshes)
+        self._tiers = np.repeat(np.arange(len(meshes)), list(map(len, meshes)))
+
+    def best(self, w: MarginalValue) -> Order:
+        """Among the mesh's points, and the local maxima between them."""
+        mesh, tiers = self._mesh, self._tiers
+        table = self._table(w, tiers, mesh)
+        rising = table[-1]
+        k = np.flatnonzero((rising[:-1] > 0) & (rising[1:] < 0) & (tiers[:-1] == tiers[1:]))
+        low, high = mesh[k], mesh[k + 1]
+        secants = with_secants(lambda q: self._table(w, tiers[k], q)[-1], low, rising[k], FLOAT)
+        peaks, _ = bracketed_root(secants, high, low, (low + high) / 2, 1e-10 * low, FLOAT)
+        table = np.concatenate([table, self._table(w, tiers[k], peaks)], axis=1)
+        table = table[:, np.isfinite(table[0])]
+        if not table.size:
+            raise Imprecise
+        surplus, quantity, bottom, cost, _ = table[:, table[0].argmax()].tolist()
+        return Order(surplus=surplus, quantity=quantity, reorder_point=bottom, cost=cost)
+
+    def _table(self, w: MarginalValue, tiers: Array, quantity: Array) -> Array:
+        """Rows of the fields of `Order`, and then one with the sign of the surplus's slope."""
+        cost, marginal_cost = costs = np.empty((2, len(quantity)))
+        for index in np.unique(tiers):
+            costs[:, tiers == index] = self._costs[index](quantity[tiers == index])
+        bottom = self._reorder_point(w, quantity)
+        surplus = (w.integral(bottom + quantity) - w.integral(bottom) - cost) / quantity
+        last_unit = w(bottom + quantity if self._level is None else bottom)
+        return np.array([surplus, quantity, bottom, cost, last_unit - marginal_cost - surplus])
+
+    def _reorder_point(self, w: MarginalValue, quantity: Array) -> Array:
+        if w.below is None:
+            return quantity * 0
+        if self._level is not None:
+            return np.minimum(self._level - quantity, 0)
+
+        def imbalance(bottom: Array) -> tuple[Array, Array]:
+            return w(bottom + quantity) - w(bottom), w(bottom + quantity, 1) - w(bottom, 1)
+
+        # w has one peak, which is not above 0, so w(S) = w(s) has one root.
+        ends = quantity * 0, quantity * 0 + w.bottom
+        return bracketed_root(imbalance, *ends, -quantity / 2, 1e-11 * quantity, FLOAT)[0]

@@ -1,0 +1,155 @@
+"""The marginal value of stock w, by integrating its equation downwards with SciPy.
+
+An error in w decays by exp(−∫dx/m) on the way down, so the integration starts far above the levels
+of interest. It is stiff where m is small, and LSODA then changes to an implicit method.
+"""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pricecycle.numeric.arithmetic import Array, Imprecise
+from pricecycle.numeric.feedback.best_response import BestResponse
+from pricecycle.symbolic.economics import STOCK
+from pricecycle.symbolic.hamiltonian import stock_cost_rates
+from pricecycle.symbolic.specification import Specification
+
+if TYPE_CHECKING:
+    from scipy.interpolate import PPoly
+
+#: A decay of exp(−DECAY) counts as complete.
+DECAY = 30.0
+
+_TOLERANCE = 1e-12
+_MOST_STEPS = 50_000
+_NODES = (1 - np.cos(np.linspace(0, np.pi, 8))) / 2  # Of the polynomial that stands for each step.
+_FIT = np.linalg.inv(np.vander(_NODES))
+_LSODA_LOCK = threading.Lock()  # Before SciPy 1.17, LSODA keeps its state in globals.
+
+
+@dataclass(frozen=True)
+class Piece:
+    """w, as a piecewise polynomial in the distance from 0, and its integral."""
+
+    value: "PPoly"
+    integral: "PPoly"
+
+
+@dataclass(frozen=True)
+class MarginalValue:
+    """w for one V. Above 0 it is `above` at x + `shift`, and below 0 it is `below` at −x."""
+
+    above: Piece
+    below: Piece | None = None
+    shift: float = 0.0
+
+    @property
+    def bottom(self) -> float:
+        """The lowest stock at which it is known."""
+        return -self.below.value.x[-1] if self.below else 0.0
+
+    def __call__(self, stock: Array, order: int = 0) -> Array:
+        """w, or a derivative of it."""
+        above = self.above.value(np.maximum(stock, 0) + self.shift, order)
+        if self.below is None:
+            return above
+        below = (-1) ** order * self.below.value(np.maximum(-stock, 0), order)
+        return np.where(stock < 0, below, above)
+
+    def integral(self, stock: Array) -> Array:
+        """Of w, from 0."""
+        above = self.above.integral
+        total = above(np.maximum(stock, 0) + self.shift) - above(self.shift)
+        return total - self.below.integral(np.maximum(-stock, 0)) if self.below else total
+
+
+class Equation:
+    """w′ = min (w − p + (V + H)μ)/m. `price` is a usual price, and gives w a scale."""
+
+    def __init__(self, spec: Specification, response: BestResponse, price: float) -> None:
+        self.response, self._price = response, price
+        above, below = (spec.in_rate(rate).diff(STOCK) for rate in stock_cost_rates())
+        self.holding = float(above)
+        self.backorder = None if spec.backorder_cost is None else -float(below)
+
+    def time_cost(self, profit: float, stock: Array) -> Array:
+        """y = V + H(x)."""
+        return profit + np.maximum(self.holding * stock, -(self.backorder or 0) * stock)
+
+    def above(self, profit: float, low: float, high: float) -> Piece:
+        """w between two levels that are not negative."""
+
+        def y(stock: float) -> float:
+            return profit + self.holding * stock
+
+        def steady(stock: float) -> float:
+            return self.response.steady_value(y(stock), self.holding)
+
+        top, step, decay = high, (high - low) / 16, 0.0
+        while decay < 2 * DECAY and step < 1e12 * high:  # Twice, as this m is an estimate.
+            top, step = top + step, step * 1.5
+            decay += step / 1.5 * self.response.slope(steady(top), y(top))[1]
+        stock, values = self._steps(y, top, steady(top), low, lambda stock, w: False)
+        return _piece(stock[::-1], values[::-1, ::-1])
+
+    def below(self, profit: float, w: float, bottom: float, beyond_peak: float) -> Piece:
+        """w from its value at 0 down to `bottom`, and at least this far beyond its only peak."""
+        assert self.backorder is not None
+        backorder, highest, peak = self.backorder, w, 0.0
+
+        def done(stock: float, value: float) -> bool:
+            nonlocal highest, peak
+            if value > highest:
+                highest, peak = value, stock
+            return stock <= min(bottom, peak - beyond_peak)
+
+        farthest = 1e12 * (bottom - beyond_peak)
+        stock, values = self._steps(lambda x: profit - backorder * x, 0.0, w, farthest, done)
+        return _piece(-stock, values)
+
+    def _steps(
+        self,
+        y: Callable[[float], float],
+        top: float,
+        w: float,
+        bottom: float,
+        done: Callable[[float, float], bool],
+    ) -> tuple[Array, Array]:
+        """The ends of the steps, falling, and w at each step's nodes."""
+        from scipy.integrate import LSODA
+
+        def slope(stock: float, value: Array) -> list[float]:
+            return [self.response.slope(value[0], y(stock))[0]]
+
+        def jacobian(stock: float, value: Array) -> list[list[float]]:
+            return [[self.response.slope(value[0], y(stock))[1]]]
+
+        ends, values = [top], []
+        first = 1e-3 * min(1 / self.response.slope(w, y(top))[1], top - bottom)
+        tolerances = {"rtol": _TOLERANCE, "atol": _TOLERANCE * self._price}
+        with _LSODA_LOCK:
+            solver = LSODA(slope, top, [w], bottom, first_step=first, jac=jacobian, **tolerances)
+            for _ in range(_MOST_STEPS):
+                solver.step()
+                if solver.status == "failed" or not np.isfinite(solver.y[0]):
+                    break
+                if solver.t < ends[-1]:
+                    values.append(solver.dense_output()(ends[-1] + (solver.t - ends[-1]) * _NODES))
+                    ends.append(solver.t)
+                if solver.status == "finished" or done(solver.t, solver.y[0]):
+                    return np.array(ends), np.concatenate(values)
+        raise Imprecise
+
+
+def _piece(ends: Array, values: Array) -> Piece:
+    """From the rising ends of the steps, and the values at each step's nodes."""
+    from scipy.interpolate import PPoly
+
+    powers = np.arange(len(_NODES))[::-1, None]
+    coefficients = _FIT @ (values - values[:, :1]).T / np.diff(ends) ** powers
+    coefficients[-1] = values[:, 0]
+    value = PPoly(coefficients, ends)
+    return Piece(value=value, integral=value.antiderivative())

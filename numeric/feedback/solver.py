@@ -1,0 +1,186 @@
+"""Finds the V at which the best order has no surplus, and checks the policy on its way out."""
+
+import math
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from pricecycle.numeric.arithmetic import FLOAT, Imprecise
+from pricecycle.numeric.exit_check import CheckedPolicy, at_jumps, failed, policy_fault
+from pricecycle.numeric.extensions.tiers import Tier, tiers
+from pricecycle.numeric.feedback import occupation
+from pricecycle.numeric.feedback.levels import Order, Orders
+from pricecycle.numeric.feedback.marginal_value import MarginalValue, Piece
+from pricecycle.numeric.feedback.policy import (
+    LEAST_EXCESS,
+    FeedbackPolicy,
+    equation,
+    prices_at,
+    responses,
+    schedule,
+)
+from pricecycle.numeric.general.solver import profit_without_sales
+from pricecycle.numeric.grids import Start, rough_start
+from pricecycle.numeric.number_format import NumberFormat, decimal
+from pricecycle.numeric.problem import Optimum, Problem, why_sales_stop
+from pricecycle.numeric.rounding import RoundedLevels, rounded_levels
+from pricecycle.numeric.tolerances import FEEDBACK_TOLERANCE
+from pricecycle.numeric.valuation import order_cost
+from pricecycle.symbolic.errors import NoOptimumError
+
+_INTEGRATED = (
+    "This policy solves the optimality equation numerically, but the others are not bounded."
+)
+_SMALLEST, _LARGEST = 1e-3, 8.0  # The orders that one search covers, relative to its start.
+_SEARCHES = 8
+_HELD_SHARE = 1e-2  # Without a set-up cost, the search starts where holding costs this of revenue.
+_CHECKED_CELLS = 1024
+
+
+def feedback_optimum(problem: Problem, samples: int) -> tuple[CheckedPolicy, FeedbackPolicy]:
+    """The best policy, with its prices at `samples` + 1 levels. Use it inside `np.errstate`."""
+    problem = replace(problem, decimals_only=True)
+    offered = tiers(problem, FLOAT)
+    start, no_sales_profit = _start(problem, offered)
+    for _ in range(_SEARCHES):
+        search = _Search(problem, offered, start)
+        profit, order = search.run()
+        top = order.reorder_point + order.quantity if problem.level is None else problem.level
+        policy = FeedbackPolicy(profit, float(top), order.reorder_point, start)
+        _require_prices(problem, policy, no_sales_profit)
+        if order.quantity == search.least and offered[0].unit_cost_at_zero is not None:
+            break
+        if order.quantity not in (search.least, search.most):
+            return _checked(problem, policy, order, samples)
+        start = replace(start, level=order.quantity, profit=profit)
+    if order.quantity == search.least:
+        raise NoOptimumError("The search finds that the best order shrinks to nothing.")
+    raise NoOptimumError("The search finds that profit keeps rising as the order grows.")
+
+
+def _start(problem: Problem, offered: list[Tier]) -> tuple[Start, float]:
+    """A rough single-price policy, and the profit that is approached as sales stop."""
+    prices, h = problem.feasible_prices(FLOAT), FLOAT.number(problem.h)
+    no_sales_profit = profit_without_sales(problem, prices, FLOAT)
+    start = rough_start(prices, problem.feasible_orders(FLOAT), h, no_sales_profit)
+    if offered[0].unit_cost_at_zero is not None:
+        most = max(FLOAT.number(tier.most) for tier in offered)
+        start = replace(start, level=max(start.level, min(_HELD_SHARE * start.revenue / h, most)))
+    return Start(*map(float, vars(start).values())), no_sales_profit
+
+
+class _Search:
+    """Over the orders from `least` to `most`, which take in the start of every tier."""
+
+    def __init__(self, problem: Problem, offered: list[Tier], start: Start) -> None:
+        self._start, self._equation = start, equation(problem, start, start.level)
+        self._level = None if problem.level is None else float(problem.level)
+        ends = FLOAT.array([end for tier in offered for end in (tier.least, tier.most)])
+        self.least = _SMALLEST * min(start.level, ends[ends > 0].min())
+        self.most = _LARGEST * max(start.level, ends[::2].max())
+        self._reach = min(self.most, ends.max())
+        self._orders = Orders(offered, self.least, self.most, self._level)
+        self._above: tuple[float, Piece] | None = None
+
+    def run(self) -> tuple[float, Order]:
+        """V, and its order. The surplus falls in V, with a slope near −μ."""
+        from scipy.optimize import brentq
+
+        start = self._start
+
+        @cache
+        def order(profit: float) -> Order:
+            return self._orders.best(self._marginal_value(profit))
+
+        near, tolerance = start.profit, 1e-12 * (start.revenue + abs(start.profit))
+        surplus = order(near).surplus
+        step = math.copysign(min(2 * abs(surplus) / start.mu, start.revenue) + tolerance, surplus)
+        for _ in range(40):
+            if order(near + step).surplus * surplus <= 0:
+                root = brentq(lambda v: order(v).surplus, near, near + step, xtol=tolerance)
+                return root, order(root)
+            near, step = near + step, 4 * step
+        raise Imprecise
+
+    def _marginal_value(self, profit: float) -> MarginalValue:
+        """Above 0, V and x enter as V + hx alone, so one integration serves many V."""
+        solved, reach = self._equation, self._reach
+        if self._above is None or not 0 <= profit - self._above[0] <= solved.holding * reach:
+            self._above = profit, solved.above(profit, 0.0, 2 * reach)
+        w = MarginalValue(self._above[1], shift=(profit - self._above[0]) / solved.holding)
+        if solved.backorder is None:
+            return w
+        bottom, beyond = (0.0, reach) if self._level is None else (min(self._level, 0) - reach, 0.0)
+        return replace(w, below=solved.below(profit, float(w(0.0)), bottom, beyond))
+
+
+def _require_prices(problem: Problem, policy: FeedbackPolicy, no_sales_profit: float) -> None:
+    """Refuse a policy that runs off the grid of prices: it only approaches the best profit."""
+    stock = np.linspace(policy.reorder_point, policy.level, 65)
+    response = responses(problem, policy, np.append(stock, min(policy.level, 0)))
+    rates = response.points[1, response.cut_off]
+    if not len(rates):
+        return
+    slowing = rates.min() * policy.start.mu < 1
+    if slowing and (policy.profit <= 0 or no_sales_profit > 0):
+        raise NoOptimumError(why_sales_stop(problem.spec, max(no_sales_profit, 0)))
+    raise NoOptimumError(
+        f"The search finds that profit keeps rising as the price {'rises' if slowing else 'falls'} "
+        f"at some stock levels. Give a {problem.spec.range.field} that bounds the price."
+    )
+
+
+def _checked(
+    problem: Problem, policy: FeedbackPolicy, order: Order, samples: int
+) -> tuple[CheckedPolicy, FeedbackPolicy]:
+    """The policy in the user's numbers, with what the typed formulas say that it earns."""
+    spec, levels = problem.spec, _rounded_levels(problem, policy, order)
+    policy = replace(policy, level=levels.level, reorder_point=levels.reorder_point)
+    quantity = decimal(levels.level) - decimal(levels.reorder_point)
+    cost = order_cost(spec, quantity, FLOAT)
+    coarse = occupation.cells(problem, policy, _CHECKED_CELLS)
+    faults, valued = [], []
+    for edges in (coarse, occupation.halved(coarse)):
+        prices = prices_at(problem, policy, occupation.middles(edges))
+        faults.append(policy_fault(prices, levels))
+        valued.append(occupation.accounts(spec, edges, levels.level, prices.values, cost))
+    earned = occupation.extrapolated(*valued)
+    stock = np.linspace(levels.level, levels.reorder_point, samples + 1)
+    sample = prices_at(problem, policy, stock)
+    result = CheckedPolicy(
+        profit=earned.profit,
+        upper_bound=math.inf,
+        doubt=_INTEGRATED,
+        level=levels.level,
+        reorder_point=levels.reorder_point,
+        prices=sample.prices,
+        rates=sample.rates,
+        start_levels=stock,
+        accounts=earned,
+        at_jumps=at_jumps(prices, levels),
+    )
+    # Keeping m above its floor costs at most what holding that much more stock would.
+    floor_cost = float(problem.h) * LEAST_EXCESS * max(policy.start.level, order.quantity)
+    tolerance = FEEDBACK_TOLERANCE * (2 * earned.revenue - earned.profit) + 2 * floor_cost
+    fault = next(filter(None, faults), None)
+    if fault or not abs(earned.profit - policy.profit) <= tolerance:
+        result = failed(replace(result, profit=policy.profit), earned.profit, fault)
+    return result, policy
+
+
+def _rounded_levels(problem: Problem, policy: FeedbackPolicy, order: Order) -> RoundedLevels:
+    bottom = np.array([policy.reorder_point])
+    optimum = Optimum(
+        arithmetic=FLOAT,
+        profit=policy.profit,
+        upper_bound=math.inf,
+        doubt=_INTEGRATED,
+        level=policy.level,
+        reorder_point=policy.reorder_point,
+        order_cost=order.cost,
+        schedule=schedule(problem, policy, bottom),
+        quantities=np.array([order.quantity]),
+        ends=bottom,
+    )
+    return rounded_levels(problem, optimum, NumberFormat())
