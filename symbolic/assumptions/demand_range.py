@@ -1,6 +1,8 @@
 """The range of a demand curve on one of the prover's axes, for numbers or for all parameters.
 
-The range runs from 0 until the curve first falls to zero, and is cut to the user's bounds.
+The range runs from 0 until the curve first falls to zero, and is cut to the user's bounds. What is
+in doubt is left unsettled, since a fault outside the range would refute nothing. The solvers need a
+range even then, and take theirs from `intervals.ranges`.
 """
 
 from collections.abc import Iterator

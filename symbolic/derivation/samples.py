@@ -3,7 +3,7 @@
 import random
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import chain, islice
 
@@ -14,8 +14,7 @@ from pricecycle.symbolic.derivation.bases import symbolic_powers
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.calculus import put
 from pricecycle.symbolic.intervals.balls import ball, exact_value, precision
-from pricecycle.symbolic.intervals.ranges import past_a_zero, variable_range
-from pricecycle.symbolic.intervals.sign_tables import Point
+from pricecycle.symbolic.intervals.ranges import variable_range
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
 from pricecycle.symbolic.prover.parameters import allowed_values, satisfied
 from pricecycle.symbolic.specification import Specification
@@ -71,21 +70,11 @@ def samples(spec: Specification, values: GivenValues) -> tuple[Sample, ...]:
             found.append(
                 Sample(
                     values=draw,
-                    spec=_before_oscillation(spec.substituted(draw)),
+                    spec=spec.substituted(draw),
                     bases=tuple(put(b, draw) for b in bases),
                 )
             )
     return tuple(found)
-
-
-def _before_oscillation(spec: Specification) -> Specification:
-    """With a range that ends once a trigonometric curve is negative: its poles may be endless."""
-    given = spec.range
-    if given.variable != spec.variable:
-        return spec
-    with precision():
-        stop = past_a_zero(spec.curve, spec.variable, Point.at(given.low), Point.at(given.high))
-    return spec if stop is None else replace(spec, range=replace(given, high=stop.exact))
 
 
 def _draws(

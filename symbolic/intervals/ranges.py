@@ -1,6 +1,8 @@
-"""The range of the typed variable, for a form whose curve and range have values.
+"""The range of the typed variable, for a model whose curve and range have values.
 
-Call all of this inside `balls.precision`.
+This is the solvers' range, which must always be found. `assumptions.demand_range` follows the same
+rule for proofs, where a range that is in doubt must be left unsettled instead. Call all of this
+inside `balls.precision`.
 """
 
 from collections.abc import Iterator
@@ -24,12 +26,10 @@ def variable_range(spec: Specification) -> tuple[Point, Point]:
     Where bisection cannot tell whether the curve reaches zero, the range goes on.
     """
     given, own = spec.range, spec.range.variable == spec.variable
-    low = Point.at(given.low if own else sp.S.Zero)
-    high = Point.at(given.high if own else sp.oo)
+    low, high = map(Point.at, spec.variable_bounds)
     with about(spec.curve_field):
-        stop = past_a_zero(spec.curve, spec.variable, low, high)
-        zero = (stop and _first_zero(spec, stop)) or _first_zero(spec, high)
-        high = zero or high
+        high = past_a_zero(spec.curve, spec.variable, low, high) or high
+        high = _first_zero(spec, high) or high
         if not own and given.high != sp.oo:
             low = _first_below(spec, given.high, high, (-1, 0)) or high
         if not own and given.low != 0:
@@ -63,7 +63,7 @@ def value_beside(branch: sp.Expr, variable: sp.Symbol, point: Point, side: int) 
     return interval_range(branch, variable, cell).meet(enclosure(branch, variable, cell))
 
 
-def _stretches(
+def _signs_from_zero(
     spec: Specification, level: sp.Expr, high: Point
 ) -> Iterator[tuple[Piece, SignInterval]]:
     """The signs of the curve less `level`, from 0 on. Where it is not real, they are unsettled."""
@@ -71,24 +71,26 @@ def _stretches(
         if piece.branch is None or piece.branch is sp.nan:
             yield piece, SignInterval(piece.low, piece.high, None)
             continue
-        for stretch in settled_sign_table(
+        for interval in settled_sign_table(
             piece.branch - level, spec.variable, piece.low, piece.high
         ):
-            yield piece, stretch
+            yield piece, interval
 
 
 def _first_zero(spec: Specification, high: Point) -> Point | None:
     positive: sp.Expr | None = None  # The branch just to the left, if it is positive.
-    for piece, stretch in _stretches(spec, sp.S.Zero, high):
-        if positive is not None and (stretch.sign is not None or piece.branch is sp.nan):
-            left = value_beside(positive, spec.variable, stretch.low, -1)
-            if left.bounded and (left.sign != 1 or stretch.sign in (0, -1)):
-                return stretch.low
-        positive = piece.branch if stretch.sign == 1 else None
+    for piece, interval in _signs_from_zero(spec, sp.S.Zero, high):
+        if positive is not None and interval.sign in (0, -1):
+            return interval.low
+        if positive is not None and (interval.sign == 1 or piece.branch is sp.nan):
+            left = value_beside(positive, spec.variable, interval.low, -1)
+            if left.bounded and left.sign != 1:
+                return interval.low
+        positive = piece.branch if interval.sign == 1 else None
     return None
 
 
 def _first_below(
     spec: Specification, level: sp.Expr, high: Point, signs: tuple[int, ...]
 ) -> Point | None:
-    return next((s.low for _, s in _stretches(spec, level, high) if s.sign in signs), None)
+    return next((s.low for _, s in _signs_from_zero(spec, level, high) if s.sign in signs), None)
