@@ -7,9 +7,11 @@ if not (_Path(__file__).parent / "symbolic").is_dir():
     __path__.append(str(_Path(__file__).parents[1]))
 
 from pricecycle import demand, plot
+from pricecycle.fitting.fit import Fit, fit
 from pricecycle.model import Model
 from pricecycle.renamed import register as _register
 from pricecycle.results.checks import Check, Checks
+from pricecycle.results.decision import Decision
 from pricecycle.results.derivation import Derivation
 from pricecycle.results.gain import PricingGain
 from pricecycle.results.simulation import Simulation
@@ -22,7 +24,9 @@ _register()
 __all__ = [
     "Check",
     "Checks",
+    "Decision",
     "Derivation",
+    "Fit",
     "Model",
     "ModelError",
     "NoOptimumError",
@@ -32,5 +36,6 @@ __all__ = [
     "Solution",
     "Solutions",
     "demand",
+    "fit",
     "plot",
 ]

@@ -15,6 +15,7 @@ from typer.core import TyperCommand, TyperGroup
 
 from pricecycle.cli.algebra import check, derive
 from pricecycle.cli.batch import batch
+from pricecycle.cli.fit import fit
 from pricecycle.cli.output import say
 from pricecycle.cli.solve import simulate, solve
 from pricecycle.symbolic.errors import ModelError, PricecycleError
@@ -69,7 +70,7 @@ def _application() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     application.callback()(_options)
-    for command in (solve, check, derive, batch, simulate):
+    for command in (solve, check, derive, batch, simulate, fit):
         application.command(cls=_Command)(command)
     return application
 

@@ -1,33 +1,29 @@
 """The command that solves a model for every row of a CSV file or a workbook."""
 
 import sys
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import IO, Annotated, Any, Literal
+from typing import IO, Annotated, Literal
 
 from typer import Argument, Exit
 
-from pricecycle.analysis.executors import process_pool
 from pricecycle.cli import options as opt
 from pricecycle.cli.options import OUTPUT, POLICY, Text, flag, text_option
 from pricecycle.cli.output import replacing, say
 from pricecycle.cli.results import require_workbook_room, write_csv, write_xlsx
+from pricecycle.cli.workers import Scheduler, Workers, executor_for
 from pricecycle.inputs.catalogue import Catalogue, read_catalogue
 from pricecycle.inputs.settings import Settings
 from pricecycle.results.solutions import Solutions, summary
 from pricecycle.symbolic.errors import ModelError, quoted
 from pricecycle.symbolic.expressions.parser import about
-from pricecycle.symbolic.limits import whole_number
 from pricecycle.symbolic.printing.lettering import printable
 from pricecycle.tables.files import Table, read_table
 
-_INPUT, _WORK = "Input", "Parallel work"
+_INPUT = "Input"
 _MARKS = {None: None, "point": ".", "comma": ","}
-_MOST_WORKERS = 256
-_CONNECT_SECONDS = 5
 _FAULTS_SHOWN = 10
 
 
@@ -53,8 +49,8 @@ def batch(
     keep_format: Annotated[
         bool, flag("--keep-format", OUTPUT, "Write for the spreadsheet that saved the input.")
     ] = False,
-    workers: Annotated[int | None, text_option("N", _WORK, "Use this many local cores.")] = None,
-    scheduler: Annotated[Text, text_option("ADDRESS", _WORK, "Use this Dask cluster.")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     sheet: Annotated[Text, text_option("NAME", _INPUT, "The sheet of a workbook.")] = None,
 ) -> None:
     """Solve the model for each row of a table, and add the results as columns."""
@@ -76,7 +72,7 @@ def batch(
             if output and str(output) != "-":
                 file = stack.enter_context(replacing(output, "w", encoding="utf-8", newline=""))
             write = partial(write_csv, file=file, keep_format=keep_format)
-        with _executor(workers, scheduler) as executor:
+        with executor_for(workers, scheduler) as executor:
             solutions = model.solve_many(catalogue.columns, n_prices, executor)
         write(catalogue, solutions)
     _report(table, solutions)
@@ -106,36 +102,6 @@ def _is_workbook(output: Path, source: Path, table: Table) -> bool:
             "sheets. Name another file."
         )
     return suffix == ".xlsx"
-
-
-@contextmanager
-def _executor(workers: int | None, scheduler: str | None) -> Iterator[Any]:
-    if workers is not None and scheduler is not None:
-        raise ModelError("--workers and --scheduler cannot be combined.")
-    if scheduler is not None:
-        with _client(scheduler) as client:
-            yield client
-    elif workers is None or whole_number("--workers", workers, 1, _MOST_WORKERS) == 1:
-        yield None
-    else:
-        with process_pool(workers) as pool:
-            yield pool
-
-
-def _client(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise ModelError("--scheduler needs Dask: pip install 'dask[distributed]'") from None
-    if not address.strip():
-        raise ModelError("--scheduler needs an address, such as tcp://127.0.0.1:8786.")
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError, RuntimeError) as error:
-        raise ModelError(f"--scheduler: cannot reach {quoted(address)}: {error}") from None
-    if not client.nthreads():
-        say("Warning: the cluster has no workers yet. Waiting for one.")
-    return client
 
 
 def _report(table: Table, solutions: Solutions) -> None:

@@ -1,19 +1,16 @@
 """The commands that find or take one policy: solve and simulate."""
 
 from inspect import signature
-from pathlib import Path
 from typing import Annotated, Any
 
 from pricecycle.cli import options as opt
-from pricecycle.cli.options import OUTPUT, Text, flag, option_name, text_option
-from pricecycle.cli.output import display_format, replacing, show
+from pricecycle.cli.options import Text, flag, option_name, text_option
+from pricecycle.cli.output import display_format, show
+from pricecycle.cli.pictures import Plot, require_picture, save_picture
 from pricecycle.model import Model
 from pricecycle.symbolic.errors import ModelError
 
 _METHOD, _INSTEAD, _RUN = "Method", "Instead of the optimum", "Simulation"
-_PICTURES = ("png", "pdf", "svg", "eps", "jpg", "jpeg")
-
-Plot = Annotated[Path | None, text_option("FILE", OUTPUT, "Save a picture: PNG, PDF or SVG.")]
 
 
 def solve(
@@ -70,7 +67,7 @@ def solve(
         raise ModelError(
             f"--plot draws one schedule, and cannot be used with {option_name(asked[0])}."
         )
-    _require_picture(plot)
+    require_picture(plot)
     model = opt.load(
         model_file, settings, discount_rate=discount_rate, backorder_cost=backorder_cost
     )
@@ -89,7 +86,7 @@ def solve(
     )
     result = _call_method(model, asked[0] if asked else None, arguments)
     if plot:
-        _save(plot, "schedule", result)
+        save_picture(plot, "schedule", result)
     show(result, spec)
 
 
@@ -118,7 +115,7 @@ def simulate(
     spec = display_format(as_json, latex, standalone)
     if path and not as_json:
         raise ModelError("--path needs --json. To see a path, use --plot.")
-    _require_picture(plot)
+    require_picture(plot)
     model = opt.load(
         model_file, settings, discount_rate=discount_rate, backorder_cost=backorder_cost
     )
@@ -135,7 +132,7 @@ def simulate(
     solution = _call_method(model, None, arguments)
     result = model.simulate(solution, cycles, seed, path=path or plot is not None)
     if plot:
-        _save(plot, "path", result)
+        save_picture(plot, "path", result)
     show(result, spec)
 
 
@@ -151,19 +148,3 @@ def _call_method(model: Model, question: str | None, arguments: dict[str, Any]) 
         if parameter.default is parameter.empty and name not in arguments:
             raise ModelError(f"{option_name(cause)} needs {option_name(name)}.")
     return method(**arguments)
-
-
-def _require_picture(path: Path | None) -> None:
-    if path and path.suffix[1:].lower() not in _PICTURES:
-        raise ModelError(f"--plot: the file's name must end in one of .{', .'.join(_PICTURES)}.")
-
-
-def _save(path: Path, kind: str, result: Any) -> None:
-    from matplotlib.figure import Figure
-
-    from pricecycle import plot
-
-    figure = Figure(figsize=(6.4, 4), layout="constrained")  # Without pyplot, no window is needed.
-    getattr(plot, kind)(result, ax=figure.add_subplot())
-    with replacing(path, "wb") as file:
-        figure.savefig(file, format=path.suffix[1:].lower(), dpi=150)

@@ -8,8 +8,20 @@ and styles they share. `sampling` evaluates formulas, and `tracing` finds the ju
 
 from pricecycle.plot.canvas import panels
 from pricecycle.plot.curves import demand
+from pricecycle.plot.fits import decision, fit
 from pricecycle.plot.landscapes import landscape
 from pricecycle.plot.policies import path, schedule
 from pricecycle.plot.sweeps import gain, heatmap, sweep
 
-__all__ = ["demand", "gain", "heatmap", "landscape", "panels", "path", "schedule", "sweep"]
+__all__ = [
+    "decision",
+    "demand",
+    "fit",
+    "gain",
+    "heatmap",
+    "landscape",
+    "panels",
+    "path",
+    "schedule",
+    "sweep",
+]

@@ -1,0 +1,227 @@
+"""The command that fits demand to a file of sales, and decides where costs are given."""
+
+import json
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from typer import Argument, Exit
+
+from pricecycle.analysis.executors import as_executor
+from pricecycle.cli import options as opt
+from pricecycle.cli.fitted import model_file, product_rows, table_writer
+from pricecycle.cli.options import OUTPUT, Text, option_name, text_option
+from pricecycle.cli.output import display_format, replacing, say, show
+from pricecycle.cli.pictures import Plot, require_picture, save_picture
+from pricecycle.cli.workers import Scheduler, Workers, executor_for
+from pricecycle.fitting.fit import DECIMAL_MARKS, DRAWS, Fit, Method, require_resampling
+from pricecycle.fitting.products import fit_products
+from pricecycle.inputs.definition import instance_of
+from pricecycle.inputs.fields import number
+from pricecycle.inputs.sales import Rows, SalesFormat, read_sales
+from pricecycle.model import Model
+from pricecycle.results.decision import Outcome
+from pricecycle.results.fit import CORRELATION
+from pricecycle.symbolic.errors import ModelError, PricecycleError, quoted
+
+_FORMS, _COLUMNS, _INPUT, _DECISION = "Forms", "Columns", "Input", "Decision"
+_FAULTS_SHOWN = 10
+
+Several = list[str] | None
+
+
+def fit(
+    sales: Annotated[Path, Argument(metavar="SALES", help="CSV or a workbook.")],
+    demand: Annotated[Text, text_option("F", _FORMS, "In p. By default, the usual forms.")] = None,
+    volatility: Annotated[Text, text_option("F", _FORMS, "In lambda. Likewise.")] = None,
+    start: Annotated[Several, text_option("NAME=VALUE", _FORMS, "A starting value.")] = None,
+    price: Annotated[Text, text_option("COLUMN", _COLUMNS, "The price.")] = None,
+    units: Annotated[Text, text_option("COLUMN", _COLUMNS, "The units sold.")] = None,
+    revenue: Annotated[Text, text_option("COLUMN", _COLUMNS, "Money taken, for no price.")] = None,
+    date: Annotated[
+        Text, text_option("COLUMN", _COLUMNS, "The date, or a period's number.")
+    ] = None,
+    control: Annotated[
+        Several, text_option("COLUMN", _COLUMNS, "Or trend, season or weekday. May be repeated.")
+    ] = None,
+    at: Annotated[
+        Several,
+        text_option("COLUMN=VALUE", _COLUMNS, "Report the curve at this value of a control."),
+    ] = None,
+    by: Annotated[Text, text_option("COLUMN", _COLUMNS, "Fit each product that it names.")] = None,
+    period: Annotated[
+        Text, text_option("day|week|month", _INPUT, "Sum the rows into these.")
+    ] = None,
+    gaps: Annotated[Text, text_option("zero|skip", _INPUT, "For periods without a row.")] = None,
+    date_format: Annotated[Text, text_option("FORMAT", _INPUT, "Such as %d/%m/%Y.")] = None,
+    decimal: Annotated[
+        Literal["point", "comma"] | None,
+        text_option("point|comma", _INPUT, "The decimal mark, if the numbers do not show it."),
+    ] = None,
+    encoding: Annotated[Text, text_option("NAME", _INPUT, "The code page, if not Western.")] = None,
+    sheet: Annotated[Text, text_option("NAME", _INPUT, "The sheet of a workbook.")] = None,
+    order_cost: Annotated[Text, text_option("F", _DECISION, "In S, such as 100 + 5S.")] = None,
+    holding_cost: Annotated[Text, text_option("F", _DECISION, "Of a unit, for one period.")] = None,
+    backorder_cost: Annotated[Text, text_option("COST", _DECISION, "Allow backorders.")] = None,
+    discount_rate: Annotated[Text, text_option("RATE", _DECISION, "For one period.")] = None,
+    price_range: Annotated[
+        Text, text_option("LOW,HIGH", _DECISION, "By default, the prices seen.")
+    ] = None,
+    order_range: Annotated[Text, text_option("LOW,HIGH", _DECISION, "Limits on an order.")] = None,
+    n_prices: Annotated[
+        int | None, text_option("N", _DECISION, "How many prices.", "--n-prices", "-n")
+    ] = None,
+    draws: Annotated[
+        int | None, text_option("COUNT", _DECISION, f"Resampled fits: {DRAWS}.")
+    ] = None,
+    seed: Annotated[int | None, text_option("NUMBER", _DECISION, "Of the resampling: 0.")] = None,
+    output: Annotated[
+        Path | None,
+        text_option("OUT", OUTPUT, "Write a model file, or with --by a table.", "--output", "-o"),
+    ] = None,
+    as_json: opt.Json = False,
+    latex: opt.Latex = False,
+    standalone: opt.Standalone = False,
+    plot: Plot = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Fit demand and volatility to sales. With costs, decide the price and the order."""
+    spec = display_format(as_json, latex, standalone)
+    if by and (plot or spec not in ("text", "json")):
+        raise ModelError("--by gives a table, and cannot be used with --plot or LaTeX.")
+    require_picture(plot)
+    _require_other_file(output, sales)
+    method = Method(
+        demand=demand,
+        volatility=volatility,
+        period=period,
+        gaps=gaps,
+        at=_pairs("--at", at),
+        start={k: float(number(f"--start {k}", v)) for k, v in _pairs("--start", start).items()},
+    )
+    fields = _given(
+        order_cost=order_cost,
+        holding_cost=holding_cost,
+        backorder_cost=backorder_cost,
+        discount_rate=discount_rate,
+        price_range=_ends("--price-range", price_range),
+        order_range=_ends("--order-range", order_range),
+    )
+    deciding = _deciding(fields, _given(n_prices=n_prices, draws=draws, seed=seed))
+    given = SalesFormat(
+        price=price,
+        units=units,
+        revenue=revenue,
+        date=date,
+        controls=tuple(control or ()),
+        by=by,
+        date_format=date_format,
+        decimal_mark=decimal and DECIMAL_MARKS[decimal],
+        encoding=encoding,
+        sheet=sheet,
+    )
+    products, doubts = read_sales(sales, given)
+    with executor_for(workers, scheduler) as executor:
+        if by:
+            _warn(doubts)
+            raise Exit(_fit_each(products, method, deciding, executor, output, as_json))
+        found = method.apply(products[""], doubts)
+        _warn(list(found.warnings))
+        if output:
+            with replacing(output, "w", encoding="utf-8") as file:
+                file.write(model_file(found, fields))
+        if plot:
+            save_picture(plot, "fit", found)
+        _decide_and_show(found, deciding, executor, spec)
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def _warn(doubts: list[str]) -> None:
+    for doubt in doubts:
+        say(f"Warning: {doubt}")
+
+
+def _pairs(option: str, settings: Several) -> dict[str, str]:
+    parts = [setting.partition("=") for setting in settings or []]
+    for name, equals, _ in parts:
+        if not equals:
+            raise ModelError(f"{option} needs NAME=VALUE, not {quoted(name)}.")
+    return {name.strip(): value.strip() for name, _, value in parts}
+
+
+def _ends(option: str, text: Text) -> list[str] | None:
+    if text is None:
+        return None
+    if len(ends := text.strip("[]() ").split(",")) != 2:
+        raise ModelError(f"{option} needs LOW,HIGH, such as 1.5,4 or 0,inf, not {quoted(text)}.")
+    return [end.strip() for end in ends]
+
+
+def _require_other_file(output: Path | None, sales: Path) -> None:
+    paths = [path.expanduser() for path in (output, sales) if path]
+    if output and all(map(Path.exists, paths)) and paths[0].samefile(paths[1]):
+        raise ModelError("--output is the file of sales, which would be lost. Name another file.")
+
+
+def _deciding(fields: Mapping[str, Any], options: Mapping[str, Any]) -> dict[str, Any] | None:
+    """The arguments of `decide`, checked before any fit is made, or None without costs."""
+    asked = [*fields, *options]
+    if not asked:
+        return None
+    if missing := [name for name in ("order_cost", "holding_cost") if name not in fields]:
+        raise ModelError(
+            f"{option_name(asked[0])} needs {' and '.join(map(option_name, missing))}."
+        )
+    instance_of(Model(demand="p^-2", **fields)).require_values()
+    require_resampling(**options)
+    return {**fields, **options}
+
+
+def _decide_and_show(
+    found: Fit, deciding: Mapping[str, Any] | None, executor: Any, spec: str
+) -> None:
+    """The fit is shown even if no decision can be made from it."""
+    try:
+        decision = None if deciding is None else found.decide(**deciding, executor=executor)
+    except PricecycleError as error:
+        show(Outcome(fit=found, message=str(error)), spec)
+        raise
+    show(Outcome(fit=found, decision=decision), spec)
+
+
+def _fit_each(
+    products: Mapping[str, Rows],
+    method: Method,
+    deciding: Mapping[str, Any] | None,
+    executor: Any,
+    output: Path | None,
+    as_json: bool,
+) -> int:
+    """Write the table, and give the exit status."""
+    columns = next(iter(products.values())).columns
+    say(f"Columns used: {', '.join(f'{k} from {quoted(v)}' for k, v in columns.items())}.")
+    with ExitStack() as stack:
+        write = stack.enter_context(table_writer(output)) if output or not as_json else None
+        outcomes = fit_products(products, method, deciding, as_executor(executor))
+        if write:
+            write(product_rows(outcomes, columns["by"], method))
+    if as_json:
+        entries = {name: outcome.to_dict() for name, outcome in outcomes.items()}
+        print(json.dumps(entries, indent=2, allow_nan=False))
+    failed = {name: outcome.message for name, outcome in outcomes.items() if outcome.message}
+    fits = [outcome.fit for outcome in outcomes.values() if outcome.fit]
+    doubtful = sum(bool(found.warnings) for found in fits)
+    say(f"Products: {len(outcomes):,}. Failed: {len(failed):,}. With warnings: {doubtful:,}.")
+    for name in list(failed)[:_FAULTS_SHOWN]:
+        say(f"{quoted(name)}: {failed[name]}")
+    if len(units := sorted({found.period for found in fits})) > 1:
+        _warn(
+            [f"The products' units of time differ: {', '.join(units)}. Choose one with --period."]
+        )
+    say(CORRELATION)
+    return 1 if failed else 0

@@ -1,0 +1,1 @@
+"""Fits demand and volatility to sales, and carries the fit's uncertainty into a decision."""

@@ -1,0 +1,145 @@
+"""Solves a fitted model and its resampled fits, and sums up how they differ."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+
+from pricecycle.fitting.profits import evaluated, profits
+from pricecycle.fitting.resampling import LEVEL
+from pricecycle.inputs.columns import Array
+from pricecycle.inputs.definition import instance_of
+from pricecycle.model import Model
+from pricecycle.results.decision import Alternative, Decision, Interval
+from pricecycle.results.fit import CORRELATION, FitResult
+from pricecycle.results.solution import Solution
+from pricecycle.symbolic.errors import PricecycleError
+from pricecycle.symbolic.notation import PRICE
+
+_TAIL = (1 - LEVEL) / 2
+_SAME = 1e-7
+
+
+def decide(
+    fits: Sequence[tuple[FitResult, Model]],
+    resampled: Mapping[str, Array],
+    n_prices: int,
+    executor: Any,
+    progress: bool | None,
+) -> Decision:
+    """For the first of `fits`. The others are the near-best forms."""
+    fit, model = fits[0]
+    solution = model.solve(n_prices)
+    settled = np.isfinite(next(iter(resampled.values())))
+    if 2 * settled.sum() < len(settled):
+        raise PricecycleError(
+            "Most resampled fits do not settle. Try a form with fewer parameters."
+        )
+    draws = {
+        name: values[settled] for name, values in resampled.items() if name in model.parameters
+    }
+    best = model.solve_many(draws, n_prices, executor, progress=progress)
+    solved, total = best.solved, len(settled)
+    earned = profits(model, draws, solution)
+    # Where no policy is best, profit rises towards that of selling nothing.
+    regrets = np.where(best.status == "no optimum", 0, best.profit) - earned
+    regrets = np.maximum(regrets[np.isfinite(regrets)], 0)
+    limits = _price_limits(model)
+    intervals = tuple(_interval(prices, total, limits) for prices in best.prices[solved].T)
+    at_bound = float(_at_bound(model, draws, best.prices).sum() / total)
+    unsolved = float(1 - solved.sum() / total)
+    others = [_alternative(*pair, solution) for pair in fits[1:]]
+    notes = (
+        *_notes_on_the_range(fit, solution, at_bound),
+        *_notes_on_failures(unsolved, best.message[~solved]),
+        *_notes_on_the_form(fit, intervals, others),
+        *fit.warnings,
+        CORRELATION,
+    )
+    return Decision(
+        solution=solution,
+        price_intervals=intervals,
+        order_interval=_interval(best.order_up_to[solved], total, (0, math.inf)),
+        profit_interval=_interval(earned[np.isfinite(earned)], total, (-math.inf, math.inf)),
+        share_at_bound=at_bound,
+        share_unsolved=unsolved,
+        regret=float(regrets.mean()) if len(regrets) else math.nan,
+        alternatives=(Alternative(fit=fit, solution=solution, regret=0.0), *others),
+        notes=notes,
+        fit=fit,
+        _draws=draws,
+    )
+
+
+def _interval(values: Array, total: int, limits: Interval) -> Interval:
+    """Percentiles of `total` draws. Those without a value count as lying beyond either end."""
+    rank = math.floor(round(_TAIL * (total + 1), 6)) - 1 - (total - len(values))
+    if rank < 0:
+        return float(limits[0]), float(limits[1])
+    low, high = np.sort(values)[[rank, -1 - rank]].tolist()
+    return low, high
+
+
+def _price_limits(model: Model) -> Interval:
+    ends = instance_of(model).valued.range
+    return (float(ends.low), float(ends.high)) if ends.variable == PRICE else (0, math.inf)
+
+
+def _at_bound(model: Model, draws: Mapping[str, Array], prices: Array) -> NDArray[np.bool_]:
+    spec = instance_of(model).spec
+    ends = tuple(end for end in (spec.range.low, spec.range.high) if end is not sp.oo)
+    bounded = PRICE if spec.range.variable == PRICE else spec.rate
+    values, *limits = evaluated(model, draws, (bounded, *ends), {PRICE: prices})
+    return np.asarray(np.isclose(values, limits, rtol=_SAME, atol=0).any(axis=(0, 2)))
+
+
+def _alternative(fit: FitResult, model: Model, decided: Solution) -> Alternative:
+    try:
+        solution = model.solve(decided.n_prices)
+    except PricecycleError as error:
+        return Alternative(fit=fit, solution=None, regret=math.nan, message=str(error))
+    regret = float(solution.profit - profits(model, {}, decided)[0])
+    negligible = regret < _SAME * abs(solution.profit)
+    return Alternative(fit=fit, solution=solution, regret=0.0 if negligible else regret)
+
+
+def _notes_on_the_range(fit: FitResult, solution: Solution, at_bound: float) -> Iterator[str]:
+    low, high = fit.price_range
+    if min(solution.prices) < low * (1 - _SAME) or max(solution.prices) > high * (1 + _SAME):
+        yield (
+            f"A best price lies outside those seen, {low:.5g} to {high:.5g}. It rests on the "
+            "form of the curve, which no sales have tested there."
+        )
+    if at_bound > _TAIL:
+        yield (
+            f"The range sets a price in {at_bound:.0%} of the resampled fits, and cuts its "
+            "interval short. A better price may lie beyond it, and only a trial there can tell."
+        )
+
+
+def _notes_on_failures(unsolved: float, messages: NDArray[np.object_]) -> Iterator[str]:
+    if unsolved:
+        why = f"One says: {messages[0]}" if len(messages) else "They do not settle."
+        yield f"{unsolved:.1%} of the resampled fits give no policy, and widen the intervals. {why}"
+
+
+def _notes_on_the_form(
+    fit: FitResult, intervals: Sequence[Interval], others: Sequence[Alternative]
+) -> Iterator[str]:
+    outside = [
+        f"{price:.4g} with {other.fit.demand}"
+        for other in others
+        if other.solution
+        for price, (low, high) in zip(other.solution.prices[:1], intervals, strict=False)
+        if not low * (1 - _SAME) <= price <= high * (1 + _SAME)
+    ]
+    if outside:
+        yield (
+            "The form decides the price. Forms that fit about as well put it outside its "
+            f"interval: {', '.join(outside)}."
+        )
+    elif len({other.demand for other in fit.alternatives}) == 1:
+        yield "The intervals take the form of demand as true. Leave it out to compare others."

@@ -1,0 +1,260 @@
+"""The front door to fitting: `fit`, and what can be asked of its result."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from pricecycle.fitting.comparison import compare
+from pricecycle.fitting.curves import (
+    USUAL_DEMANDS,
+    USUAL_VOLATILITIES,
+    Curve,
+    demand_curve,
+    volatility_curve,
+)
+from pricecycle.fitting.deciding import decide
+from pricecycle.fitting.estimation import Estimate
+from pricecycle.fitting.resampling import resample
+from pricecycle.fitting.scoring import Equations
+from pricecycle.inputs.columns import Array
+from pricecycle.inputs.controls import prepare
+from pricecycle.inputs.definition import Formula, instance_of
+from pricecycle.inputs.fields import number
+from pricecycle.inputs.periods import DAYS
+from pricecycle.inputs.sales import Rows, SalesFormat, read_sales
+from pricecycle.model import Model
+from pricecycle.results.decision import Decision
+from pricecycle.results.fit import FitResult
+from pricecycle.symbolic.errors import ModelError, quoted, suggestion
+from pricecycle.symbolic.expressions.notices import already_warned, warn
+from pricecycle.symbolic.limits import one_of, whole_number
+
+DRAWS = 399  # With one more, 5% of them is a whole number.
+DECIMAL_MARKS = {"point": ".", "comma": ","}
+
+_FEWEST_DRAWS, _MOST_DRAWS = 19, 100_000
+_MOST_PRICES = 1000
+_MAY_USE_FITTED = ("demand", "volatility", "price_range", "rate_range", "assume")
+
+
+class Fit(FitResult):
+    """Demand and volatility fitted to sales. Fits are immutable."""
+
+    def model(self, **fields: Any) -> Model:
+        """A `Model` with the fitted curves, and `fields` such as `order_cost` and `holding_cost`.
+
+        Its `price_range` is that of the prices seen, unless a range is given. None removes it.
+        """
+        if curves := fields.keys() & {"demand", "inverse_demand"}:
+            raise ModelError(f"{min(curves)} comes from the fit, and cannot be given.")
+        fitted, given = dict(self.parameters), fields.pop("parameters", None) or {}
+        if "volatility" in fields:
+            fitted = {name: fitted[name] for name in self._curves()[0].names}
+        if not isinstance(given, Mapping):
+            raise ModelError("parameters must map names to numbers, such as {'K': 50}.")
+        for name in fitted.keys() & map(str, given):
+            raise ModelError(f"parameters: {name} is fitted. Give the other one another name.")
+        usual: dict[str, Any] = {"demand": self.demand, "volatility": self.volatility}
+        if fields.get("rate_range") is None:
+            usual["price_range"] = self.price_range
+        model = Model(**usual | fields, parameters={**fitted, **given})
+        for field, formula in instance_of(model).spec.formulas():
+            shared = fitted.keys() & map(str, formula.free_symbols)
+            if shared and field not in _MAY_USE_FITTED:
+                raise ModelError(f"{field}: {min(shared)} is a fitted parameter. Use another name.")
+        return model
+
+    def resample(
+        self, draws: int = DRAWS, seed: "int | np.random.Generator | None" = 0
+    ) -> dict[str, Array]:
+        """The parameters in fits to resampled blocks of periods. NaN where one does not settle."""
+        _, draws, random = require_resampling(draws=draws, seed=seed)
+        return resample(self._estimate(), draws, random)
+
+    def decide(
+        self,
+        *,
+        n_prices: int = 1,
+        seed: "int | np.random.Generator | None" = 0,
+        draws: int = DRAWS,
+        executor: Any = None,
+        progress: bool | None = None,
+        **fields: Any,
+    ) -> Decision:
+        """The best policy for `model(**fields)`, with its uncertainty over resampled fits.
+
+        Args:
+            n_prices: N.
+            seed: Of the resampling. None gives other draws each time.
+            draws: The number of resampled fits.
+            executor: As in `Model.solve_many`, as is `progress`.
+
+        Raises:
+            ModelError: The fitted demand does not fall, or the sales are too few to judge it.
+            NoOptimumError: No policy is best for the fitted values.
+        """
+        n_prices, draws, random = require_resampling(n_prices, draws, seed)
+        model = self.model(**fields)
+        instance_of(model).require_values()
+        with np.errstate(all="ignore"):
+            falls = self._estimate().price_effect[0] > 1e-9
+        if not falls:
+            raise ModelError(
+                "sales: the fitted demand does not fall with the price, so it cannot set one. "
+                "Prices may have been raised when demand was high: try controls, or a price trial."
+            )
+        near_best = {self.demand: self}
+        for other in self.alternatives:
+            if other.tied:
+                near_best.setdefault(other.demand, other)
+        with already_warned():
+            others = [(other, other.model(**fields)) for other in list(near_best.values())[1:]]
+        resampled = self.resample(draws, random)
+        return decide([(self, model), *others], resampled, n_prices, executor, progress)
+
+    def _curves(self) -> tuple[Curve, Curve]:
+        names = tuple(self.parameters)
+        with already_warned():
+            return demand_curve(self.demand, names), volatility_curve(self.volatility, names)
+
+    def _estimate(self) -> Estimate:
+        demand, volatility = self._curves()
+        mean = [self.parameters[name] for name in demand.names]
+        return Estimate(
+            equations=Equations(demand=demand, volatility=volatility, periods=self._sales.periods),
+            mean=np.array([*mean, *(effect.coefficient for effect in self.effects.values())]),
+            noise=np.array([self.parameters[name] for name in volatility.names]),
+        )
+
+
+@dataclass(frozen=True)
+class Method:
+    """The arguments of `fit` that apply once the rows are read. They are checked at once."""
+
+    demand: Formula | None
+    volatility: Formula | None
+    period: str | None
+    gaps: str | None
+    at: Mapping[str, Any]
+    start: Mapping[str, float]
+
+    def __post_init__(self) -> None:
+        if self.period is not None:
+            one_of("period", self.period, tuple(DAYS))
+        if self.gaps is not None:
+            one_of("gaps", self.gaps, ("zero", "skip"))
+        in_demand, in_volatility = (
+            {name for curve in curves for name in curve.names} for curves in self._curves()
+        )
+        for name in in_demand & in_volatility:
+            raise ModelError(
+                f"{name} is a parameter of both the demand and the volatility, which are fitted "
+                "in turn. Give it another name in the formula that you typed."
+            )
+        for name in self.start.keys() - (known := in_demand | in_volatility):
+            raise ModelError(f"start: no formula uses {quoted(name)}.{suggestion(name, known)}")
+
+    def apply(self, rows: Rows, doubts: Iterable[str] = ()) -> Fit:
+        sales = prepare(rows, self.period, self.gaps, self.at, doubts)
+        with already_warned():
+            demands, volatilities = self._curves()
+        return Fit(sales, *compare(sales, demands, volatilities, self.start))
+
+    def _curves(self) -> tuple[list[Curve], list[Curve]]:
+        demands = USUAL_DEMANDS if self.demand is None else [self.demand]
+        volatilities = USUAL_VOLATILITIES if self.volatility is None else [self.volatility]
+        return (
+            [demand_curve(formula, tuple(self.start)) for formula in demands],
+            [volatility_curve(formula, tuple(self.start)) for formula in volatilities],
+        )
+
+
+def fit(
+    sales: Any,
+    demand: Formula | None = None,
+    volatility: Formula | None = None,
+    *,
+    price: str = "price",
+    units: str = "units",
+    revenue: str | None = None,
+    date: str | None = None,
+    period: Literal["day", "week", "month"] | None = None,
+    controls: Iterable[str] = (),
+    start: Mapping[str, Formula] | None = None,
+    at: Mapping[str, float | str] | None = None,
+    gaps: Literal["zero", "skip"] | None = None,
+    date_format: str | None = None,
+    decimal: Literal["point", "comma"] | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Fit:
+    """Fit demand and volatility to one product's sales. The unit of time is one period of them.
+
+    Args:
+        sales: A DataFrame, a mapping of arrays, or the path of a CSV file or a workbook.
+        demand: λ(p), in `p` and the parameters to fit. Left out, the usual forms are compared.
+        volatility: σ(λ), in `lambda`. The same holds.
+        price: The column of prices. It, `units` and `date` are also found by their usual names.
+        units: The column of units sold.
+        revenue: The column of money taken, in the place of `price`.
+        date: The column of dates, or of numbers of periods.
+        period: What to sum the rows into. By default, the spacing of the dates.
+        controls: Columns that multiply demand, or "trend", "season" and "weekday".
+        start: Starting values, which are tried beside those that are found from the data.
+        at: The values of columns in `controls` at which the curve is reported.
+        gaps: Whether periods without a row sold nothing, or are left out. By default, they sold
+            nothing where chance could explain that.
+        date_format: As for `strptime`, where the dates do not show their order.
+        decimal: The decimal mark, where the numbers do not show it.
+        encoding: The code page of a text file that is not Unicode or Western.
+        sheet: The sheet of a workbook.
+
+    Raises:
+        ModelError: The sales cannot be read, or cannot tell the parameters.
+    """
+    method = Method(
+        demand=demand,
+        volatility=volatility,
+        period=period,
+        gaps=gaps,
+        at=_mapping("at", at),
+        start={k: float(number(f"start: {k}", v)) for k, v in _mapping("start", start).items()},
+    )
+    several = isinstance(controls, Iterable) and not isinstance(controls, str)
+    given = SalesFormat(
+        price=price,
+        units=units,
+        revenue=revenue,
+        date=date,
+        controls=tuple(controls) if several else () if controls is None else (str(controls),),
+        date_format=date_format,
+        decimal_mark=decimal and DECIMAL_MARKS[one_of("decimal", decimal, tuple(DECIMAL_MARKS))],
+        encoding=encoding,
+        sheet=sheet,
+    )
+    products, doubts = read_sales(sales, given)
+    found = method.apply(products[""], doubts)
+    for warning in found.warnings:
+        warn(warning)
+    return found
+
+
+def require_resampling(
+    n_prices: int = 1, draws: int = DRAWS, seed: "int | np.random.Generator | None" = 0
+) -> tuple[int, int, "np.random.Generator"]:
+    """These arguments of `decide`, checked."""
+    if not isinstance(seed, np.random.Generator | None):
+        seed = whole_number("seed", seed, 0, 2**128)
+    return (
+        whole_number("n_prices", n_prices, 1, _MOST_PRICES),
+        whole_number("draws", draws, _FEWEST_DRAWS, _MOST_DRAWS),
+        np.random.default_rng(seed),
+    )
+
+
+def _mapping(field: str, given: Mapping[str, Any] | None) -> dict[str, Any]:
+    if not isinstance(given, Mapping | None):
+        raise ModelError(f"{field} must map names to values, not {quoted(given)}.")
+    return {str(name): value for name, value in (given or {}).items()}

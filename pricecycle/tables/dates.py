@@ -1,0 +1,117 @@
+"""Reads a column of dates in one format, and refuses to guess the order of day and month."""
+
+import re
+from collections.abc import Collection, Sequence
+from datetime import date, datetime
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pricecycle.symbolic.errors import ModelError, quoted
+from pricecycle.tables.cells import Cell, cell_text
+
+_TIME = re.compile(r"(?:T|,? +)\d{1,2}:\d\d.*")
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +", re.IGNORECASE)
+_MONTH = re.compile(r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*", re.IGNORECASE)
+_ORDINAL = re.compile(r"(?<=\d)(?:st|nd|rd|th)\b")
+_SEPARATORS = re.compile(r"[-/.,\s年月日]+")
+_ISO_WEEK = re.compile(r"(\d{4}) ?W(\d\d?)", re.IGNORECASE)
+_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)")
+_YEAR_FIRST = "%y %m %d"
+_FORMATS = (
+    *("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", _YEAR_FIRST),
+    *("%d %b %Y", "%b %d %Y", "%Y %b %d", "%d %b %y", "%b %d %y", "%G W%V %u"),
+    *("%Y %m", "%m %Y", "%b %Y", "%Y %b", "%b %y"),
+)
+_SAMPLE = 400  # Texts on which a format must read something, before it is tried on all.
+_ADVICE = "Give the format with date_format (--date-format), such as '%d/%m/%Y' or '%m/%d/%Y'."
+
+Reading = dict[str, int]  # The day's ordinal, for each text that a format reads.
+
+
+def read_dates(cells: Sequence[Cell], date_format: str | None = None) -> NDArray[np.float64]:
+    """Each cell's day as `date.toordinal` counts it, or NaN. Times of day are passed over.
+
+    >>> [str(date.fromordinal(int(day))) for day in read_dates(["1/2/2024", "13/2/2024 09:30"])]
+    ['2024-02-01', '2024-02-13']
+    """
+    texts = {cell: cell_text(cell).strip() for cell in set(cells) if not isinstance(cell, date)}
+    if date_format is None:
+        texts = {cell: _TIME.sub("", text) for cell, text in texts.items()}
+        reading = _only_reading(sorted(set(texts.values())))
+    else:
+        reading = _given_reading(set(texts.values()), date_format)
+    _refuse_half_converted([cell for cell in cells if isinstance(cell, date)], reading)
+    days = (c.toordinal() if isinstance(c, date) else reading.get(texts[c], np.nan) for c in cells)
+    return np.fromiter(days, float, len(cells))
+
+
+def _day(text: str, date_format: str) -> int | None:
+    try:
+        return datetime.strptime(text, date_format).toordinal()
+    except (ValueError, re.error):
+        return None
+
+
+def _given_reading(texts: Collection[str], date_format: str) -> Reading:
+    if not isinstance(date_format, str) or "%" not in date_format:
+        raise ModelError(f"{quoted(date_format)} is not a format. {_ADVICE}")
+    days = {t: _day(t, date_format) or _day(_TIME.sub("", t), date_format) for t in texts}
+    return {text: day for text, day in days.items() if day}
+
+
+def _fields(text: str) -> str:
+    """A date's parts with one space between them, and a month's name in three letters."""
+    text = _MONTH.sub(r" \1 ", _ORDINAL.sub("", _WEEKDAY.sub("", text)))
+    text = _SEPARATORS.sub(" ", text).strip()
+    if week := _ISO_WEEK.fullmatch(text):
+        return f"{week[1]} W{week[2]} 1"
+    return " ".join(parts.groups()) if (parts := _COMPACT.fullmatch(text)) else text
+
+
+def _only_reading(texts: list[str]) -> Reading:
+    """The reading by the one format that reads most."""
+    fields = {text: parts for text in texts if " " in (parts := _fields(text))}
+    sample = list(fields.values())[:: 1 + len(fields) // _SAMPLE]
+    readings = {
+        form: {text: day for text, parts in fields.items() if (day := _day(parts, form))}
+        for form in _FORMATS
+        if any(_day(parts, form) for parts in sample)
+    }
+    if not readings:
+        return {}
+    best = max(readings.values(), key=len)
+    for form, other in readings.items():
+        if extra := other.keys() - best.keys():
+            raise ModelError(
+                f"the dates are not in one format: {quoted(min(extra))} and "
+                f"{quoted(min(best.keys() - other.keys()))} differ. Write them all alike."
+            )
+        # Nearly any 15/01/24 could be in 2015, but that would scatter the dates over decades.
+        unlikely = form == _YEAR_FIRST and _span(other) > _span(best)
+        if len(other) == len(best) and other != best and not unlikely:
+            text = next(text for text in best if best[text] != other[text])
+            first, second = (date.fromordinal(reading[text]) for reading in (best, other))
+            raise ModelError(
+                f"the order of day and month is ambiguous: {quoted(text)} could be {first} or "
+                f"{second}. {_ADVICE}"
+            )
+    return best
+
+
+def _span(reading: Reading) -> int:
+    return max(reading.values()) - min(reading.values())
+
+
+def _refuse_half_converted(dates: Sequence[date], reading: Reading) -> None:
+    """A spreadsheet with the other order swaps the dates that it can, and leaves the rest text."""
+    if (
+        dates
+        and reading
+        and all(day.day <= 12 for day in dates)
+        and all(date.fromordinal(day).day > 12 for day in reading.values())
+    ):
+        raise ModelError(
+            f"dates after the 12th, such as {quoted(min(reading))}, are text and the others are "
+            "not. A spreadsheet has probably swapped their day and month. Import them again."
+        )

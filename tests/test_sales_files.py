@@ -1,0 +1,217 @@
+"""Sales as tills and spreadsheets export them, and the command that fits them."""
+
+import csv
+import io
+import json
+from datetime import date, timedelta
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pricecycle as pc
+from pricecycle.cli import main
+from pricecycle.tables.dates import read_dates
+
+AVOCADO = Path(__file__).parents[1] / "examples" / "avocado_sales.csv"
+LINEAR = ("a - b*p", "sigma")
+COSTS = ("--order-cost", "100 + 5S", "--holding-cost", "0.5")
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+
+def daily(days=140, seed=0, step=1):
+    random = np.random.default_rng(seed)
+    price = random.uniform(10, 20, days).round(2)
+    units = (500 - 20 * price + random.normal(0, 20, days)).round()
+    dates = pd.date_range("2024-01-01", periods=days, freq=f"{step}D")
+    return pd.DataFrame({"date": dates, "price": price, "units": units})
+
+
+def slope(frame):
+    return -np.polyfit(frame.price, frame.units, 1)[0]
+
+
+def run(capsys, *arguments):
+    with pytest.raises(SystemExit) as stopped:
+        main(list(map(str, arguments)))
+    return stopped.value.code, *capsys.readouterr()
+
+
+@pytest.mark.parametrize(
+    "written",
+    [
+        *("%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%m/%d/%y %I:%M %p", "%Y%m%d", "%d%b%Y"),
+        *("%Y-%m-%dT23:30:00-05:00", "%d-%b-%y", "%A, %B %d, %Y", "%Y/%m/%d %H:%M", "%G-W%V"),
+    ],
+)
+def test_dates_are_read_in_one_format(written):
+    days = [date(2024, 1, 1) + timedelta(7 * week) for week in range(30)]
+    found = read_dates([*(day.strftime(written) for day in days), "Total"])
+    assert found[:-1].tolist() == [day.toordinal() for day in days] and np.isnan(found[-1])
+
+
+@pytest.mark.parametrize(
+    ("cells", "words"),
+    [
+        (["01/02/2024", "01/03/2024"], "ambiguous: '01/02/2024' could be"),
+        (["24-01-15", "24-01-16", "24-02-20"], "ambiguous"),
+        (["13/02/2024", "02/14/2024", "02/15/2024"], "not in one format"),
+        ([date(2024, 1, 2), date(2024, 2, 2), "13/02/2024"], "swapped"),
+    ],
+)
+def test_dates_in_doubt_are_refused(cells, words):
+    with pytest.raises(pc.ModelError, match=words):
+        read_dates(cells)
+
+
+def test_an_ambiguous_column_is_named_and_a_format_settles_it():
+    sales = daily(24).assign(date=[f"01/{m:02}/{y}" for y in (2023, 2024) for m in range(1, 13)])
+    with pytest.raises(pc.ModelError, match=r"the column 'date'.*date_format"):
+        pc.fit(sales, *LINEAR)
+    assert pc.fit(sales, *LINEAR, date_format="%d/%m/%Y").period == "month"
+
+
+def test_the_order_of_rows_and_the_kind_of_table_change_nothing(tmp_path):
+    sales = daily(step=7)
+    shuffled = sales.sample(frac=1, random_state=0)
+    shuffled.to_excel(tmp_path / "sales.xlsx", index=False, startrow=2)
+    shuffled.to_csv(
+        tmp_path / "sales.csv", index=False, sep=";", decimal=",", date_format="%d.%m.%Y"
+    )
+    money = {"Week ending": sales.date.to_numpy(), "Qty": sales.units.to_numpy()}
+    money["Revenue (£)"] = [f"£{x:,.2f}" for x in sales.units * sales.price]
+    expected = pc.fit(sales, *LINEAR)
+    for source in (shuffled.set_index("date").rename_axis(None), money, *tmp_path.iterdir()):
+        fit = pc.fit(source, *LINEAR)
+        assert fit.period == "week" and fit.parameters["b"] == pytest.approx(slope(sales))
+        assert dict(fit.standard_errors) == pytest.approx(dict(expected.standard_errors))
+
+
+def test_totals_and_unreadable_rows_are_left_out_and_named(tmp_path):
+    sales = daily(60)
+    text = sales.to_csv(index=False) + "2024-03-01,n/a,7\n2024-03-02,0,5\n"
+    (tmp_path / "s.csv").write_text(f"Shop report\n\n{text}Total,,{sales.units.sum() + 12}\n")
+    with pytest.warns(UserWarning) as caught:
+        fit = pc.fit(tmp_path / "s.csv", *LINEAR)
+    assert fit.parameters["b"] == pytest.approx(slope(sales))
+    assert "Line 64: price: 'n/a'" in " ".join(str(w.message) for w in caught)
+
+
+def till_lines(seed=0, weeks=150):
+    random = np.random.default_rng(seed)
+    price = np.repeat(random.choice([2, 2.5, 3, 3.5], weeks), 7)
+    counts = random.poisson(50 * price**-3.0)
+    days = pd.date_range("2022-01-03 09:30", periods=7 * weeks)
+    lines = pd.DataFrame({"timestamp": days.repeat(counts), "price": price.repeat(counts)})
+    return lines.assign(qty=1), counts
+
+
+@pytest.mark.filterwarnings("ignore:The sales of")
+@pytest.mark.parametrize(("period", "days"), [(None, 1), ("week", 7)])
+def test_till_lines_are_summed_and_days_without_one_sold_nothing(period, days):
+    lines, counts = till_lines()
+    fit = pc.fit(lines, "a*p^-b", "sigma*sqrt(lambda)", period=period)
+    assert fit.parameters["b"] == pytest.approx(3, abs=0.2)
+    assert fit.periods["units"].sum() == counts.sum()
+    assert fit.periods["length"].sum() * days == pytest.approx(len(counts), abs=3)
+    assert fit.parameters["sigma"] == pytest.approx(1, abs=0.15)
+
+
+def test_till_lines_without_dates_and_mixed_products_are_warned_of():
+    with pytest.warns(UserWarning) as caught:
+        lines = till_lines()[0].drop(columns="timestamp")
+        pc.fit(lines.assign(qty=1 + (lines.index % 5 == 0), sku=lines.index % 2), *LINEAR)
+    messages = " ".join(str(w.message) for w in caught)
+    assert "till lines" in messages and "'sku' has 2 values" in messages
+
+
+@pytest.mark.filterwarnings("ignore:The sales of")
+def test_a_gap_in_brisk_sales_is_no_zero_unless_that_is_asked_for():
+    sales = daily().drop([20, 50, 51, 52])
+    assert pc.fit(sales, *LINEAR).parameters["b"] == pytest.approx(slope(sales))
+    assert (pc.fit(sales, *LINEAR, gaps="zero").periods["units"] == 0).sum() == 4
+
+
+def test_closed_days_are_no_time_and_part_of_a_week_counts_as_a_part():
+    sales = daily(7 * 30 + 3)
+    sales = sales[sales.date.dt.day_of_week < 6]
+    fit = pc.fit(sales, *LINEAR, period="week")
+    assert fit.periods["length"].tolist() == [1] * 30 + [0.5]
+    assert "Sunday" in fit.notes[0]
+
+
+def test_months_of_four_and_five_weeks_have_one_rate():
+    sales = daily(156, step=7)
+    sales["price"] = sales.groupby(sales.date.dt.to_period("M")).price.transform("first")
+    sales["units"] = 500 - 20 * sales.price
+    fit = pc.fit(sales, *LINEAR, period="month")
+    assert fit.parameters["b"] == pytest.approx(20 * 365.25 / 12 / 7)
+    with pytest.raises(pc.ModelError, match="a week apart"):
+        pc.fit(sales, *LINEAR, period="day")
+
+
+def test_returns_reduce_the_units_and_leave_the_price():
+    sales = daily()
+    returns = sales.assign(units=-3, price=99)
+    periods = pc.fit(pd.concat([sales, returns]), *LINEAR).periods
+    assert periods["price"].tolist() == sales.price.tolist()
+    assert periods["units"].tolist() == (sales.units - 3).tolist()
+
+
+def test_week_numbers_of_two_years_are_not_summed():
+    sales = daily(104).drop(columns="date").assign(week=[*range(1, 53)] * 2)
+    with pytest.warns(UserWarning, match="come round again"):
+        assert pc.fit(sales, *LINEAR).parameters["b"] == pytest.approx(slope(sales))
+
+
+def test_the_command_writes_a_model_that_solves_to_its_decision(capsys, tmp_path):
+    forms = ("--demand", "α - b*p", "--volatility", "sigma")
+    costs = ("--order-cost", "40000 + 0.55S", "--holding-cost", 0.02)
+    files = ("-o", tmp_path / "m.toml", "--plot", tmp_path / "fit.png")
+    status, out, _ = run(capsys, "fit", AVOCADO, *forms, *costs, *files, "--json")
+    prices = json.loads(out)["decision"]["solution"]["prices"]
+    assert status == 0 and prices == pytest.approx([1.716], abs=1e-3)
+    assert list(pc.Model.load(tmp_path / "m.toml").solve().prices) == prices
+    assert (tmp_path / "fit.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        (("--order-cost", "5S"), "needs --holding-cost"),
+        (("--order-cost", "K + 5S", "--holding-cost", 1), "K"),
+        (("-o", AVOCADO), "would be lost"),
+        (("--by", "sku"), "no column 'sku'"),
+    ],
+)
+def test_the_command_refuses_bad_options(capsys, options, words):
+    status, out, err = run(capsys, "fit", AVOCADO, *options)
+    assert (status, out) == (2, "") and words in err
+
+
+@pytest.mark.parametrize("forms", [(), ("--demand", "a - b*p", "--volatility", "sigma")])
+def test_each_product_is_fitted_into_a_table_that_batch_reads(capsys, tmp_path, forms):
+    second = daily(seed=2)
+    second["units"] = 900 * np.exp(-0.11 * second.price) * (0.8 + 0.4 * (second.index % 7) / 6)
+    parts = [
+        daily(seed=1).assign(sku="007"),
+        daily().assign(sku="flat", price=3),
+        second.assign(sku="=B"),
+    ]
+    pd.concat(parts).to_csv(tmp_path / "sales.csv", index=False)
+    table, model = tmp_path / "fits.csv", tmp_path / "m.toml"
+    status, _, err = run(
+        capsys, "fit", tmp_path / "sales.csv", "--by", "sku", *forms, *COSTS, "-o", table
+    )
+    assert status == 1 and "'flat': sales: every period has the price 3" in err
+    model.write_text(
+        'demand = "a - b*p"\nvolatility = "sigma"\norder_cost = "100 + 5S"\nholding_cost = 0.5\n'
+        'price_range = ["lowest_price", "highest_price"]\n'
+    )
+    _, out, err = run(capsys, "batch", model, table)
+    rows = list(csv.DictReader(io.StringIO(out)))
+    assert [row["sku"] for row in rows] == ["007", "flat", "'=B"] and "Warning" not in err
+    for row in rows[::2]:
+        assert float(row["profit"]) == pytest.approx(float(row["best_profit"]))
