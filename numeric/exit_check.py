@@ -11,14 +11,29 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array, Number, multiprecision
+from pricecycle.numeric.binding import BindingBound, binding_bounds
 from pricecycle.numeric.number_format import NumberFormat, decimal, in_arithmetic
 from pricecycle.numeric.problem import Optimum, Problem
-from pricecycle.numeric.rounding import RoundedLevels, RoundedPrices, rounded_levels, rounded_prices
+from pricecycle.numeric.rounding import (
+    SAME_BRANCH,
+    RoundedLevels,
+    RoundedPrices,
+    rounded_levels,
+    rounded_prices,
+)
 from pricecycle.numeric.tolerances import PROFIT_TOLERANCE, REVENUE_TOLERANCE
-from pricecycle.numeric.valuation import Accounts, Cycle, accounts, curve_values, order_cost
+from pricecycle.numeric.valuation import (
+    Accounts,
+    Cycle,
+    accounts,
+    curve_values,
+    is_allowed,
+    order_cost,
+)
 from pricecycle.symbolic.errors import PricecycleError
 from pricecycle.symbolic.notation import PRICE
 
+_NO_DECIMAL = "The best policy lies on a point that no decimal hits. This one earns less."
 # Where floats disagree with the solver, the check is repeated with more digits.
 _EXTRA_DIGITS = 60
 _MOST_REPEATED_PERIODS = 20_000
@@ -29,7 +44,6 @@ class CheckedPolicy:
     """A policy in the numbers that the user gets. `doubt` is None if it is proved optimal.
 
     `at_jumps` are the decisions, by their symbols, that rounding would take across a jump.
-    `unwritable` says that the solver's optimum lay on an isolated point that no decimal hits.
     """
 
     profit: Number
@@ -43,11 +57,11 @@ class CheckedPolicy:
     accounts: Accounts
     arithmetic: Arithmetic = FLOAT
     at_jumps: tuple[tuple[str, Number], ...] = ()
-    unwritable: bool = False
+    at_bounds: tuple[BindingBound, ...] = ()
 
 
 def checked(problem: Problem, optimum: Optimum, digits: int | None = None) -> CheckedPolicy:
-    """A solver's outcome, rounded for the user and checked. Use it inside `np.errstate`."""
+    """A solver's optimum, rounded for the user and checked. Use it inside `np.errstate`."""
     number_format, arithmetic = NumberFormat(digits), optimum.arithmetic
     if digits is None:
         _require_floats(problem, optimum)
@@ -62,6 +76,7 @@ def checked(problem: Problem, optimum: Optimum, digits: int | None = None) -> Ch
         typed = prices.prices if problem.spec.variable == PRICE else prices.rates
         prices = replace(prices, values=curve_values(problem.spec, typed, finer))
         earned = _earned(problem, optimum, prices, levels, starts, finer)
+    misfit = max(prices.misfit, levels.misfit)
     policy = CheckedPolicy(
         profit=number_format.nearest(optimum.profit),
         upper_bound=number_format.at_least(optimum.upper_bound),
@@ -74,15 +89,18 @@ def checked(problem: Problem, optimum: Optimum, digits: int | None = None) -> Ch
         accounts=earned.converted(number_format.nearest),
         arithmetic=arithmetic,
         at_jumps=at_jumps(prices, levels),
-        unwritable=prices.unwritable or levels.unwritable,
+        at_bounds=binding_bounds(
+            problem, (), prices.prices, prices.rates, levels.level - levels.reorder_point
+        ),
     )
-    if fault := policy_fault(prices, levels):
-        return failed(policy, number_format.nearest(earned.profit), fault)
-    return (
-        policy
-        if earns(earned, optimum.profit)
-        else failed(policy, number_format.nearest(earned.profit))
-    )
+    profit = number_format.nearest(earned.profit)
+    if fault := policy_fault(problem, prices, levels):
+        return failed(policy, profit, fault)
+    if earns(earned, optimum.profit):
+        return policy
+    if misfit > SAME_BRANCH and -math.inf < profit < policy.profit:
+        return replace(policy, profit=profit, doubt=_NO_DECIMAL)
+    return failed(policy, profit)
 
 
 def earns(earned: Accounts, profit: Number) -> bool:
@@ -128,10 +146,11 @@ def _earned(
     return accounts(problem.spec, cycle, arithmetic)
 
 
-def policy_fault(prices: RoundedPrices, levels: RoundedLevels) -> str | None:
+def policy_fault(problem: Problem, prices: RoundedPrices, levels: RoundedLevels) -> str | None:
     """Why a policy is not allowed, if it is not."""
-    if not levels.level > levels.reorder_point or levels.reorder_point > 0:
-        return "its order is empty, or is placed before the stock runs out"
+    quantity = decimal(levels.level) - decimal(levels.reorder_point)
+    if not is_allowed(problem.spec, quantity) or levels.reorder_point > 0:
+        return "its order is empty, is outside order_range, or is placed while there is stock"
     if not prices.values.allowed.all():
         price = prices.prices[np.argmin(prices.values.allowed)]
         return f"the price {float(price)!r} is outside the range, or nothing sells at it"

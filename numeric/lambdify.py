@@ -162,6 +162,8 @@ class _Writer:
             return self._power(*expr.args)
         if isinstance(expr, sp.Piecewise):
             return self._piecewise(expr)
+        if isinstance(expr, sp.ITE | sp.Not):
+            return self.term(expr.to_nnf(simplify=False))
         return self._operation(expr, [self.term(argument) for argument in expr.args])
 
     def _piecewise(self, expr: sp.Piecewise) -> _Term:
@@ -181,6 +183,10 @@ class _Writer:
         if expr.func in _FOLDS:
             fold = f"np.{_FOLDS[expr.func]}({{}}, {{}})"
             return self._either(reduce(lambda a, b: self._line(fold, a, b), names), *terms)
+        if expr.func in (sp.ceiling, sp.floor):
+            return _Term(
+                self._line("np.ceil({})" if expr.func is sp.ceiling else "np.floor({})", *names)
+            )
         if expr.func is sp.Abs:
             return self._either(self._size(terms[0]), terms[0])
         return self._function(expr, terms)

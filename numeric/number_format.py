@@ -59,6 +59,13 @@ class NumberFormat:
             return np.array(values, dtype=float)
         return np.array([self.nearest(value) for value in values], dtype=object)
 
+    def readings(self, number: Number) -> list[Fraction]:
+        """The decimal that a number stands for, and then whatever else a program may take it as."""
+        if self.digits is None:
+            return [decimal(number)]
+        printed = (libmp.to_str(number._mpf_, self.decimals + extra) for extra in range(3))
+        return [decimal(number), binary(number), *map(Fraction, printed)]
+
     def spacing(self, size: Number) -> Fraction:
         """The distance between neighbouring numbers of this size."""
         return Fraction(2) ** (mpmath.frexp(size)[1] - self.bits)

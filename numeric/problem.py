@@ -15,15 +15,15 @@ from pricecycle.symbolic.concavity.feasible_sets import (
 from pricecycle.symbolic.concavity.listed_prices import price_breakpoints
 from pricecycle.symbolic.cycle import holding_rate
 from pricecycle.symbolic.intervals.balls import precision
-from pricecycle.symbolic.specification import Specification
+from pricecycle.symbolic.notation import LEVEL
+from pricecycle.symbolic.specification import Range, Specification
 
 
 @dataclass(frozen=True)
 class Problem:
-    """A form with values, and the decisions that are left open. `n_prices` may be infinite.
+    """A model with values, and the decisions that are left open. `n_prices` may be infinite.
 
-    `quantities` are the least and the most that may be ordered. With `decimals_only`, an isolated
-    point that no decimal hits, such as p = 100/3, cannot be chosen.
+    With `decimals_only`, an isolated point that no decimal hits, such as 100/3, cannot be chosen.
     """
 
     spec: Specification
@@ -32,7 +32,6 @@ class Problem:
     prices: tuple[sp.Expr, ...] | None = None
     menu: tuple[sp.Expr, ...] | None = None
     free_segments: bool = False
-    quantities: tuple[sp.Expr, sp.Expr] = (sp.S.Zero, sp.oo)
     decimals_only: bool = False
 
     @property
@@ -51,14 +50,21 @@ class Problem:
             nodes = dict(zip(distinct, price_breakpoints(self.spec, field, distinct), strict=True))
             return FeasibleSet(points=tuple(nodes[price] for price in listed))
 
+    @property
+    def quantities(self) -> tuple[sp.Expr, sp.Expr]:
+        """The least and the most that can be ordered, which is Q = S − s."""
+        least, most = self.spec.order_range.low, self.spec.order_range.high
+        if self.level is None:
+            return least, most
+        return max(least, self.level), self.level if self.spec.backorder_cost is None else most
+
+    def within(self, least: sp.Expr | int, most: sp.Expr) -> "Problem":
+        """The same problem with another range for the order."""
+        return replace(self, spec=replace(self.spec, order_range=Range(LEVEL, sp.S(least), most)))
+
     def feasible_orders(self, arithmetic: Arithmetic) -> FeasibleSet:
-        """The quantities Q = S − s that can be ordered."""
-        least, most = self.quantities
-        if self.level is not None:
-            least = max(least, self.level)
-            most = least if self.spec.backorder_cost is None else most
         with precision(arithmetic.ball_bits):
-            feasible = feasible_orders(self.spec, least, most)
+            feasible = feasible_orders(self.spec, *self.quantities)
         return self._writable(feasible) if feasible.cells else feasible
 
     def _writable(self, feasible: FeasibleSet) -> FeasibleSet:

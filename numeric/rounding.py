@@ -6,8 +6,9 @@ or that no float hits. It moves to the nearest number at which the typed formula
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cache
 from typing import TypeVar
 
 import numpy as np
@@ -15,18 +16,17 @@ import numpy as np
 from pricecycle.numeric.arithmetic import Arithmetic, Array, Number
 from pricecycle.numeric.number_format import NumberFormat, binary, decimal, exact
 from pricecycle.numeric.problem import Optimum, Problem, Schedule
-from pricecycle.numeric.valuation import CurveValues, curve_values, grouped, order_cost
+from pricecycle.numeric.valuation import CurveValues, curve_values, grouped, is_allowed, order_cost
 from pricecycle.symbolic.concavity.points import CurvePoint
-from pricecycle.symbolic.expressions.functions import KINKED
 from pricecycle.symbolic.intervals.balls import exact_value, precision
 from pricecycle.symbolic.notation import PRICE
-from pricecycle.symbolic.specification import Specification
+from pricecycle.symbolic.specification import Range, Specification
 
 Candidate = TypeVar("Candidate")
 
-_STEPS = (0, *(side * step for step in (1, *(2**k + 1 for k in range(11))) for side in (-1, 1)))
-_SAME_BRANCH = 1e-11  # Values that differ by less, relatively, are not on two sides of a jump.
-_JUMP = 1e-6  # Those that differ by more are.
+_STEPS = (0, *(side * step for step in (1, *(2**k + 1 for k in range(14))) for side in (-1, 1)))
+SAME_BRANCH = 1e-11  # Values that differ by less, relatively, are not on two sides of a jump.
+JUMP = 1e-6  # Those that differ by more are.
 _BESIDE = Fraction(1, 10**13)
 _SHOWN_DIGITS = 7
 
@@ -36,24 +36,25 @@ class RoundedPrices:
     """Prices and rates in a number format, and the typed formulas at them.
 
     `at_jumps` are the prices that would cross a jump if they were rounded as tables show them.
-    `unwritable` says that some price has no neighbour on the solver's branch.
+    `misfit` is how far, relatively, the typed formulas are from the solver's at the worst price
+    that was moved.
     """
 
     prices: Array
     rates: Array
     values: CurveValues
     at_jumps: tuple[Number, ...]
-    unwritable: bool
+    misfit: float
 
 
 @dataclass(frozen=True)
 class RoundedLevels:
-    """S and s in a number format. The flags mean for the order what they do in `RoundedPrices`."""
+    """S and s in a number format. The other fields are for the order as in `RoundedPrices`."""
 
     level: Number
     reorder_point: Number
     at_jump: bool = False
-    unwritable: bool = False
+    misfit: float = 0
 
 
 def rounded_prices(
@@ -62,17 +63,17 @@ def rounded_prices(
     spec, in_price = problem.spec, problem.spec.variable == PRICE
     x = number_format.array(schedule.prices if in_price else schedule.rates)
     values = curve_values(spec, x, arithmetic)
-    moved, at_jumps, unwritable = x.copy(), [], False
+    moved, at_jumps, worst = x.copy(), [], 0.0
     others: dict[int, Number] = {}
     keys = list(zip(x, schedule.rates, schedule.phi, strict=True)) if values.near.any() else []
     for (number, _, _), rows in grouped(keys, values.near):
         misfit = _price_misfit(spec, schedule[rows[0]], arithmetic)
-        best = _best_fit(_neighbours(number, number_format), _readings, misfit)
-        other = _other_variable(spec, best, misfit, arithmetic, number_format)
+        best = _best_fit(_neighbours(number, number_format), number_format.readings, misfit)
+        other = _other_variable(spec, best, schedule[rows[0]], arithmetic, number_format)
         moved[rows] = best
         others |= dict.fromkeys(rows, other)
-        unwritable |= not misfit(decimal(best)) < _JUMP
-        if _JUMP < misfit(_as_shown(best)) < math.inf:
+        worst = max(worst, misfit(decimal(best)))
+        if JUMP < misfit(_as_shown(best)) < math.inf:
             at_jumps.append(best if in_price else other)
     if np.any(moved != x):
         values = curve_values(spec, moved, arithmetic)
@@ -82,7 +83,7 @@ def rounded_prices(
         curve = number_format.array(schedule.prices)
     prices, rates = (moved, curve) if in_price else (curve, moved)
     return RoundedPrices(
-        prices=prices, rates=rates, values=values, at_jumps=tuple(at_jumps), unwritable=unwritable
+        prices=prices, rates=rates, values=values, at_jumps=tuple(at_jumps), misfit=worst
     )
 
 
@@ -92,23 +93,24 @@ def rounded_levels(
     """S and s, such that the order S − s has the cost that the solver took it to have."""
     spec, arithmetic = problem.spec, optimum.arithmetic
     top, bottom = number_format.nearest(optimum.level), number_format.nearest(optimum.reorder_point)
-    if not spec.order_cost.has(*KINKED) or not decimal(top) > decimal(bottom):
+    if not decimal(top) > decimal(bottom):
         return RoundedLevels(top, bottom)
 
+    @cache
     def misfit(quantity: Fraction) -> float:
-        cost = order_cost(spec, quantity, arithmetic) if quantity > 0 else math.nan
+        cost = order_cost(spec, quantity, arithmetic) if is_allowed(spec, quantity) else math.nan
         return _distance(cost, optimum.order_cost, abs(cost) + abs(optimum.order_cost))
 
     def differences(pair: tuple[Number, Number]) -> list[Fraction]:
-        """S − s from their decimals, and as a program would work it out."""
-        computed = binary(pair[0]) - binary(pair[1])
-        last = decimal(float(computed)) if number_format.digits is None else computed
-        return [decimal(pair[0]) - decimal(pair[1]), last]
+        """S − s in each reading, and as a program would work it out in floats."""
+        tops, bottoms = map(number_format.readings, pair)
+        computed = [decimal(pair[0] - pair[1])] if number_format.digits is None else []
+        return [*(a - b for a, b in zip(tops, bottoms, strict=True)), *computed]
 
     def pairs() -> Iterator[tuple[Number, Number]]:
         yield top, bottom
         nearest = number_format.nearest(optimum.level - optimum.reorder_point)
-        quantity = _best_fit(_neighbours(nearest, number_format), _readings, misfit)
+        quantity = _best_fit(_neighbours(nearest, number_format), number_format.readings, misfit)
         if not bottom and (problem.level is None or spec.backorder_cost is None):
             yield quantity, bottom
         if spec.backorder_cost is not None:
@@ -119,8 +121,8 @@ def rounded_levels(
     return RoundedLevels(
         level=top,
         reorder_point=bottom,
-        at_jump=_JUMP * 10 < misfit(_as_shown(top) - _as_shown(bottom)) < math.inf,
-        unwritable=not misfit(decimal(top) - decimal(bottom)) < _JUMP,
+        at_jump=JUMP * 10 < misfit(_as_shown(top) - _as_shown(bottom)) < math.inf,
+        misfit=misfit(decimal(top) - decimal(bottom)),
     )
 
 
@@ -144,19 +146,15 @@ def _best_fit(
     readings: Callable[[Candidate], list[Fraction]],
     misfit: Callable[[Fraction], float],
 ) -> Candidate:
-    """The first that fits however it is read, or else the one whose first reading fits best."""
+    """The first that fits however it is read, or else the first that fits about best."""
     tried = []
     for candidate in candidates:
         first, *others = dict.fromkeys(readings(candidate))
-        tried.append((max(misfit(first), _SAME_BRANCH), candidate))
-        if tried[-1][0] == _SAME_BRANCH and all(misfit(r) <= _SAME_BRANCH for r in others):
+        tried.append((max(misfit(first), SAME_BRANCH), candidate))
+        if tried[-1][0] == SAME_BRANCH and all(misfit(r) <= SAME_BRANCH for r in others):
             return candidate
-    return min(tried, key=lambda pair: pair[0])[1]
-
-
-def _readings(number: Number) -> list[Fraction]:
-    """Programs compute with the bits of an mpmath number, so those should fit as well."""
-    return [decimal(number)] if isinstance(number, float) else [decimal(number), binary(number)]
+    least = min(misfit for misfit, _ in tried)
+    return next(candidate for misfit, candidate in tried if misfit <= 1.5 * least)
 
 
 def _neighbours(number: Number, number_format: NumberFormat) -> Iterator[Number]:
@@ -169,6 +167,7 @@ def _price_misfit(
 ) -> Callable[[Fraction], float]:
     """How far the typed formulas are from a solver's values. Infinite where not allowed."""
 
+    @cache
     def misfit(x: Fraction) -> float:
         with precision(arithmetic.ball_bits):
             point = CurvePoint(spec, exact(x))
@@ -184,7 +183,7 @@ def _price_misfit(
 def _other_variable(
     spec: Specification,
     x: Number,
-    misfit: Callable[[Fraction], float],
+    meant: Schedule,
     arithmetic: Arithmetic,
     number_format: NumberFormat,
 ) -> Number:
@@ -195,12 +194,21 @@ def _other_variable(
         if not value.is_finite():
             return number_format.nearest(math.nan)
         middle, radius = (Fraction(exact_value(part)) for part in (value, value.rad()))
-    below, above = (misfit(decimal(x) * (1 + side * _BESIDE)) < _JUMP for side in (-1, 1))
+    misfit = _price_misfit(replace(spec, range=Range(spec.variable)), meant, arithmetic)
+    below, above = (misfit(decimal(x) * (1 + side * _BESIDE)) < JUMP for side in (-1, 1))
+    for end in (spec.range.low, spec.range.high) if spec.range.variable != spec.variable else ():
+        if below and above and end.is_Rational and abs(Fraction(end) - middle) <= _BESIDE * middle:
+            return _inside(Fraction(end), 1 if end is spec.range.low else -1, number_format)
     side = below - above  # The curve falls, so a lower x has a higher value.
-    nearest = number_format.nearest(middle if abs(middle) > radius else 0)
-    fitting = (
-        n for n in _neighbours(nearest, number_format) if side * (decimal(n) - middle) >= -radius
+    return _inside(
+        middle - side * radius if abs(middle) > radius else Fraction(0), side, number_format
     )
+
+
+def _inside(value: Fraction, side: int, number_format: NumberFormat) -> Number:
+    """The nearest number that is at least (1) or at most (−1) a value."""
+    nearest = number_format.nearest(value)
+    fitting = (n for n in _neighbours(nearest, number_format) if side * (decimal(n) - value) >= 0)
     return next(fitting, nearest)
 
 

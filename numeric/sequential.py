@@ -8,15 +8,15 @@ import sympy as sp
 
 from pricecycle.numeric.arithmetic import Number
 from pricecycle.numeric.exit_check import CheckedPolicy, checked
-from pricecycle.numeric.general.precision import global_optimum
 from pricecycle.numeric.number_format import NumberFormat, exact
+from pricecycle.numeric.optimum import best_optimum
 from pricecycle.numeric.problem import Optimum, Problem, compared
 from pricecycle.numeric.rounding import rounded_prices
 from pricecycle.symbolic import economics
 from pricecycle.symbolic.errors import NoOptimumError
 from pricecycle.symbolic.expressions.exact import substitute
 from pricecycle.symbolic.notation import RATE
-from pricecycle.symbolic.specification import Specification
+from pricecycle.symbolic.specification import ANY_ORDER, Specification
 
 
 @dataclass(frozen=True)
@@ -30,10 +30,10 @@ class Sequential:
 
 @np.errstate(all="ignore")
 def solve_sequential(problem: Problem, digits: int | None) -> Sequential:
-    joint = global_optimum(problem, digits)
+    joint = best_optimum(problem, digits)
     price, interior = _most_revenue(problem.spec, digits)
     priced = replace(problem, n_prices=1, prices=(exact(price),))
-    scheme = compared(global_optimum(priced, digits), joint)
+    scheme = compared(best_optimum(priced, digits), joint)
     if scheme.doubt:
         scheme = replace(scheme, doubt="The price maximises revenue, and not profit.")
     number, nearest = joint.arithmetic.number, NumberFormat(digits).nearest
@@ -61,10 +61,11 @@ def _most_revenue(spec: Specification, digits: int | None) -> tuple[Number, bool
     """The price that maximises revenue, and whether it is off all bounds and kinks."""
     zero = sp.S.Zero
     free = Problem(
-        replace(spec, volatility=zero, order_cost=zero, holding_cost=zero), level=sp.S.One
+        replace(spec, volatility=zero, order_cost=zero, holding_cost=zero, order_range=ANY_ORDER),
+        level=sp.S.One,
     )
     try:
-        sales = global_optimum(replace(free, decimals_only=True), digits)
+        sales = best_optimum(free, digits)
     except NoOptimumError:
         raise NoOptimumError(
             "No price maximises revenue, so the sequential scheme has none to start from. "

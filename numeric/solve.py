@@ -19,23 +19,21 @@ from pricecycle.numeric.arithmetic import FLOAT, Array, Imprecise, Number, multi
 from pricecycle.numeric.concave.solver import solve_concave, solve_rows
 from pricecycle.numeric.evaluation import given_policy
 from pricecycle.numeric.exit_check import CheckedPolicy, checked
-from pricecycle.numeric.extensions.solver import extended_optimum
 from pricecycle.numeric.feedback import occupation
 from pricecycle.numeric.feedback import simulator as feedback_simulator
 from pricecycle.numeric.feedback.policy import FeedbackPolicy, prices_at
 from pricecycle.numeric.feedback.solver import feedback_optimum
 from pricecycle.numeric.general import local_optima as scans
 from pricecycle.numeric.general.fractional import Guess, fractional_optimum
-from pricecycle.numeric.general.precision import global_optimum
 from pricecycle.numeric.general.solver import GeneralSolver
 from pricecycle.numeric.lambdify import compiled
-from pricecycle.numeric.number_format import NumberFormat, decimal
+from pricecycle.numeric.number_format import NumberFormat, decimal, exact
 from pricecycle.numeric.objective import time_cost
+from pricecycle.numeric.optimum import best_optimum, scanned_part
 from pricecycle.numeric.problem import Optimum, Problem, compared, why_sales_stop
 from pricecycle.numeric.rounding import rounded_prices
 from pricecycle.numeric.sensitivity import optimum_derivatives
 from pricecycle.numeric.sequential import Sequential, solve_sequential
-from pricecycle.numeric.tolerances import GAP
 from pricecycle.numeric.valuation import CurveValues, curve_values, order_cost
 from pricecycle.symbolic.errors import NoOptimumError, PricecycleError
 from pricecycle.symbolic.specification import Specification
@@ -76,23 +74,13 @@ _FALLBACK_DIGITS = 25
 @np.errstate(all="ignore")
 def solve(problem: Problem, digits: int | None = None) -> CheckedPolicy:
     """The best policy that decimals can state."""
-    extended = problem.free_segments or problem.spec.extension
-    optimum = (extended_optimum if extended else global_optimum)(problem, digits)
-    policy = checked(problem, optimum, digits)
-    if not policy.unwritable or problem.decimals_only:
-        return policy
-    policy = solve(replace(problem, decimals_only=True), digits)
-    bound = max(NumberFormat(digits).at_least(optimum.upper_bound), policy.upper_bound)
-    doubt = policy.doubt
-    if not doubt and bound - policy.profit > 2 * GAP * abs(policy.profit):
-        doubt = "A policy that earns more lies on an isolated point, which no decimal hits."
-    return replace(policy, upper_bound=bound, doubt=doubt)
+    return checked(problem, best_optimum(problem, digits), digits)
 
 
 @np.errstate(all="ignore")
 def evaluate(problem: Problem, levels: tuple[sp.Expr, ...]) -> CheckedPolicy:
     """The problem's given prices, between S, any other levels at which a period starts, and s."""
-    return checked(problem, given_policy(problem, levels))
+    return replace(checked(problem, given_policy(problem, levels)), at_bounds=())
 
 
 @np.errstate(all="ignore")
@@ -119,6 +107,7 @@ def sampled_schedule(
     arithmetic = policy.arithmetic
     stock = arithmetic.number(policy.level) * (arithmetic.array(range(steps, -1, -1)) / steps)
     in_floats = arithmetic is FLOAT
+    problem = replace(problem, level=exact(policy.level))
     prices, rates = continuous_schedule(problem, policy.profit, stock, digits, in_floats=in_floats)
     return replace(
         policy, prices=prices, rates=rates, start_levels=NumberFormat(digits).array(stock)
@@ -159,15 +148,16 @@ def solve_fractional(
     problem: Problem, start: sp.Expr | None, digits: int | None
 ) -> tuple[CheckedPolicy, list[Guess]]:
     """The paper's algorithm (17, 18), from the level `start`."""
-    optimum, guesses = fractional_optimum(problem, start, digits)
-    return checked(problem, optimum, digits), guesses
+    best = best_optimum(problem, digits)
+    optimum, guesses = fractional_optimum(scanned_part(problem, best), start, digits)
+    return checked(problem, compared(optimum, best), digits), guesses
 
 
 def local_optima(problem: Problem) -> list[CheckedPolicy]:
     """The global optimum, if there is one, and the local ones that a scan finds. Best first."""
     with _scanning(problem) as best:
         found = [best] if best else []
-        for optimum in scans.local_optima(problem):
+        for optimum in scans.local_optima(scanned_part(problem, best)):
             if not any(_alike(optimum, other) for other in found):
                 found.append(compared(optimum, best))
         found.sort(key=lambda optimum: -optimum.profit)
@@ -181,7 +171,7 @@ def stationary_points(problem: Problem) -> list[tuple[CheckedPolicy, bool]]:
     """
     found: list[tuple[Optimum, bool]] = []
     with _scanning(problem) as best:
-        for policy, is_maximum in scans.stationary_policies(problem):
+        for policy, is_maximum in scans.stationary_policies(scanned_part(problem, best)):
             if not any(_alike(policy, other) for other, _ in found):
                 found.append((compared(policy, best), is_maximum))
         return [(checked(problem, policy), is_maximum) for policy, is_maximum in found]
@@ -202,7 +192,7 @@ def typed_order_cost(spec: Specification, level: Number, reorder_point: Number) 
 def _scanning(problem: Problem) -> Iterator[Optimum | None]:
     """Gives the global optimum, and turns a failure of floats into an error for the user."""
     try:
-        best = global_optimum(problem)
+        best = best_optimum(problem)
     except NoOptimumError:
         best = None
     try:

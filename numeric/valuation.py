@@ -21,7 +21,7 @@ from pricecycle.symbolic.economics import END_STOCK, QUANTITY, VOLATILITY, Perio
 from pricecycle.symbolic.intervals.balls import precision
 from pricecycle.symbolic.intervals.ownership import ball_at, comparisons
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
-from pricecycle.symbolic.specification import Specification
+from pricecycle.symbolic.specification import ANY_ORDER, Specification
 
 _NEAR = 1e-12  # A comparison whose sides agree this well, given their errors, is made exactly.
 _ACCURATE = 1e-11  # So is a curve evaluated whose relative error may be larger.
@@ -78,14 +78,18 @@ def curve_values(spec: Specification, numbers: Array, arithmetic: Arithmetic) ->
     curve, error, near = _with_breaks(spec.curve, spec.variable, x, arithmetic)
     spread = 1 + arithmetic.divide(error, abs(curve))
     prices, rates = (x, curve) if spec.variable == PRICE else (curve, x)
-    volatilities, _, at_break = _with_breaks(spec.volatility, RATE, rates, arithmetic, spread)
+    volatilities, noise_error, at_break = _with_breaks(
+        spec.volatility, RATE, rates, arithmetic, spread
+    )
     bounded = prices if limits.variable == PRICE else rates
     low, high = arithmetic.array((limits.low, limits.high))
     allowed = (low <= bounded) & (bounded <= high) & (curve > 0) & arithmetic.finite(volatilities)
     for end in (low, high):
         at_break = at_break | (abs(bounded - end) <= _NEAR * spread * abs(bounded))
     near = near | at_break | ~allowed
-    doubtful = near | ~(arithmetic.unit * spread < _ACCURATE)
+    rounding = arithmetic.unit * spread
+    accurate = (rounding < _ACCURATE) & (rounding * noise_error <= _ACCURATE * abs(volatilities))
+    doubtful = near | ~accurate
     columns = [np.array(column) for column in (prices, rates, volatilities, allowed)]
     for number, rows in grouped(numbers, doubtful):
         with precision(arithmetic.ball_bits):
@@ -131,6 +135,14 @@ def order_cost(spec: Specification, quantity: Fraction | sp.Expr, arithmetic: Ar
     """c(Q), on the branch that owns Q."""
     with precision(arithmetic.ball_bits):
         return arithmetic.number(ball_at(spec.order_cost, {LEVEL: exact(quantity)}))
+
+
+def is_allowed(spec: Specification, quantity: Fraction) -> bool:
+    """Whether an order is not empty, and lies within the range."""
+    limits = spec.order_range
+    return quantity > 0 and (
+        limits == ANY_ORDER or bool(limits.low <= exact(quantity) <= limits.high)
+    )
 
 
 def grouped(numbers: Array, marked: Array) -> list[tuple[Number, list[int]]]:

@@ -47,6 +47,7 @@ class Model(Definition):
         parameters: Values for the other names in the formulas. A name without one is positive.
         price_range: The lowest and highest price allowed.
         rate_range: The lowest and highest demand rate allowed. Give this or `price_range`.
+        order_range: The least and the most that can be ordered at once.
         backorder_cost: b, the cost of owing one unit for one unit of time. It allows backorders.
         discount_rate: γ. It makes the objective the present value of all profit.
         assume: Comparisons that the parameters satisfy, such as `["b < a"]`.
@@ -64,6 +65,7 @@ class Model(Definition):
         parameters: Mapping[str, Formula] | None = None,
         price_range: Sequence[Formula | None] | None = None,
         rate_range: Sequence[Formula | None] | None = None,
+        order_range: Sequence[Formula | None] | None = None,
         backorder_cost: Formula | None = None,
         discount_rate: Formula | None = None,
         assume: Iterable[str | sp.Basic] | None = None,
@@ -81,6 +83,7 @@ class Model(Definition):
             "discount_rate": discount_rate,
             "price_range": price_range,
             "rate_range": rate_range,
+            "order_range": order_range,
             "assume": assume,
             "parameters": parameters,
         }

@@ -1,5 +1,6 @@
 """The errors that users can catch, and helpers for wording them."""
 
+import math
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -13,7 +14,14 @@ class ModelError(PricecycleError, ValueError):
 
 
 class NoOptimumError(PricecycleError):
-    """No best policy exists. The message says which way the profit keeps improving."""
+    """No best policy exists. The message says which way the profit keeps improving.
+
+    `supremum` is a profit that no policy beats, if one was found.
+    """
+
+    def __init__(self, message: str = "", *, supremum: float = math.inf) -> None:
+        super().__init__(message)
+        self.supremum = supremum
 
 
 def closest(name: str, known: Iterable[str]) -> str | None:

@@ -17,7 +17,7 @@ from pricecycle.symbolic.notation import LEVEL, PRICE, RATE, VARIABLES, paramete
 
 @dataclass(frozen=True)
 class Range:
-    """Bounds that the user put on `variable`, the price or the rate. `high` may be infinite."""
+    """Bounds that the user put on `variable`, the price, rate or order. `high` may be ∞."""
 
     variable: sp.Symbol
     low: sp.Expr = sp.S.Zero
@@ -25,7 +25,10 @@ class Range:
 
     @property
     def field(self) -> str:
-        return "price_range" if self.variable == PRICE else "rate_range"
+        return {PRICE: "price_range", RATE: "rate_range", LEVEL: "order_range"}[self.variable]
+
+
+ANY_ORDER = Range(LEVEL)
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,7 @@ class Specification:
     backorder_cost: sp.Expr | None = None
     discount_rate: sp.Expr | None = None
     assume: tuple[Boolean, ...] = ()
+    order_range: Range = ANY_ORDER
 
     @property
     def curve_field(self) -> str:
@@ -84,8 +88,9 @@ class Specification:
         for field in ("backorder_cost", "discount_rate"):
             if getattr(self, field) is not None:
                 yield field, getattr(self, field)
-        yield self.range.field, self.range.low
-        yield self.range.field, self.range.high
+        for limits in (self.range, self.order_range):
+            yield limits.field, limits.low
+            yield limits.field, limits.high
         for condition in self.assume:
             yield "assume", condition
 
@@ -125,12 +130,16 @@ class Specification:
                 require_real(result)
             return result
 
+        def filled_range(limits: Range) -> Range:
+            low, high = (filled(limits.field, end) for end in (limits.low, limits.high))
+            return Range(limits.variable, low, high)
+
         fields = ("volatility", "order_cost", "holding_cost", "backorder_cost", "discount_rate")
-        ends = (filled(self.range.field, end) for end in (self.range.low, self.range.high))
         return replace(
             self,
             curve=filled(self.curve_field, self.curve),
-            range=Range(self.range.variable, *ends),
+            range=filled_range(self.range),
+            order_range=filled_range(self.order_range),
             assume=tuple(filled("assume", condition) for condition in self.assume),
             **{field: filled(field, getattr(self, field)) for field in fields},
         )

@@ -256,8 +256,12 @@ def random_case(seed):
             f"Piecewise((5*S, {below('S', ORDERS)}), (3*S, True))",
             f"Piecewise((K + 5*S, S < {mark}), (4*S, S <= {mark}), (K + 5*S, True))",
             f"K + Min(5*S, 2*S + 3*{mark})",
+            f"5*S + K*ceil(S/{mark})",
+            f"K + 30*ceil(S/10) + Piecewise((2*S, {below('S', ORDERS)}), (S, True))",
         ]
     )
+    if rng.random() < 0.3:
+        fields["order_range"] = span(ORDERS, 0, 500)
     fields["parameters"] = {"h": pick([0.2, 1, 1, 2])}
     if "K" in fields["order_cost"]:
         fields["parameters"]["K"] = pick([20, 100])

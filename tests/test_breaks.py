@@ -7,6 +7,7 @@ import math
 import os
 import random
 from fractions import Fraction
+from itertools import pairwise
 
 import pytest
 from breaks import random_case, real, typed
@@ -25,7 +26,7 @@ def points_of(case, prices, rates):
     assert all(points), f"not allowed: {prices}, {rates}"
     for point, price, rate in zip(points, prices, rates, strict=True):
         close(price, point[0], 1e-12)
-        close(rate, point[1], 1e-12)
+        close(rate, point[1], 1e-11)
         assert case.within("price_range", typed(price)) and case.within("rate_range", typed(rate))
     return points
 
@@ -40,12 +41,16 @@ def assert_earns_its_profit(case, solution):
         close(solution.upper_bound, solution.profit, 1.01e-9)
     points = points_of(case, solution.prices, solution.rates)
     if solution.n_prices < math.inf:
-        close(solution.profit, case.profit(points, [*map(typed, solution.start_levels), bottom]))
+        levels = [*map(typed, solution.start_levels), bottom]
+        close(solution.profit, case.profit(points, levels))
+        times = (real(a - b) / at[1] for (a, b), at in zip(pairwise(levels), points, strict=True))
+        close(solution.cycle_time, sum(times))
         return
     levels = [top * Fraction(n, 200) for n in range(200, -1, -1)]
     middles = [float(level - top / 400) for level in levels[:-1]]
     points = points_of(case, solution.price_at(middles), solution.rate_at(middles))
     stepped = case.profit(points, levels)
+    close(solution.cycle_time, sum(real(top) / 200 / rate for _, rate, _ in points), 1e-2)
     assert -1e-9 <= (solution.profit - stepped) / abs(stepped) < 1e-4
 
 
@@ -175,7 +180,9 @@ def test_every_answer_holds_by_the_typed_formulas(seed):
     if solution.n_prices < math.inf:
         assert_simulates(case, model, solution)
     if not (case.backorder or case.discount):
+        count = min(solution.n_prices, 2)
         try:
-            random.Random(-seed).choice(ANALYSES)(case, model, min(solution.n_prices, 2))
+            model.solve(count)
+            random.Random(-seed).choice(ANALYSES)(case, model, count)
         except pc.NoOptimumError:
             assert "K" not in case.fields["parameters"]

@@ -157,3 +157,55 @@ def test_the_exit_check_catches_a_planted_fault(monkeypatch, fault, words):
     assert solution.status == "local" and words in solution.reason
     price = solution.prices[0]
     assert solution.profit == pytest.approx((price - 6) * (50 - price) - 50)
+
+
+@pytest.mark.parametrize(
+    ("fields", "prices", "rival"),
+    [
+        ({"order_cost": "S", "holding_cost": 0.01, "discount_rate": 1}, [25, 49], (50,)),
+        ({"order_cost": "5S", "volatility": 30, "backorder_cost": 2}, [25, 40], (-2, -22)),
+    ],
+)
+def test_given_prices_can_make_an_order_worth_while_without_a_set_up_cost(fields, prices, rival):
+    forced = model(**fields)
+    assert forced.solve(prices=prices).profit >= forced.evaluate(prices, *rival).profit
+
+
+def test_a_cusp_that_no_decimal_hits_is_valued_as_it_is_returned():
+    solution = model(volatility="30*abs(lambda - 61/3)^(1/10)").solve()
+    rate = 50 - Fraction(repr(solution.prices[0]))
+    noise = 900 * float(abs(rate - Fraction(61, 3))) ** 0.2 / rate / 2
+    ordering = rate * (5 + 100 / solution.order_up_to) + solution.order_up_to / 2
+    assert solution.profit == pytest.approx(rate * (50 - rate) - ordering - noise, rel=1e-12)
+    assert solution.status == "local" and "no decimal" in solution.reason
+
+
+def test_a_pole_of_the_volatility_is_no_end_of_the_range():
+    pole = model(volatility="1/(lambda - 22)", discount_rate=0.1)
+    solution = pole.solve()
+    for price in (27.5, 28.3, 28.5, 29):
+        assert solution.profit >= pole.evaluate([price], solution.order_up_to).profit
+
+
+@pytest.mark.parametrize(
+    ("fields", "same"),
+    [
+        ({"demand": "45 - p - 5abs(p - 30)/(p - 30)"}, {}),
+        ({"volatility": "Piecewise((30, Min(lambda, 40 - lambda) < 9), (0, True))"}, {}),
+        (
+            {"volatility": "Piecewise((30, Piecewise((λ, λ < 20), (20, True)) < 9), (0, True))"},
+            {},
+        ),
+        (
+            {"order_cost": "100 + 4S + 2S*atan(1/(100 - S))/pi"},
+            {"order_cost": "100 + 4S + 2S*atan(1/(100 - S))/pi", "order_range": (100.0000001, 500)},
+        ),
+    ],
+)
+def test_breaks_in_other_spellings(fields, same):
+    assert model(**fields).solve(2).profit == pytest.approx(model(**same).solve(2).profit, rel=1e-7)
+
+
+def test_free_segments_never_fall_short_of_equal_ones():
+    wavy = model(order_cost="100 + 5S + 30sin(S)", order_range=(20, 120))
+    assert wavy.solve(2, segments="free").profit >= wavy.solve(2).profit

@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from pricecycle.numeric.arithmetic import FLOAT, Array
+from pricecycle.numeric.binding import BindingBound, binding_bounds
 from pricecycle.numeric.concave.conjugate import PERIODS_AT_ONCE
 from pricecycle.numeric.concave.kernels import Kernels, kernels_for
 from pricecycle.numeric.concave.meshes import MESHES, Mesh
@@ -15,6 +16,7 @@ from pricecycle.numeric.concave.no_sales import LEVELS, NoSales
 from pricecycle.numeric.exit_check import CheckedPolicy, earns
 from pricecycle.numeric.lambdify import Function, compiled
 from pricecycle.numeric.number_format import float_within
+from pricecycle.numeric.problem import Problem
 from pricecycle.numeric.valuation import Cycle, accounts
 from pricecycle.symbolic.expressions.exact import substitute
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
@@ -110,6 +112,9 @@ def _checked(
     earned = accounts(spec, cycle, FLOAT, values)
     if not earns(earned, certified.profit):
         return None
+    at_bounds: tuple[BindingBound, ...] = ()
+    if certified.at_bound:
+        at_bounds = binding_bounds(Problem(spec), values, prices, rates, certified.level)
     starts = ends + quantity
     starts[0] = certified.level
     return CheckedPolicy(
@@ -122,6 +127,7 @@ def _checked(
         rates=rates,
         start_levels=starts,
         accounts=earned.converted(float),
+        at_bounds=at_bounds,
     )
 
 

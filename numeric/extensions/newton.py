@@ -10,13 +10,14 @@ from pricecycle.numeric.arithmetic import Arithmetic, Array, Imprecise
 Objective = Callable[[Array], tuple[Array, Array]]
 
 _STEPS = 150
+_MOST_STALLS = 12  # Steps in a row that neither gain nor converge.
 _DIFFERENCE = 1e-5
 _FLAT = 1e-7
 
 
 def maximise(objective: Objective, start: Array, low: Array, high: Array) -> Array:
     """A local maximum in floats. Variables should be of order 1."""
-    point, last_move = start, np.inf
+    point, last_move, stalled = start, np.inf, 0
     (value,), (gradient,) = objective(point[None])
     for _ in range(_STEPS):
         step = newton_map(objective, point, gradient, low, high) @ gradient
@@ -28,8 +29,11 @@ def maximise(objective: Objective, start: Array, low: Array, high: Array) -> Arr
             if trial_value >= value - 1e-13 * abs(value) * (move < 1e-3) or move < 1e-9:
                 break
             step /= 4
+        stalled = (
+            0 if trial_value > value + 1e-13 * abs(value) or move < last_move / 2 else stalled + 1
+        )
         point, value, gradient = trial, trial_value, trial_gradient
-        if move < 1e-13 or last_move / 2 <= move < 1e-8:
+        if move < 1e-13 or last_move / 2 <= move < 1e-8 or stalled > _MOST_STALLS:
             break
         last_move = move
     return point

@@ -16,7 +16,7 @@ from pricecycle.symbolic.notation import LEVEL
 
 _SHORTEST_SEGMENT = 1e-4
 FARTHEST = 60.0  # The bound on log(Q / size), where the order cost sets none.
-_SMALLEST = -12.0  # The same below, without a set-up cost. Smaller orders cancel in floats.
+_SMALLEST = -8.0  # The same below, without a set-up cost. Smaller orders cancel in floats.
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,7 @@ from pricecycle.symbolic.specification import Specification
 Flows = Sequence[Array]  # Profit, duration and survival.
 
 _ITERATIONS = 60
+_INSIDE = 1e-10
 _RATE_OF_PROFIT, _FOLLOWING = sp.Dummy("W", real=True), sp.Dummy("J", real=True)
 _STATE = (PRICE, RATE, VOLATILITY, QUANTITY, END_STOCK)
 _COSTS = (economics.HOLDING, economics.BACKORDER, economics.DISCOUNT)
@@ -151,9 +152,7 @@ class PolicyIteration:
         for left in (index - 1, index):
             branch = np.where(left < 0, NO_BRANCH, self.grid.joins[left])
             rows = np.flatnonzero(branch != NO_BRANCH)
-            ends = [self.grid.x[left[rows] + side] for side in (0, 1)]
-            slopes = [self._slope(branch[rows], x, context[:, rows]) for x in ends]
-            # A slope is nan at an end where the curve is not analytic, and says nothing there.
+            ends, slopes = self._brackets(branch[rows], left[rows], context[:, rows])
             turns = ~(slopes[0] < 0) & ~(slopes[1] > 0) & ((slopes[0] > 0) | (slopes[1] < 0))
             rows, brackets = rows[turns], [values[turns] for values in (*ends, *slopes)]
             x = self._turning_point(branch[rows], context[:, rows], *brackets)
@@ -165,6 +164,17 @@ class PolicyIteration:
             rows = rows[wins]
             points[:, rows], best[rows] = turning[:, wins], value[wins]
         return points
+
+    def _brackets(self, branch: Array, left: Array, context: Array) -> tuple[list[Array], ...]:
+        """The points of the grid at `left` and after it, and the slopes there."""
+        ends = [self.grid.x[left], self.grid.x[left + 1]]
+        slopes = [self._slope(branch, x, context) for x in ends]
+        for side, inwards in enumerate((ends[1] - ends[0], ends[0] - ends[1])):
+            singular = ~self.arithmetic.finite(slopes[side])  # The curve is not analytic there.
+            if singular.any():
+                ends[side] = np.where(singular, ends[side] + _INSIDE * inwards, ends[side])
+                slopes[side] = self._slope(branch, ends[side], context)
+        return ends, slopes
 
     def _slope(self, branch: Array, x: Array, context: Array) -> Array:
         values = self.grid.along(branch, x)

@@ -66,7 +66,8 @@ def price_grid(
         rows += [[*row, index, False] for row in zip(x, *values, strict=True)]
         if len(x):
             rows[-1][-2] = NO_BRANCH
-            rows[-len(x)][-1], rows[-1][-1] = not low, not high
+            rows[-1][-1] = not high and cell is feasible.cells[-1]
+            rows[-len(x)][-1] |= not low and index == 0
     isolated = breakpoint_values(spec, feasible.points, arithmetic)[:3].T
     for node, values in zip(feasible.points, isolated, strict=True):
         rows.append([number(node.point.ball), *values, NO_BRANCH, False])
@@ -96,15 +97,16 @@ def _curve(branch: Branch, arithmetic: Arithmetic) -> Function:
 
 
 def _spread(cell: Cell, start: Start) -> Array:
-    """Points of a branch within the window, evenly spaced in the logarithms of price and rate."""
+    """Points of a branch within the window, evenly spaced in log price, rate and noise."""
     curve, x = _curve(cell.branch, FLOAT), grid(cell, 2)
     usual_price = start.revenue * start.mu
     for attempts_left in range(40, -1, -1):
-        prices, rates, *_ = curve(x)
+        prices, rates, volatilities, *_ = curve(x)
         height = np.nan_to_num(np.log(rates * start.mu), nan=-np.inf)
         clipped = np.clip(height, -WINDOW, WINDOW)
         dearness = np.clip(np.nan_to_num(np.log1p(prices / usual_price)), 0, WINDOW)
-        steps = np.abs(np.diff(clipped)) + 2 * np.abs(np.diff(dearness))
+        noise = np.clip(np.nan_to_num(np.log1p((volatilities * start.mu) ** 2)), 0, WINDOW)
+        steps = abs(np.diff(clipped)) + 2 * abs(np.diff(dearness)) + abs(np.diff(noise))
         finer = np.union1d(x, ((x[1:] + x[:-1]) / 2)[steps > _SPACING])
         if len(finer) == len(x) or len(finer) > 20_000 or not attempts_left:
             break

@@ -4,16 +4,18 @@ import math
 from dataclasses import replace
 
 import numpy as np
+import sympy as sp
 
 from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array, Imprecise, multiprecision
 from pricecycle.numeric.extensions.free_segments import best_cuts, cuts_by_price
 from pricecycle.numeric.extensions.newton import maximise, newton_map, polish
 from pricecycle.numeric.extensions.parametrisation import FARTHEST, Parametrisation
 from pricecycle.numeric.extensions.policy_iteration import PolicyIteration
-from pricecycle.numeric.extensions.price_grid import WINDOW, PriceGrid, price_grid
-from pricecycle.numeric.extensions.tiers import tier_start, tiers
+from pricecycle.numeric.extensions.price_grid import NO_BRANCH, WINDOW, PriceGrid, price_grid
+from pricecycle.numeric.extensions.tiers import Tier, tier_start, tiers
 from pricecycle.numeric.general.precision import global_optimum, to_digits
 from pricecycle.numeric.general.solver import profit_without_sales
+from pricecycle.numeric.grids import Start
 from pricecycle.numeric.lambdify import compiled
 from pricecycle.numeric.problem import Optimum, Problem, Schedule
 from pricecycle.numeric.tolerances import GAP, NEAR_ZERO
@@ -53,10 +55,14 @@ def extended_optimum(problem: Problem, digits: int | None = None) -> Optimum:
 def _search(problem: Problem) -> tuple[Parametrisation, Array]:
     spec, prices = problem.spec, problem.feasible_prices(FLOAT)
     h = FLOAT.number(problem.h)
-    no_sales_profit = profit_without_sales(replace(problem, level=None), prices, FLOAT)
+    no_sales_profit = profit_without_sales(
+        replace(problem, level=None).within(0, sp.oo), prices, FLOAT
+    )
     starts = [
         (tier, tier_start(tier, prices, h, no_sales_profit)) for tier in tiers(problem, FLOAT)
     ]
+    if problem.free_segments and not spec.extension:
+        starts += _start_from_equal_segments(problem, starts)
     start = max((start for _, start in starts), key=lambda start: start.profit)
     for _ in range(3):
         iteration = PolicyIteration(spec, price_grid(spec, prices, start, FLOAT))
@@ -71,12 +77,31 @@ def _search(problem: Problem) -> tuple[Parametrisation, Array]:
         slowing = cycles.rates[0][at_edge][0] * start.mu < 1
         start = replace(start, mu=start.mu * math.exp(WINDOW * (0.7 if slowing else -0.7)))
     else:
-        raise NoOptimumError(_why_unbounded(problem, slowing, cycles.profit[0]))
+        why = _why_unbounded(problem, slowing, cycles.profit[0])
+        raise NoOptimumError(why, supremum=0 if slowing and cycles.profit[0] <= 0 else math.inf)
     if _shrinks(space, point):
-        raise NoOptimumError("The search finds that the best order shrinks to nothing.")
+        limit = cycles.profit[0] / FLOAT.number(spec.discount_rate or 1)
+        raise NoOptimumError(
+            "The search finds that the best order shrinks to nothing.", supremum=limit
+        )
     if point[0] > FARTHEST / 3:
         raise NoOptimumError("The search finds that profit keeps rising as the order grows.")
     return space, point
+
+
+def _start_from_equal_segments(
+    problem: Problem, starts: list[tuple[Tier, Start]]
+) -> list[tuple[Tier, Start]]:
+    """The proved optimum with equal segments, which free ones must never fall short of."""
+    try:
+        level = float(global_optimum(replace(problem, free_segments=False)).level)
+    except NoOptimumError:
+        return []
+    return [
+        (tier, replace(start, level=level))
+        for tier, start in starts
+        if tier.least < level < tier.most
+    ]
 
 
 def _mean_excess(grid: PriceGrid) -> float:
@@ -93,7 +118,13 @@ def _shrinks(space: Parametrisation, point: Array) -> bool:
     limit, least = space.tier.unit_cost_at_zero, max(space.bounds[0][0], -FARTHEST / 3)
     if space.tier.least.is_zero() and point[0] <= least:
         return True
-    if limit is None or space.problem.level is not None:
+    if limit is None:
+        return False
+    smallest = np.r_[least, point[1:]]
+    here, there = (space(at[None])[0][0] for at in (point, smallest))
+    if there >= here - 1e-9 * abs(here):
+        return True
+    if space.problem.prices or space.problem.level is not None:
         return False
     # Unless its units are cheaper, no order beats staying at the best level with the best price.
     order = space.levels(point[None])[0]
@@ -126,8 +157,9 @@ def _peaks(space: Parametrisation) -> list[tuple[float, Array]]:
     count = int(space.problem.n_prices)
     coarse = space.with_prices(count if space.problem.prices else min(count, _COARSE_PRICES))
     low, high = coarse.bounds
-    # A menu's profit has a peak for each set of prices, and they can lie close together.
-    fine = np.linspace(-2, 2, 161 if space.problem.menu else 0)
+    # With a menu or a jump, each set of prices has a peak, and these can lie close together.
+    jumps = np.count_nonzero(space.iteration.grid.joins == NO_BRANCH) > 1
+    fine = np.linspace(-2, 2, 161 if space.problem.menu else 41 * jumps)
     orders = np.unique(np.clip(np.union1d(_ORDERS, fine), low[0], high[0]))
     bottoms = np.unique(np.clip(_BOTTOMS, low[1], high[1]))
     points = np.stack(np.meshgrid(orders, bottoms, indexing="ij"), axis=-1)

@@ -75,6 +75,7 @@ class Certificate:
             offsets.append(offsets[-1] / 8)
         levels = [centre * (1 + side * d) for d in offsets for side in (-1, 1)]
         levels += [number(0), centre / 8, centre, centre * 4]
+        levels = list(dict.fromkeys(map(self.ascent.clipped, levels)))
         while levels:
             if better := self._add(levels):
                 return better
@@ -132,10 +133,11 @@ class Certificate:
             raise self._failure(math.inf)
         heights = np.minimum.accumulate(np.array(uppers, dtype=self.ascent.arithmetic.dtype))
         fresh, last = set(self._splits(levels, heights, centre)), levels[-1]
-        if not self._tail_clears(last, heights[-1], far=last > 1000 * centre):
+        whole = last >= self.ascent.level_range[1]
+        if not (whole or self._tail_clears(last, heights[-1], far=last > 1000 * centre)):
             if last > _FARTHEST * centre:
                 raise Unproved("very large orders could not be ruled out")
-            fresh.add(last * max(4, (last / centre) ** 0.5))
+            fresh.add(self.ascent.clipped(last * max(4, (last / centre) ** 0.5)))
         if fresh and fresh <= self._nodes.keys():
             raise Imprecise
         return sorted(fresh - self._nodes.keys())

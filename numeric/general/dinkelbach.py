@@ -7,6 +7,7 @@ fixed point in S makes the convergence quadratic.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -66,6 +67,16 @@ class Dinkelbach:
     @property
     def arithmetic(self) -> Arithmetic:
         return self.orders.arithmetic
+
+    @cached_property
+    def level_range(self) -> tuple[Number, Number]:
+        """The least and the greatest S that may be chosen."""
+        feasible = self.orders.feasible
+        levels = [self.arithmetic.number(n.point.ball) for n in (*feasible.ends, *feasible.points)]
+        return min(levels), max(levels)
+
+    def clipped(self, S: Number) -> Number:
+        return min(max(S, self.level_range[0]), self.level_range[1])
 
     def best_response(self, S: Number, eta: Number) -> Candidate:
         """The best prices for a level and a guess of the profit, with their best order."""
@@ -127,7 +138,7 @@ class Dinkelbach:
         residual = S - guess + in_profit * (candidate.profit - candidate.profit_guess)
         # With a slope of 1 or more there is no stable fixed point nearby, so take a long step.
         newton = guess + residual / (1 - in_level) if in_level < 1 else S + 8 * (S - guess)
-        return min(max(newton, S / 4), S * 4)
+        return self.clipped(min(max(newton, S / 4), S * 4))
 
 
 def _require_moderate(before: Candidate, after: Candidate) -> None:

@@ -10,7 +10,7 @@ from pricecycle.numeric.arithmetic import FLOAT, Imprecise
 from pricecycle.numeric.general.dinkelbach import Candidate, Dinkelbach
 from pricecycle.numeric.general.precision import global_optimum, polished
 from pricecycle.numeric.general.solver import GeneralSolver
-from pricecycle.numeric.problem import Optimum, Problem, compared
+from pricecycle.numeric.problem import Optimum, Problem
 from pricecycle.symbolic.errors import NoOptimumError, PricecycleError
 
 _GUESSES = 100
@@ -31,10 +31,10 @@ class Guess(NamedTuple):
 def fractional_optimum(
     problem: Problem, level: sp.Expr | None, digits: int | None
 ) -> tuple[Optimum, list[Guess]]:
-    """From a level and its best prices. The global optimum then grades the result."""
-    best = global_optimum(problem, digits)
+    """The local optimum that it reaches from a level and its best prices."""
     try:
         solver = GeneralSolver(problem, FLOAT)
+        level = level and min(max(level, problem.quantities[0]), problem.quantities[1])
         first = FLOAT.number(level or problem.level or solver.start.level)
         guess = solver.start.profit if level is None else _profit_at(problem, level)
         found, guesses = _iterate(solver.ascent, solver.ascent.best_response(first, guess))
@@ -43,7 +43,7 @@ def fractional_optimum(
     if not found.profit > solver.ascent.floor or not found.level:
         raise NoOptimumError("From this start the algorithm lets sales or orders shrink away.")
     optimum = solver.optimum(found, math.inf, None)
-    return compared(polished(problem, optimum, digits) if digits else optimum, best), guesses
+    return polished(problem, optimum, digits) if digits else optimum, guesses
 
 
 def _profit_at(problem: Problem, level: sp.Expr) -> float:

@@ -150,15 +150,15 @@ def _peaks(solver: GeneralSolver) -> Iterator[Candidate]:
     for level, point in breaks.items():
         cost[levels == level] = order_cost(problem.spec, _exact(point), FLOAT) / level
     least, most = FLOAT.array(problem.quantities)
-    profit = _best_profits(solver, levels, cost)
-    profit = np.where((least <= levels) & (levels <= most), profit, -np.inf)
+    inside, profit = (least <= levels) & (levels <= most), np.full(len(levels), -np.inf)
+    profit[inside] = _best_profits(solver, levels[inside], cost[inside])
     inner, unfloored = profit[1:-1], replace(ascent, floor=-math.inf)
     for k in 1 + np.flatnonzero((inner > profit[:-2]) & (inner >= profit[2:])):
         low, high = (
             _exact(breaks[s]) if s in breaks else sp.Rational(s) for s in levels[[k - 1, k + 1]]
         )
         span = max(low, problem.quantities[0]), min(high, problem.quantities[1])
-        feasible = replace(problem, quantities=span).feasible_orders(FLOAT)
+        feasible = problem.within(*span).feasible_orders(FLOAT)
         part = replace(unfloored, orders=solver.conjugate(feasible))
         peak = part.ascend(part.best_response(levels[k], profit[k]))
         if levels[k - 1] < peak.level < levels[k + 1] or peak.level in breaks:

@@ -144,7 +144,8 @@ class GeneralSolver:
         best = self.ascent.ascend(start)
         while self.problem.n_prices == math.inf:
             # So far out, the quadrature's error and not the model decides where S comes to rest.
-            self._ran_off = best.level > _RUNAWAY * start.level > 0
+            endless = self.ascent.level_range[1] == math.inf
+            self._ran_off = endless and best.level > _RUNAWAY * start.level > 0
             if self._ran_off:
                 self._require_rising_cost()
             coarse = self.ascent
@@ -186,7 +187,7 @@ class GeneralSolver:
                 raise Imprecise
         else:
             gap, incumbent = ascent.floor - self._no_sales_profit, ascent.floor
-            centre = max(best.level_guess, _VISIBLE * gap / ascent.h)
+            centre = ascent.clipped(max(best.level_guess, _VISIBLE * gap / ascent.h))
         bound = max(best.profit, ascent.floor) + gap
         rule = best.rule
         if self.problem.n_prices == math.inf:
@@ -231,9 +232,10 @@ class GeneralSolver:
 
     def _proved(self, best: Candidate) -> Optimum:
         if not best.profit > self.ascent.floor:
-            raise NoOptimumError(why_sales_stop(self.problem.spec, float(self._no_sales_profit)))
+            why = why_sales_stop(self.problem.spec, float(self._no_sales_profit))
+            raise NoOptimumError(why, supremum=self.ascent.floor)
         if not best.level:
-            raise NoOptimumError(_SHRINKS)
+            raise NoOptimumError(_SHRINKS, supremum=best.profit + self._absolute_gap(best))
         if not best.prices.mu.all():
             raise Imprecise
         damping = max(abs(1 - self.ascent.level_derivatives(best)[0]), 1e-3)
@@ -253,5 +255,5 @@ def profit_without_sales(problem: Problem, prices: FeasibleSet, arithmetic: Arit
         )
     if limit is None or not limit.high.is_finite():
         return -math.inf
-    held = arithmetic.number(problem.h * (problem.level or 0))
+    held = arithmetic.number(problem.h * problem.quantities[0])
     return arithmetic.number(limit.high) - held / (2 * problem.n_prices)

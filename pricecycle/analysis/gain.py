@@ -8,7 +8,6 @@ import sympy as sp
 
 from pricecycle.inputs.definition import Formula, instance_of
 from pricecycle.inputs.options import require_base_model
-from pricecycle.numeric.solve import typed_order_cost
 from pricecycle.results.gain import PricingGain
 from pricecycle.results.solution import Solution
 from pricecycle.symbolic.concavity.feasible_sets import feasible_prices
@@ -105,10 +104,6 @@ def _confirmation(single: Solution) -> str:
 
 
 def _evaluated(generic: sp.Expr, spec: Specification, solution: Solution, G: float) -> float:
-    count = solution.n_prices
-    mean_time = math.fsum(1 / rate for rate in solution.rates) / len(solution.rates)
-    if count == math.inf:  # The rates are only a sample, but orders are paid for once a cycle.
-        cost = typed_order_cost(spec, solution.order_up_to, 0)
-        mean_time = cost / solution.order_up_to / solution.ordering_cost
+    count, mean_time = solution.n_prices, solution.cycle_time / solution.order_up_to
     values = {LEVEL: solution.order_up_to, curvature.CURVATURE: G, curvature.MEAN_TIME: mean_time}
     return float(spec.in_rate(generic).xreplace({curvature.COUNT: sp.S(count)}).subs(values))

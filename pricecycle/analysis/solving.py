@@ -9,18 +9,27 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
+from pricecycle.display.numerals import numeral
 from pricecycle.inputs.definition import Formula, instance_of
 from pricecycle.inputs.options import build_problem, policy_levels, price_count
 from pricecycle.numeric import solve
 from pricecycle.numeric.solve import CheckedPolicy, Problem
 from pricecycle.results.solution import AT_A_JUMP, Solution
 from pricecycle.symbolic.expressions.exact import decimal_text
+from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
 
 if TYPE_CHECKING:
     from pricecycle.model import Model
 
 PROVED = "No policy of this kind earns more than the upper bound."
 CONTINUOUS_SAMPLES = 100
+_MIDPOINTS = 4096
+#: For each variable, the field that bounds it, its name, and the decision that it sets.
+_BOUNDED = {
+    PRICE: ("price_range", "price", "price"),
+    RATE: ("rate_range", "rate", "price"),
+    LEVEL: ("order_range", "quantity", "order"),
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -28,6 +37,14 @@ class ContinuousSolution(Solution):
     """A solution with N = ∞. It keeps the menu, if any, to solve for the price at any stock."""
 
     price_menu: tuple[sp.Expr, ...] | None
+
+    @property
+    def cycle_time(self) -> float:
+        spec = instance_of(self.model).valued
+        if self.ordering_cost:  # An order is paid for once a cycle.
+            return solve.typed_order_cost(spec, self.order_up_to, 0) / float(self.ordering_cost)
+        middles = (np.arange(_MIDPOINTS) + 0.5) / _MIDPOINTS * float(self.order_up_to)
+        return float(self.order_up_to * np.mean(1 / self.rate_at(middles)))
 
     def _schedule(self, stock: NDArray[np.float64]) -> tuple[NDArray, NDArray]:
         given = {"order_up_to": self.order_up_to, "price_menu": self.price_menu}
@@ -103,6 +120,11 @@ def _notes(policy: CheckedPolicy, digits: int | None) -> Iterable[str]:
     if policy.at_jumps:
         numbers = (f"{symbol} = {decimal_text(value)}" for symbol, value in policy.at_jumps)
         yield f"{AT_A_JUMP}, so do not round {' or '.join(numbers)}."
+    for bound in policy.at_bounds:
+        field, name, sets = _BOUNDED[bound.variable]
+        end = f"{'highest' if bound.upper else 'lowest'} {name} in {field}"
+        when = "" if bound.throughout else " for part of the cycle"
+        yield f"The {end}, {numeral(float(bound.value))}, sets the {sets}{when}."
     if policy.profit < 0:
         yield "This policy makes a loss."
     if policy.arithmetic.name == "mpmath" and digits is None:

@@ -44,6 +44,10 @@ def _rows(spec: Specification) -> Iterator[tuple[str, sp.Basic]]:
         yield f"Lowest {bounded}", spec.range.low
     if spec.range.high != sp.oo:
         yield f"Highest {bounded}", spec.range.high
+    if spec.order_range.low != 0:
+        yield "Least order", spec.order_range.low
+    if spec.order_range.high != sp.oo:
+        yield "Largest order", spec.order_range.high
     yield from (("Assumed", condition) for condition in spec.assume)
 
 

@@ -23,7 +23,8 @@ from pricecycle.symbolic.specification import Instance, Range, Specification, ru
 #: The arguments of `Model`, which are also the keys of a model file.
 FIELDS = (
     *("name", "demand", "inverse_demand", "volatility", "order_cost", "holding_cost"),
-    *("backorder_cost", "discount_rate", "price_range", "rate_range", "assume", "parameters"),
+    *("backorder_cost", "discount_rate", "price_range", "rate_range", "order_range"),
+    *("assume", "parameters"),
 )
 _COST_RATES = ("holding_cost", "backorder_cost", "discount_rate")
 #: The signs that a SymPy symbol can declare, strictest first.
@@ -69,7 +70,8 @@ def read_fields(fields: Mapping[str, Any]) -> Instance:
         volatility=formula("volatility", RATE) or sp.S.Zero,
         order_cost=formula("order_cost", LEVEL),
         holding_cost=formula("holding_cost"),
-        range=_range(fields, variable, given),
+        range=_curve_range(fields, variable, given),
+        order_range=_range(Range(LEVEL), fields, given),
         backorder_cost=formula("backorder_cost"),
         discount_rate=formula("discount_rate"),
         assume=_assumptions(fields.get("assume", ()), given),
@@ -152,15 +154,19 @@ def number(field: str, value: object) -> sp.Expr:
     return result
 
 
-def _range(fields: Mapping[str, Any], variable: sp.Symbol, given: Collection[str]) -> Range:
-    keys = [key for key in ("price_range", "rate_range") if key in fields]
-    if not keys:
-        return Range(variable)
-    if len(keys) > 1:
+def _curve_range(fields: Mapping[str, Any], variable: sp.Symbol, given: Collection[str]) -> Range:
+    if "price_range" in fields and "rate_range" in fields:
         raise ModelError("Give price_range or rate_range, not both.")
-    ends = fields[keys[0]]
+    bounded = PRICE if "price_range" in fields else RATE if "rate_range" in fields else variable
+    return _range(Range(bounded), fields, given)
+
+
+def _range(default: Range, fields: Mapping[str, Any], given: Collection[str]) -> Range:
+    if default.field not in fields:
+        return default
+    ends = fields[default.field]
     if isinstance(ends, str | Mapping | set) or not isinstance(ends, Collection) or len(ends) != 2:
-        raise ModelError(f"{keys[0]} must be a pair (low, high), not {quoted(ends)}.")
+        raise ModelError(f"{default.field} must be a pair (low, high), not {quoted(ends)}.")
     low, high = ends
     words = ("inf", "+inf", "infinity", "oo", "∞")
     endless = (
@@ -168,9 +174,9 @@ def _range(fields: Mapping[str, Any], variable: sp.Symbol, given: Collection[str
         if isinstance(high, str)
         else high is None or _is_infinite(high)
     )
-    with about(keys[0]):
+    with about(default.field):
         return Range(
-            PRICE if keys[0] == "price_range" else RATE,
+            default.variable,
             sp.S.Zero if low is None else parse_formula(low, None, given),
             sp.oo if endless else parse_formula(high, None, given),
         )
@@ -223,12 +229,8 @@ def _require_consistent(instance: Instance) -> None:
             cost = valued(field, formula)
             if cost.p <= 0 if cost.is_Rational else cost.is_positive is False:
                 raise ModelError(f"{field} must be positive, and it is {_shown(cost)}.")
-    low, high = (valued(spec.range.field, end) for end in (spec.range.low, spec.range.high))
-    if low.is_negative or (high is not sp.oo and (high - low).is_positive is False):
-        raise ModelError(
-            f"{spec.range.field} must have 0 <= low < high, "
-            f"and it is ({_shown(low)}, {_shown(high)})."
-        )
+    for limits in (spec.range, spec.order_range):
+        _require_ordered(limits, *(valued(limits.field, end) for end in (limits.low, limits.high)))
     for condition in spec.assume:
         if condition is sp.false:
             raise ModelError(
@@ -240,6 +242,16 @@ def _require_consistent(instance: Instance) -> None:
                 f"assume: {condition} does not hold for the parameters' values."
                 + " The declared sign of a SymPy symbol counts too." * (sp.S.Zero in condition.args)
             )
+
+
+def _require_ordered(limits: Range, low: sp.Expr, high: sp.Expr) -> None:
+    """An order may be fixed at one quantity, but a price or a rate must have room to move."""
+    fixed = limits.variable == LEVEL and low == high != 0
+    if low.is_negative or not (high is sp.oo or fixed or (high - low).is_positive is not False):
+        rule = "0 <= low <= high and 0 < high" if limits.variable == LEVEL else "0 <= low < high"
+        raise ModelError(
+            f"{limits.field} must have {rule}, and it is ({_shown(low)}, {_shown(high)})."
+        )
 
 
 def _shown(value: sp.Expr) -> str:

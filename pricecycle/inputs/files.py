@@ -103,7 +103,7 @@ def _arguments(document: Mapping[str, Any]) -> dict[str, Any]:
     for key in fields.keys() - FIELDS:
         hint = " Put it under [parameters]." if key in names else suggestion(key, FIELDS)
         raise ModelError(f"{quoted(key)} is not a field of a model.{hint}")
-    for key in ("price_range", "rate_range"):
+    for key in ("price_range", "rate_range", "order_range"):
         if isinstance(fields.get(key), str) and fields[key].count(",") == 1:
             fields[key] = re.sub(r"^[(\[](.*)[)\]]$", r"\1", fields[key].strip()).split(",")
     if isinstance(fields.get("name"), int | Decimal):

@@ -12,7 +12,7 @@ from pricecycle.inputs.fields import number
 from pricecycle.numeric.solve import Problem
 from pricecycle.symbolic import limits
 from pricecycle.symbolic.errors import ModelError, quoted
-from pricecycle.symbolic.specification import Instance
+from pricecycle.symbolic.specification import Instance, Specification
 
 
 def price_count(n_prices: Any) -> int | float:
@@ -104,7 +104,26 @@ def build_problem(
     for applies, most, cause in caps:
         if applies and most < count < math.inf:
             raise ModelError(f"n_prices may be at most {most:,} with {cause}.")
-    return Problem(spec, count, level, prices, menu, free and count > 1)
+    if level is not None:
+        # With backorders, the order is S or more.
+        _require_in_order_range(spec, level, at_least=spec.backorder_cost is not None)
+    return Problem(
+        spec,
+        n_prices=count,
+        level=level,
+        prices=prices,
+        menu=menu,
+        free_segments=free and count > 1,
+    )
+
+
+def _require_in_order_range(spec: Specification, quantity: sp.Expr, *, at_least: bool) -> None:
+    low, high = spec.order_range.low, spec.order_range.high
+    if quantity > high or (quantity < low and not at_least):
+        raise ModelError(
+            f"order_up_to: an order of {float(quantity):g} is outside order_range, "
+            f"which is ({float(low):g}, {float(high):g})."
+        )
 
 
 def policy_levels(problem: Problem, reorder_point: Any, start_levels: Any) -> tuple[sp.Expr, ...]:
@@ -116,6 +135,7 @@ def policy_levels(problem: Problem, reorder_point: Any, start_levels: Any) -> tu
         raise ModelError("reorder_point must be 0, since the model has no backorder_cost.")
     if bottom > 0 or bottom >= top:
         raise ModelError("reorder_point must be at most 0, and below order_up_to.")
+    _require_in_order_range(problem.spec, top - bottom, at_least=False)
     if start_levels is None:
         return top, bottom
     starts = numbers("start_levels", start_levels)

@@ -84,6 +84,19 @@ class Solution(Displayed):
         used = len(set(self.prices))
         return math.inf if self.n_prices == math.inf and used > 1 else used
 
+    @property
+    def cycle_time(self) -> Number:
+        """The expected time between orders."""
+        ends = (*self.start_levels[1:], self.reorder_point)
+        periods = zip(self.start_levels, ends, self.rates, strict=True)
+        if not self.digits:
+            return math.fsum((top - end) / rate if rate else math.inf for top, end, rate in periods)
+        precise, total = {"dps": self.digits + 5}, mpmath.mpf(0)
+        for top, end, rate in periods:  # Plain operators would round to the global precision.
+            duration = mpmath.fdiv(mpmath.fsub(top, end, **precise), rate, **precise)
+            total = mpmath.fadd(total, duration, **precise)
+        return total
+
     def price_at(self, stock: ArrayLike) -> Any:
         """The price while `stock`, a number or an array, is the cycle's lowest stock so far.
 
@@ -114,7 +127,7 @@ class Solution(Displayed):
             return json_number(value, self.digits, upward=name == "upper_bound")
 
         names = [field.name for field in fields(Solution) if field.name != "model"]
-        names += ["switch_levels", "n_prices_used", "feedback"]
+        names += ["switch_levels", "n_prices_used", "cycle_time", "feedback"]
         return {name: entry(name, getattr(self, name)) for name in names}
 
     def _changes(self) -> list[int]:
@@ -138,9 +151,10 @@ class Solution(Displayed):
         return np.array(self.prices)[segment], np.array(self.rates)[segment]
 
     def _report(self) -> list[Block]:
+        cycle_time = numeral(float(self.cycle_time), 4)
         return [
             Heading(self.model.name or "Prices and stock"),
-            Paragraph(self._policy_in_words()),
+            Paragraph(f"{self._policy_in_words()} The mean time between orders is {cycle_time}."),
             self._schedule_table(),
             self._profit_table(),
             Paragraph(self._status_in_words()),

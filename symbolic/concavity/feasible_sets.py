@@ -29,7 +29,7 @@ from pricecycle.symbolic.intervals.sign_tables import (
 )
 from pricecycle.symbolic.intervals.tails import limit_range
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
-from pricecycle.symbolic.specification import Specification
+from pricecycle.symbolic.specification import ANY_ORDER, Specification
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,14 @@ class FeasibleSet:
 def feasible_prices(spec: Specification) -> FeasibleSet:
     """The prices of a model with values. Refuses a demand that rises, or is not real."""
     # Neither the order cost nor the extensions matter here, so models can share the work.
-    bare = replace(spec, order_cost=sp.S.Zero, backorder_cost=None, discount_rate=None, assume=())
+    bare = replace(
+        spec,
+        order_cost=sp.S.Zero,
+        backorder_cost=None,
+        discount_rate=None,
+        assume=(),
+        order_range=ANY_ORDER,
+    )
     return _feasible_prices(bare, ctx.prec)
 
 

@@ -2,14 +2,13 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import combinations
 
 import sympy as sp
-from sympy.core.relational import Relational
 
 from pricecycle.symbolic import economics
 from pricecycle.symbolic.cycle import unit_profit
 from pricecycle.symbolic.expressions.calculus import derivative
+from pricecycle.symbolic.intervals.ownership import comparisons
 from pricecycle.symbolic.notation import LEVEL
 from pricecycle.symbolic.specification import Specification
 
@@ -47,21 +46,17 @@ def stationarity(spec: Specification, typed: Specification) -> Stationarity:
 
     bounded = spec.in_variable(spec.range.variable)
     ends = [bounded - end for end in (spec.range.low, spec.range.high) if end is not sp.oo]
-    kinks = [*_kinks(typed.curve), *map(spec.in_variable, _kinks(typed.volatility))]
+    limits = [
+        LEVEL - end for end in (spec.order_range.low, spec.order_range.high) if end is not sp.oo
+    ]
+    kinks = [*comparisons(typed.curve), *map(spec.in_variable, comparisons(typed.volatility))]
     return Stationarity(
         price=gradient(spec.price),
         net_profit=gradient(net_profit),
         price_slope=gradient(derivative(net_profit, spec.variable)),
         level_slope=gradient(derivative(net_profit, LEVEL)),
         price_constraints=tuple((gap, *gradient(gap)) for gap in (*ends, spec.price, *kinks)),
-        level_constraints=tuple((gap, *gradient(gap)) for gap in _kinks(typed.order_cost)),
+        level_constraints=tuple(
+            (gap, *gradient(gap)) for gap in (*limits, *comparisons(typed.order_cost))
+        ),
     )
-
-
-def _kinks(expr: sp.Basic) -> list[sp.Expr]:
-    """Expressions of which one is zero wherever `expr` changes its branch."""
-    found = [part.lhs - part.rhs for part in expr.atoms(Relational)]
-    found += [part.args[0] for part in expr.atoms(sp.Abs)]
-    for part in expr.atoms(sp.Min, sp.Max):
-        found += [first - second for first, second in combinations(part.args, 2)]
-    return list(sp.ordered(found))

@@ -10,7 +10,7 @@ from sympy.core.relational import Relational
 
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.exact import build
-from pricecycle.symbolic.expressions.functions import KINKED, UnknownFunction, record_of
+from pricecycle.symbolic.expressions.functions import KINKED, STEPPED, UnknownFunction, record_of
 from pricecycle.symbolic.expressions.normal_form import Unsettled, collected, tidy
 
 _ARGUMENT = sp.Dummy("xi", positive=True)
@@ -71,7 +71,7 @@ def in_cases(expr: sp.Basic) -> sp.Basic:
         return expr
     if isinstance(expr, sp.Piecewise):
         return sp.Piecewise(*((in_cases(value), condition) for value, condition in expr.args))
-    if expr.func not in KINKED:
+    if expr.func not in KINKED or expr.func in STEPPED:
         return rebuilt(expr, in_cases)
     head, options = expr.func, expr.args
     if head is sp.Abs:
@@ -101,6 +101,8 @@ def derivative(expr: sp.Expr, variable: sp.Expr) -> sp.Expr:
             return _product_rule(part.args, slope)
         if isinstance(part, sp.Piecewise):
             return sp.Piecewise(*((slope(value), condition) for value, condition in part.args))
+        if part.func in STEPPED:
+            return sp.S.Zero
         if part.func in KINKED:
             return slope(in_cases(part))
         if isinstance(part, sp.Sum):

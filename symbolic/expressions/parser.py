@@ -15,7 +15,7 @@ from pricecycle.symbolic.errors import ModelError, quoted, suggestion
 from pricecycle.symbolic.expressions.characters import plain, visible
 from pricecycle.symbolic.expressions.dialects import other_logarithm, other_readings
 from pricecycle.symbolic.expressions.exact import LongDecimal, build, rational
-from pricecycle.symbolic.expressions.functions import SPELLINGS
+from pricecycle.symbolic.expressions.functions import SPELLINGS, STEP_SPELLINGS, STEPPED
 from pricecycle.symbolic.expressions.grammar import (
     DECIMAL_COMMA,
     NAME,
@@ -25,7 +25,7 @@ from pricecycle.symbolic.expressions.grammar import (
 )
 from pricecycle.symbolic.expressions.notices import about, warn
 from pricecycle.symbolic.expressions.unreachable import warn_of_unreachable
-from pricecycle.symbolic.notation import VARIABLES, parameter
+from pricecycle.symbolic.notation import LEVEL, VARIABLES, parameter
 
 __all__ = ["about", "parse_condition", "parse_formula", "require_real"]
 
@@ -124,6 +124,11 @@ class _Scope:
             raise ModelError(f"{name} is not a finite number.")
         return parameter(name)
 
+    def step(self, head: type[sp.Function], argument: sp.Expr) -> sp.Expr:
+        if self.variable != LEVEL:
+            raise ModelError("ceil and floor may stand in order_cost alone.")
+        return head(argument)
+
     def abstract(self, name: str) -> sp.Expr:
         return sp.Function(VARIABLES[name].name if name in VARIABLES else name, real=True)(
             self.variable
@@ -150,6 +155,8 @@ def _adopted(expr: sp.Basic, scope: _Scope, budget: Iterator[int], depth: int) -
     if isinstance(expr, AppliedUndef):
         if parts == [scope.variable]:
             return scope.abstract(expr.name)
+    elif expr.func in STEPPED:
+        return scope.step(expr.func, parts[0])
     elif name in SPELLINGS and len(parts) <= SPELLINGS[name].most:
         return SPELLINGS[name].make(*parts)
     elif expr.func in (sp.Add, sp.Mul, sp.And, sp.Or, *_RELATIONS.values()) or name in (
@@ -265,6 +272,8 @@ class _TextReader:
             return True
         if group.data != "group" or name in _CONSTANTS:
             return False
+        if name.lower() in STEP_SPELLINGS:
+            return True
         if name in _LOOKS_LIKE_A_FUNCTION:
             raise _fault(f"{_LOOKS_LIKE_A_FUNCTION[name]} To multiply by {name}, write a *.", node)
         if self._holds_only_the_variable(group) and not suggestion(name, SPELLINGS):
@@ -305,6 +314,10 @@ class _TextReader:
         name, items = str(function.children[0]), group.children[::2]
         if name.lower() == "piecewise":
             return self._piecewise(group)
+        if name.lower() in STEP_SPELLINGS:
+            if len(items) != 1:
+                raise _fault(f"{name} takes 1 argument, as in 40*{name}(S/40).", function)
+            return self.scope.step(STEP_SPELLINGS[name.lower()], self._value(items[0]))
         spelling = "pow" if name.lower() == "power" and len(items) > 1 else name.lower()
         if spelling not in SPELLINGS:
             return self.scope.abstract(name)

@@ -65,6 +65,8 @@ def _operation_value(expr: sp.Expr, operands: list[arb]) -> arb:
     """The outermost operation of `expr` on balls. NaN says that nothing is known of the value."""
     if expr.func in (sp.Min, sp.Max):
         return reduce(arb.min if expr.func is sp.Min else arb.max, operands)
+    if expr.func in (sp.ceiling, sp.floor):
+        return operands[0].ceil() if expr.func is sp.ceiling else operands[0].floor()
     if expr.func is sp.Abs:
         return abs(operands[0])
     with suppress(ValueError, ZeroDivisionError):

@@ -6,6 +6,7 @@ in {p: 29.99, λ: 60 − p}. Call all of this inside `balls.precision`.
 
 from collections.abc import Mapping
 from functools import reduce
+from itertools import combinations
 
 import sympy as sp
 from flint import arb, ctx
@@ -13,8 +14,8 @@ from sympy.core.relational import Relational
 
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.exact import build, substitute
-from pricecycle.symbolic.expressions.functions import KINKED
-from pricecycle.symbolic.intervals.balls import ball, precision, sign_of
+from pricecycle.symbolic.expressions.functions import KINKED, STEPPED
+from pricecycle.symbolic.intervals.balls import ball, exact_value, precision, sign_of
 
 Values = Mapping[sp.Symbol, sp.Expr | arb]
 
@@ -62,8 +63,13 @@ def sign_at(expr: sp.Expr, point: Values) -> int | None:
 
 
 def comparisons(expr: sp.Basic) -> tuple[sp.Expr, ...]:
-    """Expressions of which one is zero wherever a Piecewise in `expr` changes its case."""
-    return tuple(sp.ordered({part.lhs - part.rhs for part in expr.atoms(Relational)}))
+    """Expressions of which one is zero wherever `expr` changes its branch."""
+    found = {part.lhs - part.rhs for part in expr.atoms(Relational)}
+    found |= {part.args[0] for part in expr.atoms(sp.Abs)}
+    found |= {sp.sin(sp.pi * part.args[0]) for part in expr.atoms(*STEPPED)}
+    for part in expr.atoms(sp.Min, sp.Max):
+        found |= {first - second for first, second in combinations(part.args, 2)}
+    return tuple(sp.ordered(found))
 
 
 def _branch(expr: sp.Expr, point: Values) -> sp.Expr:
@@ -75,6 +81,10 @@ def _branch(expr: sp.Expr, point: Values) -> sp.Expr:
     parts = [_branch(part, point) for part in expr.args]
     if expr.func is sp.Abs:
         return -parts[0] if _sign(parts[0], point) < 0 else parts[0]
+    if expr.func in STEPPED:
+        value = ball_at(parts[0], point)
+        nearest = round(exact_value(value)) if value.is_finite() else sp.S.Zero
+        return nearest + expr.func(sp.Rational(_sign(parts[0] - nearest, point), 2))
     if expr.func in KINKED:
         side = 1 if expr.func is sp.Max else -1
         return reduce(lambda best, new: new if _sign(new - best, point) == side else best, parts)

@@ -12,11 +12,13 @@ from sympy.core.relational import Relational
 
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.exact import substitute
-from pricecycle.symbolic.expressions.functions import KINKED, required_record
+from pricecycle.symbolic.expressions.functions import KINKED, STEPPED, required_record
+from pricecycle.symbolic.intervals.balls import exact_value, value_at
 from pricecycle.symbolic.intervals.sign_tables import (
     Point,
     SignInterval,
     cell_between,
+    cut_point,
     exact_root,
     sign_table,
 )
@@ -54,6 +56,8 @@ def each_piece(expr: sp.Expr, variable: sp.Symbol, low: Point, high: Point) -> I
             yield piece
             continue
         part, guard, outcome = test
+        if part.func in STEPPED:
+            guard, outcome = _one_step(part, variable, piece)
         for stretch in reversed(settled_sign_table(guard, variable, piece.low, piece.high)):
             branch = None
             if stretch.sign is not None:
@@ -61,6 +65,19 @@ def each_piece(expr: sp.Expr, variable: sp.Symbol, low: Point, high: Point) -> I
                 branch = result if result is sp.nan else substitute(piece.branch, {part: result})
             pending.append((Piece(stretch.low, stretch.high, branch), cleared | {part}))
     raise ModelError(f"the formula has more than {MOST_PIECES} kinks or poles in the range.")
+
+
+def _one_step(
+    step: sp.Expr, variable: sp.Symbol, piece: Piece
+) -> tuple[sp.Expr, Callable[[int], sp.Basic]]:
+    """What is negative on the step in the middle of a piece, and the step's value for each sign."""
+    argument, cell = step.args[0], cell_between(piece.low, piece.high)
+    value = value_at(argument, variable, cut_point(cell))
+    if not (cell.bounded and value.is_finite()):
+        raise ModelError("the formula has steps without end in the range.")
+    below = sp.floor(exact_value(value))
+    on_step = step.func(below + sp.S.Half)
+    return (argument - below) * (argument - below - 1), lambda sign: on_step if sign < 0 else step
 
 
 def settled_sign_table(
@@ -97,7 +114,9 @@ def next_test(expr: sp.Basic, cleared: frozenset[sp.Expr]) -> Test | None:
     if isinstance(expr, Relational):
         return expr, expr.lhs - expr.rhs, lambda sign: expr.func(sign, 0)
     if expr.func is sp.Abs:
-        return expr, expr.args[0], lambda sign: sign * expr.args[0]
+        return expr, expr.args[0], lambda sign: sp.Mul(sign, expr.args[0], evaluate=sign != -1)
+    if expr.func in STEPPED:
+        return expr, expr.args[0], lambda sign: sp.nan  # Which step it is depends on the piece.
     if expr.func in KINKED:
         first, second, *rest = expr.args
         side = 1 if expr.func is sp.Max else -1

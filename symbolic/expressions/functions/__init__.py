@@ -27,7 +27,10 @@ FUNCTIONS: dict[sp.FunctionClass, Function] = {
     for family in (exponential, error_function, lambert, trigonometric, hyperbolic)
     for function in family.FUNCTIONS
 }
-KINKED = (sp.Min, sp.Max, sp.Abs, sp.Piecewise)
+STEPPED = (sp.ceiling, sp.floor)
+KINKED = (sp.Min, sp.Max, sp.Abs, sp.Piecewise, *STEPPED)
+#: These are functions only in the order cost and before a bracket, so they can name parameters.
+STEP_SPELLINGS = {"ceil": sp.ceiling, "ceiling": sp.ceiling, "floor": sp.floor}
 
 PERIODIC = tuple(head for head, f in FUNCTIONS.items() if f.periodic)
 STEEP = tuple(head for head, f in FUNCTIONS.items() if f.steep)

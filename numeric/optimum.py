@@ -1,0 +1,59 @@
+"""Chooses the solver for a problem that the fast path has declined."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import sympy as sp
+
+from pricecycle.numeric.extensions.solver import extended_optimum
+from pricecycle.numeric.general.precision import global_optimum
+from pricecycle.numeric.number_format import NumberFormat
+from pricecycle.numeric.problem import Optimum, Problem
+from pricecycle.numeric.rounding import JUMP, rounded_levels, rounded_prices
+from pricecycle.numeric.steps import stepped_optimum
+from pricecycle.numeric.tolerances import GAP
+from pricecycle.symbolic.concavity.steps import has_steps, window
+
+_SCANNED_STEPS = 20
+
+
+@np.errstate(all="ignore")
+def best_optimum(problem: Problem, digits: int | None = None) -> Optimum:
+    """The best policy that decimals can state, with a bound on all policies if one is proved."""
+    optimum = _any_optimum(problem, digits)
+    if problem.decimals_only or _is_writable(problem, optimum, NumberFormat(digits)):
+        return optimum
+    best = _any_optimum(replace(problem, decimals_only=True), digits)
+    bound = max(best.arithmetic.number(optimum.upper_bound), best.upper_bound)
+    doubt = best.doubt
+    if not doubt and bound - best.profit > 2 * GAP * abs(best.profit):
+        doubt = "A policy that earns more lies on an isolated point, which no decimal hits."
+    return replace(best, upper_bound=bound, doubt=doubt)
+
+
+def scanned_part(problem: Problem, optimum: Optimum | None) -> Problem:
+    """What a scan or a local method covers: of endless steps, those around the optimum."""
+    problem, (least, most) = replace(problem, decimals_only=True), problem.quantities
+    if not has_steps(problem.spec.order_cost) or least == most:
+        return problem
+    centre = float(optimum.level if optimum else least)
+    low, high = window(problem.spec.order_cost, centre, _SCANNED_STEPS)
+    return problem.within(max(low, least), min(high, most))
+
+
+def _any_optimum(problem: Problem, digits: int | None) -> Optimum:
+    extended = problem.free_segments or problem.spec.extension
+    solve = partial(extended_optimum if extended else global_optimum, digits=digits)
+    least, most = problem.quantities
+    if has_steps(problem.spec.order_cost) and least != most:
+        return stepped_optimum(problem, solve)
+    return solve(problem)
+
+
+def _is_writable(problem: Problem, optimum: Optimum, number_format: NumberFormat) -> bool:
+    """Whether rounding can keep the policy on its branches. Only isolated points may fail."""
+    if not any(formula.has(sp.Piecewise) for _, formula in problem.spec.formulas()):
+        return True
+    prices = rounded_prices(problem, optimum.schedule, optimum.arithmetic, number_format)
+    return max(prices.misfit, rounded_levels(problem, optimum, number_format).misfit) < JUMP

@@ -1,0 +1,108 @@
+"""Order costs with `ceil` or `floor`, which have endlessly many branches.
+
+A solver takes a few steps at a time, and bounds all the others by a cost without steps.
+"""
+
+import math
+from functools import lru_cache
+
+import sympy as sp
+from flint import arb
+
+from pricecycle.symbolic.expressions.functions import STEPPED
+from pricecycle.symbolic.intervals.balls import precision
+from pricecycle.symbolic.intervals.ownership import ball_at
+from pricecycle.symbolic.notation import LEVEL
+
+_RISING = (sp.exp, sp.Min, sp.Max)
+
+
+class _Unbounded(Exception):
+    """A step stands where the rules below cannot follow it."""
+
+
+def has_steps(order_cost: sp.Expr) -> bool:
+    return any(step.has(LEVEL) for step in order_cost.atoms(*STEPPED))
+
+
+@lru_cache(maxsize=64)
+def relaxed_cost(order_cost: sp.Expr) -> sp.Expr | None:
+    """A cost without steps that is never higher, from u ≤ ceil(u) ≤ u + 1, if one is found."""
+    try:
+        lower = _bounds(order_cost)[0]
+    except _Unbounded:
+        return None
+    return lower if lower.is_nonnegative else sp.Max(0, lower, evaluate=False)
+
+
+def window(order_cost: sp.Expr, centre: float, steps: int) -> tuple[sp.Expr, sp.Expr]:
+    """Short decimals on either side of a quantity, with at most about `steps` steps to each."""
+    low, high = (_reach(order_cost, centre, side, steps) for side in (-1, 1))
+    unit = sp.Integer(10) ** (math.floor(math.log10(high - low)) - 2)
+    return unit * math.floor(low / unit), unit * math.ceil(high / unit)
+
+
+def _reach(order_cost: sp.Expr, centre: float, side: int, steps: int) -> float:
+    """The farthest quantity on one side, by halving or doubling, that passes few enough steps."""
+
+    def passed(distance: float) -> float:
+        ends = [{LEVEL: arb(max(end, 1e-300))} for end in (centre, centre + side * distance)]
+        with precision():
+            moves = [
+                float(abs(ball_at(step, ends[1]) - ball_at(step, ends[0])))
+                for step in order_cost.atoms(*STEPPED)
+            ]
+        return sum(move for move in moves if move == move)
+
+    distance = centre or 1.0
+    while passed(2 * distance) <= steps and side > 0 and distance < 1e100:
+        distance *= 2
+    while passed(distance) > steps and distance > 1e-13 * centre + 1e-290:
+        distance /= 2
+    return max(centre + side * distance, 0)
+
+
+def _bounds(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """Formulas without steps below and above a formula, by interval arithmetic on formulas."""
+    if not has_steps(expr):
+        return expr, expr
+    if isinstance(expr, sp.Piecewise):
+        return _piecewise_bounds(expr)
+    lows, highs = zip(*map(_bounds, expr.args), strict=True)
+    if expr.func in STEPPED:
+        return (lows[0], highs[0] + 1) if expr.func is sp.ceiling else (lows[0] - 1, highs[0])
+    if expr.is_Add or expr.func in _RISING:
+        return expr.func(*lows), expr.func(*highs)
+    if expr.is_Mul:
+        low, high = lows[0], highs[0]
+        for factor in zip(lows[1:], highs[1:], strict=True):
+            low, high = _product_bounds((low, high), factor)
+        return low, high
+    if expr.is_Pow and expr.exp.is_number and expr.base.is_nonnegative:
+        low = lows[0] if lows[0].is_nonnegative else sp.Max(0, lows[0])
+        if expr.exp > 0 or low.is_positive:
+            ends = low**expr.exp, highs[0] ** expr.exp
+            return ends if expr.exp > 0 else ends[::-1]
+    raise _Unbounded
+
+
+def _product_bounds(
+    first: tuple[sp.Expr, sp.Expr], second: tuple[sp.Expr, sp.Expr]
+) -> tuple[sp.Expr, sp.Expr]:
+    if first[0].is_nonnegative and second[0].is_nonnegative:
+        return first[0] * second[0], first[1] * second[1]
+    for (factor, same), (low, high) in ((first, second), (second, first)):
+        if factor == same and (factor.is_nonnegative or factor.is_nonpositive):
+            ends = factor * low, factor * high
+            return ends if factor.is_nonnegative else ends[::-1]
+    corners = [a * b for a in first for b in second]
+    return sp.Min(*corners), sp.Max(*corners)
+
+
+def _piecewise_bounds(expr: sp.Piecewise) -> tuple[sp.Expr, sp.Expr]:
+    lows, highs = zip(*(_bounds(value) for value, _ in expr.args), strict=True)
+    conditions = [condition for _, condition in expr.args]
+    if any(map(has_steps, conditions)):
+        return sp.Min(*lows), sp.Max(*highs)
+    low, high = (sp.Piecewise(*zip(ends, conditions, strict=True)) for ends in (lows, highs))
+    return low, high
