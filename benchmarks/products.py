@@ -1,7 +1,7 @@
 """The models that are timed, each also written out by hand for the other solvers."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,9 +21,10 @@ class Product:
     values: Values
     rate: Callable[[Any, Values, Any], Any]
     slope: Callable[[Any, Any, Values], Any]
+    order_cost: str = "K + c*S"
 
     def _fields(self) -> Values:
-        costs = {"volatility": "sigma", "order_cost": "K + c*S", "holding_cost": "h"}
+        costs = {"volatility": "sigma", "order_cost": self.order_cost, "holding_cost": "h"}
         return {"demand": self.demand, "price_range": list(self.price_range), **costs}
 
     def model(self) -> pc.Model:
@@ -76,4 +77,28 @@ TWO_GROUPS = Product(
     lambda p, v, exp: 100 / (1 + exp(p - 10)) + 30 / (1 + exp((p - 30) / 2)),
     _two_groups_slope,
 )
+INELASTIC = Product(
+    "inelastic power",
+    "a*p^-b",
+    (5, 40),
+    {"a": 200, "b": 0.7, "sigma": 4, "K": 100, "c": 5, "h": 1},
+    lambda p, v, exp: v["a"] * p ** -v["b"],
+    lambda p, rate, v: -v["b"] * rate / p,
+)
+SEMI_LOG = Product(
+    "semi-log",
+    "a - b*ln(p)",
+    (1, 27),
+    {"a": 90, "b": 20, "sigma": 4, "K": 100, "c": 5, "h": 1},
+    lambda p, v, exp: v["a"] - v["b"] * np.log(p),
+    lambda p, rate, v: -v["b"] / p,
+)
+# SciPy is timed on the first tier alone, which is the least work that it could be asked for.
+DISCOUNTS = replace(
+    LINEAR,
+    name="linear, three tiers",
+    values=LINEAR.values | {"q": 80},
+    order_cost="K + Piecewise((c*S, S < q), (0.9c*S, S < 2q), (0.8c*S, True))",
+)
 CONCAVE = (LINEAR, EXPONENTIAL, LOGIT)
+PIECEWISE = (INELASTIC, SEMI_LOG, DISCOUNTS)

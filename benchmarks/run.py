@@ -17,7 +17,7 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
-from products import CONCAVE, LOGIT, TWO_GROUPS, Product, Values
+from products import CONCAVE, LOGIT, PIECEWISE, TWO_GROUPS, Product, Values
 from rivals import Solver, ipopt_solver, scip_solver, scipy_solver
 
 IMPORTS = "import sympy, numpy, scipy.special"
@@ -108,7 +108,7 @@ def batch() -> None:
     table(
         f"A row of a batch of {BATCH_ROWS:,}.",
         ["Demand", "N", "pricecycle, proved", "SciPy", "Ratio"],
-        (row(product, count) for product in CONCAVE for count in (1, 8)),
+        (row(product, count) for product in (*CONCAVE, *PIECEWISE) for count in (1, 8)),
     )
 
 

@@ -16,7 +16,8 @@ import sympy as sp
 
 from pricecycle.numeric import simulator
 from pricecycle.numeric.arithmetic import FLOAT, Array, Imprecise, Number, multiprecision
-from pricecycle.numeric.concave.solver import solve_concave, solve_rows
+from pricecycle.numeric.concave.batch import solve_rows
+from pricecycle.numeric.concave.solver import solve_concave
 from pricecycle.numeric.evaluation import given_policy
 from pricecycle.numeric.exit_check import CheckedPolicy, checked
 from pricecycle.numeric.feedback import occupation

@@ -84,7 +84,7 @@ def test_the_fast_path_answers_where_it_should(demand, volatility, n_prices):
 def test_the_fast_path_declines_every_field_that_it_does_not_list():
     model = pc.Model(demand="50 - p", order_cost="100 + 5S", holding_cost=1)
     others = {field.name for field in fields(Specification)} - fast_path.ACCEPTED
-    values = {"backorder_cost": 2, "discount_rate": 2, "order_range": (0, 9)}
+    values = {"backorder_cost": 2, "discount_rate": 2}
     assert others == set(values)
     for name, value in values.items():
         assert fast_path.solve_concave(instance_of(model.replace(**{name: value})), 1) is None

@@ -111,3 +111,18 @@ def test_floor_and_ceiling_can_still_name_parameters():
 def test_refusals(call, words):
     with pytest.raises(pc.ModelError, match=words):
         call()
+
+
+@pytest.mark.parametrize("parameters", [None, {"F": 100, "T": 40}])
+def test_checks_of_trucks(parameters):
+    checks = model(order_cost="5S + F*ceil(S/T)", parameters=parameters).check()
+    names = ("order_cost_increasing", "order_cost_smooth", "average_cost_convex")
+    assert [checks[name].verdict for name in names] == ["proved", "refuted", "refuted"]
+    assert checks["average_cost_diverges"].verdict == "proved"
+
+
+def test_steps_beyond_the_first_ones_are_never_taken_on_trust():
+    checks = model(order_cost="100 + 5S - 20 Max(0, ceil(S/40) - 3)").check()
+    assert {checks[name].verdict for name in ("order_cost_increasing", "order_cost_smooth")} == {
+        "unknown"
+    }

@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 
 import pricecycle as pc
 from pricecycle.inputs.options import build_problem
-from pricecycle.numeric.concave.solver import solve_rows
+from pricecycle.numeric.concave.batch import solve_rows
 from pricecycle.numeric.general.precision import global_optimum
 
 TWO_GROUPS = "100/(1 + exp(p - 10)) + 30/(1 + exp((p - 30)/2))"

@@ -70,12 +70,15 @@ class ConcaveProblems:
 
     def __init__(self, kernels: Kernels, sizes: Sequence[Array], count: int, *, many: bool) -> None:
         self._kernels, self._sizes, self._count, self._many = kernels, sizes, count, many
-        usable, self._h, self._least_a, low, high, end, *self._other = kernels.constants(*sizes)()
+        usable, self._h, self._least_a, low, high, end, *ranges = kernels.constants(*sizes)()
+        self._other, self._orders = ranges[:2], ranges[2:]
+        self._outside = kernels.outside and kernels.outside.bind(sizes)
+        self._limited = self._any(np.logical_or(ranges[2] != 0, ranges[3] != math.inf))
         if many:  # Every problem gets its own points, whichever parameters differ.
             low = np.broadcast_to(low, sizes[0].shape)
         self._low_binds, self._high_binds = low > 0, high < end * (1 - 1e-9)
         self._low, self._high, self._end = low, np.minimum(high, end), end
-        self.usable = usable & (low < self._high)
+        self.usable = usable & (kernels.at_one_price | (low < self._high))
         # A step may go all the way to a bound that is a price, and part of the way to an open end.
         endless = self._high == math.inf
         self._down = 0.25 * ~self._low_binds
@@ -96,7 +99,7 @@ class ConcaveProblems:
             odds = np.exp2(octaves)
             x = self._low + span * odds / (1 + odds * ~endless)
             mu, phi = curve(x)
-            S = (scale * mu) ** exponent
+            S = self._allowed_level((scale * mu) ** exponent)
             V = average_profit(phi, mu, average_cost(S)[0], S, self._h / 2 * mu)
             return SinglePrices(x=x, S=S, V=V, net_revenue=phi / mu)
 
@@ -119,7 +122,9 @@ class ConcaveProblems:
         evaluate = self._kernels.price_checked(*self._sizes)
         mu, phi, dphi, curve, mu_error, phi_error, dphi_error, _ = evaluate(x)
         valid, slope = dphi + UNIT * (dphi_error + 4 * abs(y)) <= y, dphi
-        if self._any(self._low_binds | self._high_binds):
+        if self._kernels.at_one_price:
+            valid, slope = y == y, y
+        elif self._any(self._low_binds | self._high_binds):
             at_bound = (x == self._low) & self._low_binds | (x == self._high) & self._high_binds
             if at_bound.any():
                 # The fastest price is best for all y above its φ′, and the slowest for all below.
@@ -135,8 +140,8 @@ class ConcaveProblems:
             phi_error + size * mu_error + (dphi_error + sums * size) * mu + sums * abs(phi)
         )
         upper = phi - slope * mu + error
-        if self._kernels.outside:
-            upper = np.maximum(upper, self._kernels.outside.upper(y))
+        if self._outside:
+            upper = np.maximum(upper, self._outside(y))
         points = CurvePoints(
             x=x, curve=curve, mu=mu, phi=phi, error=error, dphi_error=dphi_error + 0 * x
         )
@@ -145,7 +150,8 @@ class ConcaveProblems:
     def _tangents(self, mean_psi: Array, levels: Array, touching: Array) -> Tangents:
         """Compare `mean_psi` at `levels` with the tangents to a(S) at `touching`.
 
-        The mean only falls, so it stays clear once it is under a's least value, or a is rising.
+        The mean only falls, so it stays clear once it is under a's least value, or a is rising,
+        or no larger S is allowed.
         """
         a, da, a_error, da_error = self._kernels.order_checked(*self._sizes)(touching)
         run = levels - touching
@@ -153,12 +159,15 @@ class ConcaveProblems:
         least = self._least_a - 1e-12 * abs(self._least_a)
         return Tangents(
             clear=mean_psi - a - da * run + rounding <= 0,
-            final=(mean_psi < least) | (da > UNIT * da_error),
+            final=(mean_psi < least) | (da > UNIT * da_error) | (levels >= self._orders[1]),
             a=a,
             da=da,
             a_error=rounding,
             da_error=UNIT * da_error,
         )
+
+    def _allowed_level(self, S: Array) -> Array:
+        return self._clip_all(S, *self._orders) if self._limited else S
 
     def _step_limits(self, x: Array) -> tuple[Array, Array]:
         return self._low + self._down * x, self._top + self._up * x

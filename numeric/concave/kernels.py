@@ -2,13 +2,14 @@
 
 The proof is symbolic where the whole family of curves allows it. Otherwise the concave pieces of
 revenue alone are found in ball arithmetic, which serves all models that share the curve: convex
-variability only adds concavity to a piece, and noise only lowers φ elsewhere.
+variability only adds concavity to a piece, and noise only lowers φ elsewhere. A family whose
+revenue is partly convex offers its concave piece and each end of the range, and bounds the rest.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 import sympy as sp
@@ -16,6 +17,7 @@ from sympy.core.relational import Relational
 from sympy.logic.boolalg import Boolean
 
 from pricecycle.numeric.arithmetic import FLOAT, Array, Imprecise
+from pricecycle.numeric.concave.convex_pieces import ConvexPieces
 from pricecycle.numeric.general.concave_piece import ConcavePiece
 from pricecycle.numeric.general.conjugate import Conjugate
 from pricecycle.numeric.general.convex_hull import Hull
@@ -23,7 +25,7 @@ from pricecycle.numeric.general.partition import Partition, overestimator_in
 from pricecycle.numeric.grids import sampled
 from pricecycle.numeric.lambdify import Compiled, compiled
 from pricecycle.numeric.number_format import float_within
-from pricecycle.symbolic.assumptions.families import regular_family
+from pricecycle.symbolic.assumptions.families import Family, curvature_patterns, regular_family
 from pricecycle.symbolic.concavity.branches import Branch, order_branch, price_branch
 from pricecycle.symbolic.concavity.cells import Cell
 from pricecycle.symbolic.concavity.feasible_sets import feasible_prices
@@ -48,8 +50,9 @@ class OuterBound:
     hull: Hull
     ray: float
 
-    def upper(self, y: Array) -> Array:
-        return np.where(y < self.ray, math.inf, self.hull.upper(y))
+    def bind(self, sizes: Sequence[Array]) -> Callable[[Array], Array]:
+        """y → a bound on ψ, which is the same for all parameters."""
+        return lambda y: np.where(y < self.ray, math.inf, self.hull.upper(y))
 
 
 @dataclass(frozen=True)
@@ -58,7 +61,7 @@ class Kernels:
 
     Attributes:
         constants: Whether the proof applies, h, a floor under a(S), the interval's ends, where the
-            curve ends, and the range of the other of price and rate.
+            curve ends, and the ranges of the other of price and rate, and of S.
         no_sales_profit: Minus the cost of noise at a rate of 0.
         price_values: x → μ and φ.
         price_step: x → μ, φ, φ′, dμ/dx and dφ′/dx.
@@ -68,6 +71,7 @@ class Kernels:
         order_step: S → a, a′ and a″.
         order_checked: S → a and a′, and then their rounding errors.
         outside: What bounds ψ beyond the interval, if the range goes on.
+        at_one_price: Whether the interval is a single point.
     """
 
     constants: Compiled
@@ -79,7 +83,8 @@ class Kernels:
     order_values: Compiled
     order_step: Compiled
     order_checked: Compiled
-    outside: OuterBound | None
+    outside: OuterBound | ConvexPieces | None
+    at_one_price: bool = False
 
 
 def kernels_for(
@@ -90,8 +95,13 @@ def kernels_for(
         yield kernels
     shaping = spec.curve.free_symbols | spec.range.low.free_symbols | spec.range.high.free_symbols
     known = tuple((s, v) for s, v in zip(spec.parameters, values, strict=True) if s in shaping)
+    # A pattern is proved once for all values, and pieces are found anew for each.
+    if known:
+        yield from _pattern_kernels(spec, signs)
     if all(value is not None for _, value in known):
         yield from _piece_kernels(spec, signs, known)
+    if not known:
+        yield from _pattern_kernels(spec, signs)
 
 
 def _in_sizes(
@@ -103,19 +113,58 @@ def _in_sizes(
     }, sizes
 
 
-@lru_cache(maxsize=256)
-def _family_kernels(spec: Specification, signs: tuple[int, ...]) -> Kernels | None:
-    meanings, sizes = _in_sizes(spec, signs)
+def _smooth_family(spec: Specification, signs: tuple[int, ...]) -> Specification | None:
+    """The model in the sizes of its parameters, unless a formula has a kink."""
     try:
-        spec = spec.substituted(meanings)
+        spec = spec.substituted(_in_sizes(spec, signs)[0])
     except ModelError:
         return None
     if any(formula.has(*KINKED) for formula in (spec.curve, spec.volatility, spec.order_cost)):
         return None
-    family, price = regular_family(spec), price_branch(spec)
-    if not family or price.phi.has(*KINKED):  # Composing can make a kink, as in √((a − p)²).
+    # Composing can make a kink, as in √((a − p)²).
+    return None if price_branch(spec).phi.has(*KINKED) else spec
+
+
+@lru_cache(maxsize=256)
+def _family_kernels(spec: Specification, signs: tuple[int, ...]) -> Kernels | None:
+    sizes, smooth = _in_sizes(spec, signs)[1], _smooth_family(spec, signs)
+    if smooth is None or (family := regular_family(smooth)) is None:
         return None
-    return _kernels(spec, price, sizes, family.condition, family.end, None)
+    return _kernels(smooth, price_branch(smooth), sizes, family.condition, family.end, None)
+
+
+@lru_cache(maxsize=64)
+def _pattern_kernels(spec: Specification, signs: tuple[int, ...]) -> tuple[Kernels, ...]:
+    sizes, smooth = _in_sizes(spec, signs)[1], _smooth_family(spec, signs)
+    if smooth is None or (rest := _regular_costs(smooth)) is None:
+        return ()
+    price, own, result = price_branch(smooth), _own_range(smooth), []
+    for pattern in curvature_patterns(smooth):
+        if len(pattern.concave) > 1:
+            continue
+        cut = [(sp.Max(low, own.low), sp.Min(high, own.high)) for low, high in pattern.convex]
+        make = partial(
+            _kernels, smooth, price, sizes, end=pattern.end, outside=ConvexPieces(price, cut, sizes)
+        )
+        condition, inside = pattern.condition & rest.condition, sp.false
+        for low, high in pattern.concave:
+            span = sp.Max(low, own.low), sp.Min(high, own.high)
+            inside = sp.Lt(*span)
+            result.append(make(condition, span=span))
+        for end in (own.high, own.low):  # With no concave piece in the range, one price may do.
+            if end not in (0, sp.oo):
+                usable = condition & ~inside & (own.low < own.high) & (own.high < pattern.end)
+                result.append(make(usable, span=(end, end)))
+    return tuple(result)
+
+
+def _regular_costs(spec: Specification) -> Family | None:
+    """The guarantee for the volatility and the order cost alone."""
+    return regular_family(replace(spec, curve=sp.exp(-spec.variable)))
+
+
+def _own_range(spec: Specification) -> Range:
+    return spec.range if spec.range.variable == spec.variable else Range(spec.variable)
 
 
 @lru_cache(maxsize=64)
@@ -126,7 +175,7 @@ def _piece_kernels(
     try:
         spec = spec.substituted(meanings | dict(known))
         kinked = spec.volatility.has(*KINKED) or spec.order_cost.has(*KINKED)
-        family = None if kinked else regular_family(replace(spec, curve=sp.exp(-spec.variable)))
+        family = None if kinked else _regular_costs(spec)
         partition = family and _revenue_partition(spec)
     except (ModelError, Imprecise):
         return ()
@@ -198,12 +247,13 @@ def _kernels(
     sizes: tuple[sp.Symbol, ...],
     condition: Boolean,
     end: sp.Expr,
-    outside: OuterBound | None,
+    outside: OuterBound | ConvexPieces | None,
+    span: tuple[sp.Expr, sp.Expr] | None = None,
 ) -> Kernels:
-    order, given = order_branch(spec.order_cost), spec.range
-    own, other = given, Range(spec.variable)
-    if given.variable != spec.variable:
-        own, other = other, given
+    """For the model's range, or for `span` within it."""
+    order, given, own = order_branch(spec.order_cost), spec.range, _own_range(spec)
+    other = given if given.variable != spec.variable else Range(spec.variable)
+    low, high = span or (own.low, own.high)
     least, rest = spec.average_cost.as_independent(LEVEL, as_Add=True)
     usable = sp.And(
         _with_allowance(condition),
@@ -212,16 +262,8 @@ def _kernels(
         given.low >= 0,
     )
     floor = least if rest.is_nonnegative else sp.S.Zero
-    constants = (
-        usable,
-        spec.in_rate(holding_rate()),
-        floor,
-        own.low,
-        own.high,
-        end,
-        other.low,
-        other.high,
-    )
+    ranges = (low, high, end, other.low, other.high, spec.order_range.low, spec.order_range.high)
+    constants = (usable, spec.in_rate(holding_rate()), floor, *ranges)
 
     def function(
         exprs: tuple[sp.Expr, ...], *arguments: sp.Symbol, errors: bool = False
@@ -233,18 +275,21 @@ def _kernels(
     except ModelError:
         noise = sp.oo
     x, both = spec.variable, (price.mu, price.phi)
+    # At a single price φ′ plays no part, and may not exist.
+    dphi, slopes = (sp.S.Zero, (sp.S.One,) * 2) if low == high else (price.dphi, price.slopes)
     a, da, d2a = -order.phi, -order.dphi, -order.slopes[1]
     return Kernels(
         constants=function(constants),
         no_sales_profit=function((-noise if noise.is_finite else -sp.oo,)),
         price_values=function(both, x),
-        price_step=function((*both, price.dphi, *price.slopes), x),
-        price_slope=function((price.dphi, price.slopes[1]), x),
-        price_checked=function((*both, price.dphi, spec.curve), x, errors=True),
+        price_step=function((*both, dphi, *slopes), x),
+        price_slope=function((dphi, slopes[1]), x),
+        price_checked=function((*both, dphi, spec.curve), x, errors=True),
         order_values=function((a,), LEVEL),
         order_step=function((a, da, d2a), LEVEL),
         order_checked=function((a, da), LEVEL, errors=True),
         outside=outside,
+        at_one_price=low == high,
     )
 
 
@@ -252,7 +297,7 @@ def _with_allowance(condition: Boolean) -> Boolean:
     """A condition that floats cannot pass by rounding, unless it just compares a parameter."""
 
     def stricter(relation: Relational) -> Boolean:
-        if relation.lhs.is_Atom and relation.rhs.is_Atom:
+        if (relation.lhs.is_Atom and relation.rhs.is_Atom) or relation.has(sp.oo):
             return relation
         terms = sp.Add.make_args(relation.gts - relation.lts)
         return sp.Add(*terms) > sp.Add(*map(sp.Abs, terms)) / 10**12

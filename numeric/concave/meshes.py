@@ -21,11 +21,17 @@ class Mesh:
 
     levels: Array
     aims: Array
+    shortfall: float
     lifts: Array
     inner: Array
     above: int  # Where the levels above S* begin. Those below come first.
     octaves: tuple[Array, ...]
     steps: int
+
+
+def aimed(levels: Array, shortfall: float) -> Array:
+    """Levels a little lower, by less than the room under a(S), which is quadratic about S*."""
+    return levels - shortfall * np.minimum((levels - 1) ** 2, levels)
 
 
 def _mesh(above: Sequence[float], below: Sequence[float], per_octave: int, steps: int) -> Mesh:
@@ -37,11 +43,12 @@ def _mesh(above: Sequence[float], below: Sequence[float], per_octave: int, steps
     lifts = np.full(len(levels), 0.7)
     lifts[0] = 0
     # A finer mesh serves flatter optima, which leave less room to miss by.
-    aims = levels - 0.02 / per_octave * np.minimum((levels - 1) ** 2, levels)
+    shortfall = 0.02 / per_octave
     octaves = np.arange(-24, 24.01, 1 / per_octave), np.linspace(-1, 1, 17) / per_octave
     return Mesh(
         levels=levels,
-        aims=aims,
+        aims=aimed(levels, shortfall),
+        shortfall=shortfall,
         lifts=lifts,
         inner=inner,
         above=first_above,
@@ -58,3 +65,9 @@ MESHES = (
     _mesh([*_CLOSE, *np.arange(2.5, 10, 0.5)], [*_CLOSE, 2.5, 3, 4, 5, 7], 4, 20),
     _mesh(_FINE, _FINE, 16, 60),
 )
+_MOST_RETRIED = 2_000_000
+
+
+def meshes_for(count: int) -> list[Mesh]:
+    """The first, and the others while a failure would cost less than the general solver does."""
+    return [MESHES[0], *(m for m in MESHES[1:] if count * len(m.levels) * m.steps < _MOST_RETRIED)]

@@ -18,7 +18,7 @@ from pricecycle.numeric.concave.conjugate import (
     ConjugateBound,
     CurvePoints,
 )
-from pricecycle.numeric.concave.meshes import Mesh
+from pricecycle.numeric.concave.meshes import Mesh, aimed
 from pricecycle.numeric.objective import average_profit, holding_slope, time_cost
 from pricecycle.numeric.tolerances import GAP, POLICY_ERROR
 
@@ -77,7 +77,9 @@ class Newton(ConcaveProblems):
             schur = -d2a - mean(dheld_dx * dx_dS)
             dS = (held + mean(dheld_dx * (x_new - x)) + da) / schur  # Newton on (6).
             dS = self._clip(dS, -0.6 * S, 2 * S)
-            x, before, S = self._clip(x_new + dx_dS * dS, least, most), x, S + dS
+            S_new = self._allowed_level(S + dS)
+            dS = S_new - S if self._limited else dS
+            x, before, S = self._clip(x_new + dx_dS * dS, least, most), x, S_new
             if step > 1:
                 moved = abs(dS) / S + self._largest(abs(x - before) / x)
                 if not self._any(moved > _SETTLED):
@@ -88,8 +90,16 @@ class Newton(ConcaveProblems):
     def _certify(self, policy: Stationary, mesh: Mesh) -> Certified:
         """Check that mean ψ(hSw + η) lies under a tangent to a(S) at every level of the mesh."""
         S, gap = policy.S, GAP * abs(policy.V)
-        levels, eta = (mesh.levels[:, None] if self._many else mesh.levels) * S, policy.V + gap
-        parts = [self._summed_bound(policy, mesh, levels, eta, n) for n in _blocks(self._count)]
+        ratios, aims, lifts = (
+            a[:, None] if self._many else a for a in (mesh.levels, mesh.aims, mesh.lifts)
+        )
+        levels, eta = self._allowed_level(ratios * S), policy.V + gap
+        if self._limited:
+            aims = aimed(levels / S, mesh.shortfall)
+        parts = [
+            self._summed_bound(policy, levels, aims, lifts, eta, n, mesh.steps)
+            for n in _blocks(self._count)
+        ]
         total, valid, at = parts[0] if len(parts) == 1 else _joined(parts)
         tangents = self._tangents(total / self._count, levels, levels[mesh.inner])
         cleared = np.logical_and.accumulate((tangents.clear & valid)[1:])
@@ -118,21 +128,25 @@ class Newton(ConcaveProblems):
         return (low <= least * (1 - _EDGE)) & (most * (1 + _EDGE) <= high)
 
     def _summed_bound(
-        self, policy: Stationary, mesh: Mesh, levels: Array, eta: Array, periods: slice
+        self,
+        policy: Stationary,
+        levels: Array,
+        aims: Array,
+        lifts: Array,
+        eta: Array,
+        periods: slice,
+        steps: int,
     ) -> ConjugateBound:
         """The sum of some periods' bounds on ψ at each level, and their points at the policy."""
         x, dx_dS, hw, S, V = policy.x, policy.dx_dS, self._hw, policy.S, policy.V
         if self._count > 1:
             x, dx_dS, hw = x[periods, None], dx_dS[periods, None], hw[periods, None]
-        aims, lifts = mesh.aims, mesh.lifts
-        if self._many:
-            aims, lifts = aims[:, None], lifts[:, None]
         y = time_cost(hw, levels, eta)
         # Each point aims a little below y, so that it bounds ψ(y) without being found exactly.
         aim = time_cost(hw, aims * S, V + lifts * (eta - V) - (aims == 0) * (0.05 * abs(V)))
         window = (y - aim) / 2 + (lifts == 0) * (eta - V)
         x = self._clip_all(x + dx_dS * ((aims - 1) * S), *self._step_limits(x))
-        upper, valid, points = self._conjugate_bound(*self._approach(x, aim, window, mesh.steps), y)
+        upper, valid, points = self._conjugate_bound(*self._approach(x, aim, window, steps), y)
         if self._count == 1:
             return ConjugateBound(upper, valid, CurvePoints._make(row[0] for row in points))
         first = np.array([row[:, 0] for row in points])  # A view would keep the whole mesh alive.

@@ -25,7 +25,7 @@ class NoSales(ConcaveProblems):
         (V0,) = self._kernels.no_sales_profit(*self._sizes)()
         slow_end_open = self._high == self._end if in_price else self._low == 0
         unrestricted = (self._other[0] == 0) & (self._other[1] == math.inf)
-        possible = self.usable & slow_end_open & unrestricted
+        possible = self.usable & slow_end_open & unrestricted & (self._orders[0] == 0)
         if self._kernels.outside or not np.any(possible & np.isfinite(V0)):
             return np.zeros(len(self._sizes[0]), dtype=bool)
         # The policy that comes nearest, for its revenue, sets the scale.

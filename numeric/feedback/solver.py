@@ -143,7 +143,7 @@ def _checked(
     faults, valued = [], []
     for edges in (coarse, occupation.halved(coarse)):
         prices = prices_at(problem, policy, occupation.middles(edges))
-        faults.append(policy_fault(prices, levels))
+        faults.append(policy_fault(problem, prices, levels))
         valued.append(occupation.accounts(spec, edges, levels.level, prices.values, cost))
     earned = occupation.extrapolated(*valued)
     stock = np.linspace(levels.level, levels.reorder_point, samples + 1)

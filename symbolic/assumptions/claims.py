@@ -17,8 +17,10 @@ from pricecycle.symbolic.assumptions.requirements import (
     at_end,
     scan,
 )
+from pricecycle.symbolic.assumptions.stepped_costs import first_steps, without_rising_steps
 from pricecycle.symbolic.expressions.calculus import derivative, equation
 from pricecycle.symbolic.expressions.exact import substitute
+from pricecycle.symbolic.expressions.functions import STEPPED
 from pricecycle.symbolic.expressions.normal_form import Unsettled
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
 from pricecycle.symbolic.prover.axis import Axis, BranchOnSpan, End, Span
@@ -116,8 +118,28 @@ def _everywhere(
     spec: Specification,
 ) -> Finding:
     """Test a requirement on a formula, for every positive value of its variable."""
-    branches = axis.branches(formula(spec), axis.between(sp.S.Zero, sp.oo))
-    return scan(axis, requirement, formula(spec), list(branches))
+    expr, end = formula(spec), sp.oo
+    if expr.has(*STEPPED):
+        expr, end = first_steps(expr, axis.prover)
+    finding = scan(axis, requirement, expr, list(axis.branches(expr, axis.between(sp.S.Zero, end))))
+    if end is not sp.oo:
+        finding.results.append(
+            LocalResult(axis.between(end, sp.oo), holds=None, expr=formula(spec))
+        )
+    return finding
+
+
+def _cost_increasing(axis: Axis, spec: Specification) -> Finding:
+    """Steps that never fall can be left out, provided that the rest does not fall either."""
+    test = partial(_everywhere, requirements.COST_INCREASING, lambda f: f.order_cost, axis)
+    if (
+        spec.order_cost.has(*STEPPED)
+        and (rest := without_rising_steps(spec.order_cost)) is not None
+    ):
+        finding = test(replace(spec, order_cost=rest))
+        if finding.holds:
+            return finding
+    return test(spec)
 
 
 def _at_rates_in_range(requirement: Requirement, axis: Axis, spec: Specification) -> Finding:
@@ -170,7 +192,9 @@ def _has_isolated_rates(axis: Axis, spec: Specification, branches: list[BranchOn
 def _diverges(axis: Axis, spec: Specification) -> Finding:
     """Test whether a(S) → ∞ as S → 0."""
     whole = axis.between(sp.S.Zero, sp.oo)
-    span, branch = next(axis.branches(spec.average_cost, whole))
+    cost = spec.average_cost
+    cost = first_steps(cost, axis.prover)[0] if cost.has(*STEPPED) else cost
+    span, branch = next(axis.branches(cost, whole))
     if branch is None or branch is sp.nan:
         return Finding(
             [LocalResult(span, holds=None if branch is None else False, expr=spec.average_cost)]
@@ -211,7 +235,7 @@ CLAIMS = {
         )
         for name, requirement in _VARIABILITY.items()
     },
-    "order_cost_increasing": _cost_claim(requirements.COST_INCREASING, lambda f: f.order_cost),
+    "order_cost_increasing": Claim(fields=COST, variable=LEVEL, find=_cost_increasing),
     "order_cost_smooth": _cost_claim(requirements.SMOOTH, lambda f: f.order_cost),
     "average_cost_convex": _cost_claim(requirements.AVERAGE_COST_CONVEX, lambda f: f.average_cost),
     "average_cost_diverges": Claim(fields=COST, variable=LEVEL, find=_diverges),

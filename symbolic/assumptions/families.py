@@ -1,7 +1,7 @@
 """Proves once, for all values of its parameters, that a model meets the paper's assumptions."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import sympy as sp
@@ -27,6 +27,7 @@ _POSITIVE = Requirement(
     tests=(SignTest("value", lambda branch, _: branch, allowed=(1,), zeros=False),), jumps=()
 )
 
+Interval = tuple[sp.Expr, sp.Expr]
 #: Whether a formula is regular and, for a demand curve, where it falls to zero.
 _Regular = CaseResult[sp.Expr | None]
 
@@ -54,7 +55,7 @@ def regular_family(spec: Specification) -> Family | None:
         (_regular_variability, "volatility", requirements.variability(spec)),
         (_regular_cost, "order_cost", spec.order_cost),
     ):
-        if formula.has(AppliedUndef) or sum(1 for _ in sp.preorder_traversal(formula)) > _LONGEST:
+        if not _is_short(formula):
             return None
         tree = _cases(task, restricted(spec, (field,)))
         ends = [leaf.result for leaf in tree.leaves() if leaf.holds and not leaf.values]
@@ -64,19 +65,82 @@ def regular_family(spec: Specification) -> Family | None:
         if task is _regular_curve:
             end = ends[0]
         condition &= _sufficient(tree, ends[0])
-    return Family(end, condition.replace(sp.Eq, lambda a, b: sp.And(a >= b, a <= b)))
+    return Family(end=end, condition=_without_equations(condition))
 
 
-def _cases(task: Callable[[Specification, Prover], _Regular], spec: Specification) -> Case:
-    def attempt(prover: Prover, values: Assignment) -> _Regular:
+@dataclass(frozen=True)
+class CurvaturePattern:
+    """Where revenue is strictly concave and where it is convex, whenever `condition` holds.
+
+    The intervals tile (0, `end`), on which the curve is otherwise as in a `Family`.
+    """
+
+    condition: Boolean
+    end: sp.Expr
+    concave: tuple[Interval, ...]
+    convex: tuple[Interval, ...]
+
+
+@lru_cache(maxsize=256)
+def curvature_patterns(spec: Specification) -> tuple[CurvaturePattern, ...]:
+    """The patterns with a convex part that can be proved, whose inflections have closed forms."""
+    if not _is_short(spec.curve):
+        return ()
+    tree = _cases(_pattern, restricted(spec, ("curve",)))
+    found = dict.fromkeys(leaf.result for leaf in tree.leaves() if leaf.holds and not leaf.values)
+    return tuple(
+        replace(pattern, condition=_without_equations(_sufficient(tree, pattern)))
+        for pattern in found
+        if pattern.convex
+    )
+
+
+def _pattern(spec: Specification, prover: Prover) -> CaseResult[CurvaturePattern | None]:
+    axis = SymbolicAxis(spec.variable, prover)
+    branches, required = (
+        demand_branches(axis, spec),
+        requirements.demand_requirements(spec.variable),
+    )
+    span, branch = branches[0]
+    if branch is not None and (span.sign != 1 or span.high.exact is None):
+        return False, None
+    holds = _passes(axis, branches, required["demand_decreasing"], required["demand_smooth"])
+    if not holds:
+        return holds, None
+    results = requirements.scan(axis, required["revenue_concave"], branch, branches).results
+    if any(result.holds is None for result in results):
+        return None, None
+    concave, convex = (
+        tuple((r.span.low.exact, r.span.high.exact) for r in results if r.holds is wanted)
+        for wanted in (True, False)
+    )
+    if any(None in ends for ends in (*concave, *convex)):
+        return False, None
+    return True, CurvaturePattern(sp.true, end=span.high.exact, concave=concave, convex=convex)
+
+
+def _is_short(formula: sp.Expr) -> bool:
+    parts = sum(1 for _ in sp.preorder_traversal(formula))
+    return parts <= _LONGEST and not formula.has(AppliedUndef)
+
+
+def _without_equations(condition: Boolean) -> Boolean:
+    return condition.replace(sp.Eq, lambda a, b: sp.And(a >= b, a <= b))
+
+
+def _cases(task: Callable[[Specification, Prover], CaseResult], spec: Specification) -> Case:
+    def attempt(prover: Prover, values: Assignment) -> CaseResult:
         return task(spec.substituted(values) if values else spec, prover)
 
     return explore(attempt, (), _STEPS, _STEPS_EACH)
 
 
-def _sufficient(tree: Case, end: sp.Expr | None) -> Boolean:
+def _sufficient(tree: Case, result: sp.Expr | CurvaturePattern | None) -> Boolean:
+    """The cases in which the task held, with this result."""
+
     def agrees(leaf: Case) -> bool:
-        return bool(leaf.holds) and (end is None or substitute(end, leaf.values) == leaf.result)
+        wanted = substitute(result, leaf.values) if isinstance(result, sp.Expr) else result
+        return bool(leaf.holds) and wanted == leaf.result
 
     return tree.condition(agrees, empty=sp.false)
 

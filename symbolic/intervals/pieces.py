@@ -13,6 +13,7 @@ from sympy.core.relational import Relational
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.exact import substitute
 from pricecycle.symbolic.expressions.functions import KINKED, STEPPED, required_record
+from pricecycle.symbolic.expressions.normal_form import Unsettled
 from pricecycle.symbolic.intervals.balls import exact_value, value_at
 from pricecycle.symbolic.intervals.sign_tables import (
     Point,
@@ -67,6 +68,11 @@ def each_piece(expr: sp.Expr, variable: sp.Symbol, low: Point, high: Point) -> I
     raise ModelError(f"the formula has more than {MOST_PIECES} kinks or poles in the range.")
 
 
+def _undecided(sign: int) -> sp.Basic:
+    """No one sign tells the value of a step."""
+    raise Unsettled
+
+
 def _one_step(
     step: sp.Expr, variable: sp.Symbol, piece: Piece
 ) -> tuple[sp.Expr, Callable[[int], sp.Basic]]:
@@ -116,7 +122,7 @@ def next_test(expr: sp.Basic, cleared: frozenset[sp.Expr]) -> Test | None:
     if expr.func is sp.Abs:
         return expr, expr.args[0], lambda sign: sp.Mul(sign, expr.args[0], evaluate=sign != -1)
     if expr.func in STEPPED:
-        return expr, expr.args[0], lambda sign: sp.nan  # Which step it is depends on the piece.
+        return expr, expr.args[0], _undecided
     if expr.func in KINKED:
         first, second, *rest = expr.args
         side = 1 if expr.func is sp.Max else -1

@@ -1,0 +1,171 @@
+"""The fast path for the rows of a table. It leaves the rows that it cannot prove."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from pricecycle.numeric.arithmetic import Array
+from pricecycle.numeric.concave.conjugate import PERIODS_AT_ONCE
+from pricecycle.numeric.concave.kernels import Kernels, kernels_for
+from pricecycle.numeric.concave.meshes import MESHES, meshes_for
+from pricecycle.numeric.concave.newton import Newton
+from pricecycle.numeric.concave.no_sales import LEVELS, NoSales
+from pricecycle.numeric.concave.solver import accepts
+from pricecycle.numeric.concave.tiers import CostTier, cost_tiers
+from pricecycle.numeric.concave.values import Columns, allowed_range, column_values, inner_float
+from pricecycle.symbolic.notation import PRICE
+from pricecycle.symbolic.specification import ANY_ORDER, Instance
+
+_CELLS_AT_ONCE = 24_000  # Periods × mesh × rows, so that the working arrays stay in cache.
+_MOST_SIGN_PATTERNS = 32
+_SIZE = 1e100
+
+# Once it has freed a large block, glibc stops handing the working arrays back to the kernel,
+# which otherwise costs a third of a batch's time in page faults. The block is never touched.
+np.empty(2**21)
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Proved optima where `solved`, and NaN elsewhere. `prices` has a row for each problem.
+
+    Where `no_optimum`, it is proved that the loss is least as sales stop.
+    """
+
+    solved: Array
+    no_optimum: Array
+    profit: Array
+    upper_bound: Array
+    order_up_to: Array
+    prices: Array
+
+
+@np.errstate(all="ignore")
+def solve_rows(instance: Instance, columns: Columns, n_prices: int) -> Rows:
+    """Solve the rows that the fast path can. `columns` override the instance's values."""
+    spec, length = instance.spec, len(next(iter(columns.values())))
+    tiers = cost_tiers(spec) if accepts(spec) else None
+    if tiers is None:
+        return _unsolved(length, n_prices)
+    if len(tiers) == 1 and spec.order_range == ANY_ORDER:
+        rows = _solve_smooth(instance, columns, length, n_prices)
+    else:
+        rows = _best_tier(instance, tiers, columns, length, n_prices)
+    if spec.range.variable == PRICE and rows.solved.any():
+        ends = (np.reshape(end, (-1, 1)) for end in allowed_range(instance, columns))
+        np.clip(rows.prices, *ends, out=rows.prices)
+    return rows
+
+
+def _unsolved(length: int, n_prices: int) -> Rows:
+    return Rows(
+        solved=np.zeros(length, dtype=bool),
+        no_optimum=np.zeros(length, dtype=bool),
+        profit=np.full(length, np.nan),
+        upper_bound=np.full(length, np.nan),
+        order_up_to=np.full(length, np.nan),
+        prices=np.full((length, n_prices), np.nan),
+    )
+
+
+def _best_tier(
+    instance: Instance, tiers: tuple[CostTier, ...], columns: Columns, length: int, n_prices: int
+) -> Rows:
+    """Solve each tier on its own range of S. A row is solved if all the tiers that it has are."""
+    best = _unsolved(length, n_prices)
+    proved = inner_float(instance, columns, instance.spec.order_range.low, 1) >= np.zeros(length)
+    for value in column_values(instance, columns):  # Also those that only an empty tier has.
+        proved &= np.isfinite(value)
+    for tier in tiers:
+        least, most, empty = _tier_range(instance, tier, columns)
+        rows = _solve_smooth(
+            Instance(tier.spec, instance.values), columns, length, n_prices, ~empty
+        )
+        proved &= empty | (rows.solved & (least <= most))
+        wins = rows.solved & ~(rows.profit <= best.profit)
+        best.profit[wins], best.prices[wins] = rows.profit[wins], rows.prices[wins]
+        best.order_up_to[wins] = np.clip(rows.order_up_to, least, most)[wins]
+        np.fmax(best.upper_bound, rows.upper_bound, out=best.upper_bound)
+    best.solved[:] = proved & ~np.isnan(best.profit)
+    for column in (best.profit, best.upper_bound, best.order_up_to, best.prices):
+        column[~best.solved] = np.nan
+    return best
+
+
+def _tier_range(instance: Instance, tier: CostTier, columns: Columns) -> tuple[Array, ...]:
+    """The least and the greatest floats that a tier owns, and where it surely has no S at all."""
+    least, most = (
+        reduce(fold, (inner_float(instance, columns, *at) for at in tier.limits if at.side == side))
+        for side, fold in ((1, np.maximum), (-1, np.minimum))
+    )
+    # A threshold that is computed from a column is known only to within rounding.
+    margin = 0 if all(limit.value.is_Atom for limit in tier.limits) else 1e-9
+    return least, most, np.greater(least, most * (1 + margin))
+
+
+def _solve_smooth(
+    instance: Instance, columns: Columns, length: int, n_prices: int, wanted: Array = True
+) -> Rows:
+    """For an order cost without thresholds."""
+    spec, rows = instance.spec, _unsolved(length, n_prices)
+    values = column_values(instance, columns)
+    names = [symbol.name for symbol in spec.parameters]
+    exact = [None if name in columns else instance.values.get(name) for name in names]
+    for signs, pending in _by_signs(values, np.ones(length, dtype=bool) & wanted):
+        for kernels in kernels_for(spec, signs, exact):
+            pending = _settle_rows(kernels, values, pending, rows, in_price=spec.variable == PRICE)
+            if not len(pending):
+                break
+    return rows
+
+
+def _by_signs(values: list[Array], pending: Array) -> Iterator[tuple[tuple[int, ...], Array]]:
+    """The rows with moderate values, in groups whose parameters have the same signs."""
+    for value in values:
+        pending &= (np.abs(value) < _SIZE) & ((np.abs(value) > 1 / _SIZE) | (value == 0))
+    for _ in range(_MOST_SIGN_PATTERNS):
+        if not pending.any():
+            return
+        first, alike = pending.argmax(), pending.copy()
+        signs = tuple(int(np.sign(value[first] if np.ndim(value) else value)) for value in values)
+        for value, sign in zip(values, signs, strict=True):
+            alike &= np.sign(value) == sign
+        pending &= ~alike
+        yield signs, np.flatnonzero(alike)
+
+
+def _settle_rows(
+    kernels: Kernels, values: list[Array], pending: Array, rows: Rows, *, in_price: bool
+) -> Array:
+    """Fill in what these kernels settle, and return the rows that are left."""
+    count = rows.prices.shape[1]
+
+    def blocks(levels: Array) -> Iterator[tuple[Array, list[Array]]]:
+        at_once = max(1, _CELLS_AT_ONCE // (max(count, 2) * len(levels)))
+        for first in range(0, len(pending), at_once):
+            block = pending[first : first + at_once]
+            yield block, [abs(v[block] if np.ndim(v) else np.full(len(block), v)) for v in values]
+
+    sizes = [abs(v[pending] if np.ndim(v) else np.full(len(pending), v)) for v in values]
+    usable = np.broadcast_to(Newton(kernels, sizes, count, many=True).usable, pending.shape)
+    others, pending = pending[~usable], pending[usable]
+    for mesh in meshes_for(count):
+        for block, sizes in blocks(mesh.levels):
+            certified = Newton(kernels, sizes, count, many=True).solve(mesh)
+            if certified is None:
+                continue
+            done, prices = block[certified.proved], certified.x if in_price else certified.curve
+            rows.solved[done] = True
+            rows.profit[done] = certified.profit[certified.proved]
+            rows.upper_bound[done] = certified.upper_bound[certified.proved]
+            rows.order_up_to[done] = certified.level[certified.proved]
+            rows.prices[done] = prices.reshape(count, -1).T[certified.proved]
+        pending = pending[~rows.solved[pending]]
+        if mesh is MESHES[0] and count <= PERIODS_AT_ONCE:
+            for block, sizes in blocks(LEVELS):
+                no_sales = NoSales(kernels, sizes, count, many=True)
+                rows.no_optimum[block] = no_sales.is_best(in_price=in_price)
+            pending = pending[~rows.no_optimum[pending]]
+    return np.sort(np.r_[others, pending])

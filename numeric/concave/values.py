@@ -1,0 +1,54 @@
+"""A model's parameters and bounds as floats, for one problem or for the rows of a table."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import sympy as sp
+
+from pricecycle.numeric.arithmetic import FLOAT, Array
+from pricecycle.numeric.lambdify import compiled
+from pricecycle.numeric.number_format import exact, float_within
+from pricecycle.symbolic.expressions.exact import substitute
+from pricecycle.symbolic.specification import Instance
+
+Columns = Mapping[str, Array]
+
+
+def float_values(instance: Instance) -> list[Array]:
+    """The values in the order of `Specification.parameters`, with NaN for any that is open."""
+    values = (instance.values.get(symbol.name) for symbol in instance.spec.parameters)
+    return [
+        np.float64(np.nan if v is None else v.p / v.q if v.is_Rational else float(v))
+        for v in values
+    ]
+
+
+def column_values(instance: Instance, columns: Columns) -> list[Array]:
+    """`float_values`, with the columns in place of those that they name."""
+    pairs = zip(instance.spec.parameters, float_values(instance), strict=True)
+    return [columns.get(symbol.name, value) for symbol, value in pairs]
+
+
+def allowed_range(instance: Instance, columns: Columns) -> tuple[Array, Array]:
+    """The least and the greatest floats whose decimals lie within the range of prices or rates."""
+    limits = instance.spec.range
+    return inner_float(instance, columns, limits.low, 1), inner_float(
+        instance, columns, limits.high, -1
+    )
+
+
+def inner_float(
+    instance: Instance, columns: Columns, bound: sp.Expr, side: int, strict: bool = False
+) -> Array:
+    """A float just above (1) or below (−1) a bound, and on it where that is sure and allowed."""
+    if bound.is_Symbol and bound.name in columns:
+        column = columns[bound.name]
+        return np.nextafter(column, side * math.inf) if strict else column
+    if any(symbol.name in columns for symbol in bound.free_symbols):
+        evaluate = compiled((bound,), (), instance.spec.parameters, errors=True)
+        value, error = evaluate(*column_values(instance, columns))()
+        return value + side * FLOAT.unit * (error + 2 * abs(value))
+    value = substitute(bound, {s: instance.values[s.name] for s in bound.free_symbols})
+    number = float_within(value, side)
+    return math.nextafter(number, side * math.inf) if strict and exact(number) == value else number
