@@ -16,6 +16,7 @@ from pricecycle.symbolic.intervals import balls
 
 Number: TypeAlias = mpmath.mpf  # Or a float, which has the same operations.
 Array: TypeAlias = Any  # An array or a scalar of either kind of number.
+Roundable: TypeAlias = sp.Expr | arb | Number  # What can be rounded to a `Number`.
 
 
 class Imprecise(Exception):
@@ -23,13 +24,16 @@ class Imprecise(Exception):
 
 
 class Arithmetic:
-    """Floats. `unit` is the largest relative error of one rounding."""
+    """A kind of number with its functions. This base class is that of floats.
+
+    `unit` is the largest relative error of one rounding.
+    """
 
     name: Literal["float64", "mpmath"] = "float64"
     dtype: Any = float
     digits = 15
-    unit: Any = 2.0**-53
-    smallest: Any = 1e-290  # Times `unit`, this covers what is lost to underflow.
+    unit: Number = 2.0**-53
+    smallest: Number = 1e-290  # Times `unit`, this covers what is lost to underflow.
     ball_bits = balls.BITS
 
     def __init__(self) -> None:
@@ -40,14 +44,14 @@ class Arithmetic:
             "power": np.power,
         }
 
-    def number(self, value: Any) -> Any:
+    def number(self, value: Roundable) -> Number:
         """The nearest number to a ball's midpoint, a SymPy constant or a plain number."""
         if isinstance(value, sp.Basic):
             with balls.precision(self.ball_bits):
                 value = balls.ball(value)
         return self._from_ball(value) if isinstance(value, arb) else self._from_plain(value)
 
-    def array(self, values: Iterable[Any]) -> Array:
+    def array(self, values: Iterable[Roundable]) -> Array:
         return np.array([self.number(value) for value in values], dtype=self.dtype)
 
     def finite(self, values: Array) -> Array:
@@ -57,13 +61,13 @@ class Arithmetic:
         """A quotient that is not finite, and no error, where `bottom` is 0."""
         return np.divide(top, bottom)
 
-    def _from_ball(self, value: arb) -> Any:
+    def _from_ball(self, value: arb) -> Number:
         return np.float64(value.mid())
 
-    def _from_plain(self, value: Any) -> Any:
+    def _from_plain(self, value: Number) -> Number:
         return np.float64(value)
 
-    def _exp_remainder(self, order: Any, z: Array) -> Array:
+    def _exp_remainder(self, order: Number, z: Array) -> Array:
         order = int(order)
         near = np.abs(z) < 0.5
         small, large = np.where(near, z, 0), np.where(near, 1, z)
@@ -76,7 +80,7 @@ class Arithmetic:
 
 
 class _Context(mpmath.MPContext):
-    def convert(self, x: Any, strings: bool = True) -> Any:
+    def convert(self, x: object, strings: bool = True) -> Number:
         # In `number * array`, mpmath prints the whole array into an error before it yields.
         if isinstance(x, np.ndarray) and x.ndim:
             raise TypeError
@@ -112,12 +116,12 @@ class _Multiprecision(Arithmetic):
         return self._divide(top, bottom)
 
     def _elementwise(
-        self, function: Callable[..., Any], arity: int, *, huge: bool
+        self, function: Callable[..., Number], arity: int, *, huge: bool
     ) -> Callable[..., Array]:
         """`function` on arrays, and NaN unless real. Only with `huge` does it see huge numbers."""
         context = self._context
 
-        def real(*arguments: Any) -> Any:
+        def real(*arguments: Number) -> Number:
             # Far enough out, mpmath works for ever on a number's exponent alone.
             if not huge and not abs(arguments[-1]) < 1e60:
                 arguments = (*arguments[:-1], arguments[-1] * context.inf)
@@ -129,7 +133,7 @@ class _Multiprecision(Arithmetic):
 
         return np.frompyfunc(real, arity, 1)
 
-    def _exp_remainder(self, order: Any, z: Any) -> Any:
+    def _exp_remainder(self, order: Number, z: Number) -> Number:
         wide = self._wide
         if abs(z) < self.unit:
             return self.number(1) / math.factorial(int(order))
@@ -138,13 +142,13 @@ class _Multiprecision(Arithmetic):
             remainder = (remainder - wide.one / math.factorial(k)) / z
         return +self._context.convert(remainder)
 
-    def _from_ball(self, value: arb) -> Any:
+    def _from_ball(self, value: arb) -> Number:
         middle = value.mid()
         if not middle.is_finite():
             return self._context.mpf(float(middle))
         return self._context.mpf(tuple(map(int, middle.man_exp())))
 
-    def _from_plain(self, value: Any) -> Any:
+    def _from_plain(self, value: Number) -> Number:
         return self._context.mpf(value)
 
 
@@ -152,7 +156,7 @@ FLOAT = Arithmetic()
 
 
 def multiprecision(digits: int) -> Arithmetic:
-    """This thread's own, since mpmath's functions raise their context's precision as they work."""
+    """mpmath's arithmetic. Each thread has its own, since functions change their precision."""
     return _of_thread(digits, threading.get_ident())
 
 

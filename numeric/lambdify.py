@@ -88,6 +88,11 @@ class _Term:
 
 
 class _Writer:
+    """Writes the lines of code for expressions, each shared part once.
+
+    `hoisted` holds the lines that depend on parameters alone, and `body` the rest.
+    """
+
     def __init__(
         self,
         arguments: Sequence[sp.Symbol],

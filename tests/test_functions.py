@@ -12,7 +12,7 @@ from pricecycle.numeric.arithmetic import FLOAT, multiprecision
 from pricecycle.numeric.lambdify import compiled
 from pricecycle.symbolic.expressions.calculus import derivative
 from pricecycle.symbolic.expressions.functions import FUNCTIONS, SPELLINGS, WAVES, UnknownFunction
-from pricecycle.symbolic.expressions.functions.record import End, Function, Monotone
+from pricecycle.symbolic.expressions.functions.record import EndLimit, FunctionRecord, Monotone
 from pricecycle.symbolic.intervals.arithmetic import Interval, interval_range
 from pricecycle.symbolic.intervals.balls import ball, exact_value, precision, series
 from pricecycle.symbolic.intervals.pieces import domain
@@ -24,7 +24,7 @@ POINTS = [sp.Rational(k, 32) for k in (-290, -75, -37, -21, -7, 3, 19, 41, 99, 3
 PARAMETERS = (sp.Rational(5, 2), sp.Rational(4, 3))
 
 # A function of the kind with a leading parameter, which exercises that path.
-LOWER_GAMMA = Function(
+LOWER_GAMMA = FunctionRecord(
     head=sp.lowergamma,
     parameters=1,
     spellings={},
@@ -34,7 +34,7 @@ LOWER_GAMMA = Function(
     inverses=lambda a, y: [],
     series=lambda a, u: arb_series.gamma_lower(a, u),
     shape=lambda a: Monotone(
-        value=lambda a, u: u.gamma_lower(a), start=End(0, 0), stop=End(sp.oo, 2)
+        value=lambda a, u: u.gamma_lower(a), start=EndLimit(0, 0), stop=EndLimit(sp.oo, 2)
     ),
     float_value=None,
     mpmath_value=None,

@@ -11,7 +11,7 @@ from pricecycle.symbolic.derivation.closed_forms import closed_forms
 from pricecycle.symbolic.derivation.derived import Derived
 from pricecycle.symbolic.derivation.names import member
 from pricecycle.symbolic.derivation.statics import Effect, effects
-from pricecycle.symbolic.expressions.calculus import equation, primed, put
+from pricecycle.symbolic.expressions.calculus import equation, primed, substitute_as_written
 from pricecycle.symbolic.intervals.infimum import Infimum
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
 
@@ -72,7 +72,7 @@ def _sequential(derived: Derived, forms: dict[str, sp.Eq]) -> Iterator[Block]:
         yield Equation(forms["most_revenue"], "most-revenue")
     yield Heading("Against the joint optimum")
     joint = derived.jointly().problem.conditions[1].equation
-    pull = put(joint.lhs - joint.rhs, {primed(names.revenue, names.rate[1]): 0})
+    pull = substitute_as_written(joint.lhs - joint.rhs, {primed(names.revenue, names.rate[1]): 0})
     slope = sp.Derivative(names.profit, names.rate[1])
     yield Paragraph("At the sequential policy, the profit changes with the demand rate by")
     yield Equation(equation(slope, pull), "sequential-slope")
@@ -91,10 +91,10 @@ def _second_order(derived: Derived) -> Iterator[Block]:
     yield Heading("Second-order conditions")
     if derived.count == 1 and derived.given != "prices":
         mu = member(names.mu)
-        margin = put(
+        margin = substitute_as_written(
             economics.unit_margin(), {economics.VOLATILITY: sp.sqrt(RATE * names.variability(RATE))}
         )
-        margin = put(
+        margin = substitute_as_written(
             derived.setting.spec.in_rate(margin),
             {RATE: 1 / mu, PRICE: sp.Function(names.price.name)(1 / mu)},
         )
@@ -133,7 +133,7 @@ def _curvatures(derived: Derived) -> Iterator[Block]:
         else:
             yield Paragraph("So")
         brief = {part: Infimum(g, *part.args[1:4]) for part in least.atoms(Infimum)}
-        yield Equation(equation(name, put(least, brief)), f"G{order + 1}")
+        yield Equation(equation(name, substitute_as_written(least, brief)), f"G{order + 1}")
 
 
 def _bounds(derived: Derived) -> Iterator[Block]:
@@ -183,7 +183,7 @@ def _statics(derived: Derived) -> Iterator[Block]:
         ["Parameter", *(_OUTCOMES[outcome] for outcome in outcomes)],
         [
             [
-                put(cause, {LEVEL: derived.names.level}),
+                substitute_as_written(cause, {LEVEL: derived.names.level}),
                 *(_response(found[o, cause]) for o in outcomes),
             ]
             for cause in dict.fromkeys(cause for _, cause in found)

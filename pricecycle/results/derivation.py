@@ -22,7 +22,7 @@ from pricecycle.symbolic.derivation.names import member
 from pricecycle.symbolic.derivation.setting import Setting, samples_of
 from pricecycle.symbolic.derivation.statics import Effect, effects
 from pricecycle.symbolic.errors import ModelError
-from pricecycle.symbolic.expressions.calculus import put
+from pricecycle.symbolic.expressions.calculus import substitute_as_written
 from pricecycle.symbolic.notation import LEVEL
 
 if TYPE_CHECKING:
@@ -111,7 +111,9 @@ class Derivation(Displayed):
         periods = range(1, derived.count + 1) if derived.count else [n]
         return tuple(
             derived.glossary.expand(
-                put(condition, {n: period}) if n in condition.free_symbols else condition
+                substitute_as_written(condition, {n: period})
+                if n in condition.free_symbols
+                else condition
             )
             for condition in derived.second_order
             for period in (periods if n in condition.free_symbols else [n])
@@ -173,7 +175,9 @@ class Derivation(Displayed):
         at_optimum = []
         for order, found in enumerate(curvature.curvatures(derived.setting)):
             family = names.curve[found.kind]
-            at_optimum.append(put(derived.curvature(order)[0], {member(family): family[1]}))
+            at_optimum.append(
+                substitute_as_written(derived.curvature(order)[0], {member(family): family[1]})
+            )
         G = derived.setting.spec.in_rate(curvature.combined(*at_optimum))
         return derived.glossary.expand(
             derived.in_notation(curvature.gain_estimate(), names.mu[1], G)
@@ -191,8 +195,8 @@ class Derivation(Displayed):
         replacements = {X: member(derived.decision, 1), LEVEL: derived.names.level}
         return MappingProxyType(
             {
-                (outcome, put(cause, replacements).name): replace(
-                    effect, derivative=put(effect.derivative, replacements)
+                (outcome, substitute_as_written(cause, replacements).name): replace(
+                    effect, derivative=substitute_as_written(effect.derivative, replacements)
                 )
                 for (outcome, cause), effect in effects(
                     derived.setting, derived.coordinate, self.given
@@ -214,7 +218,7 @@ class Derivation(Displayed):
         if self.variable != "price" and least.has(names.price):  # An inverse such as Lambert's W.
             least = Glossary(names, derived.setting.along("mu"), None, {}).expand(least)
         ends = {1: 1, names.count: "N"}
-        return put(
+        return substitute_as_written(
             least, {f[k]: member(f, e) for f in names.curve.values() for k, e in ends.items()}
         )
 

@@ -15,7 +15,7 @@ from pricecycle.symbolic.derivation.coordinates import X
 from pricecycle.symbolic.derivation.derived import Derived
 from pricecycle.symbolic.derivation.names import member
 from pricecycle.symbolic.derivation.problems import Condition
-from pricecycle.symbolic.expressions.calculus import equation, put
+from pricecycle.symbolic.expressions.calculus import equation, substitute_as_written
 from pricecycle.symbolic.expressions.functions import KINKED
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
 from pricecycle.symbolic.printing.line_breaking import LINE, width
@@ -65,8 +65,16 @@ def _model(derived: Derived) -> Iterator[Block]:
         yield Equation(curves[other], other)
     yield Paragraph(
         *("A unit takes ", equation(mu, 1 / rate), " to sell, on average. Demand is Brownian, "),
-        *("with volatility ", put(spec.volatility, {RATE: rate}), ". An order of ", S),
-        *(" units costs ", _defined(names.order_cost(S), put(spec.order_cost, {LEVEL: S}))),
+        *(
+            "with volatility ",
+            substitute_as_written(spec.volatility, {RATE: rate}),
+            ". An order of ",
+            S,
+        ),
+        *(
+            " units costs ",
+            _defined(names.order_cost(S), substitute_as_written(spec.order_cost, {LEVEL: S})),
+        ),
         *(", and a unit costs ", spec.holding_cost, " to hold for a unit of time."),
         *([" A unit owed costs ", spec.backorder_cost, "."] if spec.backorder_cost else []),
         *(
@@ -122,7 +130,11 @@ def _period(derived: Derived) -> Iterator[Block]:
     # A volatility that is a product or zero would hide the transform's shape, or break it.
     simple = spec.volatility.is_Symbol or isinstance(spec.volatility, AppliedUndef)
     rate = member(names.rate)
-    sigma = put(spec.volatility, {RATE: rate}) if simple else names.function("sigma")(rate)
+    sigma = (
+        substitute_as_written(spec.volatility, {RATE: rate})
+        if simple
+        else names.function("sigma")(rate)
+    )
     replacements = {RATE: rate, PRICE: member(names.price), economics.VOLATILITY: sigma}
     replacements |= {economics.QUANTITY: q, economics.END_STOCK: z, economics.DISCOUNT: gamma}
     replacements[economics.HOLDING] = spec.holding_cost
@@ -131,13 +143,13 @@ def _period(derived: Derived) -> Iterator[Block]:
         *([] if simple else ["Write ", sigma, " for the volatility. "]),
         *("The time ", tau, " that one price takes to sell ", q, " units has the transform"),
     )
-    transform = put(economics.passage_transform(), replacements)
+    transform = substitute_as_written(economics.passage_transform(), replacements)
     yield Equation(equation(mean(sp.exp(-gamma * tau)), transform), "transform")
     if spec.discount_rate is not None:
         return
     yield Paragraph("Its derivatives at ", equation(gamma, 0), " give the moments (Lemma 1):")
     for order in (1, 2):
-        moment = put(economics.passage_moment(order), replacements)
+        moment = substitute_as_written(economics.passage_moment(order), replacements)
         yield Equation(equation(mean(tau**order), moment), f"moment-{order}")
     if spec.backorder_cost is not None:
         yield from _backlog(derived, replacements)
@@ -147,7 +159,7 @@ def _period(derived: Derived) -> Iterator[Block]:
         *(z * mean(tau) + rate * mean(tau**2) / 2, ", so that its expected profit is"),
     )
     profit = q * sp.expand(
-        put(economics.average_period().profit / economics.QUANTITY, replacements)
+        substitute_as_written(economics.average_period().profit / economics.QUANTITY, replacements)
     )
     yield Equation(equation(names.symbol("v"), profit), "period-profit")
 
@@ -156,11 +168,13 @@ def _backlog(derived: Derived, replacements: dict[sp.Expr, sp.Expr]) -> Iterator
     spec, names = derived.setting.spec, derived.names
     z, excess = names.stock, names.symbol("m", "xi")
     replacements = replacements | {economics.STOCK: z, economics.BACKORDER: spec.backorder_cost}
-    above, below = (put(rate, replacements) for rate in economics.backlog_cost_rate(excess))
+    above, below = (
+        substitute_as_written(rate, replacements) for rate in economics.backlog_cost_rate(excess)
+    )
     yield Paragraph(
         *("Stock lies above its lowest level so far, ", z, ", by an exponential amount with mean "),
         *(
-            equation(excess, put(economics.mean_excess(), replacements)),
+            equation(excess, substitute_as_written(economics.mean_excess(), replacements)),
             ". So the cost per unit of time is",
         ),
     )
@@ -208,8 +222,8 @@ def _in_own_terms(derived: Derived, call: sp.Expr) -> sp.Expr:
     rate = 1 / call.args[0] if call.func == names.phi else call.args[0]
     price = member(names.price)
     if derived.coordinate.kind != "price":
-        price = put(setting.along("rate").price, {X: rate})
-    return put(setting.spec.in_rate(generic), {RATE: rate, PRICE: price})
+        price = substitute_as_written(setting.along("rate").price, {X: rate})
+    return substitute_as_written(setting.spec.in_rate(generic), {RATE: rate, PRICE: price})
 
 
 def _glosses(derived: Derived, meanings: dict[sp.Expr, sp.Expr]) -> Iterator[object]:

@@ -7,7 +7,7 @@ from typing import Literal, TypeVar
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
-from pricecycle.symbolic.expressions.calculus import put, rebuilt
+from pricecycle.symbolic.expressions.calculus import rebuilt, substitute_as_written
 from pricecycle.symbolic.notation import parameter
 from pricecycle.symbolic.prover.parameters import Signs
 from pricecycle.symbolic.prover.relations import relation
@@ -75,7 +75,7 @@ def _in_real_symbols(verdict: Verdict, signs: Signs) -> Verdict:
     sizes = {parameter(symbol.name, positive=True): sign * symbol for symbol, sign in signs}
 
     def restored(part: _Part) -> _Part:
-        return _upright(put(part, sizes)) if isinstance(part, sp.Basic) else part
+        return _upright(substitute_as_written(part, sizes)) if isinstance(part, sp.Basic) else part
 
     witness = verdict.witness
     if witness is not None:

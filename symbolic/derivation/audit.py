@@ -12,7 +12,7 @@ from flint import arb
 
 from pricecycle.symbolic.derivation.samples import Sample
 from pricecycle.symbolic.errors import ModelError
-from pricecycle.symbolic.expressions.calculus import put
+from pricecycle.symbolic.expressions.calculus import substitute_as_written
 from pricecycle.symbolic.intervals.balls import ball, exact_value, precision
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
 
@@ -50,7 +50,7 @@ def failure(closed_form: sp.Expr, trials: Trials, samples: Sequence[Sample]) -> 
 def _value(expr: sp.Expr, sample: Sample, point: Mapping[sp.Basic, arb]) -> arb | None:
     """None where it has no number to compare, as when it divides by a parameter that is 0."""
     try:
-        expr = put(expr, sample.values)
+        expr = substitute_as_written(expr, sample.values)
     except ModelError:
         return None
     if expr.has(sp.zoo, sp.nan) or not all(value.is_finite() for value in point.values()):

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import sympy as sp
 
-from pricecycle.symbolic.expressions.calculus import put, rebuilt
+from pricecycle.symbolic.expressions.calculus import rebuilt, substitute_as_written
 from pricecycle.symbolic.specification import Range, Specification
 
 #: The sign that an expression never goes against, if proved. The flag confines it to the range.
@@ -42,8 +42,11 @@ def with_positive_bases(
             return None
         factors = {}
         for power in symbolic_powers(formula):
-            if (exponent := put(power.exp, values)).is_Integer:
-                signs = {sign(put(base, values), in_range) for base in _bases(formula, power)}
+            if (exponent := substitute_as_written(power.exp, values)).is_Integer:
+                signs = {
+                    sign(substitute_as_written(base, values), in_range)
+                    for base in _bases(formula, power)
+                }
                 if signs == {-1}:
                     factors[power] = (-1) ** exponent
                 elif signs != {1}:

@@ -13,7 +13,12 @@ from pricecycle.symbolic.derivation.derived import Derived
 from pricecycle.symbolic.derivation.inversion import branches
 from pricecycle.symbolic.derivation.names import Names, member
 from pricecycle.symbolic.derivation.samples import Sample
-from pricecycle.symbolic.expressions.calculus import derivative, equation, put, simplified
+from pricecycle.symbolic.expressions.calculus import (
+    derivative,
+    equation,
+    simplified,
+    substitute_as_written,
+)
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
 
 Named = Iterator[tuple[str, sp.Eq]]
@@ -61,9 +66,9 @@ def _curves(derived: Derived) -> Named:
     names, setting = derived.names, derived.setting
     price, rate = member(names.price), member(names.rate)
     if along := coordinate(setting.spec, "price", setting.inverse):
-        yield "demand", equation(rate, put(along.rate, {X: price}))
+        yield "demand", equation(rate, substitute_as_written(along.rate, {X: price}))
     if along := coordinate(setting.spec, "rate", setting.inverse):
-        yield "inverse_demand", equation(price, put(along.price, {X: rate}))
+        yield "inverse_demand", equation(price, substitute_as_written(along.price, {X: rate}))
 
 
 def _order_quantity(derived: Derived) -> Named:
@@ -73,16 +78,16 @@ def _order_quantity(derived: Derived) -> Named:
     single, *price = (c.equation for c in problems.single_price(spec, names).conditions)
     weighted = rate if derived.count == 1 else names.symbol("lambda_a")
     slope = derivative(names.average_cost(S), S)
-    target = put(single.rhs * slope / single.lhs, {rate: RATE})
+    target = substitute_as_written(single.rhs * slope / single.lhs, {rate: RATE})
     if (best := _only_root(expand(slope), S, target)) is None:
         return
-    best = put(best, {RATE: weighted})
+    best = substitute_as_written(best, {RATE: weighted})
     yield "order_up_to", equation(S, best)
     if derived.count != 1:
         mean = derived.problem.conditions[0].equation.rhs / (target * RATE)
         yield "weighted_rate", equation(1 / weighted, mean)
     elif derived.given is None:
-        ordering = simplified(put(expand(price[0].rhs), {S: best}))
+        ordering = simplified(substitute_as_written(expand(price[0].rhs), {S: best}))
         yield "single_price", equation(price[0].lhs, ordering)
 
 
@@ -111,7 +116,12 @@ def _switches(derived: Derived) -> Named:
     )
     yield (
         "switching",
-        equation(*(put(put(net_profit, own), replacement) for replacement in replacements)),
+        equation(
+            *(
+                substitute_as_written(substitute_as_written(net_profit, own), replacement)
+                for replacement in replacements
+            )
+        ),
     )
 
 
@@ -130,7 +140,9 @@ def _sequential(derived: Derived) -> Named:
     replacements = {RATE: names.rate[1], cost: names.average_cost(names.level)}
     yield (
         "threshold",
-        equation(names.symbol("sigmastar"), put(spec.in_rate(threshold), replacements)),
+        equation(
+            names.symbol("sigmastar"), substitute_as_written(spec.in_rate(threshold), replacements)
+        ),
     )
 
 
@@ -142,9 +154,14 @@ def _reduction(derived: Derived) -> Named:
     if along is None or spec.volatility.has(RATE):
         return
     b, c = simplified(-derivative(along.price, X)), derivative(spec.order_cost, LEVEL)
-    if b.has(X) or c.has(LEVEL) or (K := put(spec.order_cost, {LEVEL: 0})) == 0 or b == 0:
+    if (
+        b.has(X)
+        or c.has(LEVEL)
+        or (K := substitute_as_written(spec.order_cost, {LEVEL: 0})) == 0
+        or b == 0
+    ):
         return
-    a, h = put(along.price, {X: 0}), spec.holding_cost
+    a, h = substitute_as_written(along.price, {X: 0}), spec.holding_cost
     groups = [names.symbol(f"pi_{k}", signed=True) for k in (1, 2, 3)]
     scaled = names.symbol("Q"), names.family("nu"), names.symbol("U", signed=True)
     yield from (
@@ -174,10 +191,10 @@ def _scaled_objective(
     n = names.n
     replacements = {PRICE: a - b * RATE, economics.HOLDING: h, economics.VOLATILITY: sigma}
     replacements[economics.STOCK] = LEVEL * names.midpoint[n]
-    unit = put(problems.unit_profit(), replacements) - (K + c * LEVEL) / LEVEL
-    unit = put(unit, {RATE: 1 / (b * time[n]), LEVEL: K * level})
+    unit = substitute_as_written(problems.unit_profit(), replacements) - (K + c * LEVEL) / LEVEL
+    unit = substitute_as_written(unit, {RATE: 1 / (b * time[n]), LEVEL: K * level})
     for constant, group, value in zip((a, K, sigma), groups, _groups(*constants), strict=True):
-        unit = put(unit, {constant: branches(value, constant, group)[0]})
+        unit = substitute_as_written(unit, {constant: branches(value, constant, group)[0]})
     unit = sp.expand(unit)
     assert not unit.has(*constants)
     return problems.total(names, unit) / problems.total(names, time[n])

@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 import sympy as sp
 
 from pricecycle.symbolic import economics
-from pricecycle.symbolic.expressions.calculus import derivative, put, simplified
+from pricecycle.symbolic.expressions.calculus import derivative, simplified, substitute_as_written
 from pricecycle.symbolic.notation import PRICE, RATE
 from pricecycle.symbolic.specification import Specification
 
@@ -30,7 +30,9 @@ class Coordinate:
 
     def value(self, generic: sp.Expr) -> sp.Expr:
         """An expression from `economics`, or one in the price and the rate, in `X`."""
-        return put(self.spec.in_rate(generic), {PRICE: self.price, RATE: self.rate})
+        return substitute_as_written(
+            self.spec.in_rate(generic), {PRICE: self.price, RATE: self.rate}
+        )
 
     def slope(self, generic: sp.Expr, per: sp.Expr, order: int = 1) -> sp.Expr:
         """Its derivative along the curve, per unit of `per`, which is the rate or μ."""
@@ -50,7 +52,7 @@ def _slope(coordinate: Coordinate, generic: sp.Expr, per: sp.Expr, order: int) -
         if sales != 0:
             slopes.append(simplified(derivative(slopes[-1], X) / derivative(coordinate.rate, X)))
     along = dict(zip((RATE, PRICE, *_PRICE_DERIVATIVES), (coordinate.rate, *slopes), strict=False))
-    return simplified(put(sales, along)) + put(noise, along)
+    return simplified(substitute_as_written(sales, along)) + substitute_as_written(noise, along)
 
 
 def coordinate(spec: Specification, kind: str, inverse: sp.Expr | None = None) -> Coordinate | None:
@@ -59,12 +61,12 @@ def coordinate(spec: Specification, kind: str, inverse: sp.Expr | None = None) -
     curve = spec.curve if spec.variable == given else inverse
     if curve is None:
         return None
-    other = put(curve, {given: value})
+    other = substitute_as_written(curve, {given: value})
     if kind == "mu":  # ln(1/(Mμ)) as −ln(Mμ).
         upturned = (
             f for f in other.atoms(sp.log) if sp.numer(f.args[0]) == 1 and f.args[0].is_positive
         )
-        other = put(other, {f: -sp.log(1 / f.args[0]) for f in upturned})
+        other = substitute_as_written(other, {f: -sp.log(1 / f.args[0]) for f in upturned})
     if kind == "price":
         return Coordinate(spec, kind, price=value, rate=other)
     return Coordinate(spec, kind, price=other, rate=value)
@@ -73,13 +75,20 @@ def coordinate(spec: Specification, kind: str, inverse: sp.Expr | None = None) -
 def typed_coordinate(spec: Specification) -> Coordinate:
     typed = {spec.variable: X}
     kind = "price" if spec.variable == PRICE else "rate"
-    return Coordinate(spec, kind, price=put(spec.price, typed), rate=put(spec.rate, typed))
+    return Coordinate(
+        spec,
+        kind,
+        price=substitute_as_written(spec.price, typed),
+        rate=substitute_as_written(spec.rate, typed),
+    )
 
 
 def without_floor(curve: sp.Expr) -> sp.Expr:
     """Max(a − bp, 0) as a − bp, since the range ends where the curve reaches zero."""
     for part in sp.ordered(curve.atoms(sp.Max)):
-        if sp.S.Zero in part.args and put(curve, {part: sp.S.Zero}) == 0:
+        if sp.S.Zero in part.args and substitute_as_written(curve, {part: sp.S.Zero}) == 0:
             rest = (option for option in part.args if option != 0)
-            return without_floor(put(curve, {part: sp.Max(*rest, evaluate=False)}))
+            return without_floor(
+                substitute_as_written(curve, {part: sp.Max(*rest, evaluate=False)})
+            )
     return curve

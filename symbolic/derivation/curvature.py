@@ -16,7 +16,7 @@ from pricecycle.symbolic.derivation.samples import Sample
 from pricecycle.symbolic.derivation.setting import Setting
 from pricecycle.symbolic.economics import HOLDING
 from pricecycle.symbolic.errors import ModelError
-from pricecycle.symbolic.expressions.calculus import derivative, put, simplified
+from pricecycle.symbolic.expressions.calculus import derivative, simplified, substitute_as_written
 from pricecycle.symbolic.expressions.functions import KINKED
 from pricecycle.symbolic.expressions.normal_form import Unsettled, factors
 from pricecycle.symbolic.intervals.infimum import Infimum
@@ -105,7 +105,10 @@ def _curvature(setting: Setting, along: Coordinate, part: sp.Expr, name: str) ->
     if name in dict(setting.faults) or not _is_smooth(setting, along, part):
         return Curvature(along.kind, integrand, least=general, trend=None)
     general = Infimum(*general.args[:4])
-    ends = {1: put(integrand, {X: FIRST}), -1: put(integrand, {X: LAST})}
+    ends = {
+        1: substitute_as_written(integrand, {X: FIRST}),
+        -1: substitute_as_written(integrand, {X: LAST}),
+    }
     slopes = [(derivative(integrand, X), False)] if along.kind == "mu" else []
     slopes.append((setting.typed.slope(part, economics.unit_time(), 3), True))
     for slope, on_curve in slopes:

@@ -11,7 +11,7 @@ from pricecycle.symbolic.derivation.glossary import Glossary
 from pricecycle.symbolic.derivation.names import Names, member
 from pricecycle.symbolic.derivation.problems import Condition, DecisionProblem
 from pricecycle.symbolic.derivation.setting import Setting
-from pricecycle.symbolic.expressions.calculus import derivative, equation, put
+from pricecycle.symbolic.expressions.calculus import derivative, equation, substitute_as_written
 from pricecycle.symbolic.notation import LEVEL
 
 _FIXED = {"order_up_to": "order_up_to", "prices": "prices", "menu": "prices"}
@@ -85,7 +85,10 @@ class Derived:
         indices = [n]
         if self.count and condition.last is not None:
             indices = list(range(1, expand(condition.last) + 1))
-        pairs = (put(sp.Tuple(condition.variable, condition.equation), {n: k}) for k in indices)
+        pairs = (
+            substitute_as_written(sp.Tuple(condition.variable, condition.equation), {n: k})
+            for k in indices
+        )
         return [(self.glossary.decision_at(x) or expand(x), _positive(expand(e))) for x, e in pairs]
 
     @cached_property
@@ -103,14 +106,16 @@ class Derived:
 
     def closed(self, expr: sp.Basic) -> sp.Basic:
         """`expr` with the objective in place of V."""
-        return put(expr, {self.names.profit: self._rebound(self.objective)})
+        return substitute_as_written(expr, {self.names.profit: self._rebound(self.objective)})
 
     def _rebound(self, expr: sp.Expr) -> sp.Expr:
         """With other letters to sum and integrate over, since n and z are free in a condition."""
         names = self.names
         if self.count:
             return expr
-        return put(expr, {names.n: names.i, names.stock: names.symbol("y", signed=True)})
+        return substitute_as_written(
+            expr, {names.n: names.i, names.stock: names.symbol("y", signed=True)}
+        )
 
     @cached_property
     def hessian(self) -> sp.ImmutableMatrix:
@@ -127,12 +132,22 @@ class Derived:
             )
             slope, length = gradient[column], bottoms[column]
             if xs[column].is_Indexed:  # For a symbolic N, the column is that of period m.
-                second = second * sp.KroneckerDelta(n, m) if row == column else put(second, {n: m})
-                slope, length = put(slope, {n: m}), put(length, {n: m})
+                second = (
+                    second * sp.KroneckerDelta(n, m)
+                    if row == column
+                    else substitute_as_written(second, {n: m})
+                )
+                slope, length = (
+                    substitute_as_written(slope, {n: m}),
+                    substitute_as_written(length, {n: m}),
+                )
             return (second - gradient[row] * length - slope * bottoms[row]) / bottom
 
         upper = {(r, c): entry(r, c) for r in range(len(xs)) for c in range(r, len(xs))}
-        lower = {(c, r): e if self.count else put(e, {m: n}) for (r, c), e in upper.items()}
+        lower = {
+            (c, r): e if self.count else substitute_as_written(e, {m: n})
+            for (r, c), e in upper.items()
+        }
         entries = lower | upper
         return sp.ImmutableMatrix(len(xs), len(xs), lambda r, c: entries[r, c])
 
@@ -145,11 +160,15 @@ class Derived:
         """
         names = self.names
         S, mu = names.level, names.mu[1 if self.count == 1 else names.n]
-        net_profit = put(self.problem.net_profit, {names.n: mu.indices[0]}) - names.average_cost(S)
+        net_profit = substitute_as_written(
+            self.problem.net_profit, {names.n: mu.indices[0]}
+        ) - names.average_cost(S)
         in_price, in_level = (derivative(derivative(net_profit, x), x) for x in (mu, S))
         coupling = derivative(derivative(net_profit, mu), S) ** 2 / -in_price
         if self.count == 1:
-            coupling = put(coupling, {names.midpoint[1]: self.glossary.expand(names.midpoint[1])})
+            coupling = substitute_as_written(
+                coupling, {names.midpoint[1]: self.glossary.expand(names.midpoint[1])}
+            )
         else:
             coupling = problems.total(names, coupling) / names.count
         concave = sp.Lt(in_price, 0, evaluate=False)
@@ -165,14 +184,16 @@ class Derived:
         family = self.names.curve[found.kind]
         replacements = {X: member(family), curvature.FIRST: family[1]}
         replacements[curvature.LAST] = family[self.names.count]
-        return put(found.integrand, replacements), put(found.least, replacements)
+        return substitute_as_written(found.integrand, replacements), substitute_as_written(
+            found.least, replacements
+        )
 
     def in_notation(self, generic: sp.Expr, mean_time: sp.Expr, G: sp.Expr) -> sp.Expr:
         """One of the bounds of `curvature`, with these for μ̄ and G."""
         names = self.names
         replacements = {LEVEL: names.level, curvature.COUNT: names.count}
         replacements |= {curvature.MEAN_TIME: mean_time, curvature.CURVATURE: G}
-        return put(self.setting.spec.in_rate(generic), replacements)
+        return substitute_as_written(self.setting.spec.in_rate(generic), replacements)
 
 
 def _positive(holds: sp.Eq) -> sp.Eq:

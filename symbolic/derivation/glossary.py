@@ -8,7 +8,13 @@ from pricecycle.symbolic import economics
 from pricecycle.symbolic.derivation.coordinates import Coordinate, X
 from pricecycle.symbolic.derivation.names import Names, member, path
 from pricecycle.symbolic.derivation.problems import revenue_rate
-from pricecycle.symbolic.expressions.calculus import as_primed, derivative, equation, put, rebuilt
+from pricecycle.symbolic.expressions.calculus import (
+    as_primed,
+    derivative,
+    equation,
+    rebuilt,
+    substitute_as_written,
+)
 from pricecycle.symbolic.notation import LEVEL, RATE
 
 
@@ -41,12 +47,14 @@ class Glossary:
         if expr in self.definitions:
             return self.expand(self.definitions[expr])
         if (on_curve := self._on_curve(expr)) is not None:
-            return put(getattr(self.coordinate, on_curve[0]), {X: on_curve[1]})
+            return substitute_as_written(getattr(self.coordinate, on_curve[0]), {X: on_curve[1]})
         if expr.is_Indexed:
             return self._member(expr.base, self.expand(expr.indices[0]))
         if isinstance(expr, sp.Sum | sp.Product) and self.count:
             index, first, last = map(self.expand, expr.limits[0])
-            terms = (put(expr.function, {index: k}) for k in range(first, last + 1))
+            terms = (
+                substitute_as_written(expr.function, {index: k}) for k in range(first, last + 1)
+            )
             return (sp.Add if isinstance(expr, sp.Sum) else sp.Mul)(*map(self.expand, terms))
         if (call := as_primed(expr)) and (result := self._called(*call)) is not None:
             return result
@@ -74,7 +82,9 @@ class Glossary:
             backorders = self.coordinate.spec.backorder_cost is not None
             return names.level if index == 0 else names.reorder_point if backorders else sp.S.Zero
         if family[names.n] in self.definitions:
-            return self.expand(put(self.definitions[family[names.n]], {names.n: index}))
+            return self.expand(
+                substitute_as_written(self.definitions[family[names.n]], {names.n: index})
+            )
         return member(family, index) if self.count and index.is_Integer else family[index]
 
     def _called(self, function: sp.FunctionClass, point: sp.Expr, order: int) -> sp.Expr | None:
@@ -89,10 +99,10 @@ class Glossary:
             cost = costs[function]
             for _ in range(order):
                 cost = derivative(cost, LEVEL)
-            return put(cost, {LEVEL: self.expand(point)})
+            return substitute_as_written(cost, {LEVEL: self.expand(point)})
         if function in curves and (on_curve := self._on_curve(point)):
             generic, per = curves[function]
             along = self.coordinate
             result = along.slope(generic, per, order) if order else along.value(generic)
-            return put(result, {X: on_curve[1]})
+            return substitute_as_written(result, {X: on_curve[1]})
         return None

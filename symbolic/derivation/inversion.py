@@ -10,7 +10,12 @@ from sympy.core.function import AppliedUndef
 from pricecycle.symbolic.derivation.audit import failure, inverse_trials
 from pricecycle.symbolic.derivation.samples import Sample
 from pricecycle.symbolic.errors import ModelError
-from pricecycle.symbolic.expressions.calculus import derivative, put, simplified, size
+from pricecycle.symbolic.expressions.calculus import (
+    derivative,
+    simplified,
+    size,
+    substitute_as_written,
+)
 from pricecycle.symbolic.expressions.exact import build
 from pricecycle.symbolic.expressions.functions import KINKED, record_of
 from pricecycle.symbolic.intervals.balls import precision
@@ -68,7 +73,7 @@ def _peeled(expr: sp.Expr, x: sp.Symbol, y: sp.Expr) -> list[tuple[sp.Expr, sp.E
         return [(expr.base, root) for root in _roots(expr.base, expr.exp, y)]
     kernel = _kernel(expr, x)
     u = sp.Dummy("u", positive=True) if kernel.is_positive else sp.Dummy("u", real=True)
-    outer = put(expr, {kernel: u})
+    outer = substitute_as_written(expr, {kernel: u})
     return [(kernel, value) for value in _quadratic(outer, u, y) or _lambert(outer, u, y)]
 
 
@@ -94,7 +99,7 @@ def _coefficients(expr: sp.Expr, u: sp.Symbol, degree: int) -> list[sp.Expr] | N
         return None
     found = []
     for k in range(degree + 1):
-        found.append(put(expr, {u: sp.S.Zero}) / sp.factorial(k))
+        found.append(substitute_as_written(expr, {u: sp.S.Zero}) / sp.factorial(k))
         expr = derivative(expr, u)
     return found if expr == 0 else None
 
@@ -117,12 +122,12 @@ def _lambert(expr: sp.Expr, u: sp.Symbol, y: sp.Expr) -> list[sp.Expr]:
         return []
     function, t = functions[0], sp.Dummy("t")
     inner = _coefficients(function.args[0], u, 1)
-    outer = _coefficients(put(expr, {function: t}), t, 1)
+    outer = _coefficients(substitute_as_written(expr, {function: t}), t, 1)
     if not inner or not outer:
         return []
     # In v, the function's argument, the equation is: rest + factor·function(v) = y.
     v = sp.Dummy("v", real=True)
-    rest, factor = (put(part, {u: (v - inner[0]) / inner[1]}) for part in outer)
+    rest, factor = (substitute_as_written(part, {u: (v - inner[0]) / inner[1]}) for part in outer)
     base, power = factor.as_base_exp()
     if not factor.has(v) and (line := _coefficients(rest, v, 1)) and line[1] != 0:
         gap, ratio = (y - line[0]) / line[1], factor / line[1]

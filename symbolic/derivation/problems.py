@@ -13,7 +13,13 @@ from pricecycle.symbolic import economics
 from pricecycle.symbolic.cycle import unit_profit
 from pricecycle.symbolic.derivation.names import Names, path
 from pricecycle.symbolic.economics import END_STOCK, QUANTITY, STOCK, Period
-from pricecycle.symbolic.expressions.calculus import derivative, equation, primed, put, simplified
+from pricecycle.symbolic.expressions.calculus import (
+    derivative,
+    equation,
+    primed,
+    simplified,
+    substitute_as_written,
+)
 from pricecycle.symbolic.notation import PRICE, RATE
 from pricecycle.symbolic.specification import Specification
 
@@ -64,9 +70,9 @@ def unit_profit_at(spec: Specification, names: Names, mu: sp.Expr, stock: sp.Exp
     profit = unit_profit()
     if spec.backorder_cost is not None:
         marginal = derivative(period_of(spec).profit, QUANTITY)
-        profit = put(marginal, {QUANTITY: sp.S.Zero, END_STOCK: STOCK})
+        profit = substitute_as_written(marginal, {QUANTITY: sp.S.Zero, END_STOCK: STOCK})
     rest = simplified(spec.in_rate(simplified(profit - economics.unit_margin())))
-    return names.phi(mu) + put(rest, {RATE: 1 / mu, STOCK: stock})
+    return names.phi(mu) + substitute_as_written(rest, {RATE: 1 / mu, STOCK: stock})
 
 
 def total(names: Names, term: sp.Expr) -> sp.Expr:
@@ -99,7 +105,9 @@ def single_price(spec: Specification, names: Names) -> DecisionProblem:
     S, rate = names.level, names.rate[1]
     noise = economics.noise_cost() / economics.variability() * names.variability(rate)
     margin = (names.revenue(rate) - noise) / rate
-    rest = put(unit_profit() - economics.unit_margin(), {RATE: rate, STOCK: S / 2})
+    rest = substitute_as_written(
+        unit_profit() - economics.unit_margin(), {RATE: rate, STOCK: S / 2}
+    )
     profit = spec.in_rate(sp.expand((margin + rest - names.average_cost(S)) * rate))
 
     def balanced(variable: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
@@ -157,7 +165,7 @@ def continuum(spec: Specification, names: Names) -> DecisionProblem:
     mu, unit = path(names.mu), unit_profit_at(spec, names, _MU, z)
 
     def along(expr: sp.Expr, stock: sp.Expr = z) -> sp.Expr:
-        return put(expr, {_MU: mu(stock), z: stock})
+        return substitute_as_written(expr, {_MU: mu(stock), z: stock})
 
     def at_end(decision: str, end: sp.Expr) -> Condition:
         marginal_cost = primed(names.order_cost, S - s)
@@ -196,7 +204,7 @@ def by_periods(
 
     def effect(index: sp.Expr, variable: sp.Expr) -> sp.Expr:
         """On the period's net profit, with the value of what follows it held fixed."""
-        net_profit = put(cycle.net_profit, {n: index})
+        net_profit = substitute_as_written(cycle.net_profit, {n: index})
         parts = (cycle.profit[index], cycle.timing[index])
         return sp.Add(
             *(derivative(net_profit, part) * sp.Derivative(part, variable) for part in parts)
@@ -220,7 +228,10 @@ def by_periods(
         denominator=cycle.length,
         net_profit=cycle.net_profit,
         conditions=tuple(conditions),
-        definitions={name: put(spec.in_rate(body), replacements) for name, body in own.items()}
+        definitions={
+            name: substitute_as_written(spec.in_rate(body), replacements)
+            for name, body in own.items()
+        }
         | cycle.definitions,
     )
 

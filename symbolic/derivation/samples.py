@@ -12,7 +12,7 @@ from flint import arb
 
 from pricecycle.symbolic.derivation.bases import symbolic_powers
 from pricecycle.symbolic.errors import ModelError
-from pricecycle.symbolic.expressions.calculus import put
+from pricecycle.symbolic.expressions.calculus import substitute_as_written
 from pricecycle.symbolic.intervals.balls import ball, exact_value, precision
 from pricecycle.symbolic.intervals.ranges import variable_range
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
@@ -63,7 +63,7 @@ def samples(spec: Specification, values: GivenValues) -> tuple[Sample, ...]:
     if spec.curve_field in spec.abstract_fields:
         return ()
     powers = symbolic_powers(spec.curve, PRICE, RATE, LEVEL)
-    bases = [power.base for power in powers if put(power.exp, given).free_symbols]
+    bases = [power.base for power in powers if substitute_as_written(power.exp, given).free_symbols]
     found = []
     for draw in islice(_draws(spec, given), _DRAWS):
         with suppress(ModelError):
@@ -71,7 +71,7 @@ def samples(spec: Specification, values: GivenValues) -> tuple[Sample, ...]:
                 Sample(
                     values=draw,
                     spec=spec.substituted(draw),
-                    bases=tuple(put(b, draw) for b in bases),
+                    bases=tuple(substitute_as_written(b, draw) for b in bases),
                 )
             )
     return tuple(found)
@@ -84,7 +84,10 @@ def _draws(
     if not unknown:
         yield dict(given)
         return
-    assume, generator = tuple(put(claim, given) for claim in spec.assume), random.Random(0)
+    assume, generator = (
+        tuple(substitute_as_written(claim, given) for claim in spec.assume),
+        random.Random(0),
+    )
 
     def drawn(symbol: sp.Symbol) -> sp.Expr:
         size = sp.Rational(round(2 ** generator.uniform(1, 6)), 8)

@@ -21,7 +21,7 @@ from pricecycle.symbolic.derivation.coordinates import (
 from pricecycle.symbolic.derivation.inversion import inverse_curve
 from pricecycle.symbolic.derivation.samples import GivenValues, Sample, samples
 from pricecycle.symbolic.errors import ModelError
-from pricecycle.symbolic.expressions.calculus import put
+from pricecycle.symbolic.expressions.calculus import substitute_as_written
 from pricecycle.symbolic.expressions.functions import KINKED
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
 from pricecycle.symbolic.prover.parameters import Signs, magnitudes, sign_cases
@@ -84,14 +84,17 @@ class Setting:
         sizes = magnitudes(signs)
         try:
             spec = self.spec.substituted(sizes)
-            expr, given = put(expr, sizes), [put(condition, sizes) for condition in given]
+            expr, given = (
+                substitute_as_written(expr, sizes),
+                [substitute_as_written(condition, sizes) for condition in given],
+            )
             if expr == 0:
                 return 0
             if on_curve and spec.curve.has(*KINKED):  # Its cases multiply, and seldom agree.
                 return None
             domain = range_domain(spec) if on_curve else Domain(X, spec.assume)
             domain = replace(domain, conditions=(*given, *domain.conditions))
-            found = prove_sign(put(expr, {X: domain.variable}), domain, steps)
+            found = prove_sign(substitute_as_written(expr, {X: domain.variable}), domain, steps)
         except ModelError:
             return None
         return found.sign if found else None
@@ -103,7 +106,7 @@ class Setting:
         def is_proved(sizes: dict[sp.Basic, sp.Basic]) -> bool:
             spec = self.spec.substituted(sizes)
             domain = range_domain(spec) if on_curve else Domain(x, spec.assume)
-            return prove_analytic(put(expr, sizes | {X: x}), domain)
+            return prove_analytic(substitute_as_written(expr, sizes | {X: x}), domain)
 
         with suppress(ModelError):
             return all(is_proved(magnitudes(signs)) for signs in self.signs)
@@ -137,8 +140,8 @@ def _setting(typed: Specification, values: GivenValues) -> Setting:
             return int(sp.sign(base)) or 1
         x = next((v for v in (PRICE, RATE, LEVEL) if base.has(v)), typed.variable)
         numbers = Setting(valued, inverse=None, signs=cases)
-        anywhere = numbers.sign(put(base, {x: X}), on_curve=False)
-        return anywhere or (numbers.sign(put(base, {x: X})) if in_range else None)
+        anywhere = numbers.sign(substitute_as_written(base, {x: X}), on_curve=False)
+        return anywhere or (numbers.sign(substitute_as_written(base, {x: X})) if in_range else None)
 
     spec = with_positive_bases(typed, given, sign)
     if spec.backorder_cost is not None and valued.volatility == 0:

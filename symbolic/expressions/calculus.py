@@ -54,8 +54,12 @@ def rebuilt(expr: sp.Basic, change: Callable[[sp.Basic], sp.Basic]) -> sp.Basic:
     return build(expr.func, *parts)
 
 
-def put(expr: sp.Basic, values: Mapping[sp.Basic, sp.Basic]) -> sp.Basic:
-    """Like `exact.substitute`, and it turns p'(λ) into p'(1/μ)."""
+def substitute_as_written(expr: sp.Basic, values: Mapping[sp.Basic, sp.Basic]) -> sp.Basic:
+    """`expr` with `values` in place, for a change of variable.
+
+    Unlike `exact.substitute`, it leaves comparisons, Min and Max in symbols as they are written,
+    and turns p'(λ) into p'(1/μ).
+    """
 
     @cache
     def change(part: sp.Basic) -> sp.Basic:
@@ -132,7 +136,9 @@ def _power_rule(power: sp.Pow, slope: _Slope) -> sp.Expr:
 
 def _sum_rule(total: sp.Sum, variable: sp.Expr, slope: _Slope) -> sp.Expr:
     if variable.is_Indexed:  # One term holds the variable.
-        return slope(put(total.function, {total.variables[0]: variable.indices[0]}))
+        return slope(
+            substitute_as_written(total.function, {total.variables[0]: variable.indices[0]})
+        )
     return sp.Sum(term, *total.limits) if (term := slope(total.function)) != 0 else term
 
 

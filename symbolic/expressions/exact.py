@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Mapping
 from decimal import Decimal
 from numbers import Integral, Rational, Real
-from typing import Any
 
+import mpmath
 import sympy as sp
 from mpmath import libmp
 
@@ -45,7 +45,7 @@ class LongDecimal(sp.NumberSymbol):
     def __int__(self) -> int:
         return int(self.value)
 
-    def _as_mpf_val(self, precision: int) -> Any:
+    def _as_mpf_val(self, precision: int) -> tuple[int, int, int, int]:
         return self.value._as_mpf_val(precision)
 
     def approximation_interval(self, number_class: type) -> None:
@@ -61,8 +61,8 @@ class LongDecimal(sp.NumberSymbol):
         return f"LongDecimal({sp.srepr(self.value)})"
 
 
-def decimal_text(number: Any) -> str:
-    """The decimal that a number stands for. mpmath's own text depends on its global precision."""
+def decimal_text(number: mpmath.mpf) -> str:
+    """The decimal that any number stands for. mpmath's text depends on its global precision."""
     if not hasattr(number, "_mpf_"):
         return str(number)
     bits = number._mpf_[3]
@@ -117,7 +117,10 @@ def build(head: Callable[..., sp.Basic], *arguments: sp.Basic) -> sp.Basic:
 
 
 def substitute(expr: sp.Basic, values: Mapping[sp.Basic, sp.Basic]) -> sp.Basic:
-    """Like `expr.xreplace(values)`, with the guards of `build`. Use it for users' numbers."""
+    """`expr` with `values` in place, and evaluated with the guards of `build`.
+
+    Use it for users' numbers. `calculus.substitute_as_written` is for changes of variable.
+    """
     if expr in values:
         return values[expr]
     arguments = tuple(substitute(argument, values) for argument in expr.args)

@@ -78,6 +78,7 @@ class FormulaError(ModelError):
 
 
 def require_short(text: str) -> None:
+    """Refuse a formula that is too long to parse quickly."""
     if len(text) > limits.FORMULA_LENGTH:
         raise ModelError(
             f"the formula has {len(text):,} characters, and the limit is {limits.FORMULA_LENGTH:,}."

@@ -10,7 +10,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, lru_cache
-from typing import Any
 
 import sympy as sp
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
@@ -22,8 +21,8 @@ MOST_TERMS = 400
 HIGHEST_DEGREE = 40
 _MOST_BITS = 20_000
 
-#: (base, unit) stands for base^unit. The base is a `Sum` or a SymPy expression.
-Generator = tuple[Any, sp.Expr]
+#: (base, unit) stands for base^unit.
+Generator = tuple["Sum | sp.Expr", sp.Expr]
 Monomial = frozenset[tuple[Generator, Fraction]]
 Product = tuple[Fraction, Monomial]
 Terms = dict[Monomial, Fraction]
@@ -52,7 +51,7 @@ class Sum:
 
 
 def tidy(expr: sp.Expr) -> sp.Expr:
-    """`expr` in factors, with all that cancels gone."""
+    """The normal form of `expr`: in factors, with all that cancels gone."""
     return _expr(*_product(expr))
 
 
@@ -99,12 +98,12 @@ def _is_positive(generator: Generator, power: Fraction) -> bool:
     return bool((isinstance(base, Sum) or base.is_Atom) and base.is_positive)
 
 
-def _shown(base: Any) -> sp.Expr:
+def _shown(base: Sum | sp.Expr) -> sp.Expr:
     return base.expr if isinstance(base, Sum) else base
 
 
 @lru_cache(maxsize=4096)
-def _order(generator: Generator) -> tuple[Any, ...]:
+def _order(generator: Generator) -> tuple[bool, str, str]:
     base, unit = generator
     return isinstance(base, Sum), _spelling(_shown(base)), _spelling(unit)
 

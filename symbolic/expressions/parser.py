@@ -1,12 +1,13 @@
 """Turns what a user typed into a SymPy expression. The text is never run."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
 import sympy as sp
+from lark import Tree
 from sympy.core.function import AppliedUndef
 from sympy.logic.boolalg import Boolean
 
@@ -28,6 +29,8 @@ from pricecycle.symbolic.expressions.unreachable import warn_of_unreachable
 from pricecycle.symbolic.notation import LEVEL, VARIABLES, parameter
 
 __all__ = ["about", "parse_condition", "parse_formula", "require_real"]
+
+_Node = Tree[Any]  # Its children are nodes and tokens, in the order that the grammar gives.
 
 _CONSTANTS = {"e": sp.E, "pi": sp.pi, "π": sp.pi, "True": sp.true, "true": sp.true}
 _RELATIONS = {"<": sp.Lt, "<=": sp.Le, "≤": sp.Le, ">": sp.Gt, ">=": sp.Ge, "≥": sp.Ge}
@@ -149,6 +152,11 @@ def _adopted(expr: sp.Basic, scope: _Scope, budget: Iterator[int], depth: int) -
     elif expr in (sp.E, sp.pi, sp.true, sp.false) or isinstance(expr, LongDecimal):
         return expr
     parts = [_adopted(argument, scope, budget, depth + 1) for argument in expr.args]
+    return _adopted_operation(expr, parts, scope)
+
+
+def _adopted_operation(expr: sp.Basic, parts: list[sp.Basic], scope: _Scope) -> sp.Basic:
+    """The outermost operation of `expr` on `parts`, if formulas may use it."""
     name = type(expr).__name__.lower()
     if isinstance(expr, sp.Piecewise):
         warn_of_unreachable([pair.args for pair in parts])
@@ -174,7 +182,7 @@ class _TextReader:
     scope: _Scope
     text: str
 
-    def read(self, node: Any) -> sp.Basic:
+    def read(self, node: _Node) -> sp.Basic:
         try:
             return getattr(self, f"_{node.data}")(node, *node.children)
         except FormulaError:
@@ -184,36 +192,36 @@ class _TextReader:
         except (TypeError, ValueError):  # SymPy's answer to comparing complex numbers.
             raise _fault("this compares values that are not real numbers.", node) from None
 
-    def _value(self, node: Any) -> sp.Expr:
+    def _value(self, node: _Node) -> sp.Expr:
         result = self.read(node)
         if not isinstance(result, sp.Expr):
             raise _fault("a comparison cannot be used as a number.", node)
         return result
 
-    def _condition(self, node: Any) -> Boolean:
+    def _condition(self, node: _Node) -> Boolean:
         result = self.read(node)
         if isinstance(result, sp.Expr):
             raise _fault("a comparison, such as p < 30, is needed here.", node)
         return result
 
-    def _either(self, _: Any, *parts: Any) -> Boolean:
+    def _either(self, _: _Node, *parts: Any) -> Boolean:
         return sp.Or(*map(self._condition, parts))
 
-    def _both(self, _: Any, *parts: Any) -> Boolean:
+    def _both(self, _: _Node, *parts: Any) -> Boolean:
         return sp.And(*map(self._condition, parts))
 
-    def _comparison(self, _: Any, *parts: Any) -> Boolean:
+    def _comparison(self, _: _Node, *parts: Any) -> Boolean:
         sides = pairwise(map(self._value, parts[::2]))
         return sp.And(*(_RELATIONS[r](*pair) for r, pair in zip(parts[1::2], sides, strict=True)))
 
-    def _sum(self, _: Any, first: Any, *rest: Any) -> sp.Expr:
-        terms = (self._sign(None, *pair) for pair in zip(rest[::2], rest[1::2], strict=True))
+    def _sum(self, node: _Node, first: _Node, *rest: Any) -> sp.Expr:
+        terms = (self._sign(node, *pair) for pair in zip(rest[::2], rest[1::2], strict=True))
         return build(sp.Add, self._value(first), *terms)
 
-    def _sign(self, _: Any, sign: str, operand: Any) -> sp.Expr:
+    def _sign(self, _: _Node, sign: str, operand: _Node) -> sp.Expr:
         return -self._value(operand) if sign == "-" else self._value(operand)
 
-    def _product(self, _: Any, first: Any, *rest: Any) -> sp.Expr:
+    def _product(self, _: _Node, first: _Node, *rest: Any) -> sp.Expr:
         factors = [self._value(first)]
         for operator, operand in zip(rest[::2], rest[1::2], strict=True):
             bare = operand
@@ -229,10 +237,10 @@ class _TextReader:
             factors.append(self._value(operand) ** (-1 if divides else 1))
         return build(sp.Mul, *factors)
 
-    def _run(self, _: Any, *parts: Any) -> sp.Expr:
+    def _run(self, _: _Node, *parts: Any) -> sp.Expr:
         return build(sp.Mul, *self._factors(parts))
 
-    def _factors(self, parts: Any) -> list[sp.Expr]:
+    def _factors(self, parts: Sequence[_Node]) -> list[sp.Expr]:
         """Things written side by side: a function takes the next one, and the rest multiply."""
         factors, pending = [], list(parts)
         while pending:
@@ -246,7 +254,7 @@ class _TextReader:
                 self._require_clear_product(part, pending[0])
         return factors
 
-    def _joined(self, part: Any, name: Any, argument: Any, following: list[Any]) -> Any:
+    def _joined(self, part: _Node, name: _Node, argument: _Node, following: list[_Node]) -> _Node:
         """`part`, whose last operand is a function's `name`, with the argument put beside it."""
         if part is not name:
             *head, last = part.children
@@ -260,7 +268,7 @@ class _TextReader:
             raise _fault("the function's argument is ambiguous. Put it in brackets.", argument)
         return _node(name, "call", name, _node(argument, "group", argument))
 
-    def _is_function(self, node: Any, following: Any) -> bool:
+    def _is_function(self, node: _Node, following: _Node) -> bool:
         name = str(node.children[0])
         group = following.children[0] if following.data == "power" else following
         # Without two arguments, `power` is a name like any other.
@@ -286,12 +294,12 @@ class _TextReader:
             node,
         )
 
-    def _holds_only_the_variable(self, group: Any) -> bool:
+    def _holds_only_the_variable(self, group: _Node) -> bool:
         first = group.children[0]
         alone = len(group.children) == 1 and first.data == "name"
         return alone and self.scope.is_variable(str(first.children[0]))
 
-    def _require_clear_product(self, left: Any, right: Any) -> None:
+    def _require_clear_product(self, left: _Node, right: _Node) -> None:
         leading = right.children[0] if right.data == "power" else right
         if leading.data == "number":
             raise _fault(f"an operator is missing before this number. {DECIMAL_COMMA}", right)
@@ -310,7 +318,7 @@ class _TextReader:
                 right,
             )
 
-    def _call(self, _: Any, function: Any, group: Any) -> sp.Expr:
+    def _call(self, _: _Node, function: _Node, group: _Node) -> sp.Expr:
         name, items = str(function.children[0]), group.children[::2]
         if name.lower() == "piecewise":
             return self._piecewise(group)
@@ -322,7 +330,7 @@ class _TextReader:
         if spelling not in SPELLINGS:
             return self.scope.abstract(name)
         make, fewest, most = SPELLINGS[spelling]
-        for comma in group.children[1::2]:
+        for comma in _commas(group):
             tight = re.match(r"\d,\d", self.text[comma.start_pos - 1 :])
             leading_zero = re.match(r",0\d", self.text[comma.start_pos :])
             if tight and (len(items) > fewest or leading_zero):
@@ -341,39 +349,39 @@ class _TextReader:
                 warn(doubt)
         return make(*arguments)
 
-    def _piecewise(self, group: Any) -> sp.Expr:
+    def _piecewise(self, group: _Node) -> sp.Expr:
         cases, typed = [], []
         for case in group.children[::2]:
             if case.data != "group" or len(case.children) != 3:
                 raise _fault("write Piecewise((value, p < 30), (value, True)).", case)
             cases.append((self._value(case.children[0]), self._condition(case.children[2])))
-            typed.append(self.text[case.children[1].end_pos : case.meta.end_pos - 1].strip())
+            typed.append(self.text[_commas(case)[0].end_pos : case.meta.end_pos - 1].strip())
         warn_of_unreachable(cases, typed)  # Before SymPy drops some of them.
         return sp.Piecewise(*cases)
 
-    def _group(self, _: Any, first: Any, *rest: Any) -> sp.Basic:
+    def _group(self, _: _Node, first: _Node, *rest: Any) -> sp.Basic:
         if rest:
             raise FormulaError(f"a comma is ambiguous here. {DECIMAL_COMMA}", rest[0].start_pos)
         return self.read(first)
 
-    def _power(self, _: Any, base: Any, exponent: Any) -> sp.Expr:
+    def _power(self, _: _Node, base: _Node, exponent: Any) -> sp.Expr:
         raised = isinstance(exponent, str)
         power = rational(exponent.translate(_RAISED)) if raised else self._value(exponent)
         return build(sp.Pow, self._value(base), power)
 
-    def _root(self, _: Any, sign: str, radicand: Any) -> sp.Expr:
+    def _root(self, _: _Node, sign: str, radicand: _Node) -> sp.Expr:
         return build(sp.Pow, self._value(radicand), sp.Rational(1, _DEGREES[str(sign)]))
 
-    def _pi(self, _: Any, __: str) -> sp.Expr:
+    def _pi(self, _: _Node, __: str) -> sp.Expr:
         return sp.pi
 
-    def _absolute(self, _: Any, inside: Any) -> sp.Expr:
+    def _absolute(self, _: _Node, inside: _Node) -> sp.Expr:
         return sp.Abs(self._value(inside))
 
-    def _number(self, _: Any, digits: str) -> sp.Expr:
+    def _number(self, _: _Node, digits: str) -> sp.Expr:
         return rational(str(digits))
 
-    def _name(self, _: Any, name: str) -> sp.Basic:
+    def _name(self, _: _Node, name: str) -> sp.Basic:
         if name.lower() in SPELLINGS and name not in self.scope.given:
             raise ModelError(
                 f"the function {name} needs its argument next: {name}(p), or {name}(p)^2."
@@ -381,16 +389,22 @@ class _TextReader:
         return self.scope.meaning(str(name))
 
 
-def _last_operand(node: Any) -> Any:
+def _commas(group: _Node) -> list[Any]:
+    """The tokens between the items of a bracket."""
+    return group.children[1::2]
+
+
+def _last_operand(node: _Node) -> _Node:
     """The atom with which a factor ends, such as `x` in e^-x."""
     while node.data in ("power", "root", "sign") and not isinstance(node.children[-1], str):
         node = node.children[-1]
     return node
 
 
-def _node(place: Any, kind: str, *children: Any) -> Any:
-    return type(place)(kind, list(children), place.meta)
+def _node(source: _Node, kind: str, *children: _Node) -> _Node:
+    """A new node, at the position of `source` in the text."""
+    return Tree(kind, list(children), source.meta)
 
 
-def _fault(cause: str, node: Any) -> FormulaError:
+def _fault(cause: str, node: _Node) -> FormulaError:
     return FormulaError(cause, node.meta.start_pos)

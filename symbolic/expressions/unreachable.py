@@ -56,7 +56,7 @@ def _warn(conditions: Sequence[object], proviso: str = "") -> None:
 
 
 def _unreachable(branches: Sequence[Branch], values: Mapping[sp.Basic, sp.Basic]) -> list[int]:
-    axis = _Axis([condition for _, condition in branches], values)
+    axis = _CutAxis([condition for _, condition in branches], values)
     lost, taken = [], frozenset[int]()
     for k, (value, condition) in enumerate(branches):
         cells = axis.cells(condition)
@@ -87,7 +87,7 @@ class _Threshold:
     strict: bool
 
 
-class _Axis:
+class _CutAxis:
     """The positive axis. Cell 2k − 1 is the k-th threshold, and cell 2k lies just above it."""
 
     def __init__(self, conditions: Sequence[Boolean], values: Mapping[sp.Basic, sp.Basic]) -> None:

@@ -25,6 +25,8 @@ _HUGE = arb(2) ** 60  # Arb gives up on exp far beyond this, where a one-sided b
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Interval:
+    """The numbers from `low` to `high`, each an exact ball or infinite."""
+
     low: arb
     high: arb
 
@@ -45,6 +47,7 @@ class Interval:
         return self.low.is_finite() and self.high.is_finite()
 
     def hull(self, other: "Interval") -> "Interval":
+        """The least interval that holds both."""
         return Interval(min(self.low, other.low), max(self.high, other.high))
 
     def meet(self, other: "Interval") -> "Interval":
@@ -134,6 +137,7 @@ def ranges_on(variable: sp.Symbol, cell: Interval) -> Callable[[sp.Expr], Interv
 
 
 def constant_interval(constant: sp.Expr) -> Interval:
+    """An enclosure of an expression without symbols."""
     return Interval.around(ball(constant))
 
 

@@ -95,10 +95,10 @@ def series(
 
     None unless all are proved analytic there.
     """
-    steps, outputs = _program(exprs, variable, ctx.prec)
+    instructions, outputs = _program(exprs, variable, ctx.prec)
     values = [arb_series([at, 1], prec=terms)]
     try:
-        for operation, arguments in steps:
+        for operation, arguments in instructions:
             values.append(operation(*[values[i] for i in arguments]))
     except (ValueError, ZeroDivisionError):
         return None
@@ -125,28 +125,28 @@ def taylor_range(centre: arb_series, whole: arb_series, radius: arb, terms: int)
 def _program(
     exprs: tuple[sp.Expr, ...], variable: sp.Symbol, bits: int
 ) -> tuple[Sequence[_Instruction], Sequence[int]]:
-    """Straight-line steps that compute each shared part once. Slot 0 holds the variable."""
+    """Straight-line code that computes each shared part once. Slot 0 holds the variable."""
     slots: dict[sp.Expr, int] = {variable: 0}
-    steps: list[_Instruction] = []
+    instructions: list[_Instruction] = []
 
     def slot(expr: sp.Expr) -> int:
         if expr not in slots:
             if not expr.has(variable):
                 constant = ball(expr)
-                step: _Instruction = (lambda: constant, ())
+                instruction: _Instruction = (lambda: constant, ())
             elif expr.is_Pow and expr.exp.is_Integer:
                 exponent = int(expr.exp)
-                step = (lambda base: _whole_power(base, exponent), (slot(expr.base),))
+                instruction = (lambda base: _whole_power(base, exponent), (slot(expr.base),))
             else:
                 operation = _ARITHMETIC.get(expr.func)
                 operation = operation or required_record(expr, "series", variable).series
-                step = (operation, tuple(map(slot, expr.args)))
-            steps.append(step)
-            slots[expr] = len(steps)
+                instruction = (operation, tuple(map(slot, expr.args)))
+            instructions.append(instruction)
+            slots[expr] = len(instructions)
         return slots[expr]
 
     outputs = [slot(expr) for expr in exprs]
-    return steps, outputs
+    return instructions, outputs
 
 
 def _whole_power(base: arb_series, exponent: int) -> arb_series:

@@ -1,9 +1,8 @@
 """Constants that have no closed form, such as the threshold in a condition on one parameter."""
 
-from typing import Any
-
 import sympy as sp
 from flint import arb
+from sympy.printing.printer import Printer
 
 from pricecycle.symbolic.intervals.balls import Enclosed, ball, exact_value, precision, sign_of
 
@@ -35,7 +34,7 @@ class Computed(Enclosed):
     def ball(self) -> arb:
         return ball(self.middle - self.radius).union(ball(self.middle + self.radius))
 
-    def _as_mpf_val(self, precision: int) -> Any:
+    def _as_mpf_val(self, precision: int) -> tuple[int, int, int, int]:
         return self.middle._as_mpf_val(precision)
 
     def approximation_interval(self, number_class: type) -> None:
@@ -44,7 +43,7 @@ class Computed(Enclosed):
     def _sympystr(self, printer: object) -> str:
         return str(sp.Float(self.middle, _SHOWN_DIGITS))
 
-    def _latex(self, printer: Any) -> str:
+    def _latex(self, printer: Printer) -> str:
         return printer._print(sp.Float(self.middle, _SHOWN_DIGITS))
 
 

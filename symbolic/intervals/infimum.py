@@ -4,14 +4,14 @@ import heapq
 import math
 from collections.abc import Iterator
 from itertools import count, pairwise
-from typing import Any
 
 import sympy as sp
 from flint import arb
 from sympy.core.function import AppliedUndef
+from sympy.printing.printer import Printer
 
 from pricecycle.symbolic.errors import ModelError
-from pricecycle.symbolic.expressions.calculus import put
+from pricecycle.symbolic.expressions.calculus import substitute_as_written
 from pricecycle.symbolic.expressions.exact import rational
 from pricecycle.symbolic.intervals import balls
 from pricecycle.symbolic.intervals.arithmetic import ANYTHING, INFINITY, Interval
@@ -49,10 +49,10 @@ class Infimum(sp.Expr):
 
     def enclosure(self, bits: int = 53) -> Interval:
         """Bounds that always hold, and that agree to `bits` unless the formula is too hard."""
-        integrand, x, low, high, *corners = self.args
-        integrand, *corners = (
-            put(part, {f: rational(f) for f in part.atoms(sp.Float)})
-            for part in (integrand, *corners)
+        integrand, x, low, high, *antiderivatives = self.args
+        integrand, *antiderivatives = (
+            substitute_as_written(part, {f: rational(f) for f in part.atoms(sp.Float)})
+            for part in (integrand, *antiderivatives)
         )
         with balls.precision(max(balls.BITS, 2 * bits)):
             ends = sorted((Point.at(_exact(end, bits)) for end in (low, high)), key=float)
@@ -62,10 +62,10 @@ class Infimum(sp.Expr):
                     Point((end.ball * (1 + k * nudge)).mid())
                     for end, k in zip(ends, (-1, 1), strict=True)
                 ]
-            upwards = set(_bends_upwards(corners, x, *ends))
-            if False in upwards:
+            convex = set(_breaks_are_convex(antiderivatives, x, *ends))
+            if False in convex:
                 return Interval(-INFINITY, -INFINITY)
-            if None in upwards:
+            if None in convex:
                 return ANYTHING
             return _least(smooth_pieces(integrand, x, *ends), x, bits)
 
@@ -89,12 +89,12 @@ class Infimum(sp.Expr):
                 return None
             return sp.Float(balls.exact_value(found.low), precision=prec)
 
-    def _latex(self, printer: Any) -> str:
+    def _latex(self, printer: Printer) -> str:
         integrand, x, low, high = map(printer._print, self.args[:4])
         body = rf"\left({integrand}\right)" if self.args[0].is_Add else integrand
         return rf"\inf_{{{low} \leq {x} \leq {high}}} {body}"
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         integrand, x, low, high = map(printer._print, self.args[:4])
         return f"inf[{low} <= {x} <= {high}]({integrand})"
 
@@ -139,14 +139,14 @@ def _least(pieces: list[Piece], x: sp.Symbol, bits: int) -> Interval:
     return Interval(cells[0][0], best)
 
 
-def _bends_upwards(
-    corners: list[sp.Expr], x: sp.Symbol, low: Point, high: Point
+def _breaks_are_convex(
+    antiderivatives: list[sp.Expr], x: sp.Symbol, low: Point, high: Point
 ) -> Iterator[bool | None]:
     """For each break, whether nothing jumps there but the slope, upwards. None is for doubt.
 
     Sides that agree to the working precision, 57 digits or more, are taken to meet.
     """
-    for expr, is_slope in zip(corners, (False, True, False), strict=False):
+    for expr, is_slope in zip(antiderivatives, (False, True, False), strict=False):
         pieces = smooth_pieces(expr, x, low, high)
         if not all(map(_is_analytic, pieces)):
             yield None
@@ -166,6 +166,6 @@ def _owns(piece: Piece, side: int, expr: sp.Expr, x: sp.Symbol) -> bool:
     end = piece.low if side == 1 else piece.high
     if end.exact is None:
         return True
-    value = balls.ball(put(expr, {x: end.exact}))
+    value = balls.ball(substitute_as_written(expr, {x: end.exact}))
     step = Interval.around(value) - value_beside(piece.branch, x, end, side)
     return not (value.is_finite() and step.sign)

@@ -5,6 +5,7 @@ Call all of this inside `balls.precision`.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -52,19 +53,19 @@ def each_piece(expr: sp.Expr, variable: sp.Symbol, low: Point, high: Point) -> I
         if not pending:
             return
         piece, cleared = pending.pop()
-        test = None if piece.branch is None else next_test(piece.branch, cleared)
-        if test is None:
+        switch = None if piece.branch is None else next_switch(piece.branch, cleared)
+        if switch is None:
             yield piece
             continue
-        part, guard, outcome = test
+        part, guard, outcome = switch
         if part.func in STEPPED:
             guard, outcome = _one_step(part, variable, piece)
-        for stretch in reversed(settled_sign_table(guard, variable, piece.low, piece.high)):
+        for interval in reversed(settled_sign_table(guard, variable, piece.low, piece.high)):
             branch = None
-            if stretch.sign is not None:
-                result = outcome(stretch.sign)
+            if interval.sign is not None:
+                result = outcome(interval.sign)
                 branch = result if result is sp.nan else substitute(piece.branch, {part: result})
-            pending.append((Piece(stretch.low, stretch.high, branch), cleared | {part}))
+            pending.append((Piece(interval.low, interval.high, branch), cleared | {part}))
     raise ModelError(f"the formula has more than {MOST_PIECES} kinks or poles in the range.")
 
 
@@ -91,50 +92,64 @@ def settled_sign_table(
 ) -> list[SignInterval]:
     """`sign_table`, with each sliver shrunk to the point that it surrounds."""
     table = sign_table(expr, variable, low, high, until=until)
-    stretches: list[SignInterval] = []
+    intervals: list[SignInterval] = []
     start = low
-    for stretch in table:
-        if stretch.sign is not None or not stretch.is_sliver or len(table) == 1:
-            stretches.append(replace(stretch, low=start))
-            start = stretch.high
-        elif stretches:
-            cell = cell_between(stretch.low, stretch.high)
-            if stretch is table[-1]:
+    for interval in table:
+        if interval.sign is not None or not interval.is_sliver or len(table) == 1:
+            intervals.append(replace(interval, low=start))
+            start = interval.high
+        elif intervals:
+            cell = cell_between(interval.low, interval.high)
+            if interval is table[-1]:
                 start = high
             else:
                 start = exact_root(expr, variable, cell) or Point(cell.low.union(cell.high))
-            stretches[-1] = replace(stretches[-1], high=start)
-    return stretches
+            intervals[-1] = replace(intervals[-1], high=start)
+    return intervals
 
 
-Test = tuple[sp.Basic, sp.Expr, Callable[[int], sp.Basic]]
+class Switch(NamedTuple):
+    """A part of a formula that depends on the sign of `guard`, as at a kink or a pole.
+
+    `outcome(sign)` is what the part equals for that sign, and nan where it is not real.
+    """
+
+    part: sp.Basic
+    guard: sp.Expr
+    outcome: Callable[[int], sp.Basic]
 
 
-def next_test(expr: sp.Basic, cleared: frozenset[sp.Expr]) -> Test | None:
-    """The innermost part that hangs on a sign: (part, whose sign, what the part is for each)."""
+def next_switch(expr: sp.Basic, cleared: frozenset[sp.Expr]) -> Switch | None:
+    """The innermost switch, if any, leaving out those `cleared` as analytic."""
     # A case of a Piecewise need not be real where it does not apply, so conditions come first.
     inner = [case.cond for case in expr.args] if isinstance(expr, sp.Piecewise) else expr.args
     for argument in inner:
-        if test := next_test(argument, cleared):
-            return test
+        if switch := next_switch(argument, cleared):
+            return switch
     if isinstance(expr, Relational):
-        return expr, expr.lhs - expr.rhs, lambda sign: expr.func(sign, 0)
+        return Switch(part=expr, guard=expr.lhs - expr.rhs, outcome=lambda sign: expr.func(sign, 0))
     if expr.func is sp.Abs:
-        return expr, expr.args[0], lambda sign: sp.Mul(sign, expr.args[0], evaluate=sign != -1)
+        return Switch(
+            part=expr,
+            guard=expr.args[0],
+            outcome=lambda sign: sp.Mul(sign, expr.args[0], evaluate=sign != -1),
+        )
     if expr.func in STEPPED:
-        return expr, expr.args[0], _undecided
+        return Switch(part=expr, guard=expr.args[0], outcome=_undecided)
     if expr.func in KINKED:
         first, second, *rest = expr.args
         side = 1 if expr.func is sp.Max else -1
-        return (
-            expr,
-            first - second,
-            lambda sign: expr.func(first if sign == side else second, *rest, evaluate=not rest),
+        return Switch(
+            part=expr,
+            guard=first - second,
+            outcome=lambda sign: expr.func(
+                first if sign == side else second, *rest, evaluate=not rest
+            ),
         )
     if expr in cleared or not expr.free_symbols or (found := domain(expr)) is None:
         return None
     guard, allowed = found
-    return expr, guard, lambda sign: expr if sign in allowed else sp.nan
+    return Switch(part=expr, guard=guard, outcome=lambda sign: expr if sign in allowed else sp.nan)
 
 
 def domain(expr: sp.Basic) -> tuple[sp.Expr, tuple[int, ...]] | None:

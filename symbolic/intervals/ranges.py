@@ -45,7 +45,7 @@ def variable_range(spec: Specification) -> tuple[Point, Point]:
 
 
 def past_a_zero(curve: sp.Expr, variable: sp.Symbol, low: Point, high: Point) -> Point | None:
-    """For a wave, whose roots are endless: a point by which the curve has turned negative."""
+    """A point by which a curve has turned negative, if it oscillates and so has endless roots."""
     sold = False
     for k in range(-80, 160) if curve.has(*PERIODIC) else ():
         point = Point.at(sp.Rational(round(2 ** (k / 4 + 30)), 2**30))

@@ -34,7 +34,7 @@ _CUT = arb(0.48437237739562988)
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """A place on the axis: a ball around it, and its exact value where that is known."""
+    """A point of the axis: a ball around it, and its exact value where that is known."""
 
     ball: arb
     exact: sp.Expr | None = None
@@ -71,10 +71,12 @@ class SignInterval:
 
 
 def cell_between(low: Point, high: Point) -> Interval:
+    """The interval that holds both points and all between them."""
     return Interval.around(low.ball, high.ball)
 
 
 def is_tail(cell: Interval) -> bool:
+    """Whether a cell reaches 0 or ∞."""
     return cell.low.is_zero() or not cell.high.is_finite()
 
 
@@ -103,7 +105,7 @@ def cut_point(cell: Interval) -> arb:
 
 
 def enclosure(expr: sp.Expr, variable: sp.Symbol, cell: Interval) -> Interval:
-    """The tightest enclosure on offer of a formula's real values on a cell, which may be a tail."""
+    """An enclosure of a formula's real values on a cell, which may be a tail."""
     crude = interval_range(expr, variable, cell)
     if is_tail(cell):
         return crude.meet(tail_range(expr, variable, cell)[0])
@@ -126,10 +128,10 @@ def sign_table(
     until: int | None = None,
     tally: Callable[[], object] = lambda: None,
 ) -> list[SignInterval]:
-    """Stretches that tile (low, high), for a formula that is analytic strictly between them.
+    """Intervals that cover (low, high), for a formula that is analytic strictly between them.
 
-    Two settled stretches meet at a simple root. `budget` caps the number of cells. With `until`,
-    nothing is settled beyond the first stretch of that sign. `tally` is told of each cell.
+    Two settled intervals meet at a simple root. `budget` caps the number of cells. With `until`,
+    nothing is settled beyond the first interval of that sign. `tally` is called for each cell.
     """
     found: list[SignInterval] = []
     pending = deque([(low, high)])
@@ -150,15 +152,20 @@ def sign_table(
                     (tails if is_tail(cell_between(*half)) else pending).append(half)
                 continue
         found += settled or [SignInterval(left, right, None)]
-        if settled and until in (stretch.sign for stretch in settled):
+        if settled and until in (interval.sign for interval in settled):
             horizon = min(horizon, cell.high)
-    found.sort(key=lambda stretch: (stretch.low.ball.mid(), stretch.high.ball.mid()))
+    found.sort(key=lambda interval: (interval.low.ball.mid(), interval.high.ball.mid()))
+    return _merged(found)
+
+
+def _merged(found: list[SignInterval]) -> list[SignInterval]:
+    """With neighbours of one sign joined."""
     merged = found[:1]
-    for stretch in found[1:]:
-        if stretch.sign == merged[-1].sign:
-            merged[-1] = replace(merged[-1], high=stretch.high)
+    for interval in found[1:]:
+        if interval.sign == merged[-1].sign:
+            merged[-1] = replace(merged[-1], high=interval.high)
         else:
-            merged.append(stretch)
+            merged.append(interval)
     return merged
 
 
@@ -175,6 +182,7 @@ def exact_root(expr: sp.Expr, variable: sp.Symbol, cell: Interval) -> Point | No
 
 
 def vanishes_at(expr: sp.Expr, variable: sp.Symbol, exact: sp.Expr | None) -> bool:
+    """Whether exact algebra shows a formula to be zero at a point."""
     try:
         return exact is not None and substitute(expr, {variable: exact}) == 0
     except ModelError:
@@ -182,7 +190,7 @@ def vanishes_at(expr: sp.Expr, variable: sp.Symbol, exact: sp.Expr | None) -> bo
 
 
 def _settled(expr: sp.Expr, variable: sp.Symbol, left: Point, right: Point) -> list[SignInterval]:
-    """The chart of one cell, if it needs no splitting."""
+    """The sign table of one cell, if it needs no splitting."""
     cell = cell_between(left, right)
     sign = _plain_sign(expr, variable, cell, ranges_on(variable, cell))
     if sign is not None:

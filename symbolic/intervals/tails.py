@@ -34,17 +34,20 @@ _U = sp.Dummy("u", real=True)
 
 # The key (a, b) stands for t^a·log(t)^b, and (0, 0) for log log t. A scale is the exponential
 # of a combination of these, all of which grow.
-Monomial = tuple[sp.Expr, sp.Expr]
-Scale = dict[Monomial, sp.Expr]
-_LOG: Monomial = (sp.S.Zero, sp.S.One)
-_LOG_LOG: Monomial = (sp.S.Zero, sp.S.Zero)
+LogMonomial = tuple[sp.Expr, sp.Expr]
+Scale = dict[LogMonomial, sp.Expr]
+_LOG: LogMonomial = (sp.S.Zero, sp.S.One)
+_LOG_LOG: LogMonomial = (sp.S.Zero, sp.S.Zero)
 
 
-@dataclass(frozen=True)
-class _Germ:
-    """limit + factor·scale. The limit is 0 unless the scale falls to 0."""
+@dataclass(frozen=True, kw_only=True)
+class _Bound:
+    """An enclosure of a formula on a tail, as limit + factor·scale(t).
 
-    limit: sp.Expr
+    The limit is 0 unless the scale falls to 0.
+    """
+
+    limit: sp.Expr = sp.S.Zero
     factor: Interval
     scale: Scale
 
@@ -62,9 +65,9 @@ def tail_range(expr: sp.Expr, variable: sp.Symbol, cell: Interval) -> tuple[Inte
     for variant in _variants(expr, variable, at_zero):
         with suppress(Unsettled, ModelError):
             tail = _Tail(start)
-            germ = tail.germ(variant)
-            enclosure = enclosure.meet(tail.range(germ))
-            sign = germ.factor.sign if germ.limit == 0 else enclosure.sign
+            bound = tail.bound(variant)
+            enclosure = enclosure.meet(tail.range(bound))
+            sign = bound.factor.sign if bound.limit == 0 else enclosure.sign
         if sign is not None:
             break
     return enclosure, sign
@@ -76,25 +79,25 @@ def limit_range(expr: sp.Expr, variable: sp.Symbol, *, at_zero: bool) -> Interva
     for variant in _variants(expr, variable, at_zero):
         with suppress(Unsettled, ModelError):
             tail = _Tail(arb(2) ** 4000)
-            germ = tail.germ(variant)
-            growth = _growth(germ.scale)
-            if growth < 0 and germ.factor.bounded:
-                return constant_interval(germ.limit)
-            if growth > 0 and germ.factor.sign:
-                return Interval.around(germ.factor.sign * INFINITY)
-            limits = limits.meet(tail.range(germ))
+            bound = tail.bound(variant)
+            growth = _growth(bound.scale)
+            if growth < 0 and bound.factor.bounded:
+                return constant_interval(bound.limit)
+            if growth > 0 and bound.factor.sign:
+                return Interval.around(bound.factor.sign * INFINITY)
+            limits = limits.meet(tail.range(bound))
     return limits
 
 
 def tail_power(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr | None:
     """The k for which a formula grows like variable^k at ∞, logarithms apart, if there is one."""
     try:
-        germ = _Tail(arb(2) ** 4000).germ(_in_t(expr, variable, False))
+        bound = _Tail(arb(2) ** 4000).bound(_in_t(expr, variable, False))
     except (Unsettled, ModelError):
         return None
-    if germ.limit != 0:
+    if bound.limit != 0:
         return sp.S.Zero
-    return germ.scale.get(_LOG, sp.S.Zero) if set(germ.scale) <= {_LOG, _LOG_LOG} else None
+    return bound.scale.get(_LOG, sp.S.Zero) if set(bound.scale) <= {_LOG, _LOG_LOG} else None
 
 
 @lru_cache(maxsize=512)
@@ -132,7 +135,7 @@ def _sign(constant: sp.Expr) -> int:
     return sign
 
 
-def _leading(scale: Scale) -> Monomial:
+def _leading(scale: Scale) -> LogMonomial:
     return reduce(lambda m, n: m if (_sign(m[0] - n[0]) or _sign(m[1] - n[1])) > 0 else n, scale)
 
 
@@ -147,7 +150,7 @@ def _combined(first: Scale, second: Scale, weight: sp.Expr | int = 1) -> Scale:
     return {key: coefficient for key, coefficient in sums.items() if coefficient != 0}
 
 
-def _scale_of(monomial: Monomial) -> Scale:
+def _scale_of(monomial: LogMonomial) -> Scale:
     if monomial == _LOG_LOG:
         raise Unsettled
     return _combined({}, {_LOG: monomial[0], _LOG_LOG: monomial[1]})
@@ -175,51 +178,55 @@ def _growing_terms(exponent: sp.Expr) -> tuple[Scale, sp.Expr]:
 
 
 class _Tail:
-    """Arithmetic on germs that hold for all t ≥ `start`."""
+    """Arithmetic on bounds that hold for all t ≥ `start`."""
 
     def __init__(self, start: arb) -> None:
         self._cell = Interval(start, INFINITY)
         self._log = self._cell.apply(sp.log)
-        self._seen = {_T: _Germ(sp.S.Zero, ONE, {_LOG: sp.S.One})}
+        self._seen = {_T: _Bound(factor=ONE, scale={_LOG: sp.S.One})}
 
-    def germ(self, expr: sp.Expr) -> _Germ:
+    def bound(self, expr: sp.Expr) -> _Bound:
         if expr not in self._seen:
             self._seen[expr] = self._fresh(expr)
         return self._seen[expr]
 
-    def range(self, germ: _Germ) -> Interval:
-        return constant_interval(germ.limit) + germ.factor * self._scale_range(germ.scale)
+    def range(self, bound: _Bound) -> Interval:
+        return constant_interval(bound.limit) + bound.factor * self._scale_range(bound.scale)
 
-    def _fresh(self, expr: sp.Expr) -> _Germ:
+    def _fresh(self, expr: sp.Expr) -> _Bound:
         if not expr.has(_T):
-            return _Germ(expr, ZERO, {_LOG: sp.S.NegativeOne})
+            return _Bound(limit=expr, factor=ZERO, scale={_LOG: sp.S.NegativeOne})
         if expr.is_Add:
-            return self._sum([self.germ(term) for term in expr.args])
+            return self._sum([self.bound(term) for term in expr.args])
         if expr.is_Mul:
-            return reduce(self._product, map(self.germ, expr.args))
+            return reduce(self._product, map(self.bound, expr.args))
         if expr.is_Pow and expr.exp.has(_T):
             return self._exponential(expr.exp * sp.log(expr.base))
         if expr.func is sp.exp:
             return self._exponential(expr.exp)
-        inner = self.germ(argument_of(expr))
+        return self._composition(expr)
+
+    def _composition(self, expr: sp.Expr) -> _Bound:
+        """A constant power, or a function other than exp."""
+        inner = self.bound(argument_of(expr))
         if not expr.is_Pow:
             required_record(expr, "tail", _T)
         elif inner.limit == 0:
-            return _Germ(
-                sp.S.Zero, inner.factor.power(expr.exp), _combined({}, inner.scale, expr.exp)
+            return _Bound(
+                factor=inner.factor.power(expr.exp), scale=_combined({}, inner.scale, expr.exp)
             )
         if expr.func is sp.log and inner.limit == 0:
             terms = [
-                _Germ(sp.S.Zero, constant_interval(coefficient), _scale_of(monomial))
+                _Bound(factor=constant_interval(coefficient), scale=_scale_of(monomial))
                 for monomial, coefficient in inner.scale.items()
             ]
-            return self._sum([*terms, _Germ(sp.S.Zero, inner.factor.apply(sp.log), {})])
+            return self._sum([*terms, _Bound(factor=inner.factor.apply(sp.log), scale={})])
         if not expr.is_Pow and _growth(inner.scale) > 0 and (side := inner.factor.sign):
-            return self._far_out(expr, side)
-        return self._mean_value(applied_to(expr, _U), inner)
+            return self._at_infinity(expr, side)
+        return self._by_mean_value(applied_to(expr, _U), inner)
 
-    def _mean_value(self, function: sp.Expr, inner: _Germ) -> _Germ:
-        """A function of `_U` applied to a germ: f(L + ε) = f(L) + f′(ξ)ε."""
+    def _by_mean_value(self, function: sp.Expr, inner: _Bound) -> _Bound:
+        """A function of `_U` applied to a bound: f(L + ε) = f(L) + f′(ξ)ε."""
         values = self.range(inner)
         if _growth(inner.scale) < 0:
             between = values.hull(constant_interval(inner.limit))
@@ -229,74 +236,78 @@ class _Tail:
                 slope = Interval.around(local[0][1]) if local else slope
             limit = substitute(function, {_U: inner.limit})
             if slope.bounded and ball(limit).is_finite():
-                return _Germ(limit, slope * inner.factor, inner.scale)
-        return _Germ(sp.S.Zero, interval_range(function, _U, values), {})
+                return _Bound(limit=limit, factor=slope * inner.factor, scale=inner.scale)
+        return _Bound(factor=interval_range(function, _U, values), scale={})
 
-    def _far_out(self, expr: sp.Expr, side: int) -> _Germ:
+    def _at_infinity(self, expr: sp.Expr, side: int) -> _Bound:
         """A function whose argument runs to `side`·∞."""
         function, (*parameters, u) = required_record(expr, "tail"), expr.args
         if function.tail_form:
-            return self.germ(function.tail_form(*parameters, u, side))
+            return self.bound(function.tail_form(*parameters, u, side))
         if function.asymptote and (far := function.asymptote(*parameters, u, side)):
-            sizes = self.range(self.germ(side * u))
+            sizes = self.range(self.bound(side * u))
             general = function.asymptote(*parameters, side * _U, side)
             if general and general.ratio and (not far.start or sizes.low >= far.start):
                 low, high = (interval_range(bound, _U, sizes) for bound in general.ratio)
-                term = self._product(self.germ(far.term), _Germ(sp.S.Zero, low.hull(high), {}))
-                return self._sum([self.germ(far.limit), term])
-        return self._mean_value(applied_to(expr, _U), self.germ(u))
+                term = self._product(self.bound(far.term), _Bound(factor=low.hull(high), scale={}))
+                return self._sum([self.bound(far.limit), term])
+        return self._by_mean_value(applied_to(expr, _U), self.bound(u))
 
-    def _exponential(self, exponent: sp.Expr) -> _Germ:
+    def _exponential(self, exponent: sp.Expr) -> _Bound:
         scale, rest = _growing_terms(exponent)
         # Beside a scale, a constant goes into the factor: exp(−200000) is too small to be exact.
         shift = rest.as_independent(_T, as_Add=True)[0] if scale else sp.S.Zero
-        inner = self.germ(rest - shift)
+        inner = self.bound(rest - shift)
         if _growth(inner.scale) <= 0:
-            result = self._mean_value(sp.exp(_U), inner)
+            result = self._by_mean_value(sp.exp(_U), inner)
             factor = constant_interval(shift).apply(sp.exp)
-            return self._product(result, _Germ(sp.S.Zero, factor, scale)) if scale else result
+            return self._product(result, _Bound(factor=factor, scale=scale)) if scale else result
         # No exact scale: settle for a one-sided bound by exp(c·t^a), for an a that is too small.
-        whole = self.germ(exponent)
+        whole = self.bound(exponent)
         a = whole.scale[_LOG] if whole.scale and _leading(whole.scale) == _LOG else sp.S.One
         if _sign(a) <= 0:
             raise Unsettled
         slower = _combined(whole.scale, {_LOG: a}, -sp.S.Half)
         ratio = self.range(
-            self._product(whole, _Germ(sp.S.Zero, ONE, _combined(slower, whole.scale, -1)))
+            self._product(whole, _Bound(factor=ONE, scale=_combined(slower, whole.scale, -1)))
         )
         if not ratio.sign:
             raise Unsettled
         nearest = exact_value(min(abs(ratio).low, arb(2) ** 30)) * ratio.sign
         factor = Interval(arb(1), INFINITY) if ratio.sign > 0 else ZERO.hull(ONE)
-        return _Germ(sp.S.Zero, factor, {(a / 2, sp.S.Zero): nearest})
+        return _Bound(factor=factor, scale={(a / 2, sp.S.Zero): nearest})
 
-    def _sum(self, germs: list[_Germ]) -> _Germ:
-        limit = sp.Add(*(germ.limit for germ in germs))
-        terms = [germ for germ in germs if germ.factor.sign != 0]
+    def _sum(self, bounds: list[_Bound]) -> _Bound:
+        limit = sp.Add(*(bound.limit for bound in bounds))
+        terms = [bound for bound in bounds if bound.factor.sign != 0]
         if not terms:
-            return self.germ(limit)
+            return self.bound(limit)
         scale = reduce(
             lambda s, u: s if _growth(_combined(s, u, -1)) >= 0 else u, (t.scale for t in terms)
         )
         if _growth(scale) >= 0:
-            terms, limit = [*terms, _Germ(sp.S.Zero, constant_interval(limit), {})], sp.S.Zero
+            terms, limit = [*terms, _Bound(factor=constant_interval(limit), scale={})], sp.S.Zero
         parts = (t.factor * self._scale_range(_combined(t.scale, scale, -1)) for t in terms)
-        return _Germ(limit, reduce(Interval.__add__, parts), scale)
+        return _Bound(limit=limit, factor=reduce(Interval.__add__, parts), scale=scale)
 
-    def _product(self, first: _Germ, second: _Germ) -> _Germ:
+    def _product(self, first: _Bound, second: _Bound) -> _Bound:
         if first.limit != 0 and second.limit != 0:
             limit = build(sp.Mul, first.limit, second.limit)
             return self._sum(
                 [
-                    _Germ(limit, first.factor * self.range(second), first.scale),
-                    _Germ(sp.S.Zero, second.factor * constant_interval(first.limit), second.scale),
+                    _Bound(
+                        limit=limit, factor=first.factor * self.range(second), scale=first.scale
+                    ),
+                    _Bound(
+                        factor=second.factor * constant_interval(first.limit), scale=second.scale
+                    ),
                 ]
             )
         (f, s), (g, u) = (
-            (germ.factor, germ.scale) if germ.limit == 0 else (self.range(germ), {})
-            for germ in (first, second)
+            (bound.factor, bound.scale) if bound.limit == 0 else (self.range(bound), {})
+            for bound in (first, second)
         )
-        return _Germ(sp.S.Zero, f * g, _combined(s, u))
+        return _Bound(factor=f * g, scale=_combined(s, u))
 
     def _scale_range(self, scale: Scale) -> Interval:
         if not scale:

@@ -1,1 +1,5 @@
-"""Expressions and names as LaTeX and as text."""
+"""Expressions as LaTeX and as text, in the paper's notation. Start at `printers.py`.
+
+`lettering` sets names and free text, `homographs` keeps apart names that would print alike, and
+`line_breaking` makes long formulas fit a page.
+"""

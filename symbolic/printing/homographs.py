@@ -20,6 +20,8 @@ _CURRENT: ContextVar["Homographs | None"] = ContextVar("homographs", default=Non
 
 @dataclass(frozen=True)
 class _Name:
+    """The name of a symbol, or of a function without a formula."""
+
     spelling: str
     function: bool = False
     parameter: bool = False  # Known to be one, though a variable or π has the same spelling.

@@ -1,9 +1,9 @@
 """Expressions in the paper's notation: as LaTeX, and as one line of text."""
 
 import re
+from collections.abc import Callable, Iterable
 from decimal import Decimal
 from itertools import permutations
-from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -52,7 +52,7 @@ def _decimal(number: sp.Expr) -> str | None:
     return f"{Decimal(f'{number.p * 10**12 // number.q}e-12'):f}".rstrip("0")
 
 
-def _factor_rank(factor: sp.Expr) -> tuple[Any, ...]:
+def _factor_rank(factor: sp.Expr) -> tuple[float, str] | tuple[float, str, object]:
     """Numbers, parameters, decisions and then functions and brackets, as in 2hSμ(a − c)."""
     base = factor.base if factor.is_Pow and factor.exp.is_Integer else factor
     if base.is_Symbol or base.is_Indexed:
@@ -93,11 +93,11 @@ def _arranged(above: list[sp.Expr], below: list[sp.Expr]) -> tuple[list[sp.Expr]
 
 
 class _Notation:
-    """What the two printers share. Subclasses supply `_name`, `_call` and `_bracketed`."""
+    """What the two printers share. Subclasses supply `_name` and `_bracketed`."""
 
-    _print: Any
-    _name: Any
-    _bracketed: Any
+    _print: Callable[..., str]
+    _name: Callable[..., str]
+    _bracketed: Callable[..., str]
 
     def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
         return self._name(expr)
@@ -120,7 +120,7 @@ class _Notation:
         first, *rest = map(self._print, ordered_terms(expr))
         return first + "".join(f" - {t[1:].lstrip()}" if t[0] == "-" else f" + {t}" for t in rest)
 
-    def _call(self, function: AppliedUndef, primes: int, arguments: Any) -> str:
+    def _call(self, function: AppliedUndef, primes: int, arguments: Iterable[sp.Expr]) -> str:
         inside = ", ".join(map(self._print, arguments))
         return self._name(function) + "'" * primes + self._bracketed(inside)
 
@@ -273,7 +273,7 @@ class _Latex(_Notation, LatexPrinter):
     def _print_Or(self, expr: sp.Or) -> str:
         return self._print_LogOp(sp.ordered(expr.args), r"\text{ or }")
 
-    def _print_LogOp(self, args: Any, char: str) -> str:
+    def _print_LogOp(self, args: Iterable[sp.Basic], char: str) -> str:
         return char.join(
             self._bracketed(self._print(part)) if part.is_Boolean else self._print(part)
             for part in args
@@ -285,7 +285,7 @@ class _Text(_Notation, StrPrinter):
         StrPrinter.__init__(self)
         self._homographs = homographs
 
-    def _print(self, expr: Any, **options: Any) -> str:
+    def _print(self, expr: sp.Basic, **options: object) -> str:
         if isinstance(expr, sp.Indexed):  # Its own method would come first.
             return self._print_Indexed(expr)
         return StrPrinter._print(self, expr, **options)

@@ -15,7 +15,7 @@ import sympy as sp
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.exact import substitute
 from pricecycle.symbolic.expressions.normal_form import Unsettled, factors
-from pricecycle.symbolic.intervals.pieces import next_test
+from pricecycle.symbolic.intervals.pieces import next_switch
 from pricecycle.symbolic.prover.roots import trigonometric_roots
 from pricecycle.symbolic.prover.signs import ProofStep, Prover
 
@@ -184,11 +184,11 @@ class Axis(ABC, Generic[End]):
     ) -> Iterator[BranchOnSpan]:
         """A formula cut at its kinks, poles and the edges of its domain, from left to right."""
         positive_bases |= self.positive_bases
-        test = next_test(expr, cleared)
-        if test is None:
+        switch = next_switch(expr, cleared)
+        if switch is None:
             yield span.unsigned(), expr
             return
-        part, guard, outcome = test
+        part, guard, outcome = switch
         for inner in self.sign_table(guard, span):
             if inner.sign is None or inner.has_zeros:
                 yield inner.unsigned(), None

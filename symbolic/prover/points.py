@@ -7,7 +7,7 @@ import sympy as sp
 
 from pricecycle.symbolic.expressions.exact import substitute
 from pricecycle.symbolic.expressions.normal_form import Unsettled
-from pricecycle.symbolic.intervals.pieces import next_test
+from pricecycle.symbolic.intervals.pieces import next_switch
 from pricecycle.symbolic.prover.axis import Axis, End
 
 _MOST_BRANCHES = 27
@@ -36,11 +36,11 @@ def _branches_at(
     cleared: frozenset[sp.Basic],
 ) -> Iterator[sp.Expr]:
     """One for each sign that a guard may have, as at a root that is only enclosed."""
-    test = next_test(expr, cleared)
-    if test is None:
+    switch = next_switch(expr, cleared)
+    if switch is None:
         yield expr
         return
-    part, guard, outcome = test
+    part, guard, outcome = switch
     if outcome(1) is part:  # A pole or the edge of a domain, which chooses no case.
         yield from _branches_at(axis, expr, at, signs, cleared | {part})
         return

@@ -13,7 +13,7 @@ from pricecycle.symbolic.expressions.calculus import size
 from pricecycle.symbolic.expressions.functions import WAVES, record_of
 from pricecycle.symbolic.expressions.normal_form import Unsettled, collected, factors, polynomials
 from pricecycle.symbolic.intervals.balls import ball, precision, sign_of
-from pricecycle.symbolic.intervals.pieces import next_test
+from pricecycle.symbolic.intervals.pieces import next_switch
 from pricecycle.symbolic.prover.elimination import ANY, STRICT, WEAK, Fact, Goal, search
 
 #: A sentence of an argument: plain text and mathematics in turn.
@@ -135,8 +135,8 @@ class Prover:
     def is_analytic(self, expr: sp.Expr) -> bool:
         """Whether it is proved to have no kink or pole, and to be real."""
         cleared: frozenset[sp.Basic] = frozenset()
-        while test := next_test(expr, cleared):
-            part, guard, outcome = test
+        while switch := next_switch(expr, cleared):
+            part, guard, outcome = switch
             sign = self.strict_sign(guard)
             if not sign or outcome(sign) != part:
                 return False

@@ -1,4 +1,4 @@
-"""The functions that a formula may use: one `Function` record for each smooth one.
+"""The functions that a formula may use: one `FunctionRecord` for each smooth one.
 
 Start at `record.py`, which says what a record holds. To add a function, write its record in a
 file here and list that file in `FUNCTIONS`. The parser, calculus, intervals, prover, compiler and
@@ -20,9 +20,9 @@ from pricecycle.symbolic.expressions.functions import (
     lambert,
     trigonometric,
 )
-from pricecycle.symbolic.expressions.functions.record import Function, Spelling, Wave, called
+from pricecycle.symbolic.expressions.functions.record import FunctionRecord, Spelling, Wave, called
 
-FUNCTIONS: dict[sp.FunctionClass, Function] = {
+FUNCTIONS: dict[sp.FunctionClass, FunctionRecord] = {
     function.head: function
     for family in (exponential, error_function, lambert, trigonometric, hyperbolic)
     for function in family.FUNCTIONS
@@ -46,13 +46,15 @@ class UnknownFunction(ModelError):
         super().__init__(f"the {needed} of {quoted(call)} is not known.")
 
 
-def record_of(expr: sp.Basic) -> Function | None:
+def record_of(expr: sp.Basic) -> FunctionRecord | None:
     """The record of the function that `expr` calls, if any. W's lower branch has none."""
     function = FUNCTIONS.get(expr.func)
     return function if function and len(expr.args) == function.parameters + 1 else None
 
 
-def required_record(call: sp.Basic, needed: str, variable: sp.Basic | None = None) -> Function:
+def required_record(
+    call: sp.Basic, needed: str, variable: sp.Basic | None = None
+) -> FunctionRecord:
     """`record_of` a call whose parameters are free of `variable`, or else `UnknownFunction`."""
     function = record_of(call)
     if function is None or (variable is not None and any(a.has(variable) for a in call.args[:-1])):

@@ -9,8 +9,8 @@ from flint import arb, arb_series
 from pricecycle.symbolic.expressions.exact import build
 from pricecycle.symbolic.expressions.functions.record import (
     Asymptote,
-    End,
-    Function,
+    EndLimit,
+    FunctionRecord,
     Lemma,
     Monotone,
     SignOracle,
@@ -45,7 +45,7 @@ def _mills_inequalities(u: sp.Expr, y: sp.Expr, sign: SignOracle) -> list[Lemma]
     return [Lemma(density - u * y), Lemma(density + u * (2 - y)), Lemma(2 - y)]
 
 
-ERF = Function(
+ERF = FunctionRecord(
     head=sp.erf,
     spellings={},
     latex=None,
@@ -54,14 +54,14 @@ ERF = Function(
     inverses=lambda y: [sp.erfinv(y)],
     rewrite=lambda u: 1 - sp.erfc(u),
     series=arb_series.erf,
-    shape=lambda: Monotone(value=arb.erf, start=End(-sp.oo, -1), stop=End(sp.oo, 1)),
+    shape=lambda: Monotone(value=arb.erf, start=EndLimit(-sp.oo, -1), stop=EndLimit(sp.oo, 1)),
     asymptote=partial(_mills_asymptote, complement=False),
     float_value=from_scipy("erf"),
     mpmath_value=attrgetter("erf"),
     error=16,
 )
 
-ERFC = Function(
+ERFC = FunctionRecord(
     head=sp.erfc,
     spellings={"normcdf": Spelling(_normal_distribution)},
     latex=None,
@@ -69,7 +69,7 @@ ERFC = Function(
     domain=None,
     inverses=lambda y: [sp.erfinv(1 - y)],
     series=arb_series.erfc,
-    shape=lambda: Monotone(value=arb.erfc, start=End(-sp.oo, 2), stop=End(sp.oo, 0)),
+    shape=lambda: Monotone(value=arb.erfc, start=EndLimit(-sp.oo, 2), stop=EndLimit(sp.oo, 0)),
     asymptote=partial(_mills_asymptote, complement=True),
     float_value=from_scipy("erfc"),
     mpmath_value=attrgetter("erfc"),

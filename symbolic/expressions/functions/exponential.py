@@ -9,9 +9,9 @@ from flint import arb, arb_series
 from pricecycle.symbolic.expressions.exact import build
 from pricecycle.symbolic.expressions.functions.record import (
     USUAL_ERROR,
-    Domain,
-    End,
-    Function,
+    AnalyticDomain,
+    EndLimit,
+    FunctionRecord,
     Lemma,
     Monotone,
     SignOracle,
@@ -29,7 +29,7 @@ def _tangent_bounds(u: sp.Expr, y: sp.Expr, sign: SignOracle) -> list[Lemma]:
     return [Lemma(u - 1 - y, strict), Lemma(y - 1 + 1 / u, strict)]
 
 
-EXP = Function(
+EXP = FunctionRecord(
     head=sp.exp,
     spellings={},
     latex=None,
@@ -38,7 +38,7 @@ EXP = Function(
     inverses=lambda y: [sp.log(y)],
     series=arb_series.exp,
     shape=lambda: Monotone(
-        value=arb.exp, start=End(-sp.oo, 0), stop=End(sp.oo, sp.oo), exponential=True
+        value=arb.exp, start=EndLimit(-sp.oo, 0), stop=EndLimit(sp.oo, sp.oo), exponential=True
     ),
     float_value=np.exp,
     mpmath_value=attrgetter("exp"),
@@ -47,7 +47,7 @@ EXP = Function(
     steep=True,
 )
 
-LOG = Function(
+LOG = FunctionRecord(
     head=sp.log,
     spellings={
         "log": Spelling(_logarithm, most=2),
@@ -57,10 +57,12 @@ LOG = Function(
     },
     latex=None,
     derivative=lambda u, y: 1 / u,
-    domain=Domain(guard=lambda u: u, at_edge=None),  # The prover has its own rule for log at 0.
+    domain=AnalyticDomain(
+        guard=lambda u: u, at_edge=None
+    ),  # The prover has its own rule for log at 0.
     inverses=lambda y: [build(sp.exp, y)],
     series=arb_series.log,
-    shape=lambda: Monotone(value=arb.log, start=End(0, -sp.oo), stop=End(sp.oo, sp.oo)),
+    shape=lambda: Monotone(value=arb.log, start=EndLimit(0, -sp.oo), stop=EndLimit(sp.oo, sp.oo)),
     float_value=np.log,
     mpmath_value=attrgetter("log"),
     error=USUAL_ERROR,

@@ -8,11 +8,11 @@ from flint import arb, arb_series
 
 from pricecycle.symbolic.expressions.functions.record import (
     USUAL_ERROR,
+    AnalyticDomain,
     Asymptote,
     Composite,
-    Domain,
-    End,
-    Function,
+    EndLimit,
+    FunctionRecord,
     Monotone,
     called,
     of_reciprocal,
@@ -52,7 +52,7 @@ def _log_with_root(x: sp.Expr, shift: int) -> sp.Expr:
     return sp.log(x) + sp.log(1 + sp.sqrt(1 + shift / x**2))
 
 
-SINH = Function(
+SINH = FunctionRecord(
     head=sp.sinh,
     spellings={"csch": reciprocal_of(sp.sinh)},
     latex=None,
@@ -68,7 +68,7 @@ SINH = Function(
     error=USUAL_ERROR,
 )
 
-COSH = Function(
+COSH = FunctionRecord(
     head=sp.cosh,
     spellings={"sech": reciprocal_of(sp.cosh)},
     latex=None,
@@ -78,7 +78,11 @@ COSH = Function(
     rewrite=_cosh,
     series=lambda u: (u.exp() + (-u).exp()) / 2,
     shape=lambda: Monotone(
-        value=arb.cosh, start=End(0, 1), stop=End(sp.oo, sp.oo), even=True, exponential=True
+        value=arb.cosh,
+        start=EndLimit(0, 1),
+        stop=EndLimit(sp.oo, sp.oo),
+        even=True,
+        exponential=True,
     ),
     tail_form=lambda u, side: _cosh(u),
     float_value=np.cosh,
@@ -87,7 +91,7 @@ COSH = Function(
     positive=True,
 )
 
-TANH = Function(
+TANH = FunctionRecord(
     head=sp.tanh,
     spellings={},
     latex=None,
@@ -96,19 +100,19 @@ TANH = Function(
     inverses=lambda y: [sp.atanh(y)],
     rewrite=_tanh,
     series=_tanh_series,
-    shape=lambda: Monotone(value=arb.tanh, start=End(-sp.oo, -1), stop=End(sp.oo, 1)),
+    shape=lambda: Monotone(value=arb.tanh, start=EndLimit(-sp.oo, -1), stop=EndLimit(sp.oo, 1)),
     tail_form=lambda u, side: _tanh(u),
     float_value=np.tanh,
     mpmath_value=attrgetter("tanh"),
     error=USUAL_ERROR,
 )
 
-COTH = Function(
+COTH = FunctionRecord(
     head=sp.coth,
     spellings={},
     latex=None,
     derivative=lambda u, y: -1 / sp.sinh(u) ** 2,
-    domain=Domain(guard=lambda u: u, signs=(1, -1), at_edge="infinite"),
+    domain=AnalyticDomain(guard=lambda u: u, signs=(1, -1), at_edge="infinite"),
     inverses=lambda y: [sp.atanh(1 / y)],
     rewrite=_coth,
     series=lambda u: series_reciprocal(_tanh_series(u)),
@@ -119,7 +123,7 @@ COTH = Function(
     error=USUAL_ERROR + 1,
 )
 
-ASINH = Function(
+ASINH = FunctionRecord(
     head=sp.asinh,
     spellings={"arcsinh": called(sp.asinh), "acsch": of_reciprocal(sp.asinh)},
     latex=None,
@@ -127,7 +131,9 @@ ASINH = Function(
     domain=None,
     inverses=lambda y: [sp.sinh(y)],
     series=_asinh_series,
-    shape=lambda: Monotone(value=arb.asinh, start=End(-sp.oo, -sp.oo), stop=End(sp.oo, sp.oo)),
+    shape=lambda: Monotone(
+        value=arb.asinh, start=EndLimit(-sp.oo, -sp.oo), stop=EndLimit(sp.oo, sp.oo)
+    ),
     tail_form=lambda u, side: side * _log_with_root(side * u, 1),
     asymptote=lambda u, side: Asymptote(term=side * sp.log(2 * side * u)),
     float_value=np.arcsinh,
@@ -138,15 +144,15 @@ ASINH = Function(
     same_sign=lambda u: u,
 )
 
-ACOSH = Function(
+ACOSH = FunctionRecord(
     head=sp.acosh,
     spellings={"arccosh": called(sp.acosh), "asech": of_reciprocal(sp.acosh)},
     latex=None,
     derivative=lambda u, y: 1 / (sp.sqrt(u - 1) * sp.sqrt(u + 1)),
-    domain=Domain(guard=lambda u: u - 1, at_edge="finite"),
+    domain=AnalyticDomain(guard=lambda u: u - 1, at_edge="finite"),
     inverses=lambda y: [sp.cosh(y)],
     series=lambda u: (u + (u - 1).sqrt() * (u + 1).sqrt()).log(),
-    shape=lambda: Monotone(value=arb.acosh, start=End(1, 0), stop=End(sp.oo, sp.oo)),
+    shape=lambda: Monotone(value=arb.acosh, start=EndLimit(1, 0), stop=EndLimit(sp.oo, sp.oo)),
     tail_form=lambda u, side: side * _log_with_root(side * u, -1),
     asymptote=lambda u, side: Asymptote(term=sp.log(2 * u)) if side > 0 else None,
     float_value=np.arccosh,
@@ -155,15 +161,15 @@ ACOSH = Function(
     same_sign=lambda u: u - 1,
 )
 
-ATANH = Function(
+ATANH = FunctionRecord(
     head=sp.atanh,
     spellings={"arctanh": called(sp.atanh), "acoth": of_reciprocal(sp.atanh)},
     latex=None,
     derivative=lambda u, y: 1 / (1 - u**2),
-    domain=Domain(guard=lambda u: (1 - u) * (1 + u), at_edge="infinite"),
+    domain=AnalyticDomain(guard=lambda u: (1 - u) * (1 + u), at_edge="infinite"),
     inverses=lambda y: [sp.tanh(y)],
     series=lambda u: ((1 + u).log() - (1 - u).log()) / 2,
-    shape=lambda: Monotone(value=arb.atanh, start=End(-1, -sp.oo), stop=End(1, sp.oo)),
+    shape=lambda: Monotone(value=arb.atanh, start=EndLimit(-1, -sp.oo), stop=EndLimit(1, sp.oo)),
     float_value=np.arctanh,
     mpmath_value=attrgetter("atanh"),
     error=USUAL_ERROR,

@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from pricecycle.symbolic.expressions.exact import build
 from pricecycle.symbolic.expressions.functions.record import (
+    AnalyticDomain,
     Asymptote,
-    Domain,
-    End,
-    Function,
+    EndLimit,
+    FunctionRecord,
     Lemma,
     Monotone,
     SignOracle,
@@ -64,16 +64,18 @@ def _bounds(u: sp.Expr, y: sp.Expr, sign: SignOracle) -> list[Lemma]:
     return [Lemma(1 + y), Lemma(u - y, strict=bool(sign(u)))]
 
 
-LAMBERT_W = Function(
+LAMBERT_W = FunctionRecord(
     head=sp.LambertW,
     spellings={"lambert_w": Spelling(sp.LambertW)},
     latex=lambda: r"\operatorname{W}_{0}",
     derivative=lambda u, y: y / (u * (1 + y)),
     regular_derivative=lambda u, y: sp.exp(-y, evaluate=False) / (1 + y),
-    domain=Domain(guard=lambda u: u + 1 / sp.E, at_edge=None),
+    domain=AnalyticDomain(guard=lambda u: u + 1 / sp.E, at_edge=None),
     inverses=lambda y: [y * build(sp.exp, y)],
     series=arb_series.lambertw,
-    shape=lambda: Monotone(value=arb.lambertw, start=End(-1 / sp.E, -1), stop=End(sp.oo, sp.oo)),
+    shape=lambda: Monotone(
+        value=arb.lambertw, start=EndLimit(-1 / sp.E, -1), stop=EndLimit(sp.oo, sp.oo)
+    ),
     asymptote=_asymptote,
     float_value=lambert_w,
     mpmath_value=attrgetter("lambertw"),

@@ -1,4 +1,4 @@
-"""`Function`, the record of all that the package knows about one smooth function, and its parts."""
+"""The record of all that the package knows about one smooth function, and its parts."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from pricecycle.symbolic.expressions.exact import build
 
-Formula = Callable[..., sp.Expr]
+Builder = Callable[..., sp.Expr]
 #: Gives 1, -1 or 0 where the prover can settle an expression's sign, and otherwise None.
 SignOracle = Callable[[sp.Expr], int | None]
 
@@ -23,7 +23,7 @@ USUAL_ERROR = 8
 class Spelling(NamedTuple):
     """What a name in a formula makes, and how many arguments it takes."""
 
-    make: Formula
+    make: Builder
     fewest: int = 1
     most: int = 1
 
@@ -35,7 +35,7 @@ class Lemma(NamedTuple):
     strict: bool = True
 
 
-class End(NamedTuple):
+class EndLimit(NamedTuple):
     """An end of a function's domain, and the function's limit there."""
 
     at: sp.Expr | int
@@ -51,8 +51,8 @@ class Monotone:
     """
 
     value: Callable[..., arb]
-    start: End
-    stop: End
+    start: EndLimit
+    stop: EndLimit
     even: bool = False
     exponential: bool = False
 
@@ -70,21 +70,21 @@ class Wave:
 class Composite:
     """The shape of a function whose range is found from an equal formula in other functions."""
 
-    formula: Formula
+    formula: Builder
 
 
 Shape = Monotone | Wave | Composite
 
 
 @dataclass(frozen=True, kw_only=True)
-class Domain:
+class AnalyticDomain:
     """A function is real and analytic where the sign of `guard(u)` is one of `signs`.
 
     `at_edge` says whether its value stays finite where the guard is zero and its slope is not
     finite. The prover then checks that a limit keeps clear of the edge. None skips that check.
     """
 
-    guard: Formula
+    guard: Builder
     signs: tuple[int, ...] = (1,)
     at_edge: Literal["finite", "infinite"] | None
 
@@ -103,7 +103,7 @@ class Asymptote:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Function:
+class FunctionRecord:
     """A smooth function y = f(u), or y = f(a, …, u) with leading `parameters`.
 
     Parameters must not depend on the variable. Each callable takes them first, and then what its
@@ -120,15 +120,15 @@ class Function:
 
     # Algebra.
     #: (u, y) → dy/du.
-    derivative: Formula
+    derivative: Builder
     #: (u, y) → dy/du without a removable singularity, where `derivative` has one.
-    regular_derivative: Formula | None = None
+    regular_derivative: Builder | None = None
     #: None for a function that is analytic on the whole line.
-    domain: Domain | None
+    domain: AnalyticDomain | None
     #: (y) → candidates for u. A single one is taken as proved; of several, one is verified.
     inverses: Callable[..., list[sp.Expr]]
     #: (u) → y in the more basic functions that the normal form uses.
-    rewrite: Formula | None = None
+    rewrite: Builder | None = None
 
     # Rigorous numerics. Parameters come as balls to `series` and to a shape's `value`.
     #: (u) → the Taylor series of y. It must raise or be not finite outside the domain.
@@ -136,7 +136,7 @@ class Function:
     #: () → how the image of an interval is found.
     shape: Callable[..., Shape]
     #: (u, side) → y exactly, in a form whose limit can be read off as u runs to side·∞.
-    tail_form: Formula | None = None
+    tail_form: Builder | None = None
     #: (u, side) → the leading behaviour as u runs to side·∞, or None if there is none.
     asymptote: Callable[..., Asymptote | None] | None = None
 
@@ -158,7 +158,7 @@ class Function:
     #: Whether Rolle's theorem should try to differentiate it away.
     has_simpler_derivative: bool = False
     #: (u) → a simpler expression with the sign of y.
-    same_sign: Formula | None = None
+    same_sign: Builder | None = None
     #: (u, y, sign oracle) → inequalities that hold wherever the function is analytic.
     lemmas: Callable[..., Iterable[Lemma]] | None = None
 

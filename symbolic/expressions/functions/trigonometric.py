@@ -9,11 +9,11 @@ from flint import arb, arb_series
 
 from pricecycle.symbolic.expressions.functions.record import (
     USUAL_ERROR,
+    AnalyticDomain,
     Asymptote,
     Composite,
-    Domain,
-    End,
-    Function,
+    EndLimit,
+    FunctionRecord,
     Lemma,
     Monotone,
     SignOracle,
@@ -25,7 +25,7 @@ from pricecycle.symbolic.expressions.functions.record import (
 )
 
 _RIGHT_ANGLE = sp.pi / 2
-_UNIT_INTERVAL = Domain(guard=lambda u: (1 - u) * (1 + u), at_edge="finite")
+_UNIT_INTERVAL = AnalyticDomain(guard=lambda u: (1 - u) * (1 + u), at_edge="finite")
 
 
 def _within_one(slope: sp.FunctionClass, u: sp.Expr, y: sp.Expr, sign: SignOracle) -> list[Lemma]:
@@ -46,7 +46,7 @@ def _cot(u: sp.Expr) -> sp.Expr:
     return sp.cos(u) / sp.sin(u)
 
 
-SIN = Function(
+SIN = FunctionRecord(
     head=sp.sin,
     spellings={"csc": reciprocal_of(sp.sin)},
     latex=None,
@@ -62,7 +62,7 @@ SIN = Function(
     lemmas=partial(_within_one, sp.cos),
 )
 
-COS = Function(
+COS = FunctionRecord(
     head=sp.cos,
     spellings={"sec": reciprocal_of(sp.cos)},
     latex=None,
@@ -78,12 +78,12 @@ COS = Function(
     lemmas=partial(_within_one, sp.sin),
 )
 
-TAN = Function(
+TAN = FunctionRecord(
     head=sp.tan,
     spellings={},
     latex=None,
     derivative=lambda u, y: 1 + y**2,
-    domain=Domain(guard=sp.cos, signs=(1, -1), at_edge="infinite"),
+    domain=AnalyticDomain(guard=sp.cos, signs=(1, -1), at_edge="infinite"),
     inverses=lambda y: [sp.atan(y), sp.atan(y) + sp.pi],
     rewrite=_tan,
     series=arb_series.tan,
@@ -94,12 +94,12 @@ TAN = Function(
     periodic=True,
 )
 
-COT = Function(
+COT = FunctionRecord(
     head=sp.cot,
     spellings={},
     latex=None,
     derivative=lambda u, y: -1 - y**2,
-    domain=Domain(guard=sp.sin, signs=(1, -1), at_edge="infinite"),
+    domain=AnalyticDomain(guard=sp.sin, signs=(1, -1), at_edge="infinite"),
     inverses=lambda y: [_RIGHT_ANGLE - sp.atan(y), -_RIGHT_ANGLE - sp.atan(y)],
     rewrite=_cot,
     series=lambda u: u.cos() * series_reciprocal(u.sin()),
@@ -110,7 +110,7 @@ COT = Function(
     periodic=True,
 )
 
-ASIN = Function(
+ASIN = FunctionRecord(
     head=sp.asin,
     spellings={"arcsin": called(sp.asin), "acsc": of_reciprocal(sp.asin)},
     latex=None,
@@ -118,7 +118,9 @@ ASIN = Function(
     domain=_UNIT_INTERVAL,
     inverses=lambda y: [sp.sin(y)],
     series=arb_series.asin,
-    shape=lambda: Monotone(value=arb.asin, start=End(-1, -_RIGHT_ANGLE), stop=End(1, _RIGHT_ANGLE)),
+    shape=lambda: Monotone(
+        value=arb.asin, start=EndLimit(-1, -_RIGHT_ANGLE), stop=EndLimit(1, _RIGHT_ANGLE)
+    ),
     float_value=np.arcsin,
     mpmath_value=attrgetter("asin"),
     error=USUAL_ERROR,
@@ -127,7 +129,7 @@ ASIN = Function(
     lemmas=_within_right_angle,
 )
 
-ACOS = Function(
+ACOS = FunctionRecord(
     head=sp.acos,
     spellings={"arccos": called(sp.acos), "asec": of_reciprocal(sp.acos)},
     latex=None,
@@ -135,14 +137,14 @@ ACOS = Function(
     domain=_UNIT_INTERVAL,
     inverses=lambda y: [sp.cos(y)],
     series=arb_series.acos,
-    shape=lambda: Monotone(value=arb.acos, start=End(-1, sp.pi), stop=End(1, 0)),
+    shape=lambda: Monotone(value=arb.acos, start=EndLimit(-1, sp.pi), stop=EndLimit(1, 0)),
     float_value=np.arccos,
     mpmath_value=attrgetter("acos"),
     error=USUAL_ERROR,
     same_sign=lambda u: 1 - u,
 )
 
-ATAN = Function(
+ATAN = FunctionRecord(
     head=sp.atan,
     spellings={
         "arctan": called(sp.atan),
@@ -155,7 +157,7 @@ ATAN = Function(
     inverses=lambda y: [sp.tan(y)],
     series=arb_series.atan,
     shape=lambda: Monotone(
-        value=arb.atan, start=End(-sp.oo, -_RIGHT_ANGLE), stop=End(sp.oo, _RIGHT_ANGLE)
+        value=arb.atan, start=EndLimit(-sp.oo, -_RIGHT_ANGLE), stop=EndLimit(sp.oo, _RIGHT_ANGLE)
     ),
     tail_form=lambda u, side: side * (_RIGHT_ANGLE - sp.atan(1 / (side * u))),
     asymptote=lambda u, side: Asymptote(limit=side * _RIGHT_ANGLE, term=-side / (side * u)),
