@@ -57,6 +57,7 @@ def test_the_avocado_sales_give_the_generalised_linear_model(demand, volatility,
     [
         ("a*p^-b", lambda p, a, b: a * p**-b, (1e17, 5), (900, 1400)),
         ("a*exp(-b*p)", lambda p, a, b: a * np.exp(-b * p), (1e24, 0.5), (99, 101)),
+        ("A*p^-e", lambda p, A, e: A * p**-e, (90, 1.5), (1, 4)),
         ("a + b*p", lambda p, a, b: a + b * p, (3e-4, -2e-3), (0.01, 0.1)),
         ("a - b(p - 3)", lambda p, a, b: a - b * (p - 3), (50, 4), (1, 9)),
         ("a/(1 + (p/k)^n)", lambda p, a, k, n: a / (1 + (p / k) ** n), (800, 40, 4), (10, 90)),
@@ -106,6 +107,20 @@ def test_a_volatility_with_two_parameters_has_the_greatest_likelihood():
 
     best = optimize.minimize(cost, [0.7, 0.5], method="Nelder-Mead", options={"xatol": 1e-8})
     assert (k, s) == pytest.approx(best.x, rel=1e-5)
+
+
+def test_a_volatility_at_its_limit_still_resamples():
+    sales = linear_sales(noise=0)
+    sales["units"] *= 1 + 0.1 * np.random.default_rng(0).normal(size=120)
+    fit = pc.fit(sales, "a - b*p", "sqrt(s^2 + k*lambda^2)")
+    assert np.isfinite(fit.resample(59)["b"]).all()
+
+
+def test_a_line_driven_into_zero_is_refused_where_noise_would_vanish():
+    sales = linear_sales(noise=0)
+    sales["units"] = np.random.default_rng(0).poisson(np.maximum(36 - 2 * sales["price"], 0))
+    with pytest.raises(pc.ModelError, match="Try a constant volatility"):
+        pc.fit(sales, "a - b*p", "sigma*sqrt(lambda)")
 
 
 def test_sales_without_noise_give_their_curve_and_its_optimum():

@@ -108,7 +108,6 @@ def till_lines(seed=0, weeks=150):
     return lines.assign(qty=1), counts
 
 
-@pytest.mark.filterwarnings("ignore:The sales of")
 @pytest.mark.parametrize(("period", "days"), [(None, 1), ("week", 7)])
 def test_till_lines_are_summed_and_days_without_one_sold_nothing(period, days):
     lines, counts = till_lines()
@@ -127,11 +126,11 @@ def test_till_lines_without_dates_and_mixed_products_are_warned_of():
     assert "till lines" in messages and "'sku' has 2 values" in messages
 
 
-@pytest.mark.filterwarnings("ignore:The sales of")
 def test_a_gap_in_brisk_sales_is_no_zero_unless_that_is_asked_for():
     sales = daily().drop([20, 50, 51, 52])
     assert pc.fit(sales, *LINEAR).parameters["b"] == pytest.approx(slope(sales))
-    assert (pc.fit(sales, *LINEAR, gaps="zero").periods["units"] == 0).sum() == 4
+    with pytest.warns(UserWarning, match="2024-01-21 lie 7 standard deviations"):
+        assert (pc.fit(sales, *LINEAR, gaps="zero").periods["units"] == 0).sum() == 4
 
 
 def test_closed_days_are_no_time_and_part_of_a_week_counts_as_a_part():

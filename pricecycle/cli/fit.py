@@ -15,7 +15,7 @@ from pricecycle.cli.options import OUTPUT, Text, option_name, text_option
 from pricecycle.cli.output import display_format, replacing, say, show
 from pricecycle.cli.pictures import Plot, require_picture, save_picture
 from pricecycle.cli.workers import Scheduler, Workers, executor_for
-from pricecycle.fitting.fit import DECIMAL_MARKS, DRAWS, Fit, Method, require_resampling
+from pricecycle.fitting.fit import DECIMAL_MARKS, Fit, Method, require_resampling
 from pricecycle.fitting.products import fit_products
 from pricecycle.inputs.definition import instance_of
 from pricecycle.inputs.fields import number
@@ -73,7 +73,7 @@ def fit(
         int | None, text_option("N", _DECISION, "How many prices.", "--n-prices", "-n")
     ] = None,
     draws: Annotated[
-        int | None, text_option("COUNT", _DECISION, f"Resampled fits: {DRAWS}.")
+        int | None, text_option("COUNT", _DECISION, "How many resampled fits.")
     ] = None,
     seed: Annotated[int | None, text_option("NUMBER", _DECISION, "Of the resampling: 0.")] = None,
     output: Annotated[

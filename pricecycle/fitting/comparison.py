@@ -9,6 +9,7 @@ from pricecycle.fitting.estimation import Estimate, estimate, first_guess, requi
 from pricecycle.fitting.persistence import block_length, correlation, long_run_variance
 from pricecycle.fitting.resampling import critical_value, telling_periods
 from pricecycle.fitting.scoring import Equations
+from pricecycle.inputs.columns import Array
 from pricecycle.inputs.controls import Sales
 from pricecycle.results.fit import Effect, FittedForm
 from pricecycle.symbolic.errors import ModelError
@@ -75,7 +76,11 @@ def _described(fitted: Estimate, best: Estimate, sales: Sales) -> FittedForm:
         tied=_is_tied(fitted, best),
         persistence=correlation(fitted.residuals),
         rates=tuple(fitted.rate.tolist()),
-        doubts=(*_doubts_of_the_curve(fitted), *_doubts_of_the_sales(fitted)),
+        doubts=(
+            *_doubts_of_the_values(demand.names, values, errors),
+            *_doubts_of_the_curve(fitted),
+            *_doubts_of_the_sales(fitted),
+        ),
     )
 
 
@@ -84,6 +89,12 @@ def _is_tied(fitted: Estimate, best: Estimate) -> bool:
     lead = best.log_likelihoods - fitted.log_likelihoods
     error = 2 * np.sqrt(long_run_variance(lead, block_length(lead)))
     return bool(fitted.bic - best.bic <= max(_NEGLIGIBLE_BIC, _VUONG * error))
+
+
+def _doubts_of_the_values(names: Sequence[str], values: Array, errors: Array) -> Iterator[str]:
+    """One value may just be near 0. Two with such errors stand in for each other."""
+    if len(vague := [name for k, name in enumerate(names) if errors[k] > abs(values[k])]) > 1:
+        yield f"These sales barely tell {' and '.join(vague)}, which their errors exceed."
 
 
 def _doubts_of_the_curve(fitted: Estimate) -> Iterator[str]:
@@ -96,9 +107,9 @@ def _doubts_of_the_curve(fitted: Estimate) -> Iterator[str]:
             f"{prices[rising[-1] + 1]:.4g}."
         )
     if len(negative := prices[~(rates > 0)]):
-        yield f"The fitted demand is negative from {negative[0]:.4g} to {negative[-1]:.4g}."
+        yield f"The fitted demand is not positive from {negative[0]:.4g} to {negative[-1]:.4g}."
     fall, influence = fitted.price_effect
-    if abs(fall) < critical_value(fitted) * np.sqrt(fitted.variance(influence)):
+    if abs(fall) < 1e-9 + critical_value(fitted) * np.sqrt(fitted.variance(influence)):
         yield "The effect of price is within the noise: demand may not fall with it at all."
 
 

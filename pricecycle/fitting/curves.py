@@ -1,5 +1,6 @@
 """A typed formula as a function of one variable and a vector of parameters, with its gradient."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -87,9 +88,13 @@ def volatility_curve(formula: Formula, given: tuple[str, ...] = ()) -> Curve:
 
 def _curve(formula: Formula, variable: sp.Symbol, given: tuple[str, ...]) -> Curve:
     expr = parse_formula(formula, variable, given)
-    if calls := expr.atoms(AppliedUndef):  # Every name will have a value, so b(p) is a product.
+    # Every name will have a value, so b(p) is a product, and an e without a power is a parameter.
+    names = [call.func.__name__ for call in expr.atoms(AppliedUndef)]
+    if expr.has(sp.E) and isinstance(formula, str) and not re.search(r"\be *(\^|\*\*)", formula):
+        names.append("e")
+    if names:
         with already_warned():
-            expr = parse_formula(formula, variable, (*given, *(c.func.__name__ for c in calls)))
+            expr = parse_formula(formula, variable, (*given, *names))
     if expr.has(AppliedUndef):
         raise ModelError("a function without a formula cannot be fitted.")
     if len(expr.free_symbols - {variable}) > _MOST_PARAMETERS:

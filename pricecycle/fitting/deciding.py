@@ -53,10 +53,10 @@ def decide(
     unsolved = float(1 - solved.sum() / total)
     others = [_alternative(*pair, solution) for pair in fits[1:]]
     notes = (
+        *fit.warnings,
         *_notes_on_the_range(fit, solution, at_bound),
         *_notes_on_failures(unsolved, best.message[~solved]),
         *_notes_on_the_form(fit, intervals, others),
-        *fit.warnings,
         CORRELATION,
     )
     return Decision(

@@ -146,8 +146,7 @@ def estimate(
     weights = np.ones((1, len(equations.observed)))
     means, noises, settled = equations.solve(mean[None], noise[None], weights, _TOLERANCE)
     found = Estimate(equations=equations, mean=means[0], noise=noises[0])
-    vanishing = not found.rate.min() > 1e-4 * found.rate.max()
-    if not settled[0] and vanishing and volatility.expr.has(volatility.variable):
+    if volatility.expr.has(volatility.variable) and _runs_into_zero(found):
         raise ModelError(
             f"volatility: the fit drives {demand.typed} to 0 at a price that was seen, where "
             f"{volatility.typed} allows no noise. Try a constant volatility, or another demand."
@@ -160,6 +159,13 @@ def estimate(
             "settle. Try fewer parameters, or give start."
         )
     return found
+
+
+def _runs_into_zero(found: Estimate) -> bool:
+    """Whether the least rate is all but 0, even beside that at the next price."""
+    prices = np.unique(found.equations.periods.price)
+    rates = np.sort(found.equations.demand(found.mean, prices))
+    return bool(0 < rates[0] < 1e-4 * rates[1])
 
 
 def _feasible_start(

@@ -34,7 +34,7 @@ from pricecycle.symbolic.limits import one_of, whole_number
 DRAWS = 399  # With one more, 5% of them is a whole number.
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 
-_FEWEST_DRAWS, _MOST_DRAWS = 19, 100_000
+_FEWEST_DRAWS, _SLOW_DRAWS, _MOST_DRAWS = 19, 79, 100_000
 _MOST_PRICES = 1000
 _MAY_USE_FITTED = ("demand", "volatility", "price_range", "rate_range", "assume")
 
@@ -78,7 +78,7 @@ class Fit(FitResult):
         *,
         n_prices: int = 1,
         seed: "int | np.random.Generator | None" = 0,
-        draws: int = DRAWS,
+        draws: int | None = None,
         executor: Any = None,
         progress: bool | None = None,
         **fields: Any,
@@ -88,15 +88,18 @@ class Fit(FitResult):
         Args:
             n_prices: N.
             seed: Of the resampling. None gives other draws each time.
-            draws: The number of resampled fits.
+            draws: The number of resampled fits: 399, or 79 with backorders or discounting, where
+                each takes a search of its own.
             executor: As in `Model.solve_many`, as is `progress`.
 
         Raises:
             ModelError: The fitted demand does not fall, or the sales are too few to judge it.
             NoOptimumError: No policy is best for the fitted values.
         """
-        n_prices, draws, random = require_resampling(n_prices, draws, seed)
         model = self.model(**fields)
+        if draws is None:
+            draws = _SLOW_DRAWS if instance_of(model).spec.extension else DRAWS
+        n_prices, draws, random = require_resampling(n_prices, draws, seed)
         instance_of(model).require_values()
         with np.errstate(all="ignore"):
             falls = self._estimate().price_effect[0] > 1e-9

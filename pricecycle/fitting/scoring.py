@@ -22,6 +22,7 @@ _STEPS = 100
 _HALVINGS = 20
 _SUFFICIENT = 0.2  # Of the gain that a step promises. Less damping lets steep data cycle.
 _SETTLED = 1e-4  # The squared length of the last step, in standard errors, that still counts.
+_AT_A_KINK = 0.1  # The same, where no step gains: the slope of a kinked curve never vanishes.
 _RESOLUTION = 1e-9  # The least residual, as a share of mean sales, so that σ stays positive.
 
 
@@ -68,22 +69,22 @@ class Equations:
     ) -> tuple[Array, Array, NDArray[np.bool_]]:
         """From a start for each row of `weights`: the solutions, and which have settled."""
         mean, noise = mean.copy(), noise.copy()
-        left, rows = np.full(len(weights), np.inf), np.arange(len(weights))
+        settled, rows = np.zeros(len(weights), dtype=bool), np.arange(len(weights))
         for _ in range(_STEPS):
-            before = np.c_[mean[rows], noise[rows]]
-            noise[rows], noise_left = self._noise_step(mean[rows], noise[rows], weights[rows])
-            mean[rows], mean_left = self._mean_step(mean[rows], noise[rows], weights[rows])
-            left[rows] = mean_left + noise_left
-            moved = (np.c_[mean[rows], noise[rows]] != before).any(axis=1)
-            rows = rows[moved & (left[rows] > tolerance)]
+            noise[rows], noise_gain = self._noise_step(mean[rows], noise[rows], weights[rows])
+            mean[rows], gain, promise = self._mean_step(mean[rows], noise[rows], weights[rows])
+            at_a_kink = (gain < tolerance) & (promise < _AT_A_KINK)
+            settled[rows] = ((promise < _SETTLED) | at_a_kink) & (noise_gain < _SETTLED)
+            rows = rows[gain + noise_gain > tolerance]
             if not len(rows):
                 break
-        return mean, noise, left < _SETTLED
+        return mean, noise, settled
 
     def _factor(self, mean: Array) -> Array:
         return np.exp(mean[..., len(self.demand.symbols) :] @ self.periods.controls.T)
 
-    def _mean_step(self, mean: Array, noise: Array, weights: Array) -> tuple[Array, Array]:
+    def _mean_step(self, mean: Array, noise: Array, weights: Array) -> tuple[Array, Array, Array]:
+        """The new values, what the step gained, and what it promised."""
         rate, observed, linear = self.rate(mean), self.observed, self.demand.linear
         scale = np.sqrt(weights) / self.deviation(noise, rate)
         step, promise = _direction(
@@ -104,15 +105,24 @@ class Equations:
             simpson = slope(rows, old) + 4 * slope(rows, (old + new) / 2) + slope(rows, new)
             return trial, ((new - old) * simpson).sum(axis=1) / 6
 
-        return _damped(mean, promise, attempt), promise
+        return *_damped(mean, promise, attempt), promise
 
     def _noise_step(self, mean: Array, noise: Array, weights: Array) -> tuple[Array, Array]:
-        if not noise.size:
-            return noise, np.zeros(len(noise))
-        rate, squares, scale = self.rate(mean), self.squares(mean), np.sqrt(2 * weights)
+        """In all parameters and then in each, so that one at its limit does not stop the rest."""
+        rate, squares, gains = self.rate(mean), self.squares(mean), np.zeros(len(noise))
+        count = noise.shape[1]
+        for free in np.eye(count) if count < 2 else [np.ones(count), *np.eye(count)]:
+            noise, gain = self._likelihood_step(noise, free, rate, squares, weights)
+            gains += gain
+        return noise, gains
+
+    def _likelihood_step(
+        self, noise: Array, free: Array, rate: Array, squares: Array, weights: Array
+    ) -> tuple[Array, Array]:
+        scale = np.sqrt(2 * weights)
         ratio = squares / self.deviation(noise, rate) ** 2
         design = self.volatility.gradient(noise, rate) / self.volatility(noise, rate)[..., None]
-        step, promise = _direction(design * scale[..., None], (ratio - 1) * scale / 2)
+        step, promise = _direction(design * free * scale[..., None], (ratio - 1) * scale / 2)
         old = self.log_likelihood(noise, rate, squares)
 
         def attempt(rows: Rows, share: float) -> tuple[Array, Array]:
@@ -120,7 +130,7 @@ class Equations:
             new = self.log_likelihood(trial, rate[rows], squares[rows])
             return trial, (weights[rows] * (new - old[rows])).sum(axis=1)
 
-        return _damped(noise, promise, attempt), promise
+        return _damped(noise, promise, attempt)
 
 
 def _direction(design: Array, residuals: Array) -> tuple[Array, Array]:
@@ -131,8 +141,9 @@ def _direction(design: Array, residuals: Array) -> tuple[Array, Array]:
 
 def _damped(
     values: Array, promise: Array, attempt: Callable[[Rows, float], tuple[Array, Array]]
-) -> Array:
-    """Each row after the longest halved step that gains enough (Armijo's rule), if any does."""
+) -> tuple[Array, Array]:
+    """Each row after the longest halved step that gains enough (Armijo's rule), and its gain."""
+    gains = np.zeros(len(values))
     values, rows = values.copy(), np.flatnonzero(np.isfinite(promise))
     for share in 0.5 ** np.arange(_HALVINGS):
         if not len(rows):
@@ -140,6 +151,6 @@ def _damped(
         trial, gain = attempt(rows, share)
         # Rounding hides the gain of a step that is all but zero.
         good = gain >= _SUFFICIENT * share * promise[rows] - 1e-11
-        values[rows[good]] = trial[good]
+        values[rows[good]], gains[rows[good]] = trial[good], gain[good]
         rows = rows[~good]
-    return values
+    return values, gains
