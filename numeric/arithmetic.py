@@ -46,6 +46,8 @@ class Arithmetic:
 
     def number(self, value: Roundable) -> Number:
         """The nearest number to a ball's midpoint, a SymPy constant or a plain number."""
+        if isinstance(value, sp.Integer) and abs(value.p) < 2**53:
+            return self._from_plain(value.p)
         if isinstance(value, sp.Basic):
             with balls.precision(self.ball_bits):
                 value = balls.ball(value)

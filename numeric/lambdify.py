@@ -74,7 +74,10 @@ def _freeing(body: list[str], outputs: list[str]) -> list[str]:
 
 
 def _spread(results: tuple[Array, ...], *arguments: Array) -> tuple[Array, ...]:
-    shape = np.broadcast_shapes(*map(np.shape, results + arguments))
+    shapes = {getattr(value, "shape", ()) for value in results + arguments}
+    if len(shapes) == 1:
+        return results
+    shape = np.broadcast_shapes(*shapes)
     return tuple(r if np.shape(r) == shape else np.broadcast_to(r, shape) for r in results)
 
 

@@ -23,7 +23,7 @@ class Range:
     low: sp.Expr = sp.S.Zero
     high: sp.Expr = sp.oo
 
-    @property
+    @cached_property
     def field(self) -> str:
         return {PRICE: "price_range", RATE: "rate_range", LEVEL: "order_range"}[self.variable]
 
@@ -99,6 +99,11 @@ class Specification:
         """The parameters' symbols, in order of name."""
         symbols = set().union(*(formula.free_symbols for _, formula in self.formulas()))
         return tuple(sorted(symbols - {PRICE, RATE, LEVEL}, key=lambda symbol: symbol.name))
+
+    @cached_property
+    def piecewise_formulas(self) -> tuple[tuple[str, sp.Basic], ...]:
+        """The formulas that hold a Piecewise, with their fields."""
+        return tuple(pair for pair in self.formulas() if pair[1].has(sp.Piecewise))
 
     @cached_property
     def abstract_fields(self) -> tuple[str, ...]:

@@ -73,7 +73,7 @@ class ConcaveProblems:
         usable, self._h, self._least_a, low, high, end, *ranges = kernels.constants(*sizes)()
         self._other, self._orders = ranges[:2], ranges[2:]
         self._outside = kernels.outside and kernels.outside.bind(sizes)
-        self._limited = self._any(np.logical_or(ranges[2] != 0, ranges[3] != math.inf))
+        self._limited = self._any((ranges[2] != 0) | (ranges[3] != math.inf))
         if many:  # Every problem gets its own points, whichever parameters differ.
             low = np.broadcast_to(low, sizes[0].shape)
         self._low_binds, self._high_binds = low > 0, high < end * (1 - 1e-9)

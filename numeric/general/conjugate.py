@@ -48,6 +48,8 @@ class Conjugate:
         Its upper bound need not be tight below `enough`, nor where it is negative and
         y ≥ `rough_from`.
         """
+        if not self.feasible.cells:
+            return self.partition.attained(y)
         if len(y) > 2 * _SAMPLE:
             sample = np.sort(y)[np.linspace(0, len(y) - 1, _SAMPLE).astype(int)]
             self.best(sample, rough_from=rough_from)
@@ -75,6 +77,8 @@ class Conjugate:
         while True:
             choice = self.best(y)
             corners = np.flatnonzero(choice.source < 0)
+            if not len(corners) or not self.feasible.cells:
+                return choice
             corners = corners[:: max(1, len(corners) // _SAMPLE)]
             slack = self._tolerance * (abs(choice.phi) + abs(y) * choice.mu)
             target = (choice.value(y) - slack)[corners]

@@ -89,7 +89,7 @@ def with_values(instance: Instance, changes: Mapping[str, object]) -> Instance:
     values = {name: number(f"parameter {name}", value) for name, value in changes.items()}
     changed = Instance(instance.spec, {**instance.values, **values})
     _require_consistent(changed)
-    warn_of_unreachable_at(changed.spec.formulas(), changed.values)
+    warn_of_unreachable_at(changed.spec.piecewise_formulas, changed.values)
     return _with_signs(changed) if instance.spec.assume else changed
 
 
@@ -230,7 +230,8 @@ def _require_consistent(instance: Instance) -> None:
             if cost.p <= 0 if cost.is_Rational else cost.is_positive is False:
                 raise ModelError(f"{field} must be positive, and it is {_shown(cost)}.")
     for limits in (spec.range, spec.order_range):
-        _require_ordered(limits, *(valued(limits.field, end) for end in (limits.low, limits.high)))
+        if limits.low is not sp.S.Zero or limits.high is not sp.oo:
+            _require_ordered(limits, *(valued(limits.field, e) for e in (limits.low, limits.high)))
     for condition in spec.assume:
         if condition is sp.false:
             raise ModelError(
@@ -246,6 +247,8 @@ def _require_consistent(instance: Instance) -> None:
 
 def _require_ordered(limits: Range, low: sp.Expr, high: sp.Expr) -> None:
     """An order may be fixed at one quantity, but a price or a rate must have room to move."""
+    if low.is_Rational and high.is_Rational and 0 <= low.p * high.q < high.p * low.q:
+        return  # The usual case, without SymPy's slow subtraction.
     fixed = limits.variable == LEVEL and low == high != 0
     if low.is_negative or not (high is sp.oo or fixed or (high - low).is_positive is not False):
         rule = "0 <= low <= high and 0 < high" if limits.variable == LEVEL else "0 <= low < high"

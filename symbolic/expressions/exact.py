@@ -73,6 +73,8 @@ def decimal_text(number: mpmath.mpf) -> str:
 
 def rational(value: object) -> sp.Rational:
     """The exact value of a number as it is written: the float 0.1 is 1/10."""
+    if type(value) is float and 1e-200 < abs(value) < 1e200:  # By far the commonest.
+        return sp.Rational.from_coprime_ints(*Decimal(repr(value)).as_integer_ratio())
     if isinstance(value, bool) or not isinstance(value, float | Real | Decimal | sp.Float | str):
         raise ModelError(f"{quoted(value)} is not a number.")
     if not isinstance(value, float) and isinstance(value, Integral | Rational):
