@@ -10,7 +10,6 @@ from pricecycle.symbolic.derivation import problems
 from pricecycle.symbolic.derivation.audit import failure, level_trials, revenue_trials
 from pricecycle.symbolic.derivation.coordinates import X, coordinate
 from pricecycle.symbolic.derivation.derived import Derived
-from pricecycle.symbolic.derivation.inversion import branches
 from pricecycle.symbolic.derivation.names import Names, member
 from pricecycle.symbolic.derivation.samples import Sample
 from pricecycle.symbolic.expressions.calculus import (
@@ -19,6 +18,7 @@ from pricecycle.symbolic.expressions.calculus import (
     simplified,
     substitute_as_written,
 )
+from pricecycle.symbolic.expressions.inverses import preimages
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
 
 Named = Iterator[tuple[str, sp.Eq]]
@@ -58,7 +58,7 @@ def closed_form_faults(derived: Derived, samples: Sequence[Sample]) -> dict[str,
 
 
 def _only_root(expr: sp.Expr, x: sp.Symbol, target: sp.Expr) -> sp.Expr | None:
-    roots = branches(expr, x, target)
+    roots = preimages(expr, x, target)
     return simplified(roots[0]) if len(roots) == 1 and roots[0].is_positive is not False else None
 
 
@@ -194,7 +194,7 @@ def _scaled_objective(
     unit = substitute_as_written(problems.unit_profit(), replacements) - (K + c * LEVEL) / LEVEL
     unit = substitute_as_written(unit, {RATE: 1 / (b * time[n]), LEVEL: K * level})
     for constant, group, value in zip((a, K, sigma), groups, _groups(*constants), strict=True):
-        unit = substitute_as_written(unit, {constant: branches(value, constant, group)[0]})
+        unit = substitute_as_written(unit, {constant: preimages(value, constant, group)[0]})
     unit = sp.expand(unit)
     assert not unit.has(*constants)
     return problems.total(names, unit) / problems.total(names, time[n])

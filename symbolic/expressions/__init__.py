@@ -4,5 +4,5 @@
   `dialects` and `unreachable` find what deserves a warning, which `notices` gives.
 - `functions/` has one record for each function that a formula may use.
 - Algebra: `exact` builds and substitutes with limits on size, `normal_form` factors and cancels,
-  and `calculus` differentiates and simplifies.
+  `calculus` differentiates and simplifies, and `inverses` solves for a variable.
 """

@@ -1,4 +1,8 @@
-"""Closed forms for a root, found by undoing operations. Nothing here searches."""
+"""Closed forms for a root, found by undoing operations. Nothing here searches.
+
+Unlike `expressions.inverses.preimages`, each step must be proved valid for every value of the
+parameters: no divisor may be zero, and the facts must pick the branch.
+"""
 
 import math
 from itertools import permutations
@@ -8,6 +12,7 @@ import sympy as sp
 from pricecycle.symbolic.expressions.calculus import derivative, gathered
 from pricecycle.symbolic.expressions.exact import build
 from pricecycle.symbolic.expressions.functions import record_of
+from pricecycle.symbolic.expressions.inverses import undo_outermost
 from pricecycle.symbolic.expressions.normal_form import Unsettled, collected, factors, tidy
 from pricecycle.symbolic.prover.signs import Prover
 
@@ -43,30 +48,29 @@ def _root(expr: sp.Expr, x: sp.Symbol, prover: Prover, direction: int = 0) -> sp
     raise Unsettled
 
 
-def _inverse_value(call: sp.Expr, value: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
-    """The argument at which a one-to-one function has `value`, in functions the prover knows."""
-    function = record_of(call)
-    if function is None or function.rewrite or any(a.has(x) for a in call.args[:-1]):
-        return None
-    only, *others = function.inverses(*call.args[:-1], value)
-    known = all(record_of(f) for f in only.atoms(sp.Function) - value.atoms(sp.Function))
-    return only if known and not others else None
-
-
 def _undone(expr: sp.Expr, value: sp.Expr, x: sp.Symbol, prover: Prover) -> sp.Expr:
     """x, given that expr = value."""
     if expr == x:
         return value
     if expr.is_Add:
         return _root(expr - value, x, prover)
+    steps = undo_outermost(expr, x, value)
+    if len(steps) != 1:
+        return _power_undone(expr, value, x, prover)
+    ((inner, inner_value),) = steps
     if expr.is_Mul:
-        constant, rest = expr.as_independent(x, as_Add=False)
-        if constant != 1:
-            if not prover.strict_sign(constant):
-                raise Unsettled
-            return _undone(rest, value / constant, x, prover)
-    if (argument := _inverse_value(expr, value, x)) is not None:
-        return _undone(expr.args[-1], argument, x, prover)
+        valid = bool(prover.strict_sign(expr.as_independent(x, as_Add=False)[0]))
+    else:  # The root must be in functions that the prover can reason about.
+        added = inner_value.atoms(sp.Function) - value.atoms(sp.Function)
+        function = record_of(expr)
+        valid = function is not None and not function.rewrite and all(map(record_of, added))
+    if not valid:
+        raise Unsettled
+    return _undone(inner, inner_value, x, prover)
+
+
+def _power_undone(expr: sp.Expr, value: sp.Expr, x: sp.Symbol, prover: Prover) -> sp.Expr:
+    """x, given that a product of exponentials, or of powers of one base, equals `value`."""
     powers = [factor.as_base_exp() for factor in sp.Mul.make_args(expr)]
     if not any(base.has(x) for base, _ in powers):
         gap = sp.Add(*(exponent * sp.log(base) for base, exponent in powers)) - sp.log(value)
