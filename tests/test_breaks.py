@@ -170,6 +170,19 @@ ANALYSES = (
 )
 
 
+@pytest.mark.parametrize("seed", SEEDS[:: 1 if "PRICECYCLE_SEEDS" in os.environ else 5])
+def test_the_verifier_proves_every_answer_and_no_rival_beats_its_bound(seed):
+    case = random_case(seed)
+    case.options |= {"n_prices": min(case.options["n_prices"], 3), "segments": "equal"}
+    model = case.model()
+    solution = assert_solves(case, model)
+    if solution is not None:
+        proof = solution.verify(gap=1e-5)
+        assert proof.verdict == "proved", proof.reason
+        rival = case.best_rival(solution.n_prices, offered(case, model))
+        assert rival is None or rival <= proof.upper_bound
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 def test_every_answer_holds_by_the_typed_formulas(seed):
     case = random_case(seed)

@@ -15,6 +15,7 @@ from pricecycle.inputs.options import build_problem, policy_levels, price_count
 from pricecycle.numeric import solve
 from pricecycle.numeric.solve import CheckedPolicy, Problem
 from pricecycle.results.solution import AT_A_JUMP, Solution
+from pricecycle.results.verification import PolicyKind
 from pricecycle.symbolic.expressions.exact import decimal_text
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
 
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from pricecycle.model import Model
 
 PROVED = "No policy of this kind earns more than the upper bound."
+_TRY_VERIFY = "For a proof, try verify() or --verify."
 CONTINUOUS_SAMPLES = 100
 _MIDPOINTS = 4096
 #: For each variable, the field that bounds it, its name, and the decision that it sets.
@@ -79,7 +81,8 @@ def evaluate(
     """See `Model.evaluate`."""
     problem = build_problem(instance_of(model), order_up_to=order_up_to, prices=prices)
     levels = policy_levels(problem, reorder_point, start_levels)
-    return make_solution(model, solve.evaluate(problem, levels), problem)
+    unrestricted = Problem(problem.spec, problem.n_prices)  # It competes with all policies.
+    return make_solution(model, solve.evaluate(problem, levels), unrestricted)
 
 
 def make_solution(
@@ -101,7 +104,7 @@ def solution_fields(
         profit=policy.profit,
         upper_bound=policy.upper_bound,
         status="local" if policy.doubt else "optimal",
-        reason=policy.doubt or PROVED,
+        reason=_reason(policy, problem),
         order_up_to=policy.level,
         reorder_point=policy.reorder_point,
         prices=tuple(policy.prices.tolist()),
@@ -113,7 +116,20 @@ def solution_fields(
         digits=digits,
         notes=tuple(_notes(policy, digits)),
         model=model,
+        kind=PolicyKind(
+            order_up_to=problem.level,
+            prices=problem.prices,
+            price_menu=problem.menu,
+            free_segments=problem.free_segments,
+        ),
     )
+
+
+def _reason(policy: CheckedPolicy, problem: Problem) -> str:
+    verifiable = problem.n_prices < math.inf and not problem.free_segments
+    if policy.doubt and policy.upper_bound == math.inf and verifiable:
+        return f"{policy.doubt} {_TRY_VERIFY}"
+    return policy.doubt or PROVED
 
 
 def _notes(policy: CheckedPolicy, digits: int | None) -> Iterable[str]:

@@ -61,8 +61,8 @@ class _Group(_PlainHelp, TyperGroup):
 def _application() -> typer.Typer:
     application = typer.Typer(
         help="Set prices and stock together under Brownian demand.",
-        epilog="Exit status: 0 done; 1 no optimum, an assumption not proved or a row not solved; "
-        "2 bad input.",
+        epilog="Exit status: 0 done; 1 no optimum, an assumption or --verify not proved, or a row "
+        "not solved; 2 bad input.",
         cls=_Group,
         add_completion=False,
         no_args_is_help=True,

@@ -3,11 +3,14 @@
 from inspect import signature
 from typing import Annotated, Any
 
+from typer import Exit
+
 from pricecycle.cli import options as opt
 from pricecycle.cli.options import Text, flag, option_name, text_option
 from pricecycle.cli.output import display_format, show
 from pricecycle.cli.pictures import Plot, require_picture, save_picture
 from pricecycle.model import Model
+from pricecycle.results.verification import GAP, VerifiedSolution, checked_gap
 from pricecycle.symbolic.errors import ModelError
 
 _METHOD, _INSTEAD, _RUN = "Method", "Instead of the optimum", "Simulation"
@@ -31,6 +34,12 @@ def solve(
         Text, text_option("global|fractional", _METHOD, "The paper's algorithm is fractional.")
     ] = None,
     start: Annotated[Text, text_option("S", _METHOD, "Where that algorithm starts.")] = None,
+    verify: Annotated[
+        bool, flag("--verify", _METHOD, "Check the result by a second, independent proof.")
+    ] = False,
+    gap: Annotated[
+        float | None, text_option("SHARE", _METHOD, "The relative gap of --verify, or else 1e-6.")
+    ] = None,
     evaluate: Annotated[
         bool, flag("--evaluate", _INSTEAD, "The profit of --prices and --order-up-to.")
     ] = False,
@@ -67,6 +76,13 @@ def solve(
         raise ModelError(
             f"--plot draws one schedule, and cannot be used with {option_name(asked[0])}."
         )
+    if verify and asked and not evaluate:
+        raise ModelError(
+            f"--verify checks one policy, and cannot be used with {option_name(asked[0])}."
+        )
+    if gap is not None and not verify:
+        raise ModelError("--gap needs --verify.")
+    gap = GAP if gap is None else checked_gap(gap)
     require_picture(plot)
     model = opt.load(
         model_file, settings, discount_rate=discount_rate, backorder_cost=backorder_cost
@@ -87,7 +103,10 @@ def solve(
     result = _call_method(model, asked[0] if asked else None, arguments)
     if plot:
         save_picture(plot, "schedule", result)
-    show(result, spec)
+    proof = result.verify(gap) if verify else None
+    show(VerifiedSolution(result, proof) if proof else result, spec)
+    if proof and proof.verdict != "proved":
+        raise Exit(1)
 
 
 def simulate(

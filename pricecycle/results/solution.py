@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import mpmath
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from pricecycle.display.numerals import column, distinguishing_digits, json_number, numeral
 from pricecycle.display.report import Block, Displayed, Heading, Paragraph, Table
 from pricecycle.inputs.definition import instance_of
+from pricecycle.results.verification import GAP, MAX_STEPS, PolicyKind, Verification, verify
 from pricecycle.symbolic.errors import ModelError, quoted
 from pricecycle.symbolic.expressions.exact import decimal_text
 
@@ -49,6 +50,7 @@ class Solution(Displayed):
         arithmetic: "mpmath" where `digits` was given or floats were not enough.
         notes: Things to know, such as that the best policy makes a loss.
         model: The model that was solved.
+        kind: What was given to `solve`. None in a pickle from the first release.
         feedback: Whether the price follows the stock on hand, and not its lowest level so far.
     """
 
@@ -71,6 +73,7 @@ class Solution(Displayed):
     digits: int | None
     notes: tuple[str, ...]
     model: "Model"
+    kind: PolicyKind | None = field(default=None, kw_only=True, compare=False)
     feedback: ClassVar[bool] = False
 
     @property
@@ -108,6 +111,18 @@ class Solution(Displayed):
         """The demand rate at `price_at(stock)`."""
         return self._schedule_at(stock)[1]
 
+    def verify(
+        self, gap: float = GAP, *, max_steps: int = MAX_STEPS, progress: bool | None = None
+    ) -> Verification:
+        """Check the policy, and prove apart from the solver that none of its kind earns more.
+
+        Args:
+            gap: By how much, relatively, the upper bound may exceed the profit.
+            max_steps: After so much work, the verdict is "unknown".
+            progress: Whether to show a progress bar. By default, a long run shows one.
+        """
+        return verify(self, gap, max_steps, progress)
+
     def to_dict(self) -> dict[str, Any]:
         """The attributes, for strict JSON.
 
@@ -126,7 +141,7 @@ class Solution(Displayed):
                 return decimal_text(value)
             return json_number(value, self.digits, upward=name == "upper_bound")
 
-        names = [field.name for field in fields(Solution) if field.name != "model"]
+        names = [part.name for part in fields(Solution) if part.name not in ("model", "kind")]
         names += ["switch_levels", "n_prices_used", "cycle_time", "feedback"]
         return {name: entry(name, getattr(self, name)) for name in names}
 

@@ -126,6 +126,8 @@ def ranges_on(variable: sp.Symbol, cell: Interval) -> Callable[[sp.Expr], Interv
             return reduce(
                 Interval.__add__ if part.is_Add else Interval.__mul__, map(image, part.args)
             )
+        if part.func is sp.frac:
+            return ZERO.hull(ONE)
         if not part.is_Pow:
             function = required_record(part, "range", variable)
             return image(part.args[-1]).apply(function.head, *part.args[:-1])

@@ -1,0 +1,219 @@
+"""The result of `Solution.verify`, and the translation of a solution for the verifier."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from numbers import Real
+from typing import TYPE_CHECKING, Any, Literal
+
+import sympy as sp
+
+from pricecycle.display.numerals import json_number, numeral
+from pricecycle.display.progress import progress_bar
+from pricecycle.display.report import Block, Displayed, Heading, Paragraph
+from pricecycle.inputs.definition import instance_of
+from pricecycle.symbolic import limits
+from pricecycle.symbolic.errors import ModelError, quoted
+from pricecycle.symbolic.expressions.exact import rational
+from pricecycle.symbolic.intervals.balls import exact_value, precision
+from pricecycle.symbolic.intervals.ranges import variable_range
+from pricecycle.symbolic.notation import PRICE
+from pricecycle.symbolic.specification import Range, Specification
+from pricecycle.verifier.problem import Claim, Finding, Formulas, Policy, Steps
+from pricecycle.verifier.verdict import check_optimum, check_policy
+
+if TYPE_CHECKING:
+    from pricecycle.results.solution import Number, Solution
+
+GAP = 1e-6
+MAX_STEPS = 1_000_000
+
+_LEAST_GAP = 1e-12
+_LEAST_STEPS_PER_PRICE = 20
+
+
+@dataclass(frozen=True)
+class PolicyKind:
+    """What was given to `solve`, and so which other policies a solution competes with."""
+
+    order_up_to: sp.Expr | None = None
+    prices: tuple[sp.Expr, ...] | None = None
+    price_menu: tuple[sp.Expr, ...] | None = None
+    free_segments: bool = False
+
+
+@dataclass(frozen=True, repr=False)
+class Verification(Displayed):
+    """A second proof of a solution, or why there is none.
+
+    Attributes:
+        verdict: "proved" if no policy of the kind earns more than `upper_bound`. "refuted" if this
+            one is not allowed, does not earn its profit, or is beaten by more than `gap`.
+            Otherwise "unknown".
+        upper_bound: Within `gap` of the profit if that is proved, and otherwise infinite.
+        reason: Which policies were compared, and what was found.
+        gap: The relative gap that was asked for.
+        steps: How much of `max_steps` was used.
+    """
+
+    verdict: Literal["proved", "refuted", "unknown"]
+    upper_bound: float
+    reason: str
+    gap: float
+    steps: int
+
+    def to_dict(self) -> dict[str, Any]:
+        """The attributes, for strict JSON. An unknown bound is None."""
+        return vars(self) | {"upper_bound": json_number(self.upper_bound, None, upward=True)}
+
+    def _report(self) -> list[Block]:
+        words = f"Verdict: {self.verdict}. {self.reason}"
+        if self.verdict == "proved":
+            bound = numeral(self.upper_bound, 14 if self.gap < 1e-9 else 12, upward=True)
+            words += f" Upper bound on the profit: {bound}, at a gap of {self.gap:g}."
+        return [Heading("Verification"), Paragraph(words)]
+
+
+@dataclass(frozen=True, repr=False)
+class VerifiedSolution(Displayed):
+    """A solution with its verification, as `pricecycle solve --verify` shows them."""
+
+    solution: "Solution"
+    verification: Verification
+
+    def to_dict(self) -> dict[str, Any]:
+        return self.solution.to_dict() | {"verification": self.verification.to_dict()}
+
+    def _report(self) -> list[Block]:
+        return [block for part in (self.solution, self.verification) for block in part._report()]
+
+
+def checked_gap(gap: object) -> float:
+    if isinstance(gap, Real | sp.Number) and _LEAST_GAP <= gap < 1:  # type: ignore[operator]
+        return float(gap)
+    raise ModelError(f"gap must be at least {_LEAST_GAP:g} and below 1, not {quoted(gap)}.")
+
+
+def verify(solution: "Solution", gap: float, max_steps: int, progress: bool | None) -> Verification:
+    """See `Solution.verify`."""
+    gap, limit = checked_gap(gap), limits.whole_number("max_steps", max_steps, 1, 10**12)
+    with progress_bar("Verifying", limit, progress) as advance:
+        steps = Steps(limit, advance)
+        finding = _finding(solution, _exact(gap), steps)
+    return Verification(
+        verdict=finding.verdict,
+        upper_bound=math.inf if finding.upper_bound is None else _above(finding.upper_bound),
+        reason=finding.reason,
+        gap=gap,
+        steps=steps.taken,
+    )
+
+
+def _finding(solution: "Solution", gap: Fraction, steps: Steps) -> Finding:
+    if solution.n_prices == math.inf:
+        return Finding("unknown", "The verifier does not cover prices that change continuously.")
+    if solution.n_prices * _LEAST_STEPS_PER_PRICE > steps.limit:
+        return Finding("unknown", f"So many prices need more than max_steps={steps.limit:,}.")
+    if (
+        not len(solution.prices)
+        == len(solution.rates)
+        == len(solution.start_levels)
+        == solution.n_prices
+    ):
+        return Finding("refuted", "The policy lacks a price, a rate or a level for some segment.")
+    if solution.start_levels[0] != solution.order_up_to:
+        return Finding("refuted", "The first price does not start at the order-up-to level.")
+    spec, kind = instance_of(solution.model).valued, solution.kind or PolicyKind()
+    try:
+        formulas, claim = _formulas(spec), _claim(solution, kind, spec)
+    except ModelError as error:
+        return Finding("unknown", f"The policy cannot be stated exactly: {error}")
+    if fault := check_policy(formulas, claim, steps):
+        return fault
+    valid = "The policy is allowed and earns its profit."
+    if kind.free_segments:
+        return Finding("unknown", f"{valid} The verifier does not cover free segments.")
+    finding = check_optimum(formulas, claim, gap, steps)
+    reason = f"{valid} It was compared with {_in_words(kind, len(claim.prices))}. {finding.reason}"
+    if solution.kind is None and (finding.verdict == "refuted" or not _is_even(claim.policy)):
+        advice = "But it was stored without what was given to solve, so solve again to verify it."
+        return Finding("unknown", f"{reason} {advice}")
+    return replace(finding, reason=reason)
+
+
+def _formulas(spec: Specification) -> Formulas:
+    return Formulas(
+        variable=spec.variable,
+        curve=spec.curve,
+        volatility=spec.volatility,
+        order_cost=spec.order_cost,
+        holding_cost=spec.holding_cost,
+        backorder_cost=spec.backorder_cost,
+        discount_rate=spec.discount_rate,
+        ranges=tuple(
+            (span.variable, span.low, span.high) for span in (spec.range, spec.order_range)
+        ),
+        first_zero=_first_zero(spec),
+    )
+
+
+def _first_zero(spec: Specification) -> Fraction | None:
+    """Where the curve first falls to zero, or just beyond. It may also be the end of the range."""
+    own = spec.range if spec.range.variable == spec.variable else Range(spec.variable)
+    with precision():
+        end = variable_range(replace(spec, range=own))[1]
+        if not end.ball.is_finite():
+            return None
+        is_rational = end.exact is not None and end.exact.is_Rational
+        return _exact(end.exact if is_rational else exact_value(end.ball.upper()))
+
+
+def _claim(solution: "Solution", kind: PolicyKind, spec: Specification) -> Claim:
+    def listed(numbers: Iterable["Number"]) -> tuple[Fraction, ...]:
+        return tuple(map(_exact, numbers))
+
+    prices, rates = listed(solution.prices), listed(solution.rates)
+    return Claim(
+        policy=Policy(
+            choices=prices if spec.variable == PRICE else rates,
+            levels=listed([*solution.start_levels, solution.reorder_point]),
+        ),
+        prices=prices,
+        rates=rates,
+        profit=_exact(solution.profit),
+        given_level=None if kind.order_up_to is None else _exact(kind.order_up_to),
+        given_prices=listed(kind.prices) if kind.prices else None,
+        menu=listed(kind.price_menu) if kind.price_menu else None,
+    )
+
+
+def _exact(number: "Number") -> Fraction:
+    """The decimal that a number prints as, or a fraction that was given."""
+    if isinstance(number, sp.Expr) and not number.is_Number:
+        raise ModelError(f"{quoted(number)} is not a fraction.")
+    value = number if isinstance(number, sp.Rational) else rational(number)
+    return Fraction(value.p, value.q)
+
+
+def _above(bound: Fraction) -> float:
+    """A float that is at least `bound`, both in binary and as it prints."""
+    return math.nextafter(math.nextafter(float(bound), math.inf), math.inf)
+
+
+def _is_even(policy: Policy) -> bool:
+    """Whether the segments are equal, to within rounding."""
+    step = policy.quantity / len(policy.choices)
+    errors = (abs(policy.levels[0] - n * step - level) for n, level in enumerate(policy.levels))
+    return max(errors) * 10**9 < step
+
+
+def _in_words(kind: PolicyKind, count: int) -> str:
+    segments = f"{count:,} equal segments" if count > 1 else "one price"
+    given = {
+        "the given level": kind.order_up_to is not None,
+        "the given prices": kind.prices,
+        "the menu": kind.price_menu,
+    }
+    kept = " and ".join(name for name, applies in given.items() if applies)
+    return f"all policies with {segments}" + f" that keep to {kept}" * bool(kept)
