@@ -195,6 +195,11 @@ def beside(marks):
 
 def random_case(seed):
     rng = random.Random(seed)
+    fields = _random_fields(rng)
+    return Case(fields, _random_options(rng, fields))
+
+
+def _random_fields(rng):
     pick = rng.choice
 
     def below(variable, marks):
@@ -272,6 +277,11 @@ def random_case(seed):
     fields |= pick(
         [{}, {}, {}, {"discount_rate": pick([0.01, 0.2])}, {"backorder_cost": pick([0.5, 4])}]
     )
+    return fields
+
+
+def _random_options(rng, fields):
+    pick = rng.choice
     count = pick([1, 1, 2, 3, math.inf])
     if len(fields.keys() & {"discount_rate", "backorder_cost"}) and count == math.inf:
         count = 2
@@ -286,4 +296,4 @@ def random_case(seed):
         options["segments"] = "free"
     if rng.random() < 0.08:
         options["digits"] = 20
-    return Case(fields, options)
+    return options

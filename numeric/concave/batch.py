@@ -1,6 +1,7 @@
 """The fast path for the rows of a table. It leaves the rows that it cannot prove."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
 
@@ -13,7 +14,7 @@ from pricecycle.numeric.concave.meshes import MESHES, meshes_for
 from pricecycle.numeric.concave.newton import Newton
 from pricecycle.numeric.concave.no_sales import LEVELS, NoSales
 from pricecycle.numeric.concave.solver import accepts
-from pricecycle.numeric.concave.tiers import CostTier, cost_tiers
+from pricecycle.numeric.concave.tiers import CostTier, Limit, cost_tiers
 from pricecycle.numeric.concave.values import Columns, allowed_range, column_values, inner_float
 from pricecycle.symbolic.notation import PRICE
 from pricecycle.symbolic.specification import ANY_ORDER, Instance
@@ -79,7 +80,10 @@ def _best_tier(
     for value in column_values(instance, columns):  # Also those that only an empty tier has.
         proved &= np.isfinite(value)
     for tier in tiers:
-        least, most, empty = _tier_range(instance, tier, columns)
+        least, most, empty = _tier_range(instance, tier.limits, columns)
+        # The first row whose thresholds cut a tier off is solved singly, which warns of that.
+        cut_off = _tier_range(instance, tier.thresholds, columns)[2]
+        proved[np.flatnonzero(cut_off)[:1]] = False
         rows = _solve_smooth(
             Instance(tier.spec, instance.values), columns, length, n_prices, ~empty
         )
@@ -94,14 +98,14 @@ def _best_tier(
     return best
 
 
-def _tier_range(instance: Instance, tier: CostTier, columns: Columns) -> tuple[Array, ...]:
-    """The least and the greatest floats that a tier owns, and where it surely has no S at all."""
+def _tier_range(instance: Instance, limits: Sequence[Limit], columns: Columns) -> tuple[Array, ...]:
+    """The least and the greatest floats within some limits, and where surely no S is."""
     least, most = (
-        reduce(fold, (inner_float(instance, columns, *at) for at in tier.limits if at.side == side))
-        for side, fold in ((1, np.maximum), (-1, np.minimum))
+        reduce(fold, (inner_float(instance, columns, *at) for at in limits if at.side == side), end)
+        for side, fold, end in ((1, np.maximum, 0), (-1, np.minimum, math.inf))
     )
     # A threshold that is computed from a column is known only to within rounding.
-    margin = 0 if all(limit.value.is_Atom for limit in tier.limits) else 1e-9
+    margin = 0 if all(limit.value.is_Atom for limit in limits) else 1e-9
     return least, most, np.greater(least, most * (1 + margin))
 
 

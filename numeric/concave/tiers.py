@@ -33,6 +33,11 @@ class CostTier:
     spec: Specification
     limits: tuple[Limit, ...]
 
+    @property
+    def thresholds(self) -> tuple[Limit, ...]:
+        """The limits but for the first two, which are the ends of `order_range`."""
+        return self.limits[2:]
+
 
 @lru_cache(maxsize=64)
 def cost_tiers(spec: Specification) -> tuple[CostTier, ...] | None:

@@ -1,7 +1,7 @@
 """Checks the arguments of `Model` and turns them into formulas and exact values."""
 
 import math
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from decimal import Decimal
 from itertools import product
@@ -232,6 +232,10 @@ def _require_consistent(instance: Instance) -> None:
     for limits in (spec.range, spec.order_range):
         if limits.low is not sp.S.Zero or limits.high is not sp.oo:
             _require_ordered(limits, *(valued(limits.field, e) for e in (limits.low, limits.high)))
+    _require_assumed(spec, valued)
+
+
+def _require_assumed(spec: Specification, valued: Callable[[str, sp.Basic], sp.Basic]) -> None:
     for condition in spec.assume:
         if condition is sp.false:
             raise ModelError(
