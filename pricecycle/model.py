@@ -101,6 +101,7 @@ class Model(Definition):
         *,
         given: Literal["prices", "order_up_to", "menu", "sequential"] | None = None,
         segments: Literal["equal", "free"] = "equal",
+        feedback: bool = False,
     ) -> Derivation:
         """The objective, its conditions and its curvature, in symbols. It needs no values.
 
@@ -110,8 +111,10 @@ class Model(Definition):
                 typed where demand has no closed-form inverse.
             given: What is not chosen freely.
             segments: "free" also chooses the stock levels at which the price changes.
+            feedback: With `n_prices=math.inf`, the equation for a price that follows the stock on
+                hand. The default variable is then the one that was typed.
         """
-        return derive(self, n_prices, variable, given=given, segments=segments)
+        return derive(self, n_prices, variable, given=given, segments=segments, feedback=feedback)
 
     def check(self) -> Checks:
         """Prove or refute each part of the paper's three assumptions. It needs no values."""

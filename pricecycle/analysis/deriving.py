@@ -4,6 +4,7 @@ import math
 from typing import TYPE_CHECKING
 
 from pricecycle.inputs.definition import instance_of
+from pricecycle.inputs.options import require_feedback_options, switch
 from pricecycle.results.derivation import Derivation, departures, warn_of_faults
 from pricecycle.symbolic.derivation.coordinates import KINDS
 from pricecycle.symbolic.derivation.setting import Setting
@@ -25,6 +26,7 @@ def derive(
     *,
     given: str | None = None,
     segments: str = "equal",
+    feedback: bool = False,
 ) -> Derivation:
     """The derivation of a decision problem. `Model.derive` describes the arguments."""
     for field, value, choices in (("variable", variable, KINDS), ("given", given, _GIVEN)):
@@ -34,9 +36,19 @@ def derive(
     setting = Setting.of(instance_of(model))
     warn_of_faults(setting.faults)
     count = _count(n_prices, MOST_EXTENDED_PRICES if setting.spec.extension else MOST_PRICES)
+    if feedback := switch("feedback", feedback):
+        others = {f'given="{given}"': given in ("prices", "sequential")}
+        others['segments="free"'] = segments == "free"
+        require_feedback_options(instance_of(model), count, others)
+        variable = variable or setting.typed.kind  # The equation is shorter in it than in μ.
     along = setting.natural if variable is None else setting.along(variable)
     result = Derivation(
-        model=model, n_prices=count, variable=along.kind, given=given, segments=segments
+        model=model,
+        n_prices=count,
+        variable=along.kind,
+        given=given,
+        segments=segments,
+        feedback=feedback,
     )
     _require_covered(result)
     return result

@@ -35,6 +35,7 @@ def derive(
         Text, text_option("WHAT", POLICY, "Take as given: prices, order-up-to, menu or sequential.")
     ] = None,
     segments: opt.Segments = None,
+    feedback: opt.Feedback = False,
     variable: Annotated[
         Text, text_option("mu|rate|price", OUTPUT, "The variable in which to write each price.")
     ] = None,
@@ -46,5 +47,7 @@ def derive(
         model_file, settings, discount_rate=discount_rate, backorder_cost=backorder_cost
     )
     given = given and given.replace("-", "_")
-    arguments = opt.policy(n_prices=n_prices, variable=variable, given=given, segments=segments)
+    arguments = opt.policy(
+        n_prices=n_prices, variable=variable, given=given, segments=segments, feedback=feedback
+    )
     show(model.derive(**arguments), display_format(False, latex, standalone))

@@ -44,6 +44,8 @@ class Derivation(Displayed):
         variable: What stands for each price: "mu", "rate" or "price".
         given: What is not chosen freely, if anything.
         segments: "equal" or "free".
+        feedback: Whether the price follows the stock on hand. `objective` is then an expression
+            that equals V at every stock level.
     """
 
     model: "Model"
@@ -51,6 +53,7 @@ class Derivation(Displayed):
     variable: str
     given: str | None
     segments: str
+    feedback: bool = False
 
     @cached_property
     def _derived(self) -> Derived:
@@ -63,6 +66,7 @@ class Derivation(Displayed):
             continuous=self.n_prices == math.inf,
             given=self.given,
             free=self.segments == "free",
+            feedback=self.feedback,
         )
 
     @cached_property
@@ -125,7 +129,7 @@ class Derivation(Displayed):
         expand = self._derived.glossary.expand
         return MappingProxyType(
             {
-                name: equation if name.endswith("demand") else expand(equation)
+                name: equation if name.endswith(("demand", "feedback_price")) else expand(equation)
                 for name, equation in closed_forms(self._with_closed_forms).items()
             }
         )
@@ -235,7 +239,8 @@ class Derivation(Displayed):
         return exposition(self._with_curvatures, self.model.name)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Derivation, (self.model, self.n_prices, self.variable, self.given, self.segments)
+        options = self.n_prices, self.variable, self.given, self.segments, self.feedback
+        return Derivation, (self.model, *options)
 
 
 def departures(derivation: Derivation) -> list[str]:

@@ -7,6 +7,7 @@ from sympy.core.function import AppliedUndef
 
 from pricecycle.display.report import Block, Equation, Heading, Paragraph
 from pricecycle.results.consequences import consequences
+from pricecycle.results.feedback import best_price, optimality_equation
 from pricecycle.symbolic import economics
 from pricecycle.symbolic.derivation import problems
 from pricecycle.symbolic.derivation.bases import symbolic_powers
@@ -37,14 +38,14 @@ _DECISIONS = {
 
 
 def exposition(derived: Derived, title: str | None) -> list[Block]:
+    sections = [_period, _objective, _conditions, consequences]
+    if derived.feedback:
+        sections = [optimality_equation, _conditions, best_price]
     return [
         Heading(title or "Prices and stock under Brownian demand"),
         *(Paragraph(fault_notice(*fault)) for fault in derived.setting.faults),
         *_model(derived),
-        *_period(derived),
-        *_objective(derived),
-        *_conditions(derived),
-        *consequences(derived),
+        *(block for section in sections for block in section(derived)),
     ]
 
 
@@ -101,6 +102,8 @@ def _defined(name: sp.Expr, meaning: sp.Expr) -> sp.Basic:
 def _schedule(derived: Derived) -> list[object]:
     names = derived.names
     n, z = names.n, names.boundary
+    if derived.feedback:
+        return ["The price follows the stock on hand, ", names.stock, ", up as well as down. "]
     if derived.continuous:
         return ["The price follows the lowest stock so far, ", names.stock, ". "]
     if derived.count == 1 and derived.is_base:

@@ -6,7 +6,7 @@ from functools import lru_cache, partial
 import sympy as sp
 
 from pricecycle.symbolic import economics
-from pricecycle.symbolic.derivation import problems
+from pricecycle.symbolic.derivation import feedback, problems
 from pricecycle.symbolic.derivation.audit import failure, level_trials, revenue_trials
 from pricecycle.symbolic.derivation.coordinates import X, coordinate
 from pricecycle.symbolic.derivation.derived import Derived
@@ -31,7 +31,10 @@ def closed_forms(derived: Derived) -> dict[str, sp.Eq]:
     failed = dict(derived.setting.faults)
     if derived.is_base and derived.given != "order_up_to" and "order_up_to" not in failed:
         found.update(_order_quantity(derived))
-    if derived.given == "menu":
+    if derived.feedback:
+        menu = derived.given == "menu"
+        found.update(feedback.equations(derived.setting, derived.names, menu=menu))
+    elif derived.given == "menu":
         found.update(_switches(derived))
     if derived.given == "sequential":
         found.update(_sequential(derived))

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import sympy as sp
 
-from pricecycle.symbolic.derivation import curvature, problems
+from pricecycle.symbolic.derivation import curvature, feedback, problems
 from pricecycle.symbolic.derivation.coordinates import Coordinate, X
 from pricecycle.symbolic.derivation.glossary import Glossary
 from pricecycle.symbolic.derivation.names import Names, member
@@ -27,6 +27,7 @@ class Derived:
         continuous: Whether N is infinite.
         given: What is not chosen freely, if anything.
         free: Whether the levels at which the price changes are chosen too.
+        feedback: Whether the price follows the stock on hand. N is then infinite.
     """
 
     setting: Setting
@@ -35,6 +36,7 @@ class Derived:
     continuous: bool
     given: str | None
     free: bool
+    feedback: bool = False
 
     @cached_property
     def names(self) -> Names:
@@ -59,6 +61,8 @@ class Derived:
     @cached_property
     def problem(self) -> DecisionProblem:
         spec, names = self.setting.spec, self.names
+        if self.feedback:
+            return feedback.decision_problem(spec, names)
         if self.continuous:
             return problems.continuum(spec, names)
         if spec.extension:

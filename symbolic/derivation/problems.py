@@ -161,7 +161,7 @@ def free_segments(spec: Specification, names: Names) -> DecisionProblem:
 
 def continuum(spec: Specification, names: Names) -> DecisionProblem:
     """N = ∞: a price for each stock level."""
-    S, V, z, s = names.level, names.profit, names.stock, _reorder_point(spec, names)
+    S, V, z, s = names.level, names.profit, names.stock, reorder_point(spec, names)
     mu, unit = path(names.mu), unit_profit_at(spec, names, _MU, z)
 
     def along(expr: sp.Expr, stock: sp.Expr = z) -> sp.Expr:
@@ -188,7 +188,7 @@ def by_periods(
     spec: Specification, names: Names, decision: sp.IndexedBase, *, free: bool
 ) -> DecisionProblem:
     """Discounting or backorders, in terms of each period's profit and length."""
-    S, N, n, s = names.level, names.count, names.n, _reorder_point(spec, names)
+    S, N, n, s = names.level, names.count, names.n, reorder_point(spec, names)
     top, bottom = _segment(names, s, free=free)
     cycle = _discounted(names) if spec.discount_rate is not None else _averaged(names)
     period = period_of(spec, cycle.timing[n])
@@ -280,7 +280,8 @@ def _discounted(names: Names) -> _Cycle:
     )
 
 
-def _reorder_point(spec: Specification, names: Names) -> sp.Expr:
+def reorder_point(spec: Specification, names: Names) -> sp.Expr:
+    """s, which is 0 without backorders."""
     return sp.S.Zero if spec.backorder_cost is None else names.reorder_point
 
 

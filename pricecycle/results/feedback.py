@@ -1,0 +1,63 @@
+"""The sections of a derivation that belong to a price that follows the stock on hand."""
+
+from collections.abc import Iterator
+
+import sympy as sp
+
+from pricecycle.display.report import Block, Equation, Heading, Paragraph
+from pricecycle.symbolic.derivation import feedback
+from pricecycle.symbolic.derivation.closed_forms import closed_forms
+from pricecycle.symbolic.derivation.derived import Derived
+from pricecycle.symbolic.derivation.names import member, path
+from pricecycle.symbolic.expressions.calculus import equation
+
+
+def optimality_equation(derived: Derived) -> Iterator[Block]:
+    spec, names, forms = derived.setting.spec, derived.names, closed_forms(derived)
+    z, V, rate = names.stock, names.profit, member(names.rate)
+    yield Heading("The optimality equation")
+    yield Paragraph(
+        *("Let ", feedback.marginal_value(names)(z), " be the marginal value of stock. By Itô's "),
+        *(
+            "formula, at the demand rate ",
+            rate,
+            " the value of the stock is expected to change by ",
+        ),
+        *(feedback.value_drift(spec, names, rate), " per unit of time. With the revenue rate "),
+        *(equation(names.revenue(rate), rate * member(names.price)), ", that must pay for the "),
+        *("stock and earn the long-run average profit ", V, ". This is the "),
+        "Hamilton–Jacobi–Bellman equation,",
+    )
+    yield Equation(forms["optimality"], "optimality")
+    yield Paragraph(
+        *("in which ", path(names.rate)(z), " maximises the left side at each level, above "),
+        *(names.level, " as well as below. For this model it is"),
+    )
+    yield Equation(_long_side_right(derived, forms["optimality"]), "explicit-optimality")
+    yield Paragraph(
+        "Its other solutions part exponentially from the one that is meant as the stock grows, ",
+        *(
+            "so it is integrated downwards. ",
+            V,
+            " is the profit at which an order is worth its cost:",
+        ),
+    )
+    yield Equation(forms["order_value"], "order-value")
+
+
+def best_price(derived: Derived) -> Iterator[Block]:
+    names, forms = derived.names, closed_forms(derived)
+    if "switching" in forms:
+        yield Heading("Switching between the prices of the menu")
+        yield Paragraph("Prices ", names.j, " and ", names.k, " of the menu are equally good where")
+        yield Equation(forms["switching"], "switching")
+    if "feedback_price" in forms:
+        yield Paragraph("The condition for the price has the solution")
+        yield Equation(forms["feedback_price"], "feedback-price")
+        yield Paragraph("Where that is the maximum, it leaves one differential equation:")
+        yield Equation(_long_side_right(derived, forms["marginal_value"]), "marginal-value")
+
+
+def _long_side_right(derived: Derived, holds: sp.Eq) -> sp.Eq:
+    """Written out. Only a right-hand side can be broken across lines."""
+    return derived.glossary.expand(equation(holds.rhs, holds.lhs))

@@ -1,0 +1,112 @@
+"""The decision problem for a price that follows the stock on hand, in the paper's notation."""
+
+from collections.abc import Iterator
+
+import sympy as sp
+
+from pricecycle.symbolic import economics, hamiltonian
+from pricecycle.symbolic.derivation.coordinates import Coordinate, X, coordinate
+from pricecycle.symbolic.derivation.names import Names, path
+from pricecycle.symbolic.derivation.problems import (
+    Condition,
+    DecisionProblem,
+    reorder_point,
+    revenue_rate,
+)
+from pricecycle.symbolic.derivation.setting import Setting
+from pricecycle.symbolic.expressions.calculus import derivative, equation, primed, put, simplified
+from pricecycle.symbolic.expressions.functions import KINKED
+from pricecycle.symbolic.hamiltonian import MARGINAL_SLOPE, MARGINAL_VALUE
+from pricecycle.symbolic.notation import RATE
+from pricecycle.symbolic.specification import Specification
+
+
+def marginal_value(names: Names) -> sp.FunctionClass:
+    """w, as a function of the stock."""
+    return names.function("w", "u")
+
+
+def value_drift(spec: Specification, names: Names, rate: sp.Expr) -> sp.Expr:
+    """The expected change in the value of the stock per unit of time, at a demand rate."""
+    return put(spec.in_rate(hamiltonian.value_drift()), _at_stock(names) | {RATE: rate})
+
+
+def stock_cost(spec: Specification, names: Names) -> sp.Expr:
+    """H, the cost of the stock per unit of time."""
+    z = names.stock
+    above, below = (put(rate, {economics.STOCK: z}) for rate in hamiltonian.stock_cost_rates())
+    if spec.backorder_cost is None:
+        return spec.in_rate(above)
+    return sp.Piecewise((spec.in_rate(above), z >= 0), (spec.in_rate(below), True))
+
+
+def decision_problem(spec: Specification, names: Names) -> DecisionProblem:
+    """Its objective is the Hamiltonian less H, which equals V at every stock level."""
+    S, s, z, w = names.level, reorder_point(spec, names), names.stock, marginal_value(names)
+    rate, earned = path(names.rate)(z), _hamiltonian(spec, names, RATE)
+
+    def at_end(decision: str, end: sp.Expr) -> Condition:
+        return Condition(decision, end, equation(w(end), primed(names.order_cost, S - s)))
+
+    marginal_revenue = primed(names.revenue, RATE)
+    balance = equation(marginal_revenue, marginal_revenue - derivative(earned, RATE))
+    prices = Condition("prices", rate, put(balance, {RATE: rate}))
+    return DecisionProblem(
+        numerator=put(earned, {RATE: rate}) - stock_cost(spec, names),
+        denominator=sp.S.One,
+        net_profit=put(earned, {RATE: rate}),
+        conditions=(
+            at_end("order_up_to", S),
+            prices,
+            *([at_end("reorder_point", s)] if s != 0 else []),
+        ),
+    )
+
+
+def equations(setting: Setting, names: Names, *, menu: bool) -> Iterator[tuple[str, sp.Eq]]:
+    """By name: the equation for w, the one that fixes V, and the price where it is explicit."""
+    spec, z = setting.spec, names.stock
+    S, s, time_cost = (
+        names.level,
+        reorder_point(spec, names),
+        names.profit + stock_cost(spec, names),
+    )
+    yield "optimality", equation(_hamiltonian(spec, names, path(names.rate)(z)), time_cost)
+    ordered = sp.Integral(marginal_value(names)(z), (z, s, S))
+    yield "order_value", equation(ordered, names.order_cost(S - s))
+    if menu:
+        pair = (_hamiltonian(spec, names, names.rate[index]) for index in (names.j, names.k))
+        yield "switching", equation(*pair)
+        return
+    for kind in ("price", "rate"):
+        along = coordinate(spec, kind, setting.inverse)
+        if along and (best := _stationary_point(along)) is not None:
+            price, most = (
+                put(simplified(put(expr, {X: best})), _at_stock(names))
+                for expr in (along.price, along.value(hamiltonian.hamiltonian()))
+            )
+            yield "feedback_price", equation(path(names.price)(z), price)
+            yield "marginal_value", equation(most, time_cost)
+            return
+
+
+def _hamiltonian(spec: Specification, names: Names, rate: sp.Expr) -> sp.Expr:
+    return names.revenue(rate) + value_drift(spec, names, rate)
+
+
+def _at_stock(names: Names) -> dict[sp.Basic, sp.Basic]:
+    w = marginal_value(names)
+    return {MARGINAL_VALUE: w(names.stock), MARGINAL_SLOPE: primed(w, names.stock)}
+
+
+def _stationary_point(along: Coordinate) -> sp.Expr | None:
+    """Of the Hamiltonian, if its condition is linear in `X`. No branch then has to be chosen."""
+    if sp.Tuple(along.price, along.rate, along.spec.volatility).has(*KINKED):
+        return None
+    noise = derivative(along.spec.in_rate(hamiltonian.value_drift()), RATE)
+    condition = along.slope(revenue_rate(), RATE) + put(noise, {RATE: along.rate})
+    factor = simplified(derivative(condition, X))
+    if factor == 0 or factor.has(X):
+        return None
+    root = simplified(X - condition / factor)
+    return None if root.has(X) else root
