@@ -9,8 +9,10 @@ import random
 from fractions import Fraction
 from itertools import pairwise
 
+import numpy as np
 import pytest
-from breaks import random_case, real, typed
+import stepped
+from breaks import ORDERS, beside, random_case, real, typed
 
 import pricecycle as pc
 
@@ -199,3 +201,55 @@ def test_every_answer_holds_by_the_typed_formulas(seed):
             random.Random(-seed).choice(ANALYSES)(case, model, count)
         except pc.NoOptimumError:
             assert "K" not in case.fields["parameters"]
+
+
+def assert_feedback_is_best(case, model, solution):
+    """Its own prices leave no surplus over its profit, and no others leave any."""
+    top, bottom = typed(solution.order_up_to), typed(solution.reorder_point)
+    rates = solution.profit, float(case.holding), float(case.backorder)
+    scale = solution.prices[-1] * float(top - bottom)
+    edges = stepped.mesh(float(bottom), float(top), [float(s) for s in solution.start_levels])
+    middles = (edges[1:] + edges[:-1]) / 2
+    own = points_of(case, solution.price_at(middles), solution.rate_at(middles))
+    worth = stepped.worth(edges, np.array(own, dtype=float)[:, :, None], *rates)
+    surplus = worth[float(top)] - worth[float(bottom)] - float(case.cost(top - bottom))
+    assert -1e-5 * scale <= surplus <= 1e-8 * scale
+
+    orders = [top - bottom, *beside(map(typed, ORDERS)), *(Fraction(k * k) for k in range(2, 24))]
+    orders = [q for q in orders if case.within("order_range", q)]
+    if "order_up_to" in case.options:
+        spans = [(top, q) for q in orders if q == top or (case.backorder and q > top)]
+    else:
+        shares = {bottom / (bottom - top), *(Fraction(k, 4) * bool(bottom) for k in range(5))}
+        spans = [(q * (1 - share), q) for q in orders for share in shares]
+    marks = [float(end) for level, q in spans for end in (level, level - q)]
+    edges = stepped.mesh(min(marks), max(marks), marks, cells=1500)
+    points = np.array(offered(case, model), dtype=float).T
+    points = points[:, points[1] > 0.1]  # Slower ones would cancel in floats.
+    worth = stepped.worth(edges, [points] * (len(edges) - 1), *rates)
+    for level, q in spans:
+        assert worth[float(level)] - worth[float(level - q)] - float(case.cost(q)) <= 1e-8 * scale
+
+
+@pytest.mark.parametrize("seed", SEEDS[::7])
+def test_feedback_holds_by_the_typed_formulas(seed):
+    case = random_case(seed)
+    case.fields.pop("discount_rate", None)
+    case.options = {k: v for k, v in case.options.items() if k in ("order_up_to", "price_menu")}
+    model = case.model()
+    try:
+        solution = model.solve(math.inf, feedback=True, **case.options)
+    except pc.ModelError as error:
+        assert_rightly_refused(case, str(error))
+        return
+    except pc.NoOptimumError as error:
+        assert "shrinks to nothing" in str(error) and "K" not in case.fields["parameters"]
+        return
+    assert "failed the check" not in solution.reason
+    order = typed(solution.order_up_to) - typed(solution.reorder_point)
+    assert case.within("order_range", order) and (case.backorder or not solution.reorder_point)
+    assert solution.order_up_to == case.options.get("order_up_to", solution.order_up_to)
+    points_of(case, solution.prices, solution.rates)
+    assert set(solution.prices) <= set(case.options.get("price_menu", solution.prices))
+    assert_feedback_is_best(case, model, solution)
+    assert_simulates(case, model, solution)

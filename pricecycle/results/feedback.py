@@ -15,25 +15,24 @@ from pricecycle.symbolic.expressions.calculus import equation
 def optimality_equation(derived: Derived) -> Iterator[Block]:
     spec, names, forms = derived.setting.spec, derived.names, closed_forms(derived)
     z, V, rate = names.stock, names.profit, member(names.rate)
+    w, H = feedback.marginal_value(names)(z), _stock_cost(derived)
+    revenue = equation(names.revenue(rate), rate * member(names.price))
     yield Heading("The optimality equation")
+    yield Paragraph("The stock costs, per unit of time,")
+    yield Equation(equation(H, feedback.stock_cost(spec, names)), "stock-cost")
     yield Paragraph(
-        *("Let ", feedback.marginal_value(names)(z), " be the marginal value of stock. By Itô's "),
-        *(
-            "formula, at the demand rate ",
-            rate,
-            " the value of the stock is expected to change by ",
-        ),
+        *("Let ", w, " be the marginal value of stock. By Itô's formula, at the demand rate "),
+        *(rate, " the value of the stock is expected to change by "),
         *(feedback.value_drift(spec, names, rate), " per unit of time. With the revenue rate "),
-        *(equation(names.revenue(rate), rate * member(names.price)), ", that must pay for the "),
-        *("stock and earn the long-run average profit ", V, ". This is the "),
-        "Hamilton–Jacobi–Bellman equation,",
+        *(revenue, ", that must pay for the stock and earn the long-run average profit ", V),
+        ". This is the equation of Hamilton, Jacobi and Bellman:",
     )
-    yield Equation(forms["optimality"], "optimality")
+    yield Equation(equation(V + H, forms["optimality"].lhs), "optimality")
     yield Paragraph(
-        *("in which ", path(names.rate)(z), " maximises the left side at each level, above "),
-        *(names.level, " as well as below. For this model it is"),
+        *("Here ", path(names.rate)(z), " maximises the right side at each level, above "),
+        *(names.level, " as well as below. For this model the equation is"),
     )
-    yield Equation(_long_side_right(derived, forms["optimality"]), "explicit-optimality")
+    yield Equation(_written_out(derived, forms["optimality"]), "explicit-optimality")
     yield Paragraph(
         "Its other solutions part exponentially from the one that is meant as the stock grows, ",
         *(
@@ -55,9 +54,13 @@ def best_price(derived: Derived) -> Iterator[Block]:
         yield Paragraph("The condition for the price has the solution")
         yield Equation(forms["feedback_price"], "feedback-price")
         yield Paragraph("Where that is the maximum, it leaves one differential equation:")
-        yield Equation(_long_side_right(derived, forms["marginal_value"]), "marginal-value")
+        yield Equation(_written_out(derived, forms["marginal_value"]), "marginal-value")
 
 
-def _long_side_right(derived: Derived, holds: sp.Eq) -> sp.Eq:
-    """Written out. Only a right-hand side can be broken across lines."""
-    return derived.glossary.expand(equation(holds.rhs, holds.lhs))
+def _stock_cost(derived: Derived) -> sp.Expr:
+    return derived.names.function("H")(derived.names.stock)
+
+
+def _written_out(derived: Derived, holds: sp.Eq) -> sp.Eq:
+    """With V + H on the left, since only a right-hand side can be broken across lines."""
+    return equation(derived.names.profit + _stock_cost(derived), derived.glossary.expand(holds.lhs))
