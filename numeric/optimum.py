@@ -7,11 +7,12 @@ import numpy as np
 import sympy as sp
 
 from pricecycle.numeric.extensions.solver import extended_optimum
+from pricecycle.numeric.feedback.solver import FeedbackOptimum, feedback_optimum
 from pricecycle.numeric.general.precision import global_optimum
 from pricecycle.numeric.number_format import NumberFormat
 from pricecycle.numeric.problem import Optimum, Problem
 from pricecycle.numeric.rounding import JUMP, rounded_levels, rounded_prices
-from pricecycle.numeric.steps import stepped_optimum
+from pricecycle.numeric.steps import Solver, stepped_optimum
 from pricecycle.numeric.tolerances import GAP
 from pricecycle.symbolic.concavity.steps import has_steps, window
 
@@ -32,6 +33,14 @@ def best_optimum(problem: Problem, digits: int | None = None) -> Optimum:
     return replace(best, upper_bound=bound, doubt=doubt)
 
 
+@np.errstate(all="ignore")
+def best_feedback(problem: Problem) -> FeedbackOptimum:
+    """The best price for every level of the stock on hand, among those that decimals can state."""
+    optimum = _over_all_steps(replace(problem, decimals_only=True), feedback_optimum)
+    assert isinstance(optimum, FeedbackOptimum)
+    return optimum
+
+
 def scanned_part(problem: Problem, optimum: Optimum | None) -> Problem:
     """What a scan or a local method covers: of endless steps, those around the optimum."""
     problem, (least, most) = replace(problem, decimals_only=True), problem.quantities
@@ -45,6 +54,10 @@ def scanned_part(problem: Problem, optimum: Optimum | None) -> Problem:
 def _any_optimum(problem: Problem, digits: int | None) -> Optimum:
     extended = problem.free_segments or problem.spec.extension
     solve = partial(extended_optimum if extended else global_optimum, digits=digits)
+    return _over_all_steps(problem, solve)
+
+
+def _over_all_steps(problem: Problem, solve: Solver) -> Optimum:
     least, most = problem.quantities
     if has_steps(problem.spec.order_cost) and least != most:
         return stepped_optimum(problem, solve)

@@ -22,15 +22,15 @@ from pricecycle.numeric.evaluation import given_policy
 from pricecycle.numeric.exit_check import CheckedPolicy, checked
 from pricecycle.numeric.feedback import occupation
 from pricecycle.numeric.feedback import simulator as feedback_simulator
+from pricecycle.numeric.feedback.check import CheckedFeedback, checked_feedback
 from pricecycle.numeric.feedback.policy import FeedbackPolicy, prices_at
-from pricecycle.numeric.feedback.solver import feedback_optimum
 from pricecycle.numeric.general import local_optima as scans
 from pricecycle.numeric.general.fractional import Guess, fractional_optimum
 from pricecycle.numeric.general.solver import GeneralSolver
 from pricecycle.numeric.lambdify import compiled
 from pricecycle.numeric.number_format import NumberFormat, decimal, exact
 from pricecycle.numeric.objective import time_cost
-from pricecycle.numeric.optimum import best_optimum, scanned_part
+from pricecycle.numeric.optimum import best_feedback, best_optimum, scanned_part
 from pricecycle.numeric.problem import Optimum, Problem, compared, why_sales_stop
 from pricecycle.numeric.rounding import rounded_prices
 from pricecycle.numeric.sensitivity import optimum_derivatives
@@ -115,10 +115,10 @@ def sampled_schedule(
     )
 
 
-def solve_feedback(problem: Problem, samples: int) -> tuple[CheckedPolicy, FeedbackPolicy]:
+def solve_feedback(problem: Problem, samples: int) -> CheckedFeedback:
     """The best of all pricing policies, with its prices at `samples` + 1 levels from S to s."""
     with _integrating():
-        return feedback_optimum(problem, samples)
+        return checked_feedback(problem, best_feedback(problem), samples)
 
 
 def feedback_schedule(

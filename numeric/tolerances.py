@@ -18,5 +18,5 @@ PROFIT_TOLERANCE = 1e-9
 #: It also allows this share of revenue, which rounding the policy to floats can take.
 REVENUE_TOLERANCE = 1e-13
 
-#: A feedback policy comes from an integration, and may miss its claim by this share of turnover.
+#: A feedback policy comes from an integration, and may miss V by this share of revenue plus costs.
 FEEDBACK_TOLERANCE = 1e-8

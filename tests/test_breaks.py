@@ -63,7 +63,10 @@ def offered(case, model):
         return case.rival_points()
     if case.in_price:
         return [case.point(typed(price)) for price in listed]
-    return [case.point(typed(model.evaluate([price], 77).rates[0])) for price in listed]
+    return [
+        case.point(typed(model.replace(order_range=None).evaluate([price], 77).rates[0]))
+        for price in listed
+    ]
 
 
 def assert_solves(case, model):

@@ -1,10 +1,10 @@
 """The marginal value of stock w, by integrating its equation downwards with SciPy.
 
 An error in w decays by exp(−∫dx/m) on the way down, so the integration starts far above the levels
-of interest. It is stiff where m is small, and LSODA then changes to an implicit method.
+of interest. It is stiff where m is small, so the method is BDF. Where m jumps, LSODA stalls, and
+Radau accepts wrong steps.
 """
 
-import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -23,11 +23,10 @@ if TYPE_CHECKING:
 #: A decay of exp(−DECAY) counts as complete.
 DECAY = 30.0
 
-_TOLERANCE = 1e-12
+_TOLERANCE = 1e-11
 _MOST_STEPS = 50_000
-_NODES = (1 - np.cos(np.linspace(0, np.pi, 8))) / 2  # Of the polynomial that stands for each step.
+_NODES = (1 - np.cos(np.linspace(0, np.pi, 6))) / 2  # Of the polynomial that stands for each step.
 _FIT = np.linalg.inv(np.vander(_NODES))
-_LSODA_LOCK = threading.Lock()  # Before SciPy 1.17, LSODA keeps its state in globals.
 
 
 @dataclass(frozen=True)
@@ -119,7 +118,7 @@ class Equation:
         done: Callable[[float, float], bool],
     ) -> tuple[Array, Array]:
         """The ends of the steps, falling, and w at each step's nodes."""
-        from scipy.integrate import LSODA
+        from scipy.integrate import BDF
 
         def slope(stock: float, value: Array) -> list[float]:
             return [self.response.slope(value[0], y(stock))[0]]
@@ -130,17 +129,15 @@ class Equation:
         ends, values = [top], []
         first = 1e-3 * min(1 / self.response.slope(w, y(top))[1], top - bottom)
         tolerances = {"rtol": _TOLERANCE, "atol": _TOLERANCE * self._price}
-        with _LSODA_LOCK:
-            solver = LSODA(slope, top, [w], bottom, first_step=first, jac=jacobian, **tolerances)
-            for _ in range(_MOST_STEPS):
-                solver.step()
-                if solver.status == "failed" or not np.isfinite(solver.y[0]):
-                    break
-                if solver.t < ends[-1]:
-                    values.append(solver.dense_output()(ends[-1] + (solver.t - ends[-1]) * _NODES))
-                    ends.append(solver.t)
-                if solver.status == "finished" or done(solver.t, solver.y[0]):
-                    return np.array(ends), np.concatenate(values)
+        solver = BDF(slope, top, [w], bottom, first_step=first, jac=jacobian, **tolerances)
+        for _ in range(_MOST_STEPS):
+            solver.step()
+            if solver.status == "failed" or not np.isfinite(solver.y[0]):
+                break
+            values.append(solver.dense_output()(ends[-1] + (solver.t - ends[-1]) * _NODES))
+            ends.append(solver.t)
+            if solver.status == "finished" or done(solver.t, solver.y[0]):
+                return np.array(ends), np.concatenate(values)
         raise Imprecise
 
 

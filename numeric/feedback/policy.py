@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
+import sympy as sp
 
 from pricecycle.numeric.arithmetic import FLOAT, Array
 from pricecycle.numeric.extensions.price_grid import PriceGrid, price_grid
@@ -40,7 +41,8 @@ def equation(problem: Problem, start: Start, size: float) -> Equation:
 
 def responses(problem: Problem, policy: FeedbackPolicy, stock: Array) -> Response:
     """At a flat array of stock levels. Below s, they are as at s."""
-    problem = replace(problem, level=None, decimals_only=True)  # One key for the cache.
+    # The choice of the order plays no part, and is kept out of the cache's key.
+    problem = replace(problem, level=None, decimals_only=True).within(0, sp.oo)
     first = _first_top(policy)
     stock = np.clip(stock, policy.reorder_point, first * _BAND**_BANDS)
     bands = np.searchsorted(first * _BAND ** np.arange(_BANDS), stock)

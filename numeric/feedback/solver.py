@@ -1,32 +1,24 @@
-"""Finds the V at which the best order has no surplus, and checks the policy on its way out."""
+"""Finds the V at which the best order has no surplus."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 
 from pricecycle.numeric.arithmetic import FLOAT, Imprecise
-from pricecycle.numeric.exit_check import CheckedPolicy, at_jumps, failed, policy_fault
 from pricecycle.numeric.extensions.tiers import Tier, tiers
-from pricecycle.numeric.feedback import occupation
 from pricecycle.numeric.feedback.levels import Order, Orders
 from pricecycle.numeric.feedback.marginal_value import MarginalValue, Piece
 from pricecycle.numeric.feedback.policy import (
-    LEAST_EXCESS,
     FeedbackPolicy,
     equation,
-    prices_at,
     responses,
     schedule,
 )
 from pricecycle.numeric.general.solver import profit_without_sales
 from pricecycle.numeric.grids import Start, rough_start
-from pricecycle.numeric.number_format import NumberFormat, decimal
 from pricecycle.numeric.problem import Optimum, Problem, why_sales_stop
-from pricecycle.numeric.rounding import RoundedLevels, rounded_levels
-from pricecycle.numeric.tolerances import FEEDBACK_TOLERANCE
-from pricecycle.numeric.valuation import order_cost
 from pricecycle.symbolic.errors import NoOptimumError
 
 _INTEGRATED = (
@@ -35,27 +27,35 @@ _INTEGRATED = (
 _SMALLEST, _LARGEST = 1e-3, 8.0  # The orders that one search covers, relative to its start.
 _SEARCHES = 8
 _HELD_SHARE = 1e-2  # Without a set-up cost, the search starts where holding costs this of revenue.
-_CHECKED_CELLS = 1024
 
 
-def feedback_optimum(problem: Problem, samples: int) -> tuple[CheckedPolicy, FeedbackPolicy]:
-    """The best policy, with its prices at `samples` + 1 levels. Use it inside `np.errstate`."""
-    problem = replace(problem, decimals_only=True)
+@dataclass(frozen=True, kw_only=True)
+class FeedbackOptimum(Optimum):
+    """Its schedule holds the price at s alone. `policy` gives all the others."""
+
+    policy: FeedbackPolicy
+
+
+def feedback_optimum(problem: Problem) -> FeedbackOptimum:
+    """The best policy, for an order cost without endless steps. Use it inside `np.errstate`."""
     offered = tiers(problem, FLOAT)
     start, no_sales_profit = _start(problem, offered)
     for _ in range(_SEARCHES):
         search = _Search(problem, offered, start)
         profit, order = search.run()
         top = order.reorder_point + order.quantity if problem.level is None else problem.level
-        policy = FeedbackPolicy(profit, float(top), order.reorder_point, start)
+        policy = FeedbackPolicy(
+            profit=profit, level=float(top), reorder_point=order.reorder_point, start=start
+        )
         _require_prices(problem, policy, no_sales_profit)
+        if order.quantity not in (search.least, search.most):
+            return _optimum(problem, policy, order)
         if order.quantity == search.least and offered[0].unit_cost_at_zero is not None:
             break
-        if order.quantity not in (search.least, search.most):
-            return _checked(problem, policy, order, samples)
         start = replace(start, level=order.quantity, profit=profit)
     if order.quantity == search.least:
-        raise NoOptimumError("The search finds that the best order shrinks to nothing.")
+        why = "The search finds that the best order shrinks to nothing."
+        raise NoOptimumError(why, supremum=profit)
     raise NoOptimumError("The search finds that profit keeps rising as the order grows.")
 
 
@@ -124,54 +124,18 @@ def _require_prices(problem: Problem, policy: FeedbackPolicy, no_sales_profit: f
         return
     slowing = rates.min() * policy.start.mu < 1
     if slowing and (policy.profit <= 0 or no_sales_profit > 0):
-        raise NoOptimumError(why_sales_stop(problem.spec, max(no_sales_profit, 0)))
+        why = why_sales_stop(problem.spec, max(no_sales_profit, 0))
+        raise NoOptimumError(why, supremum=policy.profit)
     raise NoOptimumError(
         f"The search finds that profit keeps rising as the price {'rises' if slowing else 'falls'} "
-        f"at some stock levels. Give a {problem.spec.range.field} that bounds the price."
+        f"at some stock levels. Give a {problem.spec.range.field} that bounds the price.",
+        supremum=policy.profit if slowing else math.inf,
     )
 
 
-def _checked(
-    problem: Problem, policy: FeedbackPolicy, order: Order, samples: int
-) -> tuple[CheckedPolicy, FeedbackPolicy]:
-    """The policy in the user's numbers, with what the typed formulas say that it earns."""
-    spec, levels = problem.spec, _rounded_levels(problem, policy, order)
-    policy = replace(policy, level=levels.level, reorder_point=levels.reorder_point)
-    quantity = decimal(levels.level) - decimal(levels.reorder_point)
-    cost = order_cost(spec, quantity, FLOAT)
-    coarse = occupation.cells(problem, policy, _CHECKED_CELLS)
-    faults, valued = [], []
-    for edges in (coarse, occupation.halved(coarse)):
-        prices = prices_at(problem, policy, occupation.middles(edges))
-        faults.append(policy_fault(problem, prices, levels))
-        valued.append(occupation.accounts(spec, edges, levels.level, prices.values, cost))
-    earned = occupation.extrapolated(*valued)
-    stock = np.linspace(levels.level, levels.reorder_point, samples + 1)
-    sample = prices_at(problem, policy, stock)
-    result = CheckedPolicy(
-        profit=earned.profit,
-        upper_bound=math.inf,
-        doubt=_INTEGRATED,
-        level=levels.level,
-        reorder_point=levels.reorder_point,
-        prices=sample.prices,
-        rates=sample.rates,
-        start_levels=stock,
-        accounts=earned,
-        at_jumps=at_jumps(prices, levels),
-    )
-    # Keeping m above its floor costs at most what holding that much more stock would.
-    floor_cost = float(problem.h) * LEAST_EXCESS * max(policy.start.level, order.quantity)
-    tolerance = FEEDBACK_TOLERANCE * (2 * earned.revenue - earned.profit) + 2 * floor_cost
-    fault = next(filter(None, faults), None)
-    if fault or not abs(earned.profit - policy.profit) <= tolerance:
-        result = failed(replace(result, profit=policy.profit), earned.profit, fault)
-    return result, policy
-
-
-def _rounded_levels(problem: Problem, policy: FeedbackPolicy, order: Order) -> RoundedLevels:
+def _optimum(problem: Problem, policy: FeedbackPolicy, order: Order) -> FeedbackOptimum:
     bottom = np.array([policy.reorder_point])
-    optimum = Optimum(
+    return FeedbackOptimum(
         arithmetic=FLOAT,
         profit=policy.profit,
         upper_bound=math.inf,
@@ -182,5 +146,5 @@ def _rounded_levels(problem: Problem, policy: FeedbackPolicy, order: Order) -> R
         schedule=schedule(problem, policy, bottom),
         quantities=np.array([order.quantity]),
         ends=bottom,
+        policy=policy,
     )
-    return rounded_levels(problem, optimum, NumberFormat())

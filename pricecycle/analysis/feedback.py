@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from pricecycle.analysis.solving import CONTINUOUS_SAMPLES, solution_fields
+from pricecycle.analysis.solving import CONTINUOUS_SAMPLES, ContinuousSolution, solution_fields
 from pricecycle.inputs.definition import instance_of
 from pricecycle.inputs.options import build_problem
 from pricecycle.numeric import solve
@@ -20,48 +20,47 @@ from pricecycle.symbolic.notation import PRICE
 if TYPE_CHECKING:
     from pricecycle.model import Model
 
-_HIGHEST = 1e12  # Without noise, the price stays as it is above this many times S.
 _SIMULATED_CELLS = 512
 
 
 @dataclass(frozen=True, repr=False)
 class FeedbackSolution(Solution):
-    """A solution whose price follows the stock both ways. `prices` are a sample from S to s.
-
-    `policy` is None without noise and backorders, where the solution is that for N = ∞.
-    """
+    """A solution whose price follows the stock both ways. `prices` are a sample from S to s."""
 
     feedback: ClassVar[bool] = True
     price_menu: tuple[sp.Expr, ...] | None
-    policy: FeedbackPolicy | None
+    policy: FeedbackPolicy
+    mean_cycle: float
 
     @property
-    def problem(self) -> Problem:
-        """The choice of prices that the policy makes."""
-        return build_problem(
-            instance_of(self.model), math.inf, price_menu=self.price_menu, feedback=True
-        )
+    def cycle_time(self) -> float:
+        return self.mean_cycle
 
     def _schedule(self, stock: NDArray[np.float64]) -> tuple[NDArray, NDArray]:
-        if self.policy is not None:
-            return solve.feedback_schedule(self.problem, self.policy, stock)
-        given = {"order_up_to": self.order_up_to, "price_menu": self.price_menu}
-        problem = build_problem(instance_of(self.model), math.inf, **given)
-        stock = np.clip(stock, 0, _HIGHEST * self.order_up_to)
-        in_floats = self.arithmetic == "float64"
-        return solve.continuous_schedule(problem, self.profit, stock, None, in_floats=in_floats)
+        return solve.feedback_schedule(_choice_of_prices(self), self.policy, stock)
+
+
+@dataclass(frozen=True, repr=False)
+class NoiselessFeedbackSolution(ContinuousSolution):
+    """Without noise, the lowest stock so far is the stock on hand. So N = ∞ is the best policy."""
+
+    feedback: ClassVar[bool] = True
+    reach: ClassVar[float] = 1e12
 
 
 def solve_feedback(model: "Model", problem: Problem) -> Solution:
     """The best of all pricing policies."""
-    spec, policy = problem.spec, None
-    if spec.volatility == 0 and spec.backorder_cost is None:
-        # Stock never rises, so its lowest level so far is the stock on hand.
-        checked = solve.sampled_schedule(problem, solve.solve(problem), CONTINUOUS_SAMPLES, None)
-    else:
-        checked, policy = solve.solve_feedback(problem, CONTINUOUS_SAMPLES)
-    shared = solution_fields(model, checked, problem)
-    return FeedbackSolution(**shared, price_menu=problem.menu, policy=policy)
+    if problem.spec.volatility == 0 and problem.spec.backorder_cost is None:
+        sampled = solve.sampled_schedule(problem, solve.solve(problem), CONTINUOUS_SAMPLES, None)
+        shared = solution_fields(model, sampled, problem)
+        return NoiselessFeedbackSolution(**shared, price_menu=problem.menu)
+    checked = solve.solve_feedback(problem, CONTINUOUS_SAMPLES)
+    return FeedbackSolution(
+        **solution_fields(model, checked, problem),
+        price_menu=problem.menu,
+        policy=checked.policy,
+        mean_cycle=checked.cycle_time,
+    )
 
 
 def feedback_system(
@@ -94,11 +93,15 @@ def feedback_system(
 
 def _cells(solution: Solution) -> NDArray[np.float64]:
     """Rising edges. Another model's noise may lift the stock further than the solved one's."""
-    assert isinstance(solution, FeedbackSolution)
     top, order = solution.order_up_to, solution.order_up_to - solution.reorder_point
-    if solution.policy is None:
-        edges = np.linspace(0, top, _SIMULATED_CELLS + 1)
+    if isinstance(solution, FeedbackSolution):
+        edges = solve.feedback_cells(_choice_of_prices(solution), solution.policy, _SIMULATED_CELLS)
     else:
-        edges = solve.feedback_cells(solution.problem, solution.policy, _SIMULATED_CELLS)
+        edges = np.linspace(0, top, _SIMULATED_CELLS + 1)
     farther = top + order * np.expm1(np.linspace(0, 2, _SIMULATED_CELLS // 2))
     return np.union1d(edges, farther[farther > edges[-1]])
+
+
+def _choice_of_prices(solution: FeedbackSolution) -> Problem:
+    instance = instance_of(solution.model)
+    return build_problem(instance, math.inf, price_menu=solution.price_menu, feedback=True)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import sympy as sp
@@ -39,6 +39,7 @@ class ContinuousSolution(Solution):
     """A solution with N = ∞. It keeps the menu, if any, to solve for the price at any stock."""
 
     price_menu: tuple[sp.Expr, ...] | None
+    reach: ClassVar[float] = 1.0  # Above this many times S, the price stays as it is.
 
     @property
     def cycle_time(self) -> float:
@@ -51,7 +52,7 @@ class ContinuousSolution(Solution):
     def _schedule(self, stock: NDArray[np.float64]) -> tuple[NDArray, NDArray]:
         given = {"order_up_to": self.order_up_to, "price_menu": self.price_menu}
         problem = build_problem(instance_of(self.model), math.inf, **given)
-        inside = np.clip(stock, 0, float(self.order_up_to))
+        inside = np.clip(stock, 0, self.reach * float(self.order_up_to))
         in_floats = self.arithmetic == "float64"
         return solve.continuous_schedule(
             problem, self.profit, inside, self.digits, in_floats=in_floats

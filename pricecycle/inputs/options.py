@@ -76,6 +76,9 @@ def build_problem(
 ) -> Problem:
     """The problem that these arguments of `solve` describe."""
     count = price_count(n_prices)
+    if feedback:
+        others = {"prices": prices is not None, "segments='free'": free, "digits": digits}
+        require_feedback_options(instance, count, others)
     instance.require_values()
     spec = instance.valued
     if prices is not None and price_menu is not None:
@@ -89,10 +92,7 @@ def build_problem(
     level = None if order_up_to is None else number("order_up_to", order_up_to)
     if level is not None and spec.backorder_cost is None and not level.is_positive:
         raise ModelError(f"order_up_to must be positive, not {quoted(order_up_to)}.")
-    if feedback:
-        others = {"prices": prices, "segments='free'": free, "digits": digits}
-        require_feedback_options(instance, count, others)
-    elif count == math.inf and (free or spec.extension):
+    if count == math.inf and (free or spec.extension) and not feedback:
         other = "segments='free'" if free else spec.extension
         raise ModelError(f"n_prices=inf cannot be combined with {other}.")
     caps = (

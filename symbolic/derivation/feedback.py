@@ -14,7 +14,13 @@ from pricecycle.symbolic.derivation.problems import (
     revenue_rate,
 )
 from pricecycle.symbolic.derivation.setting import Setting
-from pricecycle.symbolic.expressions.calculus import derivative, equation, primed, put, simplified
+from pricecycle.symbolic.expressions.calculus import (
+    derivative,
+    equation,
+    primed,
+    simplified,
+    substitute_as_written,
+)
 from pricecycle.symbolic.expressions.functions import KINKED
 from pricecycle.symbolic.hamiltonian import MARGINAL_SLOPE, MARGINAL_VALUE
 from pricecycle.symbolic.notation import RATE
@@ -28,13 +34,14 @@ def marginal_value(names: Names) -> sp.FunctionClass:
 
 def value_drift(spec: Specification, names: Names, rate: sp.Expr) -> sp.Expr:
     """The expected change in the value of the stock per unit of time, at a demand rate."""
-    return put(spec.in_rate(hamiltonian.value_drift()), _at_stock(names) | {RATE: rate})
+    drift = _at_stock(names, spec.in_rate(hamiltonian.value_drift()))
+    return substitute_as_written(drift, {RATE: rate})
 
 
 def stock_cost(spec: Specification, names: Names) -> sp.Expr:
     """H, the cost of the stock per unit of time."""
     z = names.stock
-    above, below = (put(rate, {economics.STOCK: z}) for rate in hamiltonian.stock_cost_rates())
+    above, below = (rate.xreplace({economics.STOCK: z}) for rate in hamiltonian.stock_cost_rates())
     if spec.backorder_cost is None:
         return spec.in_rate(above)
     return sp.Piecewise((spec.in_rate(above), z >= 0), (spec.in_rate(below), True))
@@ -50,11 +57,11 @@ def decision_problem(spec: Specification, names: Names) -> DecisionProblem:
 
     marginal_revenue = primed(names.revenue, RATE)
     balance = equation(marginal_revenue, marginal_revenue - derivative(earned, RATE))
-    prices = Condition("prices", rate, put(balance, {RATE: rate}))
+    prices = Condition("prices", rate, substitute_as_written(balance, {RATE: rate}))
     return DecisionProblem(
-        numerator=put(earned, {RATE: rate}) - stock_cost(spec, names),
+        numerator=substitute_as_written(earned, {RATE: rate}) - stock_cost(spec, names),
         denominator=sp.S.One,
-        net_profit=put(earned, {RATE: rate}),
+        net_profit=substitute_as_written(earned, {RATE: rate}),
         conditions=(
             at_end("order_up_to", S),
             prices,
@@ -66,11 +73,8 @@ def decision_problem(spec: Specification, names: Names) -> DecisionProblem:
 def equations(setting: Setting, names: Names, *, menu: bool) -> Iterator[tuple[str, sp.Eq]]:
     """By name: the equation for w, the one that fixes V, and the price where it is explicit."""
     spec, z = setting.spec, names.stock
-    S, s, time_cost = (
-        names.level,
-        reorder_point(spec, names),
-        names.profit + stock_cost(spec, names),
-    )
+    S, s = names.level, reorder_point(spec, names)
+    time_cost = names.profit + stock_cost(spec, names)
     yield "optimality", equation(_hamiltonian(spec, names, path(names.rate)(z)), time_cost)
     ordered = sp.Integral(marginal_value(names)(z), (z, s, S))
     yield "order_value", equation(ordered, names.order_cost(S - s))
@@ -82,7 +86,7 @@ def equations(setting: Setting, names: Names, *, menu: bool) -> Iterator[tuple[s
         along = coordinate(spec, kind, setting.inverse)
         if along and (best := _stationary_point(along)) is not None:
             price, most = (
-                put(simplified(put(expr, {X: best})), _at_stock(names))
+                _at_stock(names, simplified(substitute_as_written(expr, {X: best})))
                 for expr in (along.price, along.value(hamiltonian.hamiltonian()))
             )
             yield "feedback_price", equation(path(names.price)(z), price)
@@ -94,9 +98,9 @@ def _hamiltonian(spec: Specification, names: Names, rate: sp.Expr) -> sp.Expr:
     return names.revenue(rate) + value_drift(spec, names, rate)
 
 
-def _at_stock(names: Names) -> dict[sp.Basic, sp.Basic]:
-    w = marginal_value(names)
-    return {MARGINAL_VALUE: w(names.stock), MARGINAL_SLOPE: primed(w, names.stock)}
+def _at_stock(names: Names, generic: sp.Expr) -> sp.Expr:
+    w, z = marginal_value(names), names.stock
+    return substitute_as_written(generic, {MARGINAL_VALUE: w(z), MARGINAL_SLOPE: primed(w, z)})
 
 
 def _stationary_point(along: Coordinate) -> sp.Expr | None:
@@ -104,7 +108,7 @@ def _stationary_point(along: Coordinate) -> sp.Expr | None:
     if sp.Tuple(along.price, along.rate, along.spec.volatility).has(*KINKED):
         return None
     noise = derivative(along.spec.in_rate(hamiltonian.value_drift()), RATE)
-    condition = along.slope(revenue_rate(), RATE) + put(noise, {RATE: along.rate})
+    condition = along.slope(revenue_rate(), RATE) + substitute_as_written(noise, {RATE: along.rate})
     factor = simplified(derivative(condition, X))
     if factor == 0 or factor.has(X):
         return None
