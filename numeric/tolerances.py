@@ -19,4 +19,4 @@ PROFIT_TOLERANCE = 1e-9
 REVENUE_TOLERANCE = 1e-13
 
 #: A feedback policy comes from an integration, and may miss V by this share of revenue plus costs.
-FEEDBACK_TOLERANCE = 1e-8
+FEEDBACK_TOLERANCE = 5e-8

@@ -35,10 +35,10 @@ class Response:
 
 
 class BestResponse:
-    """For one grid of prices. m is kept above `least_excess`, so that w′ exists without noise."""
+    """For one grid of prices. `added_excess` is added to m, so that w′ exists without noise."""
 
-    def __init__(self, grid: PriceGrid, least_excess: float) -> None:
-        self.grid, self._least_excess = grid, least_excess
+    def __init__(self, grid: PriceGrid, added_excess: float) -> None:
+        self.grid, self._added_excess = grid, added_excess
         self._curves = [_terms_along(branch) for branch in grid.branches]
         self._terms = compiled(unit_terms(), (PRICE, RATE, VOLATILITY))()(*grid.points)
         self._ratios = np.array(self._ratio(*self._terms))
@@ -111,14 +111,14 @@ class BestResponse:
 
     def _ratio(self, price: Array, mu: Array, excess: Array) -> tuple[Array, Array, Array]:
         """The coefficients of w, y and 1 in the ratio."""
-        scale = (excess**2 + self._least_excess**2) ** -0.5
+        scale = 1 / (excess + self._added_excess)
         return scale, mu * scale, -price * scale
 
     def _coefficients(self, curve: Function, x: Array) -> tuple[Array, ...]:
         """`_ratio` on a branch, and then its derivative in the typed variable."""
         price, mu, excess, d_price, d_mu, d_excess = curve(x)
         in_w, in_y, rest = self._ratio(price, mu, excess)
-        growth = excess * d_excess * in_w**2
+        growth = d_excess * in_w
         slopes = -growth * in_w, d_mu * in_w - growth * in_y, -d_price * in_w - growth * rest
         return in_w, in_y, rest, *slopes
 

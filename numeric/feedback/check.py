@@ -13,7 +13,7 @@ from pricecycle.numeric.arithmetic import FLOAT
 from pricecycle.numeric.binding import binding_bounds
 from pricecycle.numeric.exit_check import CheckedPolicy, at_jumps, failed, policy_fault
 from pricecycle.numeric.feedback import occupation
-from pricecycle.numeric.feedback.policy import LEAST_EXCESS, FeedbackPolicy, prices_at
+from pricecycle.numeric.feedback.policy import ADDED_EXCESS, FeedbackPolicy, prices_at
 from pricecycle.numeric.feedback.solver import FeedbackOptimum
 from pricecycle.numeric.number_format import NumberFormat, decimal
 from pricecycle.numeric.problem import Problem
@@ -70,8 +70,8 @@ def checked_feedback(problem: Problem, optimum: FeedbackOptimum, samples: int) -
 
 
 def _earns(problem: Problem, policy: FeedbackPolicy, earned: Accounts) -> bool:
-    # Keeping m above its floor costs about what holding that much more stock would.
+    # What is added to m costs about what holding that much more stock would.
     size = max(policy.start.level, policy.level - policy.reorder_point)
-    floor_cost = float(problem.h) * LEAST_EXCESS * size
+    added_cost = float(problem.h) * ADDED_EXCESS * size
     turnover = 2 * earned.revenue - earned.profit  # Revenue plus costs.
-    return abs(earned.profit - policy.profit) <= FEEDBACK_TOLERANCE * turnover + 2 * floor_cost
+    return abs(earned.profit - policy.profit) <= FEEDBACK_TOLERANCE * turnover + 2 * added_cost

@@ -1,5 +1,6 @@
 """The price at any stock level, from the few numbers that determine a feedback policy."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -16,9 +17,12 @@ from pricecycle.numeric.problem import Problem, Schedule
 from pricecycle.numeric.rounding import RoundedPrices, rounded_prices
 from pricecycle.numeric.valuation import unit_margins
 
-#: m is kept above this share of an order. Where that binds, the policy moves by about as much.
-LEAST_EXCESS = 1e-8
+#: This share of an order is added to m in the equation. The policy moves by about as much.
+ADDED_EXCESS = 1e-9
 
+# Where m is small, the price is lost in the error of w. Adding δ to m and δw′ to w leaves the best
+# price as it is, and mends that. This is δ, as a share of an order.
+_CONDITIONING = 1e-2
 _BAND = 8.0  # Each band of stock levels reaches this many times as high as the last.
 _BANDS = 24  # Above the last, the price stays as it is.
 
@@ -35,7 +39,7 @@ class FeedbackPolicy:
 
 def equation(problem: Problem, start: Start, size: float) -> Equation:
     """The equation for stock levels of about this size."""
-    response = BestResponse(_grid(problem, start), LEAST_EXCESS * size)
+    response = BestResponse(_grid(problem, start), ADDED_EXCESS * size)
     return Equation(problem.spec, response, start.revenue * start.mu)
 
 
@@ -48,9 +52,8 @@ def responses(problem: Problem, policy: FeedbackPolicy, stock: Array) -> Respons
     bands = np.searchsorted(first * _BAND ** np.arange(_BANDS), stock)
     points, cut_off = np.empty((3, len(stock))), np.empty(len(stock), dtype=bool)
     for band in np.unique(bands).tolist():
-        (solved, w), within = _band(problem, policy, band), bands == band
-        y = solved.time_cost(policy.profit, stock[within])
-        response = solved.response.respond(w(stock[within]), y)
+        within = bands == band
+        response = _band(problem, policy, band)(stock[within])
         points[:, within], cut_off[within] = response.points, response.cut_off
     return Response(points=points, cut_off=cut_off)
 
@@ -76,11 +79,18 @@ def _grid(problem: Problem, start: Start) -> PriceGrid:
 
 
 @lru_cache(maxsize=64)
-def _band(problem: Problem, policy: FeedbackPolicy, band: int) -> tuple[Equation, MarginalValue]:
+def _band(problem: Problem, policy: FeedbackPolicy, band: int) -> Callable[[Array], Response]:
+    """The prices within one band, which has an integration of its own."""
     top = _first_top(policy) * _BAND**band
-    solved = equation(problem, policy.start, top / _BAND)
-    above = solved.above(policy.profit, top / _BAND if band else 0.0, top)
-    if band or not policy.reorder_point:
-        return solved, MarginalValue(above)
-    below = solved.below(policy.profit, float(above.value(0.0)), policy.reorder_point, 0.0)
-    return solved, MarginalValue(above, below)
+    size = top / _BAND
+    solved = equation(problem, policy.start, size)
+    w = MarginalValue(solved.above(policy.profit, size if band else 0.0, top))
+    if policy.reorder_point and not band:
+        w = replace(w, below=solved.below(policy.profit, float(w(0.0)), policy.reorder_point, 0.0))
+    response = BestResponse(solved.response.grid, (ADDED_EXCESS + _CONDITIONING) * size)
+
+    def respond(stock: Array) -> Response:
+        lifted = w(stock) + _CONDITIONING * size * w(stock, 1)
+        return response.respond(lifted, solved.time_cost(policy.profit, stock))
+
+    return respond
