@@ -73,7 +73,7 @@ def coverage(truth, periods, of_prices, of_noise, volatility, runs):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
-    runs = int(sys.argv[1]) if sys.argv[1:] else 500
+    runs = int(sys.argv[1]) if sys.argv[1:] else 300
     print("| Truth | Fitted with | Periods | ρ of prices | ρ of noise | Covered | Refused |")
     for case in CASES:
         truth, periods, of_prices, of_noise, volatility = case

@@ -160,7 +160,12 @@ def test_a_promotion_is_told_from_its_price():
     units = 900 * price**-2 * np.exp(0.4 * promoted) * (1 + 0.05 * random.normal(size=300))
     sales, forms = {"price": price, "units": units}, ("a*p^-b", "sigma*lambda")
     assert pc.fit(sales, *forms).parameters["b"] > 2.7
-    for column in (promoted, 1 * promoted, np.where(promoted, "yes", "no")):
+    for column in (
+        promoted,
+        1 * promoted,
+        np.where(promoted, 1, np.nan),
+        np.where(promoted, "yes", "no"),
+    ):
         fit = pc.fit(sales | {"promo": column}, *forms, controls="promo")
         assert tuple(fit.parameters.values()) == pytest.approx((900, 2, 0.05), rel=0.08)
         assert [e.coefficient for e in fit.effects.values()] == pytest.approx([0.4], abs=0.03)

@@ -133,6 +133,14 @@ def test_a_gap_in_brisk_sales_is_no_zero_unless_that_is_asked_for():
         assert (pc.fit(sales, *LINEAR, gaps="zero").periods["units"] == 0).sum() == 4
 
 
+def test_a_missing_number_among_slow_sales_is_no_zero():
+    sales = daily()
+    sales["units"] = (sales.units // 100).clip(lower=1).where(sales.index != 9)
+    with pytest.warns(UserWarning, match="Row 10: units"):
+        units = pc.fit(sales.drop(30), *LINEAR).periods["units"]
+    assert (len(units), (units == 0).sum()) == (139, 1)
+
+
 def test_closed_days_are_no_time_and_part_of_a_week_counts_as_a_part():
     sales = daily(7 * 30 + 3)
     sales = sales[sales.date.dt.day_of_week < 6]
@@ -161,7 +169,7 @@ def test_returns_reduce_the_units_and_leave_the_price():
 
 def test_week_numbers_of_two_years_are_not_summed():
     sales = daily(104).drop(columns="date").assign(week=[*range(1, 53)] * 2)
-    with pytest.warns(UserWarning, match="come round again"):
+    with pytest.warns(UserWarning, match="repeats its numbers"):
         assert pc.fit(sales, *LINEAR).parameters["b"] == pytest.approx(slope(sales))
 
 

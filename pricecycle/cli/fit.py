@@ -34,16 +34,21 @@ Several = list[str] | None
 def fit(
     sales: Annotated[Path, Argument(metavar="SALES", help="CSV or a workbook.")],
     demand: Annotated[Text, text_option("F", _FORMS, "In p. By default, the usual forms.")] = None,
-    volatility: Annotated[Text, text_option("F", _FORMS, "In lambda. Likewise.")] = None,
+    volatility: Annotated[
+        Text, text_option("F", _FORMS, "In lambda. By default, the usual ones.")
+    ] = None,
     start: Annotated[Several, text_option("NAME=VALUE", _FORMS, "A starting value.")] = None,
     price: Annotated[Text, text_option("COLUMN", _COLUMNS, "The price.")] = None,
     units: Annotated[Text, text_option("COLUMN", _COLUMNS, "The units sold.")] = None,
-    revenue: Annotated[Text, text_option("COLUMN", _COLUMNS, "Money taken, for no price.")] = None,
+    revenue: Annotated[
+        Text, text_option("COLUMN", _COLUMNS, "Money taken, in place of a price.")
+    ] = None,
     date: Annotated[
         Text, text_option("COLUMN", _COLUMNS, "The date, or a period's number.")
     ] = None,
     control: Annotated[
-        Several, text_option("COLUMN", _COLUMNS, "Or trend, season or weekday. May be repeated.")
+        Several,
+        text_option("COLUMN", _COLUMNS, "A column, trend, season or weekday. May be repeated."),
     ] = None,
     at: Annotated[
         Several,
@@ -75,7 +80,9 @@ def fit(
     draws: Annotated[
         int | None, text_option("COUNT", _DECISION, "How many resampled fits.")
     ] = None,
-    seed: Annotated[int | None, text_option("NUMBER", _DECISION, "Of the resampling: 0.")] = None,
+    seed: Annotated[
+        int | None, text_option("NUMBER", _DECISION, "Of the resampling. 0 by default.")
+    ] = None,
     output: Annotated[
         Path | None,
         text_option("OUT", OUTPUT, "Write a model file, or with --by a table.", "--output", "-o"),
@@ -204,7 +211,8 @@ def _fit_each(
 ) -> int:
     """Write the table, and give the exit status."""
     columns = next(iter(products.values())).columns
-    say(f"Columns used: {', '.join(f'{k} from {quoted(v)}' for k, v in columns.items())}.")
+    used = (f"{'products' if k == 'by' else k} from {quoted(v)}" for k, v in columns.items())
+    say(f"Columns used: {', '.join(used)}.")
     with ExitStack() as stack:
         write = stack.enter_context(table_writer(output)) if output or not as_json else None
         outcomes = fit_products(products, method, deciding, as_executor(executor))

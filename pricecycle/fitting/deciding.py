@@ -21,6 +21,7 @@ from pricecycle.symbolic.notation import PRICE
 
 _TAIL = (1 - LEVEL) / 2
 _SAME = 1e-7
+_SLIGHT = 0.01  # A share of a price that is not worth a note.
 
 
 def decide(
@@ -134,7 +135,7 @@ def _notes_on_the_form(
         for other in others
         if other.solution
         for price, (low, high) in zip(other.solution.prices[:1], intervals, strict=False)
-        if not low * (1 - _SAME) <= price <= high * (1 + _SAME)
+        if not low * (1 - _SLIGHT) <= price <= high * (1 + _SLIGHT)
     ]
     if outside:
         yield (

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pricecycle.fitting.curves import Curve
-from pricecycle.fitting.persistence import block_length, long_run_variance
+from pricecycle.fitting.persistence import block_length, correlation, long_run_variance
 from pricecycle.fitting.scoring import Equations
 from pricecycle.fitting.starts import least_squares_fit
 from pricecycle.inputs.columns import Array
@@ -73,11 +73,18 @@ class Estimate:
         return block_length(self.residuals, self.price_effect[1] * self.residuals)
 
     def variance(self, influence: Array) -> float:
-        """The sandwich estimate, or the one for independent periods where that is larger."""
+        """The sandwich estimate, or where it is larger the one for AR(1) noise of the fitted size.
+
+        The first holds more widely, but is so noisy that intervals from it alone are too short.
+        """
         leverage = np.minimum((self.design * self.influence.T).sum(axis=1), 0.99)
         terms = influence * self.residuals / np.sqrt(1 - leverage)
         spread = self.residuals @ self.residuals / (len(terms) - len(self.mean))
-        return max(long_run_variance(terms, self.block), float(spread * influence @ influence))
+        size = float(influence @ influence)
+        smoothness = max(0.0, float(influence[1:] @ influence[:-1]) / size) if size else 0.0
+        rho = smoothness * correlation(self.residuals)
+        modelled = spread * size * (1 + rho) / (1 - rho)
+        return max(long_run_variance(terms, self.block), float(modelled))
 
     def standard_errors(self) -> tuple[Array, Array]:
         """Of `mean` and of `noise`."""

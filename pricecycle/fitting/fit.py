@@ -39,6 +39,7 @@ _MOST_PRICES = 1000
 _MAY_USE_FITTED = ("demand", "volatility", "price_range", "rate_range", "assume")
 
 
+@dataclass(frozen=True, repr=False, eq=False)
 class Fit(FitResult):
     """Demand and volatility fitted to sales. Fits are immutable."""
 

@@ -39,7 +39,7 @@ def critical_value(estimate: Estimate) -> float:
 
 
 @np.errstate(all="ignore")
-def resample(estimate: Estimate, draws: int, random: np.random.Generator) -> dict[str, Array]:
+def resample(estimate: Estimate, draws: int, random: "np.random.Generator") -> dict[str, Array]:
     """Each parameter's value in each draw. NaN where a refit does not settle."""
     equations, size, block = estimate.equations, len(estimate.rate), estimate.block
     shape = 1 / (block * _inflation(estimate))

@@ -52,12 +52,13 @@ def prepare(
     """`earlier` holds the doubts about the table that the rows came from."""
     for name in at.keys() - rows.controls.keys():
         raise ModelError(f"at: {quoted(name)} is not a column among the controls.")
+    unread = np.empty(0) if rows.time is None else rows.time[rows.faults != ""]
     rows, doubts = _usable(rows)
     controls = [_from_column(name, values, at.get(name)) for name, values in rows.controls.items()]
     constant = [c for c in controls if not any(map(np.ptp, c.terms.values()))]
     doubts += [f"The control {quoted(c.name)} never changes, and is not used." for c in constant]
     controls = [c for c in controls if c.name not in [other.name for other in constant]]
-    summation = Summation(rows, _matrix(controls, len(rows.units)), period, gaps)
+    summation = Summation(rows, _matrix(controls, len(rows.units)), unread, period, gaps)
     periods = summation.periods
     dated = [_from_dates(name, periods) for name in rows.calendar]
     matrix = np.c_[periods.controls, _matrix(dated, len(periods.units))]

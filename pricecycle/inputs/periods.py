@@ -48,10 +48,13 @@ class Periods:
 class Summation:
     """Makes `periods` of usable rows. `notes` say what was done, and `doubts` what was guessed."""
 
-    def __init__(self, rows: Rows, controls: Array, period: str | None, gaps: str | None) -> None:
+    def __init__(
+        self, rows: Rows, controls: Array, unread: Array, period: str | None, gaps: str | None
+    ) -> None:
+        """`unread` holds the times of rows that were left out, which leave no gap to fill."""
         self.notes: list[str] = []
         self.doubts: list[str] = []
-        self._gaps = gaps
+        self._gaps, self._unread = gaps, unread
         if not rows.dated and period:
             raise ModelError("period needs a column of dates. Name it with date.")
         if rows.time is None and gaps:
@@ -120,7 +123,7 @@ class Summation:
             )
         empty = np.setdiff1d(np.arange(index[0], index[-1]), index)
         times = np.round(np.interp(empty, index, steps.time) if step > 1 else empty)
-        trading = np.isin(_weekday(times), self._open_days)
+        trading = np.isin(_weekday(times), self._open_days) & ~np.isin(times, self._unread)
         empty, times = empty[trading], times[trading]
         gap = np.searchsorted(index, empty)  # The first period with a row after each.
         zero = self._sold_nothing(steps, index, counts, gap)

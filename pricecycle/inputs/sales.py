@@ -224,7 +224,9 @@ class _Reader:
         categories = {}
         for name, match in self._controls.items():
             cells = self._cells(match)
-            if 2 * sum(map(is_number, cells)) > sum(not is_blank(cell) for cell in cells):
+            filled = [cell for cell in cells if not is_blank(cell)]
+            # One value among blanks is a flag, as in a column that has a 1 for each promotion.
+            if len(set(filled)) > 1 and 2 * sum(map(is_number, filled)) > len(filled):
                 matches[f"control {name}"] = match
             else:
                 categories[f"control {name}"] = np.array([cell_text(c).strip() for c in cells])
@@ -290,8 +292,8 @@ class _Reader:
         if 2 * np.isfinite(time).sum() < len(time):
             example = cells[int(np.argmax(np.isnan(time)))]
             why = f"holds neither dates in a known format nor numbers of periods: {quoted(example)}"
-        elif not dated and not self._given.date and any(_recurs(time[rows]) for rows in products):
-            why = "has numbers that come round again, as the weeks of several years do"
+        elif not dated and not self._given.date and any(_repeats(time[rows]) for rows in products):
+            why = "repeats its numbers. To sum the rows that share one, name it with date"
         if why and (self._given.date or self._given.date_format):
             raise ModelError(f"date: the column {quoted(match.label)} {why}. See date_format.")
         if why:
@@ -303,7 +305,7 @@ class _Reader:
         return time, dated
 
 
-def _recurs(numbers: Array) -> bool:
-    """Whether a number returns after others have come between."""
+def _repeats(numbers: Array) -> bool:
+    """Such numbers may be the weeks of several years, or the months of weekly rows."""
     numbers = numbers[np.isfinite(numbers)]
-    return int(np.count_nonzero(np.diff(numbers))) >= max(1, len(np.unique(numbers)))
+    return len(np.unique(numbers)) < len(numbers)

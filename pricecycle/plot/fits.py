@@ -80,7 +80,7 @@ def decision(decision: Decision, ax: "Axes | None" = None) -> "Axes":
     for k, span in enumerate(unseen):
         label = "" if k else "Prices not seen"
         ax.axvspan(*span, color=canvas.GREY, alpha=0.12, linewidth=0, label=label)
-    return canvas.finished(ax, best.model.name)
+    return canvas.finished(ax, best.model.name, "lower center")
 
 
 def _band(ax: "Axes", x: Array, drawn: Array, colour: str) -> None:
