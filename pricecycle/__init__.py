@@ -7,6 +7,7 @@ if not (_Path(__file__).parent / "symbolic").is_dir():
     __path__.append(str(_Path(__file__).parents[1]))
 
 from pricecycle import demand, plot
+from pricecycle.display.formula import latex
 from pricecycle.fitting.fit import Fit, fit
 from pricecycle.model import Model
 from pricecycle.renamed import register as _register
@@ -37,5 +38,6 @@ __all__ = [
     "Solutions",
     "demand",
     "fit",
+    "latex",
     "plot",
 ]

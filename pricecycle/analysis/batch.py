@@ -86,7 +86,7 @@ def solve_many(
             run(_solve_together, adapted, blocks)
         run(_solve_in_turn, adapted, _in_parts(np.flatnonzero(pending)))
     shaped = {name: a.reshape(columns.shape + a.shape[1:]) for name, a in results.items()}
-    return Solutions(**shaped, _table=columns)
+    return Solutions(**shaped, _table=columns, _model=model)
 
 
 def _by_formulas(

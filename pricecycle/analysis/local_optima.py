@@ -30,7 +30,7 @@ def stationary_points(model: "Model") -> StationaryPoints:
         )
         for policy, is_maximum in solve.stationary_points(build_problem(instance_of(model)))
     ]
-    return StationaryPoints(tuple(sorted(points, key=lambda point: point.rate)))
+    return StationaryPoints(tuple(sorted(points, key=lambda point: point.rate)), model)
 
 
 def local_optima(model: "Model", n_prices: int) -> LocalOptima:
@@ -38,4 +38,6 @@ def local_optima(model: "Model", n_prices: int) -> LocalOptima:
     require_base_model(instance_of(model), "the list of local optima")
     count = limits.whole_number("n_prices", n_prices, 1, limits.SCANNED_PRICES)
     problem = build_problem(instance_of(model), count)
-    return LocalOptima(tuple(make_solution(model, p, problem) for p in solve.local_optima(problem)))
+    return LocalOptima(
+        tuple(make_solution(model, p, problem) for p in solve.local_optima(problem)), model
+    )

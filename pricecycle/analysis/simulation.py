@@ -76,6 +76,7 @@ def simulate(
     notes = [_FEW_CYCLES] * (support < _TRUSTED_CYCLES)
     notes += [_FAINT_NOISE] * (feedback and error < _REVIEW_ERROR * abs(profit))
     return Simulation(
+        _model=model,
         profit=profit,
         standard_error=error,
         cycles=cycles,

@@ -1,7 +1,8 @@
 """What a result is made of when it is shown, whatever the medium."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass
 from itertools import zip_longest
 from numbers import Integral
@@ -70,6 +71,11 @@ class Table:
 Block = Heading | Paragraph | Equation | Table
 
 
+def label_of(name: str) -> str:
+    """An equation's label as LaTeX gets it."""
+    return re.sub(r"[^A-Za-z0-9]+", "-", name).strip("-")
+
+
 def is_mathematics(part: Part) -> bool:
     return isinstance(part, sp.Basic)
 
@@ -106,6 +112,24 @@ def fitted(blocks: Iterable[Block], *, screen: bool) -> Iterator[Block]:
         if not isinstance(following, Equation) and (definitions := list(names.definitions())):
             yield Paragraph("where" if isinstance(block, Equation) else "Here")
             yield from map(Equation, definitions)
+
+
+def rewritten(block: Block, change: Callable[[sp.Basic], sp.Basic]) -> Block:
+    """The block with `change` applied to each formula in it."""
+
+    def changed(parts: Iterable[Part]) -> tuple[Part, ...]:
+        return tuple(change(part) if is_mathematics(part) else part for part in parts)
+
+    match block:
+        case Paragraph(parts):
+            paragraph = copy(block)  # It may be of a subclass.
+            object.__setattr__(paragraph, "parts", changed(parts))
+            return paragraph
+        case Equation(expr, label):
+            return Equation(change(expr), label)
+        case Table(header, rows):
+            return Table(changed(header), list(map(changed, rows)))
+    return block
 
 
 def formulas(blocks: Iterable[Block]) -> list[sp.Basic]:

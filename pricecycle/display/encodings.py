@@ -8,6 +8,11 @@ from pricecycle.symbolic.printing.lettering import GREEK
 
 _SIGNS = {
     **{letter: name for name, letter in GREEK.items()},
+    "ϕ": "normpdf",
+    "⌈": "ceil(",
+    "⌉": ")",
+    "⌊": "floor(",
+    "⌋": ")",
     "≤": "<=",
     "≥": ">=",
     "≠": "!=",

@@ -6,8 +6,18 @@ from collections.abc import Callable, Iterable, Sequence
 import sympy as sp
 from sympy.core.relational import Relational
 
-from pricecycle.display.blocks import Block, Equation, Heading, Part, Table, as_text, is_mathematics
+from pricecycle.display.blocks import (
+    Block,
+    Equation,
+    Heading,
+    Part,
+    Table,
+    as_text,
+    is_mathematics,
+    label_of,
+)
 from pricecycle.display.numerals import significant
+from pricecycle.symbolic.errors import ModelError, quoted
 from pricecycle.symbolic.printing.lettering import LONGEST_WORD, latex_text, printable
 from pricecycle.symbolic.printing.line_breaking import LINE, lines, width
 from pricecycle.symbolic.printing.printers import latex
@@ -33,13 +43,19 @@ def latex_document(fragment: str) -> str:
     return f"{_PREAMBLE}\\begin{{document}}\n\n{fragment}\n\\end{{document}}\n"
 
 
-def latex_fragment(blocks: Iterable[Block]) -> str:
+def latex_fragment(blocks: Iterable[Block], label_prefix: str = "") -> str:
+    """With a `label_prefix`, equations are labelled eq:prefix:label."""
+    if not (isinstance(label_prefix, str) and re.fullmatch(r"[A-Za-z0-9_.:-]*", label_prefix)):
+        raise ModelError(
+            "label_prefix may hold only ASCII letters, digits and the signs _ . : -, "
+            f"and cannot be {quoted(label_prefix)}."
+        )
     result, labels = "", set[str]()
     for block in blocks:
         if isinstance(block, Heading):
             result += f"\n\\{'sub' * bool(result)}section*{{{latex_text(block.text)}}}\n"
         elif isinstance(block, Equation):
-            result += _latex_equation(block, labels)
+            result += _latex_equation(block, labels, label_prefix)
         elif isinstance(block, Table):
             result += _latex_table(block)
         else:
@@ -59,11 +75,11 @@ def _displayed(expr: sp.Basic, unicode: bool) -> str:
     return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
 
 
-def _latex_equation(block: Equation, used: set[str]) -> str:
+def _latex_equation(block: Equation, used: set[str], prefix: str) -> str:
     body = _displayed(block.expr, unicode=False)
     if block.label is None:
         return f"\\begin{{equation*}}\n{body}\n\\end{{equation*}}\n"
-    label = re.sub(r"[^A-Za-z0-9]+", "-", block.label).strip("-")
+    label = f"{prefix}:" * bool(prefix) + label_of(block.label)
     while label in used:
         label += "-again"
     used.add(label)

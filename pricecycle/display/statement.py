@@ -1,29 +1,56 @@
-"""A model as a notebook shows it: its formulas typeset, and its parameters' values."""
+"""A model as a notebook or a document states it: its formulas, and its parameters' values."""
 
 from collections.abc import Iterator
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from pricecycle.display.blocks import Block, Heading, Paragraph, Part, Table
+from pricecycle.display.definitions import Defining, listed
 from pricecycle.display.numerals import numeral
 from pricecycle.symbolic.expressions.calculus import equation
-from pricecycle.symbolic.notation import PRICE, RATE
+from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
 from pricecycle.symbolic.specification import Instance, Specification
+
+TITLE = "Prices and stock under Brownian demand"
+CITATION = (
+    "The model is that of H. Chen, O. Q. Wu and D. D. Yao, “Optimal Pricing and Replenishment in a "
+    "Single-Product Inventory System with Brownian Demand” (2006), here called the paper."
+)
 
 
 def statement(instance: Instance, title: str | None) -> list[Block]:
-    blocks: list[Block] = [Heading(title)] if title else []
-    blocks.append(Table((), list(_rows(instance.spec))))
+    heading = [Heading(title)] if title else []
+    return [*heading, Table((), list(_rows(instance.spec))), *values_in_words(instance, "with ")]
+
+
+def model_section(instance: Instance | None) -> list[Block]:
+    """What a standalone document starts with."""
+    formulas = [formula for _, formula in instance.spec.formulas()] if instance else []
+    opening = Defining(
+        f"{CITATION} One product is sold from stock. At the price ",
+        *(PRICE, ", cumulative demand is a Brownian motion whose drift is the demand rate ", RATE),
+        *(", and whose standard deviation over a unit of time is the volatility. ", "An order of "),
+        *(LEVEL, " units arrives at once. Holding is charged for each unit and unit of time."),
+        defined=(PRICE, RATE, LEVEL, *sp.Tuple(*formulas).atoms(sp.Symbol, AppliedUndef)),
+    )
+    if instance is None:
+        return [Heading("The model"), opening]
+    table = Table((), list(_rows(instance.spec)))
+    return [Heading("The model"), opening, table, *values_in_words(instance, "The values are ")]
+
+
+def values_in_words(instance: Instance, opening: str) -> Iterator[Block]:
+    """The parameters' values, and what is taken of those that have none."""
     values = instance.values
     known = [symbol for symbol in instance.spec.parameters if symbol.name in values]
     unknown = [symbol for symbol in instance.spec.parameters if symbol.name not in values]
     if known:
         pairs = [(symbol, " = ", _written(values[symbol.name])) for symbol in known]
-        blocks.append(Paragraph("with ", *_listed(pairs), "."))
+        yield Paragraph(opening, *listed(pairs, ", "), ".")
     for any_sign, taken in ((False, "so taken as positive"), (True, "only as assumed above")):
         if names := [(s,) for s in unknown if (s.name in instance.any_sign) == any_sign]:
-            blocks.append(Paragraph(f"Without a value, and {taken}: ", *_listed(names), "."))
-    return blocks
+            yield Paragraph(f"Without a value, and {taken}: ", *listed(names, ", "), ".")
 
 
 def _rows(spec: Specification) -> Iterator[tuple[str, sp.Basic]]:
@@ -56,7 +83,3 @@ def _written(value: sp.Expr) -> Part:
     short = numeral(float(value), 15)
     exact = value.is_Rational and sp.Rational(short.replace(",", "")) == value
     return short if exact else value
-
-
-def _listed(items: list[tuple[Part, ...]]) -> list[Part]:
-    return [part for item in items for part in (", ", *item)][1:]

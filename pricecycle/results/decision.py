@@ -10,8 +10,10 @@ import numpy as np
 from pricecycle.display.numerals import json_number, numeral
 from pricecycle.display.report import Block, Displayed, Heading, Paragraph, Table
 from pricecycle.inputs.columns import Array
+from pricecycle.inputs.definition import instance_of
 from pricecycle.results.fit import CORRELATION, FitResult
 from pricecycle.results.solution import Solution
+from pricecycle.symbolic.specification import Instance
 
 Interval = tuple[float, float]
 
@@ -88,6 +90,9 @@ class Decision(Displayed):
             "notes": list(self.notes),
         }
 
+    def _stated(self) -> Instance | None:
+        return instance_of(self.solution.model)
+
     def _report(self) -> list[Block]:
         best, several = self.solution, len(self.price_intervals) > 1
         prices = enumerate(zip(best.prices, self.price_intervals, strict=True), 1)
@@ -148,6 +153,9 @@ class Outcome(Displayed):
             **(self.fit.to_dict() if self.fit else {}),
             "decision": self.decision and self.decision.to_dict(),
         }
+
+    def _stated(self) -> Instance | None:
+        return instance_of(self.decision.solution.model) if self.decision else None
 
     def _report(self) -> list[Block]:
         blocks = self.fit._report() if self.fit else []

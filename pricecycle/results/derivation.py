@@ -24,6 +24,7 @@ from pricecycle.symbolic.derivation.statics import Effect, effects
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.calculus import substitute_as_written
 from pricecycle.symbolic.notation import LEVEL
+from pricecycle.symbolic.specification import Instance
 
 if TYPE_CHECKING:
     from pricecycle.model import Model
@@ -234,6 +235,9 @@ class Derivation(Displayed):
         mean_time = sp.Sum(names.mu[names.n], (names.n, 1, names.count)) / names.count
         G = derived.setting.spec.in_rate(G)
         return derived.glossary.expand(derived.in_notation(generic, mean_time, G))
+
+    def _stated(self) -> Instance | None:
+        return instance_of(self.model)
 
     def _report(self) -> list[Block]:
         return exposition(self._with_curvatures, self.model.name)

@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from pricecycle.display.report import Block, Displayed, Heading, Paragraph, Table
+from pricecycle.inputs.definition import instance_of
 from pricecycle.results.solution import Solution
+from pricecycle.symbolic.specification import Instance
 
 if TYPE_CHECKING:
     pass
@@ -46,6 +48,9 @@ class PricingGain(Displayed):
         }
         finite = {name: value if math.isfinite(value) else None for name, value in numbers.items()}
         return {**finite, "applies": self.applies, "reason": self.reason}
+
+    def _stated(self) -> Instance | None:
+        return instance_of(self.solution.model)
 
     def _report(self) -> list[Block]:
         count = self.solution.n_prices

@@ -1,14 +1,16 @@
 """The results of `Model.stationary_points` and `Model.local_optima`."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from pricecycle.display.report import Block, Displayed, Heading, Paragraph, Table
+from pricecycle.inputs.definition import instance_of
 from pricecycle.results.solution import Solution
+from pricecycle.symbolic.specification import Instance
 
 if TYPE_CHECKING:
-    pass
+    from pricecycle.model import Model
 
 Item = TypeVar("Item")
 _SCANNED = "They were found by a fine scan, which is no proof that there are no others."
@@ -31,6 +33,10 @@ class StationaryPoint:
 @dataclass(frozen=True, repr=False)
 class _Listing(Displayed, Sequence[Item]):
     items: tuple[Item, ...]
+    _model: "Model | None" = field(default=None, compare=False)
+
+    def _stated(self) -> Instance | None:
+        return instance_of(self._model) if self._model else None
 
     def __getitem__(self, index: Any) -> Any:
         return self.items[index]

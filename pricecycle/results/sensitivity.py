@@ -6,8 +6,10 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 from pricecycle.display.report import Block, Displayed, Heading, Paragraph, Table
+from pricecycle.inputs.definition import instance_of
 from pricecycle.results.solution import Solution
 from pricecycle.symbolic.notation import parameter
+from pricecycle.symbolic.specification import Instance
 
 if TYPE_CHECKING:
     pass
@@ -51,6 +53,9 @@ class Sensitivity(Displayed):
             "order_up_to": dict(self.order_up_to),
             "prices": prices,
         }
+
+    def _stated(self) -> Instance | None:
+        return instance_of(self.solution.model)
 
     def _report(self) -> list[Block]:
         model, count = self.solution.model, len(self.solution.prices)

@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 from pricecycle.display.numerals import json_number, numeral
 from pricecycle.display.report import Block, Displayed, Heading, Paragraph, Table
+from pricecycle.inputs.definition import instance_of
 from pricecycle.results.solution import Number, Solution
+from pricecycle.symbolic.specification import Instance
 
 if TYPE_CHECKING:
     pass
@@ -42,6 +44,9 @@ class SequentialComparison(Displayed):
             name: None if value is None else json_number(value, self.joint.digits)
             for name, value in figures.items()
         }
+
+    def _stated(self) -> Instance | None:
+        return instance_of(self.joint.model)
 
     def _report(self) -> list[Block]:
         one, both = self.sequential, self.joint

@@ -1,13 +1,18 @@
 """The result of `Model.simulate`."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pricecycle.display.numerals import json_number, significant
 from pricecycle.display.report import Block, Displayed, Heading, Paragraph, Table
+from pricecycle.inputs.definition import instance_of
+from pricecycle.symbolic.specification import Instance
+
+if TYPE_CHECKING:
+    from pricecycle.model import Model
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +47,7 @@ class Simulation(Displayed):
     expected_profit: float
     path: SamplePath | None
     notes: tuple[str, ...]
+    _model: "Model | None" = field(default=None, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes, for strict JSON."""
@@ -51,6 +57,9 @@ class Simulation(Displayed):
             "path": self.path and {name: a.tolist() for name, a in vars(self.path).items()},
             "notes": list(self.notes),
         }
+
+    def _stated(self) -> Instance | None:
+        return instance_of(self._model) if self._model else None
 
     def _report(self) -> list[Block]:
         rows: list[tuple[str, Any]] = [

@@ -15,6 +15,7 @@ from pricecycle.inputs.definition import instance_of
 from pricecycle.results.verification import GAP, MAX_STEPS, PolicyKind, Verification, verify
 from pricecycle.symbolic.errors import ModelError, quoted
 from pricecycle.symbolic.expressions.exact import decimal_text
+from pricecycle.symbolic.specification import Instance
 
 if TYPE_CHECKING:
     from pricecycle.model import Model
@@ -164,6 +165,9 @@ class Solution(Displayed):
         later_starts = np.array(self.start_levels[1:], dtype=float)
         segment = np.searchsorted(-later_starts, -stock, side="right")
         return np.array(self.prices)[segment], np.array(self.rates)[segment]
+
+    def _stated(self) -> Instance | None:
+        return instance_of(self.model)
 
     def _report(self) -> list[Block]:
         cycle_time = numeral(float(self.cycle_time), 4)

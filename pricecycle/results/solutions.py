@@ -2,18 +2,20 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pricecycle.display.report import Block, Displayed, Heading, Table
+from pricecycle.display.report import Block, Displayed, Heading, Paragraph, Table
 from pricecycle.inputs.columns import Array, Columns
+from pricecycle.inputs.definition import instance_of
+from pricecycle.symbolic.specification import Instance
 
 if TYPE_CHECKING:
-    pass
+    from pricecycle.model import Model
 
 NUMBERS = ("profit", "upper_bound", "order_up_to", "reorder_point", "prices")
 
@@ -38,6 +40,7 @@ class Solutions(Displayed):
     reorder_point: Array
     prices: Array
     _table: Columns
+    _model: "Model | None" = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         for name in (*NUMBERS, "status", "message"):
@@ -62,6 +65,12 @@ class Solutions(Displayed):
         results = result_columns(self)
         given = given.set_axis(beside(list(given.columns), results), axis="columns")
         return pandas.concat([given, pandas.DataFrame(results, index=given.index)], axis="columns")
+
+    def _stated(self) -> Instance | None:
+        return instance_of(self._model) if self._model else None
+
+    def _preamble(self) -> list[Block]:
+        return [*super()._preamble(), Paragraph("A row's own values take the place of these.")]
 
     def _report(self) -> list[Block]:
         n, size = self.prices.shape[-1], self.profit.size

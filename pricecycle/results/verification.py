@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal
@@ -19,11 +19,12 @@ from pricecycle.symbolic.expressions.exact import rational
 from pricecycle.symbolic.intervals.balls import exact_value, precision
 from pricecycle.symbolic.intervals.ranges import variable_range
 from pricecycle.symbolic.notation import PRICE
-from pricecycle.symbolic.specification import Range, Specification
+from pricecycle.symbolic.specification import Instance, Range, Specification
 from pricecycle.verifier.problem import Claim, Finding, Formulas, Policy, Steps
 from pricecycle.verifier.verdict import check_optimum, check_policy
 
 if TYPE_CHECKING:
+    from pricecycle.model import Model
     from pricecycle.results.solution import Number, Solution
 
 GAP = 1e-6
@@ -62,10 +63,15 @@ class Verification(Displayed):
     reason: str
     gap: float
     steps: int
+    _model: "Model | None" = field(default=None, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes, for strict JSON. An unknown bound is None."""
-        return vars(self) | {"upper_bound": json_number(self.upper_bound, None, upward=True)}
+        public = {name: value for name, value in vars(self).items() if name != "_model"}
+        return public | {"upper_bound": json_number(self.upper_bound, None, upward=True)}
+
+    def _stated(self) -> Instance | None:
+        return instance_of(self._model) if self._model else None
 
     def _report(self) -> list[Block]:
         words = f"Verdict: {self.verdict}. {self.reason}"
@@ -84,6 +90,9 @@ class VerifiedSolution(Displayed):
 
     def to_dict(self) -> dict[str, Any]:
         return self.solution.to_dict() | {"verification": self.verification.to_dict()}
+
+    def _stated(self) -> Instance | None:
+        return instance_of(self.solution.model)
 
     def _report(self) -> list[Block]:
         return [block for part in (self.solution, self.verification) for block in part._report()]
@@ -107,6 +116,7 @@ def verify(solution: "Solution", gap: float, max_steps: int, progress: bool | No
         reason=finding.reason,
         gap=gap,
         steps=steps.taken,
+        _model=solution.model,
     )
 
 

@@ -61,6 +61,9 @@ class Homographs:
         """Those of the document being printed, or else of `formula` alone."""
         return _CURRENT.get() or cls.among([sp.sympify(formula, strict=True)])
 
+    def joined(self, other: "Homographs") -> "Homographs":
+        return Homographs(self.quoted | other.quoted, self.e_is_taken or other.e_is_taken)
+
     @contextmanager
     def applied(self) -> Iterator[None]:
         token = _CURRENT.set(self)

@@ -1,7 +1,8 @@
 """Expressions in the paper's notation: as LaTeX, and as one line of text."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from decimal import Decimal
 from itertools import permutations
 
@@ -14,35 +15,38 @@ from sympy.printing.str import StrPrinter
 from pricecycle.symbolic.expressions.functions import record_of
 from pricecycle.symbolic.printing.homographs import Homographs
 from pricecycle.symbolic.printing.lettering import latex_name, quoted_name, text_name
+from pricecycle.symbolic.printing.normal import NORMAL, in_normal_notation
+from pricecycle.symbolic.printing.readable import is_negated
 
 _DECISION = re.compile(r"(S|p|lambda|mu|w)(tilde|bar|star)*(_\w+)?")
 
 
 def latex(expr: sp.Basic, *, unicode: bool = False) -> str:
     """LaTeX that needs amsmath alone. `unicode` is for MathJax."""
-    printed = _Latex(Homographs.around(expr), unicode).doprint(expr)
+    printed = _Latex(Homographs.around(expr), unicode).doprint(_in_notation(expr))
     return printed.replace(r"\operatorname", r"\mathrm") if unicode else printed  # For GitHub.
 
 
 def text(expr: sp.Basic) -> str:
     """One line for a terminal."""
-    return _Text(Homographs.around(expr)).doprint(expr)
+    return _Text(Homographs.around(expr)).doprint(_in_notation(expr))
+
+
+def _in_notation(expr: sp.Basic) -> sp.Basic:
+    return in_normal_notation(expr) if isinstance(expr, sp.Basic) else expr
 
 
 def ordered_terms(expr: sp.Expr) -> list[sp.Expr]:
     """The terms of a sum, with those that are added before those that are taken away."""
     terms = sorted(
-        sp.Add.make_args(expr), key=lambda term: (_size(term), sp.default_sort_key(term))
+        sp.Add.make_args(expr),
+        key=lambda term: (_size(term), sp.default_sort_key(term.as_coeff_Mul()[1])),
     )
-    return sorted(terms, key=_is_negated)
+    return sorted(terms, key=is_negated)
 
 
 def _size(expr: sp.Basic) -> int:
     return sum(part.is_Symbol for part in sp.preorder_traversal(expr))
-
-
-def _is_negated(term: sp.Expr) -> bool:
-    return bool(term.as_coeff_Mul()[0].is_extended_negative)
 
 
 def _decimal(number: sp.Expr) -> str | None:
@@ -92,12 +96,21 @@ def _arranged(above: list[sp.Expr], below: list[sp.Expr]) -> tuple[list[sp.Expr]
     return above or [sp.S.One], below
 
 
+def _is_tall(factor: sp.Expr) -> bool:
+    """Whether it reads better after a fraction than above its line."""
+    base = factor.base if factor.is_Pow else factor
+    if base.is_Add or base.is_Mul:
+        return any(_fraction(term)[2] for term in sp.Add.make_args(base))
+    return isinstance(base, sp.Sum | sp.Integral | sp.Product | sp.Piecewise)
+
+
 class _Notation:
     """What the two printers share. Subclasses supply `_name` and `_bracketed`."""
 
     _print: Callable[..., str]
     _name: Callable[..., str]
     _bracketed: Callable[..., str]
+    _NORMAL: tuple[str, str, str]
 
     def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
         return self._name(expr)
@@ -137,6 +150,11 @@ class _Notation:
             return self._call(expr.expr.expr, expr.expr.derivative_count, expr.point)
         return super()._print_Subs(expr)  # type: ignore[misc]
 
+    def _normal(self, expr: sp.Function) -> str:
+        return self._NORMAL[NORMAL.index(expr.func)] + self._bracketed(self._print(expr.args[0]))
+
+    _print_NormalCDF = _print_NormalDensity = _print_NormalQuantile = _normal
+
     def _between(self, both: sp.And) -> str | None:
         """1 < k < 2, for two bounds on one symbol."""
         for low, high in permutations(both.args) if len(both.args) == 2 else ():
@@ -149,7 +167,7 @@ class _Notation:
 
     def _factor(self, factor: sp.Expr, last: bool) -> str:
         printed = self._print(factor)
-        open_ended = isinstance(factor, sp.Sum | sp.Integral) and not last
+        open_ended = isinstance(factor, sp.Sum | sp.Integral | sp.Product) and not last
         loose = factor.is_Add or open_ended or printed.startswith("-")
         return self._bracketed(printed) if loose else printed
 
@@ -164,11 +182,25 @@ def _is_primed(expr: sp.Basic) -> bool:
 
 
 class _Latex(_Notation, LatexPrinter):
+    _NORMAL = (r"\Phi", r"\phi", r"\Phi^{-1}")
+
     def __init__(self, homographs: Homographs, unicode: bool) -> None:
         LatexPrinter.__init__(self, {"ln_notation": True, "inv_trig_style": "full"})
         self._homographs, self._unicode = homographs, unicode
+        self._nested = False
+
+    @contextmanager
+    def _with_slashes(self) -> Iterator[None]:
+        """Within a fraction or an exponent, a further fraction would be too small to read."""
+        before, self._nested = self._nested, True
+        try:
+            yield
+        finally:
+            self._nested = before
 
     def _name(self, named: sp.Expr) -> str:
+        if named.name == "·":
+            return r"\cdot"
         return latex_name(named.name, unicode=self._unicode, quoted=self._homographs.quotes(named))
 
     def _subscripted(self, name: str, index: str) -> str:
@@ -192,17 +224,25 @@ class _Latex(_Notation, LatexPrinter):
         return rf"\frac{{\partial{order}}}{{{joined}}}{self._bracketed(inside)}"
 
     def _print_Rational(self, expr: sp.Rational) -> str:
-        return _decimal(expr) or LatexPrinter._print_Rational(self, expr)
+        return _decimal(expr) or (
+            str(expr) if self._nested else LatexPrinter._print_Rational(self, expr)
+        )
 
     def _print_Mul(self, expr: sp.Expr) -> str:
         sign, above, below = _fraction(expr)
         if not below:
             return sign + self._product(above)
-        after = [above.pop()] if isinstance(above[-1], sp.Sum | sp.Integral) else []
-        top, bottom = (
-            self._print(factors[0]) if len(factors) == 1 else self._product(factors)
-            for factors in (above or [sp.S.One], below)
-        )
+        if self._nested:
+            bottom = self._product(below)
+            return (
+                f"{sign}{self._product(above)}/{self._bracketed(bottom) if below[1:] else bottom}"
+            )
+        after = [] if any(map(_is_tall, below)) else list(filter(_is_tall, above))
+        with self._with_slashes():
+            top, bottom = (
+                self._print(factors[0]) if len(factors) == 1 else self._product(factors)
+                for factors in ([f for f in above if f not in after] or [sp.S.One], below)
+            )
         return rf"{sign}\frac{{{top}}}{{{bottom}}}{self._product(after)}"
 
     def _product(self, factors: list[sp.Expr]) -> str:
@@ -222,26 +262,24 @@ class _Latex(_Notation, LatexPrinter):
         if exponent == sp.S.Half:
             return rf"\sqrt{{{printed}}}"
         simple = base.is_Symbol or base.is_Indexed or isinstance(base, AppliedUndef)
-        simple = simple or _is_primed(base)
+        simple = simple or _is_primed(base) or isinstance(base, NORMAL)
         if not (simple or printed.isdigit() or base is sp.pi) or printed.endswith("*}"):
             printed = self._bracketed(printed)
         return f"{printed}^{{{self._exponent(exponent)}}}"
 
     def _exponent(self, exponent: sp.Expr) -> str:
-        """With a slash in place of a small fraction, which would be too small to read."""
-        if exponent.is_Add:
+        with self._with_slashes():
             return self._print(exponent)
-        sign, above, below = _fraction(exponent)
-        bottom = self._product(below)
-        bottom = self._bracketed(bottom) if len(below) > 1 else bottom
-        return sign + self._product(above) + f"/{bottom}" * bool(below)
 
     def _print_ExpBase(self, expr: sp.Expr, exp: None = None) -> str:
         exponent = self._exponent(expr.args[0])
-        tall = any(command in exponent for command in (r"\frac", r"\sqrt", "e^{"))
+        tall = any(command in exponent for command in (r"\sqrt", "e^{")) or exponent.count("/") > 1
         if tall or self._homographs.e_is_taken:
             return rf"\exp{self._bracketed(self._print(expr.args[0]))}"
         return f"e^{{{exponent}}}"
+
+    def _print_log(self, expr: sp.Expr, exp: None = None) -> str:
+        return rf"\ln{self._bracketed(self._print(expr.args[0]))}"
 
     def _print_Exp1(self, expr: sp.Expr, exp: None = None) -> str:
         return r"\exp(1)" if self._homographs.e_is_taken else "e"
@@ -281,6 +319,8 @@ class _Latex(_Notation, LatexPrinter):
 
 
 class _Text(_Notation, StrPrinter):
+    _NORMAL = ("Φ", "ϕ", "Φ^-1")
+
     def __init__(self, homographs: Homographs) -> None:
         StrPrinter.__init__(self)
         self._homographs = homographs
@@ -340,6 +380,16 @@ class _Text(_Notation, StrPrinter):
     def _print_Integral(self, expr: sp.Integral) -> str:
         limits = ("{}={}..{}".format(*map(self._print, limit)) for limit in expr.limits)
         return f"∫[{', '.join(limits)}]({self._print(expr.function)})"
+
+    def _print_Product(self, expr: sp.Product) -> str:
+        limits = ("{}={}..{}".format(*map(self._print, limit)) for limit in expr.limits)
+        return f"Π[{', '.join(limits)}]({self._print(expr.function)})"
+
+    def _print_ceiling(self, expr: sp.Expr) -> str:
+        return f"⌈{self._print(expr.args[0])}⌉"
+
+    def _print_floor(self, expr: sp.Expr) -> str:
+        return f"⌊{self._print(expr.args[0])}⌋"
 
     def _print_Infinity(self, expr: sp.Expr) -> str:
         return "∞"

@@ -1,0 +1,48 @@
+"""Picks sections and equations out of a report."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+
+from pricecycle.display.blocks import Block, Equation, Heading, label_of
+from pricecycle.symbolic.errors import ModelError, quoted
+
+
+def sections(blocks: Iterable[Block]) -> list[tuple[str, list[Block]]]:
+    """Each heading that has something under it, with its blocks."""
+    found: list[tuple[str, list[Block]]] = []
+    for block in blocks:
+        if isinstance(block, Heading):
+            found.append((block.text, [block]))
+        elif found:
+            found[-1][1].append(block)
+    return [(title, section) for title, section in found if len(section) > 1]
+
+
+def under_headings(blocks: Sequence[Block], words: object) -> list[Block]:
+    """The sections whose headings hold the words, whatever their case and punctuation."""
+    sought = _plain(words) if isinstance(words, str) else ""
+    found = (section for title, section in sections(blocks) if sought and sought in _plain(title))
+    return [block for section in found for block in section]
+
+
+def chosen(blocks: Sequence[Block], only: object, parts: Mapping[str, list[Block]]) -> list[Block]:
+    """For each name in `only`: one of `parts`, an equation by its label, or sections."""
+    equations = {label_of(b.label): b for b in blocks if isinstance(b, Equation) and b.label}
+    found: list[Block] = []
+    for name in only if isinstance(only, list | tuple) and only else [only]:
+        label = label_of(name.removeprefix("eq:")) if isinstance(name, str) else None
+        if isinstance(name, str) and name in parts:
+            found += parts[name]
+        elif label in equations:
+            found.append(equations[label])
+        elif section := under_headings(blocks, name):
+            found += section
+        else:
+            titles = (title for title, _ in sections(blocks))
+            names = ", ".join(map(repr, dict.fromkeys([*parts, *titles, *equations])))
+            raise ModelError(f"only: there is no part {quoted(name)}. There are {names}.")
+    return found
+
+
+def _plain(words: str) -> str:
+    return re.sub(r"[-_ ]+", " ", words.casefold())

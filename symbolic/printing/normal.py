@@ -1,0 +1,101 @@
+"""The normal distribution as Φ, φ and Φ⁻¹, where the algebra has error functions."""
+
+from collections.abc import Iterable
+from functools import lru_cache
+
+import sympy as sp
+
+from pricecycle.symbolic.expressions.calculus import rebuilt, simplified, size
+from pricecycle.symbolic.printing.readable import readable
+
+_ROOT_2 = sp.sqrt(2)
+_LARGEST = 3000
+
+
+class NormalCDF(sp.Function):
+    """Φ, for printing."""
+
+    is_positive = True
+
+
+class NormalDensity(sp.Function):
+    """φ, for printing."""
+
+    is_positive = True
+
+
+class NormalQuantile(sp.Function):
+    """Φ⁻¹, for printing."""
+
+    is_real = True
+
+
+NORMAL = (NormalCDF, NormalDensity, NormalQuantile)
+
+
+def normal_scores(formulas: Iterable[sp.Basic]) -> tuple[sp.Expr, ...]:
+    """The points at which the formulas take the standard normal distribution, up to their signs."""
+    found = set()
+    for formula in formulas:
+        calls = formula.atoms(sp.erf, sp.erfc, sp.erfinv)
+        found |= {_score(call) for call in calls if call.func != sp.erfinv or formula.has(_ROOT_2)}
+    return tuple(sp.ordered(found - {None}))
+
+
+def in_normal_notation(expr: sp.Basic, scores: tuple[sp.Expr, ...] | None = None) -> sp.Basic:
+    """`expr` with Φ and φ at `scores`, which by default are its own."""
+    scores = normal_scores([expr]) if scores is None else scores
+    if not scores or size(expr) > _LARGEST:
+        return expr
+    changed = _converted(expr, scores)
+    return expr if changed == expr else readable(changed)
+
+
+@lru_cache(maxsize=1024)
+def _score(call: sp.Expr) -> sp.Expr | None:
+    """None for an error function that was typed as such, and so holds no √2."""
+    if call.func == sp.erfinv:
+        return NormalQuantile(sp.expand_mul((1 + call.args[0]) / 2))
+    score = sp.Add(*(_ROOT_2 * term for term in sp.Add.make_args(call.args[0])))
+    return None if score.has(_ROOT_2) else score
+
+
+@lru_cache(maxsize=4096)
+def _converted(expr: sp.Basic, scores: tuple[sp.Expr, ...]) -> sp.Basic:
+    score = _score(expr) if expr.func in (sp.erf, sp.erfc, sp.erfinv) else None
+    if score is not None and score in scores:
+        if expr.func == sp.erfinv:
+            return score / _ROOT_2
+        return 2 * NormalCDF(-score) if expr.func == sp.erfc else 2 * NormalCDF(score) - 1
+    changed = rebuilt(expr, lambda part: _converted(part, scores))
+    if changed.func == sp.exp:
+        return _with_densities(changed, scores)
+    # The factors of one exponential may have been spread over a product and its brackets.
+    if changed != expr and changed.is_Mul and changed.has(NormalDensity):
+        return min(changed, simplified(changed), key=size) if changed.has(sp.exp) else changed
+    return changed
+
+
+def _with_densities(power: sp.Expr, scores: tuple[sp.Expr, ...]) -> sp.Expr:
+    """exp(−kz²/2 + rest) as (√(2π)·φ(z))^k·exp(rest)."""
+    exponent, densities = sp.expand(power.exp), sp.S.One
+    for score in scores:
+        square = sp.expand(-(score**2) / 2)
+        terms = square.as_coefficients_dict()
+        present = exponent.as_coefficients_dict()
+        leading = max(sp.ordered(terms), key=lambda term: (term in present, size(term)))
+        count = sp.S(present.get(leading, 0)) / terms[leading]
+        rest = sp.expand(exponent - count * square)
+        if count.is_Integer and count != 0 and leading != 1 and _is_less(rest, exponent):
+            exponent = rest
+            densities *= (sp.sqrt(2 * sp.pi) * NormalDensity(score)) ** count
+    return power if densities == 1 else densities * sp.exp(exponent)
+
+
+def _is_less(rest: sp.Expr, exponent: sp.Expr) -> bool:
+    """Whether it has lost a square, and gained none in the same unknowns."""
+
+    def squares(expr: sp.Expr) -> int:
+        return sum(power.exp == 2 for power in expr.atoms(sp.Pow))
+
+    return squares(rest) < squares(exponent) or rest == 0
