@@ -2,7 +2,7 @@
 
 The price is reviewed at short intervals, and what happens between two reviews is drawn from its
 exact law, as in `numeric.simulator`. That is a policy too, which earns slightly less than one that
-is reviewed all the time: some 1/250 of the gain over a single price, and less with little noise.
+is reviewed all the time. The loss falls with the square of the stock's move between reviews.
 """
 
 from collections.abc import Iterator
