@@ -3,7 +3,7 @@
 import math
 import threading
 from collections.abc import Callable, Iterable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, Literal, TypeAlias
 
 import mpmath
@@ -12,6 +12,7 @@ import sympy as sp
 from flint import arb
 
 from pricecycle.symbolic.expressions.functions import FUNCTIONS
+from pricecycle.symbolic.expressions.functions.incomplete_heads import SHAPE_SLOPES
 from pricecycle.symbolic.intervals import balls
 
 Number: TypeAlias = mpmath.mpf  # Or a float, which has the same operations.
@@ -39,6 +40,7 @@ class Arithmetic:
     def __init__(self) -> None:
         self.functions: dict[str, Callable[..., Array]] = {
             **{function.name: function.float_value for function in FUNCTIONS.values()},
+            **{head.__name__: head.float_value for head in SHAPE_SLOPES},
             "sqrt": np.sqrt,
             "ExpRemainder": self._exp_remainder,
             "power": np.power,
@@ -107,6 +109,9 @@ class _Multiprecision(Arithmetic):
             )
             for f in FUNCTIONS.values()
         }
+        for head in SHAPE_SLOPES:
+            slope = partial(head.precise_value, context)
+            self.functions[head.__name__] = self._elementwise(slope, min(head.nargs), huge=False)
         self.functions["sqrt"] = self._elementwise(context.sqrt, 1, huge=True)
         self.functions["power"] = self._elementwise(context.power, 2, huge=False)
         self.functions["ExpRemainder"] = self._elementwise(self._exp_remainder, 2, huge=False)

@@ -18,7 +18,8 @@ from sympy.core.relational import Relational
 
 from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array
 from pricecycle.symbolic.economics import ExpRemainder
-from pricecycle.symbolic.expressions.functions import required_record
+from pricecycle.symbolic.expressions.functions import record_of, required_record
+from pricecycle.symbolic.expressions.functions.incomplete_heads import ShapeSlope
 from pricecycle.symbolic.expressions.functions.record import USUAL_ERROR
 
 Function = Callable[..., tuple[Array, ...]]
@@ -277,13 +278,26 @@ class _Writer:
         steepness = self._size(self.term(_slope(expr)))
         self._errors, self._terms = True, known
         absolute = self._line("{} * {} + smallest", steepness, self.error(terms[-1], 1))
+        function = record_of(expr)
+        if function and function.domain and function.domain.positive_parameters:
+            from_shapes = self._from_shapes(name, terms[:-1], allowance)
+            absolute = self._line("{} + {}", absolute, from_shapes)
         return _Term(name, allowance, absolute)
+
+    def _from_shapes(self, probability: str, shapes: list[_Term], allowance: int) -> str:
+        """What a probability y loses with each shape a: (1 + √a)(1 − ln y) for each rounding."""
+        weights = []
+        for shape in shapes:
+            roundings = self._line(f"{allowance} + {{}}", self._over(self.error(shape), shape.name))
+            weights.append(self._line("{} * (1 + sqrt({}))", roundings, shape.name))
+        depth = self._line("{0} * (1 - log(np.where({0} == 0, 1, {0})))", probability)
+        return self._line("{} * {}", self._total(*weights) or "0", depth)
 
 
 def _slope(call: sp.Expr) -> sp.Expr:
     """The derivative of a function in its last argument."""
-    if isinstance(call, ExpRemainder):
-        return call.fdiff()
+    if isinstance(call, ExpRemainder | ShapeSlope):
+        return call.fdiff(len(call.args))
     return required_record(call, "derivative").slope(call)
 
 
@@ -292,4 +306,6 @@ def _allowance(call: sp.Expr) -> int:
     if isinstance(call, ExpRemainder):  # Its recurrence cancels most at |z| = 1/2.
         order = int(call.args[0])
         return 4 * 2**order * math.factorial(order)
+    if isinstance(call, ShapeSlope):  # It comes from differences.
+        return 2**20
     return required_record(call, "numerical value").error

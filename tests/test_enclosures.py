@@ -25,7 +25,9 @@ def random_formula(draw, depth=3):
     if depth == 0:
         return draw.choice(NUMBERS) * x ** draw.choice([1, 1, -1, 2]) + draw.choice([0, *NUMBERS])
     first, second = (random_formula(draw, draw.randrange(depth)) for _ in range(2))
-    function = draw.choice([*FUNCTIONS, sp.exp, sp.log, sp.erfc])
+    function = draw.choice(
+        [*(h for h, f in FUNCTIONS.items() if f.reserved and f.typed), sp.exp, sp.log, sp.erfc]
+    )
     return draw.choice(
         [
             first + second,

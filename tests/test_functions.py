@@ -6,13 +6,17 @@ import mpmath
 import numpy as np
 import pytest
 import sympy as sp
-from flint import arb, arb_series
+from flint import arb
 
 from pricecycle.numeric.arithmetic import FLOAT, multiprecision
 from pricecycle.numeric.lambdify import compiled
 from pricecycle.symbolic.expressions.calculus import derivative
-from pricecycle.symbolic.expressions.functions import FUNCTIONS, SPELLINGS, WAVES, UnknownFunction
-from pricecycle.symbolic.expressions.functions.record import EndLimit, FunctionRecord, Monotone
+from pricecycle.symbolic.expressions.functions import (
+    ALL_SPELLINGS,
+    FUNCTIONS,
+    WAVES,
+    UnknownFunction,
+)
 from pricecycle.symbolic.intervals.arithmetic import Interval, interval_range
 from pricecycle.symbolic.intervals.balls import ball, exact_value, precision, series
 from pricecycle.symbolic.intervals.pieces import domain
@@ -22,24 +26,6 @@ from pricecycle.symbolic.printing.printers import latex
 x = sp.Symbol("x", real=True)
 POINTS = [sp.Rational(k, 32) for k in (-290, -75, -37, -21, -7, 3, 19, 41, 99, 350)]
 PARAMETERS = (sp.Rational(5, 2), sp.Rational(4, 3))
-
-# A function of the kind with a leading parameter, which exercises that path.
-LOWER_GAMMA = FunctionRecord(
-    head=sp.lowergamma,
-    parameters=1,
-    spellings={},
-    latex=lambda a: rf"\gamma_{{{a}}}",
-    derivative=lambda a, u, y: u ** (a - 1) * sp.exp(-u),
-    domain=None,
-    inverses=lambda a, y: [],
-    series=lambda a, u: arb_series.gamma_lower(a, u),
-    shape=lambda a: Monotone(
-        value=lambda a, u: u.gamma_lower(a), start=EndLimit(0, 0), stop=EndLimit(sp.oo, 2)
-    ),
-    float_value=None,
-    mpmath_value=None,
-    error=0,
-)
 
 every_function = pytest.mark.parametrize("f", FUNCTIONS.values(), ids=lambda f: f.name)
 
@@ -51,15 +37,39 @@ def many_digits():
 
 
 def parameters(f):
-    return PARAMETERS[: f.parameters]
+    return (sp.S.One,) if f.head is sp.polygamma else PARAMETERS[: f.parameters]
 
 
 def call(f, u=x):
     return f.head(*parameters(f), u)
 
 
+def on(low, high, function):
+    """mpmath's own function, which is not real outside the domain that formulas give it."""
+    return lambda *args: function(*args) if low <= args[-1] <= high else mpmath.j
+
+
+ORACLE = {
+    "gamma": on(0, mpmath.inf, mpmath.gamma),
+    "polygamma": on(0, mpmath.inf, mpmath.psi),
+    "erfinv": on(-1, 1, mpmath.erfinv),
+    "gammainc": on(0, mpmath.inf, lambda a, u: mpmath.gammainc(a, 0, u, regularized=True)),
+    "gammaincc": on(0, mpmath.inf, lambda a, u: mpmath.gammainc(a, u, regularized=True)),
+    "betainc": on(0, 1, lambda a, b, u: mpmath.betainc(a, b, 0, u, regularized=True)),
+}
+
+
+def oracle(expr):
+    return sp.lambdify(x, expr, [ORACLE, "mpmath"], use_imps=False)
+
+
 def value(expr, at=sp.S.Zero):
-    return sp.lambdify(x, expr, "mpmath")(mpmath.mpf(at.p) / at.q)
+    return oracle(expr)(mpmath.mpf(at.p) / at.q)
+
+
+def between(number, bounds, at):
+    low, high = sorted(value(bound, at) for bound in bounds)
+    return low <= number <= high
 
 
 def is_real(f, at):
@@ -88,7 +98,7 @@ def test_domain(f):
 @every_function
 def test_derivatives_and_series(f):
     for at in inside(f):
-        true = mpmath.taylor(sp.lambdify(x, call(f), "mpmath"), value(at), 2)
+        true = mpmath.taylor(oracle(call(f)), value(at), 2)
         assert close(value(derivative(call(f), x), at), true[1])
         assert close(value(f.slope(call(f)), at), true[1])
         (found,) = series((call(f),), x, ball(at), 3)
@@ -118,7 +128,11 @@ def test_compiled_values_are_within_their_allowance(f, digits):
         found, errors = function(arithmetic.array(POINTS))
     for at, y, error in zip(POINTS, found, errors, strict=True):
         if is_real(f, at):
-            assert abs(value(call(f), at) - y) <= error * arithmetic.unit < 1e-12 * abs(y)
+            assert (
+                abs(value(call(f), at) - y)
+                <= error * arithmetic.unit
+                < (1e-11 if f.parameters else 1e-12) * abs(y)
+            )
         else:
             assert not arithmetic.finite(y)
 
@@ -153,10 +167,10 @@ def test_tails(f, side):
         assert not f.tail_form or close(value(f.tail_form(*arguments), at), y)
         if f.asymptote and (far := f.asymptote(*arguments)):
             ratio = (y - value(far.limit)) / value(far.term, at)
-            assert not far.ratio or value(far.ratio[0], at) <= ratio <= value(far.ratio[1], at)
+            assert not far.ratio or between(ratio, far.ratio, at)
             errors.append(abs(ratio - 1))
     assert not errors or errors[-1] < errors[0] < 0.5 or far.ratio
-    if is_real(f, side * sp.Integer(12)) and not f.periodic:
+    if is_real(f, side * sp.Integer(12)) and not f.periodic and f.typed:
         t = sp.Symbol("t", positive=True)
         limits = limit_range(call(f, side * t), t, at_zero=False)
         true = ball(call(f, side * sp.oo))
@@ -166,7 +180,7 @@ def test_tails(f, side):
 
 @every_function
 def test_name_and_latex(f):
-    assert SPELLINGS[f.name.lower()].make(*parameters(f), x) == call(f)
+    assert not f.typed or ALL_SPELLINGS[f.name.lower()].make(*parameters(f), x) == call(f)
     assert "x" in latex(call(f)) and latex(call(f)) not in map(latex, others(f))
 
 
@@ -174,25 +188,23 @@ def others(f):
     return [call(other) for other in FUNCTIONS.values() if other is not f]
 
 
-@pytest.mark.parametrize("name", [name for f in FUNCTIONS.values() for name in f.spellings])
+@pytest.mark.parametrize("name", [n for f in FUNCTIONS.values() if f.reserved for n in f.spellings])
 def test_spellings(name):
     special = {"log2": lambda u: mpmath.log(u, 2), "normcdf": mpmath.ncdf}
     true = special.get(name) or getattr(mpmath, name.replace("arc", "a").replace("_", ""))
     for at in (sp.Rational(1, 3), sp.Rational(7, 3)):
-        assert close(value(SPELLINGS[name].make(x), at), true(value(at)))
+        assert close(value(ALL_SPELLINGS[name].make(x), at), true(value(at)))
 
 
-def test_a_record_may_have_leading_parameters(monkeypatch):
-    monkeypatch.setitem(FUNCTIONS, sp.lowergamma, LOWER_GAMMA)
-    expr, at = sp.lowergamma(sp.Rational(4, 3), 2 * x), sp.Rational(3, 4)
-    true = mpmath.taylor(lambda u: mpmath.gammainc(mpmath.mpf(4) / 3, 0, 2 * u), value(at), 1)
-    assert close(value(derivative(expr, x), at), true[1])
-    assert close(number(series((expr,), x, ball(at), 2)[0][1]), true[1])
-    assert close(number(ball(expr, {x: ball(at)})), true[0])
-    assert close(number(interval_range(expr, x, Interval(arb(0), ball(at))).high), true[0])
-    assert latex(expr) == r"\gamma_{\frac{4}{3}}(2 x)"
-    with pytest.raises(UnknownFunction):
-        series((sp.lowergamma(x, 2),), x, ball(at), 2)
+@every_function
+def test_edges(f):
+    for at, side, near in f.edges(*parameters(f), x) if f.edges else ():
+        errors = []
+        for d in (sp.Rational(9, 10), sp.Rational(1, 10), sp.Rational(1, 10**20)):
+            ratio = (value(call(f), at + side * d) - value(near.limit)) / value(near.term, d)
+            assert between(ratio, near.ratio, d)
+            errors.append(abs(ratio - 1))
+        assert errors[2] < errors[1] and errors[2] < 0.05
 
 
 @pytest.mark.parametrize(
@@ -200,6 +212,7 @@ def test_a_record_may_have_leading_parameters(monkeypatch):
     [
         lambda: derivative(sp.Function("f")(2, x), x),
         lambda: derivative(sp.besselj(x, 2), x),
+        lambda: series((sp.polygamma(x, 2),), x, arb(2), 2),
         lambda: domain(sp.zeta(x)),
         lambda: series((sp.zeta(x),), x, arb(2), 2),
         lambda: interval_range(sp.zeta(x), x, Interval(arb(2), arb(3))),

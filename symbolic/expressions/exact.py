@@ -13,6 +13,7 @@ from pricecycle.symbolic import limits
 from pricecycle.symbolic.errors import ModelError, quoted
 
 _SHORT_DENOMINATOR = 1000
+_LARGEST_FACTORIAL = 20
 
 
 class LongDecimal(sp.NumberSymbol):
@@ -108,12 +109,14 @@ def build(head: Callable[..., sp.Basic], *arguments: sp.Basic) -> sp.Basic:
         result = _power(*arguments)
     elif head is sp.exp:
         result = _exponential(*arguments)
+    elif head is sp.gamma:
+        result = _gamma(*arguments)
     else:
         result = head(*arguments)
     if result.is_Rational:
         if abs(_decades(result)) > limits.CONSTANT_DECADES or result.q.bit_length() > 100_000:
             raise ModelError(_out_of_bounds("a constant in it", limits.CONSTANT_DECADES))
-    elif head is not sp.exp and isinstance(head, sp.FunctionClass) and result.is_number:
+    elif head not in (sp.exp, sp.gamma) and isinstance(head, sp.FunctionClass) and result.is_number:
         _require_moderate(_decades(result))
     return result
 
@@ -162,6 +165,15 @@ def _exponential(argument: sp.Expr) -> sp.Expr:
         else:
             rest.append(term)
     return sp.Mul(*powers) * sp.exp(sp.Add(*rest))
+
+
+def _gamma(argument: sp.Expr) -> sp.Expr:
+    if argument.is_number and argument.is_positive is False:
+        raise ModelError("the argument of the gamma function must be positive.")
+    if argument.is_Rational and argument > limits.EXPONENT:
+        raise ModelError(f"the argument of the gamma function is beyond {limits.EXPONENT:,}.")
+    # SymPy works out the factorial of any whole or half number.
+    return sp.gamma(argument, evaluate=not (argument.is_Rational and argument > _LARGEST_FACTORIAL))
 
 
 def _sealed(exponent: sp.Expr) -> sp.Expr:

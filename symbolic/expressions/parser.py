@@ -16,7 +16,13 @@ from pricecycle.symbolic.errors import ModelError, quoted, suggestion
 from pricecycle.symbolic.expressions.characters import plain, visible
 from pricecycle.symbolic.expressions.dialects import other_logarithm, other_readings
 from pricecycle.symbolic.expressions.exact import LongDecimal, build, rational
-from pricecycle.symbolic.expressions.functions import SPELLINGS, STEP_SPELLINGS, STEPPED
+from pricecycle.symbolic.expressions.functions import (
+    ALL_SPELLINGS,
+    SPELLINGS,
+    STEP_SPELLINGS,
+    STEPPED,
+    record_of,
+)
 from pricecycle.symbolic.expressions.grammar import (
     DECIMAL_COMMA,
     NAME,
@@ -38,8 +44,14 @@ _RAISED = str.maketrans("⁺⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "+-0123456789")
 _DEGREES = {"√": 2, "∛": 3, "∜": 4}
 _LOOKS_LIKE_A_FUNCTION = {
     "W": "Lambert's function is written LambertW.",
-    **dict.fromkeys(("Phi", "phi", "Φ", "φ"), "the normal distribution function is normcdf."),
-    **dict.fromkeys(("gamma", "Gamma", "Γ"), "the gamma function is not available."),
+    **dict.fromkeys(("phi", "φ"), "the normal distribution function is Phi, or normcdf."),
+}
+# What a name spells with one argument, and with more. None is no function.
+_BY_ARGUMENTS = {
+    **dict.fromkeys(("Phi", "Φ"), ("normcdf", "normcdf")),
+    **dict.fromkeys(("Gamma", "Γ"), ("gamma", "uppergamma")),
+    **dict.fromkeys(("beta", "Beta"), (None, "beta")),
+    **dict.fromkeys(("GAMMA", "BETA"), (None, None)),
 }
 _GREEK = re.compile(
     "(alpha|beta|gamma|delta|epsilon|eta|theta|kappa|lambda|mu|nu|xi|rho|sigma|tau|phi|psi|omega"
@@ -59,6 +71,7 @@ def parse_formula(
     if not isinstance(expr, sp.Expr):
         raise ModelError("this is a comparison, and a formula is needed.")
     require_real(expr)
+    _require_constant_shapes(expr, variable)
     return expr
 
 
@@ -78,6 +91,24 @@ def require_real(expr: sp.Expr) -> None:
         part.is_number and part.is_extended_real is False for part in sp.preorder_traversal(expr)
     ):
         raise ModelError("the formula is not real: it takes a root or logarithm of a negative.")
+
+
+def _require_constant_shapes(expr: sp.Expr, variable: sp.Symbol | None) -> None:
+    for call in expr.atoms(sp.Function):
+        if record_of(call) and any(variable in shape.free_symbols for shape in call.args[:-1]):
+            raise ModelError(
+                f"only the last argument of an incomplete gamma or beta function may depend on "
+                f"{variable}. The shapes come first, as in gammaincc(k, {variable}/s)."
+            )
+
+
+def _spelling(name: str, arguments: int) -> str | None:
+    """The key in `ALL_SPELLINGS` of the function that a name calls before a bracket, if any."""
+    if name in _BY_ARGUMENTS:
+        return _BY_ARGUMENTS[name][arguments > 1]
+    if name.lower() == "power":
+        return "pow" if arguments > 1 else None
+    return name.lower() if name.lower() in ALL_SPELLINGS else None
 
 
 def _read(source: object, scope: "_Scope") -> sp.Basic:
@@ -165,14 +196,24 @@ def _adopted_operation(expr: sp.Basic, parts: list[sp.Basic], scope: _Scope) -> 
             return scope.abstract(expr.name)
     elif expr.func in STEPPED:
         return scope.step(expr.func, parts[0])
-    elif name in SPELLINGS and len(parts) <= SPELLINGS[name].most:
-        return SPELLINGS[name].make(*parts)
+    elif expr.func in (sp.betainc, sp.betainc_regularized):
+        return _beta_between(*parts, regularised=expr.func is sp.betainc_regularized)
+    elif name in ALL_SPELLINGS and len(parts) <= ALL_SPELLINGS[name].most:
+        return ALL_SPELLINGS[name].make(*parts)
     elif expr.func in (sp.Add, sp.Mul, sp.And, sp.Or, *_RELATIONS.values()) or name in (
         "piecewise",
         "exprcondpair",
     ):
         return build(expr.func, *parts)
     raise ModelError(f"{quoted(expr)} is not among the functions that a formula may use.")
+
+
+def _beta_between(*arguments: sp.Expr, regularised: bool) -> sp.Expr:
+    """SymPy's incomplete beta functions, which take both limits of the integral."""
+    a, b, low, high = arguments
+    share = ALL_SPELLINGS["betainc"].make
+    scale = 1 if regularised else ALL_SPELLINGS["beta"].make(a, b)
+    return scale * (share(a, b, high) - share(a, b, low))
 
 
 @dataclass(frozen=True)
@@ -271,8 +312,9 @@ class _TextReader:
     def _is_function(self, node: _Node, following: _Node) -> bool:
         name = str(node.children[0])
         group = following.children[0] if following.data == "power" else following
-        # Without two arguments, `power` is a name like any other.
-        if name.lower() == "power" and group.data == "group" and len(group.children) > 1:
+        arguments = len(group.children[::2]) if group.data == "group" else 0
+        # With one argument, `power` and `beta` are names like any other.
+        if arguments > 1 and _spelling(name, arguments) in ("pow", "beta"):
             return True
         if name in self.scope.given or self.scope.is_variable(name):
             return False
@@ -280,7 +322,7 @@ class _TextReader:
             return True
         if group.data != "group" or name in _CONSTANTS:
             return False
-        if name.lower() in STEP_SPELLINGS:
+        if name.lower() in STEP_SPELLINGS or _spelling(name, arguments):
             return True
         if name in _LOOKS_LIKE_A_FUNCTION:
             raise _fault(f"{_LOOKS_LIKE_A_FUNCTION[name]} To multiply by {name}, write a *.", node)
@@ -288,11 +330,8 @@ class _TextReader:
             return True
         if _GREEK.fullmatch(name):
             return self._holds_only_the_variable(group)
-        raise _fault(
-            f"there is no function {quoted(name)}.{suggestion(name, [*SPELLINGS, 'Piecewise'])} "
-            "To multiply, write a *.",
-            node,
-        )
+        hint = suggestion(name, [*ALL_SPELLINGS, "Piecewise"])
+        raise _fault(f"there is no function {quoted(name)}.{hint} To multiply, write a *.", node)
 
     def _holds_only_the_variable(self, group: _Node) -> bool:
         first = group.children[0]
@@ -326,19 +365,10 @@ class _TextReader:
             if len(items) != 1:
                 raise _fault(f"{name} takes 1 argument, as in 40*{name}(S/40).", function)
             return self.scope.step(STEP_SPELLINGS[name.lower()], self._value(items[0]))
-        spelling = "pow" if name.lower() == "power" and len(items) > 1 else name.lower()
-        if spelling not in SPELLINGS:
+        if (spelling := _spelling(name, len(items))) is None:
             return self.scope.abstract(name)
-        make, fewest, most = SPELLINGS[spelling]
-        for comma in _commas(group):
-            tight = re.match(r"\d,\d", self.text[comma.start_pos - 1 :])
-            leading_zero = re.match(r",0\d", self.text[comma.start_pos :])
-            if tight and (len(items) > fewest or leading_zero):
-                raise FormulaError(
-                    f"this comma is ambiguous. {DECIMAL_COMMA} "
-                    "Between arguments, put a space after it.",
-                    comma.start_pos,
-                )
+        make, fewest, most = ALL_SPELLINGS[spelling]
+        self._require_clear_commas(group, fewest)
         if not fewest <= len(items) <= most:
             count = fewest if fewest == most else f"{fewest} to {most}"
             raise _fault(f"{name} takes {count} argument{'s' * (most > 1)}.", function)
@@ -347,7 +377,20 @@ class _TextReader:
             bracket, constant = self.text[group.meta.start_pos], [a.is_number for a in arguments]
             if doubt := other_logarithm(name, bracket, constant, self.text):
                 warn(doubt)
+        if spelling == "gamma" and self.scope.variable in arguments[0].free_symbols:
+            warn(f"{name}(...) is read as the gamma function. To multiply by {name}, write a *.")
         return make(*arguments)
+
+    def _require_clear_commas(self, group: _Node, fewest: int) -> None:
+        for comma in _commas(group):
+            tight = re.match(r"\d,\d", self.text[comma.start_pos - 1 :])
+            leading_zero = re.match(r",0\d", self.text[comma.start_pos :])
+            if tight and (len(group.children[::2]) > fewest or leading_zero):
+                raise FormulaError(
+                    f"this comma is ambiguous. {DECIMAL_COMMA} "
+                    "Between arguments, put a space after it.",
+                    comma.start_pos,
+                )
 
     def _piecewise(self, group: _Node) -> sp.Expr:
         cases, typed = [], []

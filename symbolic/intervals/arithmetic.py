@@ -14,7 +14,7 @@ import sympy as sp
 from flint import arb, ctx
 
 from pricecycle.symbolic.expressions.functions import FUNCTIONS, required_record
-from pricecycle.symbolic.expressions.functions.record import Composite, Monotone, Wave
+from pricecycle.symbolic.expressions.functions.record import Composite, Monotone, UShaped, Wave
 from pricecycle.symbolic.intervals.balls import ball
 
 INFINITY = arb.pos_inf()
@@ -181,6 +181,8 @@ def _image_rule(
         return partial(interval_range, shape.formula(_U), _U)
     if isinstance(shape, Wave):
         return partial(_wave_image, shape)
+    if isinstance(shape, UShaped):
+        return partial(_u_shaped_image, shape)
     return _monotone_rule(shape, partial(shape.value, *map(ball, parameters)))
 
 
@@ -203,6 +205,16 @@ def _monotone_rule(shape: Monotone, value: Callable[[arb], arb]) -> Callable[[In
         return Interval.around(*(at(low), at(high))[::order]).meet(whole)
 
     return image
+
+
+def _u_shaped_image(shape: UShaped, x: Interval) -> Interval:
+    whole = Interval(ball(shape.least).lower(), INFINITY)
+    first, last = (shape.value(end) if 0 < end < _HUGE else INFINITY for end in (x.low, x.high))
+    if 0 < x.low < _HUGE and shape.slope(x.low) > 0:
+        return Interval.around(first, last)
+    if 0 < x.high < _HUGE and shape.slope(x.high) < 0:
+        return Interval.around(last, first)
+    return Interval(whole.low, max(Interval.around(end).high for end in (first, last)))
 
 
 def _wave_image(wave: Wave, x: Interval) -> Interval:

@@ -13,7 +13,7 @@ from sympy.core.relational import Relational
 
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.exact import substitute
-from pricecycle.symbolic.expressions.functions import KINKED, STEPPED, required_record
+from pricecycle.symbolic.expressions.functions import KINKED, STEPPED, record_of, required_record
 from pricecycle.symbolic.expressions.normal_form import Unsettled
 from pricecycle.symbolic.intervals.balls import exact_value, value_at
 from pricecycle.symbolic.intervals.sign_tables import (
@@ -146,8 +146,20 @@ def next_switch(expr: sp.Basic, cleared: frozenset[sp.Expr]) -> Switch | None:
                 first if sign == side else second, *rest, evaluate=not rest
             ),
         )
+    return _domain_switch(expr, cleared)
+
+
+def _domain_switch(expr: sp.Basic, cleared: frozenset[sp.Expr]) -> Switch | None:
     if expr in cleared or not expr.free_symbols or (found := domain(expr)) is None:
         return None
+    function = record_of(expr)
+    if function and function.domain and function.domain.positive_parameters:
+        for shape in expr.args[:-1]:
+            # A shape must be positive, just as under a logarithm.
+            if not shape.is_positive and (
+                switch := _domain_switch(sp.log(shape, evaluate=False), cleared)
+            ):
+                return switch
     guard, allowed = found
     return Switch(part=expr, guard=guard, outcome=lambda sign: expr if sign in allowed else sp.nan)
 

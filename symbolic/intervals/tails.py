@@ -16,7 +16,7 @@ from flint import arb
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.exact import build, substitute
 from pricecycle.symbolic.expressions.functions import applied_to, argument_of, required_record
-from pricecycle.symbolic.expressions.normal_form import Unsettled
+from pricecycle.symbolic.expressions.normal_form import Unsettled, tidy
 from pricecycle.symbolic.intervals.arithmetic import (
     ANYTHING,
     INFINITY,
@@ -30,7 +30,7 @@ from pricecycle.symbolic.intervals.balls import ball, exact_value, series, sign_
 
 START = 3  # A tail starts beyond e, where log log t is positive.
 _T = sp.Dummy("t", positive=True)
-_U = sp.Dummy("u", real=True)
+_U, _D = sp.Dummy("u", real=True), sp.Dummy("d", real=True)
 
 # The key (a, b) stands for t^a·log(t)^b, and (0, 0) for log log t. A scale is the exponential
 # of a combination of these, all of which grow.
@@ -210,7 +210,8 @@ class _Tail:
         """A constant power, or a function other than exp."""
         inner = self.bound(argument_of(expr))
         if not expr.is_Pow:
-            required_record(expr, "tail", _T)
+            if required_record(expr, "tail", _T).edges and (near := self._at_an_edge(expr)):
+                return near
         elif inner.limit == 0:
             return _Bound(
                 factor=inner.factor.power(expr.exp), scale=_combined({}, inner.scale, expr.exp)
@@ -238,6 +239,20 @@ class _Tail:
             if slope.bounded and ball(limit).is_finite():
                 return _Bound(limit=limit, factor=slope * inner.factor, scale=inner.scale)
         return _Bound(factor=interval_range(function, _U, values), scale={})
+
+    def _at_an_edge(self, expr: sp.Expr) -> _Bound | None:
+        """A function whose argument runs to a finite edge of its domain, if it does."""
+        function, (*parameters, u) = required_record(expr, "tail"), expr.args
+        for at, side, near in function.edges(*parameters, _D) if function.edges else ():
+            distance = tidy(side * (u - at))
+            gap = self.bound(distance)
+            sizes = self.range(gap)
+            if near.ratio and gap.limit == 0 and _growth(gap.scale) < 0 and sizes.high < 1:
+                low, high = (interval_range(bound, _D, sizes) for bound in near.ratio)
+                term = self.bound(substitute(near.term, {_D: distance}))
+                term = self._product(term, _Bound(factor=low.hull(high), scale={}))
+                return self._sum([self.bound(near.limit), term])
+        return None
 
     def _at_infinity(self, expr: sp.Expr, side: int) -> _Bound:
         """A function whose argument runs to `side`·∞."""

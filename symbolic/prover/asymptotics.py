@@ -130,6 +130,21 @@ class _Asymptotics:
             return self._exponential(expr.exp)
         if not expr.is_Pow and (not record_of(expr) or any(a.has(_T) for a in expr.args[:-1])):
             raise Unsettled
+        return self._at_an_edge(expr) or self._composition(expr)
+
+    def _at_an_edge(self, expr: sp.Expr) -> _LeadingTerm | None:
+        """A function whose argument runs to a finite edge of its domain, if it does."""
+        record = record_of(expr)
+        for at, side, near in record.edges(*expr.args[:-1], _U) if record and record.edges else ():
+            distance = tidy(side * (expr.args[-1] - at))
+            gap = self.leading_term(distance)
+            if not self._grows(gap) and not self._prover.decide(gap.limit):
+                term = self.leading_term(substitute(near.term, {_U: distance}))
+                return term if self._grows(term) else self._sum([_LeadingTerm(near.limit), term])
+        return None
+
+    def _composition(self, expr: sp.Expr) -> _LeadingTerm:
+        """A constant power, or a function other than exp."""
         inner = self.leading_term(argument_of(expr))
         if expr.is_Pow and expr.exp.is_Integer and expr.exp > 0 and self._is_open(inner.limit):
             return _LeadingTerm(inner.limit**expr.exp, _ZERO, _ZERO)
@@ -161,7 +176,7 @@ class _Asymptotics:
     def _mean_value(self, function: sp.Expr, inner: _LeadingTerm) -> _LeadingTerm:
         """A smooth function of something with a finite limit, by the mean value theorem."""
         record = record_of(function)
-        if record and record.domain and record.domain.at_edge:
+        if record and record.domain and record.domain.at_edge and not record.edges:
             # A limit in the parameters could touch an edge of the domain unseen.
             edge = 1 / function.diff(_U) ** 2
             if not self._prover.decide(substitute(edge, {_U: inner.limit})):

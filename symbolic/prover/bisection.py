@@ -16,7 +16,7 @@ from flint import arb
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.calculus import derivative, size
 from pricecycle.symbolic.expressions.exact import substitute
-from pricecycle.symbolic.expressions.functions import STEEP, WAVES
+from pricecycle.symbolic.expressions.functions import STEEP, WAVES, applied_to, argument_of
 from pricecycle.symbolic.expressions.normal_form import Unsettled, factors, tidy
 from pricecycle.symbolic.intervals.arithmetic import Interval
 from pricecycle.symbolic.intervals.balls import ball, exact_value, series, sign_of, value_at
@@ -291,4 +291,4 @@ def _continuous_value(expr: sp.Expr, x: sp.Symbol, at: arb) -> arb:
         return reduce(joins[expr.func], parts)
     if expr.func is sp.Abs:
         return abs(parts[0])
-    return value_at(expr.func(_U, *expr.args[1:]), _U, parts[0])
+    return value_at(applied_to(expr, _U), _U, parts[expr.args.index(argument_of(expr))])

@@ -89,7 +89,7 @@ class MixedAxis(SymbolicAxis):
                 if value is not None:
                     written = substitute(substitute(expr, {argument: inner}), {x: value})
                     written = written.replace(
-                        _is_short_call, lambda f: f.func(sp.expand(f.args[0]))
+                        _is_short_call, lambda f: f.func(*f.args[:-1], sp.expand(f.args[-1]))
                     )
                     if argument in bases or len(self._deciding(written)) < len(
                         self._deciding(expr)

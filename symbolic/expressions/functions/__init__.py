@@ -16,7 +16,9 @@ from pricecycle.symbolic.expressions.exact import build
 from pricecycle.symbolic.expressions.functions import (
     error_function,
     exponential,
+    gamma,
     hyperbolic,
+    incomplete,
     lambert,
     trigonometric,
 )
@@ -24,7 +26,15 @@ from pricecycle.symbolic.expressions.functions.record import FunctionRecord, Spe
 
 FUNCTIONS: dict[sp.FunctionClass, FunctionRecord] = {
     function.head: function
-    for family in (exponential, error_function, lambert, trigonometric, hyperbolic)
+    for family in (
+        exponential,
+        error_function,
+        lambert,
+        trigonometric,
+        hyperbolic,
+        gamma,
+        incomplete,
+    )
     for function in family.FUNCTIONS
 }
 STEPPED = (sp.ceiling, sp.floor)
@@ -78,10 +88,22 @@ def _root(radicand: sp.Expr, degree: sp.Expr | int) -> sp.Expr:
     return build(sp.Pow, radicand, sp.S.One / degree)
 
 
-#: Every name of a function in a formula, in lower case.
+def _heaviside(u: sp.Expr, at_zero: sp.Expr = sp.S.Half) -> sp.Expr:
+    """The unit step, which is 1/2 at 0 as in SymPy and MATLAB, unless that value is given."""
+    return sp.Piecewise((0, u < 0), (at_zero, u <= 0), (1, True))
+
+
+def _spellings(*, reserved: bool) -> dict[str, Spelling]:
+    records = [f for f in FUNCTIONS.values() if f.typed and f.reserved == reserved]
+    return {
+        **{f.name.lower(): called(f.head, f.parameters + 1) for f in records},
+        **{name: spelling for f in records for name, spelling in f.spellings.items()},
+    }
+
+
+#: The names that are always functions in a formula, in lower case.
 SPELLINGS: dict[str, Spelling] = {
-    **{f.name.lower(): called(f.head, f.parameters + 1) for f in FUNCTIONS.values()},
-    **{name: spelling for f in FUNCTIONS.values() for name, spelling in f.spellings.items()},
+    **_spellings(reserved=True),
     "sqrt": Spelling(partial(_root, degree=2)),
     "cbrt": Spelling(partial(_root, degree=3)),
     "root": Spelling(_root, fewest=2, most=2),
@@ -89,4 +111,10 @@ SPELLINGS: dict[str, Spelling] = {
     "abs": called(sp.Abs),
     "min": Spelling(partial(sp.Min, evaluate=False), fewest=2, most=50),
     "max": Spelling(partial(sp.Max, evaluate=False), fewest=2, most=50),
+}
+#: With those, the names that are functions only before a bracket, and so can name parameters.
+ALL_SPELLINGS: dict[str, Spelling] = {
+    **SPELLINGS,
+    **_spellings(reserved=False),
+    "heaviside": Spelling(_heaviside, most=2),
 }

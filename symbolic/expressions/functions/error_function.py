@@ -1,14 +1,18 @@
-"""The error function and its complement, through which the normal distribution is written."""
+"""The error function, its complement and its inverse, which give the normal distribution."""
 
+from collections.abc import Callable
 from functools import partial
 from operator import attrgetter
 
+import mpmath
 import sympy as sp
 from flint import arb, arb_series
 
 from pricecycle.symbolic.expressions.exact import build
 from pricecycle.symbolic.expressions.functions.record import (
+    AnalyticDomain,
     Asymptote,
+    Edge,
     EndLimit,
     FunctionRecord,
     Lemma,
@@ -16,6 +20,7 @@ from pricecycle.symbolic.expressions.functions.record import (
     SignOracle,
     Spelling,
     from_scipy,
+    integrated,
 )
 
 
@@ -43,6 +48,34 @@ def _mills_inequalities(u: sp.Expr, y: sp.Expr, sign: SignOracle) -> list[Lemma]
     """Mills' inequality for either tail, and erfc < 2."""
     density = sp.exp(-(u**2)) / sp.sqrt(sp.pi)
     return [Lemma(density - u * y), Lemma(density + u * (2 - y)), Lemma(2 - y)]
+
+
+def _inverse_series(u: arb_series) -> arb_series:
+    low, high = u[0].lower(), u[0].upper()
+    if not (low > -1 and high < 1):
+        raise ValueError
+    value, scale = low.erfinv().union(high.erfinv()), arb.pi().sqrt() / 2
+
+    def series(v: arb_series) -> arb_series:
+        return integrated(value, lambda w: scale * ((y := series(w)) * y).exp(), v)
+
+    return series(u)
+
+
+def _inverse_edges(d: sp.Expr) -> list[Edge]:
+    """For y > 0, erfc(y) lies between exp(−1/2 − 2y²) and exp(−y²)."""
+    size, ratio = sp.sqrt(-sp.log(d)), (sp.S.Half + 1 / (4 * sp.log(d)), sp.S.One)
+    return [Edge(at, -at, Asymptote(term=at * size, ratio=ratio)) for at in (1, -1)]
+
+
+def _precise_inverse(context: mpmath.MPContext) -> Callable[..., mpmath.mpf]:
+    def value(u: mpmath.mpf) -> mpmath.mpf:
+        # mpmath stops when erf(y) is near u, which leaves y short of digits in the tails.
+        with context.extraprec(context.prec):
+            found = context.erfinv(u)
+        return +found
+
+    return value
 
 
 ERF = FunctionRecord(
@@ -80,4 +113,22 @@ ERFC = FunctionRecord(
     lemmas=_mills_inequalities,
 )
 
-FUNCTIONS = (ERF, ERFC)
+ERFINV = FunctionRecord(
+    head=sp.erfinv,
+    reserved=False,
+    spellings={"erfcinv": Spelling(lambda u: build(sp.erfinv, 1 - u))},
+    latex=lambda: r"\operatorname{erf}^{-1}",
+    derivative=lambda u, y: sp.sqrt(sp.pi) * sp.exp(y**2) / 2,
+    domain=AnalyticDomain(guard=lambda u: (1 - u) * (1 + u), at_edge="infinite"),
+    inverses=lambda y: [sp.erf(y)],
+    series=_inverse_series,
+    shape=lambda: Monotone(value=arb.erfinv, start=EndLimit(-1, -sp.oo), stop=EndLimit(1, sp.oo)),
+    edges=_inverse_edges,
+    float_value=from_scipy("erfinv"),
+    mpmath_value=_precise_inverse,
+    error=16,
+    same_sign=lambda u: u,
+    lemmas=lambda u, y, sign: _mills_inequalities(y, 1 - u, sign)[:2],
+)
+
+FUNCTIONS = (ERF, ERFC, ERFINV)

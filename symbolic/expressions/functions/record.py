@@ -73,7 +73,19 @@ class Composite:
     formula: Builder
 
 
-Shape = Monotone | Wave | Composite
+@dataclass(frozen=True, kw_only=True)
+class UShaped:
+    """The shape of a function of u > 0 that falls from ∞, stays above `least`, and rises to ∞.
+
+    `slope` has the sign of its derivative.
+    """
+
+    value: Callable[[arb], arb]
+    slope: Callable[[arb], arb]
+    least: sp.Expr
+
+
+Shape = Monotone | Wave | Composite | UShaped
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,11 +94,13 @@ class AnalyticDomain:
 
     `at_edge` says whether its value stays finite where the guard is zero and its slope is not
     finite. The prover then checks that a limit keeps clear of the edge. None skips that check.
+    With `positive_parameters`, the function has no value unless all of its parameters are positive.
     """
 
     guard: Builder
     signs: tuple[int, ...] = (1,)
     at_edge: Literal["finite", "infinite"] | None
+    positive_parameters: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,6 +116,17 @@ class Asymptote:
     start: int = 0
 
 
+class Edge(NamedTuple):
+    """A finite end `at` of a domain, which lies on its `side`, and the behaviour there.
+
+    The asymptote is in the distance d from the edge, as d falls to 0. Its ratio holds for d < 1.
+    """
+
+    at: int
+    side: int
+    asymptote: Asymptote
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class FunctionRecord:
     """A smooth function y = f(u), or y = f(a, …, u) with leading `parameters`.
@@ -113,6 +138,10 @@ class FunctionRecord:
 
     head: sp.FunctionClass
     parameters: int = 0
+    #: Whether formulas may call it. If not, only derivatives make it.
+    typed: bool = True
+    #: Whether its names are never parameters. If not, they are functions only before a bracket.
+    reserved: bool = True
     #: Lower-case names in formulas besides the head's own, with functions written through this.
     spellings: Mapping[str, Spelling]
     #: The LaTeX that stands before the bracketed u. None leaves the whole call to SymPy.
@@ -139,13 +168,16 @@ class FunctionRecord:
     tail_form: Builder | None = None
     #: (u, side) → the leading behaviour as u runs to side·∞, or None if there is none.
     asymptote: Callable[..., Asymptote | None] | None = None
+    #: (d) → the behaviour at each finite edge of the domain, at a distance d from it.
+    edges: Callable[..., list[Edge]] | None = None
 
     # Floating point.
     #: (u) → y for arrays of floats, and NaN outside the domain.
     float_value: Callable[..., ArrayLike]
     #: Takes an mpmath context alone, and gives (u) → y in that context.
     mpmath_value: Callable[[mpmath.MPContext], Callable[..., mpmath.mpf]]
-    #: The error allowed to both, in roundings of y, besides one rounding of u.
+    #: The error allowed to both, in roundings of y, besides one rounding of u. With positive
+    #: parameters it grows with them, and in the tails: see `numeric/lambdify.py`.
     error: int
     #: Whether mpmath answers soon for |u| > 1e60. If not, such a u is taken as infinite.
     takes_huge_arguments: bool = False
@@ -191,6 +223,15 @@ def series_reciprocal(u: arb_series) -> arb_series:
     if not (u[0] > 0 or u[0] < 0):
         raise ZeroDivisionError
     return u.inv()
+
+
+def integrated(value: arb, slope: Callable[[arb_series], arb_series], u: arb_series) -> arb_series:
+    """The series of f(u), from its constant term and the series of f′ at a shorter u."""
+    if u.prec <= 1:
+        return arb_series([value], prec=1)
+    shorter = arb_series(u.coeffs(), prec=u.prec - 1)
+    change = slope(shorter) * u.derivative()
+    return arb_series([value, *(change[k] / (k + 1) for k in range(u.prec - 1))], prec=u.prec)
 
 
 def from_scipy(name: str) -> Callable[..., ArrayLike]:
