@@ -111,7 +111,7 @@ class _Multiprecision(Arithmetic):
         }
         for head in SHAPE_SLOPES:
             slope = partial(head.precise_value, context)
-            self.functions[head.__name__] = self._elementwise(slope, min(head.nargs), huge=False)
+            self.functions[head.__name__] = self._elementwise(slope, head.arity, huge=False)
         self.functions["sqrt"] = self._elementwise(context.sqrt, 1, huge=True)
         self.functions["power"] = self._elementwise(context.power, 2, huge=False)
         self.functions["ExpRemainder"] = self._elementwise(self._exp_remainder, 2, huge=False)

@@ -142,7 +142,7 @@ def test_sympy_input_means_the_same_as_text():
     )
     kinked = sp.Piecewise((50 - p, p < 30), (80 - 2 * p, True))
     assert model(demand=kinked) == model(demand=str(kinked))
-    for refused in (sp.Heaviside(p), sp.Integral(p, p), sp.I * p, sp.Symbol(r"\input{x}") - p):
+    for refused in (sp.zeta(p), sp.Integral(p, p), sp.I * p, sp.Symbol(r"\input{x}") - p):
         with pytest.raises(pc.ModelError, match=r"^demand"):
             model(demand=refused)
 

@@ -21,6 +21,7 @@ from pricecycle.symbolic.expressions.functions.gamma import complete_beta
 class ShapedFunction(sp.Function):
     """A function of positive shapes and then an argument, which `evalf` and `lambdify` can use."""
 
+    arity: ClassVar[int]
     #: LaTeX, with a place for each argument.
     template: ClassVar[str]
     #: The values at the edges of the domain.
@@ -77,7 +78,7 @@ def beta_density(a: sp.Expr, b: sp.Expr, u: sp.Expr) -> sp.Expr:
 class gammainc(ShapedFunction):
     """P(a, u): the distribution function of a gamma variable with shape a."""
 
-    nargs = 2
+    nargs = arity = 2
     template = r"\operatorname{P}\left(%s, %s\right)"
     edge_values: ClassVar = {0: 0, sp.oo: 1}
     float_value = staticmethod(values.float_lower_gamma)
@@ -93,7 +94,7 @@ class gammainc(ShapedFunction):
 class gammaincc(ShapedFunction):
     """Q(a, u) = 1 − P(a, u)."""
 
-    nargs = 2
+    nargs = arity = 2
     template = r"\operatorname{Q}\left(%s, %s\right)"
     edge_values: ClassVar = {0: 1, sp.oo: 0}
     float_value = staticmethod(values.float_upper_gamma)
@@ -109,7 +110,7 @@ class gammaincc(ShapedFunction):
 class betainc(ShapedFunction):
     """I(u; a, b): the distribution function of a beta variable with shapes a and b."""
 
-    nargs = 3
+    nargs = arity = 3
     template = r"\operatorname{I}_{%s,\, %s}\left(%s\right)"
     edge_values: ClassVar = {0: 0, 1: 1}
     float_value = staticmethod(values.float_lower_beta)
@@ -141,7 +142,7 @@ _beta_slopes = partial(values.float_shape_slope, values.float_lower_beta, values
 
 
 class gammainc_a(ShapeSlope):
-    nargs = 2
+    nargs = arity = 2
     template = r"\partial_{1}\operatorname{P}\left(%s, %s\right)"
     edge_values: ClassVar = {0: 0, sp.oo: 0}
     float_value = staticmethod(partial(_gamma_slopes, 0))
@@ -153,7 +154,7 @@ class gammainc_a(ShapeSlope):
 
 
 class betainc_a(ShapeSlope):
-    nargs = 3
+    nargs = arity = 3
     template = r"\partial_{1}\operatorname{I}_{%s,\, %s}\left(%s\right)"
     edge_values: ClassVar = {0: 0, 1: 0}
     float_value = staticmethod(partial(_beta_slopes, 0))
@@ -165,7 +166,7 @@ class betainc_a(ShapeSlope):
 
 
 class betainc_b(ShapeSlope):
-    nargs = 3
+    nargs = arity = 3
     template = r"\partial_{2}\operatorname{I}_{%s,\, %s}\left(%s\right)"
     edge_values: ClassVar = {0: 0, 1: 0}
     float_value = staticmethod(partial(_beta_slopes, 1))
