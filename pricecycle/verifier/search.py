@@ -99,9 +99,8 @@ class Search:
             for low, high in ((order.low, order.high), box.backlog)
         ]
         loss = to_ball(max(widths) ** 2 / max(order.centre, order.axis.scale))
-        return (self.margin / 4 + loss * (h if b.is_zero() else h.min(b)) / 50) / 2 ** (
-            box.depth // 10
-        )
+        loss *= (h if b.is_zero() else h.min(b)) / 50
+        return loss / 2 ** (box.depth // 10) + self.margin / 2 ** (2 + box.depth // 2)
 
     def _refined(self, cells: list[Cell], period: Period, tolerance: arb) -> list[Bound]:
         """Bounds that cover a period's prices. The highest is split until it is nearly attained."""
@@ -153,8 +152,8 @@ class Search:
             self.boxes += [replace(deeper, backlog=span) for span in ((low, cut), (cut, high))]
         elif order.divisible:
             self.boxes += [replace(deeper, order=part) for part in order.parts]
-        elif box.depth < 200:  # Only a smaller tolerance can still help.
-            self.boxes.append(replace(box, depth=box.depth + 40))
+        elif box.depth < 100:  # Only a smaller tolerance can still help.
+            self.boxes.append(replace(box, depth=box.depth + 20))
         else:
             self.left_boxes.append(box)
 
