@@ -85,14 +85,23 @@ def test_the_bound_holds_the_closed_form_of_the_classical_backorder_model():
     assert best < assert_proved(solution, 1e-9).upper_bound < best * (1 + 1e-9)
 
 
-@pytest.mark.parametrize("fields", [{}, {"discount_rate": 0.1}, {"backorder_cost": 4}], ids=str)
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {},
+        {"discount_rate": 0.1},
+        {"backorder_cost": 4},
+        {"order_cost": "Piecewise((100 + 5S, S <= 60), (100 + 3S, True))", "holding_cost": 2},
+    ],
+    ids=str,
+)
 def test_the_verdict_turns_at_the_gap(fields):
     subject = model(**fields)
     best = subject.solve()
     worse = subject.evaluate([best.prices[0] + 0.3], best.order_up_to, best.reorder_point)
     loss = best.profit / worse.profit - 1
-    assert_refuted(worse, "One earns", gap=0.9 * loss)
-    assert assert_proved(worse, gap=1.1 * loss).upper_bound > best.profit
+    assert_refuted(worse, "One earns", gap=0.99 * loss)
+    assert assert_proved(worse, gap=1.01 * loss).upper_bound > best.profit
 
 
 @pytest.mark.parametrize(
