@@ -7,13 +7,13 @@ if not (_Path(__file__).parent / "symbolic").is_dir():
     __path__.append(str(_Path(__file__).parents[1]))
 
 from pricecycle import demand, plot
+from pricecycle.analysis.compiling import Derivation
 from pricecycle.display.formula import latex
 from pricecycle.fitting.fit import Fit, fit
 from pricecycle.model import Model
 from pricecycle.renamed import register as _register
 from pricecycle.results.checks import Check, Checks
 from pricecycle.results.decision import Decision
-from pricecycle.results.derivation import Derivation
 from pricecycle.results.gain import PricingGain
 from pricecycle.results.simulation import Simulation
 from pricecycle.results.solution import Solution

@@ -10,6 +10,7 @@ import sympy as sp
 from pricecycle.analysis import solving
 from pricecycle.analysis.batch import solve_many
 from pricecycle.analysis.checking import check
+from pricecycle.analysis.compiling import Derivation
 from pricecycle.analysis.deriving import derive
 from pricecycle.analysis.feedback import solve_feedback
 from pricecycle.analysis.fractional import solve_fractional
@@ -22,7 +23,6 @@ from pricecycle.inputs.definition import Definition, Formula, arguments_of, inst
 from pricecycle.inputs.files import read_model_file
 from pricecycle.inputs.options import build_problem, digit_count, switch
 from pricecycle.results.checks import Checks
-from pricecycle.results.derivation import Derivation
 from pricecycle.results.gain import PricingGain
 from pricecycle.results.local_optima import LocalOptima, StationaryPoints
 from pricecycle.results.sensitivity import Sensitivity

@@ -7,7 +7,7 @@ from types import ModuleType
 RENAMED = {
     "batch": "results.solutions",
     "checks": "results.checks",
-    "derivation": "results.derivation",
+    "derivation": "analysis.compiling",
     "gain": "results.gain",
     "iterates": "results.iterates",
     "rivals": "results.local_optima",

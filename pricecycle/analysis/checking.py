@@ -2,11 +2,12 @@
 
 from typing import TYPE_CHECKING
 
-from pricecycle.inputs.definition import instance_of
+from pricecycle.inputs.definition import instance_of, own_symbols_of
 from pricecycle.results.checks import Check, Checks, check_from
 from pricecycle.symbolic.assumptions.claims import CLAIMS, STRONGER_CLAIMS, WEAKER_CLAIMS, Claim
 from pricecycle.symbolic.assumptions.judging import judge
 from pricecycle.symbolic.assumptions.verdicts import Verdict
+from pricecycle.symbolic.expressions.own_symbols import OwnSymbols
 from pricecycle.symbolic.specification import Specification
 
 if TYPE_CHECKING:
@@ -15,14 +16,14 @@ if TYPE_CHECKING:
 
 def check(model: "Model") -> Checks:
     """Judge each part of the assumptions, for all values that the open parameters may have."""
-    spec = instance_of(model).valued
-    return Checks({name: _check(name, spec) for name in CLAIMS}, model.name)
+    spec, own = instance_of(model).valued, own_symbols_of(model)
+    return Checks({name: _check(name, spec, own) for name in CLAIMS}, model.name)
 
 
-def _check(name: str, spec: Specification) -> Check:
+def _check(name: str, spec: Specification, own: OwnSymbols) -> Check:
     verdict = _proof(STRONGER_CLAIMS.get(name), spec) or judge(CLAIMS[name], spec)
     harmless = verdict.word != "proved" and _proof(WEAKER_CLAIMS.get(name), spec) is not None
-    return check_from(name, verdict, harmless=harmless)
+    return check_from(name, verdict, own, harmless=harmless)
 
 
 def _proof(claim: Claim | None, spec: Specification) -> Verdict | None:

@@ -3,9 +3,10 @@
 import math
 from typing import TYPE_CHECKING
 
+from pricecycle.analysis.compiling import Derivation
 from pricecycle.inputs.definition import instance_of
 from pricecycle.inputs.options import require_feedback_options, switch
-from pricecycle.results.derivation import Derivation, departures, warn_of_faults
+from pricecycle.results.derivation import departures, warn_of_faults
 from pricecycle.symbolic.derivation.coordinates import KINDS
 from pricecycle.symbolic.derivation.setting import Setting
 from pricecycle.symbolic.errors import ModelError

@@ -10,7 +10,8 @@ import sympy as sp
 from pricecycle.display.encodings import escaped, output_encoding
 from pricecycle.display.report import Excerpt
 from pricecycle.display.statement import statement
-from pricecycle.inputs.fields import read_fields, with_values
+from pricecycle.inputs.fields import parameter_name, read_fields, sympy_parts, with_values
+from pricecycle.symbolic.expressions.own_symbols import OwnSymbols
 from pricecycle.symbolic.specification import Instance
 
 Formula: TypeAlias = str | float | sp.Expr
@@ -21,12 +22,14 @@ class Definition:
 
     _instance: Instance
     _fields: Mapping[str, Any]
+    _keys: Mapping[str, sp.Symbol]  # The keys of `parameters` that were SymPy symbols.
 
     def __init__(self, arguments: Mapping[str, Any], misspelt: Mapping[str, Any]) -> None:
         fields = {key: _frozen(value) for key, value in arguments.items() if value is not None}
         instance = read_fields({**fields, **misspelt})
-        fields.pop("parameters", None)
-        self.__dict__.update(_instance=instance, _fields=fields)
+        given = fields.pop("parameters", {})
+        keys = {parameter_name(key): key for key in given if isinstance(key, sp.Symbol)}
+        self.__dict__.update(_instance=instance, _fields=fields, _keys=keys)
 
     @property
     def name(self) -> str | None:
@@ -41,11 +44,13 @@ class Definition:
     def with_parameters(self, /, **values: Formula) -> Self:
         """A copy with other parameter values. It shares the derived and compiled work."""
         model = object.__new__(type(self))
-        model.__dict__.update(_instance=with_values(self._instance, values), _fields=self._fields)
+        model.__dict__.update(self.__dict__, _instance=with_values(self._instance, values))
         return model
 
     def replace(self, **fields: Any) -> Self:
         """A copy with other fields, such as `discount_rate=0.1`. None removes a field."""
+        if isinstance(fields.get("parameters"), Mapping):
+            fields["parameters"] = _keyed(self, fields["parameters"])
         return type(self)(**(arguments_of(self) | fields))
 
     def __repr__(self) -> str:
@@ -80,7 +85,18 @@ def instance_of(model: Definition) -> Instance:
 
 def arguments_of(model: Definition) -> dict[str, Any]:
     """The arguments of `Model` that would make it again."""
-    return {**model._fields, "parameters": dict(model._instance.values)}
+    return {**model._fields, "parameters": _keyed(model, model._instance.values)}
+
+
+def own_symbols_of(model: Definition) -> OwnSymbols:
+    """The SymPy symbols and functions in which a model was given."""
+    parameters = [symbol.name for symbol in model._instance.spec.parameters]
+    return OwnSymbols.among(sympy_parts(arguments_of(model)), parameters)
+
+
+def _keyed(model: Definition, values: Mapping[Any, Formula]) -> dict[str | sp.Symbol, Formula]:
+    """`values` under the symbols that were keys of the model's `parameters`."""
+    return {model._keys.get(name, name): value for name, value in values.items()}
 
 
 def _frozen(value: Any) -> Any:

@@ -57,7 +57,7 @@ def read_fields(fields: Mapping[str, Any]) -> Instance:
     given = fields.get("parameters", {})
     if not isinstance(given, Mapping) or not all(isinstance(k, str | sp.Symbol) for k in given):
         raise ModelError("parameters must map names to numbers, such as {'a': 50}.")
-    given = {plain(str(name)).strip(): value for name, value in given.items()}
+    given = {parameter_name(key): value for key, value in given.items()}
 
     def formula(field: str, variable: sp.Symbol | None = None) -> sp.Expr | None:
         with about(field):
@@ -113,17 +113,23 @@ def _with_signs(instance: Instance) -> Instance:
 def _declared(fields: Mapping[str, Any], spec: Specification) -> Iterator[sp.Basic]:
     """The signs that the user's own SymPy symbols declare, as assumptions."""
     parameters = {symbol.name: symbol for symbol in spec.parameters}
-    typed = (
-        part
-        for key, value in fields.items()
-        if key != "parameters"
-        for part in (value if isinstance(value, tuple | list | set) else [value])
-        if isinstance(part, sp.Basic)
-    )
-    for symbol in sorted(sp.Tuple(*typed).free_symbols, key=sp.srepr):
+    for symbol in sorted(sp.Tuple(*sympy_parts(fields)).free_symbols, key=sp.srepr):
         sign = next((sign for sign in _DECLARED if symbol.assumptions0.get(sign)), None)
-        if sign and symbol.name in parameters:
-            yield _DECLARED[sign](parameters[symbol.name])
+        ours = parameters.get(symbol.name, parameters.get(parameter_name(symbol)))
+        if sign and ours is not None:
+            yield _DECLARED[sign](ours)
+
+
+def sympy_parts(fields: Mapping[str, Any]) -> Iterator[sp.Basic]:
+    """What was given in SymPy: formulas, ends of ranges, conditions and keys of `parameters`."""
+    for value in fields.values():
+        parts = value if isinstance(value, tuple | list | set | Mapping) else [value]
+        yield from (part for part in parts if isinstance(part, sp.Basic))
+
+
+def parameter_name(key: str | sp.Symbol) -> str:
+    """The name that a key of `parameters` stands for."""
+    return plain(key if isinstance(key, str) else key.name).strip()
 
 
 def require_parameters(instance: Instance, names: Collection[str]) -> None:

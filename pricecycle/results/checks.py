@@ -11,6 +11,7 @@ from sympy.logic.boolalg import Boolean
 
 from pricecycle.display.report import Block, Displayed, Equation, Heading, Paragraph, Table
 from pricecycle.symbolic.assumptions.verdicts import Verdict, VerdictName
+from pricecycle.symbolic.expressions.own_symbols import OwnSymbols
 from pricecycle.symbolic.printing.line_breaking import LINE, width
 from pricecycle.symbolic.printing.printers import text
 from pricecycle.symbolic.prover.relations import evaluable
@@ -105,6 +106,7 @@ class Check(Displayed):
     consequence: str | None
     _witness: tuple[tuple[str, float | sp.Float], ...] = field(default=())
     _steps: tuple[ProofStep, ...] = field(default=())
+    _own: OwnSymbols = field(default=OwnSymbols(), compare=False)
 
     @property
     def statement(self) -> str:
@@ -114,7 +116,7 @@ class Check(Displayed):
     @property
     def condition(self) -> Boolean | None:
         """If conditional, what the open parameters must satisfy, given `assume`."""
-        return None if self._condition is None else evaluable(self._condition)
+        return None if self._condition is None else self._own.restored(evaluable(self._condition))
 
     @property
     def witness(self) -> Mapping[str, float] | None:
@@ -219,7 +221,7 @@ def _set_out(step: ProofStep) -> Iterator[Block]:
     yield from [Paragraph(*words)] if words else []
 
 
-def check_from(name: str, verdict: Verdict, *, harmless: bool = False) -> Check:
+def check_from(name: str, verdict: Verdict, own: OwnSymbols, *, harmless: bool = False) -> Check:
     """A verdict with its wording. It is `harmless` if a weaker claim that suffices is proved."""
     wording, steps = _WORDING[name], verdict.steps
     if wording.method:
@@ -231,12 +233,19 @@ def check_from(name: str, verdict: Verdict, *, harmless: bool = False) -> Check:
         name=name,
         verdict=verdict.word,
         exact=verdict.exact,
-        holds_on=verdict.holds_on,
+        holds_on=tuple(
+            (_restored(low, own), _restored(high, own)) for low, high in verdict.holds_on
+        ),
         consequence=None if verdict.word == "proved" else f"{_OPENINGS[verdict.word]} {loss}",
         _condition=verdict.condition,
         _witness=tuple((s.name, _float(value)) for s, value in (verdict.witness or {}).items()),
         _steps=steps,
+        _own=own,
     )
+
+
+def _restored(end: float | sp.Expr, own: OwnSymbols) -> float | sp.Expr:
+    return own.restored(end) if isinstance(end, sp.Basic) else end
 
 
 def _float(value: sp.Expr) -> float | sp.Float:

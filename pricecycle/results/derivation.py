@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from types import MappingProxyType
@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING
 import sympy as sp
 
 from pricecycle.display.report import Block, Displayed
-from pricecycle.inputs.definition import instance_of
+from pricecycle.inputs.definition import instance_of, own_symbols_of
+from pricecycle.inputs.fields import number
 from pricecycle.results.exposition import exposition, fault_notice
 from pricecycle.symbolic.derivation import curvature
 from pricecycle.symbolic.derivation.closed_forms import closed_form_faults, closed_forms
@@ -21,8 +22,11 @@ from pricecycle.symbolic.derivation.glossary import Glossary
 from pricecycle.symbolic.derivation.names import member
 from pricecycle.symbolic.derivation.setting import Setting, samples_of
 from pricecycle.symbolic.derivation.statics import Effect, effects
-from pricecycle.symbolic.errors import ModelError
-from pricecycle.symbolic.expressions.calculus import substitute_as_written
+from pricecycle.symbolic.derivation.substitution import Substitution
+from pricecycle.symbolic.errors import ModelError, quoted, suggestion
+from pricecycle.symbolic.expressions.calculus import derivative, substitute_as_written
+from pricecycle.symbolic.expressions.evaluation import with_product_code
+from pricecycle.symbolic.expressions.own_symbols import OwnSymbols
 from pricecycle.symbolic.notation import LEVEL
 from pricecycle.symbolic.specification import Instance
 
@@ -36,8 +40,8 @@ _shared = lru_cache(maxsize=64)(Derived)  # Models that differ in their values a
 class Derivation(Displayed):
     """The mathematics of one decision problem, as SymPy expressions.
 
-    Parameters stay symbols, under the user's names. Each attribute is worked out when it is first
-    read. One that does not apply to the problem raises a `ModelError` that says why.
+    Parameters stay symbols: the user's own, or else under the user's names. Each attribute is
+    worked out when it is first read. One that does not apply raises a `ModelError` that says why.
 
     Attributes:
         model: The model that was derived.
@@ -82,31 +86,43 @@ class Derivation(Displayed):
             return derived
         return _without(derived, curvature.curvature_faults(derived.setting, samples))
 
+    @cached_property
+    def _own_symbols(self) -> OwnSymbols:
+        return own_symbols_of(self.model)
+
+    def _returned(self, expr: sp.Basic) -> sp.Basic:
+        """As the user gets it: in the user's own symbols, and fit for `sympy.lambdify`."""
+        expr = self._own_symbols.restored(expr)
+        return expr if self._derived.count else with_product_code(expr)
+
     @property
     def variables(self) -> tuple[sp.Expr, ...]:
         """S, one for each price, then any reorder point and free levels, less what is given."""
-        return self._derived.variables
+        return tuple(map(self._returned, self._derived.variables))
 
-    @property
+    @cached_property
     def objective(self) -> sp.Expr:
         """V: the profit per unit of time, or with a discount rate the present value."""
-        return self._derived.objective
+        return self._returned(self._derived.objective)
+
+    @cached_property
+    def gradient(self) -> tuple[sp.Expr, ...]:
+        """Of the objective, in the order of `variables`. At a kink it is that of one side."""
+        derived = self._differentiable("gradient")
+        objective = derived.closed(derived.names.profit)
+        return tuple(self._returned(derivative(objective, x)) for x in derived.variables)
 
     @cached_property
     def first_order_conditions(self) -> tuple[sp.Eq, ...]:
         """One for each of `variables`. They hold where no bound binds and no formula has a kink."""
         derived = self._derived
         equations = (e for condition in derived.conditions for _, e in derived.instances(condition))
-        return tuple(derived.closed(sp.Tuple(*equations)))
+        return tuple(self._returned(derived.closed(sp.Tuple(*equations))))
 
-    @property
+    @cached_property
     def hessian(self) -> sp.ImmutableMatrix:
         """Of the objective. For "N", the rows are S and period n, and the columns S and m."""
-        derived = self._derived
-        coupled = derived.free or derived.setting.spec.discount_rate is not None
-        if derived.continuous or (coupled and not derived.count):
-            raise ModelError("hessian: for this problem it needs a whole number for n_prices.")
-        return derived.hessian
+        return self._returned(self._differentiable("hessian").hessian)
 
     @cached_property
     def second_order_conditions(self) -> tuple[sp.Rel, ...]:
@@ -115,7 +131,7 @@ class Derivation(Displayed):
         n = derived.names.n
         periods = range(1, derived.count + 1) if derived.count else [n]
         return tuple(
-            derived.glossary.expand(
+            self._expanded(
                 substitute_as_written(condition, {n: period})
                 if n in condition.free_symbols
                 else condition
@@ -127,10 +143,11 @@ class Derivation(Displayed):
     @property
     def closed_forms(self) -> Mapping[str, sp.Eq]:
         """By name, those that exist: the inverse demand, the weighted EOQ (7) and others."""
-        expand = self._derived.glossary.expand
         return MappingProxyType(
             {
-                name: equation if name.endswith(("demand", "feedback_price")) else expand(equation)
+                name: self._returned(equation)
+                if name.endswith(("demand", "feedback_price"))
+                else self._expanded(equation)
                 for name, equation in closed_forms(self._with_closed_forms).items()
             }
         )
@@ -145,7 +162,29 @@ class Derivation(Displayed):
             found += [member(family, index) for index in (None, 1, "N")]
         parts = sp.Tuple(*derived.ratio, *self.closed_forms.values()).free_symbols
         found += [*sorted(parts, key=str), *derived.setting.spec.parameters]
-        return MappingProxyType({str(symbol): symbol for symbol in found})
+        own = self._own_symbols
+        return MappingProxyType({own.our_name(s): s for s in map(own.restored, found)})
+
+    def substitute(
+        self, expression: sp.Basic | Sequence[sp.Basic], /, **values: float | str | sp.Expr
+    ) -> sp.Basic | tuple[sp.Basic, ...]:
+        """An expression, or each of several, with exact values for its symbols, by name.
+
+        The model's values fill in the other parameters. A value may be an expression, so
+        `b=derivation.symbols["b"]` keeps b a symbol. An equation stays an equation.
+        """
+        several = isinstance(expression, list | tuple)
+        expressions = [as_expression(e) for e in (expression if several else [expression])]
+        exact = {name: _exact(name, value) for name, value in values.items()}
+        substitution = substitution_of(self)
+        for name in substitution.unknown(values, expressions):
+            if name not in self.symbols:
+                raise ModelError(
+                    f"substitute: the derivation has no symbol {quoted(name)}."
+                    f"{suggestion(name, self.symbols)}"
+                )
+        found = [substitution.filled(e, {**self.model.parameters, **exact}) for e in expressions]
+        return tuple(found) if several else found[0]
 
     @property
     def G1(self) -> sp.Expr:
@@ -184,9 +223,7 @@ class Derivation(Displayed):
                 substitute_as_written(derived.curvature(order)[0], {member(family): family[1]})
             )
         G = derived.setting.spec.in_rate(curvature.combined(*at_optimum))
-        return derived.glossary.expand(
-            derived.in_notation(curvature.gain_estimate(), names.mu[1], G)
-        )
+        return self._expanded(derived.in_notation(curvature.gain_estimate(), names.mu[1], G))
 
     @property
     def comparative_statics(self) -> Mapping[tuple[str, str], Effect]:
@@ -201,13 +238,26 @@ class Derivation(Displayed):
         return MappingProxyType(
             {
                 (outcome, substitute_as_written(cause, replacements).name): replace(
-                    effect, derivative=substitute_as_written(effect.derivative, replacements)
+                    effect,
+                    derivative=self._returned(
+                        substitute_as_written(effect.derivative, replacements)
+                    ),
                 )
                 for (outcome, cause), effect in effects(
                     derived.setting, derived.coordinate, self.given
                 ).items()
             }
         )
+
+    def _expanded(self, expr: sp.Basic) -> sp.Basic:
+        return self._returned(self._derived.glossary.expand(expr))
+
+    def _differentiable(self, attribute: str) -> Derived:
+        derived = self._derived
+        coupled = derived.free or derived.setting.spec.discount_rate is not None
+        if derived.continuous or (coupled and not derived.count):
+            raise ModelError(f"{attribute}: for this problem it needs a whole number for n_prices.")
+        return derived
 
     def _base(self, attribute: str) -> Derived:
         if options := departures(self):
@@ -223,9 +273,8 @@ class Derivation(Displayed):
         if self.variable != "price" and least.has(names.price):  # An inverse such as Lambert's W.
             least = Glossary(names, derived.setting.along("mu"), None, {}).expand(least)
         ends = {1: 1, names.count: "N"}
-        return substitute_as_written(
-            least, {f[k]: member(f, e) for f in names.curve.values() for k, e in ends.items()}
-        )
+        members = {f[k]: member(f, e) for f in names.curve.values() for k, e in ends.items()}
+        return self._returned(substitute_as_written(least, members))
 
     def _bound(self, attribute: str, generic: sp.Expr) -> sp.Expr:
         self._base(attribute)
@@ -234,7 +283,7 @@ class Derivation(Displayed):
         G = curvature.combined(*(derived.curvature(order)[1] for order in (0, 1)))
         mean_time = sp.Sum(names.mu[names.n], (names.n, 1, names.count)) / names.count
         G = derived.setting.spec.in_rate(G)
-        return derived.glossary.expand(derived.in_notation(generic, mean_time, G))
+        return self._expanded(derived.in_notation(generic, mean_time, G))
 
     def _stated(self) -> Instance | None:
         return instance_of(self.model)
@@ -244,7 +293,27 @@ class Derivation(Displayed):
 
     def __reduce__(self) -> tuple[object, ...]:
         options = self.n_prices, self.variable, self.given, self.segments, self.feedback
-        return Derivation, (self.model, *options)
+        return type(self), (self.model, *options)
+
+
+def substitution_of(derivation: Derivation) -> Substitution:
+    """What puts values into a derivation's expressions."""
+    return Substitution(derived=derivation._derived, own=derivation._own_symbols)
+
+
+def _exact(name: str, value: object) -> sp.Expr:
+    return value if isinstance(value, sp.Expr) and value.free_symbols else number(name, value)
+
+
+def as_expression(given: object) -> sp.Basic:
+    """A SymPy object as it is, or a number. Text is refused, since SymPy would run it."""
+    if isinstance(given, sp.MatrixBase):
+        return given.as_immutable()
+    if isinstance(given, int | float):
+        return number("expression", given)
+    if not isinstance(given, sp.Basic):
+        raise ModelError(f"expression: {quoted(given)} is not a SymPy expression.")
+    return given
 
 
 def departures(derivation: Derivation) -> list[str]:

@@ -15,6 +15,7 @@ from pricecycle.symbolic.expressions.calculus import (
     rebuilt,
     substitute_as_written,
 )
+from pricecycle.symbolic.intervals.infimum import Infimum
 from pricecycle.symbolic.notation import LEVEL, RATE
 
 
@@ -60,6 +61,8 @@ class Glossary:
             return result
         if isinstance(expr, sp.Derivative) and expr.expr.is_Indexed:
             return derivative(self.expand(expr.expr), self.expand(expr.variables[0]))
+        if isinstance(expr, Infimum):  # It keeps its own variable.
+            return expr.between(*map(self.expand, expr.args[2:4]))
         if isinstance(expr, sp.Eq):  # A condition without a solution stays an equation.
             return equation(self.expand(expr.lhs), self.expand(expr.rhs))
         return rebuilt(expr, self.expand)

@@ -8,6 +8,7 @@ from numbers import Integral, Rational, Real
 import mpmath
 import sympy as sp
 from mpmath import libmp
+from sympy.printing.printer import Printer
 
 from pricecycle.symbolic import limits
 from pricecycle.symbolic.errors import ModelError, quoted
@@ -56,7 +57,10 @@ class LongDecimal(sp.NumberSymbol):
         short = repr(float(self.value))
         return short if sp.Rational(short) == self.value else f"({self.value})"
 
-    _latex = _pythoncode = _numpycode = _mpmathcode = _lambdacode = _sympystr
+    _latex = _pythoncode = _numpycode = _lambdacode = _sympystr
+
+    def _mpmathcode(self, printer: Printer) -> str:
+        return f"({printer._print(self.value)})"
 
     def _sympyrepr(self, printer: object) -> str:
         return f"LongDecimal({sp.srepr(self.value)})"

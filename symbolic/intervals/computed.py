@@ -46,6 +46,11 @@ class Computed(Enclosed):
     def _latex(self, printer: Printer) -> str:
         return printer._print(sp.Float(self.middle, _SHOWN_DIGITS))
 
+    def _pythoncode(self, printer: Printer) -> str:
+        return f"({printer._print(self.middle)})"
+
+    _numpycode = _mpmathcode = _pythoncode
+
 
 def computed(value: arb) -> sp.Expr | None:
     """The number in a ball, if that is narrow and clear of zero."""

@@ -12,6 +12,7 @@ from sympy.printing.printer import Printer
 
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.calculus import substitute_as_written
+from pricecycle.symbolic.expressions.evaluation import ByEvalf
 from pricecycle.symbolic.expressions.exact import rational
 from pricecycle.symbolic.intervals import balls
 from pricecycle.symbolic.intervals.arithmetic import ANYTHING, INFINITY, Interval
@@ -22,7 +23,7 @@ from pricecycle.symbolic.intervals.sign_tables import Point, cell_between, cut_p
 _CELLS_PER_BIT = 12
 
 
-class Infimum(sp.Expr):
+class Infimum(ByEvalf, sp.Expr):
     """The least value of `integrand` for `variable` from `low` to `high`.
 
     Once all else is a number, `evalf` gives digits that are proved, or leaves it as it is. Where
@@ -46,6 +47,10 @@ class Infimum(sp.Expr):
 
     def _eval_subs(self, old: sp.Basic, new: sp.Basic) -> "Infimum | None":
         return self if old == self.args[1] else None
+
+    def between(self, low: sp.Expr, high: sp.Expr) -> "Infimum":
+        """The same infimum over another span."""
+        return Infimum(*self.args[:2], low, high, *self.args[4:])
 
     def enclosure(self, bits: int = 53) -> Interval:
         """Bounds that always hold, and that agree to `bits` unless the formula is too hard."""

@@ -7,6 +7,7 @@ import sympy as sp
 from sympy.core.relational import Relational
 from sympy.logic.boolalg import Boolean
 
+from pricecycle.symbolic.expressions.evaluation import ByEvalf
 from pricecycle.symbolic.expressions.functions import UnknownFunction
 from pricecycle.symbolic.expressions.normal_form import collected
 from pricecycle.symbolic.intervals.computed import Computed, folded
@@ -31,7 +32,7 @@ def relation(expr: sp.Expr, signs: tuple[int, ...]) -> Boolean:
     return _RELATIONS[signs](sp.Add(*plus), -sp.Add(*minus), evaluate=False)
 
 
-class IfReal(sp.Function):
+class IfReal(ByEvalf, sp.Function):
     """Its argument where that is real, and otherwise 0, so that it can always be compared."""
 
     is_real = True

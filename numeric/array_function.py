@@ -1,0 +1,107 @@
+"""Any SymPy expressions as a function of a user's numbers and arrays."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+
+import mpmath
+import numpy as np
+import sympy as sp
+from sympy.core.relational import Relational
+from sympy.functions.elementary.piecewise import ExprCondPair
+
+from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array, Number, multiprecision
+from pricecycle.numeric.lambdify import compiled
+from pricecycle.symbolic.errors import ModelError, quoted
+from pricecycle.symbolic.expressions.evaluation import evaluated, symbols_of
+from pricecycle.symbolic.expressions.exact import rational
+from pricecycle.symbolic.expressions.functions import FUNCTIONS, KINKED, record_of
+
+_GUARD_DIGITS = 15
+_OPERATIONS = (sp.Add, sp.Mul, sp.Pow, Relational, sp.And, sp.Or, sp.Not, sp.ITE, ExprCondPair)
+
+
+class ArrayFunction:
+    """Expressions, compiled. A part that has no code, such as an infimum, goes through `evalf`.
+
+    Attributes:
+        symbols: Those that need a value.
+    """
+
+    def __init__(self, exprs: Sequence[sp.Basic]) -> None:
+        whole = sp.Tuple(*exprs)
+        self.symbols = symbols_of(whole)
+        self._slow = {part: sp.Dummy() for part in _without_code(exprs)}
+        self._exprs = tuple(whole.xreplace(self._slow) if self._slow else whole)
+        self._bound: dict[Arithmetic, Array] = {}
+
+    @staticmethod
+    def array(field: str, given: object, *, precise: bool) -> Array:
+        """A user's number or array, in floats or in a little more than mpmath's precision."""
+        try:
+            if isinstance(given, float) and not precise:
+                return np.float64(given)
+            array = np.asarray(given)
+            if array.dtype.kind not in "iufO":
+                raise TypeError
+            if not precise and array.dtype.kind != "O":
+                return array.astype(float)
+            return _mapped(partial(_number, _arithmetic(precise)), array, precise)
+        except (TypeError, ValueError):
+            raise ModelError(f"{field}: {quoted(given)} is not a real number or array.") from None
+
+    @np.errstate(all="ignore")
+    def __call__(
+        self, values: Mapping[sp.Symbol, Array], shape: tuple[int, ...], *, precise: bool
+    ) -> Array:
+        """At values from `array`: a row for each expression, broadcast to `shape`."""
+        arithmetic = _arithmetic(precise)
+        if arithmetic not in self._bound:
+            arguments = (*self.symbols, *self._slow.values())
+            self._bound[arithmetic] = compiled(
+                self._exprs, arguments, (), arithmetic, broadcast=False
+            )()
+        slow = (_by_evalf(part, values, arithmetic) for part in self._slow)
+        rows = self._bound[arithmetic](*(values[symbol] for symbol in self.symbols), *slow)
+        table = np.array([np.broadcast_to(row, shape) for row in rows] if shape else rows)
+        return _mapped(mpmath.mpf, table, True) if precise and table.dtype != bool else table
+
+
+def _arithmetic(precise: bool) -> Arithmetic:
+    return multiprecision(mpmath.mp.dps + _GUARD_DIGITS) if precise else FLOAT
+
+
+def _mapped(function: Array, array: Array, precise: bool) -> Array:
+    found = np.array([function(x) for x in array.flat], dtype=object if precise else float)
+    return found.reshape(array.shape)[()]
+
+
+def _number(arithmetic: Arithmetic, given: object) -> Number:
+    """A float stands for the decimal that it prints as, as everywhere else."""
+    if isinstance(given, sp.Expr) and given.is_number and given.is_extended_real:
+        return arithmetic.number(given)
+    if hasattr(given, "_mpf_") or (isinstance(given, float) and not np.isfinite(given)):
+        return arithmetic.number(given)
+    return arithmetic.number(rational(given))
+
+
+def _without_code(exprs: Sequence[sp.Basic]) -> Iterator[sp.Basic]:
+    """The outermost parts that `compiled` cannot write."""
+    seen, pending = set(), list(exprs)
+    while pending:
+        if (part := pending.pop()) in seen or part.is_Atom:
+            continue
+        seen.add(part)
+        named = part.func not in FUNCTIONS and part.func.__name__ in FLOAT.functions
+        if named or record_of(part) or isinstance(part, (*_OPERATIONS, *KINKED)):
+            pending += part.args
+        else:
+            yield part
+
+
+def _by_evalf(part: sp.Expr, values: Mapping[sp.Symbol, Array], arithmetic: Arithmetic) -> Array:
+    def value(*numbers: Number) -> Number:
+        found = evaluated(part, numbers, arithmetic.digits + 2)
+        return arithmetic.number(rational(found) if found.is_finite else float(found))
+
+    arrays = [values[symbol] for symbol in symbols_of(part)]
+    return np.vectorize(value, otypes=[arithmetic.dtype])(*arrays)[()] if arrays else value()

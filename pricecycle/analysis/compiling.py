@@ -1,0 +1,271 @@
+"""`Derivation.lambdify`: the results of a derivation as functions of numbers and arrays."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+from sympy.core.function import AppliedUndef
+
+from pricecycle.inputs.definition import instance_of
+from pricecycle.numeric.solve import ArrayFunction
+from pricecycle.results import derivation as results
+from pricecycle.symbolic.derivation.coordinates import without_floor
+from pricecycle.symbolic.derivation.names import member
+from pricecycle.symbolic.derivation.setting import Setting
+from pricecycle.symbolic.errors import ModelError, quoted, suggestion
+from pricecycle.symbolic.expressions.calculus import substitute_as_written
+from pricecycle.symbolic.expressions.evaluation import symbols_of
+from pricecycle.symbolic.limits import one_of
+
+Numbers: TypeAlias = Any  # A number or an array, of floats or of mpmath's numbers.
+Target: TypeAlias = str | sp.Basic
+
+_CURVATURES = ("G1", "G2")
+_RESULTS = (
+    *("objective", "gradient", "hessian", "first_order_conditions", "second_order_conditions"),
+    *(*_CURVATURES, "spread_bound", "paper_bound", "bound", "estimate"),
+)
+
+
+@dataclass(frozen=True, repr=False)
+class Derivation(results.Derivation):
+    # The record, with the one method that needs the compiler, which results do not import.
+    __doc__ = results.Derivation.__doc__
+
+    def lambdify(
+        self,
+        expression: str | sp.Basic | Sequence[sp.Basic] = "objective",
+        backend: Literal["numpy", "mpmath"] = "numpy",
+    ) -> "CompiledFunction":
+        """A result as a function of `variables` by position, and of parameters by keyword.
+
+        Arrays broadcast, and the model's values fill in the parameters that are left out. G1 and
+        G2 take the variable's first and last value. An equation gives its left side less its right.
+
+        Args:
+            expression: The name of a result, such as "objective", "gradient", "hessian" or "G2",
+                or any expression, sequence or matrix in the derivation's symbols.
+            backend: "mpmath" works to the precision that mpmath has when the function is called.
+        """
+        precise = one_of("backend", backend, ("numpy", "mpmath")) == "mpmath"
+        if isinstance(expression, str):
+            target = one_of("expression", expression, _RESULTS)
+        elif isinstance(expression, list | tuple):
+            target = sp.Tuple(*map(results.as_expression, expression))
+        else:
+            target = results.as_expression(expression)
+        return CompiledFunction(derivation=self, target=target, precise=precise)
+
+
+@dataclass(frozen=True, repr=False)
+class CompiledFunction:
+    """What `Derivation.lambdify` returns. It can be pickled.
+
+    A gradient's or a matrix's own axes come first, and then those of the arguments.
+    """
+
+    derivation: Derivation
+    target: Target
+    precise: bool
+
+    def __post_init__(self) -> None:
+        _ = self._formulas  # What cannot be compiled is refused now, not at the first call.
+
+    @cached_property
+    def _formulas(self) -> "list[_Formula]":
+        signatures = _signatures(self.derivation, self.target)
+        return [_formula(self.derivation, self.target, names) for names in signatures]
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The names of the arguments that go by position."""
+        return self._formulas[0].variables
+
+    def __call__(self, /, *variables: Numbers, **parameters: Numbers) -> Numbers:
+        fitting = (f for f in self._formulas if len(f.variables) == len(variables))
+        formula = next(fitting, self._formulas[0])
+        formula.require_arguments(len(variables), parameters)
+        given = dict(zip(formula.variables, variables, strict=True)) | parameters
+        arrays = {k: ArrayFunction.array(k, v, precise=self.precise) for k, v in given.items()}
+        try:
+            shape = np.broadcast_shapes(*map(np.shape, arrays.values()))
+        except ValueError:
+            shapes = ", ".join(f"{k} {np.shape(v)}" for k, v in arrays.items() if np.ndim(v))
+            raise ModelError(f"The arrays' shapes do not broadcast: {shapes}.") from None
+        changed = [name for name in parameters if name in formula.parameters]
+        if isinstance(self.target, str) and changed:
+            return self._by_signs(arrays, changed, shape)
+        return formula.at(arrays, shape, precise=self.precise)
+
+    def _by_signs(
+        self, arrays: Mapping[str, Numbers], changed: Collection[str], shape: tuple[int, ...]
+    ) -> Numbers:
+        """With the model derived anew for parameters that its derivation does not hold for."""
+        formula = self._formulas[0]
+        result = formula.at(arrays, shape, precise=self.precise)
+        pending = ~formula.holds({name: arrays[name] for name in changed}, shape)
+        if not pending.any():
+            return result
+        result, pending = np.array(result), np.array(pending)
+        arrays = {name: np.broadcast_to(array, shape) for name, array in arrays.items()}
+        while pending.any():
+            first = tuple(np.argwhere(pending)[0])
+            model = self.derivation.model.with_parameters(**{k: arrays[k][first] for k in changed})
+            formula = _formula(replace(self.derivation, model=model), self.target, self.variables)
+            here = np.array(pending & formula.holds({k: arrays[k] for k in changed}, shape))
+            here[first] = True
+            part = {name: array[here] for name, array in arrays.items()}
+            result[..., here] = formula.at(part, (int(here.sum()),), precise=self.precise)
+            pending[here] = False
+        return result[()]
+
+    def __repr__(self) -> str:
+        name = self.target if isinstance(self.target, str) else "function"
+        return f"<compiled {name}({', '.join(self.variables)})>"
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return CompiledFunction, (self.derivation, self.target, self.precise)
+
+
+class _Formula:
+    """One result of one derivation, compiled."""
+
+    def __init__(self, derivation: Derivation, target: Target, variables: tuple[str, ...]) -> None:
+        self.variables = variables
+        self._instance = instance_of(derivation.model)
+        self.parameters = [symbol.name for symbol in self._instance.spec.parameters]
+        substitution = results.substitution_of(derivation)
+        exprs, self._shape = _prepared(derivation, target, variables)
+        self._function = ArrayFunction(exprs)
+        self._names = {symbol: substitution.name(symbol) for symbol in self._function.symbols}
+        known = dict.fromkeys([*self.parameters, *self._names.values()])
+        self._keywords = [name for name in known if name not in self.variables]
+        self._needed = [
+            name
+            for name in self._keywords
+            if name in self._names.values() and name not in self._instance.values
+        ]
+
+    def require_arguments(self, count: int, keywords: Collection[str]) -> None:
+        if count != len(self.variables):
+            raise ModelError(
+                f"The function takes {', '.join(self.variables)} by position, "
+                f"and got {count} value{'s' * (count != 1)}."
+            )
+        for name in keywords:
+            if name not in self._keywords:
+                raise ModelError(
+                    f"{quoted(name)} is not a parameter.{suggestion(name, self._keywords)} "
+                    f"The function takes {', '.join(self._keywords) or 'nothing'} by keyword."
+                )
+        if missing := [name for name in self._needed if name not in keywords]:
+            raise ModelError(f"No value is given for {', '.join(missing)}. Pass it by keyword.")
+
+    @cached_property
+    def _floats(self) -> dict[str, np.float64]:
+        return {name: np.float64(value) for name, value in self._instance.values.items()}
+
+    def at(
+        self, arrays: Mapping[str, Numbers], shape: tuple[int, ...], *, precise: bool
+    ) -> Numbers:
+        def default(name: str) -> Numbers:
+            if not precise:
+                return self._floats[name]
+            return ArrayFunction.array(name, self._instance.values[name], precise=True)
+
+        values = {s: arrays[k] if k in arrays else default(k) for s, k in self._names.items()}
+        return self._function(values, shape, precise=precise).reshape(self._shape + shape)[()]
+
+    @cached_property
+    def _conditions(self) -> list[ArrayFunction]:
+        return [ArrayFunction([condition]) for condition in self._instance.spec.assume]
+
+    @cached_property
+    def _used_values(self) -> bool:
+        """Whether the values shaped the formulas, as a volatility of 0 does with backorders."""
+        typed = self._instance.signed
+        return Setting.of(self._instance).spec != replace(typed, curve=without_floor(typed.curve))
+
+    def holds(self, changed: Mapping[str, Numbers], shape: tuple[int, ...]) -> NDArray[np.bool_]:
+        """Where parameters keep the signs and meet the assumptions that the derivation used."""
+        floats = {name: np.asarray(array, dtype=float) for name, array in changed.items()}
+        holds, undefined = np.ones(shape, dtype=bool), np.zeros(shape, dtype=bool)
+        for name, array in floats.items():
+            undefined |= ~np.isfinite(array)
+            if self._used_values:
+                holds &= array == self._floats.get(name, np.nan)
+            elif name not in self._instance.any_sign:
+                holds &= np.sign(array) == np.sign(self._floats.get(name, 1))
+        known = self._floats | floats
+        for condition in self._conditions:
+            if all(symbol.name in known for symbol in condition.symbols):
+                values = {symbol: known[symbol.name] for symbol in condition.symbols}
+                holds &= condition(values, shape, precise=False)[0]
+        return np.asarray(holds | undefined)
+
+
+_formula = lru_cache(maxsize=64)(_Formula)
+
+
+def _signatures(derivation: Derivation, target: Target) -> list[tuple[str, ...]]:
+    """What may go by position: the variables, or the ends of the span for what has no others."""
+    substitution = results.substitution_of(derivation)
+    derived = substitution.derived
+    variables = tuple(substitution.name(x) for x in derived.variables if not x.is_Function)
+    span = tuple(member(derived.decision, index).name for index in (1, "N"))
+    if isinstance(target, str):
+        return [span if target in _CURVATURES else variables]
+    names = set(map(substitution.name, symbols_of(target)))
+    names -= {symbol.name for symbol in instance_of(derivation.model).spec.parameters}
+    first, last = ({member(f, k).name for f in derived.names.curve.values()} for k in (1, "N"))
+    if not (derived.is_base and names <= first | last):
+        return [variables]
+    return [span, variables] if names & last or not derived.count else [variables, span]
+
+
+def _prepared(
+    derivation: Derivation, target: Target, variables: tuple[str, ...]
+) -> tuple[list[sp.Basic], tuple[int, ...]]:
+    """A function's entries, in terms of `variables`, and the shape that they fill."""
+    substitution = results.substitution_of(derivation)
+    derived = substitution.derived
+    entries, shape = _entries(getattr(derivation, target) if isinstance(target, str) else target)
+    whole = sp.Tuple(*entries)
+    _require_numeric(whole, counted=bool(derived.count))
+    ends = [member(derived.decision, index) for index in (1, "N")]
+    periods = [member(derived.decision, n + 1) for n in range(derived.count or 0)]
+    known = ends if ends[1].name in variables or not periods else periods
+    whole = substitution.in_terms_of(whole, {symbol.name: symbol for symbol in known})
+    plain = {s: sp.Symbol(substitution.name(s)) for s in symbols_of(whole) if s.is_Indexed}
+    if isinstance(target, str) and target in _CURVATURES:  # Closed forms count on the ends' order.
+        heads = (sp.Max, sp.Min) if derivation.variable == "rate" else (sp.Min, sp.Max)
+        plain = {end: head(*ends, evaluate=False) for end, head in zip(ends, heads, strict=True)}
+    return list(substitute_as_written(whole, plain) if plain else whole), shape
+
+
+def _entries(expr: sp.Basic | tuple[sp.Basic, ...]) -> tuple[list[sp.Basic], tuple[int, ...]]:
+    """Row by row, with an equation as its left side less its right."""
+    if isinstance(expr, sp.MatrixBase):
+        return list(expr), expr.shape
+    if not isinstance(expr, tuple | sp.Tuple):
+        return [expr.lhs - expr.rhs if isinstance(expr, sp.Eq) else expr], ()
+    rows = [_entries(row) for row in expr]
+    if len({shape for _, shape in rows}) != 1:
+        raise ModelError("expression: a sequence must hold one or more parts of one shape.")
+    return [entry for entries, _ in rows for entry in entries], (len(rows), *rows[0][1])
+
+
+def _require_numeric(expr: sp.Basic, *, counted: bool) -> None:
+    if not counted and expr.has(sp.Sum, sp.Product, sp.Integral):
+        raise ModelError("lambdify: for this result, derive with a whole number for n_prices.")
+    if calls := sorted({call.name for call in expr.atoms(AppliedUndef)}):
+        raise ModelError(f"lambdify: the function {calls[0]} has no formula to compute.")
+    if expr.has(sp.Derivative):
+        raise ModelError(
+            "lambdify: the expression holds a derivative that SymPy could not work out. "
+            "Declare your symbols real, or use gradient and hessian."
+        )

@@ -1,0 +1,91 @@
+"""Numbers from expressions for which neither NumPy nor mpmath has a function.
+
+`sympy.lambdify` asks each class for its code. The classes here give code that it can run.
+"""
+
+import math
+from collections.abc import Sequence
+from itertools import count
+
+import mpmath
+import numpy as np
+import sympy as sp
+from numpy.typing import ArrayLike
+from sympy.printing.pycode import AbstractPythonCodePrinter as CodePrinter
+
+from pricecycle.symbolic.errors import ModelError
+from pricecycle.symbolic.expressions.calculus import rebuilt, substitute_as_written
+from pricecycle.symbolic.expressions.exact import rational
+
+_FLOAT_DIGITS = 17
+#: Generated code names an expression by its number here, so that it holds none of a user's text.
+_NUMBERS: dict[sp.Expr, int] = {}
+_EXPRESSIONS: dict[int, sp.Expr] = {}
+_unused = count()
+product_of = math.prod  # Under a name that NumPy's `prod` does not hide.
+
+
+def symbols_of(expr: sp.Basic) -> tuple[sp.Expr, ...]:
+    """What `expr` needs a value for, in a fixed order: symbols, and members such as mu[1]."""
+    members = {s for s in expr.free_symbols if s.is_Indexed}
+    labels = {member.base.label for member in members}
+    return tuple(sorted(expr.free_symbols - labels, key=sp.default_sort_key))
+
+
+def evaluated(expr: sp.Expr, numbers: Sequence[object], digits: int) -> sp.Number:
+    """By `evalf`, with `numbers` for `symbols_of(expr)`. It is NaN where that finds no real one."""
+    try:
+        values = dict(zip(symbols_of(expr), map(rational, numbers), strict=True))
+        found = substitute_as_written(expr, values).evalf(digits)
+    except (ModelError, TypeError):  # SymPy raises TypeError on comparing complex numbers.
+        return sp.nan
+    return found if found.is_Number else sp.nan
+
+
+def evaluated_in_floats(key: int, *arrays: ArrayLike) -> ArrayLike:
+    def value(*numbers: float) -> float:
+        return float(evaluated(_EXPRESSIONS[key], numbers, _FLOAT_DIGITS))
+
+    return np.vectorize(value, otypes=[float])(*arrays)[()]
+
+
+def evaluated_in_mpmath(key: int, *numbers: mpmath.mpf) -> mpmath.mpf:
+    found = evaluated(_EXPRESSIONS[key], numbers, mpmath.mp.dps + 3)
+    return mpmath.mpf(found if found.is_Float else float(found))
+
+
+class ByEvalf:
+    """A mixin for a SymPy class whose code in `sympy.lambdify` calls its `evalf`."""
+
+    def _call(self: sp.Expr, printer: CodePrinter, function: str) -> str:
+        key = _NUMBERS.setdefault(self, next(_unused))
+        _EXPRESSIONS[key] = self
+        arguments = ", ".join([str(key), *map(printer._print, symbols_of(self))])
+        return f"{printer._module_format(f'{__name__}.{function}')}({arguments})"
+
+    def _numpycode(self, printer: CodePrinter) -> str:
+        return self._call(printer, "evaluated_in_floats")
+
+    def _mpmathcode(self, printer: CodePrinter) -> str:
+        return self._call(printer, "evaluated_in_mpmath")
+
+    _pythoncode = _numpycode
+
+
+class Product(sp.Product):
+    """SymPy's product, with the code that it has only for sums."""
+
+    def _pythoncode(self, printer: CodePrinter) -> str:
+        factor, index, first, last = map(printer._print, (self.function, *self.limits[0]))
+        product = printer._module_format(f"{__name__}.product_of")
+        return f"{product}({factor} for {index} in range({first}, {last} + 1))"
+
+    _numpycode = _mpmathcode = _pythoncode
+
+
+def with_product_code(expr: sp.Basic) -> sp.Basic:
+    """`expr` with our `Product` for SymPy's."""
+    if not expr.has(sp.Product):
+        return expr
+    expr = rebuilt(expr, with_product_code)
+    return Product(*expr.args) if isinstance(expr, sp.Product) else expr
