@@ -1,4 +1,4 @@
-"""Ready demand forms, as text for `Model(demand=...)`.
+"""Ready demand forms, as text for `Model(demand=...)`, and demand from a distribution.
 
 Each keyword is a parameter. Give it a number to fix it, or text to rename it or tie it to others.
 
@@ -13,7 +13,8 @@ from typing import TypeAlias
 
 import sympy as sp
 
-from pricecycle.symbolic.expressions.parser import about, parse_formula
+from pricecycle.symbolic.errors import ModelError
+from pricecycle.symbolic.expressions.parser import about, parse_formula, require_real
 
 __all__ = [
     "exponential",
@@ -28,6 +29,7 @@ __all__ = [
     "quadratic",
     "semi_log",
     "weibull",
+    "willingness_to_pay",
 ]
 
 _Value: TypeAlias = str | float | sp.Expr
@@ -91,6 +93,25 @@ def weibull(*, M: _Value = "M", s: _Value = "s", k: _Value = "k") -> str:
 def gompertz(*, M: _Value = "M", eta: _Value = "eta", b: _Value = "b") -> str:
     """A market of size M whose reservation prices are Gompertz, with shape η and rate b."""
     return _filled("{M}*exp(-{eta}*(exp({b}*p) - 1))", M=M, eta=eta, b=b)
+
+
+def willingness_to_pay(distribution: sp.Expr, market: _Value = "M") -> sp.Expr:
+    """market·P(W > p), for a continuous random variable W of `sympy.stats`.
+
+    W may be shifted and scaled, as in `20 + 3*StudentT("W", 4)`, and its parameters may be symbols.
+    The result is a SymPy expression in those same symbols.
+    """
+    # It imports sympy.stats, which is slow to load.
+    from pricecycle.symbolic.expressions.distributions import survival
+
+    with about("market"):
+        size = parse_formula(market)
+        if size.is_number and not size.is_positive:
+            raise ModelError("it must be positive.")
+    with about("distribution"):
+        share = survival(distribution)
+        require_real(share)
+    return (market if isinstance(market, sp.Expr) else size) * share
 
 
 def _filled(template: str, **values: _Value) -> str:

@@ -73,7 +73,7 @@ def table():
 
 
 def test_the_manual_shows_what_the_toolkit_derives():
-    assert set(BY_DEFINITION) == set(pc.demand.__all__)
+    assert {*BY_DEFINITION, "willingness_to_pay"} == set(pc.demand.__all__)
     assert TABLE.search(PAGE.read_text(encoding="utf-8"))[0] == table()
 
 

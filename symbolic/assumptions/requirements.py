@@ -7,6 +7,7 @@ import sympy as sp
 
 from pricecycle.symbolic import economics
 from pricecycle.symbolic.assumptions.composition import by_parts, reciprocal_curvature
+from pricecycle.symbolic.assumptions.density import by_density
 from pricecycle.symbolic.expressions.calculus import derivative, primed
 from pricecycle.symbolic.expressions.normal_form import Unsettled
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
@@ -218,7 +219,9 @@ def _tested(
 
 def _by_composition(axis: Axis, branch: sp.Expr, expr: sp.Expr, span: Span) -> list[Span] | None:
     prover = axis.prover_on(span)
-    steps = None if prover.strict_sign(expr) else by_parts(branch, axis.variable, prover)
+    if prover.strict_sign(expr):
+        return None
+    steps = by_density(axis, branch, span) or by_parts(branch, axis.variable, prover)
     return [replace(span, steps=steps)] if steps else None
 
 

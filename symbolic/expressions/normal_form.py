@@ -145,8 +145,12 @@ def _product(expr: sp.Expr) -> Product:
         return _sum([_product(term) for term in expr.args])
     if expr.is_Mul:
         return _reduced(_times(*map(_product, expr.args)))
-    if (function := record_of(expr)) and function.rewrite:
-        return _product(function.rewrite(*expr.args))
+    if (
+        (function := record_of(expr))
+        and function.rewrite
+        and (basic := function.rewrite(*expr.args)) != expr
+    ):
+        return _product(basic)
     if expr.is_Pow and expr.exp.is_Integer:
         return _reduced(_raised(_product(expr.base), int(expr.exp)))
     if expr.is_Pow:

@@ -12,6 +12,7 @@ import sympy as sp
 from pricecycle.symbolic.expressions.exact import build, substitute
 from pricecycle.symbolic.expressions.functions import WAVES, applied_to, argument_of, record_of
 from pricecycle.symbolic.expressions.normal_form import Unsettled, collected, tidy
+from pricecycle.symbolic.prover.even_roots import without_even_roots
 from pricecycle.symbolic.prover.signs import Prover
 
 _T = sp.Dummy("t", positive=True)
@@ -67,6 +68,9 @@ class _Asymptotics:
 
     def at(self, expr: sp.Expr, variable: sp.Symbol, point: sp.Expr, side: int) -> _LeadingTerm:
         self._prover.budget.spend_on(expr)
+        if point is not sp.oo:
+            plain = without_even_roots(expr, self._prover.given([side * (variable - point)]))
+            expr = expr if plain == expr else tidy(plain)
         try:
             return self.leading_term(
                 substitute(expr, {variable: _T if point is sp.oo else point + side / _T})

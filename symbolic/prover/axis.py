@@ -16,6 +16,7 @@ from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.exact import substitute
 from pricecycle.symbolic.expressions.normal_form import Unsettled, factors
 from pricecycle.symbolic.intervals.pieces import next_switch
+from pricecycle.symbolic.prover.even_roots import without_even_roots
 from pricecycle.symbolic.prover.roots import trigonometric_roots
 from pricecycle.symbolic.prover.signs import ProofStep, Prover
 
@@ -124,6 +125,7 @@ class Axis(ABC, Generic[End]):
     def sign_table(self, expr: sp.Expr, span: Span) -> list[Span]:
         """Spans that tile `span`, with the signs of a formula that is analytic on it."""
         self.prover.budget.spend_on(expr)
+        expr = without_even_roots(expr, self.prover_on(span))
         try:
             parts = factors(expr)
         except (Unsettled, ModelError):

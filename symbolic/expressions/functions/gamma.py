@@ -21,6 +21,7 @@ from pricecycle.symbolic.expressions.functions.record import (
     integrated,
 )
 
+_MOST_STEPS = 4
 POSITIVE = AnalyticDomain(guard=lambda *arguments: arguments[-1], at_edge="infinite")
 
 
@@ -39,6 +40,12 @@ def _gamma_series(u: arb_series) -> arb_series:
     if not u[0] > 0:
         raise ValueError
     return u.gamma()
+
+
+def _by_recurrence(u: sp.Expr) -> sp.Expr:
+    """Γ(k + 1) as k·Γ(k), so that the two can cancel."""
+    near = 1 <= u.as_coeff_Add()[0] <= _MOST_STEPS and u.free_symbols and (u - 1).is_positive
+    return (u - 1) * sp.gamma(u - 1) if near else build(sp.gamma, u)
 
 
 def _stirling(u: sp.Expr, side: int) -> Asymptote | None:
@@ -78,6 +85,7 @@ GAMMA = FunctionRecord(
     derivative=lambda u, y: y * sp.polygamma(0, u),
     domain=POSITIVE,
     inverses=lambda y: [],
+    rewrite=_by_recurrence,
     series=_gamma_series,
     shape=lambda: UShaped(value=arb.gamma, slope=arb.digamma, least=sp.Rational(8856, 10_000)),
     asymptote=_stirling,

@@ -174,6 +174,7 @@ BETA = FunctionRecord(
         guard=lambda a, b, u: u * (1 - u), at_edge="finite", positive_parameters=True
     ),
     inverses=lambda a, b, y: [],
+    rewrite=lambda a, b, u: u if a == b == 1 else betainc(a, b, u),
     series=_beta_series,
     shape=lambda a, b: Monotone(
         value=values.ball_lower_beta, start=EndLimit(0, 0), stop=EndLimit(1, 1)

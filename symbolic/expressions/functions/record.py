@@ -156,7 +156,7 @@ class FunctionRecord:
     domain: AnalyticDomain | None
     #: (y) → candidates for u. A single one is taken as proved; of several, one is verified.
     inverses: Callable[..., list[sp.Expr]]
-    #: (u) → y in the more basic functions that the normal form uses.
+    #: (u) → y in the more basic functions that the normal form uses, or y itself.
     rewrite: Builder | None = None
 
     # Rigorous numerics. Parameters come as balls to `series` and to a shape's `value`.
