@@ -4,6 +4,7 @@ import json
 import math
 import pickle
 import random
+import re
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
@@ -136,6 +137,13 @@ def test_a_break_belongs_to_the_branch_that_was_typed():
 def test_a_branch_that_ends_where_the_range_starts_is_no_rival():
     demand = "Piecewise((90 - p, p < 29.99), (50 - p, True))"
     assert_proved(model(demand=demand, price_range=(29.99, 40)).solve())
+
+
+def test_the_rival_in_a_refutation_can_be_evaluated():
+    subject = model(volatility=0, order_cost="100 + 60S")
+    reason = assert_refuted(subject.evaluate([49], 10), "One earns").reason
+    profit, level, price = re.search(r"earns (\S+): .* to (\S+) when .* (\S+)\.$", reason).groups()
+    assert subject.evaluate([price], level).profit == pytest.approx(float(profit))
 
 
 def test_the_second_of_the_papers_two_local_optima_is_refuted():

@@ -1,6 +1,7 @@
 """Checks a policy, searches its kind for a better one, and says what follows."""
 
 import math
+import re
 from fractions import Fraction
 
 from flint import arb
@@ -113,7 +114,11 @@ def _differs(value: arb, stated: Fraction, size: Fraction) -> bool:
 
 def _beaten(domain: Domain, rival: Policy, profit: arb) -> str:
     demands = (domain.demand_at(choice) for choice in rival.choices[:8])
-    prices = ", ".join(repr(float(demand.price)) for demand in demands if demand)
+    # A rival may be nearer to the end of the range than a float can show.
+    digits = (demand.price.mid().str(30, radius=False) for demand in demands if demand)
+    prices = ", ".join(
+        re.sub(r"\.?0*(?=e|$)", "", text, count=1) if "." in text else text for text in digits
+    )
     more = " and others" * (len(rival.choices) > 8)
     return (
         f"One earns {float(profit):.12g}: it orders up to {_text(rival.levels[0])} when stock "
