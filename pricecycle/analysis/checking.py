@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING
 from pricecycle.inputs.definition import instance_of, own_symbols_of
 from pricecycle.results.checks import Check, Checks, check_from
 from pricecycle.symbolic.assumptions.claims import CLAIMS, STRONGER_CLAIMS, WEAKER_CLAIMS, Claim
+from pricecycle.symbolic.assumptions.instances import judge_instance
 from pricecycle.symbolic.assumptions.judging import judge
 from pricecycle.symbolic.assumptions.verdicts import Verdict
 from pricecycle.symbolic.expressions.own_symbols import OwnSymbols
-from pricecycle.symbolic.specification import Specification
+from pricecycle.symbolic.specification import Instance, Specification
 
 if TYPE_CHECKING:
     from pricecycle.model import Model
@@ -16,12 +17,13 @@ if TYPE_CHECKING:
 
 def check(model: "Model") -> Checks:
     """Judge each part of the assumptions, for all values that the open parameters may have."""
-    spec, own = instance_of(model).valued, own_symbols_of(model)
-    return Checks({name: _check(name, spec, own) for name in CLAIMS}, model.name)
+    instance, own = instance_of(model), own_symbols_of(model)
+    return Checks({name: _check(name, instance, own) for name in CLAIMS}, model.name)
 
 
-def _check(name: str, spec: Specification, own: OwnSymbols) -> Check:
-    verdict = _proof(STRONGER_CLAIMS.get(name), spec) or judge(CLAIMS[name], spec)
+def _check(name: str, instance: Instance, own: OwnSymbols) -> Check:
+    spec = instance.valued
+    verdict = _proof(STRONGER_CLAIMS.get(name), spec) or judge_instance(CLAIMS[name], instance)
     harmless = verdict.word != "proved" and _proof(WEAKER_CLAIMS.get(name), spec) is not None
     return check_from(name, verdict, own, harmless=harmless)
 

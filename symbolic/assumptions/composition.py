@@ -44,6 +44,8 @@ def _composed(curve: sp.Expr, x: sp.Symbol, prover: Prover) -> tuple[ProofStep, 
         return ((_SHIFT, rest, "."), *_convex(rest, x, prover, strictly=True))
     if curve.is_Add or prover.strict_sign(constant) != 1:
         raise Unsettled
+    if rest.is_Add:
+        return _composed(rest, x, prover)
     if rest.is_Mul:
         return ((_PRODUCT,), *(step for part in rest.args for step in _convex(part, x, prover)))
     if rest.is_Pow and not rest.exp.has(x):

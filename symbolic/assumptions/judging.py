@@ -19,8 +19,10 @@ from pricecycle.symbolic.assumptions.explanations import argument, witness
 from pricecycle.symbolic.assumptions.requirements import Finding
 from pricecycle.symbolic.assumptions.verdicts import Verdict, over_signs
 from pricecycle.symbolic.errors import ModelError
+from pricecycle.symbolic.expressions.exact import substitute
 from pricecycle.symbolic.expressions.normal_form import Unsettled
 from pricecycle.symbolic.intervals.balls import precision
+from pricecycle.symbolic.notation import LEVEL, RATE
 from pricecycle.symbolic.prover.axis import EmptyDomain
 from pricecycle.symbolic.prover.bisection import WORK, NumericAxis
 from pricecycle.symbolic.prover.cases import Case, CaseResult, explore
@@ -35,6 +37,8 @@ from pricecycle.symbolic.prover.parameters import (
 from pricecycle.symbolic.prover.rolle import SymbolicAxis
 from pricecycle.symbolic.prover.samples import Assignment
 from pricecycle.symbolic.prover.signs import Budget, BudgetSpent, ProofStep, Prover
+from pricecycle.symbolic.prover.spelling import standard_spelling
+from pricecycle.symbolic.prover.thresholds import with_thresholds
 from pricecycle.symbolic.specification import Range, Specification
 
 _STEPS, _STEPS_EACH = 10_000, 1000
@@ -53,11 +57,25 @@ def judge(claim: Claim, spec: Specification, *, whole: bool = True) -> Verdict:
         for function in sorted(formula.atoms(AppliedUndef), key=str):
             return Verdict("unknown", (("There is no formula for ", function, "."),))
     relevant, others = linked(part.parameters, spec.assume)
-    verdict = _judge(claim, replace(part, assume=relevant), whole)
+    verdict = _in_any_spelling(claim, replace(part, assume=relevant), whole)
     if verdict.witness is None:
         return verdict
     rest = [symbol for symbol in spec.parameters if symbol not in verdict.witness]
     return replace(verdict, witness={**verdict.witness, **next(allowed_values(rest, others), {})})
+
+
+def _in_any_spelling(claim: Claim, spec: Specification, whole: bool) -> Verdict:
+    """The verdict in the standard spelling, unless the formulas as typed give a better one."""
+    variables = {"curve": spec.variable, "volatility": RATE, "order_cost": LEVEL}
+    standard = replace(
+        spec, **{f: standard_spelling(getattr(spec, f), x) for f, x in variables.items()}
+    )
+    if standard.parameters != spec.parameters:  # One has cancelled, and a witness needs it.
+        standard = spec
+    verdict = _judge(claim, standard, whole)
+    if verdict.is_complete:
+        return verdict
+    return max(verdict, _judge(claim, spec, whole), key=lambda found: found.strength)
 
 
 @lru_cache(maxsize=512)
@@ -124,7 +142,7 @@ def _for_all_values(claim: Claim, spec: Specification, whole: bool, share: int) 
     x = claim.variable or spec.variable
 
     def task(prover: Prover, values: Assignment) -> CaseResult[Finding | None]:
-        case, finding = spec.substituted(values) if values else spec, None
+        case, finding = _in_case(spec, values), None
         # Rules come first, since they give closed forms and an argument that can be followed.
         for kind in (SymbolicAxis, MixedAxis):
             with suppress(Unsettled, BudgetSpent):
@@ -147,6 +165,16 @@ def _for_all_values(claim: Claim, spec: Specification, whole: bool, share: int) 
     return _from_cases(claim, spec, leaves)
 
 
+def _in_case(spec: Specification, values: Assignment) -> Specification:
+    """The formulas on a boundary. Where one of them divides by zero, there is no model to judge."""
+    if not values:
+        return spec
+    for _, formula in spec.formulas():
+        if not formula.has(sp.nan) and substitute(formula, values).has(sp.zoo, sp.nan):
+            raise EmptyDomain
+    return spec.substituted(values)
+
+
 def _from_cases(claim: Claim, spec: Specification, leaves: list[Case]) -> Verdict:
     """The verdict that the leaves of a tree of case splits add up to."""
     x, outcomes = claim.variable or spec.variable, {leaf.holds for leaf in leaves}
@@ -157,7 +185,7 @@ def _from_cases(claim: Claim, spec: Specification, leaves: list[Case]) -> Verdic
     if None in outcomes:  # A condition that is only sufficient gains nothing from mere boundaries.
         leaves = [leaf for leaf in leaves if not (leaf.holds and leaf.is_boundary)]
     if any(leaf.holds and _has_values(leaf, spec) for leaf in leaves):
-        condition = shortest_condition(leaves)
+        condition = with_thresholds(shortest_condition(leaves))
         return Verdict(
             "conditional", steps, holds_on=spans, condition=condition, exact=None not in outcomes
         )
@@ -181,9 +209,9 @@ def _by_trials(claim: Claim, spec: Specification, leaves: list[Case], unknown: V
     failed = next((pair for pair in islice(refuted, 2 * _TRIALS) if pair[1].witness), None)
     steps = unknown.steps
     if passed:
-        steps += (("It is proved for ", *_listed(passed), "."),)
+        steps += (("It is proved for ", *listed(passed), "."),)
     if failed:
-        steps += (("It fails for ", *_listed(failed[0]), ". ", *failed[1].steps[-1]),)
+        steps += (("It fails for ", *listed(failed[0]), ". ", *failed[1].steps[-1]),)
     if passed or not failed:
         return replace(unknown, steps=steps)
     point = {**(failed[1].witness or {}), **failed[0]}
@@ -209,7 +237,7 @@ def _trials(
             continue
 
 
-def _listed(values: Assignment) -> ProofStep:
+def listed(values: Assignment) -> ProofStep:
     equations = [sp.Eq(s, values[s], evaluate=False) for s in sorted(values, key=str)]
     return tuple(part for equation in equations for part in (", ", equation))[1:]
 

@@ -15,6 +15,7 @@ from pricecycle.symbolic.prover.samples import Assignment
 from pricecycle.symbolic.prover.signs import ProofStep
 
 VerdictName = Literal["proved", "refuted", "conditional", "unknown"]
+Intervals = tuple[tuple[float | sp.Expr, float | sp.Expr], ...]
 _Part = TypeVar("_Part")
 
 
@@ -32,10 +33,20 @@ class Verdict:
 
     word: VerdictName
     steps: tuple[ProofStep, ...]
-    holds_on: tuple[tuple[float | sp.Expr, float | sp.Expr], ...] = ()
+    holds_on: Intervals = ()
     witness: Assignment | None = None
     condition: Boolean | None = None
     exact: bool = True
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether it settles the claim for all values."""
+        return self.exact and self.word != "unknown"
+
+    @property
+    def strength(self) -> tuple[bool, bool]:
+        """A key by which the verdict that says more is the greater."""
+        return self.is_complete, self.word != "unknown"
 
 
 def over_signs(verdicts: Mapping[Signs, Verdict]) -> Verdict:
@@ -55,7 +66,7 @@ def over_signs(verdicts: Mapping[Signs, Verdict]) -> Verdict:
         for step in (("Where ", where[signs], f", the verdict is {case.word}."), *case.steps)
     )
     spans = first.holds_on if all(case.holds_on == first.holds_on for case in others) else ()
-    exact = all(case.exact and case.word != "unknown" for case in cases.values())
+    exact = all(case.is_complete for case in cases.values())
     if all(case.word == "proved" for case in cases.values()):
         return Verdict("proved", steps, holds_on=spans)
     clauses = [

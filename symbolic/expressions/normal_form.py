@@ -7,6 +7,7 @@ a power that is not whole is taken to be positive, as it is wherever the formula
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, lru_cache
@@ -155,6 +156,13 @@ def _product(expr: sp.Expr) -> Product:
         return _reduced(_raised(_product(expr.base), int(expr.exp)))
     if expr.is_Pow:
         return _reduced(_real_power(expr.base, expr.exp))
+    return _generator(expr)
+
+
+def _generator(expr: sp.Expr) -> Product:
+    """A symbol, a constant or a call."""
+    if expr.is_Function and (plainer := _with_plainer_argument(expr)) != expr:
+        return _product(plainer)
     if expr.func is sp.exp:
         return _reduced(_times(*map(_exponential, sp.Add.make_args(expr.exp))))
     if expr.func is sp.log and (split := _logarithm(expr.args[0])) is not None:
@@ -162,6 +170,19 @@ def _product(expr: sp.Expr) -> Product:
     if expr.is_Atom and not (expr.is_Symbol or expr.is_NumberSymbol):
         raise Unsettled  # Infinite or imaginary.
     return Fraction(1), frozenset({((expr, _ONE), Fraction(1))})
+
+
+def _with_plainer_argument(call: sp.Expr) -> sp.Expr:
+    """A call without the symbols and logarithms that cancel in it once a root is put in."""
+    argument = call.args[-1]
+    uses = [part for part in sp.preorder_traversal(argument) if part.is_Symbol]
+    undone = {log for log in argument.atoms(sp.log) if _logarithm(log.args[0]) is not None}
+    if record_of(call) and (undone or len(uses) > len(set(uses))):
+        with suppress(Unsettled):
+            plain = tidy(argument)
+            if plain.free_symbols < set(uses) or (undone and not plain.has(*undone)):
+                return build(call.func, *call.args[:-1], plain)
+    return call
 
 
 def _merged(monomials: Iterable[Iterable[tuple[Generator, Fraction]]]) -> Monomial:

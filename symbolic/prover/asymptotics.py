@@ -125,7 +125,7 @@ class _Asymptotics:
 
     def _fresh(self, expr: sp.Expr) -> _LeadingTerm:
         if expr.is_Add:
-            return self._sum([self.leading_term(part) for part in expr.args])
+            return self._sum([self._summand(part) for part in expr.args])
         if expr.is_Mul:
             return reduce(self._product, map(self.leading_term, expr.args))
         if expr.is_Pow and expr.exp.has(_T):
@@ -135,6 +135,15 @@ class _Asymptotics:
         if not expr.is_Pow and (not record_of(expr) or any(a.has(_T) for a in expr.args[:-1])):
             raise Unsettled
         return self._at_an_edge(expr) or self._composition(expr)
+
+    def _summand(self, expr: sp.Expr) -> _LeadingTerm:
+        """The sign of a growing term's weight is left open, since another term may outgrow it."""
+        weight, rest = expr.as_independent(_T, as_Add=False)
+        if rest != 1 and self._prover.strict_sign(weight) is None:
+            term = self.leading_term(rest)
+            if self._grows(term):
+                return _LeadingTerm(_ZERO, weight * term.lead, term.size)
+        return self.leading_term(expr)
 
     def _at_an_edge(self, expr: sp.Expr) -> _LeadingTerm | None:
         """A function whose argument runs to a finite edge of its domain, if it does."""

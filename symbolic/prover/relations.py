@@ -1,7 +1,8 @@
 """Conditions on the parameters, as one would write them."""
 
+from collections.abc import Iterable
 from contextlib import suppress
-from itertools import groupby, pairwise
+from itertools import combinations, groupby, pairwise
 
 import sympy as sp
 from sympy.core.relational import Relational
@@ -10,6 +11,7 @@ from sympy.logic.boolalg import Boolean
 from pricecycle.symbolic.expressions.evaluation import ByEvalf
 from pricecycle.symbolic.expressions.functions import UnknownFunction
 from pricecycle.symbolic.expressions.normal_form import collected
+from pricecycle.symbolic.intervals.balls import ball, precision
 from pricecycle.symbolic.intervals.computed import Computed, folded
 from pricecycle.symbolic.intervals.pieces import domain
 
@@ -59,16 +61,23 @@ def evaluable(condition: Boolean) -> Boolean:
     return condition.func(*map(evaluable, condition.args)) if condition.args else condition
 
 
+def _are_apart(numbers: Iterable[sp.Expr]) -> bool:
+    """Whether their order is certain."""
+    with precision():
+        pairs = combinations(numbers, 2)
+        return all((a - b).is_Rational or not ball(a).overlaps(ball(b)) for a, b in pairs)
+
+
 def as_intervals(condition: Boolean) -> Boolean:
     """A condition that only compares one parameter with numbers, at its shortest."""
     atoms = condition.atoms(Relational)
     if len(atoms) < 2 or len(condition.free_symbols) > 1:
         return condition
     (symbol,) = condition.free_symbols
-    if not all({atom.lhs.is_Rational, atom.rhs.is_Rational} == {True, False} for atom in atoms):
+    if not all({atom.lhs.is_number, atom.rhs.is_number} == {True, False} for atom in atoms):
         return condition
     cuts = {side for atom in atoms for side in atom.args} - {symbol}
-    if not all(cut.is_Rational and cut > 0 for cut in cuts):
+    if not all(cut.is_number and cut.is_positive for cut in cuts) or not _are_apart(cuts):
         return condition
     cells = []  # (a point, the bound below, the bound above), for each gap and each cut.
     for low, high in pairwise([sp.S.Zero, *sorted(cuts), sp.oo]):

@@ -48,6 +48,9 @@ class SymbolicAxis(EndpointAxis):
         with suppress(Unsettled):
             kernel = in_one_kernel(factor, self.variable, KERNEL, self.prover_on(span))
             return self._through(*kernel, factor, span)
+        with suppress(Unsettled):
+            if self.variable == KERNEL and (table := self._by_discriminant(factor, span)):
+                return table
         if len(self.prover.questions) > asked:  # With the answers, this way will do.
             return [replace(span, sign=None)]
         ends = ((span.low, 1), (span.high, -1))
@@ -88,6 +91,24 @@ class SymbolicAxis(EndpointAxis):
             replace(part, low=low, high=high, facts=span.facts, steps=(step, *part.steps))
             for part, (low, high) in zip(table, pairwise(endpoints), strict=True)
         ]
+
+    def _by_discriminant(self, factor: sp.Expr, span: Span) -> list[Span] | None:
+        """A quadratic without two roots. Asking this first keeps empty cases out of a condition."""
+        x, groups = self.variable, collected(factor, [self.variable])
+        if set(groups) != {1, x, x**2} or self._depth:
+            return None
+        c, b, a = (groups[x**k] for k in range(3))
+        sign = self.prover.strict_sign(a)
+        if not sign or self.prover.strict_sign(c) != sign:
+            return None
+        roots = self.prover.decide(b**2 - 4 * a * c)
+        if roots > 0:
+            return None
+        found = "has no real root" if roots else "has a double root"
+        whole = replace(span, sign=sign, steps=(("The quadratic ", factor, f" {found}."),))
+        if roots or self.prover.decide(b) == sign:
+            return [whole]
+        return self._cut_to(span, [whole, whole], [tidy(-b / (2 * a))])
 
     def _by_rolle(self, factor: sp.Expr, span: Span) -> list[Span] | None:
         questions = self.prover.questions

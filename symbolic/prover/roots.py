@@ -81,9 +81,10 @@ def _power_undone(expr: sp.Expr, value: sp.Expr, x: sp.Symbol, prover: Prover) -
     if exponent == -1:
         return _undone(base, 1 / value, x, prover)
     side = prover.strict_sign(base) if exponent.is_Integer else 1
-    if side != 1 or not prover.decide(exponent):
+    if not side or not prover.decide(exponent):
         raise Unsettled
-    return _undone(base, build(sp.Pow, value, 1 / exponent), x, prover)
+    size = value if side == 1 or exponent.is_even else -value
+    return _undone(base, side * build(sp.Pow, size, 1 / exponent), x, prover)
 
 
 def in_one_kernel(

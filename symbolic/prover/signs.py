@@ -305,6 +305,8 @@ def _surd(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr] | None:
     terms = sp.Add.make_args(expr)
     for root in (factor for term in terms for factor in sp.Mul.make_args(term)):
         if root.is_Pow and root.exp is sp.S.Half and root.base.is_Add and expr.is_Add:
+            if any(call.has(root) for call in expr.atoms(sp.Function) if call.func is not sp.log):
+                continue  # Squaring would not remove it.
             inner, outer = sp.sift(terms, lambda t: root in sp.Mul.make_args(t), binary=True)  # noqa: B023
             return sp.Add(*outer), sp.Add(*(term / root for term in inner)), root.base
     return None

@@ -47,7 +47,8 @@ def _mills_asymptote(u: sp.Expr, side: int, *, complement: bool) -> Asymptote:
 def _mills_inequalities(u: sp.Expr, y: sp.Expr, sign: SignOracle) -> list[Lemma]:
     """Mills' inequality for either tail, and erfc < 2."""
     density = sp.exp(-(u**2)) / sp.sqrt(sp.pi)
-    return [Lemma(density - u * y), Lemma(density + u * (2 - y)), Lemma(2 - y)]
+    tails = (density - u * y, density + u * (2 - y))
+    return [*(Lemma(tail, name="Mills' ratio inequality") for tail in tails), Lemma(2 - y)]
 
 
 def _inverse_series(u: arb_series) -> arb_series:

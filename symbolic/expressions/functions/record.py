@@ -29,10 +29,11 @@ class Spelling(NamedTuple):
 
 
 class Lemma(NamedTuple):
-    """An expression that is positive or, unless `strict`, zero."""
+    """An expression that is positive or, unless `strict`, zero. A proof cites it by `name`."""
 
     expr: sp.Expr
     strict: bool = True
+    name: str = ""
 
 
 class EndLimit(NamedTuple):

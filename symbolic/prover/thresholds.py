@@ -1,0 +1,60 @@
+"""Solves a condition on one parameter for its thresholds, where it has no closed form."""
+
+from contextlib import suppress
+
+import sympy as sp
+from sympy.core.relational import Relational
+from sympy.logic.boolalg import Boolean
+
+from pricecycle.symbolic.errors import ModelError
+from pricecycle.symbolic.expressions.normal_form import Unsettled
+from pricecycle.symbolic.intervals.balls import precision
+from pricecycle.symbolic.intervals.computed import computed
+from pricecycle.symbolic.prover.axis import Span
+from pricecycle.symbolic.prover.bisection import NumericAxis
+from pricecycle.symbolic.prover.relations import as_intervals
+from pricecycle.symbolic.prover.signs import Budget, BudgetSpent, Prover
+
+_WORK = 1500
+_RISING = [(-1, False), (1, False)]  # The signs of a table, none of which has zeros.
+
+
+def with_thresholds(condition: Boolean) -> Boolean:
+    """An equivalent condition, such as s ≤ 1.5176 for an inequality in erfc.
+
+    A comparison may change where it is not real, since other clauses decide there.
+    """
+    atoms = condition.atoms(Relational)
+    if len(condition.free_symbols) != 1 or all(map(_is_algebraic, atoms)):
+        return condition
+    with suppress(Unsettled, BudgetSpent, ModelError), precision():
+        return as_intervals(condition.xreplace({atom: _solved(atom) for atom in atoms}))
+    return condition
+
+
+def _is_algebraic(atom: Relational) -> bool:
+    powers = [*atom.atoms(sp.Function), *(power.exp for power in atom.atoms(sp.Pow))]
+    return not any(part.free_symbols for part in powers)
+
+
+def _solved(atom: Relational) -> Boolean:
+    """For a comparison that is real on one interval, and changes once there."""
+    (x,) = atom.free_symbols
+    if atom.lhs == x and atom.rhs.is_number:
+        return atom
+    axis = NumericAxis(x, Prover(Budget(_WORK)), Budget(_WORK))
+    pieces = axis.branches(atom.lhs - atom.rhs, axis.between(sp.S.Zero, sp.oo))
+    real = [(span, branch) for span, branch in pieces if branch is not sp.nan]
+    if len(real) != 1 or real[0][1] is None:
+        raise Unsettled
+    table = axis.sign_table(real[0][1], real[0][0])
+    if [(span.sign, span.has_zeros) for span in table] not in (_RISING, _RISING[::-1]):
+        raise Unsettled
+    return (atom if table[1].sign == 1 else atom.reversed).func(x, _root(table[1]))
+
+
+def _root(span: Span) -> sp.Expr:
+    root = computed(span.low.ball) if span.low.exact is None else span.low.exact
+    if root is None:
+        raise Unsettled
+    return root
