@@ -4,8 +4,8 @@ The prices are coupled through S and V alone. V's derivative needs only the deci
 or a kink holds, and eliminating each free price leaves one equation for S.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
 from functools import cache
 from itertools import groupby
 
@@ -16,13 +16,7 @@ from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array, multiprecisi
 from pricecycle.numeric.lambdify import compiled
 from pricecycle.numeric.number_format import exact, in_arithmetic
 from pricecycle.symbolic import limits
-from pricecycle.symbolic.derivation.stationarity import (
-    MIDPOINT,
-    PROFIT,
-    Gradient,
-    Stationarity,
-    stationarity,
-)
+from pricecycle.symbolic.derivation.stationarity import MIDPOINT, PROFIT, stationarity
 from pricecycle.symbolic.expressions.functions import KINKED
 from pricecycle.symbolic.intervals.balls import precision
 from pricecycle.symbolic.intervals.ownership import Values, branch_at
@@ -34,87 +28,118 @@ _AT_STOP = 1e-11  # Relative to the decision.
 _STATIONARY = 1e-6  # The Newton step, relative to the decision, beyond which it is not at rest.
 _X, _S, _V, _PARAMETERS = 0, 1, 2, slice(3, None)
 
+_Policy = tuple[Sequence[float], float, float]
+
 
 @dataclass(frozen=True)
 class Derivatives:
-    """One row for each of the form's parameters. `prices` has a column for each segment."""
+    """One row for each of the form's parameters. `prices` has a column for each segment.
+
+    `in_level` holds the derivatives of V and the prices in a given S, unless the cost breaks there.
+    """
 
     profit: Array
     level: Array
     prices: Array
+    in_level: tuple[float, ...] | None = None
 
 
 def optimum_derivatives(
-    spec: Specification, values: Sequence[sp.Expr], policy: tuple[Sequence[float], float, float]
+    spec: Specification,
+    values: Sequence[sp.Expr],
+    policy: _Policy,
+    *,
+    level_given: bool = False,
 ) -> Derivatives | None:
     """At `policy`: the typed variable in each segment, S and V. None where they do not exist."""
-    found = _derivatives(spec, values, policy, FLOAT)
+    symbols = dict(zip(spec.parameters, values, strict=True))
+    found = _derivatives(spec, symbols, policy, level_given, FLOAT)
     if found is None and len(policy[0]) <= limits.PRECISE_PRICES:
-        return _derivatives(spec, values, policy, multiprecision(_FALLBACK_DIGITS))
+        return _derivatives(spec, symbols, policy, level_given, multiprecision(_FALLBACK_DIGITS))
     return found
 
 
-def _derivatives(
-    spec: Specification,
-    values: Sequence[sp.Expr],
-    policy: tuple[Sequence[float], float, float],
-    arithmetic: Arithmetic,
-) -> Derivatives | None:
-    count, symbols = len(policy[0]), dict(zip(spec.parameters, values, strict=True))
-    xs, (level, profit) = (
-        in_arithmetic(policy[0], arithmetic),
-        in_arithmetic(policy[1:], arithmetic),
-    )
+@dataclass(frozen=True)
+class _Tables:
+    """The parts of `Stationarity` at a policy, with the segments along the last axis."""
+
+    price: Array
+    net_profit: Array
+    price_slope: Array
+    level_slope: Array
+    price_constraints: Array
+    order_limits: Array
+    cost_breaks: Array
+
+
+def _tables(
+    spec: Specification, values: Values, policy: _Policy, arithmetic: Arithmetic
+) -> _Tables:
+    count = len(policy[0])
+    xs = in_arithmetic(policy[0], arithmetic)
+    level, profit = in_arithmetic(policy[1:], arithmetic)
     midpoints = arithmetic.array(np.arange(count, 0, -1) - 0.5) / count
     arguments = (spec.variable, LEVEL, PROFIT, MIDPOINT)
-    runs = [
-        (stationarity(branch, spec), rows) for branch, rows in _runs(spec, symbols, *policy[:2])
-    ]
+    runs = [(stationarity(branch, spec), rows) for branch, rows in _runs(spec, values, *policy[:2])]
 
-    def at_policy(part: Callable[[Stationarity], Gradient | tuple[Gradient, ...]]) -> Array:
-        """A part of the equations, with the segments along the last axis."""
+    def at_policy(part: str) -> Array:
         tables = []
         for system, rows in runs:
-            exprs = np.array(part(system), dtype=object)
+            exprs = np.array(getattr(system, part), dtype=object)
             function = compiled(
                 tuple(exprs.flat) or (sp.S.Zero,), arguments, spec.parameters, arithmetic
-            )
-            table = function(*arithmetic.array(values))(xs[rows], level, profit, midpoints[rows])
+            )(*arithmetic.array(values.values()))
+            table = function(xs[rows], level, profit, midpoints[rows])
             tables.append(np.array(table[: exprs.size]).reshape(*exprs.shape, len(xs[rows])))
         return np.concatenate(tables, axis=-1)
 
-    with np.errstate(all="ignore"):
-        net_profit, slope = at_policy(lambda s: s.net_profit), at_policy(lambda s: s.price_slope)
-        level_slope, price = at_policy(lambda s: s.level_slope), at_policy(lambda s: s.price)
-        held, moves = _held(
-            at_policy(lambda s: s.price_constraints), _X, xs, net_profit, arithmetic
-        )
-        level_constraints = at_policy(lambda s: s.level_constraints)
-        level_held, level_moves = _held(level_constraints, _S, level, net_profit, arithmetic)
-        effects = (
-            net_profit[_PARAMETERS]
-            + np.where(held, net_profit[_X], 0) * moves
-            + net_profit[_S] * level_moves
-        )
-        d_profit = -effects.sum(axis=1) / net_profit[_V].sum()
-        # Each price moves by `moves` plus `dx_dS` times the move of S.
-        d2phi_dx = np.where(held, 1, slope[_X])
-        free_moves = -arithmetic.divide(
-            slope[_PARAMETERS] + slope[_V] * d_profit[:, None], d2phi_dx
-        )
-        moves = np.where(held, moves, free_moves)
-        dx_dS = np.where(held, 0, -arithmetic.divide(slope[_S], d2phi_dx))
+    return _Tables(**{part.name: at_policy(part.name) for part in fields(_Tables)})
+
+
+@np.errstate(all="ignore")
+def _derivatives(
+    spec: Specification, values: Values, policy: _Policy, level_given: bool, arithmetic: Arithmetic
+) -> Derivatives | None:
+    at = _tables(spec, values, policy, arithmetic)
+    net_profit, slope, level_slope = at.net_profit, at.price_slope, at.level_slope
+    xs, (level,) = in_arithmetic(policy[0], arithmetic), in_arithmetic(policy[1:2], arithmetic)
+    held, moves = _held(at.price_constraints, _X, xs, net_profit, arithmetic)
+    stops = [*at.cost_breaks] if level_given else [*at.order_limits, *at.cost_breaks]
+    level_held, level_moves = _held(stops, _S, level, net_profit, arithmetic)
+    if level_given and np.any(level_moves != 0):  # A break in the cost passes through S.
+        return None
+    effects = (
+        net_profit[_PARAMETERS]
+        + np.where(held, net_profit[_X], 0) * moves
+        + net_profit[_S] * level_moves
+    )
+    d_profit = -effects.sum(axis=1) / net_profit[_V].sum()
+    d2phi_dx = np.where(held, 1, slope[_X])
+
+    def response(shift: Array) -> Array:
+        """How far each free price moves when its condition shifts."""
+        return np.where(held, 0, -arithmetic.divide(shift, d2phi_dx))
+
+    moves = np.where(held, moves, response(slope[_PARAMETERS] + slope[_V] * d_profit[:, None]))
+    dx_dS, d_level = response(slope[_S]), level_moves[:, 0]
+    steps = list(np.where(held, 0, arithmetic.divide(response(net_profit[_X]), xs)))
+    if not (level_given or level_held[0]):
         schur = (level_slope[_S] + level_slope[_X] * dx_dS).sum()
-        d_level = level_moves[:, 0]
-        steps = list(np.where(held, 0, arithmetic.divide(net_profit[_X], d2phi_dx * xs)))
-        if not level_held[0]:
-            effects = (level_slope[_PARAMETERS] + level_slope[_X] * moves).sum(axis=1)
-            d_level = -arithmetic.divide(effects, schur)
-            steps.append(arithmetic.divide(net_profit[_S].sum(), schur * level))
-        d_prices = price[_PARAMETERS] + price[_X] * (moves + dx_dS * d_level[:, None])
-        found = [np.asarray(part, dtype=float) for part in (d_profit, d_level, d_prices)]
-        at_rest = np.all(np.abs(np.asarray(steps, dtype=float)) < _STATIONARY)
-    return Derivatives(*found) if at_rest and all(np.isfinite(f).all() for f in found) else None
+        effects = (level_slope[_PARAMETERS] + level_slope[_X] * moves).sum(axis=1)
+        d_level = -arithmetic.divide(effects, schur)
+        steps.append(arithmetic.divide(net_profit[_S].sum(), schur * level))
+    d_prices = at.price[_PARAMETERS] + at.price[_X] * (moves + dx_dS * d_level[:, None])
+    in_level = []
+    if level_given and not level_held[0]:
+        dV_dS = -net_profit[_S].sum() / net_profit[_V].sum()
+        in_level = [dV_dS, *(at.price[_X] * (dx_dS + response(slope[_V] * dV_dS)))]
+    found = [np.asarray(part, dtype=float) + 0 for part in (d_profit, d_level, d_prices, in_level)]
+    at_rest = np.all(np.abs(np.asarray(steps, dtype=float)) < _STATIONARY)
+    if not (at_rest and all(np.isfinite(part).all() for part in found)):
+        return None
+    return Derivatives(
+        profit=found[0], level=found[1], prices=found[2], in_level=tuple(found[3].tolist()) or None
+    )
 
 
 def _runs(

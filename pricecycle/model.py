@@ -184,9 +184,12 @@ class Model(Definition):
         """What N prices earn over one, beside Theorem 3 (Theorem 2 for a given level) and (15)."""
         return pricing_gain(self, n_prices, order_up_to)
 
-    def sensitivity(self, n_prices: int = 1) -> Sensitivity:
-        """The derivatives of the optimal profit, S and prices in every parameter."""
-        return sensitivity(self, n_prices)
+    def sensitivity(self, n_prices: int = 1, order_up_to: Formula | None = None) -> Sensitivity:
+        """The derivatives of the optimal profit, S and prices in every parameter.
+
+        With `order_up_to`, S is given and only the prices respond, as in Proposition 2.
+        """
+        return sensitivity(self, n_prices, order_up_to)
 
     def stationary_points(self) -> StationaryPoints:
         """The stationary points of the single-price problem, classified."""

@@ -131,11 +131,16 @@ def assert_gain(case, model, count):
 
 
 def assert_sensitivity(case, model, count):
+    assert_slopes(case, model, count, None)
+
+
+def assert_slopes(case, model, count, level):
     """The best profit is convex in h and K, so a slope lies between the one-sided differences."""
-    slopes = model.sensitivity(count)
+    slopes = model.sensitivity(count, level)
+    assert level is None or not any(slopes.order_up_to.values())
     for name, value in case.fields["parameters"].items():
         below, above = (
-            model.with_parameters(**{name: value * (1 + side * 1e-3)}).solve(count).profit
+            model.with_parameters(**{name: value * (1 + side * 1e-3)}).solve(count, level).profit
             for side in (-1, 1)
         )
         centre, slope = slopes.solution.profit, slopes.profit[name] * value * 1e-3
@@ -200,6 +205,8 @@ def test_every_answer_holds_by_the_typed_formulas(seed):
     if not (case.backorder or case.discount):
         count = min(solution.n_prices, 2)
         try:
+            if "order_up_to" in case.options:
+                assert_slopes(case, model, count, case.options["order_up_to"])
             model.solve(count)
             random.Random(-seed).choice(ANALYSES)(case, model, count)
         except pc.NoOptimumError:

@@ -97,17 +97,61 @@ def test_the_bounds_do_not_apply_across_a_convex_kink():
     ],
     ids=["linear", "logit", "inverse", "a bound binds", "at a kink"],
 )
-def test_sensitivity_against_finite_differences(model, n_prices):
-    found = model.sensitivity(n_prices)
+@pytest.mark.parametrize("level", [None, 70])
+def test_sensitivity_against_finite_differences(model, n_prices, level):
+    found = model.sensitivity(n_prices, level)
     for name, value in model.parameters.items():
         step = value / 10**5
         up, down = (
             np.array([s.profit, s.order_up_to, *s.prices])
             for sign in (1, -1)
-            for s in [model.with_parameters(**{name: value + sign * step}).solve(n_prices)]
+            for s in [model.with_parameters(**{name: value + sign * step}).solve(n_prices, level)]
         )
         derived = [found.profit[name], found.order_up_to[name], *found.prices[name]]
         assert derived == pytest.approx((up - down) / float(2 * step), rel=1e-5, abs=1e-7), name
+    if level is None:
+        assert found.profit_in_level is found.prices_in_level is None
+        return
+    up, down = (model.solve(n_prices, level + step) for step in (1e-3, -1e-3))
+    slopes = (np.array([up.profit, *up.prices]) - [down.profit, *down.prices]) / 2e-3
+    derived = [found.profit_in_level, *found.prices_in_level]
+    assert derived == pytest.approx(slopes, rel=1e-5, abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("volatility", "in_sigma", "in_h"),
+    [
+        ("sigma", {-1: -1}, {0: -1}),
+        ("sigma*lambda", dict.fromkeys(range(4), 1), {-1: 1}),
+        ("sigma*sqrt(lambda)", dict.fromkeys(range(4), 0), {0: -1, -1: 1}),
+    ],
+)
+def test_proposition_2(volatility, in_sigma, in_h):
+    found = pc.Model(
+        inverse_demand="50 - 2*lambda",
+        volatility=volatility,
+        order_cost="50 + 5S",
+        holding_cost="h",
+        parameters={"sigma": 1, "h": 2},
+    ).sensitivity(4, order_up_to=100)
+    for name, signs in (("sigma", in_sigma), ("h", in_h)):
+        assert {n: np.sign(round(found.prices[name][n], 10)) for n in signs} == signs
+    assert found.prices_in_level[0] < 0 and found.to_dict()["profit_in_level"] < 0
+    assert "for the given S = 100" in " ".join(str(found).split())
+
+
+def test_a_given_level_at_a_limit_or_a_break():
+    capped = LINEAR.replace(order_range=(0, "C"), parameters={**LINEAR.parameters, "C": 40})
+    assert capped.sensitivity(2, 40).profit["C"] == 0 < capped.sensitivity(2).profit["C"]
+    fields = {"demand": "50 - p", "order_cost": "5S + 100 ceil(S/40)", "holding_cost": "h"}
+    trucks = pc.Model(**fields, parameters={"h": 1})
+    full = trucks.sensitivity(1, 80)
+    assert full.profit["h"] == pytest.approx(-40) and full.profit_in_level is None
+    with pytest.raises(pc.PricecycleError, match="not smooth"):
+        trucks.replace(order_cost="5S + 100 ceil(S/T)", parameters={"h": 1, "T": 40}).sensitivity(
+            1, 80
+        )
+    assert PROBIT.sensitivity(2, 80).prices_in_level[0] < 0
 
 
 def test_the_spread_of_the_prices_widens_with_the_holding_cost():

@@ -3,16 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pricecycle.display.report import Block, Displayed, Heading, Paragraph, Table
 from pricecycle.inputs.definition import instance_of
 from pricecycle.results.solution import Solution
-from pricecycle.symbolic.notation import parameter
+from pricecycle.symbolic.notation import LEVEL, parameter
 from pricecycle.symbolic.specification import Instance
-
-if TYPE_CHECKING:
-    pass
 
 _PRICE_COLUMNS = 3
 
@@ -25,10 +22,13 @@ class Sensitivity(Displayed):
 
     Attributes:
         solution: The policy at which they are taken.
+        level_given: Whether S was given. It then responds to no parameter.
     """
 
     solution: Solution
     _rows: tuple[tuple[str, float, float, tuple[float, ...]], ...]
+    level_given: bool = False
+    _in_level: tuple[float, ...] | None = None
 
     @property
     def profit(self) -> Mapping[str, float]:
@@ -45,14 +45,28 @@ class Sensitivity(Displayed):
         """The derivatives of p_1 … p_N."""
         return MappingProxyType({name: values for name, _, _, values in self._rows})
 
+    @property
+    def profit_in_level(self) -> float | None:
+        """The derivative of V in a given S. None if S was chosen, or the cost breaks at it."""
+        return self._in_level[0] if self._in_level else None
+
+    @property
+    def prices_in_level(self) -> tuple[float, ...] | None:
+        """Likewise, the derivatives of p_1 … p_N in a given S."""
+        return self._in_level[1:] if self._in_level else None
+
     def to_dict(self) -> dict[str, Any]:
-        """The three mappings, for JSON."""
+        """The three mappings, and the derivatives in a given S, for JSON."""
         prices = {name: list(values) for name, values in self.prices.items()}
-        return {
+        found = {
             "profit": dict(self.profit),
             "order_up_to": dict(self.order_up_to),
             "prices": prices,
         }
+        if not self.level_given:
+            return found
+        in_level = None if self.prices_in_level is None else list(self.prices_in_level)
+        return found | {"profit_in_level": self.profit_in_level, "prices_in_level": in_level}
 
     def _stated(self) -> Instance | None:
         return instance_of(self.solution.model)
@@ -65,9 +79,14 @@ class Sensitivity(Displayed):
             [parameter(name), profit, level, *(prices[n] for n in shown)]
             for name, profit, level, prices in self._rows
         ]
+        if in_level := self._in_level:
+            rows.append([LEVEL, in_level[0], 1, *(in_level[n + 1] for n in shown)])
+        held = (", for the given ", LEVEL, " = ", self.solution.order_up_to) * self.level_given
         doubt = "" if self.solution.status == "optimal" else " The policy is not proved the best."
         return [
             Heading(f"{model.name}: sensitivity" if model.name else "Sensitivity"),
-            Paragraph(f"The change in each result for a unit rise in each parameter.{doubt}"),
+            Paragraph(
+                "The change in each result for a unit rise in each parameter", *held, f".{doubt}"
+            ),
             Table(header, rows),
         ]

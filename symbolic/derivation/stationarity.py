@@ -23,8 +23,8 @@ class Stationarity:
 
     A segment's `net_profit` is its profit on a unit, less V for the time taken. At an optimum these
     sum to zero, as do the `level_slope`s, and each `price_slope` is zero. Where a decision is held
-    at a bound or a kink, one of its constraints is zero instead. A constraint is given as its
-    value, followed by its gradient.
+    at a bound or a kink, one of its constraints is zero instead: for S, an order limit or a break
+    in the cost. A constraint is given as its value, followed by its gradient.
     """
 
     price: Gradient
@@ -32,7 +32,8 @@ class Stationarity:
     price_slope: Gradient
     level_slope: Gradient
     price_constraints: tuple[Gradient, ...]
-    level_constraints: tuple[Gradient, ...]
+    order_limits: tuple[Gradient, ...]
+    cost_breaks: tuple[Gradient, ...]
 
 
 @lru_cache(maxsize=64)
@@ -56,7 +57,6 @@ def stationarity(spec: Specification, typed: Specification) -> Stationarity:
         price_slope=gradient(derivative(net_profit, spec.variable)),
         level_slope=gradient(derivative(net_profit, LEVEL)),
         price_constraints=tuple((gap, *gradient(gap)) for gap in (*ends, spec.price, *kinks)),
-        level_constraints=tuple(
-            (gap, *gradient(gap)) for gap in (*limits, *comparisons(typed.order_cost))
-        ),
+        order_limits=tuple((gap, *gradient(gap)) for gap in limits),
+        cost_breaks=tuple((gap, *gradient(gap)) for gap in comparisons(typed.order_cost)),
     )
