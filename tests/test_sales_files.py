@@ -44,6 +44,7 @@ def run(capsys, *arguments):
     [
         *("%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%m/%d/%y %I:%M %p", "%Y%m%d", "%d%b%Y"),
         *("%Y-%m-%dT23:30:00-05:00", "%d-%b-%y", "%A, %B %d, %Y", "%Y/%m/%d %H:%M", "%G-W%V"),
+        *("%a %b %d %H:%M:%S %Y", "%G%V", "%G-%V"),
     ],
 )
 def test_dates_are_read_in_one_format(written):
@@ -171,6 +172,61 @@ def test_week_numbers_of_two_years_are_not_summed():
     sales = daily(104).drop(columns="date").assign(week=[*range(1, 53)] * 2)
     with pytest.warns(UserWarning, match="repeats its numbers"):
         assert pc.fit(sales, *LINEAR).parameters["b"] == pytest.approx(slope(sales))
+
+
+@pytest.mark.parametrize(
+    ("frequency", "columns", "period"),
+    [
+        ("QS", {"date": "%F"}, "quarter"),
+        ("QE", {"date": "%F"}, "quarter"),
+        ("YS", {"date": "%F"}, "year"),
+        ("2MS", {"date": "%F"}, "2-month period"),
+        ("56D", {"date": "%F"}, "56-day period"),
+        ("MS", {"month": "%Y%m"}, "month"),
+        ("MS", {"month": "%b-%y"}, "month"),
+        ("MS", {"year": "%Y", "month": "%b"}, "month"),
+        ("7D", {"week": "%G%V"}, "week"),
+        ("7D", {"year": "%G", "week": "%V"}, "week"),
+        ("7D", {"Posted on": "%d/%m/%Y"}, "week"),
+        ("D", {"year": "%Y", "month": "%m", "day": "%d"}, "day"),
+    ],
+)
+def test_the_period_and_the_order_come_from_the_calendar(frequency, columns, period):
+    sales, days = daily(40).drop(columns="date"), pd.date_range("2001-09-03", None, 40, frequency)
+    sales = sales.assign(**{label: days.strftime(form) for label, form in columns.items()})
+    fit = pc.fit(sales.sample(frac=1, random_state=0), *LINEAR)
+    assert fit.period == period and fit.periods["units"].tolist() == sales.units.tolist()
+
+
+def test_quarters_serial_days_and_early_weeks_are_dates():
+    april = date(2024, 4, 1).toordinal()
+    for cells in (["2024-Q2"], ["Q2 2024"], [45383.0], ["45383.75"], ["2024-04"]):
+        assert read_dates(cells).tolist() == [april]
+    assert read_dates(["2024-04"], weekly=True).tolist() == [date(2024, 1, 22).toordinal()]
+
+
+@pytest.mark.parametrize("days", [20, 365])
+def test_a_day_without_its_year_is_not_taken_for_a_month(days):
+    assert np.isnan(read_dates(daily(days).date.dt.strftime("%b %d").tolist())).all()
+
+
+def test_weeks_that_run_on_into_the_next_year_leave_no_gap():
+    sales = daily(40).drop(columns="date").assign(week=range(1, 41), year=[2023] * 20 + [2024] * 20)
+    assert not any("without a row" in note for note in pc.fit(sales, *LINEAR).notes)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda s: s.assign(date=pd.date_range("2024-01-01", None, 140, "SMS")), "Most days have"),
+        (lambda s: s.assign(revenue=0.8 * s.price * s.units), "'revenue' is not price times units"),
+        (lambda s: s.assign(Description=s.index % 2), "'Description' has 2 values"),
+        (lambda s: s.rename(columns={"date": "Sent"}).assign(Paid=s.date), "No dates are used"),
+    ],
+)
+def test_what_may_be_misread_is_warned_of(change, words):
+    with pytest.warns(UserWarning, match=words):
+        pc.fit(change(daily()), *LINEAR)
 
 
 def test_the_command_writes_a_model_that_solves_to_its_decision(capsys, tmp_path):

@@ -15,6 +15,7 @@ Index = NDArray[np.int64]
 
 DAYS = {"day": 1, "week": 7, "month": 365.25 / 12}
 
+_UNITS = {**DAYS, "quarter": 3 * DAYS["month"], "year": 12 * DAYS["month"]}
 _UNLIKELY = 20  # Sales expected in a stretch without any. Chance gives that once in 5e8.
 _NEIGHBOURS = 7  # Periods on each side of a gap, which tell what to expect in it.
 _MOST_PERIODS = 200_000
@@ -138,6 +139,13 @@ class Summation:
                 f"recorded: {(~zero).sum():,}. If nothing was sold in them, use gaps='zero'."
             )
         added = np.count_nonzero(zero)
+        if not self._gaps and len(zero) - added > len(index) + added:
+            widest = int(np.diff(index).argmax())
+            self.doubts.append(
+                f"Most {steps.unit}s have no row, as between {steps.name(widest)} and "
+                f"{steps.name(widest + 1)}. Each row counts as the sales of one {steps.unit}. "
+                "Check the dates, if a row covers more than that."
+            )
         order = np.argsort(np.r_[index, empty[zero]])
         return replace(
             steps,
@@ -226,8 +234,11 @@ def _steps(lines: Periods, period: str | None) -> tuple[Index, float]:
     apart = np.diff(distinct)
     if not lines.dated or len(apart) < 2:
         return days, 1
-    if len(np.unique(_months(distinct))) == len(distinct) and 28 < np.median(apart) < 32:
-        return _months(days), DAYS["month"]
+    months = np.diff(_months(distinct))
+    if months.all() and np.median(apart) > 28:
+        count = int(np.gcd.reduce(months))
+        if np.median(abs(apart - months * DAYS["month"])) < 2 or np.median(apart) < 32:
+            return _months(days) // count, count * DAYS["month"]
     usual = int(np.bincount(apart).argmax())
     # A holiday may move a weekly report by a day.
     regular = np.mean(apart % usual == 0) >= (0.8 if usual >= 7 else 1)
@@ -237,7 +248,8 @@ def _steps(lines: Periods, period: str | None) -> tuple[Index, float]:
 
 
 def _unit(step: float) -> str:
-    return next((name for name, days in DAYS.items() if days == step), f"{step}-day period")
+    other = f"{step}-day period" if step % 1 == 0 else f"{step / DAYS['month']:.0f}-month period"
+    return next((name for name, days in _UNITS.items() if days == step), other)
 
 
 def _months(days: NDArray[np.generic]) -> Index:

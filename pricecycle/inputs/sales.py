@@ -4,7 +4,9 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,7 @@ from pricecycle.symbolic.errors import ModelError, quoted, suggestion
 from pricecycle.symbolic.expressions.notices import about
 from pricecycle.symbolic.printing.lettering import printable
 from pricecycle.tables.cells import Cell, cell_text, is_blank
-from pricecycle.tables.dates import read_dates
+from pricecycle.tables.dates import holds_dates, read_dates
 from pricecycle.tables.files import Table, read_table
 from pricecycle.tables.labels import Match, Matcher
 from pricecycle.tables.memory import table_in_memory
@@ -31,10 +33,20 @@ _USUAL_NAMES = {
     "units": "units units_sold quantity quantity_sold qty qty_sold unit_sales sales_units "
     "sales_quantity sales_qty sales_volume volume total_units total_quantity total_volume totqty "
     "sold demand menge quantité cantidad quantità q sales",
-    "revenue": "revenue turnover sales_value sales_amount net_sales line_total amount umsatz sales",
+    "revenue": "revenue turnover sales_value sales_amount net_sales line_total amount umsatz "
+    "total_revenue sales_revenue total_amount total_price sales",
     "date": "date sale_date sales_date order_date invoice_date transaction_date timestamp datetime "
     "week_ending week_start week_starting week_commencing datum fecha day week month period time",
 }
+_SAME_MONEY, _MANY_ROWS = 0.02, 0.05
+_WEEK = "week|wk"
+#: For a column of such numbers, the other columns that complete a date, and how they join.
+_NUMBERED = {
+    _WEEK: (("year",), "{} W{}"),
+    "month": (("year",), "{} {} 1"),
+    "day": (("year", "month"), "{} {} {}"),
+}
+_STARTS_WITH_YEAR = re.compile(r"\d{4} ")
 _GROUPS = Matcher(
     [
         "product",
@@ -43,6 +55,14 @@ _GROUPS = Matcher(
         "sku",
         "item",
         "item_id",
+        "item_name",
+        "item_code",
+        "product_code",
+        "description",
+        "item_description",
+        "product_description",
+        "artikel",
+        "produkt",
         "article",
         "upc",
         "ean",
@@ -134,6 +154,8 @@ class _Reader:
             n: self._named("controls", n) for n in controls if n not in self._calendar
         }
         self._faults: dict[int, str] = {}
+        if "date" not in self._taken:
+            self._take_dates_by_content()
 
     def products(self) -> dict[str, Rows]:
         lines = [row.line for row in self._table.rows()]
@@ -141,6 +163,8 @@ class _Reader:
             raise ModelError("the table has no rows.")
         numbers, categories = self._numbers()
         price, units = self._price_and_units(numbers)
+        with suppress(ModelError):  # A column that is only compared need not be readable.
+            self.doubts += self._other_prices(price, units, numbers.decimal_mark)
         data = np.setdiff1d(np.arange(len(lines)), numbers.totals)
         products = self._products(data)
         time, dated = self._times(list(products.values()))
@@ -215,6 +239,23 @@ class _Reader:
             self.doubts.append(f"{start}, and not {' or '.join(map(quoted, sorted(others)))}.")
         return True
 
+    def _take_dates_by_content(self) -> None:
+        """Without them, rows would be taken for periods whatever time they cover."""
+        used = self._used_places()
+        found = [
+            Match(place=place, label=label, unit="", exact=True)
+            for place, label in enumerate(self._table.labels)
+            if place not in used and holds_dates(list(self._table.column(place)))
+        ]
+        if len(found) == 1:
+            self._taken["date"] = found[0]
+        elif found:
+            labels = quoted([match.label for match in found], 200)
+            self.doubts.append(f"No dates are used, as {labels} all hold some. Name one with date.")
+
+    def _used_places(self) -> set[int]:
+        return {match.place for match in (*self._taken.values(), *self._controls.values())}
+
     def _cells(self, match: Match) -> list[Cell]:
         return list(self._table.column(match.place))
 
@@ -251,6 +292,22 @@ class _Reader:
             self._refuse(np.abs(values) > 1e100, f"{name} is too large.")
         return np.where(priced, price, np.nan), units
 
+    def _other_prices(self, price: Array, units: Array, mark: str) -> Iterator[str]:
+        """A list price beside the money that discounts left would give the wrong curve."""
+        if "price" not in self._taken or self._given.price not in (None, "price"):
+            return
+        used = self._used_places()
+        found = (self._find(name) for name in _USUAL_NAMES["revenue"].split() if name != "sales")
+        if match := next((match for match in found if match and match.place not in used), None):
+            money = read_numbers(self._table, {"revenue": match}, self._matcher, mark)
+            with np.errstate(all="ignore"):
+                differs = abs(money.values["revenue"] / (price * units) - 1) > _SAME_MONEY
+            if differs.mean() > _MANY_ROWS:
+                yield (
+                    f"The column {quoted(match.label)} is not price times units in "
+                    f"{differs.sum():,} rows. If it holds what was paid, name it with revenue."
+                )
+
     def _refuse(self, rows: NDArray[np.bool_], why: str) -> None:
         for row in np.flatnonzero(rows).tolist():
             self._faults.setdefault(row, why)
@@ -283,16 +340,19 @@ class _Reader:
             return None, False
         cells = self._cells(match)
         with about(f"the column {quoted(match.label)}"):
-            time = read_dates(cells, self._given.date_format)
+            time = read_dates(cells, self._given.date_format, weekly=_is_weekly(match.label))
         dated = bool(np.isfinite(time).any())
-        if not (dated or self._given.date_format):
+        numbered = not (dated or self._given.date_format)
+        if numbered:
             texts = (cell_text(cell).strip() for cell in cells)
             time = np.array([int(t) if t.isdecimal() and len(t) < 10 else np.nan for t in texts])
+            if (days := self._with_years(match, time)) is not None:
+                time, dated = days, True
         why = ""
         if 2 * np.isfinite(time).sum() < len(time):
             example = cells[int(np.argmax(np.isnan(time)))]
             why = f"holds neither dates in a known format nor numbers of periods: {quoted(example)}"
-        elif not dated and not self._given.date and any(_repeats(time[rows]) for rows in products):
+        elif numbered and not self._given.date and any(_repeats(time[rows]) for rows in products):
             why = "repeats its numbers. To sum the rows that share one, name it with date"
         if why and (self._given.date or self._given.date_format):
             raise ModelError(f"date: the column {quoted(match.label)} {why}. See date_format.")
@@ -303,6 +363,30 @@ class _Reader:
         for row in np.flatnonzero(np.isnan(time)).tolist():
             self._faults.setdefault(row, f"{quoted(cells[row])} is not a date.")
         return time, dated
+
+    def _with_years(self, match: Match, numbers: Array) -> Array | None:
+        """The dates, where days, weeks or months are numbered anew in each year or month."""
+        kind = next((k for k in _NUMBERED if re.search(k, match.label, re.IGNORECASE)), None)
+        if kind is None:
+            return None
+        names, written = _NUMBERED[kind]
+        columns = [found for name in names if (found := self._find(name))]
+        if len(columns) < len(names):
+            return None
+        rows = zip(*map(self._cells, (*columns, match)), strict=True)
+        texts = [written.format(*(cell_text(cell).strip() for cell in row)) for row in rows]
+        days = read_dates([text if _STARTS_WITH_YEAR.match(text) else "" for text in texts])
+        read = np.isfinite(days)
+        if 2 * read.sum() <= len(read) or np.any(numbers > 53):
+            return None
+        # Numbers that run on from one year into the next are not those of the calendar.
+        running = np.all(np.diff(numbers[read][np.argsort(days[read])]) >= 0)
+        years = {date.fromordinal(int(day) + 3).year for day in np.unique(days[read])}
+        return None if running and len(years) > 1 else days
+
+
+def _is_weekly(label: str) -> bool:
+    return bool(re.search(_WEEK, label, re.IGNORECASE))
 
 
 def _repeats(numbers: Array) -> bool:

@@ -10,27 +10,36 @@ from numpy.typing import NDArray
 from pricecycle.symbolic.errors import ModelError, quoted
 from pricecycle.tables.cells import Cell, cell_text
 
-_TIME = re.compile(r"(?:T|,? +)\d{1,2}:\d\d.*")
+_TIME = re.compile(r"(?:T|,? +)\d{1,2}:\d\d.*?(?= (?:19|20)\d\d$|$)")  # A year may follow it.
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +", re.IGNORECASE)
 _MONTH = re.compile(r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*", re.IGNORECASE)
 _ORDINAL = re.compile(r"(?<=\d)(?:st|nd|rd|th)\b")
 _SEPARATORS = re.compile(r"[-/.,\s年月日]+")
 _ISO_WEEK = re.compile(r"(\d{4}) ?W(\d\d?)", re.IGNORECASE)
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)")
-_YEAR_FIRST = "%y %m %d"
+_YEAR_AND_NUMBER = re.compile(r"((?:19|20)\d\d)[-/_ ]?(\d\d)|((?:19|20)\d\d)[-/_ ](\d)")
+_QUARTER = re.compile(r"(\d{4}) ?Q([1-4])|Q([1-4]) (\d{4})", re.IGNORECASE)
+_SERIAL = re.compile(r"([345]\d{4})(?:[.,]\d+)?")  # A spreadsheet's days, from 1982 to 2064.
+_SERIAL_ORIGIN = date(1899, 12, 30).toordinal()
+_YEAR_FIRST, _MONTH_AND_YEAR = "%y %m %d", "%b %y"
 _FORMATS = (
     *("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", _YEAR_FIRST),
     *("%d %b %Y", "%b %d %Y", "%Y %b %d", "%d %b %y", "%b %d %y", "%G W%V %u"),
-    *("%Y %m", "%m %Y", "%b %Y", "%Y %b", "%b %y"),
+    *("%Y %m", "%m %Y", "%b %Y", "%Y %b", _MONTH_AND_YEAR),
 )
 _SAMPLE = 400  # Texts on which a format must read something, before it is tried on all.
+_GLANCE = 40  # Cells that tell whether a column holds dates.
 _ADVICE = "Give the format with date_format (--date-format), such as '%d/%m/%Y' or '%m/%d/%Y'."
 
 Reading = dict[str, int]  # The day's ordinal, for each text that a format reads.
 
 
-def read_dates(cells: Sequence[Cell], date_format: str | None = None) -> NDArray[np.float64]:
+def read_dates(
+    cells: Sequence[Cell], date_format: str | None = None, *, weekly: bool = False
+) -> NDArray[np.float64]:
     """Each cell's day as `date.toordinal` counts it, or NaN. Times of day are passed over.
+
+    2024-03 is a month, unless the column is `weekly` or also has numbers beyond 12.
 
     >>> [str(date.fromordinal(int(day))) for day in read_dates(["1/2/2024", "13/2/2024 09:30"])]
     ['2024-02-01', '2024-02-13']
@@ -38,12 +47,25 @@ def read_dates(cells: Sequence[Cell], date_format: str | None = None) -> NDArray
     texts = {cell: cell_text(cell).strip() for cell in set(cells) if not isinstance(cell, date)}
     if date_format is None:
         texts = {cell: _TIME.sub("", text) for cell, text in texts.items()}
-        reading = _only_reading(sorted(set(texts.values())))
+        distinct = sorted(set(texts.values()))
+        reading = _numbered(distinct, weekly) or _serial(distinct) or _only_reading(distinct)
     else:
         reading = _given_reading(set(texts.values()), date_format)
     _refuse_half_converted([cell for cell in cells if isinstance(cell, date)], reading)
     days = (c.toordinal() if isinstance(c, date) else reading.get(texts[c], np.nan) for c in cells)
     return np.fromiter(days, float, len(cells))
+
+
+def holds_dates(cells: Sequence[Cell]) -> bool:
+    """Whether most cells are plainly dates, with a day, a month and a year, and not all alike."""
+    sample = cells[:: 1 + len(cells) // _GLANCE]
+
+    def is_date(cell: Cell) -> bool:
+        parts = _fields(_TIME.sub("", cell_text(cell).strip()))
+        return parts.count(" ") == 2 and any(_day(parts, form) for form in _FORMATS)
+
+    dates = [cell for cell in sample if isinstance(cell, date) or is_date(cell)]
+    return len(set(dates)) > 1 and len(dates) > 0.9 * len(sample)
 
 
 def _day(text: str, date_format: str) -> int | None:
@@ -60,12 +82,35 @@ def _given_reading(texts: Collection[str], date_format: str) -> Reading:
     return {text: day for text, day in days.items() if day}
 
 
+def _numbered(texts: Sequence[str], weekly: bool) -> Reading:
+    """Of a column that has a year and the number of a month or a week, as 202403 or 2024-03."""
+    found = _throughout(_YEAR_AND_NUMBER, texts)
+    parts = {text: (match[1] or match[3], match[2] or match[4]) for text, match in found.items()}
+    beyond = {number for _, number in parts.values() if int(number) > 12}
+    form = "%G %V %u" if weekly or len(beyond) > 1 else "%Y %m %d"  # One may be a slip.
+    return {text: day for text, at in parts.items() if (day := _day(" ".join((*at, "1")), form))}
+
+
+def _serial(texts: Sequence[str]) -> Reading:
+    """Of a column of dates that a spreadsheet has written as plain numbers."""
+    return {text: _SERIAL_ORIGIN + int(m[1]) for text, m in _throughout(_SERIAL, texts).items()}
+
+
+def _throughout(pattern: re.Pattern[str], texts: Sequence[str]) -> dict[str, re.Match[str]]:
+    """The matches, if all the texts that start with a digit have one."""
+    found = {text: pattern.fullmatch(text) for text in texts if text[:1].isdecimal()}
+    matches = {text: match for text, match in found.items() if match}
+    return matches if len(matches) == len(found) else {}
+
+
 def _fields(text: str) -> str:
     """A date's parts with one space between them, and a month's name in three letters."""
     text = _MONTH.sub(r" \1 ", _ORDINAL.sub("", _WEEKDAY.sub("", text)))
     text = _SEPARATORS.sub(" ", text).strip()
     if week := _ISO_WEEK.fullmatch(text):
         return f"{week[1]} W{week[2]} 1"
+    if quarter := _QUARTER.fullmatch(text):
+        return f"{quarter[1] or quarter[4]} {3 * int(quarter[2] or quarter[3]) - 2} 1"
     return " ".join(parts.groups()) if (parts := _COMPACT.fullmatch(text)) else text
 
 
@@ -78,6 +123,8 @@ def _only_reading(texts: list[str]) -> Reading:
         for form in _FORMATS
         if any(_day(parts, form) for parts in sample)
     }
+    if _lack_years(readings.get(_MONTH_AND_YEAR, {})):
+        del readings[_MONTH_AND_YEAR]
     if not readings:
         return {}
     best = max(readings.values(), key=len)
@@ -97,6 +144,14 @@ def _only_reading(texts: list[str]) -> Reading:
                 f"{second}. {_ADVICE}"
             )
     return best
+
+
+def _lack_years(reading: Reading) -> bool:
+    """Whether texts such as Jan 09 are days. As months they would be scattered over many years."""
+    if not reading or any(date.fromordinal(day).year % 100 > 31 for day in reading.values()):
+        return False
+    years = _span(reading) / 365
+    return years > 25 or years > len(reading) / 3
 
 
 def _span(reading: Reading) -> int:
