@@ -106,6 +106,7 @@ def test_floor_and_ceiling_can_still_name_parameters():
         (lambda: model(order_range=(0, 50)).solve(order_up_to=60), "outside order_range"),
         (lambda: model(order_range=(20, 50)).evaluate([28], 10), "outside order_range"),
         (lambda: model(demand="50 - ceil(p)"), "order_cost alone"),
+        (lambda: model(order_cost="100 + 5S + ceil(40/S)").solve(), "too close together"),
     ],
 )
 def test_refusals(call, words):

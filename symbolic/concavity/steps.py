@@ -9,12 +9,14 @@ from functools import lru_cache
 import sympy as sp
 from flint import arb
 
+from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.functions import STEPPED
 from pricecycle.symbolic.intervals.balls import precision
 from pricecycle.symbolic.intervals.ownership import ball_at
 from pricecycle.symbolic.notation import LEVEL
 
 _RISING = (sp.exp, sp.Min, sp.Max)
+_MOST_STEPS = 100  # Within the narrowest window.
 
 
 class _Unbounded(Exception):
@@ -59,6 +61,11 @@ def _reach(order_cost: sp.Expr, centre: float, side: int, steps: int) -> float:
         distance *= 2
     while passed(distance) > steps and distance > 1e-13 * centre + 1e-290:
         distance /= 2
+    if passed(distance) > _MOST_STEPS:
+        raise ModelError(
+            f"order_cost: its steps lie too close together near S = {centre:.6g}. Write it without "
+            "ceil and floor, or keep the order away from there with order_range."
+        )
     return max(centre + side * distance, 0)
 
 
