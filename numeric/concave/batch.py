@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
+import sympy as sp
 
 from pricecycle.numeric.arithmetic import Array
 from pricecycle.numeric.concave.conjugate import PERIODS_AT_ONCE
+from pricecycle.numeric.concave.dominance import Dominance
 from pricecycle.numeric.concave.kernels import Kernels, kernels_for
 from pricecycle.numeric.concave.meshes import MESHES, meshes_for
 from pricecycle.numeric.concave.newton import Newton
@@ -74,28 +76,47 @@ def _unsolved(length: int, n_prices: int) -> Rows:
 def _best_tier(
     instance: Instance, tiers: tuple[CostTier, ...], columns: Columns, length: int, n_prices: int
 ) -> Rows:
-    """Solve each tier on its own range of S. A row is solved if all the tiers that it has are."""
+    """Solve each tier on its own range of S. A row is solved if each is solved or beaten."""
     best = _unsolved(length, n_prices)
     proved = inner_float(instance, columns, instance.spec.order_range.low, 1) >= np.zeros(length)
     for value in column_values(instance, columns):  # Also those that only an empty tier has.
         proved &= np.isfinite(value)
+    unsolved = []
     for tier in tiers:
         least, most, empty = _tier_range(instance, tier.limits, columns)
         # The first row whose thresholds cut a tier off is solved singly, which warns of that.
         cut_off = _tier_range(instance, tier.thresholds, columns)[2]
         proved[np.flatnonzero(cut_off)[:1]] = False
-        rows = _solve_smooth(
-            Instance(tier.spec, instance.values), columns, length, n_prices, ~empty
-        )
-        proved &= empty | (rows.solved & (least <= most))
+        own = Instance(tier.spec, instance.values)
+        rows = _solve_smooth(own, columns, length, n_prices, ~empty)
+        proved &= empty | (least <= most)
+        unsolved.append((own, ~empty & ~rows.solved))
         wins = rows.solved & ~(rows.profit <= best.profit)
         best.profit[wins], best.prices[wins] = rows.profit[wins], rows.prices[wins]
         best.order_up_to[wins] = np.clip(rows.order_up_to, least, most)[wins]
         np.fmax(best.upper_bound, rows.upper_bound, out=best.upper_bound)
-    best.solved[:] = proved & ~np.isnan(best.profit)
+    proved &= ~np.isnan(best.profit)
+    for own, left in unsolved:
+        proved &= ~left | _beaten(own, columns, n_prices, best.profit, left & proved)
+    best.solved[:] = proved
     for column in (best.profit, best.upper_bound, best.order_up_to, best.prices):
         column[~best.solved] = np.nan
     return best
+
+
+def _beaten(
+    instance: Instance, columns: Columns, n_prices: int, profit: Array, wanted: Array
+) -> Array:
+    """Of the `wanted` rows, those in which it is proved that nothing earns more than `profit`."""
+    values, beaten = column_values(instance, columns), np.zeros(len(profit), dtype=bool)
+    for signs, pending in _by_signs(values, wanted & (n_prices <= PERIODS_AT_ONCE)):
+        for kernels in kernels_for(instance.spec, signs, _exact_values(instance, columns)):
+            for block, sizes in _blocks(values, pending, n_prices + len(MESHES[0].octaves[0])):
+                problems = Dominance(kernels, sizes, n_prices, many=True)
+                beaten[block] = problems.earns_at_most(profit[block])
+            if not len(pending := pending[~beaten[pending]]):
+                break
+    return beaten
 
 
 def _tier_range(instance: Instance, limits: Sequence[Limit], columns: Columns) -> tuple[Array, ...]:
@@ -114,15 +135,30 @@ def _solve_smooth(
 ) -> Rows:
     """For an order cost without thresholds."""
     spec, rows = instance.spec, _unsolved(length, n_prices)
-    values = column_values(instance, columns)
-    names = [symbol.name for symbol in spec.parameters]
-    exact = [None if name in columns else instance.values.get(name) for name in names]
+    values, exact = column_values(instance, columns), _exact_values(instance, columns)
     for signs, pending in _by_signs(values, np.ones(length, dtype=bool) & wanted):
         for kernels in kernels_for(spec, signs, exact):
-            pending = _settle_rows(kernels, values, pending, rows, in_price=spec.variable == PRICE)
+            pending = _settle_rows(kernels, values, pending, rows)
             if not len(pending):
                 break
     return rows
+
+
+def _exact_values(instance: Instance, columns: Columns) -> list[sp.Expr | None]:
+    names = [symbol.name for symbol in instance.spec.parameters]
+    return [None if name in columns else instance.values.get(name) for name in names]
+
+
+def _sizes(values: list[Array], rows: Array) -> list[Array]:
+    return [abs(v[rows] if np.ndim(v) else np.full(len(rows), v)) for v in values]
+
+
+def _blocks(values: list[Array], rows: Array, cells: int) -> Iterator[tuple[Array, list[Array]]]:
+    """Rows that take so many cells each, in blocks, with their parameters' sizes."""
+    at_once = max(1, _CELLS_AT_ONCE // cells)
+    for first in range(0, len(rows), at_once):
+        block = rows[first : first + at_once]
+        yield block, _sizes(values, block)
 
 
 def _by_signs(values: list[Array], pending: Array) -> Iterator[tuple[tuple[int, ...], Array]]:
@@ -140,27 +176,21 @@ def _by_signs(values: list[Array], pending: Array) -> Iterator[tuple[tuple[int, 
         yield signs, np.flatnonzero(alike)
 
 
-def _settle_rows(
-    kernels: Kernels, values: list[Array], pending: Array, rows: Rows, *, in_price: bool
-) -> Array:
+def _settle_rows(kernels: Kernels, values: list[Array], pending: Array, rows: Rows) -> Array:
     """Fill in what these kernels settle, and return the rows that are left."""
     count = rows.prices.shape[1]
-
-    def blocks(levels: Array) -> Iterator[tuple[Array, list[Array]]]:
-        at_once = max(1, _CELLS_AT_ONCE // (max(count, 2) * len(levels)))
-        for first in range(0, len(pending), at_once):
-            block = pending[first : first + at_once]
-            yield block, [abs(v[block] if np.ndim(v) else np.full(len(block), v)) for v in values]
-
-    sizes = [abs(v[pending] if np.ndim(v) else np.full(len(pending), v)) for v in values]
+    periods, sizes = max(count, 2), _sizes(values, pending)
     usable = np.broadcast_to(Newton(kernels, sizes, count, many=True).usable, pending.shape)
     others, pending = pending[~usable], pending[usable]
     for mesh in meshes_for(count):
-        for block, sizes in blocks(mesh.levels):
+        for block, sizes in _blocks(values, pending, periods * len(mesh.levels)):
             certified = Newton(kernels, sizes, count, many=True).solve(mesh)
             if certified is None:
                 continue
-            done, prices = block[certified.proved], certified.x if in_price else certified.curve
+            done, prices = (
+                block[certified.proved],
+                certified.x if kernels.in_price else certified.curve,
+            )
             rows.solved[done] = True
             rows.profit[done] = certified.profit[certified.proved]
             rows.upper_bound[done] = certified.upper_bound[certified.proved]
@@ -168,8 +198,8 @@ def _settle_rows(
             rows.prices[done] = prices.reshape(count, -1).T[certified.proved]
         pending = pending[~rows.solved[pending]]
         if mesh is MESHES[0] and count <= PERIODS_AT_ONCE:
-            for block, sizes in blocks(LEVELS):
+            for block, sizes in _blocks(values, pending, periods * len(LEVELS)):
                 no_sales = NoSales(kernels, sizes, count, many=True)
-                rows.no_optimum[block] = no_sales.is_best(in_price=in_price)
+                rows.no_optimum[block] = no_sales.is_best()
             pending = pending[~rows.no_optimum[pending]]
     return np.sort(np.r_[others, pending])

@@ -105,19 +105,25 @@ class ConcaveProblems:
 
         return at
 
-    def _approach(self, x: Array, aim: Array, window: Array, steps: int) -> tuple[Array, Array]:
-        """Newton steps until φ′ is likely within `window` of `aim`. Gives x and dφ′/dx."""
+    def _approach(self, x: Array, aim: Array, window: Array, steps: int) -> Array:
+        """Newton steps until φ′ is likely within `window` of `aim`."""
         slopes = self._kernels.price_slope(*self._sizes)
         for _ in range(steps):
             dphi, d2phi_dx = slopes(x)
             miss = aim - dphi
-            x, before = self._clip_all(x + miss / d2phi_dx, *self._step_limits(x)), x
+            x, before = self._clip_all(x + miss / self._signed(d2phi_dx), *self._step_limits(x)), x
             # The next miss is about this one times the step's share of the scale of x.
             if not (abs(miss * (x - before)) > 0.02 * window * x).any():
                 break
-        return x, d2phi_dx
+        return x
 
-    def _conjugate_bound(self, x: Array, d2phi_dx: Array, y: Array) -> ConjugateBound:
+    def _signed(self, d2phi_dx: Array) -> Array:
+        """With the sign that concavity gives it, which rounding loses at an inflection."""
+        if not self._outside:
+            return d2phi_dx
+        return (abs(d2phi_dx) + 1e-200) * (-1 if self._kernels.in_price else 1)
+
+    def _conjugate_bound(self, x: Array, y: Array) -> ConjugateBound:
         """A point at which φ′ = ŷ attains ψ(ŷ). As ψ falls, that bounds ψ(y) for all y ≥ ŷ."""
         evaluate = self._kernels.price_checked(*self._sizes)
         mu, phi, dphi, curve, mu_error, phi_error, dphi_error, _ = evaluate(x)
@@ -128,7 +134,7 @@ class ConcaveProblems:
             at_bound = (x == self._low) & self._low_binds | (x == self._high) & self._high_binds
             if at_bound.any():
                 # The fastest price is best for all y above its φ′, and the slowest for all below.
-                slowest = at_bound & ((x == self._high) == (d2phi_dx < 0))
+                slowest = at_bound & ((x == self._high) == self._kernels.in_price)
                 slope = np.where(
                     at_bound & ~slowest, y, np.where(slowest, np.minimum(y, dphi), dphi)
                 )

@@ -21,6 +21,7 @@ from pricecycle.symbolic.notation import PRICE, RATE
 
 Span = tuple[sp.Expr, sp.Expr]
 _ROUNDINGS = 16
+_FAST = 1e120  # A rate that stands for an endless one.
 
 
 @dataclass(frozen=True)
@@ -64,14 +65,17 @@ class ConvexPieces:
     def _lines(self, sizes: Sequence[Array], low: Array, high: Array) -> tuple[Array, _Line, _Line]:
         """Whether a piece is empty, and the lines from the tangents at its two ends."""
         evaluate = self._values(*sizes)
-        fast, slow = (
-            np.array(evaluate(x)) for x in ((low, high) if self._in_price else (high, low))
-        )
-        if self._in_price:  # The chord from the origin lies above that from a price of 0.
-            origin = np.array([0, 0, math.nan, math.nan, 0, 0, 0, 0]).reshape(
-                -1, *[1] * np.ndim(fast[0])
-            )
-            fast = np.where(low == 0, origin, fast)
+        if self._in_price:
+            (fastest, slowest), endless = (low, high), low == 0
+        else:
+            (fastest, slowest), endless = (np.minimum(high, _FAST), low), high > _FAST
+        fast, slow = np.array(evaluate(fastest)), np.array(evaluate(slowest))
+        # A chord from μ = 0 lies above the rest of the piece, as the price only rises with μ.
+        origin = np.zeros_like(fast)
+        origin[2:4] = math.nan
+        if not self._in_price:
+            origin[[1, 5]] = fast[[1, 5]]
+        fast = np.where(endless, origin, fast)
         return low > high, _line(fast, slow), _line(slow, fast)
 
 

@@ -35,7 +35,7 @@ from pricecycle.symbolic.expressions.exact import substitute
 from pricecycle.symbolic.expressions.functions import KINKED
 from pricecycle.symbolic.intervals.balls import exact_value, precision
 from pricecycle.symbolic.intervals.sign_tables import Point
-from pricecycle.symbolic.notation import LEVEL, RATE, parameter
+from pricecycle.symbolic.notation import LEVEL, PRICE, RATE, parameter
 from pricecycle.symbolic.specification import Range, Specification
 
 _REFINEMENTS = 7
@@ -71,6 +71,7 @@ class Kernels:
         order_step: S → a, a′ and a″.
         order_checked: S → a and a′, and then their rounding errors.
         outside: What bounds ψ beyond the interval, if the range goes on.
+        in_price: Whether x is the price, so that μ rises with it and φ′ falls.
         at_one_price: Whether the interval is a single point.
     """
 
@@ -84,6 +85,7 @@ class Kernels:
     order_step: Compiled
     order_checked: Compiled
     outside: OuterBound | ConvexPieces | None
+    in_price: bool
     at_one_price: bool = False
 
 
@@ -160,7 +162,7 @@ def _pattern_kernels(spec: Specification, signs: tuple[int, ...]) -> tuple[Kerne
 
 def _regular_costs(spec: Specification) -> Family | None:
     """The guarantee for the volatility and the order cost alone."""
-    return regular_family(replace(spec, curve=sp.exp(-spec.variable)))
+    return regular_family(replace(spec, curve=1 - spec.variable))
 
 
 def _own_range(spec: Specification) -> Range:
@@ -289,6 +291,7 @@ def _kernels(
         order_step=function((a, da, d2a), LEVEL),
         order_checked=function((a, da), LEVEL, errors=True),
         outside=outside,
+        in_price=x == PRICE,
         at_one_price=low == high,
     )
 

@@ -66,6 +66,7 @@ class Newton(ConcaveProblems):
         (x, S), mean, hw = self._start(mesh), self._mean, self._hw
         for step in range(mesh.steps):
             mu, phi, dphi, dmu_dx, d2phi_dx = curve(x)
+            d2phi_dx = self._signed(d2phi_dx)
             a, da, d2a = average_cost(S)
             held = holding_slope(hw, mu, mean)
             V = average_profit(mean(phi), mean(mu), a, S, held)
@@ -75,6 +76,8 @@ class Newton(ConcaveProblems):
             dx_dS = (x_new == x_free) * hw / d2phi_dx
             dheld_dx = hw * dmu_dx
             schur = -d2a - mean(dheld_dx * dx_dS)
+            if self._limited:  # Far from the free optimum V is convex in S. Still go uphill.
+                schur = -abs(schur)
             dS = (held + mean(dheld_dx * (x_new - x)) + da) / schur  # Newton on (6).
             dS = self._clip(dS, -0.6 * S, 2 * S)
             S_new = self._allowed_level(S + dS)
@@ -146,7 +149,7 @@ class Newton(ConcaveProblems):
         aim = time_cost(hw, aims * S, V + lifts * (eta - V) - (aims == 0) * (0.05 * abs(V)))
         window = (y - aim) / 2 + (lifts == 0) * (eta - V)
         x = self._clip_all(x + dx_dS * ((aims - 1) * S), *self._step_limits(x))
-        upper, valid, points = self._conjugate_bound(*self._approach(x, aim, window, steps), y)
+        upper, valid, points = self._conjugate_bound(self._approach(x, aim, window, steps), y)
         if self._count == 1:
             return ConjugateBound(upper, valid, CurvePoints._make(row[0] for row in points))
         first = np.array([row[:, 0] for row in points])  # A view would keep the whole mesh alive.

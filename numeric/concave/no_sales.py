@@ -17,13 +17,13 @@ _STEPS = 60
 class NoSales(ConcaveProblems):
     """The certificate of `newton`, with η just above V₀, the profit approached as sales stop."""
 
-    def is_best(self, *, in_price: bool) -> Array:
+    def is_best(self) -> Array:
         """For each problem, whether it is proved that no policy earns more than that.
 
         Revenue is never negative, so V₀ is at least minus the cost of noise at a rate of 0.
         """
         (V0,) = self._kernels.no_sales_profit(*self._sizes)()
-        slow_end_open = self._high == self._end if in_price else self._low == 0
+        slow_end_open = self._high == self._end if self._kernels.in_price else self._low == 0
         unrestricted = (self._other[0] == 0) & (self._other[1] == math.inf)
         possible = self.usable & slow_end_open & unrestricted & (self._orders[0] == 0)
         if self._kernels.outside or not np.any(possible & np.isfinite(V0)):
@@ -36,7 +36,7 @@ class NoSales(ConcaveProblems):
         levels, hw = LEVELS * S, self._hw[:, None] if self._count > 1 else self._hw
         excess = time_cost(hw, levels, NO_SALES_GAP * (abs(scale) + abs(V0)))
         points = self._approach(x + 0 * excess, V0 + 0.99 * excess, 0.005 * excess, _STEPS)
-        bound = self._conjugate_bound(*points, V0 + excess)
+        bound = self._conjugate_bound(points, V0 + excess)
         mean_psi = self._mean(np.where(bound.valid, bound.upper, math.inf))
         # Both ends of each interval go under the tangent at its upper end.
         lower = self._tangents(mean_psi[:-1], levels[:-1], levels[1:])

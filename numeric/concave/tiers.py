@@ -1,5 +1,6 @@
 """An order cost with thresholds, as smooth tiers that the fast path can solve one by one."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -25,6 +26,15 @@ class Limit(NamedTuple):
     def opposite(self) -> "Limit":
         return Limit(self.value, -self.side, not self.strict)
 
+    def follows_from(self, limits: Sequence["Limit"]) -> bool:
+        """Whether every positive S within `limits` meets this one, whatever the parameters."""
+        for known in (Limit(sp.S.Zero, 1, strict=True), *limits):
+            room = (known.value - self.value) * self.side
+            comparable = known.side == self.side and room.is_Rational
+            if comparable and (room > 0 or (room == 0 and known.strict >= self.strict)):
+                return True
+        return False
+
 
 @dataclass(frozen=True)
 class CostTier:
@@ -41,27 +51,42 @@ class CostTier:
 
 @lru_cache(maxsize=64)
 def cost_tiers(spec: Specification) -> tuple[CostTier, ...] | None:
-    """Tiers that cover every S. None unless each case adds one threshold on S."""
-    if len(spec.order_cost.atoms(sp.Piecewise)) > 1:
-        return None
-    cost = sp.piecewise_fold(spec.order_cost)
-    cases = cost.args if isinstance(cost, sp.Piecewise) else [(cost, sp.true)]
-    known, tiers = [Limit(spec.order_range.low, 1), Limit(spec.order_range.high, -1)], []
-    for branch, condition in cases[:_MOST_TIERS]:
-        clauses = () if condition is sp.true else map(_limit, sp.And.make_args(condition))
-        new = [limit for limit in clauses if limit not in known]
-        if None in new or len(new) > 1 or branch.has(*KINKED):
+    """Tiers that cover every S. None unless each kink and case lies at a threshold on S."""
+    cost = spec.order_cost.replace(_is_extremum, lambda part: part.rewrite(sp.Piecewise))
+    limits: tuple[Limit, ...] = Limit(spec.order_range.low, 1), Limit(spec.order_range.high, -1)
+    pending = [(cost, limits)]
+    tiers: list[CostTier] = []
+    while pending and len(tiers) < _MOST_TIERS:
+        cost, limits = pending.pop()
+        if (clause := _first_clause(cost)) is None:
+            if cost.has(*KINKED, sp.nan):
+                return None
+            tiers.append(_tier(spec, cost, limits))
+            continue
+        if (limit := _limit(clause)) is None:
             return None
-        tiers.append(_tier(spec, branch, (*known, *filter(None, new))))
-        if not new:
-            return tuple(tiers)
-        known += [limit.opposite for limit in new if limit]
-    return None
+        sides = [(sp.false, limit.opposite), (sp.true, limit)]
+        if known := [truth for truth, side in sides if side.follows_from(limits[2:])]:
+            pending.append((cost.xreplace({clause: known[0]}), limits))
+        else:
+            pending += [(cost.xreplace({clause: truth}), (*limits, side)) for truth, side in sides]
+    return None if pending else tuple(tiers)
 
 
-def _limit(clause: sp.Basic) -> Limit | None:
+def _is_extremum(part: sp.Basic) -> bool:
+    return isinstance(part, sp.Min | sp.Max) and len(part.args) == 2
+
+
+def _first_clause(cost: sp.Expr) -> Relational | None:
+    """A comparison in the first case of the outermost Piecewise."""
+    cases = (part for part in sp.preorder_traversal(cost) if isinstance(part, sp.Piecewise))
+    parts = (part for case in cases for part in sp.preorder_traversal(case.args[0].cond))
+    return next((part for part in parts if isinstance(part, Relational)), None)
+
+
+def _limit(clause: Relational) -> Limit | None:
     """A comparison of S with a threshold, where it is one. Both may have a positive factor."""
-    if not isinstance(clause, Relational) or clause.has(*KINKED):
+    if clause.rel_op in ("==", "!=") or clause.has(*KINKED):
         return None
     constant, term = (clause.gts - clause.lts).as_independent(LEVEL, as_Add=True)
     slope = term / LEVEL
