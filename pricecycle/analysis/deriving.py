@@ -45,6 +45,7 @@ def derive(
     along = setting.natural if variable is None else setting.along(variable)
     result = Derivation(
         model=model,
+        _variable_was_given=variable is not None,
         n_prices=count,
         variable=along.kind,
         given=given,

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from typer import Exit
+from typer import Exit, Option
 
 from pricecycle.cli import options as opt
 from pricecycle.cli.options import OUTPUT, POLICY, Text, text_option
@@ -41,6 +41,18 @@ def derive(
     ] = None,
     latex: opt.Latex = False,
     standalone: opt.Standalone = False,
+    only: Annotated[
+        list[str] | None,
+        Option(
+            "--only",
+            metavar="PART",
+            rich_help_panel=OUTPUT,
+            help="LaTeX for this part alone, such as first_order_conditions. May be repeated.",
+        ),
+    ] = None,
+    label_prefix: Annotated[
+        Text, text_option("NAME", OUTPUT, "Label LaTeX's equations eq:NAME:objective and so on.")
+    ] = None,
 ) -> None:
     """Derive the objective and its optimality conditions."""
     model = opt.load(
@@ -50,4 +62,5 @@ def derive(
     arguments = opt.policy(
         n_prices=n_prices, variable=variable, given=given, segments=segments, feedback=feedback
     )
-    show(model.derive(**arguments), display_format(False, latex, standalone))
+    spec = display_format(False, latex or bool(only or label_prefix), standalone)
+    show(model.derive(**arguments), spec, only=only or None, label_prefix=label_prefix)

@@ -25,12 +25,12 @@ def display_format(as_json: bool, latex: bool, standalone: bool) -> str:
     return "json" if as_json else "document" if standalone else "latex" if latex else "text"
 
 
-def show(result: Any, spec: str) -> None:
+def show(result: Any, spec: str, **latex_options: object) -> None:
     """Print a result in the form that `display_format` named."""
     if spec == "json":
         print(json.dumps(result.to_dict(), indent=2, allow_nan=False))
     elif spec != "text":
-        print(result.latex(standalone=spec == "document"), end="")
+        print(result.latex(standalone=spec == "document", **latex_options), end="")
     elif sys.stdout.isatty():
         from rich.console import Console
 

@@ -1,13 +1,13 @@
 """Defines each symbol of a report before its first use, and no symbol that it does not use."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import sympy as sp
-from sympy.core.function import AppliedUndef
 
 from pricecycle.display.blocks import Block, Equation, Heading, Paragraph, Part, formulas
-from pricecycle.symbolic.expressions.calculus import equation
+from pricecycle.symbolic.expressions.calculus import as_primed, equation
+from pricecycle.symbolic.expressions.functions.incomplete_heads import betainc, gammainc, gammaincc
 from pricecycle.symbolic.printing.normal import NormalCDF, NormalDensity, NormalQuantile
 
 
@@ -16,19 +16,21 @@ class Term:
     """A symbol or function with its meaning, in `words` and perhaps as a formula.
 
     Attributes:
-        also: Other symbols and functions that it explains, such as a formula's parameters.
-        indexed: Whether it stands for a family, so that μ explains μ_1 and μ_n too.
+        also: Others that it explains, such as a formula's parameters, or μ_n beside μ.
     """
 
     name: sp.Expr
-    words: str
+    words: str | tuple[Part, ...]
     formula: sp.Expr | None = None
     also: tuple[sp.Basic, ...] = ()
-    indexed: bool = False
 
     @property
-    def keys(self) -> set[str]:
-        return {_key(part) for part in (self.name, *self.also)}
+    def explained(self) -> tuple[sp.Basic, ...]:
+        return (self.name, *self.also)
+
+    def rewritten(self, change: Callable[[sp.Basic], sp.Basic]) -> "Term":
+        formula = None if self.formula is None else change(self.formula)
+        return replace(self, name=change(self.name), formula=formula)
 
 
 @dataclass(frozen=True, init=False)
@@ -45,23 +47,27 @@ class Defining(Paragraph):
 _DOT = sp.Symbol("·")
 FUNCTIONS = (
     Term(
-        NormalCDF(_DOT), "the standard normal distribution function", also=(NormalQuantile(_DOT),)
+        NormalCDF(_DOT),
+        ("the standard normal distribution function, with the density ", NormalDensity(_DOT)),
+        also=(NormalDensity(_DOT), NormalQuantile(_DOT)),
     ),
-    Term(NormalDensity(_DOT), "the standard normal density"),
     Term(sp.LambertW(_DOT), "Lambert's function"),
+    Term(sp.gamma(_DOT), "the gamma function"),
+    Term(sp.polygamma(0, _DOT), "the digamma function"),
+    Term(gammainc(_DOT, _DOT), "the regularised lower incomplete gamma function"),
+    Term(gammaincc(_DOT, _DOT), "the regularised upper incomplete gamma function"),
+    Term(betainc(_DOT, _DOT, _DOT), "the regularised incomplete beta function"),
 )
 
 
 def with_definitions(blocks: Sequence[Block], terms: Sequence[Term]) -> Iterator[Block]:
     """The blocks, with the terms that each sentence is the first to need defined before it."""
-    pending = list(terms)
+    known: set[str] = set()
     for passage in _passages(blocks):
-        own = {_key(x) for b in passage if isinstance(b, Defining) for x in b.defined}
-        pending = [term for term in pending if _key(term.name) not in own]
-        needed = _needed(formulas(passage), pending, terms)
-        pending = [term for term in pending if term not in needed]
-        if needed:
-            yield from _defined(needed)
+        known |= _keys(x for b in passage if isinstance(b, Defining) for x in b.defined)
+        if needed := _needed(formulas(passage), terms, known):
+            known |= _keys(x for term in needed for x in term.explained)
+            yield from _defined(needed, [b.expr for b in passage if isinstance(b, Equation)])
         yield from passage
 
 
@@ -85,33 +91,57 @@ def _passages(blocks: Sequence[Block]) -> Iterator[list[Block]]:
     yield run
 
 
-def _key(part: sp.Basic) -> str:
-    if part.is_Indexed:
-        return part.base.name
-    if part.is_Symbol:
-        return part.name
-    return f"{part.func.__name__}({'' if isinstance(part, AppliedUndef) else '·'})"
+def _keys(parts: Iterable[sp.Basic]) -> set[str]:
+    """What tells symbols, families, functions and their derivatives apart."""
+    found = set()
+    for part in parts:
+        if part.is_Indexed or part.is_Symbol:
+            found.add(f"{part.base.name}_" if part.is_Indexed else part.name)
+        elif call := as_primed(part):
+            found.add(f"{call[0].__name__}({call[2]})")
+        elif part.is_Function:
+            found.add(f"{part.func.__name__}(·)")
+    return found
 
 
-def _needed(used: list[sp.Basic], pending: list[Term], terms: Sequence[Term]) -> list[Term]:
-    """The pending terms that the formulas use, or that those terms' own formulas do."""
+def _used(formula: sp.Basic) -> Iterator[sp.Basic]:
+    yield formula
+    if isinstance(formula, sp.Subs):
+        yield from _used(formula.point[0])
+        yield formula.expr.expr
+    else:
+        for part in formula.indices if formula.is_Indexed else formula.args:
+            yield from _used(part)
+
+
+def _needed(used: list[sp.Basic], terms: Sequence[Term], known: set[str]) -> list[Term]:
+    """The terms for what the formulas use and is not yet known, and for what those terms use."""
     found: list[Term] = []
-    exact = set().union(*(term.keys for term in terms))
+    exact = _keys(x for term in terms for x in term.explained)
     while used:
-        keys = {_key(part) for formula in used for part in formula.atoms(sp.Symbol, sp.Function)}
-        stems = {key.rpartition("_")[0] for key in keys - exact}
-        new = [
-            term
-            for term in pending
-            if term not in found and (term.keys & keys or (term.indexed and term.keys & stems))
-        ]
+        keys = _keys(part for formula in used for part in _used(formula))
+        keys |= {key.rpartition("_")[0] + "_" for key in keys - exact}  # mu_1 is one of the μ_n.
+        keys -= known
+        new = [term for term in terms if term not in found and _keys(term.explained) & keys]
         found += new
-        used = [part for term in new for part in (term.name, term.formula) if part is not None]
-    return [term for term in pending if term in found]
+        used = formulas(_defined(new)) if new else []
+    return [term for term in terms if term in found]
 
 
-def _defined(terms: list[Term]) -> Iterator[Block]:
-    glosses = [(term.name, " be " if term is terms[0] else " ", term.words) for term in terms]
-    equations = [Equation(equation(t.name, t.formula)) for t in terms if t.formula is not None]
-    yield Paragraph("Let ", *listed(glosses, ", and "), ":" if equations else ".")
+def _defined(terms: list[Term], following: Sequence[sp.Basic] = ()) -> Iterator[Block]:
+    """A sentence, and the terms' formulas but for those that are `following` anyway."""
+    glosses = [
+        (
+            term.name,
+            " be " if term is terms[0] else " ",
+            *([term.words] if isinstance(term.words, str) else term.words),
+        )
+        for term in terms
+    ]
+    meanings = (equation(t.name, t.formula) for t in terms if t.formula is not None)
+    equations = [Equation(meaning) for meaning in meanings if meaning not in following]
+    yield Defining(
+        *("Let ", *listed(glosses, ", and "), ":" if equations else "."),
+        defined=(x for term in terms for x in term.explained),
+    )
     yield from equations

@@ -46,11 +46,11 @@ class Displayed:
         return model_section(self._stated())
 
     def _terms(self) -> Sequence[Term]:
-        """The symbols to define before their first use."""
+        """The symbols that LaTeX defines before their first use, unless the blocks do."""
         return ()
 
     def _selectable(self) -> list[Block]:
-        """What sections and equations can be picked from."""
+        """What sections and equations can be picked from, which may be more than is shown."""
         return self._report()
 
     def _parts(self) -> Mapping[str, list[Block]]:
@@ -70,7 +70,7 @@ class Displayed:
         blocks = self._report() if blocks is None else blocks
         if scores := normal_scores(formulas(blocks)):
             blocks = [rewritten(b, partial(in_normal_notation, scores=scores)) for b in blocks]
-        blocks = list(with_definitions(blocks, [*FUNCTIONS, *self._terms()]))
+        blocks = list(with_definitions(blocks, [*FUNCTIONS, *(() if screen else self._terms())]))
         with self._homographs(blocks).applied():
             return render(fitted(blocks, screen=screen))
 

@@ -1,62 +1,115 @@
 """The later sections of a derivation: what follows from its first-order conditions."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
+from pricecycle.display.definitions import Defining, listed
 from pricecycle.display.report import Block, Equation, Heading, Paragraph, Table
 from pricecycle.symbolic import economics
 from pricecycle.symbolic.derivation import curvature
-from pricecycle.symbolic.derivation.closed_forms import closed_forms
+from pricecycle.symbolic.derivation.closed_forms import closed_forms, root_conditions
+from pricecycle.symbolic.derivation.coordinates import X
 from pricecycle.symbolic.derivation.derived import Derived
 from pricecycle.symbolic.derivation.names import member
 from pricecycle.symbolic.derivation.statics import Effect, effects
-from pricecycle.symbolic.expressions.calculus import equation, primed, substitute_as_written
+from pricecycle.symbolic.expressions.calculus import (
+    derivative,
+    equation,
+    primed,
+    substitute_as_written,
+)
 from pricecycle.symbolic.intervals.infimum import Infimum
-from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
+from pricecycle.symbolic.notation import LEVEL, PRICE
+from pricecycle.symbolic.printing.line_breaking import LINE, width
+from pricecycle.symbolic.printing.normal import normal_scores
+from pricecycle.symbolic.printing.readable import is_negated
 
+_LONG = 1.2 * LINE
 _OUTCOMES = {"price": "Price", "order_up_to": "Order-up-to level", "profit": "Profit"}
 _RESPONSES = {1: "rises", -1: "falls", 0: "no effect", None: "not settled"}
 
 
 def consequences(derived: Derived) -> Iterator[Block]:
     forms, given = closed_forms(derived), derived.given
-    yield from _order_quantity(derived, forms)
+    yield from order_quantity(derived)
     if given == "menu":
         yield from _menu(derived, forms)
     elif given == "sequential":
         yield from _sequential(derived, forms)
     elif derived.is_base:
         yield from _second_order(derived)
-        if given != "prices":
-            yield from _curvatures(derived)
-            yield from _bounds(derived)
         if derived.count == 1:
             yield from _statics(derived)
+        elif given != "prices":
+            yield from pricing_gain(derived)
         yield from _reduction(derived, forms)
 
 
-def _order_quantity(derived: Derived, forms: dict[str, sp.Eq]) -> Iterator[Block]:
+def in_brief(derived: Derived, formula: Callable[[Derived], sp.Basic]) -> sp.Basic:
+    """A formula for this model, in λ(p) and its derivatives where those would repeat at length."""
+    curve = derived.setting.spec.curve
+    short = curve.has(AppliedUndef) or (curve.count(PRICE) == 1 and normal_scores([curve]))
+    if derived.coordinate.kind != "price" or derived.continuous or short or not curve.has(PRICE):
+        return formula(derived)
+    named = formula(derived.with_named_curve())
+    # Tidying would multiply through by the terms of a sum, which then no longer shows.
+    explicit = derived.with_curve(named) if curve.is_Add else formula(derived)
+    widest = max(map(width, explicit.atoms(sp.Eq) or [explicit]), default=0)
+    return named if widest > _LONG else explicit
+
+
+def order_quantity(derived: Derived) -> Iterator[Block]:
+    forms, S = closed_forms(derived), derived.names.level
     if "order_up_to" not in forms:
         return
-    yield Paragraph("The condition for ", derived.names.level, " has the solution")
+    provisos = [(_positive(base),) for base in root_conditions(forms["order_up_to"].rhs)]
+    opening = ["Provided that ", *listed(provisos), ", the"] if provisos else ["The"]
+    yield Paragraph(*opening, " condition for ", S, " has the solution")
     yield Equation(forms["order_up_to"], "order-quantity")
     if "weighted_rate" in forms:
-        yield Paragraph("which is the best order for a single, weighted demand rate:")
+        rate = 1 / forms["weighted_rate"].lhs
+        yield Defining(
+            "which is the best order for a single, weighted demand rate:", defined=[rate]
+        )
         yield Equation(forms["weighted_rate"], "weighted-rate")
     if "single_price" in forms:
         yield Paragraph("which leaves one equation in one variable:")
-        yield Equation(derived.glossary.expand(forms["single_price"]), "single-price")
+        single = in_brief(derived, lambda d: d.glossary.expand(forms["single_price"]))
+        yield Equation(breakable(single), "single-price")
+
+
+def breakable(holds: sp.Eq) -> sp.Eq:
+    """With its longer side on the right, since only that can be broken across lines."""
+    flipped = width(holds) > LINE and width(holds.lhs) > width(holds.rhs)
+    return equation(*holds.args[::-1]) if flipped else holds
+
+
+def _positive(expr: sp.Expr) -> sp.Rel:
+    """k < 1, for 1 − k."""
+    taken, added = sp.sift(sp.Add.make_args(expr), is_negated, binary=True)
+    relation = sp.Gt(sp.Add(*added), -sp.Add(*taken), evaluate=False)
+    return relation.reversed if relation.lhs.is_number else relation
 
 
 def _menu(derived: Derived, forms: dict[str, sp.Eq]) -> Iterator[Block]:
     names = derived.names
     yield Heading("Switching between the prices of the menu")
     yield Paragraph("Each segment takes the price of the menu that maximises")
-    yield Equation(derived.problem.net_profit, "worth")
+    yield Equation(derived.problem.net_profit, "net-profit")
     if not forms["switching"].has(names.stock):
         return
-    yield Paragraph("So prices ", names.j, " and ", names.k, " of the menu are equally good where")
+    yield Paragraph(
+        "So prices ",
+        names.j,
+        " and ",
+        names.k,
+        " of the menu are equally good at a stock level ",
+        names.stock,
+        " where",
+    )
     yield Equation(forms["switching"], "switching")
     if "switch_level" in forms:
         yield Paragraph("that is, at the stock level")
@@ -89,77 +142,117 @@ def _second_order(derived: Derived) -> Iterator[Block]:
     names = derived.names
     each = [" for each ", names.n] if derived.count != 1 and derived.given != "prices" else []
     yield Heading("Second-order conditions")
-    if derived.count == 1 and derived.given != "prices":
-        mu = member(names.mu)
-        margin = substitute_as_written(
-            economics.unit_margin(), {economics.VOLATILITY: sp.sqrt(RATE * names.variability(RATE))}
-        )
-        margin = substitute_as_written(
-            derived.setting.spec.in_rate(margin),
-            {RATE: 1 / mu, PRICE: sp.Function(names.price.name)(1 / mu)},
-        )
-        yield Paragraph("Write ", equation(names.phi(mu), margin), " for the margin on a unit.")
+    conditions, quantities = derived.second_order, [c.lhs for c in derived.second_order]
+    if derived.count == 1:
+        conditions, quantities = _second_order_in_rate(derived)
     yield Paragraph("At a stationary point, the Hessian is negative definite if and only if", *each)
-    yield from (Equation(c, f"second-order-{k}") for k, c in enumerate(derived.second_order, 1))
-    yield Paragraph("In this model,")
+    yield from (Equation(c, f"second-order-{k}") for k, c in enumerate(conditions, 1))
+    yield Paragraph("For this model,")
     brief = derived if derived.count == 1 else derived.for_any_count()
-    for second_derivative in (condition.lhs for condition in derived.second_order):
-        yield Equation(equation(second_derivative, brief.glossary.expand(second_derivative)))
+    for quantity in quantities:
+        explicit = in_brief(brief, partial(_expanded, quantity))
+        yield Equation(equation(quantity, explicit))
     if derived.given is None:
         yield Paragraph("Several points may meet all these conditions, and only one be the best.")
 
 
-def _curvatures(derived: Derived) -> Iterator[Block]:
+def _expanded(expr: sp.Basic, derived: Derived) -> sp.Basic:
+    return derived.glossary.expand(expr)
+
+
+def _second_order_in_rate(derived: Derived) -> tuple[list[sp.Rel], list[sp.Expr]]:
+    """For one price: the conditions in (λ, S), and the derivatives that they hold."""
+    names, profit = derived.names, derived.problem.numerator
+    S, rate = names.level, names.rate[1]
+    in_rate, in_level, cross = (
+        derivative(derivative(profit, x), y) for x, y in ((rate, rate), (S, S), (rate, S))
+    )
+    concave = sp.Lt(in_rate, 0, evaluate=False)
+    conditions = {
+        None: [concave, sp.Gt(-in_level * -in_rate, cross**2, evaluate=False)],
+        "order_up_to": [concave],
+        "prices": [sp.Gt(-in_level / rate, 0, evaluate=False)],
+    }[derived.given]
+    held = sp.Tuple(*conditions)
+    candidates = [primed(f, rate, 2) for f in (names.revenue, names.variability)]
+    candidates += [primed(names.average_cost, S, order) for order in (1, 2)]
+    return conditions, [part for part in candidates if part in held.atoms(sp.Derivative)]
+
+
+def pricing_gain(derived: Derived) -> Iterator[Block]:
+    yield Heading("What several prices gain")
+    for order in (0, 1):
+        yield from least_curvature(derived, order)
+    yield from _bounds(derived)
+
+
+def least_curvature(derived: Derived, order: int) -> Iterator[Block]:
+    """G1 for the order 0, and G2 for 1."""
+    found = curvature.curvatures(derived.setting)[order]
     names = derived.names
     mu = member(names.mu)
-    parts = (mu * names.variability(1 / mu) / 2, -sp.Function(names.price.name)(1 / mu))
-    yield Heading("What several prices gain")
-    for order, found in enumerate(curvature.curvatures(derived.setting)):
-        integrand, least = derived.curvature(order)
-        x = member(names.curve[found.kind])
-        name, g = names.symbol(f"G_{order + 1}"), names.function(f"g_{order + 1}")(x)
-        yield Paragraph(name, " is the infimum, over the span of the best prices, of")
-        second_derivative = sp.Derivative(parts[order], (mu, 2))
-        yield Equation(equation(g, second_derivative))
-        yield Paragraph("which for this model is")
-        yield Equation(equation(g, integrand), f"integrand-{order + 1}")
-        trend = {1: "It is proved never to fall as ", -1: "It is proved never to rise as "}
-        if found.trend:
-            yield Paragraph(trend[found.trend], mu, " rises, so")
-        elif any(len(part.args) > 4 for part in least.atoms(Infimum)):
-            yield Paragraph(
-                "A jump, or a kink that bends downwards, counts as ", -sp.oo, ". Apart from those,"
-            )
-        else:
-            yield Paragraph("So")
-        brief = {part: Infimum(g, *part.args[1:4]) for part in least.atoms(Infimum)}
-        yield Equation(equation(name, substitute_as_written(least, brief)), f"G{order + 1}")
+    noise = sp.Derivative(mu * names.variability(1 / mu) / 2, (mu, 2))
+    parts = (noise, -sp.Derivative(member(names.price), (mu, 2)))
+    integrand, least = derived.curvature(order)
+    x = member(names.curve[found.kind])
+    name, g = names.symbol(f"G_{order + 1}"), names.function(f"g_{order + 1}")(x)
+    yield Defining(
+        *("Let ", name, " be the infimum, from the first of the best prices to the last, of"),
+        defined=[name],
+    )
+    yield Equation(equation(g, parts[order]))
+    if found.kind == "price" == derived.coordinate.kind:
+        integrand = in_brief(derived, partial(_price_curvature, x))
+    yield Paragraph("which for this model is")
+    yield Equation(equation(g, integrand), f"integrand-{order + 1}")
+    trend = {1: "It is proved never to fall as ", -1: "It is proved never to rise as "}
+    if found.trend:
+        yield Paragraph(trend[found.trend], mu, " rises, so")
+    elif any(len(part.args) > 4 for part in least.atoms(Infimum)):
+        yield Paragraph(
+            "A jump, or a kink at which the first derivative drops, counts as ",
+            -sp.oo,
+            ". Apart from those,",
+        )
+    else:
+        yield Paragraph("So")
+    brief = {part: Infimum(g, *part.args[1:4]) for part in least.atoms(Infimum)}
+    yield Equation(equation(name, substitute_as_written(least, brief)), f"G{order + 1}")
+
+
+def _price_curvature(price: sp.Symbol, derived: Derived) -> sp.Expr:
+    slope = derived.coordinate.slope(curvature.curved_parts()[1], economics.unit_time(), 2)
+    return substitute_as_written(slope, {X: price})
 
 
 def _bounds(derived: Derived) -> Iterator[Block]:
     names, spec = derived.names, derived.setting.spec
     G, mean, n, m = names.symbol("G"), names.symbol("mubar"), names.n, names.m
+    m = min(m, names.j, names.i, key=lambda index: len(index.name))  # One without a tilde.
     best = names.family("V", signed=True)
     gain = best[names.count] - best[1]
-    total = spec.in_rate(curvature.combined(names.symbol("G_1"), names.symbol("G_2")))
 
     def at_most(left: sp.Expr, generic: sp.Expr, label: str) -> Equation:
         return Equation(sp.Le(left, derived.in_notation(generic, mean, G), evaluate=False), label)
 
     yield Paragraph(
-        *("Let ", equation(G, total), ", and let ", mean, " be the mean of the best ", names.mu[n]),
-        *(". Unless ", G, " is positive, none of what follows applies. "),
-        *("For ", sp.Lt(m, n), " (Lemma 2),"),
+        *("The bounds below need ", sp.Gt(G, 0, evaluate=False), ". By Lemma 2 of the paper, for "),
+        *(sp.Lt(m, n), ","),
     )
     yield at_most(names.mu[n] - names.mu[m], curvature.spread_bound() * (n - m), "spread")
     theorem = 2 if derived.given else 3
     yield Paragraph(
-        "The gain of ", names.count, f" prices over one is bounded (Theorem {theorem}):"
+        f"By Theorem {theorem} of the paper, the gain of ", names.count, " prices over one obeys"
     )
     yield at_most(gain, curvature.paper_bound(), "paper-bound")
     yield Paragraph(
-        *("Half of that is a bound too, because ", names.phi(member(names.mu)), " bends by "),
-        *(spec.in_rate(economics.HOLDING * G), " or more throughout the span:"),
+        "Half of that is a bound too, because ",
+        sp.Le(
+            primed(names.phi, member(names.mu), 2),
+            -spec.in_rate(economics.HOLDING * G),
+            evaluate=False,
+        ),
+        " between the best prices:",
     )
     yield at_most(gain, curvature.gain_bound(), "bound")
     yield Paragraph(
@@ -176,8 +269,8 @@ def _statics(derived: Derived) -> Iterator[Block]:
     yield Heading("Comparative statics")
     yield Paragraph(
         "The implicit function theorem gives these responses to a rise in each parameter, at a "
-        "strict local maximum where no bound binds and demand falls with the price. Each is "
-        "proved, and includes no change as a limiting case."
+        "strict local maximum where no bound binds and demand falls with the price. Each sign "
+        "is proved, and includes no change as a limiting case."
     )
     yield Table(
         ["Parameter", *(_OUTCOMES[outcome] for outcome in outcomes)],
@@ -203,11 +296,13 @@ def _reduction(derived: Derived, forms: dict[str, sp.Eq]) -> Iterator[Block]:
     scaled = [forms[f"scaled_{name}"] for name in ("level", "time", "profit")]
     reduced = forms["reduced_objective"]
     yield Heading("Four degrees of freedom")
+    groups = [(forms[f"group_{k}"],) for k in (1, 2, 3)]
     yield Paragraph(
-        "With ", scaled[0], ", ", scaled[1], " and ", scaled[2], ", the objective becomes"
+        *("With the scaled variables ", *listed((x,) for x in scaled), ", and the constants "),
+        *(*listed(groups), ", the objective becomes"),
     )
-    yield Equation(derived.glossary.expand(reduced) if derived.count == 1 else reduced, "reduced")
+    yield Equation(reduced, "reduced")
     yield Paragraph(
-        "So while no bound binds, the scaled optimum depends on the number of prices and on ",
-        *(forms["group_1"], ", ", forms["group_2"], " and ", forms["group_3"], " alone."),
+        "So while no bound binds, the scaled optimum depends on the number of prices and on "
+        "those three constants alone.",
     )

@@ -3,19 +3,20 @@
 import math
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from types import MappingProxyType
 from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from pricecycle.display.definitions import Term
 from pricecycle.display.report import Block, Displayed
 from pricecycle.inputs.definition import instance_of, own_symbols_of
 from pricecycle.inputs.fields import number
-from pricecycle.results.exposition import exposition, fault_notice
+from pricecycle.results.exposition import Exposition, fault_notice
 from pricecycle.symbolic.derivation import curvature
-from pricecycle.symbolic.derivation.closed_forms import closed_form_faults, closed_forms
+from pricecycle.symbolic.derivation.closed_forms import at_values, closed_form_faults, closed_forms
 from pricecycle.symbolic.derivation.coordinates import X
 from pricecycle.symbolic.derivation.derived import Derived
 from pricecycle.symbolic.derivation.glossary import Glossary
@@ -28,6 +29,7 @@ from pricecycle.symbolic.expressions.calculus import derivative, substitute_as_w
 from pricecycle.symbolic.expressions.evaluation import with_product_code
 from pricecycle.symbolic.expressions.own_symbols import OwnSymbols
 from pricecycle.symbolic.notation import LEVEL
+from pricecycle.symbolic.printing.readable import readable
 from pricecycle.symbolic.specification import Instance
 
 if TYPE_CHECKING:
@@ -59,6 +61,7 @@ class Derivation(Displayed):
     given: str | None
     segments: str
     feedback: bool = False
+    _variable_was_given: bool = field(default=False, compare=False)
 
     @cached_property
     def _derived(self) -> Derived:
@@ -76,7 +79,7 @@ class Derivation(Displayed):
 
     @cached_property
     def _with_closed_forms(self) -> Derived:
-        derived = self._derived
+        derived = at_values(self._derived, self.model.parameters)
         return _without(derived, closed_form_faults(derived, samples_of(instance_of(self.model))))
 
     @cached_property
@@ -117,7 +120,7 @@ class Derivation(Displayed):
         """One for each of `variables`. They hold where no bound binds and no formula has a kink."""
         derived = self._derived
         equations = (e for condition in derived.conditions for _, e in derived.instances(condition))
-        return tuple(self._returned(derived.closed(sp.Tuple(*equations))))
+        return tuple(self._returned(derived.closed(sp.Tuple(*map(readable, equations)))))
 
     @cached_property
     def hessian(self) -> sp.ImmutableMatrix:
@@ -143,11 +146,12 @@ class Derivation(Displayed):
     @property
     def closed_forms(self) -> Mapping[str, sp.Eq]:
         """By name, those that exist: the inverse demand, the weighted EOQ (7) and others."""
+        expand = self._derived.glossary.expand
         return MappingProxyType(
             {
-                name: self._returned(equation)
-                if name.endswith(("demand", "feedback_price"))
-                else self._expanded(equation)
+                name: self._returned(
+                    readable(equation if name.endswith(("demand", "feedback_price")) else expand(equation))
+                )
                 for name, equation in closed_forms(self._with_closed_forms).items()
             }
         )
@@ -288,12 +292,33 @@ class Derivation(Displayed):
     def _stated(self) -> Instance | None:
         return instance_of(self.model)
 
+    @cached_property
+    def _exposition(self) -> Exposition:
+        """In the rate, not in μ, for one price as in (12), and with discounting."""
+        instance, shown = instance_of(self.model), self
+        in_rate = self.n_prices == 1 or instance.spec.discount_rate is not None
+        if in_rate and self.variable == "mu" and not self._variable_was_given:
+            shown = replace(self, variable="rate")
+        return Exposition(shown._with_curvatures, instance, self.model.name)
+
     def _report(self) -> list[Block]:
-        return exposition(self._with_curvatures, self.model.name)
+        return list(self._exposition.blocks)
+
+    def _preamble(self) -> list[Block]:
+        return []  # Its first section states the model.
+
+    def _selectable(self) -> list[Block]:
+        return [*self._exposition.blocks, *self._exposition.appendix]
+
+    def _parts(self) -> Mapping[str, list[Block]]:
+        return self._exposition.parts
+
+    def _terms(self) -> Sequence[Term]:
+        return self._exposition.terms
 
     def __reduce__(self) -> tuple[object, ...]:
         options = self.n_prices, self.variable, self.given, self.segments, self.feedback
-        return type(self), (self.model, *options)
+        return type(self), (self.model, *options, self._variable_was_given)
 
 
 def substitution_of(derivation: Derivation) -> Substitution:

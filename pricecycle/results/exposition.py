@@ -1,25 +1,39 @@
 """A derivation told step by step, as a paper would tell it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from pricecycle.display.blocks import Part, rewritten
+from pricecycle.display.definitions import FUNCTIONS, Defining, Term, listed, with_definitions
 from pricecycle.display.report import Block, Equation, Heading, Paragraph
-from pricecycle.results.consequences import consequences
+from pricecycle.display.statement import CITATION, TITLE, values_in_words
+from pricecycle.results.consequences import (
+    breakable,
+    consequences,
+    in_brief,
+    least_curvature,
+    order_quantity,
+    pricing_gain,
+)
 from pricecycle.results.feedback import best_price, optimality_equation
+from pricecycle.results.notation import Notation
 from pricecycle.symbolic import economics
-from pricecycle.symbolic.derivation import problems
 from pricecycle.symbolic.derivation.bases import symbolic_powers
 from pricecycle.symbolic.derivation.closed_forms import closed_forms
-from pricecycle.symbolic.derivation.coordinates import X
 from pricecycle.symbolic.derivation.derived import Derived
+from pricecycle.symbolic.derivation.discounting import Discounting
 from pricecycle.symbolic.derivation.names import member
 from pricecycle.symbolic.derivation.problems import Condition
 from pricecycle.symbolic.expressions.calculus import equation, substitute_as_written
-from pricecycle.symbolic.expressions.functions import KINKED
+from pricecycle.symbolic.expressions.functions import KINKED, STEPPED
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
-from pricecycle.symbolic.printing.line_breaking import LINE, width
+from pricecycle.symbolic.printing.normal import in_normal_notation
+from pricecycle.symbolic.printing.readable import readable
+from pricecycle.symbolic.specification import Instance, Range
 
 _WRITTEN_OUT = 4  # Up to this many prices, each condition is shown. Beyond it, the one for n.
 _TASKS = {
@@ -29,6 +43,7 @@ _TASKS = {
     "menu": "The prices come from a finite menu.",
     "sequential": "The price is chosen first, to maximise revenue, and then the order-up-to level.",
 }
+_ONE_PRICE = {None: "It is chosen together with the stock.", "prices": "It is given."}
 _DECISIONS = {
     "order_up_to": "the order-up-to level",
     "prices": "the price",
@@ -37,45 +52,113 @@ _DECISIONS = {
 }
 
 
-def exposition(derived: Derived, title: str | None) -> list[Block]:
-    sections = [_period, _objective, _conditions, consequences]
-    if derived.feedback:
-        sections = [optimality_equation, _conditions, best_price]
-    return [
-        Heading(title or "Prices and stock under Brownian demand"),
-        *(Paragraph(fault_notice(*fault)) for fault in derived.setting.faults),
-        *_model(derived),
-        *(block for section in sections for block in section(derived)),
-    ]
+@dataclass(frozen=True)
+class Exposition:
+    """The blocks of a derivation: all that it shows, and the parts that can be asked for."""
+
+    derived: Derived
+    instance: Instance
+    title: str | None
+
+    @cached_property
+    def notation(self) -> Notation:
+        return Notation(self.derived)
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        derived, notation = self.derived, self.notation
+        if derived.feedback:
+            body = [*optimality_equation(derived), *_conditions(derived), *best_price(derived)]
+        else:
+            body = [*_period(notation), *_objective(derived), *_conditions(derived)]
+            body += consequences(derived)
+        faults = (Paragraph(fault_notice(*fault)) for fault in derived.setting.faults)
+        opening = [Heading(self.title or TITLE), *faults, *_model(notation, self.instance)]
+        stated = [
+            rewritten(block, lambda f: readable(in_normal_notation(f))) for block in opening
+        ]  # With no z yet.
+        return _defined(notation, [*stated, *_written(notation, body)])
+
+    @cached_property
+    def appendix(self) -> list[Block]:
+        """What several prices would gain, which one price shows only on request."""
+        if self.several is self or not _has_gain(self.derived):
+            return []
+        notation = self.several.notation
+        return _defined(notation, _written(notation, pricing_gain(notation.derived)))
+
+    @cached_property
+    def several(self) -> "Exposition":
+        if self.derived.count != 1:
+            return self
+        return Exposition(self.derived.for_any_count(), self.instance, self.title)
+
+    @cached_property
+    def terms(self) -> list[Term]:
+        """Those of the blocks, and of the appendix."""
+        own = self.notation.terms
+        names = {term.name for term in own}
+        more = self.several.notation.terms if _has_gain(self.derived) else []
+        return [*own, *(term for term in more if term.name not in names)]
+
+    @cached_property
+    def parts(self) -> dict[str, list[Block]]:
+        """By the names of a derivation's attributes, with no definitions yet."""
+        derived = self.derived
+        found = {"first_order_conditions": list(_conditions(derived))}
+        if not derived.feedback:
+            found["objective"] = list(_objective(derived))
+        for name, form in closed_forms(derived).items():
+            found[name] = [Equation(form, name)]
+        if "order_up_to" in found:
+            found["order_up_to"] = list(order_quantity(derived))[:2]
+        found["closed_forms"] = [b for name in closed_forms(derived) for b in found[name]]
+        found = {name: _written(self.notation, blocks) for name, blocks in found.items()}
+        if _has_gain(derived):
+            for order in (0, 1):
+                blocks = least_curvature(self.several.derived, order)
+                found[f"G{order + 1}"] = _written(self.several.notation, blocks)
+        return found
+
+
+def _has_gain(derived: Derived) -> bool:
+    return derived.is_base and derived.given in (None, "order_up_to")
+
+
+def _written(notation: Notation, blocks: Iterable[Block]) -> list[Block]:
+    return [rewritten(block, notation.written) for block in blocks]
+
+
+def _defined(notation: Notation, blocks: list[Block]) -> list[Block]:
+    return list(with_definitions(blocks, [*FUNCTIONS, *notation.terms]))
 
 
 def fault_notice(name: str, reason: str) -> str:
     return f"A closed form for {name} failed its check and is left out: {reason}."
 
 
-def _model(derived: Derived) -> Iterator[Block]:
+def _model(notation: Notation, instance: Instance) -> Iterator[Block]:
+    derived = notation.derived
     spec, names = derived.setting.spec, derived.names
-    price, rate, mu, S = *map(member, (names.price, names.rate, names.mu)), names.level
+    price, rate, S = member(names.price), member(names.rate), names.level
     curves = closed_forms(derived)
     other = "inverse_demand" if spec.curve_field == "demand" else "demand"
     yield Heading("The model")
-    yield Paragraph("The price ", price, " and the demand rate ", rate, " are related by")
+    yield Paragraph(CITATION)
+    yield Defining(
+        *("The price ", price, " and the demand rate ", rate, " are related by"),
+        defined=(x for term in notation.model_terms for x in term.explained),
+    )
     yield Equation(curves[spec.curve_field], spec.curve_field)
     if other in curves:
-        yield Paragraph("or, undoing each operation in turn,")
+        yield Paragraph("or equivalently")
         yield Equation(curves[other], other)
+    cost = substitute_as_written(spec.order_cost, {LEVEL: S})
     yield Paragraph(
-        *("A unit takes ", equation(mu, 1 / rate), " to sell, on average. Demand is Brownian, "),
-        *(
-            "with volatility ",
-            substitute_as_written(spec.volatility, {RATE: rate}),
-            ". An order of ",
-            S,
-        ),
-        *(
-            " units costs ",
-            _defined(names.order_cost(S), substitute_as_written(spec.order_cost, {LEVEL: S})),
-        ),
+        *("Cumulative demand is a Brownian motion with drift ", rate, " and volatility "),
+        *(substitute_as_written(spec.volatility, {RATE: rate}), ". An order of ", S),
+        " units arrives at once and costs ",
+        cost if cost == names.order_cost(S) else equation(names.order_cost(S), cost),
         *(", and a unit costs ", spec.holding_cost, " to hold for a unit of time."),
         *([" A unit owed costs ", spec.backorder_cost, "."] if spec.backorder_cost else []),
         *(
@@ -84,6 +167,8 @@ def _model(derived: Derived) -> Iterator[Block]:
             else []
         ),
     )
+    yield from _limits(derived)
+    yield from values_in_words(instance, "The parameters stay symbols. Their values are ")
     powers = symbolic_powers(sp.Tuple(*(f for _, f in spec.formulas())), PRICE, RATE, LEVEL)
     if powers:
         yield Paragraph("What follows holds where each base under a symbolic exponent is positive.")
@@ -91,12 +176,28 @@ def _model(derived: Derived) -> Iterator[Block]:
     yield Paragraph(
         *("When stock falls to ", sp.S(floor), ", it is raised to ", S, ". "),
         *_schedule(derived),
-        _TASKS[derived.given],
+        _TASKS[derived.given]
+        if derived.count != 1
+        else _ONE_PRICE.get(derived.given, _TASKS[derived.given]),
     )
 
 
-def _defined(name: sp.Expr, meaning: sp.Expr) -> sp.Basic:
-    return name if name == meaning else equation(name, meaning)
+def _limits(derived: Derived) -> Iterator[Block]:
+    spec, names = derived.setting.spec, derived.names
+    size = names.level - (names.reorder_point if spec.backorder_cost else 0)
+    on_curve = member(names.price if spec.range.variable == PRICE else names.rate)
+    limits = [*_bounds(on_curve, spec.range), *_bounds(size, spec.order_range)]
+    if limits:
+        yield Paragraph("The decisions are bounded by ", *listed((x,) for x in limits), ".")
+    if spec.assume:
+        yield Paragraph("It is assumed that ", *listed((x,) for x in spec.assume), ".")
+
+
+def _bounds(x: sp.Expr, limits: Range) -> Iterator[sp.Rel]:
+    if limits.low != 0:
+        yield sp.Ge(x, limits.low, evaluate=False)
+    if limits.high != sp.oo:
+        yield sp.Le(x, limits.high, evaluate=False)
 
 
 def _schedule(derived: Derived) -> list[object]:
@@ -106,7 +207,7 @@ def _schedule(derived: Derived) -> list[object]:
         return ["The price follows the stock on hand, ", names.stock, ", up as well as down. "]
     if derived.continuous:
         return ["The price follows the lowest stock so far, ", names.stock, ". "]
-    if derived.count == 1 and derived.is_base:
+    if derived.count == 1:
         return ["One price holds throughout. "]
     count = equation(names.count, derived.count) if derived.count else names.count
     if derived.free:
@@ -116,19 +217,15 @@ def _schedule(derived: Derived) -> list[object]:
             *(" and ", z[names.count], " is the level at which the order is placed. "),
         ]
     return [
-        "The way down is cut into ",
-        count,
-        " equal segments, and price ",
-        n,
-        " holds in segment ",
-        n,
-        ". ",
+        *("The order is cut into ", count, " equal segments, and a period sells one of them. "),
+        *("Period ", n, " has the price ", names.price[n], " and the demand rate "),
+        *(names.rate[n], ". "),
     ]
 
 
-def _period(derived: Derived) -> Iterator[Block]:
-    spec, names = derived.setting.spec, derived.names
-    tau, q, z = names.symbol("tau"), names.symbol("q"), names.stock
+def _period(notation: Notation) -> Iterator[Block]:
+    spec, names = notation.derived.setting.spec, notation.derived.names
+    tau, q, z = names.symbol("tau"), names.symbol("q"), notation.stock
     gamma, mean = names.symbol("gamma", "eta"), names.function("E")
     # A volatility that is a product or zero would hide the transform's shape, or break it.
     simple = spec.volatility.is_Symbol or isinstance(spec.volatility, AppliedUndef)
@@ -144,22 +241,28 @@ def _period(derived: Derived) -> Iterator[Block]:
     yield Heading("One period")
     yield Paragraph(
         *([] if simple else ["Write ", sigma, " for the volatility. "]),
-        *("The time ", tau, " that one price takes to sell ", q, " units has the transform"),
+        *("The time ", tau, " that one price takes to sell ", q, " units is random. "),
+        *("Its Laplace transform, in the variable ", gamma, ", is the expectation"),
     )
     transform = substitute_as_written(economics.passage_transform(), replacements)
     yield Equation(equation(mean(sp.exp(-gamma * tau)), transform), "transform")
     if spec.discount_rate is not None:
         return
-    yield Paragraph("Its derivatives at ", equation(gamma, 0), " give the moments (Lemma 1):")
+    yield Paragraph(
+        "Its derivatives at ", equation(gamma, 0), " give the moments (Lemma 1 of the paper):"
+    )
     for order in (1, 2):
         moment = substitute_as_written(economics.passage_moment(order), replacements)
         yield Equation(equation(mean(tau**order), moment), f"moment-{order}")
     if spec.backorder_cost is not None:
-        yield from _backlog(derived, replacements)
         return
     yield Paragraph(
-        *("If the period ends at the stock level ", z, ", it carries the stock "),
-        *(z * mean(tau) + rate * mean(tau**2) / 2, ", so that its expected profit is"),
+        *(
+            "If the period ends at the stock level ",
+            z,
+            ", the stock held, summed over time, has the mean ",
+        ),
+        *(z * mean(tau) + rate * mean(tau**2) / 2, ". So the expected profit is"),
     )
     profit = q * sp.expand(
         substitute_as_written(economics.average_period().profit / economics.QUANTITY, replacements)
@@ -167,85 +270,19 @@ def _period(derived: Derived) -> Iterator[Block]:
     yield Equation(equation(names.symbol("v"), profit), "period-profit")
 
 
-def _backlog(derived: Derived, replacements: dict[sp.Expr, sp.Expr]) -> Iterator[Block]:
-    spec, names = derived.setting.spec, derived.names
-    z, excess = names.stock, names.symbol("m", "xi")
-    replacements = replacements | {economics.STOCK: z, economics.BACKORDER: spec.backorder_cost}
-    above, below = (
-        substitute_as_written(rate, replacements) for rate in economics.backlog_cost_rate(excess)
-    )
-    yield Paragraph(
-        *("Stock lies above its lowest level so far, ", z, ", by an exponential amount with mean "),
-        *(
-            equation(excess, substitute_as_written(economics.mean_excess(), replacements)),
-            ". So the cost per unit of time is",
-        ),
-    )
-    cost = sp.Piecewise((above, z >= 0), (below, True))
-    yield Equation(equation(names.function("g")(z), cost), "cost-rate")
-
-
 def _objective(derived: Derived) -> Iterator[Block]:
     spec, names, problem = derived.setting.spec, derived.names, derived.problem
-    V, expand = names.profit, derived.glossary.expand
-    ratio = equation(V, problem.numerator / problem.denominator)
+    V, ratio = names.profit, problem.numerator / problem.denominator
     yield Heading("The objective")
-    if spec.discount_rate is None:
-        yield Paragraph(
-            "The long-run average profit is what a cycle earns, over its expected length:"
-        )
-    else:
-        yield Paragraph("Starting empty, the present value of all cycles is")
-    yield Equation(ratio, "objective")
-    rate, mu = member(names.rate), member(names.mu)
-    functions = (names.phi(mu), names.revenue(rate), names.variability(rate))
-    used = [f for f in (*functions, names.average_cost(names.level)) if ratio.has(f.func)]
-    meanings = {f: _in_own_terms(derived, f) for f in used}
-    whole = sp.Tuple(ratio, *(c.equation for c in derived.conditions))
-    meanings |= {
-        k: v for k, v in problem.definitions.items() if whole.has(k.base) or spec.extension
-    }
-    yield Paragraph(*_glosses(derived, meanings), ":")
-    yield from (Equation(equation(name, meaning)) for name, meaning in meanings.items())
+    words = "The long-run average profit is what a cycle earns, over its expected length:"
+    if spec.discount_rate is not None:
+        words = "Starting empty, the present value of all cycles is"
+    yield Defining(words, defined=[V])
+    yield Equation(equation(V, ratio), "objective")
     if derived.is_base and derived.count == 1:
         yield Paragraph("Written out,")
-        yield Equation(equation(V, expand(ratio.rhs)), "explicit-objective")
-
-
-def _in_own_terms(derived: Derived, call: sp.Expr) -> sp.Expr:
-    """A function of μ or the rate in that very variable, with p beside it if it has no formula."""
-    names, setting = derived.names, derived.setting
-    generic = {
-        names.phi: economics.unit_margin(),
-        names.revenue: problems.revenue_rate(),
-        names.variability: economics.variability(),
-    }.get(call.func)
-    if generic is None:
-        return derived.glossary.expand(call)
-    rate = 1 / call.args[0] if call.func == names.phi else call.args[0]
-    price = member(names.price)
-    if derived.coordinate.kind != "price":
-        price = substitute_as_written(setting.along("rate").price, {X: rate})
-    return substitute_as_written(setting.spec.in_rate(generic), {RATE: rate, PRICE: price})
-
-
-def _glosses(derived: Derived, meanings: dict[sp.Expr, sp.Expr]) -> Iterator[object]:
-    names = derived.names
-    words = {
-        names.phi.name: "the margin on a unit, after what noise costs",
-        names.revenue.name: "the revenue rate",
-        names.variability.name: "the relative variability",
-        names.average_cost.name: "the cost per unit ordered",
-        names.midpoint.name: "the segment's mid-point as a share of the order",
-        names.family("v").name: "the period's expected profit",
-        names.family("tau").name: "its expected length",
-        names.family("theta").name: "its discount factor",
-        names.family("Theta").name: "the discount up to its start",
-        names.family("W").name: "the value of all that follows its start",
-    }
-    for index, name in enumerate(meanings):
-        joint = "Here " if index == 0 else ", and " if index == len(meanings) - 1 else ", "
-        yield from (joint, name, f" is {words[(name.base if name.is_Indexed else name).name]}")
+        explicit = in_brief(derived, lambda d: d.glossary.expand(ratio))
+        yield Equation(equation(V, explicit), "explicit-objective")
 
 
 def _conditions(derived: Derived) -> Iterator[Block]:
@@ -255,27 +292,45 @@ def _conditions(derived: Derived) -> Iterator[Block]:
     if not conditions:
         yield Paragraph("No decision is left that can change continuously.")
         return
-    kinked = any(formula.has(*KINKED) for _, formula in spec.formulas())
-    yield Paragraph(
-        f"These hold at an optimum where no bound binds{' and no formula has a kink' * kinked}."
-    )
+    yield Paragraph(*_proviso(derived))
     for condition in conditions:
         yield Paragraph(f"For {_DECISIONS[condition.decision]}", *_scope(derived, condition), ",")
         yield Equation(condition.equation, f"condition-{condition.decision}")
-    if spec.extension and not derived.continuous:
-        return  # The derivatives of a period's profit are too long to be read.
-    yield Paragraph("For this model they are")
-    brief = derived if (derived.count or 0) <= _WRITTEN_OUT else derived.for_any_count()
-    for condition in conditions:
-        for variable, holds in brief.instances(condition):
-            # Only a right-hand side can be broken across lines.
-            flipped = width(holds) > LINE and width(holds.lhs) > width(holds.rhs)
-            yield Equation(
-                equation(*holds.args[::-1]) if flipped else holds, f"condition-{variable}"
-            )
+    if spec.discount_rate is not None:
+        yield Paragraph("For this model, with each price's condition taken in its rate, they are")
+        for condition in conditions:
+            holds = Discounting(derived).worked_out(condition.equation)
+            yield Equation(breakable(holds), f"explicit-condition-{condition.decision}")
+    elif derived.continuous or not spec.extension:
+        yield Paragraph("For this model they are")
+        for condition in conditions:
+            for variable, holds in _instances(derived, condition):
+                yield Equation(breakable(holds), f"condition-{variable}")
+
+
+def _proviso(derived: Derived) -> Iterator[Part]:
+    spec = derived.setting.spec
+    kinked = any(formula.has(*KINKED) for _, formula in spec.formulas())
+    breaks = " and no formula has a kink or a jump" * kinked
+    yield f"These hold at an optimum where no bound binds{breaks}."
+    if spec.order_cost.has(*STEPPED):
+        yield " The order cost has steps, and an order at the end of a step may be better."
+    if spec.order_range != Range(LEVEL) and derived.given != "order_up_to":
+        yield " At the least or the largest order allowed, that limit replaces the condition for "
+        yield from (derived.names.level, ".")
+
+
+def _instances(derived: Derived, condition: Condition) -> sp.Tuple:
+    """For each of a few periods, or else for period n, with w_n left as it is."""
+    if (derived.count or 0) > _WRITTEN_OUT:
+        derived = derived.for_any_count()
+    kept = () if derived.count else (derived.names.midpoint[derived.names.n],)
+    return in_brief(derived, lambda d: sp.Tuple(*d.instances(condition, kept)))
 
 
 def _scope(derived: Derived, condition: Condition) -> list[object]:
+    if derived.count == 1:
+        return []
     if condition.last is not None:
         return [", with ", derived.names.n, " from 1 to ", derived.glossary.expand(condition.last)]
     return [" at each level ", derived.names.stock] if condition.variable.is_Function else []

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import sympy as sp
 
+from pricecycle.display.definitions import Defining
 from pricecycle.display.report import Block, Equation, Heading, Paragraph
 from pricecycle.symbolic.derivation import feedback
 from pricecycle.symbolic.derivation.closed_forms import closed_forms
@@ -18,14 +19,15 @@ def optimality_equation(derived: Derived) -> Iterator[Block]:
     w, H = feedback.marginal_value(names)(z), _stock_cost(derived)
     revenue = equation(names.revenue(rate), rate * member(names.price))
     yield Heading("The optimality equation")
-    yield Paragraph("The stock costs, per unit of time,")
+    yield Defining("The stock costs, per unit of time,", defined=[H])
     yield Equation(equation(H, feedback.stock_cost(spec, names)), "stock-cost")
-    yield Paragraph(
+    yield Defining(
         *("Let ", w, " be the marginal value of stock. By Itô's formula, at the demand rate "),
         *(rate, " the value of the stock is expected to change by "),
         *(feedback.value_drift(spec, names, rate), " per unit of time. With the revenue rate "),
         *(revenue, ", that must pay for the stock and earn the long-run average profit ", V),
         ". This is the equation of Hamilton, Jacobi and Bellman:",
+        defined=[w, V, revenue.lhs],
     )
     yield Equation(equation(V + H, forms["optimality"].lhs), "optimality")
     yield Paragraph(

@@ -1,6 +1,7 @@
 """What a decision problem allows beyond its conditions: decisions in closed form, and the like."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache, partial
 
 import sympy as sp
@@ -18,6 +19,7 @@ from pricecycle.symbolic.expressions.calculus import (
     simplified,
     substitute_as_written,
 )
+from pricecycle.symbolic.expressions.functions import KINKED
 from pricecycle.symbolic.expressions.inverses import preimages
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
 
@@ -29,7 +31,8 @@ def closed_forms(derived: Derived) -> dict[str, sp.Eq]:
     """Those that exist, in the paper's notation."""
     found = dict(_curves(derived))
     failed = dict(derived.setting.faults)
-    if derived.is_base and derived.given != "order_up_to" and "order_up_to" not in failed:
+    chosen = derived.given != "order_up_to" and derived.has_best_level
+    if derived.is_base and chosen and "order_up_to" not in failed:
         found.update(_order_quantity(derived))
     if derived.feedback:
         menu = derived.given == "menu"
@@ -58,6 +61,36 @@ def closed_form_faults(derived: Derived, samples: Sequence[Sample]) -> dict[str,
     return {
         name: failure(forms[name].rhs, trials[name], samples) for name in trials if name in forms
     }
+
+
+def root_conditions(root: sp.Expr) -> list[sp.Expr]:
+    """What must be positive for a root to be real, less the factors that always are."""
+    powers = (power for power in root.atoms(sp.Pow) if not power.exp.is_Integer)
+    bases = (*(power.base for power in powers), *(call.args[0] for call in root.atoms(sp.log)))
+    found = (
+        sp.Mul(*(_to_odd_power(f) for f in sp.Mul.make_args(base) if not f.is_positive))
+        for base in bases
+    )
+    return list(sp.ordered({base for base in found if not base.is_number}))
+
+
+def _to_odd_power(factor: sp.Expr) -> sp.Expr:
+    """Something simple with the sign of `factor`."""
+    if factor.is_Number:
+        return sp.sign(factor)
+    return factor.base if factor.is_Pow and factor.exp.is_odd else factor
+
+
+def at_values(derived: Derived, values: Mapping[str, sp.Expr]) -> Derived:
+    """Without the best S in closed form, if the values or the assumptions make it unreal."""
+    best = closed_forms(derived).get("order_up_to")
+    for base in root_conditions(best.rhs) if best is not None else ():
+        known = {s: values[s.name] for s in base.free_symbols if s.name in values}
+        constant = base.free_symbols <= set(derived.setting.spec.parameters)
+        valued = substitute_as_written(base, known)
+        if constant and derived.setting.sign(valued, on_curve=False) in (0, -1):
+            return replace(derived, has_best_level=False)
+    return derived
 
 
 def _only_root(expr: sp.Expr, x: sp.Symbol, target: sp.Expr) -> sp.Expr | None:
@@ -154,7 +187,7 @@ def _reduction(derived: Derived) -> Named:
     setting, names = derived.setting, derived.names
     spec = setting.spec
     along = coordinate(spec, "rate", setting.inverse)
-    if along is None or spec.volatility.has(RATE):
+    if along is None or spec.volatility.has(RATE) or spec.order_cost.has(*KINKED):
         return
     b, c = simplified(-derivative(along.price, X)), derivative(spec.order_cost, LEVEL)
     if (

@@ -6,7 +6,12 @@ from functools import cached_property, lru_cache
 import sympy as sp
 
 from pricecycle.symbolic import economics
-from pricecycle.symbolic.expressions.calculus import derivative, simplified, substitute_as_written
+from pricecycle.symbolic.expressions.calculus import (
+    derivative,
+    simplified,
+    substitute_as_written,
+    with_plain_arguments,
+)
 from pricecycle.symbolic.notation import PRICE, RATE
 from pricecycle.symbolic.specification import Specification
 
@@ -62,11 +67,8 @@ def coordinate(spec: Specification, kind: str, inverse: sp.Expr | None = None) -
     if curve is None:
         return None
     other = substitute_as_written(curve, {given: value})
-    if kind == "mu":  # ln(1/(Mμ)) as −ln(Mμ).
-        upturned = (
-            f for f in other.atoms(sp.log) if sp.numer(f.args[0]) == 1 and f.args[0].is_positive
-        )
-        other = substitute_as_written(other, {f: -sp.log(1 / f.args[0]) for f in upturned})
+    if kind == "mu":
+        other = with_plain_arguments(other)
     if kind == "price":
         return Coordinate(spec, kind, price=value, rate=other)
     return Coordinate(spec, kind, price=other, rate=value)

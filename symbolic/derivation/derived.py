@@ -1,5 +1,6 @@
 """One decision problem for one model: all that follows from it, worked out on demand."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,7 +12,13 @@ from pricecycle.symbolic.derivation.glossary import Glossary
 from pricecycle.symbolic.derivation.names import Names, member
 from pricecycle.symbolic.derivation.problems import Condition, DecisionProblem
 from pricecycle.symbolic.derivation.setting import Setting
-from pricecycle.symbolic.expressions.calculus import derivative, equation, substitute_as_written
+from pricecycle.symbolic.expressions.calculus import (
+    as_primed,
+    derivative,
+    equation,
+    rebuilt,
+    substitute_as_written,
+)
 from pricecycle.symbolic.notation import LEVEL
 
 _FIXED = {"order_up_to": "order_up_to", "prices": "prices", "menu": "prices"}
@@ -28,6 +35,7 @@ class Derived:
         given: What is not chosen freely, if anything.
         free: Whether the levels at which the price changes are chosen too.
         feedback: Whether the price follows the stock on hand. N is then infinite.
+        has_best_level: False where the values leave the condition for S without a root.
     """
 
     setting: Setting
@@ -37,6 +45,7 @@ class Derived:
     given: str | None
     free: bool
     feedback: bool = False
+    has_best_level: bool = True
 
     @cached_property
     def names(self) -> Names:
@@ -54,6 +63,25 @@ class Derived:
 
     def for_any_count(self) -> "Derived":
         return replace(self, count=None)
+
+    @property
+    def named_curve(self) -> sp.FunctionClass:
+        """λ, as a function of the price."""
+        return sp.Function(self.names.rate.name, real=True)
+
+    def with_named_curve(self) -> "Derived":
+        """In the price, with λ(p) and its derivatives left unexpanded."""
+        along = Coordinate(self.setting.spec, "price", price=X, rate=self.named_curve(X))
+        return replace(self, coordinate=along)
+
+    def with_curve(self, expr: sp.Basic) -> sp.Basic:
+        """`expr` with the formulas in place of `named_curve` and its derivatives."""
+        if not (call := as_primed(expr)) or call[0] != self.named_curve:
+            return rebuilt(expr, self.with_curve)
+        rate = self.setting.typed.rate
+        for _ in range(call[2]):
+            rate = derivative(rate, X)
+        return substitute_as_written(rate, {X: call[1]})
 
     def jointly(self) -> "Derived":
         return replace(self, given=None)
@@ -83,9 +111,11 @@ class Derived:
         fixed = _FIXED.get(self.given or "")
         return [c for c in self.problem.conditions if c.decision != fixed]
 
-    def instances(self, condition: Condition) -> list[tuple[sp.Expr, sp.Eq]]:
-        """A condition's variable and equation for each period, with all but V expanded."""
-        expand, n = self.glossary.expand, self.names.n
+    def instances(
+        self, condition: Condition, kept: Collection[sp.Expr] = ()
+    ) -> list[tuple[sp.Expr, sp.Eq]]:
+        """Its variable and equation for each period, with all expanded but V and `kept`."""
+        expand, n = self.glossary.without(kept).expand, self.names.n
         indices = [n]
         if self.count and condition.last is not None:
             indices = list(range(1, expand(condition.last) + 1))

@@ -1,8 +1,10 @@
 """Expands the definitions of the paper's symbols, such as φ'(μ_n) or w_n, for one model and N."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from pricecycle.symbolic import economics
 from pricecycle.symbolic.derivation.coordinates import Coordinate, X
@@ -13,8 +15,10 @@ from pricecycle.symbolic.expressions.calculus import (
     derivative,
     equation,
     rebuilt,
+    simplified,
     substitute_as_written,
 )
+from pricecycle.symbolic.expressions.functions import KINKED
 from pricecycle.symbolic.intervals.infimum import Infimum
 from pricecycle.symbolic.notation import LEVEL, RATE
 
@@ -37,6 +41,11 @@ class Glossary:
         if expr not in self._known:
             self._known[expr] = self._fresh(expr)
         return self._known[expr]
+
+    def without(self, kept: Collection[sp.Expr]) -> "Glossary":
+        """One that leaves these names as they are."""
+        rest = {name: body for name, body in self.definitions.items() if name not in kept}
+        return Glossary(self.names, self.coordinate, self.count, rest) if kept else self
 
     def decision_at(self, expr: sp.Basic) -> sp.Expr | None:
         """For a μ, a rate or a price: the decision variable of the same period."""
@@ -102,6 +111,8 @@ class Glossary:
             cost = costs[function]
             for _ in range(order):
                 cost = derivative(cost, LEVEL)
+            if not cost.has(AppliedUndef, *KINKED):
+                cost = simplified(cost)
             return substitute_as_written(cost, {LEVEL: self.expand(point)})
         if function in curves and (on_curve := self._on_curve(point)):
             generic, per = curves[function]

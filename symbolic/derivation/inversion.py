@@ -11,6 +11,7 @@ from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.calculus import (
     derivative,
     simplified,
+    with_plain_arguments,
 )
 from pricecycle.symbolic.expressions.inverses import preimages
 from pricecycle.symbolic.intervals.balls import precision
@@ -30,7 +31,7 @@ def inverse_curve(spec: Specification, samples: Sequence[Sample]) -> sp.Expr | N
         found = preimages(spec.curve, spec.variable, other)
         if len(found) > 1:
             found = _verified(found, samples)
-        return simplified(found[0]) if found else None
+        return simplified(with_plain_arguments(found[0])) if found else None
     return None
 
 

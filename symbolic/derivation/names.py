@@ -26,7 +26,9 @@ class Names:
         self.curve = {"mu": self.mu, "rate": self.rate, "price": self.price}
         self.midpoint = self.family("w")
         self.boundary = self.family("z", signed=True)
-        self.phi, self.revenue, self.variability = map(self.function, ("phi", "r", "rho"))
+        self.revenue, self.variability = map(self.function, ("r", "rho"))
+        normal = any(formula.has(sp.erf, sp.erfc, sp.erfinv) for _, formula in spec.formulas())
+        self.phi = self.function("u" if normal else "phi")  # Beside Φ, φ is the normal density.
         # The paper's a(S) and c(S) would read as products beside the usual parameters a and c.
         self.average_cost = self.function("a", "cbar")
         cost = spec.order_cost

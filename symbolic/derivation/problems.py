@@ -86,7 +86,7 @@ def equal_segments(spec: Specification, names: Names) -> DecisionProblem:
     S, N, V, n = names.level, names.count, names.profit, names.n
     mu, w = names.mu[n], names.midpoint[n]
     unit = unit_profit_at(spec, names, mu, S * w)
-    top, bottom = _segment(names, sp.S.Zero, free=False)
+    top, bottom = segment(names, sp.S.Zero, free=False)
     level = equation(primed(names.average_cost, S), total(names, derivative(unit, S)) / N)
     return DecisionProblem(
         numerator=total(names, unit - names.average_cost(S)),
@@ -136,7 +136,7 @@ def free_segments(spec: Specification, names: Names) -> DecisionProblem:
     """The average model, with the levels at which the price changes chosen too."""
     S, N, V, n = names.level, names.count, names.profit, names.n
     mu = names.mu
-    top, bottom = _segment(names, sp.S.Zero, free=True)
+    top, bottom = segment(names, sp.S.Zero, free=True)
     unit = unit_profit_at(spec, names, mu[n], (top + bottom) / 2)
 
     def net_profit(index: sp.Expr, stock: sp.Expr) -> sp.Expr:
@@ -189,7 +189,7 @@ def by_periods(
 ) -> DecisionProblem:
     """Discounting or backorders, in terms of each period's profit and length."""
     S, N, n, s = names.level, names.count, names.n, reorder_point(spec, names)
-    top, bottom = _segment(names, s, free=free)
+    top, bottom = segment(names, s, free=free)
     cycle = _discounted(names) if spec.discount_rate is not None else _averaged(names)
     period = period_of(spec, cycle.timing[n])
     length = period_of(spec).survival if spec.discount_rate is not None else period.duration
@@ -285,7 +285,7 @@ def reorder_point(spec: Specification, names: Names) -> sp.Expr:
     return sp.S.Zero if spec.backorder_cost is None else names.reorder_point
 
 
-def _segment(names: Names, floor: sp.Expr, *, free: bool) -> tuple[sp.Expr, sp.Expr]:
+def segment(names: Names, floor: sp.Expr, *, free: bool) -> tuple[sp.Expr, sp.Expr]:
     """The stock levels at which period n starts and ends."""
     S, N, n = names.level, names.count, names.n
     if free:

@@ -192,6 +192,24 @@ def simplified(expr: sp.Expr) -> sp.Expr:
     return expr
 
 
+def with_plain_arguments(expr: sp.Basic) -> sp.Basic:
+    """Each logarithm and root of one simple fraction, and ln(1/x) as −ln x. Equal where real."""
+    expr = rebuilt(expr, with_plain_arguments)
+    if expr.is_Pow and expr.base.is_Add and not expr.exp.is_number:
+        positive, rest = sp.sift(
+            sp.Mul.make_args(sp.factor_terms(expr.base)), lambda f: bool(f.is_positive), binary=True
+        )
+        outside = sp.Mul(*(build(sp.Pow, factor, expr.exp) for factor in positive))
+        return min(expr, outside * build(sp.Pow, sp.Mul(*rest), expr.exp), key=size)
+    if expr.func is not sp.log or not expr.free_symbols:
+        return expr
+    inside = expr.args[0]
+    upturned = simplified(1 / inside)
+    if sp.denom(upturned) == 1 and sp.denom(inside) != 1:
+        return -sp.log(upturned)
+    return sp.log(simplified(inside))
+
+
 def gathered(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr:
     """An equal expression as one would write it: like terms together, and one power of a base."""
     if expr.is_Add and expr.has(variable):

@@ -135,8 +135,8 @@ def _proper_parts(expr: sp.Basic) -> Iterator[sp.Expr]:
     pending = list(expr.rhs.args if defines else expr.args)
     while pending:
         part = pending.pop()
-        if not isinstance(part, sp.Derivative):
-            pending += part.args[::-1] if not isinstance(part, sp.Subs) else part.point
+        if not isinstance(part, sp.Derivative | sp.Subs):
+            pending += part.args[::-1]
         reciprocal = part.is_Pow and part.exp.is_negative
         if isinstance(part, sp.Expr) and part.args and not reciprocal:
             yield part
@@ -162,6 +162,8 @@ def _replaced(expr: sp.Basic, old: sp.Basic, new: sp.Basic) -> sp.Basic:
     """Like `xreplace`, but it leaves the rest as it was written."""
     if expr == old:
         return new
+    if isinstance(expr, sp.Derivative | sp.Subs):  # A name within it would hide what is varied.
+        return expr
     arguments = tuple(_replaced(argument, old, new) for argument in expr.args)
     if all(a is b for a, b in zip(arguments, expr.args, strict=True)):
         return expr

@@ -68,12 +68,23 @@ def _converted(expr: sp.Basic, scores: tuple[sp.Expr, ...]) -> sp.Basic:
             return score / _ROOT_2
         return 2 * NormalCDF(-score) if expr.func == sp.erfc else 2 * NormalCDF(score) - 1
     changed = rebuilt(expr, lambda part: _converted(part, scores))
+    if changed.is_Add:
+        return _with_tails(changed)
     if changed.func == sp.exp:
         return _with_densities(changed, scores)
     # The factors of one exponential may have been spread over a product and its brackets.
     if changed != expr and changed.is_Mul and changed.has(NormalDensity):
         return min(changed, simplified(changed), key=size) if changed.has(sp.exp) else changed
     return changed
+
+
+def _with_tails(total: sp.Expr) -> sp.Expr:
+    """Φ(−z) for 1 − Φ(z)."""
+    for term in sp.Add.make_args(total):
+        for call in (factor for factor in sp.Mul.make_args(term) if factor.func == NormalCDF):
+            if (weight := -term / call) in sp.Add.make_args(total):
+                return _with_tails(total - term - weight + weight * NormalCDF(-call.args[0]))
+    return total
 
 
 def _with_densities(power: sp.Expr, scores: tuple[sp.Expr, ...]) -> sp.Expr:

@@ -13,6 +13,7 @@ from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
 from pricecycle.symbolic.expressions.functions import record_of
+from pricecycle.symbolic.expressions.functions.incomplete_heads import ShapedFunction
 from pricecycle.symbolic.printing.homographs import Homographs
 from pricecycle.symbolic.printing.lettering import latex_name, quoted_name, text_name
 from pricecycle.symbolic.printing.normal import NORMAL, in_normal_notation
@@ -87,6 +88,9 @@ def _fraction(expr: sp.Expr) -> tuple[str, list[sp.Expr], list[sp.Expr]]:
 def _arranged(above: list[sp.Expr], below: list[sp.Expr]) -> tuple[list[sp.Expr], list[sp.Expr]]:
     """The factors in order, with one root in place of the several that SymPy splits it into."""
     tops, bottoms = ([f for f in fs if f.is_Pow and f.exp == sp.S.Half] for fs in (above, below))
+    for number in [f for f in tops if f.is_number and f.base in below and len(tops) > 1][:1]:
+        tops, bottoms = [f for f in tops if f != number], [*bottoms, number]  # √2/2 is 1/√2.
+        above, below = [f for f in above if f != number], [f for f in below if f != number.base]
     if tops and len(tops + bottoms) > 1:
         inside = [f.base for f in tops] + [sp.Pow(f.base, -1, evaluate=False) for f in bottoms]
         root = sp.Pow(sp.Mul(*inside, evaluate=False), sp.S.Half, evaluate=False)
@@ -170,6 +174,12 @@ class _Notation:
         open_ended = isinstance(factor, sp.Sum | sp.Integral | sp.Product) and not last
         loose = factor.is_Add or open_ended or printed.startswith("-")
         return self._bracketed(printed) if loose else printed
+
+
+def _is_named_call(expr: sp.Basic) -> bool:
+    """Whether it is a letter and a bracket, such as Γ(k) or c'(S), that a power can follow."""
+    named = isinstance(expr, (AppliedUndef, *NORMAL, ShapedFunction, sp.gamma))
+    return named or _is_primed(expr.expr if isinstance(expr, sp.Subs) else expr)
 
 
 def _is_primed(expr: sp.Basic) -> bool:
@@ -261,8 +271,7 @@ class _Latex(_Notation, LatexPrinter):
         printed = self._print(base)
         if exponent == sp.S.Half:
             return rf"\sqrt{{{printed}}}"
-        simple = base.is_Symbol or base.is_Indexed or isinstance(base, AppliedUndef)
-        simple = simple or _is_primed(base) or isinstance(base, NORMAL)
+        simple = base.is_Symbol or base.is_Indexed or _is_named_call(base)
         if not (simple or printed.isdigit() or base is sp.pi) or printed.endswith("*}"):
             printed = self._bracketed(printed)
         return f"{printed}^{{{self._exponent(exponent)}}}"
@@ -289,6 +298,10 @@ class _Latex(_Notation, LatexPrinter):
         return rf"\left\lvert {self._print(expr.args[0])}\right\rvert "
 
     def _print(self, expr: object, **settings: object) -> str:
+        short = isinstance(expr, sp.Basic) and _is_named_call(expr) and not expr.has(sp.Add)
+        if short and not self._nested:  # σ(1/μ) and Q(k, p/s).
+            with self._with_slashes():
+                return self._print(expr)
         if isinstance(expr, sp.Function) and (function := record_of(expr)) and function.latex:
             *parameters, argument = map(self._print, expr.args)
             return function.latex(*parameters) + self._bracketed(argument)

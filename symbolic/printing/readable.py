@@ -1,10 +1,11 @@
 """Rewrites an expression as an author would: equal in value, and with no clutter."""
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import sympy as sp
 
-from pricecycle.symbolic.expressions.calculus import rebuilt, size
+from pricecycle.symbolic.expressions.calculus import equation, rebuilt, size
 
 _LARGEST = 3000
 
@@ -16,11 +17,38 @@ def readable(expr: sp.Basic) -> sp.Basic:
         return expr
     if expr.is_Add:
         return rebuilt(expr, _term)
+    if isinstance(expr, sp.Eq) and all(is_negated(t) for side in expr.args for t in _terms(side)):
+        return equation(*(readable(-side) for side in expr.args))
     return _unsigned(_term(expr))
+
+
+def without_double_negatives(expr: sp.Basic, may_turn: Callable[[sp.Expr], bool]) -> sp.Basic:
+    """x + (b − a)/c for x − (a − b)/c, for the brackets whose sign is of no help to a reader."""
+    expr = rebuilt(expr, lambda part: without_double_negatives(part, may_turn))
+    if expr.is_Mul and is_negated(expr):
+        for factor in expr.args:
+            if factor.is_Add and any(map(is_negated, factor.args)) and may_turn(factor):
+                return product(sp.S.NegativeOne, *(-f if f is factor else f for f in expr.args))
+    return expr
+
+
+def oriented(expr: sp.Basic, is_usual: Callable[[sp.Expr], bool]) -> sp.Basic:
+    """With each bracket that is the negative of a usual one turned round: M − λ for λ − M."""
+    expr = rebuilt(expr, lambda part: oriented(part, is_usual))
+    if expr.is_Pow and expr.base.is_Add and expr.exp.is_Integer and is_usual(-expr.base):
+        return (-1) ** expr.exp * (-expr.base) ** expr.exp
+    turned = [f for f in expr.args if expr.is_Mul and f.is_Add and is_usual(-f)]
+    if not turned:
+        return expr
+    return product(sp.S.NegativeOne ** len(turned), *(-f if f in turned else f for f in expr.args))
 
 
 def is_negated(term: sp.Expr) -> bool:
     return bool(term.as_coeff_Mul()[0].is_extended_negative)
+
+
+def _terms(side: sp.Basic) -> tuple[sp.Expr, ...]:
+    return sp.Add.make_args(side) if isinstance(side, sp.Expr) else (sp.S.One,)
 
 
 def denominators(term: sp.Expr) -> dict[sp.Expr, sp.Expr]:
@@ -39,6 +67,8 @@ def product(*factors: sp.Expr) -> sp.Expr:
 
 
 def _term(expr: sp.Basic) -> sp.Basic:
+    if isinstance(expr, sp.Sum) and is_negated(term := readable(expr.function)):
+        return -sp.Sum(product(sp.S.NegativeOne, term), *expr.limits)
     if not (expr.is_Mul or expr.is_Pow):
         return rebuilt(expr, readable)
     factors = sp.Mul.make_args(expr)
@@ -50,6 +80,8 @@ def _term(expr: sp.Basic) -> sp.Basic:
 def _factors(factor: sp.Expr, *, in_fraction: bool) -> list[sp.Expr]:
     """A factor of a product, with what its terms share taken out of it."""
     base, power = factor.args if factor.is_Pow else (factor, sp.S.One)
+    if not power.is_number and base.is_positive and sp.numer(base) == 1:
+        return [readable(1 / base) ** -power]
     if not (base.is_Add and power.is_Integer):
         return [rebuilt(factor, readable)]
     base = readable(base)
@@ -87,4 +119,6 @@ def _unsigned(expr: sp.Basic) -> sp.Basic:
         if base.is_Add and power.is_odd and any(map(is_negated, base.args)):
             rest = (other for other in expr.args if other is not factor)
             return product(sp.S.NegativeOne, *rest, (-base) ** power)
+        if factor.func == sp.log and denominators(factor.args[0]):
+            return -expr / factor * sp.log(1 / factor.args[0])
     return expr
