@@ -118,6 +118,8 @@ def test_derive(run):
     document = run("derive m.toml -n 2 --variable price --latex --standalone").out
     assert document == model.derive(2, "price").latex(standalone=True)
     assert run("derive m.toml --given order-up-to").out == f"{model.derive(given='order_up_to')}\n"
+    parts = model.derive("N").latex(only=["objective", "G2"], label_prefix="a")
+    assert run("derive m.toml -n N --only objective --only G2 --label-prefix a").out == parts
 
 
 def test_simulate_and_plots(run):

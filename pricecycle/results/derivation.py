@@ -150,7 +150,11 @@ class Derivation(Displayed):
         return MappingProxyType(
             {
                 name: self._returned(
-                    readable(equation if name.endswith(("demand", "feedback_price")) else expand(equation))
+                    readable(
+                        equation
+                        if name.endswith(("demand", "feedback_price"))
+                        else expand(equation)
+                    )
                 )
                 for name, equation in closed_forms(self._with_closed_forms).items()
             }

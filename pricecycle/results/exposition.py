@@ -115,6 +115,10 @@ class Exposition:
         found["closed_forms"] = [b for name in closed_forms(derived) for b in found[name]]
         found = {name: _written(self.notation, blocks) for name, blocks in found.items()}
         if _has_gain(derived):
+            gain = _written(self.several.notation, pricing_gain(self.several.derived))
+            found["spread_bound"] = [
+                b for b in gain if isinstance(b, Equation) and b.label == "spread"
+            ]
             for order in (0, 1):
                 blocks = least_curvature(self.several.derived, order)
                 found[f"G{order + 1}"] = _written(self.several.notation, blocks)

@@ -42,7 +42,7 @@ def _named(expr: sp.Basic, score: sp.Expr, x: sp.Expr, name: sp.Expr) -> sp.Basi
 
     @cache
     def change(part: sp.Basic) -> sp.Basic:
-        if not part.has(core) or part == x:
+        if not part.has(core) or part == x or isinstance(part, sp.Derivative):
             return part
         if isinstance(part, NORMAL):
             inside = simplified(substitute_as_written(part.args[0], {core: value}))
@@ -50,7 +50,7 @@ def _named(expr: sp.Basic, score: sp.Expr, x: sp.Expr, name: sp.Expr) -> sp.Basi
                 return part
             return part.func(name if part.func == NormalDensity else inside)
         part = rebuilt(part, change)
-        if not part.is_Add or part.has(*NORMAL):
+        if not part.is_Add or part.has(*NORMAL, sp.Derivative):
             return part
         shorter = simplified(substitute_as_written(part, {core: value}))
         return shorter if not shorter.is_Add or size(shorter) < size(part) else part
