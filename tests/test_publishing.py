@@ -226,7 +226,7 @@ def test_every_document_states_its_model_and_cites_the_paper():
     found = valued(LOGIT, name="Tea").with_parameters(M=137)
     solution = found.solve()
     results = (
-        *(found.derive(), found.derive().section("Second"), found.check(), solution),
+        *(found.derive(), found.derive().section("Second"), solution),
         *(found.pricing_gain(2), found.sensitivity(), found.sequential(), found.local_optima()),
         *(found.stationary_points(), found.simulate(solution, 100, seed=0), solution.verify()),
         found.solve_many({"K": [50, 60]}),

@@ -119,7 +119,7 @@ class Notation:
         )
         mean = self._plain(spec.in_rate(economics.mean_excess()))
         if mean == 0:
-            above, below = spec.holding_cost * z, -spec.backorder_cost * z
+            above, below = spec.holding_cost * z, -z * spec.backorder_cost
         return (
             Term(excess, "the mean amount by which stock lies above its lowest level so far", mean),
             Term(

@@ -5,7 +5,7 @@ Start with `derived.Derived`, which is one decision problem for one model.
 - `setting`: the model with symbols for parameters. `bases` prepares its powers, `inversion` inverts
   its demand curve, and `coordinates` traces that curve by μ, the rate or the price.
 - `problems`: objectives and first-order conditions, in the symbols of `names`. `glossary` expands
-  those symbols' definitions.
+  those symbols' definitions, and `discounting` works out the discounted conditions.
 - `closed_forms`, `curvature` and `statics`: solutions such as (7), G1 and G2 with the bounds on the
   gain, and comparative statics. `stationarity` has the gradients for numeric sensitivities.
 - `audit`: tests each inverse and closed form against the typed formulas, at `samples`.
