@@ -276,3 +276,8 @@ def test_the_commands_take_it(tmp_path, capsys):
     assert simulated["expected_profit"] == solved().profit
     assert "Bellman" in run("derive")[1]
     assert run("solve", "-n", "2")[0] == run("solve", "--sequential")[0] == 2
+
+
+def test_a_flat_demand_keeps_its_highest_price_at_any_stock():
+    solution = solved(demand="20", price_range=(1, 30))
+    assert set(solution.price_at([0, 1e3, 1e30, math.inf])) == {30}

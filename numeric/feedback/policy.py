@@ -24,7 +24,7 @@ ADDED_EXCESS = 1e-9
 # price as it is, and mends that. This is δ, as a share of an order.
 _CONDITIONING = 1e-2
 _BAND = 8.0  # Each band of stock levels reaches this many times as high as the last.
-_BANDS = 24  # Above the last, the price stays as it is.
+_BANDS = 9  # Above the last, the price stays as it is: beside V + H, floats would lose it.
 
 
 @dataclass(frozen=True)
