@@ -281,3 +281,10 @@ def test_the_commands_take_it(tmp_path, capsys):
 def test_a_flat_demand_keeps_its_highest_price_at_any_stock():
     solution = solved(demand="20", price_range=(1, 30))
     assert set(solution.price_at([0, 1e3, 1e30, math.inf])) == {30}
+
+
+def test_faint_noise_beside_a_distant_tier():
+    cost = "Piecewise((100+5S, S<1e7), (100+4S, True))"
+    faint = model(inverse_demand="60*exp(-lambda/25)", volatility=3e-3, order_cost=cost)
+    profit = faint.solve(math.inf, feedback=True).profit
+    assert profit == pytest.approx(faint.solve(math.inf).profit, rel=1e-9)

@@ -25,6 +25,8 @@ DECAY = 30.0
 
 _TOLERANCE = 1e-11
 _MOST_STEPS = 50_000
+_MOST_RESTARTS = 50
+_NEWTON_STEPS = 4
 _NODES = (1 - np.cos(np.linspace(0, np.pi, 6))) / 2  # Of the polynomial that stands for each step.
 _FIT = np.linalg.inv(np.vander(_NODES))
 
@@ -91,7 +93,12 @@ class Equation:
         while decay < 2 * DECAY and step < 1e12 * high:  # Twice, as this m is an estimate.
             top, step = top + step, step * 1.5
             decay += step / 1.5 * self.response.slope(steady(top), y(top))[1]
-        stock, values = self._steps(y, top, steady(top), low, lambda stock, w: False)
+        # Where m is small, even the grid's error in w is a fall too steep for floats to follow.
+        w, expected = steady(top), (steady(top + step) - steady(top)) / step
+        for _ in range(_NEWTON_STEPS):
+            slope, in_w = self.response.slope(w, y(top))
+            w -= (slope - expected) / in_w
+        stock, values = self._steps(y, top, w, low, lambda stock, w: False)
         return _piece(stock[::-1], values[::-1, ::-1])
 
     def below(self, profit: float, w: float, bottom: float, beyond_peak: float) -> Piece:
@@ -126,14 +133,22 @@ class Equation:
         def jacobian(stock: float, value: Array) -> list[list[float]]:
             return [[self.response.slope(value[0], y(stock))[1]]]
 
-        ends, values = [top], []
-        first = 1e-3 * min(1 / self.response.slope(w, y(top))[1], top - bottom)
-        tolerances = {"rtol": _TOLERANCE, "atol": _TOLERANCE * self._price}
-        solver = BDF(slope, top, [w], bottom, first_step=first, jac=jacobian, **tolerances)
+        def started(stock: float, value: float) -> BDF:
+            excess = 1 / self.response.slope(value, y(stock))[1]
+            first = min(max(1e-3 * excess, 1e-9 * abs(stock)), (stock - bottom) / 2)
+            tolerances = {"rtol": _TOLERANCE, "atol": _TOLERANCE * self._price}
+            return BDF(slope, stock, [value], bottom, first_step=first, jac=jacobian, **tolerances)
+
+        ends, values, solver, restarts = [top], [], started(top, w), 0
         for _ in range(_MOST_STEPS):
             solver.step()
-            if solver.status == "failed" or not np.isfinite(solver.y[0]):
+            if not np.isfinite(solver.y[0]) or restarts > _MOST_RESTARTS:
                 break
+            if solver.status == "failed":
+                # On a straight piece, BDF can take a correction below rounding for divergence.
+                restarts += 1
+                solver = started(solver.t, solver.y[0] * (1 + _TOLERANCE / 10))
+                continue
             values.append(solver.dense_output()(ends[-1] + (solver.t - ends[-1]) * _NODES))
             ends.append(solver.t)
             if solver.status == "finished" or done(solver.t, solver.y[0]):
