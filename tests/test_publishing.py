@@ -270,3 +270,13 @@ def test_the_public_printer():
     assert r"\begin{matrix}" in pc.latex(model(LOGIT).derive().hessian)
     with pytest.raises(pc.ModelError, match="SymPy expression"):
         pc.latex("__import__('os')")
+
+
+def test_an_effect_that_is_zero_prints_as_zero():
+    slopes = valued(LOGIT, volatility="sigma*sqrt(lambda)").sensitivity(2)
+    assert re.search(r"σ +-2.1 +0 +0 +0\n?", str(slopes))  # Noise costs hσ²/2, whatever the policy.
+
+
+def test_the_level_at_which_a_menu_switches_is_simplified():
+    level = model("a - b*p").derive("N", given="menu").latex(only="switch_level")
+    assert r"z = \frac{1}{h}\left(" in level

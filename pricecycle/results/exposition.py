@@ -229,7 +229,8 @@ def _schedule(derived: Derived) -> list[object]:
 
 def _period(notation: Notation) -> Iterator[Block]:
     spec, names = notation.derived.setting.spec, notation.derived.names
-    tau, q, z = names.symbol("tau"), names.symbol("q"), notation.stock
+    q, z = names.symbol("q"), notation.stock
+    tau = names.symbol("tau" if spec.backorder_cost is None else "T")  # There, τ is its mean.
     gamma, mean = names.symbol("gamma", "eta"), names.function("E")
     # A volatility that is a product or zero would hide the transform's shape, or break it.
     simple = spec.volatility.is_Symbol or isinstance(spec.volatility, AppliedUndef)

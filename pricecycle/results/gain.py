@@ -52,6 +52,13 @@ class PricingGain(Displayed):
     def _stated(self) -> Instance | None:
         return instance_of(self.solution.model)
 
+    def _preamble(self) -> list[Block]:
+        curvatures = Paragraph(
+            "Write μ = 1/λ, σ(λ) for the volatility and h for the holding cost. G1 and G2 are the "
+            "least second derivatives in μ, between the best prices, of μ²σ(λ)²/2 and of −p."
+        )
+        return [*super()._preamble(), curvatures]
+
     def _report(self) -> list[Block]:
         count = self.solution.n_prices
         prices = (

@@ -1,5 +1,6 @@
 """The result of `Model.sensitivity`."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
@@ -12,6 +13,7 @@ from pricecycle.symbolic.notation import LEVEL, parameter
 from pricecycle.symbolic.specification import Instance
 
 _PRICE_COLUMNS = 3
+_NOISE = 1e-13
 
 
 @dataclass(frozen=True, repr=False)
@@ -75,8 +77,10 @@ class Sensitivity(Displayed):
         model, count = self.solution.model, len(self.solution.prices)
         shown = range(count) if count <= _PRICE_COLUMNS else (0, count - 1)
         header = ["Parameter", "Profit", "Order-up-to level", *(f"Price {n + 1:,}" for n in shown)]
+        best = self.solution
+        sizes = [best.revenue, best.order_up_to, *(best.prices[n] for n in shown)]
         rows = [
-            [parameter(name), profit, level, *(prices[n] for n in shown)]
+            [parameter(name), *_without_noise([profit, level, *(prices[n] for n in shown)], sizes)]
             for name, profit, level, prices in self._rows
         ]
         if in_level := self._in_level:
@@ -90,3 +94,12 @@ class Sensitivity(Displayed):
             ),
             Table(header, rows),
         ]
+
+
+def _without_noise(slopes: list[float], sizes: list[float]) -> list[float]:
+    """With 0 for each slope that is mere rounding beside the others, relative to the `sizes`."""
+    relative = [abs(slope / (size or 1)) for slope, size in zip(slopes, sizes, strict=True)]
+    least = _NOISE * max(relative)
+    return [
+        0.0 if share < least < math.inf else x for x, share in zip(slopes, relative, strict=True)
+    ]

@@ -175,6 +175,10 @@ def simplified(expr: sp.Expr) -> sp.Expr:
     """The shortest of a few equal forms. Unlike `simplify`, it always answers soon."""
     if size(expr) > _LARGEST_TIDIED:
         return expr
+    if (members := expr.atoms(sp.Indexed)) and not expr.has(sp.Sum, sp.Product, sp.Derivative):
+        plain = {x: sp.Symbol(str(x), positive=x.is_positive, real=True) for x in members}
+        found = simplified(substitute_as_written(expr, plain))
+        return substitute_as_written(found, {symbol: x for x, symbol in plain.items()})
     if expr.has(sp.Piecewise):
         cases = expr.atoms(sp.Piecewise)
         if len({case.cond for piecewise in cases for case in piecewise.args}) > 4:
