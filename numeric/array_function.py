@@ -6,12 +6,14 @@ from functools import partial
 import mpmath
 import numpy as np
 import sympy as sp
+from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 from sympy.functions.elementary.piecewise import ExprCondPair
 
 from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array, Number, multiprecision
 from pricecycle.numeric.lambdify import compiled
 from pricecycle.symbolic.errors import ModelError, quoted
+from pricecycle.symbolic.expressions.calculus import substitute_as_written
 from pricecycle.symbolic.expressions.evaluation import evaluated, symbols_of
 from pricecycle.symbolic.expressions.exact import rational
 from pricecycle.symbolic.expressions.functions import FUNCTIONS, KINKED, record_of
@@ -25,13 +27,15 @@ class ArrayFunction:
 
     Attributes:
         symbols: Those that need a value.
+        without_code: The outermost parts that go through `evalf`.
     """
 
     def __init__(self, exprs: Sequence[sp.Basic]) -> None:
         whole = sp.Tuple(*exprs)
         self.symbols = symbols_of(whole)
-        self._slow = {part: sp.Dummy() for part in _without_code(exprs)}
-        self._exprs = tuple(whole.xreplace(self._slow) if self._slow else whole)
+        self.without_code = tuple(_without_code(exprs))
+        self._slow = {part: sp.Dummy() for part in self.without_code}
+        self._exprs = tuple(substitute_as_written(whole, self._slow))
         self._bound: dict[Arithmetic, Array] = {}
 
     @staticmethod
@@ -91,8 +95,10 @@ def _without_code(exprs: Sequence[sp.Basic]) -> Iterator[sp.Basic]:
         if (part := pending.pop()) in seen or part.is_Atom:
             continue
         seen.add(part)
-        named = part.func not in FUNCTIONS and part.func.__name__ in FLOAT.functions
-        if named or record_of(part) or isinstance(part, (*_OPERATIONS, *KINKED)):
+        named = part.func.__name__ in FLOAT.functions and not isinstance(part, AppliedUndef)
+        if (record_of(part) if part.func in FUNCTIONS else named) or isinstance(
+            part, (*_OPERATIONS, *KINKED)
+        ):
             pending += part.args
         else:
             yield part

@@ -18,6 +18,7 @@ from sympy.core.relational import Relational
 
 from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array
 from pricecycle.symbolic.economics import ExpRemainder
+from pricecycle.symbolic.expressions.calculus import free_symbols
 from pricecycle.symbolic.expressions.functions import record_of, required_record
 from pricecycle.symbolic.expressions.functions.incomplete_heads import ShapeSlope
 from pricecycle.symbolic.expressions.functions.record import USUAL_ERROR
@@ -113,7 +114,7 @@ class _Writer:
             "spread": _spread,
             "smallest": arithmetic.smallest,
         }
-        self._arithmetic, self._errors, self._arguments = arithmetic, errors, tuple(arguments)
+        self._arithmetic, self._errors, self._arguments = arithmetic, errors, frozenset(arguments)
         self._terms = {symbol: _Term(f"p{i}", 1) for i, symbol in enumerate(parameters)}
         self._terms |= {symbol: _Term(f"x{i}") for i, symbol in enumerate(arguments)}
         self._varying = {f"x{i}" for i in range(len(arguments))}
@@ -158,13 +159,13 @@ class _Writer:
             return _Term(f"np.{bool(expr)}_")
         if expr.is_Symbol:
             raise KeyError(f"{expr} is neither an argument nor a parameter")
-        if expr.is_Atom or (not expr.free_symbols and not expr.has(sp.Piecewise)):
+        if expr.is_Atom or (not free_symbols(expr) and not expr.has(sp.Piecewise)):
             name = f"c{len(self.namespace)}"
             self.namespace[name] = self._arithmetic.number(expr)
             return _Term(name, 0 if expr.is_Integer and abs(expr) < 2**53 else 1)
         if expr.is_Add or expr.is_Mul:
-            fixed, moving = expr.as_independent(*self._arguments, as_Add=expr.is_Add)
-            parts = expr.args if fixed == expr else (fixed, *expr.func.make_args(moving))
+            fixed, moving = sp.sift(expr.args, self._is_fixed, binary=True)
+            parts = (expr.func(*fixed), *moving) if moving else expr.args
             parts = [part for part in parts if part is not expr.func.identity]
             return self._sum(parts) if expr.is_Add else self._product(parts)
         if expr.is_Pow:
@@ -174,6 +175,9 @@ class _Writer:
         if isinstance(expr, sp.ITE | sp.Not):
             return self.term(expr.to_nnf(simplify=False))
         return self._operation(expr, [self.term(argument) for argument in expr.args])
+
+    def _is_fixed(self, expr: sp.Basic) -> bool:
+        return free_symbols(expr).isdisjoint(self._arguments)
 
     def _piecewise(self, expr: sp.Piecewise) -> _Term:
         result = self.term(sp.nan)

@@ -141,6 +141,7 @@ class _Formula:
         substitution = results.substitution_of(derivation)
         exprs, self._shape = _prepared(derivation, target, variables)
         self._function = ArrayFunction(exprs)
+        _require_numeric(self._function.without_code, substitution.derived.count)
         self._names = {symbol: substitution.name(symbol) for symbol in self._function.symbols}
         known = dict.fromkeys([*self.parameters, *self._names.values()])
         self._keywords = [name for name in known if name not in self.variables]
@@ -235,7 +236,6 @@ def _prepared(
     derived = substitution.derived
     entries, shape = _entries(getattr(derivation, target) if isinstance(target, str) else target)
     whole = sp.Tuple(*entries)
-    _require_numeric(whole, counted=bool(derived.count))
     ends = [member(derived.decision, index) for index in (1, "N")]
     periods = [member(derived.decision, n + 1) for n in range(derived.count or 0)]
     known = ends if ends[1].name in variables or not periods else periods
@@ -259,8 +259,9 @@ def _entries(expr: sp.Basic | tuple[sp.Basic, ...]) -> tuple[list[sp.Basic], tup
     return [entry for entries, _ in rows for entry in entries], (len(rows), *rows[0][1])
 
 
-def _require_numeric(expr: sp.Basic, *, counted: bool) -> None:
-    if not counted and expr.has(sp.Sum, sp.Product, sp.Integral):
+def _require_numeric(parts: Sequence[sp.Basic], count: int | None) -> None:
+    expr = sp.Tuple(*parts)
+    if not count and expr.has(sp.Sum, sp.Product, sp.Integral):
         raise ModelError("lambdify: for this result, derive with a whole number for n_prices.")
     if calls := sorted({call.name for call in expr.atoms(AppliedUndef)}):
         raise ModelError(f"lambdify: the function {calls[0]} has no formula to compute.")

@@ -12,7 +12,12 @@ from pricecycle.symbolic.derivation.coordinates import X
 from pricecycle.symbolic.derivation.derived import Derived
 from pricecycle.symbolic.derivation.names import member
 from pricecycle.symbolic.errors import ModelError
-from pricecycle.symbolic.expressions.calculus import equation, rebuilt, substitute_as_written
+from pricecycle.symbolic.expressions.calculus import (
+    equation,
+    free_symbols,
+    rebuilt,
+    substitute_as_written,
+)
 from pricecycle.symbolic.expressions.own_symbols import OwnSymbols
 
 _MOST_TERMS = 100  # A longer sum stays a sum.
@@ -35,7 +40,7 @@ class Substitution:
     def unknown(self, names: Iterable[str], exprs: Iterable[sp.Basic]) -> Iterator[str]:
         """Those of `names` that are no parameter or variable, and that none of `exprs` holds."""
         symbols = {*self.derived.variables, *self.derived.setting.spec.parameters}
-        known = {self.name(s) for s in symbols.union(*(expr.free_symbols for expr in exprs))}
+        known = {self.name(s) for s in symbols.union(*(free_symbols(expr) for expr in exprs))}
         return (name for name in names if name not in known and not self._period(name))
 
     def filled(self, expr: sp.Basic, values: Mapping[str, sp.Expr]) -> sp.Basic:
@@ -57,14 +62,14 @@ class Substitution:
             raise ModelError(f"{names.count} must be a positive whole number, not {count}.")
         indices = {s: known[s.name] for s in (names.n, names.m) if s.name in known}
         indices = {s: k for s, k in (indices | {names.count: count}).items() if k.is_Integer}
-        if indices := {s: k for s, k in indices.items() if s in expr.free_symbols}:
+        if indices := {s: k for s, k in indices.items() if s in free_symbols(expr)}:
             expr = _written_out(substitute_as_written(expr, indices))
         last = {"N", str(count)}
-        equals = {s: self._equal(self.name(s), known, last) for s in expr.free_symbols}
+        equals = {s: self._equal(self.name(s), known, last) for s in free_symbols(expr)}
         return substitute_as_written(expr, {s: e for s, e in equals.items() if e is not None})
 
     def _replaced(self, expr: sp.Basic, values: Mapping[str, sp.Expr]) -> sp.Basic:
-        names = ((s, name) for s in expr.free_symbols for name in (self.name(s), s.name))
+        names = ((s, name) for s in free_symbols(expr) for name in (self.name(s), s.name))
         return substitute_as_written(expr, {s: values[name] for s, name in names if name in values})
 
     def _period(self, name: str) -> tuple[str, str] | None:

@@ -170,6 +170,14 @@ def size(expr: sp.Basic) -> int:
     return 1 if expr.is_Indexed else 1 + sum(map(size, expr.args))
 
 
+@lru_cache(maxsize=8192)
+def free_symbols(expr: sp.Basic) -> frozenset[sp.Basic]:
+    """SymPy's `free_symbols`, found quickly even where parts are shared."""
+    if expr.is_Atom or type(expr).free_symbols is not sp.Basic.free_symbols:
+        return frozenset(expr.free_symbols)
+    return frozenset().union(*map(free_symbols, expr.args))
+
+
 @lru_cache(maxsize=1024)
 def simplified(expr: sp.Expr) -> sp.Expr:
     """The shortest of a few equal forms. Unlike `simplify`, it always answers soon."""

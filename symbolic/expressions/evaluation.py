@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from sympy.printing.pycode import AbstractPythonCodePrinter as CodePrinter
 
 from pricecycle.symbolic.errors import ModelError
-from pricecycle.symbolic.expressions.calculus import rebuilt, substitute_as_written
+from pricecycle.symbolic.expressions.calculus import free_symbols, rebuilt, substitute_as_written
 from pricecycle.symbolic.expressions.exact import rational
 
 _FLOAT_DIGITS = 17
@@ -27,9 +27,9 @@ product_of = math.prod  # Under a name that NumPy's `prod` does not hide.
 
 def symbols_of(expr: sp.Basic) -> tuple[sp.Expr, ...]:
     """What `expr` needs a value for, in a fixed order: symbols, and members such as mu[1]."""
-    members = {s for s in expr.free_symbols if s.is_Indexed}
+    members = {s for s in free_symbols(expr) if s.is_Indexed}
     labels = {member.base.label for member in members}
-    return tuple(sorted(expr.free_symbols - labels, key=sp.default_sort_key))
+    return tuple(sorted(free_symbols(expr) - labels, key=sp.default_sort_key))
 
 
 def evaluated(expr: sp.Expr, numbers: Sequence[object], digits: int) -> sp.Number:
