@@ -1,4 +1,7 @@
-"""The examples of Chen, Wu and Yao (2006). Each number must agree in every digit that is quoted."""
+"""The examples of Chen, Wu and Yao (2006). Each number must agree in every digit that is quoted.
+
+Only numbers in `printed` are the paper's. Those in `computed` are ours, from a separate solver.
+"""
 
 import math
 from decimal import Decimal
@@ -13,6 +16,10 @@ import pricecycle as pc
 EXAMPLES = Path(__file__).parents[1] / "examples"
 LINEAR = pc.Model(demand="50 - p", volatility=10, order_cost="100 + 5S", holding_cost=1)
 # S, μ_1, μ_2 and V at the global optimum, and then at the local one.
+EXAMPLE_6_PRINTED = {
+    0.243: ("4.917 0.401 41.51 0.2639", "4.464 5.637 43.44 0.2638"),
+    0.244: ("4.425 6.248 43.41 0.261908", "4.918 0.448 41.33 0.261903"),
+}
 EXAMPLE_6 = {
     0.243: ("4.91733 0.400629 41.5108 0.26390021", "4.46441 5.63664 43.4366 0.26380271"),
     0.244: ("4.42479 6.24826 43.4068 0.26190804", "4.91836 0.447713 41.3346 0.26190314"),
@@ -29,6 +36,9 @@ def quoted(numbers):
         pytest.approx(float(number), abs=0.5 * 10.0 ** Decimal(number).as_tuple().exponent)
         for number in numbers.split()
     ]
+
+
+printed = computed = quoted
 
 
 def policy(solution):
@@ -50,18 +60,34 @@ def test_example_2_the_best_order_for_a_given_price(volatility, variability):
         assert solution.profit == pytest.approx(profit, rel=1e-12)
 
 
+def test_example_3_the_highest_price_falls_with_constant_noise():
+    """The constants are our reading of the paper's."""
+    model = pc.Model(
+        inverse_demand="50 - 10*lambda",
+        rate_range=(0.5, 5),
+        volatility="sigma",
+        order_cost="50 + 5S",
+        holding_cost=2,
+    )
+    prices = np.array([model.with_parameters(sigma=s).solve(4, 100).prices for s in (0, 2, 5)])
+    assert list(prices[:, 0]) == computed("11.80 12.25 12.75")
+    assert list(prices[:, 3]) == computed("45.00 43.97 37.55")
+
+
 def test_example_4_has_three_stationary_points():
     points = example(4).stationary_points()
     assert [point.kind for point in points] == ["local maximum", "saddle", "global maximum"]
-    assert [point.rate for point in points] == quoted("0.0161910 0.1009672 22.326905")
-    assert [point.profit for point in points] == quoted("-4.48215 -5.41010 423.777955")
+    assert [point.rate for point in points[:2]] == printed("0.0162 0.101")
+    assert [point.profit for point in points[:2]] == printed("-4.48 -5.41")
+    assert [point.rate for point in points] == computed("0.0161910 0.1009672 22.326905")
+    assert [point.profit for point in points] == computed("-4.48215 -5.41010 423.777955")
 
 
 def test_example_4_is_solved_to_the_global_one():
     solution = example(4).solve()
     assert solution.status == "optimal"
     found = [solution.rates[0], solution.order_up_to, solution.profit]
-    assert found == quoted("22.326905 149.42190 423.777955")
+    assert found == computed("22.326905 149.42190 423.777955")
 
 
 @pytest.mark.parametrize(
@@ -71,14 +97,17 @@ def test_example_4_is_solved_to_the_global_one():
 def test_example_5_the_sequential_scheme(sigma, profits, errors):
     result = example(5, sigma=sigma).sequential()
     scheme = result.sequential
-    assert [*scheme.prices, scheme.order_up_to, result.threshold] == quoted("10.00000 44.72 38.04")
-    assert [scheme.profit, result.joint.profit] == quoted(profits)
-    assert [result.price_error, result.stock_error] == quoted(errors)
+    assert [*scheme.prices, result.threshold] == printed("10 38")
+    assert [*scheme.prices, scheme.order_up_to, result.threshold] == computed(
+        "10.00000 44.72 38.04"
+    )
+    assert [scheme.profit, result.joint.profit] == computed(profits)
+    assert [result.price_error, result.stock_error] == printed(errors)
     assert (scheme.status, result.joint.status) == ("local", "optimal")
 
 
 def test_example_5_loses_73_percent_without_noise():
-    assert [example(5, sigma=0).sequential().share_lost] == quoted("0.73")
+    assert [example(5, sigma=0).sequential().share_lost] == printed("0.73")
 
 
 def test_example_5_the_scheme_is_right_only_at_the_threshold():
@@ -100,9 +129,10 @@ def test_example_5_with_other_noise_always_underprices_and_overstocks(volatility
 
 @pytest.mark.parametrize("sigma", EXAMPLE_6)
 def test_example_6_the_two_optima_change_places(sigma):
-    model, expected = example(6, sigma=sigma), [quoted(row) for row in EXAMPLE_6[sigma]]
+    model, expected = example(6, sigma=sigma), [computed(row) for row in EXAMPLE_6[sigma]]
     optima = model.local_optima(2)
     assert [policy(optimum) for optimum in optima] == expected
+    assert [policy(optimum) for optimum in optima] == list(map(printed, EXAMPLE_6_PRINTED[sigma]))
     assert [optimum.status for optimum in optima] == ["optimal", "local"]
     assert policy(model.solve(2)) == expected[0]
 
@@ -110,7 +140,7 @@ def test_example_6_the_two_optima_change_places(sigma):
 @pytest.mark.parametrize(("start", "reached", "status"), [(4, 1, "local"), (5, 0, "optimal")])
 def test_example_6_the_fractional_algorithm_depends_on_its_start(start, reached, status):
     solution = example(6, sigma=0.243).solve(2, method="fractional", start=start)
-    assert policy(solution) == quoted(EXAMPLE_6[0.243][reached])
+    assert policy(solution) == computed(EXAMPLE_6[0.243][reached])
     assert solution.status == status
     assert solution.upper_bound >= 0.26390021
     profits = [iterate.profit for iterate in solution.iterates]
@@ -120,7 +150,7 @@ def test_example_6_the_fractional_algorithm_depends_on_its_start(start, reached,
 
 def test_example_7_two_prices_give_most_of_the_gain():
     one, two, eight = (LINEAR.solve(n).profit for n in (1, 2, 8))
-    assert [one, eight] == quoted("437.4361 437.6245")
+    assert [one, eight] == computed("437.4361 437.6245")
     assert 0.75 < (two - one) / (eight - one) < 0.77
 
 
