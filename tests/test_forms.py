@@ -51,6 +51,7 @@ def test_a_verdict_does_not_depend_on_spelling(spellings):
 def test_lognormal_demand_has_an_exact_threshold(score):
     result, threshold = concave(f"M*(1 - normcdf({score}))"), lognormal_threshold()
     assert (result.verdict, result.exact) == ("conditional", True)
+    assert float(result.condition.rhs) == pytest.approx(threshold, rel=1e-12)
     assert holds(result, s=0.5) and holds(result, s=threshold - 1e-9)
     assert not holds(result, s=threshold + 1e-9) and not holds(result, s=9)
 
@@ -63,6 +64,14 @@ def test_a_condition_on_one_parameter_is_solved_for_it():
 
 def test_a_truncated_normal_is_a_shifted_one():
     assert concave("M*(normcdf((v - m)/s) - normcdf((p - m)/s))").verdict == "proved"
+
+
+def test_a_power_of_a_distribution_function_is_decided_from_its_density():
+    assert concave("M*(1 - (1 + exp(a - b*p))^(-k))").verdict == "proved"
+    # Dagum's density is like p^(jk − 1) near 0, and his tail like p^(−k).
+    dagum = concave("M*(1 - (1 + (p/s)^(-k))^(-j))")
+    assert dagum.exact and holds(dagum, k=2, j=0.5) and holds(dagum, k=1, j=2)
+    assert not any(holds(dagum, k=k, j=j) for k, j in ((2, 0.49), (1, 1), (0.99, 9)))
 
 
 def test_an_undefined_value_does_not_spoil_an_exact_condition():

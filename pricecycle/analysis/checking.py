@@ -25,7 +25,7 @@ def _check(name: str, instance: Instance, own: OwnSymbols) -> Check:
     spec = instance.valued
     verdict = _proof(STRONGER_CLAIMS.get(name), spec) or judge_instance(CLAIMS[name], instance)
     harmless = verdict.word != "proved" and _proof(WEAKER_CLAIMS.get(name), spec) is not None
-    return check_from(name, verdict, own, harmless=harmless)
+    return check_from(name, verdict, instance, own, harmless=harmless)
 
 
 def _proof(claim: Claim | None, spec: Specification) -> Verdict | None:

@@ -46,7 +46,7 @@ def values_in_words(instance: Instance, opening: str) -> Iterator[Block]:
     known = [symbol for symbol in instance.spec.parameters if symbol.name in values]
     unknown = [symbol for symbol in instance.spec.parameters if symbol.name not in values]
     if known:
-        pairs = [(symbol, " = ", _written(values[symbol.name])) for symbol in known]
+        pairs = [(symbol, " = ", written(values[symbol.name])) for symbol in known]
         yield Paragraph(opening, *listed(pairs, ", "), ".")
     for any_sign, taken in ((False, "so taken as positive"), (True, "only as assumed above")):
         if names := [(s,) for s in unknown if (s.name in instance.any_sign) == any_sign]:
@@ -78,7 +78,7 @@ def _rows(spec: Specification) -> Iterator[tuple[str, sp.Basic]]:
     yield from (("Assumed", condition) for condition in spec.assume)
 
 
-def _written(value: sp.Expr) -> Part:
+def written(value: sp.Expr) -> Part:
     """A decimal where that is short and exact, as it was probably typed."""
     short = numeral(float(value), 15)
     exact = value.is_Rational and sp.Rational(short.replace(",", "")) == value

@@ -1,82 +1,32 @@
 """Whether a model meets the paper's three assumptions, and what it loses where it does not."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property, partial
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
+from sympy.core.relational import Relational
 from sympy.logic.boolalg import Boolean
 
-from pricecycle.display.report import Block, Displayed, Equation, Heading, Paragraph, Table
+from pricecycle.display.definitions import listed
+from pricecycle.display.report import Block, Displayed, Equation, Excerpt, Heading, Paragraph, Table
+from pricecycle.display.statement import written
+from pricecycle.symbolic.assumptions.claims import CLAIMS, restricted
+from pricecycle.symbolic.assumptions.statements import STATEMENTS
 from pricecycle.symbolic.assumptions.verdicts import Verdict, VerdictName
+from pricecycle.symbolic.assumptions.write_up import WriteUp, write_up
 from pricecycle.symbolic.expressions.own_symbols import OwnSymbols
 from pricecycle.symbolic.printing.line_breaking import LINE, width
 from pricecycle.symbolic.printing.printers import text
+from pricecycle.symbolic.prover.parameters import linked
 from pricecycle.symbolic.prover.relations import evaluable
 from pricecycle.symbolic.prover.signs import ProofStep
+from pricecycle.symbolic.specification import Instance
 
-
-class _Wording(NamedTuple):
-    statement: str
-    loss: str
-    method: str = ""
-
-
-_STILL_SOLVED = "The solver does not need it, and still seeks the global optimum and bounds it."
-_REVENUE = "Revenue is r = λp. For demand in the price, r″(λ) = Δ/λ′³ with Δ = 2λ′² − λλ″."
-_WORDING = {
-    "demand_decreasing": _Wording(
-        "Demand falls strictly as the price rises",
-        "A rate no longer fixes a price, so none of the paper's results apply. The solver refuses "
-        "a demand that rises: narrow the range to where it falls.",
-    ),
-    "demand_smooth": _Wording(
-        "Demand and its inverse are twice continuously differentiable",
-        "An optimum at such a point need not meet the first-order conditions (10) and (12), and "
-        "G2, Lemma 2, Theorems 2 and 3 and the comparative statics need the derivatives. Kinks "
-        "do not keep the solver from the global optimum.",
-        "A formula is analytic away from its kinks, poles and the edges of its domain, and its "
-        "inverse is as smooth as it is wherever its derivative is not zero.",
-    ),
-    "revenue_concave": _Wording(
-        "Revenue is strictly concave in the demand rate",
-        "The best prices for a given S need not be unique, (10) may hold at prices that are not "
-        f"best, and Lemma 2 and Theorems 2 and 3 fail where G is not positive. {_STILL_SOLVED}",
-        _REVENUE,
-    ),
-    "variability_convex": _Wording(
-        "The relative variability ρ = σ²/λ is convex",
-        "G1 can be negative, so the best prices for a given S need not be unique, and Lemma 2 "
-        f"and Theorems 2 and 3 fail where G is not positive. {_STILL_SOLVED}",
-    ),
-    "variability_smooth": _Wording(
-        "The relative variability is twice differentiable",
-        "An optimum at such a point need not meet (10) and (12), and G1, Lemma 2 and Theorems 2 "
-        "and 3 need the derivatives. Kinks do not stop the solver finding the global optimum.",
-    ),
-    "order_cost_increasing": _Wording(
-        "The order cost never falls as the order grows",
-        "It can pay to order more than is wanted and throw the rest away, which the model leaves "
-        f"out. {_STILL_SOLVED}",
-    ),
-    "order_cost_smooth": _Wording(
-        "The order cost is twice continuously differentiable",
-        "The best S can lie at such a point, where (6) need not hold, and the comparative statics "
-        "need the derivatives. The solution's status says whether it is proved.",
-    ),
-    "average_cost_convex": _Wording(
-        "The cost per unit ordered is strictly convex",
-        "Equation (6) may have several roots or none, so the best S for given prices need not be "
-        f"unique, and the comparative statics in S may fail. {_STILL_SOLVED}",
-    ),
-    "average_cost_diverges": _Wording(
-        "The cost per unit grows without limit as the order shrinks",
-        "The best order may shrink to nothing, and (6) then has no root. The solver raises "
-        "NoOptimumError if so, and otherwise still finds the optimum.",
-    ),
-}
 _OPENINGS = {"refuted": "What this costs:", "conditional": "Otherwise:", "unknown": "If it fails:"}
 _ENOUGH = (
     "Nothing is lost. The cost per unit is strictly convex wherever it does not rise, and that is "
@@ -107,11 +57,13 @@ class Check(Displayed):
     _witness: tuple[tuple[str, float | sp.Float], ...] = field(default=())
     _steps: tuple[ProofStep, ...] = field(default=())
     _own: OwnSymbols = field(default=OwnSymbols(), compare=False)
+    _trace: tuple[ProofStep, ...] = field(default=(), compare=False)
+    _instance: Instance | None = field(default=None, compare=False)
 
     @property
     def statement(self) -> str:
         """What is claimed, in words."""
-        return _WORDING[self.name].statement
+        return STATEMENTS[self.name].claim
 
     @property
     def condition(self) -> Boolean | None:
@@ -126,7 +78,14 @@ class Check(Displayed):
     @property
     def reason(self) -> str:
         """The argument, as plain text."""
-        return " ".join("".join(map(_plain, step)) for step in self._steps)
+        steps = (*self._proof.definitions, *self._proof.steps)
+        return " ".join("".join(map(_plain, step)) for step in steps)
+
+    @property
+    def trace(self) -> Excerpt:
+        """Every case and step of the argument, to show or as LaTeX."""
+        blocks = self._blocks(self._written(self._trace or self._steps))
+        return Excerpt(tuple(blocks), _instance=self._instance)
 
     def to_dict(self) -> dict[str, Any]:
         """In plain JSON types. Formulas are text, and an end at infinity is None."""
@@ -141,27 +100,66 @@ class Check(Displayed):
             "consequence": self.consequence,
         }
 
-    def _condition_in_words(self) -> Iterator[Block]:
-        opening = "It holds if and only if " if self.exact else "It holds if "
-        if width(self._condition) <= 0.6 * LINE:
-            yield Paragraph(opening, self._condition, ".")
-        else:
-            yield Paragraph(opening.strip())
-            for index, clause in enumerate(sp.ordered(sp.Or.make_args(self._condition))):
-                parts = (p for a in sp.ordered(sp.And.make_args(clause)) for p in (" and ", a))
-                yield from _set_out(("or " * bool(index), *list(parts)[1:]))
-        if not self.exact:
-            yield Paragraph("This is sufficient, and may not be necessary.")
+    def __getstate__(self) -> dict[str, object]:
+        state = {name: value for name, value in vars(self).items() if name != "_proof"}
+        for name in ("_steps", "_trace"):
+            state[name] = tuple(tuple(map(_kept, step)) for step in getattr(self, name))
+        return state
+
+    def __copy__(self) -> "Check":
+        return self
+
+    @cached_property
+    def _proof(self) -> WriteUp:
+        return self._written(self._steps)
+
+    def _written(self, steps: tuple[ProofStep, ...]) -> WriteUp:
+        if self._instance is None:  # A released pickle.
+            return WriteUp(definitions=(), condition=self._condition, steps=steps)
+        spec, claim, words = self._instance.valued, CLAIMS[self.name], STATEMENTS[self.name]
+        formula = getattr(spec, claim.fields[-1 if claim.variable else 0])
+        opening = () if formula.has(AppliedUndef) else words.opening(spec)
+        ending = ((words.conclusion,),) if words.conclusion and self.verdict == "proved" else ()
+        typed = sp.Tuple(*(formula for _, formula in self._instance.spec.formulas()))
+        taken = {"p", "S", *(part.name for part in typed.atoms(sp.Symbol, AppliedUndef))}
+        x = claim.variable or spec.variable
+        return write_up((*opening, *steps, *ending), self._condition, x, formula, taken)
+
+    def _stated(self) -> Instance | None:
+        return self._instance
 
     def _report(self) -> list[Block]:
+        return self._blocks(self._proof)
+
+    def _blocks(self, proof: WriteUp) -> list[Block]:
+        scope = _scope(self._instance, CLAIMS[self.name].fields, "The verdict is")
         blocks: list[Block] = [Heading(f"{self.statement}: {self.verdict}")]
-        if self._condition is not None:
-            blocks += self._condition_in_words()
-        blocks += [block for step in self._steps for block in _set_out(step)]
+        if proof.condition is None:
+            blocks += _paragraphs((*scope, *proof.definitions, *proof.steps))
+        else:
+            named = proof.condition != self._condition
+            first, later = (proof.definitions, ()) if named else ((), proof.definitions)
+            blocks += self._condition_in_words(proof.condition, (*scope, *first))
+            blocks += _paragraphs((*later, *proof.steps))
         if self.holds_on and self.verdict != "proved":
             parts = [p for low, high in self.holds_on for p in (" and ", "(", low, ", ", high, ")")]
             blocks.append(Paragraph("It does hold on ", *parts[1:], "."))
         return blocks + ([Paragraph(self.consequence)] if self.consequence else [])
+
+    def _condition_in_words(
+        self, condition: Boolean, before: tuple[ProofStep, ...]
+    ) -> Iterator[Block]:
+        opening = "It holds if and only if" if self.exact else "It holds if"
+        caveat = () if self.exact else (("This is sufficient, and may not be necessary.",),)
+        mixed = condition.func is sp.Or and condition.has(sp.And)
+        if width(condition) <= LINE and not mixed:
+            yield from _paragraphs((*before, (f"{opening} ", condition, "."), *caveat))
+            return
+        yield from _paragraphs((*before, (opening,)))
+        for index, clause in enumerate(sorted(sp.ordered(sp.Or.make_args(condition)), key=width)):
+            parts = (p for a in sorted(sp.And.make_args(clause), key=str) for p in (" and ", a))
+            yield from _set_out(("or " * bool(index), *list(parts)[1:]))
+        yield from _paragraphs(caveat)
 
 
 class Checks(Displayed, Mapping[str, Check]):
@@ -199,11 +197,59 @@ class Checks(Displayed, Mapping[str, Check]):
         """Each check by name, in plain JSON types."""
         return {name: result.to_dict() for name, result in self.items()}
 
+    def _stated(self) -> Instance | None:
+        return next((result._stated() for result in self.values()), None)
+
     def _report(self) -> list[Block]:
         rows = [(result.statement, result.verdict) for result in self.values()]
         title = f"Assumptions: {self._title}" if self._title else "Assumptions"
+        fields = tuple({field for claim in CLAIMS.values() for field in claim.fields})
+        scope = _paragraphs(_scope(self._stated(), fields, "These verdicts are"))
         details = [block for result in self.values() for block in result._report()]
-        return [Heading(title), Table(["Assumption", "Verdict"], rows), *details]
+        return [Heading(title), *scope, Table(["Assumption", "Verdict"], rows), *details]
+
+
+@dataclass(frozen=True)
+class _Unevaluated:
+    """Pickles as a comparison that stays as written. SymPy would load S > 0 as True."""
+
+    comparison: Relational
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return partial(self.comparison.func, evaluate=False), self.comparison.args
+
+
+def _kept(part: str | sp.Basic) -> object:
+    return _Unevaluated(part) if isinstance(part, Relational) else part
+
+
+def _scope(instance: Instance | None, fields: tuple[str, ...], subject: str) -> list[ProofStep]:
+    """The values for which a verdict on these fields is given."""
+    if instance is None:
+        return []
+    symbols = restricted(instance.spec, fields).parameters
+    given = [
+        (s, " = ", written(instance.values[s.name])) for s in symbols if s.name in instance.values
+    ]
+    free = restricted(instance.valued, fields).parameters
+    groups = [(*listed(given), " only")] if given else []
+    for word, positive in (("positive", True), ("real", False)):
+        if names := [(s,) for s in free if bool(s.is_positive) == positive]:
+            groups.append((f"all {word} ", *listed(names)))
+    assumed = [(claim,) for claim in linked(free, instance.valued.assume)[0] if claim.free_symbols]
+    narrowed = (" with ", *listed(assumed)) if assumed else ()
+    return [(f"{subject} for ", *listed(groups, ", and for "), *narrowed, ".")] if groups else []
+
+
+def _paragraphs(steps: Iterable[ProofStep]) -> Iterator[Block]:
+    """Sentences run together, with a new paragraph for each case."""
+    parts: list[str | sp.Basic] = []
+    for step in steps:
+        if step[0] in ("Case ", "Where "):
+            yield from _set_out(tuple(parts))
+            parts = []
+        parts += [" ", *step]
+    yield from _set_out(tuple(parts))
 
 
 def _set_out(step: ProofStep) -> Iterator[Block]:
@@ -221,14 +267,14 @@ def _set_out(step: ProofStep) -> Iterator[Block]:
     yield from [Paragraph(*words)] if words else []
 
 
-def check_from(name: str, verdict: Verdict, own: OwnSymbols, *, harmless: bool = False) -> Check:
+def check_from(
+    name: str, verdict: Verdict, instance: Instance, own: OwnSymbols, *, harmless: bool = False
+) -> Check:
     """A verdict with its wording. It is `harmless` if a weaker claim that suffices is proved."""
-    wording, steps = _WORDING[name], verdict.steps
-    if wording.method:
-        steps = ((wording.method,), *steps)
+    steps = verdict.steps
     if verdict.word == "refuted" and not verdict.exact:
         steps += (("Whether other values of the parameters pass was not settled.",),)
-    loss = _ENOUGH if harmless else wording.loss
+    loss = _ENOUGH if harmless else STATEMENTS[name].loss
     return Check(
         name=name,
         verdict=verdict.word,
@@ -241,6 +287,8 @@ def check_from(name: str, verdict: Verdict, own: OwnSymbols, *, harmless: bool =
         _witness=tuple((s.name, _float(value)) for s, value in (verdict.witness or {}).items()),
         _steps=steps,
         _own=own,
+        _trace=verdict.trace,
+        _instance=instance,
     )
 
 

@@ -7,7 +7,11 @@ Start with `judging.judge`, which takes a claim to a verdict through these modul
 - `requirements`: the signs that derivatives must have, and the jumps that are allowed. `scan`
   tests them with the prover's sign tables, and `composition` has a shortcut for products.
 - `explanations`: the argument in sentences, and a counterexample.
+- `case_analysis`: the argument over case splits, in outline and in full.
 - `verdicts`: the result, and how those for each sign of the parameters combine.
+
+`instances` falls back on a family's proof for given values. `statements` and `write_up` make a
+verdict's steps into a written proof.
 
 `families` proves the assumptions once for a whole family of curves, for the concave fast path.
 """

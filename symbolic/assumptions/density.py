@@ -26,7 +26,8 @@ def by_density(axis: Axis, curve: sp.Expr, span: Span) -> tuple[ProofStep, ...] 
     """The argument that Δ is positive on a span where the curve is analytic, if there is one."""
     x, low, high = axis.variable, axis.exact(span.low), axis.exact(span.high)
     density = -derivative(curve, x)
-    if not _has_shaped_function(curve, x) or _has_shaped_function(density, x):
+    shaped = _has_shaped_function(curve, x) or _is_complement(curve, x)
+    if not shaped or _has_shaped_function(density, x):
         return None
     # The range may stop short of where the curve reaches 0.
     for end in dict.fromkeys(end for end in (high, sp.oo) if end is not None):
@@ -44,6 +45,15 @@ def _has_shaped_function(expr: sp.Expr, x: sp.Symbol) -> bool:
     return any((function := record_of(call)) and function.parameters for call in calls)
 
 
+def _is_complement(curve: sp.Expr, x: sp.Symbol) -> bool:
+    """Whether it is M·(1 − F) for a product F of powers of sums, which cancel in f′/f."""
+    inner = curve.as_independent(x, as_Add=False)[1]
+    constant, rest = inner.as_independent(x, as_Add=True)
+    bases = [factor.as_base_exp()[0] for factor in sp.Mul.make_args(rest)]
+    sums = not rest.is_Add and any(base.is_Add and base.has(x) for base in bases)
+    return constant != 0 and sums and not rest.is_rational_function(x)
+
+
 def _argument(
     axis: SymbolicAxis, curve: sp.Expr, density: sp.Expr, span: Span
 ) -> tuple[ProofStep, ...]:
@@ -59,10 +69,8 @@ def _argument(
     if not axis.vanishes(curve, span.high):
         raise Unsettled
     proof: list[ProofStep] = []
-    for part in parts:
-        if part.sign is None:
-            raise Unsettled
-        if part.sign > 0:
+    for part in parts if all(part.sign is not None for part in parts) else [span.unsigned()]:
+        if part.sign == 1:  # Where the sign of g is open, the whole span is tested.
             if not (table := _has_sign(axis, excess, part.unsigned(), 1)):
                 raise Unsettled
             proof += (step for piece in table for step in piece.steps)

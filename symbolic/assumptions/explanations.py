@@ -30,14 +30,41 @@ _SHORT, _LONGEST = 40, 600  # Parts of a formula.
 _DERIVATIVES = ("value", "slope", "second derivative")
 
 
-def argument(axis: Axis, finding: Finding) -> tuple[ProofStep, ...]:
+def argument(
+    axis: Axis, finding: Finding, *, formulas: bool = True, reasons: bool = True
+) -> tuple[ProofStep, ...]:
+    """The first of the `sentences`, perhaps without the formulas tested or the reasons."""
+    steps = tuple(islice(sentences(axis, finding, formulas, reasons), _MOST_STEPS + 1))
+    return steps if len(steps) <= _MOST_STEPS else (*steps[:-1], ("The trace has the rest.",))
+
+
+def sentences(
+    axis: Axis, finding: Finding, formulas: bool = True, reasons: bool = True
+) -> Iterator[ProofStep]:
     """What was found on each span and where branches meet, from left to right, and why."""
     results = (*finding.passed, *finding.results)
     first = {(r.test, r.expr): r for r in reversed(results)}
-    sentences = (s for r in results for s in _sentences(axis, r, r is first[r.test, r.expr]))
-    steps = tuple(islice(dict.fromkeys(sentences), _MOST_STEPS + 1))
-    steps = tuple(tuple(_readable(part, axis.variable) for part in step) for step in steps)
-    return steps if len(steps) <= _MOST_STEPS else (*steps[:-1], ("The rest is left out here.",))
+    said: set[ProofStep] = set()
+    last: ProofStep = ()
+    for result in results:
+        in_full = formulas and result is first[result.test, result.expr]
+        where = () if result.is_point else _interval(axis, result.span)
+        for step in islice(_sentences(axis, result, in_full), None if reasons else 1):
+            if where and where == last == step[: len(where)] and None not in _ends(axis, result):
+                yield ("There ", *step[len(where) :])
+            elif step not in said:
+                yield step
+            said.add(step)
+        last = where
+
+
+def _ends(axis: Axis, result: LocalResult) -> list[sp.Expr | None]:
+    return [_shown(axis, end) for end in (result.span.low, result.span.high)]
+
+
+def shown_formula(result: LocalResult) -> sp.Eq:
+    """The name of what was tested, and its formula."""
+    return equation(result.name, _tidied(result.expr))
 
 
 def witness(axis: Axis, finding: Finding) -> tuple[sp.Expr, tuple[ProofStep, ...]] | None:
@@ -71,19 +98,19 @@ def _sentences(axis: Axis, result: LocalResult, in_full: bool = True) -> Iterato
         state = {True: "is analytic", False: "is not real", None: "was not settled"}[result.holds]
         yield (*_interval(axis, span), result.expr, f" {state}.")
     else:
-        formula = _tidied(result.expr)
-        opening = (*_interval(axis, span), equation(test.name, formula))
-        if span.sign == 0 or formula.is_number:
-            yield (*opening, ".")
-            return
-        if span.sign is None:
-            yield (*opening, ", whose sign resisted.")
-            return
-        opening = (*opening, ", which") if in_full else (*_interval(axis, span), test.name)
-        apart = " but for isolated zeros" if span.has_zeros else ""
-        why = "." if span.steps else ", as the signs of its factors and terms show."
-        yield (*opening, f" is {SIGN_WORDS[span.sign]}{apart}{why}")
-        yield from span.steps
+        yield _sign_in_words(axis, result, in_full)
+        yield from span.steps if span.sign else ()
+
+
+def _sign_in_words(axis: Axis, result: LocalResult, in_full: bool) -> ProofStep:
+    span, opening = result.span, _interval(axis, result.span)
+    if span.sign == 0:
+        return (*opening, equation(result.name, sp.S.Zero), ".")
+    subject = (shown_formula(result), ", which") if in_full else (result.name,)
+    if span.sign is None:
+        return (*opening, *subject, " has a sign that was not settled.")
+    apart = " but for isolated zeros" if span.has_zeros else ""
+    return (*opening, *subject, f" is {SIGN_WORDS[span.sign]}{apart}.")
 
 
 def _at_a_point(result: LocalResult) -> ProofStep:
@@ -94,7 +121,7 @@ def _at_a_point(result: LocalResult) -> ProofStep:
     if result.test is not None:
         return (
             ", ",
-            result.test.name,
+            result.name,
             " is zero, so the inverse has no derivative.",
         )
     if result.span.sign is None:
@@ -103,9 +130,8 @@ def _at_a_point(result: LocalResult) -> ProofStep:
     return (f", the {_DERIVATIVES[result.order or 0]} of ", result.expr, f" jumps {way}.")
 
 
-def _readable(part: str | sp.Basic, x: sp.Symbol) -> str | sp.Basic:
-    if isinstance(part, str):
-        return part
+def readable_part(part: sp.Basic, x: sp.Symbol) -> str | sp.Basic:
+    """A formula with like terms together, unless it is too long to show."""
     if size(part) > _LONGEST:
         return part.lhs if isinstance(part, sp.Eq) else "(a formula too long to show)"
     try:
@@ -124,6 +150,8 @@ def _tidied(expr: sp.Expr) -> sp.Expr:
         factored = tidy(expr)
     except (Unsettled, ModelError):
         return expr
+    if expr.is_Add and size(expr) < min(_SHORT, size(factored)) and expr.is_nonzero:
+        return expr  # Its terms show the sign.
     return factored if size(factored) <= max(_SHORT, size(expr)) else expr
 
 
@@ -143,6 +171,8 @@ def _interval(axis: Axis, span: Span) -> ProofStep:
     low, high = _shown(axis, span.low), _shown(axis, span.high)
     if low is None and high is None:
         return ("On a stretch within the range, ",)
+    if high is sp.oo and low is not None:
+        return ("For ", sp.Gt(axis.variable, low, evaluate=False), ", ")
     if high is None:
         return ("For ", axis.variable, " from ", low, " up to some point, ")
     return (

@@ -14,8 +14,9 @@ from itertools import islice
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from pricecycle.symbolic.assumptions.case_analysis import in_full, outline
 from pricecycle.symbolic.assumptions.claims import Claim, restricted
-from pricecycle.symbolic.assumptions.explanations import argument, witness
+from pricecycle.symbolic.assumptions.explanations import argument, sentences, witness
 from pricecycle.symbolic.assumptions.requirements import Finding
 from pricecycle.symbolic.assumptions.verdicts import Verdict, over_signs
 from pricecycle.symbolic.errors import ModelError
@@ -43,7 +44,6 @@ from pricecycle.symbolic.specification import Range, Specification
 
 _STEPS, _STEPS_EACH = 10_000, 1000
 _TRIALS, _WORK_IN_A_TRIAL = 4, 1000
-_MOST_CASES_SHOWN = 6
 _MOST_SIGN_CASES = 27
 
 
@@ -129,11 +129,13 @@ def _for_numbers(claim: Claim, spec: Specification, work: int = WORK) -> Verdict
         except (Unsettled, BudgetSpent, ModelError):
             return _unknown(claim, spec)
         spans = tuple((float(span.low), float(span.high)) for span in finding.good_spans())
-        steps = argument(axis, finding)
+        steps, trace = argument(axis, finding), tuple(sentences(axis, finding))
+    verdict = Verdict("proved" if finding.holds else "unknown", steps, trace, holds_on=spans)
     if point is None:
-        return Verdict("proved" if finding.holds else "unknown", steps, holds_on=spans)
-    return Verdict(
-        "refuted", (*steps, *point[1]), holds_on=spans, witness={axis.variable: point[0]}
+        return verdict
+    steps = tuple(step for step in steps if step not in point[1])
+    return replace(
+        verdict, word="refuted", steps=(*steps, *point[1]), witness={axis.variable: point[0]}
     )
 
 
@@ -162,7 +164,7 @@ def _for_all_values(claim: Claim, spec: Specification, whole: bool, share: int) 
         raise EmptyDomain
     if not whole and not all(leaf.holds for leaf in leaves):
         return _unknown(claim, spec)
-    return _from_cases(claim, spec, leaves)
+    return replace(_from_cases(claim, spec, leaves), trace=tuple(in_full(leaves, x)))
 
 
 def _in_case(spec: Specification, values: Assignment) -> Specification:
@@ -178,14 +180,16 @@ def _in_case(spec: Specification, values: Assignment) -> Specification:
 def _from_cases(claim: Claim, spec: Specification, leaves: list[Case]) -> Verdict:
     """The verdict that the leaves of a tree of case splits add up to."""
     x, outcomes = claim.variable or spec.variable, {leaf.holds for leaf in leaves}
-    steps = tuple(_by_cases(leaves, x)) or _unknown(claim, spec).steps
+    steps = tuple(outline(leaves, x)) or _unknown(claim, spec).steps
     spans = _common_spans(leaves, x, spec)
     if outcomes == {True}:
         return Verdict("proved", steps, holds_on=spans)
     if None in outcomes:  # A condition that is only sufficient gains nothing from mere boundaries.
         leaves = [leaf for leaf in leaves if not (leaf.holds and leaf.is_boundary)]
     if any(leaf.holds and _has_values(leaf, spec) for leaf in leaves):
-        condition = with_thresholds(shortest_condition(leaves))
+        condition = with_thresholds(joined := shortest_condition(leaves))
+        if condition != joined:
+            steps += (("In ball arithmetic, ", joined, " comes to ", condition, "."),)
         return Verdict(
             "conditional", steps, holds_on=spans, condition=condition, exact=None not in outcomes
         )
@@ -240,19 +244,6 @@ def _trials(
 def listed(values: Assignment) -> ProofStep:
     equations = [sp.Eq(s, values[s], evaluate=False) for s in sorted(values, key=str)]
     return tuple(part for equation in equations for part in (", ", equation))[1:]
-
-
-def _by_cases(leaves: list[Case], x: sp.Symbol) -> Iterator[ProofStep]:
-    """The argument, case by case."""
-    shown = sorted(leaves, key=lambda leaf: leaf.holds is None)[:_MOST_CASES_SHOWN]
-    for leaf in shown:
-        if leaf.path:
-            outcome = {True: "it holds", False: "it fails", None: "not settled"}[leaf.holds]
-            yield ("Case ", leaf.description, f": {outcome}.")
-        if leaf.result is not None:
-            yield from argument(SymbolicAxis(x, Prover(Budget(0))), leaf.result)
-    if len(leaves) > len(shown):
-        yield (f"The other {len(leaves) - len(shown)} cases are left out here.",)
 
 
 def _common_spans(

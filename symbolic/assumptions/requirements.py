@@ -60,6 +60,11 @@ class LocalResult:
     def is_point(self) -> bool:
         return self.span.low is self.span.high
 
+    @property
+    def name(self) -> sp.Expr:
+        """What was tested: its name, such as a″(S), if it has one."""
+        return self.expr if self.test is None else self.test.name
+
 
 @dataclass
 class Finding:

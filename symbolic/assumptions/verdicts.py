@@ -24,7 +24,8 @@ class Verdict:
     """What was concluded about a claim.
 
     Attributes:
-        steps: The argument.
+        steps: The argument, in outline where it is long.
+        trace: Every step of it, if they were kept.
         holds_on: The intervals on which the claim holds, for all values of the parameters.
         witness: If refuted, values at which it fails.
         condition: If conditional, what the parameters must satisfy.
@@ -33,6 +34,7 @@ class Verdict:
 
     word: VerdictName
     steps: tuple[ProofStep, ...]
+    trace: tuple[ProofStep, ...] = ()
     holds_on: Intervals = ()
     witness: Assignment | None = None
     condition: Boolean | None = None
@@ -60,26 +62,26 @@ def over_signs(verdicts: Mapping[Signs, Verdict]) -> Verdict:
         signs: sp.And(*(relation(s, (sign,)) for s, sign in signs if (s, sign) not in shared))
         for signs in cases
     }
-    steps = tuple(
-        step
-        for signs, case in cases.items()
-        for step in (("Where ", where[signs], f", the verdict is {case.word}."), *case.steps)
-    )
+    opening = {s: ("Where ", where[s], f", the verdict is {c.word}.") for s, c in cases.items()}
+    steps = tuple(step for s, case in cases.items() for step in (opening[s], *case.steps))
+    trace = tuple(step for s, case in cases.items() for step in (opening[s], *case.trace))
     spans = first.holds_on if all(case.holds_on == first.holds_on for case in others) else ()
     exact = all(case.is_complete for case in cases.values())
     if all(case.word == "proved" for case in cases.values()):
-        return Verdict("proved", steps, holds_on=spans)
+        return Verdict("proved", steps, trace, holds_on=spans)
     clauses = [
         where[signs] if case.condition is None else where[signs] & case.condition
         for signs, case in cases.items()
         if case.word in ("proved", "conditional")
     ]
     if clauses:
-        return Verdict("conditional", steps, holds_on=spans, condition=sp.Or(*clauses), exact=exact)
+        return Verdict(
+            "conditional", steps, trace, holds_on=spans, condition=sp.Or(*clauses), exact=exact
+        )
     witness = next((case.witness for case in cases.values() if case.witness), None)
     if witness is None:
-        return Verdict("unknown", steps, holds_on=spans)
-    return Verdict("refuted", steps, holds_on=spans, witness=witness, exact=exact)
+        return Verdict("unknown", steps, trace, holds_on=spans)
+    return Verdict("refuted", steps, trace, holds_on=spans, witness=witness, exact=exact)
 
 
 def _in_real_symbols(verdict: Verdict, signs: Signs) -> Verdict:
@@ -95,6 +97,7 @@ def _in_real_symbols(verdict: Verdict, signs: Signs) -> Verdict:
     return replace(
         verdict,
         steps=tuple(tuple(map(restored, step)) for step in verdict.steps),
+        trace=tuple(tuple(map(restored, step)) for step in verdict.trace),
         holds_on=tuple((restored(low), restored(high)) for low, high in verdict.holds_on),
         witness=witness,
         condition=restored(verdict.condition),

@@ -8,8 +8,10 @@ formula stands for.
 - `bisection`: sign tables for numbers, in ball arithmetic.
 - `rolle`: sign tables for parameters, by Rolle's theorem. It uses `endpoints`, `asymptotics` and
   `roots`. `mixed` adds ball arithmetic where the parameters drop out.
+- `spelling`: one standard spelling for equal formulas.
 - `points`: the value of a piecewise formula at a single point.
 - `cases`: case splits on the parameters. `covering` and `relations` turn the cases into a
   condition, `parameters` lists the signs that they may have, and `samples` draws values.
+- `thresholds`: solves a condition on one parameter.
 - `proofs`: all of these together, for the sign of one formula on a domain.
 """

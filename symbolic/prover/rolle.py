@@ -203,7 +203,8 @@ class SymbolicAxis(EndpointAxis):
 
     def _by_slope(self, factor: sp.Expr, quotient: sp.Expr, span: Span) -> list[Span]:
         """The sign table of a factor, from the slope of a quotient that has its sign."""
-        slope = derivative(quotient, self.variable)
+        x = self.variable
+        slope = derivative(quotient, x)
         runs = self.sign_table(slope, span)
         if not all(run.sign for run in runs):
             raise Unsettled
@@ -217,12 +218,14 @@ class SymbolicAxis(EndpointAxis):
             if signs[index + 1] in (0, -run.sign):
                 signs[index] = -run.sign
         spans: list[Span] = []
+        opening = _slope_in_words(factor, quotient, slope, span, x)
         for index, run in enumerate(runs):
             if signs[index + 1] is None and run is not runs[-1]:
                 signs[index + 1] = self._value_sign(gathered(quotient, self.variable), run.high)
             new = self._monotone(factor, run, signs[index], signs[index + 1])
-            step = _rolle_step(factor, quotient, slope, run, new, self.variable)
-            new = [replace(part, steps=(*run.steps, step), has_zeros=False) for part in new]
+            steps = (opening, *run.steps, _run_in_words(quotient, run, new, x))
+            steps = () if _is_plainly_monotone(factor, x) else steps
+            new = [replace(part, steps=steps, has_zeros=False) for part in new]
             spans = _joined(spans, new) if signs[index] else spans + new
         return spans
 
@@ -267,13 +270,30 @@ def _joined(left: list[Span], right: list[Span]) -> list[Span]:
     return [*left[:-1], middle, *right[1:]]
 
 
-def _rolle_step(
-    factor: sp.Expr, quotient: sp.Expr, slope: sp.Expr, run: Span, new: list[Span], x: sp.Symbol
+def _is_plainly_monotone(factor: sp.Expr, x: sp.Symbol) -> bool:
+    """Whether it is linear in one power of x, or in its logarithm."""
+    part, *others = set(collected(factor, [x])) - {1}
+    base, exponent = part.as_base_exp()
+    return not others and (part == sp.log(x) or (base == x and not exponent.has(x)))
+
+
+def _ends_in_words(span: Span) -> ProofStep:
+    low, high = ("some point" if e.exact is None else e.exact for e in (span.low, span.high))
+    return (" from ", low, " to ", high, ", ")
+
+
+def _slope_in_words(
+    factor: sp.Expr, quotient: sp.Expr, slope: sp.Expr, span: Span, x: sp.Symbol
 ) -> ProofStep:
-    low, high = ("a turning point" if e.exact is None else e.exact for e in (run.low, run.high))
-    subject: ProofStep = (factor,)
-    if quotient != factor:
-        subject = (factor, " has the sign of ", quotient, ", which")
+    has = (" has the derivative ", tidy(slope), ".")
+    if quotient == factor:
+        return ("The factor ", factor, *has)
+    everywhere = (span.low.exact, span.high.exact) == (0, sp.oo)
+    subject = ("The factor ",) if everywhere else ("For ", x, *_ends_in_words(span), "the factor ")
+    return (*subject, factor, " has the sign of ", quotient, ", which", *has)
+
+
+def _run_in_words(quotient: sp.Expr, run: Span, new: list[Span], x: sp.Symbol) -> ProofStep:
     if len(new) == 2:
         root = new[0].high.exact
         outcome: ProofStep = (
@@ -285,7 +305,5 @@ def _rolle_step(
         verb = "starts" if sign == run.sign else "ends"
         outcome = (f"and it {verb} no {'lower' if sign > 0 else 'higher'} than 0, ",)
         outcome += (f"so it is {SIGN_WORDS[sign]} there",)
-    return (
-        *(*subject, f" {_DIRECTIONS[run.sign or 0]} as ", x, " goes from ", low, " to ", high),
-        *(" (its derivative is ", tidy(slope), "), ", *outcome, "."),
-    )
+    way = f" {_DIRECTIONS[run.sign or 0]}, "
+    return ("As ", x, " goes", *_ends_in_words(run), quotient, way, *outcome, ".")

@@ -11,6 +11,7 @@ import sympy as sp
 
 from pricecycle.symbolic.expressions.calculus import size
 from pricecycle.symbolic.expressions.functions import WAVES, record_of
+from pricecycle.symbolic.expressions.functions.record import Lemma
 from pricecycle.symbolic.expressions.normal_form import Unsettled, collected, factors, polynomials
 from pricecycle.symbolic.intervals.balls import ball, precision, sign_of
 from pricecycle.symbolic.intervals.pieces import next_switch
@@ -265,10 +266,10 @@ class Prover:
     def _by_facts(self, expr: sp.Expr) -> ProvedSign | None:
         """Eliminate the facts and the lemmas, as polynomials, until all terms have one sign."""
         lemmas = [lemma for y in polynomials([expr])[0] for lemma in self._lemmas(y)]
-        known = [*((fact, STRICT) for fact in self.facts), *lemmas]
+        known = [*map(Lemma, self.facts), *lemmas]
         if not known:
             return None
-        generators, polys = polynomials([expr, *(fact for fact, _ in known)])
+        generators, polys = polynomials([expr, *(fact.expr for fact in known)])
         signs = [self.sign(generator) for generator in generators]
         variables = (*(found.strength if found else ANY for found in signs), ANY)
         *ys, spare = polys[0].context().gens()
@@ -276,7 +277,7 @@ class Prover:
             -y if found and found.sign < 0 else y for y, found in zip(ys, signs, strict=True)
         ]
         poly, *rest = (poly.compose(*flipped, spare) for poly in polys)
-        facts = tuple(Fact(p, known[i][1], i) for i, p in enumerate(rest))
+        facts = tuple(Fact(p, STRICT if known[i].strict else WEAK, i) for i, p in enumerate(rest))
         for side in (1, -1):
             if goal := search(Goal(side * poly, lambda: facts, variables), self.budget.spend):
                 strict = goal.strength() == STRICT
@@ -284,16 +285,15 @@ class Prover:
                 return ProvedSign(side, strict, step)
         return None
 
-    def _lemmas(self, generator: sp.Expr) -> Iterator[tuple[sp.Expr, int]]:
+    def _lemmas(self, generator: sp.Expr) -> Iterator[Lemma]:
         """Textbook inequalities for the function in a generator."""
         y, exponent = generator.as_base_exp()
         if not exponent.is_Rational:
             if found := self.sign(exponent * sp.log(y)):
-                yield found.sign * (generator - 1), found.strength
+                yield Lemma(found.sign * (generator - 1), found.strength == STRICT)
             return
         if (function := record_of(y)) and function.lemmas:
-            for lemma in function.lemmas(*y.args, y, self.strict_sign):
-                yield lemma.expr, STRICT if lemma.strict else WEAK
+            yield from function.lemmas(*y.args, y, self.strict_sign)
 
 
 def same_sign(expr: sp.Expr, other: sp.Expr) -> ProofStep:
@@ -316,15 +316,17 @@ def _steps(parts: Iterable[ProvedSign]) -> tuple[ProofStep, ...]:
     return tuple(dict.fromkeys(step for part in parts for step in part.steps))
 
 
-def _from_facts(
-    expr: sp.Expr, side: int, strict: bool, used: list[tuple[sp.Expr, int]]
-) -> tuple[ProofStep, ...]:
-    if not used or (strict and used[0][0] in (expr, -expr)):
+def _from_facts(expr: sp.Expr, side: int, strict: bool, used: list[Lemma]) -> tuple[ProofStep, ...]:
+    if not used or (strict and used[0].expr in (expr, -expr) and not used[0].name):
         return ()
     parts: list[str | sp.Basic] = []
-    for fact, strength in used:
-        relation = sp.Gt if strength == STRICT else sp.Ge
-        parts += [" and " if parts else ", because ", relation(fact, 0, evaluate=False)]
-    word = SIGN_WORDS[side] if strict else f"never {SIGN_WORDS[-side]}"
-    those = "that quantity" if len(used) == 1 else "those quantities"
-    return ((expr, f" is {word}", *parts, f": written in {those}, its terms have one sign."),)
+    opening = "Since " if all(fact.name for fact in used) else "When "
+    for fact in used:
+        source = (f" by {fact.name}",) if fact.name else ()
+        parts += [" and " if parts else opening, _above_zero(fact.expr, fact.strict), *source]
+    how = ", as writing it in these quantities shows" if len(used) > 1 else ""
+    return ((*parts, ", also ", _above_zero(side * expr, strict), f"{how}."),)
+
+
+def _above_zero(expr: sp.Expr, strict: bool) -> sp.Basic:
+    return (sp.Gt if strict else sp.Ge)(expr, 0, evaluate=False)

@@ -7,7 +7,7 @@ from sympy.core.relational import Relational
 from sympy.logic.boolalg import Boolean
 
 from pricecycle.symbolic.errors import ModelError
-from pricecycle.symbolic.expressions.normal_form import Unsettled
+from pricecycle.symbolic.expressions.normal_form import Unsettled, factors, tidy
 from pricecycle.symbolic.intervals.balls import precision
 from pricecycle.symbolic.intervals.computed import computed
 from pricecycle.symbolic.prover.axis import Span
@@ -47,10 +47,23 @@ def _solved(atom: Relational) -> Boolean:
     real = [(span, branch) for span, branch in pieces if branch is not sp.nan]
     if len(real) != 1 or real[0][1] is None:
         raise Unsettled
-    table = axis.sign_table(real[0][1], real[0][0])
+    table = axis.sign_table(_rationalised(real[0][1], x), real[0][0])
     if [(span.sign, span.has_zeros) for span in table] not in (_RISING, _RISING[::-1]):
         raise Unsettled
     return (atom if table[1].sign == 1 else atom.reversed).func(x, _root(table[1]))
+
+
+def _rationalised(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    """With a factor such as x − √(x² − 2), whose terms cancel far out, as 2/(x + √(x² − 2))."""
+    constant, rest = expr.as_independent(x, as_Add=True)
+    parts = []
+    for factor, power in factors(rest):
+        first, *others = sp.Add.make_args(plain := factor)
+        if len(others) == 1 and Prover(Budget(_WORK)).strict_sign(first - others[0]):
+            squares = tidy(first**2 - others[0] ** 2)
+            plain = factor if squares.has(x) else squares / (first - others[0])
+        parts.append(plain**power)
+    return constant + sp.Mul(*parts)
 
 
 def _root(span: Span) -> sp.Expr:
