@@ -120,8 +120,10 @@ def test_g2_is_not_positive_across_a_break(demand):
 
 @pytest.mark.parametrize("fields", [{"order_cost": "5S"}, {"demand": "50"}])
 def test_a_condition_without_a_solution_is_still_shown(fields):
-    derivation = model(**fields).derive(given="sequential")
-    assert all(isinstance(c, sp.Eq) for c in derivation.first_order_conditions)
+    for _ in range(2):  # The second time, our caches hold equal numbers that SymPy's has dropped.
+        derivation = model(**fields).derive(given="sequential")
+        assert all(isinstance(c, sp.Eq) for c in derivation.first_order_conditions)
+        sp.core.cache.clear_cache()
     assert "order-up-to level" in str(derivation)
 
 

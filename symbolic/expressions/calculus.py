@@ -51,6 +51,8 @@ def rebuilt(expr: sp.Basic, change: Callable[[sp.Basic], sp.Basic]) -> sp.Basic:
         return expr
     if isinstance(expr, Relational | sp.Min | sp.Max) and any(p.free_symbols for p in parts):
         return expr.func(*parts, evaluate=False)
+    if isinstance(expr, Relational) and not expr.free_symbols:  # Such as 0 = 1/2, kept on purpose.
+        return expr.func(*parts, evaluate=False)
     return build(expr.func, *parts)
 
 
