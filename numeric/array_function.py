@@ -36,6 +36,9 @@ class ArrayFunction:
         self.without_code = tuple(_without_code(exprs))
         self._slow = {part: sp.Dummy() for part in self.without_code}
         self._exprs = tuple(substitute_as_written(whole, self._slow))
+        # A slow part may stand in a case that does not apply. NaN in its place tells.
+        tests = sp.Tuple(*self._exprs).atoms(Relational) if self._slow else ()
+        self._may_go_unused = bool(tests) and not sp.Tuple(*tests).has(*self._slow.values())
         self._bound: dict[Arithmetic, Array] = {}
 
     @staticmethod
@@ -64,14 +67,21 @@ class ArrayFunction:
             self._bound[arithmetic] = compiled(
                 self._exprs, arguments, (), arithmetic, broadcast=False
             )()
-        slow = (_by_evalf(part, values, arithmetic) for part in self._slow)
-        rows = self._bound[arithmetic](*(values[symbol] for symbol in self.symbols), *slow)
-        table = np.array([np.broadcast_to(row, shape) for row in rows] if shape else rows)
+        function = partial(self._bound[arithmetic], *(values[symbol] for symbol in self.symbols))
+        if self._may_go_unused and not precise:
+            table = _table(function(*[np.nan] * len(self._slow)), shape)
+            if not np.isnan(table).any():
+                return table
+        table = _table(function(*(_by_evalf(p, values, arithmetic) for p in self._slow)), shape)
         return _mapped(mpmath.mpf, table, True) if precise and table.dtype != bool else table
 
 
 def _arithmetic(precise: bool) -> Arithmetic:
     return multiprecision(mpmath.mp.dps + _GUARD_DIGITS) if precise else FLOAT
+
+
+def _table(rows: Sequence[Array], shape: tuple[int, ...]) -> Array:
+    return np.array([np.broadcast_to(row, shape) if shape else np.asarray(row)[()] for row in rows])
 
 
 def _mapped(function: Array, array: Array, precise: bool) -> Array:

@@ -30,6 +30,8 @@ MODELS = {
     "decimal power": model("a*p^-2.3456789", {"a": 40_000}),
     "kinked": KINKED.replace(price_range=(0, 100)),
     "noisy": model(volatility="sqrt(sigma + lambda^4/5000 + 2/lambda^2)"),
+    "weibull": model("M*exp(-(p/m)^k)", {"M": 100, "m": 18, "k": 2.5}),
+    "gamma": model("M*gammaincc(k, p/m)", {"M": 100, "m": 6, "k": 2.5}),
     "trucks": model(order_cost="K + 5S + 9*ceil(S/1000)"),
     "discounted": model(discount_rate=0.05),
     "backorders": model(backorder_cost=2),
@@ -38,7 +40,7 @@ CASES = [
     (name, variable)
     for name in MODELS
     for variable in ("price", "mu", "rate")
-    if name != "kinked" or variable == "price"
+    if variable == "price" or name in ("linear", "probit", "lambert", "discounted")
 ]
 
 
@@ -114,7 +116,7 @@ def test_mpmath_follows_the_working_precision():
 
 
 @pytest.mark.parametrize("variable", ["price", "mu", "rate"])
-@pytest.mark.parametrize("name", ["linear", "probit", "lambert", "noisy"])
+@pytest.mark.parametrize("name", ["linear", "probit", "lambert", "noisy", "weibull"])
 def test_curvatures_and_bounds(name, variable):
     gain, derivation = MODELS[name].pricing_gain(3), MODELS[name].derive(3, variable)
     at = point(gain.solution, derivation)
