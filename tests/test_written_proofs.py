@@ -89,3 +89,14 @@ def test_no_symbol_of_a_proof_is_one_of_the_parameters():
     text = words(checks)
     assert not re.search(r"(?<![\w·])[acrρΔ]'*\((S|λ|p)\)", text)
     assert "Z = (p - z)/Δ" in text and "C(S) = " in text
+
+
+def test_alternative_conditions_are_listed_apart():
+    paragraphs = check(MIXTURE)[CONCAVE].latex().split("\n\n")
+    listed = [part for part in paragraphs if part.startswith("(i")]
+    assert len(listed) == 3 and not any(" or " in part for part in listed)
+
+
+def test_a_function_left_abstract_keeps_its_name():
+    reasons = {result.reason for result in check("D(p)", volatility="sigma(lambda)").values()}
+    assert "There is no formula for D(p)." in reasons and "D_1" not in "".join(reasons)

@@ -99,13 +99,18 @@ def _latex_part(part: Part) -> str:
 def _latex_table(table: Table) -> str:
     """Plain tabulars of a page each, so that no package is needed."""
 
-    def row(cells: Sequence[Part]) -> str:
-        return " & ".join(map(_latex_part, cells)) + " \\\\\n"
-
     if _layout(table)[0] in ("\\scriptsize", "\\tiny"):  # Fewer digits read better than tiny ones.
         table = Table(table.header, [list(map(_rounded, cells)) for cells in table.rows])
-    head = f"{row(table.header)}\\hline\n" if any(map(as_text, table.header)) else ""
-    font, formats = _layout(table)
+    font, columns = _layout(table)
+    formats = "".join(columns)
+    # A column of fixed width aligns on the left, unless its numbers are pushed across.
+    pushed = [n and c != "r" for n, c in zip(table.numeric_columns(), columns, strict=True)]
+
+    def row(cells: Sequence[Part], fill: str = "\\hfill ") -> str:
+        written = (fill * push + _latex_part(c) for c, push in zip(cells, pushed, strict=True))
+        return " & ".join(written) + " \\\\\n"
+
+    head = f"{row(table.header, '')}\\hline\n" if any(map(as_text, table.header)) else ""
     font += "\\setlength{\\tabcolsep}{3pt}" * bool(font)
     opening = f"\\begin{{center}}{font}\n\\begin{{tabular}}{{{formats}}}\n\\hline\n{head}"
     size = max(1, _PAGE_ROWS // max(1, round(sum(_column_widths(table)) / _TABLE_WIDTH + 0.5)))
@@ -141,7 +146,7 @@ def _column_widths(table: Table, measure: Callable[[Part], float] = _cell_width)
     return [max(map(measure, column)) for column in zip(*rows, strict=True)]
 
 
-def _layout(table: Table) -> tuple[str, str]:
+def _layout(table: Table) -> tuple[str, list[str]]:
     """The largest font in which the columns fit, and their formats."""
     widths, least = _column_widths(table), _column_widths(table, _least_width)
     least = [min(pair) for pair in zip(widths, least, strict=True)]
@@ -161,7 +166,7 @@ def _layout(table: Table) -> tuple[str, str]:
             share = (least[k] + extra) * _FONTS[font] / _TABLE_WIDTH
             formats[k] = f"p{{{share:.2f}\\linewidth}}"
         spare -= extra
-    return font, "".join(formats)
+    return font, formats
 
 
 def markdown(blocks: Iterable[Block]) -> str:

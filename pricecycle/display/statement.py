@@ -36,8 +36,8 @@ def model_section(instance: Instance | None) -> list[Block]:
     )
     if instance is None:
         return [Heading("The model"), opening]
-    table = Table((), list(_rows(instance.spec)))
-    return [Heading("The model"), opening, table, *values_in_words(instance, "The values are ")]
+    table = Paragraph("The formulas are these."), Table((), list(_rows(instance.spec)))
+    return [Heading("The model"), opening, *table, *values_in_words(instance, "The values are ")]
 
 
 def values_in_words(instance: Instance, opening: str) -> Iterator[Block]:

@@ -27,7 +27,12 @@ from pricecycle.symbolic.prover.relations import evaluable
 from pricecycle.symbolic.prover.signs import ProofStep
 from pricecycle.symbolic.specification import Instance
 
-_OPENINGS = {"refuted": "What this costs:", "conditional": "Otherwise:", "unknown": "If it fails:"}
+_OPENINGS = {
+    "refuted": "What this costs:",
+    "conditional": "Where it fails:",
+    "unknown": "If it fails:",
+}
+_ROMAN = ("", "i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix")
 _ENOUGH = (
     "Nothing is lost. The cost per unit is strictly convex wherever it does not rise, and that is "
     "enough, because it falls at every optimum."
@@ -114,16 +119,18 @@ class Check(Displayed):
         return self._written(self._steps)
 
     def _written(self, steps: tuple[ProofStep, ...]) -> WriteUp:
+        as_it_is = WriteUp(definitions=(), condition=self._condition, steps=steps)
         if self._instance is None:  # A released pickle.
-            return WriteUp(definitions=(), condition=self._condition, steps=steps)
+            return as_it_is
         spec, claim, words = self._instance.valued, CLAIMS[self.name], STATEMENTS[self.name]
+        if any(part.has(AppliedUndef) for _, part in restricted(spec, claim.fields).formulas()):
+            return as_it_is
         formula = getattr(spec, claim.fields[-1 if claim.variable else 0])
-        opening = () if formula.has(AppliedUndef) else words.opening(spec)
         ending = ((words.conclusion,),) if words.conclusion and self.verdict == "proved" else ()
         typed = sp.Tuple(*(formula for _, formula in self._instance.spec.formulas()))
         taken = {"p", "S", *(part.name for part in typed.atoms(sp.Symbol, AppliedUndef))}
         x = claim.variable or spec.variable
-        return write_up((*opening, *steps, *ending), self._condition, x, formula, taken)
+        return write_up((*words.opening(spec), *steps, *ending), self._condition, x, formula, taken)
 
     def _stated(self) -> Instance | None:
         return self._instance
@@ -155,10 +162,14 @@ class Check(Displayed):
         if width(condition) <= LINE and not mixed:
             yield from _paragraphs((*before, (f"{opening} ", condition, "."), *caveat))
             return
-        yield from _paragraphs((*before, (opening,)))
-        for index, clause in enumerate(sorted(sp.ordered(sp.Or.make_args(condition)), key=width)):
+        clauses = sorted(sp.ordered(sp.Or.make_args(condition)), key=width)
+        several = len(clauses) > 1
+        yield from _paragraphs((*before, (opening + " one of these does:" * several,)))
+        for k, clause in enumerate(clauses, 1):
             parts = (p for a in sorted(sp.And.make_args(clause), key=str) for p in (" and ", a))
-            yield from _set_out(("or " * bool(index), *list(parts)[1:]))
+            yield from _set_out(
+                (f"({'x' * (k // 10)}{_ROMAN[k % 10]}) " * several, *list(parts)[1:])
+            )
         yield from _paragraphs(caveat)
 
 

@@ -2,15 +2,16 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import sympy as sp
 
 from pricecycle.display.report import Block, Displayed, Heading, Paragraph, Table
 from pricecycle.inputs.definition import instance_of
 from pricecycle.results.solution import Solution
+from pricecycle.symbolic.expressions.calculus import equation
+from pricecycle.symbolic.notation import PRICE, RATE
 from pricecycle.symbolic.specification import Instance
-
-if TYPE_CHECKING:
-    pass
 
 
 @dataclass(frozen=True, repr=False)
@@ -53,9 +54,11 @@ class PricingGain(Displayed):
         return instance_of(self.solution.model)
 
     def _preamble(self) -> list[Block]:
+        mu, h, sigma = sp.Symbol("mu"), sp.Symbol("h"), sp.Function("sigma")(RATE)
         curvatures = Paragraph(
-            "Write μ = 1/λ, σ(λ) for the volatility and h for the holding cost. G1 and G2 are the "
-            "least second derivatives in μ, between the best prices, of μ²σ(λ)²/2 and of −p."
+            *("Write ", equation(mu, 1 / RATE), ", ", sigma, " for the volatility and ", h),
+            *(" for the holding cost. G1 and G2 are the least second derivatives in ", mu),
+            *(", between the best prices, of ", (mu * sigma) ** 2 / 2, " and of ", -PRICE, "."),
         )
         return [*super()._preamble(), curvatures]
 

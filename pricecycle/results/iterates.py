@@ -1,13 +1,10 @@
 """The result of solving by the paper's own algorithm."""
 
 from dataclasses import asdict, astuple, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pricecycle.display.report import Block, Heading, Table
 from pricecycle.results.solution import Solution
-
-if TYPE_CHECKING:
-    pass
 
 
 @dataclass(frozen=True)

@@ -191,12 +191,13 @@ class Notation:
                 yield Term(primed(named, price, order) if order else named(price), words, curve)
                 curve = derivative(curve, price)
                 curve = curve if derived.setting.spec.curve.is_Add else simplified(curve)
+        implicit = (" (where ", price, " is the price at that ", mu, ")") * (along.kind == "price")
         for call, words, generic, at in (
             (names.revenue(rate), "the revenue rate", problems.revenue_rate(), rate),
             (names.variability(rate), "the relative variability", economics.variability(), rate),
             (
                 names.phi(mu),
-                "a unit's price less its cost of noise",
+                ("a unit's price less its cost of noise", *implicit),
                 economics.unit_margin(),
                 1 / mu,
             ),

@@ -1,16 +1,13 @@
 """The result of `Model.sequential`."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pricecycle.display.numerals import json_number, numeral
 from pricecycle.display.report import Block, Displayed, Heading, Paragraph, Table
 from pricecycle.inputs.definition import instance_of
 from pricecycle.results.solution import Number, Solution
 from pricecycle.symbolic.specification import Instance
-
-if TYPE_CHECKING:
-    pass
 
 _FIGURES = ("profit_lost", "share_lost", "price_error", "stock_error", "threshold")
 

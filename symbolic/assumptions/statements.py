@@ -72,7 +72,7 @@ def _average_cost(spec: Specification) -> tuple[ProofStep, ...]:
     return (("In an order of ", LEVEL, " units, each costs ", named, "."),)
 
 
-_STILL_SOLVED = "The solver does not need it, and still seeks the global optimum and bounds it."
+_STILL_SOLVED = "The solver still seeks the global optimum, and bounds it."
 _THEOREMS = "the paper's Lemma 2 and Theorems 2 and 3"
 STATEMENTS = {
     "demand_decreasing": Statement(

@@ -69,7 +69,7 @@ def write_up(
     return WriteUp(
         definitions=(("Let ", *listed, "."),) if names else (),
         condition=steps[0][0] if stated else None,
-        steps=_with_distinct_names(steps[len(stated) :], formula, fresh),
+        steps=_with_distinct_names(steps[len(stated) :], fresh),
     )
 
 
@@ -110,11 +110,10 @@ def _formulas(steps: Steps) -> list[sp.Basic]:
     return [part for step in steps for part in step if not isinstance(part, str)]
 
 
-def _with_distinct_names(steps: Steps, formula: sp.Expr, fresh: _Names) -> Steps:
+def _with_distinct_names(steps: Steps, fresh: _Names) -> Steps:
     """With the proof's own functions and variables renamed where a parameter has their name."""
     whole = sp.Tuple(*_formulas(steps))
-    kept = {"lambda", "p", *(call.name for call in formula.atoms(AppliedUndef))}
-    heads = sorted({call.name for call in whole.atoms(AppliedUndef)} - kept)
+    heads = sorted({call.name for call in whole.atoms(AppliedUndef)} - {"lambda", "p"})
     functions = {name: sp.Function(fresh.like(name)) for name in heads}
     bound = {symbol for part in whole.atoms(sp.Subs) for symbol in part.variables}
     variables = sorted(whole.atoms(sp.Dummy) - bound, key=lambda dummy: dummy.name)
