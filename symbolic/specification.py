@@ -1,7 +1,7 @@
 """A model's formulas (`Specification`), and those with values for parameters (`Instance`)."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import sympy as sp
@@ -50,6 +50,18 @@ class Specification:
     discount_rate: sp.Expr | None = None
     assume: tuple[Boolean, ...] = ()
     order_range: Range = ANY_ORDER
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        """Kept, since every solve looks its specification up in several caches."""
+        return hash(tuple(getattr(self, field.name) for field in fields(self)))
+
+    def __getstate__(self) -> dict[str, object]:
+        """The fields alone. A hash does not hold in another process."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @property
     def curve_field(self) -> str:

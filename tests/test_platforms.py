@@ -124,3 +124,14 @@ def test_digits_survive_a_pickle(protocol):
     assert [number._mpf_ for number in loaded[1]] == [number._mpf_ for number in numbers]
     assert all(isinstance(n, mpmath.mpf) and n != float(n) for n in loaded[1])
     assert b"mpmath.ctx" not in pickle.dumps((comparison, numbers), protocol)
+
+
+def test_a_pickled_check_hashes_like_a_fresh_one_in_another_process(tmp_path):
+    fields = {"demand": "a - b*p", "order_cost": "K + c*S", "holding_cost": 1}
+    (tmp_path / "check").write_bytes(pickle.dumps(pc.Model(**fields).check()))
+    program = (
+        "import pickle, pricecycle as pc\n"
+        f"both = pickle.load(open('check', 'rb')), pc.Model(**{fields}).check()\n"
+        "assert len({checks._stated().spec for checks in both}) == 1"
+    )
+    subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True)
