@@ -278,3 +278,15 @@ def test_each_product_is_fitted_into_a_table_that_batch_reads(capsys, tmp_path, 
     assert [row["sku"] for row in rows] == ["007", "flat", "'=B"] and "Warning" not in err
     for row in rows[::2]:
         assert float(row["profit"]) == pytest.approx(float(row["best_profit"]))
+
+
+def test_workers_and_a_cluster_give_the_same_fits(capsys, tmp_path):
+    from distributed import LocalCluster
+
+    pd.concat(daily(seed=k).assign(sku=k) for k in (1, 2)).to_csv(tmp_path / "s.csv", index=False)
+    command = ("fit", tmp_path / "s.csv", "--by", "sku", "--demand", "a - b*p", *COSTS)
+    expected = run(capsys, *command)[:2]
+    assert expected[0] == 0 and run(capsys, *command, "--workers", 2)[:2] == expected
+    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
+    with LocalCluster(n_workers=1, processes=False, **settings) as cluster:
+        assert run(capsys, *command, "--scheduler", cluster.scheduler_address)[:2] == expected
