@@ -64,6 +64,7 @@ def _search(problem: Problem) -> tuple[Parametrisation, Array]:
     if problem.free_segments and not spec.extension:
         starts += _start_from_equal_segments(problem, starts)
     start = max((start for _, start in starts), key=lambda start: start.profit)
+    usual_mu = start.mu
     for _ in range(3):
         iteration = PolicyIteration(spec, price_grid(spec, prices, start, FLOAT))
         excess = _mean_excess(iteration.grid)
@@ -74,7 +75,8 @@ def _search(problem: Problem) -> tuple[Parametrisation, Array]:
         at_edge = iteration.grid.cut_off[cycles.index[0]] & (space.levels(point[None])[1][0] > 0)
         if not at_edge.any():
             break
-        slowing = cycles.rates[0][at_edge][0] * start.mu < 1
+        # A window that has moved one way may have left other periods behind its far edge.
+        slowing = cycles.rates[0][at_edge][0] * usual_mu < 1
         start = replace(start, mu=start.mu * math.exp(WINDOW * (0.7 if slowing else -0.7)))
     else:
         why = _why_unbounded(problem, slowing, cycles.profit[0])

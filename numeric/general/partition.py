@@ -64,6 +64,17 @@ class Partition:
             upper=upper,
         )
 
+    @property
+    def endless_mu(self) -> Number:
+        """A μ at or below this stands for a rate without end, as no cell goes further."""
+        if self.cells:
+            in_rate = self.cells[0].branch.variable == RATE
+            cell = self.cells[-1 if in_rate else 0]
+            inner, outer = (cell.low, cell.high) if in_rate else (cell.high, cell.low)
+            if inner.is_known and not (outer.is_known or outer.mu > 0 or cell.divisible):
+                return self._row(inner)[1]
+        return -math.inf
+
     def attained(self, y: Array) -> Maximiser:
         """The best of the concave pieces and breakpoints, with an upper bound on those alone."""
         choice = self.points(self._hull.best(y), y)

@@ -18,7 +18,7 @@ from pricecycle.numeric.general.conjugate import Conjugate, GivenPrices
 from pricecycle.numeric.general.dinkelbach import Candidate, Dinkelbach
 from pricecycle.numeric.general.quadrature import Quadrature, TanhSinh, equal_segments, trapezoid
 from pricecycle.numeric.grids import Start, rough_start
-from pricecycle.numeric.problem import Optimum, Problem, Schedule, why_sales_stop
+from pricecycle.numeric.problem import Optimum, Problem, Schedule, why_rate_grows, why_sales_stop
 from pricecycle.numeric.tolerances import GAP, NEAR_ZERO, NO_SALES_GAP, POLICY_ERROR
 from pricecycle.symbolic.concavity.feasible_sets import FeasibleSet
 from pricecycle.symbolic.concavity.growth import large_orders_lose
@@ -88,6 +88,9 @@ class GeneralSolver:
                 raise NoOptimumError(f"{why} This is not proved: {cause}.") from None
             if not best.level:
                 raise NoOptimumError(f"{_SHRINKS} This is not proved: {cause}.") from None
+            if self.runs_off(best):
+                why = why_rate_grows(self.problem.spec)
+                raise NoOptimumError(f"{why} This is not proved: {cause}.") from None
             return self.optimum(best, math.inf, f"No bound was proved: {cause}.")
 
     def polish(self, level: Number, profit: Number) -> Candidate:
@@ -110,6 +113,10 @@ class GeneralSolver:
             ends=level * (rule.w - rule.weights / 2),
             interior=bool((best.prices.source >= 0).all()),
         )
+
+    def runs_off(self, best: Candidate) -> bool:
+        """Whether a period would sell at a rate without end, which is no policy."""
+        return bool(best.prices.mu.min() <= self.ascent.prices.partition.endless_mu)
 
     def schedule(self, choice: Maximiser) -> Schedule:
         if self.problem.spec.variable == RATE:
@@ -236,6 +243,9 @@ class GeneralSolver:
             raise NoOptimumError(why, supremum=self.ascent.floor)
         if not best.level:
             raise NoOptimumError(_SHRINKS, supremum=best.profit + self._absolute_gap(best))
+        if self.runs_off(best):
+            supremum = best.profit + self._absolute_gap(best)
+            raise NoOptimumError(why_rate_grows(self.problem.spec), supremum=supremum)
         if not best.prices.mu.all():
             raise Imprecise
         damping = max(abs(1 - self.ascent.level_derivatives(best)[0]), 1e-3)

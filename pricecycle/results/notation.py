@@ -186,9 +186,9 @@ class Notation:
         yield Term(mu, "the mean time to sell a unit", 1 / rate, also=self._members(names.mu))
         if not derived.continuous and derived.setting.spec.variable == PRICE:
             curve = substitute_as_written(derived.setting.typed.rate, {X: price})
-            for order, words in enumerate(("the demand curve", "its slope", "its curvature")):
+            for order, meaning in enumerate(("the demand curve", "its slope", "its curvature")):
                 named = derived.named_curve
-                yield Term(primed(named, price, order) if order else named(price), words, curve)
+                yield Term(primed(named, price, order) if order else named(price), meaning, curve)
                 curve = derivative(curve, price)
                 curve = curve if derived.setting.spec.curve.is_Add else simplified(curve)
         implicit = (" (where ", price, " is the price at that ", mu, ")") * (along.kind == "price")
