@@ -77,7 +77,7 @@ def assert_solves(case, model):
         assert_rightly_refused(case, str(error))
         return None
     except pc.NoOptimumError as error:
-        assert "shrinks to nothing" in str(error) and "K" not in case.fields["parameters"]
+        assert_has_no_optimum(case, str(error))
         return None
     assert_earns_its_profit(case, solution)
     if "order_up_to" in options:
@@ -107,6 +107,18 @@ def assert_rightly_refused(case, message):
     else:  # The range lies within a jump, or holds one price alone.
         assert "nothing sells in this range" in message or "jumps up" in message, message
         assert len(case.rival_points()) <= 2 or "jumps up" in message
+
+
+def assert_has_no_optimum(case, message):
+    shrinks = "shrinks to nothing" in message and "K" not in case.fields["parameters"]
+    assert shrinks or can_give_stock_away(case, message), message
+
+
+def can_give_stock_away(case, message):
+    """Whether an order is forced, and the rate at which it can be sold has no end."""
+    forced = "order_up_to" in case.options or case.fields.get("order_range", [0])[0]
+    endless = not case.in_price and case.point(Fraction(10**4))
+    return "as the price falls" in message and forced and endless
 
 
 def assert_simulates(case, model, solution):
@@ -209,8 +221,8 @@ def test_every_answer_holds_by_the_typed_formulas(seed):
                 assert_slopes(case, model, count, case.options["order_up_to"])
             model.solve(count)
             random.Random(-seed).choice(ANALYSES)(case, model, count)
-        except pc.NoOptimumError:
-            assert "K" not in case.fields["parameters"]
+        except pc.NoOptimumError as error:
+            assert "K" not in case.fields["parameters"] or can_give_stock_away(case, str(error))
 
 
 def assert_feedback_is_best(case, model, solution):
@@ -253,7 +265,7 @@ def test_feedback_holds_by_the_typed_formulas(seed):
         assert_rightly_refused(case, str(error))
         return
     except pc.NoOptimumError as error:
-        assert "shrinks to nothing" in str(error) and "K" not in case.fields["parameters"]
+        assert_has_no_optimum(case, str(error))
         return
     assert "failed the check" not in solution.reason
     order = typed(solution.order_up_to) - typed(solution.reorder_point)

@@ -289,6 +289,34 @@ def test_without_an_optimum_the_error_says_why(demand, fields, cause):
 
 
 @pytest.mark.parametrize(
+    ("fields", "options"),
+    [
+        ({}, {"order_up_to": 300}),
+        ({"order_range": (300, 500)}, {}),
+        ({}, {"order_up_to": 300, "n_prices": math.inf}),
+        ({}, {"order_up_to": 300, "digits": 20}),
+        ({}, {"order_up_to": 300, "segments": "free"}),
+        ({"discount_rate": 0.01}, {"order_up_to": 300}),
+        ({"inverse_demand": None, "demand": "25 ln(60/p)"}, {"order_up_to": 300}),
+    ],
+)
+def test_stock_that_is_best_given_away_at_once_leaves_no_optimum(fields, options):
+    """Holding the upper half of 300 units costs 450 a unit of time, and revenue is 552 at most."""
+    costs = {"volatility": 0, "order_cost": "20 + 1.9S", "holding_cost": 2}
+    overstocked = pc.Model(**{"inverse_demand": "60 exp(-lam/25)"} | costs | fields)
+    with pytest.raises(pc.NoOptimumError, match="keeps rising as the price falls"):
+        overstocked.solve(**{"n_prices": 2} | options)
+    capped = overstocked.replace(rate_range=(0, 500)).solve(2, options.get("order_up_to"))
+    assert capped.rates[0] == pytest.approx(500)
+
+
+def test_a_given_price_at_the_end_of_a_rate_range_comes_back_as_given():
+    fading = model(None, inverse_demand="60 exp(-lam/30)", rate_range=(15, 22))
+    for price in (36.391839582758, 36.39183958275801):
+        assert fading.evaluate([price], 100).prices == (price,)
+
+
+@pytest.mark.parametrize(
     ("fields", "options", "message"),
     [
         ({"demand": "50 + p", "price_range": (0, 9)}, {}, "demand: it must not rise"),

@@ -82,6 +82,11 @@ class GeneralSolver:
                 else:
                     raise Imprecise
             raise Unproved("better policies kept turning up")
+        except Imprecise:
+            if self.arithmetic is not FLOAT and self.runs_off(best):  # More digits go no further.
+                why = why_rate_grows(self.problem.spec)
+                raise NoOptimumError(f"{why} This is not proved.") from None
+            raise
         except Unproved as cause:
             if self._no_sales_profit > -math.inf and not best.profit > self.ascent.floor:
                 why = why_sales_stop(self.problem.spec, float(self._no_sales_profit))

@@ -1,6 +1,7 @@
 """Locates the prices that the user gave. Call inside `balls.precision`."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import sympy as sp
 from flint import arb
@@ -32,7 +33,7 @@ def price_breakpoints(
             raise ModelError(
                 f"{field}: the price {float(price):g} is outside the range, or nothing sells at it."
             )
-        yield node
+        yield replace(node, price=ball(price))  # An end's own price may differ in the last digit.
 
 
 def _strictly_inside(cell: Cell, price: sp.Expr) -> Breakpoint | None:
