@@ -35,6 +35,7 @@ _Policy = tuple[Sequence[float], float, float]
 class Derivatives:
     """One row for each of the form's parameters. `prices` has a column for each segment.
 
+    A parameter in which the optimum has no derivative has NaN throughout.
     `in_level` holds the derivatives of V and the prices in a given S, unless the cost breaks there.
     """
 
@@ -54,8 +55,9 @@ def optimum_derivatives(
     """At `policy`: the typed variable in each segment, S and V. None where they do not exist."""
     symbols = dict(zip(spec.parameters, values, strict=True))
     found = _derivatives(spec, symbols, policy, level_given, FLOAT)
-    if found is None and len(policy[0]) <= limits.PRECISE_PRICES:
-        return _derivatives(spec, symbols, policy, level_given, multiprecision(_FALLBACK_DIGITS))
+    if (found is None or np.isnan(found.profit).any()) and len(policy[0]) <= limits.PRECISE_PRICES:
+        precise = multiprecision(_FALLBACK_DIGITS)
+        return _derivatives(spec, symbols, policy, level_given, precise) or found
     return found
 
 
@@ -103,11 +105,12 @@ def _derivatives(
     at = _tables(spec, values, policy, arithmetic)
     net_profit, slope, level_slope = at.net_profit, at.price_slope, at.level_slope
     xs, (level,) = in_arithmetic(policy[0], arithmetic), in_arithmetic(policy[1:2], arithmetic)
-    held, moves = _held(at.price_constraints, _X, xs, net_profit, arithmetic)
+    held, moves, parted = _held(at.price_constraints, _X, xs, net_profit, arithmetic)
     stops = [*at.cost_breaks] if level_given else [*at.order_limits, *at.cost_breaks]
-    level_held, level_moves = _held(stops, _S, level, net_profit, arithmetic)
-    if level_given and np.any(level_moves != 0):  # A break in the cost passes through S.
-        return None
+    level_held, level_moves, level_parted = _held(stops, _S, level, net_profit, arithmetic)
+    undefined = parted | level_parted
+    if level_given:  # A break in the cost may pass through S.
+        undefined |= np.any(level_moves != 0, axis=1)
     effects = (
         net_profit[_PARAMETERS]
         + np.where(held, net_profit[_X], 0) * moves
@@ -135,8 +138,11 @@ def _derivatives(
         in_level = [dV_dS, *(at.price[_X] * (dx_dS + response(slope[_V] * dV_dS)))]
     found = [np.asarray(part, dtype=float) + 0 for part in (d_profit, d_level, d_prices, in_level)]
     at_rest = np.all(np.abs(np.asarray(steps, dtype=float)) < _STATIONARY)
-    if not (at_rest and all(np.isfinite(part).all() for part in found)):
+    if not (at_rest and np.isfinite(found[3]).all()):
         return None
+    undefined |= ~np.isfinite(np.column_stack(found[:3])).all(axis=1)
+    for part in found[:3]:
+        part[undefined] = np.nan
     return Derivatives(
         profit=found[0], level=found[1], prices=found[2], in_level=tuple(found[3].tolist()) or None
     )
@@ -166,12 +172,18 @@ def _runs(
 
 def _held(
     constraints: Array, row: int, decision: Array, like: Array, arithmetic: Arithmetic
-) -> tuple[Array, Array]:
-    """In which segments a stop holds the decision, and how far each parameter then moves it."""
+) -> tuple[Array, Array, Array]:
+    """In which segments a stop holds the decision, and how far each parameter then moves it.
+
+    Last come the parameters that part two stops which now coincide, so that it has a corner.
+    """
     held, moves = np.zeros(like.shape[1], dtype=bool), np.zeros_like(like[_PARAMETERS])
+    parted = np.zeros(len(moves), dtype=bool)
     for table in constraints:
         value, gradient = table[0], table[1:]
         here = (np.abs(value) <= _AT_STOP * np.abs(gradient[row] * decision)) & (gradient[row] != 0)
         shift = -arithmetic.divide(gradient[_PARAMETERS], gradient[row])
+        apart = np.abs(shift - moves) > _STATIONARY * (np.abs(shift) + np.abs(moves))
+        parted |= np.any(here & held & apart, axis=1)
         held, moves = held | here, np.where(here & ~held, shift, moves)
-    return held, moves
+    return held, moves, parted

@@ -147,11 +147,28 @@ def test_a_given_level_at_a_limit_or_a_break():
     trucks = pc.Model(**fields, parameters={"h": 1})
     full = trucks.sensitivity(1, 80)
     assert full.profit["h"] == pytest.approx(-40) and full.profit_in_level is None
-    with pytest.raises(pc.PricecycleError, match="not smooth"):
-        trucks.replace(order_cost="5S + 100 ceil(S/T)", parameters={"h": 1, "T": 40}).sensitivity(
-            1, 80
-        )
+    sized = trucks.replace(order_cost="5S + 100 ceil(S/T)", parameters={"h": 1, "T": 40})
+    slopes = sized.sensitivity(1, 80)
+    assert slopes.profit["h"] == pytest.approx(-40) and np.isnan(slopes.profit["T"])
+    assert slopes.to_dict()["prices"]["T"] is None and "no derivative in T." in str(slopes)
     assert PROBIT.sensitivity(2, 80).prices_in_level[0] < 0
+
+
+@pytest.mark.parametrize(
+    ("fields", "values", "undefined"),
+    [
+        # The greatest rate is also that at which the price is 0, until a or b moves.
+        ({"inverse_demand": "a - b*lambda", "rate_range": (0.5, 5)}, {"a": 50, "b": 10}, "ab"),
+        ({"demand": "(p - v)^k/20", "price_range": (0, "v")}, {"v": 50, "k": 2}, "k"),
+    ],
+)
+def test_a_parameter_without_a_derivative_spoils_no_other(fields, values, undefined):
+    costs = {"order_cost": "50 + 5S", "holding_cost": "3h"}
+    model = pc.Model(**fields, **costs, parameters=values | {"h": 1})
+    slopes = model.sensitivity(4, 330)
+    assert {name for name, slope in slopes.profit.items() if np.isnan(slope)} == set(undefined)
+    low, high = (model.with_parameters(h=h).solve(4, 330).prices for h in (0.9999, 1.0001))
+    assert slopes.prices["h"] == pytest.approx(np.subtract(high, low) / 2e-4, rel=1e-4)
 
 
 def test_the_spread_of_the_prices_widens_with_the_holding_cost():

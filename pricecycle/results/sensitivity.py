@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any
 
+from pricecycle.display.definitions import listed
 from pricecycle.display.report import Block, Displayed, Heading, Paragraph, Table
 from pricecycle.inputs.definition import instance_of
 from pricecycle.results.solution import Solution
@@ -14,6 +15,7 @@ from pricecycle.symbolic.specification import Instance
 
 _PRICE_COLUMNS = 3
 _NOISE = 1e-13
+_NO_DERIVATIVE = "Here the optimum has no derivative in "
 
 
 @dataclass(frozen=True, repr=False)
@@ -21,6 +23,7 @@ class Sensitivity(Displayed):
     """The derivatives of the best policy and its profit in each parameter, by name.
 
     They follow the optimum that was found. Where another overtakes it, the best policy jumps.
+    They are NaN for a parameter in which the optimum has a corner or a jump.
 
     Attributes:
         solution: The policy at which they are taken.
@@ -58,17 +61,19 @@ class Sensitivity(Displayed):
         return self._in_level[1:] if self._in_level else None
 
     def to_dict(self) -> dict[str, Any]:
-        """The three mappings, and the derivatives in a given S, for JSON."""
+        """The three mappings, and the derivatives in a given S, for JSON. NaN becomes None."""
         prices = {name: list(values) for name, values in self.prices.items()}
-        found = {
-            "profit": dict(self.profit),
-            "order_up_to": dict(self.order_up_to),
-            "prices": prices,
-        }
+        mappings = {"profit": self.profit, "order_up_to": self.order_up_to, "prices": prices}
+        undefined = dict.fromkeys(self._undefined)
+        found: dict[str, Any] = {key: {**slopes, **undefined} for key, slopes in mappings.items()}
         if not self.level_given:
             return found
         in_level = None if self.prices_in_level is None else list(self.prices_in_level)
         return found | {"profit_in_level": self.profit_in_level, "prices_in_level": in_level}
+
+    @property
+    def _undefined(self) -> list[str]:
+        return [name for name, slope in self.profit.items() if math.isnan(slope)]
 
     def _stated(self) -> Instance | None:
         return instance_of(self.solution.model)
@@ -82,17 +87,20 @@ class Sensitivity(Displayed):
         rows = [
             [parameter(name), *_without_noise([profit, level, *(prices[n] for n in shown)], sizes)]
             for name, profit, level, prices in self._rows
+            if name not in self._undefined
         ]
         if in_level := self._in_level:
             rows.append([LEVEL, in_level[0], 1, *(in_level[n + 1] for n in shown)])
         held = (", for the given ", LEVEL, " = ", self.solution.order_up_to) * self.level_given
         doubt = "" if self.solution.status == "optimal" else " The policy is not proved the best."
+        undefined = [(parameter(name),) for name in self._undefined]
         return [
             Heading(f"{model.name}: sensitivity" if model.name else "Sensitivity"),
             Paragraph(
                 "The change in each result for a unit rise in each parameter", *held, f".{doubt}"
             ),
-            Table(header, rows),
+            *([Table(header, rows)] if rows else []),
+            *([Paragraph(_NO_DERIVATIVE, *listed(undefined, " or "), ".")] if undefined else []),
         ]
 
 
