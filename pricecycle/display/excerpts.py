@@ -28,20 +28,29 @@ def under_headings(blocks: Sequence[Block], words: object) -> list[Block]:
 def chosen(blocks: Sequence[Block], only: object, parts: Mapping[str, list[Block]]) -> list[Block]:
     """For each name in `only`: one of `parts`, an equation by its label, or sections."""
     equations = {label_of(b.label): b for b in blocks if isinstance(b, Equation) and b.label}
-    found: list[Block] = []
+    found: list[list[Block]] = []
     for name in only if isinstance(only, list | tuple) and only else [only]:
         label = label_of(name.removeprefix("eq:")) if isinstance(name, str) else None
         if isinstance(name, str) and name in parts:
-            found += parts[name]
+            found.append(parts[name])
         elif label in equations:
-            found.append(equations[label])
+            found.append([equations[label]])
         elif section := under_headings(blocks, name):
-            found += section
+            found.append(section)
         else:
             titles = (title for title, _ in sections(blocks))
             names = ", ".join(map(repr, dict.fromkeys([*parts, *titles, *equations])))
             raise ModelError(f"only: there is no part {quoted(name)}. There are {names}.")
-    return found
+    return [block for part in _without_repeats(found) for block in part]
+
+
+def _without_repeats(parts: list[list[Block]]) -> list[list[Block]]:
+    """Less each part that another one holds."""
+    kept: list[list[Block]] = []
+    for part in sorted(parts, key=len, reverse=True):
+        if not any(all(block in other for block in part) for other in kept):
+            kept.append(part)
+    return sorted(kept, key=parts.index)
 
 
 def _plain(words: str) -> str:

@@ -1,5 +1,7 @@
 """`pricecycle.latex`: one formula, printed as in a derivation."""
 
+from collections.abc import Mapping
+
 import sympy as sp
 
 from pricecycle.symbolic.errors import ModelError, quoted
@@ -14,8 +16,12 @@ def latex(expression: object) -> str:
     >>> print(latex(h * (3 * x / 4 + y / 4) / 2))
     \\frac{h (3 \\mu_{1} + \\mu_{2})}{8}
     """
-    if isinstance(expression, list | tuple):
-        return r",\quad ".join(map(latex, expression))
+    if isinstance(expression, Mapping):  # Such as a derivation's closed forms.
+        expression = tuple(expression.values())
+    if isinstance(expression, list | tuple | sp.Tuple):
+        return r",\quad ".join(map(_entry, expression))
+    if callable(getattr(expression, "latex", None)):
+        raise ModelError("latex takes a SymPy expression. A result has its own method, latex().")
     try:
         formula = sp.sympify(expression, strict=True)  # Strictly, so that text is never run.
     except sp.SympifyError:
@@ -23,3 +29,8 @@ def latex(expression: object) -> str:
     if isinstance(formula, sp.MatrixBase):
         return printers.latex(sp.ImmutableMatrix(formula).applyfunc(readable))
     return printers.latex(readable(formula))
+
+
+def _entry(expression: object) -> str:
+    nested = isinstance(expression, list | tuple | sp.Tuple)
+    return rf"\left({latex(expression)}\right)" if nested else latex(expression)

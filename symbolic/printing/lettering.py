@@ -157,13 +157,15 @@ class _Letter:
 
 
 def _letter(name: str) -> _Letter | None:
-    match = _NAME.fullmatch(name.translate(_LOWERED))
+    # SymPy's users spell names in TeX too, as in \alpha_{1} and p^*.
+    name, stars = re.subn(r"\^(\*|\{\*\})", "", name.translate(_LOWERED))
+    match = _NAME.fullmatch(re.sub(r"_\{(\w+)\}", r"_\1", re.sub(r"^\\(?=[A-Za-z]{2})", "", name)))
     if match is None:
         return None
     letter, marks, subscripts = match.groups()
     return _Letter(
         GREEK.get(letter, letter),
-        re.findall("|".join(_MARKS), marks),
+        re.findall("|".join(_MARKS), marks) + ["star"] * stars,
         [part for part in subscripts.split("_") if part],
     )
 
@@ -176,7 +178,7 @@ def latex_name(name: str, *, unicode: bool = False, quoted: bool = False) -> str
         return rf"\text{{{latex_text(quoted_name(name))}}}"
     parts = _letter(name)
     if parts is None:
-        if name.isascii() or unicode:
+        if unicode or re.fullmatch(r"\w+", name, re.ASCII):
             return r"\mathit{" + re.sub(r"[^\w ]", "", name).replace("_", r"\_") + "}"
         return rf"\text{{\itshape {latex_text(name)}}}"
     result = _MATHEMATICS.get(parts.letter, parts.letter)

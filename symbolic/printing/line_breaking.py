@@ -9,6 +9,7 @@ from itertools import count
 import sympy as sp
 from sympy.core.relational import Relational
 
+from pricecycle.symbolic.expressions.evaluation import symbols_of
 from pricecycle.symbolic.printing.homographs import Homographs
 from pricecycle.symbolic.printing.printers import latex, ordered_terms
 
@@ -116,7 +117,7 @@ class Abbreviations:
         if part not in self._names:
             name = next(self._fresh)
             # A part that varies within a sum or an integral must show that it does.
-            if arguments := sorted(bound & part.free_symbols, key=str):
+            if arguments := sorted(bound.intersection(symbols_of(part)), key=str):
                 name = sp.Function(name.name)(*arguments)
             self._names[part] = name
             self._undefined.append(sp.Eq(name, part, evaluate=False))

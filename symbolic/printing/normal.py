@@ -6,10 +6,9 @@ from functools import lru_cache
 import sympy as sp
 
 from pricecycle.symbolic.expressions.calculus import rebuilt, simplified, size
-from pricecycle.symbolic.printing.readable import readable
+from pricecycle.symbolic.printing.readable import is_rewritable, readable
 
 _ROOT_2 = sp.sqrt(2)
-_LARGEST = 3000
 
 
 class NormalCDF(sp.Function):
@@ -17,17 +16,26 @@ class NormalCDF(sp.Function):
 
     is_positive = True
 
+    def _eval_evalf(self, precision: int) -> sp.Expr:
+        return (sp.erfc(-self.args[0] / _ROOT_2) / 2)._eval_evalf(precision)
+
 
 class NormalDensity(sp.Function):
     """φ, for printing."""
 
     is_positive = True
 
+    def _eval_evalf(self, precision: int) -> sp.Expr:
+        return (sp.exp(-(self.args[0] ** 2) / 2) / sp.sqrt(2 * sp.pi))._eval_evalf(precision)
+
 
 class NormalQuantile(sp.Function):
     """Φ⁻¹, for printing."""
 
     is_real = True
+
+    def _eval_evalf(self, precision: int) -> sp.Expr:
+        return (_ROOT_2 * sp.erfinv(2 * self.args[0] - 1))._eval_evalf(precision)
 
 
 NORMAL = (NormalCDF, NormalDensity, NormalQuantile)
@@ -45,7 +53,7 @@ def normal_scores(formulas: Iterable[sp.Basic]) -> tuple[sp.Expr, ...]:
 def in_normal_notation(expr: sp.Basic, scores: tuple[sp.Expr, ...] | None = None) -> sp.Basic:
     """`expr` with Φ and φ at `scores`, which by default are its own."""
     scores = normal_scores([expr]) if scores is None else scores
-    if not scores or size(expr) > _LARGEST:
+    if not scores or not is_rewritable(expr):
         return expr
     changed = _converted(expr, scores)
     return expr if changed == expr else readable(changed)

@@ -17,7 +17,7 @@ from pricecycle.symbolic.expressions.functions.incomplete_heads import ShapedFun
 from pricecycle.symbolic.printing.homographs import Homographs
 from pricecycle.symbolic.printing.lettering import latex_name, quoted_name, text_name
 from pricecycle.symbolic.printing.normal import NORMAL, in_normal_notation
-from pricecycle.symbolic.printing.readable import is_negated
+from pricecycle.symbolic.printing.readable import is_negated, is_primed, product
 
 _DECISION = re.compile(r"(S|p|lambda|mu|w)(tilde|bar|star)*(_\w+)?")
 
@@ -92,8 +92,8 @@ def _arranged(above: list[sp.Expr], below: list[sp.Expr]) -> tuple[list[sp.Expr]
         tops, bottoms = [f for f in tops if f != number], [*bottoms, number]  # √2/2 is 1/√2.
         above, below = [f for f in above if f != number], [f for f in below if f != number.base]
     if tops and len(tops + bottoms) > 1:
-        inside = [f.base for f in tops] + [sp.Pow(f.base, -1, evaluate=False) for f in bottoms]
-        root = sp.Pow(sp.Mul(*inside, evaluate=False), sp.S.Half, evaluate=False)
+        inside = product(*(f.base for f in tops), *(1 / f.base for f in bottoms))
+        root = sp.Pow(inside, sp.S.Half, evaluate=False)
         above = [f for f in above if f not in tops] + [root]
         below = [f for f in below if f not in bottoms]
     above, below = (sorted((f for f in fs if f != 1), key=_factor_rank) for fs in (above, below))
@@ -122,13 +122,12 @@ class _Notation:
     _print_Dummy = _print_Symbol
 
     def _print_Indexed(self, expr: sp.Indexed) -> str:
-        step, index = expr.indices[0].as_coeff_Add()
-        shown = (
-            f"{self._print(index)} + {step}"
-            if step > 0 and index != 0
-            else self._print(expr.indices[0])
-        )
+        shown = ",".join(map(self._index, expr.indices))
         return self._subscripted(self._name(expr.base.label), shown)
+
+    def _index(self, index: sp.Expr) -> str:
+        step, rest = index.as_coeff_Add()
+        return f"{self._print(rest)} + {step}" if step > 0 and rest != 0 else self._print(index)
 
     def _subscripted(self, name: str, index: str) -> str:
         return f"{name}_{index}" if index.isalnum() else f"{name}_{{{index}}}"
@@ -145,12 +144,12 @@ class _Notation:
         return self._call(expr, 0, expr.args)
 
     def _print_Derivative(self, expr: sp.Derivative) -> str:
-        if _is_primed(expr):
+        if is_primed(expr):
             return self._call(expr.expr, expr.derivative_count, expr.expr.args)
         return self._partial(expr)  # type: ignore[attr-defined]
 
     def _print_Subs(self, expr: sp.Subs) -> str:
-        if _is_primed(expr.expr):
+        if is_primed(expr):
             return self._call(expr.expr.expr, expr.expr.derivative_count, expr.point)
         return super()._print_Subs(expr)  # type: ignore[misc]
 
@@ -171,24 +170,16 @@ class _Notation:
 
     def _factor(self, factor: sp.Expr, last: bool) -> str:
         printed = self._print(factor)
-        open_ended = isinstance(factor, sp.Sum | sp.Integral | sp.Product) and not last
-        loose = factor.is_Add or open_ended or printed.startswith("-")
+        open_ended = isinstance(factor, sp.Sum | sp.Integral | sp.Product | sp.Limit) and not last
+        held = factor.args[0] if isinstance(factor, sp.UnevaluatedExpr) else factor
+        loose = held.is_Add or open_ended or printed.startswith("-")
         return self._bracketed(printed) if loose else printed
 
 
 def _is_named_call(expr: sp.Basic) -> bool:
     """Whether it is a letter and a bracket, such as Γ(k) or c'(S), that a power can follow."""
     named = isinstance(expr, (AppliedUndef, *NORMAL, ShapedFunction, sp.gamma))
-    return named or _is_primed(expr.expr if isinstance(expr, sp.Subs) else expr)
-
-
-def _is_primed(expr: sp.Basic) -> bool:
-    """Whether it is a derivative of a function of one argument, such as c'(S)."""
-    return (
-        isinstance(expr, sp.Derivative)
-        and isinstance(expr.expr, AppliedUndef)
-        and set(expr.expr.args) == set(expr.variables) == {expr.variables[0]}
-    )
+    return named or is_primed(expr)
 
 
 class _Latex(_Notation, LatexPrinter):
@@ -226,7 +217,7 @@ class _Latex(_Notation, LatexPrinter):
         return LatexPrinter._print_Function(self, expr, exp)
 
     def _partial(self, expr: sp.Derivative) -> str:
-        order = f"^{{{expr.derivative_count}}}" * bool(expr.derivative_count > 1)
+        order = f"^{{{self._print(expr.derivative_count)}}}" * (expr.derivative_count != 1)
         below = (rf"\partial {self._print(v**k)}" for v, k in expr.variable_count)
         inside, joined = self._print(expr.expr), r"\,".join(below)
         if expr.expr.is_symbol:
@@ -239,6 +230,8 @@ class _Latex(_Notation, LatexPrinter):
         )
 
     def _print_Mul(self, expr: sp.Expr) -> str:
+        if expr.is_commutative is False and expr.is_Mul:
+            return LatexPrinter._print_Mul(self, expr)
         sign, above, below = _fraction(expr)
         if not below:
             return sign + self._product(above)
@@ -288,7 +281,15 @@ class _Latex(_Notation, LatexPrinter):
         return f"e^{{{exponent}}}"
 
     def _print_log(self, expr: sp.Expr, exp: None = None) -> str:
-        return rf"\ln{self._bracketed(self._print(expr.args[0]))}"
+        argument, *base = map(self._print, expr.args)
+        return (rf"\log_{{{base[0]}}}" if base else r"\ln") + self._bracketed(argument)
+
+    def _print_Limit(self, expr: sp.Limit) -> str:
+        term, x, point, side = expr.args
+        mark = f"^{{{side}}}" * (len(side.name) == 1 and not point.is_infinite)
+        return (
+            rf"\lim_{{{self._print(x)} \to {self._print(point)}{mark}}} {self._factor(term, True)}"
+        )
 
     def _print_Exp1(self, expr: sp.Expr, exp: None = None) -> str:
         return r"\exp(1)" if self._homographs.e_is_taken else "e"
@@ -325,7 +326,7 @@ class _Latex(_Notation, LatexPrinter):
         return self._print_LogOp(sp.ordered(expr.args), r"\text{ or }")
 
     def _print_LogOp(self, args: Iterable[sp.Basic], char: str) -> str:
-        return char.join(
+        return (char if char.endswith("}") else f" {char} ").join(
             self._bracketed(self._print(part)) if part.is_Boolean else self._print(part)
             for part in args
         )

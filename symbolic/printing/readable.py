@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import lru_cache
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from pricecycle.symbolic.expressions.calculus import equation, rebuilt, size
 
@@ -13,13 +14,41 @@ _LARGEST = 3000
 @lru_cache(maxsize=4096)
 def readable(expr: sp.Basic) -> sp.Basic:
     """With no fraction in a denominator, no common factor in a bracket and no double negative."""
-    if not expr.args or size(expr) > _LARGEST:
+    if not expr.args or not is_rewritable(expr):
         return expr
     if expr.is_Add:
         return rebuilt(expr, _term)
     if isinstance(expr, sp.Eq) and all(is_negated(t) for side in expr.args for t in _terms(side)):
         return equation(*(readable(-side) for side in expr.args))
     return _unsigned(_term(expr))
+
+
+def is_rewritable(expr: sp.Basic) -> bool:
+    """Whether it is of modest size, and holds nothing that our algebra would misread."""
+    return size(expr) <= _LARGEST and not _is_foreign(expr)
+
+
+@lru_cache(maxsize=8192)
+def _is_foreign(expr: sp.Basic) -> bool:
+    """Whether it holds a partial derivative, several indices, or factors that do not commute."""
+    if isinstance(expr, sp.Subs) or (isinstance(expr, sp.Derivative) and expr.expr.is_Function):
+        return not is_primed(expr) or any(map(_is_foreign, getattr(expr, "point", ())))
+    if expr.is_Indexed:
+        return len(expr.indices) > 1
+    return (expr.is_Mul and expr.is_commutative is False) or any(map(_is_foreign, expr.args))
+
+
+def is_primed(expr: sp.Basic) -> bool:
+    """Whether it is a derivative of a function of one argument, such as c'(S) or p'(1/μ)."""
+    if isinstance(expr, sp.Subs):
+        return is_primed(expr.expr) and expr.variables == expr.expr.variables[:1]
+    return (
+        isinstance(expr, sp.Derivative)
+        and isinstance(expr.expr, AppliedUndef)
+        and expr.derivative_count.is_Integer
+        and expr.expr.args == tuple(set(expr.variables))
+        and len(expr.expr.args) == 1
+    )
 
 
 def without_double_negatives(expr: sp.Basic, may_turn: Callable[[sp.Expr], bool]) -> sp.Basic:
