@@ -1,7 +1,7 @@
 """Any SymPy expressions as a function of a user's numbers and arrays."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
+from functools import lru_cache, partial
 
 import mpmath
 import numpy as np
@@ -19,21 +19,27 @@ from pricecycle.symbolic.expressions.exact import rational
 from pricecycle.symbolic.expressions.functions import FUNCTIONS, KINKED, record_of
 
 _GUARD_DIGITS = 15
+_FLOAT_ERROR = 1e-7  # Relative. The bound that is held to this is seldom near the true error.
+_MOST_DOUBLINGS = 4
 _OPERATIONS = (sp.Add, sp.Mul, sp.Pow, Relational, sp.And, sp.Or, sp.Not, sp.ITE, ExprCondPair)
 
 
 class ArrayFunction:
     """Expressions, compiled. A part that has no code, such as an infimum, goes through `evalf`.
 
+    With `cancels`, each point at which rounding may have spoilt a value is redone in more digits.
+
     Attributes:
         symbols: Those that need a value.
         without_code: The outermost parts that go through `evalf`.
     """
 
-    def __init__(self, exprs: Sequence[sp.Basic]) -> None:
+    def __init__(self, exprs: Sequence[sp.Basic], *, cancels: bool = False) -> None:
         whole = sp.Tuple(*exprs)
+        whole = substitute_as_written(whole, {x: rational(x) for x in _floats(whole)})
         self.symbols = symbols_of(whole)
-        self.without_code = tuple(_without_code(exprs))
+        self.without_code = tuple(_without_code(whole))
+        self._cancels = cancels and all(isinstance(expr, sp.Expr) for expr in whole)
         self._slow = {part: sp.Dummy() for part in self.without_code}
         self._exprs = tuple(substitute_as_written(whole, self._slow))
         # A slow part may stand in a case that does not apply. NaN in its place tells.
@@ -62,18 +68,52 @@ class ArrayFunction:
     ) -> Array:
         """At values from `array`: a row for each expression, broadcast to `shape`."""
         arithmetic = _arithmetic(precise)
+        table = self._rows(values, shape, arithmetic)
+        if self._cancels:
+            table = self._refined(table, values, arithmetic, precise)
+        return _mapped(mpmath.mpf, table, True) if precise and table.dtype != bool else table
+
+    def _rows(
+        self, values: Mapping[sp.Symbol, Array], shape: tuple[int, ...], arithmetic: Arithmetic
+    ) -> Array:
+        """With `cancels`, a bound on the error of each row follows the rows."""
         if arithmetic not in self._bound:
             arguments = (*self.symbols, *self._slow.values())
             self._bound[arithmetic] = compiled(
-                self._exprs, arguments, (), arithmetic, broadcast=False
+                self._exprs, arguments, (), arithmetic, errors=self._cancels, broadcast=False
             )()
         function = partial(self._bound[arithmetic], *(values[symbol] for symbol in self.symbols))
-        if self._may_go_unused and not precise:
+        if self._may_go_unused and arithmetic is FLOAT:
             table = _table(function(*[np.nan] * len(self._slow)), shape)
             if not np.isnan(table).any():
                 return table
-        table = _table(function(*(_by_evalf(p, values, arithmetic) for p in self._slow)), shape)
-        return _mapped(mpmath.mpf, table, True) if precise and table.dtype != bool else table
+        return _table(function(*(_by_evalf(p, values, arithmetic) for p in self._slow)), shape)
+
+    def _refined(
+        self, table: Array, values: Mapping[sp.Symbol, Array], arithmetic: Arithmetic, precise: bool
+    ) -> Array:
+        """The rows without their error bounds, in twice the digits wherever those are too wide."""
+        shape, allowed = table.shape[1:], mpmath.mp.eps if precise else _FLOAT_ERROR
+        rows, errors = np.split(table.reshape(len(table), -1), 2)
+        found, places = rows, np.arange(rows.shape[1])
+        for _ in range(_MOST_DOUBLINGS):
+            sizes = np.abs(found)
+            spoilt = (errors * arithmetic.unit > allowed * sizes) | (sizes == np.inf)
+            places = places[spoilt.any(axis=0)]
+            if not len(places):
+                break
+            arithmetic = multiprecision(2 * arithmetic.digits)
+            columns = ((s, np.broadcast_to(values[s], shape).flat[places]) for s in self.symbols)
+            finer = {symbol: arithmetic.array(column) for symbol, column in columns}
+            found, errors = np.split(self._rows(finer, places.shape, arithmetic), 2)
+            rows[:, places] = found
+        return rows.reshape(len(rows), *shape)
+
+
+@lru_cache(maxsize=8192)
+def _floats(expr: sp.Basic) -> frozenset[sp.Float]:
+    """SymPy's `atoms(Float)`, found quickly even where parts are shared."""
+    return frozenset([expr]) if expr.is_Float else frozenset().union(*map(_floats, expr.args))
 
 
 def _arithmetic(precise: bool) -> Arithmetic:

@@ -2,6 +2,7 @@
 
 import math
 import pickle
+import warnings
 
 import mpmath
 import numpy as np
@@ -239,6 +240,57 @@ def test_sums_and_products_in_sympys_lambdify(modules):
     assert float(function(80, [None, 26, 29], 2)) == pytest.approx(want)
 
 
+def test_values_that_a_derivation_did_not_allow_for_are_warned_of():
+    calm = model(backorder_cost=2).with_parameters(sigma=0).derive()
+    square = model("(p - v)^k", {"v": 50, "k": 2}, price_range=(0, "v")).derive()
+    linear = model(assume="b < a").derive(2)
+    for derivation, name, value in (
+        *((calm, "sigma", 3), (square, "k", 3)),
+        *((linear, "b", -1), (linear, "b", 70)),
+    ):
+        with pytest.warns(UserWarning, match=f"this value of {name},"):
+            derivation.substitute(derivation.objective, **{name: value})
+    with warnings.catch_warnings(action="error"):
+        calm.substitute(calm.objective, h=2, sigma=0)
+        linear.substitute(linear.objective, sigma=0, b=2, N=2)
+    with pytest.raises(pc.ModelError, match="N is 2 in this derivation"):
+        linear.substitute(linear.bound, N=5)
+
+
+@pytest.mark.parametrize("backend", ["numpy", "mpmath"])
+def test_floats_and_arrays_in_an_expression(backend):
+    derivation = model().derive(1, "price")
+    richer = derivation.objective.subs(derivation.symbols["a"], 50.5)
+    want = model().with_parameters(a=50.5).evaluate([28], 80).profit
+    found = derivation.lambdify(sp.Array([[richer, 0.5]]), backend)(80, 28)
+    assert found.astype(float) == pytest.approx(np.array([[want, 0.5]]))
+
+
+def test_a_curvature_given_as_an_expression_takes_the_span():
+    """(μ²σ²/2)'' is 6μ² for σ = μ, and so holds the first μ alone."""
+    derivation = model(volatility="sigma/(3*lambda)").derive(1)
+    assert derivation.lambdify(derivation.G1)(2, 3) == pytest.approx(24)
+
+
+@pytest.mark.parametrize("backend", ["numpy", "mpmath"])
+def test_a_small_discount_rate_loses_no_digits(backend):
+    patient = model(discount_rate="g").with_parameters(g=0.05)
+    derivation, rates = patient.derive(2, "price"), [0.05, 1e-6, 1e-12, 1e-20]
+    found = derivation.lambdify("objective", backend)(60, 26, 29, g=rates).astype(float)
+    want = [patient.with_parameters(g=g).evaluate([26, 29], 60).profit for g in rates]
+    assert found == pytest.approx(want, rel=1e-9)
+    slopes = derivation.lambdify("gradient", backend)(60, 26, 29, g=1e-12).astype(float) * 1e-12
+    assert slopes == pytest.approx(model().derive(2, "price").lambdify("gradient")(60, 26, 29))
+
+
+def test_the_hessian_for_any_count_has_rows_in_n_and_columns_in_m():
+    owing = MODELS["backorders"].with_parameters(sigma=0)
+    general, at = owing.derive("N"), {"S": 60, "mu_1": 0.04, "mu_2": 0.05, "s": -10}
+    found = np.array(general.substitute(general.hessian, N=2, n=1, m=2, **at), dtype=float)
+    whole = owing.derive(2).lambdify("hessian")(*at.values())
+    assert found == pytest.approx(whole[np.ix_([0, 1, 3], [0, 2, 3])])
+
+
 def everything(derivation):
     names = "variables objective gradient hessian first_order_conditions second_order_conditions"
     names += " G1 G2 spread_bound paper_bound bound estimate"
@@ -269,6 +321,8 @@ def test_own_symbols_come_back():
     assert derivation.symbols["lambda"] == lam
     slope = derivation.lambdify(derivation.objective.diff(a))
     assert slope(80, 0.05, b=2, K=1, sigma=1) == pytest.approx(10)
+    assert derivation.substitute(lam**2, lam=3) == 9
+    assert derivation.lambdify(lam**2)(80, 0.05, lam=3) == 9
 
 
 def test_own_functions_come_back():

@@ -13,9 +13,8 @@ from sympy.core.function import AppliedUndef
 from pricecycle.inputs.definition import instance_of
 from pricecycle.numeric.solve import ArrayFunction
 from pricecycle.results import derivation as results
-from pricecycle.symbolic.derivation.coordinates import without_floor
 from pricecycle.symbolic.derivation.names import member
-from pricecycle.symbolic.derivation.setting import Setting
+from pricecycle.symbolic.derivation.setting import assumed_sign, shaping_parameters
 from pricecycle.symbolic.errors import ModelError, quoted, suggestion
 from pricecycle.symbolic.expressions.calculus import substitute_as_written
 from pricecycle.symbolic.expressions.evaluation import symbols_of
@@ -54,8 +53,6 @@ class Derivation(results.Derivation):
         precise = one_of("backend", backend, ("numpy", "mpmath")) == "mpmath"
         if isinstance(expression, str):
             target = one_of("expression", expression, _RESULTS)
-        elif isinstance(expression, list | tuple):
-            target = sp.Tuple(*map(results.as_expression, expression))
         else:
             target = results.as_expression(expression)
         return CompiledFunction(derivation=self, target=target, precise=precise)
@@ -88,6 +85,7 @@ class CompiledFunction:
     def __call__(self, /, *variables: Numbers, **parameters: Numbers) -> Numbers:
         fitting = (f for f in self._formulas if len(f.variables) == len(variables))
         formula = next(fitting, self._formulas[0])
+        parameters = formula.own.by_our_names(parameters)
         formula.require_arguments(len(variables), parameters)
         given = dict(zip(formula.variables, variables, strict=True)) | parameters
         arrays = {k: ArrayFunction.array(k, v, precise=self.precise) for k, v in given.items()}
@@ -140,7 +138,10 @@ class _Formula:
         self.parameters = [symbol.name for symbol in self._instance.spec.parameters]
         substitution = results.substitution_of(derivation)
         exprs, self._shape = _prepared(derivation, target, variables)
-        self._function = ArrayFunction(exprs)
+        self.own = substitution.own
+        # A discounted profit is a small difference of terms of size 1/γ².
+        cancels = self._instance.spec.discount_rate is not None
+        self._function = ArrayFunction(exprs, cancels=cancels)
         _require_numeric(self._function.without_code, substitution.derived.count)
         self._names = {symbol: substitution.name(symbol) for symbol in self._function.symbols}
         known = dict.fromkeys([*self.parameters, *self._names.values()])
@@ -186,10 +187,8 @@ class _Formula:
         return [ArrayFunction([condition]) for condition in self._instance.spec.assume]
 
     @cached_property
-    def _used_values(self) -> bool:
-        """Whether the values shaped the formulas, as a volatility of 0 does with backorders."""
-        typed = self._instance.signed
-        return Setting.of(self._instance).spec != replace(typed, curve=without_floor(typed.curve))
+    def _shaping(self) -> set[str]:
+        return shaping_parameters(self._instance)
 
     def holds(self, changed: Mapping[str, Numbers], shape: tuple[int, ...]) -> NDArray[np.bool_]:
         """Where parameters keep the signs and meet the assumptions that the derivation used."""
@@ -197,10 +196,10 @@ class _Formula:
         holds, undefined = np.ones(shape, dtype=bool), np.zeros(shape, dtype=bool)
         for name, array in floats.items():
             undefined |= ~np.isfinite(array)
-            if self._used_values:
-                holds &= array == self._floats.get(name, np.nan)
-            elif name not in self._instance.any_sign:
-                holds &= np.sign(array) == np.sign(self._floats.get(name, 1))
+            if name in self._shaping:
+                holds &= array == self._floats[name]
+            elif (sign := assumed_sign(self._instance, name)) is not None:
+                holds &= np.sign(array) == sign
         known = self._floats | floats
         for condition in self._conditions:
             if all(symbol.name in known for symbol in condition.symbols):
@@ -225,7 +224,8 @@ def _signatures(derivation: Derivation, target: Target) -> list[tuple[str, ...]]
     first, last = ({member(f, k).name for f in derived.names.curve.values()} for k in (1, "N"))
     if not (derived.is_base and names <= first | last):
         return [variables]
-    return [span, variables] if names & last or not derived.count else [variables, span]
+    spans = names & last or not derived.count or target in (derivation.G1, derivation.G2)
+    return [span, variables] if spans else [variables, span]
 
 
 def _prepared(

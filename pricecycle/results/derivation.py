@@ -9,6 +9,7 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING
 
 import sympy as sp
+from sympy.logic.boolalg import Boolean
 
 from pricecycle.display.definitions import Term
 from pricecycle.display.report import Block, Displayed
@@ -21,7 +22,7 @@ from pricecycle.symbolic.derivation.coordinates import X
 from pricecycle.symbolic.derivation.derived import Derived
 from pricecycle.symbolic.derivation.glossary import Glossary
 from pricecycle.symbolic.derivation.names import member
-from pricecycle.symbolic.derivation.setting import Setting, samples_of
+from pricecycle.symbolic.derivation.setting import Setting, samples_of, unforeseen
 from pricecycle.symbolic.derivation.statics import Effect, effects
 from pricecycle.symbolic.derivation.substitution import Substitution
 from pricecycle.symbolic.errors import ModelError, quoted, suggestion
@@ -183,15 +184,21 @@ class Derivation(Displayed):
         """
         several = isinstance(expression, list | tuple)
         expressions = [as_expression(e) for e in (expression if several else [expression])]
-        exact = {name: _exact(name, value) for name, value in values.items()}
+        exact = self._own_symbols.by_our_names({k: _exact(k, v) for k, v in values.items()})
         substitution = substitution_of(self)
-        for name in substitution.unknown(values, expressions):
-            if name not in self.symbols:
+        for name in substitution.unknown(exact, expressions):
+            if name not in self.model.parameters and name not in self.symbols:
                 raise ModelError(
                     f"substitute: the derivation has no symbol {quoted(name)}."
                     f"{suggestion(name, self.symbols)}"
                 )
         found = [substitution.filled(e, {**self.model.parameters, **exact}) for e in expressions]
+        if names := unforeseen(instance_of(self.model), exact):
+            warnings.warn(
+                f"substitute: the derivation did not allow for this value of {', '.join(names)}, "
+                "so the result may be wrong. Derive again from model.with_parameters(...).",
+                stacklevel=2,
+            )
         return tuple(found) if several else found[0]
 
     @property
@@ -338,9 +345,13 @@ def as_expression(given: object) -> sp.Basic:
     """A SymPy object as it is, or a number. Text is refused, since SymPy would run it."""
     if isinstance(given, sp.MatrixBase):
         return given.as_immutable()
+    if isinstance(given, sp.NDimArray):
+        return sp.Tuple(*map(as_expression, given))
     if isinstance(given, int | float):
         return number("expression", given)
-    if not isinstance(given, sp.Basic):
+    if isinstance(given, list | tuple | sp.Tuple):
+        return sp.Tuple(*map(as_expression, given))
+    if not isinstance(given, sp.Expr | Boolean):
         raise ModelError(f"expression: {quoted(given)} is not a SymPy expression.")
     return given
 

@@ -115,19 +115,24 @@ class Derived:
         self, condition: Condition, kept: Collection[sp.Expr] = ()
     ) -> list[tuple[sp.Expr, sp.Eq]]:
         """Its variable and equation for each period, with all expanded but V and `kept`."""
-        expand, n = self.glossary.without(kept).expand, self.names.n
-        indices = [n]
-        if self.count and condition.last is not None:
-            indices = list(range(1, expand(condition.last) + 1))
-        pairs = (
-            substitute_as_written(sp.Tuple(condition.variable, condition.equation), {n: k})
-            for k in indices
-        )
-        return [(self.glossary.decision_at(x) or expand(x), _positive(expand(e))) for x, e in pairs]
+        expand = self.glossary.without(kept).expand
+        equations = (_positive(expand(e)) for e in self._each(condition, condition.equation))
+        return list(zip(self._variables(condition), equations, strict=True))
+
+    def _variables(self, condition: Condition) -> list[sp.Expr]:
+        glossary, members = self.glossary, self._each(condition, condition.variable)
+        return [glossary.decision_at(x) or glossary.expand(x) for x in members]
+
+    def _each(self, condition: Condition, part: sp.Basic) -> list[sp.Basic]:
+        """A part of a condition, for each period that has that condition."""
+        if not self.count or condition.last is None:
+            return [part]
+        periods = range(1, self.glossary.expand(condition.last) + 1)
+        return [substitute_as_written(part, {self.names.n: k}) for k in periods]
 
     @cached_property
     def variables(self) -> tuple[sp.Expr, ...]:
-        return tuple(v for condition in self.conditions for v, _ in self.instances(condition))
+        return tuple(v for condition in self.conditions for v in self._variables(condition))
 
     @cached_property
     def ratio(self) -> tuple[sp.Expr, sp.Expr]:
@@ -179,7 +184,7 @@ class Derived:
 
         upper = {(r, c): entry(r, c) for r in range(len(xs)) for c in range(r, len(xs))}
         lower = {
-            (c, r): e if self.count else substitute_as_written(e, {m: n})
+            (c, r): e if self.count else substitute_as_written(e, {m: n, n: m})
             for (r, c), e in upper.items()
         }
         entries = lower | upper

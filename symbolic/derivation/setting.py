@@ -123,6 +123,35 @@ def samples_of(instance: Instance) -> tuple[Sample, ...]:
     return samples(*_with_values(instance))
 
 
+def shaping_parameters(instance: Instance) -> set[str]:
+    """Those of each formula that the values shaped, as a volatility of 0 does with backorders."""
+    typed, derived = _with_values(instance)[0], Setting.of(instance).spec
+    changed = set(typed.formulas()) - set(derived.formulas())
+    return {s.name for _, formula in changed for s in formula.free_symbols} & {*instance.values}
+
+
+def assumed_sign(instance: Instance, name: str) -> int | None:
+    """The sign that a derivation takes a parameter to have, if any."""
+    if name in instance.values:
+        return int(sp.sign(instance.values[name]))
+    return None if name in instance.any_sign else 1
+
+
+def unforeseen(instance: Instance, values: Mapping[str, sp.Expr]) -> list[str]:
+    """The parameters to which `values` give a number that the derivation did not allow for."""
+    spec, known = instance.spec, {**instance.values, **values}
+    numbers = {s: known[s.name] for s in spec.parameters if known.get(s.name, s).is_number}
+    broken = [rule for rule in spec.assume if substitute_as_written(rule, numbers) is sp.false]
+    suspect = shaping_parameters(instance) | {s.name for rule in broken for s in rule.free_symbols}
+    return [
+        symbol.name
+        for symbol, value in numbers.items()
+        if value != instance.values.get(symbol.name)
+        if symbol.name in suspect
+        or (value != 0 and assumed_sign(instance, symbol.name) not in (None, sp.sign(value)))
+    ]
+
+
 def _with_values(instance: Instance) -> tuple[Specification, GivenValues]:
     spec, values = instance.signed, instance.values
     given = tuple((s, values[s.name]) for s in spec.parameters if s.name in values)

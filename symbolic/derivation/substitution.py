@@ -60,6 +60,8 @@ class Substitution:
         count = sp.S(self.derived.count or known.get(names.count.name, names.count))
         if count.is_number and not (count.is_Integer and count > 0):
             raise ModelError(f"{names.count} must be a positive whole number, not {count}.")
+        if (asked := known.get(names.count.name, count)).is_number and asked != count:
+            raise ModelError(f"{names.count} is {count} in this derivation, and not {asked}.")
         indices = {s: known[s.name] for s in (names.n, names.m) if s.name in known}
         indices = {s: k for s, k in (indices | {names.count: count}).items() if k.is_Integer}
         if indices := {s: k for s, k in indices.items() if s in free_symbols(expr)}:

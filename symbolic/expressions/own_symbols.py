@@ -1,8 +1,9 @@
 """The SymPy symbols and functions that a user typed a model in, put back into results."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
+from typing import TypeVar
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -10,6 +11,8 @@ from sympy.core.function import AppliedUndef
 from pricecycle.symbolic.expressions.calculus import as_primed, primed, rebuilt
 from pricecycle.symbolic.expressions.characters import plain
 from pricecycle.symbolic.notation import VARIABLES
+
+_Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,11 @@ class OwnSymbols:
             return rebuilt(part, change)
 
         return change(expr) if symbols or heads else expr
+
+    def by_our_names(self, values: Mapping[str, _Value]) -> dict[str, _Value]:
+        """With `lambda` for the key `lam`, if that is the user's symbol for it."""
+        ours = {own.name: name for name, own in self.symbols}
+        return {ours.get(key, key): value for key, value in values.items()}
 
     def our_name(self, symbol: sp.Basic) -> str:
         """The name by which a symbol is known here, which is `lambda` for the user's `lam`."""
