@@ -83,19 +83,13 @@ class GeneralSolver:
                     raise Imprecise
             raise Unproved("better policies kept turning up")
         except Imprecise:
-            if self.arithmetic is not FLOAT and self.runs_off(best):  # More digits go no further.
+            if self.arithmetic is not FLOAT and self._sells_at_once(best):  # No digits would do.
                 why = why_rate_grows(self.problem.spec)
                 raise NoOptimumError(f"{why} This is not proved.") from None
             raise
         except Unproved as cause:
-            if self._no_sales_profit > -math.inf and not best.profit > self.ascent.floor:
-                why = why_sales_stop(self.problem.spec, float(self._no_sales_profit))
-                raise NoOptimumError(f"{why} This is not proved: {cause}.") from None
-            if not best.level:
-                raise NoOptimumError(f"{_SHRINKS} This is not proved: {cause}.") from None
-            if self.runs_off(best):
-                why = why_rate_grows(self.problem.spec)
-                raise NoOptimumError(f"{why} This is not proved: {cause}.") from None
+            if limit := self._why_only_a_limit(best):
+                raise NoOptimumError(f"{limit} This is not proved: {cause}.") from None
             return self.optimum(best, math.inf, f"No bound was proved: {cause}.")
 
     def polish(self, level: Number, profit: Number) -> Candidate:
@@ -118,10 +112,6 @@ class GeneralSolver:
             ends=level * (rule.w - rule.weights / 2),
             interior=bool((best.prices.source >= 0).all()),
         )
-
-    def runs_off(self, best: Candidate) -> bool:
-        """Whether a period would sell at a rate without end, which is no policy."""
-        return bool(best.prices.mu.min() <= self.ascent.prices.partition.endless_mu)
 
     def schedule(self, choice: Maximiser) -> Schedule:
         if self.problem.spec.variable == RATE:
@@ -242,15 +232,23 @@ class GeneralSolver:
         with precision(self.arithmetic.ball_bits):
             return large_orders_lose(*sets, *(sp.Rational(float(v)) for v in (level, h)))
 
+    def _sells_at_once(self, best: Candidate) -> bool:
+        return bool(best.prices.mu.min() <= self.ascent.prices.partition.endless_mu)
+
+    def _why_only_a_limit(self, best: Candidate) -> str | None:
+        """Why a candidate is a limit of policies and not one of them, if it is."""
+        if self._no_sales_profit > -math.inf and not best.profit > self.ascent.floor:
+            return why_sales_stop(self.problem.spec, float(self._no_sales_profit))
+        if not best.level:
+            return _SHRINKS
+        return why_rate_grows(self.problem.spec) if self._sells_at_once(best) else None
+
     def _proved(self, best: Candidate) -> Optimum:
         if not best.profit > self.ascent.floor:
             why = why_sales_stop(self.problem.spec, float(self._no_sales_profit))
             raise NoOptimumError(why, supremum=self.ascent.floor)
-        if not best.level:
-            raise NoOptimumError(_SHRINKS, supremum=best.profit + self._absolute_gap(best))
-        if self.runs_off(best):
-            supremum = best.profit + self._absolute_gap(best)
-            raise NoOptimumError(why_rate_grows(self.problem.spec), supremum=supremum)
+        if limit := self._why_only_a_limit(best):
+            raise NoOptimumError(limit, supremum=best.profit + self._absolute_gap(best))
         if not best.prices.mu.all():
             raise Imprecise
         damping = max(abs(1 - self.ascent.level_derivatives(best)[0]), 1e-3)
