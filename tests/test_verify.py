@@ -20,7 +20,7 @@ from pricecycle.numeric.problem import Problem
 from pricecycle.results import verification
 from pricecycle.symbolic.intervals.balls import precision
 from pricecycle.verifier.bounds import Period
-from pricecycle.verifier.cells import to_ball
+from pricecycle.verifier.cells import Cell, to_ball
 from pricecycle.verifier.domain import Domain
 from pricecycle.verifier.problem import Steps
 from pricecycle.verifier.search import Search
@@ -62,6 +62,8 @@ def assert_refuted(solution, words, gap=1e-6):
         ({"demand": "200 exp(-p/12)", "rate_range": (50, 90)}, {}),
         ({"inverse_demand": "60 exp(-lambda/25)"}, {"n_prices": 2, "price_menu": [20, 25]}),
         ({"inverse_demand": "min(30, 60 - lambda)"}, {"prices": [30]}),
+        ({"inverse_demand": "50 - lambda"}, {"prices": [0, 30]}),
+        ({"demand": "100/(1 + exp(10000(p - 20)))"}, {}),
         ({"order_range": (100, 150)}, {}),
         ({"order_range": (100, 100), "backorder_cost": 2}, {}),
         ({"order_cost": "5S + 100 ceil(S/40)"}, {}),
@@ -78,6 +80,36 @@ def assert_refuted(solution, words, gap=1e-6):
 )
 def test_an_optimum_is_proved(fields, options):
     assert_proved(model(**fields).solve(**options))
+
+
+@pytest.mark.parametrize(
+    ("fields", "revenue"),
+    [
+        ({"demand": "(2 - p^2)^2"}, math.sqrt(0.4) * 1.6**2),
+        ({"demand": "sqrt(2 - p^2)"}, 1),
+        ({"inverse_demand": "(2 - lambda^2)^2"}, math.sqrt(0.4) * 1.6**2),
+        ({"demand": "2 - p", "price_range": ("sqrt(2)", 2)}, 2 * math.sqrt(2) - 2),
+    ],
+    ids=str,
+)
+def test_a_range_may_end_at_an_irrational_point(fields, revenue):
+    subject = model(volatility=0, order_cost="0", holding_cost=0.1, **fields)
+    proof = assert_proved(subject.solve(order_up_to=1))
+    assert 0 < proof.upper_bound - (revenue - 0.05) < 2e-6
+
+
+def test_a_best_price_beyond_an_irrational_end_does_not_stall_the_search():
+    """At some order, the best price without the range is the centre of the cell at its end."""
+    solution = model(price_range=("sqrt(900.5)", 40)).solve()
+    assert solution.verify(max_steps=20_000).verdict == "proved"
+
+
+def test_a_rival_keeps_to_the_given_prices(monkeypatch):
+    """Plain intervals cannot tell that the price 25 is not met again at huge rates."""
+    solution = model(inverse_demand="20 + (40 + 2lambda) exp(-lambda/20)").solve(prices=[25])
+    assert_proved(solution)
+    monkeypatch.setattr(Cell, "far_span", lambda cell, expr: cell.span(expr))
+    assert solution.verify(max_steps=15_000).verdict == "unknown"
 
 
 def test_the_bound_holds_the_closed_form_of_the_classical_backorder_model():

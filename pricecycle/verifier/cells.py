@@ -8,6 +8,7 @@ for each sign that it may take. So every point lies in a cell that has its branc
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, reduce
@@ -16,6 +17,7 @@ import sympy as sp
 from flint import arb, arb_series, fmpq
 from sympy.core.relational import Relational
 
+from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.exact import build, substitute
 from pricecycle.symbolic.intervals.arithmetic import INFINITY, Interval, ranges_on
 from pricecycle.symbolic.intervals.balls import ball, series
@@ -202,9 +204,17 @@ class Cell:
     def value(self, expr: sp.Expr) -> arb:
         """A smooth formula at the centre. It is not finite unless it is real."""
         result = ball(expr, {self.axis.variable: to_ball(self.centre)})
-        if result.is_finite() and not result.contains(0):
-            return result
-        return ball(substitute(expr, {self.axis.variable: sp.Rational(self.centre)}))
+        if not result.is_finite() or result.contains(0):
+            with suppress(ModelError):  # Exact algebra refuses constants of extreme size.
+                return ball(substitute(expr, {self.axis.variable: sp.Rational(self.centre)}))
+        return result
+
+    def far_span(self, expr: sp.Expr) -> Interval:
+        """`span`, with more trouble taken where a formula seems unbounded at 0 or at ∞."""
+        span, is_tail = self.span(expr), self.low == 0 < self.high or self.high == math.inf
+        if is_tail and not span.bounded and not expr.has(sp.frac):
+            return span.meet(tail_range(expr, self.axis.variable, self.closure)[0])
+        return span
 
     def possible_signs(self, guard: sp.Expr) -> list[int]:
         constant, rest = guard.as_coeff_Add()
@@ -214,7 +224,10 @@ class Cell:
             if self.low < root < self.high:
                 raise _CutAt(root)
             return [((self.centre > root) - (self.centre < root)) * (1 if slope > 0 else -1)]
-        span = Interval.around(self.value(guard)) if self.low == self.high else self.span(guard)
+        if self.low == self.high:
+            span = Interval.around(self.value(guard))
+        else:  # Splitting is cheaper, as long as it can go on.
+            span = self.span(guard) if self.divisible else self.far_span(guard)
         possible = {-1: span.low < 0, 0: span.low <= 0 <= span.high, 1: span.high > 0}
         return [sign for sign, may in possible.items() if may]
 
@@ -226,14 +239,15 @@ class Case:
         self.cell, self.branches = cell, branches
         self.stepped = any(branch.has(sp.frac) for branch in branches)
 
-    def span(self, index: int, *, far: bool = False) -> Interval:
-        """The range of a formula. With `far`, more trouble is taken at 0 and at ∞."""
-        cell, branch = self.cell, self.branches[index]
-        span = cell.span(branch)
-        is_tail = cell.low == 0 < cell.high or cell.high == math.inf
-        if far and is_tail and not span.bounded and not self.stepped:
-            return span.meet(tail_range(branch, cell.axis.variable, cell.closure)[0])
-        return span
+    @cached_property
+    def holds_at_centre(self) -> bool:
+        """If not, its value at the centre may be far from any that is attained."""
+        cell = self.cell
+        return cell.certain or any(
+            case.branches == self.branches
+            for point in cell.axis.cover((cell.centre, cell.centre))
+            for case in point.cases
+        )
 
     @cached_property
     def at_centre(self) -> list[arb_series] | None:

@@ -10,12 +10,14 @@ from typing import Generic, NamedTuple, TypeVar
 import sympy as sp
 from flint import arb
 
+from pricecycle.symbolic.intervals.balls import ball
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
-from pricecycle.verifier.cells import Axis, Branches, Cell, Signs
+from pricecycle.verifier.cells import Axis, Branches, Cell, Signs, to_ball
 from pricecycle.verifier.problem import Claim, Formulas, Steps, Undecided
 
 _T = TypeVar("_T")
 _JUST_BEYOND = 1 + Fraction(1, 2**60)
+_LISTED = 2.0**-52  # A rate has a listed price if its own is within this share of that.
 
 
 class Demand(NamedTuple, Generic[_T]):
@@ -40,7 +42,7 @@ class Domain:
             formulas.variable, self._demand, scale if scale > 0 else Fraction(1), steps
         )
         self.orders = Axis(LEVEL, self._unit_cost, claim.policy.quantity, steps)
-        self._end = self._confirmed_zero()
+        self._past_the_zero = self._confirmed_zero()
         self._values = cache(_values)
 
     def demand_at(self, choice: Fraction) -> Demand[arb] | None:
@@ -69,11 +71,20 @@ class Domain:
         on_menu = [cell for price in claim.menu or () for cell in listed(price)]
         return [on_menu if claim.menu else self.choices.whole()] * len(claim.prices)
 
+    def is_listed(self, choices: tuple[Fraction, ...]) -> bool:
+        """Whether choices keep to the given prices or the menu. `offers` may hold others too."""
+        given, menu = self.claim.given_prices, self.claim.menu
+        lists = [(price,) for price in given] if given else [menu] * len(choices) if menu else []
+        return all(
+            demand and any(abs(demand.price - p) <= p * _LISTED for p in map(to_ball, listed))
+            for demand, listed in zip(map(self.demand_at, choices), lists, strict=False)
+        )
+
     def _demand(self, signs: Signs) -> Branches | None:
         variable = self.formulas.variable
         if not self._in_range(signs, variable):
             return None
-        if self._end is not None and signs.of(variable - sp.Rational(self._end)) > 0:
+        if any(all(signs.of(guard) > 0 for guard in guards) for guards in self._past_the_zero):
             return None
         other = RATE if variable == PRICE else PRICE
         signs.meanings[other] = signs.branch(self.formulas.curve)
@@ -112,12 +123,25 @@ class Domain:
             if bounded == symbol
         )
 
-    def _confirmed_zero(self) -> Fraction | None:
-        """A point past which nothing is in the range, since the curve is not positive there."""
-        zero, curve = self.formulas.first_zero, self.formulas.curve
+    def _confirmed_zero(self) -> list[Branches]:
+        """Groups of guards. Where all in a group are positive, the curve is past its first zero."""
+        zero, curve, x = self.formulas.first_zero, self.formulas.curve, self.formulas.variable
+        if not zero:
+            return []
+        near = zero / _JUST_BEYOND, zero * _JUST_BEYOND
+        before, after = (x - sp.Rational(end) for end in near)
         positive = replace(self.choices, branches=lambda s: (curve,) if s.of(curve) > 0 else None)
-        candidates = (zero, zero * _JUST_BEYOND) if zero else ()
-        return next((x for x in candidates if not positive.cover((x, x))), None)
+        for end in (zero, near[1]):
+            if not positive.cover((end, end)):
+                return [(x - sp.Rational(end),)]
+        # Past its zero, a power of 2 − p² is positive again or not real. But its base changes sign.
+        cells = replace(self.choices, branches=lambda s: _bases(s.branch(curve))).cover(near)
+        if len(cells) == 1 and cells[0].certain and cells[0].cases[0].throughout:
+            for base in cells[0].cases[0].branches:
+                first, last = (ball(base, {x: to_ball(end)}) for end in near)
+                if first * last < 0:
+                    return [(after,), (before, base if last > 0 else -base)]
+        return []
 
     def _at_price(self, price: Fraction) -> list[Cell]:
         """Cells that hold the choice with a listed price."""
@@ -168,3 +192,10 @@ def _values(axis: Axis, x: Fraction) -> list[arb] | None:
     if not cells[0].certain or not all(value.is_finite() for value in values):
         raise Undecided(f"It could not value the formulas at {axis.variable} = {float(x)!r}.")
     return values
+
+
+def _bases(product: sp.Expr) -> Branches:
+    """The factors of a formula, without their positive powers."""
+    if product.is_Pow and product.exp.is_number and product.exp.is_positive:
+        return _bases(product.base)
+    return sum(map(_bases, product.args), ()) if product.is_Mul else (product,)

@@ -117,7 +117,7 @@ class Search:
                 cell = top.case.cell
                 if top.upper[j] < INFINITY:
                     close = top.central and top.upper[j] - top.central[j] <= tolerance * top.time
-                    if close or not cell.divisible:
+                    if not cell.divisible or (close and top.case.holds_at_centre):
                         break
                 elif period.later[j] == INFINITY:
                     break
@@ -138,7 +138,7 @@ class Search:
         policy = Policy(chosen, tuple(s + quantity * n / count for n in range(count, -1, -1)))
         with suppress(Undecided):
             earned = earnings(self.domain, policy) if s <= 0 else None
-            if earned and earned.profit > self.threshold:
+            if earned and earned.profit > self.threshold and self.domain.is_listed(chosen):
                 return policy, earned.profit
         return None
 
@@ -189,7 +189,7 @@ def _costs_more(case: Case, needed: list[tuple[arb, arb]]) -> bool:
 
     The cost is bounded below by a constant, or by a concave parabola from Taylor's theorem.
     """
-    least = case.span(0, far=True).low
+    least = case.cell.far_span(case.branches[0]).low
     if all(surplus <= least for surplus, _ in needed):
         return True
     if not (case.at_centre and case.throughout):
