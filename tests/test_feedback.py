@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 import pricecycle as pc
 from pricecycle.cli import main
 from pricecycle.numeric import solve as door
+from pricecycle.numeric.feedback.levels import Orders
 
 BASE = {"order_cost": "100 + 5S", "holding_cost": 1, "volatility": 40}
 
@@ -222,6 +223,43 @@ def test_what_does_not_combine_is_refused(fields, options, words):
 def test_some_models_have_no_best_policy(fields, words):
     with pytest.raises(pc.NoOptimumError, match=words):
         solved(**fields)
+
+
+@pytest.mark.parametrize(
+    ("fields", "level", "supremum"),
+    [
+        ({"order_cost": "100 + 60S", "volatility": "lambda/2"}, None, 0),
+        ({"order_cost": "3000 + 40S", "volatility": "sqrt(lambda)"}, None, -0.5),  # −hσ²/2λ
+        ({"demand": "100/(p + 1)", "volatility": "lambda/2"}, None, 100),
+        ({"order_cost": "100 + 60S", "volatility": 0, "backorder_cost": 2}, -50, -100),
+    ],
+    ids=str,
+)
+def test_a_refusal_gives_the_profit_that_stopping_sales_approaches(fields, level, supremum):
+    with pytest.raises(pc.NoOptimumError, match="sales stop") as refusal:
+        model(**fields).solve(math.inf, level, feedback=True)
+    assert refusal.value.supremum == pytest.approx(supremum, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"order_cost": "1 + 20S/(1 + (S/1000)^4)", "holding_cost": 0.46, "volatility": 10},
+        {"demand": "100/(p + 1) + 1000exp(-p/3)", "volatility": "lambda/2"},
+    ],
+    ids=str,
+)
+def test_the_best_policy_may_lie_far_from_a_rough_single_price(fields):
+    solution, continuous = solved(**fields), model(**fields).solve(math.inf)
+    assert continuous.status == "optimal" and 0 < solution.profit - continuous.profit < 0.2
+    assert solution.order_up_to == pytest.approx(continuous.order_up_to, rel=1e-3)
+
+
+def test_a_surplus_that_only_tends_to_zero_draws_the_search_no_further(monkeypatch):
+    orders, promising = [], Orders.promising
+    monkeypatch.setattr(Orders, "promising", lambda *args: orders.append(promising(*args)) or 0)
+    solved(demand="1000/p^1.5", volatility=3, order_cost="30 + 3S^0.8")
+    assert orders == [0]
 
 
 def test_the_solution_satisfies_the_derived_equations():

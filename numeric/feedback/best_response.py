@@ -50,10 +50,10 @@ class BestResponse:
         self._ends = np.array([grid.x[first] + inset, grid.x[first + 1] - inset])
         self._end_slopes = np.array([self._along(self._branches, x)[3:] for x in self._ends])
 
-    def steady_value(self, y: float, y_slope: float) -> float:
+    def steady_value(self, y: Array | float, y_slope: float) -> Array:
         """w on the grid, if one price held at all higher stock levels."""
         price, mu, excess = self._terms
-        return float(np.max(price - (y + y_slope * excess) * mu))
+        return np.max(price - np.add.outer(y, y_slope * excess) * mu, axis=-1)
 
     def slope(self, w: float, y: float) -> tuple[float, float]:
         """w′, and its derivative in w, which is 1/m. It is `respond` made quick for one state."""

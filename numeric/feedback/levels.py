@@ -9,12 +9,14 @@ import numpy as np
 
 from pricecycle.numeric.arithmetic import FLOAT, Array, Imprecise
 from pricecycle.numeric.extensions.tiers import Tier
-from pricecycle.numeric.feedback.marginal_value import MarginalValue
+from pricecycle.numeric.feedback.marginal_value import Equation, MarginalValue
 from pricecycle.numeric.lambdify import compiled
 from pricecycle.numeric.roots import bracketed_root, with_secants
 from pricecycle.symbolic.notation import LEVEL
 
 _PER_OCTAVE = 8
+_SLACK = 0.1  # What a rough surplus may be off by, as a share of the cost per unit.
+_SHARES = (np.arange(16) + 0.5) / 16  # Of an order, at which a rough mean of w is taken.
 
 
 @dataclass(frozen=True)
@@ -58,11 +60,32 @@ class Orders:
         surplus, quantity, bottom, cost, _ = table[:, table[0].argmax()].tolist()
         return Order(surplus=surplus, quantity=quantity, reorder_point=bottom, cost=cost)
 
-    def _table(self, w: MarginalValue, tiers: Array, quantity: Array) -> Array:
-        """Rows of the fields of `Order`, and then one with the sign of the surplus's slope."""
-        cost, marginal_cost = costs = np.empty((2, len(quantity)))
+    def promising(self, equation: Equation, profit: float, least: float) -> float:
+        """The best quantity above `least` that may leave a surplus, or else 0. ψ stands for w."""
+        quantity, h, b = self._mesh, equation.holding, equation.backorder
+        bottom = -quantity * (h / (h + b) if b else 0.0)
+        if b and self._level is not None:
+            bottom = self._level - quantity
+        y = equation.time_cost(profit, bottom + _SHARES[:, None] * quantity)
+        noise_cost = b * np.log1p(h / b) if b else h  # The least for each unit of m.
+        values = [equation.response.steady_value(row, noise_cost) for row in y]
+        unit_cost = self._order_costs(self._tiers, quantity)[0] / quantity
+        surplus = np.mean(values, axis=0) - unit_cost
+        rise = np.diff(surplus, prepend=np.inf)  # A peak between two points adds less than this.
+        near = surplus + rise > -_SLACK * unit_cost
+        k = np.flatnonzero((quantity > least) & (rise > 0) & near)
+        return float(quantity[k[surplus[k].argmax()]]) if len(k) else 0.0
+
+    def _order_costs(self, tiers: Array, quantity: Array) -> Array:
+        """Rows of c and c′."""
+        costs = np.empty((2, len(quantity)))
         for index in np.unique(tiers):
             costs[:, tiers == index] = self._costs[index](quantity[tiers == index])
+        return costs
+
+    def _table(self, w: MarginalValue, tiers: Array, quantity: Array) -> Array:
+        """Rows of the fields of `Order`, and then one with the sign of the surplus's slope."""
+        cost, marginal_cost = self._order_costs(tiers, quantity)
         bottom = self._reorder_point(w, quantity)
         surplus = (w.integral(bottom + quantity) - w.integral(bottom) - cost) / quantity
         last_unit = w(bottom + quantity if self._level is None else bottom)

@@ -87,7 +87,7 @@ class Equation:
             return profit + self.holding * stock
 
         def steady(stock: float) -> float:
-            return self.response.steady_value(y(stock), self.holding)
+            return float(self.response.steady_value(y(stock), self.holding))
 
         top, step, decay = high, (high - low) / 16, 0.0
         while decay < 2 * DECAY and step < 1e12 * high:  # Twice, as this m is an estimate.

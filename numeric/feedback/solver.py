@@ -17,8 +17,10 @@ from pricecycle.numeric.feedback.policy import (
     schedule,
 )
 from pricecycle.numeric.general.solver import profit_without_sales
-from pricecycle.numeric.grids import Start, rough_start
-from pricecycle.numeric.problem import Optimum, Problem, why_sales_stop
+from pricecycle.numeric.grids import Start, rough_start, sampled
+from pricecycle.numeric.objective import average_profit
+from pricecycle.numeric.problem import Optimum, Problem
+from pricecycle.symbolic.concavity.feasible_sets import FeasibleSet
 from pricecycle.symbolic.errors import NoOptimumError
 
 _INTEGRATED = (
@@ -26,6 +28,7 @@ _INTEGRATED = (
 )
 _SMALLEST, _LARGEST = 1e-3, 8.0  # The orders that one search covers, relative to its start.
 _SEARCHES = 8
+_SCREENED = 1e9  # Orders are screened up to this many times beyond those that are searched.
 _HELD_SHARE = 1e-2  # Without a set-up cost, the search starts where holding costs this of revenue.
 
 
@@ -40,14 +43,24 @@ def feedback_optimum(problem: Problem) -> FeedbackOptimum:
     """The best policy, for an order cost without endless steps. Use it inside `np.errstate`."""
     offered = tiers(problem, FLOAT)
     start, no_sales_profit = _start(problem, offered)
+    rival = 0.0
     for _ in range(_SEARCHES):
-        search = _Search(problem, offered, start)
-        profit, order = search.run()
+        search = _Search(problem, offered, start, rival)
+        profit, order = search.run(no_sales_profit)
+        if (rival := max(rival, search.screened(profit))) > search.most:
+            search = _Search(problem, offered, start, rival)
+            profit, order = search.run(no_sales_profit)
+        if profit == no_sales_profit:
+            raise NoOptimumError(
+                f"The search finds no policy that earns {profit:g}, which is approached as sales "
+                f"stop. Give a {problem.spec.range.field} that keeps demand above zero.",
+                supremum=profit,
+            )
         top = order.reorder_point + order.quantity if problem.level is None else problem.level
         policy = FeedbackPolicy(
             profit=profit, level=float(top), reorder_point=order.reorder_point, start=start
         )
-        _require_prices(problem, policy, no_sales_profit)
+        _require_prices(problem, policy)
         if order.quantity not in (search.least, search.most):
             return _optimum(problem, policy, order)
         if order.quantity == search.least and offered[0].unit_cost_at_zero is not None:
@@ -63,28 +76,52 @@ def _start(problem: Problem, offered: list[Tier]) -> tuple[Start, float]:
     """A rough single-price policy, and the profit that is approached as sales stop."""
     prices, h = problem.feasible_prices(FLOAT), FLOAT.number(problem.h)
     no_sales_profit = profit_without_sales(problem, prices, FLOAT)
-    start = rough_start(prices, problem.feasible_orders(FLOAT), h, no_sales_profit)
+    orders = problem.feasible_orders(FLOAT)
+    start = rough_start(prices, orders, h, no_sales_profit)
+    if no_sales_profit > 0 and start.profit <= no_sales_profit * (1 + 1e-9):
+        start = _selling_start(prices, orders, h, no_sales_profit)
+    if problem.level is not None and problem.level < 0 and problem.spec.volatility == 0:
+        # Only noise could lift the stock to 0, where stopping costs least.
+        no_sales_profit += float(problem.spec.backorder_cost * problem.level)
     if offered[0].unit_cost_at_zero is not None:
         most = max(FLOAT.number(tier.most) for tier in offered)
         start = replace(start, level=max(start.level, min(_HELD_SHARE * start.revenue / h, most)))
-    return Start(*map(float, vars(start).values())), no_sales_profit
+    return Start(*map(float, vars(start).values())), float(no_sales_profit)
+
+
+def _selling_start(prices: FeasibleSet, orders: FeasibleSet, h: float, target: float) -> Start:
+    """The single price that misses a profit by the least for each unit sold.
+
+    For each unit of time, that would be a huge price, whose grid holds none that sell.
+    """
+    mu, phi, price = sampled(prices)[:, :, None]
+    level, minus_a, _ = sampled(orders, 0.5)
+    profits = average_profit(phi, mu, -minus_a, level, h / 2 * mu)
+    surplus = np.nan_to_num((profits - target * (1 + 1e-9)) * mu, nan=-np.inf)
+    n, k = np.unravel_index(surplus.argmax(), surplus.shape)
+    revenue = max(price[n, 0] / mu[n, 0], target)
+    return Start(level=level[k], profit=profits[n, k], revenue=revenue, mu=mu[n, 0])
 
 
 class _Search:
-    """Over the orders from `least` to `most`, which take in the start of every tier."""
+    """Over the orders from `least` to `most`, which take in `rival` and each tier's start."""
 
-    def __init__(self, problem: Problem, offered: list[Tier], start: Start) -> None:
+    def __init__(self, problem: Problem, offered: list[Tier], start: Start, rival: float) -> None:
+        self._offered = offered
         self._start, self._equation = start, equation(problem, start, start.level)
         self._level = None if problem.level is None else float(problem.level)
         ends = FLOAT.array([end for tier in offered for end in (tier.least, tier.most)])
         self.least = _SMALLEST * min(start.level, ends[ends > 0].min())
-        self.most = _LARGEST * max(start.level, ends[::2].max())
+        self.most = _LARGEST * max(start.level, ends[::2].max(), rival)
         self._reach = min(self.most, ends.max())
         self._orders = Orders(offered, self.least, self.most, self._level)
         self._above: tuple[float, Piece] | None = None
 
-    def run(self) -> tuple[float, Order]:
-        """V, and its order. The surplus falls in V, with a slope near −μ."""
+    def run(self, floor: float) -> tuple[float, Order]:
+        """V, or `floor` if that is more, and its order. The surplus falls in V at about μ.
+
+        Below the profit without sales, w is limited only by the end of the grid, and BDF stalls.
+        """
         from scipy.optimize import brentq
 
         start = self._start
@@ -93,15 +130,23 @@ class _Search:
         def order(profit: float) -> Order:
             return self._orders.best(self._marginal_value(profit))
 
-        near, tolerance = start.profit, 1e-12 * (start.revenue + abs(start.profit))
+        near, tolerance = max(start.profit, floor), 1e-12 * (start.revenue + abs(start.profit))
         surplus = order(near).surplus
         step = math.copysign(min(2 * abs(surplus) / start.mu, start.revenue) + tolerance, surplus)
         for _ in range(40):
-            if order(near + step).surplus * surplus <= 0:
-                root = brentq(lambda v: order(v).surplus, near, near + step, xtol=tolerance)
+            far = max(near + step, floor)
+            if order(far).surplus * surplus <= 0:
+                root = brentq(lambda v: order(v).surplus, near, far, xtol=tolerance)
                 return root, order(root)
-            near, step = near + step, 4 * step
+            if far == floor:
+                return floor, order(floor)
+            near, step = far, 4 * step
         raise Imprecise
+
+    def screened(self, profit: float) -> float:
+        """An order beyond `most` that may be better, or else 0."""
+        orders = Orders(self._offered, self.least, self.most * _SCREENED, self._level)
+        return orders.promising(self._equation, profit, self.most)
 
     def _marginal_value(self, profit: float) -> MarginalValue:
         """Above 0, V and x enter as V + hx alone, so one integration serves many V."""
@@ -115,17 +160,20 @@ class _Search:
         return replace(w, below=solved.below(profit, float(w(0.0)), bottom, beyond))
 
 
-def _require_prices(problem: Problem, policy: FeedbackPolicy, no_sales_profit: float) -> None:
-    """Refuse a policy that runs off the grid of prices: it only approaches the best profit."""
+def _require_prices(problem: Problem, policy: FeedbackPolicy) -> None:
+    """Refuse a policy that only approaches the best profit, as it runs off the grid of prices."""
     stock = np.linspace(policy.reorder_point, policy.level, 65)
     response = responses(problem, policy, np.append(stock, min(policy.level, 0)))
     rates = response.points[1, response.cut_off]
     if not len(rates):
         return
     slowing = rates.min() * policy.start.mu < 1
-    if slowing and (policy.profit <= 0 or no_sales_profit > 0):
-        why = why_sales_stop(problem.spec, max(no_sales_profit, 0))
-        raise NoOptimumError(why, supremum=policy.profit)
+    if slowing and policy.profit <= 0:
+        raise NoOptimumError(
+            "The search finds no profit, and the least loss as sales stop at some stock levels. "
+            f"Give a {problem.spec.range.field} that keeps demand above zero.",
+            supremum=policy.profit,
+        )
     raise NoOptimumError(
         f"The search finds that profit keeps rising as the price {'rises' if slowing else 'falls'} "
         f"at some stock levels. Give a {problem.spec.range.field} that bounds the price.",
