@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import sympy as sp
 from breaks import Case
 
 import pricecycle as pc
@@ -351,7 +352,7 @@ def test_a_tail_that_cannot_be_bounded_is_named():
     assert_proved(solution)
 
 
-@pytest.mark.parametrize("gap", [0, -1, 1, 1e-13, math.nan, "1e-6", None, True])
+@pytest.mark.parametrize("gap", [0, -1, 1, 1e-13, math.nan, sp.nan, "1e-6", None, True])
 def test_a_bad_gap_is_refused(gap):
     with pytest.raises(pc.ModelError, match="gap"):
         model().solve().verify(gap=gap)

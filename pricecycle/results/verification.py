@@ -99,7 +99,7 @@ class VerifiedSolution(Displayed):
 
 
 def checked_gap(gap: object) -> float:
-    if isinstance(gap, Real | sp.Number) and _LEAST_GAP <= gap < 1:  # type: ignore[operator]
+    if isinstance(gap, Real | sp.Float) and _LEAST_GAP <= gap < 1:  # type: ignore[operator]
         return float(gap)
     raise ModelError(f"gap must be at least {_LEAST_GAP:g} and below 1, not {quoted(gap)}.")
 
