@@ -132,6 +132,15 @@ def feedback_schedule(
     return rounded.prices, rounded.rates
 
 
+@np.errstate(all="ignore")
+def highest_priced_stock(problem: Problem, profit: float, level: float) -> float:
+    """Without noise, about how far above S a best price exists. Beyond, stock is best dumped."""
+    solver = GeneralSolver(replace(problem, decimals_only=True), FLOAT)
+    stock = level * 2 ** (np.arange(321) / 8)
+    best = solver.ascent.prices.maximiser(time_cost(solver.ascent.h, stock, profit))
+    return float(np.max(stock[np.isfinite(solver.schedule(best).rates)], initial=level))
+
+
 def feedback_cells(problem: Problem, policy: FeedbackPolicy, count: int) -> Array:
     """Rising levels from s to far above S, between which a feedback policy hardly changes."""
     with _integrating():

@@ -326,3 +326,14 @@ def test_faint_noise_beside_a_distant_tier():
     faint = model(inverse_demand="60*exp(-lambda/25)", volatility=3e-3, order_cost=cost)
     profit = faint.solve(math.inf, feedback=True).profit
     assert profit == pytest.approx(faint.solve(math.inf).profit, rel=1e-9)
+
+
+def test_without_noise_the_price_stays_where_none_is_best():
+    """Once V + hx exceeds the most revenue, 1500/e, it is best to give stock away at once."""
+    curve = {"inverse_demand": "60exp(-lambda/25)"}
+    solution = solved(volatility=0, **curve)
+    last = 1500 / math.e - solution.profit
+    near, far, farthest = solution.price_at([0.9 * last, 2 * last, math.inf])
+    assert 60 / math.e < far == farthest < near < solution.prices[0]
+    run = model(**curve).simulate(solution, cycles=2000, seed=1)
+    assert abs(run.profit - run.expected_profit) < 4 * run.standard_error

@@ -47,6 +47,12 @@ class NoiselessFeedbackSolution(ContinuousSolution):
     feedback: ClassVar[bool] = True
     reach: ClassVar[float] = 1e12
 
+    def _schedule(self, stock: NDArray[np.float64]) -> tuple[NDArray, NDArray]:
+        if np.any(stock > self.order_up_to):
+            top = solve.highest_priced_stock(_choice_of_prices(self), self.profit, self.order_up_to)
+            stock = np.minimum(stock, top)
+        return super()._schedule(stock)
+
 
 def solve_feedback(model: "Model", problem: Problem) -> Solution:
     """The best of all pricing policies."""
@@ -102,6 +108,6 @@ def _cells(solution: Solution) -> NDArray[np.float64]:
     return np.union1d(edges, farther[farther > edges[-1]])
 
 
-def _choice_of_prices(solution: FeedbackSolution) -> Problem:
+def _choice_of_prices(solution: FeedbackSolution | NoiselessFeedbackSolution) -> Problem:
     instance = instance_of(solution.model)
     return build_problem(instance, math.inf, price_menu=solution.price_menu, feedback=True)
