@@ -15,6 +15,7 @@ from pricecycle.symbolic.intervals.arithmetic import INFINITY, Interval
 from pricecycle.symbolic.intervals.balls import exact_value, precision, series
 from pricecycle.symbolic.intervals.sign_tables import enclosure
 from pricecycle.symbolic.prover.asymptotics import limit
+from pricecycle.symbolic.prover.bisection import NumericAxis
 from pricecycle.symbolic.prover.signs import Budget, Prover
 
 x, a = sp.symbols("x a", positive=True)
@@ -123,6 +124,8 @@ def test_series_derivatives_and_the_normal_form_agree_with_mpmath():
         (a * sp.sin(x) - sp.log(x), sp.oo, -sp.oo),
         ((1 - sp.exp(-a * x)) / x, 0, a),
         (x**a * sp.log(x), 0, 0),
+        (x * (1 - x / (a + x)), sp.oo, a),
+        (((x + a) ** 2 - x**2) / x, sp.oo, 2 * a),
     ],
 )
 def test_limits_with_parameters(expr, point, expected):
@@ -133,3 +136,10 @@ def test_limits_with_parameters(expr, point, expected):
 def test_what_oscillates_has_no_limit(expr):
     with pytest.raises(Unsettled):
         limit(expr, x, sp.oo, -1, Prover(Budget(500)))
+
+
+@pytest.mark.parametrize(("level", "sign"), [(2, -1), (sp.E, 0), (3, 1)])
+def test_a_jump_at_infinity_is_from_the_limit(level, sign):
+    with precision():
+        axis = NumericAxis(x, Prover(Budget(500)))
+        assert axis.jump((1 + 1 / x) ** x, sp.S(level), axis.end(sp.oo)) == sign

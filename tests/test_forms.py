@@ -9,7 +9,7 @@ from pricecycle.symbolic.assumptions import instances
 from pricecycle.symbolic.assumptions.verdicts import Verdict
 
 
-def concave(demand, **fields):
+def concave(demand=None, **fields):
     model = pc.Model(demand=demand, order_cost="1 + S", holding_cost=1, **fields)
     return model.check()["revenue_concave"]
 
@@ -60,6 +60,63 @@ def test_a_condition_on_one_parameter_is_solved_for_it():
     condition = concave("M*normcdf(a - b*ln(p))").condition
     assert condition.func is sp.Ge and condition.lhs.name == "b"
     assert float(condition.rhs) == pytest.approx(1 / lognormal_threshold(), rel=1e-12)
+
+
+def test_a_lognormal_quantile_has_the_same_threshold():
+    quantile = "exp(m + s*sqrt(2)*erfinv(1 - 2*lambda/M))"
+    result = concave(inverse_demand=quantile)
+    assert result.exact and result.condition.func is sp.Le
+    assert float(result.condition.rhs) == pytest.approx(lognormal_threshold(), rel=1e-12)
+    for s, verdict in ((1.5, "proved"), (1.55, "refuted")):
+        values = {"M": 100, "m": 2, "s": s}
+        given = concave(inverse_demand=quantile, parameters=values)
+        assert given.verdict == verdict
+    (start, low), (high, stop) = given.holds_on
+    assert (start, stop) == (0, 100)
+    for rate in (low, high):
+        z = mp.sqrt(2) * mp.erfinv(1 - rate / 50)
+        assert 2 * mp.npdf(z) == pytest.approx((z + 1.55) * mp.ncdf(-z), rel=1e-9)
+
+
+def test_a_logistic_quantile_may_be_spelt_with_atanh():
+    assert concave(inverse_demand="a - b*atanh(2*lambda/M - 1)").verdict == "proved"
+
+
+@pytest.mark.parametrize(
+    ("demand", "rate", "pieces"),
+    [
+        (
+            f"1 - normcdf(sqrt({k}/p)*(p/12 - 1)) - exp({k}/6)*normcdf(-sqrt({k}/p)*(p/12 + 1))",
+            lambda p, k=k: (
+                mp.ncdf(mp.sqrt(k / p) * (1 - p / 12))
+                - mp.exp(k / 6) * mp.ncdf(-mp.sqrt(k / p) * (1 + p / 12))
+            ),
+            pieces,
+        )
+        for k, pieces in ((30, 1), (3, 2))
+    ]
+    + [("normcdf(9 - p) + normcdf(2 - p)", lambda p: mp.ncdf(9 - p) + mp.ncdf(2 - p), 2)],
+    ids=["narrow inverse Gaussian", "wide inverse Gaussian", "two normals"],
+)
+def test_several_normal_tails_are_decided_all_the_way(demand, rate, pieces):
+    result = concave(demand)
+    assert result.verdict == ("proved" if pieces == 1 else "refuted")
+    assert len(result.holds_on) == pieces and result.holds_on[-1][1] == float("inf")
+    with mp.workdps(60):
+        for p in (mp.mpf(n) / 4 for n in range(2, 100)):
+            value, slope, bend = mp.diffs(rate, p, 2)
+            inside = any(low < p < high for low, high in result.holds_on)
+            assert inside == (2 * slope**2 > value * bend), p
+
+
+def test_a_truncated_gamma_is_decided_from_its_density():
+    result = concave("M*(gammaincc(k, p/s) - gammaincc(k, v/s))")
+    assert (str(result.condition), result.exact) == ("k >= 1", True)
+
+
+def test_the_density_proves_nothing_of_demand_that_stays_above_zero():
+    result = concave("gammaincc(2.5, p) + 1/100")
+    assert result.verdict == "refuted" and result.holds_on[-1][1] < 20
 
 
 def test_a_truncated_normal_is_a_shifted_one():

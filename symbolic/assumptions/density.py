@@ -2,11 +2,12 @@
 
 For a distribution of willingness to pay, f is often elementary where λ is not. Δ = 2f² + λf′ is
 positive where f′ ≥ 0. Elsewhere it has the sign of u = 2f²/(−f′) − λ, whose derivative has that of
-2ff″ − 3f′². If that is negative, u falls all the way to where λ is 0, and u is not negative there.
-So u is positive before.
+2ff″ − 3f′². If that is negative, u falls all the way to where λ is 0 or less, and u is not
+negative there. So u is positive before.
 """
 
 from contextlib import suppress
+from dataclasses import replace
 
 import sympy as sp
 
@@ -14,30 +15,85 @@ from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.calculus import derivative, equation, simplified
 from pricecycle.symbolic.expressions.functions import record_of
 from pricecycle.symbolic.expressions.normal_form import Unsettled, tidy
+from pricecycle.symbolic.intervals.balls import exact_value
+from pricecycle.symbolic.intervals.sign_tables import Point
 from pricecycle.symbolic.prover.axis import Axis, Span
+from pricecycle.symbolic.prover.bisection import NumericAxis
 from pricecycle.symbolic.prover.even_roots import without_even_roots
+from pricecycle.symbolic.prover.exponentials import with_related_exponentials
 from pricecycle.symbolic.prover.rolle import SymbolicAxis
-from pricecycle.symbolic.prover.signs import BudgetSpent, ProofStep
+from pricecycle.symbolic.prover.signs import Budget, BudgetSpent, ProofStep
 
-_STEPS = 400
+_STEPS, _WORK = 800, 1000
+_MOST_DIGITS = 12
+_UNDECIDED = (Unsettled, BudgetSpent, ModelError)
 
 
-def by_density(axis: Axis, curve: sp.Expr, span: Span) -> tuple[ProofStep, ...] | None:
-    """The argument that Δ is positive on a span where the curve is analytic, if there is one."""
+def by_density(axis: Axis, curve: sp.Expr, delta: sp.Expr, span: Span) -> list[Span] | None:
+    """The sign table of Δ on a span where the curve is analytic, if the density gives it."""
     x, low, high = axis.variable, axis.exact(span.low), axis.exact(span.high)
-    density = -derivative(curve, x)
-    shaped = _has_shaped_function(curve, x) or _is_complement(curve, x)
-    if not shaped or _has_shaped_function(density, x):
+    density = with_related_exponentials(-derivative(curve, x), x)
+    if not _is_simpler(density, curve, x):
+        return None
+    if axis.prover_on(span).strict_sign(curve) != 1:  # Then f′ ≥ 0 would not be enough.
         return None
     # The range may stop short of where the curve reaches 0.
     for end in dict.fromkeys(end for end in (high, sp.oo) if end is not None):
         trial = SymbolicAxis(x, axis.prover.with_budget(_STEPS))
         whole = trial.between(sp.S.Zero if low is None else low, end)
-        with suppress(Unsettled, BudgetSpent, ModelError):
+        with suppress(*_UNDECIDED):
             known = low is not None and end == high
             if known or trial.prover_on(whole).is_analytic(curve):
-                return _argument(trial, curve, density, whole)
+                return [replace(span, steps=_argument(trial, curve, density, whole))]
+    if isinstance(axis, NumericAxis) and high is not None:
+        return _with_tail(axis, curve, density, delta, span)
     return None
+
+
+def _with_tail(
+    axis: NumericAxis, curve: sp.Expr, density: sp.Expr, delta: sp.Expr, span: Span
+) -> list[Span] | None:
+    """For numbers, the density settles the last stretch, where the terms of Δ may cancel."""
+    x = axis.variable
+    trial = NumericAxis(x, axis.prover.with_budget(_STEPS), Budget(_WORK))
+    with suppress(*_UNDECIDED):
+        _, excess = _decay(without_even_roots(density, trial.prover_on(span)), x)
+        *before, last = trial.sign_table(excess, span.unsigned())
+        if last.sign != 1:
+            return None
+        if not before:
+            return [replace(span, steps=_argument(trial, curve, density, span.unsigned()))]
+        tail = replace(span.unsigned(), low=_plain_point(last))
+        opening = ("From ", tail.low.exact, " on, the density decides.")
+        steps = (opening, *_argument(trial, curve, density, tail))
+        *head, near = axis.sign_table(delta, replace(span, high=tail.low))
+        if near.sign != 1:
+            return [*head, near, replace(tail, steps=steps)] if near.sign is None else None
+        return [*head, replace(near, high=span.high, facts=span.facts, steps=(*near.steps, *steps))]
+    return None
+
+
+def _plain_point(span: Span[Point]) -> Point:
+    """A short decimal just inside the low end of a span."""
+    low = exact_value(span.low.ball.upper())
+    for digits in range(_MOST_DIGITS):
+        point = Point.at((sp.floor(low * 10**digits) + 1) / 10**digits)
+        if span.low.before(point) and point.before(span.high):
+            return point
+    raise Unsettled
+
+
+def _is_simpler(density: sp.Expr, curve: sp.Expr, x: sp.Symbol) -> bool:
+    """Whether the density promises more than the inequalities for the curve's functions do."""
+    if _has_shaped_function(density, x):
+        return False
+    if len(_normal_tails(curve, x)) > 1:  # Mills' ratio is enough for one.
+        return not _normal_tails(density, x)
+    return _has_shaped_function(curve, x) or _is_complement(curve, x)
+
+
+def _normal_tails(expr: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
+    return [call for call in expr.atoms(sp.erf, sp.erfc) if call.has(x)]
 
 
 def _has_shaped_function(expr: sp.Expr, x: sp.Symbol) -> bool:
@@ -54,19 +110,23 @@ def _is_complement(curve: sp.Expr, x: sp.Symbol) -> bool:
     return constant != 0 and sums and not rest.is_rational_function(x)
 
 
-def _argument(
-    axis: SymbolicAxis, curve: sp.Expr, density: sp.Expr, span: Span
-) -> tuple[ProofStep, ...]:
+def _decay(density: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
+    """g = −f′/f, in which the density's powers cancel, and g² + 2g′ = (3f′² − 2ff″)/f²."""
+    decay = tidy(-derivative(tidy(density), x) / tidy(density))
+    return decay, decay**2 + 2 * derivative(decay, x)
+
+
+def _argument(axis: Axis, curve: sp.Expr, density: sp.Expr, span: Span) -> tuple[ProofStep, ...]:
     x, density = axis.variable, without_even_roots(density, axis.prover_on(span))
     if not _has_sign(axis, density, span, 1):
         raise Unsettled
-    # With g = −f′/f, 2ff″ − 3f′² is −f²(g² + 2g′), in which the density's powers have cancelled.
-    decay = tidy(-derivative(tidy(density), x) / tidy(density))
-    excess = decay**2 + 2 * derivative(decay, x)
-    parts = axis.sign_table(decay, span)
-    if all(part.sign in (0, -1) for part in parts) and _has_sign(axis, curve, span, 1):
+    decay, excess = _decay(density, x)
+    evident = axis.prover_on(span).strict_sign
+    skipped = evident(decay) is None and evident(excess) == 1  # Then g need not be located.
+    parts = [replace(span, sign=None)] if skipped else axis.sign_table(decay, span)
+    if all(part.sign in (0, -1) for part in parts):
         return (*_statement(x, density, decay), ("Here it never is.",))
-    if not axis.vanishes(curve, span.high):
+    if (shortfall := axis.jump(curve, sp.S.Zero, span.high)) < 0:
         raise Unsettled
     proof: list[ProofStep] = []
     for part in parts if all(part.sign is not None for part in parts) else [span.unsigned()]:
@@ -78,11 +138,11 @@ def _argument(
         *_statement(x, density, decay),
         _falling(x, excess),
         *proof,
-        _conclusion(x, span.high.exact),
+        _conclusion(x, axis.exact(span.high), shortfall),
     )
 
 
-def _has_sign(axis: SymbolicAxis, expr: sp.Expr, span: Span, sign: int) -> list[Span] | None:
+def _has_sign(axis: Axis, expr: sp.Expr, span: Span, sign: int) -> list[Span] | None:
     """The sign table of a formula, if it has that sign all over the span."""
     table = axis.sign_table(expr, span)
     strict = len(table) == 1 and not table[0].has_zeros
@@ -111,5 +171,6 @@ def _falling(x: sp.Symbol, excess: sp.Expr) -> ProofStep:
     )
 
 
-def _conclusion(x: sp.Symbol, end: sp.Expr) -> ProofStep:
-    return ("Demand tends to 0 as ", x, " tends to ", end, ", so what falls stays positive.")
+def _conclusion(x: sp.Symbol, end: sp.Expr, shortfall: int) -> ProofStep:
+    opening = "The formula for demand ends below 0" if shortfall else "Demand tends to 0"
+    return (f"{opening} as ", x, " tends to ", end, ", so what falls stays positive.")

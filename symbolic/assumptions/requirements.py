@@ -226,7 +226,9 @@ def _by_composition(axis: Axis, branch: sp.Expr, expr: sp.Expr, span: Span) -> l
     prover = axis.prover_on(span)
     if prover.strict_sign(expr):
         return None
-    steps = by_density(axis, branch, span) or by_parts(branch, axis.variable, prover)
+    if table := by_density(axis, branch, expr, span):
+        return table
+    steps = by_parts(branch, axis.variable, prover)
     return [replace(span, steps=steps)] if steps else None
 
 

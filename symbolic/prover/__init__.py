@@ -9,6 +9,7 @@ formula stands for.
 - `rolle`: sign tables for parameters, by Rolle's theorem. It uses `endpoints`, `asymptotics` and
   `roots`. `mixed` adds ball arithmetic where the parameters drop out.
 - `spelling`: one standard spelling for equal formulas.
+- `exponentials`: related exponentials in terms of one. `quantiles`: erfinv as the variable.
 - `points`: the value of a piecewise formula at a single point.
 - `cases`: case splits on the parameters. `covering` and `relations` turn the cases into a
   condition, `parameters` lists the signs that they may have, and `samples` draws values.

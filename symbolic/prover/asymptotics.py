@@ -18,6 +18,7 @@ from pricecycle.symbolic.prover.signs import Prover
 _T = sp.Dummy("t", positive=True)
 _U = sp.Dummy("u", real=True)
 _ZERO, _ONE = sp.S.Zero, sp.S.One
+_MOST_OPERATIONS = 30
 
 
 @dataclass(frozen=True)
@@ -125,7 +126,7 @@ class _Asymptotics:
 
     def _fresh(self, expr: sp.Expr) -> _LeadingTerm:
         if expr.is_Add:
-            return self._sum([self._summand(part) for part in expr.args])
+            return self._of_terms(expr)
         if expr.is_Mul:
             return reduce(self._product, map(self.leading_term, expr.args))
         if expr.is_Pow and expr.exp.has(_T):
@@ -135,6 +136,16 @@ class _Asymptotics:
         if not expr.is_Pow and (not record_of(expr) or any(a.has(_T) for a in expr.args[:-1])):
             raise Unsettled
         return self._at_an_edge(expr) or self._composition(expr)
+
+    def _of_terms(self, expr: sp.Expr) -> _LeadingTerm:
+        """A sum. Where its terms cancel, as in 1 − t/(1 + t) or (t + 1)² − t², algebra goes on."""
+        term = self._sum([self._summand(part) for part in expr.args])
+        if not term.limit == 0 == term.lead:
+            return term
+        if expr.is_rational_function(_T) and not (joined := tidy(expr)).is_Add:
+            return self.leading_term(joined)
+        expanded = sp.Add(*map(_multiplied_out, expr.args))
+        return term if expanded == expr else self.leading_term(expanded)
 
     def _summand(self, expr: sp.Expr) -> _LeadingTerm:
         """The sign of a growing term's weight is left open, since another term may outgrow it."""
@@ -263,3 +274,12 @@ class _Asymptotics:
         if first.size is not None and second.size is not None:
             parts.append(self._term(first.lead * second.lead, first.size + second.size))
         return self._sum(parts)
+
+
+def _multiplied_out(term: sp.Expr) -> sp.Expr:
+    """A term with the square of a short sum in it, as a sum."""
+    powers = (factor.as_base_exp() for factor in sp.Mul.make_args(term))
+    squares = any(base.is_Add and base.has(_T) and power == 2 for base, power in powers)
+    plain = all(p.exp in (1, 2) or not p.base.is_Add for p in term.atoms(sp.Pow))
+    short = sp.count_ops(term) <= _MOST_OPERATIONS and not term.has(sp.Function)
+    return sp.expand(term) if squares and plain and short else term

@@ -17,6 +17,7 @@ from pricecycle.symbolic.expressions.exact import substitute
 from pricecycle.symbolic.expressions.normal_form import Unsettled, factors
 from pricecycle.symbolic.intervals.pieces import next_switch
 from pricecycle.symbolic.prover.even_roots import without_even_roots
+from pricecycle.symbolic.prover.exponentials import with_related_exponentials
 from pricecycle.symbolic.prover.roots import trigonometric_roots
 from pricecycle.symbolic.prover.signs import ProofStep, Prover
 
@@ -126,6 +127,7 @@ class Axis(ABC, Generic[End]):
         """Spans that tile `span`, with the signs of a formula that is analytic on it."""
         self.prover.budget.spend_on(expr)
         expr = without_even_roots(expr, self.prover_on(span))
+        expr = with_related_exponentials(expr, self.variable)
         try:
             parts = factors(expr)
         except (Unsettled, ModelError):

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial, reduce
-from itertools import count
+from itertools import count, pairwise
 
 import sympy as sp
 from flint import arb
@@ -25,7 +25,8 @@ from pricecycle.symbolic.intervals.sign_tables import Point, cell_between, exact
 from pricecycle.symbolic.intervals.tails import limit_range
 from pricecycle.symbolic.prover.axis import Axis, BranchOnSpan, Span
 from pricecycle.symbolic.prover.endpoints import SymbolicEndpoint
-from pricecycle.symbolic.prover.rolle import SymbolicAxis
+from pricecycle.symbolic.prover.quantiles import in_the_quantile
+from pricecycle.symbolic.prover.rolle import KERNEL, SymbolicAxis
 from pricecycle.symbolic.prover.roots import closed_root
 from pricecycle.symbolic.prover.signs import Budget, BudgetSpent, Prover
 
@@ -34,7 +35,7 @@ _FEW_CELLS, _MOST_CELLS = 100, 800
 _PARTS_IN_A_STEP = 60
 _STEPS_FOR_A_ROOT = 8
 _STEPS_FOR_A_TABLE = 20
-_STEPS_FOR_RULES = 300
+_STEPS_FOR_RULES, _STEPS_FOR_ROLLE = 300, 1000
 _MOST_GAPS = 12
 _LONGEST_SHOWN = 30
 _HIGHEST_ORDER = 8
@@ -71,11 +72,12 @@ class NumericAxis(Axis[Point]):
             raise Unsettled from None
 
     def jump(self, left: sp.Expr, right: sp.Expr, at: Point, whole: sp.Expr | None = None) -> int:
-        before = value_beside(left, self.variable, at, -1)
-        if sign := (value_beside(right, self.variable, at, 1) - before).sign:
-            return sign
-        if whole is not None and _continuous_value(whole, self.variable, at.ball).is_finite():
-            return 0
+        if at.exact is not sp.oo:  # There intervals would take 0·∞ for 0.
+            before = value_beside(left, self.variable, at, -1)
+            if sign := (value_beside(right, self.variable, at, 1) - before).sign:
+                return sign
+            if whole is not None and _continuous_value(whole, self.variable, at.ball).is_finite():
+                return 0
         try:
             return self._rules().jump(left, right, SymbolicEndpoint(self.exact(at)))
         except _UNDECIDED:
@@ -112,9 +114,9 @@ class NumericAxis(Axis[Point]):
             raise Unsettled
         return Point(value)
 
-    def _rules(self) -> SymbolicAxis:
+    def _rules(self, steps: int = _STEPS_FOR_RULES) -> SymbolicAxis:
         self.prover.budget.spend(_STEPS_FOR_A_TABLE)
-        return SymbolicAxis(self.variable, Prover(Budget(_STEPS_FOR_RULES)))
+        return SymbolicAxis(self.variable, Prover(Budget(steps)))
 
     def _find_crossings(
         self, factor: sp.Expr, span: Span, unexpanded: sp.Expr | None
@@ -128,6 +130,7 @@ class NumericAxis(Axis[Point]):
         taylor = partial(self._by_taylor, factor)
         # Tails come last in a round of bisection, so a later round may reach them.
         rules: list[Callable[[Span], list[Span] | None]] = [
+            partial(self._by_quantile, factor),
             *(partial(self._by_bisection, variant, _FEW_CELLS) for variant in variants),
             taylor,
             partial(self._by_bisection, variants[0], _MOST_CELLS),
@@ -194,6 +197,30 @@ class NumericAxis(Axis[Point]):
         )
         return [Span(s.low, s.high, facts=gap.facts, sign=s.sign, steps=(step,)) for s in table]
 
+    def _by_quantile(self, factor: sp.Expr, gap: Span) -> list[Span] | None:
+        """The sign table for all values of a quantile in the factor, cut to the gap."""
+        if not (found := in_the_quantile(factor, self.variable, KERNEL)):
+            return None
+        inner = self.along(KERNEL)
+        (whole, branch), *others = inner.branches(found.formula, inner.between(sp.S.Zero, sp.oo))
+        table = [] if others or branch != found.formula else inner.sign_table(branch, whole)
+        if not table or not all(part.sign and not part.has_zeros for part in table):
+            return None
+        cuts = [Point(ball(found.variable, {KERNEL: part.low.ball})) for part in table[1:]]
+        first, second = (ball(found.variable, {KERNEL: arb(t)}) for t in (1, 2))
+        if first > second:
+            cuts, table = cuts[::-1], table[::-1]
+        skipped = sum(cut.before(gap.low) for cut in cuts)
+        inside = [cut for cut in cuts[skipped:] if not gap.high.before(cut)]
+        ends = list(pairwise([gap.low, *inside, gap.high]))
+        if not (first > second or first < second) or not all(a.before(b) for a, b in ends):
+            return None
+        step = ("With ", sp.Eq(KERNEL, found.kernel, evaluate=False), " as the variable:")
+        return [
+            replace(part, low=low, high=high, facts=gap.facts, steps=(step, *part.steps))
+            for part, (low, high) in zip(table[skipped:], ends, strict=False)
+        ]
+
     def _by_taylor(self, factor: sp.Expr, gap: Span) -> list[Span] | None:
         """A narrow gap around an exact root, where some higher derivative keeps its sign."""
         x, cell = self.variable, cell_between(gap.low, gap.high)
@@ -221,7 +248,10 @@ class NumericAxis(Axis[Point]):
         self._work.left -= _STEPS_FOR_RULES
         try:
             ends = SymbolicEndpoint(self.exact(span.low)), SymbolicEndpoint(self.exact(span.high))
-            table = self._rules().sign_table(factor, Span(*ends, span.facts))
+            # Normal tails cancel in their leading terms, which only Rolle's theorem gets past.
+            far = span.high.exact is sp.oo and factor.has(sp.erfc)
+            rules = self._rules(_STEPS_FOR_ROLLE if far else _STEPS_FOR_RULES)
+            table = rules.sign_table(factor, Span(*ends, span.facts))
         except _UNDECIDED:
             return None
         roots = [part.low.exact for part in table[1:]]

@@ -17,6 +17,7 @@ from pricecycle.symbolic.expressions.functions import WITH_SIMPLER_DERIVATIVE
 from pricecycle.symbolic.expressions.normal_form import Unsettled, collected, tidy
 from pricecycle.symbolic.prover.axis import Span
 from pricecycle.symbolic.prover.endpoints import EndpointAxis, SymbolicEndpoint
+from pricecycle.symbolic.prover.quantiles import in_the_quantile
 from pricecycle.symbolic.prover.roots import closed_root, in_one_kernel
 from pricecycle.symbolic.prover.signs import SIGN_WORDS, BudgetSpent, ProofStep, same_sign
 
@@ -46,8 +47,7 @@ class SymbolicAxis(EndpointAxis):
             return table
         asked = len(self.prover.questions)
         with suppress(Unsettled):
-            kernel = in_one_kernel(factor, self.variable, KERNEL, self.prover_on(span))
-            return self._through(*kernel, factor, span)
+            return self._through(*self._kernel(factor, span), factor, span)
         with suppress(Unsettled):
             if self.variable == KERNEL and (table := self._by_discriminant(factor, span)):
                 return table
@@ -69,6 +69,12 @@ class SymbolicAxis(EndpointAxis):
         if weak and (first or last):
             return [replace(span, sign=weak.sign, has_zeros=True, steps=weak.steps)]
         return _only_near_ends(factor, span, first, last)
+
+    def _kernel(self, factor: sp.Expr, span: Span) -> tuple[sp.Expr, sp.Expr]:
+        """A kernel, and a formula in it that has the sign of the factor."""
+        if found := in_the_quantile(factor, self.variable, KERNEL):
+            return found.kernel, found.formula
+        return in_one_kernel(factor, self.variable, KERNEL, self.prover_on(span))
 
     def _through(
         self, kernel: sp.Expr, formula: sp.Expr, factor: sp.Expr, span: Span
