@@ -73,6 +73,11 @@ def test_without_noise_it_is_continuous_pricing():
     assert solution.price_at(200) == pytest.approx(50 - math.sqrt(solution.profit + 200))
 
 
+def test_without_noise_steps_in_the_order_cost_leave_the_prices_above_the_level():
+    solution = solved(volatility=0, order_cost="5S + 100ceil(S/40)")
+    assert solution.price_at(200) == pytest.approx(50 - math.sqrt(solution.profit + 200))
+
+
 def test_without_noise_backorders_are_the_limit_of_many_prices():
     solution = solved(volatility=0, backorder_cost=4)
     few, many = (solution.model.solve(count) for count in (100, 200))

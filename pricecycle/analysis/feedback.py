@@ -49,7 +49,9 @@ class NoiselessFeedbackSolution(ContinuousSolution):
 
     def _schedule(self, stock: NDArray[np.float64]) -> tuple[NDArray, NDArray]:
         if np.any(stock > self.order_up_to):
-            top = solve.highest_priced_stock(_choice_of_prices(self), self.profit, self.order_up_to)
+            given = {"order_up_to": self.order_up_to, "price_menu": self.price_menu}
+            problem = build_problem(instance_of(self.model), math.inf, **given)
+            top = solve.highest_priced_stock(problem, self.profit, self.order_up_to)
             stock = np.minimum(stock, top)
         return super()._schedule(stock)
 
@@ -108,6 +110,6 @@ def _cells(solution: Solution) -> NDArray[np.float64]:
     return np.union1d(edges, farther[farther > edges[-1]])
 
 
-def _choice_of_prices(solution: FeedbackSolution | NoiselessFeedbackSolution) -> Problem:
+def _choice_of_prices(solution: FeedbackSolution) -> Problem:
     instance = instance_of(solution.model)
     return build_problem(instance, math.inf, price_menu=solution.price_menu, feedback=True)
