@@ -80,6 +80,8 @@ def test_a_lognormal_quantile_has_the_same_threshold():
 
 def test_a_logistic_quantile_may_be_spelt_with_atanh():
     assert concave(inverse_demand="a - b*atanh(2*lambda/M - 1)").verdict == "proved"
+    half = pc.Model(inverse_demand="5*atanh(1 - lambda/100)", order_cost="20 + S", holding_cost=0.1)
+    assert half.solve().status == "optimal"
 
 
 @pytest.mark.parametrize(

@@ -22,8 +22,13 @@ def standard_spelling(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
     """An equal formula, with logarithms split and each error function as the tail that is meant."""
     if size(expr) <= _LONGEST:
         with suppress(Unsettled, ModelError):
-            return _with_tails(_with_split_logarithms(expr, x), x)
+            return _with_tails(_with_split_logarithms(_without_atanh(expr), x), x)
     return expr
+
+
+def _without_atanh(expr: sp.Expr) -> sp.Expr:
+    """The two logarithms are real for the same arguments, and their roots have closed forms."""
+    return expr.replace(sp.atanh, lambda u: (sp.log(1 + u) - sp.log(1 - u)) / 2)
 
 
 def _with_split_logarithms(expr: sp.Basic, x: sp.Symbol) -> sp.Basic:

@@ -168,7 +168,6 @@ ATANH = FunctionRecord(
     derivative=lambda u, y: 1 / (1 - u**2),
     domain=AnalyticDomain(guard=lambda u: (1 - u) * (1 + u), at_edge="infinite"),
     inverses=lambda y: [sp.tanh(y)],
-    rewrite=lambda u: (sp.log(1 + u) - sp.log(1 - u)) / 2,
     series=lambda u: ((1 + u).log() - (1 - u).log()) / 2,
     shape=lambda: Monotone(value=arb.atanh, start=EndLimit(-1, -sp.oo), stop=EndLimit(1, sp.oo)),
     float_value=np.arctanh,
