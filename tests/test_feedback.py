@@ -342,3 +342,14 @@ def test_without_noise_the_price_stays_where_none_is_best():
     assert 60 / math.e < far == farthest < near < solution.prices[0]
     run = model(**curve).simulate(solution, cycles=2000, seed=1)
     assert abs(run.profit - run.expected_profit) < 4 * run.standard_error
+
+
+def test_a_quiet_price_far_above_the_level_does_not_cut_the_integration_short():
+    loud = model(
+        inverse_demand="Piecewise((60exp(-lambda/30), lambda <= 20.01), (45 - lambda, True))",
+        volatility="Piecewise((60, lambda < 25), (1, True))",
+        order_cost="200 + 5S",
+    )
+    solution = loud.solve(math.inf, 99.9, feedback=True)
+    assert "failed the check" not in solution.reason  # That is by the forward equation.
+    assert solution.profit > loud.solve(math.inf, 99.9).profit

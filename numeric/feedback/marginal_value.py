@@ -92,7 +92,9 @@ class Equation:
         top, step, decay = high, (high - low) / 16, 0.0
         while decay < 2 * DECAY and step < 1e12 * high:  # Twice, as this m is an estimate.
             top, step = top + step, step * 1.5
-            decay += step / 1.5 * self.response.slope(steady(top), y(top))[1]
+            # w is at most its value without noise, and a higher w chooses a higher m.
+            most = float(self.response.steady_value(y(top), 0.0))
+            decay += step / 1.5 * self.response.slope(most, y(top))[1]
         # Where m is small, even the grid's error in w is a fall too steep for floats to follow.
         w, expected = steady(top), (steady(top + step) - steady(top)) / step
         for _ in range(_NEWTON_STEPS):
