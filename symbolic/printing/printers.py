@@ -121,6 +121,10 @@ class _Notation:
 
     _print_Dummy = _print_Symbol
 
+    def _alternatives(self, expr: sp.Min | sp.Max) -> str:
+        """The shortest first, since SymPy's order differs between its versions."""
+        return ", ".join(sorted(map(self._print, expr.args), key=lambda part: (len(part), part)))
+
     def _print_Indexed(self, expr: sp.Indexed) -> str:
         shown = ",".join(map(self._index, expr.indices))
         return self._subscripted(self._name(expr.base.label), shown)
@@ -284,6 +288,11 @@ class _Latex(_Notation, LatexPrinter):
         argument, *base = map(self._print, expr.args)
         return (rf"\log_{{{base[0]}}}" if base else r"\ln") + self._bracketed(argument)
 
+    def _print_Min(self, expr: sp.Min | sp.Max, exp: None = None) -> str:
+        return rf"\{expr.func.__name__.lower()}\left({self._alternatives(expr)}\right)"
+
+    _print_Max = _print_Min
+
     def _print_Limit(self, expr: sp.Limit) -> str:
         term, x, point, side = expr.args
         mark = f"^{{{side}}}" * (len(side.name) == 1 and not point.is_infinite)
@@ -359,6 +368,9 @@ class _Text(_Notation, StrPrinter):
         order = f"^{expr.derivative_count}" * bool(expr.derivative_count > 1)
         below = "".join(f"∂{self._print(v**k)}" for v, k in expr.variable_count)
         return f"∂{order}{self.parenthesize(expr.expr, PRECEDENCE['Pow'])}/{below}"
+
+    def _print_MinMaxBase(self, expr: sp.Min | sp.Max) -> str:
+        return f"{expr.func.__name__}({self._alternatives(expr)})"
 
     def _print_Rational(self, expr: sp.Rational) -> str:
         return _decimal(expr) or StrPrinter._print_Rational(self, expr)
