@@ -72,3 +72,23 @@ def rough_start(
         revenue=revenue[row, 0] or 1.0,
         mu=mu[row, 0],
     )
+
+
+def selling_start(
+    prices: FeasibleSet, orders: FeasibleSet, h: float, no_sales_profit: float
+) -> Start:
+    """`rough_start`, for a search whose grid of prices lies around it.
+
+    Where no single price beats a positive `no_sales_profit`, the nearest is a huge one, and its
+    grid holds none that sell. The start is then the profitable one that misses by least per unit.
+    """
+    start, target = rough_start(prices, orders, h, no_sales_profit), no_sales_profit * (1 + 1e-9)
+    if not 0 < start.profit <= target:
+        return start
+    mu, phi, price = sampled(prices)[:, :, None]
+    level, minus_a, _ = sampled(orders, 0.5)
+    profits = average_profit(phi, mu, -minus_a, level, h / 2 * mu)
+    surplus = np.where(profits > 0, (profits - target) * mu, -np.inf)
+    n, k = np.unravel_index(surplus.argmax(), surplus.shape)
+    revenue = max(price[n, 0] / mu[n, 0], no_sales_profit)
+    return Start(level=level[k], profit=profits[n, k], revenue=revenue, mu=mu[n, 0])

@@ -230,7 +230,8 @@ def assert_feedback_is_best(case, model, solution):
     top, bottom = typed(solution.order_up_to), typed(solution.reorder_point)
     rates = solution.profit, float(case.holding), float(case.backorder)
     scale = solution.prices[-1] * float(top - bottom)
-    edges = stepped.mesh(float(bottom), float(top), [float(s) for s in solution.start_levels])
+    starts = [float(s) for s in solution.start_levels]
+    edges = stepped.mesh(float(bottom), float(top), starts, cells=1600, above=1200)
     middles = (edges[1:] + edges[:-1]) / 2
     own = points_of(case, solution.price_at(middles), solution.rate_at(middles))
     worth = stepped.worth(edges, np.array(own, dtype=float)[:, :, None], *rates)

@@ -178,3 +178,17 @@ def test_any_policy_can_be_valued():
 def test_what_does_not_combine_is_refused_by_name(fields, call):
     with pytest.raises(pc.ModelError, match=next(iter(fields))):
         call(LINEAR.replace(**fields))
+
+
+@pytest.mark.parametrize(
+    ("fields", "options"),
+    [({"backorder_cost": 1}, {}), ({"discount_rate": 0.05}, {}), ({}, {"segments": "free"})],
+)
+def test_revenue_that_lasts_as_the_price_grows_hides_no_optimum(fields, options):
+    costs = {"volatility": "lambda/2", "order_cost": "100 + 5S", "holding_cost": 1} | fields
+    mixed = pc.Model(demand="100/(p + 1) + 1000 exp(-p/3)", **costs)
+    capped = mixed.replace(price_range=(5, 20)).solve(2, **options)
+    assert mixed.solve(2, **options).profit == pytest.approx(capped.profit, rel=1e-9)
+    for demand in ("100/p", "100/(p + 1) + 850 exp(-p/2.5)"):
+        with pytest.raises(pc.NoOptimumError, match="keeps rising as the price rises"):
+            pc.Model(demand=demand, **costs).solve(2, **options)

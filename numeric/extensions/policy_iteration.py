@@ -82,7 +82,8 @@ class PolicyIteration:
         """The best prices on the grid, for an order that costs `cost`. Floats only."""
         profit, duration, survival = flows = self.grid_flows(quantities, ends)
         whole = (profit.sum(axis=1) - cost[:, None]) / duration.sum(axis=1)
-        index = np.broadcast_to(np.nanargmax(whole, axis=1)[:, None], ends.shape)
+        single = np.where(np.isnan(whole), -np.inf, whole).argmax(axis=1)
+        index = np.broadcast_to(single[:, None], ends.shape)
         for _ in range(_ITERATIONS):
             chosen = [np.take_along_axis(f, index[..., None], -1)[..., 0] for f in flows]
             cycles = self._valued(index, self.grid.points[:, index], chosen, cost)

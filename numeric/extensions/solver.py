@@ -79,8 +79,14 @@ def _search(problem: Problem) -> tuple[Parametrisation, Array]:
         slowing = cycles.rates[0][at_edge][0] * usual_mu < 1
         start = replace(start, mu=start.mu * math.exp(WINDOW * (0.7 if slowing else -0.7)))
     else:
-        why = _why_unbounded(problem, slowing, cycles.profit[0])
-        raise NoOptimumError(why, supremum=0 if slowing and cycles.profit[0] <= 0 else math.inf)
+        profit = max(cycles.profit[0], no_sales_profit)
+        why = _why_unbounded(problem, slowing, profit)
+        raise NoOptimumError(why, supremum=0 if slowing and profit <= 0 else math.inf)
+    # Under discounting, or with stock that must be held, stopping earns less than that limit.
+    may_stop = spec.discount_rate is None and problem.level is None and not problem.quantities[0]
+    if may_stop and no_sales_profit > max(cycles.profit[0], 0):
+        why = _why_unbounded(problem, True, no_sales_profit)
+        raise NoOptimumError(why, supremum=no_sales_profit)
     if _shrinks(space, point):
         limit = cycles.profit[0] / FLOAT.number(spec.discount_rate or 1)
         raise NoOptimumError(

@@ -6,7 +6,7 @@ import sympy as sp
 from flint import arb
 
 from pricecycle.numeric.arithmetic import FLOAT, Arithmetic
-from pricecycle.numeric.grids import Start, rough_start
+from pricecycle.numeric.grids import Start, selling_start
 from pricecycle.numeric.problem import Problem
 from pricecycle.symbolic.concavity.feasible_sets import FeasibleSet
 from pricecycle.symbolic.intervals.balls import precision
@@ -59,7 +59,7 @@ def tiers(problem: Problem, arithmetic: Arithmetic) -> list[Tier]:
 
 def tier_start(tier: Tier, prices: FeasibleSet, h: float, no_sales_profit: float) -> Start:
     """A rough single-price policy on a tier, whose order is never vanishingly small."""
-    start = rough_start(prices, tier.feasible, h, no_sales_profit)
+    start = selling_start(prices, tier.feasible, h, no_sales_profit)
     least, most = FLOAT.array((tier.least, tier.most))
     if tier.unit_cost_at_zero is not None:
         least = _HELD_SHARE * start.revenue / h

@@ -17,10 +17,8 @@ from pricecycle.numeric.feedback.policy import (
     schedule,
 )
 from pricecycle.numeric.general.solver import profit_without_sales
-from pricecycle.numeric.grids import Start, rough_start, sampled
-from pricecycle.numeric.objective import average_profit
+from pricecycle.numeric.grids import Start, selling_start
 from pricecycle.numeric.problem import Optimum, Problem
-from pricecycle.symbolic.concavity.feasible_sets import FeasibleSet
 from pricecycle.symbolic.errors import NoOptimumError
 
 _INTEGRATED = (
@@ -76,10 +74,7 @@ def _start(problem: Problem, offered: list[Tier]) -> tuple[Start, float]:
     """A rough single-price policy, and the profit that is approached as sales stop."""
     prices, h = problem.feasible_prices(FLOAT), FLOAT.number(problem.h)
     no_sales_profit = profit_without_sales(problem, prices, FLOAT)
-    orders = problem.feasible_orders(FLOAT)
-    start = rough_start(prices, orders, h, no_sales_profit)
-    if no_sales_profit > 0 and start.profit <= no_sales_profit * (1 + 1e-9):
-        start = _selling_start(prices, orders, h, no_sales_profit)
+    start = selling_start(prices, problem.feasible_orders(FLOAT), h, no_sales_profit)
     if problem.level is not None and problem.level < 0 and problem.spec.volatility == 0:
         # Only noise could lift the stock to 0, where stopping costs least.
         no_sales_profit += float(problem.spec.backorder_cost * problem.level)
@@ -87,20 +82,6 @@ def _start(problem: Problem, offered: list[Tier]) -> tuple[Start, float]:
         most = max(FLOAT.number(tier.most) for tier in offered)
         start = replace(start, level=max(start.level, min(_HELD_SHARE * start.revenue / h, most)))
     return Start(*map(float, vars(start).values())), float(no_sales_profit)
-
-
-def _selling_start(prices: FeasibleSet, orders: FeasibleSet, h: float, target: float) -> Start:
-    """The single price that misses a profit by the least for each unit sold.
-
-    For each unit of time, that would be a huge price, whose grid holds none that sell.
-    """
-    mu, phi, price = sampled(prices)[:, :, None]
-    level, minus_a, _ = sampled(orders, 0.5)
-    profits = average_profit(phi, mu, -minus_a, level, h / 2 * mu)
-    surplus = np.nan_to_num((profits - target * (1 + 1e-9)) * mu, nan=-np.inf)
-    n, k = np.unravel_index(surplus.argmax(), surplus.shape)
-    revenue = max(price[n, 0] / mu[n, 0], target)
-    return Start(level=level[k], profit=profits[n, k], revenue=revenue, mu=mu[n, 0])
 
 
 class _Search:
