@@ -1,7 +1,7 @@
 """Any SymPy expressions as a function of a user's numbers and arrays."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from functools import lru_cache, partial
+from functools import partial
 
 import mpmath
 import numpy as np
@@ -14,7 +14,7 @@ from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array, Number, mult
 from pricecycle.numeric.lambdify import compiled
 from pricecycle.symbolic.errors import ModelError, quoted
 from pricecycle.symbolic.expressions.calculus import substitute_as_written
-from pricecycle.symbolic.expressions.evaluation import evaluated, symbols_of
+from pricecycle.symbolic.expressions.evaluation import evaluated, symbols_of, without_floats
 from pricecycle.symbolic.expressions.exact import rational
 from pricecycle.symbolic.expressions.functions import FUNCTIONS, KINKED, record_of
 
@@ -35,8 +35,7 @@ class ArrayFunction:
     """
 
     def __init__(self, exprs: Sequence[sp.Basic], *, cancels: bool = False) -> None:
-        whole = sp.Tuple(*exprs)
-        whole = substitute_as_written(whole, {x: rational(x) for x in _floats(whole)})
+        whole = without_floats(sp.Tuple(*exprs))
         self.symbols = symbols_of(whole)
         self.without_code = tuple(_without_code(whole))
         self._cancels = cancels and all(isinstance(expr, sp.Expr) for expr in whole)
@@ -108,12 +107,6 @@ class ArrayFunction:
             found, errors = np.split(self._rows(finer, places.shape, arithmetic), 2)
             rows[:, places] = found
         return rows.reshape(len(rows), *shape)
-
-
-@lru_cache(maxsize=8192)
-def _floats(expr: sp.Basic) -> frozenset[sp.Float]:
-    """SymPy's `atoms(Float)`, found quickly even where parts are shared."""
-    return frozenset([expr]) if expr.is_Float else frozenset().union(*map(_floats, expr.args))
 
 
 def _arithmetic(precise: bool) -> Arithmetic:

@@ -49,9 +49,7 @@ class NoiselessFeedbackSolution(ContinuousSolution):
 
     def _schedule(self, stock: NDArray[np.float64]) -> tuple[NDArray, NDArray]:
         if np.any(stock > self.order_up_to):
-            given = {"order_up_to": self.order_up_to, "price_menu": self.price_menu}
-            problem = build_problem(instance_of(self.model), math.inf, **given)
-            top = solve.highest_priced_stock(problem, self.profit, self.order_up_to)
+            top = solve.highest_priced_stock(self._problem(), self.profit, self.order_up_to)
             stock = np.minimum(stock, top)
         return super()._schedule(stock)
 

@@ -49,13 +49,15 @@ class ContinuousSolution(Solution):
         middles = (np.arange(_MIDPOINTS) + 0.5) / _MIDPOINTS * float(self.order_up_to)
         return float(self.order_up_to * np.mean(1 / self.rate_at(middles)))
 
-    def _schedule(self, stock: NDArray[np.float64]) -> tuple[NDArray, NDArray]:
+    def _problem(self) -> Problem:
         given = {"order_up_to": self.order_up_to, "price_menu": self.price_menu}
-        problem = build_problem(instance_of(self.model), math.inf, **given)
+        return build_problem(instance_of(self.model), math.inf, **given)
+
+    def _schedule(self, stock: NDArray[np.float64]) -> tuple[NDArray, NDArray]:
         inside = np.clip(stock, 0, self.reach * float(self.order_up_to))
         in_floats = self.arithmetic == "float64"
         return solve.continuous_schedule(
-            problem, self.profit, inside, self.digits, in_floats=in_floats
+            self._problem(), self.profit, inside, self.digits, in_floats=in_floats
         )
 
 

@@ -67,10 +67,12 @@ def taylor_bound(case: Case, at_centre: arb_series, throughout: arb_series) -> a
 
 def demand_spans(case: Case) -> Demand[Interval]:
     """Intervals for the allowed points of a cell. They also serve where a formula is unbounded."""
-    cell, formulas = case.cell, Demand(*case.branches)
-    far = {name: cell.far_span(getattr(formulas, name)) for name in ("price", "revenue")}
-    spans = Demand(*map(cell.span, formulas))._replace(**far)
-    spans = Demand(*(span.meet(NOT_NEGATIVE) for span in spans))
+    cell = case.cell
+    ranges = (
+        cell.far_span(formula) if name in ("price", "revenue") else cell.span(formula)
+        for name, formula in zip(Demand._fields, case.branches, strict=True)
+    )
+    spans = Demand(*(span.meet(NOT_NEGATIVE) for span in ranges))
     mu = spans.mu.meet(spans.rate.power(sp.S.NegativeOne))
     m = spans.m.meet(spans.variance * mu * Interval.around(arb(0.5)))
     return spans._replace(mu=mu, m=m, m_mu=spans.m_mu.meet(m * mu))

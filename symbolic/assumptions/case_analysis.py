@@ -8,7 +8,6 @@ import sympy as sp
 
 from pricecycle.symbolic.assumptions.explanations import argument, sentences, shown_formula
 from pricecycle.symbolic.assumptions.requirements import Finding, LocalResult
-from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.calculus import derivative, equation, gathered, primed, size
 from pricecycle.symbolic.expressions.exact import substitute
 from pricecycle.symbolic.expressions.normal_form import Unsettled, collected, factors, tidy
@@ -16,7 +15,13 @@ from pricecycle.symbolic.prover.cases import Case
 from pricecycle.symbolic.prover.relations import relation
 from pricecycle.symbolic.prover.rolle import KERNEL, SymbolicAxis
 from pricecycle.symbolic.prover.roots import in_one_kernel
-from pricecycle.symbolic.prover.signs import SIGN_WORDS, Budget, BudgetSpent, ProofStep, Prover
+from pricecycle.symbolic.prover.signs import (
+    SIGN_WORDS,
+    UNDECIDED,
+    Budget,
+    ProofStep,
+    Prover,
+)
 
 _MOST_CASES, _MOST_REASONS = 7, 6
 _LONGEST_QUESTION = 150
@@ -127,7 +132,7 @@ def _tally(leaves: list[Case]) -> ProofStep:
 def _quadratic(result: LocalResult, general: list[Case], x: sp.Symbol) -> list[ProofStep]:
     """If the sign is that of a quadratic in a kernel, the quantities that decide it."""
     prover = Prover(Budget(_STEPS))
-    with suppress(Unsettled, BudgetSpent, ModelError):
+    with suppress(*UNDECIDED):
         doubtful = [part for part in factors(result.expr) if not prover.strict_sign(part[0])]
         if len(doubtful) != 1 or doubtful[0][1] != 1:
             return []

@@ -11,7 +11,6 @@ from dataclasses import replace
 
 import sympy as sp
 
-from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.calculus import derivative, equation, simplified
 from pricecycle.symbolic.expressions.functions import record_of
 from pricecycle.symbolic.expressions.normal_form import Unsettled, tidy
@@ -22,11 +21,10 @@ from pricecycle.symbolic.prover.bisection import NumericAxis
 from pricecycle.symbolic.prover.even_roots import without_even_roots
 from pricecycle.symbolic.prover.exponentials import with_related_exponentials
 from pricecycle.symbolic.prover.rolle import SymbolicAxis
-from pricecycle.symbolic.prover.signs import Budget, BudgetSpent, ProofStep
+from pricecycle.symbolic.prover.signs import UNDECIDED, Budget, ProofStep
 
 _STEPS, _WORK = 800, 1000
 _MOST_DIGITS = 12
-_UNDECIDED = (Unsettled, BudgetSpent, ModelError)
 
 
 def by_density(axis: Axis, curve: sp.Expr, delta: sp.Expr, span: Span) -> list[Span] | None:
@@ -41,7 +39,7 @@ def by_density(axis: Axis, curve: sp.Expr, delta: sp.Expr, span: Span) -> list[S
     for end in dict.fromkeys(end for end in (high, sp.oo) if end is not None):
         trial = SymbolicAxis(x, axis.prover.with_budget(_STEPS))
         whole = trial.between(sp.S.Zero if low is None else low, end)
-        with suppress(*_UNDECIDED):
+        with suppress(*UNDECIDED):
             known = low is not None and end == high
             if known or trial.prover_on(whole).is_analytic(curve):
                 return [replace(span, steps=_argument(trial, curve, density, whole))]
@@ -56,7 +54,7 @@ def _with_tail(
     """For numbers, the density settles the last stretch, where the terms of Δ may cancel."""
     x = axis.variable
     trial = NumericAxis(x, axis.prover.with_budget(_STEPS), Budget(_WORK))
-    with suppress(*_UNDECIDED):
+    with suppress(*UNDECIDED):
         _, excess = _decay(without_even_roots(density, trial.prover_on(span)), x)
         *before, last = trial.sign_table(excess, span.unsigned())
         if last.sign != 1:

@@ -14,9 +14,8 @@ from pricecycle.symbolic.assumptions.judging import judge, listed
 from pricecycle.symbolic.assumptions.verdicts import Intervals, Verdict
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.exact import substitute
-from pricecycle.symbolic.expressions.normal_form import Unsettled
 from pricecycle.symbolic.prover.samples import Assignment
-from pricecycle.symbolic.prover.signs import Budget, BudgetSpent, Prover
+from pricecycle.symbolic.prover.signs import UNDECIDED, Budget, Prover
 from pricecycle.symbolic.specification import Instance
 
 _STEPS = 200
@@ -52,7 +51,7 @@ def judge_instance(claim: Claim, instance: Instance) -> Verdict:
 def _surely(comparison: Relational, values: Assignment) -> bool:
     """Whether a comparison is proved to hold at these values."""
     prover = Prover(Budget(_STEPS))
-    with suppress(Unsettled, BudgetSpent, ModelError):
+    with suppress(*UNDECIDED):
         gap = substitute(comparison.lhs - comparison.rhs, values)
         if not gap.has(sp.I, sp.zoo, sp.nan) and prover.is_analytic(gap):
             return bool(comparison.func(prover.decide(gap), 0))

@@ -37,7 +37,7 @@ from pricecycle.symbolic.prover.parameters import (
 )
 from pricecycle.symbolic.prover.rolle import SymbolicAxis
 from pricecycle.symbolic.prover.samples import Assignment
-from pricecycle.symbolic.prover.signs import Budget, BudgetSpent, ProofStep, Prover
+from pricecycle.symbolic.prover.signs import UNDECIDED, Budget, BudgetSpent, ProofStep, Prover
 from pricecycle.symbolic.prover.spelling import standard_spelling
 from pricecycle.symbolic.prover.thresholds import with_thresholds
 from pricecycle.symbolic.specification import Range, Specification
@@ -126,7 +126,7 @@ def _for_numbers(claim: Claim, spec: Specification, work: int = WORK) -> Verdict
         try:
             finding = claim.find(axis, spec)
             point = witness(axis, finding)
-        except (Unsettled, BudgetSpent, ModelError):
+        except UNDECIDED:
             return _unknown(claim, spec)
         spans = tuple((float(span.low), float(span.high)) for span in finding.good_spans())
         steps, trace = argument(axis, finding), tuple(sentences(axis, finding))

@@ -5,6 +5,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import count
 
 import mpmath
@@ -30,6 +31,17 @@ def symbols_of(expr: sp.Basic) -> tuple[sp.Expr, ...]:
     members = {s for s in free_symbols(expr) if s.is_Indexed}
     labels = {member.base.label for member in members}
     return tuple(sorted(free_symbols(expr) - labels, key=sp.default_sort_key))
+
+
+def without_floats(expr: sp.Basic) -> sp.Basic:
+    """With each float as the decimal that it prints as."""
+    return substitute_as_written(expr, {x: rational(x) for x in _floats(expr)})
+
+
+@lru_cache(maxsize=8192)
+def _floats(expr: sp.Basic) -> frozenset[sp.Float]:
+    """SymPy's `atoms(Float)`, found quickly even where parts are shared."""
+    return frozenset([expr]) if expr.is_Float else frozenset().union(*map(_floats, expr.args))
 
 
 def evaluated(expr: sp.Expr, numbers: Sequence[object], digits: int) -> sp.Number:

@@ -12,7 +12,7 @@ from sympy.printing.printer import Printer
 
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.calculus import substitute_as_written
-from pricecycle.symbolic.expressions.evaluation import ByEvalf
+from pricecycle.symbolic.expressions.evaluation import ByEvalf, without_floats
 from pricecycle.symbolic.expressions.exact import rational
 from pricecycle.symbolic.intervals import balls
 from pricecycle.symbolic.intervals.arithmetic import ANYTHING, INFINITY, Interval
@@ -55,10 +55,7 @@ class Infimum(ByEvalf, sp.Expr):
     def enclosure(self, bits: int = 53) -> Interval:
         """Bounds that always hold, and that agree to `bits` unless the formula is too hard."""
         integrand, x, low, high, *antiderivatives = self.args
-        integrand, *antiderivatives = (
-            substitute_as_written(part, {f: rational(f) for f in part.atoms(sp.Float)})
-            for part in (integrand, *antiderivatives)
-        )
+        integrand, *antiderivatives = map(without_floats, (integrand, *antiderivatives))
         with balls.precision(max(balls.BITS, 2 * bits)):
             ends = sorted((Point.at(_exact(end, bits)) for end in (low, high)), key=float)
             if not ends[0].before(ends[1]):  # A single point, which may be a kink.

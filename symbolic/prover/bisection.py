@@ -28,7 +28,7 @@ from pricecycle.symbolic.prover.endpoints import SymbolicEndpoint
 from pricecycle.symbolic.prover.quantiles import in_the_quantile
 from pricecycle.symbolic.prover.rolle import KERNEL, SymbolicAxis
 from pricecycle.symbolic.prover.roots import closed_root
-from pricecycle.symbolic.prover.signs import Budget, BudgetSpent, Prover
+from pricecycle.symbolic.prover.signs import UNDECIDED, Budget, Prover
 
 WORK = 6000  # Steps for one claim. A cell of a short formula is about one.
 _FEW_CELLS, _MOST_CELLS = 100, 800
@@ -39,7 +39,6 @@ _STEPS_FOR_RULES, _STEPS_FOR_ROLLE = 300, 1000
 _MOST_GAPS = 12
 _LONGEST_SHOWN = 30
 _HIGHEST_ORDER = 8
-_UNDECIDED = (Unsettled, BudgetSpent, ModelError)
 _U = sp.Dummy("u", real=True)
 
 
@@ -64,7 +63,7 @@ class NumericAxis(Axis[Point]):
     def limit(self, expr: sp.Expr, at: Point, side: int) -> sp.Expr:
         try:
             return self._rules().limit(expr, SymbolicEndpoint(self.exact(at)), side)
-        except _UNDECIDED:
+        except UNDECIDED:
             if at.exact == 0 or at.exact is sp.oo:
                 values = limit_range(expr, self.variable, at_zero=at.exact == 0)
                 if values.sign and values.low == values.high and not values.bounded:
@@ -80,7 +79,7 @@ class NumericAxis(Axis[Point]):
                 return 0
         try:
             return self._rules().jump(left, right, SymbolicEndpoint(self.exact(at)))
-        except _UNDECIDED:
+        except UNDECIDED:
             raise Unsettled from None
 
     def vanishes(self, branch: sp.Expr, at: Point) -> bool:
@@ -164,7 +163,7 @@ class NumericAxis(Axis[Point]):
         steep = any(f.has(x) and f.args[-1].is_polynomial(x) for f in factor.atoms(*STEEP))
         if gap.high.exact is not sp.oo or steep or factor.is_rational_function(x):
             return [gap]
-        with suppress(*_UNDECIDED):
+        with suppress(*UNDECIDED):
             turned = tidy(substitute(factor, {x: 1 / x}))
             parts = (part for part, _ in factors(turned) if part.as_base_exp()[0] != x)
             if all(value_at(part, x, arb(0)).is_finite() for part in parts):
@@ -252,7 +251,7 @@ class NumericAxis(Axis[Point]):
             far = span.high.exact is sp.oo and factor.has(sp.erfc)
             rules = self._rules(_STEPS_FOR_ROLLE if far else _STEPS_FOR_RULES)
             table = rules.sign_table(factor, Span(*ends, span.facts))
-        except _UNDECIDED:
+        except UNDECIDED:
             return None
         roots = [part.low.exact for part in table[1:]]
         if None in roots or any(part.sign is None or part.has_zeros for part in table):
@@ -265,7 +264,7 @@ class NumericAxis(Axis[Point]):
         if len(spans) != 2 or spans[1].low.exact is not None:
             return spans
         left, right = spans
-        with suppress(*_UNDECIDED):
+        with suppress(*UNDECIDED):
             prover = self.prover_on(Span(left.low, right.high, left.facts))
             exact = closed_root(factor, self.variable, prover, right.sign or 0)
             if exact is not None and ball(exact).is_finite():

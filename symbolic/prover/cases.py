@@ -14,13 +14,12 @@ from sympy.logic.boolalg import Boolean
 
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.exact import substitute
-from pricecycle.symbolic.expressions.normal_form import Unsettled
 from pricecycle.symbolic.intervals.computed import Computed
 from pricecycle.symbolic.prover.axis import EmptyDomain
 from pricecycle.symbolic.prover.relations import as_intervals, relation
 from pricecycle.symbolic.prover.roots import closed_root
 from pricecycle.symbolic.prover.samples import Assignment, all_positive, candidates
-from pricecycle.symbolic.prover.signs import Budget, BudgetSpent, Prover
+from pricecycle.symbolic.prover.signs import UNDECIDED, Budget, Prover
 
 _DEEPEST = 7
 
@@ -119,12 +118,12 @@ def explore(
             case.holds, case.result = task(prover, case.values)
         except EmptyDomain:
             case.empty = True
-        except (Unsettled, BudgetSpent, ModelError):
+        except UNDECIDED:
             pass
         steps -= budget.spent + 5
         questions = [q for q in prover.questions if q.free_symbols]
         if case.holds is None and not case.empty and questions and len(case.path) < _DEEPEST:
-            with suppress(BudgetSpent, Unsettled, ModelError):
+            with suppress(*UNDECIDED):
                 case.question = min(questions[:6], key=sp.count_ops)
                 case.parts = _split(
                     case, case.question, Prover(Budget(steps), case.facts, case.zeros), shapes

@@ -12,12 +12,10 @@ from functools import cache
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
-from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.exact import substitute
-from pricecycle.symbolic.expressions.normal_form import Unsettled
 from pricecycle.symbolic.prover.cases import Case
 from pricecycle.symbolic.prover.relations import as_intervals, relation
-from pricecycle.symbolic.prover.signs import Budget, BudgetSpent, Prover
+from pricecycle.symbolic.prover.signs import UNDECIDED, Budget, Prover
 
 _STEPS, _STEPS_EACH = 1500, 25
 _ANY = frozenset((-1, 0, 1))
@@ -74,7 +72,7 @@ def _signs(leaf: Case, question: sp.Expr, total: Budget) -> frozenset[int]:
         return frozenset((answers[question],))
     prover = Prover(Budget(min(total.left, _STEPS_EACH)), leaf.facts, leaf.zeros)
     found = None
-    with suppress(BudgetSpent, Unsettled, ModelError):
+    with suppress(*UNDECIDED):
         value = substitute(question, leaf.values)
         if not value.has(sp.zoo, sp.nan, sp.I) and prover.is_analytic(value):
             found = prover.sign(value)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 
 import sympy as sp
 
+from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.calculus import size
 from pricecycle.symbolic.expressions.functions import WAVES, record_of
 from pricecycle.symbolic.expressions.functions.record import Lemma
@@ -27,6 +28,10 @@ _PARTS_IN_A_STEP = 30
 
 class BudgetSpent(Exception):
     """The budget is spent."""
+
+
+#: What a rule raises when it gives up.
+UNDECIDED = (Unsettled, BudgetSpent, ModelError)
 
 
 class Budget:

@@ -6,14 +6,13 @@ import sympy as sp
 from sympy.core.relational import Relational
 from sympy.logic.boolalg import Boolean
 
-from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.normal_form import Unsettled, factors, tidy
 from pricecycle.symbolic.intervals.balls import precision
 from pricecycle.symbolic.intervals.computed import computed
 from pricecycle.symbolic.prover.axis import Span
 from pricecycle.symbolic.prover.bisection import NumericAxis
 from pricecycle.symbolic.prover.relations import as_intervals
-from pricecycle.symbolic.prover.signs import Budget, BudgetSpent, Prover
+from pricecycle.symbolic.prover.signs import UNDECIDED, Budget, Prover
 
 _WORK = 1500
 _RISING = [(-1, False), (1, False)]  # The signs of a table, none of which has zeros.
@@ -27,7 +26,7 @@ def with_thresholds(condition: Boolean) -> Boolean:
     atoms = condition.atoms(Relational)
     if len(condition.free_symbols) != 1 or all(map(_is_algebraic, atoms)):
         return condition
-    with suppress(Unsettled, BudgetSpent, ModelError), precision():
+    with suppress(*UNDECIDED), precision():
         return as_intervals(condition.xreplace({atom: _solved(atom) for atom in atoms}))
     return condition
 
