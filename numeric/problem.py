@@ -107,25 +107,6 @@ class Optimum:
     interior: bool = True  # Whether every price is a stationary point, off all bounds and kinks.
 
 
-def why_sales_stop(spec: Specification, no_sales_profit: float = 0) -> str:
-    """Why there is no optimum, where no policy beats the profit `no_sales_profit` of stopping."""
-    advice = f"Give a {spec.range.field} that keeps demand above zero."
-    if no_sales_profit > 0:
-        return (
-            f"No price is best: profit rises towards {no_sales_profit:g} "
-            f"as the price grows without limit. {advice}"
-        )
-    return f"No price makes a profit, and the loss is least as sales stop. {advice}"
-
-
-def why_rate_grows(spec: Specification) -> str:
-    """Why there is no optimum, where some of the stock costs more to hold than to give away."""
-    return (
-        "Profit keeps rising as the price falls, since some stock is best sold at once at any "
-        f"price. Give a {spec.range.field} that bounds the price, or allow a smaller order."
-    )
-
-
 def compared(optimum: Optimum, best: Optimum | None) -> Optimum:
     """`optimum` with the bound of the global search, and the standing that this gives it."""
     if best is None:

@@ -29,10 +29,11 @@ from pricecycle.numeric.general import local_optima as scans
 from pricecycle.numeric.general.fractional import Guess, fractional_optimum
 from pricecycle.numeric.general.solver import GeneralSolver
 from pricecycle.numeric.lambdify import compiled
+from pricecycle.numeric.no_optimum import NoOptimum
 from pricecycle.numeric.number_format import NumberFormat, decimal, exact
 from pricecycle.numeric.objective import time_cost
 from pricecycle.numeric.optimum import best_feedback, best_optimum, scanned_part
-from pricecycle.numeric.problem import Optimum, Problem, compared, why_sales_stop
+from pricecycle.numeric.problem import Optimum, Problem, compared
 from pricecycle.numeric.rounding import rounded_prices
 from pricecycle.numeric.sensitivity import optimum_derivatives
 from pricecycle.numeric.sequential import Sequential, solve_sequential
@@ -45,6 +46,7 @@ __all__ = [
     "CheckedPolicy",
     "FeedbackPolicy",
     "Guess",
+    "NoOptimum",
     "Problem",
     "Sequential",
     "compiled",
@@ -67,7 +69,6 @@ __all__ = [
     "stationary_points",
     "typed_curve",
     "typed_order_cost",
-    "why_sales_stop",
 ]
 
 _GUARD_DIGITS = 15

@@ -274,7 +274,7 @@ def test_a_loss_is_returned_with_a_note():
     ("demand", "fields", "cause"),
     [
         ("100/sqrt(p)", {"volatility": 0}, "without limit as the price rises"),
-        (None, {"inverse_demand": 30}, "without limit as the price falls"),
+        (None, {"inverse_demand": 30}, "keeps rising as the price falls"),
         ("100/p", {"volatility": 0}, "rises towards 100"),
         ("100/(1 + exp(p - 3))", {"volatility": "13√λ", "order_cost": 900}, "above zero.$"),
         ("50 - p", {"order_cost": "5S"}, "shrinks to nothing"),

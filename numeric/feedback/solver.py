@@ -18,8 +18,8 @@ from pricecycle.numeric.feedback.policy import (
 )
 from pricecycle.numeric.general.solver import profit_without_sales
 from pricecycle.numeric.grids import Start, selling_start
+from pricecycle.numeric.no_optimum import SEARCHED, NoOptimum
 from pricecycle.numeric.problem import Optimum, Problem
-from pricecycle.symbolic.errors import NoOptimumError
 
 _INTEGRATED = (
     "This policy solves the optimality equation numerically, but the others are not bounded."
@@ -49,11 +49,8 @@ def feedback_optimum(problem: Problem) -> FeedbackOptimum:
             search = _Search(problem, offered, start, rival)
             profit, order = search.run(no_sales_profit)
         if profit == no_sales_profit:
-            raise NoOptimumError(
-                f"The search finds no policy that earns {profit:g}, which is approached as sales "
-                f"stop. Give a {problem.spec.range.field} that keeps demand above zero.",
-                supremum=profit,
-            )
+            reason = NoOptimum.as_sales_stop(profit)
+            raise reason.error(problem.spec, supremum=profit, doubt=SEARCHED)
         top = order.reorder_point + order.quantity if problem.level is None else problem.level
         policy = FeedbackPolicy(
             profit=profit, level=float(top), reorder_point=order.reorder_point, start=start
@@ -65,9 +62,8 @@ def feedback_optimum(problem: Problem) -> FeedbackOptimum:
             break
         start = replace(start, level=order.quantity, profit=profit)
     if order.quantity == search.least:
-        why = "The search finds that the best order shrinks to nothing."
-        raise NoOptimumError(why, supremum=profit)
-    raise NoOptimumError("The search finds that profit keeps rising as the order grows.")
+        raise NoOptimum.ORDER_SHRINKS.error(problem.spec, supremum=profit, doubt=SEARCHED)
+    raise NoOptimum.ORDER_GROWS.error(problem.spec, doubt=SEARCHED)
 
 
 def _start(problem: Problem, offered: list[Tier]) -> tuple[Start, float]:
@@ -148,18 +144,10 @@ def _require_prices(problem: Problem, policy: FeedbackPolicy) -> None:
     rates = response.points[1, response.cut_off]
     if not len(rates):
         return
-    slowing = rates.min() * policy.start.mu < 1
-    if slowing and policy.profit <= 0:
-        raise NoOptimumError(
-            "The search finds no profit, and the least loss as sales stop at some stock levels. "
-            f"Give a {problem.spec.range.field} that keeps demand above zero.",
-            supremum=policy.profit,
-        )
-    raise NoOptimumError(
-        f"The search finds that profit keeps rising as the price {'rises' if slowing else 'falls'} "
-        f"at some stock levels. Give a {problem.spec.range.field} that bounds the price.",
-        supremum=policy.profit if slowing else math.inf,
-    )
+    if rates.min() * policy.start.mu < 1:
+        reason = NoOptimum.as_sales_stop(policy.profit)
+        raise reason.error(problem.spec, supremum=policy.profit, doubt=SEARCHED)
+    raise NoOptimum.PRICE_FALLS.error(problem.spec, doubt=SEARCHED)
 
 
 def _optimum(problem: Problem, policy: FeedbackPolicy, order: Order) -> FeedbackOptimum:

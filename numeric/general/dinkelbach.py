@@ -15,8 +15,9 @@ from pricecycle.numeric.arithmetic import Arithmetic, Imprecise, Number
 from pricecycle.numeric.general.concave_piece import Maximiser
 from pricecycle.numeric.general.conjugate import Conjugate, GivenPrices
 from pricecycle.numeric.general.quadrature import Quadrature
+from pricecycle.numeric.no_optimum import NoOptimum
 from pricecycle.numeric.objective import average_profit, holding_slope, time_cost
-from pricecycle.symbolic.errors import NoOptimumError
+from pricecycle.symbolic.specification import Specification
 
 _STEPS = 200
 _EXTREME = 1e100
@@ -63,6 +64,7 @@ class Dinkelbach:
     h: Number
     rule: Callable[[Number, Number], Quadrature]
     floor: Number
+    spec: Specification
 
     @property
     def arithmetic(self) -> Arithmetic:
@@ -128,7 +130,8 @@ class Dinkelbach:
             trial = self.best_response(self._newton_level(best), best.profit)
             if trial.profit < best.profit - best.error - trial.error:
                 trial = self.best_response(best.level, best.profit)
-            _require_moderate(best, trial)
+            if _diverges(best, trial):
+                raise NoOptimum.PRICE_FALLS.error(self.spec)
             best = trial
         return best
 
@@ -141,10 +144,6 @@ class Dinkelbach:
         return self.clipped(min(max(newton, S / 4), S * 4))
 
 
-def _require_moderate(before: Candidate, after: Candidate) -> None:
-    """Stop an ascent that is still gaining fast at a profit and a demand rate beyond all use."""
-    if after.profit > max(_EXTREME, 1.1 * before.profit) and after.mean_mu * _EXTREME < 1:
-        raise NoOptimumError(
-            "Profit grows without limit as the price falls and the demand rate grows. "
-            "Give a price_range or a rate_range."
-        )
+def _diverges(before: Candidate, after: Candidate) -> bool:
+    """Tell whether an ascent still gains fast at a profit and a demand rate above 1e100."""
+    return after.profit > max(_EXTREME, 1.1 * before.profit) and after.mean_mu * _EXTREME < 1

@@ -10,6 +10,7 @@ from pricecycle.numeric.arithmetic import FLOAT, Imprecise
 from pricecycle.numeric.general.dinkelbach import Candidate, Dinkelbach
 from pricecycle.numeric.general.precision import global_optimum, polished
 from pricecycle.numeric.general.solver import GeneralSolver
+from pricecycle.numeric.no_optimum import NoOptimum
 from pricecycle.numeric.problem import Optimum, Problem
 from pricecycle.symbolic.errors import NoOptimumError, PricecycleError
 
@@ -41,7 +42,9 @@ def fractional_optimum(
     except Imprecise:
         raise PricecycleError("method='fractional' needs formulas that floats can hold.") from None
     if not found.profit > solver.ascent.floor or not found.level:
-        raise NoOptimumError("From this start the algorithm lets sales or orders shrink away.")
+        stops = NoOptimum.as_sales_stop(solver.no_sales_profit)
+        reason = NoOptimum.ORDER_SHRINKS if found.profit > solver.ascent.floor else stops
+        raise reason.error(problem.spec, doubt="it is where the algorithm goes from this start")
     optimum = solver.optimum(found, math.inf, None)
     return polished(problem, optimum, digits) if digits else optimum, guesses
 

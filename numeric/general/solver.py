@@ -18,18 +18,14 @@ from pricecycle.numeric.general.conjugate import Conjugate, GivenPrices
 from pricecycle.numeric.general.dinkelbach import Candidate, Dinkelbach
 from pricecycle.numeric.general.quadrature import Quadrature, TanhSinh, equal_segments, trapezoid
 from pricecycle.numeric.grids import Start, rough_start
-from pricecycle.numeric.problem import Optimum, Problem, Schedule, why_rate_grows, why_sales_stop
+from pricecycle.numeric.no_optimum import NoOptimum
+from pricecycle.numeric.problem import Optimum, Problem, Schedule
 from pricecycle.numeric.tolerances import GAP, NEAR_ZERO, NO_SALES_GAP, POLICY_ERROR
 from pricecycle.symbolic.concavity.feasible_sets import FeasibleSet
 from pricecycle.symbolic.concavity.growth import large_orders_lose
-from pricecycle.symbolic.errors import NoOptimumError
 from pricecycle.symbolic.intervals.balls import precision
 from pricecycle.symbolic.notation import LEVEL, RATE
 
-_SHRINKS = (
-    "The best order shrinks to nothing: order_cost has no set-up cost, "
-    "so smaller and more frequent orders always earn more."
-)
 _ASCENTS = 100
 _VISIBLE = 1e6  # Where holding costs fewer gaps than this, it would be lost in rounding.
 _RUNAWAY = 1e5  # With N = ∞, an ascent that multiplies S by more has no finite end.
@@ -45,9 +41,9 @@ class GeneralSolver:
         self.problem, self.arithmetic, self._gap = problem, arithmetic, gap
         prices, orders = problem.feasible_prices(arithmetic), problem.feasible_orders(arithmetic)
         h = arithmetic.number(problem.h)
-        self._no_sales_profit = profit_without_sales(problem, prices, arithmetic)
-        self.start: Start = rough_start(prices, orders, float(h), float(self._no_sales_profit))
-        floor = self._no_sales_profit
+        self.no_sales_profit = profit_without_sales(problem, prices, arithmetic)
+        self.start: Start = rough_start(prices, orders, float(h), float(self.no_sales_profit))
+        floor = self.no_sales_profit
         if floor > -math.inf:
             floor += NO_SALES_GAP * (abs(floor) + self.start.revenue)
         given = problem.prices is not None
@@ -57,6 +53,7 @@ class GeneralSolver:
             h=h,
             rule=lambda low, span: self._segments,
             floor=floor,
+            spec=problem.spec,
         )
         self._fineness, self._trapezoids, self._ran_off = 3, 1, False
         if problem.n_prices == math.inf:
@@ -84,12 +81,12 @@ class GeneralSolver:
             raise Unproved("better policies kept turning up")
         except Imprecise:
             if self.arithmetic is not FLOAT and self._sells_at_once(best):  # No digits would do.
-                why = why_rate_grows(self.problem.spec)
-                raise NoOptimumError(f"{why} This is not proved.") from None
+                doubt = "the demand rate outgrows every precision"
+                raise NoOptimum.PRICE_FALLS.error(self.problem.spec, doubt=doubt) from None
             raise
         except Unproved as cause:
-            if limit := self._why_only_a_limit(best):
-                raise NoOptimumError(f"{limit} This is not proved: {cause}.") from None
+            if reason := self._why_only_a_limit(best):
+                raise reason.error(self.problem.spec, doubt=str(cause)) from None
             return self.optimum(best, math.inf, f"No bound was proved: {cause}.")
 
     def polish(self, level: Number, profit: Number) -> Candidate:
@@ -170,10 +167,7 @@ class GeneralSolver:
         """Where further units cost nothing, some price low enough always makes them pay."""
         phi = self.ascent.orders.feasible.cells[-1].branch.phi
         if not sp.expand_mul(phi * LEVEL).has(LEVEL):
-            raise NoOptimumError(
-                "Profit keeps rising as the order grows, because further units cost nothing and "
-                f"sell ever faster. Give a unit cost, or a {self.problem.spec.range.field}."
-            )
+            raise NoOptimum.ORDER_GROWS.error(self.problem.spec)
 
     def _absolute_gap(self, best: Candidate) -> Number:
         return self._gap * max(abs(best.profit), NEAR_ZERO * best.revenue)
@@ -188,7 +182,7 @@ class GeneralSolver:
             if best.error > gap / 8:
                 raise Imprecise
         else:
-            gap, incumbent = ascent.floor - self._no_sales_profit, ascent.floor
+            gap, incumbent = ascent.floor - self.no_sales_profit, ascent.floor
             centre = ascent.clipped(max(best.level_guess, _VISIBLE * gap / ascent.h))
         bound = max(best.profit, ascent.floor) + gap
         rule = best.rule
@@ -235,20 +229,20 @@ class GeneralSolver:
     def _sells_at_once(self, best: Candidate) -> bool:
         return bool(best.prices.mu.min() <= self.ascent.prices.partition.endless_mu)
 
-    def _why_only_a_limit(self, best: Candidate) -> str | None:
-        """Why a candidate is a limit of policies and not one of them, if it is."""
-        if self._no_sales_profit > -math.inf and not best.profit > self.ascent.floor:
-            return why_sales_stop(self.problem.spec, float(self._no_sales_profit))
+    def _why_only_a_limit(self, best: Candidate) -> NoOptimum | None:
+        """Return why a candidate is only a limit of policies, or None if it is a policy."""
+        if self.no_sales_profit > -math.inf and not best.profit > self.ascent.floor:
+            return NoOptimum.as_sales_stop(self.no_sales_profit)
         if not best.level:
-            return _SHRINKS
-        return why_rate_grows(self.problem.spec) if self._sells_at_once(best) else None
+            return NoOptimum.ORDER_SHRINKS
+        return NoOptimum.PRICE_FALLS if self._sells_at_once(best) else None
 
     def _proved(self, best: Candidate) -> Optimum:
-        if not best.profit > self.ascent.floor:
-            why = why_sales_stop(self.problem.spec, float(self._no_sales_profit))
-            raise NoOptimumError(why, supremum=self.ascent.floor)
-        if limit := self._why_only_a_limit(best):
-            raise NoOptimumError(limit, supremum=best.profit + self._absolute_gap(best))
+        spec, floor = self.problem.spec, self.ascent.floor
+        if not best.profit > floor:
+            raise NoOptimum.as_sales_stop(self.no_sales_profit).error(spec, supremum=floor)
+        if reason := self._why_only_a_limit(best):
+            raise reason.error(spec, supremum=best.profit + self._absolute_gap(best))
         if not best.prices.mu.all():
             raise Imprecise
         damping = max(abs(1 - self.ascent.level_derivatives(best)[0]), 1e-3)
@@ -262,10 +256,7 @@ def profit_without_sales(problem: Problem, prices: FeasibleSet, arithmetic: Arit
     """The profit that is approached as sales stop in the last segment, or −∞."""
     limit = prices.no_sales_profit
     if limit is not None and limit.low > 0 and not limit.low.is_finite():
-        raise NoOptimumError(
-            "Profit grows without limit as the price rises, because revenue does. "
-            f"Give a {problem.spec.range.field} that bounds the price."
-        )
+        raise NoOptimum.REVENUE_GROWS.error(problem.spec)
     if limit is None or not limit.high.is_finite():
         return -math.inf
     held = arithmetic.number(problem.h * problem.quantities[0])

@@ -16,7 +16,7 @@ from pricecycle.inputs.catalogue import read_columns
 from pricecycle.inputs.columns import Array, Columns
 from pricecycle.inputs.definition import instance_of
 from pricecycle.inputs.settings import Settings
-from pricecycle.numeric.solve import solve_rows, why_sales_stop
+from pricecycle.numeric.solve import NoOptimum, solve_rows
 from pricecycle.results.solutions import NUMBERS, Solutions
 from pricecycle.symbolic import limits
 from pricecycle.symbolic.errors import ModelError, NoOptimumError
@@ -130,7 +130,7 @@ def _solve_together(model: "Model", columns: Mapping[str, Array], n_prices: int)
     no_optimum = rows.no_optimum[which]
     texts = {
         "status": ["optimal", "no optimum"],
-        "message": ["", why_sales_stop(instance_of(model).spec)],
+        "message": ["", NoOptimum.SALES_STOP.message(instance_of(model).spec)],
     }
     answer |= {
         name: np.array(pair, dtype=object)[no_optimum.astype(int)] for name, pair in texts.items()
