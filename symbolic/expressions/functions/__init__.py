@@ -2,7 +2,7 @@
 
 Start at `record.py`, which says what a record holds. To add a function, write its record in a
 file here and list that file in `FUNCTIONS`. The parser, calculus, intervals, prover, compiler and
-printers all read the records, and tests/test_functions.py checks each against mpmath.
+printers all read the records, and a test checks each against mpmath.
 
 Powers and the kinked functions are part of the expression language, and have only spellings here.
 """

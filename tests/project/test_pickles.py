@@ -5,14 +5,14 @@ import pickle
 import subprocess
 import sys
 from importlib import import_module
-from pathlib import Path
 
 import pytest
+from folders import FILES
 
 import pricecycle as pc
 from pricecycle.renamed import RENAMED
 
-FOLDER = Path(__file__).parent / "files" / "pickles-0.1"
+FOLDER = FILES / "pickles-0.1"
 MODEL = pc.Model(
     demand="a - p", volatility=10, order_cost="100 + 5S", holding_cost=1, parameters={"a": 50}
 )

@@ -2,17 +2,17 @@
 
 import json
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pytest
+from folders import EXAMPLES
 from matplotlib.figure import Figure
 from scipy import optimize
 
 import pricecycle as pc
 from pricecycle.fitting.profits import profits
 
-AVOCADO = Path(__file__).parents[1] / "examples" / "avocado_sales.csv"
+AVOCADO = EXAMPLES / "avocado_sales.csv"
 COSTS = {"order_cost": "100 + 5S", "holding_cost": 0.5}
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

@@ -1,6 +1,6 @@
 """Breaks in demand, volatility and cost, crossed with every option and every analysis.
 
-`PRICECYCLE_SEEDS=0:3000 ./run test tests/test_breaks.py` runs more seeds than the usual sample.
+`PRICECYCLE_SEEDS=0:3000 ./run test tests/numeric/test_breaks.py` runs more seeds than usual.
 """
 
 import math

@@ -4,17 +4,16 @@ import math
 import subprocess
 import sys
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 import pytest
+from folders import EXAMPLES
 from matplotlib.figure import Figure
 
 import pricecycle as pc
 from pricecycle import plot
 from pricecycle.plot.tracing import traced
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
 MODEL = pc.Model(
     demand="50 - p",
     volatility="sigma",

@@ -1,7 +1,7 @@
 """Seeded random formulas, with every verdict on them tested by mpmath from the definitions.
 
 The search shares nothing with the prover: it evaluates the formula's text, and compares chords.
-`python tests/test_soundness.py FIRST LAST` runs a longer range of seeds.
+`python tests/symbolic/assumptions/test_soundness.py FIRST LAST` runs a longer range of seeds.
 """
 
 import math

@@ -2,8 +2,6 @@
 
 import math
 import re
-import shutil
-import subprocess
 import unicodedata
 
 import pytest
@@ -22,28 +20,6 @@ ODD = pc.Model(
     order_cost="fixed_cost_2 + unit__cost*S^E",
     holding_cost="h_",
 )
-
-
-@pytest.fixture
-def typeset(tmp_path):
-    if shutil.which("pdflatex") is None:
-        pytest.skip("pdflatex is not installed")
-
-    def run(document):
-        (tmp_path / "paper.tex").write_text(document, encoding="ascii")
-        command = [
-            "pdflatex",
-            "-interaction=nonstopmode",
-            "-halt-on-error",
-            "-no-shell-escape",
-            "paper.tex",
-        ]
-        done = subprocess.run(command, cwd=tmp_path, capture_output=True, timeout=60)
-        log = done.stdout.decode("latin-1")
-        assert done.returncode == 0, log[-1500:]
-        assert re.findall(r"Overfull.*|.*multiply defined.*|Missing character.*", log) == []
-
-    return run
 
 
 def in_a_plain_article(*results):

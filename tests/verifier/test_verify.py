@@ -7,12 +7,12 @@ import random
 import re
 from dataclasses import replace
 from fractions import Fraction
-from pathlib import Path
 
 import numpy as np
 import pytest
 import sympy as sp
 from breaks import Case
+from folders import ROOT
 
 import pricecycle as pc
 from pricecycle.analysis import solving
@@ -26,7 +26,6 @@ from pricecycle.verifier.domain import Domain
 from pricecycle.verifier.problem import Steps
 from pricecycle.verifier.search import Search
 
-ROOT = Path(__file__).parents[1]
 BASE = {"demand": "50 - p", "volatility": "10", "order_cost": "100 + 5*S", "holding_cost": 1}
 TIERS = "Piecewise((100 + 5S, S < 200), (100 + 3S, True))"
 LOGIT = {"demand": "100/(1 + exp((p - 20)/4))", "volatility": "0.4 lambda"}

@@ -1,15 +1,13 @@
 """Model files, as people type them and as their editors save them."""
 
 import codecs
-from pathlib import Path
 
 import pytest
+from folders import EXAMPLES, FILES
 from sympy import Rational
 
 import pricecycle as pc
 
-FILES = Path(__file__).parent / "files"
-EXAMPLES = Path(__file__).parents[1] / "examples"
 TEXT = """\
 name = "Café"
 demand = "a – b·p"

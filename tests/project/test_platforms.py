@@ -15,13 +15,13 @@ from pathlib import Path
 import mpmath
 import pytest
 from flint import arb
+from folders import ROOT
 
 import pricecycle as pc
 from pricecycle.display.encodings import spelt_out
 from pricecycle.numeric.arithmetic import multiprecision
 from pricecycle.symbolic.intervals.arithmetic import Interval
 
-ROOT = Path(__file__).parents[1]
 MODEL = pc.Model(
     name="Crème 価",
     demand="α - p",

@@ -4,17 +4,17 @@ import csv
 import io
 import json
 from datetime import date, timedelta
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from folders import EXAMPLES
 
 import pricecycle as pc
 from pricecycle.cli import main
 from pricecycle.tables.dates import read_dates
 
-AVOCADO = Path(__file__).parents[1] / "examples" / "avocado_sales.csv"
+AVOCADO = EXAMPLES / "avocado_sales.csv"
 LINEAR = ("a - b*p", "sigma")
 COSTS = ("--order-cost", "100 + 5S", "--holding-cost", "0.5")
 

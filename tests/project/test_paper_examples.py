@@ -6,14 +6,13 @@ Only numbers in `printed` are the paper's. Those in `computed` are ours, from a 
 import math
 from decimal import Decimal
 from itertools import combinations_with_replacement, pairwise
-from pathlib import Path
 
 import numpy as np
 import pytest
+from folders import EXAMPLES
 
 import pricecycle as pc
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
 LINEAR = pc.Model(demand="50 - p", volatility=10, order_cost="100 + 5S", holding_cost=1)
 # S, μ_1, μ_2 and V at the global optimum, and then at the local one.
 EXAMPLE_6_PRINTED = {

@@ -3,18 +3,15 @@
 import csv
 import io
 import json
-import shlex
 import subprocess
 import sys
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
+from folders import EXAMPLES
 
 import pricecycle as pc
-from pricecycle.cli import main
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
 MODEL = """\
 demand = "a - b*p"
 volatility = "sigma"
@@ -26,17 +23,9 @@ PRODUCTS = "sku,name,K,h\n007,Café,1200.5,0.5\n008,Tea,100,1\n"
 
 
 @pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def run(command_line):
     Path("m.toml").write_text(MODEL)
-
-    def run(line):
-        with pytest.raises(SystemExit) as stopped:
-            main(shlex.split(line))
-        out, err = capsys.readouterr()
-        return SimpleNamespace(status=stopped.value.code, out=out, err=err)
-
-    return run
+    return command_line
 
 
 @pytest.mark.parametrize("command", ["", "solve", "check", "derive", "simulate", "batch"])

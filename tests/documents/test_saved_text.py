@@ -1,7 +1,7 @@
 """A few derivations and checks read just as they did when a person last looked them over.
 
-After an intended change, `python tests/test_saved_text.py` stores them anew. Read the difference
-before committing it.
+After an intended change, `python tests/documents/test_saved_text.py` stores them anew. Read the
+difference before committing it.
 """
 
 from pathlib import Path
@@ -10,7 +10,7 @@ import pytest
 
 import pricecycle as pc
 
-FOLDER = Path(__file__).parent / "files" / "text"
+FOLDER = Path(__file__).parents[1] / "files" / "text"
 
 
 def model(**changes):
