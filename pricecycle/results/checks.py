@@ -15,10 +15,10 @@ from sympy.logic.boolalg import Boolean
 from pricecycle.display.definitions import listed
 from pricecycle.display.report import Block, Displayed, Equation, Excerpt, Heading, Paragraph, Table
 from pricecycle.display.statement import written
+from pricecycle.documents.statements import STATEMENTS
+from pricecycle.documents.write_up import WriteUp, write_up
 from pricecycle.symbolic.assumptions.claims import CLAIMS, restricted
-from pricecycle.symbolic.assumptions.statements import STATEMENTS
 from pricecycle.symbolic.assumptions.verdicts import Verdict, VerdictName
-from pricecycle.symbolic.assumptions.write_up import WriteUp, write_up
 from pricecycle.symbolic.expressions.own_symbols import OwnSymbols
 from pricecycle.symbolic.printing.line_breaking import LINE, width
 from pricecycle.symbolic.printing.printers import text

@@ -13,9 +13,9 @@ from sympy.logic.boolalg import Boolean
 
 from pricecycle.display.definitions import Term
 from pricecycle.display.report import Block, Displayed
+from pricecycle.documents.exposition import Exposition, fault_notice
 from pricecycle.inputs.definition import instance_of, own_symbols_of
 from pricecycle.inputs.fields import number
-from pricecycle.results.exposition import Exposition, fault_notice
 from pricecycle.symbolic.derivation import curvature
 from pricecycle.symbolic.derivation.closed_forms import at_values, closed_form_faults, closed_forms
 from pricecycle.symbolic.derivation.coordinates import X

@@ -1,4 +1,4 @@
-"""The paper's three assumptions: their statements, verdicts and explanations.
+"""The paper's three assumptions: their claims, verdicts and explanations.
 
 Start with `judging.judge`, which takes a claim to a verdict through these modules:
 
@@ -10,7 +10,7 @@ Start with `judging.judge`, which takes a claim to a verdict through these modul
 - `case_analysis`: the argument over case splits, in outline and in full.
 - `verdicts`: the result, and how those for each sign of the parameters combine.
 
-`instances` falls back on a family's proof for given values. `statements` and `write_up` make a
+`instances` falls back on a family's proof for given values. `pricecycle.documents` makes a
 verdict's steps into a written proof.
 
 `families` proves the assumptions once for a whole family of curves, for the concave fast path.

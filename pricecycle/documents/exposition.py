@@ -11,7 +11,7 @@ from pricecycle.display.blocks import Part, rewritten
 from pricecycle.display.definitions import FUNCTIONS, Defining, Term, listed, with_definitions
 from pricecycle.display.report import Block, Equation, Heading, Paragraph
 from pricecycle.display.statement import CITATION, TITLE, values_in_words
-from pricecycle.results.consequences import (
+from pricecycle.documents.consequences import (
     breakable,
     consequences,
     in_brief,
@@ -19,8 +19,8 @@ from pricecycle.results.consequences import (
     order_quantity,
     pricing_gain,
 )
-from pricecycle.results.feedback import best_price, optimality_equation
-from pricecycle.results.notation import Notation
+from pricecycle.documents.feedback import best_price, optimality_equation
+from pricecycle.documents.notation import Notation
 from pricecycle.symbolic import economics
 from pricecycle.symbolic.derivation.bases import symbolic_powers
 from pricecycle.symbolic.derivation.closed_forms import closed_forms
