@@ -4,7 +4,7 @@ import re
 import sys
 import unicodedata
 
-from pricecycle.symbolic.printing.lettering import GREEK
+from pricecycle.symbolic.expressions.tex_letters import GREEK
 
 _SIGNS = {
     **{letter: name for name, letter in GREEK.items()},

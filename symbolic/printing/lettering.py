@@ -4,12 +4,8 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-_SMALL = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
-    "upsilon phi chi psi omega"
-)
-_CAPITAL = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
-GREEK = dict(zip(f"{_SMALL} {_CAPITAL}".split(), "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ", strict=True))
+from pricecycle.symbolic.expressions.tex_letters import GREEK
+from pricecycle.symbolic.printing.tex_names import tex_name
 
 _SIGNS = (
     "≤le ≥ge ≠ne ≈approx ±pm ×times ·cdot ÷div ∞infty →to ←leftarrow ↑uparrow ↓downarrow √surd "
@@ -76,7 +72,7 @@ _MASKS = str.maketrans(
     "ABEZHIKMNOPTYXoABEKMHOPCTXSIJaeopcyxsijhφεθρκ",
 )
 _LOWERED = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
-_MARKS = {"tilde": "\u0303", "bar": "\u0304", "star": "*"}
+_MARKS = {"tilde": "\u0303", "bar": "\u0304", "hat": "\u0302", "under": "\u0332", "star": "*"}
 LONGEST_WORD = 16
 
 _NAME = re.compile(
@@ -178,12 +174,15 @@ def latex_name(name: str, *, unicode: bool = False, quoted: bool = False) -> str
         return rf"\text{{{latex_text(quoted_name(name))}}}"
     parts = _letter(name)
     if parts is None:
+        if spelt := tex_name(name):
+            return spelt
         if unicode or re.fullmatch(r"\w+", name, re.ASCII):
             return r"\mathit{" + re.sub(r"[^\w ]", "", name).replace("_", r"\_") + "}"
         return rf"\text{{\itshape {latex_text(name)}}}"
     result = _MATHEMATICS.get(parts.letter, parts.letter)
     for mark in parts.marks:
-        result = result if mark == "star" else rf"\{mark}{{{result}}}"
+        command = "underline" if mark == "under" else mark
+        result = result if mark == "star" else rf"\{command}{{{result}}}"
     if parts.subscripts:
         lowered = (
             part if part.isascii() and part.isdigit() else latex_name(part, unicode=unicode)

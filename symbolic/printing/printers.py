@@ -21,6 +21,9 @@ from pricecycle.symbolic.printing.readable import is_negated, is_primed, product
 
 _DECISION = re.compile(r"(S|p|lambda|mu|w)(tilde|bar|star)*(_\w+)?")
 
+# A name that needs brackets under a power: it has a superscript, or is two letters such as Δp.
+_COMPOUND = re.compile(r"['^ ]|.\\")
+
 
 def latex(expr: sp.Basic, *, unicode: bool = False) -> str:
     """LaTeX that needs amsmath alone. `unicode` is for MathJax."""
@@ -142,7 +145,9 @@ class _Notation:
 
     def _call(self, function: AppliedUndef, primes: int, arguments: Iterable[sp.Expr]) -> str:
         inside = ", ".join(map(self._print, arguments))
-        return self._name(function) + "'" * primes + self._bracketed(inside)
+        name = self._name(function)
+        name = f"{{{name}}}" if primes and "^" in _outermost(name) else name
+        return name + "'" * primes + self._bracketed(inside)
 
     def _print_AppliedUndef(self, expr: AppliedUndef) -> str:
         return self._call(expr, 0, expr.args)
@@ -155,7 +160,7 @@ class _Notation:
     def _print_Subs(self, expr: sp.Subs) -> str:
         if is_primed(expr):
             return self._call(expr.expr.expr, expr.expr.derivative_count, expr.point)
-        return super()._print_Subs(expr)  # type: ignore[misc]
+        return self._evaluated_at(expr)  # type: ignore[attr-defined]
 
     def _normal(self, expr: sp.Function) -> str:
         return self._NORMAL[NORMAL.index(expr.func)] + self._bracketed(self._print(expr.args[0]))
@@ -176,7 +181,7 @@ class _Notation:
         printed = self._print(factor)
         open_ended = isinstance(factor, sp.Sum | sp.Integral | sp.Product | sp.Limit) and not last
         held = factor.args[0] if isinstance(factor, sp.UnevaluatedExpr) else factor
-        loose = held.is_Add or open_ended or printed.startswith("-")
+        loose = isinstance(held, sp.Add | sp.Mod) or open_ended or printed.startswith("-")
         return self._bracketed(printed) if loose else printed
 
 
@@ -184,6 +189,13 @@ def _is_named_call(expr: sp.Basic) -> bool:
     """Whether it is a letter and a bracket, such as Γ(k) or c'(S), that a power can follow."""
     named = isinstance(expr, (AppliedUndef, *NORMAL, ShapedFunction, sp.gamma))
     return named or is_primed(expr)
+
+
+def _outermost(printed: str) -> str:
+    """Return the LaTeX of a name without what stands in braces, so that its own scripts show."""
+    while (shorter := re.sub(r"\{[^{}]*\}", "", printed)) != printed:
+        printed = shorter
+    return printed
 
 
 class _Latex(_Notation, LatexPrinter):
@@ -209,7 +221,7 @@ class _Latex(_Notation, LatexPrinter):
         return latex_name(named.name, unicode=self._unicode, quoted=self._homographs.quotes(named))
 
     def _subscripted(self, name: str, index: str) -> str:
-        return f"{name}_{{{index}}}"
+        return f"{{{name}}}_{{{index}}}" if "_" in _outermost(name) else f"{name}_{{{index}}}"
 
     def _bracketed(self, inside: str) -> str:
         tall = any(command in inside for command in (r"\frac", r"\sum", r"\int", r"\left", "^"))
@@ -228,13 +240,18 @@ class _Latex(_Notation, LatexPrinter):
             return rf"\frac{{\partial{order} {inside}}}{{{joined}}}"
         return rf"\frac{{\partial{order}}}{{{joined}}}{self._bracketed(inside)}"
 
+    def _evaluated_at(self, expr: sp.Subs) -> str:
+        values = zip(map(self._print, expr.variables), map(self._print, expr.point), strict=True)
+        point = r",\,".join(f"{variable}={value}" for variable, value in values)
+        return rf"\left. {self._factor(expr.expr, False)} \right\rvert_{{{point}}}"
+
     def _print_Rational(self, expr: sp.Rational) -> str:
         return _decimal(expr) or (
             str(expr) if self._nested else LatexPrinter._print_Rational(self, expr)
         )
 
     def _print_Mul(self, expr: sp.Expr) -> str:
-        if expr.is_commutative is False and expr.is_Mul:
+        if expr.is_commutative is False and expr.is_Mul and (-expr).is_Mul:
             return LatexPrinter._print_Mul(self, expr)
         sign, above, below = _fraction(expr)
         if not below:
@@ -269,7 +286,8 @@ class _Latex(_Notation, LatexPrinter):
         if exponent == sp.S.Half:
             return rf"\sqrt{{{printed}}}"
         simple = base.is_Symbol or base.is_Indexed or _is_named_call(base)
-        if not (simple or printed.isdigit() or base is sp.pi) or printed.endswith("*}"):
+        compound = (base.is_Symbol or base.is_Indexed) and _COMPOUND.search(_outermost(printed))
+        if compound or not (simple or printed.isdigit() or base is sp.pi):
             printed = self._bracketed(printed)
         return f"{printed}^{{{self._exponent(exponent)}}}"
 
@@ -368,6 +386,9 @@ class _Text(_Notation, StrPrinter):
         order = f"^{expr.derivative_count}" * bool(expr.derivative_count > 1)
         below = "".join(f"∂{self._print(v**k)}" for v, k in expr.variable_count)
         return f"∂{order}{self.parenthesize(expr.expr, PRECEDENCE['Pow'])}/{below}"
+
+    def _evaluated_at(self, expr: sp.Subs) -> str:
+        return StrPrinter._print_Subs(self, expr)
 
     def _print_MinMaxBase(self, expr: sp.Min | sp.Max) -> str:
         return f"{expr.func.__name__}({self._alternatives(expr)})"
