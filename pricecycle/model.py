@@ -12,16 +12,14 @@ from pricecycle.analysis.batch import solve_many
 from pricecycle.analysis.checking import check
 from pricecycle.analysis.compiling import Derivation
 from pricecycle.analysis.deriving import derive
-from pricecycle.analysis.feedback import solve_feedback
-from pricecycle.analysis.fractional import solve_fractional
 from pricecycle.analysis.gain import pricing_gain
 from pricecycle.analysis.local_optima import local_optima, stationary_points
+from pricecycle.analysis.optimum import optimum
 from pricecycle.analysis.sensitivity import sensitivity
 from pricecycle.analysis.sequential import sequential
 from pricecycle.analysis.simulation import simulate
-from pricecycle.inputs.definition import Definition, Formula, arguments_of, instance_of
+from pricecycle.inputs.definition import Definition, Formula, arguments_of
 from pricecycle.inputs.files import read_model_file
-from pricecycle.inputs.options import build_problem, digit_count, switch
 from pricecycle.results.checks import Checks
 from pricecycle.results.gain import PricingGain
 from pricecycle.results.local_optima import LocalOptima, StationaryPoints
@@ -30,9 +28,7 @@ from pricecycle.results.sequential import SequentialComparison
 from pricecycle.results.simulation import Simulation
 from pricecycle.results.solution import Solution
 from pricecycle.results.solutions import Solutions
-from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.notices import already_warned
-from pricecycle.symbolic.limits import one_of
 
 
 class Model(Definition):
@@ -156,23 +152,8 @@ class Model(Definition):
         >>> round(solution.profit, 4), solution.status
         (437.6245, 'optimal')
         """
-        method = one_of("method", method, ("global", "fractional"))  # type: ignore[assignment]
-        equal = one_of("segments", segments, ("equal", "free")) == "equal"
-        if start is not None and method == "global":
-            raise ModelError("start is for method='fractional'. The global method needs none.")
-        if (feedback := switch("feedback", feedback)) and method == "fractional":
-            raise ModelError("feedback cannot be combined with method='fractional'.")
-        plain = order_up_to is prices is price_menu is digits is None and equal and not feedback
-        if plain and method == "global" and (solution := solving.solve_concave(self, n_prices)):
-            return solution
-        digits = digit_count(digits)
-        options = n_prices, order_up_to, prices, price_menu, not equal, digits
-        problem = build_problem(instance_of(self), *options, feedback=feedback)
-        if feedback:
-            return solve_feedback(self, problem)
-        if method == "fractional":
-            return solve_fractional(self, problem, start, digits)
-        return solving.solve_general(self, problem, digits)
+        given = order_up_to, prices, price_menu, segments, digits
+        return optimum(self, n_prices, *given, method=method, start=start, feedback=feedback)
 
     def sequential(
         self, n_prices: int | float = 1, digits: int | None = None

@@ -5,24 +5,22 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pricecycle.analysis.executors import as_executor, completed
+from pricecycle.analysis.optimum import optimum
 from pricecycle.display.progress import progress_bar
 from pricecycle.inputs.catalogue import read_columns
 from pricecycle.inputs.columns import Array, Columns
-from pricecycle.inputs.definition import instance_of
+from pricecycle.inputs.definition import Definition, instance_of
 from pricecycle.inputs.settings import Settings
 from pricecycle.numeric.solve import NoOptimum, solve_rows
 from pricecycle.results.solutions import NUMBERS, Solutions
 from pricecycle.symbolic import limits
 from pricecycle.symbolic.errors import ModelError, NoOptimumError
-
-if TYPE_CHECKING:
-    from pricecycle.model import Model
 
 CELLS = 1_000_000_000  # Rows times prices.
 
@@ -35,7 +33,7 @@ Answer = dict[str, Any]  # Values for some rows, under the names of the attribut
 
 
 def solve_many(
-    model: "Model",
+    model: Definition,
     table: Any,
     n_prices: int = 1,
     executor: Any = None,
@@ -58,7 +56,7 @@ def solve_many(
     pending = np.ones(size, dtype=bool)
     pending[list(faults)] = False
 
-    def run(method: Callable[..., Answer], model: "Model", parts: Iterable[Rows]) -> None:
+    def run(method: Callable[..., Answer], model: Definition, parts: Iterable[Rows]) -> None:
         tasks = ((part, partial(method, model, columns.rows(part), n_prices)) for part in parts)
         with closing(completed(tasks, pool)) as answers:
             for part, answer in answers:
@@ -116,13 +114,13 @@ def _blank(size: int, n_prices: int, faults: Mapping[int, str]) -> Answer:
     return results
 
 
-def _needed(model: "Model", values: Mapping[str, Value]) -> dict[str, Value]:
+def _needed(model: Definition, values: Mapping[str, Value]) -> dict[str, Value]:
     """The values but for those of a formula that the table has replaced."""
     names = {symbol.name for symbol in instance_of(model).spec.parameters}
     return {name: value for name, value in values.items() if name in names}
 
 
-def _solve_together(model: "Model", columns: Mapping[str, Array], n_prices: int) -> Answer:
+def _solve_together(model: Definition, columns: Mapping[str, Array], n_prices: int) -> Answer:
     """The rows that the fast path proves optimal, or to have no optimum."""
     rows = solve_rows(instance_of(model), _needed(model, columns), n_prices)
     which = slice(None) if rows.solved.all() else rows.solved | rows.no_optimum
@@ -138,14 +136,14 @@ def _solve_together(model: "Model", columns: Mapping[str, Array], n_prices: int)
     return answer | {"which": which, "reorder_point": np.where(no_optimum, math.nan, 0.0)}
 
 
-def _solve_in_turn(model: "Model", columns: Mapping[str, Array], n_prices: int) -> Answer:
+def _solve_in_turn(model: Definition, columns: Mapping[str, Array], n_prices: int) -> Answer:
     """Every row, by `Model.solve`, each with its own outcome."""
     rows = list(zip(*(column.tolist() for column in columns.values()), strict=True))
     answer = _blank(len(rows), n_prices, {})
     for place, row in enumerate(rows):
         try:
             values = _needed(model, dict(zip(columns, row, strict=True)))
-            solution = model.with_parameters(**values).solve(n_prices)
+            solution = optimum(model.with_parameters(**values), n_prices)
         except ModelError as error:
             status, message = "invalid", str(error)
         except NoOptimumError as error:

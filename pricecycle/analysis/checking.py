@@ -1,8 +1,6 @@
 """`Model.check`: a verdict on each part of the paper's three assumptions."""
 
-from typing import TYPE_CHECKING
-
-from pricecycle.inputs.definition import instance_of, own_symbols_of
+from pricecycle.inputs.definition import Definition, instance_of, own_symbols_of
 from pricecycle.results.checks import Check, Checks, check_from
 from pricecycle.symbolic.assumptions.claims import CLAIMS, STRONGER_CLAIMS, WEAKER_CLAIMS, Claim
 from pricecycle.symbolic.assumptions.instances import judge_instance
@@ -11,11 +9,8 @@ from pricecycle.symbolic.assumptions.verdicts import Verdict
 from pricecycle.symbolic.expressions.own_symbols import OwnSymbols
 from pricecycle.symbolic.specification import Instance, Specification
 
-if TYPE_CHECKING:
-    from pricecycle.model import Model
 
-
-def check(model: "Model") -> Checks:
+def check(model: Definition) -> Checks:
     """Judge each part of the assumptions, for all values that the open parameters may have."""
     instance, own = instance_of(model), own_symbols_of(model)
     return Checks({name: _check(name, instance, own) for name in CLAIMS}, model.name)

@@ -1,10 +1,9 @@
 """`Model.derive`: checks the options, and chooses the variable that stands for the prices."""
 
 import math
-from typing import TYPE_CHECKING
 
 from pricecycle.analysis.compiling import Derivation
-from pricecycle.inputs.definition import instance_of
+from pricecycle.inputs.definition import Definition, instance_of
 from pricecycle.inputs.options import require_feedback_options, switch
 from pricecycle.results.derivation import departures, warn_of_faults
 from pricecycle.symbolic.derivation.coordinates import KINDS
@@ -12,16 +11,13 @@ from pricecycle.symbolic.derivation.setting import Setting
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.limits import one_of, whole_number
 
-if TYPE_CHECKING:
-    from pricecycle.model import Model
-
 MOST_PRICES = 100  # Written out one by one. Beyond this, "N" serves better.
 MOST_EXTENDED_PRICES = 24
 _GIVEN = ("prices", "order_up_to", "menu", "sequential")
 
 
 def derive(
-    model: "Model",
+    model: Definition,
     n_prices: int | float | str = 1,
     variable: str | None = None,
     *,

@@ -2,23 +2,25 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from pricecycle.analysis.solving import CONTINUOUS_SAMPLES, ContinuousSolution, solution_fields
-from pricecycle.inputs.definition import instance_of
+from pricecycle.analysis.solving import (
+    CONTINUOUS_SAMPLES,
+    ContinuousSolution,
+    evaluate,
+    solution_fields,
+)
+from pricecycle.inputs.definition import Definition, instance_of
 from pricecycle.inputs.options import build_problem
 from pricecycle.numeric import solve
 from pricecycle.numeric.solve import FeedbackPolicy, Problem, feedback_simulator
 from pricecycle.results.solution import Solution
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.notation import PRICE
-
-if TYPE_CHECKING:
-    from pricecycle.model import Model
 
 _SIMULATED_CELLS = 512
 
@@ -54,7 +56,7 @@ class NoiselessFeedbackSolution(ContinuousSolution):
         return super()._schedule(stock)
 
 
-def solve_feedback(model: "Model", problem: Problem) -> Solution:
+def solve_feedback(model: Definition, problem: Problem) -> Solution:
     """The best of all pricing policies."""
     if problem.spec.volatility == 0 and problem.spec.backorder_cost is None:
         sampled = solve.sampled_schedule(problem, solve.solve(problem), CONTINUOUS_SAMPLES, None)
@@ -70,7 +72,7 @@ def solve_feedback(model: "Model", problem: Problem) -> Solution:
 
 
 def feedback_system(
-    model: "Model", solution: Solution
+    model: Definition, solution: Solution
 ) -> tuple[feedback_simulator.FeedbackSystem, float]:
     """The policy under `model` as one price for each thin cell, and its profit by formula."""
     spec, top, bottom = instance_of(model).valued, solution.order_up_to, solution.reorder_point
@@ -80,7 +82,7 @@ def feedback_system(
     middles = (edges[:-1] + edges[1:]) / 2
     prices, rates = solution.price_at(middles), solution.rate_at(middles)
     if model != solution.model:  # This refuses what that model does not allow.
-        rates = np.array(model.evaluate(prices.tolist(), top, bottom).rates)
+        rates = np.array(evaluate(model, prices.tolist(), top, bottom, None).rates)
     typed = solve.typed_curve(spec, prices if spec.variable == PRICE else rates)
     system = feedback_simulator.FeedbackSystem(
         order_up_to=top,

@@ -1,9 +1,7 @@
 """Solves by the paper's own algorithm (17, 18), and keeps its iterates."""
 
-from typing import TYPE_CHECKING
-
 from pricecycle.analysis.solving import make_solution
-from pricecycle.inputs.definition import Formula, instance_of
+from pricecycle.inputs.definition import Definition, Formula, instance_of
 from pricecycle.inputs.fields import number
 from pricecycle.inputs.options import require_base_model
 from pricecycle.numeric import solve
@@ -11,12 +9,9 @@ from pricecycle.results.iterates import Iterate, IteratedSolution
 from pricecycle.symbolic import limits
 from pricecycle.symbolic.errors import ModelError, quoted
 
-if TYPE_CHECKING:
-    from pricecycle.model import Model
-
 
 def solve_fractional(
-    model: "Model", problem: solve.Problem, start: Formula | None, digits: int | None
+    model: Definition, problem: solve.Problem, start: Formula | None, digits: int | None
 ) -> IteratedSolution:
     """From the level `start` and its best prices."""
     require_base_model(instance_of(model), "method='fractional'")

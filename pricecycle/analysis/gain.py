@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from pricecycle.inputs.definition import Formula, instance_of
+from pricecycle.analysis.optimum import optimum
+from pricecycle.inputs.definition import Definition, Formula, instance_of
 from pricecycle.inputs.options import require_base_model
 from pricecycle.results.gain import PricingGain
 from pricecycle.results.solution import Solution
@@ -19,20 +19,17 @@ from pricecycle.symbolic.intervals.sign_tables import Point
 from pricecycle.symbolic.notation import LEVEL, PRICE
 from pricecycle.symbolic.specification import Specification
 
-if TYPE_CHECKING:
-    from pricecycle.model import Model
-
 _BITS = 44  # How closely G1 and G2 are enclosed.
 
 
 def pricing_gain(
-    model: "Model", n_prices: int | float, order_up_to: Formula | None = None
+    model: Definition, n_prices: int | float, order_up_to: Formula | None = None
 ) -> PricingGain:
     """The gain of `n_prices` over one, at the joint optimum or for a given level."""
     advice = "To see the gain, compare the profits of two calls of solve."
     require_base_model(instance_of(model), "the bound on the gain, with G1 and G2,", advice)
-    several = model.solve(n_prices=n_prices, order_up_to=order_up_to)
-    single = model.solve(order_up_to=order_up_to)
+    several = optimum(model, n_prices=n_prices, order_up_to=order_up_to)
+    single = optimum(model, order_up_to=order_up_to)
     spec = instance_of(model).valued
     G1, G2, G = _curvatures(spec, several)
     reason = _obstacle(G, several)

@@ -1,19 +1,14 @@
 """Lists the policies that compete with the global optimum: stationary points and local optima."""
 
-from typing import TYPE_CHECKING
-
 from pricecycle.analysis.solving import make_solution
-from pricecycle.inputs.definition import instance_of
+from pricecycle.inputs.definition import Definition, instance_of
 from pricecycle.inputs.options import build_problem, require_base_model
 from pricecycle.numeric import solve
 from pricecycle.results.local_optima import LocalOptima, StationaryPoint, StationaryPoints
 from pricecycle.symbolic import limits
 
-if TYPE_CHECKING:
-    from pricecycle.model import Model
 
-
-def stationary_points(model: "Model") -> StationaryPoints:
+def stationary_points(model: Definition) -> StationaryPoints:
     """See `Model.stationary_points`."""
     require_base_model(instance_of(model), "the list of stationary points")
     points = [
@@ -33,7 +28,7 @@ def stationary_points(model: "Model") -> StationaryPoints:
     return StationaryPoints(tuple(sorted(points, key=lambda point: point.rate)), model)
 
 
-def local_optima(model: "Model", n_prices: int) -> LocalOptima:
+def local_optima(model: Definition, n_prices: int) -> LocalOptima:
     """See `Model.local_optima`."""
     require_base_model(instance_of(model), "the list of local optima")
     count = limits.whole_number("n_prices", n_prices, 1, limits.SCANNED_PRICES)

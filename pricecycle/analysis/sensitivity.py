@@ -1,8 +1,7 @@
 """Differentiates the best policy and its profit in the parameters."""
 
-from typing import TYPE_CHECKING
-
-from pricecycle.inputs.definition import Formula, instance_of
+from pricecycle.analysis.optimum import optimum
+from pricecycle.inputs.definition import Definition, Formula, instance_of
 from pricecycle.inputs.options import require_base_model
 from pricecycle.numeric.solve import optimum_derivatives
 from pricecycle.results.sensitivity import Sensitivity
@@ -10,12 +9,9 @@ from pricecycle.symbolic import limits
 from pricecycle.symbolic.errors import ModelError, PricecycleError
 from pricecycle.symbolic.notation import PRICE
 
-if TYPE_CHECKING:
-    from pricecycle.model import Model
-
 
 def sensitivity(
-    model: "Model", n_prices: int = 1, order_up_to: Formula | None = None
+    model: Definition, n_prices: int = 1, order_up_to: Formula | None = None
 ) -> Sensitivity:
     """The derivatives at the optimum with `n_prices` prices: the joint one, or that for a level."""
     instance = instance_of(model)
@@ -28,7 +24,9 @@ def sensitivity(
             "parameters: this model has none to vary. Name the numbers of interest, as in "
             "demand='a - b*p' with parameters={'a': 50, 'b': 1}."
         )
-    solution = model.solve(limits.whole_number("n_prices", n_prices, 1, limits.PRICES), order_up_to)
+    solution = optimum(
+        model, limits.whole_number("n_prices", n_prices, 1, limits.PRICES), order_up_to
+    )
     typed = solution.prices if spec.variable == PRICE else solution.rates
     names = [symbol.name for symbol in spec.parameters]
     values = [instance.values[name] for name in names]

@@ -1,19 +1,17 @@
 """Compares the sequential scheme (13) with the joint optimum."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from pricecycle.analysis.solving import make_solution
-from pricecycle.inputs.definition import instance_of
+from pricecycle.inputs.definition import Definition, instance_of
 from pricecycle.inputs.options import build_problem, digit_count, require_base_model
 from pricecycle.numeric.solve import solve_sequential
 from pricecycle.results.sequential import SequentialComparison
 
-if TYPE_CHECKING:
-    from pricecycle.model import Model
 
-
-def sequential(model: "Model", n_prices: int | float, digits: int | None) -> SequentialComparison:
+def sequential(
+    model: Definition, n_prices: int | float, digits: int | None
+) -> SequentialComparison:
     """See `Model.sequential`."""
     require_base_model(instance_of(model), "the sequential scheme")
     digits = digit_count(digits)

@@ -1,22 +1,20 @@
 """Simulates a solution's policy under a model."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from pricecycle.analysis.feedback import feedback_system
+from pricecycle.analysis.solving import evaluate
 from pricecycle.display.progress import progress_bar
-from pricecycle.inputs.definition import instance_of
+from pricecycle.inputs.definition import Definition, instance_of
 from pricecycle.numeric.solve import feedback_simulator, simulator, typed_curve, typed_order_cost
 from pricecycle.results.simulation import SamplePath, Simulation
 from pricecycle.results.solution import Solution
 from pricecycle.symbolic.errors import ModelError, quoted
 from pricecycle.symbolic.limits import whole_number
 from pricecycle.symbolic.notation import PRICE
-
-if TYPE_CHECKING:
-    from pricecycle.model import Model
 
 CYCLES = 10_000_000
 PERIODS = 10_000_000_000
@@ -37,7 +35,7 @@ _FAINT_NOISE = (
 
 
 def simulate(
-    model: "Model",
+    model: Definition,
     solution: Solution,
     cycles: int = 10_000,
     seed: "int | np.random.Generator | None" = None,
@@ -95,14 +93,14 @@ def _generator(seed: Any) -> "np.random.Generator":
         ) from None
 
 
-def _system(model: "Model", solution: Solution) -> tuple[simulator.System, float]:
+def _system(model: Definition, solution: Solution) -> tuple[simulator.System, float]:
     """The policy under `model` in plain numbers, and the profit that the formulas give it."""
     spec = instance_of(model).valued
     continuous_segments = _CONTINUOUS_SEGMENTS if spec.volatility != 0 else _NOISELESS_SEGMENTS
     levels, prices, rates = _segments(solution, continuous_segments)
     if model != solution.model:
         top, bottom = solution.order_up_to, solution.reorder_point
-        solution = model.evaluate(prices.tolist(), top, bottom, [top, *levels[1:-1].tolist()])
+        solution = evaluate(model, prices.tolist(), top, bottom, [top, *levels[1:-1].tolist()])
         levels, prices, rates = _segments(solution, continuous_segments)
     typed = typed_curve(spec, prices if spec.variable == PRICE else rates)
     system = simulator.System(

@@ -3,14 +3,14 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
 from pricecycle.display.numerals import numeral
-from pricecycle.inputs.definition import Formula, instance_of
+from pricecycle.inputs.definition import Definition, Formula, instance_of
 from pricecycle.inputs.options import build_problem, policy_levels, price_count
 from pricecycle.numeric import solve
 from pricecycle.numeric.solve import CheckedPolicy, Problem
@@ -18,9 +18,6 @@ from pricecycle.results.solution import AT_A_JUMP, Solution
 from pricecycle.results.verification import PolicyKind
 from pricecycle.symbolic.expressions.exact import decimal_text
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
-
-if TYPE_CHECKING:
-    from pricecycle.model import Model
 
 PROVED = "No policy of this kind earns more than the upper bound."
 _TRY_VERIFY = "For a proof, try verify() or --verify."
@@ -61,7 +58,7 @@ class ContinuousSolution(Solution):
         )
 
 
-def solve_concave(model: "Model", n_prices: int | float) -> Solution | None:
+def solve_concave(model: Definition, n_prices: int | float) -> Solution | None:
     """The joint optimum, where the fast path proves it."""
     instance, count = instance_of(model), price_count(n_prices)
     instance.require_values()
@@ -69,13 +66,13 @@ def solve_concave(model: "Model", n_prices: int | float) -> Solution | None:
     return make_solution(model, policy, Problem(instance.spec, count)) if policy else None
 
 
-def solve_general(model: "Model", problem: Problem, digits: int | None) -> Solution:
+def solve_general(model: Definition, problem: Problem, digits: int | None) -> Solution:
     """The optimum of any problem."""
     return make_solution(model, solve.solve(problem, digits), problem, digits)
 
 
 def evaluate(
-    model: "Model",
+    model: Definition,
     prices: Iterable[Formula],
     order_up_to: Formula,
     reorder_point: Formula,
@@ -89,7 +86,7 @@ def evaluate(
 
 
 def make_solution(
-    model: "Model", policy: CheckedPolicy, problem: Problem, digits: int | None = None
+    model: Definition, policy: CheckedPolicy, problem: Problem, digits: int | None = None
 ) -> Solution:
     """The result for a policy. With N = ∞, its prices are a sample of the schedule."""
     if problem.n_prices != math.inf:
@@ -100,7 +97,7 @@ def make_solution(
 
 
 def solution_fields(
-    model: "Model", policy: CheckedPolicy, problem: Problem, digits: int | None = None
+    model: Definition, policy: CheckedPolicy, problem: Problem, digits: int | None = None
 ) -> dict[str, Any]:
     """The fields that every kind of `Solution` has."""
     return dict(

@@ -1,5 +1,6 @@
 """The commands that find or take one policy: solve and simulate."""
 
+from dataclasses import dataclass
 from inspect import signature
 from typing import Annotated, Any
 
@@ -9,11 +10,31 @@ from pricecycle.cli import options as opt
 from pricecycle.cli.options import Text, flag, option_name, text_option
 from pricecycle.cli.output import display_format, show
 from pricecycle.cli.pictures import Plot, require_picture, save_picture
+from pricecycle.display.report import Block, Displayed
 from pricecycle.model import Model
-from pricecycle.results.verification import GAP, VerifiedSolution, checked_gap
+from pricecycle.results.solution import Solution
+from pricecycle.results.verification import GAP, Verification, checked_gap
 from pricecycle.symbolic.errors import ModelError
+from pricecycle.symbolic.specification import Instance
 
 _METHOD, _INSTEAD, _RUN = "Method", "Instead of the optimum", "Simulation"
+
+
+@dataclass(frozen=True, repr=False)
+class VerifiedSolution(Displayed):
+    """A solution with its verification, as `pricecycle solve --verify` shows them."""
+
+    solution: Solution
+    verification: Verification
+
+    def to_dict(self) -> dict[str, Any]:
+        return self.solution.to_dict() | {"verification": self.verification.to_dict()}
+
+    def _stated(self) -> Instance | None:
+        return self.solution._stated()
+
+    def _report(self) -> list[Block]:
+        return [block for part in (self.solution, self.verification) for block in part._report()]
 
 
 def solve(

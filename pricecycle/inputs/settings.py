@@ -4,11 +4,10 @@ import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from pricecycle.inputs.definition import instance_of
+from pricecycle.inputs.definition import Definition, instance_of
 from pricecycle.inputs.fields import FIELDS
 from pricecycle.symbolic.errors import ModelError, quoted
 from pricecycle.symbolic.expressions.grammar import plain
@@ -17,9 +16,6 @@ from pricecycle.symbolic.notation import LEVEL, PRICE, RATE, VARIABLES
 from pricecycle.symbolic.specification import Instance
 from pricecycle.tables.labels import Match, Matcher, clean_label, unused
 from pricecycle.tables.numbers import is_number
-
-if TYPE_CHECKING:
-    from pricecycle.model import Model
 
 #: The fields that a column can set, and the variable of each.
 _VARIABLE = {
@@ -49,7 +45,7 @@ class Selection:
 class Settings:
     """The parameters and fields that columns can set in one model, and the model that results."""
 
-    def __init__(self, model: "Model") -> None:
+    def __init__(self, model: Definition) -> None:
         instance = instance_of(model)
         self.model, self.instance = model, instance
         self.parameters = _names(instance.spec.parameters)
@@ -113,7 +109,9 @@ class Settings:
             if name not in needed
         ]
 
-    def adapted(self, names: Collection[str], formulas: Mapping[str, str] | None = None) -> "Model":
+    def adapted(
+        self, names: Collection[str], formulas: Mapping[str, str] | None = None
+    ) -> Definition:
         """The model with `formulas` in some fields, and a parameter for each field in `names`."""
         model, changes = self._base(names), self._changes(names, formulas or {})
         if not changes:
@@ -130,7 +128,7 @@ class Settings:
         used += [_symbols(field, text, tuple(model.parameters)) for field, text in changes.items()]
         return _names(set().union(*used) - {PRICE, RATE, LEVEL})
 
-    def _base(self, names: Collection[str]) -> "Model":
+    def _base(self, names: Collection[str]) -> Definition:
         return self._with_e if self._with_e and "e" in names else self.model
 
     def _changes(self, names: Collection[str], formulas: Mapping[str, str]) -> dict[str, str]:
@@ -185,7 +183,7 @@ def _symbols(field: str, text: str, given: tuple[str, ...]) -> frozenset[sp.Symb
         return frozenset()
 
 
-def _with_parameter_e(model: "Model") -> "Model | None":
+def _with_parameter_e(model: Definition) -> Definition | None:
     """The model with e as a parameter, if a formula was typed with an e for Euler's number."""
     if not re.search(r"(?<![^\W\d])e(?!\w)", plain(repr(model))):  # Spares most models a parse.
         return None

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from types import MappingProxyType
-from typing import TYPE_CHECKING
+from typing import Any
 
 import sympy as sp
 from sympy.logic.boolalg import Boolean
@@ -33,9 +33,6 @@ from pricecycle.symbolic.notation import LEVEL
 from pricecycle.symbolic.printing.readable import readable
 from pricecycle.symbolic.specification import Instance
 
-if TYPE_CHECKING:
-    from pricecycle.model import Model
-
 _shared = lru_cache(maxsize=64)(Derived)  # Models that differ in their values alone share one.
 
 
@@ -56,7 +53,7 @@ class Derivation(Displayed):
             that equals V at every stock level.
     """
 
-    model: "Model"
+    model: Any  # A `Model`, which is defined in a layer above this one.
     n_prices: int | float | str
     variable: str
     given: str | None

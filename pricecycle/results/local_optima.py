@@ -2,15 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Any, Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
 from pricecycle.display.report import Block, Displayed, Heading, Paragraph, Table
-from pricecycle.inputs.definition import instance_of
+from pricecycle.inputs.definition import Definition, instance_of
 from pricecycle.results.solution import Solution
 from pricecycle.symbolic.specification import Instance
-
-if TYPE_CHECKING:
-    from pricecycle.model import Model
 
 Item = TypeVar("Item")
 _SCANNED = "They were found by a fine scan, which is no proof that there are no others."
@@ -33,7 +30,7 @@ class StationaryPoint:
 @dataclass(frozen=True, repr=False)
 class _Listing(Displayed, Sequence[Item]):
     items: tuple[Item, ...]
-    _model: "Model | None" = field(default=None, compare=False)
+    _model: Definition | None = field(default=None, compare=False)
 
     def _stated(self) -> Instance | None:
         return instance_of(self._model) if self._model else None

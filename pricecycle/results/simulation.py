@@ -1,18 +1,15 @@
 """The result of `Model.simulate`."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pricecycle.display.numerals import json_number, significant
 from pricecycle.display.report import Block, Displayed, Heading, Paragraph, Table
-from pricecycle.inputs.definition import instance_of
+from pricecycle.inputs.definition import Definition, instance_of
 from pricecycle.symbolic.specification import Instance
-
-if TYPE_CHECKING:
-    from pricecycle.model import Model
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +44,7 @@ class Simulation(Displayed):
     expected_profit: float
     path: SamplePath | None
     notes: tuple[str, ...]
-    _model: "Model | None" = field(default=None, compare=False)
+    _model: Definition | None = field(default=None, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes, for strict JSON."""

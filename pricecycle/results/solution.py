@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import mpmath
 import numpy as np
@@ -16,9 +16,6 @@ from pricecycle.results.verification import GAP, MAX_STEPS, PolicyKind, Verifica
 from pricecycle.symbolic.errors import ModelError, quoted
 from pricecycle.symbolic.expressions.exact import decimal_text
 from pricecycle.symbolic.specification import Instance
-
-if TYPE_CHECKING:
-    from pricecycle.model import Model
 
 Number = Any  # A float, or an mpmath number where `digits` was given.
 
@@ -73,7 +70,7 @@ class Solution(Displayed):
     arithmetic: Literal["float64", "mpmath"]
     digits: int | None
     notes: tuple[str, ...]
-    model: "Model"
+    model: Any  # A `Model`, which is defined in a layer above this one.
     kind: PolicyKind | None = field(default=None, kw_only=True, compare=False)
     feedback: ClassVar[bool] = False
 

@@ -4,18 +4,15 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pricecycle.display.report import Block, Displayed, Heading, Paragraph, Table
 from pricecycle.inputs.columns import Array, Columns
-from pricecycle.inputs.definition import instance_of
+from pricecycle.inputs.definition import Definition, instance_of
 from pricecycle.symbolic.specification import Instance
-
-if TYPE_CHECKING:
-    from pricecycle.model import Model
 
 NUMBERS = ("profit", "upper_bound", "order_up_to", "reorder_point", "prices")
 
@@ -40,7 +37,7 @@ class Solutions(Displayed):
     reorder_point: Array
     prices: Array
     _table: Columns
-    _model: "Model | None" = field(default=None, compare=False)
+    _model: Definition | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         for name in (*NUMBERS, "status", "message"):

@@ -5,14 +5,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from numbers import Real
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal, Protocol
 
 import sympy as sp
 
 from pricecycle.display.numerals import json_number, numeral
 from pricecycle.display.progress import progress_bar
 from pricecycle.display.report import Block, Displayed, Heading, Paragraph
-from pricecycle.inputs.definition import instance_of
+from pricecycle.inputs.definition import Definition, instance_of
 from pricecycle.symbolic import limits
 from pricecycle.symbolic.errors import ModelError, quoted
 from pricecycle.symbolic.expressions.exact import rational
@@ -22,10 +22,6 @@ from pricecycle.symbolic.notation import PRICE
 from pricecycle.symbolic.specification import Instance, Range, Specification
 from pricecycle.verifier.problem import Claim, Finding, Formulas, Policy, Steps
 from pricecycle.verifier.verdict import check_optimum, check_policy
-
-if TYPE_CHECKING:
-    from pricecycle.model import Model
-    from pricecycle.results.solution import Number, Solution
 
 GAP = 1e-6
 MAX_STEPS = 1_000_000
@@ -63,7 +59,7 @@ class Verification(Displayed):
     reason: str
     gap: float
     steps: int
-    _model: "Model | None" = field(default=None, compare=False)
+    _model: Definition | None = field(default=None, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes, for strict JSON. An unknown bound is None."""
@@ -81,21 +77,19 @@ class Verification(Displayed):
         return [Heading("Verification"), Paragraph(words)]
 
 
-@dataclass(frozen=True, repr=False)
-class VerifiedSolution(Displayed):
-    """A solution with its verification, as `pricecycle solve --verify` shows them."""
+@dataclass(frozen=True, match_args=False)
+class Verifiable(Protocol):
+    """The parts of a `Solution` that the verifier reads. Numbers are floats or mpmath's."""
 
-    solution: "Solution"
-    verification: Verification
-
-    def to_dict(self) -> dict[str, Any]:
-        return self.solution.to_dict() | {"verification": self.verification.to_dict()}
-
-    def _stated(self) -> Instance | None:
-        return instance_of(self.solution.model)
-
-    def _report(self) -> list[Block]:
-        return [block for part in (self.solution, self.verification) for block in part._report()]
+    model: Definition
+    kind: PolicyKind | None
+    n_prices: int | float
+    profit: Any
+    order_up_to: Any
+    reorder_point: Any
+    prices: tuple[Any, ...]
+    rates: tuple[Any, ...]
+    start_levels: tuple[Any, ...]
 
 
 def checked_gap(gap: object) -> float:
@@ -104,7 +98,7 @@ def checked_gap(gap: object) -> float:
     raise ModelError(f"gap must be at least {_LEAST_GAP:g} and below 1, not {quoted(gap)}.")
 
 
-def verify(solution: "Solution", gap: float, max_steps: int, progress: bool | None) -> Verification:
+def verify(solution: Verifiable, gap: float, max_steps: int, progress: bool | None) -> Verification:
     """See `Solution.verify`."""
     gap, limit = checked_gap(gap), limits.whole_number("max_steps", max_steps, 1, 10**12)
     with progress_bar("Verifying", limit, progress) as advance:
@@ -120,7 +114,7 @@ def verify(solution: "Solution", gap: float, max_steps: int, progress: bool | No
     )
 
 
-def _finding(solution: "Solution", gap: Fraction, steps: Steps) -> Finding:
+def _finding(solution: Verifiable, gap: Fraction, steps: Steps) -> Finding:
     if solution.n_prices == math.inf:
         return Finding("unknown", "The verifier does not cover prices that change continuously.")
     if solution.n_prices * _LEAST_STEPS_PER_PRICE > steps.limit:
@@ -179,8 +173,8 @@ def _first_zero(spec: Specification) -> Fraction | None:
         return _exact(end.exact if is_rational else exact_value(end.ball.upper()))
 
 
-def _claim(solution: "Solution", kind: PolicyKind, spec: Specification) -> Claim:
-    def listed(numbers: Iterable["Number"]) -> tuple[Fraction, ...]:
+def _claim(solution: Verifiable, kind: PolicyKind, spec: Specification) -> Claim:
+    def listed(numbers: Iterable[Any]) -> tuple[Fraction, ...]:
         return tuple(map(_exact, numbers))
 
     prices, rates = listed(solution.prices), listed(solution.rates)
@@ -198,7 +192,7 @@ def _claim(solution: "Solution", kind: PolicyKind, spec: Specification) -> Claim
     )
 
 
-def _exact(number: "Number") -> Fraction:
+def _exact(number: Any) -> Fraction:
     """The decimal that a number prints as, or a fraction that was given."""
     if isinstance(number, sp.Expr) and not number.is_Number:
         raise ModelError(f"{quoted(number)} is not a fraction.")
