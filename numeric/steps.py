@@ -27,7 +27,7 @@ _NO_RELAXATION = "No bound was proved: order_cost could not be bounded between i
 
 def stepped_optimum(problem: Problem, solve: Solver) -> Optimum:
     """The best of the windows, with an upper bound that covers every quantity."""
-    search = _Search(problem, solve)
+    search = _WindowSearch(problem, solve)
     least, most = problem.quantities
     search.branch((least, most), float(least))
     for _ in range(_MOST_WINDOWS):
@@ -40,7 +40,7 @@ def stepped_optimum(problem: Problem, solve: Solver) -> Optimum:
     return search.result()
 
 
-class _Search:
+class _WindowSearch:
     """The windows that are solved, and the spans that are only bounded, most promising first."""
 
     def __init__(self, problem: Problem, solve: Solver) -> None:

@@ -31,7 +31,7 @@ np.empty(2**21)
 
 
 @dataclass(frozen=True)
-class Rows:
+class SolvedRows:
     """Proved optima where `solved`, and NaN elsewhere. `prices` has a row for each problem.
 
     Where `no_optimum`, it is proved that the loss is least as sales stop.
@@ -46,7 +46,7 @@ class Rows:
 
 
 @np.errstate(all="ignore")
-def solve_rows(instance: Instance, columns: Columns, n_prices: int) -> Rows:
+def solve_rows(instance: Instance, columns: Columns, n_prices: int) -> SolvedRows:
     """Solve the rows that the fast path can. `columns` override the instance's values."""
     spec, length = instance.spec, len(next(iter(columns.values())))
     tiers = cost_tiers(spec) if accepts(spec) else None
@@ -62,8 +62,8 @@ def solve_rows(instance: Instance, columns: Columns, n_prices: int) -> Rows:
     return rows
 
 
-def _unsolved(length: int, n_prices: int) -> Rows:
-    return Rows(
+def _unsolved(length: int, n_prices: int) -> SolvedRows:
+    return SolvedRows(
         solved=np.zeros(length, dtype=bool),
         no_optimum=np.zeros(length, dtype=bool),
         profit=np.full(length, np.nan),
@@ -75,7 +75,7 @@ def _unsolved(length: int, n_prices: int) -> Rows:
 
 def _best_tier(
     instance: Instance, tiers: tuple[CostTier, ...], columns: Columns, length: int, n_prices: int
-) -> Rows:
+) -> SolvedRows:
     """Solve each tier on its own range of S. A row is solved if each is solved or beaten."""
     best = _unsolved(length, n_prices)
     proved = inner_float(instance, columns, instance.spec.order_range.low, 1) >= np.zeros(length)
@@ -132,7 +132,7 @@ def _tier_range(instance: Instance, limits: Sequence[Limit], columns: Columns) -
 
 def _solve_smooth(
     instance: Instance, columns: Columns, length: int, n_prices: int, wanted: Array = True
-) -> Rows:
+) -> SolvedRows:
     """For an order cost without thresholds."""
     spec, rows = instance.spec, _unsolved(length, n_prices)
     values, exact = column_values(instance, columns), _exact_values(instance, columns)
@@ -176,7 +176,7 @@ def _by_signs(values: list[Array], pending: Array) -> Iterator[tuple[tuple[int, 
         yield signs, np.flatnonzero(alike)
 
 
-def _settle_rows(kernels: Kernels, values: list[Array], pending: Array, rows: Rows) -> Array:
+def _settle_rows(kernels: Kernels, values: list[Array], pending: Array, rows: SolvedRows) -> Array:
     """Fill in what these kernels settle, and return the rows that are left."""
     count = rows.prices.shape[1]
     periods, sizes = max(count, 2), _sizes(values, pending)

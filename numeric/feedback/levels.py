@@ -9,7 +9,7 @@ import numpy as np
 
 from pricecycle.numeric.arithmetic import FLOAT, Array, Imprecise
 from pricecycle.numeric.extensions.tiers import Tier
-from pricecycle.numeric.feedback.marginal_value import Equation, MarginalValue
+from pricecycle.numeric.feedback.marginal_value import BellmanEquation, MarginalValue
 from pricecycle.numeric.lambdify import compiled
 from pricecycle.numeric.roots import bracketed_root, with_secants
 from pricecycle.symbolic.notation import LEVEL
@@ -60,7 +60,7 @@ class Orders:
         surplus, quantity, bottom, cost, _ = table[:, table[0].argmax()].tolist()
         return Order(surplus=surplus, quantity=quantity, reorder_point=bottom, cost=cost)
 
-    def promising(self, equation: Equation, profit: float, least: float) -> float:
+    def promising(self, equation: BellmanEquation, profit: float, least: float) -> float:
         """The best quantity above `least` that may leave a surplus, or else 0. ψ stands for w."""
         quantity, h, b = self._mesh, equation.holding, equation.backorder
         bottom = -quantity * (h / (h + b) if b else 0.0)

@@ -32,7 +32,7 @@ _FIT = np.linalg.inv(np.vander(_NODES))
 
 
 @dataclass(frozen=True)
-class Piece:
+class ValuePiece:
     """w, as a piecewise polynomial in the distance from 0, and its integral."""
 
     value: "PPoly"
@@ -43,8 +43,8 @@ class Piece:
 class MarginalValue:
     """w for one V. Above 0 it is `above` at x + `shift`, and below 0 it is `below` at −x."""
 
-    above: Piece
-    below: Piece | None = None
+    above: ValuePiece
+    below: ValuePiece | None = None
     shift: float = 0.0
 
     @property
@@ -67,7 +67,7 @@ class MarginalValue:
         return total - self.below.integral(np.maximum(-stock, 0)) if self.below else total
 
 
-class Equation:
+class BellmanEquation:
     """w′ = min (w − p + (V + H)μ)/m. `price` is a usual price, and gives w a scale."""
 
     def __init__(self, spec: Specification, response: BestResponse, price: float) -> None:
@@ -80,7 +80,7 @@ class Equation:
         """y = V + H(x)."""
         return profit + np.maximum(self.holding * stock, -(self.backorder or 0) * stock)
 
-    def above(self, profit: float, low: float, high: float) -> Piece:
+    def above(self, profit: float, low: float, high: float) -> ValuePiece:
         """w between two levels that are not negative."""
 
         def y(stock: float) -> float:
@@ -103,7 +103,7 @@ class Equation:
         stock, values = self._steps(y, top, w, low, lambda stock, w: False)
         return _piece(stock[::-1], values[::-1, ::-1])
 
-    def below(self, profit: float, w: float, bottom: float, beyond_peak: float) -> Piece:
+    def below(self, profit: float, w: float, bottom: float, beyond_peak: float) -> ValuePiece:
         """w from its value at 0 down to `bottom`, and at least this far beyond its only peak."""
         assert self.backorder is not None
         backorder, highest, peak = self.backorder, w, 0.0
@@ -158,7 +158,7 @@ class Equation:
         raise Imprecise
 
 
-def _piece(ends: Array, values: Array) -> Piece:
+def _piece(ends: Array, values: Array) -> ValuePiece:
     """From the rising ends of the steps, and the values at each step's nodes."""
     from scipy.interpolate import PPoly
 
@@ -166,4 +166,4 @@ def _piece(ends: Array, values: Array) -> Piece:
     coefficients = _FIT @ (values - values[:, :1]).T / np.diff(ends) ** powers
     coefficients[-1] = values[:, 0]
     value = PPoly(coefficients, ends)
-    return Piece(value=value, integral=value.antiderivative())
+    return ValuePiece(value=value, integral=value.antiderivative())

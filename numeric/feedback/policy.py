@@ -10,7 +10,7 @@ import sympy as sp
 from pricecycle.numeric.arithmetic import FLOAT, Array
 from pricecycle.numeric.extensions.price_grid import PriceGrid, price_grid
 from pricecycle.numeric.feedback.best_response import BestResponse, Response
-from pricecycle.numeric.feedback.marginal_value import Equation, MarginalValue
+from pricecycle.numeric.feedback.marginal_value import BellmanEquation, MarginalValue
 from pricecycle.numeric.grids import Start
 from pricecycle.numeric.number_format import NumberFormat
 from pricecycle.numeric.problem import Problem, Schedule
@@ -37,10 +37,10 @@ class FeedbackPolicy:
     start: Start
 
 
-def equation(problem: Problem, start: Start, size: float) -> Equation:
+def equation(problem: Problem, start: Start, size: float) -> BellmanEquation:
     """The equation for stock levels of about this size."""
     response = BestResponse(_grid(problem, start), ADDED_EXCESS * size)
-    return Equation(problem.spec, response, start.revenue * start.mu)
+    return BellmanEquation(problem.spec, response, start.revenue * start.mu)
 
 
 def responses(problem: Problem, policy: FeedbackPolicy, stock: Array) -> Response:

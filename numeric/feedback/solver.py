@@ -9,7 +9,7 @@ import numpy as np
 from pricecycle.numeric.arithmetic import FLOAT, Imprecise
 from pricecycle.numeric.extensions.tiers import Tier, tiers
 from pricecycle.numeric.feedback.levels import Order, Orders
-from pricecycle.numeric.feedback.marginal_value import MarginalValue, Piece
+from pricecycle.numeric.feedback.marginal_value import MarginalValue, ValuePiece
 from pricecycle.numeric.feedback.policy import (
     FeedbackPolicy,
     equation,
@@ -43,10 +43,10 @@ def feedback_optimum(problem: Problem) -> FeedbackOptimum:
     start, no_sales_profit = _start(problem, offered)
     rival = 0.0
     for _ in range(_SEARCHES):
-        search = _Search(problem, offered, start, rival)
+        search = _OrderSearch(problem, offered, start, rival)
         profit, order = search.run(no_sales_profit)
         if (rival := max(rival, search.screened(profit))) > search.most:
-            search = _Search(problem, offered, start, rival)
+            search = _OrderSearch(problem, offered, start, rival)
             profit, order = search.run(no_sales_profit)
         if profit == no_sales_profit:
             reason = NoOptimum.as_sales_stop(profit)
@@ -80,7 +80,7 @@ def _start(problem: Problem, offered: list[Tier]) -> tuple[Start, float]:
     return Start(*map(float, vars(start).values())), float(no_sales_profit)
 
 
-class _Search:
+class _OrderSearch:
     """Over the orders from `least` to `most`, which take in `rival` and each tier's start."""
 
     def __init__(self, problem: Problem, offered: list[Tier], start: Start, rival: float) -> None:
@@ -92,7 +92,7 @@ class _Search:
         self.most = _LARGEST * max(start.level, ends[::2].max(), rival)
         self._reach = min(self.most, ends.max())
         self._orders = Orders(offered, self.least, self.most, self._level)
-        self._above: tuple[float, Piece] | None = None
+        self._above: tuple[float, ValuePiece] | None = None
 
     def run(self, floor: float) -> tuple[float, Order]:
         """V, or `floor` if that is more, and its order. The surplus falls in V at about μ.

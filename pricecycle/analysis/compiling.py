@@ -31,9 +31,9 @@ _RESULTS = (
 
 
 @dataclass(frozen=True, repr=False)
-class Derivation(results.Derivation):
+class Derivation(results.DerivationRecord):
     # The record, with the one method that needs the compiler, which results do not import.
-    __doc__ = results.Derivation.__doc__
+    __doc__ = results.DerivationRecord.__doc__
 
     def lambdify(
         self,

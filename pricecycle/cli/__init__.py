@@ -54,7 +54,7 @@ class _Command(_PlainHelp, TyperCommand):
     pass
 
 
-class _Group(_PlainHelp, TyperGroup):
+class _PlainGroup(_PlainHelp, TyperGroup):
     pass
 
 
@@ -63,7 +63,7 @@ def _application() -> typer.Typer:
         help="Set prices and stock together under Brownian demand.",
         epilog="Exit status: 0 done; 1 no optimum, an assumption or --verify not proved, or a row "
         "not solved; 2 bad input.",
-        cls=_Group,
+        cls=_PlainGroup,
         add_completion=False,
         no_args_is_help=True,
         pretty_exceptions_enable=False,

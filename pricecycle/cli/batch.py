@@ -20,7 +20,7 @@ from pricecycle.results.solutions import Solutions, summary
 from pricecycle.symbolic.errors import ModelError, quoted
 from pricecycle.symbolic.expressions.parser import about
 from pricecycle.symbolic.printing.lettering import printable
-from pricecycle.tables.files import Table, read_table
+from pricecycle.tables.files import FileTable, read_table
 
 _INPUT = "Input"
 _MARKS = {None: None, "point": ".", "comma": ","}
@@ -91,7 +91,7 @@ def _announce(catalogue: Catalogue) -> None:
         say(f"Warning: {doubt}")
 
 
-def _is_workbook(output: Path, source: Path, table: Table) -> bool:
+def _is_workbook(output: Path, source: Path, table: FileTable) -> bool:
     """Whether the output's name asks for a workbook. Refuse one that cannot be written safely."""
     suffix, output = output.suffix.lower(), output.expanduser()
     if suffix in (".xls", ".xlsm", ".xlsb", ".ods"):
@@ -104,7 +104,7 @@ def _is_workbook(output: Path, source: Path, table: Table) -> bool:
     return suffix == ".xlsx"
 
 
-def _report(table: Table, solutions: Solutions) -> None:
+def _report(table: FileTable, solutions: Solutions) -> None:
     say(f"{summary(solutions)}.")
     unsolved = ~solutions.solved
     faults = (

@@ -11,7 +11,7 @@ from pricecycle.fitting.resampling import critical_value, telling_periods
 from pricecycle.fitting.scoring import Equations
 from pricecycle.inputs.columns import Array
 from pricecycle.inputs.controls import Sales
-from pricecycle.results.fit import Effect, FittedForm
+from pricecycle.results.fit import ControlEffect, FittedForm
 from pricecycle.symbolic.errors import ModelError
 
 _NEGLIGIBLE_BIC = 2
@@ -69,7 +69,7 @@ def _described(fitted: Estimate, best: Estimate, sales: Sales) -> FittedForm:
         parameters=dict(zip(names, values.tolist(), strict=True)),
         standard_errors=dict(zip(names, errors.tolist(), strict=True)),
         effects={
-            term: Effect(coefficient=float(value), standard_error=float(error))
+            term: ControlEffect(coefficient=float(value), standard_error=float(error))
             for term, value, error in effects
         },
         bic=max(0.0, fitted.bic - best.bic),

@@ -16,7 +16,7 @@ from pricecycle.inputs.columns import Array, Columns
 from pricecycle.inputs.fields import number, require_parameters
 from pricecycle.inputs.settings import Selection, Settings
 from pricecycle.symbolic.errors import ModelError
-from pricecycle.tables.files import Table
+from pricecycle.tables.files import FileTable
 from pricecycle.tables.frames import frame_columns, is_pandas, paired_by_label, series_as_frame
 from pricecycle.tables.labels import Match
 from pricecycle.tables.rows import Numbers, read_numbers
@@ -32,14 +32,14 @@ Cells = Callable[[int], Iterable[object]]  # The cells of the column at a place,
 class Catalogue:
     """A table in a file, and what was read from it."""
 
-    table: Table
+    table: FileTable
     matches: Mapping[str, Match]
     columns: Columns
     decimal_mark: str
     doubts: list[str]
 
 
-def read_catalogue(settings: Settings, table: Table, mark: str | None = None) -> Catalogue:
+def read_catalogue(settings: Settings, table: FileTable, mark: str | None = None) -> Catalogue:
     """The values in a file's table. `mark` is its decimal mark, if that is known."""
     selection = settings.select(table.labels, table.column)
     idle = _checked(settings, selection, table.doubts)

@@ -18,7 +18,7 @@ from pricecycle.symbolic.expressions.notices import about
 from pricecycle.symbolic.printing.lettering import printable
 from pricecycle.tables.cells import Cell, cell_text, is_blank
 from pricecycle.tables.dates import holds_dates, read_dates
-from pricecycle.tables.files import Table, read_table
+from pricecycle.tables.files import FileTable, read_table
 from pricecycle.tables.labels import Match, Matcher
 from pricecycle.tables.memory import table_in_memory
 from pricecycle.tables.numbers import CURRENCY, is_number
@@ -143,7 +143,7 @@ def read_sales(source: Any, given: SalesFormat) -> tuple[dict[str, Rows], list[s
 
 
 class _Reader:
-    def __init__(self, table: Table, given: SalesFormat, matcher: Matcher) -> None:
+    def __init__(self, table: FileTable, given: SalesFormat, matcher: Matcher) -> None:
         self.doubts = list(table.doubts)
         self._table, self._given, self._matcher = table, given, matcher
         self._taken: dict[str, Match] = {}

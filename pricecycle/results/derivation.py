@@ -37,7 +37,7 @@ _shared = lru_cache(maxsize=64)(Derived)  # Models that differ in their values a
 
 
 @dataclass(frozen=True, repr=False)
-class Derivation(Displayed):
+class DerivationRecord(Displayed):
     """The mathematics of one decision problem, as SymPy expressions.
 
     Parameters stay symbols: the user's own, or else under the user's names. Each attribute is
@@ -329,7 +329,7 @@ class Derivation(Displayed):
         return type(self), (self.model, *options, self._variable_was_given)
 
 
-def substitution_of(derivation: Derivation) -> Substitution:
+def substitution_of(derivation: DerivationRecord) -> Substitution:
     """What puts values into a derivation's expressions."""
     return Substitution(derived=derivation._derived, own=derivation._own_symbols)
 
@@ -353,7 +353,7 @@ def as_expression(given: object) -> sp.Basic:
     return given
 
 
-def departures(derivation: Derivation) -> list[str]:
+def departures(derivation: DerivationRecord) -> list[str]:
     """The options that take the problem beyond the paper's own, as the user would type them."""
     options = {
         'segments="free"': derivation.segments == "free",

@@ -24,7 +24,7 @@ CORRELATION = (
 
 
 @dataclass(frozen=True)
-class Effect:
+class ControlEffect:
     """A control's term z multiplies demand by exp(`coefficient`·z)."""
 
     coefficient: float
@@ -47,7 +47,7 @@ class FittedForm:
     formulas: tuple[sp.Expr, sp.Expr]
     parameters: Mapping[str, float]
     standard_errors: Mapping[str, float]
-    effects: Mapping[str, Effect]
+    effects: Mapping[str, ControlEffect]
     bic: float
     tied: bool
     persistence: float
@@ -89,7 +89,7 @@ class FitResult(Displayed):
         return MappingProxyType(self._form.standard_errors)
 
     @property
-    def effects(self) -> Mapping[str, Effect]:
+    def effects(self) -> Mapping[str, ControlEffect]:
         """The `coefficient` and `standard_error` of each term of the controls."""
         return MappingProxyType(self._form.effects)
 

@@ -20,7 +20,7 @@ from pricecycle.symbolic.intervals.balls import exact_value, precision
 from pricecycle.symbolic.intervals.ranges import variable_range
 from pricecycle.symbolic.notation import PRICE
 from pricecycle.symbolic.specification import Instance, Range, Specification
-from pricecycle.verifier.problem import Claim, Finding, Formulas, Policy, Steps
+from pricecycle.verifier.problem import Conclusion, Formulas, OptimalityClaim, Policy, Steps
 from pricecycle.verifier.verdict import check_optimum, check_policy
 
 GAP = 1e-6
@@ -114,35 +114,37 @@ def verify(solution: Verifiable, gap: float, max_steps: int, progress: bool | No
     )
 
 
-def _finding(solution: Verifiable, gap: Fraction, steps: Steps) -> Finding:
+def _finding(solution: Verifiable, gap: Fraction, steps: Steps) -> Conclusion:
     if solution.n_prices == math.inf:
-        return Finding("unknown", "The verifier does not cover prices that change continuously.")
+        return Conclusion("unknown", "The verifier does not cover prices that change continuously.")
     if solution.n_prices * _LEAST_STEPS_PER_PRICE > steps.limit:
-        return Finding("unknown", f"So many prices need more than max_steps={steps.limit:,}.")
+        return Conclusion("unknown", f"So many prices need more than max_steps={steps.limit:,}.")
     if (
         not len(solution.prices)
         == len(solution.rates)
         == len(solution.start_levels)
         == solution.n_prices
     ):
-        return Finding("refuted", "The policy lacks a price, a rate or a level for some segment.")
+        return Conclusion(
+            "refuted", "The policy lacks a price, a rate or a level for some segment."
+        )
     if solution.start_levels[0] != solution.order_up_to:
-        return Finding("refuted", "The first price does not start at the order-up-to level.")
+        return Conclusion("refuted", "The first price does not start at the order-up-to level.")
     spec, kind = instance_of(solution.model).valued, solution.kind or PolicyKind()
     try:
         formulas, claim = _formulas(spec), _claim(solution, kind, spec)
     except ModelError as error:
-        return Finding("unknown", f"The policy cannot be stated exactly: {error}")
+        return Conclusion("unknown", f"The policy cannot be stated exactly: {error}")
     if fault := check_policy(formulas, claim, steps):
         return fault
     valid = "The policy is allowed and earns its profit."
     if kind.free_segments:
-        return Finding("unknown", f"{valid} The verifier does not cover free segments.")
+        return Conclusion("unknown", f"{valid} The verifier does not cover free segments.")
     finding = check_optimum(formulas, claim, gap, steps)
     reason = f"{valid} It was compared with {_in_words(kind, len(claim.prices))}. {finding.reason}"
     if solution.kind is None and (finding.verdict == "refuted" or not _is_even(claim.policy)):
         advice = "But it was stored without what was given to solve, so solve again to verify it."
-        return Finding("unknown", f"{reason} {advice}")
+        return Conclusion("unknown", f"{reason} {advice}")
     return replace(finding, reason=reason)
 
 
@@ -173,12 +175,12 @@ def _first_zero(spec: Specification) -> Fraction | None:
         return _exact(end.exact if is_rational else exact_value(end.ball.upper()))
 
 
-def _claim(solution: Verifiable, kind: PolicyKind, spec: Specification) -> Claim:
+def _claim(solution: Verifiable, kind: PolicyKind, spec: Specification) -> OptimalityClaim:
     def listed(numbers: Iterable[Any]) -> tuple[Fraction, ...]:
         return tuple(map(_exact, numbers))
 
     prices, rates = listed(solution.prices), listed(solution.rates)
-    return Claim(
+    return OptimalityClaim(
         policy=Policy(
             choices=prices if spec.variable == PRICE else rates,
             levels=listed([*solution.start_levels, solution.reorder_point]),

@@ -15,7 +15,7 @@ FILE_BYTES = 2_000_000_000
 
 
 @dataclass(frozen=True)
-class Table:
+class FileTable:
     """A table in a file. The rows of a text file are split again when needed, to save memory.
 
     Attributes:
@@ -58,7 +58,7 @@ class Table:
 
 def read_table(
     path: FilePath, matcher: Matcher, *, encoding: str | None = None, sheet: str | None = None
-) -> Table:
+) -> FileTable:
     """The table whose header has most of the matcher's names."""
     data, doubts = read_bytes(path, FILE_BYTES), []
     if is_workbook(data):
@@ -82,4 +82,4 @@ def read_table(
             f"{', '.join(map(quoted, others))}. Choose with --sheet."
         )
     doubts += [*best.doubts, *numbers_above(best, matcher)]
-    return Table(sheet=best.sheet, header=best.row, labels=best.labels, doubts=doubts)
+    return FileTable(sheet=best.sheet, header=best.row, labels=best.labels, doubts=doubts)

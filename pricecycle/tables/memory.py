@@ -10,12 +10,12 @@ import numpy as np
 
 from pricecycle.symbolic.errors import ModelError, quoted
 from pricecycle.tables.cells import Cell, Row, Sheet
-from pricecycle.tables.files import Table
+from pricecycle.tables.files import FileTable
 from pricecycle.tables.frames import frame_columns, is_pandas, paired_by_label
 from pricecycle.tables.labels import Matcher, clean_label
 
 
-def table_in_memory(source: Any, matcher: Matcher) -> Table:
+def table_in_memory(source: Any, matcher: Matcher) -> FileTable:
     """Its rows count from 1. An index of dates without a name is labelled "date"."""
     if isinstance(source, Mapping):
         paired, index = paired_by_label({str(key): values for key, values in source.items()})
@@ -49,7 +49,7 @@ def table_in_memory(source: Any, matcher: Matcher) -> Table:
             yield Row(line=line, cells=cells)
 
     header = Row(line=0, cells=labels)
-    return Table(sheet=Sheet(rows=rows, name=""), header=header, labels=labels, doubts=[])
+    return FileTable(sheet=Sheet(rows=rows, name=""), header=header, labels=labels, doubts=[])
 
 
 def _cells(label: str, values: Any) -> list[Cell]:

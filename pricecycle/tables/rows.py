@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from pricecycle.symbolic.errors import ModelError, quoted
 from pricecycle.tables.cells import Row, cell_text, is_blank
-from pricecycle.tables.files import Table
+from pricecycle.tables.files import FileTable
 from pricecycle.tables.labels import Match, Matcher, clean_label
 from pricecycle.tables.numbers import NumberColumn, is_number
 from pricecycle.tables.totals import Totals
@@ -37,7 +37,7 @@ class Numbers:
 
 
 def read_numbers(
-    table: Table, matches: Mapping[str, Match], matcher: Matcher, mark: str | None = None
+    table: FileTable, matches: Mapping[str, Match], matcher: Matcher, mark: str | None = None
 ) -> Numbers:
     """The matched columns. `mark` is the decimal mark, which is otherwise told from the numbers."""
     columns = {
@@ -84,7 +84,7 @@ def _percent_points(columns: Iterable[NumberColumn]) -> Iterator[str]:
             )
 
 
-def _possible_totals(table: Table, rows: list[int]) -> Iterator[str]:
+def _possible_totals(table: FileTable, rows: list[int]) -> Iterator[str]:
     if rows:
         line = next(row.line for k, row in enumerate(table.rows()) if k == rows[0])
         more = f" So are {len(rows) - 1:,} more like it." * (len(rows) > 1)
@@ -94,7 +94,7 @@ def _possible_totals(table: Table, rows: list[int]) -> Iterator[str]:
 class _RowChecker:
     """Watches the rows for a second header, a stray quote, and too many or too few cells."""
 
-    def __init__(self, table: Table, places: Collection[int], matcher: Matcher) -> None:
+    def __init__(self, table: FileTable, places: Collection[int], matcher: Matcher) -> None:
         self.doubts: list[str] = []
         self._table, self._places, self._matcher = table, places, matcher
         self._width, self._next = len(table.labels), max(places) + 1

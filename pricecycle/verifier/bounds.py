@@ -13,7 +13,7 @@ import sympy as sp
 from flint import arb, arb_series
 
 from pricecycle.symbolic.intervals.arithmetic import INFINITY, NOT_NEGATIVE, Interval
-from pricecycle.verifier.cells import Case
+from pricecycle.verifier.cells import SmoothCase
 from pricecycle.verifier.domain import Demand
 from pricecycle.verifier.profit import Costs
 
@@ -21,7 +21,7 @@ _ZERO = arb(0)
 
 
 @dataclass(frozen=True)
-class Period:
+class BoxPeriod:
     """One of `count` equal segments: its stock levels at each corner of a box.
 
     An `endless` box reaches from its corners to infinity, in the order or in the backlog. `later`
@@ -43,7 +43,7 @@ class Bound:
     `time` is about how long a unit takes to sell, discounted. Only `upper` enters the proof.
     """
 
-    case: Case
+    case: SmoothCase
     upper: list[arb]
     central: list[arb] | None
     time: arb
@@ -55,7 +55,7 @@ def upper(value: arb) -> arb:
     return INFINITY if top.is_nan() else top
 
 
-def taylor_bound(case: Case, at_centre: arb_series, throughout: arb_series) -> arb:
+def taylor_bound(case: SmoothCase, at_centre: arb_series, throughout: arb_series) -> arb:
     """A function's maximum on a cell, by Taylor's theorem with a remainder of second order."""
     value, slope, curvature = at_centre[0], at_centre[1], upper(throughout[2])
     bend = max(curvature, _ZERO)
@@ -65,7 +65,7 @@ def taylor_bound(case: Case, at_centre: arb_series, throughout: arb_series) -> a
     return upper(value + rise)
 
 
-def demand_spans(case: Case) -> Demand[Interval]:
+def demand_spans(case: SmoothCase) -> Demand[Interval]:
     """Intervals for the allowed points of a cell. They also serve where a formula is unbounded."""
     cell = case.cell
     ranges = (
@@ -97,7 +97,7 @@ class AverageProfit:
         self.costs, self.target = costs, target
         self._spans = cache(demand_spans)
 
-    def bound(self, case: Case, period: Period) -> Bound:
+    def bound(self, case: SmoothCase, period: BoxPeriod) -> Bound:
         spans = self._spans(case)
         centre = Demand(*case.at_centre) if case.at_centre else None
         alphas, beta = self._below_stock_cost(period, centre.m[0] if centre else spans.m.low)
@@ -125,7 +125,7 @@ class AverageProfit:
         loss_rate = y + _least(beta, spans.m) - spans.revenue.high
         return min(upper(by_unit), upper(-_least(loss_rate, spans.mu)))
 
-    def _below_stock_cost(self, period: Period, m: arb) -> tuple[list[arb], arb]:
+    def _below_stock_cost(self, period: BoxPeriod, m: arb) -> tuple[list[arb], arb]:
         """α at each corner, and β."""
         h, ends = self.costs.h, list(zip(period.tops, period.bottoms, strict=True))
         if self.costs.b.is_zero():  # ḡ rises with the order, so this also serves an endless box.
@@ -137,7 +137,7 @@ class AverageProfit:
                 return alphas, beta
         return self._floor(period)
 
-    def _tangent(self, period: Period, m: arb) -> tuple[arb, arb, arb]:
+    def _tangent(self, period: BoxPeriod, m: arb) -> tuple[arb, arb, arb]:
         """The slopes of ḡ amid the box. ḡ is homogeneous, so its tangent plane has no constant."""
         g, integral = self.costs.stock_cost, self.costs.stock_cost_integral
         top, bottom = (
@@ -151,7 +151,7 @@ class AverageProfit:
             return by_top, by_bottom, by_top + by_bottom
         return by_top, by_bottom, (mean - by_top * top - by_bottom * bottom) / m
 
-    def _floor(self, period: Period) -> tuple[list[arb], arb]:
+    def _floor(self, period: BoxPeriod) -> tuple[list[arb], arb]:
         """One α for the whole box. ḡ grows with the segment's length, the backlog and m."""
         h, b = self.costs.h, self.costs.b
         ends = list(zip(period.tops, period.bottoms, strict=True))
@@ -179,7 +179,7 @@ class PresentValue:
         self._extremes = cache(self._extremes_of)
         self._series = cache(self._series_of)
 
-    def bound(self, case: Case, period: Period) -> Bound:
+    def bound(self, case: SmoothCase, period: BoxPeriod) -> Bound:
         k_least, b_most, rate_most = self._extremes(case)
         # The box has two corners, the smaller order first, or else only one.
         decays = [
@@ -209,7 +209,9 @@ class PresentValue:
         return Bound(case, upper=coarse, central=[f[0] for f in near], time=time)
 
     @staticmethod
-    def _remainder(series: tuple[arb_series, arb_series], decays: list[arb], period: Period) -> arb:
+    def _remainder(
+        series: tuple[arb_series, arb_series], decays: list[arb], period: BoxPeriod
+    ) -> arb:
         """How far the surplus can rise above its chord, or on an endless box above its start."""
         k, deficit = series[0][0], max(upper(-series[1][0]), _ZERO)
         if period.endless:
@@ -219,7 +221,7 @@ class PresentValue:
         deficit = deficit / period.count + max(_ZERO, upper(-first), upper(-last))
         return upper(spread * (spread * deficit + 2 * max(upper(last - first), _ZERO)) / 8)
 
-    def _series_of(self, case: Case) -> list[tuple[arb_series, arb_series] | None]:
+    def _series_of(self, case: SmoothCase) -> list[tuple[arb_series, arb_series] | None]:
         """k and B, at the centre and throughout. B is in a form that does not cancel as γ → 0."""
 
         def of(d: Demand[arb_series]) -> tuple[arb_series, arb_series] | None:
@@ -235,7 +237,7 @@ class PresentValue:
             of(Demand(*terms)) if terms else None for terms in (case.at_centre, case.throughout)
         ]
 
-    def _extremes_of(self, case: Case) -> tuple[arb, arb, arb]:
+    def _extremes_of(self, case: SmoothCase) -> tuple[arb, arb, arb]:
         """The least k, and the most that B and B/k can be, or 0 if that is more."""
         d, fixed = demand_spans(case), Interval.around
         root = (d.rate * d.rate + d.variance * fixed(2 * self.costs.gamma)).power(sp.S.Half)

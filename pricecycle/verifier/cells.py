@@ -75,7 +75,7 @@ class Signs:
     """One assignment of signs to the guards on a cell. The other ones go to `pending`."""
 
     def __init__(
-        self, cell: "Cell", assumed: dict[sp.Expr, int], pending: list[dict[sp.Expr, int]]
+        self, cell: "AxisCell", assumed: dict[sp.Expr, int], pending: list[dict[sp.Expr, int]]
     ) -> None:
         self.cell, self.assumed, self.pending = cell, assumed, pending
         self.meanings: dict[sp.Basic, sp.Basic] = {}  # Of other symbols, in the cell's variable.
@@ -132,7 +132,7 @@ class Signs:
 
 
 @dataclass(frozen=True)
-class Axis:
+class CoveredAxis:
     """A variable, and the formulas that hold under given signs: None where it is not allowed."""
 
     variable: sp.Symbol
@@ -140,16 +140,16 @@ class Axis:
     scale: Fraction
     steps: Steps
 
-    def whole(self) -> list["Cell"]:
+    def whole(self) -> list["AxisCell"]:
         """Cells that hold every allowed value from 0 on."""
         zero = Fraction(0)
         return self.cover((zero, zero), *_around(zero, self.scale, math.inf))
 
-    def cover(self, *spans: tuple[Fraction, End]) -> list["Cell"]:
+    def cover(self, *spans: tuple[Fraction, End]) -> list["AxisCell"]:
         """Cells that hold every allowed value in some points and open intervals."""
         cells, waiting = [], list(spans)
         while waiting:
-            cell = Cell(self, *waiting.pop())
+            cell = AxisCell(self, *waiting.pop())
             try:
                 cell.find_cases()
             except _CutAt as cut:
@@ -163,16 +163,16 @@ def _around(low: Fraction, cut: Fraction, high: End) -> list[tuple[Fraction, End
     return [(low, cut), (cut, cut), (cut, high)]
 
 
-class Cell:
+class AxisCell:
     """A point or an open interval. It is `certain` if its one case holds throughout."""
 
-    def __init__(self, axis: Axis, low: Fraction, high: End) -> None:
+    def __init__(self, axis: CoveredAxis, low: Fraction, high: End) -> None:
         self.axis, self.low, self.high = axis, low, high
         self.centre = cut_point(low, high)
         self.divisible = can_split(low, high, axis.scale)
         self.closure = Interval.around(to_ball(low), to_ball(high))
         self.span = ranges_on(axis.variable, self.closure)
-        self.cases: list[Case] = []
+        self.cases: list[SmoothCase] = []
         self.certain = False
 
     def find_cases(self) -> None:
@@ -186,19 +186,22 @@ class Cell:
                 found.append(self.axis.branches(Signs(self, pending.pop(), pending)))
             except _NoBranch:
                 found.append(None)
-        self.cases = [Case(self, branches) for branches in dict.fromkeys(found) if branches]
+        self.cases = [SmoothCase(self, branches) for branches in dict.fromkeys(found) if branches]
         self.certain = len(set(found)) == 1 and not any(case.stepped for case in self.cases)
 
     @cached_property
-    def parts(self) -> list["Cell"]:
+    def parts(self) -> list["AxisCell"]:
         """Smaller cells that cover it."""
         if not self.certain:
             return self.axis.cover(*_around(self.low, self.centre, self.high))
         # Cases are enclosed on the closure of a cell, so the halves also cover the centre.
-        halves = [Cell(self.axis, self.low, self.centre), Cell(self.axis, self.centre, self.high)]
+        halves = [
+            AxisCell(self.axis, self.low, self.centre),
+            AxisCell(self.axis, self.centre, self.high),
+        ]
         for half in halves:
             self.axis.steps.take(_STEPS_PER_CASE)
-            half.cases, half.certain = [Case(half, self.cases[0].branches)], True
+            half.cases, half.certain = [SmoothCase(half, self.cases[0].branches)], True
         return halves
 
     def value(self, expr: sp.Expr) -> arb:
@@ -232,10 +235,10 @@ class Cell:
         return [sign for sign, may in possible.items() if may]
 
 
-class Case:
+class SmoothCase:
     """Smooth formulas that may hold on a cell, with their enclosures on its closure."""
 
-    def __init__(self, cell: Cell, branches: Branches) -> None:
+    def __init__(self, cell: AxisCell, branches: Branches) -> None:
         self.cell, self.branches = cell, branches
         self.stepped = any(branch.has(sp.frac) for branch in branches)
 

@@ -12,8 +12,8 @@ from flint import arb
 
 from pricecycle.symbolic.intervals.balls import ball
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
-from pricecycle.verifier.cells import Axis, Branches, Cell, Signs, to_ball
-from pricecycle.verifier.problem import Claim, Formulas, Steps, Undecided
+from pricecycle.verifier.cells import AxisCell, Branches, CoveredAxis, Signs, to_ball
+from pricecycle.verifier.problem import Formulas, OptimalityClaim, Steps, Undecided
 
 _T = TypeVar("_T")
 _JUST_BEYOND = 1 + Fraction(1, 2**60)
@@ -32,16 +32,16 @@ class Demand(NamedTuple, Generic[_T]):
     m_mu: _T
 
 
-class Domain:
+class SearchSpace:
     """The two axes of a claim: the curve's variable, and the quantity S − s that is ordered."""
 
-    def __init__(self, formulas: Formulas, claim: Claim, steps: Steps) -> None:
+    def __init__(self, formulas: Formulas, claim: OptimalityClaim, steps: Steps) -> None:
         self.formulas, self.claim = formulas, claim
         scale = max(claim.policy.choices)
-        self.choices = Axis(
+        self.choices = CoveredAxis(
             formulas.variable, self._demand, scale if scale > 0 else Fraction(1), steps
         )
-        self.orders = Axis(LEVEL, self._unit_cost, claim.policy.quantity, steps)
+        self.orders = CoveredAxis(LEVEL, self._unit_cost, claim.policy.quantity, steps)
         self._past_the_zero = self._confirmed_zero()
         self._values = cache(_values)
 
@@ -57,13 +57,13 @@ class Domain:
         values = self._values(self.orders, quantity)
         return values[0] if values else None
 
-    def order_cells(self) -> list[Cell]:
+    def order_cells(self) -> list[AxisCell]:
         level = self.claim.given_level
         if level is not None and self.formulas.backorder_cost is None:
             return self.orders.cover((level, level))
         return self.orders.whole()
 
-    def offers(self) -> list[list[Cell]]:
+    def offers(self) -> list[list[AxisCell]]:
         """For each period, cells that hold all that it may choose."""
         claim, listed = self.claim, cache(self._at_price)
         if claim.given_prices:
@@ -143,7 +143,7 @@ class Domain:
                     return [(after,), (before, base if last > 0 else -base)]
         return []
 
-    def _at_price(self, price: Fraction) -> list[Cell]:
+    def _at_price(self, price: Fraction) -> list[AxisCell]:
         """Cells that hold the choice with a listed price."""
         if self.formulas.variable == PRICE:
             spans: Iterable = [(price, price)]
@@ -183,7 +183,7 @@ class Domain:
         return spans
 
 
-def _values(axis: Axis, x: Fraction) -> list[arb] | None:
+def _values(axis: CoveredAxis, x: Fraction) -> list[arb] | None:
     """The formulas of an axis at a point, or None if it is not allowed."""
     cells = axis.cover((x, x)) if x >= 0 else []
     if not cells:

@@ -41,7 +41,7 @@ class Policy:
 
 
 @dataclass(frozen=True)
-class Claim:
+class OptimalityClaim:
     """That a policy has these prices and rates, earns `profit`, and is the best of its kind.
 
     The kind is every policy with as many equal segments that keeps to what is given.
@@ -57,7 +57,7 @@ class Claim:
 
 
 @dataclass(frozen=True)
-class Finding:
+class Conclusion:
     """A verdict with its reason. Only "proved" has an `upper_bound`."""
 
     verdict: Literal["proved", "refuted", "unknown"]

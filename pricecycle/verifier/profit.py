@@ -7,7 +7,7 @@ from flint import arb
 
 from pricecycle.symbolic.intervals.balls import ball
 from pricecycle.verifier.cells import to_ball
-from pricecycle.verifier.domain import Domain
+from pricecycle.verifier.domain import SearchSpace
 from pricecycle.verifier.problem import Formulas, Policy
 
 
@@ -53,7 +53,7 @@ class Earnings:
     revenue: arb
 
 
-def earnings(domain: Domain, policy: Policy) -> Earnings | None:
+def earnings(domain: SearchSpace, policy: Policy) -> Earnings | None:
     """None if a price or the order is not allowed."""
     costs = Costs.of(domain.formulas)
     unit_cost = domain.unit_cost_at(policy.quantity)

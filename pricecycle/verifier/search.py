@@ -9,9 +9,9 @@ from fractions import Fraction
 from flint import arb
 
 from pricecycle.symbolic.intervals.arithmetic import INFINITY
-from pricecycle.verifier.bounds import AverageProfit, Bound, Period, PresentValue, upper
-from pricecycle.verifier.cells import Case, Cell, End, can_split, cut_point, to_ball
-from pricecycle.verifier.domain import Domain
+from pricecycle.verifier.bounds import AverageProfit, Bound, BoxPeriod, PresentValue, upper
+from pricecycle.verifier.cells import AxisCell, End, SmoothCase, can_split, cut_point, to_ball
+from pricecycle.verifier.domain import SearchSpace
 from pricecycle.verifier.problem import Policy, Steps, Undecided
 from pricecycle.verifier.profit import Costs, earnings
 
@@ -22,7 +22,7 @@ _MOST_SPLITS = 400  # Of cells of prices, for one period in one box.
 class Box:
     """A cell of order quantities Q, and a closed interval of backlogs −s at which to order."""
 
-    order: Cell
+    order: AxisCell
     backlog: tuple[Fraction, End]
     depth: int = 0
 
@@ -34,7 +34,7 @@ class Search:
     """
 
     def __init__(
-        self, domain: Domain, steps: Steps, target: Fraction, threshold: arb, margin: arb
+        self, domain: SearchSpace, steps: Steps, target: Fraction, threshold: arb, margin: arb
     ) -> None:
         self.domain, self.steps, self.threshold = domain, steps, threshold
         self.level, costs = domain.claim.given_level, Costs.of(domain.formulas)
@@ -48,7 +48,7 @@ class Search:
             backlogs = [(zero, scale), (scale, math.inf)]
         self.boxes = deque(Box(cell, span) for cell in domain.order_cells() for span in backlogs)
         self.left_boxes: list[Box] = []
-        self.left_prices: set[Cell] = set()
+        self.left_prices: set[AxisCell] = set()
 
     def run(self) -> tuple[Policy, arb] | None:
         """A better policy and its profit, or None once no box is waiting."""
@@ -72,7 +72,7 @@ class Search:
         ]
         surplus, choices, tolerance = [arb(0)] * len(corners), [], self._tolerance(box) / count
         for n in reversed(range(count)):
-            period = Period(
+            period = BoxPeriod(
                 count=count,
                 tops=[s + quantity * (count - n) / count for quantity, s in corners],
                 bottoms=[s + quantity * (count - n - 1) / count for quantity, s in corners],
@@ -102,10 +102,10 @@ class Search:
         loss *= (h if b.is_zero() else h.min(b)) / 50
         return loss / 2 ** (box.depth // 10) + self.margin / 2 ** (2 + box.depth // 2)
 
-    def _refined(self, cells: list[Cell], period: Period, tolerance: arb) -> list[Bound]:
+    def _refined(self, cells: list[AxisCell], period: BoxPeriod, tolerance: arb) -> list[Bound]:
         """Bounds that cover a period's prices. The highest is split until it is nearly attained."""
 
-        def bounded(cells: list[Cell]) -> list[Bound]:
+        def bounded(cells: list[AxisCell]) -> list[Bound]:
             cases = [case for cell in cells for case in cell.cases]
             self.steps.take(len(cases))
             return [self.objective.bound(case, period) for case in cases]
@@ -184,7 +184,7 @@ def _best_choice(bounds: list[Bound]) -> Fraction | None:
     return max(values, key=values.__getitem__, default=None)
 
 
-def _costs_more(case: Case, needed: list[tuple[arb, arb]]) -> bool:
+def _costs_more(case: SmoothCase, needed: list[tuple[arb, arb]]) -> bool:
     """Whether c(Q)/Q is at least a convex surplus, which is given at each corner with its Q.
 
     The cost is bounded below by a constant, or by a concave parabola from Taylor's theorem.

@@ -9,8 +9,15 @@ from flint import arb
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.intervals.balls import exact_value, precision
 from pricecycle.verifier.cells import End, to_ball
-from pricecycle.verifier.domain import Domain
-from pricecycle.verifier.problem import Claim, Finding, Formulas, Policy, Steps, Undecided
+from pricecycle.verifier.domain import SearchSpace
+from pricecycle.verifier.problem import (
+    Conclusion,
+    Formulas,
+    OptimalityClaim,
+    Policy,
+    Steps,
+    Undecided,
+)
 from pricecycle.verifier.profit import earnings
 from pricecycle.verifier.search import Search
 
@@ -24,19 +31,21 @@ class _Refuted(Exception):
     """The policy is not allowed, or does not earn its profit. The message says which."""
 
 
-def check_policy(formulas: Formulas, claim: Claim, steps: Steps) -> Finding | None:
+def check_policy(formulas: Formulas, claim: OptimalityClaim, steps: Steps) -> Conclusion | None:
     """None if the policy is allowed and earns its profit."""
     with precision():
         try:
             _checked_profit(formulas, claim, steps)
         except _Refuted as fault:
-            return Finding("refuted", str(fault))
+            return Conclusion("refuted", str(fault))
         except (Undecided, ModelError) as obstacle:
-            return Finding("unknown", str(obstacle))
+            return Conclusion("unknown", str(obstacle))
     return None
 
 
-def check_optimum(formulas: Formulas, claim: Claim, gap: Fraction, steps: Steps) -> Finding:
+def check_optimum(
+    formulas: Formulas, claim: OptimalityClaim, gap: Fraction, steps: Steps
+) -> Conclusion:
     """Whether a policy that passed `check_policy` is beaten by more than a relative gap."""
     search = None
     with precision():
@@ -47,18 +56,20 @@ def check_optimum(formulas: Formulas, claim: Claim, gap: Fraction, steps: Steps)
             threshold = earned.max(to_ball(claim.profit)) + to_ball(allowance)
             if not to_ball(target) > earned:
                 raise Undecided("The gap is smaller than the rounding error of the profit.")
-            domain = Domain(formulas, claim, steps)
+            domain = SearchSpace(formulas, claim, steps)
             search = Search(domain, steps, target, threshold, to_ball(allowance))
             if rival := search.run():
-                return Finding("refuted", _beaten(domain, *rival))
+                return Conclusion("refuted", _beaten(domain, *rival))
         except (Undecided, ModelError) as obstacle:
-            return Finding("unknown", f"{obstacle} {_coverage(search) if search else ''}".strip())
+            return Conclusion(
+                "unknown", f"{obstacle} {_coverage(search) if search else ''}".strip()
+            )
     if search.left_boxes or search.left_prices:
-        return Finding("unknown", _coverage(search))
-    return Finding("proved", "None earns more than the upper bound.", upper_bound=target)
+        return Conclusion("unknown", _coverage(search))
+    return Conclusion("proved", "None earns more than the upper bound.", upper_bound=target)
 
 
-def _checked_profit(formulas: Formulas, claim: Claim, steps: Steps) -> arb:
+def _checked_profit(formulas: Formulas, claim: OptimalityClaim, steps: Steps) -> arb:
     levels = claim.policy.levels
     backorders = formulas.backorder_cost is not None
     if levels[-1] > 0 or (levels[-1] < 0 and not backorders):
@@ -68,7 +79,7 @@ def _checked_profit(formulas: Formulas, claim: Claim, steps: Steps) -> arb:
             "The stock levels do not fall from the order-up-to level to the reorder point."
         )
     _require_kind(claim)
-    domain = Domain(formulas, claim, steps)
+    domain = SearchSpace(formulas, claim, steps)
     for choice, price, rate in zip(claim.policy.choices, claim.prices, claim.rates, strict=True):
         demand = domain.demand_at(choice)
         if demand is None:
@@ -93,7 +104,7 @@ def _checked_profit(formulas: Formulas, claim: Claim, steps: Steps) -> arb:
     return earned.profit
 
 
-def _require_kind(claim: Claim) -> None:
+def _require_kind(claim: OptimalityClaim) -> None:
     level, listed = claim.given_level, claim.given_prices
     if level is not None and not _alike(claim.policy.levels[0], level):
         raise _Refuted(f"The policy does not order up to the given level {_text(level)}.")
@@ -112,7 +123,7 @@ def _differs(value: arb, stated: Fraction, size: Fraction) -> bool:
     return bool(abs(value - to_ball(stated)) > to_ball(_ROUNDING * abs(size)))
 
 
-def _beaten(domain: Domain, rival: Policy, profit: arb) -> str:
+def _beaten(domain: SearchSpace, rival: Policy, profit: arb) -> str:
     demands = (domain.demand_at(choice) for choice in rival.choices[:8])
     # A rival may be nearer to the end of the range than a float can show.
     digits = (demand.price.mid().str(30, radius=False) for demand in demands if demand)

@@ -20,9 +20,9 @@ from pricecycle.cli import main
 from pricecycle.numeric.problem import Problem
 from pricecycle.results import verification
 from pricecycle.symbolic.intervals.balls import precision
-from pricecycle.verifier.bounds import Period
-from pricecycle.verifier.cells import Cell, to_ball
-from pricecycle.verifier.domain import Domain
+from pricecycle.verifier.bounds import BoxPeriod
+from pricecycle.verifier.cells import AxisCell, to_ball
+from pricecycle.verifier.domain import SearchSpace
 from pricecycle.verifier.problem import Steps
 from pricecycle.verifier.search import Search
 
@@ -108,7 +108,7 @@ def test_a_rival_keeps_to_the_given_prices(monkeypatch):
     """Plain intervals cannot tell that the price 25 is not met again at huge rates."""
     solution = model(inverse_demand="20 + (40 + 2lambda) exp(-lambda/20)").solve(prices=[25])
     assert_proved(solution)
-    monkeypatch.setattr(Cell, "far_span", lambda cell, expr: cell.span(expr))
+    monkeypatch.setattr(AxisCell, "far_span", lambda cell, expr: cell.span(expr))
     assert solution.verify(max_steps=15_000).verdict == "unknown"
 
 
@@ -270,7 +270,7 @@ def test_no_policy_in_a_box_exceeds_what_its_corners_bound(seed):
     target, steps = Fraction(solution.profit), Steps(10**6, lambda count: None)
     with precision():
         claim = verification._claim(solution, solution.kind, spec)
-        domain = Domain(verification._formulas(spec), claim, steps)
+        domain = SearchSpace(verification._formulas(spec), claim, steps)
         search = Search(domain, steps, target, to_ball(target), to_ball(target))
         for _ in range(30):
             lows = [Fraction(rng.randint(1, 480), 10) for _ in range(2)]
@@ -288,7 +288,9 @@ def test_no_policy_in_a_box_exceeds_what_its_corners_bound(seed):
                 tops, bottoms = (
                     [to_ball(s + q * k / 2) for q, s in corners] for k in (2 - n, 1 - n)
                 )
-                period = Period(2, tops, bottoms, endless_order=False, endless=False, later=bound)
+                period = BoxPeriod(
+                    2, tops, bottoms, endless_order=False, endless=False, later=bound
+                )
                 bound = search.objective.bound(cells[n][0].cases[0], period).upper
             u, v = Fraction(rng.randint(0, 8), 8), Fraction(rng.randint(0, 8), 8)
             weights = np.outer([1 - u, u], [1 - v, v] if case.backorder else [1]).ravel()
