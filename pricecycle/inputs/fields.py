@@ -14,6 +14,7 @@ import sympy as sp
 from pricecycle.symbolic.errors import ModelError, closest, quoted, suggestion
 from pricecycle.symbolic.expressions.exact import rational, substitute
 from pricecycle.symbolic.expressions.grammar import plain
+from pricecycle.symbolic.expressions.other_variables import warn_of_other_variables
 from pricecycle.symbolic.expressions.parser import about, parse_condition, parse_formula
 from pricecycle.symbolic.expressions.unreachable import warn_of_unreachable_at
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE, VARIABLES
@@ -77,6 +78,7 @@ def read_fields(fields: Mapping[str, Any]) -> Instance:
         assume=_assumptions(fields.get("assume", ()), given),
     )
     _require_variables(spec, given)
+    warn_of_other_variables(spec.formulas(), given)
     spec = replace(spec, assume=tuple(dict.fromkeys((*spec.assume, *_declared(fields, spec)))))
     instance = with_values(Instance(spec, {}), given)
     _ = instance.valued  # Values that break a formula are refused now, not at the first use.

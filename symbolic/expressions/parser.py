@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
@@ -13,6 +13,7 @@ from sympy.logic.boolalg import Boolean
 
 from pricecycle.symbolic import limits
 from pricecycle.symbolic.errors import ModelError, quoted, suggestion
+from pricecycle.symbolic.expressions.at_zero import UNSIGNED, require_no_lost_branch
 from pricecycle.symbolic.expressions.characters import plain, visible
 from pricecycle.symbolic.expressions.dialects import other_logarithm, other_readings
 from pricecycle.symbolic.expressions.exact import LongDecimal, build, rational
@@ -30,7 +31,7 @@ from pricecycle.symbolic.expressions.grammar import (
     require_short,
     syntax_tree,
 )
-from pricecycle.symbolic.expressions.notices import about, warn
+from pricecycle.symbolic.expressions.notices import about, already_warned, warn
 from pricecycle.symbolic.expressions.unreachable import warn_of_unreachable
 from pricecycle.symbolic.notation import LEVEL, VARIABLES, parameter
 
@@ -41,6 +42,7 @@ _Node = Tree[Any]  # Its children are nodes and tokens, in the order that the gr
 _CONSTANTS = {"e": sp.E, "pi": sp.pi, "π": sp.pi, "True": sp.true, "true": sp.true}
 _RELATIONS = {"<": sp.Lt, "<=": sp.Le, "≤": sp.Le, ">": sp.Gt, ">=": sp.Ge, "≥": sp.Ge}
 _RAISED = str.maketrans("⁺⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "+-0123456789")
+_CASES = re.compile("piecewise|heaviside|cases", re.IGNORECASE)
 _DEGREES = {"√": 2, "∛": 3, "∜": 4}
 _LOOKS_LIKE_A_FUNCTION = {
     "W": "Lambert's function is written LambertW.",
@@ -67,11 +69,14 @@ def parse_formula(
 
     `given` names the parameters that have values, which settles what `e` and `b(p - 1)` mean.
     """
-    expr = _read(formula, _Scope(variable, given))
+    scope = _Scope(variable, given)
+    expr = _read(formula, scope)
     if not isinstance(expr, sp.Expr):
         raise ModelError("this is a comparison, and a formula is needed.")
     require_real(expr)
     _require_constant_shapes(expr, variable)
+    if variable is not None and _has_cases(formula):
+        _require_all_branches(expr, formula, replace(scope, unsigned=variable))
     return expr
 
 
@@ -91,6 +96,21 @@ def require_real(expr: sp.Expr) -> None:
         part.is_number and part.is_extended_real is False for part in sp.preorder_traversal(expr)
     ):
         raise ModelError("the formula is not real: it takes a root or logarithm of a negative.")
+
+
+def _has_cases(formula: object) -> bool:
+    if isinstance(formula, sp.Basic):
+        return formula.has(sp.Piecewise, sp.Heaviside)
+    return isinstance(formula, str) and bool(_CASES.search(plain(formula)))
+
+
+def _require_all_branches(expr: sp.Expr, formula: object, scope: "_Scope") -> None:
+    try:
+        with already_warned():
+            as_typed = _read(formula, scope)
+    except ModelError:  # Such as for D(p), which needs the variable itself.
+        return
+    require_no_lost_branch(expr, scope.unsigned, as_typed)
 
 
 def _require_constant_shapes(expr: sp.Expr, variable: sp.Symbol | None) -> None:
@@ -133,15 +153,20 @@ def _read_text(text: str, scope: "_Scope") -> sp.Basic:
 
 @dataclass(frozen=True)
 class _Scope:
-    """What names mean in one field."""
+    """What names mean in one field. The variable `unsigned`, if any, is not taken as positive."""
 
     variable: sp.Symbol | None
     given: Collection[str]
+    unsigned: sp.Symbol | None = None
 
     def is_variable(self, name: str) -> bool:
         return self.variable is not None and VARIABLES.get(name) == self.variable
 
     def meaning(self, name: str) -> sp.Basic:
+        meant = self._meaning(name)
+        return UNSIGNED if meant == self.unsigned else meant
+
+    def _meaning(self, name: str) -> sp.Basic:
         if self.is_variable(name):
             return self.variable
         if name in self.given:

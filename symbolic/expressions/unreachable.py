@@ -14,6 +14,7 @@ from sympy.core.relational import Relational
 from sympy.logic.boolalg import Boolean
 
 from pricecycle.symbolic.errors import ModelError
+from pricecycle.symbolic.expressions.at_zero import require_no_lost_branch_at
 from pricecycle.symbolic.expressions.exact import substitute
 from pricecycle.symbolic.expressions.notices import about, warn
 from pricecycle.symbolic.notation import VARIABLES, parameter
@@ -34,10 +35,11 @@ def warn_of_unreachable_at(
 ) -> None:
     """Warn of the further branches that parameter values cut off, in formulas named by field."""
     for field, formula in formulas:
-        for branches in _branches_in(formula):
-            given = {parameter(name): value for name, value in values.items()}
-            lost = set(_unreachable(branches, given)) - set(_unreachable(branches, {}))
-            with about(field):
+        given = {parameter(name): value for name, value in values.items()}
+        with about(field):
+            require_no_lost_branch_at(formula, given)
+            for branches in _branches_in(formula):
+                lost = set(_unreachable(branches, given)) - set(_unreachable(branches, {}))
                 _warn([branches[k][1] for k in sorted(lost)], " with these parameter values")
 
 
