@@ -21,11 +21,12 @@ from pricecycle.symbolic.economics import ExpRemainder
 from pricecycle.symbolic.expressions.calculus import free_symbols
 from pricecycle.symbolic.expressions.functions import record_of, required_record
 from pricecycle.symbolic.expressions.functions.incomplete_heads import ShapeSlope
-from pricecycle.symbolic.expressions.functions.record import USUAL_ERROR
+from pricecycle.symbolic.expressions.functions.record import USUAL_ERROR, from_scipy
 
 Function = Callable[..., tuple[Array, ...]]
 Compiled = Callable[..., Function]  # Takes the parameters' values.
 
+_HIGH_POWER = 30
 _FOLDS = {sp.Min: "minimum", sp.Max: "maximum", sp.And: "logical_and", sp.Or: "logical_or"}
 
 
@@ -43,7 +44,8 @@ def compiled(
 
     Pass numbers from `arithmetic.number`, or arrays of them, inside `np.errstate`. With `errors`,
     the values are followed by a first-order bound on the error of each, in units of
-    `arithmetic.unit`. With `broadcast`, every result has the shape of the arguments.
+    `arithmetic.unit`. With `broadcast`, every result has the shape of the arguments. An argument
+    or a parameter may be any part of the expressions, whose value is then passed and not computed.
     """
     writer = _Writer(arguments, parameters, arithmetic, errors)
     terms = [writer.term(sp.S(expr)) for expr in exprs]
@@ -112,12 +114,16 @@ class _Writer:
             "np": np,
             "divide": arithmetic.divide,
             "spread": _spread,
+            "gammaln": from_scipy("gammaln"),
+            "xlogy": from_scipy("xlogy"),
             "smallest": arithmetic.smallest,
         }
         self._arithmetic, self._errors, self._arguments = arithmetic, errors, frozenset(arguments)
         self._terms = {symbol: _Term(f"p{i}", 1) for i, symbol in enumerate(parameters)}
         self._terms |= {symbol: _Term(f"x{i}") for i, symbol in enumerate(arguments)}
         self._varying = {f"x{i}" for i in range(len(arguments))}
+        # With errors, an overflow shows in the bound, and the caller turns to mpmath.
+        self._in_logarithms = arithmetic is FLOAT and not errors
         self._names: dict[str, str] = {}
         self._unsigned: set[str] = set()
 
@@ -162,7 +168,12 @@ class _Writer:
         if expr.is_Atom or (not free_symbols(expr) and not expr.has(sp.Piecewise)):
             name = f"c{len(self.namespace)}"
             self.namespace[name] = self._arithmetic.number(expr)
-            return _Term(name, 0 if expr.is_Integer and abs(expr) < 2**53 else 1)
+            if expr.is_Integer and abs(expr) < 2**53:
+                return _Term(name)
+            underflows = abs(self.namespace[name]) < self._arithmetic.smallest
+            return _Term(name, 1, "smallest" if underflows and self._errors else None)
+        if expr.is_Mul and self._in_logarithms and any(map(_leaves_floats, expr.args)):
+            return self._product_in_logarithms(expr.args)
         if expr.is_Add or expr.is_Mul:
             fixed, moving = sp.sift(expr.args, self._is_fixed, binary=True)
             parts = (expr.func(*fixed), *moving) if moving else expr.args
@@ -185,7 +196,9 @@ class _Writer:
             chosen = self.term(value)
             test = self.term(condition).name
             merged = self._line("np.where({}, {}, {})", test, chosen.name, result.name)
-            result = chosen if condition is sp.true else self._either(merged, chosen, result)
+            errors = (self.error(chosen), self.error(result)) if self._errors else None
+            error = errors and self._line("np.where({}, {}, {})", test, *errors)
+            result = chosen if condition is sp.true else _Term(merged, 0, error)
         return result
 
     def _operation(self, expr: sp.Basic, terms: list[_Term]) -> _Term:
@@ -228,6 +241,31 @@ class _Writer:
         for part in below:
             result = self._quotient(result, self._power(part.base, -part.exp))
         return result
+
+    def _product_in_logarithms(self, factors: Sequence[sp.Expr]) -> _Term:
+        """Multiply factors that may overflow although their product does not, as in a density."""
+        plain, logarithms = [], []
+        for factor in factors:
+            base, exponent = factor.as_base_exp()
+            if not free_symbols(factor) and not factor.has(sp.Piecewise):
+                size = sp.Abs(factor, evaluate=False)
+                sign = sp.Mul(factor, sp.Pow(size, -1, evaluate=False), evaluate=False)
+                plain.append(self.term(sign).name)
+                logarithms.append(self.term(sp.log(size, evaluate=False)).name)
+            elif base is sp.E:
+                logarithms.append(self.term(exponent).name)
+            elif base.func is sp.gamma:
+                u, k = self.term(base.args[0]).name, self.term(exponent).name
+                template = "{1} * np.where({0} > 0, gammaln({0}), np.nan)"
+                logarithms.append(self._line(template, u, k))
+            elif factor.is_Pow:
+                u, k = self.term(base).name, self.term(exponent).name
+                plain.append(self._line("power(np.where({} < 0, -1.0, 1.0), {})", u, k))
+                logarithms.append(self._line("xlogy({1}, abs({0}))", u, k))
+            else:
+                plain.append(self.term(factor).name)
+        plain.append(self._line("exp({})", self._total(*logarithms) or "0"))
+        return _Term(reduce(lambda a, b: self._line("{} * {}", a, b), plain))
 
     def _times(self, a: _Term, b: _Term) -> _Term:
         carried = [
@@ -296,6 +334,12 @@ class _Writer:
             weights.append(self._line("{} * (1 + sqrt({}))", roundings, shape.name))
         depth = self._line("{0} * (1 - log(np.where({0} == 0, 1, {0})))", probability)
         return self._line("{} * {}", self._total(*weights) or "0", depth)
+
+
+def _leaves_floats(factor: sp.Expr) -> bool:
+    """Tell whether a factor is a gamma function or a high power, which soon overflow."""
+    base, exponent = factor.as_base_exp()
+    return base.func is sp.gamma or bool(exponent.is_number and abs(exponent) > _HIGH_POWER)
 
 
 def _slope(call: sp.Expr) -> sp.Expr:

@@ -16,6 +16,7 @@ import sympy as sp
 
 from pricecycle.numeric import simulator
 from pricecycle.numeric.arithmetic import FLOAT, Array, Imprecise, Number, multiprecision
+from pricecycle.numeric.array_derivatives import ArrayDerivatives
 from pricecycle.numeric.array_function import ArrayFunction
 from pricecycle.numeric.concave.batch import solve_rows
 from pricecycle.numeric.concave.solver import solve_concave
@@ -42,6 +43,7 @@ from pricecycle.symbolic.errors import NoOptimumError, PricecycleError
 from pricecycle.symbolic.specification import Specification
 
 __all__ = [
+    "ArrayDerivatives",
     "ArrayFunction",
     "CheckedPolicy",
     "FeedbackPolicy",

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, reduce
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -10,8 +10,9 @@ import sympy as sp
 from numpy.typing import NDArray
 from sympy.core.function import AppliedUndef
 
+from pricecycle.inputs.arguments import plain_arrays
 from pricecycle.inputs.definition import instance_of
-from pricecycle.numeric.solve import ArrayFunction
+from pricecycle.numeric.solve import ArrayDerivatives, ArrayFunction
 from pricecycle.results import derivation as results
 from pricecycle.symbolic.derivation.names import member
 from pricecycle.symbolic.derivation.setting import assumed_sign, shaping_parameters
@@ -24,6 +25,7 @@ Numbers: TypeAlias = Any  # A number or an array, of floats or of mpmath's numbe
 Target: TypeAlias = str | sp.Basic
 
 _CURVATURES = ("G1", "G2")
+_ORDERS = {"gradient": 1, "hessian": 2}
 _RESULTS = (
     *("objective", "gradient", "hessian", "first_order_conditions", "second_order_conditions"),
     *(*_CURVATURES, "spread_bound", "paper_bound", "bound", "estimate"),
@@ -87,8 +89,10 @@ class CompiledFunction:
         formula = next(fitting, self._formulas[0])
         parameters = formula.own.by_our_names(parameters)
         formula.require_arguments(len(variables), parameters)
-        given = dict(zip(formula.variables, variables, strict=True)) | parameters
-        arrays = {k: ArrayFunction.array(k, v, precise=self.precise) for k, v in given.items()}
+        given, masks = plain_arrays(
+            dict(zip(formula.variables, variables, strict=True)) | parameters
+        )
+        arrays = {name: ArrayFunction.array(name, values) for name, values in given.items()}
         try:
             shape = np.broadcast_shapes(*map(np.shape, arrays.values()))
         except ValueError:
@@ -96,8 +100,13 @@ class CompiledFunction:
             raise ModelError(f"The arrays' shapes do not broadcast: {shapes}.") from None
         changed = [name for name in parameters if name in formula.parameters]
         if isinstance(self.target, str) and changed:
-            return self._by_signs(arrays, changed, shape)
-        return formula.at(arrays, shape, precise=self.precise)
+            result = self._by_signs(arrays, changed, shape)
+        else:
+            result = formula.at(arrays, shape, precise=self.precise)
+        if not masks:
+            return result
+        mask = reduce(np.logical_or, masks, np.zeros(np.shape(result), dtype=bool))
+        return np.ma.masked_array(result, mask)[()]
 
     def _by_signs(
         self, arrays: Mapping[str, Numbers], changed: Collection[str], shape: tuple[int, ...]
@@ -137,11 +146,20 @@ class _Formula:
         self._instance = instance_of(derivation.model)
         self.parameters = [symbol.name for symbol in self._instance.spec.parameters]
         substitution = results.substitution_of(derivation)
-        exprs, self._shape = _prepared(derivation, target, variables)
         self.own = substitution.own
         # A discounted profit is a small difference of terms of size 1/γ².
         cancels = self._instance.spec.discount_rate is not None
-        self._function = ArrayFunction(exprs, cancels=cancels)
+        self._function: ArrayFunction | ArrayDerivatives
+        if isinstance(target, str) and target in _ORDERS and substitution.derived.count:
+            both = sp.Tuple(derivation.objective, *derivation.variables)
+            (objective, *decisions), _ = _prepared(derivation, both, variables)
+            self._function = ArrayDerivatives(
+                objective, decisions, _ORDERS[target], cancels=cancels
+            )
+            self._shape = (len(decisions),) * _ORDERS[target]
+        else:
+            exprs, self._shape = _prepared(derivation, target, variables)
+            self._function = ArrayFunction(exprs, cancels=cancels)
         _require_numeric(self._function.without_code, substitution.derived.count)
         self._names = {symbol: substitution.name(symbol) for symbol in self._function.symbols}
         known = dict.fromkeys([*self.parameters, *self._names.values()])
@@ -174,12 +192,8 @@ class _Formula:
     def at(
         self, arrays: Mapping[str, Numbers], shape: tuple[int, ...], *, precise: bool
     ) -> Numbers:
-        def default(name: str) -> Numbers:
-            if not precise:
-                return self._floats[name]
-            return ArrayFunction.array(name, self._instance.values[name], precise=True)
-
-        values = {s: arrays[k] if k in arrays else default(k) for s, k in self._names.items()}
+        known = {**self._instance.values, **arrays}
+        values = {symbol: known[name] for symbol, name in self._names.items()}
         return self._function(values, shape, precise=precise).reshape(self._shape + shape)[()]
 
     @cached_property

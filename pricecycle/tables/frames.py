@@ -28,7 +28,9 @@ def frame_columns(frame: "DataFrame", matcher: Matcher) -> list[tuple[str, "Seri
     return [level for level in levels if level[0] not in labels] + columns
 
 
-def paired_by_label(table: Mapping[str, Any]) -> tuple[dict[str, Any], "Index | None"]:
+def paired_by_label(
+    table: Mapping[str, Any], what: str = "table: the Series"
+) -> tuple[dict[str, Any], "Index | None"]:
     """The mapping with its Series in the order of the first, and that one's index if any."""
     series = {name: values for name, values in table.items() if is_pandas(values, "Series")}
     if not series:
@@ -42,7 +44,7 @@ def paired_by_label(table: Mapping[str, Any]) -> tuple[dict[str, Any], "Index | 
         if odd or not (index.is_unique and values.index.is_unique):
             why = f"only one has {quoted(odd[0])}" if odd else "a label is repeated"
             raise ModelError(
-                f"table: the Series {first} and {name} cannot be paired by label, as {why}. "
+                f"{what} {first} and {name} cannot be paired by label, as {why}. "
                 "To pair them by position, pass their .to_numpy()."
             )
         paired[name] = values.reindex(index)

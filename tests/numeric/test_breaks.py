@@ -98,6 +98,19 @@ def assert_solves(case, model):
     return solution
 
 
+def assert_compiles(case, model, solution):
+    """The compiled objective, in the typed variable, gives the profit at the optimum."""
+    segments = case.options.get("segments", "equal")
+    derivation = model.derive(
+        solution.n_prices, "price" if case.in_price else "rate", segments=segments
+    )
+    policy = [solution.order_up_to, *(solution.prices if case.in_price else solution.rates)]
+    policy += [solution.reorder_point] if case.backorder else []
+    policy += solution.start_levels[1:] if segments == "free" else []
+    for backend in ("numpy", "mpmath"):
+        close(derivation.lambdify(backend=backend)(*policy), solution.profit, 1e-7)
+
+
 def assert_rightly_refused(case, message):
     listed = case.options.get("prices") or case.options.get("price_menu")
     if "nothing sells at it" in message:
@@ -214,6 +227,7 @@ def test_every_answer_holds_by_the_typed_formulas(seed):
         return
     if solution.n_prices < math.inf:
         assert_simulates(case, model, solution)
+        assert_compiles(case, model, solution)
     if not (case.backorder or case.discount):
         count = min(solution.n_prices, 2)
         try:
