@@ -1,18 +1,22 @@
 """Runs Brownian demand under a price that follows the stock. It shares nothing with the derivation.
 
 The price is reviewed at short intervals, and what happens between two reviews is drawn from its
-exact law, as in `numeric.simulator`. That is a policy too, which earns slightly less than one that
+exact law, as in `numeric.brownian`. That is a policy too, which earns slightly less than one that
 is reviewed all the time. The loss falls with the square of the stock's move between reviews.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from pricecycle.numeric.simulator import Array, Step, System, height_within, mean_backlog, next_step
+from pricecycle.numeric.brownian import Array, Step, next_step, step_totals
+from pricecycle.numeric.simulator import System
+
+Cells = NDArray[np.intp]
 
 _PATHS_AT_ONCE = 2**13
 _DRIFT_STEPS = 256  # Between reviews, drift moves the stock by at most the order over this.
@@ -29,27 +33,25 @@ class FeedbackSystem(System):
 def cycle_batches(
     system: FeedbackSystem, cycles: int, rng: Generator
 ) -> Iterator[tuple[Array, Array]]:
-    """Each cycle's profit and length, in batches."""
-    bottom, h, b = system.levels[-1], system.holding_cost, system.backorder_cost
+    """Yield each cycle's profit and length, in batches."""
+
+    def cost(cell: Cells, height: Array) -> Array:
+        return system.cost_rate(cell, system.levels[-1] + height)
+
     for done in range(0, cycles, _PATHS_AT_ONCE):
         count = min(_PATHS_AT_ONCE, cycles - done)
         profits, lengths = np.full(count, -system.order_cost), np.zeros(count)
-        for step, prices in _walk(system, count, rng):
-            # Integrate along the chord, and add the path's departure from it at a random moment.
-            moment = rng.random(len(prices))
-            chord = step.start + moment * (step.end - step.start)
-            height = height_within(step, moment, chord, rng)
-            cost = h * (bottom + (step.start + step.end) / 2 + height - chord)
-            if bottom < 0:
-                cost += (h + b) * mean_backlog(step, bottom, height, chord)
-            profits[step.paths] += prices * (step.start - step.end) - step.duration * cost
+        for step, cell in _walk(system, count, rng):
+            fall, spent = step_totals(step, partial(cost, cell), rng)
+            profits[step.paths] += system.prices[cell] * fall - spent
             lengths[step.paths] += step.duration
         yield profits, lengths
 
 
 def sample_path(system: FeedbackSystem, cycles: int, rng: Generator) -> tuple[Array, Array, Array]:
-    """Times, the stock at each, and the price that holds from each until the next."""
-    steps = [(s.paths, s.start, s.duration, prices) for s, prices in _walk(system, cycles, rng)]
+    """Return times, the stock at each, and the price that holds from each until the next."""
+    walk = _walk(system, cycles, rng)
+    steps = [(s.paths, s.start, s.duration, system.prices[cell]) for s, cell in walk]
     # A step of no duration shows the stock at the reorder point, before the order lifts it.
     last = np.full(cycles, system.prices[-1])
     steps.append((np.arange(cycles), np.zeros(cycles), np.zeros(cycles), last))
@@ -59,12 +61,12 @@ def sample_path(system: FeedbackSystem, cycles: int, rng: Generator) -> tuple[Ar
     return times, system.levels[-1] + heights[order], prices[order]
 
 
-def _walk(system: FeedbackSystem, count: int, rng: Generator) -> Iterator[tuple[Step, Array]]:
-    """Steps from S until every path has reached s, in heights above s, with their prices."""
+def _walk(system: FeedbackSystem, count: int, rng: Generator) -> Iterator[tuple[Step, Cells]]:
+    """Yield steps from S down to s, in heights above s, with the cells whose prices they charge."""
     order = system.order_up_to - system.levels[-1]
     depths = system.levels[-1] - system.levels[1:-1]
 
-    def longest(cell: NDArray[np.intp], size: Array) -> Array:
+    def longest(cell: Cells, size: Array) -> Array:
         by_noise = (_NOISE_STEPS * system.volatilities[cell] / size) ** 2
         return 1 / np.maximum(_DRIFT_STEPS * system.rates[cell] / size, by_noise)
 
@@ -78,5 +80,5 @@ def _walk(system: FeedbackSystem, count: int, rng: Generator) -> Iterator[tuple[
         duration = np.minimum(duration, longest(cell, size))
         drift, variance = system.rates[cell], system.volatilities[cell] ** 2
         step, reached = next_step(paths, height, duration, drift, variance, rng)
-        yield step, system.prices[cell]
+        yield step, cell
         paths, height = paths[~reached], step.end[~reached]
