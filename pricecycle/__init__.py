@@ -19,6 +19,7 @@ from pricecycle.results.simulation import Simulation
 from pricecycle.results.solution import Solution
 from pricecycle.results.solutions import Solutions
 from pricecycle.symbolic.errors import ModelError, NoOptimumError, PricecycleError
+from pricecycle.version import __version__ as __version__
 
 _register()
 

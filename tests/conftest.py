@@ -1,4 +1,4 @@
-"""The fixtures that tests in several folders use. Shared helpers are in `tests/support`."""
+"""The option `--quick`, and the fixtures that several folders use. Helpers are in `support/`."""
 
 import re
 import shlex
@@ -9,6 +9,24 @@ from types import SimpleNamespace
 import pytest
 
 from pricecycle.cli import main
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--quick", action="store_true", help="Run one case of each test that is not marked slow."
+    )
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--quick"):
+        return
+    first = {}
+    for item in items:
+        if not item.get_closest_marker("slow"):
+            first.setdefault(item.nodeid.partition("[")[0], item)
+    kept = set(first.values())
+    config.hook.pytest_deselected(items=[item for item in items if item not in kept])
+    items[:] = first.values()
 
 
 @pytest.fixture

@@ -19,6 +19,7 @@ from pricecycle.cli.fit import fit
 from pricecycle.cli.output import say
 from pricecycle.cli.solve import simulate, solve
 from pricecycle.symbolic.errors import ModelError, PricecycleError
+from pricecycle.version import __version__
 
 __all__ = ["main"]
 
@@ -77,9 +78,7 @@ def _application() -> typer.Typer:
 
 def _print_version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
-
-        print(f"pricecycle {version('pricecycle')}")
+        print(f"pricecycle {__version__}")
         raise typer.Exit
 
 

@@ -55,8 +55,8 @@ def test_links_in_a_page_lead_somewhere(page):
 
 def test_the_readme_renders_the_condition_that_it_derives():
     text = (ROOT / "README.md").read_text(encoding="utf-8")
-    code, shown = re.search(r"(?s)```pycon\n(.*?)```\s*```math\n(.*?)\n```", text).groups()
-    test = doctest.DocTestParser().get_doctest(code, {}, "README.md", None, 0)
+    code, shown = re.search(r"(?s)```pycon\n([^`]*)```\s*```math\n(.*?)\n```", text).groups()
+    test = doctest.DocTestParser().get_doctest(code, {"pc": pricecycle}, "README.md", None, 0)
     doctest.DocTestRunner(verbose=False).run(test, clear_globs=False)
     assert shown == test.globs["condition"]
     assert r"\operatorname" not in shown  # GitHub refuses it.
