@@ -5,7 +5,7 @@ of μ and −a(S) in place of φ, so the same code serves both.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import sympy as sp
 
@@ -17,6 +17,7 @@ from pricecycle.symbolic.intervals.arithmetic import (
     in_lowest_terms,
 )
 from pricecycle.symbolic.intervals.balls import precision
+from pricecycle.symbolic.intervals.one_sided import Beside, enclosure_within
 from pricecycle.symbolic.intervals.ownership import branch_at
 from pricecycle.symbolic.intervals.sign_tables import enclosure
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
@@ -69,13 +70,14 @@ class Branch:
         """dμ/dx and dφ′/dx, where x is the variable."""
         return self.mu.diff(self.variable), self.dphi.diff(self.variable)
 
-    def enclosures(self, cell: Interval) -> tuple[Interval, Interval, Interval]:
-        """μ, φ and φ/μ on a cell that may end at a pole or at infinity."""
+    def enclosures(self, cell: Interval, *ends: Beside) -> tuple[Interval, Interval, Interval]:
+        """Enclose μ, φ and φ/μ on a cell, which may reach infinity, or a pole at one of `ends`."""
+        on_cell = partial(enclosure_within, variable=self.variable, cell=cell, ends=ends)
         if self.spec is None:
-            return cell, enclosure(self.phi, self.variable, cell), ANYTHING
+            return cell, on_cell(self.phi), ANYTHING
         spec = self.spec
         price, rate, revenue = (
-            enclosure(expr, self.variable, cell).meet(NOT_NEGATIVE)
+            on_cell(expr).meet(NOT_NEGATIVE)
             for expr in (spec.price, spec.rate, spec.price * spec.rate)
         )
         noise, noise_per_unit = (
@@ -84,8 +86,8 @@ class Branch:
         phi, ratio = price - noise_per_unit, revenue - noise
         if self.noise[0] != 0 and not ratio.high.is_finite():  # Noise may outgrow revenue.
             net = self.along(PRICE * RATE - self.noise[0])
-            ratio = ratio.meet(enclosure(net, self.variable, cell))
-            phi = phi.meet(enclosure(self.phi, self.variable, cell))
+            ratio = ratio.meet(on_cell(net))
+            phi = phi.meet(on_cell(self.phi))
         return rate.power(sp.S.NegativeOne), phi, ratio
 
     @cached_property

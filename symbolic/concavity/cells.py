@@ -13,6 +13,7 @@ from flint import arb, ctx
 from pricecycle.symbolic.concavity.branches import Branch
 from pricecycle.symbolic.intervals.arithmetic import INFINITY, Interval
 from pricecycle.symbolic.intervals.balls import series, sign_of, taylor_range
+from pricecycle.symbolic.intervals.one_sided import Beside
 from pricecycle.symbolic.intervals.sign_tables import Point, cell_between, cut_point, too_narrow
 
 _TERMS = 6
@@ -103,7 +104,8 @@ class Cell:
             reach = (phi1 - phi0 - y1 * (mu1 - mu0)) / (y0 - y1)
             if reach.is_finite():
                 return Overestimator((*ends, (mu0 + reach, phi0 + y0 * reach)))
-        crude = _interval_overestimator(*self.branch.enclosures(self.span))
+        sides = Beside(self.low.point, 1), Beside(self.high.point, -1)
+        crude = _interval_overestimator(*self.branch.enclosures(self.span, *sides))
         if not curvature.is_finite():
             return crude
         bulge = (-curvature.lower() * (mu1 - mu0) * (mu1 - mu0) / 8).upper()

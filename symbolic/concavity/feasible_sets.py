@@ -19,13 +19,13 @@ from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.functions import KINKED
 from pricecycle.symbolic.intervals.arithmetic import INFINITY, NOT_NEGATIVE, Interval
 from pricecycle.symbolic.intervals.balls import exact_value
+from pricecycle.symbolic.intervals.one_sided import Beside, enclosure_within
 from pricecycle.symbolic.intervals.ownership import ball_at
 from pricecycle.symbolic.intervals.pieces import Piece
 from pricecycle.symbolic.intervals.sign_tables import (
     Point,
     cell_between,
     cut_point,
-    enclosure,
 )
 from pricecycle.symbolic.intervals.tails import limit_range
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
@@ -118,21 +118,15 @@ def _branch_cell(branch: Branch, piece: Piece) -> Cell:
     )
 
 
-def _beside(point: Point, side: int) -> Interval:
-    """A cell at the very end of a branch."""
-    if point.ball.is_zero():
-        return Interval(arb(0), arb(2) ** -4000)
-    return Interval.around(point.ball.union(point.ball * (1 + side * arb(2) ** (8 - ctx.prec))))
-
-
 def _end_breakpoint(branch: Branch, point: Point, side: int) -> Breakpoint:
     """The breakpoint at a branch's end, by its limit where the branch is not analytic there."""
     node = breakpoint_at(branch, point)
     if node.is_known or not point.ball.is_finite():
         return node
-    cell = _beside(point, side)
-    price = enclosure(branch.values[2], branch.variable, cell)
-    mu, phi, price = (i.low.union(i.high) for i in (*branch.enclosures(cell)[:2], price))
+    end = Beside(point, side)
+    cell = Interval(arb(0), arb(2) ** -4000) if point.ball.is_zero() else end.sliver
+    price = enclosure_within(branch.values[2], branch.variable, cell, [end])
+    mu, phi, price = (i.low.union(i.high) for i in (*branch.enclosures(cell, end)[:2], price))
     return Breakpoint(point, mu=mu if branch.spec else point.ball, phi=phi, price=price)
 
 

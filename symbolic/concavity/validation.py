@@ -12,8 +12,9 @@ from flint import ctx
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.parser import about
 from pricecycle.symbolic.intervals.balls import value_at
+from pricecycle.symbolic.intervals.one_sided import Beside, value_beside
 from pricecycle.symbolic.intervals.pieces import Piece, smooth_pieces
-from pricecycle.symbolic.intervals.ranges import value_beside, variable_range
+from pricecycle.symbolic.intervals.ranges import variable_range
 from pricecycle.symbolic.intervals.sign_tables import (
     Point,
     cell_between,
@@ -56,12 +57,20 @@ def _falling_pieces(spec: Specification, bits: int) -> tuple[Piece, ...]:
             inside = value_at(piece.branch, x, cut_point(cell_between(piece.low, piece.high)))
             if inside <= 0:
                 raise refuse("must be positive, but it is not", piece.low, piece.high)
-            if previous is not None:
-                after = value_beside(piece.branch, x, piece.low, 1)
-                if after.low > value_beside(previous, x, piece.low, -1).high or not after.bounded:
-                    raise refuse("must not rise, but it jumps up", piece.low, piece.low)
+            if previous is not None and _jumps_up(previous, piece.branch, x, piece.low):
+                raise refuse("must not rise, but it jumps up", piece.low, piece.low)
         previous = piece.branch
     return tuple(pieces)
+
+
+def _jumps_up(left: sp.Expr, right: sp.Expr, x: sp.Symbol, at: Point) -> bool:
+    """Whether the branch on the right of a point is proved to start above the one on its left."""
+    before, after = value_beside(left, x, at, -1), value_beside(right, x, at, 1)
+    if before.bounded and after.bounded:
+        return bool(after.low > before.high)
+    # A pole cannot be enclosed, but it shows in the values close to it.
+    first, second = (Beside(at, side).at(ctx.prec // 4) for side in (-1, 1))
+    return bool(value_at(right, x, second) > value_at(left, x, first))
 
 
 def _first_rise(pieces: list[Piece], x: sp.Symbol) -> tuple[Point, Point]:

@@ -16,8 +16,8 @@ from pricecycle.symbolic.expressions.evaluation import ByEvalf, without_floats
 from pricecycle.symbolic.expressions.exact import rational
 from pricecycle.symbolic.intervals import balls
 from pricecycle.symbolic.intervals.arithmetic import ANYTHING, INFINITY, Interval
+from pricecycle.symbolic.intervals.one_sided import value_beside
 from pricecycle.symbolic.intervals.pieces import Piece, smooth_pieces
-from pricecycle.symbolic.intervals.ranges import value_beside
 from pricecycle.symbolic.intervals.sign_tables import Point, cell_between, cut_point, enclosure
 
 _CELLS_PER_BIT = 12

@@ -5,6 +5,7 @@ Call all of this inside `balls.precision`.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
 import sympy as sp
@@ -26,6 +27,7 @@ from pricecycle.symbolic.intervals.sign_tables import (
 )
 
 MOST_PIECES = 200
+_FEW_CASES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +66,7 @@ def each_piece(expr: sp.Expr, variable: sp.Symbol, low: Point, high: Point) -> I
             branch = None
             if interval.sign is not None:
                 result = outcome(interval.sign)
-                branch = result if result is sp.nan else substitute(piece.branch, {part: result})
+                branch = result if result is sp.nan else with_outcome(piece.branch, part, result)
             pending.append((Piece(interval.low, interval.high, branch), cleared | {part}))
     raise ModelError(f"the formula has more than {MOST_PIECES} kinks or poles in the range.")
 
@@ -119,6 +121,7 @@ class Switch(NamedTuple):
     outcome: Callable[[int], sp.Basic]
 
 
+@lru_cache(maxsize=4096)
 def next_switch(expr: sp.Basic, cleared: frozenset[sp.Expr]) -> Switch | None:
     """The innermost switch, if any, leaving out those `cleared` as analytic."""
     # A case of a Piecewise need not be real where it does not apply, so conditions come first.
@@ -127,7 +130,7 @@ def next_switch(expr: sp.Basic, cleared: frozenset[sp.Expr]) -> Switch | None:
         if switch := next_switch(argument, cleared):
             return switch
     if isinstance(expr, Relational):
-        return Switch(part=expr, guard=expr.lhs - expr.rhs, outcome=lambda sign: expr.func(sign, 0))
+        return Switch(expr, expr.lhs - expr.rhs, outcome=partial(_compared_with_zero, expr.func))
     if expr.func is sp.Abs:
         return Switch(
             part=expr,
@@ -136,6 +139,12 @@ def next_switch(expr: sp.Basic, cleared: frozenset[sp.Expr]) -> Switch | None:
         )
     if expr.func in STEPPED:
         return Switch(part=expr, guard=expr.args[0], outcome=_undecided)
+    if (
+        expr.func in KINKED
+        and len(expr.args) > _FEW_CASES
+        and (tiers := _as_tiers(expr)) is not None
+    ):
+        return Switch(part=expr, guard=sp.S.One, outcome=lambda _: tiers)
     if expr.func in KINKED:
         first, second, *rest = expr.args
         side = 1 if expr.func is sp.Max else -1
@@ -147,6 +156,63 @@ def next_switch(expr: sp.Basic, cleared: frozenset[sp.Expr]) -> Switch | None:
             ),
         )
     return _domain_switch(expr, cleared)
+
+
+@lru_cache(maxsize=4096)  # Each breakpoint of a list of tiers goes through the same ones.
+def with_outcome(expr: sp.Basic, part: sp.Basic, outcome: sp.Basic) -> sp.Basic:
+    """Return `expr` with the `outcome` of a switch in place of its `part`.
+
+    SymPy would compare all cases of a Piecewise anew, which takes minutes for a hundred tiers.
+    """
+    if expr == part or not expr.has(sp.Piecewise):
+        return substitute(expr, {part: outcome})
+    if not isinstance(expr, sp.Piecewise):
+        inner = {argument: with_outcome(argument, part, outcome) for argument in expr.args}
+        return substitute(expr, inner)
+    cases = []
+    for case in expr.args:
+        if part in _parts(case):
+            case = type(case)(*(with_outcome(side, part, outcome) for side in case.args))
+        cases += [] if case.cond is sp.false else [case]
+        if case.cond is sp.true:
+            break
+    if len(cases) <= _FEW_CASES:
+        return sp.Piecewise(*cases) if cases else sp.nan
+    return sp.Piecewise(*cases, evaluate=False)
+
+
+@lru_cache(maxsize=4096)
+def _parts(expr: sp.Basic) -> frozenset[sp.Basic]:
+    return frozenset(sp.preorder_traversal(expr))
+
+
+def _as_tiers(extremum: sp.Min | sp.Max) -> sp.Expr | None:
+    """Write the least or greatest of many rational lines as a Piecewise, from left to right.
+
+    Comparing them in pairs would cut the axis at many points that are no kinks.
+    """
+    (x, *others), side = extremum.free_symbols or [None], 1 if extremum.func is sp.Min else -1
+    if others or x is None or not x.is_positive:
+        return None
+    lines = {arg: (side * arg).as_independent(x, as_Add=True) for arg in extremum.args}
+    lines = {arg: (height, term / x) for arg, (height, term) in lines.items()}
+    if not all(number.is_Rational for line in lines.values() for number in line):
+        return None
+    cases: list[tuple[sp.Expr, sp.Basic]] = []
+    current = min(lines, key=lines.__getitem__)
+    while True:
+        height, slope = lines[current]
+        crossings = {a: ((h - height) / (slope - s), s) for a, (h, s) in lines.items() if s < slope}
+        if not crossings:
+            return sp.Piecewise(*cases, (current, True), evaluate=False) if cases else current
+        following = min(crossings, key=crossings.__getitem__)
+        cases.append((current, x < crossings[following][0]))
+        current = following
+
+
+@cache
+def _compared_with_zero(relation: type[Relational], sign: int) -> sp.Basic:
+    return relation(sign, 0)
 
 
 def _domain_switch(expr: sp.Basic, cleared: frozenset[sp.Expr]) -> Switch | None:

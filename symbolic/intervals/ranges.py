@@ -8,15 +8,14 @@ inside `balls.precision`.
 from collections.abc import Iterator
 
 import sympy as sp
-from flint import arb, ctx
 
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.functions import PERIODIC
 from pricecycle.symbolic.expressions.parser import about
-from pricecycle.symbolic.intervals.arithmetic import Interval, interval_range
 from pricecycle.symbolic.intervals.balls import ball, sign_of
+from pricecycle.symbolic.intervals.one_sided import value_beside
 from pricecycle.symbolic.intervals.pieces import Piece, each_piece, settled_sign_table
-from pricecycle.symbolic.intervals.sign_tables import Point, SignInterval, enclosure
+from pricecycle.symbolic.intervals.sign_tables import Point, SignInterval
 from pricecycle.symbolic.specification import Specification
 
 
@@ -54,13 +53,6 @@ def past_a_zero(curve: sp.Expr, variable: sp.Symbol, low: Point, high: Point) ->
             return point
         sold |= sign == 1
     return None
-
-
-def value_beside(branch: sp.Expr, variable: sp.Symbol, point: Point, side: int) -> Interval:
-    """An enclosure of a branch at a finite point and just to the right (1) or left (-1) of it."""
-    near = point.ball.union(point.ball * (1 + side * arb(2) ** (8 - ctx.prec)))
-    cell = Interval.around(near)
-    return interval_range(branch, variable, cell).meet(enclosure(branch, variable, cell))
 
 
 def _signs_from_zero(

@@ -170,15 +170,21 @@ def _merged(found: list[SignInterval]) -> list[SignInterval]:
 
 
 def exact_root(expr: sp.Expr, variable: sp.Symbol, cell: Interval) -> Point | None:
-    """A fraction in a narrow cell at which the formula is exactly zero, if there is a plain one."""
+    """Return the exact root in a narrow cell, if it is a plain fraction or the root of a line."""
     if not cell.bounded or not _FARTHEST > cell.low > 1 / _FARTHEST:
         return None
     middle = exact_value((cell.low + cell.high) / 2)
     width = (cell.high - cell.low + cell.high * arb(2) ** -ctx.prec).upper()
     largest = max(1, math.isqrt(int(1 / exact_value(width))) // 2)
     guess = sp.Rational(Fraction(int(middle.p), int(middle.q)).limit_denominator(largest))
-    inside = ball(guess).overlaps(cell.low.union(cell.high))
-    return Point.at(guess) if inside and vanishes_at(expr, variable, guess) else None
+    whole = cell.low.union(cell.high)
+    if ball(guess).overlaps(whole) and vanishes_at(expr, variable, guess):
+        return Point.at(guess)
+    constant, term = expr.as_independent(variable, as_Add=True)
+    slope = term / variable
+    if slope.is_number and not (root := -constant / slope).is_Rational:
+        return Point.at(root) if ball(root).overlaps(whole) else None
+    return None
 
 
 def vanishes_at(expr: sp.Expr, variable: sp.Symbol, exact: sp.Expr | None) -> bool:

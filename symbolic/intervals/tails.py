@@ -115,17 +115,32 @@ def _variants(expr: sp.Expr, variable: sp.Symbol, at_zero: bool) -> Iterator[sp.
 
 @lru_cache(maxsize=512)
 def _leading_powers_out(expr: sp.Expr) -> sp.Expr:
-    """t − 20 as t(1 − 20/t), so that a ratio such as (t − 20)/√(50 + t²) has an exact limit."""
-    if not expr.has(_T) or not (expr.is_Add or expr.is_Mul or expr.is_Pow):
+    """Write t − 20 as t(1 − 20/t), so that (t − 20)/√(50 + t²) has an exact limit.
+
+    Likewise log(t − 20) becomes log t + log(1 − 20/t), whose exponentials have an exact scale.
+    """
+    if not expr.has(_T) or expr == _T:
         return expr
     if expr.is_Pow:
         return expr if expr.exp.has(_T) else build(sp.Pow, _leading_powers_out(expr.base), expr.exp)
+    if expr.func is sp.log:
+        inside = _leading_powers_out(expr.args[0])
+        degree = _degree(inside)
+        return degree * sp.log(_T) + sp.log(inside / _T**degree)
+    if not (expr.is_Add or expr.is_Mul):
+        logs = (log for log in expr.atoms(sp.log) if log.has(_T))
+        return substitute(expr, {log: _leading_powers_out(log) for log in logs})
     parts = [_leading_powers_out(part) for part in expr.args]
     if expr.is_Mul:
         return sp.Mul(*parts)
-    degrees = [sp.S(part.as_powers_dict().get(_T, 0)) for part in parts]
-    degree = max(degree if degree.is_Rational else sp.S.Zero for degree in degrees)
+    degree = max(map(_degree, parts))
     return _T**degree * sp.Add(*(part / _T**degree for part in parts))
+
+
+def _degree(product: sp.Expr) -> sp.Expr:
+    """Return the rational power of t that is a factor of `product`, or else 0."""
+    degree = sp.S(product.as_powers_dict().get(_T, 0))
+    return degree if degree.is_Rational else sp.S.Zero
 
 
 def _sign(constant: sp.Expr) -> int:

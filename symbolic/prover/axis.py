@@ -8,14 +8,14 @@ Its subclasses find the signs of a single factor: `NumericAxis` in ball arithmet
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Generic, TypeVar
 
 import sympy as sp
 
 from pricecycle.symbolic.errors import ModelError
-from pricecycle.symbolic.expressions.exact import substitute
 from pricecycle.symbolic.expressions.normal_form import Unsettled, factors
-from pricecycle.symbolic.intervals.pieces import next_switch
+from pricecycle.symbolic.intervals.pieces import next_switch, with_outcome
 from pricecycle.symbolic.prover.even_roots import without_even_roots
 from pricecycle.symbolic.prover.exponentials import with_related_exponentials
 from pricecycle.symbolic.prover.roots import trigonometric_roots
@@ -56,6 +56,16 @@ class Span(Generic[End]):
 
 #: A span, and the analytic formula that holds on it: nan where it is not real, None if unsettled.
 BranchOnSpan = tuple[Span, sp.Expr | None]
+
+
+@lru_cache(maxsize=4096)
+def as_line(expr: sp.Expr, variable: sp.Symbol) -> tuple[int, sp.Rational] | None:
+    """Return the sign of the slope and the root of a line with rational coefficients, or None."""
+    constant, term = expr.as_coeff_Add()
+    slope, rest = term.as_coeff_Mul()
+    if rest != variable or not (constant.is_Rational and slope.is_Rational):
+        return None
+    return 1 if slope.p > 0 else -1, -constant / slope
 
 
 class Axis(ABC, Generic[End]):
@@ -178,6 +188,22 @@ class Axis(ABC, Generic[End]):
             )
         ]
 
+    def _table_of_a_line(self, expr: sp.Expr, span: Span) -> list[Span] | None:
+        """Return the sign table of a rational line between rational ends, and otherwise None.
+
+        It spends no steps and adds no facts, both of which would pile up over many tiers.
+        """
+        line, low, high = as_line(expr, self.variable), self.exact(span.low), self.exact(span.high)
+        if not line or not all(
+            e is not None and (e.is_Rational or e is sp.oo) for e in (low, high)
+        ):
+            return None
+        (slope, root), span = line, span.unsigned()
+        if root <= low or root >= high:
+            return [replace(span, sign=slope if root <= low else -slope)]
+        cut = self.end(root)
+        return [replace(span, high=cut, sign=-slope), replace(span, low=cut, sign=slope)]
+
     def branches(
         self,
         expr: sp.Expr,
@@ -193,11 +219,11 @@ class Axis(ABC, Generic[End]):
             yield span.unsigned(), expr
             return
         part, guard, outcome = switch
-        for inner in self.sign_table(guard, span):
+        for inner in self._table_of_a_line(guard, span) or self.sign_table(guard, span):
             if inner.sign is None or inner.has_zeros:
                 yield inner.unsigned(), None
             elif (result := outcome(inner.sign)) is not sp.nan:
-                rest = substitute(expr, {part: result})
+                rest = with_outcome(expr, part, result)
                 yield from self.branches(
                     rest, inner, cleared | {part}, positive_bases=positive_bases
                 )

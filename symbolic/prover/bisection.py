@@ -20,7 +20,8 @@ from pricecycle.symbolic.expressions.functions import STEEP, WAVES, applied_to, 
 from pricecycle.symbolic.expressions.normal_form import Unsettled, factors, tidy
 from pricecycle.symbolic.intervals.arithmetic import Interval
 from pricecycle.symbolic.intervals.balls import ball, exact_value, series, sign_of, value_at
-from pricecycle.symbolic.intervals.ranges import past_a_zero, value_beside
+from pricecycle.symbolic.intervals.one_sided import value_beside
+from pricecycle.symbolic.intervals.ranges import past_a_zero
 from pricecycle.symbolic.intervals.sign_tables import Point, cell_between, exact_root, sign_table
 from pricecycle.symbolic.intervals.tails import limit_range
 from pricecycle.symbolic.prover.axis import Axis, BranchOnSpan, Span
@@ -72,6 +73,9 @@ class NumericAxis(Axis[Point]):
 
     def jump(self, left: sp.Expr, right: sp.Expr, at: Point, whole: sp.Expr | None = None) -> int:
         if at.exact is not sp.oo:  # There intervals would take 0·∞ for 0.
+            first, second = (value_at(side, self.variable, at.ball) for side in (left, right))
+            if sign := sign_of(second - first):
+                return sign
             before = value_beside(left, self.variable, at, -1)
             if sign := (value_beside(right, self.variable, at, 1) - before).sign:
                 return sign

@@ -5,10 +5,9 @@ from itertools import islice
 
 import sympy as sp
 
-from pricecycle.symbolic.expressions.exact import substitute
 from pricecycle.symbolic.expressions.normal_form import Unsettled
-from pricecycle.symbolic.intervals.pieces import next_switch
-from pricecycle.symbolic.prover.axis import Axis, End
+from pricecycle.symbolic.intervals.pieces import next_switch, with_outcome
+from pricecycle.symbolic.prover.axis import Axis, End, as_line
 
 _MOST_BRANCHES = 27
 
@@ -48,10 +47,14 @@ def _branches_at(
         known = {**signs, guard: sign, -guard: -sign}
         # Where the arguments of Abs, Min or Max tie, either side has the right value.
         chosen = outcome(sign or int(not part.is_Relational))
-        yield from _branches_at(axis, substitute(expr, {part: chosen}), at, known, cleared)
+        yield from _branches_at(axis, with_outcome(expr, part, chosen), at, known, cleared)
 
 
 def _possible_signs(axis: Axis[End], guard: sp.Expr, at: End) -> tuple[int, ...]:
+    point, line = axis.exact(at), as_line(guard, axis.variable)
+    if line and point is not None and point.is_Rational:
+        slope, root = line
+        return (0 if point == root else slope if point > root else -slope,)
     try:
         return (axis.jump(sp.S.Zero, guard, at),)
     except Unsettled:

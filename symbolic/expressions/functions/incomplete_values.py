@@ -3,11 +3,13 @@
 Each takes the shapes, then the argument, and is NaN outside the domain.
 """
 
+import math
 from collections.abc import Callable
+from functools import lru_cache
 
 import mpmath
 import numpy as np
-from flint import arb, ctx
+from flint import acb, arb, ctx
 from numpy.typing import ArrayLike
 
 from pricecycle.symbolic.expressions.functions.record import from_scipy
@@ -57,10 +59,19 @@ def float_shape_slope(
 
 
 def _sharpened(function: Callable[..., arb]) -> Callable[..., arb]:
-    """Arb's series cancel for large shapes, so more bits are used until half of them are right."""
+    """Arb's series cancel for large shapes, so more bits are used until half of them are right.
+
+    Values are kept, since neighbouring cells and the formulas on one cell ask for the same ones.
+    """
 
     def value(*arguments: arb) -> arb:
-        bits = ctx.prec
+        if not all(x.is_finite() for x in arguments):
+            return function(*arguments)
+        return kept(ctx.prec, *((x.mid().man_exp(), x.rad().man_exp()) for x in arguments))
+
+    @lru_cache(maxsize=1024)
+    def kept(bits: int, *balls: tuple[tuple[int, int], tuple[int, int]]) -> arb:
+        arguments = [arb(middle, radius) for middle, radius in balls]
         wanted = min(bits, *(x.rel_accuracy_bits() for x in arguments)) // 2
         found = function(*arguments)
         for more in (4, 16, 64):
@@ -83,9 +94,22 @@ def ball_lower_beta(a: arb, b: arb, u: arb) -> arb:
 
     def tail(a: arb, b: arb, u: arb) -> arb:
         scale = u**a * (1 - u) ** b * (a + b).gamma() / ((a + 1).gamma() * b.gamma())
-        return scale * u.hypgeom_2f1(a + b, 1, a + 1)
+        if not (100 < a + b < 1e8 and 0.2 < u < 0.9):
+            return scale * u.hypgeom_2f1(a + b, 1, a + 1)
+        # For large whole shapes Arb would take a slow limit. Here it sums, and bounds the rest.
+        terms = _terms_needed(float(a + b), float(a + 1), float(u))
+        return scale * acb(u).hypgeom([a + b, 1], [a + 1], n=terms).real
 
     return tail(a, b, u) if u.mid() * (a + b + 2) < a + 1 else 1 - tail(b, a, 1 - u)
+
+
+def _terms_needed(top: float, bottom: float, u: float) -> int:
+    """Count the terms of ₂F₁(top, 1; bottom; u) that matter at the current precision."""
+    count, bits = 0, 0.0
+    while bits < ctx.prec:
+        bits -= math.log2(u * (top + count) / (bottom + count))
+        count += 1
+    return count
 
 
 def precise_lower_gamma(context: mpmath.MPContext, a: mpmath.mpf, u: mpmath.mpf) -> mpmath.mpf:
