@@ -1,4 +1,4 @@
-"""Where things go: results to standard output or a file, and messages to standard error."""
+"""Sends results to standard output or a file, and messages to standard error."""
 
 import json
 import os
@@ -14,12 +14,12 @@ from pricecycle.symbolic.printing.lettering import printable
 
 
 def say(message: object) -> None:
-    """Print a message. Whatever users' text it quotes, no terminal obeys it."""
+    """Print a message to standard error, with any control characters in it made harmless."""
     print(*map(printable, str(message).split("\n")), sep="\n", file=sys.stderr)
 
 
 def display_format(as_json: bool, latex: bool, standalone: bool) -> str:
-    """The format that the flags ask for: "json", "document", "latex" or "text"."""
+    """Return the format that the flags ask for: "json", "document", "latex" or "text"."""
     if as_json and (latex or standalone):
         raise ModelError("--json cannot be combined with --latex or --standalone.")
     return "json" if as_json else "document" if standalone else "latex" if latex else "text"
@@ -41,7 +41,7 @@ def show(result: Any, spec: str, **latex_options: object) -> None:
 
 @contextmanager
 def replacing(path: Path, mode: str, **options: Any) -> Iterator[IO[Any]]:
-    """A file that takes the place of `path` only once it is written whole."""
+    """Open a file that takes the place of `path` only once it is written whole."""
     try:
         path = path.expanduser()
         if path.exists() and not path.is_file():  # A pipe or a device is written, not replaced.

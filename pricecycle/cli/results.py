@@ -21,7 +21,7 @@ _OTHER_RESULTS = 6  # The columns of results that are not prices.
 def write_csv(
     catalogue: Catalogue, solutions: Solutions, file: IO[str], *, keep_format: bool
 ) -> None:
-    """As plain CSV, or with the input's delimiter and decimal mark."""
+    """Write the results as plain CSV or, with `keep_format`, in the input's own dialect."""
     if not keep_format:
         write_delimited(_rows(catalogue, solutions, "plain"), file)
         return
@@ -44,7 +44,7 @@ def require_workbook_room(catalogue: Catalogue, n_prices: int) -> None:
 def _rows(
     catalogue: Catalogue, solutions: Solutions, values_as: Literal["typed", "plain", "numbers"]
 ) -> Iterator[Sequence[Cell]]:
-    """The header and the rows. `values_as` says how to write the cells that were read."""
+    """Yield the header and the rows. `values_as` says how to write the cells that were read."""
     results, labels = result_columns(solutions), catalogue.table.labels
     places = catalogue.table.filled_places()
     yield [*beside([labels[place] for place in places], results), *results]
@@ -74,15 +74,15 @@ def _cells(values: NDArray[Any]) -> list[Cell]:
 
 
 def _as_number(cell: Cell, value: float, percentages: bool) -> Cell:
-    """The value that was read, to be shown in per cent if the cell was."""
+    """Return the number that was read from a cell, marked as a percentage if the cell was one."""
     return (
         Percentage(value) if percentages or isinstance(cell, Percentage | PercentPoints) else value
     )
 
 
 def _as_plain(cell: Cell, value: float, percentages: bool) -> Cell:
-    """A cell as it was typed, if any program would read that as its value. Otherwise the value."""
-    if percentages:  # Its label still says so.
+    """Return a cell's text if any program would read it as `value`, and otherwise `value`."""
+    if percentages:  # The column's label still says that it is in per cent.
         return significant(100 * value, 15)
     try:
         if isinstance(cell, str) and float(cell) == value:

@@ -1,4 +1,4 @@
-"""What a result is made of when it is shown, whatever the medium."""
+"""The headings, paragraphs, equations and tables that make up a result in any medium."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -29,7 +29,7 @@ class Heading:
 
 @dataclass(frozen=True, init=False)
 class Paragraph:
-    """Parts that follow one another with no space added."""
+    """A paragraph, whose parts follow one another with no space added."""
 
     parts: tuple[Part, ...]
 
@@ -39,7 +39,7 @@ class Paragraph:
 
 @dataclass(frozen=True)
 class Equation:
-    """Mathematics on a line of its own. With a `label`, LaTeX numbers it, as eq:label."""
+    """A formula on a line of its own. With a `label`, LaTeX numbers it and labels it eq:label."""
 
     expr: sp.Basic
     label: str | None = None
@@ -47,13 +47,13 @@ class Equation:
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of cells, under a header unless that is empty."""
+    """A table of cells. An empty header is not shown."""
 
     header: Sequence[Part]
     rows: Sequence[Sequence[Part]]
 
     def abridged(self) -> "Table":
-        """For a screen: without the middle, if it is long."""
+        """Return the table without its middle rows, if it is too long for a screen."""
         if len(self.rows) <= SCREEN_ROWS:
             return self
         kept = SCREEN_ROWS // 2 - 2
@@ -61,7 +61,7 @@ class Table:
         return Table(self.header, [*self.rows[:kept], gap, *self.rows[-kept:]])
 
     def numeric_columns(self) -> list[bool]:
-        """Which columns hold numbers alone, and so align on the right."""
+        """Return whether each column holds only numbers, and so aligns on the right."""
         return [
             all(not is_mathematics(c) and _NUMBER.fullmatch(as_text(c)) for c in column)
             for column in zip(*self.rows or [self.header], strict=True)
@@ -72,7 +72,7 @@ Block = Heading | Paragraph | Equation | Table
 
 
 def label_of(name: str) -> str:
-    """An equation's label as LaTeX gets it."""
+    """Return an equation's name as a LaTeX label, with only letters, digits and hyphens."""
     return re.sub(r"[^A-Za-z0-9]+", "-", name).strip("-")
 
 
@@ -81,7 +81,7 @@ def is_mathematics(part: Part) -> bool:
 
 
 def as_text(part: Part) -> str:
-    """Text as it is, a float to 7 digits, and an mpmath number to all of its own."""
+    """Return a part as text. A float gets 7 digits, and an mpmath number all of its own."""
     if isinstance(part, Integral) and not isinstance(part, bool):
         return f"{part:,}"
     if isinstance(part, float):
@@ -90,7 +90,7 @@ def as_text(part: Part) -> str:
 
 
 def fitted(blocks: Iterable[Block], *, screen: bool) -> Iterator[Block]:
-    """The blocks with long mathematics named and, for a screen, long tables abridged."""
+    """Yield the blocks with long formulas abbreviated and, for a screen, long tables abridged."""
     blocks = [b.abridged() if screen and isinstance(b, Table) else b for b in blocks]
     names = Abbreviations(s.name for formula in formulas(blocks) for s in formula.atoms(sp.Symbol))
 
@@ -115,7 +115,7 @@ def fitted(blocks: Iterable[Block], *, screen: bool) -> Iterator[Block]:
 
 
 def rewritten(block: Block, change: Callable[[sp.Basic], sp.Basic]) -> Block:
-    """The block with `change` applied to each formula in it."""
+    """Return the block with `change` applied to each formula in it."""
 
     def changed(parts: Iterable[Part]) -> tuple[Part, ...]:
         return tuple(change(part) if is_mathematics(part) else part for part in parts)

@@ -16,7 +16,7 @@ class Term:
     """A symbol or function with its meaning, in `words` and perhaps as a formula.
 
     Attributes:
-        also: Others that it explains, such as a formula's parameters, or μ_n beside μ.
+        also: Other symbols that it explains, such as a formula's parameters, or μ_n beside μ.
     """
 
     name: sp.Expr
@@ -35,7 +35,7 @@ class Term:
 
 @dataclass(frozen=True, init=False)
 class Defining(Paragraph):
-    """A paragraph that says what `defined` mean, alone or with the equations that follow it."""
+    """A paragraph that explains the symbols in `defined`, perhaps with the equations after it."""
 
     defined: tuple[sp.Basic, ...]
 
@@ -61,7 +61,7 @@ FUNCTIONS = (
 
 
 def with_definitions(blocks: Sequence[Block], terms: Sequence[Term]) -> Iterator[Block]:
-    """The blocks, with the terms that each sentence is the first to need defined before it."""
+    """Yield the blocks, and define each term just before the first sentence that uses it."""
     known: set[str] = set()
     for passage in _passages(blocks):
         known |= _keys(x for b in passage if isinstance(b, Defining) for x in b.defined)
@@ -72,14 +72,14 @@ def with_definitions(blocks: Sequence[Block], terms: Sequence[Term]) -> Iterator
 
 
 def listed(items: Iterable[Sequence[Part]], last: str = " and ") -> list[Part]:
-    """The parts of a list in a sentence."""
+    """Return the parts of a list in a sentence, with commas and a final "and" between items."""
     *others, final = items
     parts = [part for item in others for part in (", ", *item)][1:]
     return [*parts, *([last] if others else []), *final]
 
 
 def _passages(blocks: Sequence[Block]) -> Iterator[list[Block]]:
-    """Runs of blocks that a definition must not interrupt, as they make up one sentence."""
+    """Yield the runs of blocks that make up one sentence, which no definition may interrupt."""
     run: list[Block] = []
     for block in blocks:
         first = block.parts[0] if isinstance(block, Paragraph) and block.parts else "a"
@@ -92,7 +92,7 @@ def _passages(blocks: Sequence[Block]) -> Iterator[list[Block]]:
 
 
 def _keys(parts: Iterable[sp.Basic]) -> set[str]:
-    """What tells symbols, families, functions and their derivatives apart."""
+    """Return a key for each symbol, indexed family, function and derivative among `parts`."""
     found = set()
     for part in parts:
         if part.is_Indexed or part.is_Symbol:
@@ -115,7 +115,10 @@ def _used(formula: sp.Basic) -> Iterator[sp.Basic]:
 
 
 def _needed(used: list[sp.Basic], terms: Sequence[Term], known: set[str]) -> list[Term]:
-    """The terms for what the formulas use and is not yet known, and for what those terms use."""
+    """Return the terms that define the symbols in `used` that are not yet `known`.
+
+    The symbols in those terms' own definitions are defined too.
+    """
     found: list[Term] = []
     exact = _keys(x for term in terms for x in term.explained)
     while used:
@@ -129,7 +132,10 @@ def _needed(used: list[sp.Basic], terms: Sequence[Term], known: set[str]) -> lis
 
 
 def _defined(terms: list[Term], following: Sequence[sp.Basic] = ()) -> Iterator[Block]:
-    """A sentence, and the terms' formulas but for those that are `following` anyway."""
+    """Yield a sentence that defines the terms, and their equations.
+
+    An equation that is among `following` is left out, since the reader is about to see it.
+    """
     glosses = [
         (
             term.name,

@@ -1,4 +1,4 @@
-"""Text for a stream that lacks some characters, such as a pipe on Windows."""
+"""Spells out the characters that a stream cannot encode, such as λ in a pipe on Windows."""
 
 import re
 import sys
@@ -50,12 +50,15 @@ def output_encoding() -> str:
 
 
 def escaped(text: str, encoding: str) -> str:
-    """`text` with Python's escapes for what `encoding` lacks."""
+    """Return `text` with Python's escapes for the characters that `encoding` lacks."""
     return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def spelt_out(text: str, encoding: str) -> str:
-    """`text` with what `encoding` lacks in ASCII: λ as lambda, ≤ as <=, and the rest escaped."""
+    """Return `text` with the characters that `encoding` lacks spelt out in ASCII.
+
+    For example, λ becomes lambda and ≤ becomes <=. A character with no spelling is escaped.
+    """
 
     def fits(part: str) -> bool:
         return escaped(part, encoding) == part

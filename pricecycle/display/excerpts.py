@@ -8,7 +8,7 @@ from pricecycle.symbolic.errors import ModelError, quoted
 
 
 def sections(blocks: Iterable[Block]) -> list[tuple[str, list[Block]]]:
-    """Each heading that has something under it, with its blocks."""
+    """Return the title and the blocks of each section that is not empty."""
     found: list[tuple[str, list[Block]]] = []
     for block in blocks:
         if isinstance(block, Heading):
@@ -19,14 +19,17 @@ def sections(blocks: Iterable[Block]) -> list[tuple[str, list[Block]]]:
 
 
 def under_headings(blocks: Sequence[Block], words: object) -> list[Block]:
-    """The sections whose headings hold the words, whatever their case and punctuation."""
+    """Return the sections whose headings hold `words`, ignoring case and punctuation."""
     sought = _plain(words) if isinstance(words, str) else ""
     found = (section for title, section in sections(blocks) if sought and sought in _plain(title))
     return [block for section in found for block in section]
 
 
 def chosen(blocks: Sequence[Block], only: object, parts: Mapping[str, list[Block]]) -> list[Block]:
-    """For each name in `only`: one of `parts`, an equation by its label, or sections."""
+    """Return the blocks that `only` names.
+
+    Each name is a key of `parts`, an equation's label, or words from a heading.
+    """
     equations = {label_of(b.label): b for b in blocks if isinstance(b, Equation) and b.label}
     found: list[list[Block]] = []
     for name in only if isinstance(only, list | tuple) and only else [only]:
@@ -45,7 +48,7 @@ def chosen(blocks: Sequence[Block], only: object, parts: Mapping[str, list[Block
 
 
 def _without_repeats(parts: list[list[Block]]) -> list[list[Block]]:
-    """Less each part that another one holds."""
+    """Return the parts in their order, without any that lies wholly within another."""
     kept: list[list[Block]] = []
     for part in sorted(parts, key=len, reverse=True):
         if not any(all(block in other for block in part) for other in kept):

@@ -1,4 +1,4 @@
-"""Blocks as LaTeX, and as Markdown whose mathematics MathJax renders."""
+"""Writes blocks as LaTeX, or as Markdown whose mathematics MathJax renders."""
 
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -33,9 +33,9 @@ _PREAMBLE = r"""\documentclass[11pt]{article}
 \allowdisplaybreaks
 """
 _PAGE_ROWS = 36
-_COLUMN_GAP = 1.2  # In ems, like the widths in `fitting`.
+_COLUMN_GAP = 1.2  # In ems, like the widths in `line_breaking`.
 _TABLE_WIDTH = 34.0
-_FONTS = {"": 1.0, "\\footnotesize": 0.87, "\\scriptsize": 0.78, "\\tiny": 0.74}  # By width.
+_FONTS = {"": 1.0, "\\footnotesize": 0.87, "\\scriptsize": 0.78, "\\tiny": 0.74}  # Relative widths.
 _NUMBER = re.compile(r"(-?\d[\d,]*\.?\d{0,12})(?:e([-+]\d+))?")
 
 
@@ -44,7 +44,7 @@ def latex_document(fragment: str) -> str:
 
 
 def latex_fragment(blocks: Iterable[Block], label_prefix: str = "") -> str:
-    """With a `label_prefix`, equations are labelled eq:prefix:label."""
+    """Write blocks as LaTeX. With a `label_prefix`, equations are labelled eq:prefix:label."""
     if not (isinstance(label_prefix, str) and re.fullmatch(r"[A-Za-z0-9_.:-]*", label_prefix)):
         raise ModelError(
             "label_prefix may hold only ASCII letters, digits and the signs _ . : -, "
@@ -66,7 +66,7 @@ def latex_fragment(blocks: Iterable[Block], label_prefix: str = "") -> str:
 
 
 def _displayed(expr: sp.Basic, unicode: bool) -> str:
-    """An equation's body, on several lines if it is a long sum."""
+    """Write the body of an equation, on several lines if its right side is a long sum."""
     if width(expr) <= LINE or not (isinstance(expr, Relational) and expr.rhs.is_Add):
         return latex(expr, unicode=unicode)
     first, *rest = (latex(sp.Add(*row, evaluate=False), unicode=unicode) for row in lines(expr))
@@ -97,7 +97,7 @@ def _latex_part(part: Part) -> str:
 
 
 def _latex_table(table: Table) -> str:
-    """Plain tabulars of a page each, so that no package is needed."""
+    """Write a table as one plain tabular for each page, so that no package is needed."""
 
     if _layout(table)[0] in ("\\scriptsize", "\\tiny"):  # Fewer digits read better than tiny ones.
         table = Table(table.header, [list(map(_rounded, cells)) for cells in table.rows])
@@ -134,7 +134,7 @@ def _cell_width(cell: Part) -> float:
 
 
 def _least_width(cell: Part) -> float:
-    """Mathematics and numbers cannot be broken across lines."""
+    """Return the narrowest that a cell can be. Formulas and numbers cannot be wrapped."""
     if is_mathematics(cell) or _NUMBER.fullmatch(as_text(cell)):
         return _cell_width(cell)
     words = (word for word in re.split("[ -]", as_text(cell)) if len(word) <= LONGEST_WORD)
@@ -147,7 +147,7 @@ def _column_widths(table: Table, measure: Callable[[Part], float] = _cell_width)
 
 
 def _layout(table: Table) -> tuple[str, list[str]]:
-    """The largest font in which the columns fit, and their formats."""
+    """Return the largest font in which a table fits, and the format of each column."""
     widths, least = _column_widths(table), _column_widths(table, _least_width)
     least = [min(pair) for pair in zip(widths, least, strict=True)]
     space = _TABLE_WIDTH - _COLUMN_GAP * len(widths)
@@ -180,7 +180,9 @@ def markdown(blocks: Iterable[Block]) -> str:
             pieces.append(_markdown_table(block))
         else:
             line = "".join(map(_markdown_part, block.parts)).strip()
-            pieces.append(re.sub(r"^(\d*)([-+.)])(?=[ -]|$)", r"\1\\\2", line))  # Not a list.
+            pieces.append(
+                re.sub(r"^(\d*)([-+.)])(?=[ -]|$)", r"\1\\\2", line)
+            )  # Else it is a list.
     return "\n\n".join(pieces)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 
 def numeral(value: Any, digits: int = 7, *, upward: bool = False) -> str:
-    """`value` for reading. `upward` rounds so that an upper bound stays one.
+    """Write a number for a reader. `upward` rounds up, so that an upper bound stays one.
 
     >>> numeral(4450075.8718), numeral(-1.5e-9), numeral(1 / 3, 4, upward=True)
     ('4,450,076', '-1.5e-9', '0.3334')
@@ -23,24 +23,24 @@ def numeral(value: Any, digits: int = 7, *, upward: bool = False) -> str:
 
 
 def significant(value: float, digits: int) -> float:
-    """`value` rounded to significant digits."""
+    """Round `value` to `digits` significant digits."""
     return float(f"{value:.{digits}g}")
 
 
 def general(value: float, digits: int = 7) -> str:
-    """Python's general format, with thousands separated and no sign on zero."""
+    """Write a float in Python's general format, with thousands separated and no sign on zero."""
     return f"{value + 0.0:,.{digits}g}"
 
 
 def running_text(value: float) -> str:
-    """A float in a sentence or a cell: 7 digits, but all the whole ones up to 10¹²."""
+    """Write a float to 7 digits, but keep all its whole digits if it is below 10¹²."""
     if math.isinf(value):
         return numeral(value)
     return f"{value:,.0f}" if 1e6 <= abs(value) < 1e12 else general(value)
 
 
 def column(values: Sequence[float], digits: int = 7) -> list[str]:
-    """Floats with the same number of decimals, where their sizes are close enough for that.
+    """Write floats with the same number of decimals, if their sizes are close enough for that.
 
     >>> column([1127.9381, -55.99183, -1.0]), column([17.5, 18.0]), column([1e20, 1.0])
     (['1,127.938', '-55.992', '-1.000'], ['17.5', '18.0'], ['1e+20', '1'])
@@ -55,7 +55,7 @@ def column(values: Sequence[float], digits: int = 7) -> list[str]:
 
 
 def json_number(value: Any, digits: int | None = None, *, upward: bool = False) -> Any:
-    """A float, text that holds all of `digits`, or None for what strict JSON cannot write."""
+    """Return a number for strict JSON: a float, text with `digits`, or None if not finite."""
     if value != value or abs(value) == math.inf:
         return None
     if digits is None:
@@ -64,7 +64,7 @@ def json_number(value: Any, digits: int | None = None, *, upward: bool = False) 
 
 
 def distinguishing_digits(values: Sequence[float]) -> int:
-    """The digits, from 7 to 15, with which neighbouring values look different."""
+    """Return how many digits, from 7 to 15, make neighbouring values look different."""
     gaps = (abs(b - a) / max(abs(a), abs(b)) for a, b in pairwise(values) if a != b)
     return min(15, max(7, 2 - math.floor(math.log10(min(gaps, default=1)))))
 

@@ -13,7 +13,7 @@ _REFRESH = 0.2
 
 @contextmanager
 def progress_bar(label: str, total: int, show: bool | None) -> Iterator[Advance]:
-    """A function to call with each amount done.
+    """Show a progress bar, and yield the function that advances it by an amount of work.
 
     With `show` None, the bar appears once the run is long, and only where someone is watching.
     """
@@ -60,7 +60,7 @@ def _terminal_bar(label: str, total: int) -> Iterator[Advance]:
 
 @contextmanager
 def _notebook_bar(label: str, total: int) -> Iterator[Advance]:
-    """Plain HTML, which needs no widget extension and leaves nothing in the saved notebook."""
+    """Draw the bar in plain HTML, which needs no widgets and is not saved with the notebook."""
     from IPython.display import display
 
     def picture(done: int) -> dict[str, str]:

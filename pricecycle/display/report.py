@@ -33,28 +33,31 @@ _Shown = TypeVar("_Shown")
 
 
 class Displayed:
-    """Gives a result all its displays, from `_report`. A dataclass needs `repr=False`."""
+    """A base class that gives a result all its displays, from the blocks of its `_report`.
+
+    A dataclass that inherits from it needs `repr=False`.
+    """
 
     def _report(self) -> list[Block]:
         raise NotImplementedError
 
     def _stated(self) -> Instance | None:
-        """The model that a standalone document states."""
+        """Return the model that a standalone document states."""
         return None
 
     def _preamble(self) -> list[Block]:
         return model_section(self._stated())
 
     def _terms(self) -> Sequence[Term]:
-        """The symbols that LaTeX defines before their first use, unless the blocks do."""
+        """Return the symbols that LaTeX defines before their first use, unless a block does."""
         return ()
 
     def _selectable(self) -> list[Block]:
-        """What sections and equations can be picked from, which may be more than is shown."""
+        """Return the blocks that `section` and `only` pick from, some of which may not be shown."""
         return self._report()
 
     def _parts(self) -> Mapping[str, list[Block]]:
-        """What `only` can name, beside labels and headings."""
+        """Return the parts that `only` can name, apart from labels and headings."""
         return {}
 
     def _homographs(self, blocks: list[Block]) -> Homographs:
@@ -98,7 +101,7 @@ class Displayed:
         return latex_document(fragment) if standalone else fragment
 
     def section(self, *headings: str) -> "Excerpt":
-        """Only the sections whose headings hold these words, in any case, to show or as LaTeX."""
+        """Return the sections whose headings hold these words, to show or to write as LaTeX."""
         blocks = self._selectable()
         found: list[Block] = []
         for words in headings or ("",):
@@ -153,7 +156,7 @@ class Excerpt(Displayed):
 
 
 def _with_preamble(blocks: list[Block], preamble: list[Block]) -> list[Block]:
-    """The title, the preamble and then the rest, under a heading of its own."""
+    """Return the blocks with the preamble after their title, and a heading over the rest."""
     if not preamble:
         return blocks
     titled = bool(blocks) and isinstance(blocks[0], Heading)

@@ -1,4 +1,4 @@
-"""Blocks as Rich renderables, and as plain text."""
+"""Renders blocks for a terminal with Rich, or as plain text."""
 
 import io
 from collections.abc import Iterable
@@ -17,7 +17,7 @@ _COLUMNS = 88
 
 
 def renderable(blocks: Iterable[Block]) -> Group:
-    """The blocks, set apart by empty lines except between equations."""
+    """Return the blocks for Rich, with an empty line between any two but two equations."""
     items: list[RenderableType] = []
     previous = None
     for block in blocks:
@@ -46,7 +46,7 @@ def _block(block: Block) -> RenderableType:
 
 
 def _text(*parts: Part, style: str = "") -> Text:
-    """A `Text`, in which Rich reads no markup."""
+    """Join parts into a `Text`, so that Rich does not take a user's words for markup."""
     pieces = (printers.text(part) if is_mathematics(part) else as_text(part) for part in parts)
     return Text(spelt_out(printable("".join(pieces)), output_encoding()), style=style)
 

@@ -27,7 +27,7 @@ _STYLES_USED = "_pricecycle_styles"
 
 
 def axes(ax: "Axes | None", x: str, y: str) -> "Axes":
-    """`ax`, or new axes, with labels."""
+    """Return `ax`, or new axes if it is None, with the labels `x` and `y`."""
     from pricecycle.plot.ticks import FittingLocator, tick_label
 
     if ax is None:
@@ -45,7 +45,7 @@ def axes(ax: "Axes | None", x: str, y: str) -> "Axes":
 
 
 def panels(*titles: str) -> tuple["Axes", ...]:
-    """New axes side by side, one under each title, to pass to other plots as `ax`."""
+    """Return new axes side by side, one under each title, to pass to other plots as `ax`."""
     from matplotlib import pyplot
 
     if not titles or not all(isinstance(title, str) for title in titles):
@@ -56,14 +56,14 @@ def panels(*titles: str) -> tuple["Axes", ...]:
 
 
 def next_style(ax: "Axes") -> dict[str, Any]:
-    """A colour and a dash pattern that these axes have not used yet."""
+    """Return a colour and a dash pattern that these axes have not used yet."""
     used = getattr(ax, _STYLES_USED, 0) if ax.lines else 0
     setattr(ax, _STYLES_USED, used + 1)
     return {"color": COLOURS[used % len(COLOURS)], "linestyle": _DASHES[used % len(_DASHES)]}
 
 
 def finished(ax: "Axes", title: str | None = None, legend: Any = "best") -> "Axes":
-    """`ax` with its legend and, unless it has one, a title. In both, users' text stays text."""
+    """Add a legend to `ax`, and a title unless it has one. Neither is read as mathematics."""
     if ax.get_legend_handles_labels()[0]:
         box = ax.legend(loc=legend, fontsize="small", framealpha=0.85)
         for entry in box.get_texts():
@@ -100,7 +100,7 @@ def colour_bar(ax: "Axes", picture: "ScalarMappable", label: str) -> None:
 
 
 def shades(count: int, palest: float = 1.0) -> NDArray[np.float64]:
-    """Colours from dark to light, which keep their order in grey."""
+    """Return colours from dark to light, which keep their order in grey."""
     from matplotlib import colormaps
 
     return colormaps[COLOUR_MAP](np.linspace(0, palest, count))
@@ -117,7 +117,7 @@ def use_log_scale(ax: "Axes", x: bool = False, y: bool = False) -> None:
 
 
 def parameter_label(name: str) -> str:
-    """A parameter's name for a label, such as σ for sigma."""
+    """Return a parameter's name for a label, such as σ for sigma."""
     return text(sp.Symbol(name))
 
 

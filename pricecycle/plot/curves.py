@@ -25,7 +25,7 @@ _FAILURES = {
 
 
 def demand(model: "Model", show: str = "demand", ax: "Axes | None" = None) -> "Axes":
-    """Demand against the price, or with `show="revenue"` revenue against the demand rate.
+    """Plot demand against the price or, with `show="revenue"`, revenue against the demand rate.
 
     It is shaded wherever `model.check()` refutes an assumption about the curve.
     """
@@ -58,7 +58,7 @@ def demand(model: "Model", show: str = "demand", ax: "Axes | None" = None) -> "A
 
 
 def _visible_range(spec: Specification, marks: Sequence[float]) -> Array:
-    """The part of the range to draw: it holds `marks`, and leaves out a pole or an endless tail."""
+    """Return the points to draw. They take in `marks`, and stop short of a pole or a long tail."""
     t, (low, high) = samples(spec), typed_range(spec)
     (curve,) = evaluated((spec.curve,), (spec.variable,), t)
     t, curve = t[np.isfinite(curve)], curve[np.isfinite(curve)]
@@ -78,7 +78,7 @@ def _visible_range(spec: Specification, marks: Sequence[float]) -> Array:
 def _gaps(
     holds_on: Sequence[tuple[float, float]], low: float, high: float
 ) -> Iterator[tuple[float, float]]:
-    """The rest of the range. Where two intervals meet, the assumption fails at that point."""
+    """Yield the parts of the range outside `holds_on`, and each point where two intervals meet."""
     ends = [low, *(float(end) for interval in holds_on for end in interval), high]
     for start, stop in zip(ends[::2], ends[1::2], strict=True):
         if start < stop or low < start < high:

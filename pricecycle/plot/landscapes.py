@@ -36,7 +36,7 @@ _PROFILE_POINTS = 60
 
 
 def landscape(model: "Model", n_prices: int = 1, ax: "Axes | None" = None) -> "Axes":
-    """The profit around its local and global optima.
+    """Plot the profit around its local and global optima.
 
     With one price, it is a map over the price and S. With more, it is the profit of the best
     prices for each S.
@@ -60,7 +60,7 @@ def landscape(model: "Model", n_prices: int = 1, ax: "Axes | None" = None) -> "A
 
 
 def _emptiest_corner(ax: "Axes", places: list[tuple[float, float]]) -> str:
-    """Matplotlib's own choice is blind on a map, which fills the axes."""
+    """Return the corner farthest from the optima. Matplotlib cannot choose one on a full map."""
     points = (ax.transData - ax.transAxes).transform(places)
     return max(_CORNERS, key=lambda name: np.hypot(*(points - _CORNERS[name]).T).min())
 
@@ -109,7 +109,7 @@ def _profile(
 
 
 def _mesh(spec: Specification, formula: sp.Expr, targets: Array) -> tuple[Array, Array]:
-    """Values of the typed variable at which `formula` is nearest to `targets`, and it there."""
+    """Return values of the typed variable that bring `formula` near `targets`, and its values."""
     t = samples(spec)
     x, rate = evaluated((formula, spec.rate), (spec.variable,), t)
     inside = np.isfinite(x) & (rate > 0)
@@ -126,7 +126,7 @@ def _around(values: Sequence[float], margin: float) -> Array:
 
 
 def _round_apart(values: Array) -> Array:
-    """Rising values, with no more digits than it takes to tell neighbours apart."""
+    """Sort the values, and round them to the fewest digits that tell neighbours apart."""
     values = np.unique(values)
     gaps = np.diff(values)
     nearest = np.minimum(np.r_[gaps, math.inf], np.r_[math.inf, gaps])

@@ -22,7 +22,7 @@ _ABOVE = 0.25  # A feedback policy is drawn this share of an order above S.
 def schedule(
     solutions: Solution | Iterable[Solution] | Mapping[str, Solution], ax: "Axes | None" = None
 ) -> "Axes":
-    """The price against the stock, which falls from left to right as it does in a cycle.
+    """Plot the price against the stock, which falls from left to right as it does in a cycle.
 
     Several solutions are labelled by their number of prices, or by the keys of a mapping.
     A price that follows the stock both ways goes on above S, which a dot marks.
@@ -50,7 +50,7 @@ def schedule(
 
 
 def path(simulation: Simulation, ax: "Axes | None" = None) -> "Axes":
-    """The stock over time, coloured by the price. It needs `simulate(..., path=True)`."""
+    """Plot the stock over time, coloured by the price. It needs `simulate(..., path=True)`."""
     from matplotlib.collections import LineCollection
     from matplotlib.colors import ListedColormap
 

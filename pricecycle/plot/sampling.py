@@ -18,13 +18,13 @@ if TYPE_CHECKING:
 
 
 def valued(model: "Model") -> Specification:
-    """The model's formulas with its values put in. Every parameter must have one."""
+    """Return the model's formulas with its values put in. Every parameter must have one."""
     instance_of(model).require_values()
     return instance_of(model).valued
 
 
 def typed_range(spec: Specification) -> tuple[float, float]:
-    """The ends of the range of the typed variable, which is the price or the rate."""
+    """Return the ends of the range of the typed variable, which is the price or the rate."""
     with precision(128):
         low, high = variable_range(spec)
         return float(low), float(high)
@@ -38,7 +38,7 @@ def evaluated(
 
 
 def samples(spec: Specification) -> Array:
-    """Values of the typed variable that crowd towards both ends of its range, at every scale."""
+    """Return values of the typed variable that crowd towards both ends of its range."""
     low, high = typed_range(spec)
     if high == math.inf:
         return np.unique(low + np.geomspace(1e-30, 1e30, 120_000))

@@ -53,7 +53,7 @@ def sweep(
     sequential: bool = False,
     **options: Any,
 ) -> "Axes":
-    """Optimal decisions or profit against a parameter. Jumps are found, and drawn as jumps.
+    """Plot optimal decisions or profit against a parameter. Jumps are found, and drawn as jumps.
 
     Args:
         parameter: One of the model's, or "price" (one given price), "order_up_to" (a given S),
@@ -104,7 +104,7 @@ def gain(
     *,
     order_up_to: float | None = None,
 ) -> "Axes":
-    """What N prices gain over one, with its bounds, for N up to `n_prices` or in a list."""
+    """Plot what N prices gain over one, with its bounds, for N up to `n_prices` or in a list."""
     from matplotlib.ticker import MaxNLocator
 
     if not isinstance(n_prices, Iterable):
@@ -125,7 +125,9 @@ def heatmap(
     *,
     n_prices: int = 1,
 ) -> "Axes":
-    """The optimum over two parameters, such as `{"h": hs, "sigma": sigmas}`. The first runs across.
+    """Map the optimum over two parameters, such as `{"h": hs, "sigma": sigmas}`.
+
+    The first parameter runs along the horizontal axis.
 
     `show` is "profit", "order_up_to", "reorder_point", "prices" (the first price), or what
     `n_prices` gain over one: "gain", or "relative_gain" where one price makes a profit.
@@ -160,7 +162,7 @@ def heatmap(
 
 
 def _colour_scale(z: Array) -> str:
-    """Logarithmic where a few large values would leave all the rest one colour."""
+    """Return "log" if a few large values would leave all the rest one colour, else "linear"."""
     return "log" if z.size and z.min() > 0 and z.max() > 20 * np.median(z) else "linear"
 
 
@@ -181,7 +183,7 @@ def _is_parameter(model: "Model", name: str) -> bool:
 def _variation(
     model: "Model", parameter: str, options: dict[str, Any]
 ) -> Callable[[float], tuple["Model", dict[str, Any]]]:
-    """The model and the options at each value of `parameter`."""
+    """Return a function that gives the model and the options at a value of `parameter`."""
     if _is_parameter(model, parameter):
         return lambda value: (model.with_parameters(**{parameter: value}), options)
     if parameter in ("discount_rate", "backorder_cost"):
@@ -203,7 +205,7 @@ def _quantity(model: "Model", show: str) -> str:
 
 
 def _measured(result: Any, names: Iterable[str]) -> Array:
-    """Attributes side by side. A bound that does not apply is NaN."""
+    """Return the named attributes of a result in one row, with NaN for an infinite bound."""
     values = np.hstack([np.array(getattr(result, name), dtype=float) for name in names])
     return np.where(np.isfinite(values), values, math.nan)
 
@@ -230,7 +232,7 @@ def _trace(ask: Callable[[float], Any], names: list[str], x: Array) -> Trace:
 
 
 def _draw_trace(ax: "Axes", trace: Trace, label: str | None, symbol: str) -> None:
-    """One style for all of a trace's lines, which are named at their ends."""
+    """Draw all the lines of a trace in one style, and name each at one of its ends."""
     style, count = canvas.next_style(ax), trace.y.shape[1]
     lines = ax.plot(trace.x, trace.y, **style)
     lines[0].set_label(label)

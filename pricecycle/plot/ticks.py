@@ -13,12 +13,12 @@ _DIGIT = 0.62  # In ems.
 
 
 def tick_label(value: float, _position: float | None = None) -> str:
-    """The whole number at each tick, since an offset in the corner is easily missed."""
+    """Write a tick's number in full, since an offset in the corner is easily missed."""
     return numeral(float(value), 10).replace("-", "−")
 
 
 class FittingLocator(MaxNLocator):
-    """Round numbers, as many as fit side by side."""
+    """Puts ticks at round numbers, as many as have room for their labels."""
 
     def tick_values(self, vmin: float, vmax: float) -> Sequence[float]:
         for bins in range(7, 0, -1):

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 
 _HALVINGS = 12
-_STANDS_OUT = 0.5  # How far a change differs from a neighbouring one, as a share of that.
-_VISIBLE = 0.01  # Of the line's whole height.
+_STANDS_OUT = 0.5  # A change is suspect if it differs from its neighbour by this share of it.
+_VISIBLE = 0.01  # A jump below this share of the line's height is not looked for.
 _ROUNDING = 1e-7
 
 
@@ -25,7 +25,7 @@ class Trace:
 
 
 def traced(measure: Callable[[float], Array], x: Array) -> Trace:
-    """`measure` at each `x`, in rising order, and on both sides of each jump between them.
+    """Evaluate `measure` at each `x`, in rising order, and on both sides of each jump.
 
     A change that stands out is halved again and again. A steep slope shrinks, and a jump does not.
     """

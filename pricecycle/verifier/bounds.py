@@ -22,7 +22,7 @@ _ZERO = arb(0)
 
 @dataclass(frozen=True)
 class BoxPeriod:
-    """One of `count` equal segments: its stock levels at each corner of a box.
+    """One of `count` equal segments, with its stock levels at each corner of a box.
 
     An `endless` box reaches from its corners to infinity, in the order or in the backlog. `later`
     bounds the surplus of the periods that follow.
@@ -38,7 +38,7 @@ class BoxPeriod:
 
 @dataclass(frozen=True)
 class Bound:
-    """At each corner: a bound on a case's surplus, and that surplus at the centre of its cell.
+    """A bound on one case's surplus at each corner of a box, and the surplus at its cell's centre.
 
     `time` is about how long a unit takes to sell, discounted. Only `upper` enters the proof.
     """
@@ -50,13 +50,13 @@ class Bound:
 
 
 def upper(value: arb) -> arb:
-    """The top of a ball, as an exact number. It is infinite if the ball is not a number."""
+    """Return the top of a ball as an exact number, or infinity if the ball is not a number."""
     top = value.upper()
     return INFINITY if top.is_nan() else top
 
 
 def taylor_bound(case: SmoothCase, at_centre: arb_series, throughout: arb_series) -> arb:
-    """A function's maximum on a cell, by Taylor's theorem with a remainder of second order."""
+    """Bound a function from above on a cell, by Taylor's theorem of second order."""
     value, slope, curvature = at_centre[0], at_centre[1], upper(throughout[2])
     bend = max(curvature, _ZERO)
     rise = max(upper(d * (slope + bend * d)) for d in case.offsets)
@@ -66,7 +66,7 @@ def taylor_bound(case: SmoothCase, at_centre: arb_series, throughout: arb_series
 
 
 def demand_spans(case: SmoothCase) -> Demand[Interval]:
-    """Intervals for the allowed points of a cell. They also serve where a formula is unbounded."""
+    """Enclose the demand's formulas on a cell in intervals, which may be unbounded."""
     cell = case.cell
     ranges = (
         cell.far_span(formula) if name in ("price", "revenue") else cell.span(formula)
@@ -79,13 +79,15 @@ def demand_spans(case: SmoothCase) -> Demand[Interval]:
 
 
 def _least(factor: arb, span: Interval) -> arb:
-    """The least product of a ball and an interval that is not negative."""
+    """Return a lower bound on `factor` times any number in `span`, which is not negative."""
     low = -upper(-factor)
     return _ZERO if low.is_zero() else low * (span.low if low > 0 else span.high)
 
 
 class AverageProfit:
-    """A period adds (p − (η + ḡ)μ)/N, where ḡ is the mean of g over its segment.
+    """Bounds the surplus for average profit, to which each period adds (p − (η + ḡ)μ)/N.
+
+    Here ḡ is the mean of g over the period's segment.
 
     ḡ is convex in the segment's ends and in m. It is replaced by α + βm, which lies below it and
     is linear in the stock levels. Without backorders the two are equal.
@@ -120,13 +122,13 @@ class AverageProfit:
 
     @staticmethod
     def _coarse(spans: Demand[Interval], y: arb, beta: arb) -> arb:
-        """p − yμ − βmμ, which is also (r − y − βm)μ."""
+        """Bound p − yμ − βmμ by intervals, in that form and as (r − y − βm)μ."""
         by_unit = spans.price.high - _least(y, spans.mu) - _least(beta, spans.m_mu)
         loss_rate = y + _least(beta, spans.m) - spans.revenue.high
         return min(upper(by_unit), upper(-_least(loss_rate, spans.mu)))
 
     def _below_stock_cost(self, period: BoxPeriod, m: arb) -> tuple[list[arb], arb]:
-        """α at each corner, and β."""
+        """Return α at each corner, and β, such that α + βm is at most ḡ."""
         h, ends = self.costs.h, list(zip(period.tops, period.bottoms, strict=True))
         if self.costs.b.is_zero():  # ḡ rises with the order, so this also serves an endless box.
             return [h * (top + bottom) / 2 for top, bottom in ends], h
@@ -138,7 +140,10 @@ class AverageProfit:
         return self._floor(period)
 
     def _tangent(self, period: BoxPeriod, m: arb) -> tuple[arb, arb, arb]:
-        """The slopes of ḡ amid the box. ḡ is homogeneous, so its tangent plane has no constant."""
+        """Return the slopes of ḡ in its top, its bottom and m, at the centre of the box.
+
+        Since ḡ is homogeneous, its tangent plane has no constant term.
+        """
         g, integral = self.costs.stock_cost, self.costs.stock_cost_integral
         top, bottom = (
             (sum(ends, _ZERO) / len(ends)).mid() for ends in (period.tops, period.bottoms)
@@ -152,7 +157,11 @@ class AverageProfit:
         return by_top, by_bottom, (mean - by_top * top - by_bottom * bottom) / m
 
     def _floor(self, period: BoxPeriod) -> tuple[list[arb], arb]:
-        """One α for the whole box. ḡ grows with the segment's length, the backlog and m."""
+        """Return one α for the whole box, and β.
+
+        They hold on a box without end too, since ḡ grows with the segment's length, the backlog and
+        m.
+        """
         h, b = self.costs.h, self.costs.b
         ends = list(zip(period.tops, period.bottoms, strict=True))
         log = (1 + h / b).log()
@@ -212,7 +221,7 @@ class PresentValue:
     def _remainder(
         series: tuple[arb_series, arb_series], decays: list[arb], period: BoxPeriod
     ) -> arb:
-        """How far the surplus can rise above its chord, or on an endless box above its start."""
+        """Bound how far the surplus rises above its chord, or above its start on an endless box."""
         k, deficit = series[0][0], max(upper(-series[1][0]), _ZERO)
         if period.endless:
             return _ZERO if deficit.is_zero() else INFINITY
@@ -222,7 +231,10 @@ class PresentValue:
         return upper(spread * (spread * deficit + 2 * max(upper(last - first), _ZERO)) / 8)
 
     def _series_of(self, case: SmoothCase) -> list[tuple[arb_series, arb_series] | None]:
-        """k and B, at the centre and throughout. B is in a form that does not cancel as γ → 0."""
+        """Return Taylor series of k and B, at the cell's centre and throughout the cell.
+
+        B is written in a form that does not cancel as γ → 0.
+        """
 
         def of(d: Demand[arb_series]) -> tuple[arb_series, arb_series] | None:
             square = d.rate * d.rate + d.variance * (2 * self.costs.gamma)
@@ -238,7 +250,7 @@ class PresentValue:
         ]
 
     def _extremes_of(self, case: SmoothCase) -> tuple[arb, arb, arb]:
-        """The least k, and the most that B and B/k can be, or 0 if that is more."""
+        """Return a lower bound on k, and upper bounds on B and B/k that are at least 0."""
         d, fixed = demand_spans(case), Interval.around
         root = (d.rate * d.rate + d.variance * fixed(2 * self.costs.gamma)).power(sp.S.Half)
         k = fixed(arb(2)) * (root + d.rate).meet(NOT_NEGATIVE).power(sp.S.NegativeOne)
@@ -249,7 +261,7 @@ class PresentValue:
 
 
 def _discounted(k: arb_series, b: arb_series, decay: arb, later: arb, count: int) -> arb_series:
-    """B·M₀(τ)/N + exp(−τ)·J as a series in the price, by the chain rule, with Mⱼ′ = −Mⱼ₊₁."""
+    """Return B·M₀(τ)/N + exp(−τ)·J as a Taylor series in the price, using Mⱼ′ = −Mⱼ₊₁."""
     tau = k * decay
     ends = max(-upper(-tau[0]), _ZERO), upper(tau[0])
     m0, m1, m2 = map(arb.union, *map(_moments, ends))
@@ -258,7 +270,7 @@ def _discounted(k: arb_series, b: arb_series, decay: arb, later: arb, count: int
 
 
 def _moments(tau: arb) -> list[arb]:
-    """M₀, M₁ and M₂, where Mⱼ(τ) integrates tʲ·exp(−τt) from 0 to 1. Each falls as τ grows."""
+    """Return M₀, M₁ and M₂, where Mⱼ(τ) integrates tʲ·exp(−τt) from 0 to 1 and so falls in τ."""
     if tau < 1e-9:  # Below this, the closed forms cancel.
         return [(-tau).hypgeom_1f1(j + 1, j + 2) / (j + 1) for j in range(3)]
     end = (-tau).exp()

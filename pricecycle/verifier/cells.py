@@ -42,7 +42,7 @@ def to_ball(number: End) -> arb:
 
 
 def cut_point(low: End, high: End) -> Fraction:
-    """A short decimal well inside an interval. Long intervals are cut by magnitude."""
+    """Return a short decimal well inside an interval. A long one is cut near its geometric mean."""
     low = Fraction(low)
     if isinstance(high, float):
         return 4 * low
@@ -72,7 +72,7 @@ class _NoBranch(Exception):
 
 
 class Signs:
-    """One assignment of signs to the guards on a cell. The other ones go to `pending`."""
+    """One assignment of signs to the guards on a cell. It adds the others to `pending`."""
 
     def __init__(
         self, cell: "AxisCell", assumed: dict[sp.Expr, int], pending: list[dict[sp.Expr, int]]
@@ -81,7 +81,7 @@ class Signs:
         self.meanings: dict[sp.Basic, sp.Basic] = {}  # Of other symbols, in the cell's variable.
 
     def formula(self, expr: sp.Expr) -> sp.Expr:
-        """The branch that applies, in the cell's variable."""
+        """Return the branch that applies, in the cell's variable."""
         return self.branch(substitute(self.branch(expr), self.meanings))
 
     def of(self, guard: sp.Expr) -> int:
@@ -95,7 +95,10 @@ class Signs:
         return side * self.assumed[guard]
 
     def branch(self, expr: sp.Expr) -> sp.Expr:
-        """The formula without its breaks. Many steps leave a fractional part, from 0 to 1."""
+        """Return the smooth formula that applies on the cell under these signs.
+
+        A `ceil` or `floor` with many steps in the cell keeps a fractional part, between 0 and 1.
+        """
         if not expr.has(*_BREAKS):
             return expr
         if isinstance(expr, sp.Piecewise):
@@ -133,7 +136,11 @@ class Signs:
 
 @dataclass(frozen=True)
 class CoveredAxis:
-    """A variable, and the formulas that hold under given signs: None where it is not allowed."""
+    """A variable to cover with cells.
+
+    `branches` gives the formulas that hold under given signs, or None where the variable is not
+    allowed.
+    """
 
     variable: sp.Symbol
     branches: Callable[[Signs], Branches | None]
@@ -141,12 +148,12 @@ class CoveredAxis:
     steps: Steps
 
     def whole(self) -> list["AxisCell"]:
-        """Cells that hold every allowed value from 0 on."""
+        """Return cells that cover every allowed value from 0 on."""
         zero = Fraction(0)
         return self.cover((zero, zero), *_around(zero, self.scale, math.inf))
 
     def cover(self, *spans: tuple[Fraction, End]) -> list["AxisCell"]:
-        """Cells that hold every allowed value in some points and open intervals."""
+        """Return cells that cover every allowed value in the given points and open intervals."""
         cells, waiting = [], list(spans)
         while waiting:
             cell = AxisCell(self, *waiting.pop())
@@ -191,7 +198,7 @@ class AxisCell:
 
     @cached_property
     def parts(self) -> list["AxisCell"]:
-        """Smaller cells that cover it."""
+        """Smaller cells that together cover this one."""
         if not self.certain:
             return self.axis.cover(*_around(self.low, self.centre, self.high))
         # Cases are enclosed on the closure of a cell, so the halves also cover the centre.
@@ -205,7 +212,7 @@ class AxisCell:
         return halves
 
     def value(self, expr: sp.Expr) -> arb:
-        """A smooth formula at the centre. It is not finite unless it is real."""
+        """Enclose a smooth formula at the cell's centre, in a ball that is finite only if real."""
         result = ball(expr, {self.axis.variable: to_ball(self.centre)})
         if not result.is_finite() or result.contains(0):
             with suppress(ModelError):  # Exact algebra refuses constants of extreme size.
@@ -213,7 +220,7 @@ class AxisCell:
         return result
 
     def far_span(self, expr: sp.Expr) -> Interval:
-        """`span`, with more trouble taken where a formula seems unbounded at 0 or at ∞."""
+        """Enclose a formula on the cell like `span`, but also take limits at 0 and at ∞."""
         span, is_tail = self.span(expr), self.low == 0 < self.high or self.high == math.inf
         if is_tail and not span.bounded and not expr.has(sp.frac):
             return span.meet(tail_range(expr, self.axis.variable, self.closure)[0])
@@ -244,7 +251,10 @@ class SmoothCase:
 
     @cached_property
     def holds_at_centre(self) -> bool:
-        """If not, its value at the centre may be far from any that is attained."""
+        """Whether this case applies at the cell's centre.
+
+        If it does not, its value there may be far from any value that a policy attains.
+        """
         cell = self.cell
         return cell.certain or any(
             case.branches == self.branches
@@ -254,7 +264,7 @@ class SmoothCase:
 
     @cached_property
     def at_centre(self) -> list[arb_series] | None:
-        """Three terms of each Taylor series at the centre, or at a point the values alone."""
+        """Each formula's Taylor series at the centre, to three terms. A point has only values."""
         if self.stepped:
             return None
         if self.cell.low == self.cell.high:
@@ -263,7 +273,7 @@ class SmoothCase:
 
     @cached_property
     def throughout(self) -> list[arb_series] | None:
-        """The same, valid at every point of the cell. None unless the formulas are analytic."""
+        """Series that enclose those at every point of the cell. None unless they are analytic."""
         closure = self.cell.closure
         if self.at_centre is None or self.cell.low == self.cell.high:
             return self.at_centre

@@ -33,7 +33,7 @@ class Demand(NamedTuple, Generic[_T]):
 
 
 class SearchSpace:
-    """The two axes of a claim: the curve's variable, and the quantity S − s that is ordered."""
+    """The two axes that are searched: the curve's variable, and the quantity ordered, S − s."""
 
     def __init__(self, formulas: Formulas, claim: OptimalityClaim, steps: Steps) -> None:
         self.formulas, self.claim = formulas, claim
@@ -46,14 +46,14 @@ class SearchSpace:
         self._values = cache(_values)
 
     def demand_at(self, choice: Fraction) -> Demand[arb] | None:
-        """None if the choice is not allowed."""
+        """Return the demand at a value of the curve's variable, or None if it is not allowed."""
         values = self._values(self.choices, choice)
         if values and self.formulas.first_zero and choice > self.formulas.first_zero:
             raise Undecided("It could not tell where the demand curve falls to zero.")
         return Demand(*values) if values else None
 
     def unit_cost_at(self, quantity: Fraction) -> arb | None:
-        """c(Q)/Q, or None if that order is not allowed."""
+        """Return c(Q)/Q, or None if an order of that quantity is not allowed."""
         values = self._values(self.orders, quantity)
         return values[0] if values else None
 
@@ -64,7 +64,7 @@ class SearchSpace:
         return self.orders.whole()
 
     def offers(self) -> list[list[AxisCell]]:
-        """For each period, cells that hold all that it may choose."""
+        """Return, for each period, cells that cover every price or rate that it may choose."""
         claim, listed = self.claim, cache(self._at_price)
         if claim.given_prices:
             return [listed(price) for price in claim.given_prices]
@@ -72,7 +72,10 @@ class SearchSpace:
         return [on_menu if claim.menu else self.choices.whole()] * len(claim.prices)
 
     def is_listed(self, choices: tuple[Fraction, ...]) -> bool:
-        """Whether choices keep to the given prices or the menu. `offers` may hold others too."""
+        """Return whether the choices keep to the given prices or the menu.
+
+        The cells from `offers` may also hold nearby choices that do not.
+        """
         given, menu = self.claim.given_prices, self.claim.menu
         lists = [(price,) for price in given] if given else [menu] * len(choices) if menu else []
         return all(
@@ -124,7 +127,10 @@ class SearchSpace:
         )
 
     def _confirmed_zero(self) -> list[Branches]:
-        """Groups of guards. Where all in a group are positive, the curve is past its first zero."""
+        """Return groups of guards that show where the curve is past its first zero.
+
+        It is past that zero wherever all the guards of one group are positive.
+        """
         zero, curve, x = self.formulas.first_zero, self.formulas.curve, self.formulas.variable
         if not zero:
             return []
@@ -144,7 +150,7 @@ class SearchSpace:
         return []
 
     def _at_price(self, price: Fraction) -> list[AxisCell]:
-        """Cells that hold the choice with a listed price."""
+        """Return cells that cover the value of the curve's variable at a listed price."""
         if self.formulas.variable == PRICE:
             spans: Iterable = [(price, price)]
         else:
@@ -161,7 +167,10 @@ class SearchSpace:
         return cells
 
     def _rates_at(self, price: Fraction) -> list[tuple[Fraction, Fraction | float]]:
-        """Narrow spans around the rate with a price. On a flat curve, that is the highest rate."""
+        """Return narrow intervals around the rate that sells at `price`.
+
+        Where the curve is flat, that is the highest such rate.
+        """
 
         def with_price(signs: Signs) -> Branches | None:
             demand = self._demand(signs)
@@ -184,7 +193,7 @@ class SearchSpace:
 
 
 def _values(axis: CoveredAxis, x: Fraction) -> list[arb] | None:
-    """The formulas of an axis at a point, or None if it is not allowed."""
+    """Return the values of an axis's formulas at `x`, or None if `x` is not allowed."""
     cells = axis.cover((x, x)) if x >= 0 else []
     if not cells:
         return None
@@ -195,7 +204,7 @@ def _values(axis: CoveredAxis, x: Fraction) -> list[arb] | None:
 
 
 def _bases(product: sp.Expr) -> Branches:
-    """The factors of a formula, without their positive powers."""
+    """Return the factors of a formula, each without its positive exponent."""
     if product.is_Pow and product.exp.is_number and product.exp.is_positive:
         return _bases(product.base)
     return sum(map(_bases, product.args), ()) if product.is_Mul else (product,)

@@ -13,7 +13,7 @@ from pricecycle.verifier.problem import Formulas, Policy
 
 @dataclass(frozen=True)
 class Costs:
-    """h, b and γ. A model without backorders or without discounting has 0."""
+    """The rates of holding cost h, backorder cost b and discount γ. One that is absent is 0."""
 
     h: arb
     b: arb
@@ -28,7 +28,7 @@ class Costs:
         return Costs(h=ball(formulas.holding_cost), b=b, gamma=gamma)
 
     def stock_cost(self, z: arb, m: arb) -> arb:
-        """g(z): the cost of stock per unit of time, while z is the lowest level so far.
+        """Return g(z), the cost of stock per unit of time while z is the lowest level so far.
 
         The stock then exceeds z by an exponential amount with mean m = σ²/2λ.
         """
@@ -38,7 +38,7 @@ class Costs:
         return noise - self.b * (z + m)
 
     def stock_cost_integral(self, z: arb, m: arb) -> arb:
-        """The integral of g from 0 to z."""
+        """Return the integral of g from 0 to z."""
         if z >= 0:
             return self.h * z * (z / 2 + m)
         noise = 0 if m.is_zero() else (self.h + self.b) * m * m * (z / m).expm1()
@@ -47,14 +47,14 @@ class Costs:
 
 @dataclass(frozen=True)
 class Earnings:
-    """Per unit of time, or with discounting as present values."""
+    """A policy's profit and revenue: per unit of time, or with discounting as present values."""
 
     profit: arb
     revenue: arb
 
 
 def earnings(domain: SearchSpace, policy: Policy) -> Earnings | None:
-    """None if a price or the order is not allowed."""
+    """Return what a policy earns, or None if one of its prices or its order is not allowed."""
     costs = Costs.of(domain.formulas)
     unit_cost = domain.unit_cost_at(policy.quantity)
     if unit_cost is None:

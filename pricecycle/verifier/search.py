@@ -28,7 +28,7 @@ class Box:
 
 
 class Search:
-    """Clears every box of policies that earn more than `target`, or finds one above `threshold`.
+    """Rules out every box of policies earning over `target`, or finds a policy above `threshold`.
 
     What is left over is in `boxes` and `left_boxes`, and the prices left out are in `left_prices`.
     """
@@ -51,7 +51,7 @@ class Search:
         self.left_prices: set[AxisCell] = set()
 
     def run(self) -> tuple[Policy, arb] | None:
-        """A better policy and its profit, or None once no box is waiting."""
+        """Return a better policy with its profit, or None once every box has been examined."""
         while self.boxes:
             box = self.boxes[0]
             cleared, choices = self._examine(box)
@@ -63,7 +63,7 @@ class Search:
         return None
 
     def _examine(self, box: Box) -> tuple[bool, list[Fraction | None]]:
-        """Whether no policy in a box beats the target, and the choices that come nearest."""
+        """Return whether no policy in a box beats the target, and the choices that come nearest."""
         order, count = box.order, len(self.offers)
         corners = [
             (to_ball(quantity), to_ball(self._reorder_point(quantity, backlog)))
@@ -92,7 +92,10 @@ class Search:
         return all(_costs_more(case, needed) for case in order.cases), choices[::-1]
 
     def _tolerance(self, box: Box) -> arb:
-        """What wide cells of prices may lose per unit of time: less than the box's width does."""
+        """Return how loose the bound on a cell of prices may be, per unit of time.
+
+        It is kept below what the width of the box itself costs the bound.
+        """
         order, h, b = box.order, self.objective.costs.h, self.objective.costs.b
         widths = [
             low if high == math.inf else high - low
@@ -103,7 +106,7 @@ class Search:
         return loss / 2 ** (box.depth // 10) + self.margin / 2 ** (2 + box.depth // 2)
 
     def _refined(self, cells: list[AxisCell], period: BoxPeriod, tolerance: arb) -> list[Bound]:
-        """Bounds that cover a period's prices. The highest is split until it is nearly attained."""
+        """Return bounds that cover a period's prices, splitting the highest until it is tight."""
 
         def bounded(cells: list[AxisCell]) -> list[Bound]:
             cases = [case for cell in cells for case in cell.cases]
@@ -129,7 +132,7 @@ class Search:
         return bounds
 
     def _rival(self, box: Box, choices: list[Fraction | None]) -> tuple[Policy, arb] | None:
-        """The policy amid a box, if it is proved to earn more than the threshold."""
+        """Return the policy at the centre of a box, if it is proved to beat the threshold."""
         chosen, count = tuple(x for x in choices if x is not None), len(choices)
         if len(chosen) < count:
             return None
@@ -158,7 +161,7 @@ class Search:
             self.left_boxes.append(box)
 
     def _order_first(self, box: Box) -> bool:
-        """Whether a box's width in Q loses more than its width in the backlog."""
+        """Return whether a box's width in Q loosens its bound more than that in the backlog."""
         order, costs = box.order, self.objective.costs
         if order.high == math.inf or box.backlog[1] == math.inf:
             return order.high == math.inf
@@ -185,7 +188,7 @@ def _best_choice(bounds: list[Bound]) -> Fraction | None:
 
 
 def _costs_more(case: SmoothCase, needed: list[tuple[arb, arb]]) -> bool:
-    """Whether c(Q)/Q is at least a convex surplus, which is given at each corner with its Q.
+    """Return whether c(Q)/Q is at least a convex surplus, given at each corner with its Q.
 
     The cost is bounded below by a constant, or by a concave parabola from Taylor's theorem.
     """

@@ -32,7 +32,7 @@ class _Refuted(Exception):
 
 
 def check_policy(formulas: Formulas, claim: OptimalityClaim, steps: Steps) -> Conclusion | None:
-    """None if the policy is allowed and earns its profit."""
+    """Return None if the policy is allowed and earns its profit, and otherwise say why not."""
     with precision():
         try:
             _checked_profit(formulas, claim, steps)
@@ -46,7 +46,10 @@ def check_policy(formulas: Formulas, claim: OptimalityClaim, steps: Steps) -> Co
 def check_optimum(
     formulas: Formulas, claim: OptimalityClaim, gap: Fraction, steps: Steps
 ) -> Conclusion:
-    """Whether a policy that passed `check_policy` is beaten by more than a relative gap."""
+    """Decide whether any policy beats this one by more than the relative `gap`.
+
+    The policy must have passed `check_policy`.
+    """
     search = None
     with precision():
         try:
@@ -138,7 +141,7 @@ def _beaten(domain: SearchSpace, rival: Policy, profit: arb) -> str:
 
 
 def _coverage(search: Search) -> str:
-    """Which part of the range was cleared."""
+    """Say which orders and prices an unfinished search has not ruled out."""
     parts = []
     if boxes := [*search.boxes, *search.left_boxes]:
         parts.append(f"orders {_between([(b.order.low, b.order.high) for b in boxes])}")
