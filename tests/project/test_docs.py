@@ -10,6 +10,7 @@ import pytest
 from folders import ROOT
 
 import pricecycle
+from pricecycle.symbolic.expressions.functions import ALL_SPELLINGS, STEP_SPELLINGS
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 MODULES = [
@@ -68,6 +69,23 @@ def test_the_architecture_names_files_that_exist():
     files = [path.as_posix() for folder in folders for path in (ROOT / folder).rglob("*.py")]
     named = re.findall(r"`([\w/]+\.py)`", text)
     assert [name for name in named if not any(f.endswith(f"/{name}") for f in files)] == []
+
+
+def words_in_code(pages):
+    text = "\n".join(page.read_text(encoding="utf-8") for page in pages)
+    return set(re.findall(r"\w+", " ".join(re.findall(r"(?s)```.*?```|`[^`\n]*`", text))))
+
+
+def test_every_public_name_is_in_the_manual():
+    modules = (pricecycle, pricecycle.demand, pricecycle.plot)
+    names = {name for module in modules for name in module.__all__}
+    names |= {name for name in dir(pricecycle.Model) if not name.startswith("_")}
+    assert names - words_in_code(PAGES) == set()
+
+
+def test_every_spelling_of_a_function_is_in_the_manual():
+    listed = {word.lower() for word in words_in_code([ROOT / "docs/formulas.md"])}
+    assert {*ALL_SPELLINGS, *STEP_SPELLINGS} - listed == set()
 
 
 def test_examples_in_docstrings():
