@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from fractions import Fraction
 from numbers import Real
 from typing import Any, Literal, Protocol
@@ -21,6 +21,7 @@ from pricecycle.symbolic.intervals.ranges import variable_range
 from pricecycle.symbolic.notation import PRICE
 from pricecycle.symbolic.specification import Instance, Range, Specification
 from pricecycle.verifier.problem import Conclusion, Formulas, OptimalityClaim, Policy, Steps
+from pricecycle.verifier.scope import outside_scope
 from pricecycle.verifier.verdict import check_optimum, check_policy
 
 GAP = 1e-6
@@ -28,6 +29,11 @@ MAX_STEPS = 1_000_000
 
 _LEAST_GAP = 1e-12
 _LEAST_STEPS_PER_PRICE = 20
+#: The attributes of a `Specification` that reach the verifier. It declines any other that is set.
+_READ = (
+    *("variable", "curve", "volatility", "order_cost", "holding_cost", "range", "order_range"),
+    *("assume", "optional", "backorder_cost", "discount_rate"),
+)
 
 
 @dataclass(frozen=True)
@@ -99,7 +105,7 @@ def checked_gap(gap: object) -> float:
 
 
 def verify(solution: Verifiable, gap: float, max_steps: int, progress: bool | None) -> Verification:
-    """See `Solution.verify`."""
+    """Return the second proof of a solution. `Solution.verify` describes the arguments."""
     gap, limit = checked_gap(gap), limits.whole_number("max_steps", max_steps, 1, 10**12)
     with progress_bar("Verifying", limit, progress) as advance:
         steps = Steps(limit, advance)
@@ -115,6 +121,10 @@ def verify(solution: Verifiable, gap: float, max_steps: int, progress: bool | No
 
 
 def _finding(solution: Verifiable, gap: Fraction, steps: Steps) -> Conclusion:
+    spec = instance_of(solution.model).valued
+    unread = [p.name for p in fields(spec) if p.name not in _READ and getattr(spec, p.name)]
+    if uncovered := " or ".join(unread) or outside_scope(spec.formulas()):
+        return Conclusion("unknown", f"The verifier does not cover {uncovered}.")
     if solution.n_prices == math.inf:
         return Conclusion("unknown", "The verifier does not cover prices that change continuously.")
     if solution.n_prices * _LEAST_STEPS_PER_PRICE > steps.limit:
@@ -130,9 +140,14 @@ def _finding(solution: Verifiable, gap: Fraction, steps: Steps) -> Conclusion:
         )
     if solution.start_levels[0] != solution.order_up_to:
         return Conclusion("refuted", "The first price does not start at the order-up-to level.")
-    spec, kind = instance_of(solution.model).valued, solution.kind or PolicyKind()
+    return _searched(solution, spec, gap, steps)
+
+
+def _searched(solution: Verifiable, spec: Specification, gap: Fraction, steps: Steps) -> Conclusion:
+    """Check a policy that the verifier covers, and search its kind for a better one."""
+    kind = solution.kind or PolicyKind()
     try:
-        formulas, claim = _formulas(spec), _claim(solution, kind, spec)
+        formulas, claim = _formulas(spec, len(solution.prices)), _claim(solution, kind, spec)
     except ModelError as error:
         return Conclusion("unknown", f"The policy cannot be stated exactly: {error}")
     if fault := check_policy(formulas, claim, steps):
@@ -142,30 +157,35 @@ def _finding(solution: Verifiable, gap: Fraction, steps: Steps) -> Conclusion:
         return Conclusion("unknown", f"{valid} The verifier does not cover free segments.")
     finding = check_optimum(formulas, claim, gap, steps)
     reason = f"{valid} It was compared with {_in_words(kind, len(claim.prices))}. {finding.reason}"
+    if "price_change_cost" in dict(spec.formulas()):
+        reason += " Other numbers of prices were not compared."
     if solution.kind is None and (finding.verdict == "refuted" or not _is_even(claim.policy)):
         advice = "But it was stored without what was given to solve, so solve again to verify it."
         return Conclusion("unknown", f"{reason} {advice}")
     return replace(finding, reason=reason)
 
 
-def _formulas(spec: Specification) -> Formulas:
+def _formulas(spec: Specification, n_prices: int = 1) -> Formulas:
+    typed = dict(spec.formulas())
+    changes = n_prices if n_prices > 1 else 0
     return Formulas(
         variable=spec.variable,
         curve=spec.curve,
         volatility=spec.volatility,
-        order_cost=spec.order_cost,
+        order_cost=spec.order_cost + changes * typed.get("price_change_cost", 0),
         holding_cost=spec.holding_cost,
-        backorder_cost=spec.backorder_cost,
-        discount_rate=spec.discount_rate,
+        backorder_cost=typed.get("backorder_cost"),
+        discount_rate=typed.get("discount_rate"),
         ranges=tuple(
             (span.variable, span.low, span.high) for span in (spec.range, spec.order_range)
         ),
         first_zero=_first_zero(spec),
+        running_cost=typed.get("running_cost", sp.S.Zero),
     )
 
 
 def _first_zero(spec: Specification) -> Fraction | None:
-    """Where the curve first falls to zero, or just beyond. It may also be the end of the range."""
+    """Return a number at or just past the curve's first zero, or the end of its range."""
     own = spec.range if spec.range.variable == spec.variable else Range(spec.variable)
     with precision():
         end = variable_range(replace(spec, range=own))[1]
@@ -195,7 +215,7 @@ def _claim(solution: Verifiable, kind: PolicyKind, spec: Specification) -> Optim
 
 
 def _exact(number: Any) -> Fraction:
-    """The decimal that a number prints as, or a fraction that was given."""
+    """Return a number exactly: a fraction as it was given, and a float as it prints."""
     if isinstance(number, sp.Expr) and not number.is_Number:
         raise ModelError(f"{quoted(number)} is not a fraction.")
     value = number if isinstance(number, sp.Rational) else rational(number)
@@ -203,7 +223,7 @@ def _exact(number: Any) -> Fraction:
 
 
 def _above(bound: Fraction) -> float:
-    """A float that is at least `bound`, both in binary and as it prints."""
+    """Return a float that is at least `bound`, both in binary and as it prints."""
     return math.nextafter(math.nextafter(float(bound), math.inf), math.inf)
 
 

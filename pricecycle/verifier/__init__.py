@@ -2,6 +2,7 @@
 
 It states the economics again, and imports nothing of the solvers or the prover. Read it in order:
 
+scope      which models it covers
 problem    what is claimed, as plain formulas and numbers
 cells      covers the range of a variable with cells, on which its formulas are enclosed
 domain     which prices and orders are allowed

@@ -14,7 +14,8 @@ class Formulas:
 
     `curve` is the rate if `variable` is the price, and the price if `variable` is the rate.
     `ranges` are triples (p, λ or S; least; most). `first_zero` is where the curve is said to fall
-    to zero, if it does. The search stops there only once that is confirmed.
+    to zero, if it does. The search stops there only once that is confirmed. `order_cost` is all
+    that is paid with an order, and so includes any cost of changing the prices.
     """
 
     variable: sp.Symbol
@@ -26,6 +27,7 @@ class Formulas:
     discount_rate: sp.Expr | None
     ranges: tuple[tuple[sp.Symbol, sp.Expr, sp.Expr], ...]
     first_zero: Fraction | None
+    running_cost: sp.Expr = sp.S.Zero
 
 
 @dataclass(frozen=True)

@@ -79,4 +79,10 @@ def earnings(domain: SearchSpace, policy: Policy) -> Earnings | None:
             cost += discount * costs.h * (top - theta * bottom - sales) / costs.gamma
             discount *= theta
     divisor = time if domain.formulas.discount_rate is None else 1 - discount
-    return Earnings(profit=(revenue - cost) / divisor, revenue=revenue / divisor)
+    profit = (revenue - cost) / divisor - fixed_cost(domain.formulas)
+    return Earnings(profit=profit, revenue=revenue / divisor)
+
+
+def fixed_cost(formulas: Formulas) -> arb:
+    """Return what the running cost takes from every policy's profit or present value."""
+    return ball(formulas.running_cost / (formulas.discount_rate or 1))

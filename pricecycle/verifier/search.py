@@ -13,7 +13,7 @@ from pricecycle.verifier.bounds import AverageProfit, Bound, BoxPeriod, PresentV
 from pricecycle.verifier.cells import AxisCell, End, SmoothCase, can_split, cut_point, to_ball
 from pricecycle.verifier.domain import SearchSpace
 from pricecycle.verifier.problem import Policy, Steps, Undecided
-from pricecycle.verifier.profit import Costs, earnings
+from pricecycle.verifier.profit import Costs, earnings, fixed_cost
 
 _MOST_SPLITS = 400  # Of cells of prices, for one period in one box.
 
@@ -39,7 +39,8 @@ class Search:
         self.domain, self.steps, self.threshold = domain, steps, threshold
         self.level, costs = domain.claim.given_level, Costs.of(domain.formulas)
         discounted = domain.formulas.discount_rate is not None
-        self.objective = (PresentValue if discounted else AverageProfit)(costs, to_ball(target))
+        gross = to_ball(target) + fixed_cost(domain.formulas)
+        self.objective = (PresentValue if discounted else AverageProfit)(costs, gross)
         self.offers = domain.offers()
         self.margin = margin * (costs.gamma if discounted else 1)  # Per unit of time.
         zero, scale = Fraction(0), domain.orders.scale
