@@ -22,7 +22,7 @@ class PortableNumber(mpmath.mpf):
 
 
 def from_parts(parts: Parts) -> PortableNumber:
-    """The number with exactly these parts, whatever the global precision."""
+    """Return the number with exactly these parts, whatever the global precision."""
     sign, mantissa, exponent, bits = parts
     number = PortableNumber()
     number._mpf_ = (sign, mpmath.libmp.MPZ(mantissa), exponent, bits)

@@ -20,7 +20,7 @@ def bracketed_root(
     tolerance: Array,
     arithmetic: Arithmetic,
 ) -> tuple[Array, Array]:
-    """Where a function changes sign between two points, and its last slope.
+    """Return where a function changes sign between two points, and its last slope.
 
     It ends when every step is within `tolerance`, or its bracket can shrink no further.
     """
@@ -42,7 +42,7 @@ def bracketed_root(
 def with_secants(
     function: Callable[[Array], Array], x: Array, value: Array, arithmetic: Arithmetic
 ) -> Differentiable:
-    """A function whose slope is that of the secant from its last point, at first `x`."""
+    """Give a function a slope: that of the secant from its last point, which at first is `x`."""
     last_x, last_value, slope = x, value, x * np.nan
 
     def differentiable(x: Array) -> tuple[Array, Array]:

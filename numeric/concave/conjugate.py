@@ -87,7 +87,10 @@ class ConcaveProblems:
         self._hw = self._h * _midpoints(count, many)
 
     def _single_prices(self) -> Callable[[Array], SinglePrices]:
-        """Single-price policies, as a function of log₂ of the odds along the interval."""
+        """Return the function that gives single-price policies along the interval.
+
+        Its argument is log₂ of the odds of a point's place in the interval.
+        """
         kernels, sizes, endless = self._kernels, self._sizes, self._high == math.inf
         curve, average_cost = kernels.price_values(*sizes), kernels.order_values(*sizes)
         span = np.minimum(self._high - self._low, 1e300) * ~endless + endless
@@ -106,7 +109,7 @@ class ConcaveProblems:
         return at
 
     def _approach(self, x: Array, aim: Array, window: Array, steps: int) -> Array:
-        """Newton steps until φ′ is likely within `window` of `aim`."""
+        """Take Newton steps until φ′ is likely within `window` of `aim`."""
         slopes = self._kernels.price_slope(*self._sizes)
         for _ in range(steps):
             dphi, d2phi_dx = slopes(x)
@@ -118,13 +121,15 @@ class ConcaveProblems:
         return x
 
     def _signed(self, d2phi_dx: Array) -> Array:
-        """With the sign that concavity gives it, which rounding loses at an inflection."""
+        """Give a curvature the sign that concavity implies, which rounding loses at an
+        inflection.
+        """
         if not self._outside:
             return d2phi_dx
         return (abs(d2phi_dx) + 1e-200) * (-1 if self._kernels.in_price else 1)
 
     def _conjugate_bound(self, x: Array, y: Array) -> ConjugateBound:
-        """A point at which φ′ = ŷ attains ψ(ŷ). As ψ falls, that bounds ψ(y) for all y ≥ ŷ."""
+        """Bound ψ(y) from the point `x`. Where φ′ = ŷ, it attains ψ(ŷ), and ψ falls beyond ŷ."""
         evaluate = self._kernels.price_checked(*self._sizes)
         mu, phi, dphi, curve, mu_error, phi_error, dphi_error, _ = evaluate(x)
         valid, slope = dphi + UNIT * (dphi_error + 4 * abs(y)) <= y, dphi
@@ -188,7 +193,7 @@ class ConcaveProblems:
         return np.minimum(np.maximum(value, least), most)
 
     def _picked(self, best: Array, *grids: Array) -> list[Array]:
-        """Each problem's entry at `best`."""
+        """Return each problem's entry at the index `best`, from each grid."""
         index = (best, np.arange(len(best))) if self._many else best
         return [grid[index] for grid in grids]
 

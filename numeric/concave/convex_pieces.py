@@ -50,7 +50,7 @@ class ConvexPieces:
         self._in_price = branch.variable == PRICE
 
     def bind(self, sizes: Sequence[Array]) -> Callable[[Array], Array]:
-        """y → the bound, for these parameters. It is nan or ∞ where none is known."""
+        """Return the bound as a function of y for these parameters: nan or ∞ where unknown."""
         pieces = [self._lines(sizes, *span(*sizes)()) for span in self._spans]
 
         def upper(y: Array) -> Array:
@@ -63,7 +63,7 @@ class ConvexPieces:
         return upper
 
     def _lines(self, sizes: Sequence[Array], low: Array, high: Array) -> tuple[Array, _Line, _Line]:
-        """Whether a piece is empty, and the lines from the tangents at its two ends."""
+        """Return whether a piece is empty, and the lines from the tangents at its two ends."""
         evaluate = self._values(*sizes)
         if self._in_price:
             (fastest, slowest), endless = (low, high), low == 0
@@ -80,7 +80,10 @@ class ConvexPieces:
 
 
 def _line(touching: Array, other: Array) -> _Line:
-    """Each end has rows of μ, the price, the cost of noise and its slope, and then their errors."""
+    """Return the line over a piece that comes from the tangent at the end `touching`.
+
+    Each end has rows of μ, the price, the cost of noise and its slope, and then their errors.
+    """
     mu, _, noise, slope, mu_error, _, noise_error, slope_error = touching
     phis, errors = [], []
     for end in (touching, other):

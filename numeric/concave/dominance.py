@@ -16,7 +16,10 @@ class Dominance(ConcaveProblems):
     """For a tier whose own optimum is hard to prove, but whose orders are plainly too large."""
 
     def earns_at_most(self, profit: Array) -> Array:
-        """The mean of ψ falls with S, so it is enough that it starts under the floor of a(S)."""
+        """Return where it is proved that no policy earns more than `profit`.
+
+        The mean of ψ falls with S, so it is enough that it starts under the floor of a(S).
+        """
         grid = self._single_prices()(MESHES[0].octaves[0][:, None])
         (x,) = self._picked(np.fmax(grid.V, -math.inf).argmax(axis=0), grid.x)
         y = time_cost(self._hw, self._orders[0], profit)

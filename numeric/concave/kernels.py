@@ -51,7 +51,7 @@ class OuterBound:
     ray: float
 
     def bind(self, sizes: Sequence[Array]) -> Callable[[Array], Array]:
-        """y → a bound on ψ, which is the same for all parameters."""
+        """Return a bound on ψ as a function of y. It is the same for all parameters."""
         return lambda y: np.where(y < self.ray, math.inf, self.hull.upper(y))
 
 
@@ -92,7 +92,7 @@ class Kernels:
 def kernels_for(
     spec: Specification, signs: tuple[int, ...], values: Sequence[sp.Expr | None]
 ) -> Iterator[Kernels]:
-    """Kernels for parameters with these signs. A value is None where it differs from row to row."""
+    """Yield kernels for parameters with these signs. A value that varies by row is None."""
     if kernels := _family_kernels(spec, signs):
         yield kernels
     shaping = spec.curve.free_symbols | spec.range.low.free_symbols | spec.range.high.free_symbols
@@ -116,7 +116,7 @@ def _in_sizes(
 
 
 def _smooth_family(spec: Specification, signs: tuple[int, ...]) -> Specification | None:
-    """The model in the sizes of its parameters, unless a formula has a kink."""
+    """Return the model in its parameters' absolute values, or None if a formula has a kink."""
     try:
         spec = spec.substituted(_in_sizes(spec, signs)[0])
     except ModelError:
@@ -161,7 +161,7 @@ def _pattern_kernels(spec: Specification, signs: tuple[int, ...]) -> tuple[Kerne
 
 
 def _regular_costs(spec: Specification) -> Family | None:
-    """The guarantee for the volatility and the order cost alone."""
+    """Return the guarantee for the volatility and the order cost alone."""
     return regular_family(replace(spec, curve=1 - spec.variable))
 
 
@@ -200,7 +200,7 @@ def _piece_kernels(
 
 
 def _inner_float(point: Point, side: int) -> sp.Rational:
-    """The nearest float on one side of a point, which may be the end of a range."""
+    """Return the nearest float on one side of a point, which may be the end of a range."""
     with precision():
         value = exact_value(point.ball) if point.exact is None else point.exact
     return sp.Rational(float_within(value, side))
@@ -252,7 +252,7 @@ def _kernels(
     outside: OuterBound | ConvexPieces | None,
     span: tuple[sp.Expr, sp.Expr] | None = None,
 ) -> Kernels:
-    """For the model's range, or for `span` within it."""
+    """Compile the kernels for the model's range, or for `span` within it."""
     order, given, own = order_branch(spec.order_cost), spec.range, _own_range(spec)
     other = given if given.variable != spec.variable else Range(spec.variable)
     low, high = span or (own.low, own.high)
@@ -297,7 +297,10 @@ def _kernels(
 
 
 def _with_allowance(condition: Boolean) -> Boolean:
-    """A condition that floats cannot pass by rounding, unless it just compares a parameter."""
+    """Tighten a condition so that floats cannot pass it by rounding.
+
+    A comparison of a lone parameter with a number is exact, and stays as it is.
+    """
 
     def stricter(relation: Relational) -> Boolean:
         if (relation.lhs.is_Atom and relation.rhs.is_Atom) or relation.has(sp.oo):

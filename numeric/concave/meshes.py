@@ -30,12 +30,12 @@ class Mesh:
 
 
 def aimed(levels: Array, shortfall: float) -> Array:
-    """Levels a little lower, by less than the room under a(S), which is quadratic about S*."""
+    """Lower the levels by less than the room under a(S), which is quadratic about S*."""
     return levels - shortfall * np.minimum((levels - 1) ** 2, levels)
 
 
 def _mesh(above: Sequence[float], below: Sequence[float], per_octave: int, steps: int) -> Mesh:
-    """From the logarithms of the levels on either side, outwards."""
+    """Build a mesh from the logarithms of the levels on either side, listed outwards."""
     levels = np.exp([0, 0, *(-b for b in below), -math.inf, *above])
     inner = np.arange(-1, len(levels) - 1)
     first_above = len(below) + 3
@@ -69,5 +69,5 @@ _MOST_RETRIED = 2_000_000
 
 
 def meshes_for(count: int) -> list[Mesh]:
-    """The first, and the others while a failure would cost less than the general solver does."""
+    """Return the first mesh, and those others that cost less to try than the general solver."""
     return [MESHES[0], *(m for m in MESHES[1:] if count * len(m.levels) * m.steps < _MOST_RETRIED)]

@@ -56,7 +56,7 @@ class Newton(ConcaveProblems):
     """Finds a stationary policy for each problem, and tries to prove it optimal."""
 
     def solve(self, mesh: Mesh) -> Certified | None:
-        """None if Newton's method settles for none of the problems."""
+        """Return the policies with their proofs, or None if Newton's method settles for none."""
         policy = self._stationary(mesh)
         return self._certify(policy, mesh) if self._any(policy.settled) else None
 
@@ -140,7 +140,9 @@ class Newton(ConcaveProblems):
         periods: slice,
         steps: int,
     ) -> ConjugateBound:
-        """The sum of some periods' bounds on ψ at each level, and their points at the policy."""
+        """Return the sum of some periods' bounds on ψ at each level, and their points at the
+        policy.
+        """
         x, dx_dS, hw, S, V = policy.x, policy.dx_dS, self._hw, policy.S, policy.V
         if self._count > 1:
             x, dx_dS, hw = x[periods, None], dx_dS[periods, None], hw[periods, None]
@@ -156,7 +158,9 @@ class Newton(ConcaveProblems):
         return ConjugateBound(upper.sum(axis=0), valid.all(axis=0), CurvePoints._make(first))
 
     def _start(self, mesh: Mesh) -> tuple[Array, Array]:
-        """The best single price on a grid over many scales, and then on a finer one around it."""
+        """Find the best single price on a grid over many scales, and then on a finer one
+        around it.
+        """
         single_prices, centre = self._single_prices(), 0
         for octaves in mesh.octaves:
             grid = single_prices(centre + (octaves[:, None] if self._many else octaves))

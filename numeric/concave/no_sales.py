@@ -18,7 +18,7 @@ class NoSales(ConcaveProblems):
     """The certificate of `newton`, with η just above V₀, the profit approached as sales stop."""
 
     def is_best(self) -> Array:
-        """For each problem, whether it is proved that no policy earns more than that.
+        """Return, for each problem, whether it is proved that no policy beats letting sales stop.
 
         Revenue is never negative, so V₀ is at least minus the cost of noise at a rate of 0.
         """

@@ -51,7 +51,7 @@ class CostTier:
 
 @lru_cache(maxsize=64)
 def cost_tiers(spec: Specification) -> tuple[CostTier, ...] | None:
-    """Tiers that cover every S. None unless each kink and case lies at a threshold on S."""
+    """Return tiers that cover every S, or None unless each break is at a threshold on S."""
     cost = spec.order_cost.replace(_is_extremum, lambda part: part.rewrite(sp.Piecewise))
     limits: tuple[Limit, ...] = Limit(spec.order_range.low, 1), Limit(spec.order_range.high, -1)
     pending = [(cost, limits)]
@@ -78,14 +78,14 @@ def _is_extremum(part: sp.Basic) -> bool:
 
 
 def _first_clause(cost: sp.Expr) -> Relational | None:
-    """A comparison in the first case of the outermost Piecewise."""
+    """Return a comparison in the first case of the outermost Piecewise."""
     cases = (part for part in sp.preorder_traversal(cost) if isinstance(part, sp.Piecewise))
     parts = (part for case in cases for part in sp.preorder_traversal(case.args[0].cond))
     return next((part for part in parts if isinstance(part, Relational)), None)
 
 
 def _limit(clause: Relational) -> Limit | None:
-    """A comparison of S with a threshold, where it is one. Both may have a positive factor."""
+    """Read a comparison as a threshold on S, or return None if it is not one."""
     if clause.rel_op in ("==", "!=") or clause.has(*KINKED):
         return None
     constant, term = (clause.gts - clause.lts).as_independent(LEVEL, as_Add=True)

@@ -54,7 +54,7 @@ class ConcavePiece:
         self._mu = arithmetic.array(node.mu for node in self.nodes)
 
     def holds(self, y: Array) -> Array:
-        """Where the maximum lies strictly inside the piece."""
+        """Return, for each y, whether the maximum lies strictly inside the piece."""
         return (self._dphi[0] < y) & (y < self._dphi[-1])
 
     def best(self, y: Array, source: int) -> Maximiser:
@@ -84,7 +84,7 @@ class ConcavePiece:
         )
 
     def _stationary(self, y: Array, cell: Array) -> tuple[Array, Array]:
-        """The x at which φ′ = y, in each y's cell, and dφ′/dx there."""
+        """Return the x at which φ′ = y, in each y's cell, and dφ′/dx there."""
         branch, arithmetic = self.branch, self._arithmetic
         evaluate = compiled((branch.dphi, branch.slopes[1]), (branch.variable,), (), arithmetic)()
 
@@ -103,7 +103,7 @@ class ConcavePiece:
         return bracketed_root(excess, below, above, start, tolerance, arithmetic)
 
     def _warm_start(self, y: Array, cell: Array, x: Array) -> Array:
-        """The maximiser in floats where that is in its cell, which saves most of the slow steps."""
+        """Start from the maximiser in floats if it is in its cell, which saves most slow steps."""
         try:
             rough = self._arithmetic.array(self._in_floats._stationary(y.astype(float), cell)[0])
         except Imprecise:

@@ -73,7 +73,7 @@ class Conjugate:
                 return choice
 
     def maximiser(self, y: Array) -> Maximiser:
-        """`best`, with the point itself found even where the value hardly depends on it."""
+        """Do as `best` does, but locate the point even where the value hardly depends on it."""
         while True:
             choice = self.best(y)
             corners = np.flatnonzero(choice.source < 0)

@@ -30,7 +30,7 @@ _LEVELS = 2.0 ** np.arange(-14, 10, 1 / 32)
 
 
 def stationary_policies(problem: Problem) -> Iterator[tuple[Optimum, bool]]:
-    """Single-price policies that are stationary in the price, with S at its best on a tier.
+    """Yield single-price policies that are stationary in the price, with S best on its tier.
 
     Each comes with whether it is a maximum.
     """
@@ -69,7 +69,7 @@ def _turning_points(cell: Cell, ascent: Dinkelbach, x: Array) -> Iterator[tuple[
 
 
 def local_optima(problem: Problem) -> Iterator[Optimum]:
-    """Peaks of the profit against S: with the best prices, and with those of each piece."""
+    """Yield the peaks of the profit in S, with the best prices and with those of each piece."""
     solver = GeneralSolver(problem, FLOAT)
     yield from (solver.optimum(peak, math.inf, None) for peak in _peaks(solver))
     pieces = list(_pieces(solver))
@@ -81,7 +81,7 @@ def local_optima(problem: Problem) -> Iterator[Optimum]:
 
 
 def _scanned(cell: Cell, solver: GeneralSolver) -> tuple[Array, Array]:
-    """A fine grid on a branch, and whether φ is concave at each point."""
+    """Return a fine grid on a branch, and whether φ is concave at each point."""
     branch, x = cell.branch, grid(cell, 64)
     mu, dmu_dx, d2phi_dx = compiled((branch.mu, *branch.slopes), (branch.variable,))()(x)
     near = (np.abs(np.log(mu / solver.start.mu)) < np.log(_RATE_WINDOW)) & np.isfinite(d2phi_dx)
@@ -91,7 +91,9 @@ def _scanned(cell: Cell, solver: GeneralSolver) -> tuple[Array, Array]:
 def _along_best_level(
     cell: Cell, ascent: Dinkelbach, x: Array
 ) -> tuple[Array, Array, Callable[[int], Candidate]]:
-    """The slope of the profit in x with S at its best, its rounding error, and the policies."""
+    """Return the slope of the profit in x with S at its best, its rounding error, and the
+    policies.
+    """
     branch = cell.branch
     exprs = (*branch.values, branch.dphi, branch.slopes[0])
     mu, phi, price, dphi, dmu_dx, *errors = compiled(exprs, (branch.variable,), errors=True)()(x)
@@ -108,7 +110,7 @@ def _along_best_level(
 
 
 def _pieces(solver: GeneralSolver) -> Iterator[Specification]:
-    """The model on each interval of one branch where φ is concave, or where it is not."""
+    """Yield the model on each interval of one branch where φ is concave, or where it is not."""
     spec = solver.problem.spec
     for cell in solver.ascent.prices.feasible.cells:
         assert cell.branch.spec is not None
@@ -126,7 +128,10 @@ def _exact(point: Point) -> sp.Expr:
 
 
 def _no_better_price_nearby(spec: Specification, peak: Candidate, h: float) -> bool:
-    """By the typed formulas, which see beyond the ends of the piece that the peak was found on."""
+    """Return whether no nearby price beats a peak's own.
+
+    This uses the typed formulas, which reach beyond the piece that the peak was found on.
+    """
     y = time_cost(h * peak.rule.w, peak.level, peak.profit)
     own = peak.prices.value(y) + 1e-11 * (abs(peak.prices.phi) + abs(y) * peak.prices.mu)
     for side in (-1, 1):
@@ -140,7 +145,7 @@ def _no_better_price_nearby(spec: Specification, peak: Candidate, h: float) -> b
 
 
 def _peaks(solver: GeneralSolver) -> Iterator[Candidate]:
-    """The local maxima in S, with the prices at their best."""
+    """Yield the local maxima in S, with the prices at their best."""
     problem, ascent, orders = solver.problem, solver.ascent, solver.ascent.orders.feasible
     breaks = {float(k.point): k.point for k in (*orders.ends, *orders.points) if k.is_known}
     breaks.pop(0.0, None)
@@ -166,7 +171,7 @@ def _peaks(solver: GeneralSolver) -> Iterator[Candidate]:
 
 
 def _best_profits(solver: GeneralSolver, levels: Array, cost: Array) -> Array:
-    """The best profit at each level. It is nan where sales stop, or where floats fail."""
+    """Return the best profit at each level. It is nan where sales stop, or where floats fail."""
     try:
         return _dinkelbach(solver, levels, cost)
     except Imprecise:

@@ -48,7 +48,7 @@ class Partition:
         self._hull = Hull([(row[1], row[2]) for row in rows], arithmetic)
 
     def points(self, index: Array, y: Array) -> Maximiser:
-        """The given breakpoints, as maximisers."""
+        """Return the given breakpoints, as maximisers."""
         x, mu, phi, price, radius = self._points[:, index]
         error = radius + 4 * self._arithmetic.unit * (abs(phi) + abs(y) * mu)
         zeros, upper = np.zeros_like(x), phi - y * mu + error
@@ -76,7 +76,9 @@ class Partition:
         return -math.inf
 
     def attained(self, y: Array) -> Maximiser:
-        """The best of the concave pieces and breakpoints, with an upper bound on those alone."""
+        """Return the best of the concave pieces and breakpoints, with an upper bound on those
+        alone.
+        """
         choice = self.points(self._hull.best(y), y)
         known = choice.mu < math.inf
         upper = np.where(known, np.maximum(self._hull.upper(y), choice.upper), -math.inf)
@@ -92,7 +94,7 @@ class Partition:
         return choice
 
     def overestimator(self, y: Array) -> Array:
-        """An upper bound on the cells that are not proved concave."""
+        """Return an upper bound on the cells that are not proved concave."""
         if not self._overestimators:
             return y * 0 - math.inf
         ray = max(ray for _, ray in self._overestimators)
@@ -101,7 +103,7 @@ class Partition:
         return np.where(y < ray, math.inf, self._overestimator_hull.upper(y))
 
     def highest_cells(self, y: Array, target: Array) -> list[Cell]:
-        """The divisible cells whose overestimators reach highest above `target`."""
+        """Return the divisible cells whose overestimators reach highest above `target`."""
         if not len(y):
             return []
         mu, phi, owner = self._corner_arrays
@@ -114,7 +116,9 @@ class Partition:
         return [self._nonconcave[i] for i in above[:_SPLITS_A_ROUND]]
 
     def bracketing_cells(self, y: Array, target: Array) -> list[Cell]:
-        """The divisible cells that may reach `target`, and whose ends both slope up into them."""
+        """Return the divisible cells that may reach `target`, and whose ends both slope up
+        into them.
+        """
         found = []
         for cell, (corners, _) in (
             zip(self._nonconcave, self._overestimators, strict=True) if len(y) else ()
@@ -126,7 +130,7 @@ class Partition:
         return found[:_SPLITS_A_ROUND]
 
     def long_cells(self, y: Array) -> list[Cell]:
-        """The concave cells that hold a maximiser, and on which μ more than doubles."""
+        """Return the concave cells that hold a maximiser, and on which μ more than doubles."""
         found = []
         for cell in self.cells if len(y) else ():
             if cell.concave and cell.divisible:
@@ -137,7 +141,7 @@ class Partition:
         return found[:_SPLITS_A_ROUND]
 
     def _end_slopes(self, cell: Cell) -> tuple[Number, Number]:
-        """φ′ at a cell's least and greatest μ.
+        """Return φ′ at a cell's least and greatest μ.
 
         An open end of the order's range holds any y. One of the prices' holds none, as profit
         that rises towards it would lead the search out of the reach of floats.
@@ -179,7 +183,7 @@ class Partition:
 def overestimator_in(
     cell: Cell, arithmetic: Arithmetic
 ) -> tuple[list[tuple[Number, Number]], Number]:
-    """A cell's corners and ray as numbers. The ray is +∞ if the cell has no finite bound."""
+    """Return a cell's corners and ray as numbers. The ray is +∞ if the cell has no finite bound."""
     number = arithmetic.number
     ray = -math.inf if cell.overestimator.ray is None else number(cell.overestimator.ray)
     ray += 8 * arithmetic.unit * abs(ray) if abs(ray) < math.inf else 0
@@ -198,7 +202,7 @@ def _within_reach(row: tuple[Number, ...]) -> bool:
 
 
 def _unbroken(cells: list[Cell]) -> list[list[Breakpoint]]:
-    """The ends of consecutive cells, in runs whose neighbours share an end."""
+    """Return the ends of consecutive cells, in runs whose neighbours share an end."""
     runs = [[cells[0].low]]
     for cell in cells:
         if cell.low is not runs[-1][-1]:

@@ -22,7 +22,7 @@ Polish = Callable[[Arithmetic, Optimum], Optimum]
 
 
 def global_optimum(problem: Problem, digits: int | None = None) -> Optimum:
-    """The optimum of the average profit with equal segments, in whatever arithmetic it takes."""
+    """Maximise the average profit with equal segments, in whatever arithmetic that takes."""
     with np.errstate(all="ignore"):
         if digits is None:
             return _first_that_closes(problem, (None, *_FALLBACK_DIGITS), GAP)
@@ -34,7 +34,7 @@ def global_optimum(problem: Problem, digits: int | None = None) -> Optimum:
 
 
 def polished(problem: Problem, optimum: Optimum, digits: int) -> Optimum:
-    """The local optimum at `optimum` to `digits`, with the same standing."""
+    """Refine a local optimum to `digits`, and keep its upper bound and status."""
 
     def polish(arithmetic: Arithmetic, rough: Optimum) -> Optimum:
         solver = GeneralSolver(problem, arithmetic, arithmetic.number(10) ** -(digits + 2))
@@ -93,7 +93,7 @@ def _first_that_closes(problem: Problem, ladder: tuple[int | None, ...], gap: fl
 
 
 def _unproved(problem: Problem) -> Optimum:
-    """A local optimum in floats, from where a few prices have their global one."""
+    """Return a local optimum in floats, found by starting from the best single price."""
     few = replace(problem, n_prices=1, prices=problem.prices and problem.prices[:1])
     try:
         if few == problem:

@@ -18,7 +18,7 @@ _WINDOWS_WORKERS = 61  # Windows waits on 63 handles at most, and the pool needs
 
 
 def process_pool(workers: int) -> Executor:
-    """A pool of that many fresh processes, or of as many as the platform allows."""
+    """Return a pool of that many fresh processes, or of as many as the platform allows."""
     from concurrent.futures import ProcessPoolExecutor
     from multiprocessing import get_context
 
@@ -43,7 +43,7 @@ def as_executor(executor: Any) -> Executor | None:
 def completed(
     tasks: Iterator[tuple[Key, Callable[[], Result]]], executor: Executor | None
 ) -> Generator[tuple[Key, Result], None, None]:
-    """Each task's key and result, as they come. If the executor fails, the rest are run here."""
+    """Yield each task's key and result when ready. If the executor fails, run the rest here."""
     running: dict[Future[Result], tuple[Key, Callable[[], Result]]] = {}
     unsent = []
     try:

@@ -32,10 +32,10 @@ class Columns:
     totals: Sequence[int] = ()
 
     def rows(self, which: slice | NDArray[np.intp]) -> dict[str, Array]:
-        """Some rows of the flattened table, without expanding the rest."""
+        """Return some rows of the flattened table, without expanding the rest."""
         arrays = {name: np.broadcast_to(a, self.shape or 1) for name, a in self.values.items()}
         return {name: a[which] if a.ndim == 1 else a.flat[which] for name, a in arrays.items()}
 
     def labelled(self, which: slice | NDArray[np.intp]) -> dict[str, Array]:
-        """The same rows, under the table's own labels."""
+        """Return the same rows as `rows` does, under the table's own labels."""
         return {(self.labels or {}).get(name, name): a for name, a in self.rows(which).items()}

@@ -28,7 +28,7 @@ _ASSIGNMENT = re.compile(r"\s*(\w[\w -]{0,99}?)\s*[=:](.*)")
 
 
 def read_model_file(path: FilePath, encoding: str | None = None) -> dict[str, Any]:
-    """The keyword arguments of `Model` that a file gives. Decimals keep all their digits."""
+    """Return the keyword arguments of `Model` that a file gives. Decimals keep all their digits."""
     if not isinstance(path, str | os.PathLike):
         raise ModelError(f"a model file is named by its path, not by {quoted(path)}.")
     with about(printable(os.fspath(path))):
@@ -47,7 +47,7 @@ def read_model_file(path: FilePath, encoding: str | None = None) -> dict[str, An
 
 
 def _toml(text: str) -> dict[str, Any]:
-    """Valid TOML is read as it stands. A line that is not gets one chance to be mended."""
+    """Parse TOML. A line that is not valid is repaired once, and then tried again."""
     lines = re.split(r"\r*\n|\r", text)
     typed = list(lines)
     for _ in range(_MOST_REPAIRS):
@@ -70,7 +70,7 @@ def _toml(text: str) -> dict[str, Any]:
 
 
 def _repaired(line: str) -> str:
-    """The line with plain quotes and spaces, and with quotes round a key or value that needs them.
+    """Return a line with plain quotes and spaces, and with any missing quotes added.
 
     A value such as 0,5 thus reaches the formula parser, which says what is wrong with it.
     """
@@ -134,7 +134,7 @@ def _names_in_formulas(fields: Mapping[str, Any]) -> set[str]:
 
 
 def _parameter(key: str, unset: set[str]) -> str:
-    """The one name without a value that `key` spells in another case or with hyphens, if any."""
+    """Return the unset parameter that `key` spells in another case or with hyphens, or `key`."""
     built_in = {*VARIABLES, *SPELLINGS, "e", "pi"}
     matches = [name for name in unset - built_in if _letters(name) == _letters(key)]
     return matches[0] if len(matches) == 1 else key

@@ -31,7 +31,7 @@ _QUADRATIC = sp.Function("q")
 
 
 def in_full(leaves: list[Case], x: sp.Symbol) -> Iterator[ProofStep]:
-    """Every step of every case."""
+    """Yield every step of every case."""
     for leaf in leaves:
         if leaf.path:
             yield _opening(leaf)
@@ -40,7 +40,7 @@ def in_full(leaves: list[Case], x: sp.Symbol) -> Iterator[ProofStep]:
 
 
 def outline(leaves: list[Case], x: sp.Symbol) -> Iterator[ProofStep]:
-    """What all cases share, and then what sets them apart."""
+    """Yield what all cases share, and then what sets them apart."""
     general = [leaf for leaf in leaves if leaf.result is not None and not leaf.values]
     if len(leaves) == 1 or not general:
         for leaf in leaves[:_MOST_CASES]:
@@ -72,7 +72,7 @@ def _opening(leaf: Case) -> ProofStep:
 
 
 def _shared(general: list[Case], leaves: list[Case]) -> list[LocalResult]:
-    """The first test's result, if it is the same in every case, and for the same reasons."""
+    """Return the first test's result, if it is the same in every case, and for the same reasons."""
     if any(leaf.result is None or len(leaf.result.passed) != 1 for leaf in leaves):
         return []
     results = [leaf.result.passed[0] for leaf in general]
@@ -92,7 +92,7 @@ def _each_case(
     formulas: bool,
     with_reasons: bool,
 ) -> Iterator[ProofStep]:
-    """A line for each case, with its reasons if they are few."""
+    """Yield a line for each case, with its reasons if they are few."""
     found = {leaf: Finding(_deciding(leaf, shared)) for leaf in leaves}
     reasons = {step for f in found.values() for r in f.results for step in r.span.steps}
     explained = leaves if with_reasons else []
@@ -107,13 +107,13 @@ def _each_case(
 
 
 def _deciding(leaf: Case, shared: list[LocalResult]) -> list[LocalResult]:
-    """One fault is enough where a claim fails."""
+    """Return the results that decide a case: its first fault if it fails, and otherwise all."""
     results = _own(leaf, shared) if leaf.result else []
     return [result for result in results if result.holds is False][:1] or results
 
 
 def _tally(leaves: list[Case]) -> ProofStep:
-    """How many cases there are, and what tells them apart."""
+    """Say how many cases there are, and which signs tell them apart."""
     questions = dict.fromkeys(question for leaf in leaves for question, _ in leaf.path)
     shown = [question for question in questions if size(question) <= _LONGEST_QUESTION]
     others = " and others" if len(shown) < len(questions) or len(shown) > _MOST_CASES else ""
@@ -130,7 +130,7 @@ def _tally(leaves: list[Case]) -> ProofStep:
 
 
 def _quadratic(result: LocalResult, general: list[Case], x: sp.Symbol) -> list[ProofStep]:
-    """If the sign is that of a quadratic in a kernel, the quantities that decide it."""
+    """If the sign is that of a quadratic in a kernel, return the steps that decide it."""
     prover = Prover(Budget(_STEPS))
     with suppress(*UNDECIDED):
         doubtful = [part for part in factors(result.expr) if not prover.strict_sign(part[0])]
@@ -153,7 +153,7 @@ def _quadratic(result: LocalResult, general: list[Case], x: sp.Symbol) -> list[P
 
 
 def _kernel_ranges(kernel: sp.Expr, general: list[Case], x: sp.Symbol) -> dict[Case, sp.Tuple]:
-    """The kernel's values at the two ends of the range, in each case."""
+    """Return the kernel's values at the two ends of the range, in each case."""
     ranges = {}
     for leaf in general:
         axis = SymbolicAxis(x, Prover(Budget(_STEPS), leaf.facts, leaf.zeros))

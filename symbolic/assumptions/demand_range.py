@@ -19,7 +19,7 @@ from pricecycle.symbolic.specification import Specification
 
 
 def demand_branches(axis: Axis, spec: Specification) -> list[BranchOnSpan]:
-    """The smooth branches of the demand curve within its range, from left to right.
+    """Return the smooth branches of the demand curve within its range, from left to right.
 
     It raises `EmptyDomain` if nothing sells there.
     """
@@ -40,7 +40,7 @@ def demand_branches(axis: Axis, spec: Specification) -> list[BranchOnSpan]:
 
 
 def range_domain(spec: Specification) -> Domain:
-    """The range, as a domain on which to prove signs."""
+    """Return the range, as a domain on which to prove signs."""
     bounded = spec.in_variable(spec.range.variable)
     inside = [spec.curve, -derivative(spec.curve, spec.variable), bounded - spec.range.low]
     if spec.range.high is not sp.oo:
@@ -56,7 +56,7 @@ def range_domain(spec: Specification) -> Domain:
 
 
 def _compared(axis: Axis, branches: list[BranchOnSpan], level: sp.Expr) -> Iterator[BranchOnSpan]:
-    """The branches cut where they cross `level`, with the sign of their excess over it."""
+    """Yield the branches cut where they cross `level`, with the sign of their excess over it."""
     for span, branch in branches:
         if branch is None or branch is sp.nan:
             raise Unsettled
@@ -67,7 +67,7 @@ def _compared(axis: Axis, branches: list[BranchOnSpan], level: sp.Expr) -> Itera
 
 
 def _until_zero(axis: Axis, curve: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[BranchOnSpan]:
-    """From `low` to `high`, or to where the curve first falls to zero on its way from 0."""
+    """Return the branches from `low` up to `high`, or up to the curve's first zero if sooner."""
     high = axis.oscillation_bound(curve, low, high)
     found: list[BranchOnSpan] = []
     selling: sp.Expr | None = None  # The branch just to the left, if it is positive.
@@ -93,7 +93,7 @@ def _until_zero(axis: Axis, curve: sp.Expr, low: sp.Expr, high: sp.Expr) -> list
 def _branches_from_zero(
     axis: Axis, curve: sp.Expr, low: sp.Expr, high: sp.Expr
 ) -> Iterator[tuple[Span, sp.Expr | None, bool]]:
-    """Each span up to `high`, its branch, and whether it lies above `low`."""
+    """Yield each span up to `high`, its branch, and whether it lies above `low`."""
     for start, stop, in_bounds in ((sp.S.Zero, low, False), (low, high, True)):
         if start != stop:
             # Below `low`, whole powers of a negative base can only leave no range at all.

@@ -33,7 +33,7 @@ _DERIVATIVES = ("value", "slope", "second derivative")
 def argument(
     axis: Axis, finding: Finding, *, formulas: bool = True, reasons: bool = True
 ) -> tuple[ProofStep, ...]:
-    """The first of the `sentences`, perhaps without the formulas tested or the reasons."""
+    """Return the first few `sentences`, perhaps without the formulas tested or the reasons."""
     steps = tuple(islice(sentences(axis, finding, formulas, reasons), _MOST_STEPS + 1))
     return steps if len(steps) <= _MOST_STEPS else (*steps[:-1], ("The trace has the rest.",))
 
@@ -41,7 +41,7 @@ def argument(
 def sentences(
     axis: Axis, finding: Finding, formulas: bool = True, reasons: bool = True
 ) -> Iterator[ProofStep]:
-    """What was found on each span and where branches meet, from left to right, and why."""
+    """Yield what was found on each span and where branches meet, from left to right, and why."""
     results = (*finding.passed, *finding.results)
     first = {(r.test, r.expr): r for r in reversed(results)}
     said: set[ProofStep] = set()
@@ -63,12 +63,12 @@ def _ends(axis: Axis, result: LocalResult) -> list[sp.Expr | None]:
 
 
 def shown_formula(result: LocalResult) -> sp.Eq:
-    """The name of what was tested, and its formula."""
+    """Return the equation between the name of what was tested and its formula."""
     return equation(result.name, _tidied(result.expr))
 
 
 def witness(axis: Axis, finding: Finding) -> tuple[sp.Expr, tuple[ProofStep, ...]] | None:
-    """A point at which a finding for numbers fails, and the value that confirms it."""
+    """Return a point at which a finding for numbers fails, and the value that confirms it."""
     faults = [result for result in finding.results if result.holds is False]
     for fault in sorted(faults, key=lambda result: (result.is_point, not result.span.sign)):
         if fault.is_point:
@@ -131,7 +131,7 @@ def _at_a_point(result: LocalResult) -> ProofStep:
 
 
 def readable_part(part: sp.Basic, x: sp.Symbol) -> str | sp.Basic:
-    """A formula with like terms together, unless it is too long to show."""
+    """Return a formula with like terms together, unless it is too long to show."""
     if size(part) > _LONGEST:
         return part.lhs if isinstance(part, sp.Eq) else "(a formula too long to show)"
     try:
@@ -145,7 +145,7 @@ def readable_part(part: sp.Basic, x: sp.Symbol) -> str | sp.Basic:
 
 
 def _tidied(expr: sp.Expr) -> sp.Expr:
-    """In factors, which show the sign, unless multiplying out has made it much longer."""
+    """Factor a formula to show its sign, unless that makes it much longer."""
     try:
         factored = tidy(expr)
     except (Unsettled, ModelError):
@@ -196,7 +196,7 @@ def _number(point: Point) -> sp.Expr:
 
 
 def _plain_point(span: Span) -> sp.Rational:
-    """A number with few digits, well inside a span."""
+    """Return a number with few digits, well inside a span."""
     low = exact_value(span.low.ball.upper())
     high = exact_value(span.high.ball.lower()) if span.high.ball.is_finite() else 3 * low + 2
     high = min(high, 9 * low + 20)

@@ -48,7 +48,9 @@ class Family:
 
 @lru_cache(maxsize=256)
 def regular_family(spec: Specification) -> Family | None:
-    """The guarantee for a model whose parameters are positive symbols, if it can be proved."""
+    """Return the guarantee for a model whose parameters are positive symbols, if it can be
+    proved.
+    """
     condition, end = sp.true, sp.oo
     for task, field, formula in (
         (_regular_curve, "curve", spec.curve),
@@ -83,7 +85,9 @@ class CurvaturePattern:
 
 @lru_cache(maxsize=256)
 def curvature_patterns(spec: Specification) -> tuple[CurvaturePattern, ...]:
-    """The patterns with a convex part that can be proved, whose inflections have closed forms."""
+    """Return the patterns with a convex part that can be proved, whose inflections have
+    closed forms.
+    """
     if not _is_short(spec.curve):
         return ()
     tree = _cases(_pattern, restricted(spec, ("curve",)))
@@ -136,7 +140,7 @@ def _cases(task: Callable[[Specification, Prover], CaseResult], spec: Specificat
 
 
 def _sufficient(tree: Case, result: sp.Expr | CurvaturePattern | None) -> Boolean:
-    """The cases in which the task held, with this result."""
+    """Return the condition for the cases in which the task held and gave this result."""
 
     def agrees(leaf: Case) -> bool:
         wanted = substitute(result, leaf.values) if isinstance(result, sp.Expr) else result

@@ -22,7 +22,7 @@ _STEPS = 200
 
 
 def judge_instance(claim: Claim, instance: Instance) -> Verdict:
-    """The verdict with the values put in. If that is incomplete, their family's proof may do."""
+    """Judge a claim at the given values. If that settles nothing, try the proof for all values."""
     own = judge(claim, instance.valued)
     if own.is_complete or own.word == "refuted":
         return own
@@ -59,7 +59,7 @@ def _surely(comparison: Relational, values: Assignment) -> bool:
 
 
 def _intervals(family: Verdict, values: Assignment) -> Intervals:
-    """The family's intervals at these values, as floats where they are numbers."""
+    """Return the family's intervals at these values, as floats where they are numbers."""
     with suppress(ModelError):
         ends = substitute(sp.Tuple(*family.holds_on), values)
         return tuple((_number(low), _number(high)) for low, high in ends)

@@ -48,7 +48,7 @@ _MOST_SIGN_CASES = 27
 
 
 def judge(claim: Claim, spec: Specification, *, whole: bool = True) -> Verdict:
-    """The verdict for all values of the open parameters that `assume` allows.
+    """Return the verdict for all values of the open parameters that `assume` allows.
 
     Unless the `whole` of it is wanted, anything but a proof may come back as unknown.
     """
@@ -65,7 +65,9 @@ def judge(claim: Claim, spec: Specification, *, whole: bool = True) -> Verdict:
 
 
 def _in_any_spelling(claim: Claim, spec: Specification, whole: bool) -> Verdict:
-    """The verdict in the standard spelling, unless the formulas as typed give a better one."""
+    """Return the verdict in the standard spelling, unless the formulas as typed give a better
+    one.
+    """
     variables = {"curve": spec.variable, "volatility": RATE, "order_cost": LEVEL}
     standard = replace(
         spec, **{f: standard_spelling(getattr(spec, f), x) for f, x in variables.items()}
@@ -80,7 +82,7 @@ def _in_any_spelling(claim: Claim, spec: Specification, whole: bool) -> Verdict:
 
 @lru_cache(maxsize=512)
 def _judge(claim: Claim, spec: Specification, whole: bool) -> Verdict:
-    """The verdict over each combination of signs that the parameters may have."""
+    """Return the verdict over each combination of signs that the parameters may have."""
     cases = list(islice(sign_cases(spec.parameters, spec.assume), _MOST_SIGN_CASES + 1))
     if len(cases) > _MOST_SIGN_CASES:
         return Verdict("unknown", (("Too many parameters may have either sign.",),))
@@ -102,7 +104,9 @@ def _judge(claim: Claim, spec: Specification, whole: bool) -> Verdict:
 
 
 def _no_model(claim: Claim, spec: Specification) -> ModelError:
-    """The error for an empty domain, which names the field that is likeliest to be its cause."""
+    """Return the error for an empty domain, which names the field that is likeliest to be its
+    cause.
+    """
     field = "assume" if spec.assume else spec.curve_field
     if "curve" not in claim.fields and not spec.assume:
         field = claim.fields[0]
@@ -120,7 +124,7 @@ def _unknown(claim: Claim, spec: Specification) -> Verdict:
 
 
 def _for_numbers(claim: Claim, spec: Specification, work: int = WORK) -> Verdict:
-    """The verdict for a model without open parameters."""
+    """Return the verdict for a model without open parameters."""
     axis = NumericAxis(claim.variable or spec.variable, Prover(Budget(work // 2)), Budget(work))
     with precision():
         try:
@@ -140,7 +144,9 @@ def _for_numbers(claim: Claim, spec: Specification, work: int = WORK) -> Verdict
 
 
 def _for_all_values(claim: Claim, spec: Specification, whole: bool, share: int) -> Verdict:
-    """The verdict for positive parameters, in the usual number of steps divided by `share`."""
+    """Return the verdict for positive parameters, in the usual number of steps divided by
+    `share`.
+    """
     x = claim.variable or spec.variable
 
     def task(prover: Prover, values: Assignment) -> CaseResult[Finding | None]:
@@ -168,7 +174,7 @@ def _for_all_values(claim: Claim, spec: Specification, whole: bool, share: int) 
 
 
 def _in_case(spec: Specification, values: Assignment) -> Specification:
-    """The formulas on a boundary. Where one of them divides by zero, there is no model to judge."""
+    """Return the formulas on a boundary. If one divides by zero there, raise `EmptyDomain`."""
     if not values:
         return spec
     for _, formula in spec.formulas():
@@ -178,7 +184,7 @@ def _in_case(spec: Specification, values: Assignment) -> Specification:
 
 
 def _from_cases(claim: Claim, spec: Specification, leaves: list[Case]) -> Verdict:
-    """The verdict that the leaves of a tree of case splits add up to."""
+    """Return the verdict that the leaves of a tree of case splits add up to."""
     x, outcomes = claim.variable or spec.variable, {leaf.holds for leaf in leaves}
     steps = tuple(outline(leaves, x)) or _unknown(claim, spec).steps
     spans = _common_spans(leaves, x, spec)
@@ -199,12 +205,12 @@ def _from_cases(claim: Claim, spec: Specification, leaves: list[Case]) -> Verdic
 
 
 def _has_values(leaf: Case, spec: Specification) -> bool:
-    """Values on a boundary that was not solved cannot be drawn, and are taken to exist."""
+    """Return whether some values lie in a case. An unsolved boundary is taken to have some."""
     return bool(leaf.zeros) or next(leaf.samples(list(spec.parameters)), None) is not None
 
 
 def _by_trials(claim: Claim, spec: Specification, leaves: list[Case], unknown: Verdict) -> Verdict:
-    """Where no case was proved: a counterexample among sample values, unless some of them pass."""
+    """Where no case was proved, refute the claim by sample values, unless some of them pass."""
     failing = [leaf for leaf in leaves if leaf.holds is False]
     unsettled = [leaf for leaf in leaves if leaf.holds is None]
     tried = list(islice(_trials(claim, spec, unsettled), _TRIALS))
@@ -225,7 +231,7 @@ def _by_trials(claim: Claim, spec: Specification, leaves: list[Case], unknown: V
 def _trials(
     claim: Claim, spec: Specification, leaves: list[Case]
 ) -> Iterator[tuple[Assignment, Verdict]]:
-    """Verdicts for sample values, from each case in turn."""
+    """Yield verdicts for sample values, from each case in turn."""
     sources = [leaf.samples(list(spec.parameters)) for leaf in leaves]
     seen = []
     for source in sources * 2 * _TRIALS:
@@ -249,7 +255,7 @@ def listed(values: Assignment) -> ProofStep:
 def _common_spans(
     leaves: list[Case], x: sp.Symbol, spec: Specification
 ) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
-    """The intervals on which it holds, if they are the same in every case."""
+    """Return the intervals on which it holds, if they are the same in every case."""
     if any(leaf.result is None for leaf in leaves):
         return ()
     name = f"{x.name}_max"

@@ -9,7 +9,7 @@ from pricecycle.symbolic.prover.signs import Prover
 
 
 def first_steps(formula: sp.Expr, prover: Prover) -> tuple[sp.Expr, sp.Expr]:
-    """A formula as a Piecewise over its first two steps, and the S at which those end."""
+    """Return a formula as a Piecewise over its first two steps, and the S at which those end."""
     steps = formula.atoms(*STEPPED)
     step = next(iter(steps))
     size = LEVEL / step.args[0]
@@ -21,7 +21,7 @@ def first_steps(formula: sp.Expr, prover: Prover) -> tuple[sp.Expr, sp.Expr]:
 
 
 def without_rising_steps(cost: sp.Expr) -> sp.Expr | None:
-    """The terms of a cost that have no step, if all the others plainly never fall."""
+    """Return the terms of a cost that have no step, if all the others plainly never fall."""
     stepped = [term for term in sp.Add.make_args(cost) if term.has(*STEPPED)]
     return cost - sp.Add(*stepped) if all(map(_never_falls, stepped)) else None
 

@@ -52,7 +52,7 @@ class Verdict:
 
 
 def over_signs(verdicts: Mapping[Signs, Verdict]) -> Verdict:
-    """The verdict for real symbols, from those for their magnitudes under all possible signs."""
+    """Combine the verdicts for the parameters' absolute values under all their possible signs."""
     cases = {signs: _in_real_symbols(verdict, signs) for signs, verdict in verdicts.items()}
     first, *others = cases.values()
     if not others:
@@ -105,7 +105,7 @@ def _in_real_symbols(verdict: Verdict, signs: Signs) -> Verdict:
 
 
 def _upright(part: sp.Basic) -> sp.Basic:
-    """−k > 1 as k < −1."""
+    """Write a comparison such as −k > 1 as k < −1."""
     if isinstance(part, sp.And | sp.Or):
         return rebuilt(part, _upright)
     if part.is_Relational and part.lhs.is_Mul and (-part.lhs).is_Symbol:

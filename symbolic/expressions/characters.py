@@ -38,12 +38,14 @@ _LOOK_ALIKES = (
 
 
 def visible(text: str) -> str:
-    """`text` without characters that have no look and no meaning, and with accents composed."""
+    """Return `text` without its invisible, meaningless characters, and with accents composed."""
     return normalize("NFC", "".join(c for c in text if not _is_ignorable(c)))
 
 
 def plain(text: str) -> str:
-    """`visible(text)` with each pasted dash, dot or space replaced by the one it looks like."""
+    """Return `visible(text)` with each pasted dash, dot or space replaced by the one it looks
+    like.
+    """
     return "".join(" " if c.isspace() else _LOOK_ALIKES.get(c, c) for c in visible(text))
 
 

@@ -15,7 +15,7 @@ _SPREADSHEET = re.compile(r"^\s*[=＝]|\b(?:EXP|LN|LOG|LOG10|POWER|SQRT)\(")
 
 
 def other_readings(text: str, tree: Tree) -> Iterator[str]:
-    """A warning for each operator in `text`, parsed as `tree`, that means two things."""
+    """Yield a warning for each operator in `text` that other programs read differently."""
     for point in _RAISED_POINT.finditer(text):
         left, right = point.groups()
         yield (
@@ -31,7 +31,10 @@ def other_readings(text: str, tree: Tree) -> Iterator[str]:
 
 
 def other_logarithm(name: str, bracket: str, constant: list[bool], text: str) -> str | None:
-    """The warning, if any, for `log` spelt `name`. `constant` says which arguments are numbers."""
+    """Return a warning if other programs read this logarithm differently, or else None.
+
+    `constant` says which of its arguments are numbers.
+    """
     if len(constant) == 1 and (name == "LOG" or text.lstrip().startswith("=")):
         return (
             f"{name}(x) is read as the natural logarithm, and has base 10 in a spreadsheet. "

@@ -99,7 +99,7 @@ class _Stretch(NamedTuple):
 
 
 def survival(variable: object) -> sp.Expr:
-    """P(`variable` > p) for positive p. The variable may be shifted and scaled."""
+    """Return P(`variable` > p) for positive p. The variable may be shifted and scaled."""
     symbol, shift, scale = _standardised(variable)
     distribution = symbol.pspace.distribution
     cases = []
@@ -114,7 +114,7 @@ def survival(variable: object) -> sp.Expr:
 
 
 def _standardised(variable: object) -> tuple[RandomSymbol, sp.Expr, sp.Expr]:
-    """W, a and b for a variable a + b·W."""
+    """Return W, a and b for a random variable a + b·W."""
     symbols = variable.atoms(RandomSymbol) if isinstance(variable, sp.Expr) else set()
     symbol = symbols.pop() if len(symbols) == 1 else None
     if symbol is None or not isinstance(symbol.pspace, SingleContinuousPSpace):
@@ -167,7 +167,7 @@ def _up_to(formula: sp.Expr, high: sp.Expr) -> list[_Stretch]:
 
 
 def _trapezoid(a: sp.Expr, b: sp.Expr, c: sp.Expr, d: sp.Expr) -> Iterator[_Stretch]:
-    """A density that rises from a to b, is level until c, and falls to 0 at d."""
+    """Yield the survival function of a trapezoidal density with corners at a, b, c and d."""
     width = d + c - b - a
     yield _Stretch(sp.S.One, a)
     if b != a:
@@ -180,7 +180,7 @@ def _trapezoid(a: sp.Expr, b: sp.Expr, c: sp.Expr, d: sp.Expr) -> Iterator[_Stre
 
 
 def _from_density(function: sp.Lambda, support: sp.Set) -> list[_Stretch]:
-    """For a `ContinuousRV` whose density is a sum of powers, each perhaps times exp(−b·x^m)."""
+    """Integrate a density that is a sum of powers, each perhaps times exp(−b·x^m)."""
     density, (x,) = function.expr, function.variables
     if isinstance(density, sp.Piecewise) and _is_support(density.args[0].cond, x, support):
         density = density.args[0].expr
@@ -202,14 +202,14 @@ def _from_density(function: sp.Lambda, support: sp.Set) -> list[_Stretch]:
 
 
 def _is_support(condition: sp.Basic, x: sp.Symbol, support: sp.Set) -> bool:
-    """Whether it is the condition that `ContinuousRV` puts around a density."""
+    """Return whether `condition` is the one that `ContinuousRV` puts around a density."""
     ends = {(support.inf, x), (x, support.sup)}
     parts = sp.And.make_args(condition)
     return all(hasattr(part, "lts") and (part.lts, part.gts) in ends for part in parts)
 
 
 def _integral_above(term: sp.Expr, x: sp.Symbol, high: sp.Expr) -> sp.Expr:
-    """The integral of c·x^k or c·x^k·exp(−b·x^m), from x to `high`."""
+    """Return the integral of c·x^k or c·x^k·exp(−b·x^m), from x to `high`."""
     constant, rest = term.as_independent(x, as_Add=False)
     decays, powers = sp.sift(sp.Mul.make_args(rest), lambda f: f.func is sp.exp, binary=True)
     unit, k = sp.powsimp(sp.Mul(*powers)).as_coeff_exponent(x)

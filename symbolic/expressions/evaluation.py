@@ -27,25 +27,25 @@ product_of = math.prod  # Under a name that NumPy's `prod` does not hide.
 
 
 def symbols_of(expr: sp.Basic) -> tuple[sp.Expr, ...]:
-    """What `expr` needs a value for, in a fixed order: symbols, and members such as mu[1]."""
+    """Return the symbols, and members such as mu[1], that `expr` holds, in a fixed order."""
     members = {s for s in free_symbols(expr) if s.is_Indexed}
     labels = {member.base.label for member in members}
     return tuple(sorted(free_symbols(expr) - labels, key=sp.default_sort_key))
 
 
 def without_floats(expr: sp.Basic) -> sp.Basic:
-    """With each float as the decimal that it prints as."""
+    """Replace each float in `expr` by the exact decimal that it prints as."""
     return substitute_as_written(expr, {x: rational(x) for x in _floats(expr)})
 
 
 @lru_cache(maxsize=8192)
 def _floats(expr: sp.Basic) -> frozenset[sp.Float]:
-    """SymPy's `atoms(Float)`, found quickly even where parts are shared."""
+    """Return the floats in `expr`. It is quicker than `atoms` where parts are shared."""
     return frozenset([expr]) if expr.is_Float else frozenset().union(*map(_floats, expr.args))
 
 
 def evaluated(expr: sp.Expr, numbers: Sequence[object], digits: int) -> sp.Number:
-    """By `evalf`, with `numbers` for `symbols_of(expr)`. It is NaN where that finds no real one."""
+    """Evaluate `expr` with `numbers` for `symbols_of(expr)`. It is NaN unless it is real."""
     try:
         values = dict(zip(symbols_of(expr), map(rational, numbers), strict=True))
         found = substitute_as_written(expr, values).evalf(digits)
@@ -96,7 +96,7 @@ class Product(sp.Product):
 
 
 def with_product_code(expr: sp.Basic) -> sp.Basic:
-    """`expr` with our `Product` for SymPy's."""
+    """Replace each of SymPy's products in `expr` by our own `Product`."""
     if not expr.has(sp.Product):
         return expr
     expr = rebuilt(expr, with_product_code)

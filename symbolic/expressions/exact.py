@@ -67,7 +67,7 @@ class LongDecimal(sp.NumberSymbol):
 
 
 def decimal_text(number: mpmath.mpf) -> str:
-    """The decimal that any number stands for. mpmath's text depends on its global precision."""
+    """Write the decimal that a number stands for, whatever mpmath's global precision is."""
     if not hasattr(number, "_mpf_"):
         return str(number)
     bits = number._mpf_[3]
@@ -77,7 +77,7 @@ def decimal_text(number: mpmath.mpf) -> str:
 
 
 def rational(value: object) -> sp.Rational:
-    """The exact value of a number as it is written: the float 0.1 is 1/10."""
+    """Return the exact value of a number as it is written: the float 0.1 is 1/10."""
     if type(value) is float and 1e-200 < abs(value) < 1e200:  # By far the commonest.
         return sp.Rational.from_coprime_ints(*Decimal(repr(value)).as_integer_ratio())
     if isinstance(value, bool) or not isinstance(value, float | Real | Decimal | sp.Float | str):
@@ -108,7 +108,7 @@ def rational(value: object) -> sp.Rational:
 
 
 def build(head: Callable[..., sp.Basic], *arguments: sp.Basic) -> sp.Basic:
-    """`head(*arguments)`, refused where that is a constant of unreasonable size."""
+    """Return `head(*arguments)`, but refuse to make a constant of unreasonable size."""
     if head is sp.Pow:
         result = _power(*arguments)
     elif head is sp.exp:
@@ -126,7 +126,7 @@ def build(head: Callable[..., sp.Basic], *arguments: sp.Basic) -> sp.Basic:
 
 
 def substitute(expr: sp.Basic, values: Mapping[sp.Basic, sp.Basic]) -> sp.Basic:
-    """`expr` with `values` in place, and evaluated with the guards of `build`.
+    """Put `values` into `expr`, and evaluate the result with the guards of `build`.
 
     Use it for users' numbers. `calculus.substitute_as_written` is for changes of variable.
     """

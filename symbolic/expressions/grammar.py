@@ -70,7 +70,7 @@ class FormulaError(ModelError):
         self.position = position
 
     def pointing_into(self, text: str) -> str:
-        """The cause, then the text around the fault with a caret under it."""
+        """Return the cause, then the text around the fault with a caret under it."""
         start = max(0, self.position - 40)
         shown = "".join(c if c.isprintable() else " " for c in text[start : self.position + 30])
         caret = " " * (self.position - start) + "^"

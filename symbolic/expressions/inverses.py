@@ -22,7 +22,7 @@ _MOST_BRANCHES = 16
 
 
 def preimages(expr: sp.Expr, x: sp.Symbol, target: sp.Expr) -> list[sp.Expr]:
-    """Candidates for the `x` at which `expr` equals `target`. If there is one only, it is right."""
+    """Return candidates for the `x` at which `expr` is `target`. A sole candidate is right."""
     if expr.has(*KINKED, AppliedUndef):
         return []
     found = islice(_preimages(expr, x, target), _MOST_BRANCHES)
@@ -30,7 +30,9 @@ def preimages(expr: sp.Expr, x: sp.Symbol, target: sp.Expr) -> list[sp.Expr]:
 
 
 def undo_outermost(expr: sp.Expr, x: sp.Symbol, y: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
-    """What lies inside a constant term, a constant factor or a function, where `expr` is `y`.
+    """Undo a constant term, a constant factor or a function in the equation `expr` = `y`.
+
+    The result pairs what lay inside with each value that it may have.
 
     There is one pair of that part and its value for each branch, and none for other operations.
     A constant factor is taken not to be zero.
@@ -53,7 +55,7 @@ def _preimages(expr: sp.Expr, x: sp.Symbol, target: sp.Expr) -> Iterator[sp.Expr
 
 
 def _peeled(expr: sp.Expr, x: sp.Symbol, y: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
-    """A part of `expr`, with each value that it may have where `expr` is `y`."""
+    """Return a part of `expr`, with each value that it may have where `expr` is `y`."""
     if not expr.has(x):
         return []
     if steps := undo_outermost(expr, x, y):
@@ -78,14 +80,17 @@ def _roots(base: sp.Expr, exponent: sp.Expr, y: sp.Expr) -> list[sp.Expr]:
 
 
 def _kernel(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
-    """The largest proper part through which alone `expr` depends on `x`."""
+    """Return the largest proper part through which alone `expr` depends on `x`."""
     parts = [part for part in sp.preorder_traversal(expr) if part != expr and part.has(x)]
     whole = (part for part in parts if not expr.xreplace({part: sp.Dummy()}).has(x))
     return next(whole, x)
 
 
 def _coefficients(expr: sp.Expr, u: sp.Symbol, degree: int) -> list[sp.Expr] | None:
-    """Those of a polynomial of at most that degree, lowest first, found without expanding it."""
+    """Return the coefficients of a polynomial in `u`, lowest first, without expanding it.
+
+    The result is None unless `expr` is a polynomial of at most that degree.
+    """
     if not expr.is_polynomial(u):
         return None
     found = []
@@ -108,7 +113,10 @@ def _quadratic(expr: sp.Expr, u: sp.Symbol, y: sp.Expr) -> list[sp.Expr]:
 
 
 def _lambert(expr: sp.Expr, u: sp.Symbol, y: sp.Expr) -> list[sp.Expr]:
-    """A line plus an exponential or a logarithm, or a power of a line times an exponential."""
+    """Solve `expr` = `y` by Lambert's W.
+
+    It serves a line plus an exponential or a logarithm, and a power of a line times an exponential.
+    """
     if len(functions := [f for f in expr.atoms(sp.exp, sp.log) if f.has(u)]) != 1:
         return []
     function, t = functions[0], sp.Dummy("t")

@@ -52,13 +52,13 @@ class Sum:
 
 
 def tidy(expr: sp.Expr) -> sp.Expr:
-    """The normal form of `expr`: in factors, with all that cancels gone."""
+    """Return the normal form of `expr`: in factors, with all that cancels gone."""
     return _expr(*_product(expr))
 
 
 @lru_cache(maxsize=4096)
 def factors(expr: sp.Expr) -> tuple[tuple[sp.Expr, int], ...]:
-    """The factors of `expr` with their whole powers: a rational first, and sums last."""
+    """Return the factors of `expr` with their whole powers: a rational first, and sums last."""
     coefficient, monomial = _product(expr)
     found = [(sp.Rational(coefficient), 1)]
     for (base, unit), power in sorted(monomial, key=lambda item: _order(item[0])):
@@ -70,7 +70,7 @@ def factors(expr: sp.Expr) -> tuple[tuple[sp.Expr, int], ...]:
 
 
 def collected(expr: sp.Expr, symbols: Iterable[sp.Symbol]) -> dict[sp.Expr, sp.Expr]:
-    """The terms of a sum, as {the part that holds any of `symbols`: its coefficient}."""
+    """Collect a sum's terms, as {the part that holds any of `symbols`: its coefficient}."""
     groups: dict[sp.Expr, list[sp.Expr]] = {}
     wanted = set(symbols)
     for term in sp.Add.make_args(expr):
@@ -80,7 +80,7 @@ def collected(expr: sp.Expr, symbols: Iterable[sp.Symbol]) -> dict[sp.Expr, sp.E
 
 
 def polynomials(exprs: Sequence[sp.Expr]) -> tuple[list[sp.Expr], list[fmpq_mpoly]]:
-    """Generators, and in them a polynomial with the sign of each expression.
+    """Return generators, and for each expression a polynomial in them with the same sign.
 
     The polynomials have one more variable, the last, which is spare.
     """
@@ -110,7 +110,7 @@ def _order(generator: Generator) -> tuple[bool, str, str]:
 
 
 def _spelling(expr: sp.Basic) -> str:
-    """A key that is the same in every process, and quicker than SymPy's own."""
+    """Return a sort key that is the same in every process, and quicker than SymPy's own."""
     if expr.args:
         return f"{type(expr).__name__}({','.join(map(_spelling, expr.args))})"
     if expr.is_Rational:
@@ -160,7 +160,7 @@ def _product(expr: sp.Expr) -> Product:
 
 
 def _generator(expr: sp.Expr) -> Product:
-    """A symbol, a constant or a call."""
+    """Return the normal form of a symbol, a constant or a call."""
     if expr.is_Function and (plainer := _with_plainer_argument(expr)) != expr:
         return _product(plainer)
     if expr.func is sp.exp:
@@ -173,7 +173,7 @@ def _generator(expr: sp.Expr) -> Product:
 
 
 def _with_plainer_argument(call: sp.Expr) -> sp.Expr:
-    """A call without the symbols and logarithms that cancel in it once a root is put in."""
+    """Simplify a call's argument, where symbols or logarithms cancel once a root is put in."""
     argument = call.args[-1]
     uses = [part for part in sp.preorder_traversal(argument) if part.is_Symbol]
     undone = {log for log in argument.atoms(sp.log) if _logarithm(log.args[0]) is not None}
@@ -214,13 +214,13 @@ def _exponential(term: sp.Expr) -> Product:
 
 
 def _logarithm(argument: sp.Expr) -> sp.Expr | None:
-    """The logarithm with any exponentials taken out of it."""
+    """Return the logarithm of a product with its exponentials taken out, or None without any."""
     powers, rest = sp.sift(sp.Mul.make_args(argument), lambda f: f.func is sp.exp, binary=True)
     return sp.Add(*(power.exp for power in powers), sp.log(sp.Mul(*rest))) if powers else None
 
 
 def _real_power(base: sp.Expr, exponent: sp.Expr) -> Product:
-    """The power is shared out over the positive factors of the base."""
+    """Return the normal form of a real power, shared out over the base's positive factors."""
     coefficient, monomial = _product(base)
     if not coefficient:
         raise Unsettled
@@ -243,7 +243,7 @@ def _real_power(base: sp.Expr, exponent: sp.Expr) -> Product:
 
 
 def _reduced(product: Product, *, circular: bool = False) -> Product:
-    """Whole powers taken out of roots: (√u)³ is u·√u. If `circular`, sin² becomes 1 − cos²."""
+    """Take whole powers out of roots, as u·√u for (√u)³. `circular` makes sin² into 1 − cos²."""
     extra: list[Product] = []
     for generator, power in product[1]:
         base, unit = generator
@@ -304,7 +304,10 @@ def _sum(products: Sequence[Product]) -> Product:
 def _in_flint(
     sums: Sequence[Mapping[Monomial, Fraction]],
 ) -> tuple[list[tuple[Generator, Fraction]], list[fmpq_mpoly]]:
-    """Polynomials in the highest power of each generator that leaves all exponents whole."""
+    """Return sums as FLINT polynomials, and the power of each generator that is their variable.
+
+    That is the highest power that leaves all exponents whole.
+    """
     seen: dict[Generator, list[Fraction]] = {}
     for generator, power in (item for terms in sums for monomial in terms for item in monomial):
         seen.setdefault(generator, []).append(power)

@@ -24,7 +24,10 @@ class OwnSymbols:
 
     @classmethod
     def among(cls, typed: Iterable[sp.Basic], parameters: Collection[str]) -> "OwnSymbols":
-        """Those in `typed`. Of two with one name, the first is kept."""
+        """Collect the user's symbols and functions in `typed`.
+
+        Of two namesakes, the first stays.
+        """
         symbols: dict[str, sp.Symbol] = {}
         functions: dict[str, sp.FunctionClass] = {}
         for expr in typed:
@@ -37,7 +40,7 @@ class OwnSymbols:
         return cls(symbols=tuple(symbols.items()), functions=tuple(functions.items()))
 
     def restored(self, expr: sp.Basic) -> sp.Basic:
-        """`expr` in the user's symbols and functions."""
+        """Return `expr` in the user's symbols and functions."""
         symbols = dict(self.symbols)
         heads = {sp.Function(name, real=True): head for name, head in self.functions}
 
@@ -53,10 +56,12 @@ class OwnSymbols:
         return change(expr) if symbols or heads else expr
 
     def by_our_names(self, values: Mapping[str, _Value]) -> dict[str, _Value]:
-        """With `lambda` for the key `lam`, if that is the user's symbol for it."""
+        """Return `values` under our names, such as `lambda` where the user's symbol is `lam`."""
         ours = {own.name: name for name, own in self.symbols}
         return {ours.get(key, key): value for key, value in values.items()}
 
     def our_name(self, symbol: sp.Basic) -> str:
-        """The name by which a symbol is known here, which is `lambda` for the user's `lam`."""
+        """Return the name by which a symbol is known here, which is `lambda` for the user's
+        `lam`.
+        """
         return next((name for name, own in self.symbols if own == symbol), symbol.name)

@@ -32,7 +32,7 @@ class Interval:
 
     @staticmethod
     def around(first: arb, last: arb | None = None) -> "Interval":
-        """From the bottom of the ball `first` to the top of `last`, or of `first`."""
+        """Return the interval from the bottom of `first` to the top of `last`, or of `first`."""
         low, high = first.lower(), (first if last is None else last).upper()
         return Interval(-INFINITY if low.is_nan() else low, INFINITY if high.is_nan() else high)
 
@@ -47,11 +47,11 @@ class Interval:
         return self.low.is_finite() and self.high.is_finite()
 
     def hull(self, other: "Interval") -> "Interval":
-        """The least interval that holds both."""
+        """Return the least interval that holds both."""
         return Interval(min(self.low, other.low), max(self.high, other.high))
 
     def meet(self, other: "Interval") -> "Interval":
-        """The common part of two enclosures. If there is none, the formula is nowhere real."""
+        """Intersect two enclosures. If they do not overlap, the formula is nowhere real."""
         low, high = max(self.low, other.low), min(self.high, other.high)
         return Interval(low, high) if low <= high else ANYTHING
 
@@ -76,7 +76,7 @@ class Interval:
         return -self if self.high <= 0 else Interval(_ZERO, max((-self).high, self.high))
 
     def power(self, exponent: sp.Expr) -> "Interval":
-        """A constant power."""
+        """Return the image of the interval under a constant power."""
         if exponent.is_Integer and self.low < 0:
             if exponent % 2 == 0:
                 return abs(self).power(exponent)
@@ -94,7 +94,7 @@ class Interval:
         return Interval.around(*(ends if k > 0 else ends[::-1])).meet(NOT_NEGATIVE)
 
     def apply(self, head: sp.FunctionClass, *parameters: sp.Expr) -> "Interval":
-        """The image under a smooth function, with constants for any leading parameters."""
+        """Return the image under a smooth function, whose leading arguments are constants."""
         return _image_rule(head, parameters, ctx.prec)(self)
 
 
@@ -104,12 +104,12 @@ ZERO, ONE = Interval(_ZERO, _ZERO), Interval(arb(1), arb(1))
 
 
 def interval_range(expr: sp.Expr, variable: sp.Symbol, cell: Interval) -> Interval:
-    """An enclosure of a kink-free formula on `cell`, operation by operation."""
+    """Return an enclosure of a kink-free formula on `cell`, operation by operation."""
     return ranges_on(variable, cell)(expr)
 
 
 def ranges_on(variable: sp.Symbol, cell: Interval) -> Callable[[sp.Expr], Interval]:
-    """`interval_range` for formulas that share parts, each of which is worked out once."""
+    """Return `interval_range` on a cell as a function that works out shared parts once."""
     seen = {variable: cell}
 
     def image(part: sp.Expr) -> Interval:
@@ -139,7 +139,7 @@ def ranges_on(variable: sp.Symbol, cell: Interval) -> Callable[[sp.Expr], Interv
 
 
 def constant_interval(constant: sp.Expr) -> Interval:
-    """An enclosure of an expression without symbols."""
+    """Return an enclosure of an expression without symbols."""
     return Interval.around(ball(constant))
 
 
@@ -150,7 +150,7 @@ def _if_constant(expr: sp.Expr, bits: int) -> Interval | None:
 
 @lru_cache(maxsize=8192)
 def in_lowest_terms(product: sp.Expr, kind: type[sp.Expr] = sp.Expr) -> sp.Expr:
-    """E/(1 + E) as 1/(1/E + 1), for a positive E of some `kind`.
+    """Rewrite E/(1 + E) as 1/(1/E + 1), where E is positive and of the class `kind`.
 
     An interval is exact for a quantity that occurs only once.
     """
@@ -175,7 +175,7 @@ def _times(a: arb, b: arb) -> arb:
 def _image_rule(
     head: sp.FunctionClass, parameters: tuple[sp.Expr, ...], bits: int
 ) -> Callable[[Interval], Interval]:
-    """What maps an interval to its image, by the shape in the function's record."""
+    """Return the function that maps an interval to its image, by the shape in `head`'s record."""
     shape = FUNCTIONS[head].shape(*parameters)
     if isinstance(shape, Composite):
         return partial(interval_range, shape.formula(_U), _U)

@@ -46,7 +46,7 @@ def precision(bits: int = BITS) -> Iterator[None]:
 
 
 def ball(constant: sp.Expr, values: Mapping[sp.Basic, arb] | None = None) -> arb:
-    """A ball around an expression whose symbols have `values`. It is not finite unless real."""
+    """Enclose an expression whose symbols have `values`. The ball is finite only if it is real."""
     if values and constant in values:
         return values[constant]
     if isinstance(constant, LongDecimal):
@@ -62,7 +62,7 @@ def ball(constant: sp.Expr, values: Mapping[sp.Basic, arb] | None = None) -> arb
 
 
 def _operation_value(expr: sp.Expr, operands: list[arb]) -> arb:
-    """The outermost operation of `expr` on balls. NaN says that nothing is known of the value."""
+    """Apply the outermost operation of `expr` to balls. NaN means that nothing is known."""
     if expr.func in (sp.Min, sp.Max):
         return reduce(arb.min if expr.func is sp.Min else arb.max, operands)
     if expr.func in (sp.ceiling, sp.floor):
@@ -78,12 +78,12 @@ def _operation_value(expr: sp.Expr, operands: list[arb]) -> arb:
 
 
 def sign_of(value: arb) -> int | None:
-    """1, -1 or 0 where the ball settles it."""
+    """Return 1, -1 or 0 if the ball settles its sign, and otherwise None."""
     return 1 if value > 0 else -1 if value < 0 else 0 if value.is_zero() else None
 
 
 def exact_value(number: arb) -> sp.Rational:
-    """The midpoint of a ball, as a SymPy number."""
+    """Return the midpoint of a ball, as a SymPy number."""
     mantissa, exponent = number.mid().man_exp()
     return sp.Integer(int(mantissa)) * sp.Integer(2) ** int(exponent)
 
@@ -91,7 +91,7 @@ def exact_value(number: arb) -> sp.Rational:
 def series(
     exprs: tuple[sp.Expr, ...], variable: sp.Symbol, at: arb, terms: int
 ) -> list[arb_series] | None:
-    """Taylor series of kink-free formulas, valid at every point of the ball `at`.
+    """Return Taylor series of kink-free formulas, valid at every point of the ball `at`.
 
     None unless all are proved analytic there.
     """
@@ -107,13 +107,13 @@ def series(
 
 
 def value_at(expr: sp.Expr, variable: sp.Symbol, at: arb) -> arb:
-    """A ball around a kink-free formula's values on `at`; not finite unless it is analytic."""
+    """Enclose a kink-free formula on the ball `at`. The result is finite only if it is analytic."""
     result = series((expr,), variable, at, 2)
     return arb.nan() if result is None else result[0][0]
 
 
 def taylor_range(centre: arb_series, whole: arb_series, radius: arb, terms: int) -> arb:
-    """A function's range on a cell, from its series at the centre and on the whole cell."""
+    """Return a function's range on a cell, from its series at the centre and on the whole cell."""
     offset = arb(0, radius.upper())
     total = whole[terms - 1]
     for k in reversed(range(terms - 1)):
@@ -125,7 +125,7 @@ def taylor_range(centre: arb_series, whole: arb_series, radius: arb, terms: int)
 def _program(
     exprs: tuple[sp.Expr, ...], variable: sp.Symbol, bits: int
 ) -> tuple[Sequence[_Instruction], Sequence[int]]:
-    """Straight-line code that computes each shared part once. Slot 0 holds the variable."""
+    """Return straight-line code that computes each shared part once. Slot 0 holds the variable."""
     slots: dict[sp.Expr, int] = {variable: 0}
     instructions: list[_Instruction] = []
 

@@ -53,7 +53,7 @@ class Computed(Enclosed):
 
 
 def computed(value: arb) -> sp.Expr | None:
-    """The number in a ball, if that is narrow and clear of zero."""
+    """Return a ball as a SymPy number if it is narrow and clear of zero, and otherwise None."""
     sign = sign_of(value)
     if not sign or value.rel_accuracy_bits() < 64 or not abs(abs(value).log()) < 2000:
         return None
@@ -61,7 +61,7 @@ def computed(value: arb) -> sp.Expr | None:
 
 
 def folded(expr: sp.Expr) -> sp.Expr:
-    """With each constant part that holds a `Computed` as a single one."""
+    """Replace each constant part of `expr` that holds a `Computed` by a single `Computed`."""
     if not expr.has(Computed) or expr.is_Atom:
         return expr
     if expr.is_number:

@@ -28,7 +28,10 @@ class _NotReal(Exception):
 
 
 def branch_at(expr: sp.Expr, point: Values) -> sp.Expr:
-    """The kink-free formula that `expr` equals at a point. It is nan where no case applies."""
+    """Return the kink-free formula that `expr` equals at a point.
+
+    It is nan where no case applies.
+    """
     try:
         return _branch(expr, point)
     except (_NotReal, ModelError):
@@ -36,7 +39,7 @@ def branch_at(expr: sp.Expr, point: Values) -> sp.Expr:
 
 
 def ball_at(expr: sp.Expr, point: Values) -> arb:
-    """A ball around a formula's value at a point. It is not finite unless the value is real."""
+    """Enclose a formula's value at a point. The ball is finite only if the value is real."""
     branch = branch_at(expr, point)
     balls: dict[sp.Basic, arb] = {}
     for symbol, value in point.items():
@@ -53,7 +56,7 @@ def ball_at(expr: sp.Expr, point: Values) -> arb:
 
 
 def sign_at(expr: sp.Expr, point: Values) -> int | None:
-    """The sign of a formula at a point, or None where it is not real."""
+    """Return the sign of a formula at a point, or None where it is not real."""
     sign = sign_of(ball_at(expr, point))
     if sign is not None:
         return sign
@@ -63,7 +66,7 @@ def sign_at(expr: sp.Expr, point: Values) -> int | None:
 
 
 def comparisons(expr: sp.Basic) -> tuple[sp.Expr, ...]:
-    """Expressions of which one is zero wherever `expr` changes its branch."""
+    """Return expressions of which one is zero wherever `expr` changes its branch."""
     found = {part.lhs - part.rhs for part in expr.atoms(Relational)}
     found |= {part.args[0] for part in expr.atoms(sp.Abs)}
     found |= {sp.sin(sp.pi * part.args[0]) for part in expr.atoms(*STEPPED)}

@@ -58,7 +58,7 @@ class Homographs:
 
     @classmethod
     def around(cls, formula: sp.Basic) -> "Homographs":
-        """Those of the document being printed, or else of `formula` alone."""
+        """Return the names that print alike in the current document, or else in `formula`."""
         return _CURRENT.get() or cls.among([sp.sympify(formula, strict=True)])
 
     def joined(self, other: "Homographs") -> "Homographs":

@@ -33,7 +33,7 @@ _WIDTHS = (
 
 @lru_cache(maxsize=4096)
 def width(expr: sp.Basic) -> float:
-    """About how wide `expr` is when set, erring on the wide side."""
+    """Estimate how wide `expr` is when typeset, erring on the wide side."""
     with Homographs.among([expr]).applied():  # The cache outlives a document.
         return _group_width(iter(_TOKEN.findall(latex(expr))))
 
@@ -63,7 +63,7 @@ def _token_width(token: str, rest: Iterator[str]) -> float:
 
 
 def lines(expr: sp.Basic) -> list[list[sp.Expr]]:
-    """The terms of a relation's right-hand side, or of a sum, in rows that fit beside the left."""
+    """Break a sum, or a relation's right side, into rows of terms that fit beside its left."""
     room = LINE - (width(expr.lhs) + 1.35 if isinstance(expr, Relational) else 0)
     rows: list[list[sp.Expr]] = []
     used = room
@@ -93,7 +93,7 @@ class Abbreviations:
         self._undefined: list[sp.Eq] = []
 
     def shortened(self, expr: sp.Basic, room: float | None = None) -> sp.Basic:
-        """`expr` within `room`, or else as a displayed equation that may take several lines."""
+        """Name parts of `expr` until it fits in `room` or, without one, in a displayed equation."""
         while width(expr) > (room or LINE) and (room or not _fits_in_lines(expr)):
             parts = Counter(part for part in _proper_parts(expr) if width(part) > _WORTH_A_NAME)
             if known := [part for part in parts if part in self._names]:
@@ -109,7 +109,7 @@ class Abbreviations:
         return expr
 
     def definitions(self) -> Iterator[sp.Eq]:
-        """What the names given since the last call stand for."""
+        """Yield the equations that define the names given out since the last call."""
         while self._undefined:
             yield self.shortened(self._undefined.pop(0))
 
@@ -125,13 +125,13 @@ class Abbreviations:
 
 
 def _saving(part: sp.Expr, occurrences: int) -> float:
-    """Parts that recur are the best to name, then brackets, and of those the widest that fit."""
+    """Score a part for naming. Parts that recur come first, then brackets, then wide parts."""
     size = width(part)
     return occurrences**2 * (2 if part.is_Add else 1) * min(size, LINE**2 / (2 * size))
 
 
 def _proper_parts(expr: sp.Basic) -> Iterator[sp.Expr]:
-    """Every part but the whole, or a definition's right-hand side, which would gain nothing."""
+    """Yield the parts worth naming, which excludes the whole and a definition's right side."""
     defines = isinstance(expr, Relational) and width(expr.lhs) <= 2 * _WORTH_A_NAME
     pending = list(expr.rhs.args if defines else expr.args)
     while pending:
@@ -149,7 +149,7 @@ def _bound_symbols(expr: sp.Basic) -> set[sp.Symbol]:
 
 
 def _halved(expr: sp.Basic) -> sp.Basic:
-    """With the longest run of short terms or factors grouped in two, so that each can be named."""
+    """Group the longest run of terms or factors in two halves, so that each can be named."""
     kinds = (sp.Add, sp.Mul, sp.Min, sp.Max)
     run = max(expr.atoms(*kinds), key=lambda part: len(part.args), default=None)
     if run is None or len(run.args) < 4:
@@ -160,7 +160,7 @@ def _halved(expr: sp.Basic) -> sp.Basic:
 
 
 def _replaced(expr: sp.Basic, old: sp.Basic, new: sp.Basic) -> sp.Basic:
-    """Like `xreplace`, but it leaves the rest as it was written."""
+    """Replace `old` by `new` like `xreplace`, but leave the rest as it was written."""
     if expr == old:
         return new
     if isinstance(expr, sp.Derivative | sp.Subs):  # A name within it would hide what is varied.

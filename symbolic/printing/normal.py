@@ -42,7 +42,9 @@ NORMAL = (NormalCDF, NormalDensity, NormalQuantile)
 
 
 def normal_scores(formulas: Iterable[sp.Basic]) -> tuple[sp.Expr, ...]:
-    """The points at which the formulas take the standard normal distribution, up to their signs."""
+    """Return the points at which the formulas take the standard normal distribution, up to
+    their signs.
+    """
     found = set()
     for formula in formulas:
         calls = formula.atoms(sp.erf, sp.erfc, sp.erfinv)
@@ -51,7 +53,7 @@ def normal_scores(formulas: Iterable[sp.Basic]) -> tuple[sp.Expr, ...]:
 
 
 def in_normal_notation(expr: sp.Basic, scores: tuple[sp.Expr, ...] | None = None) -> sp.Basic:
-    """`expr` with Φ and φ at `scores`, which by default are its own."""
+    """Write `expr` with Φ and φ at `scores`, which by default are its own."""
     scores = normal_scores([expr]) if scores is None else scores
     if not scores or not is_rewritable(expr):
         return expr
@@ -61,7 +63,7 @@ def in_normal_notation(expr: sp.Basic, scores: tuple[sp.Expr, ...] | None = None
 
 @lru_cache(maxsize=1024)
 def _score(call: sp.Expr) -> sp.Expr | None:
-    """None for an error function that was typed as such, and so holds no √2."""
+    """Return an error function's normal score, or None if it was typed as an error function."""
     if call.func == sp.erfinv:
         return NormalQuantile(sp.expand_mul((1 + call.args[0]) / 2))
     score = sp.Add(*(_ROOT_2 * term for term in sp.Add.make_args(call.args[0])))
@@ -87,7 +89,7 @@ def _converted(expr: sp.Basic, scores: tuple[sp.Expr, ...]) -> sp.Basic:
 
 
 def _with_tails(total: sp.Expr) -> sp.Expr:
-    """Φ(−z) for 1 − Φ(z)."""
+    """Write 1 − Φ(z) as Φ(−z)."""
     for term in sp.Add.make_args(total):
         for call in (factor for factor in sp.Mul.make_args(term) if factor.func == NormalCDF):
             if (weight := -term / call) in sp.Add.make_args(total):
@@ -96,7 +98,7 @@ def _with_tails(total: sp.Expr) -> sp.Expr:
 
 
 def _with_densities(power: sp.Expr, scores: tuple[sp.Expr, ...]) -> sp.Expr:
-    """exp(−kz²/2 + rest) as (√(2π)·φ(z))^k·exp(rest)."""
+    """Write exp(−kz²/2 + rest) as (√(2π)·φ(z))^k·exp(rest)."""
     exponent, densities = sp.expand(power.exp), sp.S.One
     for score in scores:
         square = sp.expand(-(score**2) / 2)
@@ -112,7 +114,7 @@ def _with_densities(power: sp.Expr, scores: tuple[sp.Expr, ...]) -> sp.Expr:
 
 
 def _is_less(rest: sp.Expr, exponent: sp.Expr) -> bool:
-    """Whether it has lost a square, and gained none in the same unknowns."""
+    """Return whether `rest` is zero, or holds fewer squares than `exponent`."""
 
     def squares(expr: sp.Expr) -> int:
         return sum(power.exp == 2 for power in expr.atoms(sp.Pow))

@@ -13,7 +13,7 @@ _LARGEST = 3000
 
 @lru_cache(maxsize=4096)
 def readable(expr: sp.Basic) -> sp.Basic:
-    """With no fraction in a denominator, no common factor in a bracket and no double negative."""
+    """Remove fractions in denominators, common factors in brackets, and double negatives."""
     if not expr.args or not is_rewritable(expr):
         return expr
     if expr.is_Add:
@@ -24,13 +24,13 @@ def readable(expr: sp.Basic) -> sp.Basic:
 
 
 def is_rewritable(expr: sp.Basic) -> bool:
-    """Whether it is of modest size, and holds nothing that our algebra would misread."""
+    """Return whether `expr` is of modest size, and holds nothing that our algebra misreads."""
     return size(expr) <= _LARGEST and not _is_foreign(expr)
 
 
 @lru_cache(maxsize=8192)
 def _is_foreign(expr: sp.Basic) -> bool:
-    """Whether it holds a partial derivative, several indices, or factors that do not commute."""
+    """Return whether `expr` has a partial derivative, several indices or noncommuting factors."""
     if isinstance(expr, sp.Subs) or (isinstance(expr, sp.Derivative) and expr.expr.is_Function):
         return not is_primed(expr) or any(map(_is_foreign, getattr(expr, "point", ())))
     if expr.is_Indexed:
@@ -39,7 +39,7 @@ def _is_foreign(expr: sp.Basic) -> bool:
 
 
 def is_primed(expr: sp.Basic) -> bool:
-    """Whether it is a derivative of a function of one argument, such as c'(S) or p'(1/μ)."""
+    """Return whether `expr` is a derivative of a function of one argument, such as c'(S)."""
     if isinstance(expr, sp.Subs):
         return is_primed(expr.expr) and expr.variables == expr.expr.variables[:1]
     return (
@@ -52,7 +52,7 @@ def is_primed(expr: sp.Basic) -> bool:
 
 
 def without_double_negatives(expr: sp.Basic, may_turn: Callable[[sp.Expr], bool]) -> sp.Basic:
-    """x + (b − a)/c for x − (a − b)/c, for the brackets whose sign is of no help to a reader."""
+    """Write x − (a − b)/c as x + (b − a)/c, for each bracket that `may_turn` accepts."""
     expr = rebuilt(expr, lambda part: without_double_negatives(part, may_turn))
     if expr.is_Mul and is_negated(expr):
         for factor in expr.args:
@@ -62,7 +62,7 @@ def without_double_negatives(expr: sp.Basic, may_turn: Callable[[sp.Expr], bool]
 
 
 def oriented(expr: sp.Basic, is_usual: Callable[[sp.Expr], bool]) -> sp.Basic:
-    """With each bracket that is the negative of a usual one turned round: M − λ for λ − M."""
+    """Turn round each bracket that is the negative of a usual one, as M − λ for λ − M."""
     expr = rebuilt(expr, lambda part: oriented(part, is_usual))
     if expr.is_Pow and expr.base.is_Add and expr.exp.is_Integer and is_usual(-expr.base):
         return (-1) ** expr.exp * (-expr.base) ** expr.exp
@@ -81,13 +81,13 @@ def _terms(side: sp.Basic) -> tuple[sp.Expr, ...]:
 
 
 def denominators(term: sp.Expr) -> dict[sp.Expr, sp.Expr]:
-    """The bases below a term's line, other than numbers, with their powers."""
+    """Return the bases below a term's line, other than numbers, with their powers."""
     powers = (factor.args for factor in sp.Mul.make_args(term) if factor.is_Pow)
     return {base: -power for base, power in powers if power.is_Rational and power < 0}
 
 
 def product(*factors: sp.Expr) -> sp.Expr:
-    """Unlike `Mul`, it does not multiply a number into a bracket."""
+    """Multiply factors but, unlike `Mul`, do not multiply a number into a bracket."""
     parts = [factor.as_coeff_Mul() for factor in factors]
     number, rest = (sp.Mul(*column) for column in zip(*parts, strict=True))
     if rest.is_Add and abs(number) != 1:
@@ -107,7 +107,7 @@ def _term(expr: sp.Basic) -> sp.Basic:
 
 
 def _factors(factor: sp.Expr, *, in_fraction: bool) -> list[sp.Expr]:
-    """A factor of a product, with what its terms share taken out of it."""
+    """Split one factor of a product into what its terms share, and the rest."""
     base, power = factor.args if factor.is_Pow else (factor, sp.S.One)
     if not power.is_number and base.is_positive and sp.numer(base) == 1:
         return [readable(1 / base) ** -power]
@@ -121,7 +121,7 @@ def _factors(factor: sp.Expr, *, in_fraction: bool) -> list[sp.Expr]:
 def _common(
     terms: tuple[sp.Expr, ...], *, clear: bool, numbers: bool
 ) -> tuple[sp.Expr, list[sp.Expr]]:
-    """A factor of the terms, and what it leaves of each. With `clear`, it leaves no fraction."""
+    """Return the terms' common factor, and each term over it. `clear` leaves no fraction."""
     below = [denominators(term) for term in terms]
     pick = max if clear else min
     common = sp.Mul(*(b ** -pick(d.get(b, 0) for d in below) for b in set().union(*below)))
@@ -140,7 +140,7 @@ def _common(
 
 
 def _unsigned(expr: sp.Basic) -> sp.Basic:
-    """(b − a)/c for −(a − b)/c."""
+    """Write −(a − b)/c as (b − a)/c."""
     if not (expr.is_Mul and is_negated(expr)):
         return expr
     for factor in sorted(expr.args, key=lambda factor: factor.is_Pow):

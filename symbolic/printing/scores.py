@@ -16,7 +16,7 @@ from pricecycle.symbolic.printing.normal import NORMAL, NormalDensity, normal_sc
 
 
 def standard_scores(curve: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
-    """Where `curve` takes the normal distribution, each written so as to rise with `x`."""
+    """Return the normal scores in `curve`, each written so that it rises with `x`."""
     scores = (s for s in normal_scores([curve]) if s.has(x) and not s.has(*NORMAL))
     rising = (-score if derivative(score, x).is_negative else score for score in scores)
     return list(dict.fromkeys(score for score in rising if score != x))
@@ -25,7 +25,7 @@ def standard_scores(curve: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
 def with_score(
     expr: sp.Basic, score: sp.Expr, x: sp.Symbol, names: Mapping[sp.Expr, sp.Expr]
 ) -> sp.Basic:
-    """`expr` with the name of `score` wherever that is shorter. `names` has one for each `x`."""
+    """Put the name of `score` into `expr` where that is shorter. `names` has one for each `x`."""
     for point, name in names.items():
         if expr.has(point):
             expr = _named(expr, substitute_as_written(score, {x: point}), point, name)

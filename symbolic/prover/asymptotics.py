@@ -34,7 +34,7 @@ class _LeadingTerm:
 
 
 def sign_near(expr: sp.Expr, variable: sp.Symbol, point: sp.Expr, side: int, prover: Prover) -> int:
-    """The sign just to the right (1) or left (-1) of `point`, which may be infinite.
+    """Return the sign just to the right (1) or left (-1) of `point`, which may be infinite.
 
     It is 0 if all that is known is that the limit is zero.
     """
@@ -48,7 +48,7 @@ def sign_near(expr: sp.Expr, variable: sp.Symbol, point: sp.Expr, side: int, pro
 
 
 def limit(expr: sp.Expr, variable: sp.Symbol, point: sp.Expr, side: int, prover: Prover) -> sp.Expr:
-    """The limit from the right (1) or left (-1) of `point`."""
+    """Return the limit from the right (1) or left (-1) of `point`."""
     near = _Asymptotics(prover)
     return near.limit(near.at(expr, variable, point, side))
 
@@ -105,7 +105,7 @@ class _Asymptotics:
         return term
 
     def growth(self, size: sp.Expr) -> tuple[int, sp.Expr]:
-        """Whether exp(size) tends to ∞ (1), to 0 (-1) or to a constant (0), and that constant."""
+        """Return whether exp(size) tends to ∞ (1), 0 (-1) or a constant (0), and that constant."""
         groups = collected(sp.expand_mul(size, deep=False), [_T])
         if set(groups) <= {_ONE, *self._scale}:
             signs = (self._prover.decide(groups.get(level, _ZERO)) for level in self._scale)
@@ -138,7 +138,10 @@ class _Asymptotics:
         return self._at_an_edge(expr) or self._composition(expr)
 
     def _of_terms(self, expr: sp.Expr) -> _LeadingTerm:
-        """A sum. Where its terms cancel, as in 1 − t/(1 + t) or (t + 1)² − t², algebra goes on."""
+        """Return the leading term of a sum.
+
+        If its terms cancel, as in 1 − t/(1 + t) or (t + 1)² − t², the sum is rewritten first.
+        """
         term = self._sum([self._summand(part) for part in expr.args])
         if not term.limit == 0 == term.lead:
             return term
@@ -148,7 +151,10 @@ class _Asymptotics:
         return term if expanded == expr else self.leading_term(expanded)
 
     def _summand(self, expr: sp.Expr) -> _LeadingTerm:
-        """The sign of a growing term's weight is left open, since another term may outgrow it."""
+        """Return the leading term of one term of a sum.
+
+        If it grows, the sign of its coefficient is left open, since another term may outgrow it.
+        """
         weight, rest = expr.as_independent(_T, as_Add=False)
         if rest != 1 and self._prover.strict_sign(weight) is None:
             term = self.leading_term(rest)
@@ -157,7 +163,10 @@ class _Asymptotics:
         return self.leading_term(expr)
 
     def _at_an_edge(self, expr: sp.Expr) -> _LeadingTerm | None:
-        """A function whose argument runs to a finite edge of its domain, if it does."""
+        """Return the leading term of a call whose argument tends to a finite edge of its domain.
+
+        The result is None if the argument tends to no such edge.
+        """
         record = record_of(expr)
         for at, side, near in record.edges(*expr.args[:-1], _U) if record and record.edges else ():
             distance = tidy(side * (expr.args[-1] - at))
@@ -168,7 +177,7 @@ class _Asymptotics:
         return None
 
     def _composition(self, expr: sp.Expr) -> _LeadingTerm:
-        """A constant power, or a function other than exp."""
+        """Return the leading term of a constant power, or of a function other than exp."""
         inner = self.leading_term(argument_of(expr))
         if expr.is_Pow and expr.exp.is_Integer and expr.exp > 0 and self._is_open(inner.limit):
             return _LeadingTerm(inner.limit**expr.exp, _ZERO, _ZERO)
@@ -179,7 +188,7 @@ class _Asymptotics:
         return self._mean_value(applied_to(expr, _U), inner)
 
     def _of_leading_term(self, expr: sp.Expr, inner: _LeadingTerm) -> _LeadingTerm:
-        """A power or logarithm of something that goes to zero or to infinity."""
+        """Return the leading term of a power or logarithm of what tends to 0 or to ∞."""
         whole = expr.is_Pow and expr.exp.is_Integer
         if inner.size is None or (self._direction(inner) < 0 and not whole):
             raise Unsettled
@@ -198,7 +207,10 @@ class _Asymptotics:
         )
 
     def _mean_value(self, function: sp.Expr, inner: _LeadingTerm) -> _LeadingTerm:
-        """A smooth function of something with a finite limit, by the mean value theorem."""
+        """Return the leading term of a smooth function whose argument has a finite limit.
+
+        It follows from the mean value theorem.
+        """
         record = record_of(function)
         if record and record.domain and record.domain.at_edge and not record.edges:
             # A limit in the parameters could touch an edge of the domain unseen.
@@ -221,7 +233,7 @@ class _Asymptotics:
         )
 
     def _without_abs(self, constant: sp.Expr) -> sp.Expr:
-        """SymPy writes √(u²) as |u|, of which the prover knows nothing."""
+        """Replace each |u| by u or −u. SymPy writes √(u²) so, and the prover has no rule for it."""
         return constant.replace(sp.Abs, lambda inside: self._prover.decide(inside) * inside)
 
     def _exponential(self, exponent: sp.Expr) -> _LeadingTerm:
@@ -231,7 +243,7 @@ class _Asymptotics:
         return self._mean_value(sp.exp(_U), inner)
 
     def _at_infinity(self, expr: sp.Expr, side: int) -> _LeadingTerm:
-        """A function whose argument runs to `side`·∞."""
+        """Return the leading term of a function whose argument tends to `side`·∞."""
         head, record = expr.func, record_of(expr)
         if record and record.asymptote and (far := record.asymptote(*expr.args, side)):
             term = self.leading_term(far.term)
@@ -277,7 +289,7 @@ class _Asymptotics:
 
 
 def _multiplied_out(term: sp.Expr) -> sp.Expr:
-    """A term with the square of a short sum in it, as a sum."""
+    """Return a term multiplied out if it is short and holds the square of a sum."""
     powers = (factor.as_base_exp() for factor in sp.Mul.make_args(term))
     squares = any(base.is_Add and base.has(_T) and power == 2 for base, power in powers)
     plain = all(p.exp in (1, 2) or not p.base.is_Add for p in term.atoms(sp.Pow))

@@ -60,7 +60,7 @@ class Case:
             yield from part.leaves()
 
     def condition(self, wanted: Callable[["Case"], bool], empty: Boolean) -> Boolean:
-        """What sets the wanted leaves apart, read off the tree. Empty cases count as `empty`."""
+        """Return the condition that picks out the wanted leaves. Empty cases count as `empty`."""
         if not self.parts:
             return empty if self.empty else sp.S(wanted(self))
         groups: dict[Boolean, tuple[int, ...]] = {}
@@ -72,7 +72,7 @@ class Case:
         return sp.Or(*(relation(self.question, signs) & rest for rest, signs in groups.items()))
 
     def samples(self, symbols: list[sp.Symbol]) -> Iterator[dict[sp.Basic, sp.Basic]]:
-        """Plain values that lie in this case, always the same ones."""
+        """Yield simple values of the parameters that lie in this case, always the same ones."""
         free = [symbol for symbol in symbols if symbol not in self.values]
         for values in () if self.zeros else candidates(free, self.facts):
             try:
@@ -100,7 +100,7 @@ def explore(
     shapes: Collection[sp.Symbol] = (),
     whole: bool = True,
 ) -> Case:
-    """The tree of cases, breadth first, in at most `steps` in all.
+    """Build the tree of cases breadth first, in at most `steps` steps in all.
 
     `shapes` stand in exponents, so a boundary is solved for another parameter if it can be.
     Unless the `whole` is wanted, it stops at the first leaf in which the claim is not proved.
@@ -164,7 +164,10 @@ def _split(
 def _where_zero(
     case: Case, question: sp.Expr, prover: Prover, path: Answers, shapes: Collection[sp.Symbol]
 ) -> Case:
-    """The equation is solved for a parameter where it can be, since terms may then merge."""
+    """Return the case in which `question` is zero.
+
+    That equation is solved for a parameter where it can be, since terms may then merge.
+    """
     symbols = sorted(question.free_symbols, key=lambda symbol: symbol.name)
     roots = {s: closed_root(question, s, prover) for s in symbols}
     plain = [

@@ -25,7 +25,10 @@ Clause = dict[sp.Expr, frozenset[int]]
 
 
 def shortest_condition(leaves: list[Case]) -> Boolean:
-    """For the leaves of one tree. Where no model exists, it may be true or false."""
+    """Return a short condition for the leaves of one tree in which the claim holds.
+
+    At values for which no model exists, the condition may be either true or false.
+    """
     total = Budget(_STEPS)
 
     @cache
@@ -55,7 +58,7 @@ def shortest_condition(leaves: list[Case]) -> Boolean:
 
 
 def _widened(clause: Clause, is_safe: Callable[[Clause], bool]) -> Clause:
-    """The clause with comparisons dropped, longest first, and then weakened, while it is safe."""
+    """Drop a clause's comparisons, longest first, and weaken the rest, as far as is safe."""
     for question in sorted(clause, key=sp.count_ops, reverse=True):
         if is_safe(shorter := {q: s for q, s in clause.items() if q != question}):
             clause = shorter
@@ -67,7 +70,7 @@ def _widened(clause: Clause, is_safe: Callable[[Clause], bool]) -> Clause:
 
 
 def _signs(leaf: Case, question: sp.Expr, total: Budget) -> frozenset[int]:
-    """The signs that a question may have within one case."""
+    """Return the signs that a question may have within one case."""
     if question in (answers := dict(leaf.path)):
         return frozenset((answers[question],))
     prover = Prover(Budget(min(total.left, _STEPS_EACH)), leaf.facts, leaf.zeros)

@@ -35,7 +35,7 @@ class Goal:
     floor: int = WEAK  # STRICT once something positive has been set aside.
 
     def evident(self, poly: fmpq_mpoly) -> int:
-        """What the signs of the terms show."""
+        """Return how strongly the signs of its terms show a polynomial to be positive."""
         if any(coefficient < 0 for coefficient in poly.coeffs()):
             return ANY
         strengths = [self._term(*term) for term in poly.terms()]
@@ -112,7 +112,7 @@ class Goal:
 
 
 def search(goal: Goal, spend: Callable[[], None], tries: int = 40) -> Goal | None:
-    """The shortest way to an evident goal, breadth first; a strict one if there is a choice."""
+    """Search breadth first for a goal whose sign is evident, and prefer a strict sign."""
     queue, weak = [goal], None
     for current in queue:
         strength = current.strength()
@@ -127,7 +127,10 @@ def search(goal: Goal, spend: Callable[[], None], tries: int = 40) -> Goal | Non
 
 
 def _composed(poly: fmpq_mpoly, index: int, top: fmpq_mpoly, bottom: fmpq_mpoly) -> fmpq_mpoly:
-    """`poly` at variable = top/bottom, times a power of `bottom`, through the spare variable."""
+    """Return `poly` with top/bottom for one variable, times a power of `bottom`.
+
+    The spare variable of the context stands for `bottom` on the way.
+    """
     context, degree = poly.context(), poly.degrees()[index]
     if degree <= 0:
         return poly

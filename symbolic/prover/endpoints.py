@@ -74,7 +74,7 @@ class EndpointAxis(Axis[SymbolicEndpoint]):
     def _jump_at_root(
         self, left: sp.Expr, right: sp.Expr, at: SymbolicEndpoint, within: Span
     ) -> int | None:
-        """The sign of the jump between two branches, at a root that has no closed form."""
+        """Return the sign of the jump between two branches, at a root that has no closed form."""
         prover, step = self.prover_on(within.unsigned()), right - left
         if not (prover.is_analytic(left) and prover.is_analytic(right)):
             return None
@@ -100,7 +100,7 @@ class EndpointAxis(Axis[SymbolicEndpoint]):
         return self.between(*(end if end.is_infinite else tidy(end) for end in (least, most)))
 
     def _near(self, expr: sp.Expr, end: SymbolicEndpoint, side: int) -> int | None:
-        """The sign beside an end; 0 if all that is known is that the limit is zero."""
+        """Return the sign beside an end, or 0 if all that is known is that the limit is zero."""
         key = (expr, end if end.exact is None else end.exact, side)
         if key not in self._nearby:
             self._nearby[key] = None
@@ -120,7 +120,7 @@ class EndpointAxis(Axis[SymbolicEndpoint]):
         return sign_near(expr, self.variable, end.exact, side, self.prover)
 
     def _at_root(self, expr: sp.Expr, zero: sp.Expr, span: Span) -> int | None:
-        """The sign at a root of `zero`, whose equation is used to take a parameter out."""
+        """Return the sign at a root of `zero`, whose equation serves to eliminate a parameter."""
         prover = self.prover_on(span)
         for symbol in sorted(zero.free_symbols & expr.free_symbols - {self.variable}, key=str):
             groups = collected(zero, [symbol])
@@ -131,7 +131,9 @@ class EndpointAxis(Axis[SymbolicEndpoint]):
         return None
 
     def _by_position(self, expr: sp.Expr, zero: sp.Expr, within: Span, side: int) -> int | None:
-        """The sign beside a root of `zero`, or at it if `side` is 0, by ordering the roots."""
+        """Return the sign beside a root of `zero`, or at it if `side` is 0, by ordering the
+        roots.
+        """
         if expr == zero:
             return side * (within.sign or 0)
         if self._is_locating:
@@ -156,7 +158,7 @@ class EndpointAxis(Axis[SymbolicEndpoint]):
         return None
 
     def _beside(self, expr: sp.Expr, end: SymbolicEndpoint, side: int) -> int | None:
-        """The sign beside an end. What tends to zero there takes its sign from its derivative."""
+        """Return the sign beside an end. A formula that tends to 0 takes it from its slope."""
         turns = 1
         for _ in range(_HIGHEST_ORDER):
             if (sign := self._near(expr, end, side)) != 0:
@@ -165,7 +167,7 @@ class EndpointAxis(Axis[SymbolicEndpoint]):
         return None
 
     def _cut_to(self, span: Span, table: list[Span], roots: list[sp.Expr | None]) -> list[Span]:
-        """The part within `span` of a wider sign table, whose spans meet at `roots`."""
+        """Return the part within `span` of a wider sign table, whose spans meet at `roots`."""
         if None in roots or any(part.sign is None for part in table):
             raise Unsettled
         first = sum(self._offset(root, span.low, 1) <= 0 for root in roots)
@@ -177,7 +179,7 @@ class EndpointAxis(Axis[SymbolicEndpoint]):
         ]
 
     def _offset(self, root: sp.Expr, end: SymbolicEndpoint, inside: int) -> int:
-        """The sign of a root less an end of a span, which lies on the side `inside` of it."""
+        """Return the sign of `root` minus `end`. The end's span lies on its side `inside`."""
         if end.exact in (sp.S.Zero, sp.oo):
             return inside
         if end.exact is not None:

@@ -12,7 +12,7 @@ from pricecycle.symbolic.prover.signs import Prover
 
 
 def without_even_roots(expr: sp.Expr, prover: Prover) -> sp.Expr:
-    """An equal formula where the prover's facts hold, as far as they give the signs needed."""
+    """Take squared factors out of roots, wherever the prover's facts give their signs."""
     changes = {}
     for power in sp.ordered(expr.atoms(sp.Pow)):
         for factor, times in () if power.exp.is_Integer else _squared_factors(power.base):
@@ -25,7 +25,7 @@ def without_even_roots(expr: sp.Expr, prover: Prover) -> sp.Expr:
 
 @lru_cache(maxsize=2048)
 def _squared_factors(base: sp.Expr) -> tuple[tuple[sp.Expr, int], ...]:
-    """The factors with an even power whose sign is not plain."""
+    """Return the factors that have an even power and are not evidently positive."""
     with suppress(Unsettled, ModelError):
         return tuple((f, n) for f, n in factors(base) if n % 2 == 0 and not f.is_positive)
     return ()

@@ -21,7 +21,9 @@ _LONGEST = 60
 
 @lru_cache(maxsize=1024)
 def with_related_exponentials(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
-    """An equal formula with fewer exponents that are not linear in x, if that shortens it."""
+    """Return an equal formula with fewer exponents that are not linear in x, if that shortens
+    it.
+    """
     for kept, other in combinations(_curved_exponents(expr, x), 2):
         with suppress(Unsettled, ModelError):
             if (value := _in_terms_of(kept, other, x)) is not None:
@@ -38,7 +40,7 @@ def _curved_exponents(expr: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
 
 
 def _in_terms_of(kept: sp.Expr, other: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
-    """`other` as a multiple of `kept` and a rest that is linear in x, if it is that."""
+    """Write `other` as a multiple of `kept` plus a term linear in x, or return None."""
     first, second = (derivative(derivative(unit, x), x) for unit in (kept, other))
     ratio = tidy(second / first)
     return ratio * kept + sp.expand(tidy(other - ratio * kept)) if ratio.is_Rational else None

@@ -45,7 +45,7 @@ class MixedAxis(SymbolicAxis):
         return super()._find_crossings(factor, span, unexpanded)
 
     def _plain(self, factor: sp.Expr, unexpanded: sp.Expr | None) -> sp.Expr:
-        """`unexpanded` without the parameters that only scale it, or else the factor."""
+        """Return `unexpanded` without the parameters that only scale it, or else `factor`."""
         if unexpanded is not None:
             with suppress(Unsettled, ModelError):
                 plain = substitute(
@@ -56,7 +56,7 @@ class MixedAxis(SymbolicAxis):
         return factor
 
     def _by_numbers(self, factor: sp.Expr, span: Span) -> list[Span]:
-        """The sign table by bisection on a span without parameters, cut to `span`."""
+        """Find a sign table by bisection on a span without parameters, and cut it to `span`."""
         ends = [
             end.exact if end.exact is not None and end.exact.is_number else far
             for end, far in ((span.low, sp.S.Zero), (span.high, sp.oo))
@@ -74,7 +74,7 @@ class MixedAxis(SymbolicAxis):
         return self._cut_to(span, table, roots)
 
     def _in_a_kernel(self, expr: sp.Expr, span: Span) -> tuple[sp.Expr, sp.Expr] | None:
-        """A substitution that absorbs a location, a scale or a base, and the formula after it."""
+        """Return a substitution that absorbs a location, a scale or a base, and its result."""
         x, prover = self.variable, self.prover_on(span)
         if x == KERNEL or self._depth:
             return None
@@ -98,7 +98,7 @@ class MixedAxis(SymbolicAxis):
         return None
 
     def _deciding(self, expr: sp.Expr) -> set[sp.Symbol]:
-        """The symbols on which the sign may depend."""
+        """Return the symbols on which the sign may depend."""
         doubtful = (part for part, _ in factors(expr) if not self.prover.strict_sign(part))
         return set().union(*(part.free_symbols for part in doubtful))
 

@@ -30,12 +30,12 @@ Signs = tuple[tuple[sp.Symbol, int], ...]
 
 
 def magnitudes(signs: Signs) -> dict[sp.Basic, sp.Basic]:
-    """Each symbol in terms of the positive symbol that stands for its size."""
+    """Return each symbol in terms of the positive symbol that stands for its size."""
     return {symbol: sign * parameter(symbol.name, positive=True) for symbol, sign in signs}
 
 
 def linked(symbols: Collection[sp.Basic], assume: Conditions) -> tuple[Conditions, Conditions]:
-    """The assumptions that bear on `symbols`, directly or through others, and the rest."""
+    """Return the assumptions that bear on `symbols`, directly or through others, and the rest."""
     atoms, reached = [atom for claim in assume for atom in sp.And.make_args(claim)], set(symbols)
     for _ in atoms:
         reached = reached.union(*(a.free_symbols for a in atoms if a.free_symbols & reached))
@@ -44,7 +44,7 @@ def linked(symbols: Collection[sp.Basic], assume: Conditions) -> tuple[Condition
 
 
 def sign_cases(symbols: Collection[sp.Symbol], assume: Conditions) -> Iterator[Signs]:
-    """The combinations of signs that are not ruled out. Real symbols in `assume` are among them."""
+    """Yield each combination of the real symbols' signs that `assume` does not rule out."""
     real = sorted((s for s in symbols if not s.is_positive), key=str)
     atoms = [atom for claim in assume for atom in sp.And.make_args(claim)]
     options = [
@@ -61,7 +61,7 @@ def sign_cases(symbols: Collection[sp.Symbol], assume: Conditions) -> Iterator[S
 
 @lru_cache(maxsize=1024)
 def _cases(assume: Conditions, signs: Signs) -> tuple[Case, ...]:
-    """Those in which the assumptions may hold. There are none if they are proved not to."""
+    """Return the cases in which the assumptions may hold: none if they are proved not to."""
     try:
         conditions = tuple(substitute(claim, magnitudes(signs)) for claim in assume)
         require_real(sp.Tuple(*conditions))
@@ -73,7 +73,7 @@ def _cases(assume: Conditions, signs: Signs) -> tuple[Case, ...]:
 
 
 def allowed_values(symbols: Sequence[sp.Symbol], assume: Conditions) -> Iterator[Assignment]:
-    """Plain values that meet the assumptions, from each case in turn."""
+    """Yield simple values that meet the assumptions, from each case in turn."""
     sources = [
         _samples(symbols, signs, case)
         for signs in sign_cases(symbols, assume)
@@ -98,7 +98,7 @@ def satisfied(assume: Conditions, values: Assignment) -> bool:
 
 @lru_cache(maxsize=256)
 def not_taken_as_positive(assume: Conditions) -> frozenset[str]:
-    """The parameters that `assume` bounds by a negative number, or keeps from being positive.
+    """Return the parameters that `assume` bounds by a negative number, or keeps at most 0.
 
     All its symbols are real ones. Assumptions that no values can meet are refused.
     """

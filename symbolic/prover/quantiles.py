@@ -24,7 +24,7 @@ class Reparametrised(NamedTuple):
 
 
 def in_the_quantile(expr: sp.Expr, x: sp.Symbol, t: sp.Symbol) -> Reparametrised | None:
-    """`expr` in t = exp(±erfinv(u)), if it holds one such call and u is linear in x."""
+    """Rewrite `expr` in t = exp(±erfinv(u)), if it holds one such call and u is linear in x."""
     calls = [call for call in expr.atoms(sp.erfinv) if call.has(x)]
     if len(calls) != 1 or (slope := derivative(calls[0].args[0], x)).has(x):
         return None

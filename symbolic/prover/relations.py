@@ -19,7 +19,7 @@ _RELATIONS = {(1,): sp.Gt, (0, 1): sp.Ge, (-1,): sp.Lt, (-1, 0): sp.Le, (0,): sp
 
 
 def relation(expr: sp.Expr, signs: tuple[int, ...]) -> Boolean:
-    """That `expr` has one of `signs`."""
+    """Return the condition that `expr` has one of `signs`."""
     if signs not in _RELATIONS:
         return sp.Or(*(relation(expr, (sign,)) for sign in signs))
     symbol, *others = sorted(expr.free_symbols, key=str)
@@ -47,7 +47,7 @@ class IfReal(ByEvalf, sp.Function):
 
 
 def evaluable(condition: Boolean) -> Boolean:
-    """The same condition, but values can be put in even where one of its clauses is not real."""
+    """Return the condition in a form that takes values even where a clause is not real."""
 
     def guarded(side: sp.Expr) -> sp.Expr:
         domains = (domain(part) for part in sp.preorder_traversal(side) if part.free_symbols)
@@ -62,14 +62,14 @@ def evaluable(condition: Boolean) -> Boolean:
 
 
 def _are_apart(numbers: Iterable[sp.Expr]) -> bool:
-    """Whether their order is certain."""
+    """Return whether ball arithmetic settles the order of all these numbers."""
     with precision():
         pairs = combinations(numbers, 2)
         return all((a - b).is_Rational or not ball(a).overlaps(ball(b)) for a, b in pairs)
 
 
 def as_intervals(condition: Boolean) -> Boolean:
-    """A condition that only compares one parameter with numbers, at its shortest."""
+    """Shorten a condition to intervals, if it only compares one parameter with numbers."""
     atoms = condition.atoms(Relational)
     if len(atoms) < 2 or len(condition.free_symbols) > 1:
         return condition

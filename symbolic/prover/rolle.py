@@ -71,7 +71,7 @@ class SymbolicAxis(EndpointAxis):
         return _only_near_ends(factor, span, first, last)
 
     def _kernel(self, factor: sp.Expr, span: Span) -> tuple[sp.Expr, sp.Expr]:
-        """A kernel, and a formula in it that has the sign of the factor."""
+        """Return a kernel, and a formula in it that has the sign of the factor."""
         if found := in_the_quantile(factor, self.variable, KERNEL):
             return found.kernel, found.formula
         return in_one_kernel(factor, self.variable, KERNEL, self.prover_on(span))
@@ -79,7 +79,7 @@ class SymbolicAxis(EndpointAxis):
     def _through(
         self, kernel: sp.Expr, formula: sp.Expr, factor: sp.Expr, span: Span
     ) -> list[Span]:
-        """The sign table of a factor, from that of `formula`, which is written in the kernel."""
+        """Return a factor's sign table from that of `formula`, which is written in the kernel."""
         x, t = self.variable, KERNEL
         (run, *others) = self.sign_table(derivative(kernel, x), span)
         if others or not run.sign or run.has_zeros:
@@ -99,7 +99,10 @@ class SymbolicAxis(EndpointAxis):
         ]
 
     def _by_discriminant(self, factor: sp.Expr, span: Span) -> list[Span] | None:
-        """A quadratic without two roots. Asking this first keeps empty cases out of a condition."""
+        """Return the sign table of a quadratic that has fewer than two roots, or else None.
+
+        Trying this first keeps empty cases out of a condition.
+        """
         x, groups = self.variable, collected(factor, [self.variable])
         if set(groups) != {1, x, x**2} or self._depth:
             return None
@@ -133,7 +136,10 @@ class SymbolicAxis(EndpointAxis):
         return None
 
     def _on_the_whole_axis(self, factor: sp.Expr, span: Span) -> list[Span] | None:
-        """Bounds with parameters of their own are compared with the roots, and not put in."""
+        """Find the sign table on the whole axis, and cut it to a span whose end is a parameter.
+
+        That parameter is then compared with the roots, and is not put into the formula.
+        """
         ends = [end.exact for end in (span.low, span.high) if end.exact is not None]
         if not any(end.is_Symbol and not factor.has(end) for end in ends):
             return None
@@ -150,7 +156,10 @@ class SymbolicAxis(EndpointAxis):
         return [replace(span, sign=None)] if waiting else None
 
     def _on_a_wider_span(self, factor: sp.Expr, span: Span) -> Span | None:
-        """If the sign is the same beyond an end with no closed form, that need not be located."""
+        """Return the span with its sign, if that sign also holds on a wider span.
+
+        An end that has no closed form then need not be located.
+        """
         low, high = span.low, span.high
         wide = Span(
             low.within.low if low.exact is None and low.within else low,
@@ -167,7 +176,7 @@ class SymbolicAxis(EndpointAxis):
         return None
 
     def _removable(self, factor: sp.Expr) -> list[sp.Expr]:
-        """The functions in a factor that give way to simpler ones in their derivatives."""
+        """Return the functions in a factor whose derivatives are simpler functions."""
         functions = factor.atoms(*WITH_SIMPLER_DERIVATIVE)
         return sorted((f for f in functions if f.has(self.variable)), key=sp.default_sort_key)
 
@@ -208,7 +217,7 @@ class SymbolicAxis(EndpointAxis):
         return [replace(part, facts=span.facts) for part in spans]
 
     def _by_slope(self, factor: sp.Expr, quotient: sp.Expr, span: Span) -> list[Span]:
-        """The sign table of a factor, from the slope of a quotient that has its sign."""
+        """Return the sign table of a factor, from the slope of a quotient that has its sign."""
         x = self.variable
         slope = derivative(quotient, x)
         runs = self.sign_table(slope, span)
@@ -238,7 +247,7 @@ class SymbolicAxis(EndpointAxis):
     def _monotone(
         self, factor: sp.Expr, run: Span, first: int | None, last: int | None
     ) -> list[Span]:
-        """The sign table on a span where a quotient is monotone, from its signs at the ends."""
+        """Return the sign table on a span where a quotient is monotone, from its end signs."""
         way = run.sign or 0
         if first in (0, way):
             return [run]
@@ -253,7 +262,7 @@ class SymbolicAxis(EndpointAxis):
 
 
 def _only_near_ends(factor: sp.Expr, span: Span, first: int | None, last: int | None) -> list[Span]:
-    """A sign table that is unsettled but for the signs near the ends, which may refute a claim."""
+    """Return a sign table that is settled only near its ends, which may refute a claim."""
     spans = [replace(span, sign=None)]
     for sign, end, index in ((first, span.low, 0), (last, span.high, -1)):
         if sign:
@@ -269,7 +278,7 @@ def _only_near_ends(factor: sp.Expr, span: Span, first: int | None, last: int | 
 
 
 def _joined(left: list[Span], right: list[Span]) -> list[Span]:
-    """Two sign tables that meet where the formula is not zero."""
+    """Join two sign tables that meet at a point where the formula is not zero."""
     if not left:
         return right
     middle = replace(left[-1], high=right[0].high, steps=left[-1].steps + right[0].steps)
@@ -277,7 +286,7 @@ def _joined(left: list[Span], right: list[Span]) -> list[Span]:
 
 
 def _is_plainly_monotone(factor: sp.Expr, x: sp.Symbol) -> bool:
-    """Whether it is linear in one power of x, or in its logarithm."""
+    """Return whether a factor is linear in one power of x, or in the logarithm of x."""
     part, *others = set(collected(factor, [x])) - {1}
     base, exponent = part.as_base_exp()
     return not others and (part == sp.log(x) or (base == x and not exponent.has(x)))

@@ -20,7 +20,7 @@ _MOST_POWERS = 4
 
 
 def closed_root(expr: sp.Expr, x: sp.Symbol, prover: Prover, direction: int = 0) -> sp.Expr | None:
-    """What x must be if a sum is zero, where the prover's facts hold.
+    """Solve `expr` = 0 for x in closed form, given the prover's facts, or return None.
 
     `direction`, the way in which it crosses zero, picks the root of a quadratic.
     """
@@ -49,7 +49,7 @@ def _root(expr: sp.Expr, x: sp.Symbol, prover: Prover, direction: int = 0) -> sp
 
 
 def _undone(expr: sp.Expr, value: sp.Expr, x: sp.Symbol, prover: Prover) -> sp.Expr:
-    """x, given that expr = value."""
+    """Solve `expr` = `value` for x, by undoing one operation at a time."""
     if expr == x:
         return value
     if expr.is_Add:
@@ -70,7 +70,7 @@ def _undone(expr: sp.Expr, value: sp.Expr, x: sp.Symbol, prover: Prover) -> sp.E
 
 
 def _power_undone(expr: sp.Expr, value: sp.Expr, x: sp.Symbol, prover: Prover) -> sp.Expr:
-    """x, given that a product of exponentials, or of powers of one base, equals `value`."""
+    """Solve for x where a product of exponentials, or of powers of one base, is `value`."""
     powers = [factor.as_base_exp() for factor in sp.Mul.make_args(expr)]
     if not any(base.has(x) for base, _ in powers):
         gap = sp.Add(*(exponent * sp.log(base) for base, exponent in powers)) - sp.log(value)
@@ -90,7 +90,7 @@ def _power_undone(expr: sp.Expr, value: sp.Expr, x: sp.Symbol, prover: Prover) -
 def in_one_kernel(
     expr: sp.Expr, x: sp.Symbol, t: sp.Symbol, prover: Prover
 ) -> tuple[sp.Expr, sp.Expr]:
-    """A positive kernel t, and a polynomial in it that has the sign of a sum."""
+    """Return a positive kernel t, and a polynomial in it that has the sign of a sum."""
     groups = collected(expr, [x])
     parts = sorted(groups, key=lambda part: (part != 1, sp.default_sort_key(part)))
     if not 3 <= len(parts) <= _MOST_POWERS or expr.is_polynomial(x):
@@ -106,7 +106,7 @@ def in_one_kernel(
 
 
 def trigonometric_roots(expr: sp.Expr, x: sp.Symbol, prover: Prover) -> list[sp.Expr]:
-    """Points where a factor that is linear in one sine or cosine vanishes, if they are real."""
+    """Return the real roots of those factors that are linear in one sine or cosine."""
     found = []
     for factor, _ in factors(expr):
         groups = collected(factor, [x])

@@ -26,7 +26,7 @@ def all_positive(facts: Sequence[sp.Expr], values: Assignment) -> bool:
 
 
 def candidates(symbols: list[sp.Symbol], facts: Sequence[sp.Expr]) -> Iterator[Assignment]:
-    """Plain values first, and last those between the roots of `facts`, which may lie close."""
+    """Yield values to try: simple ones first, and last those between the roots of `facts`."""
     draw = random.Random(0)
     for attempt in range(_DRAWS if symbols else 1):
         values = {s: sp.Rational(draw.choice(_PLAIN[: 1 + attempt // 2])) for s in symbols}
@@ -44,7 +44,7 @@ def candidates(symbols: list[sp.Symbol], facts: Sequence[sp.Expr]) -> Iterator[A
 def _one_by_one(
     symbols: list[sp.Symbol], facts: Sequence[sp.Expr], draw: random.Random
 ) -> Assignment:
-    """Each value meets the facts in which it is the last symbol to get one."""
+    """Choose values in turn, each to meet the facts in which it is the last open symbol."""
     values: dict[sp.Basic, sp.Basic] = {}
     for symbol in symbols:
         filled = (substitute(fact, values) for fact in facts)
@@ -64,7 +64,7 @@ def _roots(expr: sp.Expr, symbol: sp.Symbol) -> list[sp.Expr]:
 
 
 def _between(low: sp.Rational, high: sp.Rational) -> sp.Rational:
-    """A short decimal near the middle."""
+    """Return a short decimal near the middle of an interval."""
     step = sp.S.One
     while 4 * step > high - low:
         step /= 10

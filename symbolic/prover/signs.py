@@ -47,12 +47,12 @@ class Budget:
             raise BudgetSpent
 
     def spend_on(self, expr: sp.Expr) -> None:
-        """A step whose work grows with the length of a formula."""
+        """Charge the budget for one step, and for more if the formula is long."""
         self.spend(1 + size(expr) // _PARTS_IN_A_STEP)
 
     @contextmanager
     def keeping(self, steps: int) -> Iterator[None]:
-        """Give up the block, rather than spend the last `steps`."""
+        """Abandon the `with` block rather than let it spend the last `steps` of the budget."""
         kept = min(steps, max(self.left, 0))
         self.left -= kept
         try:
@@ -89,16 +89,16 @@ class Prover:
     _known: dict[sp.Expr, ProvedSign | None] = field(default_factory=dict)
 
     def given(self, facts: Iterable[sp.Expr]) -> "Prover":
-        """A prover that knows more. It shares the budget and the questions."""
+        """Return a prover that also knows `facts`, and shares this one's budget and questions."""
         new = tuple(fact for fact in dict.fromkeys(facts) if fact not in self.facts)
         return replace(self, facts=self.facts + new, _known={}) if new else self
 
     def with_budget(self, steps: int) -> "Prover":
-        """A prover with the same facts, and a budget and questions of its own."""
+        """Return a prover with the same facts, and a budget and questions of its own."""
         return Prover(Budget(steps), self.facts, self.zeros)
 
     def sign(self, expr: sp.Expr) -> ProvedSign | None:
-        """The sign from the signs of the parts, or else by algebra. None if neither shows it."""
+        """Return the sign, from those of the parts or else by algebra, or None if both fail."""
         if expr not in self._known:
             self._known[expr] = None  # No argument may rest on itself.
             found = self._by_structure(expr)
@@ -109,12 +109,15 @@ class Prover:
         return self._known[expr]
 
     def strict_sign(self, expr: sp.Expr) -> int | None:
-        """1, -1 or 0 if the expression is proved to have that sign everywhere."""
+        """Return 1, -1 or 0 if `expr` is proved to have that sign everywhere, or else None."""
         found = self.sign(expr)
         return found.sign if found and found.strict else None
 
     def decide(self, constant: sp.Expr) -> int:
-        """The sign of an expression in the parameters. If it is open, it becomes a question."""
+        """Return the sign of an expression in the parameters.
+
+        If the sign is open, note it as a question for a case split, and raise `Unsettled`.
+        """
         sign = self.strict_sign(constant)
         if sign is None:
             self.ask(constant)
@@ -139,7 +142,7 @@ class Prover:
                 self.ask(plainer)
 
     def is_analytic(self, expr: sp.Expr) -> bool:
-        """Whether it is proved to have no kink or pole, and to be real."""
+        """Return whether `expr` is proved to be real, and to have no kink or pole."""
         cleared: frozenset[sp.Basic] = frozenset()
         while switch := next_switch(expr, cleared):
             part, guard, outcome = switch
@@ -150,7 +153,7 @@ class Prover:
         return True
 
     def sign_equivalent(self, expr: sp.Expr) -> sp.Expr | None:
-        """An expression of the same sign, with one function or square root less."""
+        """Return an expression of the same sign with one function or root fewer, if any."""
         if (function := record_of(expr)) and function.same_sign:
             return function.same_sign(*expr.args)
         if parts := _surd(expr):
@@ -240,7 +243,7 @@ class Prover:
         return weak
 
     def _by_coefficients(self, expr: sp.Expr) -> ProvedSign | None:
-        """Constants such as √2 − 1 are spread over several terms."""
+        """Find the sign with like terms collected, which reunites a constant such as √2 − 1."""
         groups = collected(expr, expr.free_symbols)
         if len(groups) in (1, len(sp.Add.make_args(expr))):
             return None
@@ -251,7 +254,7 @@ class Prover:
         return None if gap is None else self._like(expr, gap)
 
     def _in_logarithms(self, expr: sp.Expr) -> sp.Expr | None:
-        """A difference of two powers has the sign of the difference of their logarithms."""
+        """Return the difference of two powers' logarithms, which has their difference's sign."""
         if not expr.is_Add or len(expr.args) != 2:
             return None
         first, second = expr.args
@@ -291,7 +294,7 @@ class Prover:
         return None
 
     def _lemmas(self, generator: sp.Expr) -> Iterator[Lemma]:
-        """Textbook inequalities for the function in a generator."""
+        """Yield textbook inequalities for the function in a generator."""
         y, exponent = generator.as_base_exp()
         if not exponent.is_Rational:
             if found := self.sign(exponent * sp.log(y)):
@@ -306,7 +309,7 @@ def same_sign(expr: sp.Expr, other: sp.Expr) -> ProofStep:
 
 
 def _surd(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr] | None:
-    """(A, B, u) for a sum A + B·√u, where u is itself a sum."""
+    """Return (A, B, u) if `expr` is A + B·√u for a sum u, and otherwise None."""
     terms = sp.Add.make_args(expr)
     for root in (factor for term in terms for factor in sp.Mul.make_args(term)):
         if root.is_Pow and root.exp is sp.S.Half and root.base.is_Add and expr.is_Add:

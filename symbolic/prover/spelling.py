@@ -19,7 +19,7 @@ _LONGEST = 200
 
 
 def standard_spelling(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
-    """An equal formula, with logarithms split and each error function as the tail that is meant."""
+    """Return an equal formula with logarithms split, and error functions written as tails."""
     if size(expr) <= _LONGEST:
         with suppress(Unsettled, ModelError):
             return _with_tails(_with_split_logarithms(_without_atanh(expr), x), x)
@@ -27,7 +27,7 @@ def standard_spelling(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
 
 
 def _without_atanh(expr: sp.Expr) -> sp.Expr:
-    """The two logarithms are real for the same arguments, and their roots have closed forms."""
+    """Write atanh as two logarithms, which have the same domain and roots in closed form."""
     return expr.replace(sp.atanh, lambda u: (sp.log(1 + u) - sp.log(1 - u)) / 2)
 
 
@@ -42,7 +42,7 @@ def _with_split_logarithms(expr: sp.Basic, x: sp.Symbol) -> sp.Basic:
 
 
 def _with_tails(expr: sp.Basic, x: sp.Symbol) -> sp.Basic:
-    """Of erfc(u) and 2 − erfc(−u), the one with which more cancels."""
+    """Write each error function as erfc(u) or 2 − erfc(−u), whichever lets more cancel."""
     if expr.has(sp.Piecewise, sp.Min, sp.Max, sp.Abs):
         return rebuilt(expr, lambda part: _with_tails(part, x))
     calls = list(sp.ordered(expr.atoms(sp.erf, sp.erfc)))
@@ -61,7 +61,7 @@ def _tails(call: sp.Expr) -> list[sp.Expr]:
 
 
 def _bracketed(u: sp.Expr) -> sp.Expr:
-    """With any minus inside a bracket, or SymPy would reflect erfc(u) again."""
+    """Move any minus sign of `u` into its bracket, so that SymPy does not reflect erfc(u)."""
     common, rest = sp.factor_terms(sp.expand_mul(u)).as_independent(sp.Add, as_Add=False)
     if not rest.is_Add:
         return u
@@ -69,7 +69,7 @@ def _bracketed(u: sp.Expr) -> sp.Expr:
 
 
 def _constants_joined(expr: sp.Basic) -> sp.Basic:
-    """Each sum that is linear in the error functions, multiplied out if that shortens it."""
+    """Multiply out each sum that is linear in the error functions, if that shortens it."""
     expr = rebuilt(expr, _constants_joined) if expr.has(sp.erfc) else expr
     if not (expr.is_Add and expr.has(sp.erfc)):
         return expr
@@ -78,7 +78,7 @@ def _constants_joined(expr: sp.Basic) -> sp.Basic:
 
 
 def _length(expr: sp.Expr, x: sp.Symbol) -> tuple[int, int, tuple[object, ...]]:
-    """Fewest terms, and then upper tails, which is what the inequalities for erfc are about."""
+    """Return a key that prefers fewer terms, and then the upper tails that lemmas are about."""
     normal = tidy(expr)
     sums = (part for part in sp.preorder_traversal(normal) if part.is_Add and part.has(sp.erfc))
     slopes = (derivative(call.args[0], x) for call in normal.atoms(sp.erfc))

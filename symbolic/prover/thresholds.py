@@ -19,7 +19,7 @@ _RISING = [(-1, False), (1, False)]  # The signs of a table, none of which has z
 
 
 def with_thresholds(condition: Boolean) -> Boolean:
-    """An equivalent condition, such as s ≤ 1.5176 for an inequality in erfc.
+    """Return an equivalent condition, such as s ≤ 1.5176 for an inequality in erfc.
 
     A comparison may change where it is not real, since other clauses decide there.
     """
@@ -37,7 +37,7 @@ def _is_algebraic(atom: Relational) -> bool:
 
 
 def _solved(atom: Relational) -> Boolean:
-    """For a comparison that is real on one interval, and changes once there."""
+    """Return a comparison as a threshold, if it is real on one interval and turns once there."""
     (x,) = atom.free_symbols
     if atom.lhs == x and atom.rhs.is_number:
         return atom
@@ -53,7 +53,7 @@ def _solved(atom: Relational) -> Boolean:
 
 
 def _rationalised(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
-    """With a factor such as x − √(x² − 2), whose terms cancel far out, as 2/(x + √(x² − 2))."""
+    """Rewrite a factor such as x − √(x² − 2), which cancels far out, as 2/(x + √(x² − 2))."""
     constant, rest = expr.as_independent(x, as_Add=True)
     parts = []
     for factor, power in factors(rest):

@@ -25,7 +25,10 @@ from pricecycle.symbolic.expressions.functions.record import (
 
 
 def _normal_distribution(u: sp.Expr) -> sp.Expr:
-    """Φ(u). The minus goes inside a bracket, or SymPy writes 2 − erfc, which cancels far out."""
+    """Return Φ(u) as an erfc.
+
+    The minus goes inside a bracket, or SymPy would write 2 − erfc, which cancels far out.
+    """
     negated = -u
     bracket = next((part for part in sp.Mul.make_args(negated) if part.is_Add), None)
     if negated.is_Mul and bracket is not None and negated.could_extract_minus_sign():
@@ -34,7 +37,7 @@ def _normal_distribution(u: sp.Expr) -> sp.Expr:
 
 
 def _mills_asymptote(u: sp.Expr, side: int, *, complement: bool) -> Asymptote:
-    """By Mills' ratio: for x > 0, erfc(x)·x·√π·exp(x²) lies between 1 − 1/(2x²) and 1."""
+    """Return the asymptote: for x > 0, erfc(x)·x·√π·exp(x²) lies between 1 − 1/(2x²) and 1."""
     x = side * u
     tail = side * sp.exp(-(x**2)) / (x * sp.sqrt(sp.pi))
     return Asymptote(
@@ -45,7 +48,7 @@ def _mills_asymptote(u: sp.Expr, side: int, *, complement: bool) -> Asymptote:
 
 
 def _mills_inequalities(u: sp.Expr, y: sp.Expr, sign: SignOracle) -> list[Lemma]:
-    """Mills' inequality for either tail, and erfc < 2."""
+    """Return Mills' inequality for either tail, and erfc < 2."""
     density = sp.exp(-(u**2)) / sp.sqrt(sp.pi)
     tails = (density - u * y, density + u * (2 - y))
     return [*(Lemma(tail, name="Mills' ratio inequality") for tail in tails), Lemma(2 - y)]
@@ -64,7 +67,7 @@ def _inverse_series(u: arb_series) -> arb_series:
 
 
 def _inverse_edges(d: sp.Expr) -> list[Edge]:
-    """For y > 0, erfc(y) lies between exp(−1/2 − 2y²) and exp(−y²)."""
+    """Return the edges of erfinv, using exp(−1/2 − 2y²) < erfc(y) < exp(−y²) for y > 0."""
     size, ratio = sp.sqrt(-sp.log(d)), (sp.S.Half + 1 / (4 * sp.log(d)), sp.S.One)
     return [Edge(at, -at, Asymptote(term=at * size, ratio=ratio)) for at in (1, -1)]
 

@@ -24,7 +24,7 @@ def _logarithm(u: sp.Expr, base: sp.Expr | int = sp.E) -> sp.Expr:
 
 
 def _tangent_bounds(u: sp.Expr, y: sp.Expr, sign: SignOracle) -> list[Lemma]:
-    """1 − 1/u ≤ log u ≤ u − 1, with equality only at 1."""
+    """Return the lemmas 1 − 1/u ≤ log u ≤ u − 1, which are strict except at 1."""
     strict = bool(sign(u - 1))
     gaps = (u - 1 - y, y - 1 + 1 / u)
     return [Lemma(gap, strict, name="the concavity of the logarithm") for gap in gaps]

@@ -43,7 +43,7 @@ def _gamma_series(u: arb_series) -> arb_series:
 
 
 def _by_recurrence(u: sp.Expr) -> sp.Expr:
-    """Γ(k + 1) as k·Γ(k), so that the two can cancel."""
+    """Write Γ(k + 1) as k·Γ(k), so that it can cancel against Γ(k)."""
     near = 1 <= u.as_coeff_Add()[0] <= _MOST_STEPS and u.free_symbols and (u - 1).is_positive
     return (u - 1) * sp.gamma(u - 1) if near else build(sp.gamma, u)
 

@@ -48,7 +48,7 @@ def _asinh_series(u: arb_series) -> arb_series:
 
 
 def _log_with_root(x: sp.Expr, shift: int) -> sp.Expr:
-    """log(x + √(x² + shift)) for x > 0, with the growing part on its own."""
+    """Return log(x + √(x² + shift)) for x > 0, with the growing part on its own."""
     return sp.log(x) + sp.log(1 + sp.sqrt(1 + shift / x**2))
 
 

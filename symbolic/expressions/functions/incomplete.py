@@ -44,7 +44,7 @@ def _unregularised(head: sp.FunctionClass) -> Spelling:
 
 
 def _monotone_value(function: Callable[..., arb], shapes: tuple[arb, ...], u: arb) -> arb:
-    """The values on a ball, from its ends, since Arb's own enclosure on a wide one is far wider."""
+    """Enclose a monotone function on a ball by its ends. Arb's own enclosure is far wider."""
     if not all(a > 0 for a in shapes):
         raise ValueError
     if u.is_exact():

@@ -29,7 +29,7 @@ _TERMS = 36
 
 
 def lambert_w(x: ArrayLike) -> NDArray[np.float64]:
-    """W(x), or NaN below −1/e. The float nearest to −1/e lies just below it, and gives −1."""
+    """Return W(x), or NaN below −1/e. The float nearest to −1/e lies below it, and gives −1."""
     from scipy import special  # Slow to import, and most models never need it.
 
     x = np.asarray(x, dtype=float)
@@ -45,7 +45,10 @@ def lambert_w(x: ArrayLike) -> NDArray[np.float64]:
 
 @cache
 def _series() -> list[float]:
-    """W in powers of √(2(ex + 1)), highest first: (4.23) and (4.24) of Corless et al. (1996)."""
+    """Return the coefficients of W in powers of √(2(ex + 1)), highest first.
+
+    They are (4.23) and (4.24) of Corless et al. (1996).
+    """
     mu, alpha = [Fraction(-1), Fraction(1)], [Fraction(2), Fraction(-1)]
     for k in range(2, _TERMS):
         alpha.append(sum((mu[j] * mu[k + 1 - j] for j in range(2, k)), Fraction(0)))
@@ -60,7 +63,7 @@ def _asymptote(u: sp.Expr, side: int) -> Asymptote | None:
 
 
 def _bounds(u: sp.Expr, y: sp.Expr, sign: SignOracle) -> list[Lemma]:
-    """−1 < W(u) ≤ u, with equality only at 0."""
+    """Return the lemmas −1 < W(u) ≤ u, which are strict except at 0."""
     return [Lemma(1 + y), Lemma(u - y, strict=bool(sign(u)))]
 
 

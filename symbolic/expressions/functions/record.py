@@ -200,34 +200,36 @@ class FunctionRecord:
         return str(self.head.__name__)
 
     def slope(self, call: sp.Expr) -> sp.Expr:
-        """dy/du at a call of the function, in a form that can be evaluated all over the domain."""
+        """Return dy/du at a call of the function, in a form that can be evaluated all over
+        the domain.
+        """
         return (self.regular_derivative or self.derivative)(*call.args, call)
 
 
 def called(head: sp.FunctionClass, arguments: int = 1) -> Spelling:
-    """The spelling of head(u) itself."""
+    """Return the spelling of head(u) itself."""
     return Spelling(partial(build, head), fewest=arguments, most=arguments)
 
 
 def reciprocal_of(head: sp.FunctionClass) -> Spelling:
-    """The spelling of 1/head(u)."""
+    """Return the spelling of 1/head(u)."""
     return Spelling(lambda u: 1 / build(head, u))
 
 
 def of_reciprocal(head: sp.FunctionClass) -> Spelling:
-    """The spelling of head(1/u)."""
+    """Return the spelling of head(1/u)."""
     return Spelling(lambda u: head(1 / u))
 
 
 def series_reciprocal(u: arb_series) -> arb_series:
-    """1/u, for a series whose constant term is proved not to be zero."""
+    """Return 1/u, for a series whose constant term is proved not to be zero."""
     if not (u[0] > 0 or u[0] < 0):
         raise ZeroDivisionError
     return u.inv()
 
 
 def integrated(value: arb, slope: Callable[[arb_series], arb_series], u: arb_series) -> arb_series:
-    """The series of f(u), from its constant term and the series of f′ at a shorter u."""
+    """Return the series of f(u), from its constant term and the series of f′ at a shorter u."""
     if u.prec <= 1:
         return arb_series([value], prec=1)
     shorter = arb_series(u.coeffs(), prec=u.prec - 1)
@@ -236,7 +238,7 @@ def integrated(value: arb, slope: Callable[[arb_series], arb_series], u: arb_ser
 
 
 def from_scipy(name: str) -> Callable[..., ArrayLike]:
-    """A function of `scipy.special`, which is slow to import and so waits for the first call."""
+    """Return a function of `scipy.special`, and put off that slow import until it is called."""
 
     def value(*arguments: ArrayLike) -> ArrayLike:
         from scipy import special

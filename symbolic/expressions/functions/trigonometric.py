@@ -29,7 +29,7 @@ _UNIT_INTERVAL = AnalyticDomain(guard=lambda u: (1 - u) * (1 + u), at_edge="fini
 
 
 def _within_one(slope: sp.FunctionClass, u: sp.Expr, y: sp.Expr, sign: SignOracle) -> list[Lemma]:
-    """|y| ≤ 1, with equality only where the slope is zero."""
+    """Return the lemmas −1 ≤ y ≤ 1, which are strict except where the slope is zero."""
     strict = bool(sign(slope(u)))
     return [Lemma(1 - y, strict), Lemma(1 + y, strict)]
 
