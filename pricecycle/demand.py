@@ -14,6 +14,7 @@ from typing import TypeAlias
 import sympy as sp
 
 from pricecycle.symbolic.errors import ModelError
+from pricecycle.symbolic.expressions.latex_tokens import is_latex
 from pricecycle.symbolic.expressions.parser import about, parse_formula, require_real
 
 __all__ = [
@@ -121,5 +122,11 @@ def _filled(template: str, **values: _Value) -> str:
 def _written(name: str, value: _Value) -> str:
     with about(name):
         exact = parse_formula(value)
-    text = str(value if isinstance(value, str | float) else exact).strip()
+    as_typed = isinstance(value, float) or (isinstance(value, str) and not _is_pasted(value))
+    text = str(value if as_typed else exact).strip()
     return text if re.fullmatch(r"[\w.]+", text) and exact.is_Atom else f"({text})"
+
+
+def _is_pasted(text: str) -> bool:
+    """Whether text is LaTeX or an equation, which cannot stand inside another formula."""
+    return "=" in text or is_latex(text, ())

@@ -1,7 +1,9 @@
 """Exact formulas: reading what a user typed, and algebra on the result. Start at `parser.py`.
 
 - Reading: `grammar` gives a parse tree and `parser` its meaning. `characters` cleans pasted text.
-  `dialects` and `unreachable` find what deserves a warning, which `notices` gives.
+  `latex` rewrites LaTeX as text, and `left_side` takes off the D(p) of D(p) = 50 − p.
+- Warnings: `dialects`, `unreachable`, `at_zero` and `other_variables` find what may have been meant
+  in another way, and `notices` names the field.
 - `functions/` has one record for each function that a formula may use.
 - Algebra: `exact` builds and substitutes with limits on size, `normal_form` factors and cancels,
   `calculus` differentiates and simplifies, and `inverses` solves for a variable.

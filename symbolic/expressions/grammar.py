@@ -57,8 +57,7 @@ _HINTS = {
     "$": "write amounts without a currency, and a parameter's name in place of a cell's address.",
     "@": "give the formula alone, without @(p).",
     "%": "write a percentage as a fraction, such as 0.05 for 5%.",
-    "=": "give the right-hand side alone, and compare with <, <=, > or >=.",
-    "\\": "LaTeX commands are not read. Write exp(-p/12) or sqrt(lambda).",
+    "=": "a left side may only be a name, as in D(p) =. Compare with <, <=, > or >=.",
 }
 
 

@@ -4,6 +4,7 @@ K + c*Q is a valid order cost, but whoever typed it meant Q to be the quantity o
 letters are also ordinary parameters, so each name is judged by the way in which it is used.
 """
 
+import re
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -72,6 +73,11 @@ def _is_a_level_of_stock(use: _Use) -> bool:
     )
 
 
+def _listed_as(name: str) -> str:
+    """Return p_i for a variable with any index, such as p_t, and other names as they are."""
+    return re.sub(r"^(p|S|lambda|λ)_[a-z]$", r"\1_i", name)
+
+
 class _Suspicion(NamedTuple):
     """In `fields`, any of `names` stands for `meaning` if `evidence` holds."""
 
@@ -82,12 +88,12 @@ class _Suspicion(NamedTuple):
     remedy: str
 
     def covers(self, field: str, name: str) -> bool:
-        return field in self.fields.split() and name in self.names.split()
+        return field in self.fields.split() and _listed_as(name) in self.names.split()
 
 
 _QUANTITY = "the quantity ordered"
-_QUANTITIES = "Q q qty quantity order_quantity order_size lot_size"
-_RATES = "D d Q q demand rate"
+_QUANTITIES = "Q q S_i qty quantity order_quantity order_size lot_size"
+_RATES = "D d Q q demand rate lambda_i λ_i"
 _COSTS = "order_cost holding_cost backorder_cost stock_cost running_cost"
 _CONSTANTS = "backorder_cost discount_rate decay_rate stock_effect lead_time running_cost"
 _STOCK_COST = (
@@ -100,7 +106,7 @@ _NO_SUCH = "this field cannot depend on it"
 
 # The first row that fits a name decides what is said of it.
 _SUSPICIONS = (
-    _Suspicion("demand", "P x s r price", _replaces_the_variable, "the price", "write p"),
+    _Suspicion("demand", "P x s r price p_i", _replaces_the_variable, "the price", "write p"),
     _Suspicion(
         "demand",
         "Q q",
@@ -182,5 +188,5 @@ def _uses(
             if s in VARIABLES.values() or (field, s.name) == ("stock_cost", "x")
         )
         for symbol in sorted(formula.free_symbols - variables, key=str):
-            if symbol.name in _NAMES:
+            if _listed_as(symbol.name) in _NAMES:
                 yield field, _Use(symbol, formula, symbol.name in given, variables)

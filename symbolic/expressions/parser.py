@@ -31,6 +31,9 @@ from pricecycle.symbolic.expressions.grammar import (
     require_short,
     syntax_tree,
 )
+from pricecycle.symbolic.expressions.latex import latex_as_text
+from pricecycle.symbolic.expressions.latex_tokens import is_latex
+from pricecycle.symbolic.expressions.left_side import right_side
 from pricecycle.symbolic.expressions.notices import about, already_warned, warn
 from pricecycle.symbolic.expressions.unreachable import warn_of_unreachable
 from pricecycle.symbolic.notation import LEVEL, VARIABLES, parameter
@@ -42,7 +45,7 @@ _Node = Tree[Any]  # Its children are nodes and tokens, in the order that the gr
 _CONSTANTS = {"e": sp.E, "pi": sp.pi, "π": sp.pi, "True": sp.true, "true": sp.true}
 _RELATIONS = {"<": sp.Lt, "<=": sp.Le, "≤": sp.Le, ">": sp.Gt, ">=": sp.Ge, "≥": sp.Ge}
 _RAISED = str.maketrans("⁺⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "+-0123456789")
-_CASES = re.compile("piecewise|heaviside|cases", re.IGNORECASE)
+_CASES = re.compile(r"piecewise|heaviside|\\begin|\\math[bd]", re.IGNORECASE)
 _DEGREES = {"√": 2, "∛": 3, "∜": 4}
 _LOOKS_LIKE_A_FUNCTION = {
     "W": "Lambert's function is written LambertW.",
@@ -134,13 +137,24 @@ def _spelling(name: str, arguments: int) -> str | None:
 def _read(source: object, scope: "_Scope") -> sp.Basic:
     if isinstance(source, str):
         require_short(source)
-        return _read_text(visible(source), scope)
+        text = visible(source)
+        return (_read_latex if is_latex(text, scope.given) else _read_text)(text, scope)
     if isinstance(source, sp.Basic):
         return _adopted(source, scope, iter(range(limits.FORMULA_LENGTH)), 0)
     return rational(source)
 
 
+def _read_latex(source: str, scope: "_Scope") -> sp.Basic:
+    try:
+        text = latex_as_text(plain(source), scope.given)
+    except FormulaError as error:
+        raise ModelError(error.pointing_into(source)) from None
+    return _read_text(text, scope)
+
+
 def _read_text(text: str, scope: "_Scope") -> sp.Basic:
+    if (right := right_side(plain(text), scope.variable)) != plain(text):
+        text = right
     try:
         tree = syntax_tree(text)
         result = _TextReader(scope, plain(text)).read(tree)
