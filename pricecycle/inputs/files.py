@@ -7,13 +7,16 @@ import tomllib
 import unicodedata
 import warnings
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from decimal import Decimal
 from typing import Any
 
 from pricecycle.inputs.fields import FIELDS
 from pricecycle.symbolic.errors import ModelError, quoted, suggestion
 from pricecycle.symbolic.expressions.functions import SPELLINGS
-from pricecycle.symbolic.expressions.grammar import NAME, plain
+from pricecycle.symbolic.expressions.grammar import NAME, plain, require_short
+from pricecycle.symbolic.expressions.latex import latex_as_text
+from pricecycle.symbolic.expressions.latex_tokens import is_latex
 from pricecycle.symbolic.expressions.parser import about
 from pricecycle.symbolic.notation import VARIABLES
 from pricecycle.symbolic.printing.lettering import printable
@@ -83,6 +86,8 @@ def _repaired(line: str) -> str:
     key, value = json.dumps(found[1], ensure_ascii=False), found[2].strip()
     if value and value[0] not in "\"'[{":
         value = json.dumps(value.partition("#")[0].strip(), ensure_ascii=False)
+    elif latex := re.fullmatch(r'"([^"]*\\[^"]*)" *(#.*)?', value):  # Its commands are no escapes.
+        value = json.dumps(latex[1], ensure_ascii=False)
     return f"{key} = {value}"
 
 
@@ -130,7 +135,16 @@ def _field(key: str) -> str:
 
 def _names_in_formulas(fields: Mapping[str, Any]) -> set[str]:
     formulas = (str(value) for key, value in fields.items() if key not in ("name", "parameters"))
-    return set(re.findall(NAME, plain(" ".join(formulas))))
+    return set(re.findall(NAME, " ".join(map(_as_text, formulas))))
+
+
+def _as_text(formula: str) -> str:
+    """Return a formula in plain text, where the letters of a product in LaTeX stand apart."""
+    with suppress(ModelError):
+        require_short(formula)
+        if is_latex(formula, ()):
+            return latex_as_text(plain(formula), ())
+    return plain(formula)
 
 
 def _parameter(key: str, unset: set[str]) -> str:

@@ -124,7 +124,9 @@ class _LatexReader(NameReader):
         """Read an atom with any power, or with the + that marks a positive part."""
         with self._deeper():
             base = self._atom()
-            if base.startswith("(") and (self._accept_script("^", "+") or self._accept_script("_", "+")):
+            if base.startswith("(") and (
+                self._accept_script("^", "+") or self._accept_script("_", "+")
+            ):
                 return f"max({base}, 0)"
             if self._peek() != "^":
                 return base

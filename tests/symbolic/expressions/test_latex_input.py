@@ -80,6 +80,17 @@ def test_the_other_fields(variable, pasted, typed):
     assert parse_formula(pasted, variable) == parse_formula(typed, variable)
 
 
+def test_a_model_file(tmp_path):
+    lines = [
+        r'demand = "\lambda = Ap^{-a}"',
+        r"order_cost = 'K + c\sqrt S'",
+        r"holding_cost = \eta",
+    ]
+    (tmp_path / "m.toml").write_text("\n".join([*lines, "[parameters]", "A = 9"]), "utf-8")
+    typed = {"demand": "A*p^-a", "order_cost": "K + c*sqrt(S)", "holding_cost": "eta"}
+    assert pc.Model.load(tmp_path / "m.toml") == pc.Model(**typed, parameters={"A": 9})
+
+
 def test_a_condition():
     assert parse_condition(r"0 < \beta \leq 1") == parse_condition("0 < beta <= 1")
 
