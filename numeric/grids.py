@@ -20,7 +20,8 @@ def grid(cell: Cell, per_octave: float = 1) -> Array:
     if high < np.inf:
         near = powers[powers < 0.5]
         shares = np.concatenate([near, np.linspace(0, 1, int(64 * per_octave)), 1 - near])
-        powers = (high - low) * shares
+        width = high - low  # In a very wide range, even the least share is a huge number.
+        powers = np.concatenate([width * shares, powers[powers < width * near[0]]])
     x = np.unique(low + powers)
     return x[(low < x) & (x < high)]
 

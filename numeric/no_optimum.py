@@ -18,7 +18,7 @@ class NoOptimum(Enum):
         "Give a {range} that keeps demand above zero."
     )
     PRICE_RISES = (
-        "Profit keeps rising as the price rises, because revenue lasts while sales stop.{limit} "
+        "Profit keeps rising as the price rises, because revenue lasts while sales stop.{towards} "
         "Give a {range} that bounds the price."
     )
     REVENUE_GROWS = (
@@ -43,20 +43,27 @@ class NoOptimum(Enum):
         """Return the reason for a model whose best `profit` is approached as sales stop."""
         return cls.PRICE_RISES if profit > 0 else cls.SALES_STOP
 
-    def message(self, spec: Specification, supremum: float = math.inf) -> str:
+    def message(self, spec: Specification, limit: float = math.inf) -> str:
         """Return the sentences that say what happens in this model, and what to do about it."""
-        limit = f" It rises towards {supremum:g}." if supremum < math.inf else ""
-        return self.value.format(range=spec.range.field, limit=limit)
+        towards = f" It rises towards {limit:g}." if limit < math.inf else ""
+        return self.value.format(range=spec.range.field, towards=towards)
 
     def error(
-        self, spec: Specification, *, supremum: float = math.inf, doubt: str | None = None
+        self,
+        spec: Specification,
+        *,
+        supremum: float = math.inf,
+        limit: float | None = None,
+        doubt: str | None = None,
     ) -> NoOptimumError:
         """Return the error for a solver to raise.
 
         Args:
             spec: The model's formulas.
             supremum: A profit that no policy beats, if the solver found one.
+            limit: The profit that policies approach, if that is not `supremum`.
             doubt: A clause that says why the finding is not proved, or None if it is proved.
         """
         caveat = f" This is not proved: {doubt}." if doubt else ""
-        return NoOptimumError(self.message(spec, float(supremum)) + caveat, supremum=supremum)
+        limit = float(supremum if limit is None else limit)
+        return NoOptimumError(self.message(spec, limit) + caveat, supremum=supremum, limit=limit)

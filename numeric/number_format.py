@@ -40,7 +40,10 @@ class NumberFormat:
     def nearest(self, value: Number) -> Number:
         """The nearest number to a float, an mpmath number or a fraction."""
         if self.digits is None:
-            return float(value)
+            try:
+                return float(value)
+            except OverflowError:  # Only a fraction raises it.
+                return math.inf if value > 0 else -math.inf
         if isinstance(value, Fraction):
             raw = libmp.from_rational(value.numerator, value.denominator, self.bits, "n")
         else:

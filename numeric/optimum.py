@@ -1,5 +1,6 @@
 """Chooses the solver for a problem that the fast path has declined."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -7,7 +8,7 @@ import numpy as np
 import sympy as sp
 
 from pricecycle.numeric.extensions.solver import extended_optimum
-from pricecycle.numeric.feedback.solver import FeedbackOptimum, feedback_optimum
+from pricecycle.numeric.feedback.solver import FeedbackOptimum, feedback_optimum, simpler_count
 from pricecycle.numeric.general.precision import global_optimum
 from pricecycle.numeric.number_format import NumberFormat
 from pricecycle.numeric.problem import Optimum, Problem
@@ -15,6 +16,7 @@ from pricecycle.numeric.rounding import JUMP, rounded_levels, rounded_prices
 from pricecycle.numeric.steps import Solver, stepped_optimum
 from pricecycle.numeric.tolerances import GAP
 from pricecycle.symbolic.concavity.steps import has_steps, window
+from pricecycle.symbolic.errors import PricecycleError
 
 _SCANNED_STEPS = 20
 
@@ -36,7 +38,10 @@ def best_optimum(problem: Problem, digits: int | None = None) -> Optimum:
 @np.errstate(all="ignore")
 def best_feedback(problem: Problem) -> FeedbackOptimum:
     """The best price for every level of the stock on hand, among those that decimals can state."""
-    optimum = _over_all_steps(replace(problem, decimals_only=True), feedback_optimum)
+    problem, simpler = replace(problem, decimals_only=True), None
+    with suppress(PricecycleError):
+        simpler = _any_optimum(replace(problem, n_prices=simpler_count(problem)), None)
+    optimum = _over_all_steps(problem, partial(feedback_optimum, simpler=simpler))
     assert isinstance(optimum, FeedbackOptimum)
     return optimum
 
@@ -66,7 +71,9 @@ def _over_all_steps(problem: Problem, solve: Solver) -> Optimum:
 
 def _is_writable(problem: Problem, optimum: Optimum, number_format: NumberFormat) -> bool:
     """Whether rounding can keep the policy on its branches. Only isolated points may fail."""
-    if not any(formula.has(sp.Piecewise) for _, formula in problem.spec.formulas()):
+    if not any(
+        formula.has(sp.Piecewise, sp.ceiling, sp.floor) for _, formula in problem.spec.formulas()
+    ):
         return True
     prices = rounded_prices(problem, optimum.schedule, optimum.arithmetic, number_format)
     return max(prices.misfit, rounded_levels(problem, optimum, number_format).misfit) < JUMP

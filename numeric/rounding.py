@@ -208,6 +208,8 @@ def _other_variable(
 def _inside(value: Fraction, side: int, number_format: NumberFormat) -> Number:
     """The nearest number that is at least (1) or at most (−1) a value."""
     nearest = number_format.nearest(value)
+    if not abs(nearest) < math.inf:
+        return nearest
     fitting = (n for n in _neighbours(nearest, number_format) if side * (decimal(n) - value) >= 0)
     return next(fitting, nearest)
 

@@ -7,14 +7,14 @@ cost that has no steps and is never higher, whose optimum also shows where the n
 import heapq
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import sympy as sp
 
 from pricecycle.numeric.problem import Optimum, Problem
 from pricecycle.numeric.tolerances import GAP
-from pricecycle.symbolic.concavity.steps import relaxed_cost, window
-from pricecycle.symbolic.errors import NoOptimumError
+from pricecycle.symbolic.concavity.steps import first_doubt, relaxed_cost, smoothed_cost, window
+from pricecycle.symbolic.errors import NoOptimumError, PricecycleError
 
 Solver = Callable[[Problem], Optimum]
 Span = tuple[sp.Expr, sp.Expr]
@@ -23,20 +23,33 @@ _STEPS_EACH_SIDE = 3
 _MOST_WINDOWS = 25
 _TOO_MANY = "No bound was proved: too many steps of order_cost earn nearly the same."
 _NO_RELAXATION = "No bound was proved: order_cost could not be bounded between its steps."
+_MAY_BE_NEGATIVE = "No bound was proved: order_cost may be negative on some of its steps."
+
+
+@dataclass(frozen=True, order=True)
+class _Unsolved:
+    """A span of quantities, the centre of its next window, and the relaxation's optimum on it.
+
+    Without that optimum, `doubt` says why the span has no bound. The most promising sorts first.
+    """
+
+    priority: float
+    span: Span = field(compare=False)
+    centre: float = field(compare=False)
+    relaxed: Optimum | None = field(default=None, compare=False)
+    doubt: str | None = field(default=None, compare=False)
 
 
 def stepped_optimum(problem: Problem, solve: Solver) -> Optimum:
-    """The best of the windows, with an upper bound that covers every quantity."""
+    """Return the best optimum of the windows, with an upper bound that covers every quantity."""
     search = _WindowSearch(problem, solve)
     least, most = problem.quantities
     search.branch((least, most), float(least))
     for _ in range(_MOST_WINDOWS):
-        if not search.pending or search.is_beaten(search.pending[0][2]):
+        if not search.pending or search.is_beaten(search.pending[0].relaxed):
             break
-        _, span, relaxed = heapq.heappop(search.pending)
-        search.branch(
-            span, float(relaxed.level - relaxed.reorder_point) if relaxed else float(span[0])
-        )
+        unsolved = heapq.heappop(search.pending)
+        search.branch(unsolved.span, unsolved.centre)
     return search.result()
 
 
@@ -48,7 +61,7 @@ class _WindowSearch:
         self._relaxed_cost = relaxed_cost(problem.spec.order_cost)
         self._solved: list[Optimum] = []
         self._errors: list[NoOptimumError] = []
-        self.pending: list[tuple[float, Span, Optimum | None]] = []
+        self.pending: list[_Unsolved] = []
 
     @property
     def _best(self) -> Optimum | None:
@@ -67,31 +80,43 @@ class _WindowSearch:
         except NoOptimumError as error:
             self._errors.append(error)
         for rest in ((span[0], low), (high, span[1])):
-            if rest[0] < rest[1]:
-                self._bound(rest)
+            try:
+                if rest[0] < rest[1]:
+                    heapq.heappush(self.pending, self._bounded(rest))
+            except NoOptimumError as error:
+                self._errors.append(error)
 
-    def _bound(self, span: Span) -> None:
+    def _bounded(self, span: Span) -> _Unsolved:
+        cost = self._problem.spec.order_cost
         if self._relaxed_cost is None:
-            heapq.heappush(self.pending, (-math.inf, span, None))
-            return
-        spec = replace(self._problem.spec, order_cost=self._relaxed_cost)
-        try:
-            relaxed = self._solve(replace(self._problem, spec=spec).within(*span))
-        except NoOptimumError as error:
-            self._errors.append(error)
-        else:
-            heapq.heappush(self.pending, (-float(relaxed.profit), span, relaxed))
+            try:
+                guide = self._solved_with(smoothed_cost(cost), span)
+            except PricecycleError:
+                return _Unsolved(math.inf, span, float(span[0]), doubt=_NO_RELAXATION)
+            return _Unsolved(-float(guide.profit), span, _quantity(guide), doubt=_NO_RELAXATION)
+        if (centre := first_doubt(cost, *span)) is not None:
+            return _Unsolved(-math.inf, span, centre, doubt=_MAY_BE_NEGATIVE)
+        relaxed = self._solved_with(self._relaxed_cost, span)
+        return _Unsolved(-float(relaxed.profit), span, _quantity(relaxed), relaxed)
+
+    def _solved_with(self, cost: sp.Expr, span: Span) -> Optimum:
+        spec = replace(self._problem.spec, order_cost=cost)
+        return self._solve(replace(self._problem, spec=spec).within(*span))
 
     def result(self) -> Optimum:
         best = self._best
-        for error in self._errors:  # Such a span's profit only approaches its supremum.
-            if best is None or not error.supremum <= best.profit:
+        for error in self._errors:
+            if best is None or not error.supremum <= best.profit:  # No policy attains it.
                 raise error
         assert best is not None
-        bounds = [*self._solved, *(relaxed for _, _, relaxed in self.pending)]
-        if any(bound is None for bound in bounds):
-            return replace(best, upper_bound=math.inf, doubt=best.doubt or _NO_RELAXATION)
+        if doubt := next((unsolved.doubt for unsolved in self.pending if unsolved.doubt), None):
+            return replace(best, upper_bound=math.inf, doubt=best.doubt or doubt)
+        bounds = [*self._solved, *(unsolved.relaxed for unsolved in self.pending)]
         upper = max(best.arithmetic.number(bound.upper_bound) for bound in bounds if bound)
         slack = max(best.upper_bound - best.profit, GAP * abs(best.profit))
         doubt = best.doubt or (_TOO_MANY if upper - best.profit > 2 * slack else None)
         return replace(best, upper_bound=upper, doubt=doubt)
+
+
+def _quantity(optimum: Optimum) -> float:
+    return float(optimum.level - optimum.reorder_point)

@@ -16,12 +16,15 @@ class ModelError(PricecycleError, ValueError):
 class NoOptimumError(PricecycleError):
     """No best policy exists. The message says which way the profit keeps improving.
 
-    `supremum` is a profit that no policy beats, if one was found.
+    `supremum` is a profit that no policy beats, if one was found. `limit` is the profit that
+    policies approach, and is infinite if there is none or it is not known.
     """
 
-    def __init__(self, message: str = "", *, supremum: float = math.inf) -> None:
+    def __init__(
+        self, message: str = "", *, supremum: float = math.inf, limit: float = math.inf
+    ) -> None:
         super().__init__(message)
-        self.supremum = supremum
+        self.supremum, self.limit = supremum, limit
 
 
 def closest(name: str, known: Iterable[str]) -> str | None:

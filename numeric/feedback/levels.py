@@ -15,6 +15,7 @@ from pricecycle.numeric.roots import bracketed_root, with_secants
 from pricecycle.symbolic.notation import LEVEL
 
 _PER_OCTAVE = 8
+_NEAR = 1 + np.outer([-1, 1], 0.25 ** np.arange(2, 12)).ravel()
 _SLACK = 0.1  # What a rough surplus may be off by, as a share of the cost per unit.
 _SHARES = (np.arange(16) + 0.5) / 16  # Of an order, at which a rough mean of w is taken.
 
@@ -30,16 +31,23 @@ class Order:
 
 
 class Orders:
-    """The quantities from `least` to `most` that the tiers allow. `level` is S, if it is given."""
+    """A mesh of the quantities from `least` to `most` that the tiers allow.
 
-    def __init__(self, tiers: list[Tier], least: float, most: float, level: float | None) -> None:
+    `level` is S, if it is given. The mesh narrows towards the quantity `known`.
+    """
+
+    def __init__(
+        self, tiers: list[Tier], least: float, most: float, level: float | None, known: float = 0
+    ) -> None:
         self._level, self._costs, meshes = level, [], []
         for tier in tiers:
             low, high = FLOAT.array((tier.least, tier.most))
             low, high = low or min(least, high), min(high, most)
             if low <= high:
                 count = 2 + int(_PER_OCTAVE * np.log2(high / low))
-                meshes.append(np.geomspace(low, high, count))
+                near = known * _NEAR
+                inside = near[(low < near) & (near < high)]
+                meshes.append(np.sort(np.append(np.geomspace(low, high, count), inside)))
                 self._costs.append(compiled((tier.cost, tier.cost.diff(LEVEL)), (LEVEL,))())
         self._mesh = np.concatenate(meshes)
         self._tiers = np.repeat(np.arange(len(meshes)), list(map(len, meshes)))

@@ -3,9 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 import sympy as sp
+from flint import arb
 
 from pricecycle.numeric.arithmetic import FLOAT, Array
 from pricecycle.numeric.extensions.price_grid import PriceGrid, price_grid
@@ -16,6 +18,9 @@ from pricecycle.numeric.number_format import NumberFormat
 from pricecycle.numeric.problem import Problem, Schedule
 from pricecycle.numeric.rounding import RoundedPrices, rounded_prices
 from pricecycle.numeric.valuation import unit_margins
+from pricecycle.symbolic.concavity.cells import Cell, breakpoint_at
+from pricecycle.symbolic.intervals.balls import precision
+from pricecycle.symbolic.intervals.sign_tables import Point
 
 #: This share of an order is added to m in the equation. The policy moves by about as much.
 ADDED_EXCESS = 1e-9
@@ -23,23 +28,30 @@ ADDED_EXCESS = 1e-9
 # Where m is small, the price is lost in the error of w. Adding δ to m and δw′ to w leaves the best
 # price as it is, and mends that. This is δ, as a share of an order.
 _CONDITIONING = 1e-2
+_APART = 1e-4  # An anchor that is relatively closer than this to another point adds nothing.
 _BAND = 8.0  # Each band of stock levels reaches this many times as high as the last.
 _BANDS = 9  # Above the last, the price stays as it is: beside V + H, floats would lose it.
 
 
 @dataclass(frozen=True)
 class FeedbackPolicy:
-    """V in the equation, S, s, and the scales of the search. Prices are found again from these."""
+    """V in the equation, S, s, and the scales of the search. Prices are found again from these.
+
+    `anchors` are values of the typed variable that the grid of prices must hold.
+    """
 
     profit: float
     level: float
     reorder_point: float
     start: Start
+    anchors: tuple[float, ...] = ()
 
 
-def equation(problem: Problem, start: Start, size: float) -> BellmanEquation:
+def equation(
+    problem: Problem, start: Start, anchors: tuple[float, ...], size: float
+) -> BellmanEquation:
     """The equation for stock levels of about this size."""
-    response = BestResponse(_grid(problem, start), ADDED_EXCESS * size)
+    response = BestResponse(_grid(problem, start, anchors), ADDED_EXCESS * size)
     return BellmanEquation(problem.spec, response, start.revenue * start.mu)
 
 
@@ -74,8 +86,21 @@ def _first_top(policy: FeedbackPolicy) -> float:
 
 
 @lru_cache(maxsize=16)
-def _grid(problem: Problem, start: Start) -> PriceGrid:
-    return price_grid(problem.spec, problem.feasible_prices(FLOAT), start, FLOAT)
+def _grid(problem: Problem, start: Start, anchors: tuple[float, ...]) -> PriceGrid:
+    feasible = problem.feasible_prices(FLOAT)
+    with precision():
+        cells = tuple(part for cell in feasible.cells for part in _cut(cell, anchors))
+    return price_grid(problem.spec, replace(feasible, cells=cells), start, FLOAT)
+
+
+def _cut(cell: Cell, anchors: tuple[float, ...]) -> list[Cell]:
+    """Return the parts into which the anchors that lie well inside a cell divide it."""
+    ends = [cell.low]
+    for x in anchors:
+        if float(ends[-1].point) < x * (1 - _APART) and x * (1 + _APART) < float(cell.high.point):
+            node = breakpoint_at(cell.branch, Point(arb(x)))
+            ends += [node] if node.is_known else []
+    return [Cell(cell.branch, low, high) for low, high in pairwise([*ends, cell.high])]
 
 
 @lru_cache(maxsize=64)
@@ -83,7 +108,7 @@ def _band(problem: Problem, policy: FeedbackPolicy, band: int) -> Callable[[Arra
     """The prices within one band, which has an integration of its own."""
     top = _first_top(policy) * _BAND**band
     size = top / _BAND
-    solved = equation(problem, policy.start, size)
+    solved = equation(problem, policy.start, policy.anchors, size)
     w = MarginalValue(solved.above(policy.profit, size if band else 0.0, top))
     if policy.reorder_point and not band:
         w = replace(w, below=solved.below(policy.profit, float(w(0.0)), policy.reorder_point, 0.0))

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -20,12 +20,15 @@ from pricecycle.numeric.general.solver import profit_without_sales
 from pricecycle.numeric.grids import Start, selling_start
 from pricecycle.numeric.no_optimum import SEARCHED, NoOptimum
 from pricecycle.numeric.problem import Optimum, Problem
+from pricecycle.symbolic.notation import PRICE
 
 _INTEGRATED = (
     "This policy solves the optimality equation numerically, but the others are not bounded."
 )
 _SMALLEST, _LARGEST = 1e-3, 8.0  # The orders that one search covers, relative to its start.
 _SEARCHES = 8
+_SIMPLER_PRICES = 32
+_ANCHORS = 5
 _SCREENED = 1e9  # Orders are screened up to this many times beyond those that are searched.
 _HELD_SHARE = 1e-2  # Without a set-up cost, the search starts where holding costs this of revenue.
 
@@ -37,23 +40,40 @@ class FeedbackOptimum(Optimum):
     policy: FeedbackPolicy
 
 
-def feedback_optimum(problem: Problem) -> FeedbackOptimum:
-    """The best policy, for an order cost without endless steps. Use it inside `np.errstate`."""
+def simpler_count(problem: Problem) -> int:
+    """Return a number of prices whose optimum is quick to find, and near that of feedback."""
+    return _SIMPLER_PRICES if problem.spec.backorder_cost is None else 1
+
+
+def feedback_optimum(problem: Problem, simpler: Optimum | None) -> FeedbackOptimum:
+    """Return the best policy, for an order cost without endless steps. Use it in `np.errstate`.
+
+    `simpler` is the optimum with `simpler_count` prices. Its order and its prices join the grids,
+    so that the search cannot miss a narrow peak on which it lies.
+    """
     offered = tiers(problem, FLOAT)
     start, no_sales_profit = _start(problem, offered)
-    rival = 0.0
+    known = rival = 0.0
+    anchors: tuple[float, ...] = ()
+    if simpler is not None:
+        known, anchors = float(simpler.level - simpler.reorder_point), _anchors(problem, simpler)
     for _ in range(_SEARCHES):
-        search = _OrderSearch(problem, offered, start, rival)
+        searching = partial(_OrderSearch, problem, offered, start, anchors, known)
+        search = searching(rival)
         profit, order = search.run(no_sales_profit)
         if (rival := max(rival, search.screened(profit))) > search.most:
-            search = _OrderSearch(problem, offered, start, rival)
+            search = searching(rival)
             profit, order = search.run(no_sales_profit)
         if profit == no_sales_profit:
             reason = NoOptimum.as_sales_stop(profit)
             raise reason.error(problem.spec, supremum=profit, doubt=SEARCHED)
         top = order.reorder_point + order.quantity if problem.level is None else problem.level
         policy = FeedbackPolicy(
-            profit=profit, level=float(top), reorder_point=order.reorder_point, start=start
+            profit=profit,
+            level=float(top),
+            reorder_point=order.reorder_point,
+            start=start,
+            anchors=anchors,
         )
         _require_prices(problem, policy)
         if order.quantity not in (search.least, search.most):
@@ -64,6 +84,13 @@ def feedback_optimum(problem: Problem) -> FeedbackOptimum:
     if order.quantity == search.least:
         raise NoOptimum.ORDER_SHRINKS.error(problem.spec, supremum=profit, doubt=SEARCHED)
     raise NoOptimum.ORDER_GROWS.error(problem.spec, doubt=SEARCHED)
+
+
+def _anchors(problem: Problem, simpler: Optimum) -> tuple[float, ...]:
+    """Return a few of a policy's values of the typed variable, from the least to the greatest."""
+    typed = simpler.schedule.prices if problem.spec.variable == PRICE else simpler.schedule.rates
+    values = np.quantile(typed.astype(float), np.linspace(0, 1, _ANCHORS), method="nearest")
+    return tuple(np.unique(values).tolist())
 
 
 def _start(problem: Problem, offered: list[Tier]) -> tuple[Start, float]:
@@ -81,17 +108,30 @@ def _start(problem: Problem, offered: list[Tier]) -> tuple[Start, float]:
 
 
 class _OrderSearch:
-    """Over the orders from `least` to `most`, which take in `rival` and each tier's start."""
+    """A search over the orders from `least` to `most`.
 
-    def __init__(self, problem: Problem, offered: list[Tier], start: Start, rival: float) -> None:
+    These take in each tier's start, and the orders `known` and `rival` unless they are 0.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        offered: list[Tier],
+        start: Start,
+        anchors: tuple[float, ...],
+        known: float,
+        rival: float,
+    ) -> None:
         self._offered = offered
-        self._start, self._equation = start, equation(problem, start, start.level)
+        self._start, self._equation = start, equation(problem, start, anchors, start.level)
         self._level = None if problem.level is None else float(problem.level)
         ends = FLOAT.array([end for tier in offered for end in (tier.least, tier.most)])
-        self.least = _SMALLEST * min(start.level, ends[ends > 0].min())
-        self.most = _LARGEST * max(start.level, ends[::2].max(), rival)
+        self.least = _SMALLEST * min(start.level, ends[ends > 0].min(), known or math.inf)
+        self.most = _LARGEST * max(
+            start.level, ends[::2].max(), rival, known * (known <= ends.max())
+        )
         self._reach = min(self.most, ends.max())
-        self._orders = Orders(offered, self.least, self.most, self._level)
+        self._orders = Orders(offered, self.least, self.most, self._level, known)
         self._above: tuple[float, ValuePiece] | None = None
 
     def run(self, floor: float) -> tuple[float, Order]:

@@ -6,16 +6,21 @@ convex and falling, it lies under its chords. A chord g − tS lies under a(S) i
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from pricecycle.numeric.arithmetic import Array, Imprecise, Number
 from pricecycle.numeric.general.concave_piece import Maximiser
+from pricecycle.numeric.general.convex_hull import convex_minorant
 from pricecycle.numeric.general.dinkelbach import Candidate, Dinkelbach
 from pricecycle.numeric.general.quadrature import Quadrature
 from pricecycle.numeric.objective import average_profit, holding_slope, time_cost
+
+#: Each rule for ψ̄ has this many times as many panels as the one before.
+REFINEMENT = 4
+TOO_FLAT = "the profit is too flat in S for the bound to close"
 
 _MOST_LEVELS = 1200
 _MOST_EVALUATIONS = 200_000_000
@@ -43,18 +48,20 @@ class _MeanAt:
 class Certificate:
     """An attempt to prove the upper bound `eta`. A policy above `incumbent` counts as better.
 
-    `far_tail(S, η)` may prove, by orders of growth, that no level from S on earns more than η.
+    Each of the `rules` bounds ψ̄ from above, and the last does so closely enough for the optimum.
+    `far_tail(S, η, g)` may prove, by orders of growth, that no level from S on earns more than η,
+    given that ψ̄(S) ≤ g.
     """
 
     ascent: Dinkelbach
-    rule: Quadrature
+    rules: Sequence[Quadrature]
     incumbent: Number
     eta: Number
-    far_tail: Callable[[Number, Number], bool]
+    far_tail: Callable[[Number, Number, Number], bool]
 
     def __post_init__(self) -> None:
         self._nodes: dict[Number, _MeanAt] = {}
-        self._rough_from = math.inf
+        self._rough_from, self._evaluations = math.inf, 0
 
     def improving_policy(self, centre: Number, finest: Number) -> Candidate | None:
         """A better policy, or None once the bound is proved. The mesh narrows to `centre`."""
@@ -65,7 +72,7 @@ class Certificate:
         try:
             return self._on_mesh(centre, finest)
         except (Imprecise, Unproved):
-            self._nodes, self._rough_from = {}, math.inf
+            self._nodes, self._rough_from, self._evaluations = {}, math.inf, 0
         return self._on_mesh(centre, finest)
 
     def _on_mesh(self, centre: Number, finest: Number) -> Candidate | None:
@@ -80,9 +87,8 @@ class Certificate:
             if better := self._add(levels):
                 return better
             levels = self._refined_levels(centre)
-            count = len(self._nodes) + len(levels)
-            if count > _MOST_LEVELS or count * len(self.rule.w) > _MOST_EVALUATIONS:
-                raise Unproved("the profit is too flat in S for the bound to close")
+            if len(self._nodes) + len(levels) > _MOST_LEVELS:
+                raise Unproved(TOO_FLAT)
         return None
 
     def _at_given_level(self, level: Number) -> Candidate | None:
@@ -99,8 +105,25 @@ class Certificate:
 
     def _add(self, levels: list[Number]) -> Candidate | None:
         """Evaluate ψ̄ at `levels`, and return the best policy met if it beats the incumbent."""
-        ascent, rule = self.ascent, self.rule
-        hw = ascent.h * rule.w
+        for index, rule in enumerate(self.rules):
+            profits, quantities = self._evaluate(levels, rule)
+            if finer := len(self.rules) - 1 - index:
+                # A level keeps this rule's bound if it falls short by more than the rule's error.
+                enough = self.eta - (self.eta - self.incumbent) * REFINEMENT ** (2 * finer)
+                levels = [S for S, profit in zip(levels, profits, strict=True) if profit > enough]
+                if not levels:
+                    return None
+        best = int(np.argmax(profits))
+        if not profits[best] > self.incumbent:
+            return None
+        return self.ascent.best_response(quantities[best], min(profits[best], self.eta))
+
+    def _evaluate(self, levels: list[Number], rule: Quadrature) -> tuple[list[Number], Array]:
+        """Bound ψ̄ at `levels`. Return what their best prices earn, and the best order for each."""
+        ascent, hw = self.ascent, self.ascent.h * rule.w
+        self._evaluations += len(levels) * len(rule.w)
+        if self._evaluations > _MOST_EVALUATIONS:
+            raise Unproved(TOO_FLAT)
         at_once = max(1, _BLOCK // len(rule.w))
         for first in range(0, len(levels), at_once):
             block = np.array(levels[first : first + at_once], dtype=ascent.arithmetic.dtype)
@@ -120,10 +143,7 @@ class Certificate:
             else -math.inf
             for node, a, S in zip(nodes, 4 * orders.error - orders.phi, orders.x, strict=True)
         ]
-        best = int(np.argmax(profits))
-        if not profits[best] > self.incumbent:
-            return None
-        return ascent.best_response(orders.x[best], min(profits[best], self.eta))
+        return profits, orders.x
 
     def _refined_levels(self, centre: Number) -> list[Number]:
         """New levels for the chords that do not clear, and beyond the last if the tail does not."""
@@ -131,7 +151,8 @@ class Certificate:
         uppers = [self._nodes[level].upper for level in levels]
         if not all(upper < math.inf for upper in uppers):
             raise self._failure(math.inf)
-        heights = np.minimum.accumulate(np.array(uppers, dtype=self.ascent.arithmetic.dtype))
+        # A loose bound beside a tight one would make a steep chord, which fails however short.
+        heights = np.minimum.accumulate(convex_minorant(levels, uppers, self.ascent.arithmetic))
         fresh, last = set(self._splits(levels, heights, centre)), levels[-1]
         whole = last >= self.ascent.level_range[1]
         if not (whole or self._tail_clears(last, heights[-1], far=last > 1000 * centre)):
@@ -171,7 +192,7 @@ class Certificate:
         """Beyond `level`, ψ̄ is at most `height`. No order cost is below the least a(S)."""
         if self.ascent.orders.is_at_most(level * 0, -height):
             return True
-        return far and self.far_tail(level, self.eta)
+        return far and self.far_tail(level, self.eta, height)
 
     def _failure(self, looseness: Number) -> Exception:
         if self.ascent.prices.exhausted or self.ascent.orders.exhausted or not looseness < math.inf:

@@ -25,7 +25,8 @@ class Hull:
                 kept.pop()
                 slopes.pop()
             kept.append(index)
-        self._index = np.array(kept[::-1], dtype=int)
+        #: The indices of the points on the hull, by falling μ.
+        self.vertices = np.array(kept[::-1], dtype=int)
         self._slopes = np.array(slopes[::-1], dtype=arithmetic.dtype)
         self._mu, self._phi = (
             np.array([point[k] for point in points], dtype=arithmetic.dtype) for k in (0, 1)
@@ -34,7 +35,7 @@ class Hull:
 
     def best(self, y: Array) -> Array:
         """The index of the best point for each y."""
-        return self._index[np.searchsorted(self._slopes, y)]
+        return self.vertices[np.searchsorted(self._slopes, y)]
 
     def upper(self, y: Array) -> Array:
         """The maximum, rounded up. Lowering y covers the rounding of μ and of slopes."""
@@ -42,3 +43,18 @@ class Hull:
         index = self.best(y)
         phi = self._phi[index]
         return phi + self._allowance * abs(phi) - y * self._mu[index]
+
+
+def convex_minorant(x: Sequence[Number], y: Sequence[Number], arithmetic: Arithmetic) -> Array:
+    """Return the upper bounds `y` on a convex function at rising `x`, lowered to their chords."""
+    at, bounds = (np.array(values, dtype=arithmetic.dtype) for values in (x, y))
+    if len(at) < 3:
+        return bounds
+    kept = Hull(list(zip(at, -bounds, strict=True)), arithmetic).vertices[::-1]
+    after = np.clip(np.searchsorted(kept, np.arange(len(at))), 1, len(kept) - 1)
+    left, right = kept[after - 1], kept[after]
+    share = (at - at[left]) / (at[right] - at[left])
+    chords = bounds[left] + (bounds[right] - bounds[left]) * share
+    return np.minimum(
+        bounds, chords + (abs(bounds[left]) + abs(bounds[right])) * 8 * arithmetic.unit
+    )

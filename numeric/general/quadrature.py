@@ -9,6 +9,7 @@ from pricecycle.numeric.arithmetic import Arithmetic, Array, Number
 from pricecycle.numeric.general.conjugate import Conjugate
 
 _SECTIONS = 16
+_MOST_HALVINGS = 200
 
 
 @dataclass(frozen=True)
@@ -29,12 +30,17 @@ def equal_segments(count: int, arithmetic: Arithmetic) -> Quadrature:
 
 
 def trapezoid(count: int, arithmetic: Arithmetic) -> Quadrature:
-    """Never less than the integral of a convex function, such as ψ."""
+    """Return a rule that never understates the integral of a convex function, such as ψ.
+
+    Its last panel is halved again and again, since for a very large order ψ falls within it.
+    """
     step = arithmetic.number(1) / count
-    w = np.arange(count, -1, -1).astype(arithmetic.dtype) * step
-    weights = w * 0 + step
-    weights[[0, -1]] = step / 2
-    return Quadrature(w=w, weights=weights)
+    even = np.arange(count, 0, -1).astype(arithmetic.dtype)
+    halved = arithmetic.array(0.5 ** np.arange(1, min(count, _MOST_HALVINGS)))
+    w = np.concatenate([even, halved, even[:1] * 0]) * step
+    widths = np.concatenate([even * 0 + 1, halved]) / 2
+    widths[count - 1 : -1] /= 2  # All but the last of these panels end at half of their start.
+    return Quadrature(w=w, weights=(np.append(widths, 0) + np.append(0, widths)) * step)
 
 
 class TanhSinh:

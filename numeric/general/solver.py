@@ -12,7 +12,7 @@ import numpy as np
 import sympy as sp
 
 from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Imprecise, Number
-from pricecycle.numeric.general.certificate import Certificate, Unproved
+from pricecycle.numeric.general.certificate import REFINEMENT, TOO_FLAT, Certificate, Unproved
 from pricecycle.numeric.general.concave_piece import Maximiser
 from pricecycle.numeric.general.conjugate import Conjugate, GivenPrices
 from pricecycle.numeric.general.dinkelbach import Candidate, Dinkelbach
@@ -31,6 +31,7 @@ _VISIBLE = 1e6  # Where holding costs fewer gaps than this, it would be lost in 
 _RUNAWAY = 1e5  # With N = ∞, an ascent that multiplies S by more has no finite end.
 _CLEAR_PROFIT = 1e-100  # Times a μ that overflows, this outweighs any margin.
 _FINEST_QUADRATURE = 2**11  # In floats. In mpmath, the digits set the limit.
+_FEWEST_TRAPEZOIDS = 200
 _MOST_TRAPEZOIDS = 2**20
 
 
@@ -85,8 +86,11 @@ class GeneralSolver:
                 raise NoOptimum.PRICE_FALLS.error(self.problem.spec, doubt=doubt) from None
             raise
         except Unproved as cause:
+            if self.arithmetic is FLOAT and not FLOAT.finite(best.profit):
+                raise Imprecise from None
             if reason := self._why_only_a_limit(best):
-                raise reason.error(self.problem.spec, doubt=str(cause)) from None
+                limit = max(best.profit, self.no_sales_profit)
+                raise reason.error(self.problem.spec, limit=limit, doubt=str(cause)) from None
             return self.optimum(best, math.inf, f"No bound was proved: {cause}.")
 
     def polish(self, level: Number, profit: Number) -> Candidate:
@@ -185,14 +189,14 @@ class GeneralSolver:
             gap, incumbent = ascent.floor - self.no_sales_profit, ascent.floor
             centre = ascent.clipped(max(best.level_guess, _VISIBLE * gap / ascent.h))
         bound = max(best.profit, ascent.floor) + gap
-        rule = best.rule
+        rules = [best.rule]
         if self.problem.n_prices == math.inf:
-            rule, incumbent = self._upper_rule(best, gap), incumbent + gap / 2
+            rules, incumbent = self._upper_rules(best, gap), incumbent + gap / 2
         finest = 1
         if best.profit > ascent.floor and ascent.h:
             finest = (gap / (ascent.h * centre)) ** 0.5
         certificate = Certificate(
-            ascent=ascent, rule=rule, incumbent=incumbent, eta=bound, far_tail=self._far_tail
+            ascent=ascent, rules=rules, incumbent=incumbent, eta=bound, far_tail=self._far_tail
         )
         return certificate.improving_policy(centre, finest)
 
@@ -201,13 +205,13 @@ class GeneralSolver:
         if not (prices.feasible.complete and orders.feasible.complete):
             raise Unproved("the kinks and poles of a formula could not all be located")
         if self._ran_off:
-            raise Unproved("the profit is too flat in S for the bound to close")
+            raise Unproved(TOO_FLAT)
         # A listed price whose μ overflows counts for nothing beside a profit, but may lose least.
         if not (prices.partition.holds_all_points or best.profit > _CLEAR_PROFIT):
             raise Imprecise
 
-    def _upper_rule(self, best: Candidate, gap: Number) -> Quadrature:
-        """A trapezoid rule so fine that it overstates the profit by a fraction of `gap`."""
+    def _upper_rules(self, best: Candidate, gap: Number) -> list[Quadrature]:
+        """Return ever finer trapezoid rules. The last overstates the profit by part of `gap`."""
         mus = best.prices.mu
         # Each trapezoid errs by at most an eighth of its width times its change of slope.
         excess = self.ascent.h * best.level * (mus.max() - mus.min()) / best.mean_mu / 8
@@ -215,16 +219,20 @@ class GeneralSolver:
         count = self._trapezoids = max(count, self._trapezoids)
         if count > (_MOST_TRAPEZOIDS if self.arithmetic is FLOAT else 64):
             raise Unproved("the price varies too much for the integral to be bounded closely")
-        return trapezoid(count, self.arithmetic)
+        coarser = (count // REFINEMENT**k for k in range(10, 0, -1))
+        counts = [*(n for n in coarser if n >= _FEWEST_TRAPEZOIDS), count]
+        return [trapezoid(n, self.arithmetic) for n in counts]
 
-    def _far_tail(self, level: Number, bound: Number) -> bool:
+    def _far_tail(self, level: Number, bound: Number, height: Number) -> bool:
+        continuous = self.problem.n_prices == math.inf
         # Half of the least holding cost leaves room for a bound below zero, and for rounding.
-        h = self.ascent.h / (4 * self.problem.n_prices)
-        if not (h > 0 and 1.001 * bound > -h * level and level < 1e300):
+        h = self.ascent.h / (2 if continuous else 4 * self.problem.n_prices)
+        if not (h > 0 and 1.001 * bound > -h * level and level < 1e300 and abs(height) < 1e300):
             return False
         sets = self.ascent.prices.feasible, self.ascent.orders.feasible
+        S, h, mean = (sp.Rational(float(v)) for v in (level, h, max(1.001 * height, 1e-300)))
         with precision(self.arithmetic.ball_bits):
-            return large_orders_lose(*sets, *(sp.Rational(float(v)) for v in (level, h)))
+            return large_orders_lose(*sets, S, h, mean if continuous else None)
 
     def _sells_at_once(self, best: Candidate) -> bool:
         return bool(best.prices.mu.min() <= self.ascent.prices.partition.endless_mu)
@@ -240,9 +248,12 @@ class GeneralSolver:
     def _proved(self, best: Candidate) -> Optimum:
         spec, floor = self.problem.spec, self.ascent.floor
         if not best.profit > floor:
-            raise NoOptimum.as_sales_stop(self.no_sales_profit).error(spec, supremum=floor)
+            raise NoOptimum.as_sales_stop(self.no_sales_profit).error(
+                spec, supremum=floor, limit=self.no_sales_profit
+            )
         if reason := self._why_only_a_limit(best):
-            raise reason.error(spec, supremum=best.profit + self._absolute_gap(best))
+            supremum = best.profit + self._absolute_gap(best)
+            raise reason.error(spec, supremum=supremum, limit=best.profit)
         if not best.prices.mu.all():
             raise Imprecise
         damping = max(abs(1 - self.ascent.level_derivatives(best)[0]), 1e-3)

@@ -13,6 +13,7 @@ from pricecycle.results.solution import Solution
 from pricecycle.symbolic.concavity.feasible_sets import feasible_prices
 from pricecycle.symbolic.derivation import curvature
 from pricecycle.symbolic.derivation.coordinates import typed_coordinate
+from pricecycle.symbolic.errors import NoOptimumError
 from pricecycle.symbolic.expressions.exact import rational
 from pricecycle.symbolic.intervals.balls import precision
 from pricecycle.symbolic.intervals.sign_tables import Point
@@ -20,6 +21,8 @@ from pricecycle.symbolic.notation import LEVEL, PRICE
 from pricecycle.symbolic.specification import Specification
 
 _BITS = 44  # How closely G1 and G2 are enclosed.
+_APPLIES = "The bounds apply: G = G1 + G2/h is proved positive over the span of the prices."
+_UNPROVED = " The single price is not proved best, so the gain may be less than shown."
 
 
 def pricing_gain(
@@ -29,27 +32,40 @@ def pricing_gain(
     advice = "To see the gain, compare the profits of two calls of solve."
     require_base_model(instance_of(model), "the bound on the gain, with G1 and G2,", advice)
     several = optimum(model, n_prices=n_prices, order_up_to=order_up_to)
-    single = optimum(model, order_up_to=order_up_to)
+    single, baseline, doubt = _one_price(model, order_up_to)
     spec = instance_of(model).valued
     G1, G2, G = _curvatures(spec, several)
     reason = _obstacle(G, several)
     bound = math.inf if reason else _evaluated(curvature.gain_bound(), spec, several, G)
-    at_single = _curvatures(spec, single)[2]
     estimate = math.nan
-    if at_single > 0:
+    if single and (at_single := _curvatures(spec, single)[2]) > 0:
         estimate = _evaluated(curvature.gain_estimate(), spec, single, at_single)
     return PricingGain(
-        gain=float(several.profit - single.profit),
+        gain=float(several.profit - baseline),
         G1=G1,
         G2=G2,
         paper_bound=bound * float(curvature.paper_bound() / curvature.gain_bound()),
         bound=bound,
         estimate=estimate,
         applies=reason is None,
-        reason=reason or _confirmation(single),
+        reason=(reason or _APPLIES) + doubt,
         solution=several,
         single_price=single,
     )
+
+
+def _one_price(
+    model: Definition, order_up_to: Formula | None
+) -> tuple[Solution | None, float, str]:
+    """Return the best single price, the most that one price earns, and any sentences of caution."""
+    try:
+        single = optimum(model, order_up_to=order_up_to)
+    except NoOptimumError as error:
+        if not math.isfinite(error.limit):
+            raise
+        note = f" No single price is best. The gain is measured from its limit, {error.limit:g}."
+        return None, error.limit, note + _UNPROVED * math.isinf(error.supremum)
+    return single, single.profit, _UNPROVED * (single.status != "optimal")
 
 
 def _curvatures(spec: Specification, solution: Solution) -> tuple[float, float, float]:
@@ -91,13 +107,6 @@ def _obstacle(G: float, several: Solution) -> str | None:
     if several.status != "optimal":
         return "The bounds do not apply: they are taken at the optimum, which was not proved."
     return None
-
-
-def _confirmation(single: Solution) -> str:
-    doubt = " The single price is not proved best, so the gain may be less than shown."
-    return "The bounds apply: G = G1 + G2/h is proved positive over the span of the prices." + (
-        doubt * (single.status != "optimal")
-    )
 
 
 def _evaluated(generic: sp.Expr, spec: Specification, solution: Solution, G: float) -> float:

@@ -19,7 +19,8 @@ class PricingGain(Displayed):
     """What N prices earn beyond one, and the paper's bounds on that.
 
     Attributes:
-        gain: V_N − V_1.
+        gain: V_N − V_1. Where no single price is best, V_1 is the profit that one price
+            approaches, which is usually 0 as sales stop.
         G1: inf (½μρ(1/μ))'' over the span of the N best prices, rounded down.
         G2: inf −(p(1/μ))'' over that span, rounded down. It is −∞ across a convex kink.
         paper_bound: Theorem 3, or Theorem 2 for a given level. Infinite where it does not apply.
@@ -28,7 +29,7 @@ class PricingGain(Displayed):
         applies: Whether the bounds apply.
         reason: Why they do or do not.
         solution: The best policy with N prices.
-        single_price: The best policy with one.
+        single_price: The best policy with one price, or None if there is no best one.
     """
 
     gain: float
@@ -40,7 +41,7 @@ class PricingGain(Displayed):
     applies: bool
     reason: str
     solution: Solution = field(compare=False)
-    single_price: Solution = field(compare=False)
+    single_price: Solution | None = field(compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The numbers and the reason, for strict JSON: one that is not finite is None."""
@@ -63,12 +64,15 @@ class PricingGain(Displayed):
         return [*super()._preamble(), curvatures]
 
     def _report(self) -> list[Block]:
-        count = self.solution.n_prices
+        count, single = self.solution.n_prices, self.single_price
         prices = (
             "a continuous price" if count == math.inf else f"{count:,} price{'s' * (count > 1)}"
         )
         rows = [
-            ("Profit with one price", self.single_price.profit),
+            (
+                "Profit with one price",
+                single.profit if single else self.solution.profit - self.gain,
+            ),
             (f"Profit with {prices}", self.solution.profit),
             ("Gain", self.gain),
             *([("Bound", self.bound), ("The paper's bound", self.paper_bound)] * self.applies),

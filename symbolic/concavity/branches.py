@@ -74,7 +74,11 @@ class Branch:
         """Enclose μ, φ and φ/μ on a cell, which may reach infinity, or a pole at one of `ends`."""
         on_cell = partial(enclosure_within, variable=self.variable, cell=cell, ends=ends)
         if self.spec is None:
-            return cell, on_cell(self.phi), ANYTHING
+            phi = on_cell(self.phi)
+            if not phi.high.is_finite():  # Near 0, terms of a(S) may go to both infinities.
+                whole = on_cell(sp.expand_mul(self.phi * LEVEL, deep=False))
+                phi = phi.meet(whole * cell.power(sp.S.NegativeOne))
+            return cell, phi, ANYTHING
         spec = self.spec
         price, rate, revenue = (
             on_cell(expr).meet(NOT_NEGATIVE)

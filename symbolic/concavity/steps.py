@@ -4,6 +4,7 @@ A solver takes a few steps at a time, and bounds all the others by a cost withou
 """
 
 import math
+from collections.abc import Iterator
 from functools import lru_cache
 
 import sympy as sp
@@ -13,6 +14,8 @@ from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.functions import STEPPED
 from pricecycle.symbolic.intervals.balls import precision
 from pricecycle.symbolic.intervals.ownership import ball_at
+from pricecycle.symbolic.intervals.pieces import each_piece, settled_sign_table
+from pricecycle.symbolic.intervals.sign_tables import Point
 from pricecycle.symbolic.notation import LEVEL
 
 _RISING = (sp.exp, sp.Min, sp.Max)
@@ -27,14 +30,55 @@ def has_steps(order_cost: sp.Expr) -> bool:
     return any(step.has(LEVEL) for step in order_cost.atoms(*STEPPED))
 
 
-@lru_cache(maxsize=64)
 def relaxed_cost(order_cost: sp.Expr) -> sp.Expr | None:
-    """A cost without steps that is never higher, from u ≤ ceil(u) ≤ u + 1, if one is found."""
+    """Return a cost without steps that is never higher, from u ≤ ceil(u) ≤ u + 1, or None.
+
+    Solvers take no negative cost, so it is clipped at 0. It is therefore a bound only where
+    `first_doubt` finds that the true cost is not negative.
+    """
+    if (bounds := _found_bounds(order_cost)) is None:
+        return None
+    return bounds[0] if bounds[0].is_nonnegative else sp.Max(0, bounds[0], evaluate=False)
+
+
+def smoothed_cost(order_cost: sp.Expr) -> sp.Expr:
+    """Return the cost with each step replaced by its argument. It is a guide, and no bound."""
+    return order_cost.replace(lambda part: part.func in STEPPED, lambda step: step.args[0])
+
+
+def first_doubt(order_cost: sp.Expr, least: sp.Expr, most: sp.Expr) -> float | None:
+    """Return a quantity in the span at which the cost may be negative, or None if there is none."""
+    bounds = _found_bounds(order_cost)
+    if bounds is None or order_cost.is_nonnegative or bounds[0].is_nonnegative:
+        return None
+    with precision():
+        ends = Point.at(least), Point.at(most)
+        doubt = next((float(low) for low, _ in _not_positive(bounds[0], *ends)), None)
+        if doubt is None:
+            return None
+        certain = (float(low) for low, sign in _not_positive(bounds[1], *ends) if sign == -1)
+        return next(certain, doubt)
+
+
+def _not_positive(expr: sp.Expr, low: Point, high: Point) -> Iterator[tuple[Point, int | None]]:
+    """Yield the start and the sign of each interval on which a formula is or may be negative."""
     try:
-        lower = _bounds(order_cost)[0]
+        for piece in each_piece(expr, LEVEL, low, high):
+            if piece.branch is None or piece.branch is sp.nan:
+                yield piece.low, None
+            elif not piece.branch.is_nonnegative:
+                table = settled_sign_table(piece.branch, LEVEL, piece.low, piece.high)
+                yield from ((part.low, part.sign) for part in table if part.sign not in (0, 1))
+    except ModelError:  # It has too many pieces.
+        yield low, None
+
+
+@lru_cache(maxsize=64)
+def _found_bounds(order_cost: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
+    try:
+        return _bounds(order_cost)
     except _Unbounded:
         return None
-    return lower if lower.is_nonnegative else sp.Max(0, lower, evaluate=False)
 
 
 def window(order_cost: sp.Expr, centre: float, steps: int) -> tuple[sp.Expr, sp.Expr]:
