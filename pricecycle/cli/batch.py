@@ -92,7 +92,7 @@ def _announce(catalogue: Catalogue) -> None:
 
 
 def _is_workbook(output: Path, source: Path, table: FileTable) -> bool:
-    """Whether the output's name asks for a workbook. Refuse one that cannot be written safely."""
+    """Return whether the output is to be a workbook. Refuse one that cannot be written safely."""
     suffix, output = output.suffix.lower(), output.expanduser()
     if suffix in (".xls", ".xlsm", ".xlsb", ".ods"):
         raise ModelError(f"--output: {suffix} cannot be written. Name a .xlsx or a CSV file.")

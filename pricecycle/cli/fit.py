@@ -1,8 +1,10 @@
 """The command that fits demand to a file of sales, and decides where costs are given."""
 
 import json
+from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -10,23 +12,22 @@ from typer import Argument, Exit
 
 from pricecycle.analysis.executors import as_executor
 from pricecycle.cli import options as opt
-from pricecycle.cli.fitted import model_file, product_rows, table_writer
+from pricecycle.cli.fitted import headline, model_file, product_rows, table_writer
 from pricecycle.cli.options import OUTPUT, Text, option_name, text_option
 from pricecycle.cli.output import display_format, replacing, say, show
 from pricecycle.cli.pictures import Plot, require_picture, save_picture
 from pricecycle.cli.workers import Scheduler, Workers, executor_for
 from pricecycle.fitting.fit import DECIMAL_MARKS, Fit, Method, require_resampling
-from pricecycle.fitting.products import fit_products
+from pricecycle.fitting.products import assessed, fit_products, latest_costs
 from pricecycle.inputs.definition import instance_of
 from pricecycle.inputs.fields import number
-from pricecycle.inputs.sales import Rows, SalesFormat, read_sales
+from pricecycle.inputs.sales import Product, Rows, SalesFormat, read_sales
 from pricecycle.model import Model
-from pricecycle.results.decision import Outcome
-from pricecycle.results.fit import CORRELATION
+from pricecycle.results.fit import CORRELATION, INSTRUMENTED
 from pricecycle.symbolic.errors import ModelError, PricecycleError, quoted
 
 _FORMS, _COLUMNS, _INPUT, _DECISION = "Forms", "Columns", "Input", "Decision"
-_FAULTS_SHOWN = 10
+_SHOWN = 10
 
 Several = list[str] | None
 
@@ -54,7 +55,25 @@ def fit(
         Several,
         text_option("COLUMN=VALUE", _COLUMNS, "Report the curve at this value of a control."),
     ] = None,
-    by: Annotated[Text, text_option("COLUMN", _COLUMNS, "Fit each product that it names.")] = None,
+    in_stock: Annotated[
+        Text, text_option("COLUMN", _COLUMNS, "The share of each period that had stock.")
+    ] = None,
+    sold_out: Annotated[
+        Text, text_option("COLUMN", _COLUMNS, "A flag: demand was at least the units sold.")
+    ] = None,
+    instrument: Annotated[
+        Several,
+        text_option(
+            "COLUMN",
+            _COLUMNS,
+            "It moves the price and not the demand. May be repeated.",
+            "--instrument",
+            "--instruments",
+        ),
+    ] = None,
+    by: Annotated[
+        Several, text_option("COLUMN", _COLUMNS, "Fit each product that it names. May be repeated.")
+    ] = None,
     period: Annotated[
         Text, text_option("day|week|month", _INPUT, "Sum the rows into these.")
     ] = None,
@@ -66,7 +85,9 @@ def fit(
     ] = None,
     encoding: Annotated[Text, text_option("NAME", _INPUT, "The code page, if not Western.")] = None,
     sheet: Annotated[Text, text_option("NAME", _INPUT, "The sheet of a workbook.")] = None,
-    order_cost: Annotated[Text, text_option("F", _DECISION, "In S, such as 100 + 5S.")] = None,
+    order_cost: Annotated[
+        Text, text_option("F", _DECISION, "In S and columns, such as 50 + cost*S.")
+    ] = None,
     holding_cost: Annotated[Text, text_option("F", _DECISION, "Of a unit, for one period.")] = None,
     backorder_cost: Annotated[Text, text_option("COST", _DECISION, "Allow backorders.")] = None,
     discount_rate: Annotated[Text, text_option("RATE", _DECISION, "For one period.")] = None,
@@ -116,14 +137,18 @@ def fit(
         price_range=_ends("--price-range", price_range),
         order_range=_ends("--order-range", order_range),
     )
-    deciding = _deciding(fields, _given(n_prices=n_prices, draws=draws, seed=seed))
+    deciding, cost_columns = _deciding(fields, _given(n_prices=n_prices, draws=draws, seed=seed))
     given = SalesFormat(
         price=price,
         units=units,
         revenue=revenue,
         date=date,
         controls=tuple(control or ()),
-        by=by,
+        in_stock=in_stock,
+        sold_out=sold_out,
+        instruments=tuple(instrument or ()),
+        by=tuple(dict.fromkeys(by or ())),
+        costs=cost_columns,
         date_format=date_format,
         decimal_mark=decimal and DECIMAL_MARKS[decimal],
         encoding=encoding,
@@ -134,14 +159,14 @@ def fit(
         if by:
             _warn(doubts)
             raise Exit(_fit_each(products, method, deciding, executor, output, as_json))
-        found = method.apply(products[""], doubts)
+        found, costs = method.apply(products[()], doubts), latest_costs(products[()])
         _warn(list(found.warnings))
         if output:
             with replacing(output, "w", encoding="utf-8") as file:
-                file.write(model_file(found, fields))
+                file.write(model_file(found, fields, costs))
         if plot:
             save_picture(plot, "fit", found)
-        _decide_and_show(found, deciding, executor, spec)
+        _decide_and_show(found, deciding, costs, executor, spec)
 
 
 def _given(**options: Any) -> dict[str, Any]:
@@ -175,61 +200,96 @@ def _require_other_file(output: Path | None, sales: Path) -> None:
         raise ModelError("--output is the file of sales, which would be lost. Name another file.")
 
 
-def _deciding(fields: Mapping[str, Any], options: Mapping[str, Any]) -> dict[str, Any] | None:
-    """The arguments of `decide`, checked before any fit is made, or None without costs."""
+def _deciding(
+    fields: Mapping[str, Any], options: Mapping[str, Any]
+) -> tuple[dict[str, Any] | None, tuple[str, ...]]:
+    """Return the checked arguments of `decide`, or None, and the names that columns must set."""
     asked = [*fields, *options]
     if not asked:
-        return None
+        return None, ()
     if missing := [name for name in ("order_cost", "holding_cost") if name not in fields]:
         raise ModelError(
             f"{option_name(asked[0])} needs {' and '.join(map(option_name, missing))}."
         )
-    instance_of(Model(demand="p^-2", **fields)).require_values()
+    names = instance_of(Model(demand="p^-2", **fields)).spec.parameters
     require_resampling(**options)
-    return {**fields, **options}
+    return {**fields, **options}, tuple(symbol.name for symbol in names)
 
 
 def _decide_and_show(
-    found: Fit, deciding: Mapping[str, Any] | None, executor: Any, spec: str
+    found: Fit,
+    deciding: Mapping[str, Any] | None,
+    costs: Mapping[str, float],
+    executor: Any,
+    spec: str,
 ) -> None:
-    """The fit is shown even if no decision can be made from it."""
-    try:
-        decision = None if deciding is None else found.decide(**deciding, executor=executor)
-    except PricecycleError as error:
-        show(Outcome(fit=found, message=str(error)), spec)
-        raise
-    show(Outcome(fit=found, decision=decision), spec)
+    """Print the fit with its decision. The fit is printed even if no decision can be made."""
+    outcome = replace(assessed(found), costs=costs, warned=spec == "text")
+    for name, value in costs.items():
+        say(f"The costs use the latest value in the column {name}, {value:g}.")
+    if deciding is not None:
+        try:
+            decision = found.decide(**deciding, parameters=costs, executor=executor)
+        except PricecycleError as error:
+            show(replace(outcome, message=str(error)), spec)
+            if str(error) in found.warnings:
+                raise ModelError(f"no decision is made, as {headline(str(error))}.") from None
+            raise
+        outcome = replace(outcome, decision=decision)
+    show(outcome, spec)
 
 
 def _fit_each(
-    products: Mapping[str, Rows],
+    products: Mapping[Product, Rows],
     method: Method,
     deciding: Mapping[str, Any] | None,
     executor: Any,
     output: Path | None,
     as_json: bool,
 ) -> int:
-    """Write the table, and give the exit status."""
-    columns = next(iter(products.values())).columns
-    used = (f"{'products' if k == 'by' else k} from {quoted(v)}" for k, v in columns.items())
-    say(f"Columns used: {', '.join(used)}.")
+    """Write the table of all products, and return the exit status."""
+    first = next(iter(products.values()))
+    keys = [label for role, label in first.columns.items() if role.startswith("by")]
+    used = [f"{role} from {quoted(x)}" for role, x in first.columns.items() if x not in keys]
+    say(f"Columns used: {', '.join(used)}, products from {' and '.join(map(quoted, keys))}.")
     with ExitStack() as stack:
         write = stack.enter_context(table_writer(output)) if output or not as_json else None
         outcomes = fit_products(products, method, deciding, as_executor(executor))
         if write:
-            write(product_rows(outcomes, columns["by"], method))
+            write(product_rows(outcomes, keys, method))
+    names = [" / ".join(product) for product in outcomes]
+    if len(set(names)) < len(names):
+        names = [json.dumps(product, ensure_ascii=False) for product in outcomes]
+    named = dict(zip(names, outcomes.values(), strict=True))
     if as_json:
-        entries = {name: outcome.to_dict() for name, outcome in outcomes.items()}
+        entries = {name: outcome.to_dict() for name, outcome in named.items()}
         print(json.dumps(entries, indent=2, allow_nan=False))
-    failed = {name: outcome.message for name, outcome in outcomes.items() if outcome.message}
-    fits = [outcome.fit for outcome in outcomes.values() if outcome.fit]
-    doubtful = sum(bool(found.warnings) for found in fits)
+    failed = {name: [outcome.message] for name, outcome in named.items() if outcome.message}
+    fits = {name: outcome.fit for name, outcome in named.items() if outcome.fit}
+    doubtful = sum(bool(found.warnings) for found in fits.values())
     say(f"Products: {len(outcomes):,}. Failed: {len(failed):,}. With warnings: {doubtful:,}.")
-    for name in list(failed)[:_FAULTS_SHOWN]:
-        say(f"{quoted(name)}: {failed[name]}")
-    if len(units := sorted({found.period for found in fits})) > 1:
+    _say_once("", failed)
+    warnings = {
+        k: [w for w in fit.warnings if w not in failed.get(k, ())] for k, fit in fits.items()
+    }
+    _say_once("Warning: ", warnings)
+    if len(units := sorted({found.period for found in fits.values()})) > 1:
         _warn(
             [f"The products' units of time differ: {', '.join(units)}. Choose one with --period."]
         )
-    say(CORRELATION)
+    say(INSTRUMENTED if first.instruments else CORRELATION)
     return 1 if failed else 0
+
+
+def _say_once(prefix: str, messages: Mapping[str, list[str]]) -> None:
+    """Print each message once, after the products that have it, and only a few of each kind."""
+    kinds: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+    for name, texts in messages.items():
+        for text in texts:
+            kinds[headline(text)][text].append(name)
+    for kind in kinds.values():
+        for text, names in list(kind.items())[:_SHOWN]:
+            more = f" and {len(names) - _SHOWN:,} more" * (len(names) > _SHOWN)
+            say(f"{prefix}{', '.join(map(quoted, names[:_SHOWN]))}{more}: {text}")
+        if len(kind) > _SHOWN:
+            say(f"{len(kind) - _SHOWN:,} more of this kind are not shown. --json gives them all.")

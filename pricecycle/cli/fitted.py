@@ -5,33 +5,38 @@ import math
 import re
 import sys
 import textwrap
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from pricecycle.cli.output import replacing
+from pricecycle.fitting.deciding import TYPED_FORM
 from pricecycle.fitting.fit import Method
+from pricecycle.inputs.fitted_table import FORMS, USABLE
+from pricecycle.inputs.sales import Product
 from pricecycle.results.decision import Outcome
-from pricecycle.results.fit import CORRELATION, FitResult
+from pricecycle.results.fit import FitResult
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.printing.lettering import printable
 from pricecycle.tables.cells import Cell
 from pricecycle.tables.delimited import write_delimited
 from pricecycle.tables.workbooks import write_workbook
 
+_REMARK = 70  # The most characters in a remark of a few words.
+
 Writer = Callable[[Iterable[Iterable[Cell]]], None]
 
 
-def model_file(fit: FitResult, fields: Mapping[str, Any]) -> str:
-    """TOML for `Model.load`. Costs that were not given are left as comments to fill in."""
+def model_file(fit: FitResult, fields: Mapping[str, Any], costs: Mapping[str, float]) -> str:
+    """Return TOML for `Model.load`. Costs that were not given are left as comments to fill in."""
     remarks = [
         f"Fitted to {len(fit.periods['units']):,} {fit.period}s of sales. "
         f"The unit of time is one {fit.period}.",
         *(f"The curve is for {name} at {level}." for name, level in fit.at.items()),
         *fit.warnings,
-        CORRELATION,
+        fit._caveat,
     ]
     entries = {"demand": fit.demand, "volatility": fit.volatility, "price_range": fit.price_range}
     lines = [f"# {line}" for text in remarks for line in textwrap.wrap(printable(text), 96)]
@@ -41,15 +46,16 @@ def model_file(fit: FitResult, fields: Mapping[str, Any]) -> str:
     if not fields:
         lines += ["# Add the costs:", '# order_cost = "100 + 5S"', "# holding_cost = 1"]
     lines += ["", "[parameters]"]
-    for name, value in fit.parameters.items():
-        key = name if name.isascii() else f'"{name}"'
-        lines.append(f"{key} = {value!r}  # Standard error {fit.standard_errors[name]:.3g}")
+    for name, value in {**costs, **fit.parameters}.items():
+        key, error = name if name.isascii() else f'"{name}"', fit.standard_errors.get(name)
+        source = "The latest in its column" if error is None else f"Standard error {error:.3g}"
+        lines.append(f"{key} = {value!r}  # {source}")
     return "\n".join(lines) + "\n"
 
 
 @contextmanager
 def table_writer(output: Path | None) -> Iterator[Writer]:
-    """The file is opened at once, so that a bad path is known before a long run."""
+    """Open the output at once, so that a bad path is known before a long run. Yield its writer."""
     suffix = output.suffix.lower() if output else ""
     if suffix in (".xls", ".xlsm", ".xlsb", ".ods", ".toml"):
         raise ModelError(f"--output: a table cannot be {suffix}. Name a .xlsx or a CSV file.")
@@ -63,44 +69,75 @@ def table_writer(output: Path | None) -> Iterator[Writer]:
             yield partial(write_delimited, file=text)
 
 
-def product_rows(outcomes: Mapping[str, Outcome], label: str, method: Method) -> list[list[Cell]]:
-    """A header, and a row for each product."""
-    rows = [dict(_cells(outcome, method)) for outcome in outcomes.values()]
+def product_rows(
+    outcomes: Mapping[Product, Outcome], labels: Sequence[str], method: Method
+) -> list[list[Cell]]:
+    """Return a header and a row for each product, which the columns `labels` name."""
+    rows = [_cells(outcome, method) for outcome in outcomes.values()]
     header = list(dict.fromkeys(key for row in sorted(rows, key=len, reverse=True) for key in row))
+    header.sort(key=lambda label: label == "remarks")
     return [
-        [f"input_{label}" if label in header else label, *header],
+        [*(f"input_{label}" if label in header else label for label in labels), *header],
         *(
-            [name, *(_finite(row.get(key, "")) for key in header)]
-            for name, row in zip(outcomes, rows, strict=True)
+            [*product, *(_finite(row.get(key, "")) for key in header)]
+            for product, row in zip(outcomes, rows, strict=True)
         ),
     ]
+
+
+def headline(message: str) -> str:
+    """Return the first few words of a warning or an error, up to its first colon or comma."""
+    clause = re.split(r"[:,.](?: |$)", re.sub(r"^(?:[a-z_]+: )+", "", message))[0]
+    return textwrap.shorten(clause[:1].lower() + clause[1:], _REMARK, placeholder="…")
 
 
 def _finite(cell: Cell) -> Cell:
     return "" if isinstance(cell, float) and not math.isfinite(cell) else cell
 
 
-def _cells(outcome: Outcome, method: Method) -> Iterator[tuple[str, Cell]]:
-    yield "outcome", outcome.status
-    remarks = [outcome.message]
+def _cells(outcome: Outcome, method: Method) -> dict[str, Cell]:
+    cells: dict[str, Cell] = {"outcome": outcome.status}
+    remarks = [outcome.message, outcome.refusal]
     if fit := outcome.fit:
-        yield from _fit_cells(fit, method)
+        cells |= _fit_cells(fit, method)
         remarks += fit.warnings
     if decision := outcome.decision:
         best = decision.solution
         for n, (low, high) in enumerate(decision.price_intervals, 1):
-            yield f"best_price_{n}", float(best.prices[n - 1])
-            yield from ((f"best_price_{n}_from", low), (f"best_price_{n}_to", high))
-        yield "best_level", float(best.order_up_to)
-        yield "best_profit", float(best.profit)
-        yield "share_at_bound", decision.share_at_bound
-        yield "regret", decision.regret
-        remarks += (note for note in decision.notes if note != CORRELATION)
-    yield "remarks", " ".join(dict.fromkeys(filter(None, remarks)))
+            cells[f"best_price_{n}"] = float(best.prices[n - 1])
+            cells |= {f"best_price_{n}_from": low, f"best_price_{n}_to": high}
+        cells |= {"best_level": float(best.order_up_to), "best_profit": float(best.profit)}
+        cells |= {"share_at_bound": decision.share_at_bound, "regret": decision.regret}
+        remarks += (
+            note for note in decision.notes if note not in (TYPED_FORM, decision.fit._caveat)
+        )
+    for label, cell in _figures(outcome, method):
+        cells.setdefault(label, cell)  # A parameter may have the same name, such as elasticity.
+    first, *others = dict.fromkeys(map(headline, filter(None, remarks))) or [""]
+    return cells | {"remarks": first + f" (and {len(others)} more)" * bool(others)}
+
+
+def _figures(outcome: Outcome, method: Method) -> Iterator[tuple[str, Cell]]:
+    """Yield what a buyer needs beside the best policy, and what `batch` needs beside the values."""
+    if not (fit := outcome.fit):
+        return
+    yield from (("current_price", fit.current_price), ("elasticity", fit.elasticity))
+    if decision := outcome.decision:
+        yield "gain", decision.gain
+        yield "reorder_point", float(decision.solution.reorder_point)
+    yield from outcome.costs.items()
+    if fit.first_stage_f is not None:
+        yield "first_stage_f", fit.first_stage_f
+    yield "backtest_error", outcome.backtest.error if outcome.backtest else ""
+    yield "error_without_price", outcome.backtest.error_without_price if outcome.backtest else ""
+    yield USABLE, "no" if outcome.refusal else "yes"
+    for field, label in FORMS.items():
+        if getattr(method, field) is not None:
+            yield label, str(getattr(fit, field))
 
 
 def _fit_cells(fit: FitResult, method: Method) -> Iterator[tuple[str, Cell]]:
-    """A typed form has a column for each parameter. A chosen one is written with its numbers."""
+    """Yield a column for each parameter of a typed form, or a chosen form with its numbers."""
     values = dict(fit.parameters)
 
     def written(name: re.Match[str]) -> str:

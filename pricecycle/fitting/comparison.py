@@ -1,13 +1,15 @@
 """Fits each pair of forms, ranks them, and says what is doubtful about each."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
-from pricecycle.fitting.curves import Curve
-from pricecycle.fitting.estimation import Estimate, estimate, first_guess, require_variation
+from pricecycle.fitting.curves import USUAL_DEMANDS, Curve, demand_curve
+from pricecycle.fitting.estimation import Estimate, estimate, first_guess
 from pricecycle.fitting.persistence import block_length, correlation, long_run_variance
-from pricecycle.fitting.resampling import critical_value, telling_periods
+from pricecycle.fitting.resampling import critical_value, price_weights, telling_periods
 from pricecycle.fitting.scoring import Equations
 from pricecycle.inputs.columns import Array
 from pricecycle.inputs.controls import Sales
@@ -20,6 +22,9 @@ _FEW_PERIODS = 20
 _FEW_TELLING = 5
 _OUTLIER = 6  # Standard deviations of the other periods.
 _GRID = 200
+_MUCH_WORSE, _CLEAR_BIC = 2, 10  # A ratio of residuals, and a lead that is beyond doubt.
+_EXPECTED_SALES = 12  # Chance leaves a stretch with so many expected sales empty 6 times in 1e6.
+_CHANCE = 0.01
 
 
 @np.errstate(all="ignore")
@@ -29,8 +34,7 @@ def compare(
     volatilities: Sequence[Curve],
     start: Mapping[str, float],
 ) -> tuple[tuple[FittedForm, ...], tuple[str, ...]]:
-    """The forms that can be fitted, best first, and those that cannot."""
-    require_variation(sales.periods)
+    """Return the forms that can be fitted, best first, and a sentence on each that cannot."""
     found: list[Estimate] = []
     errors: list[ModelError] = []
     failures = []
@@ -48,12 +52,13 @@ def compare(
             which = f" with {' or '.join(failed)}" * (len(failed) < len(volatilities))
             failures.append(f"{demand.typed}{which}, which these sales do not determine.")
     if not found:
-        raise errors[0]
+        raise ModelError(f"{sales.refusal} {errors[0]}".strip())
     found.sort(key=lambda fitted: round(fitted.bic, 6))  # Exact ties keep the usual order.
-    return tuple(_described(fitted, found[0], sales) for fitted in found), tuple(failures)
+    poor = tuple(_doubts_of_the_form(found[0], sales)) if len(demands) == 1 else ()
+    return tuple(_described(fitted, found[0], sales, poor) for fitted in found), tuple(failures)
 
 
-def _described(fitted: Estimate, best: Estimate, sales: Sales) -> FittedForm:
+def _described(fitted: Estimate, best: Estimate, sales: Sales, poor: Sequence[str]) -> FittedForm:
     demand, volatility = fitted.equations.demand, fitted.equations.volatility
     names, count = demand.names + volatility.names, len(demand.symbols)
     mean_errors, noise_errors = fitted.standard_errors()
@@ -77,6 +82,8 @@ def _described(fitted: Estimate, best: Estimate, sales: Sales) -> FittedForm:
         persistence=correlation(fitted.residuals),
         rates=tuple(fitted.rate.tolist()),
         doubts=(
+            *poor,
+            *(() if sales.gaps == "zero" else _runs_without_sales(fitted)),
             *_doubts_of_the_values(demand.names, values, errors),
             *_doubts_of_the_curve(fitted),
             *_doubts_of_the_sales(fitted),
@@ -85,16 +92,59 @@ def _described(fitted: Estimate, best: Estimate, sales: Sales) -> FittedForm:
 
 
 def _is_tied(fitted: Estimate, best: Estimate) -> bool:
-    """By Vuong's (1989) test, allowing for persistence."""
+    """Return whether Vuong's (1989) test, allowing for persistence, cannot tell two fits apart."""
     lead = best.log_likelihoods - fitted.log_likelihoods
     error = 2 * np.sqrt(long_run_variance(lead, block_length(lead)))
     return bool(fitted.bic - best.bic <= max(_NEGLIGIBLE_BIC, _VUONG * error))
 
 
+def _doubts_of_the_form(typed: Estimate, sales: Sales) -> Iterator[str]:
+    """Warn if a usual form of demand leaves residuals of less than half the size."""
+    logs = np.log(sales.periods.price)
+    powers = np.vander((logs - logs.mean()) / logs.std(), 5)
+    left = typed.residuals - powers @ np.linalg.lstsq(powers, typed.residuals)[0]
+    if left @ left > 0.5 * (typed.residuals @ typed.residuals):
+        return  # The residuals hardly depend on the price, so other forms need not be fitted.
+    rivals = []
+    for demand in map(demand_curve, USUAL_DEMANDS):
+        with suppress(ModelError):
+            equations = replace(typed.equations, demand=demand)
+            rivals.append(estimate(equations, sales.terms, first_guess(demand, sales, {}), {}))
+    best = min(rivals, key=lambda rival: rival.bic, default=typed)
+    own, least = (np.linalg.norm(f.residuals * f.deviation) for f in (typed, best))
+    exact = own < 1e-6 * np.linalg.norm(typed.rate)
+    if own > _MUCH_WORSE * least and typed.bic - best.bic > _CLEAR_BIC and not exact:
+        yield (
+            f"The form fits badly: the residuals of {typed.equations.demand.typed} are "
+            f"{own / max(least, 1e-6 * own):,.1f} times those of {best.equations.demand.typed}. "
+            "Leave demand out to compare the usual forms."
+        )
+
+
+def _runs_without_sales(fitted: Estimate) -> Iterator[str]:
+    """Warn of the longest run of empty periods, if neither slow nor lumpy demand explains it."""
+    periods = fitted.equations.periods
+    empty = (periods.units == 0) & ~periods.censored
+    starts, ends = np.flatnonzero(np.diff(np.r_[False, empty, False])).reshape(-1, 2).T
+    if not len(starts):
+        return
+    start, end = max(zip(starts, ends, strict=True), key=lambda run: run[1] - run[0])
+    # If empty periods came at random, one would follow another as often as it follows a sale.
+    chance = len(starts) * min(1, len(starts) / (~empty).sum()) ** (end - start - 1)
+    usual = np.r_[periods.units[max(0, start - 7) : start], periods.units[end : end + 7]]
+    expected = min((fitted.rate * periods.length)[start:end].sum(), usual.mean() * (end - start))
+    if chance < _CHANCE and expected > _EXPECTED_SALES:
+        yield (
+            f"A run of {periods.unit}s has no sales: {end - start:,}, from {periods.name(start)} "
+            f"to {periods.name(end - 1)}. They count as zero demand. If there was no stock, leave "
+            "them out or say so with in_stock."
+        )
+
+
 def _doubts_of_the_values(names: Sequence[str], values: Array, errors: Array) -> Iterator[str]:
-    """One value may just be near 0. Two with such errors stand in for each other."""
+    """Warn of two values that their errors exceed. One such value may simply be near 0."""
     if len(vague := [name for k, name in enumerate(names) if errors[k] > abs(values[k])]) > 1:
-        yield f"These sales barely tell {' and '.join(vague)}, which their errors exceed."
+        yield f"Parameters are barely determined: the errors of {' and '.join(vague)} exceed them."
 
 
 def _doubts_of_the_curve(fitted: Estimate) -> Iterator[str]:
@@ -103,29 +153,35 @@ def _doubts_of_the_curve(fitted: Estimate) -> Iterator[str]:
     rates = fitted.equations.demand(fitted.mean, prices)
     if len(rising := np.flatnonzero(np.diff(rates) > 1e-9 * np.abs(rates[1:]))):
         yield (
-            f"The fitted demand rises with the price between {prices[rising[0]]:.4g} and "
+            f"The fitted demand rises with the price, between {prices[rising[0]]:.4g} and "
             f"{prices[rising[-1] + 1]:.4g}."
         )
     if len(negative := prices[~(rates > 0)]):
-        yield f"The fitted demand is not positive from {negative[0]:.4g} to {negative[-1]:.4g}."
-    fall, influence = fitted.price_effect
-    if abs(fall) < 1e-9 + critical_value(fitted) * np.sqrt(fitted.variance(influence)):
+        yield f"The fitted demand is not positive, from {negative[0]:.4g} to {negative[-1]:.4g}."
+    fall, gradient = fitted.price_effect
+    if abs(fall) < 1e-9 + critical_value(fitted) * np.sqrt(fitted.variance(gradient)):
         yield "The effect of price is within the noise: demand may not fall with it at all."
 
 
 def _doubts_of_the_sales(fitted: Estimate) -> Iterator[str]:
     periods, size = fitted.equations.periods, len(fitted.rate)
     if size < _FEW_PERIODS:
-        yield f"There are only {size} periods, so the standard errors are rough."
+        yield f"There are few periods: with only {size}, the standard errors are rough."
     elif (telling := telling_periods(fitted)) < _FEW_TELLING:
-        yield f"The effect of price rests on about {telling:.0f} of the {size:,} periods."
+        most = int(np.argmax(price_weights(fitted)))
+        yield (
+            f"The price seldom changes: its effect rests on about {telling:.0f} of the {size:,} "
+            f"periods, and most on {periods.name(most)}, at {periods.price[most]:.6g}."
+        )
     if (prices := len(np.unique(periods.price))) == len(fitted.equations.demand.symbols) > 1:
-        yield f"There are only {prices} different prices, which cannot show the curve's shape."
+        yield f"There are few prices: only {prices} different prices cannot show the curve's shape."
     worst = int(np.argmax(np.abs(fitted.residuals)))
     others = np.delete(fitted.residuals, worst)
-    distance = abs(fitted.residuals[worst]) / max(np.sqrt(np.mean(others**2)), 0.01)
+    spread = np.sqrt(others @ others / np.delete(fitted.information, worst).sum())
+    distance = abs(fitted.residuals[worst]) / max(spread, 0.01)
     if distance > _OUTLIER and size >= _FEW_PERIODS:
         yield (
-            f"The sales of {periods.name(worst)} lie {distance:.0f} standard deviations from the "
-            "curve. Check them, or give their cause a control."
+            f"There is an outlier: the sales of {periods.name(worst)} lie {distance:.0f} standard "
+            f"deviations from the curve, at the price {periods.price[worst]:.6g}. Check both, or "
+            "give their cause a control."
         )

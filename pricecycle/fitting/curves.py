@@ -15,7 +15,7 @@ from pricecycle.symbolic.errors import ModelError, quoted
 from pricecycle.symbolic.expressions.calculus import derivative
 from pricecycle.symbolic.expressions.notices import about, already_warned
 from pricecycle.symbolic.expressions.parser import parse_formula
-from pricecycle.symbolic.notation import PRICE, RATE
+from pricecycle.symbolic.notation import PRICE, RATE, parameter
 
 USUAL_DEMANDS = ("a - b*p", "a*exp(-b*p)", "a*p^-b", "a - b*ln(p)", "a/(1 + exp(b*(p - m)))")
 USUAL_VOLATILITIES = ("sigma", "sigma*sqrt(lambda)", "sigma*lambda")
@@ -25,7 +25,10 @@ _MOST_PARAMETERS = 12
 
 @dataclass(frozen=True)
 class Curve:
-    """The last axis of `values` runs over the parameters, and that of `x` over the periods."""
+    """A formula that is evaluated for many values of its variable `x` and of its parameters.
+
+    The last axis of `values` runs over the parameters, and that of `x` over the periods.
+    """
 
     typed: Formula
     expr: sp.Expr
@@ -41,7 +44,7 @@ class Curve:
 
     @cached_property
     def linear(self) -> list[int]:
-        """The places of parameters in which, taken together, the formula is linear."""
+        """Return the places of the parameters in which, taken together, the formula is linear."""
         places: list[int] = []
         for k, slope in enumerate(self._slopes):
             if not slope.has(*(self.symbols[j] for j in (*places, k))):
@@ -52,7 +55,7 @@ class Curve:
         return self._evaluated((self.expr,), values, x)[0]
 
     def gradient(self, values: Array, x: Array) -> Array:
-        """The derivatives in the parameters, along a new last axis."""
+        """Return the derivatives in the parameters, along a new last axis."""
         if not self.symbols:
             return np.empty((*self(values, x).shape, 0))
         return np.stack(self._evaluated(self._slopes, values, x), axis=-1)
@@ -66,6 +69,9 @@ class Curve:
         x = np.broadcast_to(x, np.broadcast_shapes(x.shape, (*values.shape[:-1], 1)))
         with np.errstate(all="ignore"):
             return compiled(exprs, (self.variable, *self.symbols))()(x, *columns)
+
+
+CONSTANT_DEMAND = Curve(typed="a", expr=parameter("a"), variable=PRICE)
 
 
 def demand_curve(formula: Formula, given: tuple[str, ...] = ()) -> Curve:
@@ -82,7 +88,9 @@ def volatility_curve(formula: Formula, given: tuple[str, ...] = ()) -> Curve:
     with about("volatility"):
         curve = _curve(formula, RATE, given)
         if curve.expr.is_positive is False:
-            raise ModelError("a fit needs one that is positive. Set it later, in fit.model.")
+            raise ModelError(
+                "a fit needs a positive volatility. To solve with 0, give it to fit.model."
+            )
     return curve
 
 
@@ -104,5 +112,5 @@ def _curve(formula: Formula, variable: sp.Symbol, given: tuple[str, ...]) -> Cur
 
 @lru_cache(maxsize=64)
 def _shared(typed: Formula, expr: sp.Expr, variable: sp.Symbol) -> Curve:
-    """One object for a formula, so that many products share its derivatives."""
+    """Return the same `Curve` for the same formula, so that many products share its derivatives."""
     return Curve(typed=typed, expr=expr, variable=variable)

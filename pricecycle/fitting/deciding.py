@@ -14,14 +14,16 @@ from pricecycle.inputs.columns import Array
 from pricecycle.inputs.definition import instance_of
 from pricecycle.model import Model
 from pricecycle.results.decision import Alternative, Decision, Interval
-from pricecycle.results.fit import CORRELATION, FitResult
+from pricecycle.results.fit import FitResult
 from pricecycle.results.solution import Solution
 from pricecycle.symbolic.errors import PricecycleError
 from pricecycle.symbolic.notation import PRICE
 
+TYPED_FORM = "The intervals take the form of demand as true. Leave it out to compare others."
+
 _TAIL = (1 - LEVEL) / 2
 _SAME = 1e-7
-_SLIGHT = 0.01  # A share of a price that is not worth a note.
+_SLIGHT = 0.01  # A difference of less than this share of a price is not worth a note.
 
 
 def decide(
@@ -31,7 +33,7 @@ def decide(
     executor: Any,
     progress: bool | None,
 ) -> Decision:
-    """For the first of `fits`. The others are the near-best forms."""
+    """Return the decision for the first of `fits`, beside those of the near-best forms after it."""
     fit, model = fits[0]
     solution = model.solve(n_prices)
     settled = np.isfinite(next(iter(resampled.values())))
@@ -58,7 +60,7 @@ def decide(
         *_notes_on_the_range(fit, solution, at_bound),
         *_notes_on_failures(unsolved, best.message[~solved]),
         *_notes_on_the_form(fit, intervals, others),
-        CORRELATION,
+        fit._caveat,
     )
     return Decision(
         solution=solution,
@@ -76,7 +78,7 @@ def decide(
 
 
 def _interval(values: Array, total: int, limits: Interval) -> Interval:
-    """Percentiles of `total` draws. Those without a value count as lying beyond either end."""
+    """Return the middle 90% of `total` draws. One without a value counts as beyond either end."""
     rank = math.floor(round(_TAIL * (total + 1), 6)) - 1 - (total - len(values))
     if rank < 0:
         return float(limits[0]), float(limits[1])
@@ -116,15 +118,16 @@ def _notes_on_the_range(fit: FitResult, solution: Solution, at_bound: float) -> 
         )
     if at_bound > _TAIL:
         yield (
-            f"The range sets a price in {at_bound:.0%} of the resampled fits, and cuts its "
-            "interval short. A better price may lie beyond it, and only a trial there can tell."
+            f"The range sets a price: this happens in {at_bound:.0%} of the resampled fits, and "
+            "cuts the interval short. A better price may lie beyond it, and only a trial there can "
+            "tell."
         )
 
 
 def _notes_on_failures(unsolved: float, messages: NDArray[np.object_]) -> Iterator[str]:
     if unsolved:
         why = f"One says: {messages[0]}" if len(messages) else "They do not settle."
-        yield f"{unsolved:.1%} of the resampled fits give no policy, and widen the intervals. {why}"
+        yield f"Some resampled fits give no policy: these {unsolved:.1%} widen the intervals. {why}"
 
 
 def _notes_on_the_form(
@@ -143,4 +146,4 @@ def _notes_on_the_form(
             f"interval: {', '.join(outside)}."
         )
     elif len({other.demand for other in fit.alternatives}) == 1:
-        yield "The intervals take the form of demand as true. Leave it out to compare others."
+        yield TYPED_FORM

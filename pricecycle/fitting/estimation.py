@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from pricecycle.fitting.curves import Curve
-from pricecycle.fitting.persistence import block_length, correlation, long_run_variance
+from pricecycle.fitting.instruments import first_stage_design
+from pricecycle.fitting.persistence import block_length, long_run_variance, variance_inflation
 from pricecycle.fitting.scoring import Equations
 from pricecycle.fitting.starts import least_squares_fit
 from pricecycle.inputs.columns import Array
@@ -39,8 +40,12 @@ class Estimate:
 
     @cached_property
     def residuals(self) -> Array:
-        """In standard deviations."""
-        return (self.equations.observed - self.rate) / self.deviation
+        """Return the residuals in standard deviations, as expected where a period sold out."""
+        return self.equations.residuals(self.rate, self.deviation)[0]
+
+    @cached_property
+    def information(self) -> Array:
+        return self.equations.residuals(self.rate, self.deviation)[1]
 
     @cached_property
     def design(self) -> Array:
@@ -54,61 +59,114 @@ class Estimate:
 
     @cached_property
     def influence(self) -> Array:
-        """The change in each of `mean` for a unit change in each residual."""
-        return _pseudoinverse(self.design)
+        """Return the change in each of `mean` for a unit change in each residual."""
+        root = np.sqrt(self.information)
+        return _pseudoinverse(self.design * root[:, None]) / root
+
+    @cached_property
+    def noise_terms(self) -> Array:
+        """Return what each period adds to the error in each of `noise`, given the demand."""
+        return _pseudoinverse(self.noise_design) * (self._standard_squares - 1) / 2
+
+    @cached_property
+    def indirect_terms(self) -> Array:
+        """Return what each period adds to the errors in `mean` and `noise` by way of other steps.
+
+        The first stage moves a control. Periods that sold out tie the demand to the volatility.
+        """
+        count, periods = len(self.mean), self.equations.periods
+        direct = np.r_[self.influence * self.residuals, self.noise_terms]
+        terms = direct.copy()
+        if periods.instruments is not None:
+            regressors = first_stage_design(periods)
+            moved = (self.mean[-1] * self.information * self.rate / self.deviation)[:, None]
+            first_stage = _pseudoinverse(regressors) * periods.controls[:, -1]
+            terms[:count] += self.influence @ (moved * regressors) @ first_stage
+        if periods.censored.any():
+            least = (self.equations.observed - self.rate) / self.deviation
+            cross = self.residuals + least * self.information
+            sigmas = [self.equations.deviation(self.noise, self.rate * k) for k in (1, 1 + 1e-6)]
+            growth = np.log(sigmas[1] / sigmas[0]) / 1e-6 * self.deviation / self.rate
+            # The derivatives of each period's mean, in standard deviations, and of its ln σ.
+            level = np.c_[self.design, 0 * self.noise_design].T
+            scale = np.c_[self.design * growth[:, None], self.noise_design].T
+            slopes = np.r_[
+                self.influence @ (self.information * level + cross * scale).T,
+                _pseudoinverse(self.noise_design) @ (cross * (level + least * scale) / 2).T,
+            ]
+            terms = np.linalg.solve(slopes, terms)
+        return terms - direct
 
     @cached_property
     def price_effect(self) -> tuple[float, Array]:
-        """How far demand falls from the lower prices seen to the higher, and its influence."""
+        """Return how far demand falls from low prices to high, and its gradient in `mean`."""
         demand, prices = self.equations.demand, self.equations.periods.price
         signs = prices - prices.mean()
         signs /= np.abs(signs).sum() / 2
         rates, gradient = demand(self.mean, prices), demand.gradient(self.mean, prices)
         fall = -(signs @ rates) / rates.mean()
         slopes = -(signs @ gradient + fall * gradient.mean(axis=0)) / rates.mean()
-        return float(fall), slopes @ self.influence[: len(slopes)]
+        return float(fall), np.r_[slopes, np.zeros(len(self.mean) - len(slopes))]
 
     @cached_property
     def block(self) -> int:
-        return block_length(self.residuals, self.price_effect[1] * self.residuals)
+        return block_length(self.residuals, self.terms(self.price_effect[1]))
 
-    def variance(self, influence: Array) -> float:
-        """The sandwich estimate, or where it is larger the one for AR(1) noise of the fitted size.
+    def terms(self, gradient: Array) -> Array:
+        """Return what each period adds to the error in a function of `mean` with this gradient."""
+        indirect = gradient @ self.indirect_terms[: len(gradient)]
+        return gradient @ self.influence * self.residuals + indirect
 
-        The first holds more widely, but is so noisy that intervals from it alone are too short.
+    def variance(self, gradient: Array) -> float:
+        """Return the variance of a function of `mean` with this gradient.
+
+        It is the larger of the sandwich estimate and that for AR(1) noise of the fitted size. The
+        first holds more widely, but is so noisy that intervals from it alone are too short.
         """
-        leverage = np.minimum((self.design * self.influence.T).sum(axis=1), 0.99)
-        terms = influence * self.residuals / np.sqrt(1 - leverage)
-        spread = self.residuals @ self.residuals / (len(terms) - len(self.mean))
-        size = float(influence @ influence)
-        smoothness = max(0.0, float(influence[1:] @ influence[:-1]) / size) if size else 0.0
-        rho = smoothness * correlation(self.residuals)
-        modelled = spread * size * (1 + rho) / (1 - rho)
-        return max(long_run_variance(terms, self.block), float(modelled))
+        influence, terms = gradient @ self.influence, self.terms(gradient)
+        leverage = np.minimum(self.information * (self.design * self.influence.T).sum(axis=1), 0.99)
+        sandwich = long_run_variance(terms / np.sqrt(1 - leverage), self.block)
+        size, direct = len(terms), influence * self.residuals
+        spread = (
+            self.residuals @ self.residuals / self.information.sum() * size / (size - len(gradient))
+        )
+        modelled = spread * (influence**2 @ self.information)
+        modelled *= (terms @ terms) / (direct @ direct) if direct.any() else 1
+        return max(sandwich, float(modelled) * variance_inflation(influence, self.residuals))
 
     def standard_errors(self) -> tuple[Array, Array]:
-        """Of `mean` and of `noise`."""
-        excess = (self.residuals**2 - 1) / 2
+        """Return the standard errors of `mean` and of `noise`."""
+        terms = self.noise_terms + self.indirect_terms[len(self.mean) :]
         noise = [
-            max(long_run_variance(row * excess, self.block), row @ row / 2)
-            for row in _pseudoinverse(self.noise_design)
+            max(long_run_variance(own, self.block), row @ row / 2)
+            for own, row in zip(terms, _pseudoinverse(self.noise_design), strict=True)
         ]
-        return np.sqrt([self.variance(row) for row in self.influence]), np.sqrt(noise)
+        return np.sqrt([self.variance(row) for row in np.eye(len(self.mean))]), np.sqrt(noise)
 
     @cached_property
     def log_likelihoods(self) -> Array:
-        return -np.log(self.deviation) - self._relative_squares / 2
+        share = 1 - len(self.mean) / len(self.rate)
+        squares = share * self.equations.squares(self.mean) / self.deviation**2
+        values, censored = -np.log(self.deviation) - squares / 2, self.equations.periods.censored
+        if censored.any():
+            from scipy.special import log_ndtr  # Slow to import.
+
+            values[censored] = log_ndtr((self.rate - self.equations.observed) / self.deviation)[
+                censored
+            ]
+        return values
 
     @property
     def bic(self) -> float:
-        """Schwarz's criterion, but for a constant."""
+        """Return Schwarz's criterion, apart from a constant."""
         count = len(self.mean) + len(self.noise)
         return float(count * np.log(len(self.rate)) - 2 * self.log_likelihoods.sum())
 
     @property
-    def _relative_squares(self) -> Array:
-        share = 1 - len(self.mean) / len(self.rate)
-        return share * self.equations.squares(self.mean) / self.deviation**2
+    def _standard_squares(self) -> Array:
+        """Return the expected square of each residual."""
+        least = (self.equations.observed - self.rate) / self.deviation
+        return self.equations.periods.censored + least * self.residuals
 
 
 def require_variation(periods: Periods) -> None:
@@ -120,10 +178,16 @@ def require_variation(periods: Periods) -> None:
             f"sales: every period has the price {price[0]:.4g}, so they cannot tell how demand "
             "depends on it."
         )
+    known = price[~periods.censored]
+    if len(known) <= _SPARE_PERIODS or np.ptp(known) <= _SAME_PRICE * price.max():
+        raise ModelError(
+            f"sales: too many periods sold out: {len(price) - len(known):,} of {len(price):,}. "
+            "Those that did not are too few, or have one price, so they cannot tell the demand."
+        )
 
 
 def first_guess(demand: Curve, sales: Sales, start: Mapping[str, float]) -> Array:
-    """The demand's parameters by least squares, with no controls."""
+    """Return the demand's parameters as least squares finds them, without the controls."""
     periods, count = sales.periods, len(demand.symbols)
     if len(periods.price) < (needed := count + len(sales.terms) + _SPARE_PERIODS):
         raise ModelError(
@@ -147,7 +211,7 @@ def first_guess(demand: Curve, sales: Sales, start: Mapping[str, float]) -> Arra
 def estimate(
     equations: Equations, terms: Sequence[str], guess: Array, start: Mapping[str, float]
 ) -> Estimate:
-    """The solution that scoring reaches from `first_guess`."""
+    """Return the solution that scoring reaches from `first_guess`."""
     demand, volatility = equations.demand, equations.volatility
     mean, noise = _feasible_start(equations, guess, start)
     weights = np.ones((1, len(equations.observed)))
@@ -169,7 +233,7 @@ def estimate(
 
 
 def _runs_into_zero(found: Estimate) -> bool:
-    """Whether the least rate is all but 0, even beside that at the next price."""
+    """Return whether the lowest fitted rate is nearly 0, compared with the next lowest."""
     prices = np.unique(found.equations.periods.price)
     rates = np.sort(found.equations.demand(found.mean, prices))
     return bool(0 < rates[0] < 1e-4 * rates[1])
@@ -178,7 +242,7 @@ def _runs_into_zero(found: Estimate) -> bool:
 def _feasible_start(
     equations: Equations, guess: Array, start: Mapping[str, float]
 ) -> tuple[Array, Array]:
-    """Where the volatility needs a positive rate, a flatter curve may have to serve."""
+    """Return starting values at which σ is positive, flattening the curve if that is needed."""
     observed, periods, volatility = equations.observed, equations.periods, equations.volatility
     for flattening in (0, 0.2, 0.6, 0.95):
         values: Array | None = guess
@@ -199,7 +263,7 @@ def _feasible_start(
 
 
 def _pseudoinverse(design: Array) -> Array:
-    size = np.linalg.norm(design, axis=0)
+    size = np.maximum(np.linalg.norm(design, axis=0), 1e-300)
     return np.linalg.pinv(design / size) / size[:, None]
 
 

@@ -1,4 +1,4 @@
-"""The front door to fitting: `fit`, and what can be asked of its result."""
+"""The public entry to fitting: `fit`, and what can be asked of its result."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from pricecycle.fitting.backtesting import backtest
 from pricecycle.fitting.comparison import compare
 from pricecycle.fitting.curves import (
     USUAL_DEMANDS,
@@ -15,23 +16,24 @@ from pricecycle.fitting.curves import (
     volatility_curve,
 )
 from pricecycle.fitting.deciding import decide
-from pricecycle.fitting.estimation import Estimate
-from pricecycle.fitting.resampling import resample
+from pricecycle.fitting.estimation import Estimate, require_variation
+from pricecycle.fitting.instruments import with_control_function
+from pricecycle.fitting.resampling import require_enough_periods, resample
 from pricecycle.fitting.scoring import Equations
 from pricecycle.inputs.columns import Array
 from pricecycle.inputs.controls import prepare
 from pricecycle.inputs.definition import Formula, instance_of
 from pricecycle.inputs.fields import number
-from pricecycle.inputs.periods import DAYS
 from pricecycle.inputs.sales import Rows, SalesFormat, read_sales
+from pricecycle.inputs.spacing import DAYS
 from pricecycle.model import Model
 from pricecycle.results.decision import Decision
-from pricecycle.results.fit import FitResult
+from pricecycle.results.fit import Backtest, FitResult
 from pricecycle.symbolic.errors import ModelError, quoted, suggestion
 from pricecycle.symbolic.expressions.notices import already_warned, warn
 from pricecycle.symbolic.limits import one_of, whole_number
 
-DRAWS = 399  # With one more, 5% of them is a whole number.
+DRAWS = 399  # The 5th percentile is then exactly the 20th smallest draw.
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 _FEWEST_DRAWS, _SLOW_DRAWS, _MOST_DRAWS = 19, 79, 100_000
@@ -44,7 +46,7 @@ class Fit(FitResult):
     """Demand and volatility fitted to sales. Fits are immutable."""
 
     def model(self, **fields: Any) -> Model:
-        """A `Model` with the fitted curves, and `fields` such as `order_cost` and `holding_cost`.
+        """Return a `Model` with the fitted curves and any other `fields`, such as `order_cost`.
 
         Its `price_range` is that of the prices seen, unless a range is given. None removes it.
         """
@@ -70,9 +72,17 @@ class Fit(FitResult):
     def resample(
         self, draws: int = DRAWS, seed: "int | np.random.Generator | None" = 0
     ) -> dict[str, Array]:
-        """The parameters in fits to resampled blocks of periods. NaN where one does not settle."""
+        """Return the parameters of fits to resampled blocks of periods, or NaN where one fails."""
         _, draws, random = require_resampling(draws=draws, seed=seed)
         return resample(self._estimate(), draws, random)
+
+    def backtest(self) -> Backtest:
+        """Refit to the first three quarters of the periods, and predict the units sold in the rest.
+
+        Raises:
+            ModelError: The sales are too few, or the earlier periods cannot tell the parameters.
+        """
+        return backtest(self._sales, *self._curves(), dict(self.parameters))
 
     def decide(
         self,
@@ -102,13 +112,7 @@ class Fit(FitResult):
             draws = _SLOW_DRAWS if instance_of(model).spec.extension else DRAWS
         n_prices, draws, random = require_resampling(n_prices, draws, seed)
         instance_of(model).require_values()
-        with np.errstate(all="ignore"):
-            falls = self._estimate().price_effect[0] > 1e-9
-        if not falls:
-            raise ModelError(
-                "sales: the fitted demand does not fall with the price, so it cannot set one. "
-                "Prices may have been raised when demand was high: try controls, or a price trial."
-            )
+        self._require_decidable()
         near_best = {self.demand: self}
         for other in self.alternatives:
             if other.tied:
@@ -117,6 +121,18 @@ class Fit(FitResult):
             others = [(other, other.model(**fields)) for other in list(near_best.values())[1:]]
         resampled = self.resample(draws, random)
         return decide([(self, model), *others], resampled, n_prices, executor, progress)
+
+    @np.errstate(all="ignore")
+    def _require_decidable(self) -> None:
+        """Refuse a fit that cannot support a decision, whatever the costs are."""
+        if self._sales.refusal:
+            raise ModelError(self._sales.refusal)
+        if not (estimate := self._estimate()).price_effect[0] > 1e-9:
+            raise ModelError(
+                "sales: the fitted demand does not fall with the price, so it cannot set one. "
+                "Prices may have been raised when demand was high: try controls or instruments."
+            )
+        require_enough_periods(estimate)
 
     def _curves(self) -> tuple[Curve, Curve]:
         names = tuple(self.parameters)
@@ -162,6 +178,8 @@ class Method:
 
     def apply(self, rows: Rows, doubts: Iterable[str] = ()) -> Fit:
         sales = prepare(rows, self.period, self.gaps, self.at, doubts)
+        require_variation(sales.periods)
+        sales = with_control_function(sales)
         with already_warned():
             demands, volatilities = self._curves()
         return Fit(sales, *compare(sales, demands, volatilities, self.start))
@@ -193,13 +211,16 @@ def fit(
     decimal: Literal["point", "comma"] | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    in_stock: str | None = None,
+    sold_out: str | None = None,
+    instruments: Iterable[str] = (),
 ) -> Fit:
     """Fit demand and volatility to one product's sales. The unit of time is one period of them.
 
     Args:
-        sales: A DataFrame, a mapping of arrays, or the path of a CSV file or a workbook.
+        sales: A DataFrame or an Arrow table, a mapping of arrays, or a CSV file or a workbook.
         demand: λ(p), in `p` and the parameters to fit. Left out, the usual forms are compared.
-        volatility: σ(λ), in `lambda`. The same holds.
+        volatility: σ(λ), in `lambda`. Left out, the usual forms are compared.
         price: The column of prices. It, `units` and `date` are also found by their usual names.
         units: The column of units sold.
         revenue: The column of money taken, in the place of `price`.
@@ -214,6 +235,9 @@ def fit(
         decimal: The decimal mark, where the numbers do not show it.
         encoding: The code page of a text file that is not Unicode or Western.
         sheet: The sheet of a workbook.
+        in_stock: The column with the share of each period in which the product could be bought.
+        sold_out: The column that flags the periods whose demand was at least the units sold.
+        instruments: Columns that move the price, and affect demand in no other way.
 
     Raises:
         ModelError: The sales cannot be read, or cannot tell the parameters.
@@ -226,20 +250,22 @@ def fit(
         at=_mapping("at", at),
         start={k: float(number(f"start: {k}", v)) for k, v in _mapping("start", start).items()},
     )
-    several = isinstance(controls, Iterable) and not isinstance(controls, str)
     given = SalesFormat(
         price=price,
         units=units,
         revenue=revenue,
         date=date,
-        controls=tuple(controls) if several else () if controls is None else (str(controls),),
+        controls=_labels(controls),
+        in_stock=in_stock,
+        sold_out=sold_out,
+        instruments=_labels(instruments),
         date_format=date_format,
         decimal_mark=decimal and DECIMAL_MARKS[one_of("decimal", decimal, tuple(DECIMAL_MARKS))],
         encoding=encoding,
         sheet=sheet,
     )
     products, doubts = read_sales(sales, given)
-    found = method.apply(products[""], doubts)
+    found = method.apply(products[()], doubts)
     for warning in found.warnings:
         warn(warning)
     return found
@@ -248,7 +274,7 @@ def fit(
 def require_resampling(
     n_prices: int = 1, draws: int = DRAWS, seed: "int | np.random.Generator | None" = 0
 ) -> tuple[int, int, "np.random.Generator"]:
-    """These arguments of `decide`, checked."""
+    """Check these arguments of `decide`, and return them with a generator for the seed."""
     if not isinstance(seed, np.random.Generator | None):
         seed = whole_number("seed", seed, 0, 2**128)
     return (
@@ -256,6 +282,11 @@ def require_resampling(
         whole_number("draws", draws, _FEWEST_DRAWS, _MOST_DRAWS),
         np.random.default_rng(seed),
     )
+
+
+def _labels(given: Iterable[str] | None) -> tuple[str, ...]:
+    several = isinstance(given, Iterable) and not isinstance(given, str)
+    return () if given is None else tuple(given) if several else (str(given),)
 
 
 def _mapping(field: str, given: Mapping[str, Any] | None) -> dict[str, Any]:

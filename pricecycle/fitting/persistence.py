@@ -1,4 +1,4 @@
-"""The variance of a sum whose terms persist from one period to the next."""
+"""Estimates the variance of a sum whose terms persist from one period to the next."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ _FEWEST_BLOCKS = 6
 
 
 def correlation(series: Array) -> float:
-    """Between neighbours, with Kendall's (1954) correction for its bias. Never negative."""
+    """Return the lag-1 correlation, with Kendall's (1954) correction for bias, and at least 0."""
     centred = series - series.mean()
     if not (squares := centred @ centred) > 0:
         return 0.0
@@ -17,26 +17,34 @@ def correlation(series: Array) -> float:
     return float(np.clip(found + (1 + 3 * found) / len(series), 0, _MOST_CORRELATION))
 
 
+def variance_inflation(weights: Array, noise: Array) -> float:
+    """Return the factor by which AR(1) `noise` enlarges the variance of its weighted sum."""
+    size = float(weights @ weights)
+    smoothness = max(0.0, float(weights[1:] @ weights[:-1]) / size) if size else 0.0
+    rho = smoothness * correlation(noise)
+    return (1 + rho) / (1 - rho)
+
+
 def block_length(*series: Array) -> int:
-    """Andrews's (1991) bandwidth for Bartlett's kernel, for the series that persists most."""
+    """Return Andrews's (1991) bandwidth for Bartlett's kernel, for the series that persists most."""
     size, rho = len(series[0]), max(map(correlation, series))
     length = (1.5 * size * (2 * rho / (1 - rho**2)) ** 2) ** (1 / 3)
     return max(1, min(round(length), size // _FEWEST_BLOCKS))
 
 
 def block_sums(series: Array, length: int) -> Array:
-    """The sum of each run of `length` along the last axis, which is taken as a circle."""
+    """Return the sum of each run of `length` along the last axis, which is taken as a circle."""
     running = np.cumsum(np.concatenate([series[..., -length:], series], axis=-1), axis=-1)
     return running[..., length:] - running[..., :-length]
 
 
 def block_variance(series: Array, length: int) -> float:
-    """The variance of the sum when blocks are resampled. It is Newey and West's, on a circle."""
+    """Return the variance of the sum over resampled blocks: Newey and West's, on a circle."""
     return float((block_sums(series - series.mean(), length) ** 2).sum() / length)
 
 
 def long_run_variance(series: Array, length: int) -> float:
-    """`block_variance`, enlarged by what blocks of that length miss of an AR(1) series."""
+    """Return `block_variance`, enlarged by what blocks of that length miss of an AR(1) series."""
     rho, lags = correlation(series), np.arange(1, length)
     seen = (1 + 2 * ((1 - lags / length) * rho**lags).sum()) * (1 - rho) / (1 + rho)
     return block_variance(series, length) / float(seen) / (1 - length / len(series))

@@ -7,9 +7,12 @@ the weights' variance is raised until the price effect has its corrected varianc
 allowance for the few blocks that tell it.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from pricecycle.fitting.estimation import Estimate
+from pricecycle.fitting.instruments import reweighted
 from pricecycle.fitting.persistence import block_sums, block_variance
 from pricecycle.inputs.columns import Array
 from pricecycle.symbolic.errors import ModelError
@@ -23,14 +26,19 @@ _TOLERANCE = 1e-6
 _CELLS_AT_ONCE = 2**20
 
 
+def price_weights(estimate: Estimate) -> Array:
+    """Return how much each period's noise adds to the variance of the price effect."""
+    return (estimate.price_effect[1] @ estimate.influence) ** 2 * estimate.information
+
+
 def telling_periods(estimate: Estimate) -> float:
-    """The number of periods that the price effect rests on, by Kish's (1965) effective size."""
-    shares = estimate.price_effect[1] ** 2
+    """Return the number of periods that the price effect rests on: Kish's (1965) effective size."""
+    shares = price_weights(estimate)
     return float(shares.sum() ** 2 / (shares @ shares))
 
 
 def critical_value(estimate: Estimate) -> float:
-    """Student's t for an interval of the price effect."""
+    """Return Student's t for an interval of the price effect."""
     from scipy.special import stdtrit  # Slow to import.
 
     size = len(estimate.rate)
@@ -40,7 +48,8 @@ def critical_value(estimate: Estimate) -> float:
 
 @np.errstate(all="ignore")
 def resample(estimate: Estimate, draws: int, random: "np.random.Generator") -> dict[str, Array]:
-    """Each parameter's value in each draw. NaN where a refit does not settle."""
+    """Return each parameter's value in each draw, or NaN where a refit does not settle."""
+    require_enough_periods(estimate)
     equations, size, block = estimate.equations, len(estimate.rate), estimate.block
     shape = 1 / (block * _inflation(estimate))
     at_once = max(1, _CELLS_AT_ONCE // (size * len(estimate.mean)))
@@ -50,30 +59,35 @@ def resample(estimate: Estimate, draws: int, random: "np.random.Generator") -> d
         weights = block_sums(random.gamma(shape, size=(count, size)), block)
         weights = np.maximum(weights / weights.mean(axis=1, keepdims=True), 1e-6)
         mean, noise = np.tile(estimate.mean, (count, 1)), np.tile(estimate.noise, (count, 1))
-        mean, noise, settled = equations.solve(mean, noise, weights, _TOLERANCE)
+        drawn = replace(equations, periods=reweighted(equations.periods, weights))
+        mean, noise, settled = drawn.solve(mean, noise, weights, _TOLERANCE)
         values = np.c_[mean[:, : len(equations.demand.symbols)], noise]
         parts.append(np.where(settled[:, None], values, np.nan))
     names = equations.demand.names + equations.volatility.names
     return dict(zip(names, np.concatenate(parts).T, strict=True))
 
 
-def _inflation(estimate: Estimate) -> float:
-    """The factor on the weights' variance. Sales that resampling cannot judge are refused."""
-    from scipy.special import ndtri
-
+def require_enough_periods(estimate: Estimate) -> None:
+    """Refuse sales whose uncertainty resampling cannot judge."""
     size, needed = len(estimate.rate), max(_FEWEST_PERIODS, 3 * len(estimate.mean))
     if size < needed:
         raise ModelError(
-            f"sales: {size} periods are too few to judge the uncertainty. It takes {needed}."
+            f"sales: too few periods to judge the uncertainty: {size}, where it takes {needed}."
         )
     if (telling := telling_periods(estimate)) < _FEWEST_TELLING:
         raise ModelError(
-            f"sales: the effect of price rests on about {telling:.0f} of the {size:,} periods, too "
-            "few to judge its uncertainty. Vary the price in more of them."
+            f"sales: too few changes of price: their effect rests on about {telling:.0f} of the "
+            f"{size:,} periods, so its uncertainty cannot be judged. Vary the price in more."
         )
-    influence = estimate.price_effect[1]
-    plain = block_variance(influence * estimate.residuals, estimate.block)
-    wanted = estimate.variance(influence) * (critical_value(estimate) / ndtri((1 + LEVEL) / 2)) ** 2
+
+
+def _inflation(estimate: Estimate) -> float:
+    """Return the factor by which the variance of the weights is raised."""
+    from scipy.special import ndtri
+
+    size, gradient = len(estimate.rate), estimate.price_effect[1]
+    plain = block_variance(estimate.terms(gradient), estimate.block)
+    wanted = estimate.variance(gradient) * (critical_value(estimate) / ndtri((1 + LEVEL) / 2)) ** 2
     # Normalising the weights takes a share of their variance, which is given back here.
     blocks = size / estimate.block * (plain / wanted if plain > 0 else 1) - 1
     return size / estimate.block / max(blocks, _FEWEST_BLOCKS)

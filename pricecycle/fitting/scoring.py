@@ -3,10 +3,13 @@
 Sales y in a period of length t have mean λt and variance σ(λ)²t, where λ includes the controls'
 factor exp(βᵀz). The demand's parameters and β solve Σ (y − λt)∇λ/σ(λ)² = 0, which is Wedderburn's
 (1974) quasi-likelihood. The volatility's maximise the Gaussian likelihood given those.
+
+A period that sold out enters both by the conditional mean and square of its demand, given that
+this was at least its sales, as in the EM algorithm for Tobin's (1958) model.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,15 +23,19 @@ Rows = NDArray[np.intp]
 
 _STEPS = 100
 _HALVINGS = 20
-_SUFFICIENT = 0.2  # Of the gain that a step promises. Less damping lets steep data cycle.
-_SETTLED = 1e-4  # The squared length of the last step, in standard errors, that still counts.
-_AT_A_KINK = 0.1  # The same, where no step gains: the slope of a kinked curve never vanishes.
+_SUFFICIENT = 0.2  # A step must gain this share of what it promises, or steep data can cycle.
+_SETTLED = 1e-4  # A fit has settled if its last step, in standard errors, has a smaller square.
+_AT_A_KINK = 0.1  # This limit holds where no step gains, as the slope at a kink never vanishes.
 _RESOLUTION = 1e-9  # The least residual, as a share of mean sales, so that σ stays positive.
 
 
 @dataclass(frozen=True)
 class Equations:
-    """`mean` holds the demand's parameters and then β, and `noise` holds the volatility's."""
+    """The estimating equations of one demand and one volatility.
+
+    `mean` holds the demand's parameters and then β, and `noise` holds the volatility's. Each may
+    have a row for each weighting of the periods, and so may the controls.
+    """
 
     demand: Curve
     volatility: Curve
@@ -36,7 +43,7 @@ class Equations:
 
     @property
     def observed(self) -> Array:
-        """Sales per unit of time."""
+        """Return the sales per unit of time."""
         return self.periods.units / self.periods.length
 
     def rate(self, mean: Array) -> Array:
@@ -49,30 +56,56 @@ class Equations:
         return np.concatenate([own, self.rate(mean)[..., None] * self.periods.controls], axis=-1)
 
     def deviation(self, noise: Array, rate: Array) -> Array:
-        """The standard deviation of `observed`, or NaN where the volatility is not positive."""
+        """Return the standard deviation of `observed`, or NaN where σ is not positive."""
         sigma = self.volatility(noise, rate)
         return np.where(sigma > 0, sigma, np.nan) / np.sqrt(self.periods.length)
 
-    def squares(self, mean: Array) -> Array:
-        """The squared residuals, enlarged for the degrees of freedom that the mean has used."""
+    def residuals(self, rate: Array, deviation: Array) -> tuple[Array, Array]:
+        """Return the expected residuals, in standard deviations, and their information.
+
+        The information is 1 where demand was seen. Where it sold out, it is 1 less the variance
+        that the residual still has.
+        """
+        residuals, censored = (self.observed - rate) / deviation, self.periods.censored
+        information = np.ones_like(residuals)
+        if censored.any():
+            from scipy.special import erfcx  # Slow to import.
+
+            least = residuals[..., censored]
+            hazard = np.sqrt(2 / np.pi) / erfcx(least / np.sqrt(2))
+            residuals[..., censored] = hazard
+            information[..., censored] = np.clip(hazard * (hazard - least), 1e-12, 1)
+        return residuals, information
+
+    def squares(self, mean: Array, noise: Array | None = None) -> Array:
+        """Return the squared residuals, enlarged for the degrees of freedom that the mean has used.
+
+        Given `noise`, a period that sold out has the square that is expected of its demand.
+        """
         size, least = len(self.observed), _RESOLUTION * np.abs(self.observed).mean()
-        squares = np.maximum((self.observed - self.rate(mean)) ** 2, least**2)
-        return squares * size / (size - mean.shape[-1])
+        rate = self.rate(mean)
+        squares = (self.observed - rate) ** 2
+        if noise is not None and self.periods.censored.any():
+            deviation = self.deviation(noise, rate)
+            excess = self.residuals(rate, deviation)[0] * (self.observed - rate)
+            squares = np.where(self.periods.censored, deviation * (deviation + excess), squares)
+        return np.maximum(squares, least**2) * size / (size - mean.shape[-1])
 
     def log_likelihood(self, noise: Array, rate: Array, squares: Array) -> Array:
-        """Of each period, but for a constant."""
+        """Return each period's Gaussian log-likelihood, apart from a constant."""
         deviation = self.deviation(noise, rate)
         return -np.log(deviation) - squares / deviation**2 / 2
 
     def solve(
         self, mean: Array, noise: Array, weights: Array, tolerance: float
     ) -> tuple[Array, Array, NDArray[np.bool_]]:
-        """From a start for each row of `weights`: the solutions, and which have settled."""
+        """Solve from a start for each row of `weights`. Return the solutions, and which settled."""
         mean, noise = mean.copy(), noise.copy()
         settled, rows = np.zeros(len(weights), dtype=bool), np.arange(len(weights))
         for _ in range(_STEPS):
-            noise[rows], noise_gain = self._noise_step(mean[rows], noise[rows], weights[rows])
-            mean[rows], gain, promise = self._mean_step(mean[rows], noise[rows], weights[rows])
+            active = self._only(rows)
+            noise[rows], noise_gain = active._noise_step(mean[rows], noise[rows], weights[rows])
+            mean[rows], gain, promise = active._mean_step(mean[rows], noise[rows], weights[rows])
             at_a_kink = (gain < tolerance) & (promise < _AT_A_KINK)
             settled[rows] = ((promise < _SETTLED) | at_a_kink) & (noise_gain < _SETTLED)
             rows = rows[gain + noise_gain > tolerance]
@@ -80,36 +113,49 @@ class Equations:
                 break
         return mean, noise, settled
 
+    def _only(self, rows: Rows) -> "Equations":
+        """Return the equations for some of the weightings, where each has its own controls."""
+        if self.periods.controls.ndim == 2:
+            return self
+        return replace(self, periods=replace(self.periods, controls=self.periods.controls[rows]))
+
     def _factor(self, mean: Array) -> Array:
-        return np.exp(mean[..., len(self.demand.symbols) :] @ self.periods.controls.T)
+        effects, controls = mean[..., len(self.demand.symbols) :], self.periods.controls
+        if controls.ndim == 2:
+            return np.exp(effects @ controls.T)
+        return np.exp((controls @ effects[..., None])[..., 0])
 
     def _mean_step(self, mean: Array, noise: Array, weights: Array) -> tuple[Array, Array, Array]:
-        """The new values, what the step gained, and what it promised."""
-        rate, observed, linear = self.rate(mean), self.observed, self.demand.linear
-        scale = np.sqrt(weights) / self.deviation(noise, rate)
+        """Return the new values, what the step gained, and what it promised."""
+        rate, jacobian, linear = self.rate(mean), self.jacobian(mean), self.demand.linear
+        deviation = self.deviation(noise, rate)
+        residuals, information = self.residuals(rate, deviation)
+        scale = np.sqrt(weights * information) / deviation
         step, promise = _direction(
-            self.jacobian(mean) * scale[..., None], (observed - rate) * scale
+            jacobian * scale[..., None], residuals * np.sqrt(weights / information)
         )
 
         def slope(rows: Rows, at: Array) -> Array:
-            return weights[rows] * (observed - at) / self.deviation(noise[rows], at) ** 2
+            deviation = self.deviation(noise[rows], at)
+            return weights[rows] * self.residuals(at, deviation)[0] / deviation
 
         def attempt(rows: Rows, share: float) -> tuple[Array, Array]:
-            trial = mean[rows] + share * step[rows]
+            trial, active = mean[rows] + share * step[rows], self._only(rows)
             if 0 < len(linear) < trial.shape[1]:
-                # Follow the curved valley between a scale and an exponent, to the rates aimed at.
-                aim = rate[rows] + share * (self.jacobian(mean[rows]) @ step[rows, :, None])[..., 0]
-                design = self.jacobian(trial)[..., linear] * scale[rows, :, None]
-                trial[:, linear] += solve_normal(design, (aim - self.rate(trial)) * scale[rows])
-            old, new = rate[rows], self.rate(trial)
+                # A scale and an exponent lie in a curved valley, which a straight step would
+                # leave. So the linear parameters are solved again, for the rates aimed at.
+                aim = rate[rows] + share * (jacobian[rows] @ step[rows, :, None])[..., 0]
+                design = active.jacobian(trial)[..., linear] * scale[rows, :, None]
+                trial[:, linear] += solve_normal(design, (aim - active.rate(trial)) * scale[rows])
+            old, new = rate[rows], active.rate(trial)
             simpson = slope(rows, old) + 4 * slope(rows, (old + new) / 2) + slope(rows, new)
             return trial, ((new - old) * simpson).sum(axis=1) / 6
 
         return *_damped(mean, promise, attempt), promise
 
     def _noise_step(self, mean: Array, noise: Array, weights: Array) -> tuple[Array, Array]:
-        """In all parameters and then in each, so that one at its limit does not stop the rest."""
-        rate, squares, gains = self.rate(mean), self.squares(mean), np.zeros(len(noise))
+        """Step in all parameters and then in each, so that one at its limit stops no other."""
+        rate, squares, gains = self.rate(mean), self.squares(mean, noise), np.zeros(len(noise))
         count = noise.shape[1]
         for free in np.eye(count) if count < 2 else [np.ones(count), *np.eye(count)]:
             noise, gain = self._likelihood_step(noise, free, rate, squares, weights)
@@ -134,7 +180,7 @@ class Equations:
 
 
 def _direction(design: Array, residuals: Array) -> tuple[Array, Array]:
-    """The scoring step, and the objective's slope along it."""
+    """Return the scoring step, and the objective's slope along it."""
     step = solve_normal(design, residuals)
     return step, ((design @ step[..., None])[..., 0] ** 2).sum(axis=1)
 
@@ -142,7 +188,7 @@ def _direction(design: Array, residuals: Array) -> tuple[Array, Array]:
 def _damped(
     values: Array, promise: Array, attempt: Callable[[Rows, float], tuple[Array, Array]]
 ) -> tuple[Array, Array]:
-    """Each row after the longest halved step that gains enough (Armijo's rule), and its gain."""
+    """Halve each row's step until it gains enough (Armijo's rule). Return values and gains."""
     gains = np.zeros(len(values))
     values, rows = values.copy(), np.flatnonzero(np.isfinite(promise))
     for share in 0.5 ** np.arange(_HALVINGS):

@@ -7,17 +7,25 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from numbers import Real
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pricecycle.inputs.columns import Array, Columns
 from pricecycle.inputs.fields import number, require_parameters
+from pricecycle.inputs.fitted_table import unfit_rows, without_forms
 from pricecycle.inputs.settings import Selection, Settings
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.tables.files import FileTable
-from pricecycle.tables.frames import frame_columns, is_pandas, paired_by_label, series_as_frame
+from pricecycle.tables.frames import (
+    as_list,
+    frame_columns,
+    is_frame,
+    is_pandas,
+    paired_by_label,
+    series_as_frame,
+)
 from pricecycle.tables.labels import Match
 from pricecycle.tables.rows import Numbers, read_numbers
 from pricecycle.tables.totals import Totals
@@ -40,16 +48,17 @@ class Catalogue:
 
 
 def read_catalogue(settings: Settings, table: FileTable, mark: str | None = None) -> Catalogue:
-    """The values in a file's table. `mark` is its decimal mark, if that is known."""
-    selection = settings.select(table.labels, table.column)
+    """Read the values in a file's table. `mark` is its decimal mark, if that is known."""
+    selection = settings.select(without_forms(table.labels), table.column)
     idle = _checked(settings, selection, table.doubts)
     numbers = read_numbers(table, selection.matches, settings.matcher, mark)
     shape = next(iter(numbers.values.values())).shape
     columns = _columns(settings, selection, numbers, shape, table.column)
+    unfit = unfit_rows(settings.instance, table.labels, table.column)
     return Catalogue(
         table=table,
         matches=selection.matches,
-        columns=columns,
+        columns=replace(columns, faults={**columns.faults, **unfit}),
         decimal_mark=numbers.decimal_mark,
         doubts=[*table.doubts, *selection.doubts, *idle * (not columns.formulas), *numbers.doubts],
     )
@@ -64,8 +73,8 @@ def read_columns(
     """
     if is_pandas(table, "Series"):
         table = series_as_frame(table, settings.matcher)
-    if is_pandas(table, "DataFrame"):
-        columns, doubts = _from_frame(settings, cast("DataFrame", table).copy())
+    if is_frame(table):
+        columns, doubts = _from_frame(settings, table)
     elif isinstance(table, Mapping) and table:
         columns, doubts = _from_mapping(settings, table)
     else:
@@ -77,10 +86,14 @@ def read_columns(
     return columns
 
 
-def _from_frame(settings: Settings, frame: "DataFrame") -> tuple[Columns, list[str]]:
-    given = frame_columns(frame, settings.matcher)
+def _from_frame(settings: Settings, frame: Any) -> tuple[Columns, list[str]]:
+    if is_pandas(frame, "DataFrame"):
+        given = frame_columns(frame := frame.copy(), settings.matcher)
+    else:
+        given = [(label, _array(x)) for label, x in frame_columns(frame, settings.matcher)]
+        frame = dict(given)
     labels, arrays = [label for label, _ in given], [values for _, values in given]
-    selection = settings.select(labels, lambda place: map(_as_float, arrays[place]))
+    selection = settings.select(without_forms(labels), lambda place: map(_as_float, arrays[place]))
     used = {match.place for match in selection.matches.values()}
     texts = [k for k, values in enumerate(arrays) if k not in used and values.dtype.kind in "OUT"]
     totals = Totals(labels_first=bool(texts and used) and texts[0] < min(used))
@@ -92,7 +105,14 @@ def _from_frame(settings: Settings, frame: "DataFrame") -> tuple[Columns, list[s
         doubts.append(f"Totals are not solved: the rows at positions {summing[:10]}.")
     if doubtful:
         doubts.append(f"The rows at positions {doubtful[:10]} may be totals, and are solved.")
-    return replace(columns, frame=frame, totals=summing), doubts
+    faults = {**columns.faults, **unfit_rows(settings.instance, labels, arrays.__getitem__)}
+    return replace(columns, faults=faults, frame=frame, totals=summing), doubts
+
+
+def _array(column: Any) -> NDArray[Any]:
+    """Return a column of polars or Arrow as an array, with NaN where a value is missing."""
+    cells = [math.nan if cell is None else _as_float(cell) for cell in as_list(column)]
+    return np.fromiter(cells, float if all(type(c) is float for c in cells) else object, len(cells))
 
 
 def _from_mapping(settings: Settings, table: Mapping[Any, Any]) -> tuple[Columns, list[str]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,11 @@ from pricecycle.inputs.fields import number
 from pricecycle.inputs.periods import Periods, Summation
 from pricecycle.inputs.sales import Rows
 from pricecycle.symbolic.errors import ModelError, quoted
+from pricecycle.tables.cells import as_flag, cell_text
 
 _YEAR = 365.25
 _HARMONICS = 2
 _MOST_CATEGORIES = 60
-_ABSENT = ("", "no", "n", "false", "none", "off")
 _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 
@@ -25,10 +26,14 @@ class Sales:
     """What a fit is made from.
 
     Attributes:
-        periods: Their controls are 0 where the curve is reported.
+        periods: The sales, with controls that are 0 where the curve is reported.
         terms: The name of each column of controls.
         at: For each control, the value at which the curve is reported.
         columns: The label of the column that was taken for each role.
+        instruments: Their names.
+        first_stage_f: The F statistic of the instruments, if there are any.
+        refusal: Why no form of demand could give a decision from these sales, if none could.
+        gaps: What the user said that periods without a row mean, if anything.
     """
 
     periods: Periods
@@ -37,6 +42,10 @@ class Sales:
     columns: Mapping[str, str]
     notes: tuple[str, ...]
     doubts: tuple[str, ...]
+    instruments: tuple[str, ...] = ()
+    first_stage_f: float | None = None
+    refusal: str = ""
+    gaps: str | None = None
 
 
 @dataclass(frozen=True)
@@ -49,26 +58,31 @@ class _Control:
 def prepare(
     rows: Rows, period: str | None, gaps: str | None, at: Mapping[str, Any], earlier: Iterable[str]
 ) -> Sales:
-    """`earlier` holds the doubts about the table that the rows came from."""
+    """Turn rows into periods. `earlier` holds the warnings about the table that they came from."""
     for name in at.keys() - rows.controls.keys():
         raise ModelError(f"at: {quoted(name)} is not a column among the controls.")
     unread = np.empty(0) if rows.time is None else rows.time[rows.faults != ""]
     rows, doubts = _usable(rows)
     controls = [_from_column(name, values, at.get(name)) for name, values in rows.controls.items()]
     constant = [c for c in controls if not any(map(np.ptp, c.terms.values()))]
-    doubts += [f"The control {quoted(c.name)} never changes, and is not used." for c in constant]
+    doubts += [f"A control never changes: {quoted(c.name)} is not used." for c in constant]
     controls = [c for c in controls if c.name not in [other.name for other in constant]]
-    summation = Summation(rows, _matrix(controls, len(rows.units)), unread, period, gaps)
+    instruments = [_from_column(name, values, None) for name, values in rows.instruments.items()]
+    terms = _matrix(controls + instruments, len(rows.units))
+    summation = Summation(rows, terms, unread, period, gaps)
     periods = summation.periods
+    own, moving = np.hsplit(periods.controls, [sum(len(control.terms) for control in controls)])
     dated = [_from_dates(name, periods) for name in rows.calendar]
-    matrix = np.c_[periods.controls, _matrix(dated, len(periods.units))]
+    matrix = np.c_[own, _matrix(dated, len(periods.units))]
     return Sales(
-        periods=replace(periods, controls=matrix),
+        periods=replace(periods, controls=matrix, instruments=moving if instruments else None),
         terms=tuple(term for control in controls + dated for term in control.terms),
         at={control.name: control.at for control in controls + dated},
         columns=rows.columns,
         notes=tuple(summation.notes),
         doubts=(*earlier, *doubts, *summation.doubts),
+        instruments=tuple(rows.instruments),
+        gaps=gaps,
     )
 
 
@@ -79,7 +93,7 @@ def _usable(rows: Rows) -> tuple[Rows, list[str]]:
         count, first = f"{bad.sum():,} of {len(bad):,}", rows.faults[bad][0]
         if 2 * bad.sum() > len(bad):
             raise ModelError(f"sales: {count} rows cannot be read. {first}")
-        doubts.append(f"Rows that cannot be read are left out: {count}. {first}")
+        doubts.append(f"Unreadable rows are left out: {count}. {first}")
     rows = rows.only(~bad)
     if rows.units.sum() <= 0 or not (rows.units > 0).any():
         raise ModelError("sales: nothing was sold.")
@@ -91,20 +105,30 @@ def _matrix(controls: list[_Control], size: int) -> Array:
 
 
 def _from_column(name: str, values: NDArray[Any], at: Any) -> _Control:
-    """A flag is reported when off, another number at its mean, and a category at its commonest."""
+    """Return a column's terms. By default they are 0 at off, the mean, or the commonest level."""
+    wanted = (
+        None if at is None else cell_text(float(at) if isinstance(at, Real) else str(at)).strip()
+    )
+    flag = False if wanted is None else as_flag(wanted)
     if values.dtype.kind == "f":
-        usual = 0.0 if np.isin(values, (0, 1)).all() else float(f"{values.mean():.4g}")
-        level = usual if at is None else float(number(f"at: {name}", at))
+        if flag is not None and np.isin(values, (0, 1)).all():
+            level = float(flag)
+        else:
+            level = float(f"{values.mean():.4g}" if at is None else number(f"at: {name}", at))
         return _Control(name=name, at=level, terms={name: values - level})
     found, counts = np.unique(values, return_counts=True)
     levels = found[np.argsort(-counts, kind="stable")].tolist()
     if len(levels) > _MOST_CATEGORIES:
         raise ModelError(f"controls: {quoted(name)} has {len(levels):,} categories, too many.")
-    wanted = _ABSENT if at is None else [str(at).casefold()]
-    base = next((level for level in levels if level.casefold() in wanted), None)
-    if base is None and at is not None:
+    off = [level for level in levels if as_flag(level) is False]
+    on = [level for level in levels if level not in off]
+    bases = [
+        level for level in levels if wanted is not None and level.casefold() == wanted.casefold()
+    ]
+    bases += off if flag is False else on if flag and len(on) == 1 and off else []
+    if not bases and at is not None:
         raise ModelError(f"at: {name} is never {quoted(at)}. It is one of {quoted(levels, 200)}.")
-    base = levels[0] if base is None else base
+    base = (bases or levels)[0]
     terms = {f"{name} = {level}": 1.0 * (values == level) for level in levels if level != base}
     return _Control(name=name, at=base, terms=terms)
 

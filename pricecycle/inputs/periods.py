@@ -3,23 +3,20 @@
 import calendar
 from dataclasses import dataclass, replace
 from datetime import date
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pricecycle.inputs.columns import Array
+from pricecycle.inputs.prices import buyers_prices, mistyped
 from pricecycle.inputs.sales import Rows
+from pricecycle.inputs.spacing import DAYS, Index, lengths, month_numbers, spacing, unit_name
 from pricecycle.symbolic.errors import ModelError
 
-Index = NDArray[np.int64]
-
-DAYS = {"day": 1, "week": 7, "month": 365.25 / 12}
-
-_UNITS = {**DAYS, "quarter": 3 * DAYS["month"], "year": 12 * DAYS["month"]}
-_UNLIKELY = 20  # Sales expected in a stretch without any. Chance gives that once in 5e8.
-_NEIGHBOURS = 7  # Periods on each side of a gap, which tell what to expect in it.
+_UNLIKELY = 20  # Chance leaves a stretch with so many expected sales empty once in 5e8 times.
+_NEIGHBOURS = 7  # So many periods on each side of a gap tell what to expect in it.
 _MOST_PERIODS = 200_000
-_EPOCH = date(1970, 1, 1).toordinal()
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,10 +24,12 @@ class Periods:
     """One product's sales, in order of time.
 
     Attributes:
-        length: As a share of the unit of time. A part of a week is less than 1.
+        length: The time in which the product could be bought, as a share of the unit of time.
         time: The ordinal of each period's first day if `dated`, and otherwise its number.
         controls: A column for each control.
         unit: The unit of time, such as "week".
+        sold_out: Whether each period's demand may have exceeded its units, if that is known.
+        instruments: A column for each instrument, if there are any.
     """
 
     price: Array
@@ -40,6 +39,19 @@ class Periods:
     controls: Array
     dated: bool
     unit: str
+    sold_out: NDArray[np.bool_] | None = None
+    instruments: Array | None = None
+
+    @property
+    def censored(self) -> NDArray[np.bool_]:
+        """Return which periods are known to have sold out."""
+        return np.zeros(len(self.units), dtype=bool) if self.sold_out is None else self.sold_out
+
+    def only(self, which: NDArray[Any]) -> "Periods":
+        """Return the periods that `which` selects, as a mask or by their places."""
+        arrays = {name: x for name, x in vars(self).items() if isinstance(x, np.ndarray)}
+        selected: dict[str, Any] = {name: values[which] for name, values in arrays.items()}
+        return replace(self, **selected)
 
     def name(self, k: int) -> str:
         time = int(self.time[k])
@@ -47,7 +59,7 @@ class Periods:
 
 
 class Summation:
-    """Makes `periods` of usable rows. `notes` say what was done, and `doubts` what was guessed."""
+    """Sums usable rows into `periods`. `notes` say what was done, and `doubts` what was guessed."""
 
     def __init__(
         self, rows: Rows, controls: Array, unread: Array, period: str | None, gaps: str | None
@@ -63,36 +75,46 @@ class Summation:
         lines = Periods(
             price=rows.price,
             units=rows.units,
-            length=np.ones(len(rows.units)),
+            length=rows.in_stock,
             time=np.arange(1.0, len(rows.units) + 1) if rows.time is None else rows.time,
             controls=controls,
             dated=rows.dated,
             unit="period",
+            sold_out=self._censored(rows),
         )
         if rows.time is None:
             self._note_undated(lines)
-            self.periods = self._priced(lines)
+            self.periods = self._priced(self._usable(lines))
             return
-        index, step = _steps(lines, period)
-        steps = self._summed_lines(
-            replace(lines, unit=_unit(step) if rows.dated else "period"), index
-        )
+        days = rows.time.astype(int)
+        index, step = spacing(days, period) if rows.dated else (days, 1)
         counts = np.unique(index, return_counts=True)[1]
-        self._open_days = self._trading_days(steps, counts) if steps.unit == "day" else range(7)
-        steps = self._priced(self._filled(steps, np.unique(index), counts, step))
+        # Purchases come at random, so their number varies. Reports from stores come every period.
+        self._till_lines = counts.mean() > 1.1 and 3 * counts.var() > counts.mean() - 1
+        lines = replace(lines, unit=unit_name(step) if rows.dated else "period")
+        steps = self._summed_lines(lines, index, counts, step)
+        purchases = self._purchases(steps, index, counts)
+        self._open_days = self._trading_days(steps, purchases) if steps.unit == "day" else range(7)
+        steps = self._priced(self._usable(self._filled(steps, np.unique(index), purchases, step)))
         self.periods = steps if period in (None, steps.unit) else self._longer(steps, step, period)
+
+    def _censored(self, rows: Rows) -> NDArray[np.bool_]:
+        """Return the flags of selling out, unless the shares in stock already allow for them."""
+        if rows.sold_out.any() and np.all(rows.in_stock[rows.sold_out] < 1):
+            self.notes.append("in_stock covers every row that sold out, so sold_out is not used.")
+            return np.zeros_like(rows.sold_out)
+        return rows.sold_out
 
     def _note_undated(self, lines: Periods) -> None:
         self.notes.append("There are no dates, so each row is one period, in the order given.")
         if _are_counts(lines.units) and np.mean(lines.units == 1) > 0.3:
             self.doubts.append(
-                "The rows look like till lines, which say little of demand until they are summed "
+                "The rows look like till lines: they say little of demand until they are summed "
                 "into periods. Name the column of dates."
             )
 
-    def _summed_lines(self, lines: Periods, index: Index) -> Periods:
+    def _summed_lines(self, lines: Periods, index: Index, counts: Index, step: float) -> Periods:
         steps = _summed(lines, index)
-        self._till_lines = len(lines.units) > 1.1 * len(steps.units)
         if extra := len(lines.units) - len(steps.units):
             self.notes.append(
                 f"{len(lines.units):,} rows are summed into {len(steps.units):,} {steps.unit}s, "
@@ -101,13 +123,32 @@ class Summation:
             distinct = np.unique(np.c_[index, np.nan_to_num(lines.price), lines.units], axis=0)
             copies = len(lines.units) - len(distinct)
             if copies == extra and not (_are_counts(lines.units) and lines.units.min() == 1):
-                self.doubts.append(f"Rows that repeat another exactly are added to it: {copies:,}.")
-        return replace(steps, length=np.ones(len(steps.units)))
+                self.doubts.append(
+                    f"Rows are repeated: {copies:,} exact copies are added to their rows."
+                )
+            self.doubts += buyers_prices(
+                lines.price, lines.units, index, till_lines=self._till_lines
+            )
+        spans = lengths(steps.time, step, steps.price, steps.units)
+        if np.ptp(spans):
+            self.notes.append(
+                f"Each {steps.unit} counts by its days, of which the mean is {step:.4g}."
+            )
+        return replace(steps, length=spans * steps.length / counts)
 
-    def _trading_days(self, days: Periods, counts: Index) -> list[int]:
-        """The days of the week, but for those on which the lack of any row is no accident."""
-        seen = np.unique(_weekday(days.time)).tolist()
-        sales = counts.sum() if self._till_lines else days.units.sum()
+    def _purchases(self, steps: Periods, index: Index, counts: Index) -> Array:
+        """Return about how many separate purchases each period had, to judge an empty one by."""
+        if not self._till_lines:
+            return steps.units
+        # A row may sum up many purchases. Sales as steady as these take mean²/variance of them.
+        size = np.ptp(index) + 1
+        mean = steps.units.sum() / size
+        variance = steps.units @ steps.units / size - mean**2
+        return np.maximum(counts, steps.units * mean / max(variance, mean))
+
+    def _trading_days(self, days: Periods, purchases: Array) -> list[int]:
+        """Return the days of the week on which the shop is open, with Monday as 0."""
+        seen, sales = np.unique(_weekday(days.time)).tolist(), purchases.sum()
         if len(seen) == 7 or np.ptp(days.time) < 21 or sales < _UNLIKELY * len(seen):
             return list(range(7))
         if self._gaps == "zero":
@@ -116,8 +157,8 @@ class Summation:
         self.notes.append(f"No row falls on a {closed}. Only the other days count as time.")
         return seen
 
-    def _filled(self, steps: Periods, index: Index, counts: Index, step: float) -> Periods:
-        """With the periods that have no row because nothing was sold."""
+    def _filled(self, steps: Periods, index: Index, purchases: Array, step: float) -> Periods:
+        """Return the periods together with those that have no row because nothing was sold."""
         if index[-1] - index[0] > _MOST_PERIODS:
             raise ModelError(
                 f"date: {steps.name(0)} and {steps.name(-1)} are too far apart. Is one mistyped?"
@@ -127,7 +168,7 @@ class Summation:
         trading = np.isin(_weekday(times), self._open_days) & ~np.isin(times, self._unread)
         empty, times = empty[trading], times[trading]
         gap = np.searchsorted(index, empty)  # The first period with a row after each.
-        zero = self._sold_nothing(steps, index, counts, gap)
+        zero = self._sold_nothing(steps, index, purchases, gap)
         if zero.any():
             self.notes.append(
                 f"{steps.unit.title()}s without a row that count as selling nothing: "
@@ -142,29 +183,27 @@ class Summation:
         if not self._gaps and len(zero) - added > len(index) + added:
             widest = int(np.diff(index).argmax())
             self.doubts.append(
-                f"Most {steps.unit}s have no row, as between {steps.name(widest)} and "
+                f"Most {steps.unit}s have no row: see {steps.name(widest)} to "
                 f"{steps.name(widest + 1)}. Each row counts as the sales of one {steps.unit}. "
                 "Check the dates, if a row covers more than that."
             )
-        order = np.argsort(np.r_[index, empty[zero]])
         return replace(
             steps,
-            price=np.r_[steps.price, np.full(added, np.nan)][order],
-            units=np.r_[steps.units, np.zeros(added)][order],
-            length=np.ones(len(order)),
-            time=np.r_[steps.time, times[zero]][order],
-            controls=np.r_[steps.controls, np.full((added, steps.controls.shape[1]), np.nan)][
-                order
-            ],
-        )
+            price=np.r_[steps.price, np.full(added, np.nan)],
+            units=np.r_[steps.units, np.zeros(added)],
+            length=np.r_[steps.length, np.ones(added)],
+            time=np.r_[steps.time, times[zero]],
+            controls=np.r_[steps.controls, np.full((added, steps.controls.shape[1]), np.nan)],
+            sold_out=np.r_[steps.censored, np.zeros(added, dtype=bool)],
+        ).only(np.argsort(np.r_[index, empty[zero]]))
 
     def _sold_nothing(
-        self, steps: Periods, index: Index, counts: Index, gap: Index
+        self, steps: Periods, index: Index, purchases: Array, gap: Index
     ) -> NDArray[np.bool_]:
-        """For each empty period, whether chance can explain the gap that it is in."""
+        """Return for each empty period whether chance can explain the gap that it is in."""
         if self._gaps or not (self._till_lines or _are_counts(steps.units)):
             return np.full(len(gap), self._gaps == "zero")
-        before = np.r_[0, np.cumsum(counts if self._till_lines else steps.units)]
+        before = np.r_[0, np.cumsum(purchases)]
         first, last = np.maximum(gap - _NEIGHBOURS, 0), np.minimum(gap + _NEIGHBOURS, len(index))
         rate = np.minimum(
             (before[gap] - before[first]) / (index[gap - 1] - index[first] + 1),
@@ -172,8 +211,26 @@ class Summation:
         )
         return rate * np.bincount(gap)[gap] < _UNLIKELY
 
+    def _usable(self, steps: Periods) -> Periods:
+        """Return the periods but for those without any stock, and those with a mistyped price."""
+        if empty := np.count_nonzero(steps.length == 0):
+            self.notes.append(f"{steps.unit.title()}s without any stock are left out: {empty:,}.")
+            steps = steps.only(steps.length > 0)
+        if not (steps.units > 0).any():
+            raise ModelError("sales: nothing was sold while there was stock.")
+        judged = np.flatnonzero((steps.price > 0) & ~steps.censored)
+        known = steps.only(judged)
+        wrong = judged[mistyped(known.price, known.units / known.length, known.controls)]
+        if len(wrong):
+            listed = ", ".join(f"{steps.price[k]:.6g} for {steps.name(k)}" for k in wrong)
+            self.doubts.append(
+                f"A price looks mistyped: {listed}. It is far from the other prices while its "
+                f"sales are ordinary, so that {steps.unit} is left out."
+            )
+        return steps.only(np.setdiff1d(np.arange(len(steps.units)), wrong))
+
     def _priced(self, steps: Periods) -> Periods:
-        """A period without a price takes its dearer neighbour's, the likelier to sell nothing."""
+        """Give a period without a price that of its dearer neighbour, as that sells less."""
         known, unknown = np.flatnonzero(steps.price > 0), np.flatnonzero(np.isnan(steps.price))
         if not len(unknown):
             return steps
@@ -194,18 +251,25 @@ class Summation:
     def _longer(self, steps: Periods, step: float, period: str) -> Periods:
         if DAYS[period] < step:
             raise ModelError(f"period: the rows are a {steps.unit} apart, more than a {period}.")
-        index = _months(steps.time) if period == "month" else (steps.time.astype(int) - 1) // 7
+        index = (
+            month_numbers(steps.time) if period == "month" else (steps.time.astype(int) - 1) // 7
+        )
         summed = _summed(steps, index)
         length = summed.length * step * 7 / (DAYS[period] * len(self._open_days))
         self.notes.append(
             f"{len(steps.units):,} {steps.unit}s are summed into {len(length):,} {period}s."
             + " Each counts by the time that it covers." * bool(np.ptp(length))
         )
+        if summed.censored.any():
+            self.doubts.append(
+                f"Stock-outs are summed: a whole {period} counts as sold out if one {steps.unit} "
+                "did, which overstates demand. Leave period out."
+            )
         return replace(summed, length=length, unit=period)
 
 
 def _summed(parts: Periods, index: Index) -> Periods:
-    """One period for each value of `index`. Returns reduce its units, and leave its price alone."""
+    """Sum the parts that share an `index`. Negative units reduce the sum, and leave its price."""
     group = np.unique(index, return_inverse=True)[1]
 
     def mean(values: Array, weights: Array) -> Array:
@@ -224,36 +288,8 @@ def _summed(parts: Periods, index: Index) -> Periods:
         length=np.bincount(group, parts.length).astype(float),
         time=time,
         controls=np.reshape(controls, (-1, len(time))).T,
+        sold_out=np.bincount(group, parts.censored) > 0,
     )
-
-
-def _steps(lines: Periods, period: str | None) -> tuple[Index, float]:
-    """The number of each row's period, at the spacing that the dates have, and that in days."""
-    days = lines.time.astype(int)
-    distinct = np.unique(days)
-    apart = np.diff(distinct)
-    if not lines.dated or len(apart) < 2:
-        return days, 1
-    months = np.diff(_months(distinct))
-    if months.all() and np.median(apart) > 28:
-        count = int(np.gcd.reduce(months))
-        if np.median(abs(apart - months * DAYS["month"])) < 2 or np.median(apart) < 32:
-            return _months(days) // count, count * DAYS["month"]
-    usual = int(np.bincount(apart).argmax())
-    # A holiday may move a weekly report by a day.
-    regular = np.mean(apart % usual == 0) >= (0.8 if usual >= 7 else 1)
-    if usual == 1 or not regular or (period == "day" and usual < 7):
-        return days, 1
-    return np.round((days - distinct[0]) / usual).astype(int), usual
-
-
-def _unit(step: float) -> str:
-    other = f"{step}-day period" if step % 1 == 0 else f"{step / DAYS['month']:.0f}-month period"
-    return next((name for name, days in _UNITS.items() if days == step), other)
-
-
-def _months(days: NDArray[np.generic]) -> Index:
-    return (days.astype(int) - _EPOCH).astype("datetime64[D]").astype("datetime64[M]").astype(int)
 
 
 def _weekday(days: NDArray[np.generic]) -> Index:
@@ -261,5 +297,5 @@ def _weekday(days: NDArray[np.generic]) -> Index:
 
 
 def _are_counts(units: Array) -> bool:
-    """Whether these are whole numbers without a zero, as from a table that omits zeros."""
+    """Return whether these are whole numbers without a zero, as from a table that omits zeros."""
     return bool(np.all(units % 1 == 0) and np.all(units != 0))

@@ -3,26 +3,29 @@
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import date
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pricecycle.inputs.columns import Array
+from pricecycle.inputs.series import Codes, codes, mixed_series
+from pricecycle.inputs.times import read_times
 from pricecycle.symbolic.errors import ModelError, quoted, suggestion
 from pricecycle.symbolic.expressions.notices import about
 from pricecycle.symbolic.printing.lettering import printable
-from pricecycle.tables.cells import Cell, cell_text, is_blank
-from pricecycle.tables.dates import holds_dates, read_dates
+from pricecycle.tables.cells import Cell, as_flag, cell_text, is_blank
+from pricecycle.tables.dates import holds_dates
 from pricecycle.tables.files import FileTable, read_table
 from pricecycle.tables.labels import Match, Matcher
 from pricecycle.tables.memory import table_in_memory
 from pricecycle.tables.numbers import CURRENCY, is_number
 from pricecycle.tables.rows import Numbers, read_numbers
+
+Product = tuple[str, ...]  # Its value in each of the columns that name products.
 
 #: Controls that are made from the dates, unless a column has that name.
 CALENDAR = ("trend", "season", "weekday")
@@ -36,57 +39,35 @@ _USUAL_NAMES = {
     "revenue": "revenue turnover sales_value sales_amount net_sales line_total amount umsatz "
     "total_revenue sales_revenue total_amount total_price sales",
     "date": "date sale_date sales_date order_date invoice_date transaction_date timestamp datetime "
-    "week_ending week_start week_starting week_commencing datum fecha day week month period time",
+    "week_ending week_start week_starting week_commencing datum fecha day week month period "
+    "quarter qtr time",
 }
 _SAME_MONEY, _MANY_ROWS = 0.02, 0.05
-_WEEK = "week|wk"
-#: For a column of such numbers, the other columns that complete a date, and how they join.
-_NUMBERED = {
-    _WEEK: (("year",), "{} W{}"),
-    "month": (("year",), "{} {} 1"),
-    "day": (("year", "month"), "{} {} {}"),
-}
-_STARTS_WITH_YEAR = re.compile(r"\d{4} ")
-_GROUPS = Matcher(
-    [
-        "product",
-        "product_id",
-        "product_name",
-        "sku",
-        "item",
-        "item_id",
-        "item_name",
-        "item_code",
-        "product_code",
-        "description",
-        "item_description",
-        "product_description",
-        "artikel",
-        "produkt",
-        "article",
-        "upc",
-        "ean",
-        "stock_code",
-        "brand",
-        "store",
-        "store_id",
-        "shop",
-        "region",
-        "type",
-    ]
+_STOCK = ("in_stock", "sold_out")
+_STOCK_OUTS = re.compile(
+    r"stock(?:ed)?.?out|out.?of.?stock|sold.?out|(?<![a-z])(?:oos|in.?stock)|availab", re.IGNORECASE
 )
 
 
 @dataclass(frozen=True)
 class SalesFormat:
-    """Where a table keeps its sales, and how it writes them. None means to find out."""
+    """Which columns of a table hold its sales, and how it writes them. None means to find out.
+
+    Attributes:
+        by: The columns that together name a product.
+        costs: The columns that hold a value which a cost formula needs.
+    """
 
     price: str | None = None
     units: str | None = None
     revenue: str | None = None
     date: str | None = None
     controls: tuple[str, ...] = ()
-    by: str | None = None
+    in_stock: str | None = None
+    sold_out: str | None = None
+    instruments: tuple[str, ...] = ()
+    by: tuple[str, ...] = ()
+    costs: tuple[str, ...] = ()
     date_format: str | None = None
     decimal_mark: str | None = None
     encoding: str | None = None
@@ -100,7 +81,10 @@ class Rows:
     Attributes:
         price: NaN where a row that sells nothing gives none.
         time: A day's ordinal if `dated`, and otherwise a period's number. None if there is neither.
-        controls: Numbers, or the names of categories.
+        in_stock: The share of its period in which the product could be bought.
+        sold_out: Whether demand may have exceeded the units sold.
+        controls: Numbers, or the names of categories. The same holds for `instruments`.
+        costs: Numbers for the cost formulas, with NaN where a cell holds none.
         calendar: The controls to be made from the dates.
         faults: For each row, where it is and why it cannot be used. Otherwise empty.
         columns: The label of the column that was taken for each role.
@@ -110,7 +94,11 @@ class Rows:
     units: Array
     time: Array | None
     dated: bool
+    in_stock: Array
+    sold_out: NDArray[np.bool_]
     controls: Mapping[str, NDArray[Any]]
+    instruments: Mapping[str, NDArray[Any]]
+    costs: Mapping[str, Array]
     calendar: tuple[str, ...]
     faults: NDArray[np.object_]
     columns: Mapping[str, str]
@@ -121,14 +109,19 @@ class Rows:
             price=self.price[which],
             units=self.units[which],
             time=None if self.time is None else self.time[which],
+            in_stock=self.in_stock[which],
+            sold_out=self.sold_out[which],
             controls={name: values[which] for name, values in self.controls.items()},
+            instruments={name: values[which] for name, values in self.instruments.items()},
+            costs={name: values[which] for name, values in self.costs.items()},
             faults=self.faults[which],
         )
 
 
-def read_sales(source: Any, given: SalesFormat) -> tuple[dict[str, Rows], list[str]]:
-    """The rows of each product, or without `by` all under "". And what is in doubt."""
-    named = [given.price, given.units, given.revenue, given.date, given.by, *given.controls]
+def read_sales(source: Any, given: SalesFormat) -> tuple[dict[Product, Rows], list[str]]:
+    """Return the rows of each product, and warnings. Without `by`, the only product is `()`."""
+    named = [given.price, given.units, given.revenue, given.date, given.in_stock, given.sold_out]
+    named += [*given.by, *given.controls, *given.instruments]
     if odd := [name for name in named if not isinstance(name, str | None)]:
         raise ModelError(f"A column is named by its label, not by {quoted(odd[0])}.")
     matcher = Matcher([*filter(None, named), *" ".join(_USUAL_NAMES.values()).split()])
@@ -153,11 +146,14 @@ class _Reader:
         self._controls = {
             n: self._named("controls", n) for n in controls if n not in self._calendar
         }
+        self._instruments = {name: self._named("instruments", name) for name in given.instruments}
+        for name in (n for n, match in self._instruments.items() if match in controls.values()):
+            raise ModelError(f"instruments: {quoted(name)} is a control, so it affects demand.")
         self._faults: dict[int, str] = {}
         if "date" not in self._taken:
             self._take_dates_by_content()
 
-    def products(self) -> dict[str, Rows]:
+    def products(self) -> dict[Product, Rows]:
         lines = [row.line for row in self._table.rows()]
         if not lines:
             raise ModelError("the table has no rows.")
@@ -166,21 +162,35 @@ class _Reader:
         with suppress(ModelError):  # A column that is only compared need not be readable.
             self.doubts += self._other_prices(price, units, numbers.decimal_mark)
         data = np.setdiff1d(np.arange(len(lines)), numbers.totals)
-        products = self._products(data)
-        time, dated = self._times(list(products.values()))
+        if not len(data):
+            raise ModelError("the table has no rows but totals.")
+        products, product = self._products(data), np.zeros(len(lines), dtype=np.intp)
+        for k, which in enumerate(products.values()):
+            product[which] = k
+        time, dated = self._times(product, data)
+        unused = self._unused_columns(data)
+        self.doubts += mixed_series(
+            unused, price[data], product[data], None if time is None else time[data]
+        )
+        self.doubts += self._unused_stock_outs(unused)
+        in_stock, sold_out = self._in_stock(numbers, data), self._flags("sold_out", data)
         faults = np.full(len(lines), "", dtype=object)
         for row, why in self._faults.items():
             faults[row] = f"{self._table.where(lines[row])}: {why}"
         if numbers.totals:
             where = self._table.where(lines[numbers.totals[0]]).lower()
             self.doubts.append(f"Totals are left out: {len(numbers.totals):,}, from {where}.")
-        controls = {**numbers.values, **categories}
+        terms = {**numbers.values, **categories}
         rows = Rows(
             price=price,
             units=units,
             time=time,
             dated=dated,
-            controls={name: controls[f"control {name}"] for name in self._controls},
+            in_stock=in_stock,
+            sold_out=sold_out,
+            controls={name: terms[f"control {name}"] for name in self._controls},
+            instruments={name: terms[f"instrument {name}"] for name in self._instruments},
+            costs={name: self._cost(name, numbers.decimal_mark) for name in self._given.costs},
             calendar=self._calendar,
             faults=faults,
             columns={role: match.label for role, match in self._taken.items()},
@@ -206,10 +216,12 @@ class _Reader:
         given = self._given
         if given.revenue and given.price not in (None, "price"):
             raise ModelError("give price or revenue, not both.")
-        for role in ("units", "revenue" if given.revenue else "price", "date", "by"):
+        for role in ("units", "revenue" if given.revenue else "price", "date", *_STOCK):
             name = getattr(given, role)
             if name is not None and (name != role or role not in ("price", "units")):
                 self._taken[role] = self._named(role, name)
+        for k, name in enumerate(given.by, 1):
+            self._taken["by" if k == 1 else f"by {k}"] = self._named("by", name)
         has_price = given.revenue or self._take_usual("price")
         if not self._take_usual("units"):
             self._taken["units"] = self._named("units", "units")
@@ -218,10 +230,13 @@ class _Reader:
         self._take_usual("date")
 
     def _take_usual(self, role: str) -> bool:
-        """Take the column with the most usual name, unless the role has one. Is there one now?"""
+        """Take the column with the most usual name for a free role. Return whether it has one."""
         if role in self._taken:
             return True
-        used = [*self._taken.values(), *(self._find(c) for c in self._given.controls if c != role)]
+        others = (
+            name for name in (*self._given.controls, *self._given.instruments) if name != role
+        )
+        used = [*self._taken.values(), *map(self._find, others)]
         found = [
             (name, match)
             for name in _USUAL_NAMES[role].split()
@@ -232,15 +247,15 @@ class _Reader:
             return False
         name, self._taken[role] = found[0]
         start = f"The column {quoted(found[0][1].label)} is read as {role}"
-        others = {m.label for n, m in found if n != "sales"} - {found[0][1].label}
+        rivals = {m.label for n, m in found if n != "sales"} - {found[0][1].label}
         if name == "sales" and not found[0][1].unit:
             self.doubts.append(f"{start}. Sales may mean units or money: name the columns.")
-        elif others and role != "date":
-            self.doubts.append(f"{start}, and not {' or '.join(map(quoted, sorted(others)))}.")
+        elif rivals and role != "date":
+            self.doubts.append(f"{start}, and not {' or '.join(map(quoted, sorted(rivals)))}.")
         return True
 
     def _take_dates_by_content(self) -> None:
-        """Without them, rows would be taken for periods whatever time they cover."""
+        """Take the one unused column that holds dates, or else one of years without repeats."""
         used = self._used_places()
         found = [
             Match(place=place, label=label, unit="", exact=True)
@@ -252,25 +267,34 @@ class _Reader:
         elif found:
             labels = quoted([match.label for match in found], 200)
             self.doubts.append(f"No dates are used, as {labels} all hold some. Name one with date.")
+        elif (year := self._find("year")) and year.place not in used:
+            cells = self._cells(year)
+            self._taken |= {"date": year} if len(cells) == len(set(cells)) else {}
 
     def _used_places(self) -> set[int]:
-        return {match.place for match in (*self._taken.values(), *self._controls.values())}
+        roles = (self._taken, self._controls, self._instruments)
+        return {match.place for matches in roles for match in matches.values()}
 
     def _cells(self, match: Match) -> list[Cell]:
         return list(self._table.column(match.place))
 
     def _numbers(self) -> tuple[Numbers, dict[str, NDArray[np.str_]]]:
-        """The columns of numbers, and the controls that hold categories."""
-        matches = {role: m for role, m in self._taken.items() if role not in ("date", "by")}
+        """Return the columns of numbers, and the controls and instruments that hold categories."""
+        matches = {r: m for r, m in self._taken.items() if r in ("price", "units", "revenue")}
+        if (share := self._taken.get("in_stock")) and any(map(is_number, self._cells(share))):
+            matches["in_stock"] = share
+        terms = {f"control {name}": match for name, match in self._controls.items()}
+        terms |= {f"instrument {name}": match for name, match in self._instruments.items()}
         categories = {}
-        for name, match in self._controls.items():
+        for name, match in terms.items():
             cells = self._cells(match)
             filled = [cell for cell in cells if not is_blank(cell)]
             # One value among blanks is a flag, as in a column that has a 1 for each promotion.
-            if len(set(filled)) > 1 and 2 * sum(map(is_number, filled)) > len(filled):
-                matches[f"control {name}"] = match
+            numeric = len(set(filled)) > 1 and 2 * sum(map(is_number, filled)) > len(filled)
+            if numeric and match.place not in self._table.categorical:
+                matches[name] = match
             else:
-                categories[f"control {name}"] = np.array([cell_text(c).strip() for c in cells])
+                categories[name] = np.array([cell_text(cell).strip() for cell in cells])
         numbers = read_numbers(self._table, matches, self._matcher, self._given.decimal_mark)
         self.doubts += numbers.doubts
         self._faults |= numbers.row_faults
@@ -293,7 +317,7 @@ class _Reader:
         return np.where(priced, price, np.nan), units
 
     def _other_prices(self, price: Array, units: Array, mark: str) -> Iterator[str]:
-        """A list price beside the money that discounts left would give the wrong curve."""
+        """Warn if a column of revenue shows that the prices are not those that were paid."""
         if "price" not in self._taken or self._given.price not in (None, "price"):
             return
         used = self._used_places()
@@ -312,47 +336,89 @@ class _Reader:
         for row in np.flatnonzero(rows).tolist():
             self._faults.setdefault(row, why)
 
-    def _products(self, data: NDArray[np.intp]) -> dict[str, NDArray[np.intp]]:
-        if "by" not in self._taken:
-            self.doubts += self._mixtures(data)
-            return {"": data}
-        names, groups = self._cells(self._taken["by"]), defaultdict(list)
-        for row in data.tolist():
-            groups[cell_text(names[row]).strip()].append(row)
-        return {name: np.array(rows) for name, rows in groups.items()}
+    def _in_stock(self, numbers: Numbers, data: Codes) -> Array:
+        """Return the share of each row's period with stock, which is 1 if no column gives it."""
+        if "in_stock" not in numbers.values:
+            return (self._flags("in_stock", data) | ("in_stock" not in self._taken)).astype(float)
+        shares = numbers.values["in_stock"]
+        for share in shares[data][(shares[data] < 0) | (shares[data] > 1 + 1e-9)]:
+            raise ModelError(
+                f"in_stock: the column {quoted(self._taken['in_stock'].label)} holds {share:g}, "
+                "and must hold a share from 0 to 1. Divide hours by the hours open, or end the "
+                "label of percentages with (%)."
+            )
+        return np.minimum(shares, 1)
 
-    def _mixtures(self, data: NDArray[np.intp]) -> Iterator[str]:
-        used = [match.place for match in self._controls.values()]
-        for place, label in enumerate(self._table.labels):
-            if _GROUPS.fits(label) and place not in used:
-                cells = list(self._table.column(place))
-                if (count := len({cells[row] for row in data.tolist()} - {""})) > 1:
-                    yield (
-                        f"The column {quoted(label)} has {count:,} values, which are fitted as one "
-                        "product. Select one, or fit each with --by."
-                    )
+    def _flags(self, role: str, data: Codes) -> NDArray[np.bool_]:
+        """Return where the column of a role is on, which is nowhere if the role has no column."""
+        if not (match := self._taken.get(role)):
+            return np.zeros(sum(1 for _ in self._table.rows()), dtype=bool)
+        texts = [cell_text(cell).strip() for cell in self._cells(match)]
+        flags = {text: as_flag(text) for text in {texts[row] for row in data.tolist()}}
+        odd = sorted(text for text, flag in flags.items() if flag is None)
+        # One word among blanks, such as "sold out", is a flag too.
+        if odd and (is_number(odd[0]) or flags.keys() != {"", odd[0]} or role == "in_stock"):
+            raise ModelError(
+                f"{role}: the column {quoted(match.label)} holds {quoted(odd[0])}, which is not a "
+                "flag such as 1 and 0, or yes and no. A share of the period goes in in_stock."
+            )
+        return np.array([flags.get(text) is not False for text in texts])
 
-    def _times(self, products: Sequence[NDArray[np.intp]]) -> tuple[Array | None, bool]:
-        """Each row's day or period, and whether those are days."""
+    def _cost(self, name: str, mark: str) -> Array:
+        if not (match := self._find(name)):
+            labels = [label for label in self._table.labels if label]
+            raise ModelError(
+                f"a cost uses {name}, and no column has that name.{suggestion(name, labels)} The "
+                f"columns are {quoted(labels, 300)}."
+            )
+        self.doubts += Matcher([name]).match([match.label])[1]
+        mark = self._given.decimal_mark or mark
+        return read_numbers(self._table, {name: match}, self._matcher, mark).values[name]
+
+    def _products(self, data: Codes) -> dict[Product, Codes]:
+        keys = [self._cells(match) for role, match in self._taken.items() if role.startswith("by")]
+        groups = defaultdict(list)
+        for row in data.tolist() if keys else ():
+            groups[tuple(cell_text(cells[row]).strip() for cells in keys)].append(row)
+        return {name: np.array(rows) for name, rows in groups.items()} or {(): data}
+
+    def _unused_columns(self, data: Codes) -> dict[str, list[Cell]]:
+        """Return the cells in the rows `data` of each column that has no role, usual or given."""
+        used, rows = self._used_places(), set(data.tolist())
+        labels = {
+            place: label
+            for place, label in enumerate(self._table.labels)
+            if label and place not in used and not self._matcher.fits(label)
+        }
+        cells = [row for k, row in enumerate(self._table.rows() if labels else ()) if k in rows]
+        return {label: [row.at(place) for row in cells] for place, label in labels.items()}
+
+    def _unused_stock_outs(self, unused: Mapping[str, list[Cell]]) -> Iterator[str]:
+        for label, cells in () if self._taken.keys() & _STOCK else unused.items():
+            if _STOCK_OUTS.search(label) and len(set(cells)) > 1:
+                yield (
+                    f"Stock-outs are ignored: the column {quoted(label)} is not used, so sales are "
+                    "taken for demand. Name a flag with sold_out, or a share with in_stock."
+                )
+
+    def _times(self, product: Codes, data: Codes) -> tuple[Array | None, bool]:
+        """Return each row's day or number of period, and whether these are days."""
         if not (match := self._taken.get("date")):
             if self._given.date_format:
                 self._named("date", "date")
             return None, False
         cells = self._cells(match)
-        with about(f"the column {quoted(match.label)}"):
-            time = read_dates(cells, self._given.date_format, weekly=_is_weekly(match.label))
-        dated = bool(np.isfinite(time).any())
-        numbered = not (dated or self._given.date_format)
-        if numbered:
-            texts = (cell_text(cell).strip() for cell in cells)
-            time = np.array([int(t) if t.isdecimal() and len(t) < 10 else np.nan for t in texts])
-            if (days := self._with_years(match, time)) is not None:
-                time, dated = days, True
+        time, dated = read_times(self._table, match, self._given.date_format)
+        read = data[np.isfinite(time[data])]
         why = ""
-        if 2 * np.isfinite(time).sum() < len(time):
+        if 2 * len(read) < len(data):
             example = cells[int(np.argmax(np.isnan(time)))]
             why = f"holds neither dates in a known format nor numbers of periods: {quoted(example)}"
-        elif numbered and not self._given.date and any(_repeats(time[rows]) for rows in products):
+        elif (
+            not (dated or self._given.date)
+            and codes(product[read], time[read]).max() < len(read) - 1
+        ):
+            # Such numbers may be the weeks of several years, or the months of weekly rows.
             why = "repeats its numbers. To sum the rows that share one, name it with date"
         if why and (self._given.date or self._given.date_format):
             raise ModelError(f"date: the column {quoted(match.label)} {why}. See date_format.")
@@ -363,33 +429,3 @@ class _Reader:
         for row in np.flatnonzero(np.isnan(time)).tolist():
             self._faults.setdefault(row, f"{quoted(cells[row])} is not a date.")
         return time, dated
-
-    def _with_years(self, match: Match, numbers: Array) -> Array | None:
-        """The dates, where days, weeks or months are numbered anew in each year or month."""
-        kind = next((k for k in _NUMBERED if re.search(k, match.label, re.IGNORECASE)), None)
-        if kind is None:
-            return None
-        names, written = _NUMBERED[kind]
-        columns = [found for name in names if (found := self._find(name))]
-        if len(columns) < len(names):
-            return None
-        rows = zip(*map(self._cells, (*columns, match)), strict=True)
-        texts = [written.format(*(cell_text(cell).strip() for cell in row)) for row in rows]
-        days = read_dates([text if _STARTS_WITH_YEAR.match(text) else "" for text in texts])
-        read = np.isfinite(days)
-        if 2 * read.sum() <= len(read) or np.any(numbers > 53):
-            return None
-        # Numbers that run on from one year into the next are not those of the calendar.
-        running = np.all(np.diff(numbers[read][np.argsort(days[read])]) >= 0)
-        years = {date.fromordinal(int(day) + 3).year for day in np.unique(days[read])}
-        return None if running and len(years) > 1 else days
-
-
-def _is_weekly(label: str) -> bool:
-    return bool(re.search(_WEEK, label, re.IGNORECASE))
-
-
-def _repeats(numbers: Array) -> bool:
-    """Such numbers may be the weeks of several years, or the months of weekly rows."""
-    numbers = numbers[np.isfinite(numbers)]
-    return len(np.unique(numbers)) < len(numbers)

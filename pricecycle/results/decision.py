@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,10 @@ from pricecycle.display.numerals import json_number, numeral
 from pricecycle.display.report import Block, Displayed, Heading, Paragraph, Table
 from pricecycle.inputs.columns import Array
 from pricecycle.inputs.definition import instance_of
-from pricecycle.results.fit import CORRELATION, FitResult
+from pricecycle.results.fit import Backtest, FitResult
 from pricecycle.results.solution import Solution
+from pricecycle.symbolic.errors import PricecycleError
+from pricecycle.symbolic.expressions.notices import already_warned
 from pricecycle.symbolic.specification import Instance
 
 Interval = tuple[float, float]
@@ -23,7 +26,7 @@ class Alternative:
     """What a near-best form decides.
 
     Attributes:
-        solution: None if it has no optimum, and `message` then says why.
+        solution: Its best policy. It is None if there is no optimum, and `message` then says why.
         regret: What the decision loses against that solution, if this form is the true one.
     """
 
@@ -40,14 +43,14 @@ class Decision(Displayed):
     The intervals hold 90% of the resampled fits, and take the fit's form as true.
 
     Attributes:
-        solution: For the fitted values.
-        price_intervals: For each best price.
-        order_interval: For the best order-up-to level.
-        profit_interval: For what `solution` earns.
-        share_at_bound: Of the resampled fits, with a best price at an end of the range.
-        share_unsolved: Of those, that did not settle or have no optimum. They widen the intervals.
-        regret: The mean of what `solution` earns less than each resampled fit's own best policy.
-        alternatives: For each form of demand that ties with the best, this fit's first.
+        solution: The best policy for the fitted values.
+        price_intervals: An interval for each best price.
+        order_interval: The interval for the best order-up-to level.
+        profit_interval: The interval for what `solution` earns.
+        share_at_bound: The share of resampled fits with a best price at an end of the range.
+        share_unsolved: The share that did not settle or have no optimum. They widen the intervals.
+        regret: How much less `solution` earns than each resampled fit's best policy, on average.
+        alternatives: What each form of demand that ties with the best decides, this fit's first.
     """
 
     solution: Solution
@@ -67,10 +70,36 @@ class Decision(Displayed):
         """The fitted parameters' values in each resampled fit that settled."""
         return {name: np.array(values) for name, values in self._draws.items()}
 
+    @property
+    def current_price(self) -> float:
+        """The price in the latest period."""
+        return self.fit.current_price
+
+    @cached_property  # It is no field, so that a decision stored without it can work it out.
+    def gain(self) -> float:
+        """How much more `solution` earns than the latest price does with its own best order.
+
+        The latest price need not lie in the range. The gain is NaN if that price has no best order.
+        """
+        model, spec = self.solution.model, instance_of(self.solution.model).spec
+        formulas = (formula for name, formula in spec.formulas() if name != spec.range.field)
+        used = {symbol.name for formula in formulas for symbol in formula.free_symbols}
+        values = {name: value for name, value in model.parameters.items() if name in used}
+        try:
+            with already_warned():
+                unlimited = model.replace(price_range=None, rate_range=None, parameters=values)
+            kept = unlimited.solve(prices=[self.current_price]).profit
+        except PricecycleError:
+            return math.nan
+        gain = float(self.solution.profit - kept)
+        return gain if abs(gain) > 1e-9 * abs(kept) else 0.0
+
     def to_dict(self) -> dict[str, Any]:
-        """The attributes but for `fit` and `draws`, for strict JSON. An open end is None."""
+        """Return the attributes but for `fit` and `draws`, for strict JSON. An open end is None."""
         return {
             "solution": self.solution.to_dict(),
+            "current_price": self.current_price,
+            "gain": json_number(self.gain),
             "price_intervals": [list(map(json_number, ends)) for ends in self.price_intervals],
             "order_interval": list(map(json_number, self.order_interval)),
             "profit_interval": list(map(json_number, self.profit_interval)),
@@ -112,6 +141,7 @@ class Decision(Displayed):
                 ("", "Best", "90% from", "to"),
                 [(name, *(numeral(value, 4) for value in values)) for name, *values in rows],
             ),
+            Paragraph(self._action_in_words()),
             Paragraph(
                 f"A best price is at an end of the range in {self.share_at_bound:.0%} of the "
                 f"resampled fits. The expected regret is {numeral(self.regret, 3)}{share}."
@@ -119,6 +149,14 @@ class Decision(Displayed):
             *(Paragraph(f"Note: {note}") for note in (*best.notes, *self.notes)),
             *self._comparison(),
         ]
+
+    def _action_in_words(self) -> str:
+        latest = f"the latest price, {numeral(self.current_price, 5)},"
+        gain = f"At {latest} there is no best order to compare with."
+        if not math.isnan(self.gain):
+            gain = f"The gain over keeping {latest} is {numeral(self.gain, 4)}."
+        point = self.solution.reorder_point
+        return gain + f" The reorder point is {numeral(point, 4)}." * bool(point)
 
     def _comparison(self) -> Iterator[Block]:
         if len(self.alternatives) < 2:
@@ -134,11 +172,22 @@ class Decision(Displayed):
 
 @dataclass(frozen=True, repr=False)
 class Outcome(Displayed):
-    """As far as one product got, from its sales to a decision. `message` says what stopped it."""
+    """How far one product got, from its sales to a decision.
+
+    Attributes:
+        message: What stopped it, if anything did.
+        refusal: Why the fit can support no decision, whether or not one was asked for.
+        costs: The values that the costs took from the product's columns.
+        warned: Whether the fit's warnings were printed already, so that a report only counts them.
+    """
 
     fit: FitResult | None = None
     decision: Decision | None = None
     message: str = ""
+    backtest: Backtest | None = None
+    refusal: str = ""
+    costs: Mapping[str, float] = field(default_factory=dict)
+    warned: bool = False
 
     @property
     def status(self) -> str:
@@ -151,6 +200,8 @@ class Outcome(Displayed):
             "status": self.status,
             "message": self.message,
             **(self.fit.to_dict() if self.fit else {}),
+            "backtest": self.backtest and self.backtest.to_dict(),
+            "costs": dict(self.costs),
             "decision": self.decision and self.decision.to_dict(),
         }
 
@@ -158,10 +209,16 @@ class Outcome(Displayed):
         return instance_of(self.decision.solution.model) if self.decision else None
 
     def _report(self) -> list[Block]:
-        blocks = self.fit._report() if self.fit else []
+        if self.fit is None:
+            return []
+        warnings = [Paragraph(f"Warning: {warning}") for warning in self.fit.warnings]
+        blocks = [block for block in self.fit._report() if not (self.warned and block in warnings)]
+        blocks += self.backtest._report() if self.backtest else []
         if self.decision:
-            repeated = Paragraph(f"Note: {CORRELATION}")
-            blocks = [block for block in blocks if block != repeated] + self.decision._report()
+            repeated = [Paragraph(f"Note: {x}") for x in (*self.fit.warnings, *self.fit.notes)]
+            blocks += [block for block in self.decision._report() if block not in repeated]
+        if self.warned and warnings:
+            blocks.append(Paragraph(f"Read the warnings too, of which there are {len(warnings)}."))
         return blocks
 
 

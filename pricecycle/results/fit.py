@@ -1,5 +1,6 @@
 """What `fit` finds, and how it is shown."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
 from datetime import date
@@ -10,16 +11,21 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from pricecycle.display.numerals import numeral
+from pricecycle.display.numerals import json_number, numeral
 from pricecycle.display.report import Block, Displayed, Equation, Heading, Paragraph, Table
 from pricecycle.inputs.controls import Sales
 from pricecycle.inputs.definition import Formula
 from pricecycle.symbolic.errors import quoted
-from pricecycle.symbolic.notation import RATE, parameter
+from pricecycle.symbolic.expressions.calculus import derivative
+from pricecycle.symbolic.notation import PRICE, RATE, parameter
 
 CORRELATION = (
     "The fit is a correlation. It tells what a change of price would do only if prices were varied "
     "for reasons unrelated to demand."
+)
+INSTRUMENTED = (
+    "The fit tells what a change of price would do only if the instruments affect demand through "
+    "the price alone, which no sales can show."
 )
 
 
@@ -31,12 +37,46 @@ class ControlEffect:
     standard_error: float
 
 
+@dataclass(frozen=True, repr=False)
+class Backtest(Displayed):
+    """How well a fit to the earlier periods predicts the units sold in the later ones.
+
+    Attributes:
+        error: The mean absolute error of the fitted forms.
+        error_without_price: That of a constant demand with the same controls.
+        n_periods: The number of later periods that were predicted.
+        period: The unit of time.
+    """
+
+    error: float
+    error_without_price: float
+    n_periods: int
+    period: str
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the attributes, for strict JSON."""
+        errors = {"error": self.error, "error_without_price": self.error_without_price}
+        return asdict(self) | {name: json_number(value) for name, value in errors.items()}
+
+    def _report(self) -> list[Block]:
+        verdict = "helps" if self.error < self.error_without_price else "does not help"
+        return [
+            Heading("Backtest"),
+            Paragraph(
+                f"Fitted to the earlier {self.period}s alone, the curve misses the sales of "
+                f"{self.n_periods:,} later ones by {numeral(self.error, 4)} units on average. "
+                f"Without the price, it misses them by {numeral(self.error_without_price, 4)}. So "
+                f"the price {verdict} to predict them."
+            ),
+        ]
+
+
 @dataclass(frozen=True)
 class FittedForm:
     """One demand with one volatility, fitted.
 
     Attributes:
-        formulas: The two, as they were read.
+        formulas: The demand and the volatility, as they were read.
         bic: Schwarz's criterion, less that of the best form.
         tied: Whether the sales cannot tell it from the best form.
         rates: The fitted demand rate in each period, with the controls as they were then.
@@ -85,8 +125,28 @@ class FitResult(Displayed):
 
     @property
     def standard_errors(self) -> Mapping[str, float]:
-        """They allow for residuals that persist, and for a volatility of the wrong form."""
+        """The standard error of each parameter. It allows for residuals that persist."""
         return MappingProxyType(self._form.standard_errors)
+
+    @property
+    def current_price(self) -> float:
+        """The price in the latest period."""
+        return float(self._sales.periods.price[-1])
+
+    @property
+    def elasticity(self) -> float:
+        """−d ln λ/d ln p at the latest price. It is NaN where the fitted demand is not positive."""
+        demand = self._form.formulas[0]
+        point = {s: self.parameters.get(s.name, self.current_price) for s in demand.free_symbols}
+        floats = {symbol: sp.Float(value, 20) for symbol, value in point.items()}
+        rate, slope = (f.xreplace(floats).evalf() for f in (demand, derivative(demand, PRICE)))
+        known = rate.is_positive and slope.is_real
+        return float(-self.current_price * slope / rate) if known else math.nan
+
+    @property
+    def first_stage_f(self) -> float | None:
+        """The F statistic of the instruments' effect on the price, or None without instruments."""
+        return self._sales.first_stage_f
 
     @property
     def effects(self) -> Mapping[str, ControlEffect]:
@@ -164,15 +224,22 @@ class FitResult(Displayed):
             * (not self.at)
         )
         failures = (f"Not compared: {failure}" for failure in self._failures)
+        count = self._sales.periods.censored.sum()
+        sold_out = f"{self.period.title()}s whose demand is only known to be at least their sales"
         return (
             *self._sales.notes,
+            *[f"{sold_out}: {count:,}."] * bool(count),
             *[persistent] * (self.persistence > 0.3),
             *failures,
-            CORRELATION,
+            self._caveat,
         )
 
+    @property
+    def _caveat(self) -> str:
+        return INSTRUMENTED if self._sales.instruments else CORRELATION
+
     def to_dict(self) -> dict[str, Any]:
-        """The attributes, for JSON. `n_periods` stands for `periods`."""
+        """Return the attributes, for JSON. `n_periods` stands for `periods`."""
 
         def entries(form: FittedForm) -> dict[str, Any]:
             return {
@@ -191,6 +258,9 @@ class FitResult(Displayed):
             "period": self.period,
             "n_periods": len(self._form.rates),
             "price_range": list(self.price_range),
+            "current_price": self.current_price,
+            "elasticity": json_number(self.elasticity),
+            "first_stage_f": self.first_stage_f and json_number(self.first_stage_f),
             "persistence": self.persistence,
             "alternatives": list(map(entries, self._forms)),
             "warnings": list(self.warnings),
@@ -209,6 +279,7 @@ class FitResult(Displayed):
             Equation(sp.Eq(RATE, demand, evaluate=False)),
             Paragraph("The volatility is ", volatility, "."),
             Table(("Parameter", "Estimate", "Standard error"), rows),
+            Paragraph(self._elasticity_in_words()),
             *(Paragraph(f"Warning: {warning}") for warning in self.warnings),
             *(Paragraph(f"Note: {note}") for note in self.notes),
             *self._controls(),
@@ -224,13 +295,24 @@ class FitResult(Displayed):
             f"{numeral(high, 5)}. The unit of time is one {self.period}. Columns: {columns}."
         )
 
+    def _elasticity_in_words(self) -> str:
+        value = "undefined" if math.isnan(self.elasticity) else numeral(self.elasticity, 3)
+        words = f"At the latest price, {numeral(self.current_price, 5)}, the elasticity is {value}."
+        if self.first_stage_f is None:
+            return words
+        names = " and ".join(map(quoted, self._sales.instruments))
+        return (
+            f"{words} The first-stage F of the instruments, {names}, is {self.first_stage_f:.3g}."
+        )
+
     def _controls(self) -> Iterator[Block]:
-        if not self.at:
+        if not self.effects:
             return
-        levels = (
+        levels = [
             f"{name} at {level or 'blank' if isinstance(level, str) else numeral(level)}"
             for name, level in self.at.items()
-        )
+        ]
+        levels += ["the first-stage residual at 0"] * (self._sales.periods.instruments is not None)
         rows = [
             (term, numeral(effect.coefficient, 3), numeral(effect.standard_error, 2))
             for term, effect in self.effects.items()

@@ -1,11 +1,15 @@
 """The cells and rows of a sheet, before a header is found in it."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from typing import NamedTuple
 
-Cell = str | float | bool | date | time | timedelta  # A CSV file has only text. Empty is "".
+Cell = str | float | bool | date | time | timedelta  # An empty cell is "".
+
+_ON = ("1", "true", "yes", "y", "on", "x")
+_OFF = ("0", "false", "no", "n", "off", "none", "")
 
 
 class Percentage(float):
@@ -20,7 +24,7 @@ class Row(NamedTuple):
     """A row that is not empty.
 
     Attributes:
-        spanned: Its lines, if a quoted cell runs over several.
+        spanned: The lines of the file that it takes up, if a quoted cell runs over several.
         aggregates: Whether a formula in it sums or averages its own column.
     """
 
@@ -35,19 +39,32 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Sheet:
-    """A worksheet with its `name`, or a text file as split at one `delimiter`."""
+    """A worksheet with its `name`, or a text file as split at one `delimiter`.
+
+    Attributes:
+        counts_from_1904: Whether the workbook numbers its days from 1904, and not from 1900.
+        hides_percentages: Whether a cell that shows 50% is read as a plain 0.5, as in .xls.
+    """
 
     rows: Callable[[], Iterator[Row]]
     name: str | None = None
     delimiter: str | None = None
+    counts_from_1904: bool = False
+    hides_percentages: bool = False
 
 
 def is_blank(cell: object) -> bool:
     return isinstance(cell, str) and not cell.strip()
 
 
+def as_flag(text: str) -> bool | None:
+    """Return whether text says on or off, as 1 and "no" do, or None if it says neither."""
+    word = re.sub(r"^([01])[.,]0*$", r"\1", text.strip().casefold())
+    return True if word in _ON else False if word in _OFF else None
+
+
 def cell_text(cell: Cell, mark: str = ".") -> str:
-    """A cell as text: numbers in full with the decimal `mark`, and dates as in ISO 8601."""
+    """Return a cell as text, with the decimal `mark` in numbers, and dates as in ISO 8601."""
     if isinstance(cell, str):
         return cell
     if isinstance(cell, bool):

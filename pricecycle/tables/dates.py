@@ -1,8 +1,9 @@
 """Reads a column of dates in one format, and refuses to guess the order of day and month."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from datetime import date, datetime
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,10 +18,12 @@ _ORDINAL = re.compile(r"(?<=\d)(?:st|nd|rd|th)\b")
 _SEPARATORS = re.compile(r"[-/.,\s年月日]+")
 _ISO_WEEK = re.compile(r"(\d{4}) ?W(\d\d?)", re.IGNORECASE)
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)")
-_YEAR_AND_NUMBER = re.compile(r"((?:19|20)\d\d)[-/_ ]?(\d\d)|((?:19|20)\d\d)[-/_ ](\d)")
+_YEAR_AND_NUMBER = re.compile(r"((?:19|20)\d\d)[-/_., ]?(\d\d)|((?:19|20)\d\d)[-/_., ](\d)")
+_AS_DECIMAL = re.compile(r"(?:19|20)\d\d[.,](\d\d?)")
 _QUARTER = re.compile(r"(\d{4}) ?Q([1-4])|Q([1-4]) (\d{4})", re.IGNORECASE)
 _SERIAL = re.compile(r"([345]\d{4})(?:[.,]\d+)?")  # A spreadsheet's days, from 1982 to 2064.
 _SERIAL_ORIGIN = date(1899, 12, 30).toordinal()
+_SERIAL_ORIGIN_1904 = date(1904, 1, 1).toordinal()
 _YEAR_FIRST, _MONTH_AND_YEAR = "%y %m %d", "%b %y"
 _FORMATS = (
     *("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", _YEAR_FIRST),
@@ -35,9 +38,13 @@ Reading = dict[str, int]  # The day's ordinal, for each text that a format reads
 
 
 def read_dates(
-    cells: Sequence[Cell], date_format: str | None = None, *, weekly: bool = False
+    cells: Sequence[Cell],
+    date_format: str | None = None,
+    *,
+    weekly: bool = False,
+    counts_from_1904: bool = False,
 ) -> NDArray[np.float64]:
-    """Each cell's day as `date.toordinal` counts it, or NaN. Times of day are passed over.
+    """Return each cell's day as `date.toordinal` counts it, or NaN. Times of day are ignored.
 
     2024-03 is a month, unless the column is `weekly` or also has numbers beyond 12.
 
@@ -45,10 +52,14 @@ def read_dates(
     ['2024-02-01', '2024-02-13']
     """
     texts = {cell: cell_text(cell).strip() for cell in set(cells) if not isinstance(cell, date)}
+    texts |= _with_lost_zeros(texts)
     if date_format is None:
         texts = {cell: _TIME.sub("", text) for cell, text in texts.items()}
         distinct = sorted(set(texts.values()))
-        reading = _numbered(distinct, weekly) or _serial(distinct) or _only_reading(distinct)
+        origin = _SERIAL_ORIGIN_1904 if counts_from_1904 else _SERIAL_ORIGIN
+        reading = (
+            _numbered(distinct, weekly) or _serial(distinct, origin) or _only_reading(distinct)
+        )
     else:
         reading = _given_reading(set(texts.values()), date_format)
     _refuse_half_converted([cell for cell in cells if isinstance(cell, date)], reading)
@@ -78,26 +89,52 @@ def _day(text: str, date_format: str) -> int | None:
 def _given_reading(texts: Collection[str], date_format: str) -> Reading:
     if not isinstance(date_format, str) or "%" not in date_format:
         raise ModelError(f"{quoted(date_format)} is not a format. {_ADVICE}")
-    days = {t: _day(t, date_format) or _day(_TIME.sub("", t), date_format) for t in texts}
+    weekday = ""
+    if re.search("%[UVW]", date_format) and not re.search("%[aAdjuw]", date_format):
+        # Without a day of the week, strptime ignores the week. %U counts from Sunday.
+        weekday = " 7" if "%U" in date_format else " 1"
+        date_format = date_format.replace("%Y", "%G" if "%V" in date_format else "%Y") + " %u"
+    days = {
+        text: _day(text + weekday, date_format) or _day(_TIME.sub("", text) + weekday, date_format)
+        for text in texts
+    }
     return {text: day for text, day in days.items() if day}
 
 
+def _with_lost_zeros(texts: Mapping[Any, str]) -> dict[Any, str]:
+    """Return 2019.10 for each text such as 2019.1, where the column was stored as numbers."""
+    numbers = {text: m[1] for text, m in _throughout(_AS_DECIMAL, list(texts.values())).items()}
+    found = set(numbers.values())
+    if any(number.startswith("0") for number in found):
+        return {cell: text.ljust(7, "0") for cell, text in texts.items() if text in numbers}
+    if "1" in found and "10" not in found and {"11", "12"} & found:
+        text = min(text for text, number in numbers.items() if number == "1")
+        raise ModelError(
+            f"{quoted(text)} could be number 1 or number 10 of its year, since a number loses its "
+            "last zero. Write the dates as text, such as 2019-10."
+        )
+    return {}
+
+
 def _numbered(texts: Sequence[str], weekly: bool) -> Reading:
-    """Of a column that has a year and the number of a month or a week, as 202403 or 2024-03."""
+    """Read a year with the number of a week, a month or a quarter, as in 202403 or 2024-03."""
     found = _throughout(_YEAR_AND_NUMBER, texts)
     parts = {text: (match[1] or match[3], match[2] or match[4]) for text, match in found.items()}
-    beyond = {number for _, number in parts.values() if int(number) > 12}
-    form = "%G %V %u" if weekly or len(beyond) > 1 else "%Y %m %d"  # One may be a slip.
+    numbers = {number for _, number in parts.values()}
+    if numbers == set("1234") and len(parts) > 4 and not weekly:
+        parts = {text: (year, str(3 * int(number) - 2)) for text, (year, number) in parts.items()}
+    beyond = {number for number in numbers if int(number) > 12}
+    form = "%G %V %u" if weekly or len(beyond) > 1 else "%Y %m %d"  # One may be a typing error.
     return {text: day for text, at in parts.items() if (day := _day(" ".join((*at, "1")), form))}
 
 
-def _serial(texts: Sequence[str]) -> Reading:
-    """Of a column of dates that a spreadsheet has written as plain numbers."""
-    return {text: _SERIAL_ORIGIN + int(m[1]) for text, m in _throughout(_SERIAL, texts).items()}
+def _serial(texts: Sequence[str], origin: int) -> Reading:
+    """Read dates that a spreadsheet has written as numbers of days since `origin`."""
+    return {text: origin + int(match[1]) for text, match in _throughout(_SERIAL, texts).items()}
 
 
 def _throughout(pattern: re.Pattern[str], texts: Sequence[str]) -> dict[str, re.Match[str]]:
-    """The matches, if all the texts that start with a digit have one."""
+    """Return each text's match, or none unless all the texts that start with a digit match."""
     found = {text: pattern.fullmatch(text) for text in texts if text[:1].isdecimal()}
     matches = {text: match for text, match in found.items() if match}
     return matches if len(matches) == len(found) else {}

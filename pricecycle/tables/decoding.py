@@ -18,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_COLUMNAR = {b"PAR1\x15": "a Parquet", b"ARROW1\0": "an Arrow"}
 _WESTERN = "cp1252"
 _STRAY = re.compile("[\udc80-\udcff]")  # Stands for a byte that is not UTF-8.
 
@@ -43,7 +44,12 @@ def is_workbook(data: bytes) -> bool:
 
 
 def decode(data: bytes, encoding: str | None = None) -> TextFile:
-    """Unicode where the bytes are marked or valid as such, else a Windows code page."""
+    """Read bytes as Unicode if they are marked or valid as such, or else as Windows-1252."""
+    for kind in (kind for mark, kind in _COLUMNAR.items() if data.startswith(mark)):
+        raise ModelError(
+            f"this is {kind} file. Save it as CSV, or in Python read it with pandas, polars or "
+            "pyarrow and pass the table."
+        )
     known = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
     known = known or _unmarked_utf16(data)
     try:

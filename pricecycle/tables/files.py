@@ -1,6 +1,6 @@
 """Finds the table in a CSV file or a workbook: its sheet or delimiter, and its header."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from pricecycle.symbolic.errors import ModelError, quoted
@@ -22,12 +22,14 @@ class FileTable:
         header: The header's last row.
         labels: The label of each column, as tidy text.
         doubts: What was guessed or passed over in finding it.
+        categorical: The places of the columns whose type says that they hold categories.
     """
 
     sheet: Sheet
     header: Row
     labels: list[str]
     doubts: list[str]
+    categorical: Sequence[int] = ()
 
     def rows(self) -> Iterator[Row]:
         """The rows below the header, without empty ones and copies of the header."""

@@ -1,4 +1,4 @@
-"""The labelled columns of pandas objects. pandas is never imported for them."""
+"""Reads the labelled columns of pandas, polars and Arrow objects, without importing those."""
 
 import sys
 from collections.abc import Hashable, Mapping
@@ -17,8 +17,33 @@ def is_pandas(value: object, kind: str) -> bool:
     return pandas is not None and isinstance(value, getattr(pandas, kind))
 
 
-def frame_columns(frame: "DataFrame", matcher: Matcher) -> list[tuple[str, "Series | Index"]]:
-    """The label and values of each level of the index, and then of each column."""
+def is_frame(value: object) -> bool:
+    """Return whether `value` is a DataFrame of pandas or polars, or an Arrow table."""
+    return hasattr(value, "to_pydict") or is_pandas(value, "DataFrame") or _is_polars(value)
+
+
+def _is_polars(value: object) -> bool:
+    return hasattr(value, "get_columns")
+
+
+def is_categorical(values: object) -> bool:
+    """Return whether a column's type says that it holds categories, even if they are numbers."""
+    kind = str(getattr(values, "dtype", getattr(values, "type", ""))).lower()
+    return kind.startswith(("categor", "enum", "dictionary"))
+
+
+def as_list(values: Any) -> Any:
+    """Return the values of a column of any library as a list. Anything else is left as it is."""
+    methods = (name for name in ("tolist", "to_list", "to_pylist") if hasattr(values, name))
+    return next((getattr(values, name)() for name in methods), values)
+
+
+def frame_columns(frame: Any, matcher: Matcher) -> list[tuple[str, Any]]:
+    """Return the label and values of each level of the index, and then of each column."""
+    if not is_pandas(frame, "DataFrame"):
+        if _is_polars(frame):
+            return [(column.name, column) for column in frame.get_columns()]
+        return list(zip(frame.column_names, frame.columns, strict=True))
     columns = [(_label(key, matcher), frame.iloc[:, k]) for k, key in enumerate(frame.columns)]
     labels = {label for label, _ in columns}
     levels = [

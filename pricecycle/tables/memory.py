@@ -1,4 +1,4 @@
-"""A DataFrame or a mapping of columns as a `Table`, to be read as a file's table is."""
+"""Turns a DataFrame or a mapping of columns into a `FileTable`, to be read as a file's table is."""
 
 from collections.abc import Iterator, Mapping
 from datetime import date
@@ -11,16 +11,22 @@ import numpy as np
 from pricecycle.symbolic.errors import ModelError, quoted
 from pricecycle.tables.cells import Cell, Row, Sheet
 from pricecycle.tables.files import FileTable
-from pricecycle.tables.frames import frame_columns, is_pandas, paired_by_label
+from pricecycle.tables.frames import (
+    as_list,
+    frame_columns,
+    is_categorical,
+    is_frame,
+    paired_by_label,
+)
 from pricecycle.tables.labels import Matcher, clean_label
 
 
 def table_in_memory(source: Any, matcher: Matcher) -> FileTable:
-    """Its rows count from 1. An index of dates without a name is labelled "date"."""
+    """Return `source` as a table, whose rows count from 1. An unnamed index of dates is "date"."""
     if isinstance(source, Mapping):
         paired, index = paired_by_label({str(key): values for key, values in source.items()})
         given = [*paired.items(), *([] if index is None else [(str(index.name or ""), index)])]
-    elif is_pandas(source, "DataFrame"):
+    elif is_frame(source):
         given = frame_columns(source, matcher)
     else:
         raise ModelError(
@@ -48,14 +54,19 @@ def table_in_memory(source: Any, matcher: Matcher) -> FileTable:
         for line, cells in enumerate(zip(*columns.values(), strict=True), 1):
             yield Row(line=line, cells=cells)
 
-    header = Row(line=0, cells=labels)
-    return FileTable(sheet=Sheet(rows=rows, name=""), header=header, labels=labels, doubts=[])
+    return FileTable(
+        sheet=Sheet(rows=rows, name=""),
+        header=Row(line=0, cells=labels),
+        labels=labels,
+        doubts=[],
+        categorical=[k for k, place in enumerate(columns) if is_categorical(given[place][1])],
+    )
 
 
 def _cells(label: str, values: Any) -> list[Cell]:
     if isinstance(values, np.ndarray) and values.dtype.kind == "M":
         values = values.astype("datetime64[s]")  # In nanoseconds, `tolist` gives integers.
-    listed = values.tolist() if hasattr(values, "tolist") else values
+    listed = as_list(values)
     if not isinstance(listed, list | tuple | range):
         raise ModelError(f"the column {quoted(label)} must be a list or an array.")
     return list(map(_cell, listed))

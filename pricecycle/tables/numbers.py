@@ -18,6 +18,7 @@ _CURRENCY = re.compile(rf"^([-+(]?) *(?:{CURRENCY}) *| *(?:{CURRENCY})(?= *\)?$)
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _PLAIN = re.compile(r"(?![1-9][0-9]{0,2}\.[0-9]{3}$)[0-9]+(?:\.[0-9]+)?")  # Most cells are so.
 _FRACTION = re.compile(r"[-+]?\d{1,15}/[1-9]\d{0,14}")
+_LARGEST_SHARE = 2  # A column with a larger number holds percentage points, and not shares.
 
 
 def _pattern(mark: str, separator: str) -> re.Pattern[str]:
@@ -87,6 +88,16 @@ class NumberColumn:
                     f"{self.name}: {quoted(cell)} is ambiguous, as its "
                     f"{'comma' if ',' in cell else 'point'} could mark decimals or thousands. "
                     "Say which with --decimal point or --decimal comma."
+                )
+
+    def refuse_possible_shares(self, rows: list[int]) -> None:
+        """Mark `rows` as faults if they could hold 0.5 for 50%, as well as 0.5 for 0.5%."""
+        if self.percentages and all(abs(self.values[row]) <= _LARGEST_SHARE / 100 for row in rows):
+            for row in (row for row in rows if self.values[row]):
+                stored, self.values[row] = 100 * self.values[row], math.nan
+                self.faults[row] = (
+                    f"{self.name}: {stored:g} could be {stored:g}% or {100 * stored:g}%, as the "
+                    "formats of this kind of workbook cannot be read. Save it as .xlsx."
                 )
 
     def _read(self, row: int, cell: str, mark: str | None) -> None:

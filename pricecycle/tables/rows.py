@@ -56,6 +56,9 @@ def read_numbers(
     marks = set().union(*(column.marks_seen for column in columns.values()))
     for column in columns.values():
         column.settle(marks, plain_csv=delimiter == ",")
+    for place, column in columns.items() if table.sheet.hides_percentages else ():
+        cells = enumerate(table.column(place))
+        column.refuse_possible_shares([k for k, cell in cells if type(cell) in (float, int)])
     values = {column.name: np.array(column.values) for column in columns.values()}
     row_faults = checker.faults()
     for array in values.values():

@@ -6,21 +6,26 @@ from contextlib import contextmanager
 from datetime import date, datetime, time, timedelta
 from functools import partial
 from io import BytesIO
+from tempfile import TemporaryDirectory
+from traceback import clear_frames
 from typing import IO, TYPE_CHECKING
 from zipfile import ZipFile, is_zipfile
 
 from pricecycle.symbolic.errors import ModelError, quoted
 from pricecycle.tables.cells import Cell, Percentage, PercentPoints, Row, Sheet, cell_text, is_blank
+from pricecycle.tables.ods import CONTENT_PART, OpenDocument
 from pricecycle.tables.xlsx import WORKBOOK_PART, Package
 
 if TYPE_CHECKING:
     from python_calamine import CalamineWorkbook
+    from xlsxwriter import Workbook
 
 UNPACKED_BYTES = 1_000_000_000
 SHEET_CELLS = 50_000_000  # calamine holds the empty cells between the others too.
 
 _SMALL_BYTES, _MOST_COMPRESSION = 20_000_000, 200  # Real sheets compress some 5 to 30 times.
 _ROWS, _COLUMNS, _CHARACTERS = 1_048_576, 16_384, 32_767  # Excel's limits.
+_XLS_1904 = bytes.fromhex("22000200 0100 0e000200")  # The record Date1904, set, and the next one.
 _FORMATS = {
     Percentage: "0.00%",
     PercentPoints: 'General"%"',
@@ -32,13 +37,14 @@ _FORMATS = {
 
 
 def workbook_sheets(data: bytes, wanted: str | None) -> list[Sheet]:
-    """The sheet that is named, or else all that are visible."""
+    """Return the sheet that is named, or all the visible sheets if none is."""
     from python_calamine import CalamineWorkbook
 
     with _library_errors():
         package = _checked_package(data)
         book = CalamineWorkbook.from_filelike(BytesIO(data))
-        return [_sheet(book, package, name) for name in _sheet_names(book, wanted)]
+        from_1904 = package.counts_from_1904 if package else _XLS_1904 in data
+        return [_sheet(book, package, name, from_1904) for name in _sheet_names(book, wanted)]
 
 
 def require_room(rows: int, columns: int) -> None:
@@ -53,33 +59,46 @@ def require_room(rows: int, columns: int) -> None:
 def write_workbook(rows: Iterable[Iterable[Cell]], file: IO[bytes]) -> None:
     """Write one sheet, whose first row is the header. Text is never taken for a formula."""
     from xlsxwriter import Workbook
+    from xlsxwriter.exceptions import FileCreateError, FileSizeError
 
-    packed = BytesIO()  # XlsxWriter would wrap an error of the disk in one of its own.
-    with Workbook(packed, {"constant_memory": True}) as book:
-        sheet = book.add_worksheet()
-        formats = {kind: book.add_format({"num_format": code}) for kind, code in _FORMATS.items()}
-        sheet.freeze_panes(1, 0)
-        sheet.set_row(0, None, book.add_format({"bold": True}))
-        for k, row in enumerate(rows):
-            for place, cell in enumerate(row):
-                if k == 0:
-                    sheet.set_column(place, place, 20)
-                if isinstance(cell, float) and not math.isfinite(cell):
-                    cell = cell_text(cell)
-                if not isinstance(cell, str):
-                    sheet.write(k, place, cell, formats.get(type(cell)))
-                elif len(cell) > _CHARACTERS:
-                    raise ModelError(f"Row {k + 1} has a cell too long for Excel. Write CSV.")
-                elif cell.startswith("<r>"):  # write_string would pass it on as markup.
-                    sheet.write_rich_string(k, place, cell[:1], cell[1:2], cell[2:])
-                elif cell:
-                    sheet.write_string(k, place, cell)
+    packed = BytesIO()
+    # XlsxWriter keeps the rows in temporary files, and leaves them behind if it fails.
+    with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        try:
+            with Workbook(packed, {"constant_memory": True, "tmpdir": folder}) as book:
+                _fill(book, rows)
+        except FileCreateError as error:
+            clear_frames(error.args[0].__traceback__)  # Closes its archive while `packed` is open.
+            raise OSError(*error.args[0].args) from None
+        except FileSizeError:
+            raise ModelError("The table is too large for a workbook. Write a CSV file.") from None
     file.write(packed.getbuffer())
+
+
+def _fill(book: "Workbook", rows: Iterable[Iterable[Cell]]) -> None:
+    sheet = book.add_worksheet()
+    formats = {kind: book.add_format({"num_format": code}) for kind, code in _FORMATS.items()}
+    sheet.freeze_panes(1, 0)
+    sheet.set_row(0, None, book.add_format({"bold": True}))
+    for k, row in enumerate(rows):
+        for place, cell in enumerate(row):
+            if k == 0:
+                sheet.set_column(place, place, 20)
+            if isinstance(cell, float) and not math.isfinite(cell):
+                cell = cell_text(cell)
+            if not isinstance(cell, str):
+                sheet.write(k, place, cell, formats.get(type(cell)))
+            elif len(cell) > _CHARACTERS:
+                raise ModelError(f"Row {k + 1} has a cell too long for Excel. Write CSV.")
+            elif cell.startswith("<r>"):  # write_string would pass it on as markup.
+                sheet.write_rich_string(k, place, cell[:1], cell[1:2], cell[2:])
+            elif cell:
+                sheet.write_string(k, place, cell)
 
 
 @contextmanager
 def _library_errors() -> Iterator[None]:
-    """A damaged file raises errors of many kinds, and a panic in Rust is no `Exception`."""
+    """Turn whatever a damaged file raises into a `ModelError`, even a panic in Rust."""
     try:
         yield
     except (ModelError, MemoryError, KeyboardInterrupt, SystemExit):
@@ -91,8 +110,8 @@ def _library_errors() -> Iterator[None]:
         ) from None
 
 
-def _checked_package(data: bytes) -> Package | None:
-    """Refuse an archive that unpacks to too much. An .xlsx file gives its parts."""
+def _checked_package(data: bytes) -> Package | OpenDocument | None:
+    """Return the parts of an .xlsx or .ods file. Refuse an archive that unpacks to too much."""
     if not data.startswith(b"PK") or not is_zipfile(BytesIO(data)):
         return None
     archive = ZipFile(BytesIO(data))
@@ -102,7 +121,9 @@ def _checked_package(data: bytes) -> Package | None:
         raise ModelError(f"the workbook unpacks to {size:,} bytes, over the limit of {limit:,}.")
     if part := archive.testzip():  # Also finds a part that is longer than it claims.
         raise ModelError(f"the workbook is damaged in {quoted(part)}.")
-    return Package(archive) if WORKBOOK_PART in archive.namelist() else None
+    if WORKBOOK_PART in archive.namelist():
+        return Package(archive)
+    return OpenDocument(archive) if CONTENT_PART in archive.namelist() else None
 
 
 def _sheet_names(book: "CalamineWorkbook", wanted: str | None) -> list[str]:
@@ -118,15 +139,24 @@ def _sheet_names(book: "CalamineWorkbook", wanted: str | None) -> list[str]:
     raise ModelError(f"there is no sheet {quoted(wanted)}. The sheets are {listed}.")
 
 
-def _sheet(book: "CalamineWorkbook", package: Package | None, name: str) -> Sheet:
+def _sheet(
+    book: "CalamineWorkbook", package: Package | OpenDocument | None, name: str, from_1904: bool
+) -> Sheet:
     grid = _grid(book, package, name)
-    aggregates = package.aggregate_rows(name) if package else set()
-    return Sheet(rows=partial(_rows, grid, aggregates), name=name)
+    aggregates = package.aggregate_rows(name) if isinstance(package, Package) else set()
+    return Sheet(
+        rows=partial(_rows, grid, aggregates),
+        name=name,
+        counts_from_1904=from_1904,
+        hides_percentages=package is None,
+    )
 
 
-def _grid(book: "CalamineWorkbook", package: Package | None, name: str) -> list[list[Cell]]:
-    """A sheet's cells from A1 on. A merged cell counts in each of its rows."""
-    if package and package.area(name) > SHEET_CELLS:
+def _grid(
+    book: "CalamineWorkbook", package: Package | OpenDocument | None, name: str
+) -> list[list[Cell]]:
+    """Return a sheet's cells from A1 on. A merged cell counts in each of its rows."""
+    if isinstance(package, Package) and package.area(name) > SHEET_CELLS:
         raise ModelError(
             f"the sheet {quoted(name)} spans more than the limit of {SHEET_CELLS:,} cells. "
             "Delete what lies far from the table, or name another sheet with --sheet."

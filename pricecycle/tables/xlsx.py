@@ -1,4 +1,4 @@
-"""What calamine does not report of an .xlsx sheet: its extent, errors, sums and formats."""
+"""Reads what calamine does not report of an .xlsx sheet: its extent, errors, sums and formats."""
 
 import html
 import posixpath
@@ -16,6 +16,10 @@ _LITERAL = re.compile(r'"[^"]*"|[\\_].')  # In a format, 0"%" shows the sign and
 _LITERAL_PERCENT = "％"  # Stands for such a sign, once the literals are taken out.
 _CELL = rb"<(?:\w+:)?c\s"
 _FILLED = re.compile(_CELL + rb"(?=[^<>]*?\br=[\"']([A-Z]{1,3})(\d{1,9}))[^<>]*(?<!/)>")
+_WITHOUT_REFERENCE = re.compile(rb"<(?:\w+:)?c(?=[\s/>])(?![^<>]*?\sr=)")
+_ROW_OR_CELL = re.compile(rb"<(?:\w+:)?(row|c)(?=[\s/>])(?=[^<>]*?\sr=[\"']([A-Z]*)(\d{1,9})|)")
+_ARRAY_END = re.compile(rb"(?=[^>]*\bt=.array)[^>]*\bref=.\w+:([A-Z]{1,3})(\d{1,9})")
+_ZERO = re.compile(r"[-+]?0*\.?0*(?:[eE][-+]?\d+)?")
 _ERROR = re.compile(rb"\bt=[\"']e[\"']")
 _ANY_FORMULA = re.compile(rb"[<:]f[ >/]")
 _FORMULA = re.compile(rb"\s*<(?:\w+:)?f\b[^<>]*>(?:([^<]*)</(?:\w+:)?f>)?")
@@ -48,11 +52,12 @@ class Package:
         # Programs that cannot calculate save 0 for each formula, and ask the next one to do so.
         self._stale = any(c.get("fullCalcOnLoad") in ("1", "true") for c in book)
         self._formats = self._number_formats()
+        self.counts_from_1904 = any(c.get("date1904") in ("1", "true") for c in book)
 
     def area(self, sheet: str) -> int:
-        """The number of cells from A1 to the last row and column that hold something."""
+        """Return the number of cells from A1 to the last row and column that hold something."""
         last_column, last_row = b"A", 1
-        for match in _FILLED.finditer(self._read(self._parts[sheet])):
+        for match in _FILLED.finditer(self._sheet(sheet)):
             column, row = match.groups()
             if (len(column), column) > (len(last_column), last_column):
                 last_column = column
@@ -60,17 +65,24 @@ class Package:
         return last_row * (_column_number(last_column) + 1)
 
     def corrections(self, sheet: str) -> Iterator[tuple[int, int, Cell]]:
-        """The row, column and content of each cell that calamine reads as empty or plain."""
-        xml = self._read(self._parts[sheet])
+        """Yield the row, column and content of each cell that calamine would misread."""
+        xml = self._sheet(sheet)
         if not (self._formats or _ERROR.search(xml) or _ANY_FORMULA.search(xml)):
             return
-        for match in _FILLED.finditer(xml):
-            if (cell := self._corrected(match)) is not None:
-                yield int(match[2]) - 1, _column_number(match[1]), cell
+        arrays: dict[int, tuple[int, str]] = {}  # By column: an uncalculated array's end and text.
+        for tag in _FILLED.finditer(xml):
+            row, column = int(tag[2]) - 1, _column_number(tag[1])
+            cell, (end, text) = self._corrected(tag), arrays.get(column, (0, ""))
+            if row < end:
+                cell = text
+            elif isinstance(cell, str) and cell.startswith("="):
+                arrays |= _array_extent(tag, cell)
+            if cell is not None:
+                yield row, column, cell
 
     def aggregate_rows(self, sheet: str) -> set[int]:
-        """The rows, from 1, in which a formula sums or averages other cells of its own column."""
-        xml, rows = self._read(self._parts[sheet]), set()
+        """Return the rows, from 1, in which a formula sums or averages its own column."""
+        xml, rows = self._sheet(sheet), set()
         for tag in _FILLED.finditer(xml) if _ANY_FORMULA.search(xml) else ():
             formula = _FORMULA.match(xml, tag.end())
             call = _AGGREGATE.search(formula[1] or b"") if formula else None
@@ -86,7 +98,7 @@ class Package:
             return html.unescape(value)
         if _TEXT.search(tag[0]):
             return None
-        if formula and (not value or (self._stale and value == "0")):
+        if formula and (not value or (self._stale and _ZERO.fullmatch(value))):
             return "=" + html.unescape((formula[1] or b"").decode())
         style = _STYLE.search(tag[0])
         code = self._formats.get(int(style[1]) if style else 0)
@@ -99,7 +111,7 @@ class Package:
         return value.zfill(len(code)) if value.isdecimal() else None
 
     def _number_formats(self) -> dict[int, str]:
-        """The styles that show a percentage, or pad a whole number with zeros as 000 does."""
+        """Return the styles that show a percentage, or pad a number with zeros as 000 does."""
         if "xl/styles.xml" not in self._names:
             return {}
         styles = self._xml("xl/styles.xml")
@@ -109,6 +121,10 @@ class Package:
         }
         used = (codes.get(xf.get("numFmtId", ""), "") for xf in styles.iterfind("{*}cellXfs/{*}xf"))
         return {k: code for k, code in enumerate(used) if re.search(r"[%％]|^0{2,40}$", code)}
+
+    def _sheet(self, name: str) -> bytes:
+        xml = self._read(self._parts[name])
+        return _with_references(xml) if _WITHOUT_REFERENCE.search(xml) else xml
 
     def _read(self, part: str) -> bytes:
         return self._archive.read(self._names[part.lower()])
@@ -120,11 +136,36 @@ class Package:
         return fromstring(data)
 
 
+def _with_references(xml: bytes) -> bytes:
+    """Return a sheet in which every cell states its place, which the format leaves optional."""
+    from xlsxwriter.utility import xl_col_to_name
+
+    row, column = 0, -1
+
+    def referenced(tag: re.Match[bytes]) -> bytes:
+        nonlocal row, column
+        if tag[1] == b"row":
+            row, column = int(tag[3] or row + 1), -1
+            return tag[0]
+        column = _column_number(tag[2]) if tag[2] else column + 1
+        return tag[0] if tag[2] else tag[0] + f' r="{xl_col_to_name(column)}{row}"'.encode()
+
+    return _ROW_OR_CELL.sub(referenced, xml)
+
+
+def _array_extent(tag: re.Match[bytes], text: str) -> dict[int, tuple[int, str]]:
+    """Return the last row and `text` for each column that the cell's array formula fills."""
+    if not (last := _ARRAY_END.match(tag.string, tag.end())):
+        return {}
+    columns = range(_column_number(tag[1]), _column_number(last[1]) + 1)
+    return dict.fromkeys(columns, (int(last[2]), text))
+
+
 def _masked(literal: re.Match[str]) -> str:
     shown = "%" in literal[0] and literal[0][0] != "_"  # _% leaves a space as wide as the sign.
     return _LITERAL_PERCENT if shown else "?"
 
 
 def _column_number(letters: bytes) -> int:
-    """0 for A, 26 for AA."""
+    """Return a column's number, which is 0 for A and 26 for AA."""
     return sum(26**k * (letter - 64) for k, letter in enumerate(reversed(letters))) - 1

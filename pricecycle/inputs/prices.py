@@ -1,0 +1,76 @@
+"""Finds the prices that would mislead a fit: those of particular buyers, and mistyped ones."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pricecycle.inputs.columns import Array
+from pricecycle.inputs.series import beyond_chance, codes, within
+from pricecycle.symbolic.errors import ModelError
+
+_ROUNDING = 0.005  # Revenue over units moves the logarithm of a price by less than this.
+_CHANCE = 1e-3
+_BIAS = 0.15  # A share of the elasticity that is worth a warning.
+_FEWEST_PERIODS = 12
+_MOST_MISTYPED = 3  # At each end of the prices.
+_LEAST_GAP, _SLIPPED_POINT = np.log(1.15), np.log(4)
+_CONTRADICTION = 4  # Standard errors.
+
+
+def buyers_prices(
+    price: Array, units: Array, period: NDArray[np.int64], *, till_lines: bool
+) -> Iterator[str]:
+    """Warn or refuse if a period's revenue per unit moves with who happened to buy in it.
+
+    A bulk buyer raises a period's units and lowers its average price, which looks like demand.
+    """
+    sold = (units > 0) & (price > 0)
+    price, units, period = price[sold], units[sold], codes(period[sold])
+    count = int(period.max()) + 1
+    logs = np.log(np.clip(price, *np.quantile(price, [0.005, 0.995], method="nearest")))
+    left = within(logs, period)
+    if count < 3 or np.ptp(left) < 2 * _ROUNDING:
+        return
+    listed = np.bincount(period, logs) / np.bincount(period)
+    spare = len(logs) - count
+    if np.ptp(listed) < _ROUNDING or (
+        till_lines and not beyond_chance(logs - logs.mean(), left, count - 1, spare, _CHANCE)
+    ):
+        raise ModelError(
+            "sales: prices differ only between buyers, as with a bulk discount, and do not change "
+            "over time by more than chance. They cannot tell what a change of price would do."
+        )
+    totals = np.bincount(period, units)
+    paid = np.log(np.bincount(period, np.exp(logs) * units) / totals)
+    by_unit, by_row = (-np.cov(x, np.log(totals))[0, 1] / x.var(ddof=1) for x in (paid, listed))
+    if abs(by_unit - by_row) > _BIAS * max(abs(by_row), 1) and np.var(paid - listed) > 1e-5:
+        yield (
+            "Prices differ between buyers: large purchases have other prices, as with a bulk "
+            f"discount. The elasticity is about {by_unit:.1f} at each period's revenue per unit, "
+            f"which is used, and {by_row:.1f} at the mean price of its rows. Fit the list price, "
+            "or each kind of buyer alone."
+        )
+
+
+def mistyped(price: Array, rate: Array, controls: Array) -> NDArray[np.bool_]:
+    """Return which periods have a price far from the others, and yet ordinary sales."""
+    if len(price) < _FEWEST_PERIODS:
+        return np.zeros(len(price), dtype=bool)
+    logs, most = np.log(price), int(np.clip(len(price) // 12, 1, _MOST_MISTYPED))
+    low, high = np.sort(logs)[[most, -1 - most]]
+    gap = np.maximum(logs - high, low - logs)
+    far = gap > max(high - low, _LEAST_GAP)
+    if not far.any() or np.ptp(logs[~far]) < _ROUNDING:
+        return np.zeros(len(price), dtype=bool)
+    design = np.c_[np.ones(len(logs)), logs, controls]
+    inverse = np.linalg.pinv(design[~far])
+    expected = design @ (inverse @ rate[~far])
+    deviation = np.std((rate - expected)[~far], ddof=2)
+    error = deviation * np.sqrt(1 + ((design @ (inverse @ inverse.T)) * design).sum(axis=1))
+    contradicted = np.abs(rate - np.maximum(expected, 0)) > _CONTRADICTION * error
+    # Sales nearer to what that price would bring than to the usual ones bear the price out.
+    usual = np.abs(rate - np.clip(rate, rate[~far].min(), rate[~far].max()))
+    ordinary = usual < np.minimum(deviation + 1e-9 * np.abs(rate), 0.1 * np.abs(rate))
+    seen = (controls >= controls[~far].min(axis=0)) & (controls <= controls[~far].max(axis=0))
+    return far & ordinary & seen.all(axis=1) & (contradicted | (gap > _SLIPPED_POINT))
