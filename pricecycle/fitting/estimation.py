@@ -146,15 +146,8 @@ class Estimate:
     @cached_property
     def log_likelihoods(self) -> Array:
         share = 1 - len(self.mean) / len(self.rate)
-        squares = share * self.equations.squares(self.mean) / self.deviation**2
-        values, censored = -np.log(self.deviation) - squares / 2, self.equations.periods.censored
-        if censored.any():
-            from scipy.special import log_ndtr  # Slow to import.
-
-            values[censored] = log_ndtr((self.rate - self.equations.observed) / self.deviation)[
-                censored
-            ]
-        return values
+        squares = share * self.equations.squares(self.mean)
+        return self.equations.log_likelihood(self.noise, self.rate, squares)
 
     @property
     def bic(self) -> float:

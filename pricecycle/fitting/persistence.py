@@ -26,7 +26,7 @@ def variance_inflation(weights: Array, noise: Array) -> float:
 
 
 def block_length(*series: Array) -> int:
-    """Return Andrews's (1991) bandwidth for Bartlett's kernel, for the series that persists most."""
+    """Return Andrews's (1991) bandwidth for Bartlett's kernel, for the most persistent series."""
     size, rho = len(series[0]), max(map(correlation, series))
     length = (1.5 * size * (2 * rho / (1 - rho**2)) ** 2) ** (1 / 3)
     return max(1, min(round(length), size // _FEWEST_BLOCKS))

@@ -5,7 +5,7 @@ factor exp(βᵀz). The demand's parameters and β solve Σ (y − λt)∇λ/σ(
 (1974) quasi-likelihood. The volatility's maximise the Gaussian likelihood given those.
 
 A period that sold out enters both by the conditional mean and square of its demand, given that
-this was at least its sales, as in the EM algorithm for Tobin's (1958) model.
+this was at least its sales, as in Tobin's (1958) model.
 """
 
 from collections.abc import Callable
@@ -77,24 +77,21 @@ class Equations:
             information[..., censored] = np.clip(hazard * (hazard - least), 1e-12, 1)
         return residuals, information
 
-    def squares(self, mean: Array, noise: Array | None = None) -> Array:
-        """Return the squared residuals, enlarged for the degrees of freedom that the mean has used.
-
-        Given `noise`, a period that sold out has the square that is expected of its demand.
-        """
+    def squares(self, mean: Array) -> Array:
+        """Return the squared residuals, enlarged for the degrees of freedom that `mean` uses."""
         size, least = len(self.observed), _RESOLUTION * np.abs(self.observed).mean()
-        rate = self.rate(mean)
-        squares = (self.observed - rate) ** 2
-        if noise is not None and self.periods.censored.any():
-            deviation = self.deviation(noise, rate)
-            excess = self.residuals(rate, deviation)[0] * (self.observed - rate)
-            squares = np.where(self.periods.censored, deviation * (deviation + excess), squares)
-        return np.maximum(squares, least**2) * size / (size - mean.shape[-1])
+        squares = np.maximum((self.observed - self.rate(mean)) ** 2, least**2)
+        return squares * size / (size - mean.shape[-1])
 
     def log_likelihood(self, noise: Array, rate: Array, squares: Array) -> Array:
         """Return each period's Gaussian log-likelihood, apart from a constant."""
-        deviation = self.deviation(noise, rate)
-        return -np.log(deviation) - squares / deviation**2 / 2
+        deviation, censored = self.deviation(noise, rate), self.periods.censored
+        values = -np.log(deviation) - squares / deviation**2 / 2
+        if censored.any():
+            from scipy.special import log_ndtr  # Slow to import.
+
+            values[..., censored] = log_ndtr(((rate - self.observed) / deviation)[..., censored])
+        return values
 
     def solve(
         self, mean: Array, noise: Array, weights: Array, tolerance: float
@@ -155,7 +152,7 @@ class Equations:
 
     def _noise_step(self, mean: Array, noise: Array, weights: Array) -> tuple[Array, Array]:
         """Step in all parameters and then in each, so that one at its limit stops no other."""
-        rate, squares, gains = self.rate(mean), self.squares(mean, noise), np.zeros(len(noise))
+        rate, squares, gains = self.rate(mean), self.squares(mean), np.zeros(len(noise))
         count = noise.shape[1]
         for free in np.eye(count) if count < 2 else [np.ones(count), *np.eye(count)]:
             noise, gain = self._likelihood_step(noise, free, rate, squares, weights)
@@ -165,10 +162,17 @@ class Equations:
     def _likelihood_step(
         self, noise: Array, free: Array, rate: Array, squares: Array, weights: Array
     ) -> tuple[Array, Array]:
-        scale = np.sqrt(2 * weights)
-        ratio = squares / self.deviation(noise, rate) ** 2
+        deviation, scale = self.deviation(noise, rate), np.sqrt(2 * weights)
+        target = (squares / deviation**2 - 1) * scale / 2
+        if (censored := self.periods.censored).any():
+            # The expected square is 1 + least·residual, and it tells less of σ than one seen.
+            least = (self.observed - rate) / deviation
+            residuals, information = self.residuals(rate, deviation)
+            root = np.sqrt(np.maximum(least * (residuals + least * information) / 2, 0.01))
+            target = np.where(censored, least * residuals * scale / root / 2, target)
+            scale = np.where(censored, scale * root, scale)
         design = self.volatility.gradient(noise, rate) / self.volatility(noise, rate)[..., None]
-        step, promise = _direction(design * free * scale[..., None], (ratio - 1) * scale / 2)
+        step, promise = _direction(design * free * scale[..., None], target)
         old = self.log_likelihood(noise, rate, squares)
 
         def attempt(rows: Rows, share: float) -> tuple[Array, Array]:

@@ -198,7 +198,9 @@ class _Reader:
         return {name: rows.only(which) for name, which in products.items()}
 
     def _find(self, name: str) -> Match | None:
-        return Matcher([name]).match(self._table.labels)[0].get(name)
+        matcher = Matcher([name])
+        fitting = [label if matcher.fits(label) else "" for label in self._table.labels]
+        return matcher.match(fitting)[0].get(name) if any(fitting) else None
 
     def _named(self, role: str, name: str) -> Match:
         labels = [label for label in self._table.labels if label]

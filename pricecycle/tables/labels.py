@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from pricecycle.symbolic.errors import ModelError, quoted
 from pricecycle.symbolic.expressions.grammar import plain
@@ -108,7 +108,7 @@ class Matcher:
 
     def _best_reading(self, label: str) -> tuple[int, list[str], str]:
         """How loosely the label must be read (0 is exactly), the names it then fits, its unit."""
-        for stem, unit in _stems(plain(clean_label(label))):
+        for stem, unit in _stems(label):
             for rank, spelling in enumerate(_spellings(stem)):
                 if names := self._by_spelling.get((rank, spelling)):
                     return rank + 3 * bool(unit), names, unit
@@ -144,18 +144,20 @@ def _unit_doubts(name: str, match: Match) -> Iterator[str]:
         yield f"{start}, with its numbers as they stand: {quoted(match.unit)} is not applied."
 
 
-def _stems(label: str) -> Iterator[tuple[str, str]]:
-    """The ways to split a label into a name and a unit, the longest name first."""
-    yield label, ""
-    if len(label) > _LONGEST_LABEL:
-        return
-    if bracketed := _BRACKETED.fullmatch(label):
-        yield bracketed[1], bracketed[2].strip()
-    for gap in reversed(list(_BREAK.finditer(label))):
-        if _UNIT.fullmatch(label[gap.end() :]):
-            yield label[: gap.start()], label[gap.end() :]
+@lru_cache(maxsize=1024)
+def _stems(label: str) -> tuple[tuple[str, str], ...]:
+    """Return the ways to split a label into a name and a unit, the longest name first."""
+    label = plain(clean_label(label))
+    stems = [(label, "")]
+    if len(label) <= _LONGEST_LABEL:
+        if bracketed := _BRACKETED.fullmatch(label):
+            stems.append((bracketed[1], bracketed[2].strip()))
+        splits = ((label[: gap.start()], label[gap.end() :]) for gap in _BREAK.finditer(label))
+        stems += reversed([split for split in splits if _UNIT.fullmatch(split[1])])
+    return tuple(stems)
 
 
+@lru_cache(maxsize=1024)
 def _spellings(name: str) -> tuple[str, str, str]:
     """A name as it is, with Greek letters spelt out, and also without case or separators."""
     letters = unicodedata.normalize("NFKC", name[:_LONGEST_LABEL]).translate(_CYRILLIC)

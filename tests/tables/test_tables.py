@@ -3,7 +3,9 @@
 import csv
 import io
 import pickle
+import re
 import shlex
+import shutil
 import sys
 import zipfile
 from datetime import date
@@ -15,6 +17,7 @@ import openpyxl
 import pandas as pd
 import pytest
 import xlsxwriter
+from folders import FILES
 
 import pricecycle as pc
 from pricecycle.analysis.executors import process_pool
@@ -385,3 +388,79 @@ def test_the_worker_limit_of_windows(monkeypatch):
     monkeypatch.setattr(sys, "platform", "win32")
     with pytest.warns(UserWarning, match="61"):
         assert process_pool(64) == 61
+
+
+def rewrite_sheet(pattern, replacement):
+    with zipfile.ZipFile("t.xlsx") as book:
+        parts = {name: book.read(name) for name in book.namelist()}
+    with zipfile.ZipFile("t.xlsx", "w") as book:
+        for name, data in parts.items():
+            book.writestr(name, re.sub(pattern, replacement, data) if "sheet1" in name else data)
+
+
+@pytest.mark.parametrize(
+    "change", [(b"^$", b""), (rb' r="[A-Z]*\d+"', b""), (rb' r="B\d+"', b""), (b">0<", b">0.0<")]
+)
+def test_no_uncalculated_formula_is_a_number_however_it_is_saved(batch, change):
+    with xlsxwriter.Workbook("t.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_column("A1", ["sku", *"ABCDE"])
+        sheet.write_column("B1", ["c", "=2+3", None, None, 0, 7])
+        sheet.write_array_formula("B3:B4", "={1;2}")
+    rewrite_sheet(*change)
+    assert batch().profits == ["invalid"] * 3 + [best(c=0), best(c=7)]
+
+
+def test_a_percentage_in_ods_is_not_divided_again(batch):
+    urn = "urn:oasis:names:tc:opendocument:xmlns"
+    spaces = " ".join(f'xmlns:{x}="{urn}:{x}:1.0"' for x in ("office", "table", "text", "manifest"))
+    cell = '<table:table-cell office:value-type="{}" office:value="{}"/>'.format
+    row = '<table:table-row table:number-rows-repeated="{}">{}</table:table-row>'.format
+    label = '<table:table-cell office:value-type="string"><text:p>h (%)</text:p></table:table-cell>'
+    rows = row(1, label) + row(2, cell("percentage", 0.5)) + row(1, cell("float", 0.5))
+    with zipfile.ZipFile("t.xlsx", "w") as book:
+        book.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        book.writestr("META-INF/manifest.xml", f"<manifest:manifest {spaces}/>")
+        book.writestr(
+            "content.xml",
+            f"<office:document-content {spaces}><office:body><office:spreadsheet><table:table "
+            f'table:name="S">{rows}</table:table></office:spreadsheet></office:body>'
+            "</office:document-content>",
+        )
+    assert batch().profits == [best(h=0.5), best(h=0.5), best(h=0.005)]
+
+
+def test_a_percentage_in_xls_is_right_or_invalid(batch):
+    # The sheet "shown" has 50% under the label h (%), and "points" has the plain numbers 50 and 1.
+    shutil.copy(FILES / "percentages.xls", "t.xlsx")
+    result = batch(options="--sheet shown")
+    assert result.profits == ["invalid"] and "could be 0.5% or 50%" in result.err
+    assert batch(options="--sheet points").profits == [best(h=0.5), best(h=0.01)]
+
+
+def test_plain_serial_dates_count_from_the_origin_of_their_workbook(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "s.xlsx", {"date_1904": True}) as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["date", "price", "units"])
+        for k in range(30):
+            sheet.write_row(k + 1, 0, [43830 + k, 1 + k % 5, 90 - 9 * (k % 5) + k % 3])
+    fit = pc.fit(tmp_path / "s.xlsx", "a - b*p", "sigma")
+    assert str(fit.periods["start"][0]) == "2024-01-01"
+
+
+def test_parquet_is_named(batch):
+    assert "a Parquet file" in batch("PAR1\x15\x04\0\0PAR1").err
+
+
+@pytest.mark.parametrize(("library", "maker"), [("polars", "DataFrame"), ("pyarrow", "table")])
+def test_polars_and_arrow_tables(library, maker):
+    make = getattr(pytest.importorskip(library), maker)
+    solved = model().solve_many(make({"sku": ["A", "B", "C"], "c": [5, 7, None]}))
+    assert solved.profit[:2].tolist() == [best(), best(c=7)] and solved.status[2] == "invalid"
+    assert solved.to_frame()["sku"].tolist() == ["A", "B", "C"]
+    days = [date(2024, 1, 1 + k) for k in range(30)]
+    price = [1 + k % 5 for k in range(30)]
+    sales = {"date": days, "price": price, "units": [90 - 9 * p + p % 2 for p in price]}
+    expected = pc.fit(sales, "a - b*p", "sigma")
+    fit = pc.fit(make(sales), "a - b*p", "sigma")
+    assert fit.period == "day" and fit.parameters == expected.parameters
