@@ -26,7 +26,7 @@ class Step:
     end: Array
     duration: Array
     variance: Array  # Over the duration.
-    sag: Array | float  # After the share u of the step, the path is lower by sag·u(1 − u).
+    sag: Array | None  # After the share u of the step, the path is lower by sag·u(1 − u).
 
 
 def next_step(
@@ -53,7 +53,7 @@ def next_step(
     reached = 2 * height * end <= variance * rng.standard_exponential(len(paths))
     share = np.ones(len(paths))
     share[reached] = _share_before_zero(height[reached], end[reached], variance[reached], rng)
-    sag: Array | float = 0.0
+    sag = None
     if slope is not None:  # Such a path sags below the bridge, and so reaches 0 a little sooner.
         share *= 1 - slope * duration * (1 - share) / 2
         sag = slope * drift * (duration * share) ** 2 / 2
@@ -73,22 +73,22 @@ def step_totals(
     size, fall = len(step.paths), step.start - step.end
     low, high = _NODES
     drawn = rng.random(size) if step.variance.any() else np.full(size, low)
-    moments, weight = np.stack(np.broadcast_arrays(low, high, drawn)), np.ones(size)
+    moments, span = np.empty((3, size)), step.duration
+    moments[0], moments[1], moments[2] = low, high, drawn
     if discount is not None:  # Each moment is then drawn in proportion to its discount factor.
         exponent = np.maximum(discount * step.duration, 1e-100)
-        moments, weight = (
-            -np.log1p(moments * np.expm1(-exponent)) / exponent,
-            mean_discount(exponent),
-        )
+        moments = -np.log1p(moments * np.expm1(-exponent)) / exponent
     heights = step.start - moments * fall
     chord = heights[2].copy()
     heights[2] = _height_within(step, moments[2], chord, rng)
-    heights -= step.sag * moments * (1 - moments)
+    if step.sag is not None:
+        heights -= step.sag * moments * (1 - moments)
     if discount is not None:  # The integral of −e^(−γt) dX, by parts.
-        fall = weight * (fall - exponent * (heights[2] - chord))
+        weight = mean_discount(exponent)
+        fall, span = weight * (fall - exponent * (heights[2] - chord)), weight * span
     first, second, real = flow(heights)
     mean = real + (second - first) * (0.5 - drawn) / (high - low)
-    return fall, mean * weight * step.duration
+    return fall, mean * span
 
 
 def mean_discount(exponent: Array) -> Array:

@@ -82,7 +82,10 @@ class System:
     def cost_rate(self, period: NDArray[np.intp], stock: Array) -> Array:
         """Return the cost per unit of time at a stock, with the price of what decays unsold."""
         per_unit = (self.holding_cost + self.decay_rate * self.prices)[period]
-        cost = stock * np.where(stock > 0, per_unit, -self.backorder_cost) + self.running_cost
+        if self.levels[-1] < 0 or self.lead_time:
+            per_unit = np.where(stock > 0, per_unit, -self.backorder_cost)
+        cost = stock * per_unit
+        cost += self.running_cost
         if self.stock_cost is not None:
             cost[stock > 0] += self.stock_cost(stock[stock > 0])
         return cost
@@ -198,7 +201,8 @@ def _periods(system: System, cycles: int, rng: Generator) -> tuple[Array, Array]
     length, profit = np.zeros((2, len(period)))
 
     def cost(at: NDArray[np.intp], height: Array) -> Array:
-        stock = floor[at] + quantity[at] * height
+        stock = quantity[at] * height
+        stock += floor[at]
         if lead := system.lead_time:
             # One lead time from now, all that is on order has arrived, and nothing else has.
             noise = system.volatilities[0] * np.sqrt(lead) * rng.standard_normal(len(at))
@@ -229,7 +233,8 @@ def _walk(
             return
         # Steps grow with the height, so that a long excursion takes few of them.
         duration, variance = strides[paths] * np.maximum(height, 1), variances[paths]
-        drift, slope = np.ones(len(paths)), None
+        drift: Array | float = 1.0
+        slope = None
         if system.depletion:
             if taken > _MOST_STEPS:
                 field = "decay_rate" if system.decay_rate else "stock_effect"

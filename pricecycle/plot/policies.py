@@ -66,6 +66,8 @@ def path(simulation: Simulation, ax: "Axes | None" = None) -> "Axes":
     ax.add_collection(sales)
     ax.add_collection(LineCollection(list(steps[~selling]), colors=canvas.GREY, linestyles=":"))
     ax.axhline(0, color=canvas.GREY, linewidth=0.6)
+    if (position := simulation.path.position) is not None:
+        ax.plot(time, position, color=canvas.COLOURS[4], linewidth=0.8, label="Inventory position")
     ax.autoscale_view()
     if np.ptp(price) > 0:
         canvas.colour_bar(ax, sales, "Price")

@@ -14,15 +14,22 @@ from pricecycle.symbolic.specification import Instance
 
 @dataclass(frozen=True, eq=False)
 class SamplePath:
-    """The stock at each time, and the price that holds from then until the next time."""
+    """The stock at each time, and the price that holds from then until the next time.
+
+    With a lead time, `position` is the inventory position: the stock plus what is on order.
+    """
 
     time: NDArray[np.float64]
     stock: NDArray[np.float64]
     price: NDArray[np.float64]
+    position: NDArray[np.float64] | None = None
 
     def __post_init__(self) -> None:
-        for array in (self.time, self.stock, self.price):
+        for array in self._arrays().values():
             array.flags.writeable = False
+
+    def _arrays(self) -> dict[str, NDArray[np.float64]]:
+        return {name: array for name, array in vars(self).items() if array is not None}
 
 
 @dataclass(frozen=True, repr=False)
@@ -51,7 +58,7 @@ class Simulation(Displayed):
         numbers = ("profit", "standard_error", "expected_profit")
         return {name: json_number(getattr(self, name)) for name in numbers} | {
             "cycles": self.cycles,
-            "path": self.path and {name: a.tolist() for name, a in vars(self.path).items()},
+            "path": self.path and {name: a.tolist() for name, a in self.path._arrays().items()},
             "notes": list(self.notes),
         }
 

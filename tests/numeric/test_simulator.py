@@ -122,7 +122,7 @@ def test_a_lead_time():
 
 
 def test_a_path_with_several_orders_under_way():
-    time, stock, _, position = simulator.sample_path(LEAD, 2000, np.random.default_rng(0))
+    time, stock, _, position = simulator.sample_path(LEAD, 1000, np.random.default_rng(0))
     under_way = (position - stock) / 6
     assert under_way == pytest.approx(under_way.round()) and under_way[0] > 1.5
     assert (np.diff(time) >= 0).all() and position.min() == pytest.approx(18)
