@@ -13,6 +13,7 @@ from flint import arb
 
 from pricecycle.symbolic.expressions.functions import FUNCTIONS
 from pricecycle.symbolic.expressions.functions.incomplete_heads import SHAPE_SLOPES
+from pricecycle.symbolic.heartbeat import tick
 from pricecycle.symbolic.intervals import balls
 
 Number: TypeAlias = mpmath.mpf  # Or a float, which has the same operations.
@@ -129,6 +130,7 @@ class _Multiprecision(Arithmetic):
         context = self._context
 
         def real(*arguments: Number) -> Number:
+            tick()
             # Far enough out, mpmath works for ever on a number's exponent alone.
             if not huge and not abs(arguments[-1]) < 1e60:
                 arguments = (*arguments[:-1], arguments[-1] * context.inf)

@@ -22,6 +22,7 @@ from pricecycle.symbolic.expressions.calculus import free_symbols
 from pricecycle.symbolic.expressions.functions import record_of, required_record
 from pricecycle.symbolic.expressions.functions.incomplete_heads import ShapeSlope
 from pricecycle.symbolic.expressions.functions.record import USUAL_ERROR, from_scipy
+from pricecycle.symbolic.heartbeat import tick
 
 Function = Callable[..., tuple[Array, ...]]
 Compiled = Callable[..., Function]  # Takes the parameters' values.
@@ -141,6 +142,7 @@ class _Writer:
         return self._total(scaled, term.absolute) or "0"
 
     def _line(self, template: str, *names: str) -> str:
+        tick()
         code = template.format(*names)
         if code not in self._names:
             name = self._names[code] = f"t{len(self._names)}"

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pricecycle.numeric.arithmetic import Arithmetic, Array
+from pricecycle.symbolic.heartbeat import tick
 
 #: x → (value, slope). Where the slope is nan, the bracket is halved.
 Differentiable = Callable[[Array], tuple[Array, Array]]
@@ -26,6 +27,7 @@ def bracketed_root(
     """
     x, unit = start, arithmetic.unit
     for _ in range(_STEPS):
+        tick()
         value, slope = function(x)
         below = value < 0
         negative, positive = np.where(below, x, negative), np.where(below, positive, x)

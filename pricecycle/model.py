@@ -18,6 +18,7 @@ from pricecycle.analysis.optimum import optimum
 from pricecycle.analysis.sensitivity import sensitivity
 from pricecycle.analysis.sequential import sequential
 from pricecycle.analysis.simulation import simulate
+from pricecycle.display.progress import activity
 from pricecycle.inputs.definition import Definition, Formula, arguments_of
 from pricecycle.inputs.files import read_model_file
 from pricecycle.results.checks import Checks
@@ -110,11 +111,15 @@ class Model(Definition):
             feedback: With `n_prices=math.inf`, the equation for a price that follows the stock on
                 hand. The default variable is then the one that was typed.
         """
-        return derive(self, n_prices, variable, given=given, segments=segments, feedback=feedback)
+        with activity("Deriving"):
+            return derive(
+                self, n_prices, variable, given=given, segments=segments, feedback=feedback
+            )
 
     def check(self) -> Checks:
         """Prove or refute each part of the paper's three assumptions. It needs no values."""
-        return check(self)
+        with activity("Checking"):
+            return check(self)
 
     def solve(
         self,
@@ -153,32 +158,38 @@ class Model(Definition):
         (437.6245, 'optimal')
         """
         given = order_up_to, prices, price_menu, segments, digits
-        return optimum(self, n_prices, *given, method=method, start=start, feedback=feedback)
+        with activity("Solving"):
+            return optimum(self, n_prices, *given, method=method, start=start, feedback=feedback)
 
     def sequential(
         self, n_prices: int | float = 1, digits: int | None = None
     ) -> SequentialComparison:
         """Setting the price for revenue and then the stock (13), beside the joint optimum."""
-        return sequential(self, n_prices, digits)
+        with activity("Solving"):
+            return sequential(self, n_prices, digits)
 
     def pricing_gain(self, n_prices: int, order_up_to: Formula | None = None) -> PricingGain:
         """What N prices earn over one, beside Theorem 3 (Theorem 2 for a given level) and (15)."""
-        return pricing_gain(self, n_prices, order_up_to)
+        with activity("Solving"):
+            return pricing_gain(self, n_prices, order_up_to)
 
     def sensitivity(self, n_prices: int = 1, order_up_to: Formula | None = None) -> Sensitivity:
         """The derivatives of the optimal profit, S and prices in every parameter.
 
         With `order_up_to`, S is given and only the prices respond, as in Proposition 2.
         """
-        return sensitivity(self, n_prices, order_up_to)
+        with activity("Solving"):
+            return sensitivity(self, n_prices, order_up_to)
 
     def stationary_points(self) -> StationaryPoints:
         """The stationary points of the single-price problem, classified."""
-        return stationary_points(self)
+        with activity("Solving"):
+            return stationary_points(self)
 
     def local_optima(self, n_prices: int = 1) -> LocalOptima:
         """The global optimum and the local ones that compete with it, best first."""
-        return local_optima(self, n_prices)
+        with activity("Solving"):
+            return local_optima(self, n_prices)
 
     def evaluate(
         self,

@@ -15,6 +15,7 @@ from pricecycle.numeric.arithmetic import Array, Imprecise
 from pricecycle.numeric.feedback.best_response import BestResponse
 from pricecycle.symbolic.economics import STOCK
 from pricecycle.symbolic.hamiltonian import stock_cost_rates
+from pricecycle.symbolic.heartbeat import tick
 from pricecycle.symbolic.specification import Specification
 
 if TYPE_CHECKING:
@@ -143,6 +144,7 @@ class BellmanEquation:
 
         ends, values, solver, restarts = [top], [], started(top, w), 0
         for _ in range(_MOST_STEPS):
+            tick()
             solver.step()
             if not np.isfinite(solver.y[0]) or restarts > _MOST_RESTARTS:
                 break

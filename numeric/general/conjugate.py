@@ -15,6 +15,7 @@ from pricecycle.numeric.general.concave_piece import Maximiser
 from pricecycle.numeric.general.partition import Partition
 from pricecycle.symbolic.concavity.cells import Breakpoint, Cell
 from pricecycle.symbolic.concavity.feasible_sets import FeasibleSet
+from pricecycle.symbolic.heartbeat import tick
 from pricecycle.symbolic.intervals.balls import precision
 
 _SPLITS = 1500
@@ -48,6 +49,7 @@ class Conjugate:
         Its upper bound need not be tight below `enough`, nor where it is negative and
         y ≥ `rough_from`.
         """
+        tick()
         if not self.feasible.cells:
             return self.partition.attained(y)
         if len(y) > 2 * _SAMPLE:

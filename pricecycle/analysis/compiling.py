@@ -10,6 +10,7 @@ import sympy as sp
 from numpy.typing import NDArray
 from sympy.core.function import AppliedUndef
 
+from pricecycle.display.progress import activity
 from pricecycle.inputs.arguments import plain_arrays
 from pricecycle.inputs.definition import instance_of
 from pricecycle.numeric.solve import ArrayDerivatives, ArrayFunction
@@ -57,7 +58,8 @@ class Derivation(results.DerivationRecord):
             target = one_of("expression", expression, _RESULTS)
         else:
             target = results.as_expression(expression)
-        return CompiledFunction(derivation=self, target=target, precise=precise)
+        with activity("Compiling"):
+            return CompiledFunction(derivation=self, target=target, precise=precise)
 
 
 @dataclass(frozen=True, repr=False)
@@ -99,10 +101,11 @@ class CompiledFunction:
             shapes = ", ".join(f"{k} {np.shape(v)}" for k, v in arrays.items() if np.ndim(v))
             raise ModelError(f"The arrays' shapes do not broadcast: {shapes}.") from None
         changed = [name for name in parameters if name in formula.parameters]
-        if isinstance(self.target, str) and changed:
-            result = self._by_signs(arrays, changed, shape)
-        else:
-            result = formula.at(arrays, shape, precise=self.precise)
+        with activity("Computing"):
+            if isinstance(self.target, str) and changed:
+                result = self._by_signs(arrays, changed, shape)
+            else:
+                result = formula.at(arrays, shape, precise=self.precise)
         if not masks:
             return result
         mask = reduce(np.logical_or, masks, np.zeros(np.shape(result), dtype=bool))

@@ -18,6 +18,7 @@ from pricecycle.display.blocks import (
 from pricecycle.display.definitions import FUNCTIONS, Term, with_definitions
 from pricecycle.display.excerpts import chosen, sections, under_headings
 from pricecycle.display.markup import latex_document, latex_fragment, markdown
+from pricecycle.display.progress import activity
 from pricecycle.display.statement import TITLE, model_section
 from pricecycle.symbolic.errors import ModelError, quoted
 from pricecycle.symbolic.printing.homographs import Homographs
@@ -70,12 +71,15 @@ class Displayed:
         screen: bool,
         blocks: list[Block] | None = None,
     ) -> _Shown:
-        blocks = self._report() if blocks is None else blocks
-        if scores := normal_scores(formulas(blocks)):
-            blocks = [rewritten(b, partial(in_normal_notation, scores=scores)) for b in blocks]
-        blocks = list(with_definitions(blocks, [*FUNCTIONS, *(() if screen else self._terms())]))
-        with self._homographs(blocks).applied():
-            return render(fitted(blocks, screen=screen))
+        with activity("Writing"):
+            blocks = self._report() if blocks is None else blocks
+            if scores := normal_scores(formulas(blocks)):
+                blocks = [rewritten(b, partial(in_normal_notation, scores=scores)) for b in blocks]
+            blocks = list(
+                with_definitions(blocks, [*FUNCTIONS, *(() if screen else self._terms())])
+            )
+            with self._homographs(blocks).applied():
+                return render(fitted(blocks, screen=screen))
 
     def latex(
         self,
@@ -92,8 +96,9 @@ class Displayed:
                 attribute of a derivation, an equation's label or words from a heading.
             label_prefix: Label the equations eq:prefix:name, apart from those of other results.
         """
-        source = self if only is None else self._excerpt(only)
-        blocks = source._report()
+        with activity("Writing"):
+            source = self if only is None else self._excerpt(only)
+            blocks = source._report()
         if standalone:
             blocks = _with_preamble(blocks, source._preamble())
         render = partial(latex_fragment, label_prefix="" if label_prefix is None else label_prefix)
@@ -102,7 +107,8 @@ class Displayed:
 
     def section(self, *headings: str) -> "Excerpt":
         """Return the sections whose headings hold these words, to show or to write as LaTeX."""
-        blocks = self._selectable()
+        with activity("Writing"):
+            blocks = self._selectable()
         found: list[Block] = []
         for words in headings or ("",):
             if not (section := under_headings(blocks, words)):

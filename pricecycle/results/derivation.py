@@ -12,6 +12,7 @@ import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from pricecycle.display.definitions import Term
+from pricecycle.display.progress import activity
 from pricecycle.display.report import Block, Displayed
 from pricecycle.documents.exposition import Exposition, fault_notice
 from pricecycle.inputs.definition import instance_of, own_symbols_of
@@ -104,26 +105,30 @@ class DerivationRecord(Displayed):
     @cached_property
     def objective(self) -> sp.Expr:
         """V: the profit per unit of time, or with a discount rate the present value."""
-        return self._returned(self._derived.objective)
+        with activity("Deriving"):
+            return self._returned(self._derived.objective)
 
     @cached_property
     def gradient(self) -> tuple[sp.Expr, ...]:
         """Of the objective, in the order of `variables`. At a kink it is that of one side."""
         derived = self._differentiable("gradient")
         objective = derived.closed(derived.names.profit)
-        return tuple(self._returned(derivative(objective, x)) for x in derived.variables)
+        with activity("Deriving"):
+            return tuple(self._returned(derivative(objective, x)) for x in derived.variables)
 
     @cached_property
     def first_order_conditions(self) -> tuple[sp.Eq, ...]:
         """One for each of `variables`. They hold where no bound binds and no formula has a kink."""
         derived = self._derived
         equations = (e for condition in derived.conditions for _, e in derived.instances(condition))
-        return tuple(self._returned(derived.closed(sp.Tuple(*map(readable, equations)))))
+        with activity("Deriving"):
+            return tuple(self._returned(derived.closed(sp.Tuple(*map(readable, equations)))))
 
     @cached_property
     def hessian(self) -> sp.ImmutableMatrix:
         """Of the objective. For "N", the rows are S and period n, and the columns S and m."""
-        return self._returned(self._differentiable("hessian").hessian)
+        with activity("Deriving"):
+            return self._returned(self._differentiable("hessian").hessian)
 
     @cached_property
     def second_order_conditions(self) -> tuple[sp.Rel, ...]:

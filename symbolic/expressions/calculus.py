@@ -12,6 +12,7 @@ from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.exact import build
 from pricecycle.symbolic.expressions.functions import KINKED, STEPPED, UnknownFunction, record_of
 from pricecycle.symbolic.expressions.normal_form import Unsettled, collected, tidy
+from pricecycle.symbolic.heartbeat import tick
 
 _ARGUMENT = sp.Dummy("xi", positive=True)
 _LARGEST_TIDIED = 3000
@@ -99,6 +100,7 @@ def derivative(expr: sp.Expr, variable: sp.Expr) -> sp.Expr:
 
     @cache
     def slope(part: sp.Expr) -> sp.Expr:
+        tick()
         if part == variable or not part.args or part.is_Indexed:
             return sp.Integer(part == variable)
         if part.is_Add:

@@ -12,6 +12,7 @@ from sympy.printing.printer import Printer
 
 from pricecycle.symbolic import limits
 from pricecycle.symbolic.errors import ModelError, quoted
+from pricecycle.symbolic.heartbeat import tick
 
 _SHORT_DENOMINATOR = 1000
 _LARGEST_FACTORIAL = 20
@@ -109,6 +110,7 @@ def rational(value: object) -> sp.Rational:
 
 def build(head: Callable[..., sp.Basic], *arguments: sp.Basic) -> sp.Basic:
     """Return `head(*arguments)`, but refuse to make a constant of unreasonable size."""
+    tick()
     if head is sp.Pow:
         result = _power(*arguments)
     elif head is sp.exp:

@@ -15,6 +15,7 @@ from flint import arb, ctx
 
 from pricecycle.symbolic.expressions.functions import FUNCTIONS, required_record
 from pricecycle.symbolic.expressions.functions.record import Composite, Monotone, UShaped, Wave
+from pricecycle.symbolic.heartbeat import tick
 from pricecycle.symbolic.intervals.balls import ball
 
 INFINITY = arb.pos_inf()
@@ -110,6 +111,7 @@ def interval_range(expr: sp.Expr, variable: sp.Symbol, cell: Interval) -> Interv
 
 def ranges_on(variable: sp.Symbol, cell: Interval) -> Callable[[sp.Expr], Interval]:
     """Return `interval_range` on a cell as a function that works out shared parts once."""
+    tick()
     seen = {variable: cell}
 
     def image(part: sp.Expr) -> Interval:

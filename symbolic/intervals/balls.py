@@ -15,6 +15,7 @@ from flint import arb, arb_series, ctx, fmpq
 from pricecycle.symbolic.expressions.exact import LongDecimal
 from pricecycle.symbolic.expressions.functions import record_of, required_record
 from pricecycle.symbolic.expressions.functions.record import series_reciprocal
+from pricecycle.symbolic.heartbeat import tick
 
 BITS = 192
 _LONGEST_SERIES = 24
@@ -63,6 +64,7 @@ def ball(constant: sp.Expr, values: Mapping[sp.Basic, arb] | None = None) -> arb
 
 def _operation_value(expr: sp.Expr, operands: list[arb]) -> arb:
     """Apply the outermost operation of `expr` to balls. NaN means that nothing is known."""
+    tick()
     if expr.func in (sp.Min, sp.Max):
         return reduce(arb.min if expr.func is sp.Min else arb.max, operands)
     if expr.func in (sp.ceiling, sp.floor):
@@ -95,6 +97,7 @@ def series(
 
     None unless all are proved analytic there.
     """
+    tick()
     instructions, outputs = _program(exprs, variable, ctx.prec)
     values = [arb_series([at, 1], prec=terms)]
     try:
