@@ -1,6 +1,6 @@
 """Times pricecycle beside SciPy, IPOPT and SCIP on one core, and prints Markdown tables.
 
-Usage: ./run benchmarks [single] [batch] [scip] [curves] [scaling] [cold] [memory]
+Usage: ./run benchmarks [single] [batch] [scip] [curves] [scaling] [spread] [cold] [memory]
 """
 
 import os
@@ -19,8 +19,10 @@ from dataclasses import dataclass
 
 from products import CONCAVE, LOGIT, PIECEWISE, TWO_GROUPS, Product, Values
 from rivals import Solver, ipopt_solver, scip_solver, scipy_solver
+from varied import CALLS, first_call
 
 IMPORTS = "import sympy, numpy, scipy.special"
+SLOWEST_SHOWN = 10
 BATCH_ROWS = 50_000
 SAME_PROFIT = 1e-5  # SCIP's feasibility tolerance lets it overstate a profit by about 1e-6.
 
@@ -145,6 +147,20 @@ def scaling() -> None:
     table("How the time of one solve grows with N.", header, map(row, CONCAVE))
 
 
+def spread() -> None:
+    """Time the first call on each of many varied models, and show the slowest."""
+    first_call(*next(iter(CALLS.values())))  # This loads what is imported lazily.
+    rows = sorted(
+        ((*first_call(*call), name) for name, call in list(CALLS.items())[1:]), reverse=True
+    )
+    median = duration(statistics.median(seconds for seconds, _, _ in rows))
+    table(
+        f"The slowest of {len(rows)} first calls on varied models. The median is {median}.",
+        ("Call", "Time", "Outcome"),
+        ((name, duration(seconds), outcome) for seconds, outcome, name in rows[:SLOWEST_SHOWN]),
+    )
+
+
 def cold() -> None:
     def seconds(*arguments: str) -> float:
         command = [sys.executable, *arguments]
@@ -197,7 +213,7 @@ def timed(work: Callable[[], object], repeats: int) -> float:
 
 
 if __name__ == "__main__":
-    functions = (single, batch, scip, curves, scaling, cold, memory, million)
+    functions = (single, batch, scip, curves, scaling, spread, cold, memory, million)
     measures = {function.__name__: function for function in functions}
     asked = sys.argv[1:] or list(measures)[:-1]
     if not set(asked) <= set(measures):
