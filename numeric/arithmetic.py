@@ -13,12 +13,16 @@ from flint import arb
 
 from pricecycle.symbolic.expressions.functions import FUNCTIONS
 from pricecycle.symbolic.expressions.functions.incomplete_heads import SHAPE_SLOPES
+from pricecycle.symbolic.expressions.functions.record import from_scipy
 from pricecycle.symbolic.heartbeat import tick
 from pricecycle.symbolic.intervals import balls
 
 Number: TypeAlias = mpmath.mpf  # Or a float, which has the same operations.
 Array: TypeAlias = Any  # An array or a scalar of either kind of number.
 Roundable: TypeAlias = sp.Expr | arb | Number  # What can be rounded to a `Number`.
+
+_RECURRENCE_LIMIT = 0.03  # Below this times the order, the upward recurrence loses digits.
+_erfcx = from_scipy("erfcx")
 
 
 class Imprecise(Exception):
@@ -44,6 +48,7 @@ class Arithmetic:
             **{head.__name__: head.float_value for head in SHAPE_SLOPES},
             "sqrt": np.sqrt,
             "ExpRemainder": self._exp_remainder,
+            "HalfNormalMoment": self._half_normal_moment,
             "power": np.power,
         }
 
@@ -83,6 +88,52 @@ class Arithmetic:
             recurrence = (recurrence - self.number(1) / math.factorial(k)) / large
         return np.where(near, series / math.factorial(order), recurrence)
 
+    def _half_normal_moment(self, order: Number, a: Array) -> Array:
+        """Return M_order(a), by a recurrence from M_0. For a small a, it is stable downwards."""
+        order, a = int(order), np.maximum(a, self.smallest)
+        root = np.sqrt(0.5 / a)
+        first = math.sqrt(math.pi) * root * _erfcx(root)
+        small = a < _RECURRENCE_LIMIT * (order + 1)
+        if not order:
+            return first
+        depth = self._fraction_depth(order, float(np.max(a, where=small, initial=0)))
+        moment = first * _moment_ratio(order, a, depth, np.sqrt)
+        return moment if np.all(small) else np.where(small, moment, _moment_above(order, a, first))
+
+    def _fraction_depth(self, order: int, a: float) -> int:
+        """Return how many terms the continued fraction for the moments' ratios needs."""
+        depth, error = order, 0.0
+        while error > -1.1 * self.digits and a:
+            depth, root = depth + 1, math.sqrt(1 + 4 * a * depth)
+            error += math.log10(4 * a * depth) - 2 * math.log10(root + 1)
+        return depth
+
+
+class _Rough(Arithmetic):
+    """Floats in which integrals are good to a few percent. They serve to rank a grid's points."""
+
+    digits = 4
+
+    def _fraction_depth(self, order: int, a: float) -> int:
+        return order + 1
+
+
+def _moment_ratio(order: int, a: Array, depth: int, sqrt: Callable[[Array], Array]) -> Array:
+    """Return M_order/M_0. The ratios r_j = M_j/M_(j−1) satisfy r_j = j/(1 + a·r_(j+1))."""
+    ratio, product = 2 * (depth + 1) / (1 + sqrt(1 + 4 * a * (depth + 1.5))), 1
+    for j in range(depth, 0, -1):
+        ratio = j / (1 + a * ratio)
+        product = product * ratio if j <= order else product
+    return product
+
+
+def _moment_above(order: int, a: Array, first: Array) -> Array:
+    """Return M_order from M_0, by a·M_(j+1) = j·M_(j−1) − M_j."""
+    before, moment = 1, first
+    for j in range(order):
+        before, moment = moment, (max(j, 1) * before - moment) / a
+    return moment
+
 
 class _Context(mpmath.MPContext):
     def convert(self, x: object, strings: bool = True) -> Number:
@@ -116,6 +167,9 @@ class _Multiprecision(Arithmetic):
         self.functions["sqrt"] = self._elementwise(context.sqrt, 1, huge=True)
         self.functions["power"] = self._elementwise(context.power, 2, huge=False)
         self.functions["ExpRemainder"] = self._elementwise(self._exp_remainder, 2, huge=False)
+        self.functions["HalfNormalMoment"] = self._elementwise(
+            self._half_normal_moment, 2, huge=True
+        )
         self._divide = self._elementwise(context.fdiv, 2, huge=True)
         self._wide = mpmath.MPContext()
         self._wide.prec = 4 * context.prec  # Each order cancels at most one precision's worth.
@@ -151,6 +205,18 @@ class _Multiprecision(Arithmetic):
             remainder = (remainder - wide.one / math.factorial(k)) / z
         return +self._context.convert(remainder)
 
+    def _half_normal_moment(self, order: Number, a: Number) -> Number:
+        order, context, wide = int(order), self._context, self._wide
+        if not 0 <= a < math.inf:
+            return context.nan
+        if a * context.prec < 1:
+            depth = self._fraction_depth(order + 1, max(float(a), 1e-300))
+            first = 1 / (1 + a * _moment_ratio(1, a, depth, context.sqrt))
+            return first * _moment_ratio(order, a, depth, context.sqrt)
+        a = wide.convert(a)
+        first = wide.sqrt(wide.pi / 2 / a) * wide.exp(0.5 / a) * wide.erfc(wide.sqrt(0.5 / a))
+        return +context.convert(_moment_above(order, a, first))
+
     def _from_ball(self, value: arb) -> Number:
         middle = value.mid()
         if not middle.is_finite():
@@ -161,7 +227,7 @@ class _Multiprecision(Arithmetic):
         return self._context.mpf(value)
 
 
-FLOAT = Arithmetic()
+FLOAT, ROUGH = Arithmetic(), _Rough()
 
 
 def multiprecision(digits: int) -> Arithmetic:

@@ -18,6 +18,7 @@ from pricecycle.symbolic.expressions.calculus import substitute_as_written
 from pricecycle.symbolic.expressions.evaluation import evaluated, symbols_of, without_floats
 from pricecycle.symbolic.expressions.exact import rational
 from pricecycle.symbolic.expressions.functions import FUNCTIONS, KINKED, record_of
+from pricecycle.symbolic.expressions.integrals import NumericIntegral
 
 _GUARD_DIGITS = 15
 _FLOAT_ERROR = 1e-7  # Relative. The bound that is held to this is seldom near the true error.
@@ -164,6 +165,8 @@ def _without_code(exprs: Sequence[sp.Basic]) -> Iterator[sp.Basic]:
             part, (*_OPERATIONS, *KINKED)
         ):
             pending += part.args
+        elif isinstance(part, NumericIntegral):
+            pending += [part.function, *part.limits[0]]
         else:
             yield part
 

@@ -30,7 +30,7 @@ def binding_bounds(
     spec, found = problem.spec, []
     decisions = {PRICE: prices, RATE: rates, LEVEL: quantity}
     open_ranges = [] if problem.prices or problem.menu else [spec.range]
-    if problem.level is None or spec.backorder_cost is not None:
+    if problem.level is None or spec.cycle.has_backlog:
         open_ranges.append(spec.order_range)
     for limits in open_ranges:
         for upper, end in enumerate((limits.low, limits.high)):

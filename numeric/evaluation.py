@@ -5,10 +5,14 @@ import math
 import numpy as np
 import sympy as sp
 
-from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, multiprecision
+from pricecycle.numeric.accounts import accounts, periods_in_floats
+from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array, multiprecision
+from pricecycle.numeric.number_format import decimal
+from pricecycle.numeric.parameter_values import Columns, column_values
 from pricecycle.numeric.problem import Optimum, Problem, Schedule
-from pricecycle.numeric.valuation import Cycle, accounts, breakpoint_values, order_cost
+from pricecycle.numeric.valuation import breakpoint_values, order_cost, policy_accounts
 from pricecycle.symbolic.errors import ModelError
+from pricecycle.symbolic.specification import Instance
 
 _FALLBACK_DIGITS = 60
 _LEAST_SHARE = 1e-4  # Floats are trusted with a profit, or an order, of this share of its parts.
@@ -39,15 +43,10 @@ def _valued(
         stock = stock[-1] + (stock[0] - stock[-1]) * steps[::-1] / steps[-1]
     nodes = problem.feasible_prices(arithmetic).points
     prices, rates, volatilities, phi = breakpoint_values(spec, nodes, arithmetic)
-    cycle = Cycle(
-        prices=prices,
-        rates=rates,
-        volatilities=volatilities,
-        quantities=stock[:-1] - stock[1:],
-        ends=stock[1:],
-        order_cost=order_cost(spec, levels[0] - levels[-1], arithmetic),
-    )
-    earned = accounts(spec, cycle, arithmetic)
+    segments = stock[:-1] - stock[1:], stock[1:]
+    points, ends = (prices, rates, volatilities), (levels[0], levels[-1])
+    earned = policy_accounts(spec, problem.n_prices, points, segments, ends, arithmetic)
+    first = problem.spec.cycle.has_first_order
     optimum = Optimum(
         arithmetic=arithmetic,
         profit=earned.profit,
@@ -55,9 +54,28 @@ def _valued(
         doubt="This policy was given, and not optimised.",
         level=arithmetic.number(levels[0]),
         reorder_point=stock[-1],
-        order_cost=cycle.order_cost,
+        order_cost=order_cost(problem.outline, levels[0] - levels[-1], arithmetic),
+        first_order_cost=order_cost(problem.outline, levels[0], arithmetic) if first else None,
         schedule=Schedule(prices=prices, rates=rates, phi=phi),
-        quantities=cycle.quantities,
-        ends=cycle.ends,
+        quantities=segments[0],
+        ends=segments[1],
     )
     return optimum, earned.revenue
+
+
+@np.errstate(all="ignore")
+def typed_profits(instance: Instance, columns: Columns, prices: Array, levels: Array) -> Array:
+    """Return what one policy earns in each row, for a demand that is typed in the price.
+
+    `levels` are each period's first stock level, and then s. A policy that sells nothing at some
+    price earns nothing.
+    """
+    spec, values = instance.spec, column_values(instance, columns)
+    prices, levels = (np.array(part, dtype=float)[:, None] for part in (prices, levels))
+    order = decimal(levels[0, 0]) - decimal(levels[-1, 0])
+    periods = periods_in_floats(
+        spec, values, prices, -np.diff(levels, axis=0), levels[1:], (levels[0, 0], float(order))
+    )
+    return np.where(
+        np.all(periods.rates > 0, axis=0), accounts(spec, periods, FLOAT, values).profit, 0
+    )

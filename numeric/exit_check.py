@@ -6,13 +6,17 @@ must be allowed, and earn the profit that the solver claims. If not, it is no lo
 
 import math
 import sys
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pricecycle.numeric.accounts import Accounts, accounts, periods_in_floats
 from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array, Number, multiprecision
 from pricecycle.numeric.binding import BindingBound, binding_bounds
-from pricecycle.numeric.number_format import NumberFormat, decimal, in_arithmetic
+from pricecycle.numeric.lambdify import compiled
+from pricecycle.numeric.number_format import NumberFormat, decimal, exact, in_arithmetic
+from pricecycle.numeric.parameter_values import allowed_range, float_values
 from pricecycle.numeric.problem import Optimum, Problem
 from pricecycle.numeric.rounding import (
     SAME_BRANCH,
@@ -23,15 +27,15 @@ from pricecycle.numeric.rounding import (
 )
 from pricecycle.numeric.tolerances import PROFIT_TOLERANCE, REVENUE_TOLERANCE
 from pricecycle.numeric.valuation import (
-    Accounts,
-    Cycle,
-    accounts,
+    CurveValues,
     curve_values,
     is_allowed,
-    order_cost,
+    policy_accounts,
 )
+from pricecycle.symbolic.economics import VOLATILITY
 from pricecycle.symbolic.errors import PricecycleError
-from pricecycle.symbolic.notation import PRICE
+from pricecycle.symbolic.notation import PRICE, RATE
+from pricecycle.symbolic.specification import Instance, Specification
 
 _NO_DECIMAL = "The best policy lies on a point that no decimal hits. This one earns less."
 # Where floats disagree with the solver, the check is repeated with more digits.
@@ -74,7 +78,7 @@ def checked(problem: Problem, optimum: Optimum, digits: int | None = None) -> Ch
     if not earns(earned, optimum.profit) and len(starts) <= _MOST_REPEATED_PERIODS:
         finer = multiprecision(arithmetic.digits + _EXTRA_DIGITS)
         typed = prices.prices if problem.spec.variable == PRICE else prices.rates
-        prices = replace(prices, values=curve_values(problem.spec, typed, finer))
+        prices = replace(prices, values=curve_values(problem.outline, typed, finer))
         earned = _earned(problem, optimum, prices, levels, starts, finer)
     misfit = max(prices.misfit, levels.misfit)
     policy = CheckedPolicy(
@@ -101,6 +105,59 @@ def checked(problem: Problem, optimum: Optimum, digits: int | None = None) -> Ch
     if misfit > SAME_BRANCH and -math.inf < profit < policy.profit:
         return replace(policy, profit=profit, doubt=_NO_DECIMAL)
     return failed(policy, profit)
+
+
+def checked_in_floats(
+    instance: Instance, x: Array, levels: tuple[float, float], profit: float, *, at_bound: bool
+) -> CheckedPolicy | None:
+    """Return the policy of a model without jumps, or None if it fails the check.
+
+    It is valued by the formulas with their parameters, which are compiled only once.
+
+    Args:
+        x: The typed variable in each of the equal segments.
+        levels: S and s.
+        at_bound: Whether a price may lie on an end of its range.
+    """
+    spec, values, count = instance.spec, float_values(instance), len(x)
+    own, (level, reorder_point) = spec.range.variable == spec.variable, levels
+    if own and at_bound:
+        x = np.clip(x, *allowed_range(instance, {}))
+    order = level - reorder_point
+    ends = np.arange(count - 1.0, -1, -1) * (order / count) + reorder_point
+    periods = periods_in_floats(spec, values, x, order / count, ends, (level, order))
+    prices, rates, volatility = periods.prices, periods.rates, periods.volatilities
+    if not own:
+        curve = np.clip(rates if spec.variable == PRICE else prices, *allowed_range(instance, {}))
+        prices, rates = (x, curve) if spec.variable == PRICE else (curve, x)
+    earned = accounts(spec, periods, FLOAT, values)
+    if not earns(earned, profit) or misses_service_level(spec, values, rates, volatility, ends):
+        return None
+    starts = ends + order / count
+    starts[0] = level
+    return CheckedPolicy(
+        profit=float(profit),
+        upper_bound=math.inf,
+        doubt=None,
+        level=float(level),
+        reorder_point=float(reorder_point),
+        prices=prices,
+        rates=rates,
+        start_levels=starts,
+        accounts=earned.converted(float),
+        at_bounds=binding_bounds(Problem(spec), values, prices, rates, order) if at_bound else (),
+    )
+
+
+def misses_service_level(
+    spec: Specification, values: Sequence[float], rate: Array, volatility: Array, level: Array
+) -> bool:
+    """Whether a reorder point is below what the service level asks, by more than rounding."""
+    if spec.cycle.least_safety_stock is None:
+        return False
+    parts = RATE * spec.cycle.lead_time, spec.cycle.least_safety_stock
+    demand, safety = compiled(parts, (RATE, VOLATILITY), spec.parameters)(*values)(rate, volatility)
+    return not np.all(level >= demand + safety - PROFIT_TOLERANCE * (demand + abs(safety)))
 
 
 def earns(earned: Accounts, profit: Number) -> bool:
@@ -134,23 +191,32 @@ def _earned(
     else:
         stock = in_arithmetic(np.append(starts, levels.reorder_point), arithmetic)
         quantities, ends = stock[:-1] - stock[1:], stock[1:]
-    quantity = decimal(levels.level) - decimal(levels.reorder_point)
-    cycle = Cycle(
-        prices=in_arithmetic(prices.prices, arithmetic),
-        rates=prices.values.rates,
-        volatilities=prices.values.volatilities,
-        quantities=quantities,
-        ends=ends,
-        order_cost=order_cost(problem.spec, quantity, arithmetic),
-    )
-    return accounts(problem.spec, cycle, arithmetic)
+    values = _typed_values(problem, prices, arithmetic)
+    points = in_arithmetic(prices.prices, arithmetic), values.rates, values.volatilities
+    stated = exact(levels.level), exact(levels.reorder_point)
+    count = problem.n_prices
+    return policy_accounts(problem.spec, count, points, (quantities, ends), stated, arithmetic)
+
+
+def _typed_values(problem: Problem, prices: RoundedPrices, arithmetic: Arithmetic) -> CurveValues:
+    """Return the model's own curve and volatility. Rounding saw those of its outline."""
+    if problem.outline.volatility == problem.spec.volatility:
+        return prices.values
+    typed = prices.prices if problem.spec.variable == PRICE else prices.rates
+    return curve_values(problem.spec, typed, arithmetic)
 
 
 def policy_fault(problem: Problem, prices: RoundedPrices, levels: RoundedLevels) -> str | None:
-    """Why a policy is not allowed, if it is not."""
-    quantity = decimal(levels.level) - decimal(levels.reorder_point)
-    if not is_allowed(problem.spec, quantity) or levels.reorder_point > 0:
+    """Return why a policy is not allowed, or None if it is."""
+    quantity, cycle = decimal(levels.level) - decimal(levels.reorder_point), problem.spec.cycle
+    early = levels.reorder_point > 0 and cycle.lead_time is None
+    if not is_allowed(problem.spec, quantity) or early:
         return "its order is empty, is outside order_range, or is placed while there is stock"
+    if cycle.least_safety_stock is not None:
+        values = _typed_values(problem, prices, FLOAT)
+        point = float(values.rates[0]), float(values.volatilities[0])
+        if misses_service_level(problem.spec, (), *point, float(levels.reorder_point)):
+            return "its reorder point is too low for service_level"
     if not prices.values.allowed.all():
         price = prices.prices[np.argmin(prices.values.allowed)]
         return f"the price {float(price)!r} is outside the range, or nothing sells at it"

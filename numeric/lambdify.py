@@ -9,7 +9,7 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -17,17 +17,21 @@ import sympy as sp
 from sympy.core.relational import Relational
 
 from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array
+from pricecycle.numeric.integration import integral
 from pricecycle.symbolic.economics import ExpRemainder
 from pricecycle.symbolic.expressions.calculus import free_symbols
 from pricecycle.symbolic.expressions.functions import record_of, required_record
 from pricecycle.symbolic.expressions.functions.incomplete_heads import ShapeSlope
 from pricecycle.symbolic.expressions.functions.record import USUAL_ERROR, from_scipy
+from pricecycle.symbolic.expressions.integrals import HalfNormalMoment, NumericIntegral
 from pricecycle.symbolic.heartbeat import tick
 
 Function = Callable[..., tuple[Array, ...]]
 Compiled = Callable[..., Function]  # Takes the parameters' values.
 
 _HIGH_POWER = 30
+_QUADRATURE_ERROR = 100  # In roundings.
+_NOT_BALLS = (sp.Piecewise, NumericIntegral, HalfNormalMoment, ExpRemainder)
 _FOLDS = {sp.Min: "minimum", sp.Max: "maximum", sp.And: "logical_and", sp.Or: "logical_or"}
 
 
@@ -52,7 +56,7 @@ def compiled(
     terms = [writer.term(sp.S(expr)) for expr in exprs]
     outputs = [term.name for term in terms] + [writer.error(term) for term in terms if errors]
     inputs = ", ".join(f"x{i}" for i in range(len(arguments)))
-    result = f"({', '.join(outputs)},)"
+    result = f"({''.join(f'{name}, ' for name in outputs)})"
     lines = [
         f"def bind({', '.join(f'p{i}' for i in range(len(parameters)))}):",
         *(f"    {line}" for line in writer.hoisted),
@@ -124,7 +128,7 @@ class _Writer:
         self._terms |= {symbol: _Term(f"x{i}") for i, symbol in enumerate(arguments)}
         self._varying = {f"x{i}" for i in range(len(arguments))}
         # With errors, an overflow shows in the bound, and the caller turns to mpmath.
-        self._in_logarithms = arithmetic is FLOAT and not errors
+        self._in_logarithms = arithmetic.dtype is float and not errors
         self._names: dict[str, str] = {}
         self._unsigned: set[str] = set()
 
@@ -160,14 +164,16 @@ class _Writer:
         return reduce(lambda a, b: self._line("{} + {}", a, b), present) if present else None
 
     def _over(self, top: str, bottom: str) -> str:
-        return self._line("{} / {}" if self._arithmetic is FLOAT else "divide({}, {})", top, bottom)
+        return self._line(
+            "{} / {}" if self._arithmetic.dtype is float else "divide({}, {})", top, bottom
+        )
 
     def _fresh(self, expr: sp.Basic) -> _Term:
         if expr is sp.true or expr is sp.false:
             return _Term(f"np.{bool(expr)}_")
         if expr.is_Symbol:
             raise KeyError(f"{expr} is neither an argument nor a parameter")
-        if expr.is_Atom or (not free_symbols(expr) and not expr.has(sp.Piecewise)):
+        if expr.is_Atom or (not free_symbols(expr) and not expr.has(*_NOT_BALLS)):
             name = f"c{len(self.namespace)}"
             self.namespace[name] = self._arithmetic.number(expr)
             if expr.is_Integer and abs(expr) < 2**53:
@@ -183,8 +189,8 @@ class _Writer:
             return self._sum(parts) if expr.is_Add else self._product(parts)
         if expr.is_Pow:
             return self._power(*expr.args)
-        if isinstance(expr, sp.Piecewise):
-            return self._piecewise(expr)
+        if isinstance(expr, sp.Piecewise | NumericIntegral):
+            return self._piecewise(expr) if expr.is_Piecewise else self._integral(expr)
         if isinstance(expr, sp.ITE | sp.Not):
             return self.term(expr.to_nnf(simplify=False))
         return self._operation(expr, [self.term(argument) for argument in expr.args])
@@ -202,6 +208,20 @@ class _Writer:
             error = errors and self._line("np.where({}, {}, {})", test, *errors)
             result = chosen if condition is sp.true else _Term(merged, 0, error)
         return result
+
+    def _integral(self, expr: NumericIntegral) -> _Term:
+        """A quadrature, whose integrand is compiled as a function of its own."""
+        variable, low, high = expr.limits[0]
+        others = tuple(sp.ordered(free_symbols(expr.function) - {variable}))
+        integrand = compiled(
+            (expr.function,), (variable, *others), (), self._arithmetic, broadcast=False
+        )()
+        name = f"c{len(self.namespace)}"
+        self.namespace[name] = partial(integral, integrand, self._arithmetic)
+        ends = self.term(low).name, "None" if high is sp.oo else self.term(high).name
+        operands = (*ends, *(self.term(symbol).name for symbol in others))
+        line = self._line(f"{name}({', '.join(['{}'] * len(operands))})", *operands)
+        return _Term(line, _QUADRATURE_ERROR)
 
     def _operation(self, expr: sp.Basic, terms: list[_Term]) -> _Term:
         """A comparison, a kinked function or a smooth function of `terms`."""
@@ -346,7 +366,7 @@ def _leaves_floats(factor: sp.Expr) -> bool:
 
 def _slope(call: sp.Expr) -> sp.Expr:
     """The derivative of a function in its last argument."""
-    if isinstance(call, ExpRemainder | ShapeSlope):
+    if isinstance(call, ExpRemainder | HalfNormalMoment | ShapeSlope):
         return call.fdiff(len(call.args))
     return required_record(call, "derivative").slope(call)
 
@@ -356,6 +376,8 @@ def _allowance(call: sp.Expr) -> int:
     if isinstance(call, ExpRemainder):  # Its recurrence cancels most at |z| = 1/2.
         order = int(call.args[0])
         return 4 * 2**order * math.factorial(order)
+    if isinstance(call, HalfNormalMoment):
+        return 1000
     if isinstance(call, ShapeSlope):  # It comes from differences.
         return 2**20
     return required_record(call, "numerical value").error

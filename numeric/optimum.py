@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 import sympy as sp
 
-from pricecycle.numeric.extensions.solver import extended_optimum
 from pricecycle.numeric.feedback.solver import FeedbackOptimum, feedback_optimum, simpler_count
 from pricecycle.numeric.general.precision import global_optimum
 from pricecycle.numeric.number_format import NumberFormat
 from pricecycle.numeric.problem import Optimum, Problem
 from pricecycle.numeric.rounding import JUMP, rounded_levels, rounded_prices
+from pricecycle.numeric.search.solver import searched_optimum
 from pricecycle.numeric.steps import Solver, stepped_optimum
 from pricecycle.numeric.tolerances import GAP
 from pricecycle.symbolic.concavity.steps import has_steps, window
@@ -57,9 +57,10 @@ def scanned_part(problem: Problem, optimum: Optimum | None) -> Problem:
 
 
 def _any_optimum(problem: Problem, digits: int | None) -> Optimum:
-    extended = problem.free_segments or problem.spec.extension
-    solve = partial(extended_optimum if extended else global_optimum, digits=digits)
-    return _over_all_steps(problem, solve)
+    """Only a problem that is one of the paper's reaches the solver that proves a bound."""
+    paper = None if problem.free_segments else problem.paper_form
+    solve = partial(searched_optimum if paper is None else global_optimum, digits=digits)
+    return _over_all_steps(paper or problem, solve)
 
 
 def _over_all_steps(problem: Problem, solve: Solver) -> Optimum:

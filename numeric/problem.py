@@ -16,6 +16,7 @@ from pricecycle.symbolic.concavity.listed_prices import price_breakpoints
 from pricecycle.symbolic.cycle import holding_rate
 from pricecycle.symbolic.intervals.balls import precision
 from pricecycle.symbolic.notation import LEVEL
+from pricecycle.symbolic.reduction import outline, paper_form
 from pricecycle.symbolic.specification import Range, Specification
 
 
@@ -35,6 +36,17 @@ class Problem:
     decimals_only: bool = False
 
     @property
+    def outline(self) -> Specification:
+        """A model of the paper's kind with the same choices and breaks. See `reduction.outline`."""
+        return outline(self.spec, self.n_prices)
+
+    @property
+    def paper_form(self) -> "Problem | None":
+        """The same problem as one of the paper's, if it is one. Only that can get a proof."""
+        form = paper_form(self.spec, self.n_prices)
+        return None if form is None else self if form is self.spec else replace(self, spec=form)
+
+    @property
     def h(self) -> sp.Expr:
         """The h of (4)."""
         return self.spec.in_rate(holding_rate())
@@ -44,19 +56,21 @@ class Problem:
         with precision(arithmetic.ball_bits):
             listed = self.prices or self.menu
             if listed is None:
-                return self._writable(feasible_prices(self.spec))
+                return self._writable(feasible_prices(self.outline))
             distinct = list(dict.fromkeys(listed))
             field = "prices" if self.prices else "price_menu"
-            nodes = dict(zip(distinct, price_breakpoints(self.spec, field, distinct), strict=True))
+            nodes = dict(
+                zip(distinct, price_breakpoints(self.outline, field, distinct), strict=True)
+            )
             return FeasibleSet(points=tuple(nodes[price] for price in listed))
 
     @property
     def quantities(self) -> tuple[sp.Expr, sp.Expr]:
         """The least and the most that can be ordered, which is Q = S − s."""
         least, most = self.spec.order_range.low, self.spec.order_range.high
-        if self.level is None:
+        if self.level is None or self.spec.cycle.lead_time is not None:
             return least, most
-        return max(least, self.level), self.level if self.spec.backorder_cost is None else most
+        return max(least, self.level), most if self.spec.cycle.has_backlog else self.level
 
     def within(self, least: sp.Expr | int, most: sp.Expr) -> "Problem":
         """The same problem with another range for the order."""
@@ -64,7 +78,7 @@ class Problem:
 
     def feasible_orders(self, arithmetic: Arithmetic) -> FeasibleSet:
         with precision(arithmetic.ball_bits):
-            feasible = feasible_orders(self.spec, *self.quantities)
+            feasible = feasible_orders(self.outline, *self.quantities)
         return self._writable(feasible) if feasible.cells else feasible
 
     def _writable(self, feasible: FeasibleSet) -> FeasibleSet:
@@ -91,7 +105,8 @@ class Optimum:
     """A policy and its standing. For N = ∞, the periods are the nodes of a quadrature rule.
 
     Each period sells its quantity down to its end. `doubt` says why the policy is not proved
-    optimal, and is None if it is. `order_cost` is c(S − s), on the branch that the solver chose.
+    optimal, and is None if it is. `order_cost` is c(S − s), on the branch that the solver chose,
+    and `first_order_cost` is c(S) where that counts too. Those two and φ are the `outline`'s.
     """
 
     arithmetic: Arithmetic
@@ -105,6 +120,7 @@ class Optimum:
     quantities: Array
     ends: Array
     interior: bool = True  # Whether every price is a stationary point, off all bounds and kinks.
+    first_order_cost: Number | None = None
 
 
 def compared(optimum: Optimum, best: Optimum | None) -> Optimum:

@@ -23,6 +23,7 @@ from pricecycle.symbolic.notation import PRICE
 from pricecycle.symbolic.specification import Range, Specification
 
 Candidate = TypeVar("Candidate")
+Reading = TypeVar("Reading")
 
 _STEPS = (0, *(side * step for step in (1, *(2**k + 1 for k in range(14))) for side in (-1, 1)))
 SAME_BRANCH = 1e-11  # Values that differ by less, relatively, are not on two sides of a jump.
@@ -60,7 +61,7 @@ class RoundedLevels:
 def rounded_prices(
     problem: Problem, schedule: Schedule, arithmetic: Arithmetic, number_format: NumberFormat
 ) -> RoundedPrices:
-    spec, in_price = problem.spec, problem.spec.variable == PRICE
+    spec, in_price = problem.outline, problem.spec.variable == PRICE
     x = number_format.array(schedule.prices if in_price else schedule.rates)
     values = curve_values(spec, x, arithmetic)
     moved, at_jumps, worst = x.copy(), [], 0.0
@@ -91,7 +92,8 @@ def rounded_levels(
     problem: Problem, optimum: Optimum, number_format: NumberFormat
 ) -> RoundedLevels:
     """S and s, such that the order S − s has the cost that the solver took it to have."""
-    spec, arithmetic = problem.spec, optimum.arithmetic
+    spec, arithmetic = problem.outline, optimum.arithmetic
+    has_backlog = problem.spec.cycle.has_backlog
     top, bottom = number_format.nearest(optimum.level), number_format.nearest(optimum.reorder_point)
     if not decimal(top) > decimal(bottom):
         return RoundedLevels(top, bottom)
@@ -101,28 +103,37 @@ def rounded_levels(
         cost = order_cost(spec, quantity, arithmetic) if is_allowed(spec, quantity) else math.nan
         return _distance(cost, optimum.order_cost, abs(cost) + abs(optimum.order_cost))
 
-    def differences(pair: tuple[Number, Number]) -> list[Fraction]:
-        """S − s in each reading, and as a program would work it out in floats."""
+    def joint_misfit(orders: tuple[Fraction, Fraction]) -> float:
+        if (meant := optimum.first_order_cost) is None:
+            return misfit(orders[0])
+        cost = order_cost(spec, orders[1], arithmetic) if orders[1] >= 0 else math.nan
+        return misfit(orders[0]) + _distance(cost, meant, abs(cost) + abs(meant))
+
+    def orders(pair: tuple[Number, Number]) -> list[tuple[Fraction, Fraction]]:
+        """S − s in each reading and as a program would work it out in floats, each beside S."""
         tops, bottoms = map(number_format.readings, pair)
         computed = [decimal(pair[0] - pair[1])] if number_format.digits is None else []
-        return [*(a - b for a, b in zip(tops, bottoms, strict=True)), *computed]
+        differences = [*(a - b for a, b in zip(tops, bottoms, strict=True)), *computed]
+        return [(difference, tops[0]) for difference in differences]
 
     def pairs() -> Iterator[tuple[Number, Number]]:
         yield top, bottom
         nearest = number_format.nearest(optimum.level - optimum.reorder_point)
         quantity = _best_fit(_neighbours(nearest, number_format), number_format.readings, misfit)
-        if not bottom and (problem.level is None or spec.backorder_cost is None):
+        if not bottom and (problem.level is None or not has_backlog):
             yield quantity, bottom
-        if spec.backorder_cost is not None:
+        if has_backlog:
             given = problem.level == exact(top)
-            yield from _spans(top, decimal(quantity), number_format, given=given)
+            spans = _spans(top, decimal(quantity), number_format, given=given)
+            delayed = problem.spec.cycle.lead_time is not None
+            yield from (pair for pair in spans if delayed or pair[1] <= 0)
 
-    top, bottom = _best_fit(pairs(), differences, misfit)
+    top, bottom = _best_fit(pairs(), orders, joint_misfit)
     return RoundedLevels(
         level=top,
         reorder_point=bottom,
         at_jump=JUMP * 10 < misfit(_as_shown(top) - _as_shown(bottom)) < math.inf,
-        misfit=misfit(decimal(top) - decimal(bottom)),
+        misfit=joint_misfit(orders((top, bottom))[0]),
     )
 
 
@@ -137,14 +148,13 @@ def _spans(
     spans = [] if given else [(short + k * unit, quantity) for k in (0, -1, 1, -2, 2, -3, 3)]
     step = number_format.spacing(float(size))
     for level, span in (*spans, *((decimal(top), quantity + k * step) for k in _STEPS)):
-        if span >= level:
-            yield number_format.nearest(level), number_format.nearest(level - span)
+        yield number_format.nearest(level), number_format.nearest(level - span)
 
 
 def _best_fit(
     candidates: Iterable[Candidate],
-    readings: Callable[[Candidate], list[Fraction]],
-    misfit: Callable[[Fraction], float],
+    readings: Callable[[Candidate], list[Reading]],
+    misfit: Callable[[Reading], float],
 ) -> Candidate:
     """The first that fits however it is read, or else the first that fits about best."""
     tried = []

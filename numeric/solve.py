@@ -1,13 +1,16 @@
 """The only door to `numeric`. A `Problem` goes in, and a checked policy comes out.
 
 solve_concave, solve_rows    the fast path, which may decline
-solve                        the general solver, or the search for the extensions
+search_one, search_rows      the search in floats for any smooth cycle, which may decline too
+solve                        the general solver, or the exact search
+best_decisions               further decisions, around any of those
 solve_feedback               the price as a function of the stock on hand
 evaluate                     a policy that is given in full
 solve_fractional, solve_sequential, local_optima, stationary_points    the paper's comparisons
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -20,7 +23,7 @@ from pricecycle.numeric.array_derivatives import ArrayDerivatives
 from pricecycle.numeric.array_function import ArrayFunction
 from pricecycle.numeric.concave.batch import solve_rows
 from pricecycle.numeric.concave.solver import solve_concave
-from pricecycle.numeric.evaluation import given_policy
+from pricecycle.numeric.evaluation import given_policy, typed_profits
 from pricecycle.numeric.exit_check import CheckedPolicy, checked
 from pricecycle.numeric.feedback import occupation
 from pricecycle.numeric.feedback import simulator as feedback_simulator
@@ -30,37 +33,49 @@ from pricecycle.numeric.general import local_optima as scans
 from pricecycle.numeric.general.fractional import Guess, fractional_optimum
 from pricecycle.numeric.general.solver import GeneralSolver
 from pricecycle.numeric.lambdify import compiled
-from pricecycle.numeric.no_optimum import NoOptimum
+from pricecycle.numeric.no_optimum import SEARCHED, NoOptimum
 from pricecycle.numeric.number_format import NumberFormat, decimal, exact
 from pricecycle.numeric.objective import time_cost
 from pricecycle.numeric.optimum import best_feedback, best_optimum, scanned_part
+from pricecycle.numeric.parameter_values import Columns, column_values
 from pricecycle.numeric.problem import Optimum, Problem, compared
 from pricecycle.numeric.rounding import rounded_prices
+from pricecycle.numeric.search.decisions import best_decisions, refined_decisions
+from pricecycle.numeric.search.rows import Given, is_linear_by_zeros, search_one, search_rows
+from pricecycle.numeric.search.solver import NOT_BOUNDED, searched_local_optima
 from pricecycle.numeric.sensitivity import optimum_derivatives
 from pricecycle.numeric.sequential import Sequential, solve_sequential
 from pricecycle.numeric.valuation import CurveValues, curve_values, order_cost
 from pricecycle.symbolic.errors import NoOptimumError, PricecycleError
-from pricecycle.symbolic.specification import Specification
+from pricecycle.symbolic.specification import Instance, Specification
 
 __all__ = [
+    "NOT_BOUNDED",
+    "SEARCHED",
     "ArrayDerivatives",
     "ArrayFunction",
     "CheckedPolicy",
     "FeedbackPolicy",
+    "Given",
     "Guess",
     "NoOptimum",
     "Problem",
     "Sequential",
+    "best_decisions",
     "compiled",
     "continuous_schedule",
     "evaluate",
+    "exact",
     "feedback_cells",
     "feedback_profit",
     "feedback_schedule",
     "feedback_simulator",
+    "is_linear_by_zeros",
     "local_optima",
     "optimum_derivatives",
     "sampled_schedule",
+    "search_one",
+    "search_rows",
     "simulator",
     "solve",
     "solve_concave",
@@ -71,6 +86,7 @@ __all__ = [
     "stationary_points",
     "typed_curve",
     "typed_order_cost",
+    "typed_profits",
 ]
 
 _GUARD_DIGITS = 15
@@ -81,6 +97,56 @@ _FALLBACK_DIGITS = 25
 def solve(problem: Problem, digits: int | None = None) -> CheckedPolicy:
     """The best policy that decimals can state."""
     return checked(problem, best_optimum(problem, digits), digits)
+
+
+def continuous_bound(problem: Problem) -> float:
+    """Return a bound on any pricing at this problem's cost of an order, or ∞ if none is proved."""
+    if (paper := problem.paper_form) is None:
+        return math.inf
+    try:
+        return float(
+            best_optimum(replace(paper, n_prices=math.inf, free_segments=False)).upper_bound
+        )
+    except NoOptimumError as error:
+        return float(error.supremum)
+
+
+def best_profits(instance: Instance, columns: Columns, count: int, given: Given) -> Array:
+    """Return the best profit of each row, or the limit as sales stop, or NaN if it needs care."""
+    rows = search_rows(instance, columns, count, given)
+    return np.where(rows.solved | rows.no_optimum, rows.profit, np.nan)
+
+
+def decision_ranges(instance: Instance, columns: Columns) -> Array:
+    """Return the low and the high end of each further decision, in each row."""
+    ends = tuple(getattr(d, end) for end in ("low", "high") for d in instance.spec.decisions)
+    found = compiled(ends, (), instance.spec.parameters)(*column_values(instance, columns))()
+    return np.reshape(found, (2, len(instance.spec.decisions), -1))
+
+
+def precise_decisions(
+    profit: Callable[[Array, int], Number], start: list[sp.Expr], digits: int
+) -> Array:
+    """Return further decisions to `digits`. `profit` takes them, and the digits that it needs."""
+    working = 3 * max(digits, 16) // 2 + 10
+    arithmetic = multiprecision(working)
+    try:
+        return refined_decisions(
+            lambda point: arithmetic.number(profit(point, working)),
+            arithmetic.array(start),
+            max(digits, 16),
+            arithmetic,
+        )
+    except Imprecise:
+        raise PricecycleError(
+            f"decisions: the profit is not smooth enough in them to find {digits} digits."
+        ) from None
+
+
+def as_number(value: sp.Expr | float, digits: int | None) -> Number:
+    """Return a value as a user gets it: a float, or with `digits` an mpmath number."""
+    arithmetic = FLOAT if digits is None else multiprecision(digits + _GUARD_DIGITS)
+    return NumberFormat(digits).nearest(arithmetic.number(value))
 
 
 @np.errstate(all="ignore")
@@ -97,7 +163,7 @@ def continuous_schedule(
     arithmetic = (
         FLOAT if in_floats else multiprecision((digits or _FALLBACK_DIGITS) + _GUARD_DIGITS)
     )
-    solver = GeneralSolver(replace(problem, decimals_only=True), arithmetic)
+    solver = GeneralSolver(replace(problem, spec=problem.outline, decimals_only=True), arithmetic)
     levels = stock if in_floats else arithmetic.array(stock)
     best = solver.ascent.prices.maximiser(
         time_cost(solver.ascent.h, levels, arithmetic.number(profit))
@@ -172,7 +238,9 @@ def local_optima(problem: Problem) -> list[CheckedPolicy]:
     """The global optimum, if there is one, and the local ones that a scan finds. Best first."""
     with _scanning(problem) as best:
         found = [best] if best else []
-        for optimum in scans.local_optima(scanned_part(problem, best)):
+        part = scanned_part(problem, best)
+        paper = part.paper_form
+        for optimum in searched_local_optima(part) if paper is None else scans.local_optima(paper):
             if not any(_alike(optimum, other) for other in found):
                 found.append(compared(optimum, best))
         found.sort(key=lambda optimum: -optimum.profit)

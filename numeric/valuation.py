@@ -3,24 +3,26 @@
 Formulas are evaluated in bulk, and again exactly wherever rounding could pick the wrong branch.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import lru_cache
 
 import numpy as np
 import sympy as sp
+from flint import arb
 
-from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array, Number
-from pricecycle.numeric.lambdify import Compiled, compiled
+from pricecycle.numeric.accounts import Accounts, PolicyPeriods, accounts, charge_formulas
+from pricecycle.numeric.arithmetic import Arithmetic, Array, Number
+from pricecycle.numeric.lambdify import compiled
 from pricecycle.numeric.number_format import exact, in_arithmetic
 from pricecycle.symbolic import economics
 from pricecycle.symbolic.concavity.cells import Breakpoint
 from pricecycle.symbolic.concavity.points import CurvePoint
-from pricecycle.symbolic.economics import END_STOCK, QUANTITY, VOLATILITY, Period
+from pricecycle.symbolic.economics import VOLATILITY
 from pricecycle.symbolic.intervals.balls import precision
-from pricecycle.symbolic.intervals.ownership import ball_at, comparisons
+from pricecycle.symbolic.intervals.ownership import ball_at, branch_at, comparisons
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
+from pricecycle.symbolic.reduction import holding_kinks
 from pricecycle.symbolic.specification import ANY_ORDER, Specification
 
 _NEAR = 1e-12  # A comparison whose sides agree this well, given their errors, is made exactly.
@@ -41,45 +43,14 @@ class CurveValues:
     near: Array
 
 
-@dataclass(frozen=True)
-class Cycle:
-    """The periods of one order, in one arithmetic. Each sells its quantity down to its end."""
-
-    prices: Array
-    rates: Array
-    volatilities: Array
-    quantities: Array
-    ends: Array
-    order_cost: Number
-
-
-@dataclass(frozen=True)
-class Accounts:
-    """The parts of a profit. Holding and backorders are as they would be without noise."""
-
-    revenue: Number
-    ordering_cost: Number
-    holding_cost: Number
-    backorder_cost: Number
-    noise_cost: Number
-
-    @property
-    def profit(self) -> Number:
-        stock_cost = self.holding_cost + self.backorder_cost + self.noise_cost
-        return self.revenue - self.ordering_cost - stock_cost
-
-    def converted(self, convert: Callable[[Number], Number]) -> "Accounts":
-        return Accounts(*map(convert, vars(self).values()))
-
-
 def curve_values(spec: Specification, numbers: Array, arithmetic: Arithmetic) -> CurveValues:
     """For a form with values, at the decimals that `numbers` stand for."""
     x, limits = in_arithmetic(numbers, arithmetic), spec.range
-    curve, error, near = _with_breaks(spec.curve, spec.variable, x, arithmetic)
+    curve, error, near = _with_breaks(spec.curve, {spec.variable: x}, arithmetic)
     spread = 1 + arithmetic.divide(error, abs(curve))
     prices, rates = (x, curve) if spec.variable == PRICE else (curve, x)
     volatilities, noise_error, at_break = _with_breaks(
-        spec.volatility, RATE, rates, arithmetic, spread
+        spec.volatility, {RATE: rates, PRICE: prices}, arithmetic, spread
     )
     bounded = prices if limits.variable == PRICE else rates
     low, high = arithmetic.array((limits.low, limits.high))
@@ -137,6 +108,41 @@ def order_cost(spec: Specification, quantity: Fraction | sp.Expr, arithmetic: Ar
         return arithmetic.number(ball_at(spec.order_cost, {LEVEL: exact(quantity)}))
 
 
+def policy_accounts(
+    spec: Specification,
+    count: int | float,
+    points: tuple[Array, Array, Array],
+    segments: tuple[Array, Array],
+    levels: tuple[sp.Expr, sp.Expr],
+    arithmetic: Arithmetic,
+) -> Accounts:
+    """Return the accounts of a policy, in a model with values.
+
+    Args:
+        count: The number of prices.
+        points: Each period's price, rate and volatility.
+        segments: Each period's quantity, and the level at which it ends.
+        levels: The exact S and s, which decide the branches of the costs of an order.
+    """
+    order = levels[0] - levels[1]
+
+    def charges(quantity: sp.Expr) -> dict[str, Number]:
+        with precision(arithmetic.ball_bits):
+            formulas = charge_formulas(spec, count).items()
+            return {k: arithmetic.number(ball_at(f, {LEVEL: quantity})) for k, f in formulas}
+
+    first = charges(levels[0]) if spec.cycle.has_first_order else None
+    periods = PolicyPeriods(*points, *segments, arithmetic.number(order), charges(order), first)
+    with precision(arithmetic.ball_bits):
+        return accounts(on_order_branch(spec, order), periods, arithmetic)
+
+
+def on_order_branch(spec: Specification, order: sp.Expr | arb) -> Specification:
+    """Return the model with its holding cost on the branch that owns an order."""
+    branches = {kink: branch_at(kink, {LEVEL: order}) for kink in holding_kinks(spec)[0]}
+    return replace(spec, holding_cost=spec.holding_cost.xreplace(branches)) if branches else spec
+
+
 def is_allowed(spec: Specification, quantity: Fraction) -> bool:
     """Whether an order is not empty, and lies within the range."""
     limits = spec.order_range
@@ -153,80 +159,17 @@ def grouped(numbers: Array, marked: Array) -> list[tuple[Number, list[int]]]:
     return list(groups.items())
 
 
-def accounts(
-    spec: Specification, cycle: Cycle, arithmetic: Arithmetic = FLOAT, values: Sequence[Number] = ()
-) -> Accounts:
-    """Per unit of time, or as present values. `values` are those of the form's parameters."""
-    volatilities = cycle.volatilities
-    if spec.backorder_cost is not None:
-        volatilities = not_zero(volatilities, arithmetic)
-    *flows, duration, survival, discount = _flows(spec, arithmetic)(*values)(
-        cycle.prices, cycle.rates, volatilities, cycle.quantities, cycle.ends
-    )
-    weights = cycle.ends * 0 + 1
-    if spec.discount_rate is not None:
-        weights[1:] = np.cumprod(survival[:-1])
-    length = np.add.reduce(weights * duration) * discount
-    share = arithmetic.divide(1, length)
-    revenue, h, backlog, noise = (np.add.reduce(weights * flow) * share for flow in flows)
-    return Accounts(
-        revenue=revenue,
-        ordering_cost=cycle.order_cost * share,
-        holding_cost=h,
-        backorder_cost=backlog,
-        noise_cost=noise,
-    )
-
-
-def stable_period(spec: Specification) -> Period:
-    """The period that a form's objective is made of, written so that it does not cancel."""
-    if spec.discount_rate is not None:
-        return economics.stable_discounted_period()
-    if spec.backorder_cost is not None:
-        return economics.backorder_period(noisy=spec.volatility != 0)
-    return economics.average_period()
-
-
-def not_zero(volatilities: Array, arithmetic: Arithmetic) -> Array:
-    """The backlog's formula is 0/0 at a rate without noise, but has a limit there."""
-    faint = arithmetic.number(10) ** -(45 + arithmetic.digits)
-    return np.where(volatilities == 0, faint, volatilities)
-
-
 def _with_breaks(
-    expr: sp.Expr, variable: sp.Symbol, at: Array, arithmetic: Arithmetic, spread: Array = 1
+    expr: sp.Expr, point: dict[sp.Symbol, Array], arithmetic: Arithmetic, spread: Array = 1
 ) -> tuple[Array, Array, Array]:
     """A formula's values, their errors in roundings, and where a comparison in it is close."""
     tests = comparisons(expr)
     # As a parameter, the point counts as rounded itself.
-    bind = compiled((expr, *tests), (), (variable,), arithmetic, errors=True, broadcast=False)
-    results = [at * 0 + result for result in bind(at)()]
+    bind = compiled((expr, *tests), (), tuple(point), arithmetic, errors=True, broadcast=False)
+    at = next(iter(point.values()))
+    results = [at * 0 + result for result in bind(*point.values())()]
     values, errors = results[: len(tests) + 1], results[len(tests) + 1 :]
     near = np.zeros(len(at), dtype=bool)
     for difference, error in zip(values[1:], errors[1:], strict=True):
         near |= abs(difference) <= _NEAR * spread * error
     return values[0], errors[0], near
-
-
-@lru_cache(maxsize=128)
-def _flows(spec: Specification, arithmetic: Arithmetic) -> Compiled:
-    period = stable_period(spec)
-    calm = period if spec.backorder_cost is None else economics.backorder_period(noisy=False)
-    calm_cost = calm.stock_cost.xreplace({VOLATILITY: sp.S.Zero})
-    h = calm_cost.xreplace({economics.BACKORDER: sp.S.Zero})
-    noise = period.stock_cost - calm_cost
-    if spec.extension is None:
-        noise = sp.expand(noise)
-    rates = {
-        economics.HOLDING: spec.holding_cost,
-        economics.BACKORDER: spec.backorder_cost or sp.S.Zero,
-        economics.DISCOUNT: spec.discount_rate or sp.S.One,
-    }
-    parts = (period.revenue, h, calm_cost - h, noise, period.duration, period.survival)
-    return compiled(
-        tuple(part.xreplace(rates) for part in (*parts, economics.DISCOUNT)),
-        (PRICE, RATE, VOLATILITY, QUANTITY, END_STOCK),
-        spec.parameters,
-        arithmetic,
-        broadcast=False,
-    )

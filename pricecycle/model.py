@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
-from typing import Any, Literal, NoReturn
+from typing import Any, Literal
 
 import numpy as np
 import sympy as sp
@@ -20,6 +20,7 @@ from pricecycle.analysis.sequential import sequential
 from pricecycle.analysis.simulation import simulate
 from pricecycle.display.progress import activity
 from pricecycle.inputs.definition import Definition, Formula, arguments_of
+from pricecycle.inputs.fields import FIELDS
 from pricecycle.inputs.files import read_model_file
 from pricecycle.results.checks import Checks
 from pricecycle.results.gain import PricingGain
@@ -38,15 +39,26 @@ class Model(Definition):
     Args:
         demand: The demand rate λ(p), in `p`.
         inverse_demand: The price p(λ), in `lambda`. Give this or `demand`.
-        volatility: σ(λ), in `lambda`: the standard deviation of one unit of time's demand.
+        volatility: σ, in `lambda` or `p`: the standard deviation of one unit of time's demand.
         order_cost: c(S), in `S`: the cost of ordering S units.
-        holding_cost: h, the cost of holding one unit for one unit of time.
+        holding_cost: h, the cost of holding one unit for one unit of time. It may hold `S` (the
+            quantity ordered), `p` and `lambda`.
         parameters: Values for the other names in the formulas. A name without one is positive.
         price_range: The lowest and highest price allowed.
         rate_range: The lowest and highest demand rate allowed. Give this or `price_range`.
         order_range: The least and the most that can be ordered at once.
         backorder_cost: b, the cost of owing one unit for one unit of time. It allows backorders.
         discount_rate: γ. It makes the objective the present value of all profit.
+        stock_cost: A further cost per unit of time while `x` units are on hand. With it,
+            `holding_cost` may be left out.
+        decay_rate: θ, the share of the stock on hand that is lost per unit of time.
+        stock_effect: β, the further sales per unit of time for each unit on hand.
+        lead_time: L, the time from an order to its arrival. It is for one price, and needs
+            `backorder_cost` or `service_level`.
+        service_level: The least chance that nothing is owed when an order arrives, such as 0.95.
+        price_change_cost: κ. With N > 1 prices, each order costs Nκ more.
+        running_cost: A cost per unit of time.
+        decisions: Parameters that `solve` chooses too, with their ranges, as in `{"A": (0, 200)}`.
         assume: Comparisons that the parameters satisfy, such as `["b < a"]`.
         name: A title for tables and documents.
     """
@@ -67,24 +79,18 @@ class Model(Definition):
         discount_rate: Formula | None = None,
         assume: Iterable[str | sp.Basic] | None = None,
         name: str | None = None,
-        **misspelt: NoReturn,
+        stock_cost: Formula | None = None,
+        decay_rate: Formula | None = None,
+        stock_effect: Formula | None = None,
+        lead_time: Formula | None = None,
+        service_level: Formula | None = None,
+        price_change_cost: Formula | None = None,
+        running_cost: Formula | None = None,
+        decisions: Mapping[str, Sequence[Formula]] | None = None,
+        **others: Formula | None,
     ) -> None:
-        arguments = {
-            "name": name,
-            "demand": demand,
-            "inverse_demand": inverse_demand,
-            "volatility": volatility,
-            "order_cost": order_cost,
-            "holding_cost": holding_cost,
-            "backorder_cost": backorder_cost,
-            "discount_rate": discount_rate,
-            "price_range": price_range,
-            "rate_range": rate_range,
-            "order_range": order_range,
-            "assume": assume,
-            "parameters": parameters,
-        }
-        super().__init__(arguments, misspelt)
+        given = locals()
+        super().__init__({key: given[key] for key in FIELDS if key in given} | others)
 
     @classmethod
     def load(cls, path: str | PathLike[str], encoding: str | None = None) -> "Model":
@@ -123,7 +129,7 @@ class Model(Definition):
 
     def solve(
         self,
-        n_prices: int | float = 1,
+        n_prices: int | float | Literal["best"] = 1,
         order_up_to: Formula | None = None,
         prices: Iterable[Formula] | None = None,
         price_menu: Iterable[Formula] | None = None,
@@ -137,7 +143,8 @@ class Model(Definition):
         """The best prices and order-up-to level, with a proved bound on what any policy earns.
 
         Args:
-            n_prices: N, the number of prices in a cycle. It may be `math.inf`.
+            n_prices: N, the number of prices in a cycle. It may be `math.inf`, or "best" in a
+                model with a `price_change_cost`.
             order_up_to: S, if it is given and not to be chosen.
             prices: p_1 … p_N, if they are given. They set the number of prices.
             price_menu: The only prices that may be charged.
@@ -197,9 +204,13 @@ class Model(Definition):
         order_up_to: Formula,
         reorder_point: Formula = 0,
         start_levels: Iterable[Formula] | None = None,
+        decisions: Mapping[str, Formula] | None = None,
     ) -> Solution:
-        """What a given policy earns. Its segments are equal unless `start_levels` is given."""
-        return solving.evaluate(self, prices, order_up_to, reorder_point, start_levels)
+        """What a given policy earns. Its segments are equal unless `start_levels` is given.
+
+        `decisions` gives the model's further decisions, where `parameters` does not.
+        """
+        return solving.evaluate(self, prices, order_up_to, reorder_point, start_levels, decisions)
 
     def simulate(
         self,

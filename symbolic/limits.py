@@ -12,12 +12,13 @@ CONSTANT_DECADES = 1000  # The same for a constant part of a formula, such as ex
 EXPONENT = 1000
 PRICES = 1_000_000
 LISTED_PRICES = 100_000  # Given prices, or a menu.
-EXTENDED_PRICES = 2000  # With discounting or backorders.
+EXTENDED_PRICES = 2000  # Where the optimum is searched for.
 FREE_PRICES = 64  # With free segments.
 PRECISE_PRICES = 10_000  # With `digits`.
 PRECISE_EXTENDED_PRICES = 64  # With `digits` and one of the three extensions above.
 SCANNED_PRICES = 100  # For the local optima, and for the paper's algorithm.
 DIGITS = 500
+DECISIONS = 6
 
 
 def whole_number(field: str, value: object, least: int, most: int) -> int:

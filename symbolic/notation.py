@@ -9,6 +9,15 @@ LEVEL = sp.Symbol("S", positive=True)
 VARIABLES = {"p": PRICE, "lambda": RATE, "lam": RATE, "λ": RATE, "S": LEVEL}
 
 
+class _Stock(sp.Symbol):
+    """The stock is x in a cost of stock alone, and must not equal a parameter of that name."""
+
+
+ON_HAND = _Stock("x", positive=True)
+#: Every symbol of a formula that is no parameter.
+VARIABLE_SYMBOLS = frozenset((PRICE, RATE, LEVEL, ON_HAND))
+
+
 class _Namesake(sp.Symbol):
     """A parameter that is spelt like another formula's variable, and must not equal it."""
 

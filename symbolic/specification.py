@@ -1,6 +1,6 @@
 """A model's formulas (`Specification`), and those with values for parameters (`Instance`)."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
@@ -12,12 +12,15 @@ from pricecycle.symbolic import economics
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.exact import substitute
 from pricecycle.symbolic.expressions.parser import about, require_real
-from pricecycle.symbolic.notation import LEVEL, PRICE, RATE, VARIABLES, parameter
+from pricecycle.symbolic.notation import LEVEL, PRICE, RATE, VARIABLE_SYMBOLS, VARIABLES, parameter
+from pricecycle.symbolic.variants import VARIANTS
+from pricecycle.symbolic.variants.cycle import Cycle
+from pricecycle.symbolic.variants.variant import NOT_NEGATIVE, POSITIVE, Allowed
 
 
 @dataclass(frozen=True)
 class Range:
-    """Bounds that the user put on `variable`, the price, rate or order. `high` may be ∞."""
+    """Bounds on `variable`: the price, the rate, the order or a decision. `high` may be ∞."""
 
     variable: sp.Symbol
     low: sp.Expr = sp.S.Zero
@@ -25,7 +28,8 @@ class Range:
 
     @cached_property
     def field(self) -> str:
-        return {PRICE: "price_range", RATE: "rate_range", LEVEL: "order_range"}[self.variable]
+        fields = {PRICE: "price_range", RATE: "rate_range", LEVEL: "order_range"}
+        return fields.get(self.variable, "decisions")
 
 
 ANY_ORDER = Range(LEVEL)
@@ -37,7 +41,8 @@ class Specification:
 
     `curve` is the demand curve as it was typed: the rate if `variable` is the price, and the
     price if `variable` is the rate. Everything is worked out in that variable, so that nothing
-    needs an inverse.
+    needs an inverse. `optional` holds the fields of `VARIANTS` that were given, in that order, and
+    `decisions` the ranges of the parameters that are chosen too.
     """
 
     variable: sp.Symbol
@@ -46,10 +51,10 @@ class Specification:
     order_cost: sp.Expr
     holding_cost: sp.Expr
     range: Range
-    backorder_cost: sp.Expr | None = None
-    discount_rate: sp.Expr | None = None
     assume: tuple[Boolean, ...] = ()
     order_range: Range = ANY_ORDER
+    optional: tuple[tuple[str, sp.Expr], ...] = ()
+    decisions: tuple[Range, ...] = ()
 
     def __hash__(self) -> int:
         return self._hash
@@ -62,6 +67,44 @@ class Specification:
     def __getstate__(self) -> dict[str, object]:
         """The fields alone. A hash does not hold in another process."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def __setstate__(self, state: dict[str, sp.Expr]) -> None:
+        """Formats 1 and 2 had an attribute for each optional field."""
+        former = [(name, state.pop(name, None)) for name in ("backorder_cost", "discount_rate")]
+        given = tuple(pair for pair in former if pair[1] is not None)
+        self.__dict__.update({"optional": given, "decisions": ()} | state)
+
+    def get(self, field: str) -> sp.Expr | None:
+        """Return the formula of an optional field, or None if it was left out."""
+        return next((formula for name, formula in self.optional if name == field), None)
+
+    @property
+    def backorder_cost(self) -> sp.Expr | None:
+        return self.get("backorder_cost")
+
+    @property
+    def discount_rate(self) -> sp.Expr | None:
+        return self.get("discount_rate")
+
+    @cached_property
+    def cycle(self) -> Cycle:
+        """The paper's cycle, as each optional field changes it."""
+        cycle = Cycle.of_paper(self.holding_cost, noisy=self.volatility != 0)
+        for name, formula in self.optional:
+            if name in self.departures:
+                cycle = VARIANTS[name].change(cycle, formula)
+        return cycle
+
+    @cached_property
+    def departures(self) -> tuple[str, ...]:
+        """The fields by which this model differs from the paper's."""
+        given = [name for name, f in self.optional if f != 0 or VARIANTS[name].zero_counts]
+        varying = {
+            "holding_cost": self.holding_cost.has(PRICE, RATE, LEVEL),
+            "volatility": self.volatility.has(PRICE),
+            "decisions": self.decisions,
+        }
+        return (*given, *(name for name, departs in varying.items() if departs))
 
     @property
     def curve_field(self) -> str:
@@ -88,19 +131,15 @@ class Specification:
     @property
     def extension(self) -> str | None:
         """The field that takes this model beyond the base one, if any."""
-        if self.discount_rate is not None:
-            return "discount_rate"
-        return None if self.backorder_cost is None else "backorder_cost"
+        return next(iter(self.departures), None)
 
     def formulas(self) -> Iterator[tuple[str, sp.Basic]]:
         """Each formula, with the field that the user typed it in."""
         yield self.curve_field, self.curve
         for field in ("volatility", "order_cost", "holding_cost"):
             yield field, getattr(self, field)
-        for field in ("backorder_cost", "discount_rate"):
-            if getattr(self, field) is not None:
-                yield field, getattr(self, field)
-        for limits in (self.range, self.order_range):
+        yield from self.optional
+        for limits in (self.range, self.order_range, *self.decisions):
             yield limits.field, limits.low
             yield limits.field, limits.high
         for condition in self.assume:
@@ -110,7 +149,16 @@ class Specification:
     def parameters(self) -> tuple[sp.Symbol, ...]:
         """The parameters' symbols, in order of name."""
         symbols = set().union(*(formula.free_symbols for _, formula in self.formulas()))
-        return tuple(sorted(symbols - {PRICE, RATE, LEVEL}, key=lambda symbol: symbol.name))
+        return tuple(sorted(symbols - VARIABLE_SYMBOLS, key=lambda symbol: symbol.name))
+
+    @cached_property
+    def restricted_fields(self) -> tuple[tuple[str, sp.Expr, Allowed], ...]:
+        """Each field whose values are restricted, with its formula and the restriction."""
+        # Beside a cost of stock, the linear holding cost may be left out.
+        holding = POSITIVE if self.get("stock_cost") in (None, 0) else NOT_NEGATIVE
+        optional = ((name, formula, VARIANTS[name].allowed) for name, formula in self.optional)
+        restricted = ((name, formula, allowed) for name, formula, allowed in optional if allowed)
+        return (("holding_cost", self.holding_cost, holding), *restricted)
 
     @cached_property
     def piecewise_formulas(self) -> tuple[tuple[str, sp.Basic], ...]:
@@ -136,30 +184,44 @@ class Specification:
         """An expression from `economics`, or one in price and rate, in the typed variable."""
         return substitute(self.in_rate(generic), {PRICE: self.price, RATE: self.rate})
 
-    def substituted(self, values: Mapping[sp.Basic, sp.Basic]) -> "Specification":
-        """The form with parameters replaced. An error names the field that the values break."""
+    def changed(self, change: Callable[[str, sp.Basic], sp.Basic]) -> "Specification":
+        """Return the form with `change` applied to each field's name and formula."""
 
-        def filled(field: str, formula: sp.Basic | None) -> sp.Basic | None:
-            if formula is None or formula is sp.oo:
+        def changed_range(limits: Range) -> Range:
+            low, high = (change(limits.field, end) for end in (limits.low, limits.high))
+            return Range(limits.variable, low, high)
+
+        fields = ("volatility", "order_cost", "holding_cost")
+        return replace(
+            self,
+            curve=change(self.curve_field, self.curve),
+            range=changed_range(self.range),
+            order_range=changed_range(self.order_range),
+            assume=tuple(change("assume", condition) for condition in self.assume),
+            optional=tuple((name, change(name, formula)) for name, formula in self.optional),
+            decisions=tuple(map(changed_range, self.decisions)),
+            **{field: change(field, getattr(self, field)) for field in fields},
+        )
+
+    def substituted(self, values: Mapping[sp.Basic, sp.Basic]) -> "Specification":
+        """Return the form with parameters replaced. A decision that gets a value is no longer one.
+
+        An error names the field that the values break.
+        """
+
+        def filled(field: str, formula: sp.Basic) -> sp.Basic:
+            if formula is sp.oo:
                 return formula
             with about(field):
                 result = substitute(formula, values)
                 require_real(result)
             return result
 
-        def filled_range(limits: Range) -> Range:
-            low, high = (filled(limits.field, end) for end in (limits.low, limits.high))
-            return Range(limits.variable, low, high)
-
-        fields = ("volatility", "order_cost", "holding_cost", "backorder_cost", "discount_rate")
-        return replace(
-            self,
-            curve=filled(self.curve_field, self.curve),
-            range=filled_range(self.range),
-            order_range=filled_range(self.order_range),
-            assume=tuple(filled("assume", condition) for condition in self.assume),
-            **{field: filled(field, getattr(self, field)) for field in fields},
+        result = self.changed(filled)
+        renamed = (
+            replace(d, variable=values.get(d.variable, d.variable)) for d in result.decisions
         )
+        return replace(result, decisions=tuple(d for d in renamed if d.variable.is_Symbol))
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,7 +237,22 @@ class Instance:
     any_sign: frozenset[str] = frozenset()
 
     def _open(self, symbol: sp.Symbol) -> sp.Symbol:
-        return parameter(symbol.name, positive=symbol.name not in self.any_sign)
+        negative = any(d.variable == symbol and d.low.is_negative for d in self.spec.decisions)
+        return parameter(symbol.name, positive=not (negative or symbol.name in self.any_sign))
+
+    @cached_property
+    def given(self) -> Mapping[str, sp.Expr]:
+        """The values of the parameters that are no decisions."""
+        chosen = {limits.variable.name for limits in self.spec.decisions}
+        return {k: v for k, v in self.values.items() if k not in chosen} if chosen else self.values
+
+    def decided(self, decisions: Mapping[str, sp.Expr]) -> "Instance":
+        """Return the model in which the decisions are parameters, with these values."""
+        if not self.spec.decisions:
+            return self
+        spec = replace(self.spec, decisions=())
+        values = {**self.values, **decisions}
+        return Instance(spec, {s.name: values[s.name] for s in spec.parameters if s.name in values})
 
     @cached_property
     def signed(self) -> Specification:
@@ -184,7 +261,7 @@ class Instance:
             {
                 symbol: self._open(symbol)
                 for symbol in self.spec.parameters
-                if self.values.get(symbol.name, sp.S.One).is_positive
+                if self.given.get(symbol.name, sp.S.One).is_positive
             }
         )
 
@@ -193,7 +270,7 @@ class Instance:
         """Values put in, and the parameters that have none left as symbols."""
         return self.spec.substituted(
             {
-                symbol: self.values.get(symbol.name, self._open(symbol))
+                symbol: self.given.get(symbol.name, self._open(symbol))
                 for symbol in self.spec.parameters
             }
         )
@@ -205,9 +282,10 @@ class Instance:
                 f"{self.spec.abstract_fields[0]}: a function without a formula can be derived "
                 "with, but not computed. If a product was meant, write a *."
             )
-        if len(self.values) == len(self.spec.parameters):
+        if len(self.given) + len(self.spec.decisions) == len(self.spec.parameters):
             return
-        missing = [symbol for symbol in self.spec.parameters if symbol.name not in self.values]
+        known = {*self.values, *(limits.variable.name for limits in self.spec.decisions)}
+        missing = [symbol for symbol in self.spec.parameters if symbol.name not in known]
         field = next(field for field, formula in self.spec.formulas() if formula.has(missing[0]))
         names = ", ".join(symbol.name for symbol in missing)
         raise ModelError(

@@ -1,9 +1,7 @@
 """The fast path for the rows of a table. It leaves the rows that it cannot prove."""
 
-import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import reduce
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 import sympy as sp
@@ -15,9 +13,15 @@ from pricecycle.numeric.concave.kernels import Kernels, kernels_for
 from pricecycle.numeric.concave.meshes import MESHES, meshes_for
 from pricecycle.numeric.concave.newton import Newton
 from pricecycle.numeric.concave.no_sales import LEVELS, NoSales
-from pricecycle.numeric.concave.solver import accepts
-from pricecycle.numeric.concave.tiers import CostTier, Limit, cost_tiers
-from pricecycle.numeric.concave.values import Columns, allowed_range, column_values, inner_float
+from pricecycle.numeric.concave.solver import accepted_form
+from pricecycle.numeric.cost_tiers import CostTier, cost_tiers, tier_range
+from pricecycle.numeric.parameter_values import (
+    Columns,
+    allowed_range,
+    allowed_rows,
+    column_values,
+    inner_float,
+)
 from pricecycle.symbolic.notation import PRICE
 from pricecycle.symbolic.specification import ANY_ORDER, Instance
 
@@ -46,12 +50,12 @@ class SolvedRows:
 
 
 @np.errstate(all="ignore")
-def solve_rows(instance: Instance, columns: Columns, n_prices: int) -> SolvedRows:
+def solve_rows(typed: Instance, columns: Columns, n_prices: int) -> SolvedRows:
     """Solve the rows that the fast path can. `columns` override the instance's values."""
-    spec, length = instance.spec, len(next(iter(columns.values())))
-    tiers = cost_tiers(spec) if accepts(spec) else None
-    if tiers is None:
+    instance, length = accepted_form(typed, n_prices), len(next(iter(columns.values())))
+    if instance is None or (tiers := cost_tiers(instance.spec)) is None:
         return _unsolved(length, n_prices)
+    spec = instance.spec
     if len(tiers) == 1 and spec.order_range == ANY_ORDER:
         rows = _solve_smooth(instance, columns, length, n_prices)
     else:
@@ -59,6 +63,9 @@ def solve_rows(instance: Instance, columns: Columns, n_prices: int) -> SolvedRow
     if spec.range.variable == PRICE and rows.solved.any():
         ends = (np.reshape(end, (-1, 1)) for end in allowed_range(instance, columns))
         np.clip(rows.prices, *ends, out=rows.prices)
+    if instance is not typed:  # Its fields may have restrictions that the paper's form has lost.
+        allowed = allowed_rows(typed, columns)
+        return replace(rows, solved=rows.solved & allowed, no_optimum=rows.no_optimum & allowed)
     return rows
 
 
@@ -83,9 +90,9 @@ def _best_tier(
         proved &= np.isfinite(value)
     unsolved = []
     for tier in tiers:
-        least, most, empty = _tier_range(instance, tier.limits, columns)
+        least, most, empty = tier_range(instance, tier.limits, columns)
         # The first row whose thresholds cut a tier off is solved singly, which warns of that.
-        cut_off = _tier_range(instance, tier.thresholds, columns)[2]
+        cut_off = tier_range(instance, tier.thresholds, columns)[2]
         proved[np.flatnonzero(cut_off)[:1]] = False
         own = Instance(tier.spec, instance.values)
         rows = _solve_smooth(own, columns, length, n_prices, ~empty)
@@ -117,17 +124,6 @@ def _beaten(
             if not len(pending := pending[~beaten[pending]]):
                 break
     return beaten
-
-
-def _tier_range(instance: Instance, limits: Sequence[Limit], columns: Columns) -> tuple[Array, ...]:
-    """The least and the greatest floats within some limits, and where surely no S is."""
-    least, most = (
-        reduce(fold, (inner_float(instance, columns, *at) for at in limits if at.side == side), end)
-        for side, fold, end in ((1, np.maximum, 0), (-1, np.minimum, math.inf))
-    )
-    # A threshold that is computed from a column is known only to within rounding.
-    margin = 0 if all(limit.value.is_Atom for limit in limits) else 1e-9
-    return least, most, np.greater(least, most * (1 + margin))
 
 
 def _solve_smooth(

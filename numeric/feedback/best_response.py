@@ -12,7 +12,7 @@ import numpy as np
 import sympy as sp
 
 from pricecycle.numeric.arithmetic import FLOAT, Array, Imprecise
-from pricecycle.numeric.extensions.price_grid import NO_BRANCH, PriceGrid
+from pricecycle.numeric.feedback.price_grid import NO_BRANCH, PriceGrid
 from pricecycle.numeric.lambdify import Function, compiled
 from pricecycle.numeric.roots import bracketed_root, with_secants
 from pricecycle.symbolic.concavity.branches import Branch

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pricecycle.numeric.accounts import ORDERING, Accounts
 from pricecycle.numeric.arithmetic import FLOAT
 from pricecycle.numeric.binding import binding_bounds
 from pricecycle.numeric.exit_check import CheckedPolicy, at_jumps, failed, policy_fault
@@ -19,7 +20,7 @@ from pricecycle.numeric.number_format import NumberFormat, decimal
 from pricecycle.numeric.problem import Problem
 from pricecycle.numeric.rounding import rounded_levels
 from pricecycle.numeric.tolerances import FEEDBACK_TOLERANCE
-from pricecycle.numeric.valuation import Accounts, order_cost
+from pricecycle.numeric.valuation import order_cost
 
 _CELLS = 1024
 
@@ -43,9 +44,9 @@ def checked_feedback(problem: Problem, optimum: FeedbackOptimum, samples: int) -
         fault = fault or policy_fault(problem, prices, levels)
         valued.append(occupation.accounts(spec, edges, top, prices.values, order_cost=1.0))
     earned = occupation.extrapolated(*valued)
-    frequency = earned.ordering_cost  # Of orders, since each was charged 1.
+    frequency = earned.costs[ORDERING]  # Of orders, since each was charged 1.
     cost = order_cost(spec, decimal(top) - decimal(bottom), FLOAT)
-    earned = replace(earned, ordering_cost=float(cost * frequency))
+    earned = replace(earned, costs={**earned.costs, ORDERING: float(cost * frequency)})
     stock = np.linspace(top, bottom, samples + 1)
     sample = prices_at(problem, policy, stock)
     result = CheckedFeedback(

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pricecycle.numeric.arithmetic import FLOAT, Array, Imprecise
-from pricecycle.numeric.extensions.tiers import Tier
 from pricecycle.numeric.feedback.marginal_value import BellmanEquation, MarginalValue
+from pricecycle.numeric.feedback.tiers import Tier
 from pricecycle.numeric.lambdify import compiled
 from pricecycle.numeric.roots import bracketed_root, with_secants
 from pricecycle.symbolic.notation import LEVEL

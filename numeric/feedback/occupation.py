@@ -10,12 +10,13 @@ from itertools import pairwise
 
 import numpy as np
 
+from pricecycle.numeric.accounts import NOISE, ORDERING, Accounts
 from pricecycle.numeric.arithmetic import FLOAT, Array
 from pricecycle.numeric.feedback.marginal_value import DECAY
 from pricecycle.numeric.feedback.policy import FeedbackPolicy, responses
 from pricecycle.numeric.lambdify import compiled
 from pricecycle.numeric.problem import Problem
-from pricecycle.numeric.valuation import Accounts, CurveValues
+from pricecycle.numeric.valuation import CurveValues
 from pricecycle.symbolic import economics
 from pricecycle.symbolic.notation import RATE
 from pricecycle.symbolic.specification import Specification
@@ -68,19 +69,27 @@ def accounts(
     cost_rates, owed = np.where(centres < 0, -b, h) / rates, centres < 0
     length = np.sum(sales / rates)
     calm = cost_rates * ordered * centres / np.sum(ordered / rates)
-    return Accounts(
-        revenue=values.prices @ sales / length,
-        ordering_cost=order_cost / length,
-        holding_cost=calm[~owed].sum(),
-        backorder_cost=calm[owed].sum(),
-        noise_cost=cost_rates @ carried / length - calm.sum(),
-    ).converted(float)
+    costs = {
+        ORDERING: order_cost / length,
+        "holding_cost": calm[~owed].sum(),
+        "backorder_cost": calm[owed].sum(),
+        NOISE: cost_rates @ carried / length - calm.sum(),
+    }
+    in_stock = 1 - np.sum((sales / rates)[owed]) / length
+    return Accounts(values.prices @ sales / length, costs, None, in_stock).converted(float)
 
 
 def extrapolated(coarse: Accounts, fine: Accounts) -> Accounts:
-    """The limit of ever finer cells, as halving them quarters the error (Richardson)."""
-    parts = zip(vars(coarse).values(), vars(fine).values(), strict=True)
-    return Accounts(*(second + (second - first) / 3 for first, second in parts))
+    """Return the limit of ever finer cells, as halving them quarters the error (Richardson)."""
+
+    def limit(first: float, second: float) -> float:
+        return second + (second - first) / 3
+
+    return Accounts(
+        revenue=limit(coarse.revenue, fine.revenue),
+        costs={name: limit(coarse.costs[name], cost) for name, cost in fine.costs.items()},
+        share_in_stock=limit(coarse.share_in_stock, fine.share_in_stock),
+    )
 
 
 def _excess(rates: Array, volatilities: Array) -> Array:

@@ -10,9 +10,9 @@ import sympy as sp
 from flint import arb
 
 from pricecycle.numeric.arithmetic import FLOAT, Array
-from pricecycle.numeric.extensions.price_grid import PriceGrid, price_grid
 from pricecycle.numeric.feedback.best_response import BestResponse, Response
 from pricecycle.numeric.feedback.marginal_value import BellmanEquation, MarginalValue
+from pricecycle.numeric.feedback.price_grid import PriceGrid, price_grid
 from pricecycle.numeric.grids import Start
 from pricecycle.numeric.number_format import NumberFormat
 from pricecycle.numeric.problem import Problem, Schedule

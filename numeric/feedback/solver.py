@@ -7,7 +7,6 @@ from functools import cache, partial
 import numpy as np
 
 from pricecycle.numeric.arithmetic import FLOAT, Imprecise
-from pricecycle.numeric.extensions.tiers import Tier, tiers
 from pricecycle.numeric.feedback.levels import Order, Orders
 from pricecycle.numeric.feedback.marginal_value import MarginalValue, ValuePiece
 from pricecycle.numeric.feedback.policy import (
@@ -16,6 +15,7 @@ from pricecycle.numeric.feedback.policy import (
     responses,
     schedule,
 )
+from pricecycle.numeric.feedback.tiers import Tier, tiers
 from pricecycle.numeric.general.solver import profit_without_sales
 from pricecycle.numeric.grids import Start, selling_start
 from pricecycle.numeric.no_optimum import SEARCHED, NoOptimum

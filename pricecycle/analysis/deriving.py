@@ -31,6 +31,9 @@ def derive(
             one_of(field, value, choices)
     one_of("segments", segments, ("equal", "free"))
     setting = Setting.of(instance_of(model))
+    for name in setting.spec.departures:
+        if name not in ("backorder_cost", "discount_rate") or len(setting.spec.departures) > 1:
+            raise ModelError(f"{name}: derive does not serve this model.")
     warn_of_faults(setting.faults)
     count = _count(n_prices, MOST_EXTENDED_PRICES if setting.spec.extension else MOST_PRICES)
     if feedback := switch("feedback", feedback):

@@ -1,9 +1,8 @@
 """Solves by the paper's own algorithm (17, 18), and keeps its iterates."""
 
 from pricecycle.analysis.solving import make_solution
-from pricecycle.inputs.definition import Definition, Formula, instance_of
+from pricecycle.inputs.definition import Definition, Formula
 from pricecycle.inputs.fields import number
-from pricecycle.inputs.options import require_base_model
 from pricecycle.numeric import solve
 from pricecycle.results.iterates import Iterate, IteratedSolution
 from pricecycle.symbolic import limits
@@ -14,7 +13,6 @@ def solve_fractional(
     model: Definition, problem: solve.Problem, start: Formula | None, digits: int | None
 ) -> IteratedSolution:
     """From the level `start` and its best prices."""
-    require_base_model(instance_of(model), "method='fractional'")
     if problem.free_segments or problem.n_prices > limits.SCANNED_PRICES:
         raise ModelError(
             f"method='fractional' needs equal segments, and at most {limits.SCANNED_PRICES} prices."

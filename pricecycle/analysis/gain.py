@@ -7,9 +7,9 @@ import sympy as sp
 
 from pricecycle.analysis.optimum import optimum
 from pricecycle.inputs.definition import Definition, Formula, instance_of
-from pricecycle.inputs.options import require_base_model
 from pricecycle.results.gain import PricingGain
 from pricecycle.results.solution import Solution
+from pricecycle.symbolic.combinations import PRICING_GAIN
 from pricecycle.symbolic.concavity.feasible_sets import feasible_prices
 from pricecycle.symbolic.derivation import curvature
 from pricecycle.symbolic.derivation.coordinates import typed_coordinate
@@ -29,8 +29,7 @@ def pricing_gain(
     model: Definition, n_prices: int | float, order_up_to: Formula | None = None
 ) -> PricingGain:
     """The gain of `n_prices` over one, at the joint optimum or for a given level."""
-    advice = "To see the gain, compare the profits of two calls of solve."
-    require_base_model(instance_of(model), "the bound on the gain, with G1 and G2,", advice)
+    PRICING_GAIN.require(instance_of(model).valued)
     several = optimum(model, n_prices=n_prices, order_up_to=order_up_to)
     single, baseline, doubt = _one_price(model, order_up_to)
     spec = instance_of(model).valued

@@ -1,44 +1,89 @@
 """Differentiates the best policy and its profit in the parameters."""
 
+import numpy as np
+import sympy as sp
+
+from pricecycle.analysis.differences import Outcomes, slopes
 from pricecycle.analysis.optimum import optimum
 from pricecycle.inputs.definition import Definition, Formula, instance_of
-from pricecycle.inputs.options import require_base_model
 from pricecycle.numeric.solve import optimum_derivatives
 from pricecycle.results.sensitivity import Sensitivity
+from pricecycle.results.solution import Solution
 from pricecycle.symbolic import limits
 from pricecycle.symbolic.errors import ModelError, PricecycleError
 from pricecycle.symbolic.notation import PRICE
+from pricecycle.symbolic.reduction import paper_form
+from pricecycle.symbolic.specification import Specification
 
 
 def sensitivity(
     model: Definition, n_prices: int = 1, order_up_to: Formula | None = None
 ) -> Sensitivity:
     """The derivatives at the optimum with `n_prices` prices: the joint one, or that for a level."""
-    instance = instance_of(model)
-    spec = instance.spec
-    advice = "Solve at nearby values with with_parameters instead."
-    require_base_model(instance, "sensitivity", advice)
-    given = order_up_to is not None
-    if not (spec.parameters or given):
+    instance, given = instance_of(model), order_up_to is not None
+    if len(instance.spec.parameters) == len(instance.spec.decisions) and not given:
         raise ModelError(
             "parameters: this model has none to vary. Name the numbers of interest, as in "
             "demand='a - b*p' with parameters={'a': 50, 'b': 1}."
         )
-    solution = optimum(
-        model, limits.whole_number("n_prices", n_prices, 1, limits.PRICES), order_up_to
-    )
-    typed = solution.prices if spec.variable == PRICE else solution.rates
-    names = [symbol.name for symbol in spec.parameters]
+    count = limits.whole_number("n_prices", n_prices, 1, limits.PRICES)
+    solution = optimum(model, count, order_up_to)
+    form = paper_form(instance.spec, count)
+    return _by_differences(solution, count) if form is None else _implicitly(solution, form, given)
+
+
+def _implicitly(solution: Solution, form: Specification, level_given: bool) -> Sensitivity:
+    """Differentiate the conditions of a model that is one of the paper's."""
+    instance = instance_of(solution.model)
+    typed = solution.prices if form.variable == PRICE else solution.rates
+    names = [symbol.name for symbol in form.parameters]
     values = [instance.values[name] for name in names]
     policy = typed, solution.order_up_to, solution.profit
-    found = optimum_derivatives(spec, values, policy, level_given=given)
+    found = optimum_derivatives(form, values, policy, level_given=level_given)
     if found is None:
         raise PricecycleError(
             "The best policy has no derivatives here: the profit is flat to second order, "
             "or a formula is not smooth at the optimum."
         )
     prices = map(tuple, found.prices.tolist())
-    rows = zip(names, found.profit.tolist(), found.level.tolist(), prices, strict=True)
-    return Sensitivity(
-        solution=solution, _rows=tuple(rows), level_given=given, _in_level=found.in_level
+    known = dict(
+        zip(
+            names,
+            zip(found.profit.tolist(), found.level.tolist(), prices, strict=True),
+            strict=True,
+        )
     )
+    without_effect = 0.0, 0.0, (0.0,) * len(typed)  # As a cost of price changes is with one price.
+    rows = ((s.name, *known.get(s.name, without_effect)) for s in instance.spec.parameters)
+    return Sensitivity(solution, tuple(rows), level_given, found.in_level)
+
+
+def _by_differences(solution: Solution, count: int) -> Sensitivity:
+    """Solve again at nearby values. That serves every cycle, with any bounds and kinks."""
+    model, level = solution.model, solution.kind and solution.kind.order_up_to
+    instance = instance_of(model)
+
+    def outcomes(best: Solution) -> Outcomes:
+        levels = best.order_up_to, best.reorder_point
+        return np.array([best.profit, *levels, *best.prices, *best.decisions.values()])
+
+    centre, order = outcomes(solution), solution.order_up_to - solution.reorder_point
+    sizes = abs(centre) + np.r_[solution.revenue, order, order, centre[3:] * 0]
+    sizes[1:] *= 1000 if solution.decisions else 1  # Those are found less exactly.
+
+    def in_parameter(name: str) -> list[float]:
+        def at(value: sp.Expr) -> Outcomes:
+            return outcomes(optimum(model.with_parameters(**{name: value}), count, level))
+
+        return slopes(at, instance.given[name], centre, sizes).tolist()
+
+    found = {
+        s.name: in_parameter(s.name) for s in instance.spec.parameters if s.name in instance.given
+    }
+    in_level = None
+    if level is not None:
+        change = slopes(lambda value: outcomes(optimum(model, count, value)), level, centre, sizes)
+        in_level = None if np.isnan(change[0]) else (change[0], *change[3 : 3 + count].tolist())
+    rows = ((name, row[0], row[1], tuple(row[3 : 3 + count])) for name, row in found.items())
+    further = ((name, (row[2], *row[3 + count :])) for name, row in found.items())
+    return Sensitivity(solution, tuple(rows), level is not None, in_level, tuple(further))

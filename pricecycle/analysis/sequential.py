@@ -4,16 +4,17 @@ from dataclasses import replace
 
 from pricecycle.analysis.solving import make_solution
 from pricecycle.inputs.definition import Definition, instance_of
-from pricecycle.inputs.options import build_problem, digit_count, require_base_model
+from pricecycle.inputs.options import build_problem, digit_count
 from pricecycle.numeric.solve import solve_sequential
 from pricecycle.results.sequential import SequentialComparison
+from pricecycle.symbolic.combinations import SEQUENTIAL
 
 
 def sequential(
     model: Definition, n_prices: int | float, digits: int | None
 ) -> SequentialComparison:
     """See `Model.sequential`."""
-    require_base_model(instance_of(model), "the sequential scheme")
+    SEQUENTIAL.require(instance_of(model).valued)
     digits = digit_count(digits)
     problem = build_problem(instance_of(model), n_prices, digits=digits)
     found = solve_sequential(problem, digits)

@@ -1,7 +1,7 @@
 """Asks `numeric` for the best policy, or the value of a given one, and makes the `Solution`."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -9,12 +9,13 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
+from pricecycle.analysis.decisions import with_decisions
 from pricecycle.display.numerals import numeral
-from pricecycle.inputs.definition import Definition, Formula, instance_of
-from pricecycle.inputs.options import build_problem, policy_levels, price_count
+from pricecycle.inputs.definition import Definition, Formula, decided, instance_of
+from pricecycle.inputs.options import build_problem, decision_values, policy_levels, price_count
 from pricecycle.numeric import solve
 from pricecycle.numeric.solve import CheckedPolicy, Problem
-from pricecycle.results.solution import AT_A_JUMP, Solution
+from pricecycle.results.solution import AT_A_JUMP, COSTS, Solution, policy_model
 from pricecycle.results.verification import PolicyKind
 from pricecycle.symbolic.expressions.exact import decimal_text
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
@@ -40,7 +41,7 @@ class ContinuousSolution(Solution):
 
     @property
     def cycle_time(self) -> float:
-        spec = instance_of(self.model).valued
+        spec = instance_of(policy_model(self)).valued
         if self.ordering_cost:  # An order is paid for once a cycle.
             return solve.typed_order_cost(spec, self.order_up_to, 0) / float(self.ordering_cost)
         middles = (np.arange(_MIDPOINTS) + 0.5) / _MIDPOINTS * float(self.order_up_to)
@@ -48,7 +49,7 @@ class ContinuousSolution(Solution):
 
     def _problem(self) -> Problem:
         given = {"order_up_to": self.order_up_to, "price_menu": self.price_menu}
-        return build_problem(instance_of(self.model), math.inf, **given)
+        return build_problem(instance_of(policy_model(self)), math.inf, **given)
 
     def _schedule(self, stock: NDArray[np.float64]) -> tuple[NDArray, NDArray]:
         inside = np.clip(stock, 0, self.reach * float(self.order_up_to))
@@ -58,17 +59,23 @@ class ContinuousSolution(Solution):
         )
 
 
-def solve_concave(model: Definition, n_prices: int | float) -> Solution | None:
-    """The joint optimum, where the fast path proves it."""
+def solve_in_floats(model: Definition, n_prices: int | float | str) -> Solution | None:
+    """Return the joint optimum where the fast path proves it, or the search in floats finds it."""
     instance, count = instance_of(model), price_count(n_prices)
     instance.require_values()
-    policy = None if count == math.inf else solve.solve_concave(instance, int(count))
+    if count == math.inf:
+        return None
+    policy = solve.solve_concave(instance, int(count)) or solve.search_one(instance, int(count))
     return make_solution(model, policy, Problem(instance.spec, count)) if policy else None
 
 
 def solve_general(model: Definition, problem: Problem, digits: int | None) -> Solution:
-    """The optimum of any problem."""
-    return make_solution(model, solve.solve(problem, digits), problem, digits)
+    """Return the optimum of any problem without further decisions."""
+    policy = None
+    only_level = not (digits or problem.prices or problem.menu or problem.free_segments)
+    if only_level and problem.level is not None and problem.n_prices < math.inf:
+        policy = solve.search_one(instance_of(model), int(problem.n_prices), float(problem.level))
+    return make_solution(model, policy or solve.solve(problem, digits), problem, digits)
 
 
 def evaluate(
@@ -77,8 +84,12 @@ def evaluate(
     order_up_to: Formula,
     reorder_point: Formula,
     start_levels: Iterable[Formula] | None,
+    decisions: Mapping[str, Formula] | None = None,
 ) -> Solution:
-    """See `Model.evaluate`."""
+    """Return what a given policy earns. `Model.evaluate` describes the arguments."""
+    if values := decision_values(instance_of(model), decisions):
+        fixed = evaluate(decided(model, values), prices, order_up_to, reorder_point, start_levels)
+        return with_decisions(fixed, model, values)
     problem = build_problem(instance_of(model), order_up_to=order_up_to, prices=prices)
     levels = policy_levels(problem, reorder_point, start_levels)
     unrestricted = Problem(problem.spec, problem.n_prices)  # It competes with all policies.
@@ -100,6 +111,8 @@ def solution_fields(
     model: Definition, policy: CheckedPolicy, problem: Problem, digits: int | None = None
 ) -> dict[str, Any]:
     """The fields that every kind of `Solution` has."""
+    zero = solve.as_number(0, digits) if digits else 0.0
+    costs = dict(policy.accounts.costs)
     return dict(
         profit=policy.profit,
         upper_bound=policy.upper_bound,
@@ -111,7 +124,11 @@ def solution_fields(
         rates=tuple(policy.rates.tolist()),
         start_levels=tuple(policy.start_levels.tolist()),
         n_prices=problem.n_prices,
-        **vars(policy.accounts),
+        revenue=policy.accounts.revenue,
+        **{name: costs.pop(name, zero) for name in COSTS},
+        _other_costs=tuple(costs.items()),
+        _cycle_time=policy.accounts.cycle_time,
+        _share_in_stock=policy.accounts.share_in_stock,
         arithmetic=policy.arithmetic.name,
         digits=digits,
         notes=tuple(_notes(policy, digits)),

@@ -11,6 +11,7 @@ from pricecycle.display.numerals import numeral
 from pricecycle.symbolic.expressions.calculus import equation
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
 from pricecycle.symbolic.specification import Instance, Specification
+from pricecycle.symbolic.variants import VARIANTS
 
 TITLE = "Prices and stock under Brownian demand"
 CITATION = (
@@ -42,9 +43,13 @@ def model_section(instance: Instance | None) -> list[Block]:
 
 def values_in_words(instance: Instance, opening: str) -> Iterator[Block]:
     """The parameters' values, and what is taken of those that have none."""
-    values = instance.values
+    values, chosen = instance.given, [limits.variable for limits in instance.spec.decisions]
     known = [symbol for symbol in instance.spec.parameters if symbol.name in values]
-    unknown = [symbol for symbol in instance.spec.parameters if symbol.name not in values]
+    unknown = [
+        symbol
+        for symbol in instance.spec.parameters
+        if symbol.name not in values and symbol not in chosen
+    ]
     if known:
         pairs = [(symbol, " = ", written(values[symbol.name])) for symbol in known]
         yield Paragraph(opening, *listed(pairs, ", "), ".")
@@ -61,9 +66,8 @@ def _rows(spec: Specification) -> Iterator[tuple[str, sp.Basic]]:
     costs = {
         "Volatility": spec.volatility,
         "Cost of an order": spec.order_cost,
-        "Holding cost": spec.holding_cost,
-        "Backorder cost": spec.backorder_cost,
-        "Discount rate": spec.discount_rate,
+        "Holding cost": spec.holding_cost or None,
+        **{VARIANTS[name].title: formula for name, formula in spec.optional},
     }
     yield from ((name, formula) for name, formula in costs.items() if formula is not None)
     bounded = "price" if spec.range.variable == PRICE else "demand rate"
@@ -75,6 +79,12 @@ def _rows(spec: Specification) -> Iterator[tuple[str, sp.Basic]]:
         yield "Least order", spec.order_range.low
     if spec.order_range.high != sp.oo:
         yield "Largest order", spec.order_range.high
+    for limits in spec.decisions:
+        yield (
+            "Chosen too",
+            sp.Le(limits.low, limits.variable, evaluate=False)
+            & sp.Le(limits.variable, limits.high, evaluate=False),
+        )
     yield from (("Assumed", condition) for condition in spec.assume)
 
 

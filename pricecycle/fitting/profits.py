@@ -6,12 +6,10 @@ import numpy as np
 import sympy as sp
 
 from pricecycle.inputs.columns import Array
-from pricecycle.inputs.definition import instance_of
+from pricecycle.inputs.definition import decided, instance_of
 from pricecycle.model import Model
-from pricecycle.numeric.solve import compiled, typed_order_cost
+from pricecycle.numeric.solve import compiled, typed_profits
 from pricecycle.results.solution import Solution
-from pricecycle.symbolic import economics
-from pricecycle.symbolic.notation import PRICE
 
 
 @np.errstate(all="ignore")
@@ -33,25 +31,6 @@ def evaluated(
 @np.errstate(all="ignore")
 def profits(model: Model, draws: Mapping[str, Array], policy: Solution, scale: float = 1) -> Array:
     """For each draw, with the prices times `scale`. Where one sells nothing, it earns nothing."""
-    instance = instance_of(model)
-    spec = instance.spec
-    if spec.discount_rate is not None:
-        period = economics.stable_discounted_period()
-    elif spec.backorder_cost is not None:
-        period = economics.backorder_period(noisy=spec.volatility != 0)
-    else:
-        period = economics.average_period()
-    levels = np.array([*policy.start_levels, policy.reorder_point], dtype=float)
-    points = {
-        PRICE: scale * np.array(policy.prices, dtype=float),
-        economics.QUANTITY: -np.diff(levels),
-        economics.END_STOCK: levels[1:],
-    }
-    parts = map(spec.in_variable, (period.profit, period.duration, period.survival))
-    rate, profit, duration, survival = evaluated(model, draws, (spec.rate, *parts), points)
-    after = np.cumprod(survival, axis=1)
-    before = np.c_[np.ones(len(after)), after[:, :-1]]
-    cost = typed_order_cost(instance.valued, policy.order_up_to, policy.reorder_point)
-    cycle = (before * profit).sum(axis=1) - cost
-    value = cycle / (duration.sum(axis=1) if spec.discount_rate is None else 1 - after[:, -1])
-    return np.where((rate > 0).all(axis=1), value, 0)
+    prices = scale * np.array(policy.prices, dtype=float)
+    levels = [*policy.start_levels, policy.reorder_point]
+    return typed_profits(instance_of(decided(model, policy.decisions)), draws, prices, levels)

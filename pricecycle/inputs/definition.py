@@ -24,9 +24,9 @@ class Definition:
     _fields: Mapping[str, Any]
     _keys: Mapping[str, sp.Symbol]  # The keys of `parameters` that were SymPy symbols.
 
-    def __init__(self, arguments: Mapping[str, Any], misspelt: Mapping[str, Any]) -> None:
+    def __init__(self, arguments: Mapping[str, Any]) -> None:
         fields = {key: _frozen(value) for key, value in arguments.items() if value is not None}
-        instance = read_fields({**fields, **misspelt})
+        instance = read_fields(fields)
         given = fields.pop("parameters", {})
         keys = {parameter_name(key): key for key in given if isinstance(key, sp.Symbol)}
         self.__dict__.update(_instance=instance, _fields=fields, _keys=keys)
@@ -83,6 +83,16 @@ def instance_of(model: Definition) -> Instance:
     return model._instance
 
 
+def decided(model: Definition, values: Mapping[str, sp.Expr]) -> Definition:
+    """Return the model in which the further decisions are parameters, with these values."""
+    if not model._instance.spec.decisions:
+        return model
+    fixed = object.__new__(type(model))
+    fields = {key: value for key, value in model._fields.items() if key != "decisions"}
+    fixed.__dict__.update(model.__dict__, _fields=fields, _instance=model._instance.decided({}))
+    return fixed.with_parameters(**values)
+
+
 def arguments_of(model: Definition) -> dict[str, Any]:
     """The arguments of `Model` that would make it again."""
     return {**model._fields, "parameters": _keyed(model, model._instance.values)}
@@ -100,9 +110,14 @@ def _keyed(model: Definition, values: Mapping[Any, Formula]) -> dict[str | sp.Sy
 
 
 def _frozen(value: Any) -> Any:
-    """A sequence as a tuple, so that the caller cannot change it afterwards."""
+    """Return a copy of a sequence or a mapping, which the caller cannot change afterwards."""
     if isinstance(value, np.ndarray):
         value = value.tolist()
+    if isinstance(value, Mapping):
+        return {
+            key: v if isinstance(v, np.ndarray) and not v.ndim else _frozen(v)
+            for key, v in value.items()
+        }
     is_sequence = isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping | set)
     return tuple(value) if is_sequence else value
 

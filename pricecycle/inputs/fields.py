@@ -11,23 +11,32 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from pricecycle.symbolic.combinations import require_compatible
 from pricecycle.symbolic.errors import ModelError, closest, quoted, suggestion
 from pricecycle.symbolic.expressions.exact import rational, substitute
 from pricecycle.symbolic.expressions.grammar import plain
 from pricecycle.symbolic.expressions.other_variables import warn_of_other_variables
 from pricecycle.symbolic.expressions.parser import about, parse_condition, parse_formula
 from pricecycle.symbolic.expressions.unreachable import warn_of_unreachable_at
+from pricecycle.symbolic.limits import DECISIONS
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE, VARIABLES
 from pricecycle.symbolic.prover.parameters import not_taken_as_positive, sign_cases
 from pricecycle.symbolic.specification import Instance, Range, Specification, run_together
+from pricecycle.symbolic.variants import VARIANTS
 
+#: The formulas that every model has, each with its variable and with any further ones.
+BASIC_FORMULAS: dict[str, tuple[sp.Symbol | None, tuple[sp.Symbol, ...]]] = {
+    "demand": (PRICE, ()),
+    "inverse_demand": (RATE, ()),
+    "volatility": (RATE, (PRICE,)),
+    "order_cost": (LEVEL, ()),
+    "holding_cost": (None, (LEVEL, PRICE, RATE)),
+}
 #: The arguments of `Model`, which are also the keys of a model file.
 FIELDS = (
-    *("name", "demand", "inverse_demand", "volatility", "order_cost", "holding_cost"),
-    *("backorder_cost", "discount_rate", "price_range", "rate_range", "order_range"),
-    *("assume", "parameters"),
+    *("name", *BASIC_FORMULAS, *VARIANTS, "price_range", "rate_range", "order_range"),
+    *("decisions", "assume", "parameters"),
 )
-_COST_RATES = ("holding_cost", "backorder_cost", "discount_rate")
 #: The signs that a SymPy symbol can declare, strictest first.
 _DECLARED = {
     "positive": lambda s: s > 0,
@@ -41,48 +50,51 @@ _DECLARED = {
 def read_fields(fields: Mapping[str, Any]) -> Instance:
     """The model that `fields` describe. Those that were left out are missing from it."""
     for key in fields:
-        if key not in FIELDS:
+        if key not in FIELDS and key not in VARIANTS:
             raise ModelError(f"{quoted(key)} is not a field of a model.{suggestion(key, FIELDS)}")
     if ("demand" in fields) == ("inverse_demand" in fields):
         raise ModelError("Give either demand (in p) or inverse_demand (in lambda).")
-    for key in ("order_cost", "holding_cost"):
+    for key in ("order_cost", *["holding_cost"] * ("stock_cost" not in fields)):
         if key not in fields:
             raise ModelError(f"{key} is missing.")
-    if "backorder_cost" in fields and "discount_rate" in fields:
-        raise ModelError(
-            "backorder_cost and discount_rate cannot be combined: "
-            "backorders are modelled for the long-run average profit only."
-        )
+    require_compatible(fields)
     if not isinstance(fields.get("name", ""), str):
         raise ModelError(f"name must be text, not {quoted(fields['name'])}.")
     given = fields.get("parameters", {})
     if not isinstance(given, Mapping) or not all(isinstance(k, str | sp.Symbol) for k in given):
         raise ModelError("parameters must map names to numbers, such as {'a': 50}.")
-    given = {parameter_name(key): value for key, value in given.items()}
+    values = {parameter_name(key): value for key, value in given.items()}
+    given = {*values, *_decision_names(fields.get("decisions", {}))}
 
-    def formula(field: str, variable: sp.Symbol | None = None) -> sp.Expr | None:
+    def formula(field: str) -> sp.Expr:
         with about(field):
-            return parse_formula(fields[field], variable, given) if field in fields else None
+            return field_formula(field, fields[field], given) if field in fields else sp.S.Zero
 
     variable = PRICE if "demand" in fields else RATE
     spec = Specification(
         variable=variable,
-        curve=formula("demand" if variable == PRICE else "inverse_demand", variable),
-        volatility=formula("volatility", RATE) or sp.S.Zero,
-        order_cost=formula("order_cost", LEVEL),
+        curve=formula("demand" if variable == PRICE else "inverse_demand"),
+        volatility=formula("volatility"),
+        order_cost=formula("order_cost"),
         holding_cost=formula("holding_cost"),
         range=_curve_range(fields, variable, given),
-        order_range=_range(Range(LEVEL), fields, given),
-        backorder_cost=formula("backorder_cost"),
-        discount_rate=formula("discount_rate"),
+        order_range=_range(Range(LEVEL), fields.get("order_range"), given),
+        optional=tuple((name, formula(name)) for name in VARIANTS if name in fields),
         assume=_assumptions(fields.get("assume", ()), given),
     )
+    spec = replace(spec, decisions=_decisions(spec, fields.get("decisions", {}), given))
     _require_variables(spec, given)
     warn_of_other_variables(spec.formulas(), given)
     spec = replace(spec, assume=tuple(dict.fromkeys((*spec.assume, *_declared(fields, spec)))))
-    instance = with_values(Instance(spec, {}), given)
-    _ = instance.valued  # Values that break a formula are refused now, not at the first use.
+    instance = with_values(Instance(spec, {}), values)
+    _ = instance.valued.cycle  # Values that break a formula are refused now, not at the first use.
     return instance
+
+
+def field_formula(field: str, typed: object, given: Collection[str]) -> sp.Expr:
+    """Return the formula that was typed in a field, in the variables that the field allows."""
+    variable, also = BASIC_FORMULAS.get(field) or (VARIANTS[field].variable, ())
+    return parse_formula(typed, variable, given, also)
 
 
 def with_values(instance: Instance, changes: Mapping[str, object]) -> Instance:
@@ -104,11 +116,10 @@ def _with_signs(instance: Instance) -> Instance:
     with about("assume"):
         assume = tuple(substitute(condition, values) for condition in spec.assume)
     instance = replace(instance, any_sign=not_taken_as_positive(assume))
-    for field in _COST_RATES if instance.any_sign else ():
-        if (cost := getattr(instance.valued, field)) is not None:
-            conditions = (*instance.valued.assume, cost > 0)
-            if next(sign_cases(sp.Tuple(*conditions).free_symbols, conditions), None) is None:
-                raise ModelError(f"{field} must be positive, and by assume {cost} is not.")
+    for field, cost, allowed in instance.valued.restricted_fields if instance.any_sign else ():
+        conditions = (*instance.valued.assume, allowed.condition(cost))
+        if next(sign_cases(sp.Tuple(*conditions).free_symbols, conditions), None) is None:
+            raise ModelError(f"{field} must be {allowed.words}, and by assume {cost} is not.")
     return instance
 
 
@@ -126,6 +137,8 @@ def sympy_parts(fields: Mapping[str, Any]) -> Iterator[sp.Basic]:
     """What was given in SymPy: formulas, ends of ranges, conditions and keys of `parameters`."""
     for value in fields.values():
         parts = value if isinstance(value, tuple | list | set | Mapping) else [value]
+        if value is fields.get("decisions") and isinstance(value, Mapping):
+            parts = [*value, *(end for ends in value.values() for end in ends)]
         yield from (part for part in parts if isinstance(part, sp.Basic))
 
 
@@ -166,13 +179,45 @@ def _curve_range(fields: Mapping[str, Any], variable: sp.Symbol, given: Collecti
     if "price_range" in fields and "rate_range" in fields:
         raise ModelError("Give price_range or rate_range, not both.")
     bounded = PRICE if "price_range" in fields else RATE if "rate_range" in fields else variable
-    return _range(Range(bounded), fields, given)
+    return _range(Range(bounded), fields.get(Range(bounded).field), given)
 
 
-def _range(default: Range, fields: Mapping[str, Any], given: Collection[str]) -> Range:
-    if default.field not in fields:
+def _decision_names(decisions: object) -> list[str]:
+    if not isinstance(decisions, Mapping) or not all(
+        isinstance(key, str | sp.Symbol) for key in decisions
+    ):
+        raise ModelError("decisions must map names to ranges, such as {'A': (0, 200)}.")
+    if len(decisions) > DECISIONS:
+        raise ModelError(f"decisions may hold at most {DECISIONS} names.")
+    return [parameter_name(key) for key in decisions]
+
+
+def _decisions(
+    spec: Specification, decisions: Mapping[Any, Any], given: Collection[str]
+) -> tuple[Range, ...]:
+    """Return the range of each parameter that is chosen too."""
+    symbols, names = {symbol.name: symbol for symbol in spec.parameters}, _decision_names(decisions)
+    ranges = []
+    for name, ends in zip(names, decisions.values(), strict=True):
+        if name not in symbols or name in VARIABLES:
+            hint = " It is chosen already." if name in VARIABLES else suggestion(name, symbols)
+            raise ModelError(f"decisions: no formula has the parameter {quoted(name)}.{hint}")
+        ranges.append(_range(Range(symbols[name], high=sp.oo), ends, given))
+        if ranges[-1].high is sp.oo:
+            raise ModelError(f"decisions: give {name} a finite range, such as (0, 1000).")
+    bounds = [end for limit in ranges for end in (limit.low, limit.high)]
+    for limit in ranges:
+        if sp.Tuple(*bounds, *spec.assume).has(limit.variable):
+            raise ModelError(
+                f"decisions: {limit.variable} may stand neither in assume nor in the range of a "
+                "decision. Bound it by its own range alone."
+            )
+    return tuple(ranges)
+
+
+def _range(default: Range, ends: object, given: Collection[str]) -> Range:
+    if ends is None:
         return default
-    ends = fields[default.field]
     if isinstance(ends, str | Mapping | set) or not isinstance(ends, Collection) or len(ends) != 2:
         raise ModelError(f"{default.field} must be a pair (low, high), not {quoted(ends)}.")
     low, high = ends
@@ -224,7 +269,7 @@ def _assumptions(assume: object, given: Collection[str]) -> tuple[sp.Basic, ...]
 def _require_consistent(instance: Instance) -> None:
     """Refuse costs, ranges and assumptions that the values already rule out."""
     spec = instance.spec
-    values = {s: instance.values[s.name] for s in spec.parameters if s.name in instance.values}
+    values = {s: instance.given[s.name] for s in spec.parameters if s.name in instance.given}
 
     def valued(field: str, formula: sp.Basic) -> sp.Basic:
         if formula.is_Atom:
@@ -232,14 +277,13 @@ def _require_consistent(instance: Instance) -> None:
         with about(field):
             return substitute(formula, values)
 
-    for field in _COST_RATES:
-        if (formula := getattr(spec, field)) is not None:
-            cost = valued(field, formula)
-            if cost.p <= 0 if cost.is_Rational else cost.is_positive is False:
-                raise ModelError(f"{field} must be positive, and it is {_shown(cost)}.")
-    for limits in (spec.range, spec.order_range):
-        if limits.low is not sp.S.Zero or limits.high is not sp.oo:
-            _require_ordered(limits, *(valued(limits.field, e) for e in (limits.low, limits.high)))
+    for field, formula, allowed in spec.restricted_fields:
+        if allowed.rules_out(value := valued(field, formula)):
+            remedy = f" {VARIANTS[field].remedy}".rstrip() if field in VARIANTS else ""
+            raise ModelError(f"{field} must be {allowed.words}, and it is {_shown(value)}.{remedy}")
+    for bounds in (spec.range, spec.order_range, *spec.decisions):
+        if bounds.low is not sp.S.Zero or bounds.high is not sp.oo:
+            _require_ordered(bounds, *(valued(bounds.field, e) for e in (bounds.low, bounds.high)))
     _require_assumed(spec, valued)
 
 
@@ -261,6 +305,13 @@ def _require_ordered(limits: Range, low: sp.Expr, high: sp.Expr) -> None:
     """An order may be fixed at one quantity, but a price or a rate must have room to move."""
     if low.is_Rational and high.is_Rational and 0 <= low.p * high.q < high.p * low.q:
         return  # The usual case, without SymPy's slow subtraction.
+    if limits.field == "decisions":
+        if (high - low).is_nonnegative is False:
+            raise ModelError(
+                f"decisions: the range of {limits.variable} must have low <= high, "
+                f"and it is ({_shown(low)}, {_shown(high)})."
+            )
+        return
     fixed = limits.variable == LEVEL and low == high != 0
     if low.is_negative or not (high is sp.oo or fixed or (high - low).is_positive is not False):
         rule = "0 <= low <= high and 0 < high" if limits.variable == LEVEL else "0 <= low < high"

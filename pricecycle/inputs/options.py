@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -10,8 +11,9 @@ import sympy as sp
 
 from pricecycle.inputs.fields import number
 from pricecycle.numeric.solve import Problem
-from pricecycle.symbolic import limits
+from pricecycle.symbolic import combinations, limits
 from pricecycle.symbolic.errors import ModelError, quoted
+from pricecycle.symbolic.reduction import paper_form
 from pricecycle.symbolic.specification import Instance, Specification
 
 
@@ -26,20 +28,12 @@ def digit_count(digits: Any) -> int | None:
     return None if digits is None else limits.whole_number("digits", digits, 1, limits.DIGITS)
 
 
-def require_base_model(instance: Instance, what: str, advice: str = "") -> None:
-    """Refuse discounting and backorders, for what the paper derives without them."""
-    if extension := instance.spec.extension:
-        raise ModelError(
-            f"{extension}: {what} is defined for the base model alone. {advice}".strip()
-        )
-
-
 def require_feedback_options(
     instance: Instance, count: int | float | str, others: Mapping[str, object]
 ) -> None:
-    """Refuse discounting, a finite N and whichever of `others` is set, beside feedback=True."""
-    discounted = instance.spec.discount_rate is not None
-    for option, chosen in {**others, "discount_rate": discounted}.items():
+    """Refuse a finite N, whichever of `others` is set, and a model that feedback does not serve."""
+    combinations.FEEDBACK.require(instance.valued)
+    for option, chosen in others.items():
         if chosen:
             raise ModelError(f"feedback cannot be combined with {option}.")
     if count != math.inf:
@@ -90,23 +84,9 @@ def build_problem(
         count = len(prices)
     menu = None if price_menu is None else numbers("price_menu", price_menu)
     level = None if order_up_to is None else number("order_up_to", order_up_to)
-    if level is not None and spec.backorder_cost is None and not level.is_positive:
-        raise ModelError(f"order_up_to must be positive, not {quoted(order_up_to)}.")
-    if count == math.inf and (free or spec.extension) and not feedback:
-        other = "segments='free'" if free else spec.extension
-        raise ModelError(f"n_prices=inf cannot be combined with {other}.")
-    caps = (
-        (free, limits.FREE_PRICES, "segments='free'"),
-        (spec.extension, limits.EXTENDED_PRICES, spec.extension),
-        (digits, limits.PRECISE_PRICES, "digits"),
-        (digits and (free or spec.extension), limits.PRECISE_EXTENDED_PRICES, "digits here"),
-    )
-    for applies, most, cause in caps:
-        if applies and most < count < math.inf:
-            raise ModelError(f"n_prices may be at most {most:,} with {cause}.")
     if level is not None:
-        # With backorders, the order is S or more.
-        _require_in_order_range(spec, level, at_least=spec.backorder_cost is not None)
+        _require_level(spec, level)
+    _require_count(spec, count, digits, free=free, feedback=feedback)
     return Problem(
         spec,
         n_prices=count,
@@ -115,6 +95,40 @@ def build_problem(
         menu=menu,
         free_segments=free and count > 1,
     )
+
+
+def _require_count(
+    spec: Specification, count: int | float, digits: int | None, *, free: bool, feedback: bool
+) -> None:
+    """Refuse a number of prices that the model or another option does not allow."""
+    combinations.require_count(spec, count)
+    if count == math.inf and not feedback:
+        combinations.CONTINUOUS_PRICES.require(spec)
+        if free:
+            raise ModelError("n_prices=inf cannot be combined with segments='free'.")
+    searched = None
+    if count < math.inf and paper_form(replace(spec, decisions=()), count) is None:
+        searched = " and ".join(map(combinations.described, spec.departures))
+    caps = (
+        (free, limits.FREE_PRICES, "segments='free'"),
+        (searched, limits.EXTENDED_PRICES, searched),
+        (digits, limits.PRECISE_PRICES, "digits"),
+        (digits and (free or searched), limits.PRECISE_EXTENDED_PRICES, "digits here"),
+    )
+    for applies, most, cause in caps:
+        if applies and most < count < math.inf:
+            raise ModelError(f"n_prices may be at most {most:,} with {cause}.")
+
+
+def _require_level(spec: Specification, level: sp.Expr) -> None:
+    """Refuse an S that no allowed order reaches."""
+    cycle = spec.cycle
+    if not (cycle.has_backlog or level.is_positive):
+        raise ModelError(f"order_up_to must be positive, not {quoted(level)}.")
+    if cycle.has_first_order and level.is_negative:
+        raise ModelError("order_up_to must be 0 or more, since it is the first order.")
+    if cycle.lead_time is None and not spec.decisions:  # With backorders, the order is S or more.
+        _require_in_order_range(spec, level, at_least=cycle.has_backlog)
 
 
 def _require_in_order_range(spec: Specification, quantity: sp.Expr, *, at_least: bool) -> None:
@@ -131,10 +145,13 @@ def policy_levels(problem: Problem, reorder_point: Any, start_levels: Any) -> tu
     if problem.prices is None or problem.level is None:
         raise ModelError("prices and order_up_to are both needed to value a policy.")
     top, bottom = problem.level, number("reorder_point", reorder_point)
-    if bottom and problem.spec.backorder_cost is None:
+    cycle = problem.spec.cycle
+    if bottom and not cycle.has_backlog:
         raise ModelError("reorder_point must be 0, since the model has no backorder_cost.")
-    if bottom > 0 or bottom >= top:
-        raise ModelError("reorder_point must be at most 0, and below order_up_to.")
+    if bottom > 0 and cycle.lead_time is None:
+        raise ModelError("reorder_point must be at most 0, since the model has no lead_time.")
+    if bottom >= top:
+        raise ModelError("reorder_point must be below order_up_to.")
     _require_in_order_range(problem.spec, top - bottom, at_least=False)
     if start_levels is None:
         return top, bottom
@@ -146,3 +163,22 @@ def policy_levels(problem: Problem, reorder_point: Any, start_levels: Any) -> tu
             "falling from order_up_to and staying above reorder_point."
         )
     return top, *starts[1:], bottom
+
+
+def decision_values(instance: Instance, given: Any) -> dict[str, sp.Expr]:
+    """Return the further decisions of a given policy. The model's own values fill in the rest."""
+    ranges = {limits.variable.name: limits for limits in instance.valued.decisions}
+    if not isinstance(given := {} if given is None else given, Mapping) or set(given) - set(ranges):
+        raise ModelError(
+            f"decisions must map the model's decisions to numbers, not {quoted(given)}."
+        )
+    values = {}
+    for name, ends in ranges.items():
+        if name not in given and name not in instance.values:
+            raise ModelError(
+                f"decisions: give a value for {name}, as in decisions={{{name!r}: 1}}."
+            )
+        values[name] = number(name, given.get(name, instance.values.get(name)))
+        if (values[name] - ends.low).is_negative or (ends.high - values[name]).is_negative:
+            raise ModelError(f"decisions: {name} = {float(values[name]):g} is outside its range.")
+    return values

@@ -8,24 +8,18 @@ from functools import lru_cache
 import sympy as sp
 
 from pricecycle.inputs.definition import Definition, instance_of
-from pricecycle.inputs.fields import FIELDS
+from pricecycle.inputs.fields import BASIC_FORMULAS, FIELDS, field_formula
 from pricecycle.symbolic.errors import ModelError, quoted
 from pricecycle.symbolic.expressions.grammar import plain
-from pricecycle.symbolic.expressions.parser import parse_formula
-from pricecycle.symbolic.notation import LEVEL, PRICE, RATE, VARIABLES
+from pricecycle.symbolic.notation import VARIABLE_SYMBOLS, VARIABLES
 from pricecycle.symbolic.specification import Instance
+from pricecycle.symbolic.variants import VARIANTS
 from pricecycle.tables.labels import Match, Matcher, clean_label, unused
 from pricecycle.tables.numbers import is_number
 
 #: The fields that a column can set, and the variable of each.
-_VARIABLE = {
-    "demand": PRICE,
-    "inverse_demand": RATE,
-    "volatility": RATE,
-    "order_cost": LEVEL,
-    "holding_cost": None,
-    "backorder_cost": None,
-    "discount_rate": None,
+_VARIABLE = {name: variables[0] for name, variables in BASIC_FORMULAS.items()} | {
+    name: variant.variable for name, variant in VARIANTS.items()
 }
 
 
@@ -89,7 +83,8 @@ class Settings:
             return False
         symbols = _symbols(field, cell, tuple(self.parameters))
         return _VARIABLE[field] in symbols or (
-            bool(symbols) and set(_names(symbols)) <= set(self.parameters)
+            bool(symbols - VARIABLE_SYMBOLS)
+            and set(_names(symbols - VARIABLE_SYMBOLS)) <= set(self.parameters)
         )
 
     def check(self, selection: Selection) -> list[str]:
@@ -126,7 +121,7 @@ class Settings:
         kept = instance_of(model).spec.formulas()
         used = [formula.free_symbols for field, formula in kept if field not in changes]
         used += [_symbols(field, text, tuple(model.parameters)) for field, text in changes.items()]
-        return _names(set().union(*used) - {PRICE, RATE, LEVEL})
+        return _names(set().union(*used) - VARIABLE_SYMBOLS)
 
     def _base(self, names: Collection[str]) -> Definition:
         return self._with_e if self._with_e and "e" in names else self.model
@@ -178,7 +173,7 @@ def _names(symbols: Iterable[sp.Symbol]) -> list[str]:
 @lru_cache(maxsize=1024)
 def _symbols(field: str, text: str, given: tuple[str, ...]) -> frozenset[sp.Symbol]:
     try:
-        return frozenset(parse_formula(text, _VARIABLE[field], given).free_symbols)
+        return frozenset(field_formula(field, text, given).free_symbols)
     except ModelError:
         return frozenset()
 

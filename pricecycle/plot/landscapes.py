@@ -9,11 +9,11 @@ import sympy as sp
 
 from pricecycle.display.numerals import general
 from pricecycle.inputs.definition import instance_of
-from pricecycle.inputs.options import require_base_model
 from pricecycle.plot import canvas
 from pricecycle.plot.sampling import evaluated, samples, valued
 from pricecycle.plot.tracing import Array
 from pricecycle.results.solution import Solution
+from pricecycle.symbolic.combinations import LANDSCAPE
 from pricecycle.symbolic.economics import END_STOCK, QUANTITY, average_period
 from pricecycle.symbolic.errors import NoOptimumError
 from pricecycle.symbolic.notation import LEVEL
@@ -41,7 +41,7 @@ def landscape(model: "Model", n_prices: int = 1, ax: "Axes | None" = None) -> "A
     With one price, it is a map over the price and S. With more, it is the profit of the best
     prices for each S.
     """
-    require_base_model(instance_of(model), "the landscape")
+    LANDSCAPE.require(instance_of(model).valued)
     best, *others = optima = list(model.local_optima(n_prices))
     if n_prices == 1:
         ax, places = _contours(model, optima, ax)

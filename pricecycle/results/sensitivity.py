@@ -34,6 +34,7 @@ class Sensitivity(Displayed):
     _rows: tuple[tuple[str, float, float, tuple[float, ...]], ...]
     level_given: bool = False
     _in_level: tuple[float, ...] | None = None
+    _further: tuple[tuple[str, tuple[float, ...]], ...] = ()  # Of s, and of each further decision.
 
     @property
     def profit(self) -> Mapping[str, float]:
@@ -51,6 +52,19 @@ class Sensitivity(Displayed):
         return MappingProxyType({name: values for name, _, _, values in self._rows})
 
     @property
+    def reorder_point(self) -> Mapping[str, float]:
+        """The derivatives of s."""
+        further = {name: slopes[0] for name, slopes in self._further}
+        return MappingProxyType(further or {k: 0 * abs(v) for k, v in self.profit.items()})
+
+    @property
+    def decisions(self) -> Mapping[str, Mapping[str, float]]:
+        """For each parameter, the derivative of each further decision."""
+        further, names = dict(self._further), self.solution.decisions
+        rows = ((name, further.get(name, ())[1:]) for name in self.profit)
+        return MappingProxyType({name: dict(zip(names, row, strict=True)) for name, row in rows})
+
+    @property
     def profit_in_level(self) -> float | None:
         """The derivative of V in a given S. None if S was chosen, or the cost breaks at it."""
         return self._in_level[0] if self._in_level else None
@@ -63,7 +77,13 @@ class Sensitivity(Displayed):
     def to_dict(self) -> dict[str, Any]:
         """The three mappings, and the derivatives in a given S, for JSON. NaN becomes None."""
         prices = {name: list(values) for name, values in self.prices.items()}
-        mappings = {"profit": self.profit, "order_up_to": self.order_up_to, "prices": prices}
+        mappings: dict[str, Mapping[str, Any]] = {
+            "profit": self.profit,
+            "order_up_to": self.order_up_to,
+            "prices": prices,
+        }
+        if self._further:
+            mappings |= {"reorder_point": self.reorder_point, "decisions": self.decisions}
         undefined = dict.fromkeys(self._undefined)
         found: dict[str, Any] = {key: {**slopes, **undefined} for key, slopes in mappings.items()}
         if not self.level_given:
@@ -84,13 +104,22 @@ class Sensitivity(Displayed):
         header = ["Parameter", "Profit", "Order-up-to level", *(f"Price {n + 1:,}" for n in shown)]
         best = self.solution
         sizes = [best.revenue, best.order_up_to, *(best.prices[n] for n in shown)]
-        rows = [
+        rows: list[list[Any]] = [
             [parameter(name), *_without_noise([profit, level, *(prices[n] for n in shown)], sizes)]
             for name, profit, level, prices in self._rows
             if name not in self._undefined
         ]
+        first = 0 if best.reorder_point else 1
+        further = ["Reorder point", *best.decisions][first:]
+        for row, name in zip(
+            rows, (k for k in self.profit if k not in self._undefined), strict=True
+        ):
+            row += dict(self._further).get(name, ())[first:]
+        header += further
         if in_level := self._in_level:
-            rows.append([LEVEL, in_level[0], 1, *(in_level[n + 1] for n in shown)])
+            rows.append(
+                [LEVEL, in_level[0], 1, *(in_level[n + 1] for n in shown), *[""] * len(further)]
+            )
         held = (", for the given ", LEVEL, " = ", self.solution.order_up_to) * self.level_given
         doubt = "" if self.solution.status == "optimal" else " The policy is not proved the best."
         undefined = [(parameter(name),) for name in self._undefined]

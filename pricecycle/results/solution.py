@@ -1,8 +1,9 @@
 """The result of `Model.solve`."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from types import MappingProxyType
 from typing import Any, ClassVar, Literal
 
 import mpmath
@@ -11,15 +12,18 @@ from numpy.typing import ArrayLike, NDArray
 
 from pricecycle.display.numerals import column, distinguishing_digits, json_number, numeral
 from pricecycle.display.report import Block, Displayed, Heading, Paragraph, Table
-from pricecycle.inputs.definition import instance_of
+from pricecycle.inputs.definition import Definition, decided, instance_of
 from pricecycle.results.verification import GAP, MAX_STEPS, PolicyKind, Verification, verify
 from pricecycle.symbolic.errors import ModelError, quoted
-from pricecycle.symbolic.expressions.exact import decimal_text
+from pricecycle.symbolic.expressions.exact import decimal_text, rational
+from pricecycle.symbolic.notation import parameter
 from pricecycle.symbolic.specification import Instance
 
 Number = Any  # A float, or an mpmath number where `digits` was given.
 
 AT_A_JUMP = "The policy lies at a jump in a formula"
+#: The costs that every solution has as fields. A variant may report further ones.
+COSTS = ("ordering_cost", "holding_cost", "backorder_cost", "noise_cost")
 
 _SAMPLE_ROWS = 11
 _POLICY = ("order_up_to", "reorder_point", "prices", "rates", "start_levels")
@@ -35,12 +39,12 @@ class Solution(Displayed):
         status: "optimal" where `upper_bound` is within 1e-9 of `profit`, and otherwise "local".
         reason: Why the status is what it is.
         order_up_to: S.
-        reorder_point: s, which is 0 without backorders.
+        reorder_point: s, which is 0 without backorders or a lead time.
         prices: p_1 … p_N, in the order in which they are charged. For N = ∞, a sample.
         rates: The demand rate at each price.
         start_levels: The stock level at which each price starts.
         n_prices: N, which may be `math.inf`.
-        revenue: The first of the parts of `profit`; the four costs are taken from it.
+        revenue: The first of the parts of `profit`; the costs are taken from it.
         ordering_cost: What the orders cost.
         holding_cost: What the stock would cost to hold if demand had no noise.
         backorder_cost: What the backlog would cost if demand had no noise.
@@ -72,7 +76,53 @@ class Solution(Displayed):
     notes: tuple[str, ...]
     model: Any  # A `Model`, which is defined in a layer above this one.
     kind: PolicyKind | None = field(default=None, kw_only=True, compare=False)
+    _other_costs: tuple[tuple[str, Number], ...] = field(default=(), kw_only=True)
+    _decisions: tuple[tuple[str, Number], ...] = field(default=(), kw_only=True)
+    _cycle_time: Number | None = field(default=None, kw_only=True, compare=False)
+    _share_in_stock: Number | None = field(default=None, kw_only=True, compare=False)
     feedback: ClassVar[bool] = False
+
+    @property
+    def decisions(self) -> Mapping[str, Number]:
+        """The value of each further decision, by name."""
+        return MappingProxyType(dict(self._decisions))
+
+    @property
+    def running_cost(self) -> Number:
+        """What the model's running cost takes from the profit."""
+        return dict(self._other_costs).get("running_cost", 0.0)
+
+    @property
+    def price_change_cost(self) -> Number:
+        """What the changes of price take from the profit."""
+        return dict(self._other_costs).get("price_change_cost", 0.0)
+
+    @property
+    def safety_stock(self) -> Number:
+        """s − λL, the mean stock when an order arrives. Without a lead time, it is s."""
+        lead_time = instance_of(policy_model(self)).valued.get("lead_time")
+        if lead_time is None:
+            return self.reorder_point
+        with mpmath.workdps((self.digits or 15) + 5):
+            stock = self.reorder_point - self.rates[0] * mpmath.mpf(lead_time.evalf(mpmath.mp.dps))
+        return stock if self.digits else float(stock)
+
+    @property
+    def share_in_stock(self) -> Number:
+        """The share of time without a backlog."""
+        if self._share_in_stock is not None or not self.reorder_point:
+            return 1.0 if self._share_in_stock is None else self._share_in_stock
+        # An earlier release did not store it.
+        if self.feedback:
+            again = self.model.solve(
+                math.inf,
+                self.kind and self.kind.order_up_to,
+                price_menu=self.kind and self.kind.price_menu,
+                feedback=True,
+            )
+            return again.share_in_stock
+        policy = self.prices, self.order_up_to, self.reorder_point, self.start_levels
+        return self.model.evaluate(*policy).share_in_stock
 
     @property
     def switch_levels(self) -> tuple[Number, ...]:
@@ -88,6 +138,8 @@ class Solution(Displayed):
     @property
     def cycle_time(self) -> Number:
         """The expected time between orders."""
+        if self._cycle_time is not None:
+            return self._cycle_time
         ends = (*self.start_levels[1:], self.reorder_point)
         periods = zip(self.start_levels, ends, self.rates, strict=True)
         if not self.digits:
@@ -139,9 +191,15 @@ class Solution(Displayed):
                 return decimal_text(value)
             return json_number(value, self.digits, upward=name == "upper_bound")
 
-        names = [part.name for part in fields(Solution) if part.name not in ("model", "kind")]
-        names += ["switch_levels", "n_prices_used", "cycle_time", "feedback"]
-        return {name: entry(name, getattr(self, name)) for name in names}
+        stored = [part.name for part in fields(Solution) if not part.kw_only]
+        names = [name for name in stored if name != "model"]
+        names += ["switch_levels", "n_prices_used", "cycle_time", "feedback", "safety_stock"]
+        names += ["share_in_stock", "running_cost", "price_change_cost"]
+        found = {name: getattr(self, name) for name in names} | dict(self._other_costs)
+        decisions = {name: entry("decisions", value) for name, value in self._decisions}
+        return {name: entry(name, value) for name, value in found.items()} | {
+            "decisions": decisions
+        }
 
     def _changes(self) -> list[int]:
         """The first segment of each run of equal prices."""
@@ -172,6 +230,7 @@ class Solution(Displayed):
             Heading(self.model.name or "Prices and stock"),
             Paragraph(f"{self._policy_in_words()} The mean time between orders is {cycle_time}."),
             self._schedule_table(),
+            *self._further_decisions(),
             self._profit_table(),
             Paragraph(self._status_in_words()),
             *(Paragraph(f"Note: {note}") for note in self.notes),
@@ -183,11 +242,20 @@ class Solution(Displayed):
     def _column(self, values: Sequence[Number], digits: int = 7) -> list[str]:
         return list(map(self._shown, values)) if self.digits else column(values, digits)
 
+    def _further_decisions(self) -> list[Block]:
+        rows = [(parameter(name), self._shown(value)) for name, value in self._decisions]
+        return [Table(("Decision", "Value"), rows)] if rows else []
+
     def _policy_in_words(self) -> str:
-        words = (
-            f"Order up to {self._shown(self.order_up_to)} "
-            f"when stock falls to {self._shown(self.reorder_point)}."
-        )
+        top, bottom = map(self._shown, (self.order_up_to, self.reorder_point))
+        words = f"Order up to {top} when stock falls to {bottom}."
+        if instance_of(self.model).spec.get("lead_time") is not None:
+            words = (
+                f"Order up to {top} when the inventory position (stock, less backlog, plus what "
+                f"is on order) falls to {bottom}. The safety stock is "
+                f"{self._shown(self.safety_stock)}, and nothing is owed "
+                f"{float(self.share_in_stock):.2%} of the time."
+            )
         if self.feedback:
             return f"{words} The price follows the stock on hand, up as well as down."
         if self.n_prices_used == math.inf:
@@ -214,7 +282,7 @@ class Solution(Displayed):
 
     def _profit_table(self) -> Table:
         spec = instance_of(self.model).spec
-        backorders = spec.backorder_cost is not None
+        backorders = spec.cycle.chooses_reorder_point
         parts = [
             ("Revenue", self.revenue),
             ("Ordering", _negated(self.ordering_cost)),
@@ -224,9 +292,10 @@ class Solution(Displayed):
                 f"Extra {'cost' if backorders else 'holding'} due to noise",
                 _negated(self.noise_cost),
             ),
+            *((_title(name), _negated(cost)) for name, cost in self._other_costs),
             ("Profit", self.profit),
         ]
-        basis = "Per unit of time" if spec.discount_rate is None else "Present value"
+        basis = "Present value" if spec.cycle.is_discounted else "Per unit of time"
         names, amounts = zip(*parts, strict=True)
         return Table((basis, "Amount"), list(zip(names, self._column(amounts), strict=True)))
 
@@ -236,6 +305,16 @@ class Solution(Displayed):
             bound = numeral(self.upper_bound, max(self.digits or 0, 12), upward=True)
             words += f" Upper bound on the profit: {bound}."
         return words + f" Computed with mpmath, to {self.digits} digits." * bool(self.digits)
+
+
+def policy_model(solution: Solution) -> Definition:
+    """Return the solution's model, with any further decisions fixed at the solution's values."""
+    values = {name: rational(value) for name, value in solution.decisions.items()}
+    return decided(solution.model, values)
+
+
+def _title(account: str) -> str:
+    return account.replace("_", " ").capitalize()
 
 
 def _negated(value: Number) -> Number:

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import islice
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,7 @@ class Solutions(Displayed):
     prices: Array
     _table: Columns
     _model: Definition | None = field(default=None, compare=False)
+    _decisions: tuple[tuple[str, Array], ...] = ()
 
     def __post_init__(self) -> None:
         for name in (*NUMBERS, "status", "message"):
@@ -45,6 +47,11 @@ class Solutions(Displayed):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Solutions, tuple(vars(self).values())
+
+    @property
+    def decisions(self) -> Mapping[str, Array]:
+        """The values of each further decision, by name."""
+        return MappingProxyType(dict(self._decisions))
 
     @property
     def solved(self) -> NDArray[np.bool_]:
@@ -77,6 +84,7 @@ class Solutions(Displayed):
         header = [
             *columns,
             *dict.fromkeys(["status", "profit", "order_up_to", "price_1", f"price_{n}"]),
+            *(f"best_{name}" for name in self.decisions),
         ]
         cells = [*columns.values(), *(results[name][shown] for name in header[len(columns) :])]
         rows: list[Any] = list(zip(*cells, strict=True))
@@ -92,6 +100,7 @@ def result_columns(solutions: Solutions) -> dict[str, NDArray[Any]]:
     return {
         **{name: getattr(solutions, name).ravel() for name in names},
         **{f"price_{n}": column for n, column in enumerate(prices, 1)},
+        **{f"best_{name}": column.ravel() for name, column in solutions.decisions.items()},
         "message": solutions.message.ravel(),
     }
 

@@ -49,13 +49,13 @@ class Branch:
             return self.phi.diff(self.variable)
         spec, mu = self.spec, economics.unit_time()
         from_price = spec.price.diff(self.variable) / spec.rate.diff(self.variable)
-        from_noise = spec.in_rate(economics.unit_margin()).diff(RATE)
+        margin = spec.in_rate(economics.unit_margin())
         return sp.Add(
             *(
                 self.along(part / mu.diff(RATE)) * factor
                 for part, factor in (
-                    (sp.S.One, from_price),
-                    *((term, 1) for term in sp.Add.make_args(from_noise)),
+                    (margin.diff(PRICE), from_price),
+                    *((term, 1) for term in sp.Add.make_args(margin.diff(RATE))),
                 )
             )
         )
@@ -85,7 +85,10 @@ class Branch:
             for expr in (spec.price, spec.rate, spec.price * spec.rate)
         )
         noise, noise_per_unit = (
-            enclosure(expr, RATE, rate).meet(NOT_NEGATIVE) for expr in self.noise
+            (on_cell(self.along(expr)) if expr.has(PRICE) else enclosure(expr, RATE, rate)).meet(
+                NOT_NEGATIVE
+            )
+            for expr in self.noise
         )
         phi, ratio = price - noise_per_unit, revenue - noise
         if self.noise[0] != 0 and not ratio.high.is_finite():  # Noise may outgrow revenue.
@@ -96,7 +99,7 @@ class Branch:
 
     @cached_property
     def noise(self) -> tuple[sp.Expr, sp.Expr]:
-        """What noise costs for a unit of time and for a unit sold, in the rate."""
+        """What noise costs for a unit of time and for a unit sold, in the rate and the price."""
         assert self.spec is not None
         cost = economics.noise_cost()
         return self.spec.in_rate(cost), self.spec.in_rate(cost * economics.unit_time())

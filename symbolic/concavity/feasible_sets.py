@@ -58,14 +58,7 @@ class FeasibleSet:
 def feasible_prices(spec: Specification) -> FeasibleSet:
     """The prices of a model with values. Refuses a demand that rises, or is not real."""
     # Neither the order cost nor the extensions matter here, so models can share the work.
-    bare = replace(
-        spec,
-        order_cost=sp.S.Zero,
-        backorder_cost=None,
-        discount_rate=None,
-        assume=(),
-        order_range=ANY_ORDER,
-    )
+    bare = replace(spec, order_cost=sp.S.Zero, assume=(), order_range=ANY_ORDER)
     return _feasible_prices(bare, ctx.prec)
 
 
@@ -170,7 +163,13 @@ def _profit_without_sales(cell: Cell) -> Interval | None:
     node = cell.low if at_zero else cell.high
     if node.is_known:
         return None
-    noise = limit_range(noise_cost, RATE, at_zero=True).meet(NOT_NEGATIVE)
+    if not noise_cost.has(PRICE):
+        noise = limit_range(noise_cost, RATE, at_zero=True).meet(NOT_NEGATIVE)
+    elif node.point.ball.is_finite():
+        end, along = Beside(node.point, -1), cell.branch.along(noise_cost)
+        noise = enclosure_within(along, PRICE, end.sliver, [end]).meet(NOT_NEGATIVE)
+    else:
+        noise = limit_range(cell.branch.along(noise_cost), PRICE, at_zero=False).meet(NOT_NEGATIVE)
     if node.point.ball.is_finite() and not at_zero:
         return -noise
     revenue = spec.price * spec.rate

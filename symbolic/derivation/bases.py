@@ -5,16 +5,14 @@ real, unless the exponent is whole.
 """
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
 
 import sympy as sp
 
 from pricecycle.symbolic.expressions.calculus import rebuilt, substitute_as_written
-from pricecycle.symbolic.specification import Range, Specification
+from pricecycle.symbolic.specification import Specification
 
 #: The sign that an expression never goes against, if proved. The flag confines it to the range.
 SignOf = Callable[[sp.Expr, bool], int | None]
-_FIELDS = ("curve", "volatility", "order_cost", "holding_cost", "backorder_cost", "discount_rate")
 
 
 def symbolic_powers(expr: sp.Basic, *variables: sp.Symbol) -> list[sp.Pow]:
@@ -37,10 +35,10 @@ def with_positive_bases(
     """
     fixed: dict[sp.Basic, sp.Basic] = {}
 
-    def mended(formula: sp.Expr | None, in_range: bool = False) -> sp.Expr | None:
-        if formula is None:
-            return None
-        factors = {}
+    def mended(field: str, formula: sp.Expr) -> sp.Expr:
+        if field in ("assume", "order_range", "decisions"):
+            return formula
+        factors, in_range = {}, field == spec.curve_field
         for power in symbolic_powers(formula):
             if (exponent := substitute_as_written(power.exp, values)).is_Integer:
                 signs = {
@@ -53,9 +51,7 @@ def with_positive_bases(
                     fixed.update({s: values[s] for s in power.exp.free_symbols if s in values})
         return _turned(formula, factors)
 
-    fields: dict[str, sp.Expr] = {f: mended(getattr(spec, f), f == "curve") for f in _FIELDS}
-    ends = Range(spec.range.variable, mended(spec.range.low), mended(spec.range.high))
-    return replace(spec, range=ends, **fields).substituted(fixed)
+    return spec.changed(mended).substituted(fixed)
 
 
 def _bases(expr: sp.Basic, power: sp.Pow) -> Iterator[sp.Expr]:

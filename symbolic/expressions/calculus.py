@@ -11,6 +11,7 @@ from sympy.core.relational import Relational
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.exact import build
 from pricecycle.symbolic.expressions.functions import KINKED, STEPPED, UnknownFunction, record_of
+from pricecycle.symbolic.expressions.integrals import NumericIntegral
 from pricecycle.symbolic.expressions.normal_form import Unsettled, collected, tidy
 from pricecycle.symbolic.heartbeat import tick
 
@@ -113,8 +114,9 @@ def derivative(expr: sp.Expr, variable: sp.Expr) -> sp.Expr:
             return sp.S.Zero
         if part.func in KINKED:
             return slope(in_cases(part))
-        if isinstance(part, sp.Sum):
-            return _sum_rule(part, variable, slope)
+        if isinstance(part, sp.Sum | NumericIntegral):
+            is_sum = isinstance(part, sp.Sum)
+            return _sum_rule(part, variable, slope) if is_sum else _leibniz_rule(part, slope)
         if (part.is_Pow or part.is_Function) and all(slope(inner) == 0 for inner in part.args):
             return sp.S.Zero
         return _power_rule(part, slope) if part.is_Pow else _chain_rule(part, slope)
@@ -144,6 +146,17 @@ def _sum_rule(total: sp.Sum, variable: sp.Expr, slope: _Slope) -> sp.Expr:
             substitute_as_written(total.function, {total.variables[0]: variable.indices[0]})
         )
     return sp.Sum(term, *total.limits) if (term := slope(total.function)) != 0 else term
+
+
+def _leibniz_rule(integral: NumericIntegral, slope: _Slope) -> sp.Expr:
+    integrand, (variable, low, high) = integral.function, integral.limits[0]
+    ends = (
+        side * slope(end) * substitute_as_written(integrand, {variable: end})
+        for side, end in ((-1, low), (1, high))
+        if slope(end) != 0
+    )
+    inner = slope(integrand)
+    return sp.Add(*ends, NumericIntegral(inner, (variable, low, high)) if inner != 0 else 0)
 
 
 def _chain_rule(call: sp.Expr, slope: _Slope) -> sp.Expr:

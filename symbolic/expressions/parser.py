@@ -36,7 +36,7 @@ from pricecycle.symbolic.expressions.latex_tokens import is_latex
 from pricecycle.symbolic.expressions.left_side import right_side
 from pricecycle.symbolic.expressions.notices import about, already_warned, warn
 from pricecycle.symbolic.expressions.unreachable import warn_of_unreachable
-from pricecycle.symbolic.notation import LEVEL, VARIABLES, parameter
+from pricecycle.symbolic.notation import LEVEL, ON_HAND, VARIABLES, parameter
 
 __all__ = ["about", "parse_condition", "parse_formula", "require_real"]
 
@@ -66,20 +66,25 @@ _GREEK = re.compile(
 
 
 def parse_formula(
-    formula: object, variable: sp.Symbol | None = None, given: Collection[str] = ()
+    formula: object,
+    variable: sp.Symbol | None = None,
+    given: Collection[str] = (),
+    also: tuple[sp.Symbol, ...] = (),
 ) -> sp.Expr:
     """A formula (text, a number or a SymPy expression) in `variable` and parameters.
 
     `given` names the parameters that have values, which settles what `e` and `b(p - 1)` mean.
+    `also` are further variables. Each yields to a parameter of its name that has a value.
     """
-    scope = _Scope(variable, given)
+    scope = _Scope(variable, given, also=also)
     expr = _read(formula, scope)
     if not isinstance(expr, sp.Expr):
         raise ModelError("this is a comparison, and a formula is needed.")
     require_real(expr)
     _require_constant_shapes(expr, variable)
-    if variable is not None and _has_cases(formula):
-        _require_all_branches(expr, formula, replace(scope, unsigned=variable))
+    for unsigned in filter(None, (variable, *also) if _has_cases(formula) else ()):
+        if unsigned != ON_HAND:  # A cost of stock applies above 0 alone.
+            _require_all_branches(expr, formula, replace(scope, unsigned=unsigned))
     return expr
 
 
@@ -172,9 +177,12 @@ class _Scope:
     variable: sp.Symbol | None
     given: Collection[str]
     unsigned: sp.Symbol | None = None
+    also: tuple[sp.Symbol, ...] = ()
 
     def is_variable(self, name: str) -> bool:
-        return self.variable is not None and VARIABLES.get(name) == self.variable
+        return self.variable is not None and self.variable == VARIABLES.get(
+            name, ON_HAND if name == ON_HAND.name else None
+        )
 
     def meaning(self, name: str) -> sp.Basic:
         meant = self._meaning(name)
@@ -187,8 +195,11 @@ class _Scope:
             return parameter(name)
         if name in _CONSTANTS:
             return _CONSTANTS[name]
+        if VARIABLES.get(name) in self.also:
+            return VARIABLES[name]
         if name in VARIABLES:
-            allowed = f"{self.variable} and parameters" if self.variable else "parameters"
+            variables = ", ".join(str(x) for x in (self.variable, *self.also) if x)
+            allowed = f"{variables} and parameters" if variables else "parameters"
             raise ModelError(
                 f"this formula may depend on {allowed} alone. "
                 f"If {name} is a parameter here, give it a value."
@@ -365,12 +376,24 @@ class _TextReader:
             return True
         if name in _LOOKS_LIKE_A_FUNCTION:
             raise _fault(f"{_LOOKS_LIKE_A_FUNCTION[name]} To multiply by {name}, write a *.", node)
+        if inner := self._further_variable(group):
+            raise _fault(f"write out the formula of {name}({inner}). To multiply, write a *.", node)
         if self._holds_only_the_variable(group) and not suggestion(name, SPELLINGS):
             return True
         if _GREEK.fullmatch(name):
             return self._holds_only_the_variable(group)
         hint = suggestion(name, [*ALL_SPELLINGS, "Piecewise"])
         raise _fault(f"there is no function {quoted(name)}.{hint} To multiply, write a *.", node)
+
+    def _further_variable(self, group: _Node) -> str | None:
+        """The name in a bracket, if that holds nothing but one of the further variables."""
+        first = group.children[0]
+        name = str(first.children[0]) if len(group.children) == 1 and first.data == "name" else ""
+        return (
+            name
+            if VARIABLES.get(name) in self.scope.also and name not in self.scope.given
+            else None
+        )
 
     def _holds_only_the_variable(self, group: _Node) -> bool:
         first = group.children[0]

@@ -54,7 +54,7 @@ def test_one_bad_row_loses_no_other():
 
 
 def test_an_unforeseen_error_stays_in_its_row(monkeypatch):
-    monkeypatch.setattr(batch, "optimum", lambda *_: 1 / 0)
+    monkeypatch.setattr(batch, "optimum", lambda *_, **__: 1 / 0)
     solutions = MODEL.solve_many({"K": [100, 0]})
     assert solutions.status.tolist() == ["optimal", "failed"]
     assert "ZeroDivisionError" in solutions.message[1]

@@ -180,7 +180,5 @@ def test_the_spread_of_the_prices_widens_with_the_holding_cost():
 def test_refusals():
     with pytest.raises(pc.ModelError, match="discount_rate"):
         LINEAR.replace(discount_rate=0.1).pricing_gain(2)
-    with pytest.raises(pc.ModelError, match="backorder_cost"):
-        LINEAR.replace(backorder_cost=3).sensitivity()
     with pytest.raises(pc.ModelError, match="none to vary"):
         PROBIT.sensitivity()

@@ -166,7 +166,7 @@ def test_any_policy_can_be_valued():
 @pytest.mark.parametrize(
     ("fields", "call"),
     [
-        ({"discount_rate": 0.1}, lambda model: model.replace(backorder_cost=1)),
+        ({"discount_rate": 0.1}, lambda model: model.replace(decay_rate=1)),
         ({"discount_rate": 0.1}, lambda model: model.solve(math.inf)),
         ({"discount_rate": 0.1}, lambda model: model.pricing_gain(2)),
         ({"discount_rate": 0.1}, lambda model: model.solve(method="fractional")),

@@ -2,7 +2,7 @@
 
 import subprocess
 import sys
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import numpy as np
 import pytest
@@ -14,7 +14,8 @@ from pricecycle.numeric import objective
 from pricecycle.numeric.concave import solver as fast_path
 from pricecycle.symbolic import cycle, economics
 from pricecycle.symbolic.notation import PRICE, RATE
-from pricecycle.symbolic.specification import Specification
+from pricecycle.symbolic.periods import period_totals
+from pricecycle.symbolic.variants.cycle import Cycle
 
 
 def test_the_period_has_the_structure_of_the_cycle():
@@ -47,21 +48,28 @@ def test_the_numeric_equations_follow_from_the_period():
         assert sp.cancel(V.diff(mu[n]) * sum(mu) - slope) == 0
 
 
-def test_a_change_to_the_period_reaches_every_solver():
+def test_a_change_to_the_period_reaches_every_solver_and_fails_the_exit_check():
     code = """
 from pricecycle.symbolic import economics
 import pricecycle as pc
 carried = economics.stock_carried
 economics.stock_carried = lambda: 2 * carried()
 m = pc.Model(demand="50 - p", volatility=10, order_cost="100 + 5S", holding_cost=1)
-fast, general = m.solve(2), m.solve(2, digits=15)
-given = m.evaluate(fast.prices, fast.order_up_to)
-print(fast.status, general.status, fast.profit, float(general.profit), given.profit)
+for solution in (m.solve(2), m.solve(2, digits=15)):
+    print(solution.status, "failed the check" in solution.reason, float(solution.order_up_to))
 """
     printed = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     dearer = pc.Model(demand="50 - p", volatility=10, order_cost="100 + 5S", holding_cost=2)
-    assert printed[:2] == ["optimal"] * 2
-    assert list(map(float, printed[2:])) == pytest.approx([dearer.solve(2).profit] * 3, rel=1e-10)
+    assert printed[::3] == ["local"] * 2 and printed[1::3] == ["True"] * 2
+    assert list(map(float, printed[2::3])) == pytest.approx([dearer.solve(2).order_up_to] * 2)
+
+
+def test_the_papers_period_is_a_case_of_the_general_one():
+    paper, totals = (
+        economics.average_period(),
+        period_totals(Cycle.of_paper(economics.HOLDING, noisy=True)),
+    )
+    assert sp.expand(totals.profit - paper.profit) == 0 and totals.duration == paper.duration
 
 
 @pytest.mark.parametrize("n_prices", [1, 8])
@@ -81,10 +89,11 @@ def test_the_fast_path_answers_where_it_should(demand, volatility, n_prices):
     assert fast_path.solve_concave(instance_of(model), n_prices) is not None
 
 
-def test_the_fast_path_declines_every_field_that_it_does_not_list():
+def test_no_proof_accepts_a_cycle_that_it_does_not_know():
+    paper = Cycle.of_paper(sp.S.One, noisy=True)
+    assert paper.linear_costs == (1, 0)
+    for field in {field.name for field in fields(Cycle)} - {"flows", "lump_costs", "noisy"}:
+        assert replace(paper, **{field: sp.S(2)}).linear_costs is None
     model = pc.Model(demand="50 - p", order_cost="100 + 5S", holding_cost=1)
-    others = {field.name for field in fields(Specification)} - fast_path.ACCEPTED
-    values = {"backorder_cost": 2, "discount_rate": 2}
-    assert others == set(values)
-    for name, value in values.items():
-        assert fast_path.solve_concave(instance_of(model.replace(**{name: value})), 1) is None
+    for change in ({"backorder_cost": 2}, {"stock_cost": "x^2"}, {"holding_cost": "p/25"}):
+        assert fast_path.solve_concave(instance_of(model.replace(**change)), 1) is None

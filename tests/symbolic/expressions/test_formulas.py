@@ -161,7 +161,7 @@ def test_sympy_input_means_the_same_as_text():
         ({"price_range": (-1, 10)}, "price_range"),
         ({"price_range": 5}, "price_range must be a pair"),
         ({"price_range": (1, 2), "rate_range": (1, 2)}, "not both"),
-        ({"discount_rate": 0.1, "backorder_cost": 1}, "cannot be combined"),
+        ({"discount_rate": 0.1, "decay_rate": 1}, "cannot be combined"),
         ({"volatility": "sigma", "parameters": {"sgima": 1}}, "Did you mean 'sigma'"),
         ({"demand": "a - bp", "parameters": {"a": 1, "b": 1}}, r"Did you mean b\*p"),
         ({"demand": "a - p", "parameters": {"a": "1,5"}}, "parameter a: a comma"),

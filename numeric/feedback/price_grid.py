@@ -1,4 +1,4 @@
-"""A grid of prices for the solvers that search without ψ, and the smooth curve between them."""
+"""A grid of prices for the feedback equation, and the smooth curve between them."""
 
 from dataclasses import dataclass
 from functools import lru_cache

@@ -1,19 +1,16 @@
-"""The smooth branches of the order cost, each with the scale on which to search it."""
+"""The smooth branches of the order cost."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import sympy as sp
 from flint import arb
 
-from pricecycle.numeric.arithmetic import FLOAT, Arithmetic
-from pricecycle.numeric.grids import Start, selling_start
+from pricecycle.numeric.arithmetic import Arithmetic
 from pricecycle.numeric.problem import Problem
 from pricecycle.symbolic.concavity.feasible_sets import FeasibleSet
 from pricecycle.symbolic.intervals.balls import precision
 from pricecycle.symbolic.intervals.ownership import branch_at
 from pricecycle.symbolic.notation import LEVEL
-
-_HELD_SHARE = 1e-2  # Without a set-up cost, the search starts where holding costs this of revenue.
 
 
 @dataclass(frozen=True)
@@ -55,12 +52,3 @@ def tiers(problem: Problem, arithmetic: Arithmetic) -> list[Tier]:
             Tier(len(found), cost, least=ball, most=ball, feasible=FeasibleSet(points=(node,)))
         )
     return found
-
-
-def tier_start(tier: Tier, prices: FeasibleSet, h: float, no_sales_profit: float) -> Start:
-    """A rough single-price policy on a tier, whose order is never vanishingly small."""
-    start = selling_start(prices, tier.feasible, h, no_sales_profit)
-    least, most = FLOAT.array((tier.least, tier.most))
-    if tier.unit_cost_at_zero is not None:
-        least = _HELD_SHARE * start.revenue / h
-    return replace(start, level=min(max(start.level, least), most))

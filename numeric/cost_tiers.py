@@ -1,16 +1,20 @@
-"""An order cost with thresholds, as smooth tiers that the fast path can solve one by one."""
+"""An order cost with thresholds, as smooth tiers for solving many rows in floats."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import NamedTuple
 
+import numpy as np
 import sympy as sp
 from sympy.core.relational import Relational
 
+from pricecycle.numeric.arithmetic import Array
+from pricecycle.numeric.parameter_values import Columns, inner_float
 from pricecycle.symbolic.expressions.functions import KINKED
 from pricecycle.symbolic.notation import LEVEL
-from pricecycle.symbolic.specification import Range, Specification
+from pricecycle.symbolic.specification import Instance, Range, Specification
 
 _MOST_TIERS = 24
 
@@ -71,6 +75,17 @@ def cost_tiers(spec: Specification) -> tuple[CostTier, ...] | None:
         else:
             pending += [(cost.xreplace({clause: truth}), (*limits, side)) for truth, side in sides]
     return None if pending else tuple(tiers)
+
+
+def tier_range(instance: Instance, limits: Sequence[Limit], columns: Columns) -> tuple[Array, ...]:
+    """Return the least and the greatest floats within some limits, and where surely no S is."""
+    least, most = (
+        reduce(fold, (inner_float(instance, columns, *at) for at in limits if at.side == side), end)
+        for side, fold, end in ((1, np.maximum, 0), (-1, np.minimum, math.inf))
+    )
+    # A threshold that is computed from a column is known only to within rounding.
+    margin = 0 if all(limit.value.is_Atom for limit in limits) else 1e-9
+    return least, most, np.greater(least, most * (1 + margin))
 
 
 def _is_extremum(part: sp.Basic) -> bool:

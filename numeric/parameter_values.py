@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import reduce
 
 import numpy as np
 import sympy as sp
@@ -10,6 +11,7 @@ from pricecycle.numeric.arithmetic import FLOAT, Array
 from pricecycle.numeric.lambdify import compiled
 from pricecycle.numeric.number_format import exact, float_within
 from pricecycle.symbolic.expressions.exact import substitute
+from pricecycle.symbolic.notation import VARIABLE_SYMBOLS
 from pricecycle.symbolic.specification import Instance
 
 Columns = Mapping[str, Array]
@@ -28,6 +30,16 @@ def column_values(instance: Instance, columns: Columns) -> list[Array]:
     """`float_values`, with the columns in place of those that they name."""
     pairs = zip(instance.spec.parameters, float_values(instance), strict=True)
     return [columns.get(symbol.name, value) for symbol, value in pairs]
+
+
+def allowed_rows(instance: Instance, columns: Columns) -> Array:
+    """Return where the values are finite, and meet the assumptions and the fields' restrictions."""
+    spec, values = instance.spec, column_values(instance, columns)
+    restricted = [field for field in spec.restricted_fields if not field[1].has(*VARIABLE_SYMBOLS)]
+    formulas = (*(formula for _, formula, _ in restricted), *spec.assume, sp.true)
+    found = compiled(formulas, (), spec.parameters, broadcast=False)(*values)()
+    tests = [rule.condition(value) for (*_, rule), value in zip(restricted, found, strict=False)]
+    return reduce(np.logical_and, (*tests, *found[len(tests) :], *map(np.isfinite, values)))
 
 
 def allowed_range(instance: Instance, columns: Columns) -> tuple[Array, Array]:

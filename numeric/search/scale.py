@@ -1,0 +1,142 @@
+"""Finds the scale of a problem, whatever its units, from a crude estimate of the profit.
+
+The estimate takes the stock to stay at half an order. It only says where to put the grids.
+"""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+import sympy as sp
+
+from pricecycle.numeric.arithmetic import Array
+from pricecycle.numeric.search.objective import Objective
+from pricecycle.numeric.search.prices import sells
+from pricecycle.numeric.search.regions import ORDER
+from pricecycle.numeric.search.values import pick
+from pricecycle.symbolic.economics import VOLATILITY
+from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
+from pricecycle.symbolic.periods import at
+from pricecycle.symbolic.variants.cycle import Cycle
+
+Scan = tuple[Array, Array, Array]  # As `CurvePiece.scan` returns it.
+
+_HELD_SHARE = 1e-2  # Without a set-up cost, the scale is where holding costs this of revenue.
+_TRIALS = np.linspace(-1, 1, 7)[:, None, None]
+_PENALTY = sp.Dummy("penalty", positive=True)
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A rough single-price policy in one region.
+
+    Attributes:
+        states: Its price, rate and volatility.
+        order: Its order.
+        profit: The estimate of its profit.
+        limit: The estimate as sales stop, or −∞ if the range does not let them.
+        grows: Whether, at some price, the largest order of all is the best and makes a profit.
+        unit_cost: The cost of a unit in a vanishing order, or ∞ if there is a set-up cost.
+    """
+
+    states: Array
+    order: Array
+    profit: Array
+    limit: Array
+    grows: Array
+    unit_cost: Array
+
+    def take(self, rows: Array) -> "Scale":
+        return Scale(*(pick(part, rows) for part in vars(self).values()))
+
+    @property
+    def money(self) -> Array:
+        """The size of the amounts of which a profit is the difference."""
+        return np.maximum(self.states[0] * self.states[1], abs(self.profit))
+
+
+def scales(objectives: list[Objective], scans: list[Scan], octaves: int) -> list[Scale]:
+    """Return each region's scale. All have the states of the one that promises most."""
+    prices, size = objectives[0].prices, objectives[0].values.size
+    points = np.broadcast_to(prices.points[1:], (3, prices.points.shape[1], size))
+    points = points[:, :: 1 + points.shape[1] // 500]
+    states = np.concatenate([points, *(states for _, states, _ in scans)], axis=1)
+    listed = np.ones(points.shape[1:], dtype=bool)
+    accurate = np.concatenate([listed, *(accurate for *_, accurate in scans)])
+    pairs = zip(prices.pieces, scans, strict=True)
+    at_end = np.concatenate([listed, *((x == p.low) | (x == p.high) for p, (x, _, _) in pairs)])
+    found = [_scale(o, states, accurate & sells(states), at_end, octaves) for o in objectives]
+    best = np.argmax([scale.profit for scale in found], axis=0)
+    shared = np.array([scale.states for scale in found])[best, :, np.arange(size)].T
+    return [replace(scale, states=shared) for scale in found]
+
+
+def _scale(objective: Objective, states: Array, valid: Array, at_end: Array, octaves: int) -> Scale:
+    unit_cost, rows = _unit_cost(objective), np.arange(objective.values.size)
+    orders, profits = _best_orders(objective, states, np.isfinite(unit_cost), octaves)
+    endless = ~np.isfinite(objective.region.bounds[1, ORDER]) & (orders > 2.0 ** (octaves - 1))
+    # Where demand has underflowed to 0, stock on display still sells.
+    grows = np.any(endless & (profits > 0) & (valid | (states[1] == 0)), axis=0)
+    profits, revenue = np.where(valid, profits, -np.inf), states[0] * states[1]
+    slowest = np.where(valid, states[1], np.inf).argmin(axis=0)
+    limit = np.where(at_end[slowest, rows], -np.inf, profits[slowest, rows])
+    # Where no price beats stopping sales, the one that comes nearest still has the right scale.
+    per_unit = np.where(profits > 0, (profits - limit * (1 + 1e-9)) / states[1], -np.inf)
+    merit = np.where(limit > 0, per_unit, profits / revenue)
+    beats = np.any(profits - 1e-12 * revenue > np.maximum(limit, 0) * (1 + 1e-9), axis=0)
+    merit = np.nan_to_num(np.where(beats, profits, merit), nan=-np.inf, neginf=-np.inf)
+    best = np.where(valid, np.maximum(merit, -1e308), -np.inf).argmax(axis=0)
+    return Scale(
+        states[:, best, rows], orders[best, rows], profits[best, rows], limit, grows, unit_cost
+    )
+
+
+def _unit_cost(objective: Objective) -> Array:
+    branch, tiny = objective.region.order, np.array([1e-200, 1e-100])[:, None]
+    cost, slope = (objective.cost(branch, tiny, slope=s) + tiny * 0 for s in (False, True))
+    free = (objective.region.bounds[0, ORDER] == 0) & (cost[0] < 1e-150)
+    return np.where(free & (slope[0] <= 1.01 * slope[1]), slope[0], np.inf)
+
+
+def _best_orders(
+    objective: Objective, states: Array, without_setup: Array, octaves: int
+) -> tuple[Array, Array]:
+    """Return about the best order at each price, and its estimate, by narrowing in on it."""
+    least, most = objective.region.bounds[:, ORDER]
+    low = np.log2(np.where(least > 0, least, np.minimum(most / 2, 2.0**-octaves)))
+    high = np.log2(np.where(most < np.inf, most, np.maximum(2 * least, 2.0**octaves)))
+    arguments = PRICE, RATE, VOLATILITY, LEVEL, _PENALTY
+    estimate = objective.function(_estimate(objective.generic.cycle), *arguments)
+    penalty = without_setup * (_HELD_SHARE * states[0] * states[1]) ** 2
+    penalty = penalty if np.any(without_setup) else 0
+    centre, reach = (low + high) / 2 + np.zeros(states.shape[1:]), (high - low) / 2
+    while True:
+        trials = np.clip(centre + reach * _TRIALS, low, high)
+        orders = np.clip(np.exp2(trials), least, most)
+        earned, frequency = estimate(*states, orders, penalty)
+        profits = earned - frequency * objective.cost(objective.region.order, orders)
+        profits = np.where(np.isnan(profits), -np.inf, profits)
+        best = profits.argmax(axis=0)[None]
+        centre, reach = np.take_along_axis(trials, best, 0)[0], reach / 3
+        if not np.any(reach > 0.7):
+            return np.take_along_axis(orders, best, 0)[0], np.take_along_axis(profits, best, 0)[0]
+
+
+@lru_cache(maxsize=128)
+def _estimate(cycle: Cycle) -> tuple[sp.Expr, sp.Expr]:
+    """Return about what is earned per unit of time, and how often an order is paid for."""
+    drift = RATE + cycle.depletion * LEVEL / 2
+    noise = VOLATILITY**2 / (2 * drift + VOLATILITY * sp.sqrt(2 * cycle.discount_rate))
+    stock = LEVEL / 2 + noise + VOLATILITY * sp.sqrt(cycle.lead_time or 0)
+
+    def total(sign: int, side: int, level: sp.Expr) -> sp.Expr:
+        flows = (flow for flow in cycle.flows if (flow.sign, flow.side) == (sign, side))
+        return sp.Add(*(f.at(level) if f.threshold != 0 else at(f.rate, level) for f in flows))
+
+    held, owed = total(-1, 1, stock), total(-1, -1, -stock)
+    # As in the EOQ model with backorders, the best mix costs less than either.
+    cost = 1 / (1 / held + 1 / owed) if owed != 0 and held != 0 else held
+    earned = total(1, 0, LEVEL / 2) + total(1, 1, LEVEL / 2) - total(-1, 0, stock) - cost
+    return earned - _PENALTY / (
+        abs(cost) + sp.Rational(1, 10**300)
+    ), drift / LEVEL + cycle.discount_rate / 2

@@ -1,0 +1,176 @@
+"""Ranks a grid of policies in every region, and climbs from its peaks."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pricecycle.numeric.arithmetic import ROUGH, Array
+from pricecycle.numeric.search.ascent import Ascent, outer_box
+from pricecycle.numeric.search.grid import PriceTable, best_prices, peaks, price_table
+from pricecycle.numeric.search.objective import Objective
+from pricecycle.numeric.search.regions import ORDER, TOP
+from pricecycle.numeric.search.scale import Scale, scales
+from pricecycle.symbolic.expressions.calculus import derivative
+from pricecycle.symbolic.notation import LEVEL
+from pricecycle.symbolic.periods import is_polynomial
+
+_COARSE_PRICES = 6
+_CELLS_AT_ONCE = 50_000  # So that the working arrays stay in cache.
+_TAILS = (-16, -12, -9, 8, 12)
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """How finely to search.
+
+    Attributes:
+        orders: The grid's values of log(Q / scale).
+        backlogs: Its values of the backlog, as shares of an order and of the noise.
+        thinning: It takes every so many of the table's prices.
+        starts: The most peaks to climb from: in the levels, and again in the price.
+        slack: A peak is left alone if it is below the highest by this share.
+    """
+
+    orders: Array
+    backlogs: Array
+    thinning: int = 1
+    starts: int = 4
+    slack: float = 0.25
+
+
+FINE = Resolution(
+    orders=np.union1d(np.linspace(-8, 6, 43), _TAILS),
+    backlogs=np.array([0.01, 0.08, 0.2, 0.4, 0.6, 0.8, 1, 1.5, 4]),
+)
+#: For concave revenue, an order cost K + cS and a polynomial cost of stock, where peaks are few.
+COARSE = Resolution(
+    orders=np.array([-12, -7, -4.5, -2.6, -1.4, -0.6, 0, 0.6, 1.4, 3, 7]),
+    backlogs=np.array([0.05, 0.3, 0.8]),
+    thinning=8,
+)
+#: For the list of local optima.
+EXHAUSTIVE = replace(FINE, starts=24, slack=np.inf)
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The regions of some rows, with their scales and their shared table of prices."""
+
+    objectives: list[Objective]
+    scales: list[Scale]
+    table: PriceTable
+
+    @classmethod
+    def of(
+        cls, objectives: list[Objective], octaves: int, points: int, shift: float = 0
+    ) -> "Survey":
+        """Scan the prices over so many octaves each way, and put so many points on each piece.
+
+        `shift` moves the window of rates away from the scale, in log rate.
+        """
+        values, prices = objectives[0].values, objectives[0].prices
+        scans = [piece.scan(values, octaves) for piece in prices.pieces]
+        found = scales(objectives, scans, octaves)
+        if shift:
+            moved = np.exp(np.array([0, shift, 0]))[:, None]
+            found = [
+                replace(s, states=s.states * moved, order=s.order * np.exp(shift / 2))
+                for s in found
+            ]
+        return cls(objectives, found, price_table(values, prices, scans, found[0].states, points))
+
+    def take(self, rows: Array) -> "Survey":
+        objectives = [objective.take(rows) for objective in self.objectives]
+        found = [scale.take(rows) for scale in self.scales]
+        return Survey(objectives, found, self.table.take(rows))
+
+    def is_plain(self) -> Array:
+        """Return the rows for which the coarse grid is enough."""
+        prices = self.objectives[0].prices
+        regions = [objective.region for objective in self.objectives]
+        plain = all(not derivative(region.order.cost, LEVEL).has(LEVEL) for region in regions)
+        plain &= all(is_polynomial(f.rate) and f.threshold == 0 for f in regions[0].cycle.flows)
+        plain &= len(prices.pieces) == 1 and not prices.points.size
+        return self.table.has_concave_revenue() & plain
+
+    def ascents(self, resolution: Resolution) -> list[Ascent]:
+        """Return the local optima that the grid's peaks lead to, for each region that has any."""
+        prices = self.objectives[0].prices
+        if not prices.given and len(prices.pieces) + prices.points.shape[1] > 1:
+            # With a menu or a jump, each set of prices has a peak. These can lie close together.
+            near = np.linspace(-2, 2, 41 if prices.pieces else 161)
+            resolution = replace(resolution, orders=np.union1d(resolution.orders, near))
+        table = self.table.thinned(resolution.thinning)
+        pairs = list(zip(self.objectives, self.scales, strict=True))
+        found = [_ranked(objective, scale, table, resolution) for objective, scale in pairs]
+        highest = np.max([heights.max(axis=0) for heights, _, _ in found], axis=0)
+        least = highest - resolution.slack * (abs(highest) + self.scales[0].money / 5)
+        ascents = []
+        for (objective, scale), (heights, outer, index) in zip(pairs, found, strict=True):
+            place, rows = np.nonzero(np.isfinite(heights) & ~(heights < least))
+            if len(rows):
+                start = (
+                    outer[place, :, rows].T,
+                    rows,
+                    _stretched(index[place, :, rows].T, objective),
+                )
+                ascent = Ascent.starting(objective, scale, table, *start)
+                ascents.append(ascent.climbed() if resolution is COARSE else ascent.settled())
+        return ascents
+
+
+def _ranked(
+    objective: Objective, scale: Scale, table: PriceTable, resolution: Resolution
+) -> tuple[Array, Array, Array]:
+    """Return the highest peaks of a region's grid: their profits, outer variables and prices."""
+    given, size = objective.prices.given, objective.values.size
+    count = objective.count if given else min(objective.count, _COARSE_PRICES)
+    rough = replace(objective.in_arithmetic(ROUGH), count=count)
+    grid = _levels(objective, scale, resolution)
+    outer, states = (
+        grid.reshape(-1, 2, size),
+        table.states[:, :, None] if given else table.states[:, None],
+    )
+    step = max(1, _CELLS_AT_ONCE // (count * states.shape[2] * size))
+    parts = (best_prices(rough, outer[k : k + step], states) for k in range(0, len(outer), step))
+    profit, index, singles = map(np.concatenate, zip(*parts, strict=True))
+    heights = np.where(
+        peaks(profit.reshape(*grid.shape[:2], size)).reshape(-1, size), profit, -np.inf
+    )
+    rows, top = np.arange(size), np.argsort(-heights, axis=0)[: resolution.starts]
+    found = heights[top, rows], outer[top, :, rows], index[top, :, rows]
+    # Two prices that are far apart may be best at much the same levels, and so share one peak.
+    profile, place = singles.max(axis=0), singles.argmax(axis=0)
+    known, prices = found[2][0].T, np.arange(len(profile))[:, None]
+    apart = np.all(abs(prices[:, None] - known) > 1, axis=1)
+    heights = np.where(peaks(profile) & apart & (not given), profile, -np.inf)
+    top = np.argsort(-heights, axis=0)[: resolution.starts]
+    more = heights[top, rows], outer[place[top, rows], :, rows], top[..., None].repeat(count, -1)
+    heights, outer, index = (np.concatenate(pair) for pair in zip(found, more, strict=True))
+    return heights, outer.swapaxes(1, 2), index.swapaxes(1, 2)
+
+
+def _levels(objective: Objective, scale: Scale, resolution: Resolution) -> Array:
+    """Return the grid of a region's two variables, by order and by backlog."""
+    region, box = objective.region, outer_box(objective, scale)
+    origin, _, _, spread = objective.origin(scale.states)
+    orders = np.clip(
+        scale.order * np.exp(resolution.orders)[:, None, None], *region.bounds[:, ORDER]
+    )
+    shares = resolution.backlogs[:, None]
+    if not region.cycle.chooses_reorder_point or np.all(box[0, 1] == box[1, 1]):
+        shares = np.zeros((1, 1))
+    # Under a lead time, noise calls for safety stock where owing is dear, and else for a backlog.
+    lift = spread * (1 - shares) * (region.cycle.lead_time is not None) * (len(shares) > 1)
+    reserve = lift - shares * (orders + spread)
+    if region.varied[0] == TOP:
+        reserve = box[0, 0] - origin - orders
+    quantities = np.broadcast_arrays(orders, orders + origin + reserve, reserve)
+    grid = np.clip(np.stack([quantities[k] for k in region.varied], axis=2), *box)
+    distinct = np.r_[True, np.any(grid[1:] != grid[:-1], axis=(1, 2, 3))]
+    return grid[distinct]
+
+
+def _stretched(index: Array, objective: Objective) -> Array:
+    """Return the prices of a few periods, repeated to fill all of them."""
+    return index[np.arange(objective.count) * len(index) // objective.count]

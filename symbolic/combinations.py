@@ -1,0 +1,105 @@
+"""What combines with what. Everything that does not is refused here, by name.
+
+A task lists the fields that it accepts, so a new field is refused until a task is known to serve
+it. `solve`, `evaluate`, `derive`, `check`, `sensitivity`, `local_optima` and batches are generated
+from the cycle, and take every field.
+"""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from itertools import product
+
+from pricecycle.symbolic.errors import ModelError
+from pricecycle.symbolic.specification import Specification
+from pricecycle.symbolic.variants import VARIANTS
+
+#: The departures from the paper's model that are no optional formula, as messages name them.
+_OTHER_DEPARTURES = {
+    "holding_cost": "holding_cost in S, p or lambda",
+    "volatility": "volatility in p",
+    "decisions": "decisions",
+}
+
+
+@dataclass(frozen=True)
+class Task:
+    """Something that can be asked of a model.
+
+    Attributes:
+        name: What the user types for it.
+        accepts: The departures from the paper's model that it serves.
+        why: A sentence that says why it serves no others, or what to do instead.
+    """
+
+    name: str
+    accepts: tuple[str, ...]
+    why: str
+
+    def declined(self, spec: Specification) -> list[str]:
+        """Return the model's departures that this task does not serve."""
+        return [name for name in spec.departures if name not in self.accepts]
+
+    def require(self, spec: Specification) -> None:
+        """Refuse a model that this task does not serve."""
+        for name in self.declined(spec):
+            raise ModelError(f"{self.name} cannot be combined with {described(name)}. {self.why}")
+
+
+def _of_the_paper(name: str, accepts: tuple[str, ...] = ()) -> Task:
+    return Task(name, accepts, "It is defined for the paper's model.")
+
+
+_WITH_PROOF = ("volatility", "running_cost")
+CONTINUOUS_PRICES = Task(
+    "n_prices=inf", (*_WITH_PROOF, "decisions"), "Use a large finite n_prices instead."
+)
+FEEDBACK = Task("feedback", ("backorder_cost",), "Use a finite n_prices instead.")
+FRACTIONAL = _of_the_paper("method='fractional'")
+SEQUENTIAL = _of_the_paper("sequential")
+PRICING_GAIN = Task("pricing_gain", (), "Compare solve(n_prices) with solve() instead.")
+STATIONARY_POINTS = Task("stationary_points", (), "Use local_optima instead.")
+LANDSCAPE = Task("plot.landscape", (), "Use plot.sweep instead.")
+TASKS = (
+    *(CONTINUOUS_PRICES, FEEDBACK, FRACTIONAL, SEQUENTIAL),
+    *(PRICING_GAIN, STATIONARY_POINTS, LANDSCAPE),
+)
+
+
+def described(departure: str) -> str:
+    """Return a departure's name for a message or a table."""
+    return _OTHER_DEPARTURES.get(departure, departure)
+
+
+def require_compatible(fields: Collection[str]) -> None:
+    """Refuse optional fields that exclude each other, and one that lacks a field that it needs."""
+    given = [variant for name, variant in VARIANTS.items() if name in fields]
+    for variant, other in product(given, fields):
+        if other in variant.excludes:
+            raise ModelError(
+                f"{variant.name} and {other} cannot be combined, since the formula for a period "
+                "does not cover both. Leave one of them out."
+            )
+    for variant in given:
+        if variant.needs and not any(name in fields for name in variant.needs):
+            raise ModelError(f"{variant.name} needs {' or '.join(variant.needs)} too.")
+
+
+def require_count(spec: Specification, count: int | float | str) -> None:
+    """Refuse several prices where orders take time to arrive."""
+    if count != 1 and spec.get("lead_time") is not None:
+        raise ModelError(
+            "lead_time cannot be combined with several prices, since the demand in the lead time "
+            "would depend on later ones. Use n_prices=1."
+        )
+
+
+def table_rows() -> Iterator[tuple[str, ...]]:
+    """Yield each departure, the fields that it needs and excludes, and the tasks that serve it."""
+    for name in (*VARIANTS, *_OTHER_DEPARTURES):
+        own = VARIANTS.get(name)
+        excluded = [
+            k for k, v in VARIANTS.items() if name in v.excludes or (own and k in own.excludes)
+        ]
+        tasks = [task.name for task in TASKS if name in task.accepts]
+        needs = " or ".join(own.needs if own else ())
+        yield described(name), needs, ", ".join(excluded), ", ".join(tasks)

@@ -1,0 +1,167 @@
+"""The record of an order cycle: how stock moves, and what is earned and paid on the way.
+
+A `Cycle` states a model apart from its demand curve and its order cost. Its formulas hold the
+user's parameters, the period's `PRICE` and `RATE`, the quantity ordered `LEVEL`, and the `STOCK`.
+The objective, the accounts, the search and the exit check are all generated from it.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import sympy as sp
+
+from pricecycle.symbolic.economics import STOCK, VOLATILITY
+from pricecycle.symbolic.expressions.calculus import free_symbols, rebuilt
+from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
+
+COUNT = sp.Dummy("N", positive=True)  # The number of prices.
+REVENUE = "revenue"
+
+_STATE = frozenset((PRICE, RATE, LEVEL, STOCK, VOLATILITY))
+
+
+@dataclass(frozen=True)
+class Flow:
+    """Money per unit of time, which is income in the account `REVENUE` and a cost in any other.
+
+    Attributes:
+        account: The attribute of a solution in which it is reported.
+        rate: A formula without kinks in the stock. It is a polynomial in the stock unless `side`
+            is 1.
+        side: It flows while the stock is above (1) or below (−1) `threshold`, or always (0).
+        threshold: A stock level that is not negative. It is 0 unless `side` is 1.
+    """
+
+    account: str
+    rate: sp.Expr
+    side: Literal[-1, 0, 1] = 0
+    threshold: sp.Expr = sp.S.Zero
+
+    @property
+    def sign(self) -> int:
+        return 1 if self.account == REVENUE else -1
+
+    def at(self, stock: sp.Expr) -> sp.Expr:
+        """Return the money per unit of time at a stock level."""
+        rate = self.rate.xreplace({STOCK: stock})
+        if not self.side:
+            return rate
+        return sp.Piecewise((rate, self.side * (stock - self.threshold) > 0), (0, True))
+
+
+@dataclass(frozen=True)
+class LumpCost:
+    """A further cost of each order. `amount` may hold the quantity ordered and `COUNT`."""
+
+    account: str
+    amount: sp.Expr
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """One order cycle. The defaults are those of the paper's model.
+
+    Attributes:
+        flows: What is earned and paid while the stock falls.
+        lump_costs: What is paid with each order, beside the order cost.
+        noisy: False if the volatility is 0.
+        depletion: δ. While x units are on hand, the stock falls at the rate λ + δx.
+        discount_rate: γ, or 0 for the long-run average profit.
+        has_backlog: Whether demand that finds no stock is owed, so that s need not be 0.
+        lead_time: L. With it, levels are those of the inventory position, and s may be positive.
+        least_safety_stock: A lower bound on s − λL, which may hold `VOLATILITY`.
+    """
+
+    flows: tuple[Flow, ...] = ()
+    lump_costs: tuple[LumpCost, ...] = ()
+    noisy: bool = True
+    depletion: sp.Expr = sp.S.Zero
+    discount_rate: sp.Expr = sp.S.Zero
+    has_backlog: bool = False
+    lead_time: sp.Expr | None = None
+    least_safety_stock: sp.Expr | None = None
+
+    @classmethod
+    def of_paper(cls, holding_cost: sp.Expr, *, noisy: bool) -> "Cycle":
+        """Return the cycle that earns pλ, and pays the holding cost on the stock on hand."""
+        flows = Flow(REVENUE, PRICE * RATE), Flow("holding_cost", holding_cost * STOCK, side=1)
+        return cls(noisy=noisy).with_flows(flows)
+
+    def with_flows(self, flows: Iterable[Flow]) -> "Cycle":
+        """Return the same cycle with further flows."""
+        return replace(self, flows=(*self.flows, *(flow for flow in flows if flow.rate != 0)))
+
+    @property
+    def is_discounted(self) -> bool:
+        return self.discount_rate != 0
+
+    @property
+    def has_first_order(self) -> bool:
+        """Whether it counts that the first order is S, where each later one is S − s."""
+        return self.is_discounted and self.has_backlog
+
+    @property
+    def chooses_reorder_point(self) -> bool:
+        """Whether s is a decision. It is none if only a service level keeps it up."""
+        return any(flow.side == -1 for flow in self.flows)
+
+    def lump_total(self, count: int | float) -> sp.Expr:
+        """Return the sum of the lump costs of an order, with this many prices."""
+        return sp.Add(*(cost.amount.xreplace({COUNT: sp.S(count)}) for cost in self.lump_costs))
+
+    @cached_property
+    def linear_costs(self) -> tuple[sp.Expr, sp.Expr] | None:
+        """Constants h and R such that the cycle is the paper's and earns pλ − hx − R, if any.
+
+        The proofs of optimality need this structure. Any field that is not named here must be at
+        its default, so that no proof accepts a cycle that it does not know.
+        """
+        if replace(self, flows=(), lump_costs=(), noisy=True) != Cycle():
+            return None
+        if any(flow.side == -1 or flow.threshold != 0 for flow in self.flows):
+            return None
+        cost = PRICE * RATE - sp.Add(*(flow.sign * flow.rate for flow in self.flows))
+        h = cost.diff(STOCK)
+        if h == 0 or free_symbols(h) & _STATE or not cost.is_polynomial(STOCK):
+            return None
+        running = cost.xreplace({STOCK: sp.S.Zero})
+        return None if free_symbols(running) & _STATE else (h, running)
+
+    def generic(self) -> tuple["Cycle", dict[sp.Symbol, sp.Expr]]:
+        """Return the cycle with a symbol for each constant, and what those symbols stand for.
+
+        Models that differ only in their constants then share the derived and compiled work. The
+        lump costs are left out, since no period holds them.
+        """
+        constants: dict[sp.Symbol, sp.Expr] = {}
+
+        def abstracted(expr: sp.Basic) -> sp.Basic:
+            if expr is None or expr == 0 or expr is sp.true or expr in _STATE:
+                return expr
+            if isinstance(expr, sp.Expr) and not free_symbols(expr) & _STATE:
+                constants[symbol := sp.Symbol(f"#{len(constants)}", real=True)] = expr
+                return symbol
+            if expr.is_Add or expr.is_Mul:
+                fixed, moving = sp.sift(expr.args, _is_constant, binary=True)
+                parts = [expr.func(*fixed), *moving] if fixed else moving
+                return expr.func(*map(abstracted, parts))
+            if expr.is_Pow and expr.exp.is_Integer:
+                return abstracted(expr.base) ** expr.exp
+            return rebuilt(expr, abstracted)
+
+        return replace(self.changed(abstracted), lump_costs=()), constants
+
+    def changed(self, change: Callable[[sp.Expr], sp.Expr]) -> "Cycle":
+        """Return the cycle with `change` applied to each formula that a period depends on."""
+        flows = (replace(f, rate=change(f.rate), threshold=change(f.threshold)) for f in self.flows)
+        formulas = {k: change(v) for k, v in vars(self).items() if k in _FORMULAS and v is not None}
+        return replace(self, flows=tuple(flows), **formulas)
+
+
+_FORMULAS = ("depletion", "discount_rate", "lead_time", "least_safety_stock")
+
+
+def _is_constant(expr: sp.Basic) -> bool:
+    return not free_symbols(expr) & _STATE
