@@ -7,14 +7,17 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from pricecycle.display.definitions import Defining, listed
-from pricecycle.display.report import Block, Equation, Heading, Paragraph, Table
+from pricecycle.display.report import Block, Equation, Heading, Paragraph
 from pricecycle.symbolic import economics
 from pricecycle.symbolic.derivation import curvature
-from pricecycle.symbolic.derivation.closed_forms import closed_forms, root_conditions
+from pricecycle.symbolic.derivation.closed_forms import (
+    closed_forms,
+    root_conditions,
+    single_best_price,
+)
 from pricecycle.symbolic.derivation.coordinates import X
 from pricecycle.symbolic.derivation.derived import Derived
 from pricecycle.symbolic.derivation.names import member
-from pricecycle.symbolic.derivation.statics import Effect, effects
 from pricecycle.symbolic.expressions.calculus import (
     derivative,
     equation,
@@ -22,30 +25,37 @@ from pricecycle.symbolic.expressions.calculus import (
     substitute_as_written,
 )
 from pricecycle.symbolic.intervals.infimum import Infimum
-from pricecycle.symbolic.notation import LEVEL, PRICE
+from pricecycle.symbolic.notation import PRICE
 from pricecycle.symbolic.printing.line_breaking import LINE, width
 from pricecycle.symbolic.printing.normal import normal_scores
 from pricecycle.symbolic.printing.readable import is_negated
 
 _LONG = 1.2 * LINE
-_OUTCOMES = {"price": "Price", "order_up_to": "Order-up-to level", "profit": "Profit"}
-_RESPONSES = {1: "rises", -1: "falls", 0: "no effect", None: "not settled"}
 
 
-def consequences(derived: Derived) -> Iterator[Block]:
+def solutions(derived: Derived) -> Iterator[Block]:
+    """Yield what follows directly from the first-order conditions."""
     forms, given = closed_forms(derived), derived.given
     yield from order_quantity(derived)
+    yield from best_single_price(derived)
     if given == "menu":
         yield from _menu(derived, forms)
     elif given == "sequential":
         yield from _sequential(derived, forms)
     elif derived.is_base:
         yield from _second_order(derived)
-        if derived.count == 1:
-            yield from _statics(derived)
-        elif given != "prices":
-            yield from pricing_gain(derived)
-        yield from _reduction(derived, forms)
+
+
+def final_sections(derived: Derived) -> Iterator[Block]:
+    """Yield the bounds on what several prices gain, and the reduction to four constants."""
+    if has_gain(derived) and derived.count != 1:
+        yield from pricing_gain(derived)
+    yield from _reduction(derived, closed_forms(derived))
+
+
+def has_gain(derived: Derived) -> bool:
+    """Whether the paper's bounds on the gain of several prices apply."""
+    return derived.is_base and derived.given in (None, "order_up_to")
 
 
 def in_brief(derived: Derived, formula: Callable[[Derived], sp.Basic]) -> sp.Basic:
@@ -79,6 +89,25 @@ def order_quantity(derived: Derived) -> Iterator[Block]:
         yield Paragraph("which leaves one equation in one variable:")
         single = in_brief(derived, lambda d: d.glossary.expand(forms["single_price"]))
         yield Equation(breakable(single), "single-price")
+
+
+def best_single_price(derived: Derived) -> Iterator[Block]:
+    """Yield the best price in closed form, if it has one."""
+    forms, best = closed_forms(derived), single_best_price(derived)
+    if best is None or "best_price" not in forms:
+        return
+    provisos = [(_positive(proviso),) for proviso in best.provisos]
+    needs = (
+        ["An optimum at which no bound binds needs ", *listed(provisos), ". Its"]
+        if provisos
+        else []
+    )
+    yield Defining(
+        *(needs or ["At an optimum where no bound binds, the"]),
+        " price is the only root at which the profit can have a maximum:",
+        defined=[forms["best_price"].lhs],
+    )
+    yield Equation(forms["best_price"], "best-price")
 
 
 def breakable(holds: sp.Eq) -> sp.Eq:
@@ -152,8 +181,6 @@ def _second_order(derived: Derived) -> Iterator[Block]:
     for quantity in quantities:
         explicit = in_brief(brief, partial(_expanded, quantity))
         yield Equation(equation(quantity, explicit))
-    if derived.given is None:
-        yield Paragraph("Several points may meet all these conditions, and only one be the best.")
 
 
 def _expanded(expr: sp.Basic, derived: Derived) -> sp.Basic:
@@ -259,35 +286,6 @@ def _bounds(derived: Derived) -> Iterator[Block]:
         "An estimate of the gain, not a bound, takes everything at the best single price:"
     )
     yield Equation(derived.in_notation(curvature.gain_estimate(), member(names.mu), G), "estimate")
-
-
-def _statics(derived: Derived) -> Iterator[Block]:
-    found = effects(derived.setting, derived.coordinate, derived.given)
-    if not found:
-        return
-    outcomes = [outcome for outcome in _OUTCOMES if any(outcome == key[0] for key in found)]
-    yield Heading("Comparative statics")
-    yield Paragraph(
-        "The implicit function theorem gives these responses to a rise in each parameter, at a "
-        "strict local maximum where no bound binds and demand falls with the price. Each sign "
-        "is proved, and includes no change as a limiting case."
-    )
-    yield Table(
-        ["Parameter", *(_OUTCOMES[outcome] for outcome in outcomes)],
-        [
-            [
-                substitute_as_written(cause, {LEVEL: derived.names.level}),
-                *(_response(found[o, cause]) for o in outcomes),
-            ]
-            for cause in dict.fromkeys(cause for _, cause in found)
-        ],
-    )
-    if any(effect.needs_concave_revenue for effect in found.values()):
-        yield Paragraph("* Where revenue is concave in the demand rate.")
-
-
-def _response(effect: Effect) -> str:
-    return _RESPONSES[effect.sign] + "*" * effect.needs_concave_revenue
 
 
 def _reduction(derived: Derived, forms: dict[str, sp.Eq]) -> Iterator[Block]:

@@ -1,7 +1,7 @@
 """A derivation told step by step, as a paper would tell it."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import sympy as sp
@@ -12,15 +12,19 @@ from pricecycle.display.definitions import FUNCTIONS, Defining, Term, listed, wi
 from pricecycle.display.report import Block, Equation, Heading, Paragraph
 from pricecycle.display.statement import CITATION, TITLE, values_in_words
 from pricecycle.documents.consequences import (
+    best_single_price,
     breakable,
-    consequences,
+    final_sections,
+    has_gain,
     in_brief,
     least_curvature,
     order_quantity,
     pricing_gain,
+    solutions,
 )
 from pricecycle.documents.feedback import best_price, optimality_equation
 from pricecycle.documents.notation import Notation
+from pricecycle.documents.statics import comparative_statics
 from pricecycle.symbolic import economics
 from pricecycle.symbolic.derivation.bases import symbolic_powers
 from pricecycle.symbolic.derivation.closed_forms import closed_forms
@@ -28,6 +32,7 @@ from pricecycle.symbolic.derivation.derived import Derived
 from pricecycle.symbolic.derivation.discounting import Discounting
 from pricecycle.symbolic.derivation.names import member
 from pricecycle.symbolic.derivation.problems import Condition
+from pricecycle.symbolic.derivation.statics import Statics
 from pricecycle.symbolic.expressions.calculus import equation, substitute_as_written
 from pricecycle.symbolic.expressions.functions import KINKED, STEPPED
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
@@ -54,11 +59,17 @@ _DECISIONS = {
 
 @dataclass(frozen=True)
 class Exposition:
-    """The blocks of a derivation: all that it shows, and the parts that can be asked for."""
+    """The blocks of a derivation: all that it shows, and the parts that can be asked for.
+
+    Attributes:
+        theorems: By name, what writes each theorem that applies, given a way to put a block in the
+            derivation's notation. A theorem's hypotheses are checked only once it is shown.
+    """
 
     derived: Derived
     instance: Instance
     title: str | None
+    theorems: Mapping[str, Callable[[Callable[[Block], Block]], list[Block]]]
 
     @cached_property
     def notation(self) -> Notation:
@@ -71,18 +82,33 @@ class Exposition:
             body = [*optimality_equation(derived), *_conditions(derived), *best_price(derived)]
         else:
             body = [*_period(notation), *_objective(derived), *_conditions(derived)]
-            body += consequences(derived)
+            body += solutions(derived)
         faults = (Paragraph(fault_notice(*fault)) for fault in derived.setting.faults)
         opening = [Heading(self.title or TITLE), *faults, *_model(notation, self.instance)]
-        stated = [
-            rewritten(block, lambda f: readable(in_normal_notation(f))) for block in opening
-        ]  # With no z yet.
-        return _defined(notation, [*stated, *_written(notation, body)])
+        # The standardised price is not yet defined where the model is stated.
+        stated = [rewritten(block, lambda f: readable(in_normal_notation(f))) for block in opening]
+        later = [block for name in self.propositions for block in self.proposition(name)]
+        last = _written(notation, final_sections(derived))
+        return _defined(notation, [*stated, *_written(notation, body), *later, *last])
+
+    @property
+    def propositions(self) -> list[str]:
+        """The names of the sections that take proofs, and so are written only when needed."""
+        return [*self.theorems, "comparative_statics"]
+
+    def proposition(self, name: str) -> list[Block]:
+        """Write one of the `propositions`, with no definitions yet."""
+        notation = self.notation
+        if name in self.theorems:
+            return self.theorems[name](lambda block: rewritten(block, notation.written))
+        return _written(
+            notation, comparative_statics(Statics(self.derived, self.instance), notation)
+        )
 
     @cached_property
     def appendix(self) -> list[Block]:
         """What several prices would gain, which one price shows only on request."""
-        if self.several is self or not _has_gain(self.derived):
+        if self.several is self or not has_gain(self.derived):
             return []
         notation = self.several.notation
         return _defined(notation, _written(notation, pricing_gain(notation.derived)))
@@ -91,14 +117,14 @@ class Exposition:
     def several(self) -> "Exposition":
         if self.derived.count != 1:
             return self
-        return Exposition(self.derived.for_any_count(), self.instance, self.title)
+        return replace(self, derived=self.derived.for_any_count())
 
     @cached_property
     def terms(self) -> list[Term]:
         """Those of the blocks, and of the appendix."""
         own = self.notation.terms
         names = {term.name for term in own}
-        more = self.several.notation.terms if _has_gain(self.derived) else []
+        more = self.several.notation.terms if has_gain(self.derived) else []
         return [*own, *(term for term in more if term.name not in names)]
 
     @cached_property
@@ -112,9 +138,11 @@ class Exposition:
             found[name] = [Equation(form, name)]
         if "order_up_to" in found:
             found["order_up_to"] = list(order_quantity(derived))[:2]
+        if "best_price" in found:
+            found["best_price"] = list(best_single_price(derived))
         found["closed_forms"] = [b for name in closed_forms(derived) for b in found[name]]
         found = {name: _written(self.notation, blocks) for name, blocks in found.items()}
-        if _has_gain(derived):
+        if has_gain(derived):
             gain = _written(self.several.notation, pricing_gain(self.several.derived))
             found["spread_bound"] = [
                 b for b in gain if isinstance(b, Equation) and b.label == "spread"
@@ -123,10 +151,6 @@ class Exposition:
                 blocks = least_curvature(self.several.derived, order)
                 found[f"G{order + 1}"] = _written(self.several.notation, blocks)
         return found
-
-
-def _has_gain(derived: Derived) -> bool:
-    return derived.is_base and derived.given in (None, "order_up_to")
 
 
 def _written(notation: Notation, blocks: Iterable[Block]) -> list[Block]:

@@ -14,6 +14,7 @@ from pricecycle.symbolic.specification import Specification
 _RATE, _PRICE, _REVENUE, _DELTA, _RHO, _COST, _AVERAGE = map(
     sp.Function, ("lambda", "p", "r", "Delta", "rho", "c", "a")
 )
+_IN_ROOT = ("Its second derivative in ", 1 / sp.sqrt(RATE), " has the sign of ")
 
 
 class Statement(NamedTuple):
@@ -57,6 +58,24 @@ def _revenue(spec: Specification) -> tuple[ProofStep, ...]:
     )
 
 
+def _price_in_root(spec: Specification) -> tuple[ProofStep, ...]:
+    if spec.variable == RATE:
+        bend = 2 * RATE * primed(_PRICE, RATE, 2) + 3 * primed(_PRICE, RATE)
+        return (*_demand(spec), (*_IN_ROOT, equation(_DELTA(RATE), bend), "."))
+    bend = 3 * primed(_RATE, PRICE) ** 2 / 2 - _RATE(PRICE) * primed(_RATE, PRICE, 2)
+    return (
+        *_demand(spec),
+        ("The claim holds if demand falls and ", 1 / sp.sqrt(_RATE(PRICE)), " is convex,"),
+        ("that is, if ", equation(_DELTA(PRICE), bend), " is never negative."),
+    )
+
+
+def _noise_in_root(spec: Specification) -> tuple[ProofStep, ...]:
+    bend = 2 * RATE**2 * primed(_RHO, RATE, 2) - RATE * primed(_RHO, RATE) + _RHO(RATE)
+    cost = ("The cost of noise on a unit is proportional to ", _RHO(RATE) / RATE, ".")
+    return (*_variability(spec), cost, (*_IN_ROOT, equation(_DELTA(RATE), bend), "."))
+
+
 def _variability(spec: Specification) -> tuple[ProofStep, ...]:
     rho = equation(_RHO(RATE), spec.in_rate(economics.variability()))
     return (("The squared volatility over the demand rate ", RATE, " is ", rho, "."),)
@@ -74,7 +93,19 @@ def _average_cost(spec: Specification) -> tuple[ProofStep, ...]:
 
 _STILL_SOLVED = "The solver still seeks the global optimum, and bounds it."
 _THEOREMS = "the paper's Lemma 2 and Theorems 2 and 3"
+_SEVERAL = "Several profitable points may meet the first-order conditions, and only one be best."
 STATEMENTS = {
+    "price_concave_in_root": Statement(
+        "The price is concave in the square root of the time to sell a unit",
+        _SEVERAL,
+        _price_in_root,
+    ),
+    "noise_convex_in_root": Statement(
+        "The cost of noise is convex in the square root of the time to sell a unit",
+        _SEVERAL,
+        _noise_in_root,
+    ),
+    "order_cost_convex": Statement("The order cost is convex", _SEVERAL, _cost),
     "demand_decreasing": Statement(
         "Demand falls strictly as the price rises",
         "A rate no longer fixes a price, so none of the paper's results apply. The solver refuses "

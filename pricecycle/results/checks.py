@@ -12,12 +12,22 @@ from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 from sympy.logic.boolalg import Boolean
 
-from pricecycle.display.definitions import listed
+from pricecycle.display.blocks import formulas
+from pricecycle.display.definitions import Defining, listed
 from pricecycle.display.report import Block, Displayed, Equation, Excerpt, Heading, Paragraph, Table
 from pricecycle.display.statement import written
 from pricecycle.documents.statements import STATEMENTS
 from pricecycle.documents.write_up import WriteUp, write_up
-from pricecycle.symbolic.assumptions.claims import CLAIMS, restricted
+from pricecycle.symbolic.assumptions.claims import (
+    ALL_CLAIMS,
+    CLAIMS,
+    STRONGER_CLAIMS,
+    WEAKER_CLAIMS,
+    Claim,
+    restricted,
+)
+from pricecycle.symbolic.assumptions.instances import judge_instance
+from pricecycle.symbolic.assumptions.judging import judge
 from pricecycle.symbolic.assumptions.verdicts import Verdict, VerdictName
 from pricecycle.symbolic.expressions.own_symbols import OwnSymbols
 from pricecycle.symbolic.printing.line_breaking import LINE, width
@@ -25,7 +35,7 @@ from pricecycle.symbolic.printing.printers import text
 from pricecycle.symbolic.prover.parameters import linked
 from pricecycle.symbolic.prover.relations import evaluable
 from pricecycle.symbolic.prover.signs import ProofStep
-from pricecycle.symbolic.specification import Instance
+from pricecycle.symbolic.specification import Instance, Specification
 
 _OPENINGS = {
     "refuted": "What this costs:",
@@ -122,7 +132,7 @@ class Check(Displayed):
         as_it_is = WriteUp(definitions=(), condition=self._condition, steps=steps)
         if self._instance is None:  # A released pickle.
             return as_it_is
-        spec, claim, words = self._instance.valued, CLAIMS[self.name], STATEMENTS[self.name]
+        spec, claim, words = self._instance.valued, ALL_CLAIMS[self.name], STATEMENTS[self.name]
         if any(part.has(AppliedUndef) for _, part in restricted(spec, claim.fields).formulas()):
             return as_it_is
         formula = getattr(spec, claim.fields[-1 if claim.variable else 0])
@@ -139,8 +149,12 @@ class Check(Displayed):
         return self._blocks(self._proof)
 
     def _blocks(self, proof: WriteUp) -> list[Block]:
-        scope = _scope(self._instance, CLAIMS[self.name].fields, "The verdict is")
-        blocks: list[Block] = [Heading(f"{self.statement}: {self.verdict}")]
+        consequence = [Paragraph(self.consequence)] if self.consequence else []
+        return [Heading(f"{self.statement}: {self.verdict}"), *self._argument(proof), *consequence]
+
+    def _argument(self, proof: WriteUp, subject: str = "The verdict is") -> list[Block]:
+        scope = _scope(self._instance, ALL_CLAIMS[self.name].fields, subject)
+        blocks: list[Block] = []
         if proof.condition is None:
             blocks += _paragraphs((*scope, *proof.definitions, *proof.steps))
         else:
@@ -151,7 +165,7 @@ class Check(Displayed):
         if self.holds_on and self.verdict != "proved":
             parts = [p for low, high in self.holds_on for p in (" and ", "(", low, ", ", high, ")")]
             blocks.append(Paragraph("It does hold on ", *parts[1:], "."))
-        return blocks + ([Paragraph(self.consequence)] if self.consequence else [])
+        return blocks
 
     def _condition_in_words(
         self, condition: Boolean, before: tuple[ProofStep, ...]
@@ -278,10 +292,20 @@ def _set_out(step: ProofStep) -> Iterator[Block]:
     yield from [Paragraph(*words)] if words else []
 
 
-def check_from(
-    name: str, verdict: Verdict, instance: Instance, own: OwnSymbols, *, harmless: bool = False
-) -> Check:
-    """A verdict with its wording. It is `harmless` if a weaker claim that suffices is proved."""
+def proof_of(check: Check, mark: str) -> list[Block]:
+    """Return the argument for a check as part of a longer text, after a `mark` such as (i)."""
+    blocks = check._argument(check._proof, "The argument is")
+    first, *rest = blocks
+    assert isinstance(first, Paragraph)
+    own = sp.Tuple(*formulas(blocks)).atoms(AppliedUndef, sp.Derivative)
+    return [Defining(mark, *first.parts, defined=own), *rest]
+
+
+def check_of(name: str, instance: Instance, own: OwnSymbols) -> Check:
+    """Judge a claim, and word the verdict. A failure is harmless if a weaker claim is proved."""
+    spec = instance.valued
+    verdict = _proof(STRONGER_CLAIMS.get(name), spec) or judge_instance(ALL_CLAIMS[name], instance)
+    harmless = verdict.word != "proved" and _proof(WEAKER_CLAIMS.get(name), spec) is not None
     steps = verdict.steps
     if verdict.word == "refuted" and not verdict.exact:
         steps += (("Whether other values of the parameters pass was not settled.",),)
@@ -301,6 +325,14 @@ def check_from(
         _trace=verdict.trace,
         _instance=instance,
     )
+
+
+def _proof(claim: Claim | None, spec: Specification) -> Verdict | None:
+    """Return the verdict on a claim, if there is such a claim and it is proved."""
+    if claim is None:
+        return None
+    verdict = judge(claim, spec, whole=False)
+    return verdict if verdict.word == "proved" else None
 
 
 def _restored(end: float | sp.Expr, own: OwnSymbols) -> float | sp.Expr:

@@ -2,38 +2,40 @@
 
 import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from types import MappingProxyType
 from typing import Any
 
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
-from pricecycle.display.definitions import Term
+from pricecycle.display.definitions import FUNCTIONS, Term, with_definitions
 from pricecycle.display.progress import activity
-from pricecycle.display.report import Block, Displayed
+from pricecycle.display.report import Block, Displayed, Excerpt, Paragraph
+from pricecycle.documents import theorems
 from pricecycle.documents.exposition import Exposition, fault_notice
 from pricecycle.inputs.definition import instance_of, own_symbols_of
 from pricecycle.inputs.fields import number
+from pricecycle.results.parts import RenderedMapping, RenderedTuple
+from pricecycle.results.theorems import Theorem, theorem, theorem_section
 from pricecycle.symbolic.derivation import curvature
 from pricecycle.symbolic.derivation.closed_forms import at_values, closed_form_faults, closed_forms
-from pricecycle.symbolic.derivation.coordinates import X
 from pricecycle.symbolic.derivation.derived import Derived
 from pricecycle.symbolic.derivation.glossary import Glossary
 from pricecycle.symbolic.derivation.names import member
 from pricecycle.symbolic.derivation.setting import Setting, samples_of, unforeseen
-from pricecycle.symbolic.derivation.statics import Effect, effects
+from pricecycle.symbolic.derivation.statics import PRICE_OUTCOMES, Effect, Statics
 from pricecycle.symbolic.derivation.substitution import Substitution
 from pricecycle.symbolic.errors import ModelError, quoted, suggestion
 from pricecycle.symbolic.expressions.calculus import derivative, substitute_as_written
 from pricecycle.symbolic.expressions.evaluation import with_product_code
 from pricecycle.symbolic.expressions.own_symbols import OwnSymbols
-from pricecycle.symbolic.notation import LEVEL
 from pricecycle.symbolic.printing.readable import readable
 from pricecycle.symbolic.specification import Instance
 
+_THEOREMS = {"sufficiency": theorems.sufficiency, "rising_prices": theorems.rising_prices}
 _shared = lru_cache(maxsize=64)(Derived)  # Models that differ in their values alone share one.
 
 
@@ -122,7 +124,8 @@ class DerivationRecord(Displayed):
         derived = self._derived
         equations = (e for condition in derived.conditions for _, e in derived.instances(condition))
         with activity("Deriving"):
-            return tuple(self._returned(derived.closed(sp.Tuple(*map(readable, equations)))))
+            closed = self._returned(derived.closed(sp.Tuple(*map(readable, equations))))
+        return RenderedTuple.of(closed, partial(self._excerpt, "first_order_conditions", True))
 
     @cached_property
     def hessian(self) -> sp.ImmutableMatrix:
@@ -149,19 +152,13 @@ class DerivationRecord(Displayed):
     @property
     def closed_forms(self) -> Mapping[str, sp.Eq]:
         """By name, those that exist: the inverse demand, the weighted EOQ (7) and others."""
-        expand = self._derived.glossary.expand
-        return MappingProxyType(
-            {
-                name: self._returned(
-                    readable(
-                        equation
-                        if name.endswith(("demand", "feedback_price"))
-                        else expand(equation)
-                    )
-                )
-                for name, equation in closed_forms(self._with_closed_forms).items()
-            }
-        )
+        expand, forms = self._derived.glossary.expand, closed_forms(self._with_closed_forms)
+
+        def value(name: str) -> sp.Eq:
+            in_any_price = name.endswith(("demand", "feedback_price"))
+            return self._returned(readable(forms[name] if in_any_price else expand(forms[name])))
+
+        return RenderedMapping(forms, value, partial(self._excerpt, "closed_forms", True))
 
     @property
     def symbols(self) -> Mapping[str, sp.Expr]:
@@ -242,29 +239,53 @@ class DerivationRecord(Displayed):
         G = derived.setting.spec.in_rate(curvature.combined(*at_optimum))
         return self._expanded(derived.in_notation(curvature.gain_estimate(), names.mu[1], G))
 
-    @property
+    @cached_property
     def comparative_statics(self) -> Mapping[tuple[str, str], Effect]:
-        """For one price, by outcome ("profit", "order_up_to" or "price") and parameter name."""
-        derived = self._base("comparative_statics")
-        if derived.count != 1 or self.given == "menu":
-            raise ModelError(
-                "comparative_statics: signs are proved for one price that is not from a menu. "
-                "Model.sensitivity gives the derivatives as numbers for any n_prices."
+        """How the optimum responds to each parameter, by outcome and the parameter's name.
+
+        Every model has the outcome "profit". The paper's model also has those of "order_up_to",
+        "first_price", "last_price" and "price" (every one) that are chosen.
+        """
+        statics = Statics(self._derived, instance_of(self.model))
+        keys = [
+            (o, name) for name, cause in statics.causes.items() for o in statics.outcomes(cause)
+        ]
+        ends = PRICE_OUTCOMES if self.n_prices == 1 else ()
+
+        def value(key: tuple[str, str]) -> Effect:
+            effect = statics.effect(key[0], statics.causes[key[1]])
+            parts = {name: getattr(effect, name) for name in ("derivative", "rises_if", "falls_if")}
+            return replace(
+                effect, **{k: self._returned(v) for k, v in parts.items() if v is not None}
             )
-        replacements = {X: member(derived.decision, 1), LEVEL: derived.names.level}
-        return MappingProxyType(
-            {
-                (outcome, substitute_as_written(cause, replacements).name): replace(
-                    effect,
-                    derivative=self._returned(
-                        substitute_as_written(effect.derivative, replacements)
-                    ),
-                )
-                for (outcome, cause), effect in effects(
-                    derived.setting, derived.coordinate, self.given
-                ).items()
-            }
-        )
+
+        aliases = {(end, name): ("price", name) for end in ends for name in statics.causes}
+        excerpt = partial(self._excerpt, "comparative_statics", True)
+        return RenderedMapping(keys, value, excerpt, aliases)
+
+    @cached_property
+    def sufficiency(self) -> Theorem:
+        """Whether a stationary point that makes no loss is proved to be the global optimum.
+
+        Where S or the prices are given, any stationary point is then best, whatever it earns.
+        """
+        if self.given == "menu":
+            raise ModelError('sufficiency is not derived with given="menu".')
+        return self._theorem("sufficiency")
+
+    @cached_property
+    def rising_prices(self) -> Theorem:
+        """Theorem 1: whether the best prices are proved never to fall within a cycle."""
+        if self.given == "prices":
+            raise ModelError('rising_prices: with given="prices", no price is chosen.')
+        return self._theorem("rising_prices")
+
+    def _theorem(self, name: str) -> Theorem:
+        written = _THEOREMS[name](self._base(name))
+        return theorem(name, written, self, instance_of(self.model), self._own_symbols)
+
+    def _theorem_section(self, name: str, in_notation: Callable[[Block], Block]) -> list[Block]:
+        return theorem_section(_THEOREMS[name](self._derived), getattr(self, name), in_notation)
 
     def _expanded(self, expr: sp.Basic) -> sp.Basic:
         return self._returned(self._derived.glossary.expand(expr))
@@ -312,7 +333,32 @@ class DerivationRecord(Displayed):
         in_rate = self.n_prices == 1 or instance.spec.discount_rate is not None
         if in_rate and self.variable == "mu" and not self._variable_was_given:
             shown = replace(self, variable="rate")
-        return Exposition(shown._with_curvatures, instance, self.model.name)
+        applies = {
+            "sufficiency": self.given != "menu",
+            "rising_prices": self.given != "prices" and self.n_prices != 1,
+        }
+        names = [] if departures(self) else [name for name in applies if applies[name]]
+        sections = {name: partial(self._theorem_section, name) for name in names}
+        return Exposition(shown._with_curvatures, instance, self.model.name, sections)
+
+    def _excerpt(self, only: str | Sequence[str], defined: bool = False) -> Excerpt:
+        """Pick parts. Those that are named as attributes need no other section to be written.
+
+        If `defined`, the definitions are part of the excerpt, so that a notebook shows them too.
+        """
+        exposition = self._exposition
+        if only == "rising_prices" and self.n_prices == 1:
+            return replace(self, n_prices="N")._excerpt(only, defined)
+        if only in exposition.propositions:
+            blocks = exposition.proposition(str(only))
+        elif isinstance(only, str) and only in exposition.parts:
+            blocks = exposition.parts[only]
+        else:
+            return super()._excerpt(only)
+        terms = [*FUNCTIONS, *exposition.terms]
+        whole = list(with_definitions(blocks, terms))
+        parameters = Paragraph(*self._derived.setting.spec.parameters)
+        return self._part(whole if defined else blocks, [*whole, parameters])
 
     def _report(self) -> list[Block]:
         return list(self._exposition.blocks)
@@ -324,7 +370,8 @@ class DerivationRecord(Displayed):
         return [*self._exposition.blocks, *self._exposition.appendix]
 
     def _parts(self) -> Mapping[str, list[Block]]:
-        return self._exposition.parts
+        exposition = self._exposition
+        return exposition.parts | {k: exposition.proposition(k) for k in exposition.propositions}
 
     def _terms(self) -> Sequence[Term]:
         return self._exposition.terms
@@ -365,8 +412,8 @@ def departures(derivation: DerivationRecord) -> list[str]:
         "n_prices=inf": derivation.n_prices == math.inf,
         'given="sequential"': derivation.given == "sequential",
     }
-    extension = instance_of(derivation.model).spec.extension
-    return [*([extension] if extension else []), *(name for name, on in options.items() if on)]
+    fields = instance_of(derivation.model).spec.departures
+    return [*fields, *(name for name, on in options.items() if on)]
 
 
 def _without(derived: Derived, faults: Mapping[str, str | None]) -> Derived:

@@ -61,11 +61,17 @@ def restricted(spec: Specification, fields: tuple[str, ...]) -> Specification:
 
 
 def _of_demand(name: str, axis: Axis, spec: Specification) -> Finding:
-    """Test a requirement of Assumption 1 on the demand curve, within its range."""
-    requirement, branches = (
-        requirements.demand_requirements(spec.variable)[name],
-        demand_branches(axis, spec),
-    )
+    """Test a requirement of Assumption 1 on the demand curve."""
+    return _in_range(requirements.demand_requirements(spec.variable)[name], axis, spec)
+
+
+def _price_concave_in_root(axis: Axis, spec: Specification) -> Finding:
+    return _in_range(requirements.price_concave_in_root(spec.variable), axis, spec)
+
+
+def _in_range(requirement: Requirement, axis: Axis, spec: Specification) -> Finding:
+    """Test a requirement on the demand curve, within its range."""
+    branches = demand_branches(axis, spec)
     finding = scan(axis, requirement, spec.curve, branches)
     _add_ends(
         finding, axis, requirement, spec.curve, branches, partial(_sells, axis, spec, branches)
@@ -240,6 +246,17 @@ CLAIMS = {
     "average_cost_convex": _cost_claim(requirements.AVERAGE_COST_CONVEX, lambda f: f.average_cost),
     "average_cost_diverges": Claim(fields=COST, variable=LEVEL, find=_diverges),
 }
+_NOISE = {"noise_convex_in_root": requirements.NOISE_CONVEX_IN_ROOT}
+#: With the hypotheses under which the first-order conditions suffice, which are no assumptions.
+ALL_CLAIMS = CLAIMS | {
+    "price_concave_in_root": Claim(fields=DEMAND, variable=None, find=_price_concave_in_root),
+    "noise_convex_in_root": Claim(
+        fields=DEMAND + VOLATILITY,
+        variable=RATE,
+        find=partial(_at_rates_in_range, requirements.NOISE_CONVEX_IN_ROOT),
+    ),
+    "order_cost_convex": _cost_claim(requirements.COST_CONVEX, lambda f: f.order_cost),
+}
 #: Stronger claims that read fewer formulas, and so are tried first.
 STRONGER_CLAIMS = {
     name: Claim(
@@ -247,7 +264,7 @@ STRONGER_CLAIMS = {
         variable=RATE,
         find=partial(_everywhere, requirement, requirements.variability),
     )
-    for name, requirement in _VARIABILITY.items()
+    for name, requirement in (_VARIABILITY | _NOISE).items()
 }
 #: Weaker claims that are enough for the paper's results. Here, because a′ < 0 at every optimum.
 WEAKER_CLAIMS = {

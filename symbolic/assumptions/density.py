@@ -4,6 +4,8 @@ For a distribution of willingness to pay, f is often elementary where λ is not.
 positive where f′ ≥ 0. Elsewhere it has the sign of u = 2f²/(−f′) − λ, whose derivative has that of
 2ff″ − 3f′². If that is negative, u falls all the way to where λ is 0 or less, and u is not
 negative there. So u is positive before.
+
+The same holds with any `weight` w > 1 in place of the 2 in Δ, which then tests λ^(1 − w).
 """
 
 from contextlib import suppress
@@ -27,7 +29,9 @@ _STEPS, _WORK = 800, 1000
 _MOST_DIGITS = 12
 
 
-def by_density(axis: Axis, curve: sp.Expr, delta: sp.Expr, span: Span) -> list[Span] | None:
+def by_density(
+    axis: Axis, curve: sp.Expr, delta: sp.Expr, span: Span, weight: sp.Expr
+) -> list[Span] | None:
     """The sign table of Δ on a span where the curve is analytic, if the density gives it."""
     x, low, high = axis.variable, axis.exact(span.low), axis.exact(span.high)
     density = with_related_exponentials(-derivative(curve, x), x)
@@ -42,28 +46,28 @@ def by_density(axis: Axis, curve: sp.Expr, delta: sp.Expr, span: Span) -> list[S
         with suppress(*UNDECIDED):
             known = low is not None and end == high
             if known or trial.prover_on(whole).is_analytic(curve):
-                return [replace(span, steps=_argument(trial, curve, density, whole))]
+                return [replace(span, steps=_argument(trial, curve, density, whole, weight))]
     if isinstance(axis, NumericAxis) and high is not None:
-        return _with_tail(axis, curve, density, delta, span)
+        return _with_tail(axis, curve, density, delta, span, weight)
     return None
 
 
 def _with_tail(
-    axis: NumericAxis, curve: sp.Expr, density: sp.Expr, delta: sp.Expr, span: Span
+    axis: NumericAxis, curve: sp.Expr, density: sp.Expr, delta: sp.Expr, span: Span, weight: sp.Expr
 ) -> list[Span] | None:
     """For numbers, the density settles the last stretch, where the terms of Δ may cancel."""
     x = axis.variable
     trial = NumericAxis(x, axis.prover.with_budget(_STEPS), Budget(_WORK))
     with suppress(*UNDECIDED):
-        _, excess = _decay(without_even_roots(density, trial.prover_on(span)), x)
+        _, excess = _decay(without_even_roots(density, trial.prover_on(span)), x, weight)
         *before, last = trial.sign_table(excess, span.unsigned())
         if last.sign != 1:
             return None
         if not before:
-            return [replace(span, steps=_argument(trial, curve, density, span.unsigned()))]
+            return [replace(span, steps=_argument(trial, curve, density, span.unsigned(), weight))]
         tail = replace(span.unsigned(), low=_plain_point(last))
         opening = ("From ", tail.low.exact, " on, the density decides.")
-        steps = (opening, *_argument(trial, curve, density, tail))
+        steps = (opening, *_argument(trial, curve, density, tail, weight))
         *head, near = axis.sign_table(delta, replace(span, high=tail.low))
         if near.sign != 1:
             return [*head, near, replace(tail, steps=steps)] if near.sign is None else None
@@ -108,22 +112,24 @@ def _is_complement(curve: sp.Expr, x: sp.Symbol) -> bool:
     return constant != 0 and sums and not rest.is_rational_function(x)
 
 
-def _decay(density: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
+def _decay(density: sp.Expr, x: sp.Symbol, weight: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     """g = −f′/f, in which the density's powers cancel, and g² + 2g′ = (3f′² − 2ff″)/f²."""
     decay = tidy(-derivative(tidy(density), x) / tidy(density))
-    return decay, decay**2 + 2 * derivative(decay, x)
+    return decay, decay**2 + weight / (weight - 1) * derivative(decay, x)
 
 
-def _argument(axis: Axis, curve: sp.Expr, density: sp.Expr, span: Span) -> tuple[ProofStep, ...]:
+def _argument(
+    axis: Axis, curve: sp.Expr, density: sp.Expr, span: Span, weight: sp.Expr
+) -> tuple[ProofStep, ...]:
     x, density = axis.variable, without_even_roots(density, axis.prover_on(span))
     if not _has_sign(axis, density, span, 1):
         raise Unsettled
-    decay, excess = _decay(density, x)
+    decay, excess = _decay(density, x, weight)
     evident = axis.prover_on(span).strict_sign
     skipped = evident(decay) is None and evident(excess) == 1  # Then g need not be located.
     parts = [replace(span, sign=None)] if skipped else axis.sign_table(decay, span)
     if all(part.sign in (0, -1) for part in parts):
-        return (*_statement(x, density, decay), ("Here it never is.",))
+        return (*_statement(x, density, decay, weight), ("Here it never is.",))
     if (shortfall := axis.jump(curve, sp.S.Zero, span.high)) < 0:
         raise Unsettled
     proof: list[ProofStep] = []
@@ -133,8 +139,8 @@ def _argument(axis: Axis, curve: sp.Expr, density: sp.Expr, span: Span) -> tuple
                 raise Unsettled
             proof += (step for piece in table for step in piece.steps)
     return (
-        *_statement(x, density, decay),
-        _falling(x, excess),
+        *_statement(x, density, decay, weight),
+        _falling(x, excess, weight),
         *proof,
         _conclusion(x, axis.exact(span.high), shortfall),
     )
@@ -151,20 +157,22 @@ def _named(x: sp.Symbol) -> list[sp.Expr]:
     return [sp.Function(name)(x) for name in ("f", "g", "lambda", "Delta")]
 
 
-def _statement(x: sp.Symbol, density: sp.Expr, decay: sp.Expr) -> tuple[ProofStep, ...]:
+def _statement(
+    x: sp.Symbol, density: sp.Expr, decay: sp.Expr, weight: sp.Expr
+) -> tuple[ProofStep, ...]:
     f, g, rate, delta = _named(x)
     return (
         ("The density ", -sp.Derivative(rate, x), " is ", equation(f, simplified(density)), "."),
         ("Let ", equation(g, -sp.Derivative(f, x) / f), ", which is ", decay, "."),
-        ("Then ", equation(delta, f * (2 * f - g * rate)), " is positive unless ", g, " is."),
+        ("Then ", equation(delta, f * (weight * f - g * rate)), " is positive unless ", g, " is."),
     )
 
 
-def _falling(x: sp.Symbol, excess: sp.Expr) -> ProofStep:
+def _falling(x: sp.Symbol, excess: sp.Expr, weight: sp.Expr) -> ProofStep:
     f, g, rate, delta = _named(x)
-    named = equation(g**2 + 2 * sp.Derivative(g, x), simplified(excess))
+    named = equation(g**2 + weight / (weight - 1) * sp.Derivative(g, x), simplified(excess))
     return (
-        *("Where it is, ", delta, " has the sign of ", 2 * f / g - rate),
+        *("Where it is, ", delta, " has the sign of ", weight * f / g - rate),
         *(", which falls, because ", named, " is positive."),
     )
 

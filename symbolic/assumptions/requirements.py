@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import cache, partial
 
 import sympy as sp
 
@@ -24,6 +25,7 @@ class SignTest:
     of: Callable[[sp.Expr, sp.Symbol], sp.Expr]
     allowed: tuple[int, ...]
     zeros: bool = True  # Whether it may vanish at isolated points.
+    weight: sp.Expr | None = None  # That of λ′², if the expression is a `reciprocal_curvature`.
 
 
 @dataclass(frozen=True)
@@ -102,6 +104,16 @@ def _revenue_curvature(branch: sp.Expr, x: sp.Symbol) -> sp.Expr:
     return 2 * derivative(branch, x) + x * _curvature(branch, x)
 
 
+def _curvature_in_root(branch: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    """Return what has the sign of the second derivative in 1/√x."""
+    return 3 * derivative(branch, x) + 2 * x * _curvature(branch, x)
+
+
+def _noise_curvature_in_root(branch: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    """Return what has the sign of the second derivative of μρ in √μ, given ρ in the rate."""
+    return 2 * x**2 * _curvature(branch, x) - x * derivative(branch, x) + branch
+
+
 # The signs allowed: only zero, never positive, and never negative.
 _NONE, _DOWN, _UP = (0,), (-1, 0), (0, 1)
 SMOOTH = Requirement(tests=(), jumps=(_NONE, _NONE, _NONE))
@@ -109,6 +121,13 @@ VARIABILITY_CONVEX = Requirement(
     tests=(SignTest(_called("rho", RATE, 2), _curvature, allowed=_UP),),
     jumps=(_NONE, _UP),
     end_jump=1,
+)
+NOISE_CONVEX_IN_ROOT = replace(
+    VARIABILITY_CONVEX,
+    tests=(SignTest(_called("Delta", RATE), _noise_curvature_in_root, allowed=_UP),),
+)
+COST_CONVEX = Requirement(
+    tests=(SignTest(_called("c", LEVEL, 2), _curvature, allowed=_UP),), jumps=(_NONE, _UP)
 )
 COST_INCREASING = Requirement(
     tests=(SignTest(_called("c", LEVEL, 1), derivative, allowed=_UP),), jumps=(_UP,)
@@ -124,17 +143,12 @@ CONVEX_WHERE_FALLING = Requirement(
 
 def demand_requirements(variable: sp.Symbol) -> dict[str, Requirement]:
     """Assumption 1, for a curve in `variable`."""
-    falling = SignTest(
-        _called("lambda" if variable == PRICE else "p", variable, 1), derivative, allowed=(-1,)
-    )
+    falling = _falling(variable)
     concave: tuple[SignTest, ...] = (
         SignTest(_called("r", RATE, 2), _revenue_curvature, allowed=(-1,)),
     )
     if variable == PRICE:
-        concave = (
-            falling,
-            SignTest(_called("Delta", PRICE), reciprocal_curvature, allowed=(1,)),
-        )
+        concave = (falling, _reciprocal_test(sp.Integer(2), allowed=(1,)))
     return {
         "demand_decreasing": Requirement(tests=(falling,), jumps=(_DOWN,)),
         "demand_smooth": Requirement(
@@ -142,6 +156,25 @@ def demand_requirements(variable: sp.Symbol) -> dict[str, Requirement]:
         ),
         "revenue_concave": Requirement(tests=concave, jumps=(_NONE, _DOWN), end_jump=-1),
     }
+
+
+def price_concave_in_root(variable: sp.Symbol) -> Requirement:
+    """Require that the price be concave in √μ, for a curve in `variable`."""
+    concave = _reciprocal_test(sp.Rational(3, 2), allowed=_UP)
+    if variable == RATE:
+        concave = SignTest(_called("Delta", RATE), _curvature_in_root, allowed=_DOWN)
+    return Requirement(tests=(_falling(variable), concave), jumps=(_NONE, _DOWN), end_jump=-1)
+
+
+def _falling(variable: sp.Symbol) -> SignTest:
+    name = _called("lambda" if variable == PRICE else "p", variable, 1)
+    return SignTest(name, derivative, allowed=(-1,))
+
+
+@cache
+def _reciprocal_test(weight: sp.Expr, allowed: tuple[int, ...]) -> SignTest:
+    curvature = partial(reciprocal_curvature, weight=weight)
+    return SignTest(_called("Delta", PRICE), curvature, allowed, weight=weight)
 
 
 def variability(spec: Specification) -> sp.Expr:
@@ -207,7 +240,7 @@ def _tested(
         yield LocalResult(span, holds=True, expr=branch)
         return
     test, expr = tests[0], tests[0].of(branch, axis.variable)
-    table = _by_composition(axis, branch, expr, span) if test.of is reciprocal_curvature else None
+    table = test.weight and _by_composition(axis, branch, expr, span, test.weight)
     table = table or axis.sign_table(expr, span)
     for index, part in enumerate(table):
         if index and table[index - 1].sign and part.sign and not test.zeros:
@@ -222,13 +255,15 @@ def _tested(
             yield LocalResult(part, holds=holds, test=test, expr=expr)
 
 
-def _by_composition(axis: Axis, branch: sp.Expr, expr: sp.Expr, span: Span) -> list[Span] | None:
+def _by_composition(
+    axis: Axis, branch: sp.Expr, expr: sp.Expr, span: Span, weight: sp.Expr
+) -> list[Span] | None:
     prover = axis.prover_on(span)
-    if prover.strict_sign(expr):
+    if prover.strict_sign(expr) is not None:
         return None
-    if table := by_density(axis, branch, expr, span):
+    if table := by_density(axis, branch, expr, span, weight):
         return table
-    steps = by_parts(branch, axis.variable, prover)
+    steps = by_parts(branch, axis.variable, weight, prover)
     return [replace(span, steps=steps)] if steps else None
 
 

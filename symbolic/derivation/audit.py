@@ -5,6 +5,7 @@ the algebra that it checks. A sample at which that side has no value shows nothi
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from itertools import pairwise
 
 import sympy as sp
@@ -113,6 +114,33 @@ def revenue_trials(generic: sp.Expr, sample: Sample) -> Iterator[Trial]:
             low, high = (middle, high) if slope(middle) * side > 0 else (low, middle)
         if abs(slope(low)) < _TOLERANCE * size:  # It may have turned at a pole.
             yield {}, ball(spec.in_variable(generic), {spec.variable: low})
+
+
+def best_price_trials(
+    start: sp.Expr, level: sp.Expr, provisos: Sequence[sp.Expr], sample: Sample
+) -> Iterator[Trial]:
+    """Yield the price that one step uphill leads to, from the closed form of the typed variable.
+
+    The order `level` is a given symbol, or a formula in the rate. At a maximum, the step is zero.
+    """
+    spec = sample.spec
+
+    def profit(point: Mapping[sp.Basic, arb], x: arb) -> arb:
+        price, rate = (ball(part, {spec.variable: x}) for part in (spec.price, spec.rate))
+        order = _value(level, sample, {**point, RATE: rate})
+        order = arb.nan() if order is None else order
+        stock = (order + ball(spec.volatility, {RATE: rate}) ** 2 / rate) / 2
+        ordering = ball(spec.order_cost, {LEVEL: order}) * rate / order
+        return price * rate - ball(spec.holding_cost) * stock - ordering
+
+    for point in [{level: ball(given)} for given in _LEVELS] if level.is_Symbol else [{}]:
+        x, *needed = (_value(part, sample, point) for part in (start, *provisos))
+        if x is None or not x > 0 or not all(part is not None and part > 0 for part in needed):
+            continue
+        slope = _slope(partial(profit, point))
+        bend = _slope(slope)(x)
+        step = -slope(x) / bend if not bend > 0 else x / 100
+        yield point, ball(spec.price, {spec.variable: x + step})
 
 
 def curvature_trials(

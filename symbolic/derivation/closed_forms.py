@@ -8,7 +8,13 @@ import sympy as sp
 
 from pricecycle.symbolic import economics
 from pricecycle.symbolic.derivation import feedback, problems
-from pricecycle.symbolic.derivation.audit import failure, level_trials, revenue_trials
+from pricecycle.symbolic.derivation.audit import (
+    best_price_trials,
+    failure,
+    level_trials,
+    revenue_trials,
+)
+from pricecycle.symbolic.derivation.best_price import BestPrice, best_price
 from pricecycle.symbolic.derivation.coordinates import X, coordinate
 from pricecycle.symbolic.derivation.derived import Derived
 from pricecycle.symbolic.derivation.names import Names, member
@@ -34,6 +40,9 @@ def closed_forms(derived: Derived) -> dict[str, sp.Eq]:
     chosen = derived.given != "order_up_to" and derived.has_best_level
     if derived.is_base and chosen and "order_up_to" not in failed:
         found.update(_order_quantity(derived))
+    if (best := single_best_price(derived)) and "best_price" not in failed:
+        found["best_price"] = equation(derived.names.symbol("pstar"), best.price)
+        found["best_rate"] = equation(derived.names.symbol("lambdastar"), best.rate)
     if derived.feedback:
         menu = derived.given == "menu"
         found.update(feedback.equations(derived.setting, derived.names, menu=menu))
@@ -44,6 +53,25 @@ def closed_forms(derived: Derived) -> dict[str, sp.Eq]:
     if derived.is_base and derived.given is None:
         found.update(_reduction(derived))
     return {name: spec for name, spec in found.items() if name not in failed}
+
+
+@lru_cache(maxsize=64)
+def single_best_price(derived: Derived) -> BestPrice | None:
+    """Return the best price of the paper's model with one price, if it has a closed form."""
+    level = _level_in_rate(derived) if derived.is_base and derived.count == 1 else None
+    return (
+        None if level is None or not derived.has_best_price else best_price(derived.setting, level)
+    )
+
+
+def _level_in_rate(derived: Derived) -> sp.Expr | None:
+    """Return a given S, or else the best one as a formula in the rate."""
+    if derived.given == "order_up_to":
+        return derived.names.level
+    if derived.given or not derived.has_best_level or "order_up_to" in dict(derived.setting.faults):
+        return None
+    best = dict(_order_quantity(derived)).get("order_up_to")
+    return None if best is None else substitute_as_written(best.rhs, {derived.names.rate[1]: RATE})
 
 
 def closed_form_faults(derived: Derived, samples: Sequence[Sample]) -> dict[str, str | None]:
@@ -58,6 +86,10 @@ def closed_form_faults(derived: Derived, samples: Sequence[Sample]) -> dict[str,
         "order_up_to": partial(level_trials, rate),
         "most_revenue": partial(revenue_trials, decision),
     }
+    if best := single_best_price(derived):
+        start = best.price if derived.setting.spec.variable == PRICE else best.rate
+        level = _level_in_rate(derived)
+        trials["best_price"] = partial(best_price_trials, start, level, best.provisos)
     return {
         name: failure(forms[name].rhs, trials[name], samples) for name in trials if name in forms
     }
@@ -82,14 +114,22 @@ def _to_odd_power(factor: sp.Expr) -> sp.Expr:
 
 
 def at_values(derived: Derived, values: Mapping[str, sp.Expr]) -> Derived:
-    """Without the best S in closed form, if the values or the assumptions make it unreal."""
-    best = closed_forms(derived).get("order_up_to")
-    for base in root_conditions(best.rhs) if best is not None else ():
-        known = {s: values[s.name] for s in base.free_symbols if s.name in values}
-        constant = base.free_symbols <= set(derived.setting.spec.parameters)
-        valued = substitute_as_written(base, known)
-        if constant and derived.setting.sign(valued, on_curve=False) in (0, -1):
-            return replace(derived, has_best_level=False)
+    """Leave out the best S or price in closed form, if the values or assumptions rule it out."""
+
+    def fails(proviso: sp.Expr) -> bool:
+        known = {s: values[s.name] for s in proviso.free_symbols if s.name in values}
+        if not proviso.free_symbols <= set(derived.setting.spec.parameters):
+            return False
+        valued = substitute_as_written(proviso, known)
+        unreal = valued.has(sp.zoo, sp.nan, sp.I)
+        return unreal or derived.setting.sign(valued, on_curve=False) in (0, -1)
+
+    level = closed_forms(derived).get("order_up_to")
+    if level is not None and any(map(fails, root_conditions(level.rhs))):
+        return replace(derived, has_best_level=False)
+    best = single_best_price(derived)
+    if best and any(map(fails, (*best.provisos, best.price))):
+        return replace(derived, has_best_price=False)
     return derived
 
 

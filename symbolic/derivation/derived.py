@@ -36,6 +36,7 @@ class Derived:
         free: Whether the levels at which the price changes are chosen too.
         feedback: Whether the price follows the stock on hand. N is then infinite.
         has_best_level: False where the values leave the condition for S without a root.
+        has_best_price: False where they leave the closed form of the best price without a value.
     """
 
     setting: Setting
@@ -46,6 +47,7 @@ class Derived:
     free: bool
     feedback: bool = False
     has_best_level: bool = True
+    has_best_price: bool = True
 
     @cached_property
     def names(self) -> Names:
@@ -59,7 +61,7 @@ class Derived:
     @property
     def is_base(self) -> bool:
         """Whether it is the paper's own model: average profit, no backorders, N equal segments."""
-        return not (self.setting.spec.extension or self.free or self.continuous)
+        return not (self.setting.spec.departures or self.free or self.continuous)
 
     def for_any_count(self) -> "Derived":
         return replace(self, count=None)

@@ -1,165 +1,375 @@
-"""How the best single price and order respond to each parameter: the implicit function theorem."""
+"""Comparative statics: the direction in which the optimum moves when a parameter rises.
+
+`responses` has the derivatives and their notation, and `profit_statics` the profit in any model.
+The signs for S and the prices are proved for the paper's model only. With several prices they rest
+on the order of the best policy, in which λ and w fall from each period to the next.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from typing import Literal
 
 import sympy as sp
+from sympy.logic.boolalg import Boolean
 
-from pricecycle.symbolic import economics
-from pricecycle.symbolic.cycle import unit_profit
+from pricecycle.symbolic.assumptions.claims import CLAIMS
+from pricecycle.symbolic.assumptions.instances import judge_instance
+from pricecycle.symbolic.assumptions.verdicts import Verdict
 from pricecycle.symbolic.derivation.coordinates import Coordinate, X
+from pricecycle.symbolic.derivation.derived import Derived
+from pricecycle.symbolic.derivation.names import member
 from pricecycle.symbolic.derivation.problems import revenue_rate
+from pricecycle.symbolic.derivation.profit_statics import (
+    formulas_with,
+    moves_a_break,
+    profit_derivative,
+    profit_sign,
+)
+from pricecycle.symbolic.derivation.responses import (
+    Hessian,
+    Partials,
+    exact_hessian,
+    joint_response,
+    response,
+)
 from pricecycle.symbolic.derivation.setting import Setting
-from pricecycle.symbolic.economics import STOCK
-from pricecycle.symbolic.expressions.calculus import derivative, simplified
+from pricecycle.symbolic.derivation.signs import (
+    UNPROVED,
+    ZERO,
+    KnownSign,
+    deciding_part,
+    first_proved,
+    is_smooth,
+    known_sign,
+)
+from pricecycle.symbolic.derivation.stationarity import MIDPOINT
+from pricecycle.symbolic.expressions.calculus import (
+    derivative,
+    primed,
+    simplified,
+    substitute_as_written,
+)
+from pricecycle.symbolic.expressions.functions import KINKED
 from pricecycle.symbolic.notation import LEVEL, RATE
-from pricecycle.symbolic.specification import Range
+from pricecycle.symbolic.prover.relations import relation
+from pricecycle.symbolic.specification import Instance, Range
 
-# At a strict local maximum these are positive: -V_SS, -V_λλ and the Hessian's determinant.
+PRICE_OUTCOMES = ("first_price", "last_price", "price")
+# At a strict local maximum these are positive: −V_SS, −π_λλ and the Hessian's determinant.
 _IN_LEVEL, _IN_RATE, _DETERMINANT = sp.symbols("A B D", cls=sp.Dummy, positive=True)
-_REVENUE_CONCAVITY = sp.Dummy("kappa", positive=True)  # -r''(λ), under Assumption 1.
-_STEPS = 400  # For each of some dozens of signs, many of which have no proof.
+_REVENUE_CONCAVITY = sp.Dummy("kappa", positive=True)  # −r″(λ), under Assumption 1.
+
+EffectVerdict = Literal["proved", "conditional", "unknown"]
 
 
 @dataclass(frozen=True)
 class Effect:
-    """How one outcome responds to one parameter, at an interior, strict local maximum.
+    """How one outcome responds to one parameter, at a smooth optimum where no bound binds.
 
     Attributes:
         derivative: The derivative, in the decision variables and the parameters.
         sign: 1 if it is proved never to be negative, -1 if never positive, 0 if it is zero, and
-            None if no sign was proved.
+            None if no sign was proved for all values of the parameters.
         needs_concave_revenue: The sign is proved only where revenue is concave in the rate.
+        rises_if: Without a `sign`, a condition under which the outcome does not fall. It is on the
+            parameters where that is possible, and otherwise on the optimum itself.
+        falls_if: Likewise, a condition under which it does not rise.
     """
 
     derivative: sp.Expr
     sign: int | None
     needs_concave_revenue: bool = False
+    rises_if: Boolean | None = None
+    falls_if: Boolean | None = None
+
+    @property
+    def verdict(self) -> EffectVerdict:
+        """It is "conditional" where opposing terms compete, and "unknown" if the proof ran out."""
+        if self.sign is not None:
+            return "proved"
+        return "unknown" if self.rises_if is self.falls_if is None else "conditional"
 
 
 @dataclass(frozen=True)
-class _Hessian:
-    """The second derivatives of V at a maximum: -V_SS, -V_λλ, V_λS and the determinant."""
+class Statics:
+    """The comparative statics of one decision problem, for a model with or without values."""
 
-    level: sp.Expr
-    rate: sp.Expr
-    cross: sp.Expr
-    determinant: sp.Expr
+    derived: Derived
+    instance: Instance
 
+    @cached_property
+    def causes(self) -> dict[str, sp.Symbol]:
+        """What can rise, by name: the parameters, and a given S or price, which is `X`."""
+        derived = self.derived
+        spec, names = derived.setting.spec, derived.names
+        used = sp.Tuple(*(e for field, e in spec.formulas() if field != "assume")).free_symbols
+        found = {symbol.name: symbol for symbol in spec.parameters if symbol in used}
+        if derived.is_base and derived.given == "order_up_to":
+            found[names.level.name] = LEVEL
+        if derived.is_base and derived.given == "prices":
+            found[member(names.price).name] = X
+        return found
 
-def _profit_rate() -> sp.Expr:
-    """(5), before the cost of ordering."""
-    return sp.expand(unit_profit().xreplace({STOCK: LEVEL / 2}) / economics.unit_time())
+    @cached_property
+    def concavity(self) -> Verdict:
+        """The verdict on concave revenue, at the model's values."""
+        return judge_instance(CLAIMS["revenue_concave"], self.instance)
 
+    def outcomes(self, cause: sp.Symbol) -> tuple[str, ...]:
+        """List the outcomes whose response to a cause is derived."""
+        derived = self.derived
+        if cause == X:
+            return ("order_up_to",)
+        only_bounds = cause != LEVEL and not formulas_with(derived.setting, cause)
+        if only_bounds or not derived.is_base or derived.given in ("menu", "sequential"):
+            return ("profit",)
+        prices = PRICE_OUTCOMES[-1:] if derived.count == 1 else PRICE_OUTCOMES
+        chosen = {"prices": ("order_up_to",), "order_up_to": prices}
+        return ("profit", *chosen.get(derived.given or "", ("order_up_to", *prices)))
 
-def _exact_hessian(along: Coordinate) -> _Hessian:
-    slope = derivative(along.spec.average_cost, LEVEL)
-    level, rate = along.rate * derivative(slope, LEVEL), -along.slope(_profit_rate(), RATE, 2)
-    return _Hessian(level=level, rate=rate, cross=-slope, determinant=level * rate - slope**2)
+    def known(self, outcome: str, cause: sp.Symbol) -> tuple[KnownSign, bool]:
+        """Return what is proved of a sign, and whether that takes concave revenue for granted."""
+        derived = self.derived
+        assuming = _known(derived, outcome, cause, True)
+        if outcome == "profit" or assuming.nonnegative is assuming.nonpositive is sp.false:
+            return assuming, False
+        plain = _known(derived, outcome, cause, False)
+        if plain.sign is not None or replace(plain, ran_out=assuming.ran_out) == assuming:
+            return plain, False
+        if _has_concave_revenue(derived.setting):
+            return assuming, False
+        verdict = self.concavity.word
+        if verdict == "refuted":
+            return plain, False
+        return assuming, verdict != "proved" or bool(self.instance.values)
 
+    def is_conditional(self, outcome: str, cause: sp.Symbol) -> bool:
+        """Whether a sign is left to a condition, and not for want of a proof."""
+        known = self.known(outcome, cause)[0]
+        if known.nonnegative is known.nonpositive is sp.false:
+            return not known.ran_out and _is_differentiated(self.derived, cause)
+        return known.sign is None
 
-def _responses(
-    along: Coordinate, parameter: sp.Symbol, given: str | None, hessian: _Hessian
-) -> dict[str, tuple[sp.Expr, sp.Expr]]:
-    """Each outcome's derivative, as a numerator and a denominator that is positive."""
-    cost, rate = along.spec.average_cost, along.rate
-    profit = along.value(_profit_rate()) - rate * cost
+    def conditions(self, outcome: str, cause: sp.Symbol) -> tuple[Boolean | None, Boolean | None]:
+        """Return `Effect.rises_if` and `Effect.falls_if`, in the paper's notation."""
+        derived, known = self.derived, self.known(outcome, cause)[0]
+        if not self.is_conditional(outcome, cause):
+            return None, None
+        rises, falls = (
+            None if c is sp.false else substitute_as_written(c, {LEVEL: derived.names.level})
+            for c in (known.nonnegative, known.nonpositive)
+        )
+        if (rises, falls) != (None, None):
+            return rises, falls
+        if derived.count == 1:
+            deciding = _deciding(derived, outcome, cause)
+            rises, falls = relation(deciding, (0, 1)), relation(deciding, (-1, 0))
+            return (rises.reversed, falls.reversed) if rises.lhs.is_number else (rises, falls)
+        top = response(derived, outcome, cause)[0]
+        return sp.Ge(top, 0, evaluate=False), sp.Le(top, 0, evaluate=False)
 
-    def partial_derivative(expr: sp.Expr) -> sp.Expr:
-        """The derivative in the parameter, at the given price or else at a fixed rate."""
-        fixed = along.price if given == "prices" else rate
-        drift = derivative(fixed, parameter) / derivative(fixed, X)
-        return derivative(expr, parameter) - drift * derivative(expr, X)
-
-    on_level = partial_derivative(derivative(profit, LEVEL))
-    on_rate = partial_derivative(along.slope(_profit_rate(), RATE) - cost)
-    price_slope = derivative(along.price, X) / derivative(rate, X)
-    found = {"profit": (partial_derivative(profit), sp.S.One)}
-    if given == "prices":
-        return found | {"order_up_to": (on_level, hessian.level)}
-    rate_change, scale = on_rate, hessian.rate
-    if given is None:
-        rate_change, scale = hessian.level * on_rate + hessian.cross * on_level, hessian.determinant
-        found["order_up_to"] = (hessian.rate * on_level + hessian.cross * on_rate, scale)
-    return found | {
-        "price": (price_slope * rate_change + partial_derivative(along.price) * scale, scale)
-    }
-
-
-@lru_cache(maxsize=128)
-def effects(
-    setting: Setting, along: Coordinate, given: str | None
-) -> dict[tuple[str, sp.Symbol], Effect]:
-    """By outcome and parameter, with derivatives in `X` and `LEVEL`. A given S is a parameter."""
-    spec, found = setting.spec, {}
-    formulas = (spec.curve, spec.volatility, spec.order_cost, spec.holding_cost)
-    parameters = [symbol for symbol in spec.parameters if any(f.has(symbol) for f in formulas)]
-    hessian = _exact_hessian(along)
-    # A sign along the whole curve holds within any range, whose ends would multiply the cases.
-    whole = replace(setting, spec=replace(spec, range=Range(spec.variable)))
-    for parameter in parameters + [LEVEL] * (given == "order_up_to"):
-        signs = _signs(whole, parameter, given)
-        for outcome, (top, bottom) in _responses(along, parameter, given, hessian).items():
-            sign, needs_concavity = signs.get(outcome, (None, False))
-            change = (
-                sp.S.Zero
-                if sign == 0 and not any(setting.signs)
-                else simplified(top) / simplified(bottom)
-            )
-            found[outcome, parameter] = Effect(
-                derivative=change, sign=sign, needs_concave_revenue=needs_concavity
-            )
-    return found
-
-
-def _signs(
-    setting: Setting, parameter: sp.Symbol, given: str | None
-) -> dict[str, tuple[int, bool]]:
-    found: dict[str, tuple[int, bool]] = {}
-    for along, hessian, needs_concavity in _arguments(setting, parameter):
-        for outcome, (top, _) in _responses(along, parameter, given, hessian).items():
-            if outcome not in found:
-                sign = setting.sign(simplified(top), on_curve=along is setting.typed, steps=_STEPS)
-                if sign is not None:
-                    found[outcome] = sign, needs_concavity and not _has_concave_revenue(setting)
-    return found
-
-
-def _arguments(
-    setting: Setting, parameter: sp.Symbol
-) -> Iterator[tuple[Coordinate, _Hessian, bool]]:
-    """Ways to see a sign, from the one that uses least. The last item is Assumption 1's use."""
-    spec = setting.spec
-    # A cost's effect depends on the curve only through its falling, so any falling one will do.
-    along = (
-        setting.typed if spec.curve.has(parameter) else Coordinate(spec, "rate", price=-X, rate=X)
-    )
-    cross = -along.value(_profit_rate().diff(LEVEL)) / along.rate  # By the condition for S.
-    yield (
-        along,
-        _Hessian(level=_IN_LEVEL, rate=_IN_RATE, cross=cross, determinant=_DETERMINANT),
-        False,
-    )
-    noise = along.slope(economics.noise_cost(), RATE, 2)
-    yield (
-        along,
-        _Hessian(
-            level=_IN_LEVEL, rate=_REVENUE_CONCAVITY + noise, cross=cross, determinant=_DETERMINANT
-        ),
-        True,
-    )
-    true = _exact_hessian(setting.typed)
-    cross = -setting.typed.value(_profit_rate().diff(LEVEL)) / setting.typed.rate
-    yield (
-        setting.typed,
-        _Hessian(level=_IN_LEVEL, rate=true.rate, cross=cross, determinant=_DETERMINANT),
-        False,
-    )
-    if spec.order_cost.has(parameter):
-        yield along, replace(_exact_hessian(along), rate=_IN_RATE, determinant=_DETERMINANT), False
+    def effect(self, outcome: str, cause: sp.Symbol) -> Effect:
+        """Return the effect, in the decision variables and the parameters."""
+        derived, (known, assumes) = self.derived, self.known(outcome, cause)
+        if known.sign == 0 and not any(derived.setting.signs):
+            change = sp.S.Zero
+        elif _is_differentiated(derived, cause):
+            top, bottom = response(derived, outcome, cause)
+            change = derived.glossary.expand(top / bottom)
+        else:
+            change = profit_derivative(derived, cause)
+        rises, falls = (
+            None if c is None else derived.closed(derived.glossary.expand(c))
+            for c in self.conditions(outcome, cause)
+        )
+        if derived.given in ("prices", "menu") and _is_differentiated(derived, cause):
+            change = derived.closed(change)
+        return Effect(change, known.sign, assumes, rises, falls)
 
 
-@lru_cache(maxsize=128)
+def _is_differentiated(derived: Derived, cause: sp.Symbol) -> bool:
+    """Whether `responses` has the derivatives in this cause."""
+    in_formulas = cause in (LEVEL, X) or bool(formulas_with(derived.setting, cause))
+    return in_formulas and derived.is_base and derived.given != "sequential"
+
+
 def _has_concave_revenue(setting: Setting) -> bool:
-    return setting.sign(setting.typed.slope(revenue_rate(), RATE, 2)) in (-1, 0)
+    """Whether a quick argument proves it, for all values of the parameters."""
+    curvature = setting.typed.slope(revenue_rate(), RATE, 2)
+    if known_sign(setting, curvature, True).sign not in (0, -1):
+        return False
+    return is_smooth(setting, curvature, True)
+
+
+@lru_cache(maxsize=2048)
+def _known(derived: Derived, outcome: str, cause: sp.Symbol, concave: bool) -> KnownSign:
+    setting = derived.setting
+    # A sign along the whole curve holds within any range, whose ends would multiply the cases.
+    whole = replace(setting, spec=replace(setting.spec, range=Range(setting.spec.variable)))
+    if not _is_differentiated(derived, cause):
+        return profit_sign(derived, cause)
+    if cause not in (LEVEL, X) and moves_a_break(setting, cause):
+        return UNPROVED
+    proofs = _proofs(whole, cause, derived.given, derived.count == 1, concave)
+    if outcome == "profit":
+        by_fields = KnownSign() if cause == LEVEL else profit_sign(derived, cause)
+        return by_fields if by_fields.sign is not None else proofs.profit(by_fields)
+    if derived.given == "prices":
+        return proofs.sign(proofs.partials.on_level_at_given_price)
+    if proofs.single and derived.given is None:
+        return first_proved(proofs.with_one_price(outcome))
+    if derived.given:
+        return proofs.prices_for_given_level[outcome]
+    level = proofs.level_with_several_prices
+    return level if outcome == "order_up_to" else proofs.prices_for_given_level[outcome] - level
+
+
+@dataclass(frozen=True)
+class _Proofs:
+    """The arguments for the signs of the responses to one cause, in the paper's model."""
+
+    setting: Setting
+    cause: sp.Symbol
+    given: str | None
+    single: bool
+    concave: bool
+
+    @cached_property
+    def on_curve(self) -> bool:
+        return self.cause == X or (self.cause != LEVEL and self.setting.spec.curve.has(self.cause))
+
+    @cached_property
+    def partials(self) -> Partials:
+        """A cost's effect depends on the curve through its slope's sign and −π_λλ alone."""
+        falling = Coordinate(self.setting.spec, "rate", price=-X, rate=X)
+        return Partials(self.setting.typed if self.on_curve else falling, self.cause)
+
+    def sign(self, expr: sp.Expr) -> KnownSign:
+        if self.single:
+            expr = expr.xreplace({MIDPOINT: sp.S.Half})
+        constants = (LEVEL,) if self.given == "order_up_to" else ()
+        return known_sign(self.setting, expr, self.on_curve, constants)
+
+    def profit(self, by_fields: KnownSign) -> KnownSign:
+        """Try π_θ as a whole, in which the effects through several fields may cancel."""
+        partials = self.partials
+        if self.given not in ("prices", "menu") or not self.on_curve:
+            return self.sign(partials.on_profit)
+        return (
+            self.sign(partials.at_given_price(partials.profit_rate)) if self.single else by_fields
+        )
+
+    def with_one_price(self, outcome: str) -> Iterator[KnownSign]:
+        """Yield findings for S or the price, with more and more of the Hessian written out."""
+        partials = self.partials
+        if self.on_curve:  # The terms are long, so each is taken by itself.
+            on_level, on_price = self.sign(partials.on_level), self.sign(partials.on_price)
+            faster = self.sign(partials.on_rate) + on_level
+            yield faster if outcome == "order_up_to" else on_price - faster
+            if outcome == "price":
+                yield self.price_alone - on_level - on_price
+            return
+        concave = [_REVENUE_CONCAVITY + partials.noise_curvature] if self.concave else []
+        for curvature in (_IN_RATE, *concave):
+            for hessian in _hessians(partials, curvature):
+                yield self.sign(joint_response(partials, outcome, hessian)[0])
+
+    @cached_property
+    def price_alone(self) -> KnownSign:
+        """The response of a single price for a given S."""
+        partials = self.partials
+        found = self.sign(partials.on_price) - self.sign(partials.on_rate)
+        if found.sign is not None:
+            return found
+        return found | self.sign(partials.price_response(partials.rate_curvature))
+
+    @cached_property
+    def prices_for_given_level(self) -> dict[str, KnownSign]:
+        """Proposition 2. The price of period n moves with π_θ there, less its mean, plus e.
+
+        Here e = (π_λλ·p_θ − p′π_λθ)·λ/p′ has the sign of the response of a single price.
+        """
+        if self.partials.on_price == 0:
+            return self.slowing
+        trend = ZERO if self.single else self.trend(self.partials.on_profit)
+        return _by_period(self.price_alone, trend)
+
+    @cached_property
+    def slowing(self) -> dict[str, KnownSign]:
+        """The same for μ_n, where e = −λπ_λθ. Here π_θ + e may stand in for π_θ."""
+        partials = self.partials
+        alone = -self.sign(partials.on_rate)
+        if self.single:
+            return _by_period(alone, ZERO)
+        shifted = partials.on_profit - partials.along.rate * partials.on_rate
+        first, second = (_by_period(alone, self.trend(e)) for e in (partials.on_profit, shifted))
+        every = first["price"] | second["price"]
+        every |= self.sign(shifted) - self.sign(partials.on_profit)
+        return {outcome: first[outcome] | second[outcome] | every for outcome in PRICE_OUTCOMES}
+
+    def trend(self, expr: sp.Expr) -> KnownSign:
+        """Find the direction in which A(λ) + βw moves from each period to the next."""
+        partials, spec = self.partials, self.setting.spec
+        expr, weight = simplified(expr), simplified(derivative(expr, MIDPOINT))
+        if not is_smooth(self.setting, sp.Tuple(expr, partials.along.price), self.on_curve):
+            return UNPROVED
+        slope = simplified(partials.in_rate(expr.xreplace({MIDPOINT: sp.S.Zero})))
+        found = -self.sign(slope) - self.sign(weight)
+        if found.sign is not None or weight == 0 or not self.concave:
+            return found
+        if not is_smooth(self.setting, partials.along.value(spec.volatility**2), self.on_curve):
+            return UNPROVED
+        # By (10), hS·dw = −λπ_λλ·dλ from one period to the next.
+        curvature = _REVENUE_CONCAVITY + partials.noise_curvature
+        step = partials.along.rate * curvature / (spec.holding_cost * LEVEL)
+        return found | -self.sign(slope + weight * step)
+
+    @cached_property
+    def level_with_several_prices(self) -> KnownSign:
+        """At a joint optimum, a larger S speeds up every period, and faster periods call for it."""
+        return self.sign(self.partials.on_level) - self.slowing["price"]
+
+
+_proofs = lru_cache(maxsize=256)(_Proofs)
+
+
+def _by_period(alone: KnownSign, trend: KnownSign) -> dict[str, KnownSign]:
+    """What rises through the cycle starts below its mean, and ends above it."""
+    first, last = alone - trend, alone + trend
+    return {"first_price": first, "last_price": last, "price": first + last}
+
+
+def _hessians(partials: Partials, curvature: sp.Expr) -> Iterator[Hessian]:
+    """Yield forms of the Hessian at an optimum, where a′(S) = −h/(2λ)."""
+    spec, rate = partials.along.spec, partials.along.rate
+    cross, (slope, bend) = spec.holding_cost / (2 * rate), partials.cost_slopes
+    yield Hessian(_IN_LEVEL, curvature, cross, _DETERMINANT)
+    if spec.order_cost.has(partials.parameter):
+        yield Hessian.of(rate * bend, curvature, -slope)
+    elif slope != 0 and not slope.has(*KINKED):
+        yield Hessian.of(simplified(-rate * cross * bend / slope), curvature, cross)
+
+
+def _deciding(derived: Derived, outcome: str, cause: sp.Symbol) -> sp.Expr:
+    """Return a short expression that has the sign of a response at the best single price."""
+    setting, names = derived.setting, derived.names
+    spec, variable = setting.spec, member(derived.decision, 1)
+    along = {variable: getattr(setting.typed, derived.coordinate.kind)}
+    if derived.given is not None or outcome == "profit":
+        top = derived.glossary.expand(response(derived, outcome, cause)[0])
+        return deciding_part(setting, top, along)
+    partials, concavity = Partials(derived.coordinate, cause), sp.Dummy(real=True)
+    if spec.curve.has(cause):
+        curvature = partials.rate_curvature
+    else:
+        partials = Partials(Coordinate(spec, "rate", price=-X, rate=X), cause)
+        curvature, variable, along = partials.noise_curvature + concavity, member(names.rate, 1), {}
+    *_, hessian = _hessians(partials, curvature)
+    if hessian.level == _IN_LEVEL:
+        hessian = Hessian.of(exact_hessian(partials).level, curvature, hessian.cross)
+    top = substitute_as_written(joint_response(partials, outcome, hessian)[0], {X: variable})
+    meanings = {LEVEL: names.level, concavity: -primed(names.revenue, names.rate[1], 2)}
+    if not along:
+        meanings[variable] = names.rate[1]
+    return substitute_as_written(deciding_part(setting, top, along), meanings)

@@ -66,6 +66,10 @@ class Substitution:
         indices = {s: k for s, k in (indices | {names.count: count}).items() if k.is_Integer}
         if indices := {s: k for s, k in indices.items() if s in free_symbols(expr)}:
             expr = _written_out(substitute_as_written(expr, indices))
+            if self.derived.count:  # Its variables are plain symbols, such as `mu_2`.
+                known_periods = (x for x in expr.atoms(sp.Indexed) if x.indices[0].is_Integer)
+                plain = {x: member(x.base, x.indices[0]) for x in known_periods}
+                expr = substitute_as_written(expr, plain)
         last = {"N", str(count)}
         equals = {s: self._equal(self.name(s), known, last) for s in free_symbols(expr)}
         return substitute_as_written(expr, {s: e for s, e in equals.items() if e is not None})

@@ -44,7 +44,7 @@ class Domain:
 
 def prove_sign(expr: sp.Expr, domain: Domain, steps: int = STEPS) -> ProvedSign | None:
     """The one sign that `expr` has wherever it is analytic, or None if that is not proved."""
-    if sp.Tuple(expr, *domain.positive).has(AppliedUndef) or _seen_with_both_signs(expr, domain):
+    if sp.Tuple(expr, *domain.positive).has(AppliedUndef) or seen_with_both_signs(expr, domain):
         return None
 
     def task(prover: Prover, values: Assignment) -> CaseResult[list[Span]]:
@@ -94,7 +94,7 @@ def _axis(domain: Domain, prover: Prover) -> SymbolicAxis:
     return axis
 
 
-def _seen_with_both_signs(expr: sp.Expr, domain: Domain) -> bool:
+def seen_with_both_signs(expr: sp.Expr, domain: Domain) -> bool:
     """Whether samples show that a proof is not worth seeking, which takes far longer."""
     symbols = sorted(sp.Tuple(expr, *domain.positive, *domain.conditions).free_symbols, key=str)
     draw, signs = random.Random(0), set()

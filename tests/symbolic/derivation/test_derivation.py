@@ -361,7 +361,6 @@ def test_a_users_name_is_never_confused_with_the_papers():
         (lambda: LINEAR.derive(variable="lambda"), "variable"),
         (lambda: LINEAR.derive(2, given="sequential"), "one price"),
         (lambda: LINEAR.derive(math.inf).hessian, "whole number"),
-        (lambda: LINEAR.derive(2).comparative_statics, "sensitivity"),
         (lambda: LINEAR.replace(discount_rate=0.1).derive().G2, "discount_rate"),
     ],
 )

@@ -1,0 +1,208 @@
+"""The section on comparative statics: how the signs are found, and a table of them."""
+
+from collections.abc import Iterator
+
+import sympy as sp
+
+from pricecycle.display.blocks import Part
+from pricecycle.display.definitions import Defining, listed
+from pricecycle.display.report import Block, Equation, Heading, Paragraph, Table
+from pricecycle.documents.notation import Notation
+from pricecycle.symbolic.derivation.coordinates import X
+from pricecycle.symbolic.derivation.derived import Derived
+from pricecycle.symbolic.derivation.names import member
+from pricecycle.symbolic.derivation.statics import Statics
+from pricecycle.symbolic.expressions.calculus import equation, primed
+from pricecycle.symbolic.notation import LEVEL
+from pricecycle.symbolic.printing.line_breaking import LINE, width
+
+_SUBJECTS = {
+    "profit": "profit",
+    "order_up_to": "order-up-to level",
+    "first_price": "first price",
+    "last_price": "last price",
+    "price": "price",
+}
+_CELLS = {1: "rises", -1: "falls", 0: "no effect"}
+_LEGEND = {
+    "depends": "“Depends” means that terms of opposite sign compete, so the derivative has to be "
+    "evaluated at the optimum.",
+    "not settled": "“Not settled” means that no proof of a sign was found.",
+}
+
+
+def comparative_statics(statics: Statics, notation: Notation) -> Iterator[Block]:
+    """Yield the section, or nothing if the model has no parameter."""
+    derived = statics.derived
+    if not statics.causes:
+        return
+    outcomes = [
+        o for o in _SUBJECTS if any(o in statics.outcomes(c) for c in statics.causes.values())
+    ]
+    yield Heading("Comparative statics")
+    yield from _method(derived)
+    notes: list[list[Part]] = []
+    rows = [
+        [
+            _shown(derived, cause),
+            *(_cell(statics, notation, outcome, cause, notes) for outcome in outcomes),
+        ]
+        for cause in statics.causes.values()
+    ]
+    cells = [cell for row in rows for cell in row[1:]]
+    legend = "".join(f" {meaning}" for cell, meaning in _LEGEND.items() if cell in cells)
+    yield Paragraph(
+        "The table gives the response to a rise in each parameter, where demand falls with the "
+        "price, and the optimum is strict and lies on no bound, kink or jump. Each direction "
+        f"includes no change as a limiting case.{legend}"
+    )
+    titles = (_subject(derived, outcome).capitalize() for outcome in outcomes)
+    yield Table(["Parameter", *titles], rows)
+    if any("*" in cell for cell in cells):
+        yield Paragraph("* Where revenue is concave in the demand rate.", *_concavity(statics))
+    yield from (Paragraph(*note) for note in notes)
+
+
+def _subject(derived: Derived, outcome: str) -> str:
+    return "every price" if outcome == "price" and derived.count != 1 else _SUBJECTS[outcome]
+
+
+def _shown(derived: Derived, cause: sp.Symbol) -> sp.Expr:
+    names = derived.names
+    return {LEVEL: names.level, X: names.price[names.n]}.get(cause, cause)
+
+
+def _cell(
+    statics: Statics, notation: Notation, outcome: str, cause: sp.Symbol, notes: list[list[Part]]
+) -> str:
+    """Describe one effect. A condition that fits on a line is added to `notes`."""
+    derived = statics.derived
+    if outcome not in statics.outcomes(cause):
+        return ""
+    known, assumes = statics.known(outcome, cause)
+    if known.sign is not None:
+        return _CELLS[known.sign] + "*" * assumes
+    if not statics.is_conditional(outcome, cause):
+        return "not settled"
+    exact = known.nonnegative is known.nonpositive is sp.false
+    if exact and derived.count != 1:
+        return "depends"
+    rises, falls = statics.conditions(outcome, cause)
+    if any(c is not None and width(notation.written(c)) > 0.55 * LINE for c in (rises, falls)):
+        return "depends"
+    mark = f"({chr(ord('a') + len(notes) % 26) * (1 + len(notes) // 26)})"
+    subject = _subject(derived, outcome)
+    subject = subject if subject.startswith("every") else f"the {subject}"
+    said: list[Part] = [" rises if ", rises, ", and otherwise falls"]
+    if not exact:
+        clauses = ((" rises if ", rises), (" falls if ", falls))
+        said = listed((clause for clause in clauses if clause[1] is not None), ", and")
+    notes.append([f"{mark} As ", _shown(derived, cause), f" rises, {subject}", *said, "."])
+    return f"see {mark}" + "*" * assumes
+
+
+def _concavity(statics: Statics) -> list[Part]:
+    """Say how the check of concave revenue came out."""
+    verdict = statics.concavity
+    if verdict.word == "proved":
+        return [" That holds for the given values."]
+    if verdict.condition is not None and width(verdict.condition) < 0.55 * LINE:
+        return [f" That holds if{' and only if' * verdict.exact} ", verdict.condition, "."]
+    return []
+
+
+def _method(derived: Derived) -> Iterator[Block]:
+    if not derived.is_base or derived.given in ("menu", "sequential"):
+        yield Paragraph(
+            "By the envelope theorem, the best profit responds to a parameter as the objective "
+            "does while the demand rates and the stock levels stay fixed. There, the objective "
+            "rises with each price and falls with each cost."
+        )
+        return
+    names = derived.names
+    theta, S, V = names.symbol("theta", "vartheta"), names.level, names.profit
+    d = sp.Derivative
+    if derived.given == "prices":
+        slope = derived.conditions[0].equation
+        yield Defining(
+            *("Let ", theta, " be a parameter or a price. The condition for ", S, " says that "),
+            *(
+                slope.lhs - slope.rhs,
+                " is zero. That rises with ",
+                S,
+                ", so ",
+                S,
+                " moves against ",
+            ),
+            *("its derivative in ", theta, " (Proposition 1 of the paper). By the envelope "),
+            "theorem, the profit responds as the objective does at the fixed policy.",
+            defined=[theta],
+        )
+        return
+    if derived.count == 1:
+        yield from _for_one_price(derived, theta)
+        return
+    n, mu, rate = names.n, names.mu[names.n], names.rate[names.n]
+    effect = names.family("delta", "d", signed=True)[n]
+    unit = derived.problem.net_profit + V * mu - names.average_cost(S)
+    yield Defining(
+        *("Let ", theta, " be a parameter, and let ", effect, " be the derivative in ", theta),
+        *(", at a fixed demand rate, of the profit per unit of time in period ", n, ", which is "),
+        *(unit / mu, ". By the envelope theorem,"),
+        defined=[theta, effect],
+    )
+    totals = (sp.Sum(term, (n, 1, names.count)) for term in (mu * effect, mu))
+    yield Equation(equation(d(V, theta), next(totals) / next(totals)), "envelope")
+    yield Paragraph("For a fixed ", S, ", differentiating the condition for the price gives")
+    response = d(V, theta) - effect + rate * d(effect, rate)
+    yield Equation(equation(primed(names.phi, mu, 2) * d(mu, theta), response), "response")
+    yield Paragraph(
+        *(
+            "Here ",
+            d(V, theta),
+            " is a weighted mean of the ",
+            effect,
+            ". So where ",
+            effect,
+            " or ",
+        ),
+        *(effect - rate * d(effect, rate), " is monotone in ", n, ", it is enough to compare its "),
+        "first or last value with its mean (Proposition 2 of the paper). A parameter of demand ",
+        "also moves the price that belongs to each rate.",
+    )
+    if derived.given is None:
+        yield Paragraph(
+            *(
+                "At the joint optimum, a rise in ",
+                S,
+                " lowers every ",
+                mu,
+                ", and a fall in every ",
+            ),
+            *(mu, " raises the best ", S, ". So the two effects reinforce each other where a "),
+            *("parameter moves all the ", mu, " one way."),
+        )
+
+
+def _for_one_price(derived: Derived, theta: sp.Symbol) -> Iterator[Block]:
+    names, d = derived.names, sp.Derivative
+    S, V, rate = names.level, names.profit, member(names.rate)
+    opening = (
+        *("Let ", theta, " be a parameter, and take partial derivatives at a fixed demand rate. "),
+        *("By the envelope theorem, the best profit responds as ", d(V, theta), ". "),
+    )
+    if derived.given:
+        yield Defining(
+            *(*opening, "By the implicit function theorem, the best rate moves with "),
+            *(d(V, rate, theta), ". A parameter of demand also moves the price at each rate."),
+            defined=[theta],
+        )
+        return
+    yield Defining(
+        *(*opening, "By the implicit function theorem, the responses of ", rate, " and of ", S),
+        " have the signs of",
+        defined=[theta],
+    )
+    for own, other in ((rate, S), (S, rate)):
+        yield Equation(d(V, rate, S) * d(V, other, theta) - d(V, other, 2) * d(V, own, theta))
+    yield Paragraph("in turn. A parameter of demand also moves the price at each rate.")
