@@ -44,7 +44,7 @@ class Orders:
             low, high = FLOAT.array((tier.least, tier.most))
             low, high = low or min(least, high), min(high, most)
             if low <= high:
-                count = 2 + int(_PER_OCTAVE * np.log2(high / low))
+                count = 2 + int(_PER_OCTAVE * (np.log2(high) - np.log2(low)))
                 near = known * _NEAR
                 inside = near[(low < near) & (near < high)]
                 meshes.append(np.sort(np.append(np.geomspace(low, high, count), inside)))

@@ -100,7 +100,7 @@ def _reach(order_cost: sp.Expr, centre: float, side: int, steps: int) -> float:
             ]
         return sum(move for move in moves if move == move)
 
-    distance = centre or 1.0
+    distance = centre if centre > 1e-15 else 1.0
     while passed(2 * distance) <= steps and side > 0 and distance < 1e100:
         distance *= 2
     while passed(distance) > steps and distance > 1e-13 * centre + 1e-290:

@@ -28,6 +28,7 @@ from pricecycle.symbolic.intervals.tails import tail_range
 
 TAYLOR_TERMS = 6
 _FARTHEST = arb(2) ** 1100
+_VAST = arb(2) ** 50  # An end beyond this, or its reciprocal, says nothing of the units.
 # Off centre, so that cuts miss the round numbers at which formulas tend to vanish.
 _CUT = arb(0.48437237739562988)
 
@@ -90,8 +91,10 @@ def too_narrow(cell: Interval, bits: int) -> bool:
 def cut_point(cell: Interval) -> arb:
     """Where to split a cell. Wide cells and tails are split by magnitude, to suit any units."""
     low, high = cell.low, cell.high
-    if not high.is_finite():
-        cut = 2 * _CUT if low.is_zero() else max((low * 8 * _CUT).mid(), (low * low.sqrt()).mid())
+    if is_tail(cell) and low * _VAST < 1 and high > _VAST:
+        cut = 2 * _CUT
+    elif not high.is_finite():
+        cut = max((low * 8 * _CUT).mid(), (low * low.sqrt()).mid())
     elif low.is_zero():
         cut = min((high * _CUT / 2).mid(), (high * high.sqrt()).mid())
     elif high > 8 * low:

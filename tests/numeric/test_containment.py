@@ -84,7 +84,7 @@ def test_a_wider_range_earns_no_less_where_steps_have_no_bound():
 CAPPED = {"demand": "13.1*p^-1.09", "price_range": (0, 8.71), "order_cost": "9470 + 1.12S"}
 
 
-@pytest.mark.parametrize("most", [1e20, 1e150])
+@pytest.mark.parametrize("most", [1e20, 1e300])
 @pytest.mark.parametrize(
     ("fields", "options"),
     [
