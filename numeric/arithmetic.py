@@ -53,7 +53,7 @@ class Arithmetic:
         }
 
     def number(self, value: Roundable) -> Number:
-        """The nearest number to a ball's midpoint, a SymPy constant or a plain number."""
+        """Return the nearest number to a ball's midpoint, a SymPy constant or a plain number."""
         if isinstance(value, sp.Integer) and abs(value.p) < 2**53:
             return self._from_plain(value.p)
         if isinstance(value, sp.Basic):
@@ -68,7 +68,7 @@ class Arithmetic:
         return np.abs(values) < math.inf
 
     def divide(self, top: Array, bottom: Array) -> Array:
-        """A quotient that is not finite, and no error, where `bottom` is 0."""
+        """Divide. Where `bottom` is 0, the quotient is not finite and no error is raised."""
         return np.divide(top, bottom)
 
     def _from_ball(self, value: arb) -> Number:
@@ -180,7 +180,10 @@ class _Multiprecision(Arithmetic):
     def _elementwise(
         self, function: Callable[..., Number], arity: int, *, huge: bool
     ) -> Callable[..., Array]:
-        """`function` on arrays, and NaN unless real. Only with `huge` does it see huge numbers."""
+        """Return `function` for arrays, with NaN where its value is not real.
+
+        Unless `huge` is set, a last argument beyond 1e60 is passed to it as infinite.
+        """
         context = self._context
 
         def real(*arguments: Number) -> Number:
@@ -231,7 +234,7 @@ FLOAT, ROUGH = Arithmetic(), _Rough()
 
 
 def multiprecision(digits: int) -> Arithmetic:
-    """mpmath's arithmetic. Each thread has its own, since functions change their precision."""
+    """Return this thread's mpmath arithmetic. Functions change its precision, so none is shared."""
     return _of_thread(digits, threading.get_ident())
 
 

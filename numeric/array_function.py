@@ -154,7 +154,7 @@ def _constant(value: sp.Expr, arithmetic: Arithmetic) -> Number:
 
 
 def _without_code(exprs: Sequence[sp.Basic]) -> Iterator[sp.Basic]:
-    """The outermost parts that `compiled` cannot write."""
+    """Yield the outermost parts that `compiled` cannot write."""
     seen, pending = set(), list(exprs)
     while pending:
         if (part := pending.pop()) in seen or part.is_Atom:

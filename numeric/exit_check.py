@@ -37,7 +37,7 @@ from pricecycle.symbolic.errors import PricecycleError
 from pricecycle.symbolic.notation import PRICE, RATE
 from pricecycle.symbolic.specification import Instance, Specification
 
-_NO_DECIMAL = "The best policy lies on a point that no decimal hits. This one earns less."
+_NO_DECIMAL = "The best policy has no decimal form, and the nearest one that has earns less."
 # Where floats disagree with the solver, the check is repeated with more digits.
 _EXTRA_DIGITS = 60
 _MOST_REPEATED_PERIODS = 20_000

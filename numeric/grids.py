@@ -14,7 +14,7 @@ _OCTAVES = 340
 
 
 def grid(cell: Cell, per_octave: float = 1) -> Array:
-    """Points strictly inside a branch: evenly spread, and geometric towards both ends."""
+    """Return points strictly inside a branch: evenly spread, and geometric towards both ends."""
     low, high = float(cell.low.point), float(cell.high.point)
     powers = 2.0 ** np.arange(-_OCTAVES, _OCTAVES, 1 / per_octave)
     if high < np.inf:
@@ -27,7 +27,7 @@ def grid(cell: Cell, per_octave: float = 1) -> Array:
 
 
 def sampled(feasible: FeasibleSet, per_octave: float = 1) -> Array:
-    """Rows of μ, φ and the price, in floats, wherever rounding leaves them meaningful."""
+    """Return rows of μ, φ and the price in floats, wherever rounding leaves them meaningful."""
     nodes = [*feasible.points, *feasible.ends]
     rows = [FLOAT.array((k.mu, k.phi, k.price))[:, None] for k in nodes if k.is_known]
     for cell in feasible.cells:
@@ -52,7 +52,7 @@ class Start:
 def rough_start(
     prices: FeasibleSet, orders: FeasibleSet, h: float, no_sales_profit: float
 ) -> Start:
-    """The best policy on the grids, or the nearest to beating `no_sales_profit` if none does."""
+    """Return the best policy on the grids, or the nearest to beating `no_sales_profit`."""
     mu, phi, price = sampled(prices)[:, :, None]
     mu, phi, price = (rows[:: 1 + len(mu) // 2000] for rows in (mu, phi, price))
     level, minus_a, _ = sampled(orders, 0.5)
@@ -78,7 +78,7 @@ def rough_start(
 def selling_start(
     prices: FeasibleSet, orders: FeasibleSet, h: float, no_sales_profit: float
 ) -> Start:
-    """`rough_start`, for a search whose grid of prices lies around it.
+    """Return a rough policy, for a search whose grid of prices lies around it.
 
     Where no single price beats a positive `no_sales_profit`, the nearest is a huge one, and its
     grid holds none that sell. The start is then the profitable one that misses by least per unit.

@@ -45,7 +45,7 @@ def compiled(
     errors: bool = False,
     broadcast: bool = True,
 ) -> Compiled:
-    """`compiled(...)(*parameter values)(*argument values)` is the tuple of the values of `exprs`.
+    """Compile `exprs`, so that `compiled(...)(*parameters)(*arguments)` returns their values.
 
     Pass numbers from `arithmetic.number`, or arrays of them, inside `np.errstate`. With `errors`,
     the values are followed by a first-order bound on the error of each, in units of
@@ -70,7 +70,7 @@ def compiled(
 
 
 def _freeing(body: list[str], outputs: list[str]) -> list[str]:
-    """The lines whose results are used, each array freed after its last use to stay in cache."""
+    """Keep the lines whose results are used, and free each array after its last use."""
     local = {line.partition(" ")[0] for line in body}
     live, lines = set(outputs), []
     for line in reversed(body):
@@ -140,7 +140,7 @@ class _Writer:
         return self._terms[expr]
 
     def error(self, term: _Term, extra: float = 0) -> str:
-        """The name of a bound on the term's whole error."""
+        """Return the name of a bound on the term's whole error."""
         share = term.relative + extra
         scaled = self._line(f"{share} * {{}}", self._size(term)) if share else None
         return self._total(scaled, term.absolute) or "0"
@@ -224,7 +224,7 @@ class _Writer:
         return _Term(line, _QUADRATURE_ERROR)
 
     def _operation(self, expr: sp.Basic, terms: list[_Term]) -> _Term:
-        """A comparison, a kinked function or a smooth function of `terms`."""
+        """Write a comparison, a kinked function or a smooth function of `terms`."""
         names = tuple(term.name for term in terms)
         if isinstance(expr, Relational):
             return _Term(self._line(f"{{}} {expr.rel_op} {{}}", *names))
@@ -240,7 +240,7 @@ class _Writer:
         return self._function(expr, terms)
 
     def _either(self, name: str, *terms: _Term) -> _Term:
-        """A value that is one of `terms`, up to sign."""
+        """Return the term for a value that equals one of `terms`, up to its sign."""
         return _Term(name, 0, self._total(*map(self.error, terms)) if self._errors else None)
 
     def _sum(self, parts: Sequence[sp.Expr]) -> _Term:
@@ -330,7 +330,7 @@ class _Writer:
         return _Term(result.name, USUAL_ERROR, absolute)
 
     def _function(self, expr: sp.Expr, terms: list[_Term]) -> _Term:
-        """A smooth function. Its error is the library's allowance and what its argument carries."""
+        """Write a smooth function, whose error is the library's plus what its argument carries."""
         allowance, head = _allowance(expr), expr.func.__name__
         name = self._line(f"{head}({', '.join(['{}'] * len(terms))})", *(t.name for t in terms))
         if not self._errors:
@@ -349,7 +349,7 @@ class _Writer:
         return _Term(name, allowance, absolute)
 
     def _from_shapes(self, probability: str, shapes: list[_Term], allowance: int) -> str:
-        """What a probability y loses with each shape a: (1 + √a)(1 − ln y) for each rounding."""
+        """Bound what a probability y loses to its shapes: (1 + √a)(1 − ln y) a rounding of a."""
         weights = []
         for shape in shapes:
             roundings = self._line(f"{allowance} + {{}}", self._over(self.error(shape), shape.name))
@@ -365,14 +365,14 @@ def _leaves_floats(factor: sp.Expr) -> bool:
 
 
 def _slope(call: sp.Expr) -> sp.Expr:
-    """The derivative of a function in its last argument."""
+    """Return the derivative of a function in its last argument."""
     if isinstance(call, ExpRemainder | HalfNormalMoment | ShapeSlope):
         return call.fdiff(len(call.args))
     return required_record(call, "derivative").slope(call)
 
 
 def _allowance(call: sp.Expr) -> int:
-    """The error allowed to a function, in roundings of its value."""
+    """Return the error allowed to a function, in roundings of its value."""
     if isinstance(call, ExpRemainder):  # Its recurrence cancels most at |z| = 1/2.
         order = int(call.args[0])
         return 4 * 2**order * math.factorial(order)

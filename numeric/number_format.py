@@ -22,7 +22,7 @@ _GUARD_DIGITS = 5
 
 @dataclass(frozen=True)
 class NumberFormat:
-    """Floats if `digits` is None. Otherwise numbers of mpmath's own class, which pickle."""
+    """The kind of number that a user gets: floats, or with `digits` mpmath's own numbers."""
 
     digits: int | None = None
 
@@ -38,7 +38,7 @@ class NumberFormat:
         return FLOAT.digits if self.digits is None else libmp.prec_to_dps(self.bits) - 2
 
     def nearest(self, value: Number) -> Number:
-        """The nearest number to a float, an mpmath number or a fraction."""
+        """Return the nearest number to a float, an mpmath number or a fraction."""
         if self.digits is None:
             try:
                 return float(value)
@@ -51,7 +51,7 @@ class NumberFormat:
         return from_parts(libmp.mpf_pos(raw, self.bits, "n"))
 
     def at_least(self, value: Number) -> Number:
-        """The nearest number that is not below `value`."""
+        """Return the nearest number that is not below `value`."""
         number = self.nearest(value)
         if not number < value:
             return number
@@ -63,38 +63,38 @@ class NumberFormat:
         return np.array([self.nearest(value) for value in values], dtype=object)
 
     def readings(self, number: Number) -> list[Fraction]:
-        """The decimal that a number stands for, and then whatever else a program may take it as."""
+        """Return the decimal that a number stands for, and the values a program may take it as."""
         if self.digits is None:
             return [decimal(number)]
         printed = (libmp.to_str(number._mpf_, self.decimals + extra) for extra in range(3))
         return [decimal(number), binary(number), *map(Fraction, printed)]
 
     def spacing(self, size: Number) -> Fraction:
-        """The distance between neighbouring numbers of this size."""
+        """Return the distance between neighbouring numbers of this size."""
         return Fraction(2) ** (mpmath.frexp(size)[1] - self.bits)
 
 
 def decimal(number: Number) -> Fraction:
-    """The decimal that a finite number stands for."""
+    """Return the decimal that a finite number stands for."""
     return Fraction(decimal_text(number))
 
 
 def binary(number: Number) -> Fraction:
-    """The exact value of a finite number's bits."""
+    """Return the exact value of a finite number's bits."""
     if hasattr(number, "_mpf_"):
         return Fraction(*map(int, libmp.to_rational(number._mpf_)))
     return Fraction(number)
 
 
 def exact(number: Number) -> sp.Expr:
-    """`decimal`, for SymPy. Exact numbers stay as they are."""
+    """Return the decimal that a number stands for, in SymPy. An exact number stays as it is."""
     if isinstance(number, sp.Expr):
         return number
     return sp.Rational(number if isinstance(number, Fraction) else decimal(number))
 
 
 def in_arithmetic(numbers: Array, arithmetic: Arithmetic) -> Array:
-    """The decimals that `numbers` stand for, rounded to an arithmetic."""
+    """Return the decimals that `numbers` stand for, rounded to an arithmetic."""
     if arithmetic is FLOAT:
         return np.asarray(numbers, dtype=float)
     return arithmetic.array(map(exact, numbers))
@@ -102,7 +102,7 @@ def in_arithmetic(numbers: Array, arithmetic: Arithmetic) -> Array:
 
 @lru_cache(maxsize=256)
 def float_within(bound: sp.Expr, side: int) -> float:
-    """The nearest float whose decimal is at least (1) or at most (−1) an exact number."""
+    """Return the nearest float whose decimal is at least `bound` (side 1) or at most (−1)."""
     number = float(FLOAT.number(bound))
     while math.isfinite(number) and side * (exact(number) - bound) < 0:
         number = math.nextafter(number, side * math.inf)

@@ -19,6 +19,10 @@ from pricecycle.symbolic.concavity.steps import has_steps, window
 from pricecycle.symbolic.errors import PricecycleError
 
 _SCANNED_STEPS = 20
+_ISOLATED = (
+    "The best policy lies on an isolated point that has no decimal form, as 100/3 has none. "
+    "This is the best of the other policies."
+)
 
 
 @np.errstate(all="ignore")
@@ -31,7 +35,7 @@ def best_optimum(problem: Problem, digits: int | None = None) -> Optimum:
     bound = max(best.arithmetic.number(optimum.upper_bound), best.upper_bound)
     doubt = best.doubt
     if not doubt and bound - best.profit > 2 * GAP * abs(best.profit):
-        doubt = "A policy that earns more lies on an isolated point, which no decimal hits."
+        doubt = _ISOLATED
     return replace(best, upper_bound=bound, doubt=doubt)
 
 

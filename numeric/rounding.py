@@ -27,7 +27,8 @@ Reading = TypeVar("Reading")
 
 _STEPS = (0, *(side * step for step in (1, *(2**k + 1 for k in range(14))) for side in (-1, 1)))
 SAME_BRANCH = 1e-11  # Values that differ by less, relatively, are not on two sides of a jump.
-JUMP = 1e-6  # Those that differ by more are.
+# Values that differ by more than this are on two sides of a jump.
+JUMP = 1e-6
 _BESIDE = Fraction(1, 10**13)
 _SHOWN_DIGITS = 7
 
@@ -91,7 +92,7 @@ def rounded_prices(
 def rounded_levels(
     problem: Problem, optimum: Optimum, number_format: NumberFormat
 ) -> RoundedLevels:
-    """S and s, such that the order S − s has the cost that the solver took it to have."""
+    """Round S and s, so that the order S − s has the cost that the solver took it to have."""
     spec, arithmetic = problem.outline, optimum.arithmetic
     has_backlog = problem.spec.cycle.has_backlog
     top, bottom = number_format.nearest(optimum.level), number_format.nearest(optimum.reorder_point)
@@ -140,7 +141,7 @@ def rounded_levels(
 def _spans(
     top: Number, quantity: Fraction, number_format: NumberFormat, *, given: bool
 ) -> Iterator[tuple[Number, Number]]:
-    """Pairs (S, s) near `top` that differ by `quantity`, and then by slightly more or less."""
+    """Yield pairs (S, s) near `top` that differ by `quantity`, and then by nearly that."""
     size = max(abs(decimal(top)), quantity, abs(decimal(top) - quantity))
     unit = Fraction(10) ** (math.floor(math.log10(size)) + 1 - number_format.decimals)
     # With few enough decimals in S, the difference is exact.
@@ -156,7 +157,7 @@ def _best_fit(
     readings: Callable[[Candidate], list[Reading]],
     misfit: Callable[[Reading], float],
 ) -> Candidate:
-    """The first that fits however it is read, or else the first that fits about best."""
+    """Return the first candidate that fits however it is read, or else one that fits best."""
     tried = []
     for candidate in candidates:
         first, *others = dict.fromkeys(readings(candidate))
@@ -175,7 +176,10 @@ def _neighbours(number: Number, number_format: NumberFormat) -> Iterator[Number]
 def _price_misfit(
     spec: Specification, meant: Schedule, arithmetic: Arithmetic
 ) -> Callable[[Fraction], float]:
-    """How far the typed formulas are from a solver's values. Infinite where not allowed."""
+    """Return a function for how far the typed formulas at a point are from a solver's values.
+
+    The distance is relative, and is infinite at a point that is not allowed.
+    """
 
     @cache
     def misfit(x: Fraction) -> float:
@@ -197,7 +201,7 @@ def _other_variable(
     arithmetic: Arithmetic,
     number_format: NumberFormat,
 ) -> Number:
-    """The curve at `x`, rounded so that it leads back to the same side of the break."""
+    """Return the curve at `x`, rounded so that it leads back to the same side of the break."""
     with precision(arithmetic.ball_bits):
         point = CurvePoint(spec, exact(x))
         value = point.rate if spec.variable == PRICE else point.price
@@ -216,7 +220,7 @@ def _other_variable(
 
 
 def _inside(value: Fraction, side: int, number_format: NumberFormat) -> Number:
-    """The nearest number that is at least (1) or at most (−1) a value."""
+    """Return the nearest number that is at least `value` if `side` is 1, and at most if −1."""
     nearest = number_format.nearest(value)
     if not abs(nearest) < math.inf:
         return nearest

@@ -58,7 +58,7 @@ def solve_sequential(problem: Problem, digits: int | None) -> Sequential:
 
 
 def _most_revenue(spec: Specification, digits: int | None) -> tuple[Number, bool]:
-    """The price that maximises revenue, and whether it is off all bounds and kinks."""
+    """Return the price that maximises revenue, and whether it is off all bounds and kinks."""
     zero = sp.S.Zero
     free = Problem(
         replace(spec, volatility=zero, order_cost=zero, holding_cost=zero, order_range=ANY_ORDER),
@@ -76,7 +76,10 @@ def _most_revenue(spec: Specification, digits: int | None) -> tuple[Number, bool
 
 
 def _threshold(spec: Specification, scheme: Optimum) -> Number:
-    """With r′ = 0, condition (12) holds where the noise saved by selling faster equals a(S)."""
+    """Return the constant volatility σ* at which the scheme is optimal, if σ is constant.
+
+    With r′ = 0, condition (12) holds where the noise saved by selling faster equals a(S).
+    """
     if spec.volatility.has(RATE):
         return None
     saved = replace(spec, volatility=sp.S.One).in_rate(-economics.noise_cost().diff(RATE))

@@ -25,7 +25,8 @@ from pricecycle.numeric.parameter_values import (
 from pricecycle.symbolic.notation import PRICE
 from pricecycle.symbolic.specification import ANY_ORDER, Instance
 
-_CELLS_AT_ONCE = 24_000  # Periods × mesh × rows, so that the working arrays stay in cache.
+# Periods × mesh × rows is kept to this, so that the working arrays stay in cache.
+_CELLS_AT_ONCE = 24_000
 _MOST_SIGN_PATTERNS = 32
 _SIZE = 1e100
 
@@ -36,7 +37,7 @@ np.empty(2**21)
 
 @dataclass(frozen=True)
 class SolvedRows:
-    """Proved optima where `solved`, and NaN elsewhere. `prices` has a row for each problem.
+    """The proved optima of the rows marked `solved`. The other rows hold NaN.
 
     Where `no_optimum`, it is proved that the loss is least as sales stop.
     """
@@ -86,7 +87,8 @@ def _best_tier(
     """Solve each tier on its own range of S. A row is solved if each is solved or beaten."""
     best = _unsolved(length, n_prices)
     proved = inner_float(instance, columns, instance.spec.order_range.low, 1) >= np.zeros(length)
-    for value in column_values(instance, columns):  # Also those that only an empty tier has.
+    # This includes the parameters that only an empty tier has.
+    for value in column_values(instance, columns):
         proved &= np.isfinite(value)
     unsolved = []
     for tier in tiers:
@@ -114,7 +116,7 @@ def _best_tier(
 def _beaten(
     instance: Instance, columns: Columns, n_prices: int, profit: Array, wanted: Array
 ) -> Array:
-    """Of the `wanted` rows, those in which it is proved that nothing earns more than `profit`."""
+    """Mark the `wanted` rows in which it is proved that no policy earns more than `profit`."""
     values, beaten = column_values(instance, columns), np.zeros(len(profit), dtype=bool)
     for signs, pending in _by_signs(values, wanted & (n_prices <= PERIODS_AT_ONCE)):
         for kernels in kernels_for(instance.spec, signs, _exact_values(instance, columns)):
@@ -129,7 +131,7 @@ def _beaten(
 def _solve_smooth(
     instance: Instance, columns: Columns, length: int, n_prices: int, wanted: Array = True
 ) -> SolvedRows:
-    """For an order cost without thresholds."""
+    """Solve the rows of a model whose order cost has no thresholds."""
     spec, rows = instance.spec, _unsolved(length, n_prices)
     values, exact = column_values(instance, columns), _exact_values(instance, columns)
     for signs, pending in _by_signs(values, np.ones(length, dtype=bool) & wanted):
@@ -150,7 +152,7 @@ def _sizes(values: list[Array], rows: Array) -> list[Array]:
 
 
 def _blocks(values: list[Array], rows: Array, cells: int) -> Iterator[tuple[Array, list[Array]]]:
-    """Rows that take so many cells each, in blocks, with their parameters' sizes."""
+    """Split rows that take `cells` array entries each into blocks, with their parameters' sizes."""
     at_once = max(1, _CELLS_AT_ONCE // cells)
     for first in range(0, len(rows), at_once):
         block = rows[first : first + at_once]
@@ -158,7 +160,7 @@ def _blocks(values: list[Array], rows: Array, cells: int) -> Iterator[tuple[Arra
 
 
 def _by_signs(values: list[Array], pending: Array) -> Iterator[tuple[tuple[int, ...], Array]]:
-    """The rows with moderate values, in groups whose parameters have the same signs."""
+    """Group the rows whose values are moderate by the signs of their parameters."""
     for value in values:
         pending &= (np.abs(value) < _SIZE) & ((np.abs(value) > 1 / _SIZE) | (value == 0))
     for _ in range(_MOST_SIGN_PATTERNS):

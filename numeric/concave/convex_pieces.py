@@ -21,7 +21,8 @@ from pricecycle.symbolic.notation import PRICE, RATE
 
 Span = tuple[sp.Expr, sp.Expr]
 _ROUNDINGS = 16
-_FAST = 1e120  # A rate that stands for an endless one.
+# This rate stands for an endless one.
+_FAST = 1e120
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,8 @@ class Dominance(ConcaveProblems):
         grid = self._single_prices()(MESHES[0].octaves[0][:, None])
         (x,) = self._picked(np.fmax(grid.V, -math.inf).argmax(axis=0), grid.x)
         y = time_cost(self._hw, self._orders[0], profit)
-        y = y - 1e-9 * (abs(y) + abs(profit))  # For the rounding of the least order.
+        # The allowance covers the rounding of the least order.
+        y = y - 1e-9 * (abs(y) + abs(profit))
         points = self._approach(x + 0 * y, y - 0.01 * abs(y), 0.005 * abs(y), _STEPS)
         bound = self._conjugate_bound(points, y)
         mean_psi = self._mean(np.where(bound.valid, bound.upper, math.inf))

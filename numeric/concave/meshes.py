@@ -24,7 +24,8 @@ class Mesh:
     shortfall: float
     lifts: Array
     inner: Array
-    above: int  # Where the levels above S* begin. Those below come first.
+    # The levels below S* come first, and those above it begin at this index.
+    above: int
     octaves: tuple[Array, ...]
     steps: int
 

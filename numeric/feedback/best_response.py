@@ -28,14 +28,21 @@ _TABLE_ENTRIES = 2**20
 
 @dataclass(frozen=True)
 class Response:
-    """`points` has rows of price, rate and volatility. `cut_off` marks the ends of the grid."""
+    """The best prices for some states.
+
+    `points` has rows of price, rate and volatility. `cut_off` marks the prices that lie at an end
+    of the grid, beyond which the range goes on.
+    """
 
     points: Array
     cut_off: Array
 
 
 class BestResponse:
-    """For one grid of prices. `added_excess` is added to m, so that w′ exists without noise."""
+    """Finds the best price on and between the points of one grid.
+
+    `added_excess` is added to m, so that w′ exists without noise.
+    """
 
     def __init__(self, grid: PriceGrid, added_excess: float) -> None:
         self.grid, self._added_excess = grid, added_excess
@@ -51,12 +58,12 @@ class BestResponse:
         self._end_slopes = np.array([self._along(self._branches, x)[3:] for x in self._ends])
 
     def steady_value(self, y: Array | float, y_slope: float) -> Array:
-        """w on the grid, if one price held at all higher stock levels."""
+        """Return the best w on the grid, if one price held at all higher stock levels."""
         price, mu, excess = self._terms
         return np.max(price - np.add.outer(y, y_slope * excess) * mu, axis=-1)
 
     def slope(self, w: float, y: float) -> tuple[float, float]:
-        """w′, and its derivative in w, which is 1/m. It is `respond` made quick for one state."""
+        """Return w′ and its derivative in w, which is 1/m. This is `respond` for one state."""
         from scipy.optimize import brentq
 
         state = np.array([w, y, 1.0])
@@ -80,7 +87,7 @@ class BestResponse:
         return best
 
     def respond(self, w: Array, y: Array) -> Response:
-        """The best prices for flat arrays of w and y."""
+        """Return the best prices for flat arrays of w and y."""
         states = np.column_stack([w, y, np.ones(len(w))])
         batches = np.array_split(states, 1 + len(w) * len(self.grid.x) // _TABLE_ENTRIES)
         responses = [self._respond(batch) for batch in batches]
@@ -110,12 +117,12 @@ class BestResponse:
         return Response(points=points, cut_off=cut_off)
 
     def _ratio(self, price: Array, mu: Array, excess: Array) -> tuple[Array, Array, Array]:
-        """The coefficients of w, y and 1 in the ratio."""
+        """Return the coefficients of w, y and 1 in the ratio."""
         scale = 1 / (excess + self._added_excess)
         return scale, mu * scale, -price * scale
 
     def _coefficients(self, curve: Function, x: Array) -> tuple[Array, ...]:
-        """`_ratio` on a branch, and then its derivative in the typed variable."""
+        """Return `_ratio` on a branch, followed by its derivative in the typed variable."""
         price, mu, excess, d_price, d_mu, d_excess = curve(x)
         in_w, in_y, rest = self._ratio(price, mu, excess)
         growth = d_excess * in_w

@@ -27,14 +27,14 @@ _CELLS = 1024
 
 @dataclass(frozen=True, kw_only=True)
 class CheckedFeedback(CheckedPolicy):
-    """Its prices are a sample from S to s. `policy` gives the others."""
+    """A checked feedback policy. Its prices are a sample, and `policy` gives the others."""
 
     policy: FeedbackPolicy
     cycle_time: float
 
 
 def checked_feedback(problem: Problem, optimum: FeedbackOptimum, samples: int) -> CheckedFeedback:
-    """Rounded for the user and checked. Use it inside `np.errstate`."""
+    """Round an optimum for the user and check it. Use this inside `np.errstate`."""
     spec, levels = problem.spec, rounded_levels(problem, optimum, NumberFormat())
     top, bottom = levels.level, levels.reorder_point
     policy = replace(optimum.policy, level=top, reorder_point=bottom)
@@ -44,7 +44,8 @@ def checked_feedback(problem: Problem, optimum: FeedbackOptimum, samples: int) -
         fault = fault or policy_fault(problem, prices, levels)
         valued.append(occupation.accounts(spec, edges, top, prices.values, order_cost=1.0))
     earned = occupation.extrapolated(*valued)
-    frequency = earned.costs[ORDERING]  # Of orders, since each was charged 1.
+    # Each order was charged 1, so their cost is their frequency.
+    frequency = earned.costs[ORDERING]
     cost = order_cost(spec, decimal(top) - decimal(bottom), FLOAT)
     earned = replace(earned, costs={**earned.costs, ORDERING: float(cost * frequency)})
     stock = np.linspace(top, bottom, samples + 1)
@@ -74,5 +75,6 @@ def _earns(problem: Problem, policy: FeedbackPolicy, earned: Accounts) -> bool:
     # What is added to m costs about what holding that much more stock would.
     size = max(policy.start.level, policy.level - policy.reorder_point)
     added_cost = float(problem.h) * ADDED_EXCESS * size
-    turnover = 2 * earned.revenue - earned.profit  # Revenue plus costs.
+    # The turnover is the revenue plus all the costs.
+    turnover = 2 * earned.revenue - earned.profit
     return abs(earned.profit - policy.profit) <= FEEDBACK_TOLERANCE * turnover + 2 * added_cost

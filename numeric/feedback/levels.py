@@ -16,13 +16,15 @@ from pricecycle.symbolic.notation import LEVEL
 
 _PER_OCTAVE = 8
 _NEAR = 1 + np.outer([-1, 1], 0.25 ** np.arange(2, 12)).ravel()
-_SLACK = 0.1  # What a rough surplus may be off by, as a share of the cost per unit.
-_SHARES = (np.arange(16) + 0.5) / 16  # Of an order, at which a rough mean of w is taken.
+# A rough surplus may be off by this share of the cost per unit.
+_SLACK = 0.1
+# A rough mean of w is taken at these shares of an order.
+_SHARES = (np.arange(16) + 0.5) / 16
 
 
 @dataclass(frozen=True)
 class Order:
-    """`surplus` is for each unit ordered."""
+    """An order with its reorder point, its cost, and its surplus for each unit ordered."""
 
     surplus: float
     quantity: float
@@ -53,7 +55,7 @@ class Orders:
         self._tiers = np.repeat(np.arange(len(meshes)), list(map(len, meshes)))
 
     def best(self, w: MarginalValue) -> Order:
-        """Among the mesh's points, and the local maxima between them."""
+        """Return the best order among the mesh's points and the local maxima between them."""
         mesh, tiers = self._mesh, self._tiers
         table = self._table(w, tiers, mesh)
         rising = table[-1]
@@ -69,13 +71,17 @@ class Orders:
         return Order(surplus=surplus, quantity=quantity, reorder_point=bottom, cost=cost)
 
     def promising(self, equation: BellmanEquation, profit: float, least: float) -> float:
-        """The best quantity above `least` that may leave a surplus, or else 0. ψ stands for w."""
+        """Return the best quantity above `least` that may leave a surplus, or else 0.
+
+        This is only a screen: it takes the paper's ψ in place of w, and so integrates nothing.
+        """
         quantity, h, b = self._mesh, equation.holding, equation.backorder
         bottom = -quantity * (h / (h + b) if b else 0.0)
         if b and self._level is not None:
             bottom = self._level - quantity
         y = equation.time_cost(profit, bottom + _SHARES[:, None] * quantity)
-        noise_cost = b * np.log1p(h / b) if b else h  # The least for each unit of m.
+        # This is the least that each unit of the mean excess m can cost.
+        noise_cost = b * np.log1p(h / b) if b else h
         values = [equation.response.steady_value(row, noise_cost) for row in y]
         unit_cost = self._order_costs(self._tiers, quantity)[0] / quantity
         surplus = np.mean(values, axis=0) - unit_cost
@@ -85,14 +91,14 @@ class Orders:
         return float(quantity[k[surplus[k].argmax()]]) if len(k) else 0.0
 
     def _order_costs(self, tiers: Array, quantity: Array) -> Array:
-        """Rows of c and c′."""
+        """Return a row of the costs c of the quantities, and a row of their slopes c′."""
         costs = np.empty((2, len(quantity)))
         for index in np.unique(tiers):
             costs[:, tiers == index] = self._costs[index](quantity[tiers == index])
         return costs
 
     def _table(self, w: MarginalValue, tiers: Array, quantity: Array) -> Array:
-        """Rows of the fields of `Order`, and then one with the sign of the surplus's slope."""
+        """Return a row for each field of `Order`, and one with the sign of the surplus's slope."""
         cost, marginal_cost = self._order_costs(tiers, quantity)
         bottom = self._reorder_point(w, quantity)
         surplus = (w.integral(bottom + quantity) - w.integral(bottom) - cost) / quantity

@@ -28,13 +28,14 @@ _TOLERANCE = 1e-11
 _MOST_STEPS = 50_000
 _MOST_RESTARTS = 50
 _NEWTON_STEPS = 4
-_NODES = (1 - np.cos(np.linspace(0, np.pi, 6))) / 2  # Of the polynomial that stands for each step.
+# Each step is stood for by the polynomial through these nodes.
+_NODES = (1 - np.cos(np.linspace(0, np.pi, 6))) / 2
 _FIT = np.linalg.inv(np.vander(_NODES))
 
 
 @dataclass(frozen=True)
 class ValuePiece:
-    """w, as a piecewise polynomial in the distance from 0, and its integral."""
+    """The marginal value as a piecewise polynomial in the distance from 0, and its integral."""
 
     value: "PPoly"
     integral: "PPoly"
@@ -42,7 +43,10 @@ class ValuePiece:
 
 @dataclass(frozen=True)
 class MarginalValue:
-    """w for one V. Above 0 it is `above` at x + `shift`, and below 0 it is `below` at −x."""
+    """The marginal value w for one V.
+
+    Above 0 it is `above` at x + `shift`, and below 0 it is `below` at −x.
+    """
 
     above: ValuePiece
     below: ValuePiece | None = None
@@ -50,11 +54,11 @@ class MarginalValue:
 
     @property
     def bottom(self) -> float:
-        """The lowest stock at which it is known."""
+        """The lowest stock level at which w is known."""
         return -self.below.value.x[-1] if self.below else 0.0
 
     def __call__(self, stock: Array, order: int = 0) -> Array:
-        """w, or a derivative of it."""
+        """Return w at the stock levels, or its derivative of the given order."""
         above = self.above.value(np.maximum(stock, 0) + self.shift, order)
         if self.below is None:
             return above
@@ -62,14 +66,14 @@ class MarginalValue:
         return np.where(stock < 0, below, above)
 
     def integral(self, stock: Array) -> Array:
-        """Of w, from 0."""
+        """Return the integral of w from 0 to each stock level."""
         above = self.above.integral
         total = above(np.maximum(stock, 0) + self.shift) - above(self.shift)
         return total - self.below.integral(np.maximum(-stock, 0)) if self.below else total
 
 
 class BellmanEquation:
-    """w′ = min (w − p + (V + H)μ)/m. `price` is a usual price, and gives w a scale."""
+    """The equation w′ = min (w − p + (V + H)μ)/m. `price` is a usual price, which scales w."""
 
     def __init__(self, spec: Specification, response: BestResponse, price: float) -> None:
         self.response, self._price = response, price
@@ -78,11 +82,11 @@ class BellmanEquation:
         self.backorder = None if spec.backorder_cost is None else -float(below)
 
     def time_cost(self, profit: float, stock: Array) -> Array:
-        """y = V + H(x)."""
+        """Return y = V + H(x), which is what a unit of time costs at the stock level x."""
         return profit + np.maximum(self.holding * stock, -(self.backorder or 0) * stock)
 
     def above(self, profit: float, low: float, high: float) -> ValuePiece:
-        """w between two levels that are not negative."""
+        """Integrate w between two levels that are not negative."""
 
         def y(stock: float) -> float:
             return profit + self.holding * stock
@@ -91,7 +95,8 @@ class BellmanEquation:
             return float(self.response.steady_value(y(stock), self.holding))
 
         top, step, decay = high, (high - low) / 16, 0.0
-        while decay < 2 * DECAY and step < 1e12 * high:  # Twice, as this m is an estimate.
+        # The decay must be twice what is needed, since this m is only an estimate.
+        while decay < 2 * DECAY and step < 1e12 * high:
             top, step = top + step, step * 1.5
             # w is at most its value without noise, and a higher w chooses a higher m.
             most = float(self.response.steady_value(y(top), 0.0))
@@ -105,7 +110,7 @@ class BellmanEquation:
         return _piece(stock[::-1], values[::-1, ::-1])
 
     def below(self, profit: float, w: float, bottom: float, beyond_peak: float) -> ValuePiece:
-        """w from its value at 0 down to `bottom`, and at least this far beyond its only peak."""
+        """Integrate w from 0 down to `bottom`, and to at least `beyond_peak` below its peak."""
         assert self.backorder is not None
         backorder, highest, peak = self.backorder, w, 0.0
 
@@ -127,7 +132,7 @@ class BellmanEquation:
         bottom: float,
         done: Callable[[float, float], bool],
     ) -> tuple[Array, Array]:
-        """The ends of the steps, falling, and w at each step's nodes."""
+        """Integrate downwards, and return the steps' ends and w at each step's nodes."""
         from scipy.integrate import BDF
 
         def slope(stock: float, value: Array) -> list[float]:
@@ -161,7 +166,7 @@ class BellmanEquation:
 
 
 def _piece(ends: Array, values: Array) -> ValuePiece:
-    """From the rising ends of the steps, and the values at each step's nodes."""
+    """Fit polynomials to the values at each step's nodes, between the steps' rising ends."""
     from scipy.interpolate import PPoly
 
     powers = np.arange(len(_NODES))[::-1, None]

@@ -25,7 +25,7 @@ _BISECTIONS = 30
 
 
 def cells(problem: Problem, policy: FeedbackPolicy, count: int) -> Array:
-    """Rising edges, from s to as far above S as stock goes. S, 0 and each jump are among them."""
+    """Return rising levels from s to as far as the stock goes, with S, 0 and each jump."""
     top, bottom = policy.level, policy.reorder_point
     distances = (top - bottom) / count * 2.0 ** np.arange(60)
     decay, tail = 0.0, distances[-1]
@@ -54,17 +54,22 @@ def halved(edges: Array) -> Array:
 def accounts(
     spec: Specification, edges: Array, level: float, values: CurveValues, order_cost: float
 ) -> Accounts:
-    """Per unit of time, with one price between each two edges. The last holds above them too."""
+    """Return the accounts per unit of time, with one price between each two edges.
+
+    The last price holds above the edges too.
+    """
     widths, centres, rates = np.diff(edges), middles(edges), values.rates
     excess, inflow = _excess(rates, values.volatilities), edges[1:] <= level
     settled = -np.expm1(-widths / excess)
     settled[-1] = 1
-    flux = [0.0]  # mn at each edge.
+    # The flux at each edge is m times the density n.
+    flux = [0.0]
     for steady, share in zip((inflow * excess).tolist(), settled.tolist(), strict=True):
         flux.append(flux[-1] + (steady - flux[-1]) * share)
     ordered = inflow * widths
     sales = ordered - np.diff(flux)
-    carried = ordered * centres - np.diff(edges * flux) + excess * sales  # ∫xn, by parts.
+    # The stock carried is ∫xn, which is integrated by parts.
+    carried = ordered * centres - np.diff(edges * flux) + excess * sales
     h, b = float(spec.holding_cost), float(spec.backorder_cost or 0)
     cost_rates, owed = np.where(centres < 0, -b, h) / rates, centres < 0
     length = np.sum(sales / rates)
@@ -98,7 +103,7 @@ def _excess(rates: Array, volatilities: Array) -> Array:
 
 
 def _jumps(problem: Problem, policy: FeedbackPolicy, edges: Array) -> Array:
-    """The levels at which the policy jumps: in cells where it changes more than next to them."""
+    """Return the levels at which the policy jumps, sought in cells steeper than the next."""
     points = responses(problem, policy, edges).points
     scales = np.abs(points).max(axis=1, keepdims=True) + np.finfo(float).tiny
 

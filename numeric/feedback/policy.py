@@ -30,12 +30,13 @@ ADDED_EXCESS = 1e-9
 _CONDITIONING = 1e-2
 _APART = 1e-4  # An anchor that is relatively closer than this to another point adds nothing.
 _BAND = 8.0  # Each band of stock levels reaches this many times as high as the last.
-_BANDS = 9  # Above the last, the price stays as it is: beside V + H, floats would lose it.
+# Above the last band the price stays as it is, since floats would lose it beside V + H.
+_BANDS = 9
 
 
 @dataclass(frozen=True)
 class FeedbackPolicy:
-    """V in the equation, S, s, and the scales of the search. Prices are found again from these.
+    """The few numbers from which a policy's prices are found again: V, S, s and the scales.
 
     `anchors` are values of the typed variable that the grid of prices must hold.
     """
@@ -50,13 +51,13 @@ class FeedbackPolicy:
 def equation(
     problem: Problem, start: Start, anchors: tuple[float, ...], size: float
 ) -> BellmanEquation:
-    """The equation for stock levels of about this size."""
+    """Return the equation, scaled for stock levels of about `size`."""
     response = BestResponse(_grid(problem, start, anchors), ADDED_EXCESS * size)
     return BellmanEquation(problem.spec, response, start.revenue * start.mu)
 
 
 def responses(problem: Problem, policy: FeedbackPolicy, stock: Array) -> Response:
-    """At a flat array of stock levels. Below s, they are as at s."""
+    """Return the best prices at a flat array of stock levels. Below s, they are those at s."""
     # The choice of the order plays no part, and is kept out of the cache's key.
     problem = replace(problem, level=None, decimals_only=True).within(0, sp.oo)
     first = _first_top(policy)
@@ -77,7 +78,7 @@ def schedule(problem: Problem, policy: FeedbackPolicy, stock: Array) -> Schedule
 
 
 def prices_at(problem: Problem, policy: FeedbackPolicy, stock: Array) -> RoundedPrices:
-    """The prices that the user gets, each on the right side of every break."""
+    """Return the prices that the user gets, each on the right side of every break."""
     return rounded_prices(problem, schedule(problem, policy, stock), FLOAT, NumberFormat())
 
 
@@ -105,7 +106,7 @@ def _cut(cell: Cell, anchors: tuple[float, ...]) -> list[Cell]:
 
 @lru_cache(maxsize=64)
 def _band(problem: Problem, policy: FeedbackPolicy, band: int) -> Callable[[Array], Response]:
-    """The prices within one band, which has an integration of its own."""
+    """Return a function for the prices in one band of stock levels, which is integrated alone."""
     top = _first_top(policy) * _BAND**band
     size = top / _BAND
     solved = equation(problem, policy.start, policy.anchors, size)

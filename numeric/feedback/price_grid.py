@@ -39,7 +39,7 @@ class PriceGrid:
     arithmetic: Arithmetic
 
     def along(self, branch: Array, x: Array) -> Array:
-        """Rows of price, rate and volatility at `x`, and then their slopes."""
+        """Return rows of price, rate and volatility at `x`, and then rows of their slopes."""
         rows = np.empty((6, len(x)), dtype=self.arithmetic.dtype)
         for index in np.unique(branch):
             rows[:, branch == index] = _curve(self.branches[index], self.arithmetic)(
@@ -51,7 +51,7 @@ class PriceGrid:
 def price_grid(
     spec: Specification, feasible: FeasibleSet, start: Start, arithmetic: Arithmetic
 ) -> PriceGrid:
-    """The same grid in every arithmetic, with the ends of the branches to its full precision."""
+    """Return the grid. Its points are the same in every arithmetic, but for their precision."""
     number = arithmetic.number
     rows: list[list[Number]] = []
     for index, cell in enumerate(feasible.cells):
@@ -97,7 +97,7 @@ def _curve(branch: Branch, arithmetic: Arithmetic) -> Function:
 
 
 def _spread(cell: Cell, start: Start) -> Array:
-    """Points of a branch within the window, evenly spaced in log price, rate and noise."""
+    """Return points of a branch in the window, evenly spaced in log price, rate and noise."""
     curve, x = _curve(cell.branch, FLOAT), grid(cell, 2)
     usual_price = start.revenue * start.mu
     for attempts_left in range(40, -1, -1):

@@ -19,13 +19,18 @@ from pricecycle.numeric.simulator import System
 Cells = NDArray[np.intp]
 
 _PATHS_AT_ONCE = 2**13
-_DRIFT_STEPS = 256  # Between reviews, drift moves the stock by at most the order over this.
-_NOISE_STEPS = 16  # The same for one standard deviation of the noise.
+# Between two reviews, the drift moves the stock by at most the order divided by this.
+_DRIFT_STEPS = 256
+# This divisor limits one standard deviation of the noise in the same way.
+_NOISE_STEPS = 16
 
 
 @dataclass(frozen=True, kw_only=True)
 class FeedbackSystem(System):
-    """`levels` falls from far above `order_up_to` to s. The first price holds above it too."""
+    """A feedback policy as one price between each two levels, in plain numbers.
+
+    `levels` falls from far above `order_up_to` to s. The first price holds above them too.
+    """
 
     order_up_to: float
 
@@ -72,7 +77,8 @@ def _walk(system: FeedbackSystem, count: int, rng: Generator) -> Iterator[tuple[
 
     paths, height = np.arange(count), np.full(count, order)
     while len(paths):
-        size = np.maximum(height, order)  # So that a long excursion takes few steps.
+        # Steps grow with the distance, so that a long excursion takes few of them.
+        size = np.maximum(height, order)
         cell = np.searchsorted(depths, -height)
         duration = longest(cell, size)
         # The price is that for where the stock is expected half-way to the next review.

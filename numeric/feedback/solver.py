@@ -25,17 +25,19 @@ from pricecycle.symbolic.notation import PRICE
 _INTEGRATED = (
     "This policy solves the optimality equation numerically, but the others are not bounded."
 )
-_SMALLEST, _LARGEST = 1e-3, 8.0  # The orders that one search covers, relative to its start.
+# One search covers the orders between these multiples of its start.
+_SMALLEST, _LARGEST = 1e-3, 8.0
 _SEARCHES = 8
 _SIMPLER_PRICES = 32
 _ANCHORS = 5
 _SCREENED = 1e9  # Orders are screened up to this many times beyond those that are searched.
-_HELD_SHARE = 1e-2  # Without a set-up cost, the search starts where holding costs this of revenue.
+# Without a set-up cost, the search starts where holding costs this share of revenue.
+_HELD_SHARE = 1e-2
 
 
 @dataclass(frozen=True, kw_only=True)
 class FeedbackOptimum(Optimum):
-    """Its schedule holds the price at s alone. `policy` gives all the others."""
+    """An optimum whose schedule holds the price at s alone. `policy` gives all the others."""
 
     policy: FeedbackPolicy
 
@@ -94,7 +96,7 @@ def _anchors(problem: Problem, simpler: Optimum) -> tuple[float, ...]:
 
 
 def _start(problem: Problem, offered: list[Tier]) -> tuple[Start, float]:
-    """A rough single-price policy, and the profit that is approached as sales stop."""
+    """Return a rough single-price policy, and the profit that is approached as sales stop."""
     prices, h = problem.feasible_prices(FLOAT), FLOAT.number(problem.h)
     no_sales_profit = profit_without_sales(problem, prices, FLOAT)
     start = selling_start(prices, problem.feasible_orders(FLOAT), h, no_sales_profit)
@@ -135,7 +137,7 @@ class _OrderSearch:
         self._above: tuple[float, ValuePiece] | None = None
 
     def run(self, floor: float) -> tuple[float, Order]:
-        """V, or `floor` if that is more, and its order. The surplus falls in V at about μ.
+        """Return V, or `floor` if that is more, and its order. The surplus's slope in V is near −μ.
 
         Below the profit without sales, w is limited only by the end of the grid, and BDF stalls.
         """
@@ -161,12 +163,12 @@ class _OrderSearch:
         raise Imprecise
 
     def screened(self, profit: float) -> float:
-        """An order beyond `most` that may be better, or else 0."""
+        """Return an order beyond `most` that may be better, or else 0."""
         orders = Orders(self._offered, self.least, self.most * _SCREENED, self._level)
         return orders.promising(self._equation, profit, self.most)
 
     def _marginal_value(self, profit: float) -> MarginalValue:
-        """Above 0, V and x enter as V + hx alone, so one integration serves many V."""
+        """Return w for a profit. Above 0 it depends on V + hx alone, so integrations are reused."""
         solved, reach = self._equation, self._reach
         if self._above is None or not 0 <= profit - self._above[0] <= solved.holding * reach:
             self._above = profit, solved.above(profit, 0.0, 2 * reach)

@@ -29,7 +29,7 @@ class Tier:
 
 
 def tiers(problem: Problem, arithmetic: Arithmetic) -> list[Tier]:
-    """The same tiers, in the same order, in every arithmetic."""
+    """Return the tiers of the order cost, which come in the same order in every arithmetic."""
     feasible = problem.feasible_orders(arithmetic)
     found: list[Tier] = []
     for cell in feasible.cells:

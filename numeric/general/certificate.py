@@ -34,7 +34,7 @@ class Unproved(Exception):
 
 @dataclass(frozen=True)
 class _MeanAt:
-    """ψ̄ at one level: its upper bound, and the means that value the best prices found there."""
+    """An upper bound on ψ̄ at one level, with the means that value the best prices there."""
 
     upper: Number
     looseness: Number
@@ -64,7 +64,7 @@ class Certificate:
         self._rough_from, self._evaluations = math.inf, 0
 
     def improving_policy(self, centre: Number, finest: Number) -> Candidate | None:
-        """A better policy, or None once the bound is proved. The mesh narrows to `centre`."""
+        """Return a better policy, or None if the bound is proved. The mesh narrows to `centre`."""
         if not self.ascent.orders.feasible.cells:
             return self._at_given_level(centre)
         # Far above the optimum, ψ is costly to pin down, and mostly too low to matter.
@@ -146,7 +146,7 @@ class Certificate:
         return profits, orders.x
 
     def _refined_levels(self, centre: Number) -> list[Number]:
-        """New levels for the chords that do not clear, and beyond the last if the tail does not."""
+        """Return new levels within the chords that fail, and beyond the last if the tail fails."""
         levels = sorted(self._nodes)
         uppers = [self._nodes[level].upper for level in levels]
         if not all(upper < math.inf for upper in uppers):
@@ -164,7 +164,10 @@ class Certificate:
         return sorted(fresh - self._nodes.keys())
 
     def _splits(self, levels: list[Number], heights: Array, centre: Number) -> Iterator[Number]:
-        """For each chord that passes above a(S): its middle, and where it does so if not within."""
+        """Yield the middle of each chord that passes above a(S).
+
+        The level at which it does so is yielded too, if that lies outside it or at a breakpoint.
+        """
         arithmetic = self.ascent.arithmetic
         mesh = np.array(levels, dtype=arithmetic.dtype)
         slopes = (heights[:-1] - heights[1:]) / (mesh[1:] - mesh[:-1])
@@ -189,7 +192,7 @@ class Certificate:
                 yield min(worst, 1000 * levels[-1])
 
     def _tail_clears(self, level: Number, height: Number, *, far: bool) -> bool:
-        """Beyond `level`, ψ̄ is at most `height`. No order cost is below the least a(S)."""
+        """Tell whether no order beyond `level` earns more than η, where ψ̄ is at most `height`."""
         if self.ascent.orders.is_at_most(level * 0, -height):
             return True
         return far and self.far_tail(level, self.eta, height)

@@ -24,7 +24,7 @@ _ROUGH = 1e-3
 
 
 class Conjugate:
-    """ψ for one feasible set. Calls refine the partition, so each solve makes its own."""
+    """The conjugate ψ of one feasible set. Calls refine its partition, so solves share none."""
 
     def __init__(
         self,
@@ -44,7 +44,7 @@ class Conjugate:
         return self._splits_left <= 0
 
     def best(self, y: Array, enough: Array = -math.inf, rough_from: Number = math.inf) -> Maximiser:
-        """ψ at each y.
+        """Return the best point found for each y, with a proved upper bound on ψ(y).
 
         Its upper bound need not be tight below `enough`, nor where it is negative and
         y ≥ `rough_from`.
@@ -88,7 +88,7 @@ class Conjugate:
                 return choice
 
     def is_at_most(self, y: Number, height: Number) -> bool:
-        """Whether the maximum for one y is proved to be at most `height`."""
+        """Tell whether ψ(y) is proved to be at most `height`, for a single y."""
         y, height = (np.array([value], dtype=self.arithmetic.dtype) for value in (y, height))
         while self.partition.attained(y).upper[0] <= height[0]:
             if self.partition.overestimator(y)[0] <= height[0]:
@@ -98,7 +98,7 @@ class Conjugate:
         return False
 
     def split(self, cells: Sequence[Cell]) -> bool:
-        """Halve `cells`, if there are any and the budget allows."""
+        """Halve `cells` if the budget allows, and tell whether any was halved."""
         if not cells or self.exhausted:
             return False
         self._splits_left -= len(cells)
@@ -123,7 +123,7 @@ class GivenPrices:
         self._index = np.array([place[node] for node in nodes])
 
     def best(self, y: Array, rough_from: Number = math.inf) -> Maximiser:
-        """`y` holds one value for each period, for one cycle or several in turn."""
+        """Return each period's given point. `y` lists the periods of one or more cycles."""
         return self.partition.points(np.tile(self._index, len(y) // len(self._index)), y)
 
     maximiser = best

@@ -34,11 +34,11 @@ class Hull:
         self._allowance = 8 * arithmetic.unit
 
     def best(self, y: Array) -> Array:
-        """The index of the best point for each y."""
+        """Return the index of the best point for each y."""
         return self.vertices[np.searchsorted(self._slopes, y)]
 
     def upper(self, y: Array) -> Array:
-        """The maximum, rounded up. Lowering y covers the rounding of μ and of slopes."""
+        """Return the maximum, rounded up. Lowering y covers the rounding of μ and of slopes."""
         y = y - self._allowance * abs(y)
         index = self.best(y)
         phi = self._phi[index]

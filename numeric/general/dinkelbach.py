@@ -81,7 +81,7 @@ class Dinkelbach:
         return min(max(S, self.level_range[0]), self.level_range[1])
 
     def best_response(self, S: Number, eta: Number) -> Candidate:
-        """The best prices for a level and a guess of the profit, with their best order."""
+        """Return the best prices for a level and a guess of the profit, with their best order."""
         eta = max(eta, self.floor)
         rule = self.rule(eta, self.h * S)
         prices = self.prices.maximiser(time_cost(self.h * rule.w, S, eta))
@@ -97,7 +97,8 @@ class Dinkelbach:
         if mean_mu:
             V = average_profit(mean_phi, mean_mu, a, order.x[0], held)
             error = (4 * rule.mean(prices.error) + order.error[0]) / mean_mu
-        else:  # Selling at an endless rate, which counts only if each unit makes a loss.
+        else:
+            # The rate is endless, which is a valid candidate only if each unit makes a loss.
             V, error = -np.inf, mean_mu
         if not (self.arithmetic.finite(V) or (not mean_mu and mean_phi < a)):
             raise Imprecise
@@ -112,13 +113,13 @@ class Dinkelbach:
         )
 
     def level_derivatives(self, candidate: Candidate) -> tuple[Number, Number]:
-        """The derivatives of the best S in the guessed level and in the guessed profit."""
+        """Return the derivatives of the best S in the guessed level and in the guessed profit."""
         rule, dS = candidate.rule, candidate.order.dmu_dy[0] * self.h
         weighted = rule.w * candidate.prices.dmu_dy
         return dS * self.h * rule.mean(rule.w * weighted), dS * rule.mean(weighted)
 
     def ascend(self, start: Candidate) -> Candidate:
-        """A local optimum at least as good as `start`, whose profit must be above the floor."""
+        """Return a local optimum at least as good as `start`, which must earn above the floor."""
         best, last_change, unit = start, np.inf, self.arithmetic.unit
         for _ in range(_STEPS):
             dS, dV = abs(best.level - best.level_guess), abs(best.profit - best.profit_guess)

@@ -20,7 +20,7 @@ _SETTLED = 1e-13
 
 
 class Guess(NamedTuple):
-    """One guess η, where prices and level settled for it, and Σψ − N·a(S) there."""
+    """One guess η, with the level at which the alternation settled and Σψ − N·a(S) there."""
 
     guess: float
     order_up_to: float
@@ -32,7 +32,7 @@ class Guess(NamedTuple):
 def fractional_optimum(
     problem: Problem, level: sp.Expr | None, digits: int | None
 ) -> tuple[Optimum, list[Guess]]:
-    """The local optimum that it reaches from a level and its best prices."""
+    """Return the local optimum that the algorithm reaches from `level`, and its guesses."""
     try:
         solver = GeneralSolver(problem, FLOAT)
         level = level and min(max(level, problem.quantities[0]), problem.quantities[1])

@@ -15,7 +15,8 @@ from pricecycle.symbolic.errors import PricecycleError
 _FALLBACK_DIGITS = (40, 150, 700)
 _GUARD_DIGITS = (15, 35, 100, 300, 800)
 _MOST_FALLBACK_PRICES = 2000
-_MOST_SHARP_PRICES = 32  # Up to here, `digits` also narrows the gap of the proof.
+# Up to this many prices, `digits` also narrows the gap of the proof.
+_MOST_SHARP_PRICES = 32
 _SHARPEST_DIGITS = 60
 
 Polish = Callable[[Arithmetic, Optimum], Optimum]

@@ -14,7 +14,7 @@ _MOST_HALVINGS = 200
 
 @dataclass(frozen=True)
 class Quadrature:
-    """Stock levels as shares of S (the w_n), falling, and the share of sales at each."""
+    """A rule for a mean: falling stock levels w as shares of S, and each one's share of sales."""
 
     w: Array
     weights: Array
@@ -61,7 +61,7 @@ class TanhSinh:
         self._weights = weights / weights.sum()
 
     def __call__(self, low: Number, span: Number) -> Quadrature:
-        """The rule for y from `low` to `low + span`."""
+        """Return the rule for y from `low` to `low + span`."""
         high = low + span
         first, last = self._searched or (low, low)
         for start, stop in ((low, first), (last, high)):
@@ -75,7 +75,7 @@ class TanhSinh:
         )
 
     def _switches(self, low: Number, high: Number) -> list[Number]:
-        """Where the best price moves on to another concave piece or breakpoint."""
+        """Return the y at which the best price moves to another concave piece or breakpoint."""
         resolution = 64 * self._arithmetic.unit * (abs(low) + abs(high))
         steps = self._arithmetic.array(range(_SECTIONS + 1)) / _SECTIONS
         pending, found = [(low, high)], []

@@ -27,16 +27,19 @@ from pricecycle.symbolic.intervals.balls import precision
 from pricecycle.symbolic.notation import LEVEL, RATE
 
 _ASCENTS = 100
-_VISIBLE = 1e6  # Where holding costs fewer gaps than this, it would be lost in rounding.
+# The mesh's centre must cost this many gaps to hold, or it would be lost in rounding.
+_VISIBLE = 1e6
 _RUNAWAY = 1e5  # With N = ∞, an ascent that multiplies S by more has no finite end.
-_CLEAR_PROFIT = 1e-100  # Times a μ that overflows, this outweighs any margin.
-_FINEST_QUADRATURE = 2**11  # In floats. In mpmath, the digits set the limit.
+# A profit above this, times a μ that overflows, outweighs any margin.
+_CLEAR_PROFIT = 1e-100
+# This limit is for floats. In mpmath, the digits set it.
+_FINEST_QUADRATURE = 2**11
 _FEWEST_TRAPEZOIDS = 200
 _MOST_TRAPEZOIDS = 2**20
 
 
 class GeneralSolver:
-    """One problem, in one arithmetic. Use it inside `np.errstate(all="ignore")`."""
+    """The solver of one problem in one arithmetic. Use it inside `np.errstate(all="ignore")`."""
 
     def __init__(self, problem: Problem, arithmetic: Arithmetic, gap: Number = GAP) -> None:
         self.problem, self.arithmetic, self._gap = problem, arithmetic, gap
@@ -65,7 +68,7 @@ class GeneralSolver:
         return Conjugate(feasible, self.arithmetic, tolerance)
 
     def solve(self) -> Optimum:
-        """The global optimum, or the best policy found with the reason that it is not proved."""
+        """Return the global optimum, or the best policy found and why it is not proved."""
         best = self._ascend(self._first_candidate())
         try:
             for _ in range(_ASCENTS):
@@ -76,12 +79,14 @@ class GeneralSolver:
                 if improved.profit > max(best.profit, self.ascent.floor):
                     best = improved
                 elif self.problem.n_prices == math.inf:
-                    self._trapezoids *= 4  # They overstated a policy whose price varies more.
+                    # The trapezoids overstated a policy whose price varies more widely.
+                    self._trapezoids *= 4
                 else:
                     raise Imprecise
             raise Unproved("better policies kept turning up")
         except Imprecise:
-            if self.arithmetic is not FLOAT and self._sells_at_once(best):  # No digits would do.
+            # More digits would not help where the rate has no end.
+            if self.arithmetic is not FLOAT and self._sells_at_once(best):
                 doubt = "the demand rate outgrows every precision"
                 raise NoOptimum.PRICE_FALLS.error(self.problem.spec, doubt=doubt) from None
             raise
@@ -94,7 +99,7 @@ class GeneralSolver:
             return self.optimum(best, math.inf, f"No bound was proved: {cause}.")
 
     def polish(self, level: Number, profit: Number) -> Candidate:
-        """The local optimum next to a policy that was found in another arithmetic."""
+        """Return the local optimum next to a policy that was found in another arithmetic."""
         number = self.arithmetic.number
         return self._ascend(self.ascent.best_response(number(level), number(profit)))
 
@@ -168,7 +173,7 @@ class GeneralSolver:
         return best
 
     def _require_rising_cost(self) -> None:
-        """Where further units cost nothing, some price low enough always makes them pay."""
+        """Refuse a model whose further units cost nothing, as a low price always makes them pay."""
         phi = self.ascent.orders.feasible.cells[-1].branch.phi
         if not sp.expand_mul(phi * LEVEL).has(LEVEL):
             raise NoOptimum.ORDER_GROWS.error(self.problem.spec)
@@ -264,7 +269,7 @@ class GeneralSolver:
 
 
 def profit_without_sales(problem: Problem, prices: FeasibleSet, arithmetic: Arithmetic) -> Number:
-    """The profit that is approached as sales stop in the last segment, or −∞."""
+    """Return the profit that is approached as sales stop in the last segment, or −∞."""
     limit = prices.no_sales_profit
     if limit is not None and limit.low > 0 and not limit.low.is_finite():
         raise NoOptimum.REVENUE_GROWS.error(problem.spec)

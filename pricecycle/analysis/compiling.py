@@ -43,7 +43,7 @@ class Derivation(results.DerivationRecord):
         expression: str | sp.Basic | Sequence[sp.Basic] = "objective",
         backend: Literal["numpy", "mpmath"] = "numpy",
     ) -> "CompiledFunction":
-        """A result as a function of `variables` by position, and of parameters by keyword.
+        """Compile a result to take `variables` by position, and parameters by keyword.
 
         Arrays broadcast, and the model's values fill in the parameters that are left out. G1 and
         G2 take the variable's first and last value. An equation gives its left side less its right.
@@ -114,7 +114,7 @@ class CompiledFunction:
     def _by_signs(
         self, arrays: Mapping[str, Numbers], changed: Collection[str], shape: tuple[int, ...]
     ) -> Numbers:
-        """With the model derived anew for parameters that its derivation does not hold for."""
+        """Compute the result, deriving it anew for parameters that break its assumptions."""
         formula = self._formulas[0]
         result = formula.at(arrays, shape, precise=self.precise)
         pending = ~formula.holds({name: arrays[name] for name in changed}, shape)
@@ -208,7 +208,7 @@ class _Formula:
         return shaping_parameters(self._instance)
 
     def holds(self, changed: Mapping[str, Numbers], shape: tuple[int, ...]) -> NDArray[np.bool_]:
-        """Where parameters keep the signs and meet the assumptions that the derivation used."""
+        """Mark where parameters keep the signs and meet the assumptions of the derivation."""
         floats = {name: np.asarray(array, dtype=float) for name, array in changed.items()}
         holds, undefined = np.ones(shape, dtype=bool), np.zeros(shape, dtype=bool)
         for name, array in floats.items():
@@ -229,7 +229,7 @@ _formula = lru_cache(maxsize=64)(_Formula)
 
 
 def _signatures(derivation: Derivation, target: Target) -> list[tuple[str, ...]]:
-    """What may go by position: the variables, or the ends of the span for what has no others."""
+    """Return the lists of names that may go by position: the variables, or a span's two ends."""
     substitution = results.substitution_of(derivation)
     derived = substitution.derived
     variables = tuple(substitution.name(x) for x in derived.variables if not x.is_Function)
@@ -248,7 +248,7 @@ def _signatures(derivation: Derivation, target: Target) -> list[tuple[str, ...]]
 def _prepared(
     derivation: Derivation, target: Target, variables: tuple[str, ...]
 ) -> tuple[list[sp.Basic], tuple[int, ...]]:
-    """A function's entries, in terms of `variables`, and the shape that they fill."""
+    """Return a function's entries in terms of `variables`, and the shape that they fill."""
     substitution = results.substitution_of(derivation)
     derived = substitution.derived
     entries, shape = _entries(getattr(derivation, target) if isinstance(target, str) else target)
@@ -265,7 +265,7 @@ def _prepared(
 
 
 def _entries(expr: sp.Basic | tuple[sp.Basic, ...]) -> tuple[list[sp.Basic], tuple[int, ...]]:
-    """Row by row, with an equation as its left side less its right."""
+    """Return the entries row by row, and their shape. An equation gives left side less right."""
     if isinstance(expr, sp.MatrixBase):
         return list(expr), expr.shape
     if not isinstance(expr, tuple | sp.Tuple):

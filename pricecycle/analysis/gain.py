@@ -28,7 +28,7 @@ _UNPROVED = " The single price is not proved best, so the gain may be less than 
 def pricing_gain(
     model: Definition, n_prices: int | float, order_up_to: Formula | None = None
 ) -> PricingGain:
-    """The gain of `n_prices` over one, at the joint optimum or for a given level."""
+    """Return the gain of `n_prices` over one, at the joint optimum or for a given level."""
     PRICING_GAIN.require(instance_of(model).valued)
     several = optimum(model, n_prices=n_prices, order_up_to=order_up_to)
     single, baseline, doubt = _one_price(model, order_up_to)
@@ -68,7 +68,7 @@ def _one_price(
 
 
 def _curvatures(spec: Specification, solution: Solution) -> tuple[float, float, float]:
-    """Lower bounds on G1, G2 and G over the span of a policy's prices."""
+    """Return lower bounds on G1, G2 and G over the span of a policy's prices."""
     noise, price = curvature.curved_parts()
     typed = solution.prices if spec.variable == PRICE else solution.rates
     times = [1 / rational(float(rate)) for rate in (max(solution.rates), min(solution.rates))]
@@ -87,7 +87,7 @@ def _curvatures(spec: Specification, solution: Solution) -> tuple[float, float, 
 
 
 def _jumps_within(spec: Specification, low: sp.Expr, high: sp.Expr) -> bool:
-    """Whether φ jumps between two values of the typed variable."""
+    """Tell whether φ jumps between two values of the typed variable."""
     with precision():
         first, last = Point.at(low), Point.at(high)
         # A branch's open end is in the span together with some of that branch.

@@ -44,7 +44,7 @@ class PricingGain(Displayed):
     single_price: Solution | None = field(compare=False)
 
     def to_dict(self) -> dict[str, Any]:
-        """The numbers and the reason, for strict JSON: one that is not finite is None."""
+        """Return the numbers and the reason for strict JSON, with None for what is not finite."""
         numbers = {
             n: getattr(self, n) for n in ("gain", "G1", "G2", "paper_bound", "bound", "estimate")
         }

@@ -36,7 +36,8 @@ def large_orders_lose(
     the level z costs at least `h`·z. Call it inside `balls.precision`.
     """
     last = orders.cells[-1]
-    if prices.points or not last.low.point.before(Point.at(level)):
+    breaks = (last.low, *orders.points)
+    if prices.points or not all(node.point.before(Point.at(level)) for node in breaks):
         return False
     average = -last.branch.phi
     power = tail_power(average, LEVEL)

@@ -73,7 +73,7 @@ def _rate_near(cell: Cell, start: Point, price: sp.Expr) -> Point | None:
 
 
 def _on_a_break(feasible: FeasibleSet, price: sp.Expr) -> Breakpoint | None:
-    """The end of a branch, or the isolated point, that has this price."""
+    """Return the end of a branch, or the isolated point, that has this price."""
     # A price that was worked out from the end of a range may have been rounded outwards.
     near = ball(price) * arb(1, _ROUNDING)
     nodes = [*feasible.points, *(node for node in feasible.ends if not node.side)]

@@ -25,7 +25,7 @@ class CurvePoint:
 
     @cached_property
     def values(self) -> Values:
-        """The price and the rate."""
+        """The exact price and rate, by their symbols."""
         typed = {self.spec.variable: self.x}
         other = RATE if self.spec.variable == PRICE else PRICE
         return {**typed, other: branch_at(self.spec.curve, typed)}
@@ -48,7 +48,7 @@ class CurvePoint:
 
     @cached_property
     def phi(self) -> arb:
-        """φ."""
+        """The margin φ: the price less what noise costs for each unit sold."""
         values = {
             PRICE: self.price,
             RATE: self.rate,
@@ -59,7 +59,7 @@ class CurvePoint:
 
     @cached_property
     def allowed(self) -> bool:
-        """Whether it lies in the range, sells, and has a real volatility."""
+        """Whether the point lies in the range, sells, and has a real volatility."""
         limits = self.spec.range
         slacks = [PRICE, limits.variable - limits.low]
         slacks += [limits.high - limits.variable] if limits.high != sp.oo else []

@@ -82,14 +82,14 @@ def _found_bounds(order_cost: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
 
 
 def window(order_cost: sp.Expr, centre: float, steps: int) -> tuple[sp.Expr, sp.Expr]:
-    """Short decimals on either side of a quantity, with at most about `steps` steps to each."""
+    """Return short decimals on either side of `centre`, each at most about `steps` steps away."""
     low, high = (_reach(order_cost, centre, side, steps) for side in (-1, 1))
     unit = sp.Integer(10) ** (math.floor(math.log10(high - low)) - 2)
     return unit * math.floor(low / unit), unit * math.ceil(high / unit)
 
 
 def _reach(order_cost: sp.Expr, centre: float, side: int, steps: int) -> float:
-    """The farthest quantity on one side, by halving or doubling, that passes few enough steps."""
+    """Return about the farthest quantity on one side that passes no more than `steps` steps."""
 
     def passed(distance: float) -> float:
         ends = [{LEVEL: arb(max(end, 1e-300))} for end in (centre, centre + side * distance)]
@@ -114,7 +114,7 @@ def _reach(order_cost: sp.Expr, centre: float, side: int, steps: int) -> float:
 
 
 def _bounds(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-    """Formulas without steps below and above a formula, by interval arithmetic on formulas."""
+    """Return formulas without steps below and above `expr`, by interval arithmetic on formulas."""
     if not has_steps(expr):
         return expr, expr
     if isinstance(expr, sp.Piecewise):
