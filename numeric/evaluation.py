@@ -12,7 +12,7 @@ from pricecycle.numeric.parameter_values import Columns, column_values
 from pricecycle.numeric.problem import Optimum, Problem, Schedule
 from pricecycle.numeric.valuation import breakpoint_values, order_cost, policy_accounts
 from pricecycle.symbolic.errors import ModelError
-from pricecycle.symbolic.specification import Instance
+from pricecycle.symbolic.specification import Instance, Specification
 
 _FALLBACK_DIGITS = 60
 _LEAST_SHARE = 1e-4  # Floats are trusted with a profit, or an order, of this share of its parts.
@@ -79,3 +79,15 @@ def typed_profits(instance: Instance, columns: Columns, prices: Array, levels: A
     return np.where(
         np.all(periods.rates > 0, axis=0), accounts(spec, periods, FLOAT, values).profit, 0
     )
+
+
+@np.errstate(all="ignore")
+def single_price_profits(spec: Specification, x: Array, order: Array, end: Array) -> Array:
+    """Return the profits of single prices, in a model with values. The arrays broadcast.
+
+    `x` is the typed variable, `order` the quantity ordered, and `end` the reorder point.
+    """
+    shape = np.broadcast_shapes(x.shape, order.shape, end.shape)
+    x, order, end = (np.broadcast_to(part, shape).ravel() for part in (x, order, end))
+    periods = periods_in_floats(spec, (), x[None], order[None], end[None], (order + end, order))
+    return np.reshape(accounts(spec, periods).profit, shape)

@@ -23,7 +23,7 @@ from pricecycle.numeric.array_derivatives import ArrayDerivatives
 from pricecycle.numeric.array_function import ArrayFunction
 from pricecycle.numeric.concave.batch import solve_rows
 from pricecycle.numeric.concave.solver import solve_concave
-from pricecycle.numeric.evaluation import given_policy, typed_profits
+from pricecycle.numeric.evaluation import given_policy, single_price_profits, typed_profits
 from pricecycle.numeric.exit_check import CheckedPolicy, checked
 from pricecycle.numeric.feedback import occupation
 from pricecycle.numeric.feedback import simulator as feedback_simulator
@@ -77,6 +77,7 @@ __all__ = [
     "search_one",
     "search_rows",
     "simulator",
+    "single_price_profits",
     "solve",
     "solve_concave",
     "solve_feedback",

@@ -58,10 +58,9 @@ FRACTIONAL = _of_the_paper("method='fractional'")
 SEQUENTIAL = _of_the_paper("sequential")
 PRICING_GAIN = Task("pricing_gain", (), "Compare solve(n_prices) with solve() instead.")
 STATIONARY_POINTS = Task("stationary_points", (), "Use local_optima instead.")
-LANDSCAPE = Task("plot.landscape", (), "Use plot.sweep instead.")
 TASKS = (
     *(CONTINUOUS_PRICES, FEEDBACK, FRACTIONAL, SEQUENTIAL),
-    *(PRICING_GAIN, STATIONARY_POINTS, LANDSCAPE),
+    *(PRICING_GAIN, STATIONARY_POINTS),
 )
 
 

@@ -19,7 +19,6 @@ from pricecycle.inputs.options import build_problem
 from pricecycle.numeric import solve
 from pricecycle.numeric.solve import FeedbackPolicy, Problem, feedback_simulator
 from pricecycle.results.solution import Solution
-from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.notation import PRICE
 
 _SIMULATED_CELLS = 512
@@ -76,8 +75,6 @@ def feedback_system(
 ) -> tuple[feedback_simulator.FeedbackSystem, float]:
     """The policy under `model` as one price for each thin cell, and its profit by formula."""
     spec, top, bottom = instance_of(model).valued, solution.order_up_to, solution.reorder_point
-    if spec.discount_rate is not None:
-        raise ModelError("solution: feedback cannot be combined with discount_rate.")
     edges = _cells(solution)
     middles = (edges[:-1] + edges[1:]) / 2
     prices, rates = solution.price_at(middles), solution.rate_at(middles)
@@ -92,7 +89,7 @@ def feedback_system(
         volatilities=np.abs(typed.volatilities[::-1]),
         order_cost=solve.typed_order_cost(spec, top, bottom),
         holding_cost=float(spec.holding_cost),
-        backorder_cost=float(spec.backorder_cost or 0),
+        backorder_cost=float(spec.get("backorder_cost") or 0),
     )
     if model == solution.model:
         return system, solution.profit

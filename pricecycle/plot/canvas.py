@@ -122,5 +122,5 @@ def parameter_label(name: str) -> str:
 
 
 def profit_label(model: "Model") -> str:
-    discounted = instance_of(model).spec.discount_rate is not None
+    discounted = instance_of(model).spec.cycle.is_discounted
     return "Present value" if discounted else "Profit per unit of time"

@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
+from pricecycle.inputs.definition import instance_of
 from pricecycle.plot import canvas
 from pricecycle.plot.sampling import evaluated, samples, typed_range, valued
 from pricecycle.plot.tracing import Array
+from pricecycle.results.solution import policy_model
 from pricecycle.symbolic.limits import one_of
 from pricecycle.symbolic.specification import Specification
 
@@ -27,9 +29,12 @@ _FAILURES = {
 def demand(model: "Model", show: str = "demand", ax: "Axes | None" = None) -> "Axes":
     """Plot demand against the price or, with `show="revenue"`, revenue against the demand rate.
 
-    It is shaded wherever `model.check()` refutes an assumption about the curve.
+    It is shaded wherever `model.check()` refutes an assumption about the curve. Any further
+    decisions take the values that are best with one price.
     """
     one_of("show", show, ("demand", "revenue"))
+    if instance_of(model).spec.decisions:
+        model = cast("Model", policy_model(model.solve()))
     spec, checks = valued(model), model.check()
     low, high = typed_range(spec)
     failures = {

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pricecycle.display.numerals import general
+from pricecycle.inputs.definition import instance_of
 from pricecycle.plot import canvas
 from pricecycle.results.simulation import Simulation
 from pricecycle.results.solution import Solution
@@ -28,7 +29,8 @@ def schedule(
     A price that follows the stock both ways goes on above S, which a dot marks.
     """
     labelled = _labelled(solutions)
-    ax = canvas.axes(ax, "Stock", "Price")
+    delayed = any(instance_of(s.model).spec.get("lead_time") is not None for _, s in labelled)
+    ax = canvas.axes(ax, "Inventory position" if delayed else "Stock", "Price")
     for label, solution in labelled:
         top, bottom = float(solution.order_up_to), float(solution.reorder_point)
         style = canvas.next_style(ax)

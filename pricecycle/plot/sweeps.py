@@ -12,6 +12,7 @@ from pricecycle.plot import canvas
 from pricecycle.plot.tracing import Array, Trace, traced
 from pricecycle.symbolic.errors import ModelError, NoOptimumError, quoted
 from pricecycle.symbolic.limits import one_of, whole_number
+from pricecycle.symbolic.variants import VARIANTS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,8 +31,15 @@ _QUANTITIES = {
 _GIVEN = {
     "price": "Price",
     "order_up_to": "Order-up-to level S",
+    **{name: variant.title for name, variant in VARIANTS.items()},
     "discount_rate": "Discount rate γ",
-    "backorder_cost": "Backorder cost",
+}
+#: What a sweep can show, and a map cannot.
+_OF_ONE_SOLUTION = {
+    "safety_stock": "Safety stock",
+    "share_in_stock": "Share of time in stock",
+    "cycle_time": "Mean time between orders",
+    "n_prices": "Number of prices N",
 }
 _GAIN_LINES = {
     "gain": "Gain",
@@ -57,8 +65,9 @@ def sweep(
 
     Args:
         parameter: One of the model's, or "price" (one given price), "order_up_to" (a given S),
-            "discount_rate" or "backorder_cost".
-        show: "prices", "rates", "order_up_to", "reorder_point", "profit", or "gain", which is
+            or an optional field such as "discount_rate", "decay_rate" or "lead_time".
+        show: "prices", "rates", "order_up_to", "reorder_point", "safety_stock", "share_in_stock",
+            "cycle_time", "n_prices", "profit", the name of a further decision, or "gain", which is
             that of `n_prices` over one price, with its bounds.
         label: The name of the lines in the legend.
         sequential: Add the scheme that sets the price first and the stock second.
@@ -66,7 +75,7 @@ def sweep(
 
     A value at which there is no optimum leaves a gap.
     """
-    one_of("show", show, tuple(name for name in _QUANTITIES if name != "relative_gain"))
+    one_of("show", show, (*_choices(model, but="relative_gain"), *_OF_ONE_SOLUTION))
     if isinstance(options.get("n_prices"), list | tuple | range) and options["n_prices"]:
         for count in options["n_prices"]:
             tag = _joined(label, f"N = {count}".replace("inf", "∞"))
@@ -87,13 +96,17 @@ def sweep(
         ax = canvas.axes(ax, _title(model, parameter), _QUANTITIES[show])
         _draw_gain(ax, result.x, result.y, label)
         return canvas.finished(ax)
+    if options.get("n_prices") == "best" and show in ("prices", "rates"):
+        raise ModelError(
+            f"show={show!r} needs a fixed n_prices. With 'best', show 'n_prices' or 'profit'."
+        )
     traces = {label: trace(lambda m, given: m.solve(**given), [show])}
     if sequential:
         apart = trace(lambda m, given: m.sequential(**given).sequential, [show])
         traces = {_joined(label, "Joint"): traces[label], _joined(label, "Sequential"): apart}
     ax = canvas.axes(ax, _title(model, parameter), _quantity(model_at(x[0])[0], show))
     for name, result in traces.items():
-        _draw_trace(ax, result, name, "λ" if show == "rates" else "p")
+        _draw_trace(ax, result, name, "λ" if show == "rates" else "p", whole=show == "n_prices")
     return canvas.finished(ax)
 
 
@@ -129,11 +142,11 @@ def heatmap(
 
     The first parameter runs along the horizontal axis.
 
-    `show` is "profit", "order_up_to", "reorder_point", "prices" (the first price), or what
-    `n_prices` gain over one: "gain", or "relative_gain" where one price makes a profit.
-    Where there is no optimum, the map is blank.
+    `show` is "profit", "order_up_to", "reorder_point", "prices" (the first price), the name of a
+    further decision, or what `n_prices` gain over one: "gain", or "relative_gain" where one price
+    makes a profit. Where there is no optimum, the map is blank.
     """
-    one_of("show", show, tuple(name for name in _QUANTITIES if name != "rates"))
+    one_of("show", show, _choices(model, but="rates"))
     if not isinstance(grid, Mapping) or len(grid) != 2:
         raise ModelError("grid must map two parameters to their values.")
     if show.endswith("gain") and n_prices == 1:
@@ -148,7 +161,7 @@ def heatmap(
         z = solutions.profit - single
         z = z if show == "gain" else 100 * z / np.where(single > 0, single, math.nan)
     else:
-        z = solutions.prices[..., 0] if show == "prices" else getattr(solutions, show)
+        z = solutions.prices[..., 0] if show == "prices" else _attribute(solutions, show)
     ax = canvas.axes(ax, canvas.parameter_label(across), canvas.parameter_label(up))
     z, scale = np.ma.masked_invalid(z), _colour_scale(z[np.isfinite(z)])
     # Cells and not filled contours, which would smooth a jump into a slope.
@@ -184,9 +197,11 @@ def _variation(
     model: "Model", parameter: str, options: dict[str, Any]
 ) -> Callable[[float], tuple["Model", dict[str, Any]]]:
     """Return a function that gives the model and the options at a value of `parameter`."""
+    if any(limits.variable.name == parameter for limits in instance_of(model).spec.decisions):
+        raise ModelError(f"{parameter} is among the decisions. Remove it from those to vary it.")
     if _is_parameter(model, parameter):
         return lambda value: (model.with_parameters(**{parameter: value}), options)
-    if parameter in ("discount_rate", "backorder_cost"):
+    if parameter in VARIANTS:
         return lambda value: (model.replace(**{parameter: value}), options)
     option = "prices" if parameter == "price" else parameter
     if option in options:
@@ -201,12 +216,26 @@ def _title(model: "Model", parameter: str) -> str:
 
 
 def _quantity(model: "Model", show: str) -> str:
-    return canvas.profit_label(model) if show == "profit" else _QUANTITIES[show]
+    if show == "profit":
+        return canvas.profit_label(model)
+    return (_QUANTITIES | _OF_ONE_SOLUTION).get(show) or f"Best {canvas.parameter_label(show)}"
+
+
+def _choices(model: "Model", but: str) -> tuple[str, ...]:
+    decisions = (limits.variable.name for limits in instance_of(model).spec.decisions)
+    return (*(name for name in _QUANTITIES if name != but), *decisions)
+
+
+def _attribute(result: Any, name: str) -> Any:
+    is_decision = name not in _QUANTITIES | _OF_ONE_SOLUTION and name in getattr(
+        result, "decisions", ()
+    )
+    return result.decisions[name] if is_decision else getattr(result, name)
 
 
 def _measured(result: Any, names: Iterable[str]) -> Array:
     """Return the named attributes of a result in one row, with NaN for an infinite bound."""
-    values = np.hstack([np.array(getattr(result, name), dtype=float) for name in names])
+    values = np.hstack([np.array(_attribute(result, name), dtype=float) for name in names])
     return np.where(np.isfinite(values), values, math.nan)
 
 
@@ -231,10 +260,15 @@ def _trace(ask: Callable[[float], Any], names: list[str], x: Array) -> Trace:
     return traced(measure, x)
 
 
-def _draw_trace(ax: "Axes", trace: Trace, label: str | None, symbol: str) -> None:
-    """Draw all the lines of a trace in one style, and name each at one of its ends."""
+def _draw_trace(ax: "Axes", trace: Trace, label: str | None, symbol: str, *, whole: bool) -> None:
+    """Draw all the lines of a trace in one style, and name each at one of its ends.
+
+    `whole` says that the values are whole numbers, which are joined by steps.
+    """
     style, count = canvas.next_style(ax), trace.y.shape[1]
-    lines = ax.plot(trace.x, trace.y, **style)
+    lines = ax.plot(trace.x, trace.y, drawstyle="steps-mid" if whole else "default", **style)
+    if whole:
+        ax.set_yticks(np.unique(trace.y[np.isfinite(trace.y)]))
     lines[0].set_label(label)
     for place, before, after in trace.jumps:
         ax.vlines([place] * count, before, after, style["color"], ":", linewidth=0.8)

@@ -32,7 +32,7 @@ _LEAST_STEPS_PER_PRICE = 20
 #: The attributes of a `Specification` that reach the verifier. It declines any other that is set.
 _READ = (
     *("variable", "curve", "volatility", "order_cost", "holding_cost", "range", "order_range"),
-    *("assume", "optional", "backorder_cost", "discount_rate"),
+    *("assume", "optional"),
 )
 
 

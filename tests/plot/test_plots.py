@@ -203,7 +203,6 @@ def test_the_curve_is_shaded_where_revenue_is_not_concave(ax):
         (lambda: plot.sweep(MODEL, "price", [1, 2], sequential=True), "sequential"),
         (lambda: plot.heatmap(MODEL, {"h": [1, 2]}), "grid"),
         (lambda: plot.heatmap(MODEL, {"h": [1, 2], "K": [1, 2]}, "gain"), "n_prices"),
-        (lambda: plot.landscape(MODEL.replace(discount_rate=0.1)), "discount_rate"),
     ],
 )
 def test_bad_arguments(call, message):
