@@ -8,6 +8,7 @@ import heapq
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import sympy as sp
 
@@ -89,15 +90,21 @@ class _WindowSearch:
     def _bounded(self, span: Span) -> _Unsolved:
         cost = self._problem.spec.order_cost
         if self._relaxed_cost is None:
-            try:
-                guide = self._solved_with(smoothed_cost(cost), span)
-            except PricecycleError:
-                return _Unsolved(math.inf, span, float(span[0]), doubt=_NO_RELAXATION)
-            return _Unsolved(-float(guide.profit), span, _quantity(guide), doubt=_NO_RELAXATION)
+            centre = min(max(self._guess, float(span[0])), float(span[1]))
+            return _Unsolved(abs(centre - self._guess), span, centre, doubt=_NO_RELAXATION)
         if (centre := first_doubt(cost, *span)) is not None:
             return _Unsolved(-math.inf, span, centre, doubt=_MAY_BE_NEGATIVE)
         relaxed = self._solved_with(self._relaxed_cost, span)
         return _Unsolved(-float(relaxed.profit), span, _quantity(relaxed), relaxed)
+
+    @cached_property
+    def _guess(self) -> float:
+        """The best quantity if the steps are smoothed. Unbounded windows spread out from it."""
+        cost, span = smoothed_cost(self._problem.spec.order_cost), self._problem.quantities
+        try:
+            return _quantity(self._solved_with(cost, span))
+        except PricecycleError:
+            return 0.0
 
     def _solved_with(self, cost: sp.Expr, span: Span) -> Optimum:
         spec = replace(self._problem.spec, order_cost=cost)

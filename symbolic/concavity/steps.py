@@ -18,7 +18,7 @@ from pricecycle.symbolic.intervals.pieces import each_piece, settled_sign_table
 from pricecycle.symbolic.intervals.sign_tables import Point
 from pricecycle.symbolic.notation import LEVEL
 
-_RISING = (sp.exp, sp.Min, sp.Max)
+_RISING = (sp.exp, sp.tanh, sp.atan, sp.erf, sp.Min, sp.Max)
 _MOST_STEPS = 100  # Within the narrowest window.
 
 
@@ -122,13 +122,16 @@ def _bounds(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     lows, highs = zip(*map(_bounds, expr.args), strict=True)
     if expr.func in STEPPED:
         return (lows[0], highs[0] + 1) if expr.func is sp.ceiling else (lows[0] - 1, highs[0])
-    if expr.is_Add or expr.func in _RISING:
+    if expr.is_Add or expr.func in _RISING or (expr.func is sp.log and lows[0].is_positive):
         return expr.func(*lows), expr.func(*highs)
     if expr.is_Mul:
         low, high = lows[0], highs[0]
         for factor in zip(lows[1:], highs[1:], strict=True):
             low, high = _product_bounds((low, high), factor)
         return low, high
+    if expr.is_Pow and expr.base.is_number and expr.base.is_positive:
+        ends = expr.base ** lows[1], expr.base ** highs[1]
+        return ends if expr.base > 1 else ends[::-1]
     if expr.is_Pow and expr.exp.is_number and expr.base.is_nonnegative:
         low = lows[0] if lows[0].is_nonnegative else sp.Max(0, lows[0])
         if expr.exp > 0 or low.is_positive:

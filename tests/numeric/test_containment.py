@@ -75,9 +75,26 @@ def test_a_cost_is_proved_although_its_relaxation_is_negative():
     assert solution.profit == pytest.approx(model(order_cost="98 + 5S").solve().profit)
 
 
+@pytest.mark.parametrize(
+    ("text", "extra"),
+    [
+        ("40 ln(1 + ceil(S/9))", lambda k: 40 * np.log1p(k)),
+        ("1.5^ceil(S/9)", lambda k: 1.5**k),
+        ("90*0.8^ceil(S/9)", lambda k: 90 * 0.8**k),
+        ("90 tanh(ceil(S/9)/7)", lambda k: 90 * np.tanh(k / 7)),
+    ],
+)
+def test_steps_inside_a_monotone_function_are_proved(text, extra):
+    S = np.arange(1, 300_000) / 1000
+    margin = 45 - (100 + extra(np.ceil(S / 9))) / S
+    best = np.max(np.maximum(margin, 0) ** 2 / 4 - S / 2)
+    solution = model(order_cost=f"100 + 5S + {text}").solve()
+    assert (solution.status, solution.profit) == ("optimal", pytest.approx(best, rel=1e-6))
+
+
 @pytest.mark.slow
 def test_a_wider_range_earns_no_less_where_steps_have_no_bound():
-    fine = model(order_cost="100 + 5S + ln(1 + ceil(8S))")
+    fine = model(order_cost="100 + 5S + cosh(ceil(8S)/1000)")
     assert_rising(fine.replace(order_range=(67.5, 68.5)).solve(), fine.solve())
 
 
