@@ -99,6 +99,7 @@ def test_the_table_may_supply_values_that_the_model_lacks():
         model.solve_many({"a": [50]})
 
 
+@pytest.mark.slow
 def test_extensions_are_solved_row_by_row():
     solutions = MODEL.replace(backorder_cost=4).solve_many({"h": [1]}, 2)
     assert solutions.reorder_point == pytest.approx([-16.97913757734763])
@@ -168,6 +169,7 @@ def test_a_broken_pool_loses_nothing():
             assert_same(MODEL.solve_many(MIXED, 2, executor), MODEL.solve_many(MIXED, 2))
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("small_tasks")
 @pytest.mark.filterwarnings("error:The executor failed")
 def test_a_dask_worker_killed_midway_loses_nothing(monkeypatch):
@@ -198,6 +200,7 @@ def test_progress_goes_to_standard_error_and_only_if_wanted(capsys):
     assert (out, "6/6" in err) == ("", True)
 
 
+@pytest.mark.slow
 def test_progress_in_a_notebook():
     from jupyter_client.manager import start_new_kernel
 

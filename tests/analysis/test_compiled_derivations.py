@@ -84,6 +84,7 @@ def test_objective_gradient_and_hessian(name, variable):
         assert complex(found) == pytest.approx(gradient(*at)[1], rel=1e-7)
 
 
+@pytest.mark.slow
 def test_free_segments_and_given_decisions():
     linear = model()
     solution, derivation = linear.solve(3, segments="free"), linear.derive(3, segments="free")
@@ -109,6 +110,7 @@ def test_arrays_broadcast_behind_the_results_own_axes():
     assert isinstance(derivation.lambdify()(80, 28), float)
 
 
+@pytest.mark.slow
 def test_mpmath_follows_the_working_precision():
     objective = PROBIT.derive(2, "price").lambdify(backend="mpmath")
     with mpmath.workdps(50):
@@ -116,6 +118,7 @@ def test_mpmath_follows_the_working_precision():
         assert abs(objective(fine.order_up_to, *fine.prices, sigma=0.1) - fine.profit) < 1e-40
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variable", ["price", "mu", "rate"])
 @pytest.mark.parametrize("name", ["linear", "probit", "lambert", "noisy", "weibull"])
 def test_curvatures_and_bounds(name, variable):
@@ -145,6 +148,7 @@ def test_an_infimum_finds_an_interior_minimum_and_a_kink():
     assert math.isnan(derivation.lambdify("G1")(math.nan, 3))
 
 
+@pytest.mark.slow
 def test_parameters_that_the_derivation_did_not_allow_for():
     calm = model(backorder_cost=2).with_parameters(sigma=0)
     for base in (calm, calm.with_parameters(sigma=5)):
@@ -283,6 +287,7 @@ def test_a_small_discount_rate_loses_no_digits(backend):
     assert slopes == pytest.approx(model().derive(2, "price").lambdify("gradient")(60, 26, 29))
 
 
+@pytest.mark.slow
 def test_the_hessian_for_any_count_has_rows_in_n_and_columns_in_m():
     owing = MODELS["backorders"].with_parameters(sigma=0)
     general, at = owing.derive("N"), {"S": 60, "mu_1": 0.04, "mu_2": 0.05, "s": -10}
@@ -302,6 +307,7 @@ def everything(derivation):
     )
 
 
+@pytest.mark.slow
 def test_own_symbols_come_back():
     a, p, S, lam, h = sp.symbols("a p S lam h")
     b, K, sigma = sp.Symbol("b", positive=True), sp.Symbol("K", integer=True), sp.Dummy("sigma")

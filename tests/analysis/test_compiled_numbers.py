@@ -137,6 +137,7 @@ def test_masked_entries_stay_masked(backend):
     assert derivation.lambdify(backend=backend)(np.ma.masked, 20) is np.ma.masked
 
 
+@pytest.mark.slow
 def test_the_hessian_of_many_prices():
     derivation = derived(60, volatility=10)
     at = np.r_[70, np.linspace(26, 29, 60)]

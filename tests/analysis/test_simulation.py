@@ -65,6 +65,7 @@ def test_continuous_pricing_without_noise():
     assert model.simulate(solution).profit == pytest.approx(solution.profit, rel=1e-11)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("fields", "reorder_point"), OBJECTIVES)
 def test_the_standard_error_is_honest(fields, reorder_point):
     model = NOISY.replace(volatility=4, **fields)

@@ -46,6 +46,7 @@ def batch(run):
     return batch
 
 
+@pytest.mark.slow
 def test_the_module_runs_the_main_job():
     command = [sys.executable, "-m", "pricecycle", "solve", EXAMPLES / "avocado.toml", "-n", "3"]
     result = subprocess.run(command, capture_output=True, encoding="utf-8")
@@ -101,6 +102,7 @@ def test_check_exits_with_1_unless_all_is_proved(run):
     assert json.loads(result.out)["revenue_concave"]["verdict"] == "refuted"
 
 
+@pytest.mark.slow
 def test_derive(run):
     model = pc.Model.load("m.toml")
     assert run("derive m.toml --n-prices N --latex").out == model.derive("N").latex()
@@ -282,6 +284,7 @@ def test_the_output_may_replace_the_input_and_keeps_its_mode(batch):
     assert Path("p.csv").stat().st_mode & 0o777 == 0o600
 
 
+@pytest.mark.slow
 def test_workers_and_a_cluster_give_the_same_rows(batch):
     from distributed import LocalCluster
 

@@ -28,6 +28,7 @@ def in_a_plain_article(*results):
     return r"\documentclass{article}\usepackage{amsmath}\begin{document}" + body + r"\end{document}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_prices", [1, 3, "N"])
 @pytest.mark.parametrize(
     "demand", [pc.demand.linear(), pc.demand.logit(), "a*exp(-p/s) + M/(1 + p^2)"]
@@ -36,6 +37,7 @@ def test_derivations(typeset, demand, n_prices):
     typeset(pc.Model(demand=demand, **FIELDS).derive(n_prices).latex(standalone=True))
 
 
+@pytest.mark.slow
 def test_extensions_paste_into_a_plain_article(typeset):
     model = pc.Model(demand=pc.demand.logit(), **FIELDS)
     abstract = pc.Model(
@@ -52,6 +54,7 @@ def test_extensions_paste_into_a_plain_article(typeset):
     )
 
 
+@pytest.mark.slow
 def test_checks(typeset):
     demands = [
         "100/(1 + exp(p - 10)) + 30/(1 + exp((p - 30)/2))",
@@ -64,6 +67,7 @@ def test_checks(typeset):
     typeset(checks[0].latex(standalone=True))
 
 
+@pytest.mark.slow
 def test_odd_names(typeset):
     typeset(ODD.check().latex(standalone=True))
     typeset(ODD.derive(2).latex(standalone=True))
@@ -71,6 +75,7 @@ def test_odd_names(typeset):
     assert r"50\% \& more" in ODD.check().latex()
 
 
+@pytest.mark.slow
 def test_tables_of_numbers(typeset):
     values = {"a": 9655000, "b": 3362000, "sigma": 871000, "K": 40000, "c": 0.55, "h": 0.02}
     model = pc.Model(name=ODD.name, demand="a - b*p", parameters=values, **FIELDS)
@@ -118,6 +123,7 @@ def test_accents(letters, commands):
         assert command in latex_text(letter)
 
 
+@pytest.mark.slow
 def test_every_latin_and_greek_letter_is_set_and_no_accent_is_lost(typeset):
     codes = (*range(0xA1, 0x250), *range(0x386, 0x3CF), *range(0x1E00, 0x1F00))
     letters = [chr(code) for code in codes if chr(code).isprintable()]
@@ -151,6 +157,7 @@ def test_names_that_would_print_alike_are_told_apart(usual, other):
         assert "“" in second or "textquotedblleft" in second
 
 
+@pytest.mark.slow
 def test_a_name_looks_the_same_throughout_a_document(typeset):
     model = pc.Model(demand="a_1 - p + Α/A", volatility=1, order_cost="a1 + S", holding_cost="a₁")
     derivation = model.derive()

@@ -117,6 +117,7 @@ def test_the_printed_conditions_hold_at_the_solvers_optimum(demand, n_prices):
     assert_hold(found.derive(n_prices), found.solve(n_prices))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("demand", "volatility", "n_prices", "segments"),
     [
@@ -153,6 +154,7 @@ def has_nested_fraction(latex):
     return False
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("demand", "n_prices"), [(LOGIT, 1), *((curve, 2) for curve in CURVES)])
 def test_no_fraction_stands_in_another(demand, n_prices):
     assert has_nested_fraction(r"\frac{1}{x^{2} + \frac{1}{2}}")
@@ -169,6 +171,7 @@ def test_a_logit_reads_the_same_however_it_is_spelt(demand):
     assert r"\frac{\alpha + \ln(M \mu - 1)}{\beta}" in model(demand).derive("N").latex()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "demand",
     ["M*normcdf((m - p)/s)", "M*(1 - normcdf((p - m)/s))", "M*erfc((p - m)/(sqrt(2)*s))/2"],
@@ -180,6 +183,7 @@ def test_a_probit_is_standardised(demand):
     assert r"\varphi" not in document
 
 
+@pytest.mark.slow
 def test_one_price_stays_in_the_rate():
     derivation = model(LOGIT).derive()
     assert derivation.variable == "mu"
@@ -200,6 +204,7 @@ def test_a_part_comes_with_just_the_definitions_that_it_needs():
     assert gain.index("Chen") < gain.index(r"\rho(\lambda) = ") < gain.index(r"\rho(1/\mu)")
 
 
+@pytest.mark.slow
 def test_parts_go_by_the_names_of_attributes():
     derivation = model(LOGIT).derive("N")
     names = "objective second_order_conditions closed_forms G1 G2 spread_bound paper_bound bound"
@@ -223,6 +228,7 @@ def test_bad_options_are_named(options):
         model(LOGIT).derive().latex(**options)
 
 
+@pytest.mark.slow
 def test_every_document_states_its_model_and_cites_the_paper():
     found = valued(LOGIT, name="Tea").with_parameters(M=137)
     solution = found.solve()
@@ -237,6 +243,7 @@ def test_every_document_states_its_model_and_cites_the_paper():
         assert all(part in document for part in ("$137$", r"\alpha - \beta p", "Chen")), result
 
 
+@pytest.mark.slow
 def test_the_best_order_is_given_only_where_it_exists():
     power = model("a - b*p", order_cost="K*S^k")
     assert "Provided that k < 1" in str(power.derive())
@@ -245,12 +252,14 @@ def test_the_best_order_is_given_only_where_it_exists():
         assert "order_up_to" not in rising.derive().closed_forms
 
 
+@pytest.mark.slow
 def test_steps_and_limits_on_the_order_are_stated():
     stepped = model("a - b*p", order_cost="K + c*S + F*ceil(S/Q)", order_range=(10, 500)).derive()
     assert all(part in str(stepped) for part in ("⌈S/Q⌉", "S ≥ 10", "S ≤ 500"))
     assert "reduced_objective" not in stepped.closed_forms
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fields", [{}, {"backorder_cost": "d"}, {"discount_rate": "g"}], ids=str)
 @pytest.mark.parametrize("given", [None, "prices", "order_up_to", "menu"])
 def test_every_kind_of_problem_can_be_shown(fields, given):
@@ -313,6 +322,7 @@ def test_a_part_that_is_asked_for_twice_is_given_once():
     assert both == derivation.latex(only="first_order_conditions")
 
 
+@pytest.mark.slow
 def test_a_named_part_is_no_function_of_a_variable_that_it_lacks():
     curvature = model("L*p^(-b)*exp(-a*p)").derive(3, "rate").latex(only="G2")
     assert "A_{1} = " in curvature and "A_{1}(p)" not in curvature

@@ -34,6 +34,7 @@ def test_the_textbook_logit_is_written_in_its_utility():
     assert "z = a - b·p" in reason and "Δ(p) = M^2·b^2·exp(2·z)/(1 + exp(z))^3" in reason
 
 
+@pytest.mark.slow
 def test_two_exponentials_take_half_a_page_and_the_trace_has_every_case():
     result = check(MIXTURE)[CONCAVE]
     assert len(words(result)) < 1500 and "sqrt" not in str(result)

@@ -131,6 +131,7 @@ def test_sales_without_noise_give_their_curve_and_its_optimum():
     assert fit.decide(**COSTS).price_intervals[0] == pytest.approx((best, best))
 
 
+@pytest.mark.slow
 def test_standard_errors_match_the_spread_of_estimates_under_persistent_noise():
     random, slopes, errors = np.random.default_rng(4), [], []
     for _ in range(150):
@@ -142,6 +143,7 @@ def test_standard_errors_match_the_spread_of_estimates_under_persistent_noise():
     assert np.mean(errors) == pytest.approx(np.std(slopes), rel=0.15)  # Plain ones are 40% short.
 
 
+@pytest.mark.slow
 def test_the_true_forms_are_chosen_and_close_ones_tie():
     random = np.random.default_rng(5)
     price = random.uniform(1, 5, 300)
@@ -272,6 +274,7 @@ def test_profits_of_a_policy_are_those_of_evaluate(linear, fields):
     assert found == pytest.approx([policy.profit, other.profit], rel=1e-9)
 
 
+@pytest.mark.slow
 def test_a_binding_range_and_an_extrapolation_are_named(linear):
     capped = linear.decide(**COSTS, price_range=(10, 12))
     assert capped.share_at_bound == 1 and "The range sets a price" in capped.notes[0]
@@ -280,6 +283,7 @@ def test_a_binding_range_and_an_extrapolation_are_named(linear):
     assert dear.solution.prices[0] > 20 and "outside those seen" in dear.notes[0]
 
 
+@pytest.mark.slow
 def test_the_form_decides_the_price_of_avocados():
     fit = pc.fit(AVOCADO, volatility="sigma")
     fit = next(other for other in fit.alternatives if other.demand == "a - b*p")

@@ -254,6 +254,7 @@ def test_the_command_refuses_bad_options(capsys, options, words):
     assert (status, out) == (2, "") and words in err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("forms", [(), ("--demand", "a - b*p", "--volatility", "sigma")])
 def test_each_product_is_fitted_into_a_table_that_batch_reads(capsys, tmp_path, forms):
     second = daily(seed=2)
@@ -280,6 +281,7 @@ def test_each_product_is_fitted_into_a_table_that_batch_reads(capsys, tmp_path, 
         assert float(row["profit"]) == pytest.approx(float(row["best_profit"]))
 
 
+@pytest.mark.slow
 def test_workers_and_a_cluster_give_the_same_fits(capsys, tmp_path):
     from distributed import LocalCluster
 

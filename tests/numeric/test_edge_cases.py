@@ -206,6 +206,7 @@ def test_breaks_in_other_spellings(fields, same):
     assert model(**fields).solve(2).profit == pytest.approx(model(**same).solve(2).profit, rel=1e-7)
 
 
+@pytest.mark.slow
 def test_free_segments_never_fall_short_of_equal_ones():
     wavy = model(order_cost="100 + 5S + 30sin(S)", order_range=(20, 120))
     assert wavy.solve(2, segments="free").profit >= wavy.solve(2).profit

@@ -69,6 +69,7 @@ def test_no_search_beats_the_discounted_optimum(seed, demand):
     assert (solution.status, solution.upper_bound) == ("local", math.inf)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "demand"), CASES)
 def test_no_search_beats_the_optimum_with_backorders(seed, demand):
     item = random_product(seed + 20, DEMANDS[demand], backorder_cost="3h")
@@ -83,6 +84,7 @@ def test_no_search_beats_the_optimum_with_backorders(seed, demand):
     assert best_by_evolution(objective, item, [(0, 1)]) <= earned + 1e-9 * abs(earned)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "demand"), CASES)
 def test_free_segments_lie_between_equal_ones_and_continuous_prices(seed, demand):
     item = random_product(seed + 40, DEMANDS[demand], ORDER_COSTS[0])
@@ -98,6 +100,7 @@ def test_free_segments_lie_between_equal_ones_and_continuous_prices(seed, demand
     assert solution.profit <= item.model.solve(math.inf).upper_bound <= solution.upper_bound
 
 
+@pytest.mark.slow
 def test_a_short_free_segment_leaves_a_bound_on_which_equal_ones_stay():
     model = LINEAR.replace(price_range=(28.85, 45))
     equal, free = model.solve(3), model.solve(3, segments="free")
@@ -180,6 +183,7 @@ def test_what_does_not_combine_is_refused_by_name(fields, call):
         call(LINEAR.replace(**fields))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fields", "options"),
     [({"backorder_cost": 1}, {}), ({"discount_rate": 0.05}, {}), ({}, {"segments": "free"})],

@@ -61,6 +61,7 @@ def test_linear_demand_has_a_closed_form(sigma, curve):
     assert solution.status == "local" and solution.upper_bound == math.inf
 
 
+@pytest.mark.slow
 def test_loud_noise_quadruples_the_gain():
     one, continuous = (model().solve(count).profit for count in (1, math.inf))
     assert (solved().profit - one) / (continuous - one) == pytest.approx(4.2, abs=0.05)
@@ -78,6 +79,7 @@ def test_without_noise_steps_in_the_order_cost_leave_the_prices_above_the_level(
     assert solution.price_at(200) == pytest.approx(50 - math.sqrt(solution.profit + 200))
 
 
+@pytest.mark.slow
 def test_without_noise_backorders_are_the_limit_of_many_prices():
     solution = solved(volatility=0, backorder_cost=4)
     few, many = (solution.model.solve(count) for count in (100, 200))
@@ -105,6 +107,7 @@ SMOOTH = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("demand", "rate", "volatility", "sigma", "h", "b"), SMOOTH)
 def test_no_stepped_policy_earns_more(demand, rate, volatility, sigma, h, b):
     fields = {"holding_cost": h, "backorder_cost": b, "price_range": (1, 45)}
@@ -124,6 +127,7 @@ def test_no_stepped_policy_earns_more(demand, rate, volatility, sigma, h, b):
     assert -5e-3 < own < 1e-6 and -0.05 < rival < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fields",
     [{}, {"backorder_cost": 0.5}, {"volatility": "Piecewise((60, lambda < 22), (0, True))"}],
@@ -134,6 +138,7 @@ def test_simulation_agrees(fields):
     assert abs(run.profit - solution.profit) < 4 * run.standard_error + 1e-5 < 25
 
 
+@pytest.mark.slow
 def test_simulation_tells_it_from_prices_that_never_step_back():
     solution = solved(volatility="Piecewise((100, lambda < 22), (1, True))", backorder_cost=2)
     run = solution.model.simulate(solution, cycles=10_000, seed=3, path=True)
@@ -147,6 +152,7 @@ def test_the_sample_path_follows_the_schedule():
     assert path.price == pytest.approx(solved().price_at(path.stock), abs=0.03)
 
 
+@pytest.mark.slow
 def test_it_runs_under_another_model():
     other = model(inverse_demand="52 - lambda", volatility=30, holding_cost=2)
     for solution in (solved(), solved(volatility=0)):
@@ -157,6 +163,7 @@ def test_it_runs_under_another_model():
         model(discount_rate=0.1).simulate(solved())
 
 
+@pytest.mark.slow
 def test_one_price_on_the_menu_gives_the_papers_formulas():
     late = model(backorder_cost=3)
     solution, plain = late.solve(math.inf, price_menu=[28], feedback=True), late.solve(prices=[28])
@@ -165,6 +172,7 @@ def test_one_price_on_the_menu_gives_the_papers_formulas():
         assert getattr(solution, name) == pytest.approx(getattr(plain, name), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_given_level_and_a_range_for_the_order():
     given, capped = model().solve(math.inf, 50, feedback=True), solved(order_range=(0, 50))
     assert given.order_up_to == capped.order_up_to == 50
@@ -175,6 +183,7 @@ def test_a_given_level_and_a_range_for_the_order():
     assert late.price_at(late.order_up_to) == pytest.approx(late.price_at(late.reorder_point))
 
 
+@pytest.mark.slow
 def test_the_result_displays_and_pickles():
     solution = solved(backorder_cost=0.5)
     again, stock = pickle.loads(pickle.dumps(solution)), [-1e9, -20, 40, 1e4, math.inf]
@@ -230,6 +239,7 @@ def test_some_models_have_no_best_policy(fields, words):
         solved(**fields)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fields", "level", "supremum"),
     [
@@ -246,6 +256,7 @@ def test_a_refusal_gives_the_profit_that_stopping_sales_approaches(fields, level
     assert refusal.value.supremum == pytest.approx(supremum, abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fields",
     [
@@ -267,6 +278,7 @@ def test_a_surplus_that_only_tends_to_zero_draws_the_search_no_further(monkeypat
     assert orders == [0]
 
 
+@pytest.mark.slow
 def test_the_solution_satisfies_the_derived_equations():
     fields = {"demand": "150*exp(-p/15)", "volatility": "3*sqrt(lambda)", "backorder_cost": 2}
     solution, derived = solved(**fields), model(**fields).derive(math.inf, feedback=True)
@@ -305,6 +317,7 @@ def test_the_derivation_is_shown_and_pickles():
             model().derive(**{"n_prices": math.inf, "feedback": True} | options)
 
 
+@pytest.mark.slow
 def test_the_commands_take_it(tmp_path, capsys):
     path = tmp_path / "model.toml"
     path.write_text('demand = "50-p"\nvolatility = 40\norder_cost = "100+5S"\nholding_cost = 1')
@@ -326,6 +339,7 @@ def test_a_flat_demand_keeps_its_highest_price_at_any_stock():
     assert set(solution.price_at([0, 1e3, 1e30, math.inf])) == {30}
 
 
+@pytest.mark.slow
 def test_faint_noise_beside_a_distant_tier():
     cost = "Piecewise((100+5S, S<1e7), (100+4S, True))"
     faint = model(inverse_demand="60*exp(-lambda/25)", volatility=3e-3, order_cost=cost)
@@ -333,6 +347,7 @@ def test_faint_noise_beside_a_distant_tier():
     assert profit == pytest.approx(faint.solve(math.inf).profit, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_without_noise_the_price_stays_where_none_is_best():
     """Once V + hx exceeds the most revenue, 1500/e, it is best to give stock away at once."""
     curve = {"inverse_demand": "60exp(-lambda/25)"}
@@ -344,6 +359,7 @@ def test_without_noise_the_price_stays_where_none_is_best():
     assert abs(run.profit - run.expected_profit) < 4 * run.standard_error
 
 
+@pytest.mark.slow
 def test_a_quiet_price_far_above_the_level_does_not_cut_the_integration_short():
     loud = model(
         inverse_demand="Piecewise((60exp(-lambda/30), lambda <= 20.01), (45 - lambda, True))",

@@ -67,6 +67,7 @@ def test_trucks_and_pallets(formula, cost):
     assert solution.profit == pytest.approx(profit(levels, cost(levels)).max(), rel=1e-12)
 
 
+@pytest.mark.slow
 def test_a_cost_that_cannot_be_bounded_between_its_steps_is_not_called_optimal():
     solution = model(order_cost="100 + 5S + sin(ceil(S/20))").solve()
     assert solution.status == "local" and solution.upper_bound == math.inf

@@ -52,6 +52,7 @@ def test_every_digit_is_correct(demand, rate, digits):
     assert solution.upper_bound >= best
 
 
+@pytest.mark.slow
 def test_digits_with_discounting():
     def profit(level, price):
         rate, gamma = 50 - price, mpmath.mpf(3) / 10
@@ -105,6 +106,7 @@ def test_cancellation_falls_back_to_mpmath_and_says_so(fields):
     assert solution.profit == pytest.approx(LINEAR.solve(2).profit, rel=1e-11)
 
 
+@pytest.mark.slow
 def test_an_answer_beyond_floats_is_not_returned_as_infinite():
     with pytest.raises(pc.PricecycleError, match="too large for floats"):
         LINEAR.replace(demand="50 - p^(1/1000)").solve()

@@ -121,6 +121,7 @@ def test_a_lead_time():
     assert abs(profit - with_lead_time(LEAD)[0]) < 3.5 * error < 0.7
 
 
+@pytest.mark.slow
 def test_a_path_with_several_orders_under_way():
     time, stock, _, position = simulator.sample_path(LEAD, 1000, np.random.default_rng(0))
     under_way = (position - stock) / 6
@@ -132,6 +133,7 @@ def test_a_path_with_several_orders_under_way():
     assert means == pytest.approx(with_lead_time(LEAD)[1:], abs=0.5)
 
 
+@pytest.mark.slow
 def test_a_run_that_would_not_end_is_refused():
     system = replace(BASE, decay_rate=1e9, volatilities=np.full(2, 1e-40), rates=BASE.rates / 1e40)
     with pytest.raises(simulator.TooManySteps, match="decay_rate"):

@@ -122,6 +122,7 @@ def test_a_batch_may_vary_only_a_bound_on_the_other_variable():
     assert result.prices[:, 0] == pytest.approx([40, *model().solve().prices * 2])
 
 
+@pytest.mark.slow
 def test_a_local_solver_misses_what_the_global_one_finds():
     item = product(TWO_GROUPS, "3 + 0*lam", "60 + S", {"h": 1, "M": 100}, (1, 40))
     bounds = [(1, 1000), (1, 40)]
@@ -227,6 +228,7 @@ def test_units_do_not_matter(demand, units, money):
     assert scaled.order_up_to == pytest.approx(plain.order_up_to * units, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_an_endless_rate_with_a_vanishing_unit_cost_is_still_proved():
     values = {"h": 0.002, "M": 3}
     item = product("-3*log(2*p)", "0*lam", "4 + 0.01*S**0.7", values, (0.001, 0.499))
@@ -345,6 +347,7 @@ def test_bad_input_is_refused_by_name(fields, options, message):
         model(**fields).solve(**options)
 
 
+@pytest.mark.slow
 def test_threads_get_the_answers_that_one_thread_does():
     def profit(k):
         return model(f"Max(60 - 2p, {30 + k} - p/2)").solve(2, digits=20 if k % 2 else None).profit

@@ -108,6 +108,7 @@ def test_the_landscape_marks_both_optima_of_example_4(ax):
     assert ax.collections[0].zmax == pytest.approx(423.777955, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_landscape_of_example_6_has_a_dip_between_its_optima(ax):
     plot.landscape(example("paper_example_6"), 2, ax)
     levels, profits = ax.lines[0].get_data()
@@ -116,6 +117,7 @@ def test_the_landscape_of_example_6_has_a_dip_between_its_optima(ax):
     assert legend(ax) == ["Global optimum: 0.2639002", "Local optimum: 0.2638027"]
 
 
+@pytest.mark.slow
 def test_the_jump_of_example_6_is_drawn_as_a_jump(ax):
     sigmas = np.linspace(0.23, 0.26, 7)
     plot.sweep(example("paper_example_6"), "sigma", sigmas, "order_up_to", ax, n_prices=2)
@@ -148,6 +150,7 @@ def test_a_sweep_of_the_given_price_follows_example_2(ax):
     assert ax.lines[0].get_ydata() == pytest.approx(10 * np.sqrt(100 - 2 * prices))
 
 
+@pytest.mark.slow
 def test_joint_beside_sequential_follows_example_5(ax):
     plot.sweep(example("paper_example_5"), "sigma", [0, 5, 10], "profit", ax, sequential=True)
     joint, sequential = (line.get_ydata()[[0, -1]] for line in ax.lines)

@@ -88,6 +88,7 @@ def test_every_spelling_of_a_function_is_in_the_manual():
     assert {*ALL_SPELLINGS, *STEP_SPELLINGS} - listed == set()
 
 
+@pytest.mark.slow
 def test_examples_in_docstrings():
     finder, names = doctest.DocTestFinder(), {"pc": pricecycle}
     modules = map(importlib.import_module, MODULES)

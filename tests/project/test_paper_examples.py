@@ -136,6 +136,7 @@ def test_example_6_the_two_optima_change_places(sigma):
     assert policy(model.solve(2)) == expected[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("start", "reached", "status"), [(4, 1, "local"), (5, 0, "optimal")])
 def test_example_6_the_fractional_algorithm_depends_on_its_start(start, reached, status):
     solution = example(6, sigma=0.243).solve(2, method="fractional", start=start)

@@ -89,6 +89,7 @@ def test_other_results_of_the_second_format_hold_their_values():
     assert again.solution.prices == pytest.approx(decision.solution.prices, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_an_old_module_loads_before_the_package_is_imported():
     code = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb')).func.__name__)"
     command = [sys.executable, "-c", code, FOLDER / "infimum.pickle"]

@@ -53,6 +53,7 @@ def results():
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["cp1252", "cp437", "cp932", "ascii"])
 def test_every_result_prints_to_a_narrow_code_page(results, encoding):
     stream = io.TextIOWrapper(io.BytesIO(), encoding, write_through=True)
@@ -69,6 +70,7 @@ def test_only_what_a_code_page_lacks_is_spelt_out():
     assert spelt_out("λp ≤ σ²", "utf-8") == "λp ≤ σ²"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["--help", "derive", "check", "solve"])
 def test_commands_on_a_narrow_code_page_show_warnings_plainly(tmp_path, command):
     fields = 'name = "価"\ndemand = "60 - 1·5p"\norder_cost = "100 + 5S"\nholding_cost = 1\n'
@@ -86,6 +88,7 @@ def test_commands_on_a_narrow_code_page_show_warnings_plainly(tmp_path, command)
     assert done.stderr == ("" if command == "--help" else warning)
 
 
+@pytest.mark.slow
 def test_a_checkout_whose_links_are_text_files_imports(tmp_path):
     skipped = shutil.ignore_patterns("numeric", "symbolic")
     for package in ("pricecycle", "numeric", "symbolic"):
@@ -114,6 +117,7 @@ def test_each_thread_has_its_own_mpmath_context():
     assert multiprecision(30).number(1).context is not theirs.number(1).context
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", [2, pickle.HIGHEST_PROTOCOL])
 def test_digits_survive_a_pickle(protocol):
     comparison, endless = MODEL.sequential(2, digits=40), MODEL.solve(math.inf, digits=20)
@@ -126,6 +130,7 @@ def test_digits_survive_a_pickle(protocol):
     assert b"mpmath.ctx" not in pickle.dumps((comparison, numbers), protocol)
 
 
+@pytest.mark.slow
 def test_a_pickled_check_hashes_like_a_fresh_one_in_another_process(tmp_path):
     fields = {"demand": "a - b*p", "order_cost": "K + c*S", "holding_cost": 1}
     (tmp_path / "check").write_bytes(pickle.dumps(pc.Model(**fields).check()))

@@ -114,6 +114,7 @@ def test_exact_conditions(text, name, passing, failing):
         assert holds(result.condition, values) is sp.S(sample in passing), sample
 
 
+@pytest.mark.slow
 def test_a_threshold_with_no_closed_form():
     # Minus the least slope of √S·exp(−S)/(1 + S), by mpmath, is 0.21384785.
     result = check("order_cost: 1 + c*S + sqrt(S)*exp(-S)/(1 + S)")["order_cost_increasing"]
@@ -124,6 +125,7 @@ def test_a_threshold_with_no_closed_form():
     assert pickle.loads(pickle.dumps(result)) == result
 
 
+@pytest.mark.slow
 def test_a_range_with_parameters_of_its_own():
     result = check("a - b*log(p)", price_range=("L", "U"))[CONCAVE]
     assert result.exact
@@ -135,11 +137,13 @@ def test_a_case_that_is_empty_is_not_offered_as_a_condition():
     assert check("a - b*p - c*sqrt(p)")[CONCAVE].verdict == "refuted"
 
 
+@pytest.mark.slow
 def test_a_condition_is_as_short_as_one_would_write_it():
     assert str(check("a - b*p + c*p^2")[CONCAVE].condition) == "4*a*c <= b**2"
     assert "Case 1 < d < 2: it fails." in check("order_cost: K + c*S^d")[CONVEX_COST].reason
 
 
+@pytest.mark.slow
 def test_a_condition_that_is_only_sufficient_says_so():
     result = check("9 - p + c*sin(p)")[SMOOTH]
     assert (result.verdict, result.exact) == ("conditional", False)

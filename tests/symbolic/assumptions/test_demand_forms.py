@@ -47,6 +47,7 @@ def test_a_verdict_does_not_depend_on_spelling(spellings):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("score", ["(ln(p) - m)/s", "ln(p/v)/s", "ln(p)/s"])
 def test_lognormal_demand_has_an_exact_threshold(score):
     result, threshold = concave(f"M*(1 - normcdf({score}))"), lognormal_threshold()
@@ -56,12 +57,14 @@ def test_lognormal_demand_has_an_exact_threshold(score):
     assert not holds(result, s=threshold + 1e-9) and not holds(result, s=9)
 
 
+@pytest.mark.slow
 def test_a_condition_on_one_parameter_is_solved_for_it():
     condition = concave("M*normcdf(a - b*ln(p))").condition
     assert condition.func is sp.Ge and condition.lhs.name == "b"
     assert float(condition.rhs) == pytest.approx(1 / lognormal_threshold(), rel=1e-12)
 
 
+@pytest.mark.slow
 def test_a_lognormal_quantile_has_the_same_threshold():
     quantile = "exp(m + s*sqrt(2)*erfinv(1 - 2*lambda/M))"
     result = concave(inverse_demand=quantile)
@@ -84,6 +87,7 @@ def test_a_logistic_quantile_may_be_spelt_with_atanh():
     assert half.solve().status == "optimal"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("demand", "rate", "pieces"),
     [
@@ -111,6 +115,7 @@ def test_several_normal_tails_are_decided_all_the_way(demand, rate, pieces):
             assert inside == (2 * slope**2 > value * bend), p
 
 
+@pytest.mark.slow
 def test_a_truncated_gamma_is_decided_from_its_density():
     result = concave("M*(gammaincc(k, p/s) - gammaincc(k, v/s))")
     assert (str(result.condition), result.exact) == ("k >= 1", True)
@@ -121,10 +126,12 @@ def test_the_density_proves_nothing_of_demand_that_stays_above_zero():
     assert result.verdict == "refuted" and result.holds_on[-1][1] < 20
 
 
+@pytest.mark.slow
 def test_a_truncated_normal_is_a_shifted_one():
     assert concave("M*(normcdf((v - m)/s) - normcdf((p - m)/s))").verdict == "proved"
 
 
+@pytest.mark.slow
 def test_a_power_of_a_distribution_function_is_decided_from_its_density():
     assert concave("M*(1 - (1 + exp(a - b*p))^(-k))").verdict == "proved"
     # Dagum's density is like p^(jk − 1) near 0, and his tail like p^(−k).
@@ -133,6 +140,7 @@ def test_a_power_of_a_distribution_function_is_decided_from_its_density():
     assert not any(holds(dagum, k=k, j=j) for k, j in ((2, 0.49), (1, 1), (0.99, 9)))
 
 
+@pytest.mark.slow
 def test_an_undefined_value_does_not_spoil_an_exact_condition():
     # Δ has the sign of (k − 2)·p^(1 − k)/(k − 1) + k·v^(1 − k)/(k − 1), for p up to v.
     result = concave("a*(v^(1 - k) - p^(1 - k))/(1 - k)")
