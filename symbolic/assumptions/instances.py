@@ -9,21 +9,22 @@ from dataclasses import replace
 import sympy as sp
 from sympy.core.relational import Relational
 
-from pricecycle.symbolic.assumptions.claims import Claim, restricted
+from pricecycle.symbolic.assumptions.claims import CLAIMS, Claim, restricted
 from pricecycle.symbolic.assumptions.judging import judge, listed
+from pricecycle.symbolic.assumptions.normal_scores import by_normal_score
 from pricecycle.symbolic.assumptions.verdicts import Intervals, Verdict
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.exact import substitute
 from pricecycle.symbolic.prover.samples import Assignment
 from pricecycle.symbolic.prover.signs import UNDECIDED, Budget, Prover
-from pricecycle.symbolic.specification import Instance
+from pricecycle.symbolic.specification import Instance, Specification
 
 _STEPS = 200
 
 
 def judge_instance(claim: Claim, instance: Instance) -> Verdict:
     """Judge a claim at the given values. If that settles nothing, try the proof for all values."""
-    own = judge(claim, instance.valued)
+    own = _strongest(claim, instance.valued)
     if own.is_complete or own.word == "refuted":
         return own
     fixed = {name: value for name, value in instance.values.items() if not value.is_positive}
@@ -46,6 +47,15 @@ def judge_instance(claim: Claim, instance: Instance) -> Verdict:
     opening = ("The proof is for all values", *where, ", among them ", *listed(values), ".")
     intervals = _intervals(family, values) or own.holds_on
     return replace(family, steps=(opening, *family.steps), holds_on=intervals)
+
+
+def _strongest(claim: Claim, spec: Specification) -> Verdict:
+    """Return the general verdict, unless a sufficient condition says more or already settles it."""
+    sufficient = by_normal_score(spec) if claim is CLAIMS["revenue_concave"] else None
+    if sufficient and sufficient.word == "proved":
+        return sufficient
+    verdict = judge(claim, spec)
+    return sufficient if sufficient and not verdict.is_complete else verdict
 
 
 def _surely(comparison: Relational, values: Assignment) -> bool:

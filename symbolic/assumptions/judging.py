@@ -8,7 +8,7 @@ is refuted only by a counterexample that is confirmed for numbers.
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import islice
 
 import sympy as sp
@@ -19,6 +19,7 @@ from pricecycle.symbolic.assumptions.claims import Claim, restricted
 from pricecycle.symbolic.assumptions.explanations import argument, sentences, witness
 from pricecycle.symbolic.assumptions.requirements import Finding
 from pricecycle.symbolic.assumptions.verdicts import Verdict, over_signs
+from pricecycle.symbolic.assumptions.whole_powers import with_whole_powers
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.exact import substitute
 from pricecycle.symbolic.expressions.normal_form import Unsettled
@@ -150,15 +151,7 @@ def _for_all_values(claim: Claim, spec: Specification, whole: bool, share: int) 
     x = claim.variable or spec.variable
 
     def task(prover: Prover, values: Assignment) -> CaseResult[Finding | None]:
-        case, finding = _in_case(spec, values), None
-        # Rules come first, since they give closed forms and an argument that can be followed.
-        for kind in (SymbolicAxis, MixedAxis):
-            with suppress(Unsettled, BudgetSpent):
-                finding = claim.find(kind(x, prover), case)
-            if (finding and finding.holds is not None) or prover.questions:
-                break
-            prover.budget.left += prover.budget.spent + _STEPS_EACH // 4
-            prover = Prover(prover.budget, prover.facts, prover.zeros, prover.questions)
+        finding = _finding(claim, _in_case(spec, values), prover)
         return None if finding is None else finding.holds, finding
 
     powers = sp.Tuple(*(formula for _, formula in spec.formulas())).atoms(sp.Pow)
@@ -170,7 +163,28 @@ def _for_all_values(claim: Claim, spec: Specification, whole: bool, share: int) 
         raise EmptyDomain
     if not whole and not all(leaf.holds for leaf in leaves):
         return _unknown(claim, spec)
-    return replace(_from_cases(claim, spec, leaves), trace=tuple(in_full(leaves, x)))
+    verdict = _from_cases(claim, spec, leaves)
+    lemmas = [
+        ("Ball arithmetic shows that ", sp.Gt(lemma, 0, evaluate=False), " for all values.")
+        for lemma in tree.all_lemmas()
+    ]
+    return replace(verdict, steps=(*verdict.steps, *lemmas), trace=(*in_full(leaves, x), *lemmas))
+
+
+def _finding(claim: Claim, spec: Specification, prover: Prover) -> Finding | None:
+    """Test a claim in one case of the parameters, or leave in `prover` what must be asked first."""
+    x, finding = claim.variable or spec.variable, None
+    # Rules come first, since they give closed forms and an argument that can be followed.
+    for kind in (SymbolicAxis, MixedAxis):
+        with suppress(Unsettled, BudgetSpent):
+            finding = claim.find(axis := kind(x, prover), spec)
+            if finding.holds is None and not prover.questions:
+                finding = with_whole_powers(partial(claim.find, axis), spec, prover) or finding
+        if (finding and finding.holds is not None) or prover.questions:
+            break
+        prover.budget.left += prover.budget.spent + _STEPS_EACH // 4
+        prover = Prover(prover.budget, prover.facts, prover.zeros, prover.questions)
+    return finding
 
 
 def _in_case(spec: Specification, values: Assignment) -> Specification:

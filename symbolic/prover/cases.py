@@ -20,6 +20,7 @@ from pricecycle.symbolic.prover.relations import as_intervals, relation
 from pricecycle.symbolic.prover.roots import closed_root
 from pricecycle.symbolic.prover.samples import Assignment, all_positive, candidates
 from pricecycle.symbolic.prover.signs import UNDECIDED, Budget, Prover
+from pricecycle.symbolic.prover.thresholds import constant_sign
 
 _DEEPEST = 7
 
@@ -32,13 +33,14 @@ class Case:
     """The values at which `facts` are positive and `zeros` zero, once `values` are put in.
 
     It is `empty` if no model has such values, split into `parts` by the sign of `question`, or
-    a leaf with what the task found.
+    a leaf with what the task found. `lemmas` are the facts that it added because they always hold.
     """
 
     facts: tuple[sp.Expr, ...] = ()
     zeros: tuple[sp.Expr, ...] = ()
     values: Assignment = field(default_factory=dict)
     path: Answers = ()
+    lemmas: tuple[sp.Expr, ...] = ()
     empty: bool = False
     holds: bool | None = None
     result: Any = None
@@ -58,6 +60,11 @@ class Case:
             yield self
         for part in self.parts.values():
             yield from part.leaves()
+
+    def all_lemmas(self) -> list[sp.Expr]:
+        """Return the lemmas of this case and of its parts, each of them once."""
+        inner = (lemma for part in self.parts.values() for lemma in part.all_lemmas())
+        return list(dict.fromkeys((*self.lemmas, *inner)))
 
     def condition(self, wanted: Callable[["Case"], bool], empty: Boolean) -> Boolean:
         """Return the condition that picks out the wanted leaves. Empty cases count as `empty`."""
@@ -124,7 +131,13 @@ def explore(
         questions = [q for q in prover.questions if q.free_symbols]
         if case.holds is None and not case.empty and questions and len(case.path) < _DEEPEST:
             with suppress(*UNDECIDED):
-                case.question = min(questions[:6], key=sp.count_ops)
+                question = min(questions[:6], key=sp.count_ops)
+                if len(case.lemmas) < _DEEPEST and (sign := constant_sign(question)):
+                    case.facts += (sign * question,)
+                    case.lemmas += (sign * question,)
+                    queue.append(case)
+                    continue
+                case.question = question
                 case.parts = _split(
                     case, case.question, Prover(Budget(steps), case.facts, case.zeros), shapes
                 )

@@ -269,7 +269,17 @@ class Prover:
     def _by_surd(self, expr: sp.Expr) -> ProvedSign | None:
         if not (parts := _surd(expr)):
             return None
-        return self._of_terms(parts[:2]) or self._by_equivalent(expr)
+        return self._of_terms(parts[:2]) or self._by_equivalent(expr) or self._by_larger(*parts)
+
+    def _by_larger(self, plain: sp.Expr, weight: sp.Expr, radicand: sp.Expr) -> ProvedSign | None:
+        """A + B·√u has the sign of whichever term is larger in size, whatever that of the other."""
+        gap = plain**2 - weight**2 * radicand
+        larger = {1: plain, -1: weight}.get(self.strict_sign(gap) or 0)
+        found = None if larger is None else self.sign(larger)
+        if not found:
+            return None
+        step = ("Comparing squares, ", plain + weight * sp.sqrt(radicand), " has the sign of ")
+        return replace(found, steps=((*step, larger, "."), *found.steps))
 
     def _by_facts(self, expr: sp.Expr) -> ProvedSign | None:
         """Eliminate the facts and the lemmas, as polynomials, until all terms have one sign."""

@@ -1,11 +1,13 @@
 """Solves a condition on one parameter for its thresholds, where it has no closed form."""
 
 from contextlib import suppress
+from functools import lru_cache
 
 import sympy as sp
 from sympy.core.relational import Relational
 from sympy.logic.boolalg import Boolean
 
+from pricecycle.symbolic.expressions.functions import PERIODIC
 from pricecycle.symbolic.expressions.normal_form import Unsettled, factors, tidy
 from pricecycle.symbolic.intervals.balls import precision
 from pricecycle.symbolic.intervals.computed import computed
@@ -31,7 +33,21 @@ def with_thresholds(condition: Boolean) -> Boolean:
     return condition
 
 
-def _is_algebraic(atom: Relational) -> bool:
+@lru_cache(maxsize=256)
+def constant_sign(expr: sp.Expr) -> int | None:
+    """Return the sign of a transcendental formula in one positive parameter, if it has only one."""
+    if len(expr.free_symbols) != 1 or _is_algebraic(expr) or expr.has(*PERIODIC):
+        return None
+    (x,) = expr.free_symbols
+    axis = NumericAxis(x, Prover(Budget(_WORK)), Budget(_WORK // 5))
+    with suppress(*UNDECIDED), precision():
+        if axis.prover.is_analytic(expr):
+            only, *others = axis.sign_table(expr, axis.between(sp.S.Zero, sp.oo))
+            return None if others or only.has_zeros else only.sign
+    return None
+
+
+def _is_algebraic(atom: sp.Basic) -> bool:
     powers = [*atom.atoms(sp.Function), *(power.exp for power in atom.atoms(sp.Pow))]
     return not any(part.free_symbols for part in powers)
 
