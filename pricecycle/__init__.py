@@ -8,6 +8,7 @@ if not (_Path(__file__).parent / "symbolic").is_dir():
 
 from pricecycle import demand, plot
 from pricecycle.analysis.compiling import Derivation
+from pricecycle.analysis.vetting import check
 from pricecycle.display.formula import latex
 from pricecycle.fitting.fit import Fit, fit
 from pricecycle.model import Model
@@ -37,6 +38,7 @@ __all__ = [
     "Simulation",
     "Solution",
     "Solutions",
+    "check",
     "demand",
     "fit",
     "latex",

@@ -229,12 +229,13 @@ class Instance:
     """A form, with exact values for some or all of its parameters, by name.
 
     A parameter without a value is positive, unless it is among `any_sign`. Then only the form's
-    assumptions restrict it.
+    assumptions restrict it. The formulas of `omitted` fields only stand in for missing ones.
     """
 
     spec: Specification
     values: Mapping[str, sp.Expr]
     any_sign: frozenset[str] = frozenset()
+    omitted: frozenset[str] = frozenset()
 
     def _open(self, symbol: sp.Symbol) -> sp.Symbol:
         negative = any(d.variable == symbol and d.low.is_negative for d in self.spec.decisions)

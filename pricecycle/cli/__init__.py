@@ -1,7 +1,7 @@
 """The command line. Start with `main`.
 
-The commands are in `solve`, `algebra` and `batch`, and share the arguments in `options`. `output`
-prints and replaces files, and `results` writes a batch's table.
+The commands are in `solve`, `algebra` and `batch`, and share the arguments in `options` and
+`model_options`. `output` prints and replaces files, and `results` writes a batch's table.
 """
 
 import gc

@@ -4,30 +4,38 @@ from typing import Annotated
 
 from typer import Exit, Option
 
+from pricecycle.analysis import vetting
 from pricecycle.cli import options as opt
+from pricecycle.cli.model_options import ModelSource, takes_a_model
 from pricecycle.cli.options import OUTPUT, POLICY, Text, text_option
 from pricecycle.cli.output import display_format, show
+from pricecycle.model import Model
+
+_NEEDED = ({"demand", "inverse_demand"}, {"order_cost"}, {"holding_cost", "stock_cost"})
 
 
+@takes_a_model()
 def check(
-    model_file: opt.ModelFile,
-    settings: opt.Settings = None,
+    source: ModelSource,
     as_json: opt.Json = False,
     latex: opt.Latex = False,
     standalone: opt.Standalone = False,
 ) -> None:
-    """Prove or refute the paper's assumptions. The exit status is 1 unless all are proved."""
+    """Prove or refute the paper's assumptions. The exit status is 1 unless all are proved.
+
+    It needs no costs: --demand alone judges a demand curve.
+    """
     spec = display_format(as_json, latex, standalone)
-    checks = opt.load(model_file, settings).check()
+    fields = source.arguments()
+    is_whole = all(fields.keys() & choices for choices in _NEEDED)
+    checks = Model(**fields).check() if is_whole else vetting.check(**fields)
     show(checks, spec)
     raise Exit(0 if checks.all_proved else 1)
 
 
+@takes_a_model()
 def derive(
-    model_file: opt.ModelFile,
-    settings: opt.Settings = None,
-    discount_rate: opt.DiscountRate = None,
-    backorder_cost: opt.BackorderCost = None,
+    source: ModelSource,
     n_prices: Annotated[
         Text, text_option("N", POLICY, "How many prices: a number, N or inf.", "--n-prices", "-n")
     ] = None,
@@ -55,9 +63,7 @@ def derive(
     ] = None,
 ) -> None:
     """Derive the objective and its optimality conditions."""
-    model = opt.load(
-        model_file, settings, discount_rate=discount_rate, backorder_cost=backorder_cost
-    )
+    model = source.model()
     given = given and given.replace("-", "_")
     arguments = opt.policy(
         n_prices=n_prices, variable=variable, given=given, segments=segments, feedback=feedback

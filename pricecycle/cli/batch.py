@@ -9,7 +9,7 @@ from typing import IO, Annotated, Literal
 
 from typer import Argument, Exit
 
-from pricecycle.cli import options as opt
+from pricecycle.cli.model_options import ModelSource, takes_a_model
 from pricecycle.cli.options import OUTPUT, POLICY, Text, flag, text_option
 from pricecycle.cli.output import replacing, say
 from pricecycle.cli.results import require_workbook_room, write_csv, write_xlsx
@@ -27,14 +27,12 @@ _MARKS = {None: None, "point": ".", "comma": ","}
 _FAULTS_SHOWN = 10
 
 
+@takes_a_model(needs_file=True)
 def batch(
-    model_file: opt.ModelFile,
+    source: ModelSource,
     products: Annotated[
         Path, Argument(metavar="PRODUCTS", help="CSV or a workbook. Columns set what they name.")
     ],
-    settings: opt.Settings = None,
-    discount_rate: opt.DiscountRate = None,
-    backorder_cost: opt.BackorderCost = None,
     n_prices: Annotated[int, text_option("N", POLICY, "How many prices.", "--n-prices", "-n")] = 1,
     encoding: Annotated[
         Text, text_option("NAME", _INPUT, "The code page, such as cp1250, if not Western.")
@@ -54,9 +52,7 @@ def batch(
     sheet: Annotated[Text, text_option("NAME", _INPUT, "The sheet of a workbook.")] = None,
 ) -> None:
     """Solve the model for each row of a table, and add the results as columns."""
-    model = opt.load(
-        model_file, settings, discount_rate=discount_rate, backorder_cost=backorder_cost
-    )
+    model = source.model()
     settable = Settings(model)
     with about(printable(str(products))):
         table = read_table(products, settable.matcher, encoding=encoding, sheet=sheet)

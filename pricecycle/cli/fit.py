@@ -126,16 +126,16 @@ def fit(
         volatility=volatility,
         period=period,
         gaps=gaps,
-        at=_pairs("--at", at),
-        start={k: float(number(f"--start {k}", v)) for k, v in _pairs("--start", start).items()},
+        at=opt.pairs("--at", at),
+        start={k: float(number(f"--start {k}", v)) for k, v in opt.pairs("--start", start).items()},
     )
     fields = _given(
         order_cost=order_cost,
         holding_cost=holding_cost,
         backorder_cost=backorder_cost,
         discount_rate=discount_rate,
-        price_range=_ends("--price-range", price_range),
-        order_range=_ends("--order-range", order_range),
+        price_range=opt.ends("--price-range", price_range),
+        order_range=opt.ends("--order-range", order_range),
     )
     deciding, cost_columns = _deciding(fields, _given(n_prices=n_prices, draws=draws, seed=seed))
     given = SalesFormat(
@@ -176,22 +176,6 @@ def _given(**options: Any) -> dict[str, Any]:
 def _warn(doubts: list[str]) -> None:
     for doubt in doubts:
         say(f"Warning: {doubt}")
-
-
-def _pairs(option: str, settings: Several) -> dict[str, str]:
-    parts = [setting.partition("=") for setting in settings or []]
-    for name, equals, _ in parts:
-        if not equals:
-            raise ModelError(f"{option} needs NAME=VALUE, not {quoted(name)}.")
-    return {name.strip(): value.strip() for name, _, value in parts}
-
-
-def _ends(option: str, text: Text) -> list[str] | None:
-    if text is None:
-        return None
-    if len(ends := text.strip("[]() ").split(",")) != 2:
-        raise ModelError(f"{option} needs LOW,HIGH, such as 1.5,4 or 0,inf, not {quoted(text)}.")
-    return [end.strip() for end in ends]
 
 
 def _require_other_file(output: Path | None, sales: Path) -> None:

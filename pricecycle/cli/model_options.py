@@ -51,7 +51,9 @@ class ModelSource:
     def arguments(self) -> dict[str, Any]:
         """Return the arguments of `Model`: the file's fields, as the options change them."""
         if self.path is None and not self.options:
-            raise ModelError("Give a model file, or the model as options, such as --demand '50 - p'.")
+            raise ModelError(
+                "Give a model file, or the model as options, such as --demand '50 - p'."
+            )
         arguments = read_model_file(self.path) if self.path else {}
         replaced = set().union(*(pair for pair in _ALTERNATIVES if pair & self.options.keys()))
         arguments = {name: value for name, value in arguments.items() if name not in replaced}

@@ -2,16 +2,13 @@
 
 import math
 import re
-from pathlib import Path
 from typing import Annotated, Any
 
 import sympy as sp
-from typer import Argument, Option
+from typer import Option
 from typer.models import OptionInfo
 
 from pricecycle.inputs.fields import number
-from pricecycle.inputs.files import read_model_file
-from pricecycle.model import Model
 from pricecycle.symbolic.errors import ModelError, quoted
 from pricecycle.symbolic.expressions.grammar import plain
 
@@ -19,25 +16,19 @@ MODEL, POLICY, OUTPUT = "Model", "Policy", "Output"
 
 
 def text_option(metavar: str, panel: str, help: str, *names: str) -> OptionInfo:
-    """An option that takes a value, listed under `panel` in the help."""
+    """Return an option that takes a value, listed under `panel` in the help."""
     return Option(*names, metavar=metavar, rich_help_panel=panel, help=help)
 
 
 def flag(name: str, panel: str, help: str) -> OptionInfo:
-    """An option without a value. The empty metavar keeps its type out of the help."""
+    """Return an option without a value. The empty metavar keeps its type out of the help."""
     return Option(name, metavar="", rich_help_panel=panel, help=help)
 
 
 Text = str | None
-ModelFile = Annotated[Path, Argument(metavar="MODEL.toml", help="The model file.")]
-Settings = Annotated[
-    list[str] | None,
-    text_option("NAME=VALUE", MODEL, "Give a parameter a value. May be repeated.", "--set"),
-]
-DiscountRate = Annotated[Text, text_option("RATE", MODEL, "Maximise the present value.")]
-BackorderCost = Annotated[Text, text_option("COST", MODEL, "Allow backorders, at this cost.")]
 PriceCount = Annotated[
-    Text, text_option("N", POLICY, "How many prices: 1 by default, or inf.", "--n-prices", "-n")
+    Text,
+    text_option("N", POLICY, "How many prices: 1 by default, inf or best.", "--n-prices", "-n"),
 ]
 OrderUpTo = Annotated[Text, text_option("S", POLICY, "Take this order-up-to level as given.")]
 Prices = Annotated[Text, text_option("P,P,...", POLICY, "Take these prices as given.")]
@@ -57,23 +48,31 @@ Latex = Annotated[bool, flag("--latex", OUTPUT, "Print LaTeX to paste.")]
 Standalone = Annotated[bool, flag("--standalone", OUTPUT, "Print a whole LaTeX document.")]
 
 
-def load(path: Path, settings: list[str] | None, **fields: Text) -> Model:
-    """The model in a file, with the command line's changes."""
-    arguments = read_model_file(path)
-    arguments.update({k: v for k, v in fields.items() if v is not None})
-    values = {}
+def pairs(option: str, settings: list[str] | None) -> dict[str, str]:
+    """Return the names and values of a repeated option such as --set h=2."""
+    found = {}
     for setting in settings or []:
         name, equals, value = setting.partition("=")
         if not (equals and name.strip()):
-            raise ModelError(f"--set needs NAME=VALUE, such as h=2, not {quoted(setting)}.")
-        values[plain(name).strip()] = value
-    if isinstance(given := arguments.get("parameters", {}), dict):
-        arguments["parameters"] = {plain(k).strip(): v for k, v in given.items()} | values
-    return Model(**arguments)
+            raise ModelError(f"{option} needs NAME=VALUE, not {quoted(setting)}.")
+        found[name.strip()] = value.strip()
+    return found
+
+
+def ends(option: str, text: Text) -> list[str] | None:
+    """Return the two ends of a range such as 1.5,4 or [0, 2*(a + b)], or None for no text."""
+    if text is None:
+        return None
+    bracketed = re.fullmatch(r"\s*[(\[](.*)[)\]]\s*", text)
+    for inside in ([bracketed[1]] if bracketed else []) + [text]:
+        found = [end.strip() for end in inside.split(",")]
+        if len(found) == 2 and all(end.count("(") == end.count(")") for end in found):
+            return found
+    raise ModelError(f"{option} needs LOW,HIGH, such as 1.5,4 or 0,inf, not {quoted(text)}.")
 
 
 def price_count(text: str) -> int | float | str:
-    """N as a number. Other text, such as N itself, is left for the model to judge."""
+    """Return N as a number. Other text, such as N itself or best, is left for the model."""
     text = text.strip()
     if text.lower() in ("inf", "infinity", "∞"):
         return math.inf
@@ -81,7 +80,7 @@ def price_count(text: str) -> int | float | str:
 
 
 def numbers(name: str, text: str) -> list[sp.Expr]:
-    """A list such as 27,28.5 or "27 28.5"."""
+    """Return the numbers in a list such as 27,28.5 or "27 28.5"."""
     text = plain(text).strip().strip("[]()").strip().rstrip(",;")
     if re.search(r",0\d", text) or (re.search(r"\d,\d", text) and re.search(r"[ ;]", text)):
         raise ModelError(
@@ -92,7 +91,7 @@ def numbers(name: str, text: str) -> list[sp.Expr]:
 
 
 def policy(**options: Any) -> dict[str, Any]:
-    """The options that were given, as keyword arguments of the model's methods."""
+    """Return the options that were given, as keyword arguments of the model's methods."""
     given = {name: value for name, value in options.items() if value is not None}
     if given.pop("feedback", False):
         given = {"feedback": True, "n_prices": "inf"} | given
@@ -107,5 +106,5 @@ def policy(**options: Any) -> dict[str, Any]:
 
 
 def option_name(name: str) -> str:
-    """The command line's name for a keyword argument, such as --n-prices for n_prices."""
+    """Return the command line's name for a keyword argument, such as --n-prices for n_prices."""
     return "--" + name.replace("_", "-")

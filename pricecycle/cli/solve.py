@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from typer import Exit
 
 from pricecycle.cli import options as opt
+from pricecycle.cli.model_options import ModelSource, takes_a_model
 from pricecycle.cli.options import Text, flag, option_name, text_option
 from pricecycle.cli.output import display_format, show
 from pricecycle.cli.pictures import Plot, require_picture, save_picture
@@ -37,11 +38,9 @@ class VerifiedSolution(Displayed):
         return [block for part in (self.solution, self.verification) for block in part._report()]
 
 
+@takes_a_model()
 def solve(
-    model_file: opt.ModelFile,
-    settings: opt.Settings = None,
-    discount_rate: opt.DiscountRate = None,
-    backorder_cost: opt.BackorderCost = None,
+    source: ModelSource,
     n_prices: opt.PriceCount = None,
     order_up_to: opt.OrderUpTo = None,
     prices: opt.Prices = None,
@@ -105,9 +104,7 @@ def solve(
         raise ModelError("--gap needs --verify.")
     gap = GAP if gap is None else checked_gap(gap)
     require_picture(plot)
-    model = opt.load(
-        model_file, settings, discount_rate=discount_rate, backorder_cost=backorder_cost
-    )
+    model = source.model()
     arguments = opt.policy(
         n_prices=n_prices,
         order_up_to=order_up_to,
@@ -130,11 +127,9 @@ def solve(
         raise Exit(1)
 
 
+@takes_a_model()
 def simulate(
-    model_file: opt.ModelFile,
-    settings: opt.Settings = None,
-    discount_rate: opt.DiscountRate = None,
-    backorder_cost: opt.BackorderCost = None,
+    source: ModelSource,
     n_prices: opt.PriceCount = None,
     order_up_to: opt.OrderUpTo = None,
     prices: opt.Prices = None,
@@ -156,9 +151,7 @@ def simulate(
     if path and not as_json:
         raise ModelError("--path needs --json. To see a path, use --plot.")
     require_picture(plot)
-    model = opt.load(
-        model_file, settings, discount_rate=discount_rate, backorder_cost=backorder_cost
-    )
+    model = source.model()
     arguments = opt.policy(
         n_prices=n_prices,
         order_up_to=order_up_to,

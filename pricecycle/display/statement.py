@@ -10,7 +10,7 @@ from pricecycle.display.definitions import Defining, listed
 from pricecycle.display.numerals import numeral
 from pricecycle.symbolic.expressions.calculus import equation
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
-from pricecycle.symbolic.specification import Instance, Specification
+from pricecycle.symbolic.specification import Instance
 from pricecycle.symbolic.variants import VARIANTS
 
 TITLE = "Prices and stock under Brownian demand"
@@ -22,7 +22,7 @@ CITATION = (
 
 def statement(instance: Instance, title: str | None) -> list[Block]:
     heading = [Heading(title)] if title else []
-    return [*heading, Table((), list(_rows(instance.spec))), *values_in_words(instance, "with ")]
+    return [*heading, Table((), list(_rows(instance))), *values_in_words(instance, "with ")]
 
 
 def model_section(instance: Instance | None) -> list[Block]:
@@ -37,7 +37,7 @@ def model_section(instance: Instance | None) -> list[Block]:
     )
     if instance is None:
         return [Heading("The model"), opening]
-    table = Paragraph("The formulas are these."), Table((), list(_rows(instance.spec)))
+    table = Paragraph("The formulas are these."), Table((), list(_rows(instance)))
     return [Heading("The model"), opening, *table, *values_in_words(instance, "The values are ")]
 
 
@@ -58,18 +58,23 @@ def values_in_words(instance: Instance, opening: str) -> Iterator[Block]:
             yield Paragraph(f"Without a value, and {taken}: ", *listed(names, ", "), ".")
 
 
-def _rows(spec: Specification) -> Iterator[tuple[str, sp.Basic]]:
-    if spec.variable == PRICE:
-        yield "Demand rate", equation(RATE, spec.curve)
-    else:
-        yield "Price", equation(PRICE, spec.curve)
-    costs = {
-        "Volatility": spec.volatility,
-        "Cost of an order": spec.order_cost,
-        "Holding cost": spec.holding_cost or None,
-        **{VARIANTS[name].title: formula for name, formula in spec.optional},
+def _rows(instance: Instance) -> Iterator[tuple[str, sp.Basic]]:
+    spec = instance.spec
+    formulas = {
+        "demand": ("Demand rate", equation(RATE, spec.curve)),
+        "inverse_demand": ("Price", equation(PRICE, spec.curve)),
+        "volatility": ("Volatility", spec.volatility),
+        "order_cost": ("Cost of an order", spec.order_cost),
+        "holding_cost": ("Holding cost", spec.holding_cost),
     }
-    yield from ((name, formula) for name, formula in costs.items() if formula is not None)
+    given = (
+        spec.curve_field,
+        "volatility",
+        "order_cost",
+        *["holding_cost"] * bool(spec.holding_cost),
+    )
+    yield from (formulas[field] for field in given if field not in instance.omitted)
+    yield from ((VARIANTS[name].title, formula) for name, formula in spec.optional)
     bounded = "price" if spec.range.variable == PRICE else "demand rate"
     if spec.range.low != 0:
         yield f"Lowest {bounded}", spec.range.low

@@ -7,7 +7,7 @@ import sympy as sp
 
 from pricecycle.symbolic import economics
 from pricecycle.symbolic.expressions.calculus import equation, primed
-from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
+from pricecycle.symbolic.notation import LEVEL, ON_HAND, PRICE, RATE
 from pricecycle.symbolic.prover.signs import ProofStep
 from pricecycle.symbolic.specification import Specification
 
@@ -86,6 +86,11 @@ def _cost(spec: Specification) -> tuple[ProofStep, ...]:
     return (("An order of ", LEVEL, " units costs ", named, "."),)
 
 
+def _stock_cost(spec: Specification) -> tuple[ProofStep, ...]:
+    named = equation(sp.Function("H")(ON_HAND), spec.get("stock_cost"))
+    return (("A stock of ", ON_HAND, " units costs a further ", named, " per unit of time."),)
+
+
 def _average_cost(spec: Specification) -> tuple[ProofStep, ...]:
     named = equation(_AVERAGE(LEVEL), spec.average_cost)
     return (("In an order of ", LEVEL, " units, each costs ", named, "."),)
@@ -162,5 +167,17 @@ STATEMENTS = {
         "The best order may shrink to nothing, and the paper's condition (6) then has no root. The "
         "solver raises NoOptimumError if so, and otherwise still finds the optimum.",
         _average_cost,
+    ),
+    "stock_cost_increasing": Statement(
+        "The cost of stock never falls as the stock grows",
+        "More stock may cost less to hold, so prices need not rise through the cycle, and the best "
+        "order may grow without limit.",
+        _stock_cost,
+    ),
+    "stock_cost_convex": Statement(
+        "The cost of stock is convex",
+        "Noise may lower the cost of stock, and the conditions for the best order may have several "
+        "roots. The solution's status says whether it is proved.",
+        _stock_cost,
     ),
 }

@@ -27,6 +27,7 @@ _MOST_REPAIRS = 200
 
 _FIELD_BY_LETTERS = {field.replace("_", ""): field for field in FIELDS}
 _TYPOGRAPHY = str.maketrans(dict.fromkeys("“”„«»", '"') | dict.fromkeys("‘’‚", "'"))
+_TABLES = ("parameters", "decisions")
 _ASSIGNMENT = re.compile(r"\s*(\w[\w -]{0,99}?)\s*[=:](.*)")
 
 
@@ -96,24 +97,36 @@ def _arguments(document: Mapping[str, Any]) -> dict[str, Any]:
         raise ModelError("the file holds no model.")
     fields = _renamed(document, _field)
     names = _names_in_formulas(fields)
-    if isinstance(table := fields.get("parameters"), dict):
-        # TOML puts every key that follows [parameters] into that table.
+    for table in [fields[key] for key in _TABLES if isinstance(fields.get(key), dict)]:
+        # TOML puts every key that follows a heading such as [parameters] into that table.
         strays = {k: table.pop(k) for k in list(table) if _field(k) in FIELDS and k not in names}
         if twice := fields.keys() & map(_field, strays):
             raise ModelError(f"{min(twice)} is given twice.")
         fields |= _renamed(strays, _field)
+    if isinstance(table := fields.get("decisions"), dict):
+        fields["decisions"] = {name: _pair(ends) for name, ends in table.items()}
+    if isinstance(table := fields.get("parameters"), dict):
         names = _names_in_formulas(fields)
-        unset = names - table.keys()
+        unset = names - table.keys() - _decided(fields)
         fields["parameters"] = _renamed(table, lambda k: k if k in names else _parameter(k, unset))
     for key in fields.keys() - FIELDS:
         hint = " Put it under [parameters]." if key in names else suggestion(key, FIELDS)
         raise ModelError(f"{quoted(key)} is not a field of a model.{hint}")
-    for key in ("price_range", "rate_range", "order_range"):
-        if isinstance(fields.get(key), str) and fields[key].count(",") == 1:
-            fields[key] = re.sub(r"^[(\[](.*)[)\]]$", r"\1", fields[key].strip()).split(",")
+    fields |= {key: _pair(ends) for key, ends in fields.items() if key.endswith("_range")}
     if isinstance(fields.get("name"), int | Decimal):
         fields["name"] = str(fields["name"])
     return fields
+
+
+def _pair(ends: object) -> object:
+    """Return the two ends of a range that was written as text, and any other value as it is."""
+    if isinstance(ends, str) and ends.count(",") == 1:
+        return re.sub(r"^[(\[](.*)[)\]]$", r"\1", ends.strip()).split(",")
+    return ends
+
+
+def _decided(fields: Mapping[str, Any]) -> set[str]:
+    return set(table) if isinstance(table := fields.get("decisions"), dict) else set()
 
 
 def _renamed(table: Mapping[str, Any], rename: Callable[[str], str]) -> dict[str, Any]:
@@ -134,7 +147,7 @@ def _field(key: str) -> str:
 
 
 def _names_in_formulas(fields: Mapping[str, Any]) -> set[str]:
-    formulas = (str(value) for key, value in fields.items() if key not in ("name", "parameters"))
+    formulas = (str(value) for key, value in fields.items() if key not in ("name", *_TABLES))
     return set(re.findall(NAME, " ".join(map(_as_text, formulas))))
 
 

@@ -16,14 +16,15 @@ from pricecycle.display.blocks import formulas
 from pricecycle.display.definitions import Defining, listed
 from pricecycle.display.report import Block, Displayed, Equation, Excerpt, Heading, Paragraph, Table
 from pricecycle.display.statement import written
+from pricecycle.documents.departures import lost_results
 from pricecycle.documents.statements import STATEMENTS
 from pricecycle.documents.write_up import WriteUp, write_up
 from pricecycle.symbolic.assumptions.claims import (
     ALL_CLAIMS,
-    CLAIMS,
     STRONGER_CLAIMS,
     WEAKER_CLAIMS,
     Claim,
+    claim_for,
     restricted,
 )
 from pricecycle.symbolic.assumptions.instances import judge_instance
@@ -132,10 +133,11 @@ class Check(Displayed):
         as_it_is = WriteUp(definitions=(), condition=self._condition, steps=steps)
         if self._instance is None:  # A released pickle.
             return as_it_is
-        spec, claim, words = self._instance.valued, ALL_CLAIMS[self.name], STATEMENTS[self.name]
+        spec, words = self._instance.valued, STATEMENTS[self.name]
+        claim = claim_for(self.name, spec)
         if any(part.has(AppliedUndef) for _, part in restricted(spec, claim.fields).formulas()):
             return as_it_is
-        formula = getattr(spec, claim.fields[-1 if claim.variable else 0])
+        formula = claim.formula(spec)
         ending = ((words.conclusion,),) if words.conclusion and self.verdict == "proved" else ()
         typed = sp.Tuple(*(formula for _, formula in self._instance.spec.formulas()))
         taken = {"p", "S", *(part.name for part in typed.atoms(sp.Symbol, AppliedUndef))}
@@ -228,10 +230,11 @@ class Checks(Displayed, Mapping[str, Check]):
     def _report(self) -> list[Block]:
         rows = [(result.statement, result.verdict) for result in self.values()]
         title = f"Assumptions: {self._title}" if self._title else "Assumptions"
-        fields = tuple({field for claim in CLAIMS.values() for field in claim.fields})
+        fields = tuple({field for name in self for field in ALL_CLAIMS[name].fields})
         scope = _paragraphs(_scope(self._stated(), fields, "These verdicts are"))
         details = [block for result in self.values() for block in result._report()]
-        return [Heading(title), *scope, Table(["Assumption", "Verdict"], rows), *details]
+        lost = map(Paragraph, lost_results(model.spec) if (model := self._stated()) else ())
+        return [Heading(title), *scope, Table(["Assumption", "Verdict"], rows), *lost, *details]
 
 
 @dataclass(frozen=True)
@@ -304,7 +307,8 @@ def proof_of(check: Check, mark: str) -> list[Block]:
 def check_of(name: str, instance: Instance, own: OwnSymbols) -> Check:
     """Judge a claim, and word the verdict. A failure is harmless if a weaker claim is proved."""
     spec = instance.valued
-    verdict = _proof(STRONGER_CLAIMS.get(name), spec) or judge_instance(ALL_CLAIMS[name], instance)
+    claim = claim_for(name, spec)
+    verdict = _proof(STRONGER_CLAIMS.get(name), spec) or judge_instance(claim, instance)
     harmless = verdict.word != "proved" and _proof(WEAKER_CLAIMS.get(name), spec) is not None
     steps = verdict.steps
     if verdict.word == "refuted" and not verdict.exact:

@@ -22,10 +22,11 @@ from pricecycle.symbolic.expressions.calculus import derivative, equation
 from pricecycle.symbolic.expressions.exact import substitute
 from pricecycle.symbolic.expressions.functions import STEPPED
 from pricecycle.symbolic.expressions.normal_form import Unsettled
-from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
+from pricecycle.symbolic.notation import LEVEL, ON_HAND, PRICE, RATE
 from pricecycle.symbolic.prover.axis import Axis, BranchOnSpan, End, Span
 from pricecycle.symbolic.prover.points import isolated_value
 from pricecycle.symbolic.specification import Range, Specification
+from pricecycle.symbolic.variants import VARIANTS
 
 #: The fields that a claim may read.
 DEMAND, VOLATILITY, COST = ("curve", "range"), ("volatility",), ("order_cost",)
@@ -46,9 +47,18 @@ class Claim:
     variable: sp.Symbol | None
     find: Callable[[Axis, Specification], Finding]
 
+    @property
+    def subject(self) -> str:
+        """The field that the claim is about. Any others only bound its variable."""
+        return "curve" if self.fields == DEMAND else self.fields[-1]
+
+    def formula(self, spec: Specification) -> sp.Expr:
+        """Return the formula that the claim is about."""
+        return dict(spec.optional).get(self.subject) or getattr(spec, self.subject)
+
 
 def restricted(spec: Specification, fields: tuple[str, ...]) -> Specification:
-    """Only these fields, with constants for the rest, so that models can share a cached proof."""
+    """Return the model with only these fields, so that several models can share a cached proof."""
     blank = Specification(
         variable=spec.variable,
         curve=sp.S.One,
@@ -57,7 +67,9 @@ def restricted(spec: Specification, fields: tuple[str, ...]) -> Specification:
         holding_cost=sp.S.One,
         range=Range(spec.variable),
     )
-    return replace(blank, **{field: getattr(spec, field) for field in fields})
+    optional = tuple(pair for pair in spec.optional if pair[0] in fields)
+    basic = {field: getattr(spec, field) for field in fields if field not in VARIANTS}
+    return replace(blank, optional=optional, **basic)
 
 
 def _of_demand(name: str, axis: Axis, spec: Specification) -> Finding:
@@ -150,7 +162,7 @@ def _cost_increasing(axis: Axis, spec: Specification) -> Finding:
 
 def _at_rates_in_range(requirement: Requirement, axis: Axis, spec: Specification) -> Finding:
     """Test a requirement on ρ, at the rates that the demand curve takes within its range."""
-    formula = requirements.variability(spec)
+    formula = _variability_in_rate(spec)
     try:
         span, surely = _rates(axis, spec), True
     except Unsettled:
@@ -163,6 +175,36 @@ def _at_rates_in_range(requirement: Requirement, axis: Axis, spec: Specification
     if not surely:  # A fault may lie outside the range.
         finding.results = [replace(r, holds=r.holds or None) for r in finding.results]
     return finding
+
+
+def _variability_in_rate(spec: Specification) -> sp.Expr:
+    if spec.volatility.has(PRICE):  # The price is no constant, and would be taken for one.
+        raise Unsettled
+    return requirements.variability(spec)
+
+
+def _along_the_curve(requirement: Requirement, axis: Axis, spec: Specification) -> Finding:
+    """Test a requirement on ρ where the volatility holds the price, by the chain rule.
+
+    It is left unsettled unless the curve falls and both formulas are analytic all over the range.
+    """
+    x, ((span, curve), *others) = spec.variable, demand_branches(axis, spec)
+    volatility = spec.in_variable(spec.volatility)
+    analytic = [branch for _, branch in axis.branches(volatility, span)] == [volatility]
+    if others or curve != spec.curve or not analytic:
+        raise Unsettled
+    if [(s.sign, s.has_zeros) for s in axis.sign_table(derivative(curve, x), span)] != [
+        (-1, False)
+    ]:
+        raise Unsettled
+
+    def curvature(rho: sp.Expr, _: sp.Symbol) -> sp.Expr:
+        slope = derivative(spec.rate, x)
+        return derivative(derivative(rho, x) / slope, x) / slope
+
+    tests = tuple(replace(test, of=curvature) for test in requirement.tests)
+    rho = volatility**2 / spec.rate
+    return scan(axis, replace(requirement, tests=tests), rho, [(span, rho)])
 
 
 def _rates(axis: Axis, spec: Specification) -> Span:
@@ -246,9 +288,23 @@ CLAIMS = {
     "average_cost_convex": _cost_claim(requirements.AVERAGE_COST_CONVEX, lambda f: f.average_cost),
     "average_cost_diverges": Claim(fields=COST, variable=LEVEL, find=_diverges),
 }
+#: For a model with a cost of stock.
+STOCK_CLAIMS = {
+    name: Claim(
+        fields=("stock_cost",),
+        variable=ON_HAND,
+        find=partial(_everywhere, requirement, lambda spec: spec.get("stock_cost")),
+    )
+    for name, requirement in requirements.STOCK_COST.items()
+}
+_IN_PRICE = {
+    name: Claim(DEMAND + VOLATILITY, variable=None, find=partial(_along_the_curve, requirement))
+    for name, requirement in _VARIABILITY.items()
+}
 _NOISE = {"noise_convex_in_root": requirements.NOISE_CONVEX_IN_ROOT}
 #: With the hypotheses under which the first-order conditions suffice, which are no assumptions.
 ALL_CLAIMS = CLAIMS | {
+    **STOCK_CLAIMS,
     "price_concave_in_root": Claim(fields=DEMAND, variable=None, find=_price_concave_in_root),
     "noise_convex_in_root": Claim(
         fields=DEMAND + VOLATILITY,
@@ -262,7 +318,7 @@ STRONGER_CLAIMS = {
     name: Claim(
         fields=VOLATILITY,
         variable=RATE,
-        find=partial(_everywhere, requirement, requirements.variability),
+        find=partial(_everywhere, requirement, _variability_in_rate),
     )
     for name, requirement in (_VARIABILITY | _NOISE).items()
 }
@@ -270,3 +326,9 @@ STRONGER_CLAIMS = {
 WEAKER_CLAIMS = {
     "average_cost_convex": Claim(fields=COST, variable=LEVEL, find=_falling_and_convex)
 }
+
+
+def claim_for(name: str, spec: Specification) -> Claim:
+    """Return the claim of that name, in the form that suits the model's volatility."""
+    in_price = spec.volatility.has(PRICE) and name in _IN_PRICE
+    return (_IN_PRICE if in_price else ALL_CLAIMS)[name]

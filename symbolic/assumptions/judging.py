@@ -120,7 +120,7 @@ def _no_model(claim: Claim, spec: Specification) -> ModelError:
 
 
 def _unknown(claim: Claim, spec: Specification) -> Verdict:
-    step = ("The rules ran out on ", getattr(spec, claim.fields[-1 if claim.variable else 0]), ".")
+    step = ("The rules ran out on ", claim.formula(spec), ".")
     return Verdict("unknown", (step,))
 
 

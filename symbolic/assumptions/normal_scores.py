@@ -2,7 +2,7 @@
 
 Let H(z) = 1/Φ(−z). Then H′ > 0, and H″/H′ = 2ϕ(z)/Φ(−z) − z stays above 3/2. So 1/λ is strictly
 convex wherever z′ > 0 and z″ + 3z′²/2 ≥ 0. That holds no special function, and serves the
-Birnbaum–Saunders, Johnson and sinh-normal distributions, whose exact conditions have no closed form.
+Birnbaum–Saunders, Johnson and sinh-normal distributions.
 """
 
 from dataclasses import replace

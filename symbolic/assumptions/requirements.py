@@ -11,7 +11,7 @@ from pricecycle.symbolic.assumptions.composition import by_parts, reciprocal_cur
 from pricecycle.symbolic.assumptions.density import by_density
 from pricecycle.symbolic.expressions.calculus import derivative, primed
 from pricecycle.symbolic.expressions.normal_form import Unsettled
-from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
+from pricecycle.symbolic.notation import LEVEL, ON_HAND, PRICE, RATE
 from pricecycle.symbolic.prover.axis import Axis, BranchOnSpan, End, Span
 from pricecycle.symbolic.prover.points import isolated_value
 from pricecycle.symbolic.specification import Specification
@@ -139,6 +139,15 @@ CONVEX_WHERE_FALLING = Requirement(
     tests=(SignTest(_called("a", LEVEL, 1), derivative, allowed=_DOWN), *AVERAGE_COST_CONVEX.tests),
     jumps=AVERAGE_COST_CONVEX.jumps,
 )
+
+STOCK_COST = {
+    "stock_cost_increasing": Requirement(
+        tests=(SignTest(_called("H", ON_HAND, 1), derivative, allowed=_UP),), jumps=(_UP,)
+    ),
+    "stock_cost_convex": Requirement(
+        tests=(SignTest(_called("H", ON_HAND, 2), _curvature, allowed=_UP),), jumps=(_NONE, _UP)
+    ),
+}
 
 
 def demand_requirements(variable: sp.Symbol) -> dict[str, Requirement]:

@@ -407,6 +407,13 @@ class _TextReader:
         if left.data == "number" and re.match(r"[eE][-+]", self.text[left.meta.end_pos :]):
             raise _fault("this e is ambiguous. Write 2e-3, 2*e^(-p) or 2*e - p.", right)
         tail = _last_operand(left)
+        name = str(tail.children[0])
+        if (
+            self.scope.is_variable(name)
+            and leading.data == "group"
+            and (inner := self._further_variable(leading))
+        ):
+            raise _fault(f"write {name} alone for {name}({inner}). To multiply, write a *.", right)
         if tail is left or tail.data not in ("name", "number") or leading.data != "name":
             return
         touching = left.meta.end_pos == right.meta.start_pos

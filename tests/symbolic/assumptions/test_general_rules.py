@@ -5,13 +5,13 @@ import pytest
 import sympy as sp
 
 import pricecycle as pc
+from pricecycle.inputs.definition import instance_of
 from pricecycle.symbolic.assumptions.normal_scores import LEAST_CURVATURE, by_normal_score
 from pricecycle.symbolic.expressions.parser import parse_formula
 from pricecycle.symbolic.intervals.balls import precision
 from pricecycle.symbolic.notation import PRICE
 from pricecycle.symbolic.prover.bisection import NumericAxis
 from pricecycle.symbolic.prover.signs import Budget, Prover
-from pricecycle.inputs.definition import instance_of
 
 
 def model(demand, **fields):
@@ -45,7 +45,11 @@ def test_a_family_is_proved(demand):
 def test_a_negative_base_leaves_an_exact_condition():
     checks = model("(a - d - b*p)^k").check()
     concave = checks["revenue_concave"]
-    assert (concave.verdict, concave.exact, str(concave.condition)) == ("conditional", True, "a > d")
+    assert (concave.verdict, concave.exact, str(concave.condition)) == (
+        "conditional",
+        True,
+        "a > d",
+    )
     assert checks["demand_smooth"].verdict == "proved"
     rising = model("(a - d - b*p)^k", parameters={"a": 1, "d": 2, "b": 1, "k": 2})
     assert rising.check()["revenue_concave"].verdict == "refuted"
