@@ -13,8 +13,8 @@ import pricecycle as pc
 
 #: Words that show which test objected, in a warning or a refusal.
 TESTS = {
-    "Buyers": "between buyers",
-    "Series": "Several series",
+    "Buyers": "prices differ",
+    "Series": "several series",
     "Mistyped": "looks mistyped",
     "Empty run": "has no sales",
     "Form": "fits badly",
@@ -54,9 +54,11 @@ def till_lines(random, *, daily=10.0, coupons=0.0):
     prices = np.repeat(random.choice([2.5, 3, 3.5], 20), 7)
     counts = random.poisson(daily * (prices / 3) ** -2)
     size = counts.sum()
+    coupon = random.random(size) < coupons
     return {
         "date": (MONDAY + np.arange(len(prices))).repeat(counts),
-        "price": prices.repeat(counts) * np.where(random.random(size) < coupons, 0.9, 1),
+        "price": prices.repeat(counts) * np.where(coupon, 0.9, 1),
+        "coupon": coupon,
         "units": random.geometric(0.6, size),
         "receipt": np.arange(size),
         "customer": random.integers(0, 60, size),
@@ -96,7 +98,7 @@ def objections(sales):
         said = " ".join(pc.fit(sales, "a*p^-b", "sigma*lambda").warnings)
     except pc.ModelError as error:
         said = str(error)
-    return [test for test, words in TESTS.items() if words in said]
+    return [test for test, words in TESTS.items() if words in said.lower()]
 
 
 if __name__ == "__main__":

@@ -125,6 +125,7 @@ def _figures(outcome: Outcome, method: Method) -> Iterator[tuple[str, Cell]]:
     if decision := outcome.decision:
         yield "gain", decision.gain
         yield "reorder_point", float(decision.solution.reorder_point)
+        yield from ((f"best_{name}", float(x)) for name, x in decision.solution.decisions.items())
     yield from outcome.costs.items()
     if fit.first_stage_f is not None:
         yield "first_stage_f", fit.first_stage_f

@@ -1,13 +1,15 @@
 """Solves a fitted model and its resampled fits, and sums up how they differ."""
 
 import math
+import textwrap
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
+from pricecycle.analysis.batch import Menu, solve_many
 from pricecycle.fitting.profits import evaluated, profits
 from pricecycle.fitting.resampling import LEVEL
 from pricecycle.inputs.columns import Array
@@ -16,11 +18,12 @@ from pricecycle.model import Model
 from pricecycle.results.decision import Alternative, Decision, Interval
 from pricecycle.results.fit import FitResult
 from pricecycle.results.solution import Solution
-from pricecycle.symbolic.errors import PricecycleError
+from pricecycle.symbolic.errors import ModelError, PricecycleError
 from pricecycle.symbolic.notation import PRICE
 
 TYPED_FORM = "The intervals take the form of demand as true. Leave it out to compare others."
 
+_WIDEN = "The range is that of the prices seen, unless you give price_range."
 _TAIL = (1 - LEVEL) / 2
 _SAME = 1e-7
 _SLIGHT = 0.01  # A difference of less than this share of a price is not worth a note.
@@ -29,13 +32,15 @@ _SLIGHT = 0.01  # A difference of less than this share of a price is not worth a
 def decide(
     fits: Sequence[tuple[FitResult, Model]],
     resampled: Mapping[str, Array],
-    n_prices: int,
+    n_prices: int | Literal["best"],
+    menu: Menu,
     executor: Any,
     progress: bool | None,
 ) -> Decision:
     """Return the decision for the first of `fits`, beside those of the near-best forms after it."""
     fit, model = fits[0]
-    solution = model.solve(n_prices)
+    usable = _usable_prices(model, menu)
+    solution = model.solve(n_prices, price_menu=usable)
     settled = np.isfinite(next(iter(resampled.values())))
     if 2 * settled.sum() < len(settled):
         raise PricecycleError(
@@ -44,7 +49,8 @@ def decide(
     draws = {
         name: values[settled] for name, values in resampled.items() if name in model.parameters
     }
-    best = model.solve_many(draws, n_prices, executor, progress=progress)
+    count = int(solution.n_prices)
+    best = solve_many(model, draws, count, executor, progress=progress, price_menu=menu)
     solved, total = best.solved, len(settled)
     earned = profits(model, draws, solution)
     # Where no policy is best, profit rises towards that of selling nothing.
@@ -54,9 +60,10 @@ def decide(
     intervals = tuple(_interval(prices, total, limits) for prices in best.prices[solved].T)
     at_bound = float(_at_bound(model, draws, best.prices).sum() / total)
     unsolved = float(1 - solved.sum() / total)
-    others = [_alternative(*pair, solution) for pair in fits[1:]]
+    others = [_alternative(*pair, solution, menu) for pair in fits[1:]]
     notes = (
         *fit.warnings,
+        *_notes_on_the_menu(menu, usable),
         *_notes_on_the_range(fit, solution, at_bound),
         *_notes_on_failures(unsolved, best.message[~solved]),
         *_notes_on_the_form(fit, intervals, others),
@@ -91,22 +98,54 @@ def _price_limits(model: Model) -> Interval:
     return (float(ends.low), float(ends.high)) if ends.variable == PRICE else (0, math.inf)
 
 
-def _at_bound(model: Model, draws: Mapping[str, Array], prices: Array) -> NDArray[np.bool_]:
+def _beside_the_range(
+    model: Model, draws: Mapping[str, Array], prices: Array
+) -> tuple[Array, Array, Array, Array]:
+    """Return the rates at `prices`, the price or rate that the range limits, and its two ends."""
     spec = instance_of(model).spec
-    ends = tuple(end for end in (spec.range.low, spec.range.high) if end is not sp.oo)
-    bounded = PRICE if spec.range.variable == PRICE else spec.rate
-    values, *limits = evaluated(model, draws, (bounded, *ends), {PRICE: prices})
+    bounded, unlimited = (
+        PRICE if spec.range.variable == PRICE else spec.rate,
+        spec.range.high is sp.oo,
+    )
+    formulas = (spec.rate, bounded, spec.range.low, sp.S.Zero if unlimited else spec.range.high)
+    # The further decisions occur in none of these formulas, so any values will do for them.
+    idle = {limits.variable.name: np.ones(1) for limits in spec.decisions}
+    rates, values, low, high = evaluated(model, {**draws, **idle}, formulas, {PRICE: prices})
+    return rates, values, low, high + math.inf if unlimited else high
+
+
+def _at_bound(model: Model, draws: Mapping[str, Array], prices: Array) -> NDArray[np.bool_]:
+    _, values, *limits = _beside_the_range(model, draws, prices)
     return np.asarray(np.isclose(values, limits, rtol=_SAME, atol=0).any(axis=(0, 2)))
 
 
-def _alternative(fit: FitResult, model: Model, decided: Solution) -> Alternative:
+def _usable_prices(model: Model, menu: Menu) -> Menu:
+    """Return the prices on the menu that lie in the range and sell something."""
+    if menu is None:
+        return None
+    rates, values, low, high = _beside_the_range(model, {}, np.array([list(map(float, menu))]))
+    allowed = ((rates > 0) & (low <= values) & (values <= high))[0]
+    if not allowed.any():
+        raise ModelError(f"price_menu: no price on the menu sells and lies in the range. {_WIDEN}")
+    return tuple(price for price, usable in zip(menu, allowed, strict=True) if usable)
+
+
+def _alternative(fit: FitResult, model: Model, decided: Solution, menu: Menu) -> Alternative:
     try:
-        solution = model.solve(decided.n_prices)
+        solution = model.solve(decided.n_prices, price_menu=_usable_prices(model, menu))
     except PricecycleError as error:
         return Alternative(fit=fit, solution=None, regret=math.nan, message=str(error))
     regret = float(solution.profit - profits(model, {}, decided)[0])
     negligible = regret < _SAME * abs(solution.profit)
     return Alternative(fit=fit, solution=solution, regret=0.0 if negligible else regret)
+
+
+def _notes_on_the_menu(menu: Menu, usable: Menu) -> Iterator[str]:
+    if unused := [f"{float(price):g}" for price in menu or () if price not in (usable or ())]:
+        yield (
+            f"Some prices on the menu are not used: {textwrap.shorten(', '.join(unused), 80)}. "
+            f"They sell nothing, or lie outside the range. {_WIDEN}"
+        )
 
 
 def _notes_on_the_range(fit: FitResult, solution: Solution, at_bound: float) -> Iterator[str]:

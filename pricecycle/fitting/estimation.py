@@ -18,7 +18,7 @@ from pricecycle.symbolic.errors import ModelError
 
 _SPARE_PERIODS = 2
 _SAME_PRICE = 2e-3  # Rounded revenue over units moves one price by about this share.
-_COLLINEAR = 1e-6  # The least singular value of a design whose columns have length 1.
+_COLLINEAR = 1e-6  # A design with unit columns is singular if a singular value is below this.
 _TOLERANCE = 1e-13
 
 

@@ -1,6 +1,6 @@
 """The public entry to fitting: `fit`, and what can be asked of its result."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -23,20 +23,21 @@ from pricecycle.fitting.scoring import Equations
 from pricecycle.inputs.columns import Array
 from pricecycle.inputs.controls import prepare
 from pricecycle.inputs.definition import Formula, instance_of
-from pricecycle.inputs.fields import number
+from pricecycle.inputs.fields import field_formula, number
+from pricecycle.inputs.options import numbers
 from pricecycle.inputs.sales import Rows, SalesFormat, read_sales
 from pricecycle.inputs.spacing import DAYS
 from pricecycle.model import Model
 from pricecycle.results.decision import Decision
 from pricecycle.results.fit import Backtest, FitResult
 from pricecycle.symbolic.errors import ModelError, quoted, suggestion
-from pricecycle.symbolic.expressions.notices import already_warned, warn
+from pricecycle.symbolic.expressions.notices import about, already_warned, warn
 from pricecycle.symbolic.limits import one_of, whole_number
 
 DRAWS = 399  # The 5th percentile is then exactly the 20th smallest draw.
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 
-_FEWEST_DRAWS, _SLOW_DRAWS, _MOST_DRAWS = 19, 79, 100_000
+_FEWEST_DRAWS, _MOST_DRAWS = 19, 100_000
 _MOST_PRICES = 1000
 _MAY_USE_FITTED = ("demand", "volatility", "price_range", "rate_range", "assume")
 
@@ -53,10 +54,17 @@ class Fit(FitResult):
         if curves := fields.keys() & {"demand", "inverse_demand"}:
             raise ModelError(f"{min(curves)} comes from the fit, and cannot be given.")
         fitted, given = dict(self.parameters), fields.pop("parameters", None) or {}
-        if "volatility" in fields:
-            fitted = {name: fitted[name] for name in self._curves()[0].names}
         if not isinstance(given, Mapping):
             raise ModelError("parameters must map names to numbers, such as {'K': 50}.")
+        if "volatility" in fields:  # It may still use the fitted names, as 2*sigma does.
+            with about("volatility"), already_warned():
+                typed = 0 if fields["volatility"] is None else fields["volatility"]
+                used = map(
+                    str,
+                    field_formula("volatility", typed, {*fitted, *map(str, given)}).free_symbols,
+                )
+            kept = {*self._curves()[0].names, *(set(used) - set(map(str, given)))}
+            fitted = {name: value for name, value in fitted.items() if name in kept}
         for name in fitted.keys() & map(str, given):
             raise ModelError(f"parameters: {name} is fitted. Give the other one another name.")
         usual: dict[str, Any] = {"demand": self.demand, "volatility": self.volatility}
@@ -87,30 +95,31 @@ class Fit(FitResult):
     def decide(
         self,
         *,
-        n_prices: int = 1,
+        n_prices: int | Literal["best"] = 1,
+        price_menu: Iterable[Formula] | None = None,
         seed: "int | np.random.Generator | None" = 0,
         draws: int | None = None,
         executor: Any = None,
         progress: bool | None = None,
         **fields: Any,
     ) -> Decision:
-        """The best policy for `model(**fields)`, with its uncertainty over resampled fits.
+        """Return the best policy for `model(**fields)`, with its uncertainty over resampled fits.
 
         Args:
-            n_prices: N.
-            seed: Of the resampling. None gives other draws each time.
-            draws: The number of resampled fits: 399, or 79 with backorders or discounting, where
-                each takes a search of its own.
+            n_prices: N, as in `Model.solve`. The resampled fits keep the N of the decision.
+            price_menu: The only prices that may be charged. Those outside the range are not used.
+            seed: The seed of the resampling. None gives other draws each time.
+            draws: The number of resampled fits, which is 399 by default.
             executor: As in `Model.solve_many`, as is `progress`.
 
         Raises:
-            ModelError: The fitted demand does not fall, or the sales are too few to judge it.
+            ModelError: The fitted demand does not fall, the instruments are weak, or the sales are
+                too few to judge the uncertainty.
             NoOptimumError: No policy is best for the fitted values.
         """
         model = self.model(**fields)
-        if draws is None:
-            draws = _SLOW_DRAWS if instance_of(model).spec.extension else DRAWS
-        n_prices, draws, random = require_resampling(n_prices, draws, seed)
+        count, draws, random = require_resampling(n_prices, DRAWS if draws is None else draws, seed)
+        menu = None if price_menu is None else numbers("price_menu", price_menu)
         instance_of(model).require_values()
         self._require_decidable()
         near_best = {self.demand: self}
@@ -120,7 +129,7 @@ class Fit(FitResult):
         with already_warned():
             others = [(other, other.model(**fields)) for other in list(near_best.values())[1:]]
         resampled = self.resample(draws, random)
-        return decide([(self, model), *others], resampled, n_prices, executor, progress)
+        return decide([(self, model), *others], resampled, count, menu, executor, progress)
 
     @np.errstate(all="ignore")
     def _require_decidable(self) -> None:
@@ -176,9 +185,14 @@ class Method:
         for name in self.start.keys() - (known := in_demand | in_volatility):
             raise ModelError(f"start: no formula uses {quoted(name)}.{suggestion(name, known)}")
 
-    def apply(self, rows: Rows, doubts: Iterable[str] = ()) -> Fit:
-        sales = prepare(rows, self.period, self.gaps, self.at, doubts)
-        require_variation(sales.periods)
+    def apply(self, rows: Rows, doubts: Sequence[str] = ()) -> Fit:
+        """Fit one product's rows. `doubts` are the warnings about the table that they are from."""
+        try:
+            sales = prepare(rows, self.period, self.gaps, self.at, doubts)
+            doubts = sales.doubts
+            require_variation(sales.periods)
+        except ModelError as error:  # The warnings may well explain the refusal.
+            raise ModelError(" ".join([str(error), *doubts])) from None
         sales = with_control_function(sales)
         with already_warned():
             demands, volatilities = self._curves()
@@ -272,13 +286,13 @@ def fit(
 
 
 def require_resampling(
-    n_prices: int = 1, draws: int = DRAWS, seed: "int | np.random.Generator | None" = 0
-) -> tuple[int, int, "np.random.Generator"]:
+    n_prices: int | str = 1, draws: int = DRAWS, seed: "int | np.random.Generator | None" = 0
+) -> tuple[Any, int, "np.random.Generator"]:
     """Check these arguments of `decide`, and return them with a generator for the seed."""
     if not isinstance(seed, np.random.Generator | None):
         seed = whole_number("seed", seed, 0, 2**128)
     return (
-        whole_number("n_prices", n_prices, 1, _MOST_PRICES),
+        "best" if str(n_prices) == "best" else whole_number("n_prices", n_prices, 1, _MOST_PRICES),
         whole_number("draws", draws, _FEWEST_DRAWS, _MOST_DRAWS),
         np.random.default_rng(seed),
     )

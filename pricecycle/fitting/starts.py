@@ -11,16 +11,16 @@ import numpy as np
 from pricecycle.fitting.curves import Curve
 from pricecycle.inputs.columns import Array
 
-_TRIALS = (1, 200, 1000, 3000)  # By the number of parameters that are not linear.
+_TRIALS = (1, 200, 1000, 3000)  # For 0, 1, 2 and more parameters that are not linear.
 _REFINED = (1, 3, 6, 16)
 _SCREENED_POINTS = 250
 _EVALUATIONS = 150
 _RIDGE = 1e-14
-_FAR = 1e6  # A residual, in units of the data's size, where the formula has no value.
+_FAR = 1e6  # Where the formula has no value, a residual is this many times the largest y.
 
 
 def solve_normal(design: Array, target: Array) -> Array:
-    """Linear least squares for a stack of problems. NaN where one is not finite."""
+    """Solve a stack of linear least-squares problems. One that is not finite gives NaN."""
     size = np.sqrt(np.einsum("...nk,...nk->...k", design, design))
     size = np.where(size > 0, size, 1)
     transposed = np.swapaxes(design / size[..., None, :], -1, -2)
@@ -32,7 +32,7 @@ def solve_normal(design: Array, target: Array) -> Array:
 
 
 def least_squares_fit(curve: Curve, x: Array, y: Array, start: Mapping[str, float]) -> Array | None:
-    """The values with the least sum of squares that is found, or None if none gives numbers."""
+    """Return the values with the least sum of squares found, or None if none gives numbers."""
     free = [k for k in range(len(curve.symbols)) if k not in curve.linear]
     effort = min(len(free), len(_TRIALS) - 1)
     trials = _trials(x, y, (_TRIALS[effort], len(curve.symbols)))
@@ -50,7 +50,7 @@ def least_squares_fit(curve: Curve, x: Array, y: Array, start: Mapping[str, floa
 
 
 def _trials(x: Array, y: Array, shape: tuple[int, int]) -> Array:
-    """Values near powers of the data's sizes, or among the values of x. Most are positive."""
+    """Return random values near powers of the data's sizes, or within the range of x."""
     random = np.random.default_rng(0)
     level, spread, height = np.abs(x).mean(), x.std() or 1.0, np.abs(y).mean() or 1.0
     scales = [1, 1, level, spread, 1 / level, 1 / level, 1 / spread, level**2, level**-2]
@@ -61,7 +61,7 @@ def _trials(x: Array, y: Array, shape: tuple[int, int]) -> Array:
 
 
 def _screened(curve: Curve, trials: Array, x: Array, y: Array) -> Array:
-    """The trials that give numbers, best first."""
+    """Return the trials at which the formula gives numbers, best first."""
     some = np.argsort(x)[np.linspace(0, len(x) - 1, min(len(x), _SCREENED_POINTS)).astype(int)]
     values, residuals = _projected(curve, trials, x[some], y[some])
     squares = (residuals**2).sum(axis=-1)
@@ -69,7 +69,7 @@ def _screened(curve: Curve, trials: Array, x: Array, y: Array) -> Array:
 
 
 def _projected(curve: Curve, values: Array, x: Array, y: Array) -> tuple[Array, Array]:
-    """The values with the best linear parameters for the others, and their residuals."""
+    """Return the values with their linear parameters solved for, and the residuals."""
     values = values.copy()
     values[..., curve.linear] = 0
     residuals = y - curve(values, x)

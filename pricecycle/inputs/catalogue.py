@@ -67,7 +67,7 @@ def read_catalogue(settings: Settings, table: FileTable, mark: str | None = None
 def read_columns(
     settings: Settings, table: "DataFrame | Series | Mapping[str, ArrayLike]"
 ) -> Columns:
-    """The values in a table held in memory.
+    """Read the values in a table that is held in memory.
 
     A DataFrame may have other columns too. In a mapping, every key must set something.
     """
@@ -125,7 +125,7 @@ def _from_mapping(settings: Settings, table: Mapping[Any, Any]) -> tuple[Columns
     columns, doubts = _from_arrays(settings, selection, list(paired.values()))
     if index is not None and columns.shape == index.shape:
         columns = replace(columns, frame=index.to_frame().iloc[:, :0].assign(**_plain(paired)))
-    elif columns.formulas:  # Their text would show as NaN.
+    elif columns.formulas:  # The formulas' text is kept, as their values are NaN.
         given = (np.asarray(values, dtype=object) for values in paired.values())
         cells = (np.broadcast_to(values, columns.shape).ravel() for values in given)
         columns = replace(columns, frame=dict(zip(labels, cells, strict=True)))
@@ -133,7 +133,7 @@ def _from_mapping(settings: Settings, table: Mapping[Any, Any]) -> tuple[Columns
 
 
 def _plain(columns: Mapping[str, Any]) -> dict[str, Any]:
-    """Columns as arrays or scalars, which pandas will not align again."""
+    """Return the columns as arrays or scalars, which pandas will not align again."""
     return {label: np.array(values).squeeze()[()] for label, values in columns.items()}
 
 
@@ -165,7 +165,7 @@ def _from_arrays(
 
 
 def _checked(settings: Settings, selection: Selection, doubts: list[str]) -> list[str]:
-    """`Settings.check`, with the doubts that may explain a refusal."""
+    """Call `Settings.check`, and add to a refusal the warnings that may explain it."""
     try:
         return settings.check(selection)
     except ModelError as error:
@@ -175,7 +175,7 @@ def _checked(settings: Settings, selection: Selection, doubts: list[str]) -> lis
 def _columns(
     settings: Settings, selection: Selection, numbers: Numbers, shape: tuple[int, ...], cells: Cells
 ) -> Columns:
-    """The record of a table, in which a field's cell that is no number may be a formula."""
+    """Return a table's values. In a field's column, a cell that is no number may be a formula."""
     formulas: dict[int, dict[str, str]] = defaultdict(dict)
     for name, field in selection.fields.items():
         unread = numbers.cell_faults[name]
@@ -199,12 +199,12 @@ def _columns(
 
 
 def _as_float(cell: Any) -> object:
-    """A number of any type as a float, and anything else as it is."""
+    """Return a number of any type as a float, and anything else as it is."""
     return float(cell) if isinstance(cell, Real | Decimal) and not isinstance(cell, bool) else cell
 
 
 def _floats(name: str, values: Iterable[Any]) -> tuple[Array, NDArray[Any] | None]:
-    """The values as floats and, unless all are plain numbers, a message for each that is not."""
+    """Return the values as floats, with a message for each that is no number, if any may not be."""
     if isinstance(values, np.ma.MaskedArray):
         values = np.ma.filled(values.astype(object), math.nan)
     try:

@@ -1,4 +1,4 @@
-"""The record of a table's values, which pickled results name by this module."""
+"""Holds the record of a table's values. Pickled results name this module, so it stays here."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,7 +15,7 @@ class Columns:
     """Parameter values for many problems.
 
     Attributes:
-        values: Arrays that broadcast to `shape`. They are copies, which nobody else holds.
+        values: Arrays that broadcast to `shape`. They are copies of what was given.
         faults: Why a row could not be read, by its place in the flattened shape.
         frame: The DataFrame that they came from, or its columns, if any.
         labels: What the table calls each of `values`.
@@ -37,5 +37,5 @@ class Columns:
         return {name: a[which] if a.ndim == 1 else a.flat[which] for name, a in arrays.items()}
 
     def labelled(self, which: slice | NDArray[np.intp]) -> dict[str, Array]:
-        """Return the same rows as `rows` does, under the table's own labels."""
+        """Return some rows of the flattened table, under the table's own labels."""
         return {(self.labels or {}).get(name, name): a for name, a in self.rows(which).items()}

@@ -1,6 +1,7 @@
 """Sums rows of sales into periods in order of time, and decides what the gaps between them mean."""
 
 import calendar
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricecycle.inputs.columns import Array
-from pricecycle.inputs.prices import buyers_prices, mistyped
+from pricecycle.inputs.prices import buyers_prices, mistyped, mistyped_lines
 from pricecycle.inputs.sales import Rows
 from pricecycle.inputs.spacing import DAYS, Index, lengths, month_numbers, spacing, unit_name
 from pricecycle.symbolic.errors import ModelError
@@ -64,7 +65,7 @@ class Summation:
     def __init__(
         self, rows: Rows, controls: Array, unread: Array, period: str | None, gaps: str | None
     ) -> None:
-        """`unread` holds the times of rows that were left out, which leave no gap to fill."""
+        """Sum the rows. `unread` holds the times of unreadable rows, which are not gaps."""
         self.notes: list[str] = []
         self.doubts: list[str] = []
         self._gaps, self._unread = gaps, unread
@@ -89,8 +90,7 @@ class Summation:
         days = rows.time.astype(int)
         index, step = spacing(days, period) if rows.dated else (days, 1)
         counts = np.unique(index, return_counts=True)[1]
-        # Purchases come at random, so their number varies. Reports from stores come every period.
-        self._till_lines = counts.mean() > 1.1 and 3 * counts.var() > counts.mean() - 1
+        self._till_lines = _are_purchases(rows.units, counts)
         lines = replace(lines, unit=unit_name(step) if rows.dated else "period")
         steps = self._summed_lines(lines, index, counts, step)
         purchases = self._purchases(steps, index, counts)
@@ -107,13 +107,25 @@ class Summation:
 
     def _note_undated(self, lines: Periods) -> None:
         self.notes.append("There are no dates, so each row is one period, in the order given.")
-        if _are_counts(lines.units) and np.mean(lines.units == 1) > 0.3:
+        # With a bulk discount, each quantity has one price.
+        quantities, pairs = (
+            len(np.unique(lines.units)),
+            len(set(zip(lines.units, lines.price, strict=True))),
+        )
+        tiered = len(np.unique(lines.price)) <= quantities == pairs < len(lines.units) / 3
+        if _are_counts(lines.units) and np.mean(lines.units == 1) > (0 if tiered else 0.3):
             self.doubts.append(
                 "The rows look like till lines: they say little of demand until they are summed "
                 "into periods. Name the column of dates."
             )
 
     def _summed_lines(self, lines: Periods, index: Index, counts: Index, step: float) -> Periods:
+        if (wrong := mistyped_lines(lines.price, index)).any():
+            self.doubts.append(
+                f"A price looks mistyped: {_listed(lines, np.flatnonzero(wrong))}. Those units "
+                f"count at the price of the other rows in their {lines.unit}."
+            )
+            lines = replace(lines, price=np.where(wrong, np.nan, lines.price))
         steps = _summed(lines, index)
         if extra := len(lines.units) - len(steps.units):
             self.notes.append(
@@ -218,15 +230,19 @@ class Summation:
             steps = steps.only(steps.length > 0)
         if not (steps.units > 0).any():
             raise ModelError("sales: nothing was sold while there was stock.")
-        judged = np.flatnonzero((steps.price > 0) & ~steps.censored)
+        judged = np.flatnonzero(steps.price > 0)
         known = steps.only(judged)
-        wrong = judged[mistyped(known.price, known.units / known.length, known.controls)]
-        if len(wrong):
-            listed = ", ".join(f"{steps.price[k]:.6g} for {steps.name(k)}" for k in wrong)
-            self.doubts.append(
-                f"A price looks mistyped: {listed}. It is far from the other prices while its "
-                f"sales are ordinary, so that {steps.unit} is left out."
-            )
+        found = mistyped(known.price, known.units / known.length, known.controls)
+        wrong, doubtful = (judged[which & ~known.censored] for which in found)
+        for places, end in (
+            (wrong, f"so that {steps.unit} is left out"),
+            (doubtful, "so check it"),
+        ):
+            if len(places):
+                self.doubts.append(
+                    f"A price looks mistyped: {_listed(steps, places)}. It is far from the other "
+                    f"prices while its sales are ordinary, {end}."
+                )
         return steps.only(np.setdiff1d(np.arange(len(steps.units)), wrong))
 
     def _priced(self, steps: Periods) -> Periods:
@@ -276,7 +292,7 @@ def _summed(parts: Periods, index: Index) -> Periods:
         with np.errstate(invalid="ignore"):
             return np.bincount(group, np.nan_to_num(values) * weights) / np.bincount(group, weights)
 
-    sold = np.maximum(parts.units, 0)
+    sold = np.maximum(parts.units, 0) * (parts.price > 0)
     weights = np.where(np.bincount(group, sold)[group] > 0, sold, parts.price > 0)
     time = np.full(group.max() + 1, np.inf)
     np.minimum.at(time, group, parts.time)
@@ -290,6 +306,22 @@ def _summed(parts: Periods, index: Index) -> Periods:
         controls=np.reshape(controls, (-1, len(time))).T,
         sold_out=np.bincount(group, parts.censored) > 0,
     )
+
+
+def _listed(periods: Periods, places: Iterable[int]) -> str:
+    return ", ".join(f"{periods.price[k]:.6g} for {periods.name(k)}" for k in places)
+
+
+def _are_purchases(units: Array, counts: Index) -> bool:
+    """Return whether rows are single purchases, and not reports such as one from each store.
+
+    Purchases come at random, so their number in a period, `counts`, varies. Reports come in every
+    period, or else have sales too large and too steady to be those of one buyer.
+    """
+    if counts.mean() <= 1.1 or 3 * counts.var() <= counts.mean() - 1:
+        return False
+    pack = np.gcd.reduce(np.clip(units, 0, 1e15).astype(int)) if _are_counts(units) else 1
+    return bool(np.quantile(units, 0.05) < _UNLIKELY * pack or units.std() > 0.3 * units.mean())
 
 
 def _weekday(days: NDArray[np.generic]) -> Index:

@@ -9,12 +9,15 @@ from pricecycle.inputs.columns import Array
 from pricecycle.inputs.series import beyond_chance, codes, within
 from pricecycle.symbolic.errors import ModelError
 
+Mask = NDArray[np.bool_]
+
 _ROUNDING = 0.005  # Revenue over units moves the logarithm of a price by less than this.
 _CHANCE = 1e-3
 _BIAS = 0.15  # A share of the elasticity that is worth a warning.
-_FEWEST_PERIODS = 12
+_WIDE = 0.3  # The standard deviation of ln p within a period, beyond what discounts give.
+_FEWEST_PERIODS = 8
 _MOST_MISTYPED = 3  # At each end of the prices.
-_LEAST_GAP, _SLIPPED_POINT = np.log(1.15), np.log(4)
+_LEAST_GAP, _WIDE_GAP, _SLIPPED_POINT = np.log([1.1, 1.3, 4])
 _CONTRADICTION = 4  # Standard errors.
 
 
@@ -28,7 +31,7 @@ def buyers_prices(
     sold = (units > 0) & (price > 0)
     price, units, period = price[sold], units[sold], codes(period[sold])
     count = int(period.max()) + 1
-    logs = np.log(np.clip(price, *np.quantile(price, [0.005, 0.995], method="nearest")))
+    logs = np.log(price)
     left = within(logs, period)
     if count < 3 or np.ptp(left) < 2 * _ROUNDING:
         return
@@ -41,8 +44,14 @@ def buyers_prices(
             "sales: prices differ only between buyers, as with a bulk discount, and do not change "
             "over time by more than chance. They cannot tell what a change of price would do."
         )
+    if left.std() > _WIDE:
+        yield (
+            "Prices differ widely within periods: the rows may be of several products or sizes, "
+            "whose sum has no demand curve. Select one, or fit each with --by."
+        )
+        return
     totals = np.bincount(period, units)
-    paid = np.log(np.bincount(period, np.exp(logs) * units) / totals)
+    paid = np.log(np.bincount(period, price * units) / totals)
     by_unit, by_row = (-np.cov(x, np.log(totals))[0, 1] / x.var(ddof=1) for x in (paid, listed))
     if abs(by_unit - by_row) > _BIAS * max(abs(by_row), 1) and np.var(paid - listed) > 1e-5:
         yield (
@@ -53,16 +62,20 @@ def buyers_prices(
         )
 
 
-def mistyped(price: Array, rate: Array, controls: Array) -> NDArray[np.bool_]:
-    """Return which periods have a price far from the others, and yet ordinary sales."""
+def mistyped(price: Array, rate: Array, controls: Array) -> tuple[Mask, Mask]:
+    """Find the periods that have a price far from the others, and yet ordinary sales.
+
+    Return those whose price cannot be right, and those for which the sales are too noisy to tell.
+    """
+    none = np.zeros(len(price), dtype=bool)
     if len(price) < _FEWEST_PERIODS:
-        return np.zeros(len(price), dtype=bool)
+        return none, none
     logs, most = np.log(price), int(np.clip(len(price) // 12, 1, _MOST_MISTYPED))
     low, high = np.sort(logs)[[most, -1 - most]]
     gap = np.maximum(logs - high, low - logs)
-    far = gap > max(high - low, _LEAST_GAP)
+    far = gap > max((high - low) / 3, _LEAST_GAP)
     if not far.any() or np.ptp(logs[~far]) < _ROUNDING:
-        return np.zeros(len(price), dtype=bool)
+        return none, none
     design = np.c_[np.ones(len(logs)), logs, controls]
     inverse = np.linalg.pinv(design[~far])
     expected = design @ (inverse @ rate[~far])
@@ -73,4 +86,16 @@ def mistyped(price: Array, rate: Array, controls: Array) -> NDArray[np.bool_]:
     usual = np.abs(rate - np.clip(rate, rate[~far].min(), rate[~far].max()))
     ordinary = usual < np.minimum(deviation + 1e-9 * np.abs(rate), 0.1 * np.abs(rate))
     seen = (controls >= controls[~far].min(axis=0)) & (controls <= controls[~far].max(axis=0))
-    return far & ordinary & seen.all(axis=1) & (contradicted | (gap > _SLIPPED_POINT))
+    odd, isolated = far & ordinary & seen.all(axis=1), gap > max(high - low, _WIDE_GAP)
+    wrong = odd & (contradicted | (isolated & (gap > _SLIPPED_POINT)))
+    return wrong, odd & isolated & ~wrong
+
+
+def mistyped_lines(price: Array, period: NDArray[np.int64]) -> Mask:
+    """Return which rows have a price several times off the others, in a period with usual ones."""
+    known = np.sort(price[price > 0])
+    if len(known) < 12 * _MOST_MISTYPED:
+        return np.zeros(len(price), dtype=bool)
+    low, high = known[[_MOST_MISTYPED, -1 - _MOST_MISTYPED]]
+    far = np.maximum(price / high, low / price) > np.exp(_SLIPPED_POINT)
+    return far & np.isin(period, period[~far & (price > 0)])

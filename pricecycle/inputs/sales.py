@@ -39,10 +39,10 @@ _USUAL_NAMES = {
     "revenue": "revenue turnover sales_value sales_amount net_sales line_total amount umsatz "
     "total_revenue sales_revenue total_amount total_price sales",
     "date": "date sale_date sales_date order_date invoice_date transaction_date timestamp datetime "
-    "week_ending week_start week_starting week_commencing datum fecha day week month period "
-    "quarter qtr time",
+    "week_ending week_start week_starting week_commencing datum fecha day week month period time",
 }
 _SAME_MONEY, _MANY_ROWS = 0.02, 0.05
+_QUARTER = re.compile("quarter|qtr", re.IGNORECASE)
 _STOCK = ("in_stock", "sold_out")
 _STOCK_OUTS = re.compile(
     r"stock(?:ed)?.?out|out.?of.?stock|sold.?out|(?<![a-z])(?:oos|in.?stock)|availab", re.IGNORECASE
@@ -152,6 +152,8 @@ class _Reader:
         self._faults: dict[int, str] = {}
         if "date" not in self._taken:
             self._take_dates_by_content()
+        if "date" not in self._taken:
+            self._take_long_periods()
 
     def products(self) -> dict[Product, Rows]:
         lines = [row.line for row in self._table.rows()]
@@ -170,8 +172,10 @@ class _Reader:
         time, dated = self._times(product, data)
         unused = self._unused_columns(data)
         self.doubts += mixed_series(
-            unused, price[data], product[data], None if time is None else time[data]
+            unused, price[data], units[data], product[data], None if time is None else time[data]
         )
+        if "date" not in self._taken:  # Numbers that repeat may show series, and date nothing.
+            time, dated = None, False
         self.doubts += self._unused_stock_outs(unused)
         in_stock, sold_out = self._in_stock(numbers, data), self._flags("sold_out", data)
         faults = np.full(len(lines), "", dtype=object)
@@ -257,7 +261,7 @@ class _Reader:
         return True
 
     def _take_dates_by_content(self) -> None:
-        """Take the one unused column that holds dates, or else one of years without repeats."""
+        """Take the one unused column that holds dates, or rows would count as equal periods."""
         used = self._used_places()
         found = [
             Match(place=place, label=label, unit="", exact=True)
@@ -269,9 +273,15 @@ class _Reader:
         elif found:
             labels = quoted([match.label for match in found], 200)
             self.doubts.append(f"No dates are used, as {labels} all hold some. Name one with date.")
-        elif (year := self._find("year")) and year.place not in used:
-            cells = self._cells(year)
-            self._taken |= {"date": year} if len(cells) == len(set(cells)) else {}
+
+    def _take_long_periods(self) -> None:
+        """Take a column of quarters, or else one of years without repeats."""
+        found = (self._find(name) for name in ("quarter", "qtr", "year"))
+        match = next((m for m in found if m and m.place not in self._used_places()), None)
+        if match:
+            cells = self._cells(match)
+            if _QUARTER.match(match.label) or len(cells) == len(set(cells)):
+                self._taken["date"] = match
 
     def _used_places(self) -> set[int]:
         roles = (self._taken, self._controls, self._instruments)
@@ -412,22 +422,21 @@ class _Reader:
         cells = self._cells(match)
         time, dated = read_times(self._table, match, self._given.date_format)
         read = data[np.isfinite(time[data])]
+        # Numbers that repeat may be the weeks of several years, or the quarters of weekly rows.
+        in_doubt = not self._given.date and (not dated or _QUARTER.match(match.label))
         why = ""
         if 2 * len(read) < len(data):
             example = cells[int(np.argmax(np.isnan(time)))]
             why = f"holds neither dates in a known format nor numbers of periods: {quoted(example)}"
-        elif (
-            not (dated or self._given.date)
-            and codes(product[read], time[read]).max() < len(read) - 1
-        ):
-            # Such numbers may be the weeks of several years, or the months of weekly rows.
+        elif in_doubt and codes(product[read], time[read]).max() < len(read) - 1:
             why = "repeats its numbers. To sum the rows that share one, name it with date"
         if why and (self._given.date or self._given.date_format):
             raise ModelError(f"date: the column {quoted(match.label)} {why}. See date_format.")
         if why:
-            self.doubts.append(f"The column {quoted(match.label)} is not used. It {why}.")
+            if dated or not _QUARTER.match(match.label):
+                self.doubts.append(f"The column {quoted(match.label)} is not used. It {why}.")
             del self._taken["date"]
-            return None, False
+            return (time if 2 * len(read) >= len(data) and not dated else None), False
         for row in np.flatnonzero(np.isnan(time)).tolist():
             self._faults.setdefault(row, f"{quoted(cells[row])} is not a date.")
         return time, dated

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from pricecycle.inputs.columns import Array
 from pricecycle.symbolic.errors import quoted
-from pricecycle.tables.cells import Cell, cell_text
+from pricecycle.tables.cells import Cell, as_flag, cell_text
 
 Codes = NDArray[np.intp]  # The number of each row's group, counted from 0.
 
@@ -18,38 +18,52 @@ _PRODUCT = re.compile(
     r"|stock[ _]?code|description",
     re.IGNORECASE,
 )
-_TIME_OF_DAY = re.compile(r"hour|time|shift", re.IGNORECASE)
+_CALENDAR = re.compile(r"hour|time|shift|day|week|dow$|month|quarter|season|year", re.IGNORECASE)
 _AMOUNT = re.compile(r"\W*\d+[.,]\d+\W*")
 _CHANCE = 1e-4
+_DISCOUNT, _OTHER_LEVEL = np.log(1.35), np.log(1.5)
 _NAMED = 4
 
 
 def mixed_series(
-    columns: Mapping[str, Sequence[Cell]], price: Array, product: Codes, time: Array | None
+    columns: Mapping[str, Sequence[Cell]],
+    price: Array,
+    units: Array,
+    product: Codes,
+    time: Array | None,
 ) -> Iterator[str]:
     """Yield a warning if any of `columns` separates series within what is fitted as one product."""
     period = product if time is None else codes(product, np.nan_to_num(time))
     shared = time is not None and len(period) > 1.1 * (period.max() + 1)
-    keys = []
-    for label, cells in columns.items():
+    sold = (price > 0) & (units > 0)
+    keys: list[str] = []
+    amounts: list[str] = []
+    for label, cells in columns.items() if sold.any() else ():
         texts = {cell: cell_text(cell).strip() for cell in set(cells)}
         names = sorted(set(texts.values()) - {""})
-        if _TIME_OF_DAY.search(label) or len(names) < 2 or any(map(_AMOUNT.fullmatch, names)):
-            continue
         numbers = {name: k for k, name in enumerate(["", *names])}
         series = codes(product, np.array([numbers[texts[cell]] for cell in cells]))
-        if series.max() == product.max():
+        if _CALENDAR.match(label) or len(names) < 2 or series.max() == product.max():
             continue
-        if shared:
-            separates = _is_panel(series, product, period) or _sets_price(series, period, price)
+        is_amount = any(map(_AMOUNT.fullmatch, names))
+        if _PRODUCT.fullmatch(label) or (shared and _is_panel(series, product, period)):
+            separates = True
+        elif is_amount or 3 * series.max() > len(series):  # Receipts' numbers hardly recur.
+            separates = False
+        elif shared:
+            separates = _sets_price(codes(series[sold]), codes(period[sold]), np.log(price[sold]))
         else:
-            separates = _sets_price(series, product, price) and _are_far_apart(series, price)
-        if separates or _PRODUCT.fullmatch(label):
-            keys.append(f"{quoted(label)} has {len(names):,} values")
-    if keys:
+            is_flag = all(as_flag(name) is not None for name in names)
+            separates = not is_flag and _sets_level(
+                codes(series[sold]), codes(product[sold]), np.log(price[sold]), np.log(units[sold])
+            )
+        if separates:
+            (amounts if is_amount else keys).append(f"{quoted(label)} has {len(names):,} values")
+    if listed := ", and ".join((keys or amounts)[:_NAMED]):
+        control = "" if shared else ", name it as a control"
         yield (
-            f"Several series are fitted as one: the column {', and '.join(keys[:_NAMED])}. Select "
-            "one value, or fit each with --by."
+            f"Several series are fitted as one: the column {listed}. Select one value{control}, or "
+            "fit each with --by."
         )
 
 
@@ -78,31 +92,49 @@ def beyond_chance(total: Array, left: Array, used: int, spare: int, chance: floa
 
 
 def _is_panel(series: Codes, product: Codes, period: Codes) -> bool:
-    """Return whether most series have the same number of rows in most periods, side by side."""
+    """Return whether the series run side by side, more evenly than random purchases would."""
     rows = np.bincount(codes(series, period))
     each = [np.bincount(product[np.unique(key, return_index=True)[1]]) for key in (series, period)]
-    full = len(rows) >= max(0.5 * (each[0] @ each[1]), 1.5 * each[1].sum())
-    return bool(full and np.bincount(rows).max() >= 0.9 * len(rows))
-
-
-def _sets_price(series: Codes, period: Codes, price: Array) -> bool:
-    """Return whether the series explain much of how prices differ within a period."""
-    priced = price > 0
-    if not priced.any():
+    filled = len(rows) / (each[0] @ each[1])
+    if len(rows) < 1.5 * each[1].sum() or filled < 0.2:
         return False
-    series, period = codes(series[priced]), codes(period[priced])
-    if 3 * series.max() > len(series):  # The numbers of receipts, for example, hardly recur.
-        return False
-    total = left = within(np.log(price[priced]), period)
-    for _ in range(10):  # Alternating projections remove both kinds of mean.
-        left = within(within(left, series), period)
-    used, spare = int(series.max()), int(len(series) - period.max() - series.max() - 1)
-    large = left @ left * (spare + used) < 0.7 * (total @ total) * spare
-    return bool(large) and beyond_chance(total, left, used, spare, _CHANCE)
+    if filled >= 0.5 and np.bincount(rows).max() >= 0.9 * len(rows):
+        return True
+    # With many periods missing, a series still has hardly any two rows in the same period.
+    pairs = [(n := np.bincount(key)) @ (n - 1.0) / 2 for key in (series, period, product)]
+    by_chance = pairs[0] * pairs[1] / pairs[2]
+    return bool(by_chance > 15 and rows @ (rows - 1) / 2 < 0.05 * by_chance)
 
 
-def _are_far_apart(series: Codes, price: Array) -> bool:
-    """Return whether the series' prices differ by more than promotions or seasons would explain."""
-    logs, series = np.log(price[price > 0]), series[price > 0]
-    left = within(logs, series)
-    return bool(np.ptp(logs - left) > max(np.log(2.5), 2 * np.ptp(left)) and np.ptp(left) > 1e-9)
+def _sets_price(series: Codes, period: Codes, logs: Array) -> bool:
+    """Return whether the series have their own prices in a period, beyond a steady discount."""
+    cells = codes(series, period)
+    total, left = within(logs, period), within(logs, cells)
+    used, spare = int(cells.max() - period.max()), int(len(cells) - cells.max() - 1)
+    shifted = total
+    for _ in range(20):  # Alternating projections remove both kinds of mean.
+        shifted = within(within(shifted, series), period)
+    if shifted @ shifted < 0.1 * (total @ total):
+        levels = np.bincount(series, total - shifted) / np.bincount(series)
+        if np.ptp(levels) < _DISCOUNT:
+            return False
+    return _explains_half(total, left, used, spare)
+
+
+def _sets_level(series: Codes, product: Codes, logs: Array, sales: Array) -> bool:
+    """Return whether the series sell very different amounts at the same price."""
+
+    def residuals(groups: Codes) -> tuple[Array, float]:
+        x, y = within(logs, groups), within(sales, groups)
+        slope = float(x @ y / (x @ x)) if x @ x > 1e-12 else np.nan
+        return y - slope * x, slope
+
+    (total, _), (left, slope) = residuals(product), residuals(series)
+    levels = within(sales - slope * logs - left, product)
+    used, spare = int(series.max() - product.max()), int(len(series) - series.max() - 2)
+    return bool(np.ptp(levels) > _OTHER_LEVEL) and _explains_half(total, left, used, spare)
+
+
+def _explains_half(total: Array, left: Array, used: int, spare: int) -> bool:
+    half = left @ left * (spare + used) < 0.5 * (total @ total) * spare
+    return bool(half) and beyond_chance(total, left, used, spare, _CHANCE)

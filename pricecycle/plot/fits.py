@@ -21,7 +21,7 @@ _POINTS = 120
 
 
 def fit(fit: Fit, ax: "Axes | None" = None, *, seed: int | None = 0) -> "Axes":
-    """Each period's sales against its price, with the fitted demand and a 90% band for it.
+    """Plot each period's sales against its price, with the fitted demand and its 90% band.
 
     With controls, the sales are scaled to the values at which the curve is reported.
     """
@@ -51,7 +51,7 @@ def fit(fit: Fit, ax: "Axes | None" = None, *, seed: int | None = 0) -> "Axes":
 
 
 def decision(decision: Decision, ax: "Axes | None" = None) -> "Axes":
-    """Profit against the price at the decided order, with a 90% band, and each near-best form.
+    """Plot profit against the price at the decided order, with a 90% band and near-best forms.
 
     Several prices move in proportion, and are drawn at their mean.
     """

@@ -155,8 +155,13 @@ class Decision(Displayed):
         gain = f"At {latest} there is no best order to compare with."
         if not math.isnan(self.gain):
             gain = f"The gain over keeping {latest} is {numeral(self.gain, 4)}."
-        point = self.solution.reorder_point
-        return gain + f" The reorder point is {numeral(point, 4)}." * bool(point)
+        chosen = {"reorder point": self.solution.reorder_point, **self.solution.decisions}
+        listed = (
+            f" The best {name} is {numeral(value, 4)}."
+            for name, value in chosen.items()
+            if value or name in self.solution.decisions
+        )
+        return gain + "".join(listed)
 
     def _comparison(self) -> Iterator[Block]:
         if len(self.alternatives) < 2:

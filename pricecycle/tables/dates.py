@@ -68,7 +68,7 @@ def read_dates(
 
 
 def holds_dates(cells: Sequence[Cell]) -> bool:
-    """Whether most cells are plainly dates, with a day, a month and a year, and not all alike."""
+    """Return whether most cells are dates with a day, a month and a year, and not all alike."""
     sample = cells[:: 1 + len(cells) // _GLANCE]
 
     def is_date(cell: Cell) -> bool:
@@ -141,7 +141,7 @@ def _throughout(pattern: re.Pattern[str], texts: Sequence[str]) -> dict[str, re.
 
 
 def _fields(text: str) -> str:
-    """A date's parts with one space between them, and a month's name in three letters."""
+    """Return a date's parts with one space between them, and a month's name in three letters."""
     text = _MONTH.sub(r" \1 ", _ORDINAL.sub("", _WEEKDAY.sub("", text)))
     text = _SEPARATORS.sub(" ", text).strip()
     if week := _ISO_WEEK.fullmatch(text):
@@ -152,7 +152,7 @@ def _fields(text: str) -> str:
 
 
 def _only_reading(texts: list[str]) -> Reading:
-    """The reading by the one format that reads most."""
+    """Read the texts in the format that fits most of them. Refuse if another fits as well."""
     fields = {text: parts for text in texts if " " in (parts := _fields(text))}
     sample = list(fields.values())[:: 1 + len(fields) // _SAMPLE]
     readings = {
@@ -184,7 +184,7 @@ def _only_reading(texts: list[str]) -> Reading:
 
 
 def _lack_years(reading: Reading) -> bool:
-    """Whether texts such as Jan 09 are days. As months they would be scattered over many years."""
+    """Return whether texts such as Jan 09 are days, since as months they would span many years."""
     if not reading or any(date.fromordinal(day).year % 100 > 31 for day in reading.values()):
         return False
     years = _span(reading) / 365
@@ -196,7 +196,7 @@ def _span(reading: Reading) -> int:
 
 
 def _refuse_half_converted(dates: Sequence[date], reading: Reading) -> None:
-    """A spreadsheet with the other order swaps the dates that it can, and leaves the rest text."""
+    """Refuse dates of which a spreadsheet swapped day and month, leaving the others as text."""
     if (
         dates
         and reading

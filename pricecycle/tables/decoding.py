@@ -11,7 +11,7 @@ from pricecycle.symbolic.errors import ModelError, quoted
 FilePath = str | os.PathLike[str]
 
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),  # Before UTF-16, whose mark begins it.
+    (codecs.BOM_UTF32_LE, "utf-32"),  # This is tried first, as it starts with UTF-16's mark.
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
@@ -32,7 +32,7 @@ class TextFile:
 
 
 def read_text(path: FilePath, most_bytes: int, encoding: str | None = None) -> TextFile:
-    """The text of a file that must not be a workbook."""
+    """Return the text of a file, and refuse a workbook."""
     data = read_bytes(path, most_bytes)
     if is_workbook(data):
         raise ModelError("this is a workbook or an archive. Save it as text.")
@@ -69,7 +69,7 @@ def decode(data: bytes, encoding: str | None = None) -> TextFile:
 
 
 def _unmarked(data: bytes) -> tuple[str, bool]:
-    """UTF-8, Windows-1252, or UTF-8 with a few characters pasted in from that code page."""
+    """Decode as UTF-8, Windows-1252 or a mixture. Also return whether Windows-1252 was needed."""
     text = data.decode("utf-8", "surrogateescape")
     strays = len(_STRAY.findall(text))
     if not strays:
@@ -80,7 +80,7 @@ def _unmarked(data: bytes) -> tuple[str, bool]:
 
 
 def read_bytes(path: FilePath, most_bytes: int) -> bytes:
-    """A file's contents. One over the limit is refused unread, and a pipe when it gets there."""
+    """Return a file's contents. A file or a pipe that holds more than `most_bytes` is refused."""
     try:
         with Path(path).expanduser().open("rb") as file:
             size, data = os.fstat(file.fileno()).st_size, bytearray()
@@ -94,7 +94,7 @@ def read_bytes(path: FilePath, most_bytes: int) -> bytes:
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
-    """Digits and Latin letters leave every other byte of UTF-16 zero."""
+    """Return the kind of UTF-16 if every other byte is zero, as in digits and Latin letters."""
     even, odd = data[:4096:2], data[1:4096:2]
     if 4 * max(even.count(0), odd.count(0)) <= len(even):
         return None

@@ -20,7 +20,7 @@ _SIGNED = re.compile(r"\s*[-+]([\d.,]*)\s*")
 
 
 def delimited_sheets(text: str) -> list[Sheet]:
-    """The text as split at each delimiter that it may have."""
+    """Return a sheet for each delimiter at which the text might be split."""
     stated = re.match(r'"?sep=(.)"?[,;\t]*[\r\n]', text)  # Excel's way to name the delimiter.
     return [
         Sheet(rows=partial(_rows, text, delimiter, int(bool(stated))), delimiter=delimiter)
@@ -45,7 +45,7 @@ def write_delimited(
 
 
 def _as_literal_text(cell: str) -> str:
-    """Text that a spreadsheet would run as a formula gets the apostrophe that keeps it text."""
+    """Put an apostrophe before text that a spreadsheet would otherwise run as a formula."""
     if not _FORMULA.match(cell) or _SIGNED.fullmatch(cell):
         return cell
     return cell if cell.lstrip(" ")[0] in "-+" and is_number(cell) else f"'{cell}"

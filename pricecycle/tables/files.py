@@ -32,7 +32,7 @@ class FileTable:
     categorical: Sequence[int] = ()
 
     def rows(self) -> Iterator[Row]:
-        """The rows below the header, without empty ones and copies of the header."""
+        """Yield the rows below the header, without empty ones and copies of the header."""
         named = {k: label for k, label in enumerate(labels_of(self.header)) if label}
         first = min(named, default=0)
         start = named.get(first, "")[:1]
@@ -40,7 +40,7 @@ class FileTable:
             if row.line <= self.header.line:
                 continue
             cell = row.at(first)
-            likely = isinstance(cell, str) and start in cell[:3]  # Spares most rows the full test.
+            likely = isinstance(cell, str) and start in cell[:3]  # Most rows need no fuller test.
             if not (likely and named == {k: x for k, x in enumerate(labels_of(row)) if x}):
                 yield row
 
@@ -48,7 +48,7 @@ class FileTable:
         return (row.at(place) for row in self.rows())
 
     def filled_places(self) -> list[int]:
-        """The columns but for margins, which have neither a label nor a cell."""
+        """Return the places of the columns that have a label or a filled cell."""
         empty = {place for place, label in enumerate(self.labels) if not label}
         for row in self.rows() if empty else ():
             empty = {place for place in empty if is_blank(row.at(place))}
@@ -61,7 +61,7 @@ class FileTable:
 def read_table(
     path: FilePath, matcher: Matcher, *, encoding: str | None = None, sheet: str | None = None
 ) -> FileTable:
-    """The table whose header has most of the matcher's names."""
+    """Return the table in a file whose header has most of the matcher's names."""
     data, doubts = read_bytes(path, FILE_BYTES), []
     if is_workbook(data):
         sheets = workbook_sheets(data, sheet)
@@ -76,7 +76,7 @@ def read_table(
     if not headers:
         quote = "" if is_workbook(data) else ", or a quote in its first row is not closed"
         raise ModelError(f"the file holds no table{quote}.")
-    in_workbook = sheets[0].name is not None  # Of sheets that name as much, the first is meant.
+    in_workbook = sheets[0].name is not None  # Among sheets that fit equally, the first wins.
     best = max(headers, key=lambda header: header.score[: 2 if in_workbook else None])
     if in_workbook and (others := [h.sheet.name for h in headers if h.named and h is not best]):
         doubts.append(

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 def is_pandas(value: object, kind: str) -> bool:
-    """Whether `value` is a "DataFrame" or a "Series"."""
+    """Return whether `value` is a pandas object of this kind, "DataFrame" or "Series"."""
     pandas = sys.modules.get("pandas")
     return pandas is not None and isinstance(value, getattr(pandas, kind))
 
@@ -56,7 +56,7 @@ def frame_columns(frame: Any, matcher: Matcher) -> list[tuple[str, Any]]:
 def paired_by_label(
     table: Mapping[str, Any], what: str = "table: the Series"
 ) -> tuple[dict[str, Any], "Index | None"]:
-    """The mapping with its Series in the order of the first, and that one's index if any."""
+    """Return the mapping with its Series in the first one's order, and that index if any."""
     series = {name: values for name, values in table.items() if is_pandas(values, "Series")}
     if not series:
         return dict(table), None
@@ -77,7 +77,7 @@ def paired_by_label(
 
 
 def series_as_frame(series: "Series", matcher: Matcher) -> "DataFrame":
-    """A Series as one column if its name fits, or as one row if its index does."""
+    """Return a Series as one column if its name fits, or as one row if its index does."""
     name = _label(series.name, matcher)
     keys = series.index if series.index.dtype.kind in "OUT" else ()
     in_index = [label for key in keys if matcher.fits(label := _label(key, matcher))]

@@ -44,9 +44,9 @@ def labels_of(row: Row) -> list[str]:
 
 
 def find_header(sheet: Sheet, matcher: Matcher) -> Header | None:
-    """The early row that names most, unless an earlier header has rows of its own above it."""
+    """Return the early row that has most of the names, unless a whole table stands above it."""
     rows: list[Row] = []
-    with suppress(ModelError):  # With the right delimiter, it is raised again for the rows.
+    with suppress(ModelError):  # If this delimiter is the right one, reading raises it again.
         for row in islice(sheet.rows(), 2 * TITLE_ROWS):
             rows.append(row)
     candidates = [
@@ -62,7 +62,7 @@ def find_header(sheet: Sheet, matcher: Matcher) -> Header | None:
 
 
 def numbers_above(header: Header, matcher: Matcher) -> Iterator[str]:
-    """A warning for the rows above the header that look like data or settings, not titles."""
+    """Yield a warning for the rows above the header that look like data or settings."""
     lines = []
     for row in header.sheet.rows():
         if row.line == header.row.line:
@@ -91,7 +91,7 @@ def _header(
 
 
 def _joined(header: Header, rows: list[Row], matcher: Matcher) -> Header:
-    """The header with the labels and units that stand in the rows next to it."""
+    """Return the header joined with the labels and units in the rows next to it."""
     first = last = rows.index(header.row)
     labels, doubts = header.labels, []
     while last + 1 < len(rows) and _continues(labels, rows[last + 1], rows[last + 2 :], matcher):
@@ -108,7 +108,7 @@ def _joined(header: Header, rows: list[Row], matcher: Matcher) -> Header:
 
 
 def _continues(labels: list[str], row: Row, data: Sequence[Row], matcher: Matcher) -> bool:
-    """Whether the row below a header names more columns of numbers, or holds only units."""
+    """Return whether the row below a header names more columns of numbers, or holds only units."""
     if any(map(is_number, row.cells)):
         return False
     lower = {place: label for place, label in enumerate(labels_of(row)) if label}
@@ -124,7 +124,7 @@ def _continues(labels: list[str], row: Row, data: Sequence[Row], matcher: Matche
 def _under(
     above: list[str], labels: list[str], data: Sequence[Row], matcher: Matcher
 ) -> tuple[list[str], list[str]]:
-    """The labels completed from a row above them, which may be a mere title, and warnings."""
+    """Complete the labels from the row above them, unless it is a title. Also return warnings."""
     joined, doubts = dict(enumerate(labels)), []
     is_title = sum(map(bool, above)) == 1
     for place, upper in enumerate(above):

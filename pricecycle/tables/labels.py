@@ -40,13 +40,13 @@ class Match:
 
 
 def clean_label(label: str) -> str:
-    """A label on one line, without padding or invisible characters."""
+    """Return a label on one line, without padding or invisible characters."""
     visible = (c for c in unicodedata.normalize("NFC", label) if unicodedata.category(c) != "Cf")
     return " ".join("".join(visible).split())
 
 
 def is_unit(text: str) -> bool:
-    """Whether text is a familiar unit, such as EUR or (per week)."""
+    """Return whether text is a familiar unit, such as EUR or (per week)."""
     return bool(_UNIT.fullmatch(text.strip("()[]")))
 
 
@@ -64,12 +64,12 @@ class Matcher:
         return bool(self._best_reading(label)[1])
 
     def fits_firmly(self, label: str) -> bool:
-        """Whether a label fits, other than as one letter in another case, as a product A does."""
+        """Return whether a label fits a name. One letter in another case does not count."""
         rank, names, _ = self._best_reading(label)
         return bool(names) and not (rank == _OTHER_CASE and len(clean_label(label)) == 1)
 
     def stacked(self, levels: Sequence[str]) -> str:
-        """Of a label on several levels, the last that fits, with those below it as its unit."""
+        """Join the levels of a label: the last one that fits, with those below it as its unit."""
         parts = [level for level in levels if level]
         for k in reversed(range(len(parts))):
             if self.fits(parts[k]):
@@ -79,7 +79,7 @@ class Matcher:
         return " ".join(parts)
 
     def match(self, labels: Sequence[str]) -> tuple[dict[str, Match], list[str]]:
-        """The column of each name that has one, in the table's order, and what is in doubt."""
+        """Return the column of each name that has one, in the table's order, and any warnings."""
         readings = [self._best_reading(label) for label in labels]
         found: dict[str, Match] = {}
         doubts: list[str] = []
@@ -107,7 +107,7 @@ class Matcher:
         return dict(sorted(found.items(), key=lambda item: item[1].place)), doubts
 
     def _best_reading(self, label: str) -> tuple[int, list[str], str]:
-        """How loosely the label must be read (0 is exactly), the names it then fits, its unit."""
+        """Return how loosely a label fits (0 is exactly), the names that it fits, and its unit."""
         for stem, unit in _stems(label):
             for rank, spelling in enumerate(_spellings(stem)):
                 if names := self._by_spelling.get((rank, spelling)):
@@ -115,7 +115,7 @@ class Matcher:
         return 0, [], ""
 
     def _near_miss(self, label: str, found: Collection[str]) -> str | None:
-        """A name that the label misspells, shortens or has among other words."""
+        """Return a name that the label misspells, shortens or has among other words, if any."""
         label = plain(clean_label(label))[:_LONGEST_LABEL]
         if (copy := re.fullmatch(r"(.+)\.\d+", label)) and copy[1] in found:
             return copy[1]  # pandas numbers the columns that share a label.
@@ -132,7 +132,7 @@ class Matcher:
 
 
 def unused(label: str, why: str) -> str:
-    """The warning that a column is passed over."""
+    """Return the warning that a column is not used."""
     return f"The column {quoted(label)} is not used. {why}"
 
 
@@ -159,7 +159,7 @@ def _stems(label: str) -> tuple[tuple[str, str], ...]:
 
 @lru_cache(maxsize=1024)
 def _spellings(name: str) -> tuple[str, str, str]:
-    """A name as it is, with Greek letters spelt out, and also without case or separators."""
+    """Return a name as it is, with Greek letters spelt out, and without case or separators."""
     letters = unicodedata.normalize("NFKC", name[:_LONGEST_LABEL]).translate(_CYRILLIC)
     spelt = letters if letters.isascii() else "".join(map(_spelt_out, letters))
     return name, spelt, re.sub(r"[ _-]", "", spelt).rstrip(":*").casefold()

@@ -13,10 +13,10 @@ CURRENCY = (
     r"RMB|INR|CAD|AUD|NZD|HKD|SGD|SEK|NOK|DKK|PLN|CZK|HUF|BRL|MXN|ZAR|KRW|TRY|RUB"
 )
 
-# A currency stands before or after the digits. Among them, as in 7€20, it is no decoration.
+# A currency stands before or after the digits. One among them, as in 7€20, is not removed.
 _CURRENCY = re.compile(rf"^([-+(]?) *(?:{CURRENCY}) *| *(?:{CURRENCY})(?= *\)?$)")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_PLAIN = re.compile(r"(?![1-9][0-9]{0,2}\.[0-9]{3}$)[0-9]+(?:\.[0-9]+)?")  # Most cells are so.
+_PLAIN = re.compile(r"(?![1-9][0-9]{0,2}\.[0-9]{3}$)[0-9]+(?:\.[0-9]+)?")  # The usual cell.
 _FRACTION = re.compile(r"[-+]?\d{1,15}/[1-9]\d{0,14}")
 _LARGEST_SHARE = 2  # A column with a larger number holds percentage points, and not shares.
 
@@ -34,7 +34,7 @@ _PYTHONIC = {
 
 
 def is_number(cell: object) -> bool:
-    """Whether a cell is a number under either decimal mark."""
+    """Return whether a cell is a number under either decimal mark."""
     if not isinstance(cell, str):
         return isinstance(cell, float | int) and not isinstance(cell, bool) and cell == cell
     text, _ = _bare_number(cell)
@@ -130,7 +130,7 @@ class NumberColumn:
 
 
 def _bare_number(cell: str) -> tuple[str, bool]:
-    """A number without currency or accountants' brackets, and whether it had a per cent sign."""
+    """Return a number without its currency, brackets or per cent sign, and whether it had a %."""
     text = " ".join(plain(cell).split()).removeprefix("'")
     if text.startswith('="') and text.endswith('"'):  # How exports keep Excel from reformatting.
         text = text[2:-1]

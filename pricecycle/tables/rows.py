@@ -39,7 +39,7 @@ class Numbers:
 def read_numbers(
     table: FileTable, matches: Mapping[str, Match], matcher: Matcher, mark: str | None = None
 ) -> Numbers:
-    """The matched columns. `mark` is the decimal mark, which is otherwise told from the numbers."""
+    """Read the matched columns. Unless `mark` gives the decimal mark, the numbers show it."""
     columns = {
         match.place: NumberColumn(name, mark, percentages=match.percentages)
         for name, match in matches.items()
@@ -121,7 +121,7 @@ class _RowChecker:
             self._count_cells(k, row)
 
     def faults(self) -> dict[int, str]:
-        """The rows whose cells may stand under the wrong labels."""
+        """Return the reason for each row whose cells may stand under the wrong labels."""
         faults: dict[int, str] = {}
         for size, rows in self._uneven.items():
             if not self._is_harmless(size):
@@ -162,7 +162,7 @@ class _RowChecker:
         return bool(fitting) and (len(known) > 1 or exact) and not any(map(is_number, labels))
 
     def _check_quotes(self, row: Row) -> None:
-        """A quoted cell may hold line breaks, but hardly whole rows."""
+        """Refuse a quoted cell that runs over whole rows, and warn of one that may hide some."""
         if not row.spanned:
             return
         whole = [self._is_row(line) for line in row.spanned]
@@ -177,7 +177,7 @@ class _RowChecker:
             self.doubts.append(f"Line {row.line}: {span}, and may hide rows.")
 
     def _is_part_of_row(self, line: str) -> bool:
-        """Whether a line could be a row, with some or all of its numbers left out."""
+        """Return whether a line could be a row, with some or all of its numbers left out."""
         cells = [cell.strip().strip('"') for cell in line.split(self._table.sheet.delimiter)]
         used = [cells[place] for place in self._places if place < len(cells)]
         blank = len(cells) >= self._named and not any(used)

@@ -66,9 +66,9 @@ class _Evidence(NamedTuple):
 
     Attributes:
         summed: In how many columns it is the sum of two or more rows.
-        conclusive: The sums are too many, or too long, to be chance.
-        averages: It is the mean of two or more rows in every column that it fills.
-        repeats: It equals the one row that it could sum up.
+        conclusive: Whether the sums are too many, or too long, to be chance.
+        averages: Whether it is the mean of two or more rows in every column that it fills.
+        repeats: Whether it equals the one row that it could sum up.
     """
 
     summed: int
@@ -101,8 +101,8 @@ class Totals:
         self._last_without_text = -1 if texts else row
 
     def judge(self, values: Mapping[str, Array]) -> tuple[list[int], list[int]]:
-        """The rows that are totals, and those that may be."""
-        if self._last_without_text > 2:  # Evenly spaced values have 1 + 2 = 3.
+        """Return the rows that are totals, and those that may be."""
+        if self._last_without_text > 2:  # A third row may be a sum by chance, as 1 + 2 = 3.
             self._labels.setdefault(self._last_without_text, _Label.BARE)
         if not self._labels:
             return [], []

@@ -187,3 +187,36 @@ def test_the_elasticity_and_the_gain_are_those_of_the_latest_price():
         decision = fit.decide(**COSTS, **fields, draws=19)
         assert decision.current_price == 11
         assert decision.gain == pytest.approx(decision.solution.profit - kept)
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {},
+        {"lead_time": 2, "service_level": 0.95},
+        {"decay_rate": 0.1, "volatility": "2*sigma"},
+        {"backorder_cost": 2, "discount_rate": 0.02},
+    ],
+)
+def test_a_decision_on_a_menu_is_the_best_of_its_prices_in_each_draw(fields):
+    menu = [14.5, 15, 15.5, 25]
+    decision = pc.fit(linear(40), *LINE).decide(**COSTS, **fields, price_menu=menu, draws=19)
+    model, draws = decision.solution.model, decision.draws
+    models = [model.with_parameters(**{k: v[row] for k, v in draws.items()}) for row in range(19)]
+    extremes = np.argsort(draws["a"] / draws["b"])[[0, -1]]
+    best = [
+        max(menu[:3], key=lambda p: own.solve(prices=[p]).profit)
+        for own in (model, *(models[row] for row in extremes))
+    ]
+    assert [*decision.solution.prices, *decision.price_intervals[0]] == best
+    assert "not used: 25" in decision.notes[0]
+
+
+def test_a_service_level_sets_the_reorder_point_and_a_menu_must_reach_the_range():
+    fit = pc.fit(linear(), *LINE)
+    a, b, sigma = fit.parameters.values()
+    terms = {"lead_time": 2, "service_level": 0.95, "draws": 19}
+    point = fit.decide(**COSTS, **terms, price_menu=[15]).solution.reorder_point
+    assert point == pytest.approx(stats.norm(2 * (a - 15 * b), sigma * 2**0.5).ppf(0.95))
+    with pytest.raises(pc.ModelError, match="no price on the menu"):
+        fit.decide(**COSTS, price_menu=[3, 30])

@@ -58,8 +58,10 @@ def test_a_bulk_discount_on_a_list_that_changes_is_named():
 
 def test_coupons_rounding_and_columns_of_no_account_draw_no_warning():
     lines, random = till(), np.random.default_rng(2)
+    coupon = random.choice([0, 10, 20], len(lines), p=[0.9, 0.05, 0.05])
     lines = lines.assign(
-        price=lines.price * np.where(random.random(len(lines)) < 0.1, 0.9, 1),
+        price=lines.price * (1 - coupon / 100),
+        coupon=coupon,
         receipt=lines.index,
         type=random.choice(["cash", "card"], len(lines)),
         region=random.choice(list("NSEW"), len(lines)),
@@ -74,6 +76,8 @@ def test_coupons_rounding_and_columns_of_no_account_draw_no_warning():
     "sales",
     [
         pd.concat(weekly(seed=k).assign(Filiale=f"F{k}") for k in range(3)),
+        pd.concat(weekly().assign(Filiale=k).sample(20, random_state=k) for k in range(8)),
+        pd.concat([till().assign(Filiale="a"), till(seed=1).assign(Filiale="b")]),
         pd.concat([till().assign(Filiale=1070), till([5, 6, 7], seed=1).assign(Filiale=2051)]),
         pd.concat(
             [weekly().assign(Filiale=1), weekly().assign(Filiale=2).eval("price = 9*price")]
@@ -107,14 +111,41 @@ def test_an_unused_column_of_stock_outs_is_named(label):
     assert not pc.fit(sales.assign(**{label: 0}), *LINE).warnings
 
 
-@pytest.mark.parametrize("typed", [[19.99], [0.99], [999], [99.9, 1.1], [4.0]])
+@pytest.mark.parametrize("typed", [[19.99], [0.99], [999], [99.9, 1.1], [14.5]])
 def test_a_mistyped_price_is_named_and_left_out(typed):
     sales, rows = weekly(), [19, 59][: len(typed)]
     expected = pc.fit(sales.drop(rows), *LINE).parameters
     sales.loc[rows, "price"] = typed
     fit, words = warned(sales, *LINE)
-    assert f"{typed[0]} for 2021-05-17" in words.replace("4 for", "4.0 for")
+    assert f"{typed[0]} for 2021-05-17" in words
     assert dict(fit.parameters) == pytest.approx(dict(expected)) and fit.price_range == (8, 12)
+
+
+def test_a_mistyped_till_line_takes_the_price_of_its_day():
+    lines = till()
+    expected = pc.fit(lines, *POWER).parameters
+    lines.loc[100, "price"] *= 10
+    fit, words = warned(lines, *POWER)
+    assert f"{lines.price[100]:g} for {lines.date[100].date()}" in words
+    assert dict(fit.parameters) == pytest.approx(dict(expected))
+
+
+def test_sums_of_unlike_rows_are_warned_of_without_a_key_or_dates():
+    unlike = pd.concat([weekly(), weekly(seed=1).eval("price = 5*price")])
+    assert "differ widely" in warned(unlike, *POWER)[1]
+    assert "till lines" in warned(with_bulk_buyers(till([3])).drop(columns="date"), *POWER)[1]
+
+
+def test_a_refusal_repeats_the_warning_that_explains_it():
+    sales = pd.concat(weekly().assign(code=k, price=k, units=50) for k in (2, 3))
+    with pytest.raises(pc.ModelError, match="'code' has 2 values"):
+        pc.fit(sales, *POWER)
+
+
+def test_quarters_do_not_displace_finer_periods():
+    sales = weekly().assign(quarter=lambda s: s.date.dt.quarter)
+    for table in (sales.rename(columns={"date": "Posted"}), sales.drop(columns="date")):
+        assert len(pc.fit(table, *LINE).periods["units"]) == 60
 
 
 def test_a_far_price_that_the_sales_bear_out_is_kept():
