@@ -10,15 +10,21 @@ from pricecycle.numeric.arithmetic import Array
 
 
 def average_profit(mean_phi: Array, mean_mu: Array, a: Array, S: Array, held: Array) -> Array:
-    """V by (4). `held` is `holding_slope`."""
+    """Return the average profit V by (4), where `held` is the result of `holding_slope`."""
     return (mean_phi - a - S * held) / mean_mu
 
 
 def holding_slope(hw: Array, mu: Array, mean: Callable[[Array], Array]) -> Array:
-    """The holding cost of a unit sold, for each unit of S. By (6), it is −a′(S) at the best S."""
+    """Return the holding cost of a unit sold, for each unit of S.
+
+    By (6), it is −a′(S) at the best S.
+    """
     return mean(hw * mu)
 
 
 def time_cost(hw: Array, S: Array, V: Array) -> Array:
-    """y = hSw_n + V, what time costs in a period. By (10), it is φ′(μ_n) at the best price."""
+    """Return y = hSw_n + V, the cost of time in a period.
+
+    By (10), it is φ′(μ_n) at the best price.
+    """
     return hw * S + V

@@ -18,19 +18,19 @@ from pricecycle.symbolic.economics import END_STOCK, QUANTITY, STOCK
 
 @cache
 def unit_profit() -> sp.Expr:
-    """The profit on a unit, in a period whose mean stock is `STOCK`."""
+    """Return the profit on a unit, in a period whose mean stock is `STOCK`."""
     centred = economics.average_period().profit.xreplace({END_STOCK: STOCK - QUANTITY / 2})
     return sp.expand_mul(centred / QUANTITY)
 
 
 @cache
 def holding_rate() -> sp.Expr:
-    """The h of (4): what one more unit of mean stock costs for a unit of time."""
+    """Return the h of (4): what one more unit of mean stock costs for a unit of time."""
     return -unit_profit().diff(STOCK) / economics.unit_time()
 
 
 def structured_period() -> tuple[sp.Expr, sp.Expr]:
-    """The profit and the duration that (4) takes a period to have."""
+    """Return the profit and the duration that (4) takes a period to have."""
     mu, mean_stock = economics.unit_time(), END_STOCK + QUANTITY / 2
     profit = QUANTITY * (economics.unit_margin() - holding_rate() * mean_stock * mu)
     return profit, QUANTITY * mu

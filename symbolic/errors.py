@@ -28,20 +28,20 @@ class NoOptimumError(PricecycleError):
 
 
 def closest(name: str, known: Iterable[str]) -> str | None:
-    """The known name that `name` is most likely a misspelling of."""
+    """Return the known name that `name` is most likely a misspelling of."""
     folded = {k.casefold(): k for k in known}
     matches = get_close_matches(name[:80].casefold(), folded, n=1, cutoff=0.6)
     return folded[matches[0]] if matches else None
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """A sentence to append to a message, or nothing where no known name is close."""
+    """Return a sentence that suggests a close known name, or "" if there is none."""
     match = closest(name, known)
     return f" Did you mean {match!r}?" if match else ""
 
 
 def quoted(value: object, width: int = 60) -> str:
-    """A user's value for a message: short, and with control characters escaped."""
+    """Quote a user's value for a message, shortened and with control characters escaped."""
     try:
         text = repr(value)
     except ValueError:  # Python declines to print very long integers.

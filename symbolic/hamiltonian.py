@@ -22,7 +22,7 @@ MARGINAL_SLOPE = sp.Dummy("dw", real=True)  # w′.
 
 @cache
 def value_drift() -> sp.Expr:
-    """The expected change in the value of the stock per unit of time (Itô's formula)."""
+    """Return the expected change in the value of the stock per unit of time (Itô's formula)."""
     root_time, shock, value = sp.Dummy("t", positive=True), sp.Dummy("Z"), sp.Function("v")
     later = value(STOCK - RATE * root_time**2 - VOLATILITY * root_time * shock)
     per_time = (later.diff(root_time, 2) / 2).subs(root_time, 0).doit()
@@ -32,14 +32,14 @@ def value_drift() -> sp.Expr:
 
 @cache
 def hamiltonian() -> sp.Expr:
-    """What a price earns per unit of time, with the change in the value of the stock."""
+    """Return what a price earns per unit of time, with the change in the value of the stock."""
     period = economics.average_period()
     return period.revenue / period.duration + value_drift()
 
 
 @cache
 def unit_terms() -> tuple[sp.Expr, sp.Expr, sp.Expr]:
-    """p, μ and m, for which the equation reads w = max of [p − (V + H)μ + mw′]."""
+    """Return p, μ and m, for which the equation reads w = max of [p − (V + H)μ + mw′]."""
     mu = -1 / hamiltonian().diff(MARGINAL_VALUE)
     price = mu * hamiltonian().xreplace({MARGINAL_VALUE: sp.S.Zero, MARGINAL_SLOPE: sp.S.Zero})
     return price, mu, mu * hamiltonian().diff(MARGINAL_SLOPE)

@@ -54,7 +54,7 @@ class Simulation(Displayed):
     _model: Definition | None = field(default=None, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
-        """The attributes, for strict JSON."""
+        """Return the attributes, for strict JSON."""
         numbers = ("profit", "standard_error", "expected_profit")
         return {name: json_number(getattr(self, name)) for name in numbers} | {
             "cycles": self.cycles,

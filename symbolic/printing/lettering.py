@@ -81,7 +81,9 @@ _NAME = re.compile(
 
 
 def printable(text: str) -> str:
-    """`text` on one line, with control characters spelt out so that no terminal obeys them."""
+    """Return `text` on one line, with control characters spelt out so that no terminal obeys
+    them.
+    """
     return "".join(c if c.isprintable() else " " if c.isspace() else ascii(c)[1:-1] for c in text)
 
 
@@ -96,7 +98,7 @@ def latex_text(text: str) -> str:
 
 
 def _letters(word: str) -> list[str]:
-    """The characters of `word`, each with the combining marks that follow it."""
+    """Return the characters of `word`, each with the combining marks that follow it."""
     letters: list[str] = []
     for character in word:
         if letters and unicodedata.combining(character):
@@ -136,7 +138,7 @@ def _accented(base: str, marks: list[str]) -> str:
 
 
 def _stacked(command: str, letter: str) -> str:
-    """A hook, or an accent above a Greek letter or above another accent."""
+    """Write LaTeX for a hook, or for an accent above a Greek letter or another accent."""
     low = letter.islower() and (letter.startswith(r"\ensuremath") or "{" not in letter)
     lift = 0.45 * (not low) + 0.25 * (command == _HOOK)
     accent = rf"\raisebox{{{lift:g}ex}}{{\{command}{{}}}}"
@@ -167,7 +169,10 @@ def _letter(name: str) -> _Letter | None:
 
 
 def latex_name(name: str, *, unicode: bool = False, quoted: bool = False) -> str:
-    """A symbol's name in mathematics. `unicode` is for MathJax, which has every letter."""
+    """Write a symbol's name in LaTeX mathematics.
+
+    `unicode` is for MathJax, which has any letter.
+    """
     if quoted and unicode:
         return r"\text{“}\mathrm{" + quoted_name(name)[1:-1].replace("_", r"\_") + r"}\text{”}"
     if quoted:
@@ -194,18 +199,21 @@ def latex_name(name: str, *, unicode: bool = False, quoted: bool = False) -> str
 
 
 def unmasked(name: str) -> str:
-    """`name` with each letter replaced by the usual one that it is mistaken for."""
+    """Return `name` with each letter replaced by the usual one that it is mistaken for."""
     return unicodedata.normalize("NFKC", name).translate(_MASKS)
 
 
 def quoted_name(name: str) -> str:
-    """A name as it was typed, in quotation marks. A letter that mimics another shows its code."""
+    """Write a name as it was typed, in quotation marks.
+
+    A letter that mimics another shows its code.
+    """
     shown = (c if unmasked(c) == c else f"[U+{ord(c):04X}]" for c in printable(name))
     return f"“{''.join(shown)}”"
 
 
 def text_name(name: str) -> str:
-    """A symbol's name for a terminal, with Greek letters as such."""
+    """Write a symbol's name for a terminal, with Greek letters as such."""
     parts = _letter(name)
     if parts is None or not (parts.marks or not parts.letter.isascii()):
         return printable(name)

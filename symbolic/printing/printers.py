@@ -32,7 +32,7 @@ def latex(expr: sp.Basic, *, unicode: bool = False) -> str:
 
 
 def text(expr: sp.Basic) -> str:
-    """One line for a terminal."""
+    """Write an expression on one line, for a terminal."""
     return _Text(Homographs.around(expr)).doprint(_in_notation(expr))
 
 
@@ -41,7 +41,7 @@ def _in_notation(expr: sp.Basic) -> sp.Basic:
 
 
 def ordered_terms(expr: sp.Expr) -> list[sp.Expr]:
-    """The terms of a sum, with those that are added before those that are taken away."""
+    """Return the terms of a sum, with those that are added before those that are taken away."""
     terms = sorted(
         sp.Add.make_args(expr),
         key=lambda term: (_size(term), sp.default_sort_key(term.as_coeff_Mul()[1])),
@@ -54,7 +54,7 @@ def _size(expr: sp.Basic) -> int:
 
 
 def _decimal(number: sp.Expr) -> str | None:
-    """0.134 for 67/500, which is how it was typed. Halves, thirds and 1/1000 stay fractions."""
+    """Write 67/500 as 0.134, which is how it was typed. Halves, thirds and 1/1000 give None."""
     if not number.is_Rational or number.q % 5 or abs(number.p) == 1 or 10**12 % number.q:
         return None
     return f"{Decimal(f'{number.p * 10**12 // number.q}e-12'):f}".rstrip("0")
@@ -72,7 +72,7 @@ def _factor_rank(factor: sp.Expr) -> tuple[float, str] | tuple[float, str, objec
 
 
 def _fraction(expr: sp.Expr) -> tuple[str, list[sp.Expr], list[sp.Expr]]:
-    """A product's sign, and the factors above and below the line."""
+    """Return a product's sign, and the factors above and below the line."""
     sign, above, below = 1, [], []
     for factor in sp.Mul.make_args(expr):
         if factor.is_Number and factor.is_extended_negative:
@@ -89,7 +89,9 @@ def _fraction(expr: sp.Expr) -> tuple[str, list[sp.Expr], list[sp.Expr]]:
 
 
 def _arranged(above: list[sp.Expr], below: list[sp.Expr]) -> tuple[list[sp.Expr], list[sp.Expr]]:
-    """The factors in order, with one root in place of the several that SymPy splits it into."""
+    """Return the factors in order, with one root in place of the several that SymPy splits it
+    into.
+    """
     tops, bottoms = ([f for f in fs if f.is_Pow and f.exp == sp.S.Half] for fs in (above, below))
     for number in [f for f in tops if f.is_number and f.base in below and len(tops) > 1][:1]:
         tops, bottoms = [f for f in tops if f != number], [*bottoms, number]  # √2/2 is 1/√2.
@@ -125,7 +127,7 @@ class _Notation:
     _print_Dummy = _print_Symbol
 
     def _alternatives(self, expr: sp.Min | sp.Max) -> str:
-        """The shortest first, since SymPy's order differs between its versions."""
+        """Print the arguments shortest first, since SymPy's order differs between its versions."""
         return ", ".join(sorted(map(self._print, expr.args), key=lambda part: (len(part), part)))
 
     def _print_Indexed(self, expr: sp.Indexed) -> str:
@@ -168,7 +170,7 @@ class _Notation:
     _print_NormalCDF = _print_NormalDensity = _print_NormalQuantile = _normal
 
     def _between(self, both: sp.And) -> str | None:
-        """1 < k < 2, for two bounds on one symbol."""
+        """Print two bounds on one symbol as 1 < k < 2, or return None for any other condition."""
         for low, high in permutations(both.args) if len(both.args) == 2 else ():
             ordered = isinstance(low, sp.Gt | sp.Ge) and isinstance(high, sp.Lt | sp.Le)
             if ordered and low.lhs.is_Symbol and low.lhs == high.lhs:
@@ -336,7 +338,7 @@ class _Latex(_Notation, LatexPrinter):
         return LatexPrinter._print(self, expr, **settings)
 
     def _print_LambertW(self, expr: sp.Expr, exp: None = None) -> str:
-        """A branch other than the principal one, which only an inverse can hold."""
+        """Print a branch of W other than the principal one, which only an inverse can hold."""
         argument, branch = map(self._print, expr.args)
         return rf"\operatorname{{W}}_{{{branch}}}{self._bracketed(argument)}"
 

@@ -70,7 +70,10 @@ def _beta_series(a: arb, b: arb, u: arb_series) -> arb_series:
 
 
 def _gamma_tail(a: sp.Expr, u: sp.Expr, side: int, *, upper: bool) -> Asymptote | None:
-    """Q over the density is the mean of (1 + T/u)^(a − 1), for an exponential T."""
+    """Return the asymptote at ∞.
+
+    Q over the density is the mean of (1 + T/u)^(a − 1), for an exponential T.
+    """
     if side < 0:
         return None
     return Asymptote(

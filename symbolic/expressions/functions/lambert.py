@@ -58,7 +58,7 @@ def _series() -> list[float]:
 
 
 def _asymptote(u: sp.Expr, side: int) -> Asymptote | None:
-    """From e on, W(u) lies between log(u)/2 and log(u)."""
+    """Return the asymptote at ∞: from e on, W(u) lies between log(u)/2 and log(u)."""
     return Asymptote(term=sp.log(u), ratio=(sp.S.Half, sp.S.One), start=3) if side > 0 else None
 
 
