@@ -92,8 +92,8 @@ class _WindowSearch:
         if self._relaxed_cost is None:
             centre = min(max(self._guess, float(span[0])), float(span[1]))
             return _Unsolved(abs(centre - self._guess), span, centre, doubt=_NO_RELAXATION)
-        if (centre := first_doubt(cost, *span)) is not None:
-            return _Unsolved(-math.inf, span, centre, doubt=_MAY_BE_NEGATIVE)
+        if (suspect := first_doubt(cost, *span)) is not None:
+            return _Unsolved(-math.inf, span, suspect, doubt=_MAY_BE_NEGATIVE)
         relaxed = self._solved_with(self._relaxed_cost, span)
         return _Unsolved(-float(relaxed.profit), span, _quantity(relaxed), relaxed)
 

@@ -138,6 +138,13 @@ def test_masked_entries_stay_masked(backend):
 
 
 @pytest.mark.slow
+def test_a_large_grid_that_lies_wholly_on_steps():
+    tenths = np.arange(1, 100_001)
+    profit = derived(order_cost="5S + ceil(S/m)", parameters={"m": 0.1}).lambdify()
+    S = tenths / 10
+    assert np.allclose(profit(S, 28), 22 * (23 - tenths / S) - S / 2, rtol=1e-12, atol=1e-9)
+
+
 def test_the_hessian_of_many_prices():
     derivation = derived(60, volatility=10)
     at = np.r_[70, np.linspace(26, 29, 60)]
