@@ -13,12 +13,13 @@ from typer import Argument, Exit
 from pricecycle.analysis.executors import as_executor
 from pricecycle.cli import options as opt
 from pricecycle.cli.fitted import headline, model_file, product_rows, table_writer
+from pricecycle.cli.model_options import ModelSource, takes_fields
 from pricecycle.cli.options import OUTPUT, Text, option_name, text_option
 from pricecycle.cli.output import display_format, replacing, say, show
 from pricecycle.cli.pictures import Plot, require_picture, save_picture
 from pricecycle.cli.workers import Scheduler, Workers, executor_for
 from pricecycle.fitting.fit import DECIMAL_MARKS, Fit, Method, require_resampling
-from pricecycle.fitting.products import assessed, fit_products, latest_costs
+from pricecycle.fitting.products import assessed, fit_products, latest_costs, with_costs
 from pricecycle.inputs.definition import instance_of
 from pricecycle.inputs.fields import number
 from pricecycle.inputs.sales import Product, Rows, SalesFormat, read_sales
@@ -32,7 +33,9 @@ _SHOWN = 10
 Several = list[str] | None
 
 
+@takes_fields(but=("demand", "inverse_demand", "volatility"))
 def fit(
+    source: ModelSource,
     sales: Annotated[Path, Argument(metavar="SALES", help="CSV or a workbook.")],
     demand: Annotated[Text, text_option("F", _FORMS, "In p. By default, the usual forms.")] = None,
     volatility: Annotated[
@@ -85,18 +88,11 @@ def fit(
     ] = None,
     encoding: Annotated[Text, text_option("NAME", _INPUT, "The code page, if not Western.")] = None,
     sheet: Annotated[Text, text_option("NAME", _INPUT, "The sheet of a workbook.")] = None,
-    order_cost: Annotated[
-        Text, text_option("F", _DECISION, "In S and columns, such as 50 + cost*S.")
-    ] = None,
-    holding_cost: Annotated[Text, text_option("F", _DECISION, "Of a unit, for one period.")] = None,
-    backorder_cost: Annotated[Text, text_option("COST", _DECISION, "Allow backorders.")] = None,
-    discount_rate: Annotated[Text, text_option("RATE", _DECISION, "For one period.")] = None,
-    price_range: Annotated[
-        Text, text_option("LOW,HIGH", _DECISION, "By default, the prices seen.")
-    ] = None,
-    order_range: Annotated[Text, text_option("LOW,HIGH", _DECISION, "Limits on an order.")] = None,
     n_prices: Annotated[
-        int | None, text_option("N", _DECISION, "How many prices.", "--n-prices", "-n")
+        Text, text_option("N", _DECISION, "How many prices, or best.", "--n-prices", "-n")
+    ] = None,
+    price_menu: Annotated[
+        Text, text_option("P,P,...", _DECISION, "Choose each price from these.")
     ] = None,
     draws: Annotated[
         int | None, text_option("COUNT", _DECISION, "How many resampled fits.")
@@ -115,7 +111,10 @@ def fit(
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Fit demand and volatility to sales. With costs, decide the price and the order."""
+    """Fit demand and volatility to sales. With costs, decide the price and the order.
+
+    A name in a cost takes the latest value in its column. The unit of time is one period.
+    """
     spec = display_format(as_json, latex, standalone)
     if by and (plot or spec not in ("text", "json")):
         raise ModelError("--by gives a table, and cannot be used with --plot or LaTeX.")
@@ -129,15 +128,9 @@ def fit(
         at=opt.pairs("--at", at),
         start={k: float(number(f"--start {k}", v)) for k, v in opt.pairs("--start", start).items()},
     )
-    fields = _given(
-        order_cost=order_cost,
-        holding_cost=holding_cost,
-        backorder_cost=backorder_cost,
-        discount_rate=discount_rate,
-        price_range=opt.ends("--price-range", price_range),
-        order_range=opt.ends("--order-range", order_range),
-    )
-    deciding, cost_columns = _deciding(fields, _given(n_prices=n_prices, draws=draws, seed=seed))
+    fields = source.arguments() if source.options else {}
+    options = opt.policy(n_prices=n_prices, price_menu=price_menu, draws=draws, seed=seed)
+    deciding, cost_columns = _deciding(fields, options)
     given = SalesFormat(
         price=price,
         units=units,
@@ -169,10 +162,6 @@ def fit(
         _decide_and_show(found, deciding, costs, executor, spec)
 
 
-def _given(**options: Any) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if value is not None}
-
-
 def _warn(doubts: list[str]) -> None:
     for doubt in doubts:
         say(f"Warning: {doubt}")
@@ -188,16 +177,19 @@ def _deciding(
     fields: Mapping[str, Any], options: Mapping[str, Any]
 ) -> tuple[dict[str, Any] | None, tuple[str, ...]]:
     """Return the checked arguments of `decide`, or None, and the names that columns must set."""
-    asked = [*fields, *options]
-    if not asked:
+    if not (fields or options):
         return None, ()
-    if missing := [name for name in ("order_cost", "holding_cost") if name not in fields]:
-        raise ModelError(
-            f"{option_name(asked[0])} needs {' and '.join(map(option_name, missing))}."
-        )
-    names = instance_of(Model(demand="p^-2", **fields)).spec.parameters
-    require_resampling(**options)
-    return {**fields, **options}, tuple(symbol.name for symbol in names)
+    try:
+        instance = instance_of(Model(demand="p^-2", **fields))
+    except ModelError as error:
+        missing = [name for name in ("order_cost", "holding_cost") if name not in fields]
+        if not (missing and str(error).endswith("is missing.")):
+            raise
+        raise ModelError(f"A decision needs {' and '.join(map(option_name, missing))}.") from None
+    require_resampling(**{name: value for name, value in options.items() if name != "price_menu"})
+    known = {*instance.values, *fields.get("decisions", ())}
+    names = (symbol.name for symbol in instance.spec.parameters)
+    return {**fields, **options}, tuple(name for name in names if name not in known)
 
 
 def _decide_and_show(
@@ -213,7 +205,7 @@ def _decide_and_show(
         say(f"The costs use the latest value in the column {name}, {value:g}.")
     if deciding is not None:
         try:
-            decision = found.decide(**deciding, parameters=costs, executor=executor)
+            decision = found.decide(**with_costs(deciding, costs), executor=executor)
         except PricecycleError as error:
             show(replace(outcome, message=str(error)), spec)
             if str(error) in found.warnings:

@@ -39,18 +39,27 @@ def model_file(fit: FitResult, fields: Mapping[str, Any], costs: Mapping[str, fl
         fit._caveat,
     ]
     entries = {"demand": fit.demand, "volatility": fit.volatility, "price_range": fit.price_range}
+    entries |= fields
+    if "rate_range" in fields:
+        del entries["price_range"]
+    notes = dict.fromkeys(costs, "The latest in its column")
+    notes |= {name: f"Standard error {error:.3g}" for name, error in fit.standard_errors.items()}
     lines = [f"# {line}" for text in remarks for line in textwrap.wrap(printable(text), 96)]
-    lines += [
-        f"{k} = {json.dumps(v, ensure_ascii=False)}" for k, v in {**entries, **fields}.items()
-    ]
+    lines += [_entry(key, value) for key, value in entries.items() if key != "parameters"]
     if not fields:
         lines += ["# Add the costs:", '# order_cost = "100 + 5S"', "# holding_cost = 1"]
     lines += ["", "[parameters]"]
-    for name, value in {**costs, **fit.parameters}.items():
-        key, error = name if name.isascii() else f'"{name}"', fit.standard_errors.get(name)
-        source = "The latest in its column" if error is None else f"Standard error {error:.3g}"
-        lines.append(f"{key} = {value!r}  # {source}")
+    for name, value in {**fields.get("parameters", {}), **costs, **fit.parameters}.items():
+        lines.append(_entry(name, value) + (f"  # {notes[name]}" if name in notes else ""))
     return "\n".join(lines) + "\n"
+
+
+def _entry(key: str, value: Any) -> str:
+    """Return one key with its value in TOML."""
+    text = json.dumps(value, ensure_ascii=False)
+    if isinstance(value, Mapping):
+        text = f"{{{', '.join(_entry(*pair) for pair in value.items())}}}"
+    return f"{key if key.isascii() else json.dumps(key, ensure_ascii=False)} = {text}"
 
 
 @contextmanager

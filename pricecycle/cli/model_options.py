@@ -1,8 +1,8 @@
 """The options that describe a model. There is one for each field, generated from `FIELDS`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
-from functools import wraps
+from functools import partial, wraps
 from inspect import Parameter, signature
 from pathlib import Path
 from typing import Annotated, Any
@@ -97,19 +97,28 @@ def takes_a_model(*, needs_file: bool = False) -> Callable[[Callable[..., None]]
         annotation=Annotated[Path | None, argument],
     )
 
-    def decorate(command: Callable[..., None]) -> Any:
-        @wraps(command)
-        def run(*, model_file: Path | None, **options: Any) -> None:
-            given = {field: value for field in FIELDS if (value := options.pop(field)) is not None}
-            command(ModelSource(model_file, given), **options)
+    return partial(_with_options, arguments=[file], fields=FIELDS)
 
-        _, *own = signature(command).parameters.values()
-        listed = [file, *map(_parameter, FIELDS), *(p.replace(kind=file.kind) for p in own)]
-        run.__signature__ = signature(command).replace(parameters=listed)  # type: ignore[attr-defined]
-        run.__annotations__ = {parameter.name: parameter.annotation for parameter in listed}
-        return run
 
-    return decorate
+def takes_fields(*, but: Collection[str]) -> Callable[[Callable[..., None]], Any]:
+    """Return a decorator like `takes_a_model`, with no model file and without some fields."""
+    return partial(_with_options, arguments=[], fields=[f for f in FIELDS if f not in but])
+
+
+def _with_options(
+    command: Callable[..., None], arguments: Sequence[Parameter], fields: Sequence[str]
+) -> Any:
+    @wraps(command)
+    def run(*, model_file: Path | None = None, **options: Any) -> None:
+        given = {field: value for field in fields if (value := options.pop(field)) is not None}
+        command(ModelSource(model_file, given), **options)
+
+    _, *own = signature(command).parameters.values()
+    by_keyword = (parameter.replace(kind=Parameter.KEYWORD_ONLY) for parameter in own)
+    listed = [*arguments, *map(_parameter, fields), *by_keyword]
+    run.__signature__ = signature(command).replace(parameters=listed)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in listed}
+    return run
 
 
 def _parameter(field: str) -> Parameter:

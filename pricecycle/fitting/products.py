@@ -60,6 +60,11 @@ def latest_costs(rows: Rows) -> dict[str, float]:
     return costs
 
 
+def with_costs(deciding: Mapping[str, Any], costs: Mapping[str, float]) -> dict[str, Any]:
+    """Return the arguments of `Fit.decide`, with the values from columns among its parameters."""
+    return {**deciding, "parameters": {**deciding.get("parameters", {}), **costs}}
+
+
 def _outcome(rows: Rows, method: Method, deciding: Mapping[str, Any] | None) -> Outcome:
     outcome = Outcome()
     try:
@@ -68,7 +73,7 @@ def _outcome(rows: Rows, method: Method, deciding: Mapping[str, Any] | None) -> 
             return outcome
         outcome = replace(outcome, costs=latest_costs(rows))
         with already_warned():  # The costs were read once before, for all products.
-            decision = fit.decide(**deciding, parameters=outcome.costs, progress=False)
+            decision = fit.decide(**with_costs(deciding, outcome.costs), progress=False)
         _ = decision.gain  # The worker solves for it, and not the process that writes the table.
         return replace(outcome, decision=decision)
     except PricecycleError as error:

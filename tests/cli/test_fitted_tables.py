@@ -58,6 +58,22 @@ def test_each_product_in_each_store_is_decided_at_its_latest_cost(run):
     assert "tea / S" in json.loads(run(f"fit s.csv --by item --by store {POWER} --json").out)
 
 
+@pytest.mark.parametrize(
+    "fields",
+    [
+        "--lead-time L --set L=2 --service-level 0.95 --price-menu 1.7,1.9",
+        "--running-cost A --decay-rate 0.1/(1+A) --decision A=0,5 --rate-range 400,600",
+    ],
+)
+def test_any_field_is_an_option_and_goes_into_the_model_file(run, fields):
+    pd.read_csv("s.csv").head(40).to_csv("s.csv", index=False)
+    done = run(f"fit s.csv {POWER} {COSTS} {fields} --draws 19 --json -o m.toml")
+    decided = json.loads(done.out)["decision"]["solution"]
+    solved = pc.Model.load("m.toml").solve(price_menu=[1.7, 1.9] if "menu" in fields else None)
+    assert solved.profit == pytest.approx(decided["profit"])
+    assert solved.reorder_point > 800 or solved.decisions["A"] > 0
+
+
 def test_each_warning_is_printed_once(run):
     assert run(f"fit s.csv --by item {POWER}").err.count("'store' has 2 values") == 1
     sales = pd.read_csv("s.csv").groupby(["item", "store"]).head(15)
