@@ -221,7 +221,7 @@ def _range(default: Range, ends: object, given: Collection[str]) -> Range:
     if isinstance(ends, str | Mapping | set) or not isinstance(ends, Collection) or len(ends) != 2:
         raise ModelError(f"{default.field} must be a pair (low, high), not {quoted(ends)}.")
     low, high = ends
-    words = ("inf", "+inf", "infinity", "oo", "∞")
+    words = ("inf", "+inf", "infinity", "oo", "∞", r"\infty")
     endless = (
         high.strip().lower() in words
         if isinstance(high, str)
