@@ -37,67 +37,67 @@ _Value: TypeAlias = str | float | sp.Expr
 
 
 def linear(*, a: _Value = "a", b: _Value = "b") -> str:
-    """a − bp: reservation prices are uniform up to a/b."""
+    """Return a − bp: reservation prices are uniform up to a/b."""
     return _filled("{a} - {b}*p", a=a, b=b)
 
 
 def quadratic(*, a: _Value = "a", b: _Value = "b") -> str:
-    """a − bp²."""
+    """Return a − bp²."""
     return _filled("{a} - {b}*p^2", a=a, b=b)
 
 
 def linear_power(*, a: _Value = "a", b: _Value = "b", k: _Value = "k") -> str:
-    """(a − bp)^k."""
+    """Return (a − bp)^k."""
     return _filled("({a} - {b}*p)^{k}", a=a, b=b, k=k)
 
 
 def exponential(*, a: _Value = "a", b: _Value = "b") -> str:
-    """a·exp(−bp): reservation prices are exponential, with mean 1/b."""
+    """Return a·exp(−bp): reservation prices are exponential, with mean 1/b."""
     return _filled("{a}*exp(-{b}*p)", a=a, b=b)
 
 
 def semi_log(*, a: _Value = "a", b: _Value = "b") -> str:
-    """a − b·ln p."""
+    """Return a − b·ln p."""
     return _filled("{a} - {b}*log(p)", a=a, b=b)
 
 
 def power(*, beta: _Value = "beta", delta: _Value = "delta") -> str:
-    """βp^−δ: the elasticity is δ at every price."""
+    """Return βp^−δ: the elasticity is δ at every price."""
     return _filled("{beta}*p^(-{delta})", beta=beta, delta=delta)
 
 
 def lomax(*, M: _Value = "M", s: _Value = "s", k: _Value = "k") -> str:
-    """M(1 + p/s)^−k: a market of size M, with a power tail."""
+    """Return M(1 + p/s)^−k: a market of size M, with a power tail."""
     return _filled("{M}*(1 + p/{s})^(-{k})", M=M, s=s, k=k)
 
 
 def logit(*, M: _Value = "M", m: _Value = "m", s: _Value = "s") -> str:
-    """A market of size M whose reservation prices are logistic, with median m and scale s."""
+    """Return M·P(W > p) for a logistic reservation price W with median m and scale s."""
     return _filled("{M}/(1 + exp((p - {m})/{s}))", M=M, m=m, s=s)
 
 
 def probit(*, M: _Value = "M", m: _Value = "m", s: _Value = "s") -> str:
-    """A market of size M whose reservation prices are normal, with mean m and deviation s."""
+    """Return M·P(W > p) for a normal reservation price W with mean m and deviation s."""
     return _filled("{M}*normcdf(({m} - p)/{s})", M=M, m=m, s=s)
 
 
 def log_logistic(*, M: _Value = "M", s: _Value = "s", k: _Value = "k") -> str:
-    """A market of size M whose reservation prices are log-logistic, with median s and shape k."""
+    """Return M·P(W > p) for a log-logistic reservation price W with median s and shape k."""
     return _filled("{M}/(1 + (p/{s})^{k})", M=M, s=s, k=k)
 
 
 def weibull(*, M: _Value = "M", s: _Value = "s", k: _Value = "k") -> str:
-    """A market of size M whose reservation prices are Weibull, with scale s and shape k."""
+    """Return M·P(W > p) for a Weibull reservation price W with scale s and shape k."""
     return _filled("{M}*exp(-(p/{s})^{k})", M=M, s=s, k=k)
 
 
 def gompertz(*, M: _Value = "M", eta: _Value = "eta", b: _Value = "b") -> str:
-    """A market of size M whose reservation prices are Gompertz, with shape η and rate b."""
+    """Return M·P(W > p) for a Gompertz reservation price W with shape η and rate b."""
     return _filled("{M}*exp(-{eta}*(exp({b}*p) - 1))", M=M, eta=eta, b=b)
 
 
 def willingness_to_pay(distribution: sp.Expr, market: _Value = "M") -> sp.Expr:
-    """market·P(W > p), for a continuous random variable W of `sympy.stats`.
+    """Return market·P(W > p), for a continuous random variable W of `sympy.stats`.
 
     W may be shifted and scaled, as in `20 + 3*StudentT("W", 4)`, and its parameters may be symbols.
     The result is a SymPy expression in those same symbols.

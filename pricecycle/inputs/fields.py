@@ -242,9 +242,10 @@ def _is_infinite(value: object) -> bool:
 def _require_variables(spec: Specification, given: Collection[str]) -> None:
     """Refuse a formula that lacks its variable and has a name that looks like it, as in a - bp."""
     formulas = dict(spec.formulas())
-    fields = ((spec.curve_field, spec.variable), ("volatility", RATE), ("order_cost", LEVEL))
+    fields = [(spec.curve_field, spec.variable), ("volatility", RATE), ("order_cost", LEVEL)]
+    fields += [(name, own) for name, _ in spec.optional if (own := VARIANTS[name].variable)]
     for field, variable in fields:
-        spellings = [name for name, symbol in VARIABLES.items() if symbol == variable]
+        spellings = [name for name, s in VARIABLES.items() if s == variable] or [variable.name]
         unset = sorted(s.name for s in formulas[field].free_symbols if s.name not in given)
         for name, spelling in product(() if formulas[field].has(variable) else unset, spellings):
             factor = name.removesuffix(spelling)

@@ -208,7 +208,7 @@ def _along_the_curve(requirement: Requirement, axis: Axis, spec: Specification) 
 
 
 def _rates(axis: Axis, spec: Specification) -> Span:
-    """From the least to the greatest demand rate within the range."""
+    """Return the span from the least to the greatest demand rate within the range."""
     own = axis.along(spec.variable)
     branches = demand_branches(own, spec)
     if any(branch is None or branch is sp.nan for _, branch in branches):

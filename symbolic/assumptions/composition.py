@@ -27,7 +27,7 @@ _SHIFT = (
 
 
 def reciprocal_curvature(curve: sp.Expr, x: sp.Symbol, weight: sp.Expr = 2) -> sp.Expr:
-    """Δ, which has the sign of (1/λ)″."""
+    """Return Δ, which has the sign of (1/λ)″."""
     slope = derivative(curve, x)
     return weight * slope**2 - curve * derivative(slope, x)
 
@@ -35,7 +35,7 @@ def reciprocal_curvature(curve: sp.Expr, x: sp.Symbol, weight: sp.Expr = 2) -> s
 def by_parts(
     curve: sp.Expr, x: sp.Symbol, weight: sp.Expr, prover: Prover
 ) -> tuple[ProofStep, ...] | None:
-    """The argument that Δ is positive wherever the prover's facts hold, if the parts give one."""
+    """Return a proof from the curve's parts that Δ is positive, or None if they give none."""
     with suppress(Unsettled, BudgetSpent):
         return _composed(curve, x, weight, prover.with_budget(_STEPS))
     return None
@@ -68,7 +68,7 @@ def _composed(
 def _convex(
     part: sp.Expr, x: sp.Symbol, weight: sp.Expr, prover: Prover, *, strictly: bool = False
 ) -> tuple[ProofStep, ...]:
-    """That a part is positive and falls, and that its reciprocal is convex."""
+    """Prove that a part is positive and falls, and that its reciprocal is convex."""
     if prover.strict_sign(part) != 1 or prover.strict_sign(derivative(part, x)) != -1:
         raise Unsettled
     delta = reciprocal_curvature(part, x, weight)

@@ -32,7 +32,7 @@ _MOST_DIGITS = 12
 def by_density(
     axis: Axis, curve: sp.Expr, delta: sp.Expr, span: Span, weight: sp.Expr
 ) -> list[Span] | None:
-    """The sign table of Δ on a span where the curve is analytic, if the density gives it."""
+    """Return the sign table of Δ on an analytic span, or None if the density does not give it."""
     x, low, high = axis.variable, axis.exact(span.low), axis.exact(span.high)
     density = with_related_exponentials(-derivative(curve, x), x)
     if not _is_simpler(density, curve, x):
@@ -55,7 +55,7 @@ def by_density(
 def _with_tail(
     axis: NumericAxis, curve: sp.Expr, density: sp.Expr, delta: sp.Expr, span: Span, weight: sp.Expr
 ) -> list[Span] | None:
-    """For numbers, the density settles the last stretch, where the terms of Δ may cancel."""
+    """Settle the last stretch, where the terms of Δ may cancel, by the density. Bisect the rest."""
     x = axis.variable
     trial = NumericAxis(x, axis.prover.with_budget(_STEPS), Budget(_WORK))
     with suppress(*UNDECIDED):
@@ -76,7 +76,7 @@ def _with_tail(
 
 
 def _plain_point(span: Span[Point]) -> Point:
-    """A short decimal just inside the low end of a span."""
+    """Return a short decimal just inside the low end of a span."""
     low = exact_value(span.low.ball.upper())
     for digits in range(_MOST_DIGITS):
         point = Point.at((sp.floor(low * 10**digits) + 1) / 10**digits)
@@ -113,7 +113,7 @@ def _is_complement(curve: sp.Expr, x: sp.Symbol) -> bool:
 
 
 def _decay(density: sp.Expr, x: sp.Symbol, weight: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-    """g = −f′/f, in which the density's powers cancel, and g² + 2g′ = (3f′² − 2ff″)/f²."""
+    """Return g = −f′/f, in which the density's powers cancel, and g² + 2g′ = (3f′² − 2ff″)/f²."""
     decay = tidy(-derivative(tidy(density), x) / tidy(density))
     return decay, decay**2 + weight / (weight - 1) * derivative(decay, x)
 
@@ -147,7 +147,7 @@ def _argument(
 
 
 def _has_sign(axis: Axis, expr: sp.Expr, span: Span, sign: int) -> list[Span] | None:
-    """The sign table of a formula, if it has that sign all over the span."""
+    """Return the sign table of a formula, if it has that sign all over the span."""
     table = axis.sign_table(expr, span)
     strict = len(table) == 1 and not table[0].has_zeros
     return table if strict and table[0].sign == sign else None

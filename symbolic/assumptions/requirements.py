@@ -81,7 +81,7 @@ class Finding:
         return False if False in outcomes else None if None in outcomes else True
 
     def good_spans(self) -> list[Span]:
-        """The longest intervals on which it holds."""
+        """Return the longest intervals on which the requirement holds."""
         spans: list[Span] = []
         going = False
         for result in self.results:
@@ -187,7 +187,7 @@ def _reciprocal_test(weight: sp.Expr, allowed: tuple[int, ...]) -> SignTest:
 
 
 def variability(spec: Specification) -> sp.Expr:
-    """ρ, in the rate. It is nan where σ is not real, which squaring a root would hide."""
+    """Return ρ in the rate. It is nan where σ is not real, which squaring a root would hide."""
     rho = spec.in_rate(economics.variability())
     roots = [f for f in sp.Mul.make_args(spec.volatility) if f.is_Pow and (2 * f.exp).is_odd]
     real = sp.And(*(root.base >= 0 for root in roots if not root.base.is_nonnegative))
@@ -220,7 +220,7 @@ def at_end(
     side: int,
     counts: Callable[[sp.Expr, End], bool | None],
 ) -> list[LocalResult]:
-    """The fault, if any, in a value of its own at the low (-1) or high (1) end of a range.
+    """Return any fault in the formula's own value at the low (-1) or high (1) end of a range.
 
     Given that value and the end, `counts` says whether the range includes it, or None if in doubt.
     """

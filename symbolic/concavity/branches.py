@@ -38,7 +38,7 @@ class Branch:
     inside: sp.Expr | None = None
 
     def along(self, generic: sp.Expr) -> sp.Expr:
-        """An expression from `economics`, or one in price and rate, on this branch."""
+        """Return an expression from `economics`, or one in price and rate, on this branch."""
         assert self.spec is not None
         return _along(self.spec, generic, self.inside)
 
@@ -107,7 +107,7 @@ class Branch:
 
 @lru_cache(maxsize=256)
 def price_branch(spec: Specification, inside: sp.Expr | None = None) -> Branch:
-    """For a model whose curve and volatility have no kinks."""
+    """Return the branch of prices for a model whose curve and volatility have no kinks."""
     # eᵘ/(1 + eᵘ) would overflow. Dividing by anything but an exponential could add a pole.
     curve = spec.curve.replace(lambda part: part.is_Mul, lambda part: in_lowest_terms(part, sp.exp))
     spec = replace(spec, curve=curve)

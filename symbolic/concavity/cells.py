@@ -70,7 +70,7 @@ class Cell:
         return Cell(self.branch, self.low, middle), Cell(self.branch, middle, self.high)
 
     def _curvature(self) -> arb:
-        """A ball around φ″(μ), not finite unless μ is strictly monotone."""
+        """Return a ball around φ″(μ), which is not finite unless μ is strictly monotone."""
         within_reach = all(k.is_known and k.mu < _LONGEST for k in (self.low, self.high))
         if not (within_reach and self.span.bounded):
             return arb.nan()
@@ -115,7 +115,7 @@ class Cell:
 
 
 def breakpoint_at(branch: Branch, point: Point) -> Breakpoint:
-    """The breakpoint where the branch is analytic. Elsewhere its values are not known."""
+    """Return the breakpoint where the branch is analytic. Elsewhere its values are not known."""
     finite = point.ball.is_finite()
     expansions = series(branch.values, branch.variable, point.ball, 2) if finite else None
     if expansions is None:
@@ -125,7 +125,7 @@ def breakpoint_at(branch: Branch, point: Point) -> Breakpoint:
 
 
 def _interval_overestimator(mu: Interval, phi: Interval, ratio: Interval) -> Overestimator:
-    """The lower of two lines over a cell: the greatest φ, and the greatest φ/μ times μ."""
+    """Bound a cell by the lower of two lines: the greatest φ, and the greatest φ/μ times μ."""
     first = min(max(mu.low, arb(0)), _LONGEST)
     endless = not mu.high < _LONGEST
     mus = [first] if endless else [first, mu.high]

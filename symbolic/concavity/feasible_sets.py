@@ -56,7 +56,7 @@ class FeasibleSet:
 
 
 def feasible_prices(spec: Specification) -> FeasibleSet:
-    """The prices of a model with values. Refuses a demand that rises, or is not real."""
+    """Return the prices of a model with values. Refuse a demand that rises, or is not real."""
     # Neither the order cost nor the extensions matter here, so models can share the work.
     bare = replace(spec, order_cost=sp.S.Zero, assume=(), order_range=ANY_ORDER)
     return _feasible_prices(bare, ctx.prec)
@@ -65,7 +65,7 @@ def feasible_prices(spec: Specification) -> FeasibleSet:
 def feasible_orders(
     spec: Specification, least: sp.Expr = sp.S.Zero, most: sp.Expr = sp.oo
 ) -> FeasibleSet:
-    """The order quantities of a model with values, from `least` to `most`."""
+    """Return the order quantities of a model with values, from `least` to `most`."""
     return _feasible_orders(spec.order_cost, least, most, ctx.prec)
 
 
@@ -112,7 +112,7 @@ def _branch_cell(branch: Branch, piece: Piece) -> Cell:
 
 
 def _end_breakpoint(branch: Branch, point: Point, side: int) -> Breakpoint:
-    """The breakpoint at a branch's end, by its limit where the branch is not analytic there."""
+    """Return the breakpoint at a branch's end, as a limit if the branch is not analytic there."""
     node = breakpoint_at(branch, point)
     if node.is_known or not point.ball.is_finite():
         return node
@@ -156,7 +156,7 @@ def _order_breakpoint(order_cost: sp.Expr, point: Point) -> Breakpoint | None:
 
 
 def _profit_without_sales(cell: Cell) -> Interval | None:
-    """The limit of φ/μ at the slow end of the range, unless that end is a price."""
+    """Return the limit of φ/μ at the slow end of the range, unless that end is a price."""
     spec, noise_cost = cell.branch.spec, cell.branch.noise[0]
     assert spec is not None
     at_zero = spec.variable == RATE

@@ -28,7 +28,7 @@ _BUDGET = 400  # Cells spent looking for a reason to refuse. No proof rests on f
 
 
 def falling_pieces(spec: Specification) -> tuple[Piece, ...]:
-    """The smooth pieces of the demand curve within the range, unless it is seen to rise."""
+    """Return the demand curve's smooth pieces in the range. Refuse one that is seen to rise."""
     zero = sp.S.Zero
     return _falling_pieces(
         Specification(spec.variable, spec.curve, zero, zero, zero, spec.range), ctx.prec
@@ -74,7 +74,7 @@ def _jumps_up(left: sp.Expr, right: sp.Expr, x: sp.Symbol, at: Point) -> bool:
 
 
 def _first_rise(pieces: list[Piece], x: sp.Symbol) -> tuple[Point, Point]:
-    """The ends of the first interval on which a curve is seen to rise."""
+    """Return the ends of the first interval on which a curve is seen to rise."""
     slopes = (
         interval
         for piece in pieces
@@ -101,7 +101,7 @@ def real_pieces(field: str, expr: sp.Expr, variable: sp.Symbol, span: Piece) -> 
 
 
 def cost_pieces(order_cost: sp.Expr, least: sp.Expr, most: sp.Expr) -> list[Piece]:
-    """The smooth pieces of the order cost, unless it is seen to be negative."""
+    """Return the smooth pieces of the order cost. Refuse a cost that is seen to be negative."""
     pieces = real_pieces(
         "order_cost", order_cost, LEVEL, Piece(Point.at(least), Point.at(most), None)
     )

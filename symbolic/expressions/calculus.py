@@ -22,19 +22,19 @@ _Slope = Callable[[sp.Expr], sp.Expr]
 
 
 def equation(left: sp.Expr, right: sp.Expr) -> sp.Eq:
-    """An equation that stays as it is written."""
+    """Return an equation that stays as it is written."""
     return sp.Eq(left, right, evaluate=False)
 
 
 def primed(function: Callable[..., sp.Expr], point: sp.Expr, order: int = 1) -> sp.Expr:
-    """A derivative of a function without a formula at any point, such as p'(1/μ)."""
+    """Return a derivative of a function without a formula at any point, such as p'(1/μ)."""
     if point._diff_wrt:
         return sp.Derivative(function(point), (point, order))
     return sp.Subs(sp.Derivative(function(_ARGUMENT), (_ARGUMENT, order)), _ARGUMENT, point)
 
 
 def as_primed(expr: sp.Basic) -> tuple[sp.FunctionClass, sp.Expr, int] | None:
-    """The arguments of `primed` that give `expr`, with order 0 for the function itself."""
+    """Return the arguments of `primed` that give `expr`, with order 0 for the function itself."""
     if isinstance(expr, sp.Subs):
         return expr.expr.expr.func, expr.point[0], expr.expr.derivative_count
     if isinstance(expr, sp.Derivative) and expr.expr.is_Function:
@@ -43,7 +43,7 @@ def as_primed(expr: sp.Basic) -> tuple[sp.FunctionClass, sp.Expr, int] | None:
 
 
 def rebuilt(expr: sp.Basic, change: Callable[[sp.Basic], sp.Basic]) -> sp.Basic:
-    """`expr` with `change` applied to each of its immediate parts."""
+    """Return `expr` with `change` applied to each of its immediate parts."""
     if isinstance(expr, sp.Indexed):
         return expr.base[change(expr.indices[0])]
     if (call := as_primed(expr)) and call[2]:
@@ -59,7 +59,7 @@ def rebuilt(expr: sp.Basic, change: Callable[[sp.Basic], sp.Basic]) -> sp.Basic:
 
 
 def substitute_as_written(expr: sp.Basic, values: Mapping[sp.Basic, sp.Basic]) -> sp.Basic:
-    """`expr` with `values` in place, for a change of variable.
+    """Return `expr` with `values` in place, for a change of variable.
 
     Unlike `exact.substitute`, it leaves comparisons, Min and Max in symbols as they are written,
     and turns p'(λ) into p'(1/μ).
@@ -74,7 +74,7 @@ def substitute_as_written(expr: sp.Basic, values: Mapping[sp.Basic, sp.Basic]) -
 
 @lru_cache(maxsize=1024)
 def in_cases(expr: sp.Basic) -> sp.Basic:
-    """With Min, Max and Abs as Piecewise, whose derivatives hold no DiracDelta."""
+    """Write Min, Max and Abs as Piecewise, whose derivatives hold no DiracDelta."""
     if not expr.has(sp.Min, sp.Max, sp.Abs):
         return expr
     if isinstance(expr, sp.Piecewise):
@@ -94,7 +94,7 @@ def in_cases(expr: sp.Basic) -> sp.Basic:
 
 @lru_cache(maxsize=2048)
 def derivative(expr: sp.Expr, variable: sp.Expr) -> sp.Expr:
-    """The derivative wherever there is one. At a kink it is that of one side.
+    """Return the derivative wherever there is one. At a kink it is that of one side.
 
     It is many times quicker than `diff`, which asks of each part whether it is zero.
     """
@@ -183,7 +183,7 @@ def _partial_derivative(call: sp.Function, position: int) -> sp.Expr:
 
 @lru_cache(maxsize=8192)
 def size(expr: sp.Basic) -> int:
-    """The number of nodes, counted quickly even where parts are shared."""
+    """Return the number of nodes, counted quickly even where parts are shared."""
     return 1 if expr.is_Indexed else 1 + sum(map(size, expr.args))
 
 
@@ -197,7 +197,7 @@ def free_symbols(expr: sp.Basic) -> frozenset[sp.Basic]:
 
 @lru_cache(maxsize=1024)
 def simplified(expr: sp.Expr) -> sp.Expr:
-    """The shortest of a few equal forms. Unlike `simplify`, it always answers soon."""
+    """Return the shortest of a few equal forms. Unlike `simplify`, it always answers soon."""
     if size(expr) > _LARGEST_TIDIED:
         return expr
     if (members := expr.atoms(sp.Indexed)) and not expr.has(sp.Sum, sp.Product, sp.Derivative):
@@ -222,7 +222,7 @@ def simplified(expr: sp.Expr) -> sp.Expr:
 
 
 def with_plain_arguments(expr: sp.Basic) -> sp.Basic:
-    """Each logarithm and root of one simple fraction, and ln(1/x) as −ln x. Equal where real."""
+    """Put each logarithm and root over one fraction, and write ln(1/x) as −ln x, where real."""
     expr = rebuilt(expr, with_plain_arguments)
     if expr.is_Pow and expr.base.is_Add and not expr.exp.is_number:
         positive, rest = sp.sift(
@@ -240,7 +240,7 @@ def with_plain_arguments(expr: sp.Basic) -> sp.Basic:
 
 
 def gathered(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr:
-    """An equal expression as one would write it: like terms together, and one power of a base."""
+    """Return an equal expression with like terms together, and with one power of each base."""
     if expr.is_Add and expr.has(variable):
         groups = collected(expr, [variable]).items()
         return sp.Add(*(gathered(part, variable) * tidy(weight) for part, weight in groups))
@@ -258,7 +258,7 @@ def _powers_joined(expr: sp.Expr) -> sp.Expr:
 
 
 def _joined(powers: Iterable[tuple[sp.Expr, sp.Expr]]) -> sp.Expr:
-    """The product, with μ^k·μ^-2 as μ^(k − 2), and likewise for exponentials."""
+    """Return the product, with μ^k·μ^-2 as μ^(k − 2), and likewise for exponentials."""
     exponents: dict[sp.Expr, sp.Expr] = {}
     for base, exponent in powers:
         total = exponents.get(base, 0) + exponent

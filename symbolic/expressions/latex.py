@@ -66,6 +66,9 @@ class _LatexReader(NameReader):
                 self._take()
                 with self._deeper():
                     return f"({text})/({self._sequence(*closers)})"
+            if self._peek() == r"\in" and text.isidentifier():
+                text = self._interval(text)
+                continue
             if self._peek() in _OPERATORS:
                 operator = self._peek()
                 text += self._operator(closers)
@@ -77,6 +80,19 @@ class _LatexReader(NameReader):
         if not text:
             self._refuse()
         return text.strip()
+
+    def _interval(self, name: str) -> str:
+        """Read the rest of a condition such as p ∈ [0, 30), and return it as comparisons."""
+        self._take()
+        signs = {"[": "<=", "]": "<=", "(": "<", ")": "<"}
+        with self._deeper():
+            opening = self._take("[" if self._peek() == "[" else "(")
+            above = f"{self._sequence(',')} {signs[opening]} {name}"
+            self._take(",")
+            if self._accept(r"\infty", ")"):
+                return above
+            high = self._sequence(")", "]")
+        return f"{above} {signs[self._take()]} {high}"
 
     def _skips(self, closers: tuple[str, ...], *, after_operator: bool) -> bool:
         """Take what ends a sentence, aligns or breaks a line, or bounds a case by infinity."""
@@ -203,8 +219,10 @@ class _LatexReader(NameReader):
         """Read a name, or a function with its argument."""
         upright, start = self._peek() in WORDS, self._tokens[0].start
         word, marks = self._word()
-        if word in SPELLINGS and word not in self._given:
-            return self._call(word)
+        if word.lower() in SPELLINGS and word not in self._given:
+            return self._call(word.lower())
+        if (word, marks) == ("Phi", "bar") and self._peek() in _PLAIN_BRACKETS:
+            return f"(1 - {self._call('normcdf')})"
         if upright and word == "e":
             return "exp(1)" if word in self._given else word
         if alone:

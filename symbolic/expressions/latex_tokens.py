@@ -24,7 +24,8 @@ _HINTS[r"\%"] = _HINTS["%"]
 _TEXT = r"\\(?:text|textrm|textit|mbox|mathrm)"
 _TABLES = "cases|dcases|array|matrix"
 _LAYOUT = (
-    r"\s+|~|\$|\\[,;:! ()\[\]]"
+    r"(?:\\q?quad|  )\s*\([0-9.]+[a-z]?\)(?=[\s$]*$)"  # The number of an equation.
+    r"|\s|~|\$|\\[,;:! ()\[\]]"
     r"|\\(?:left|right) *\."
     r"|\\left *\\\{(?= *\\begin\{(?:array|matrix))"
     r"|\\(?:left|right|[bB]igg?[lr]?|q?quad|(?:display|text)style|nonumber|notag)(?![A-Za-z])"
@@ -91,12 +92,22 @@ def is_latex(text: str, given: Collection[str]) -> bool:
         r"\\|_\{|\^\{?\*|[)\]]\^\{?\+ *([-+*/)}]|$)|^\s*\$[^$]*\S[^$]*\$[\s.,]*$|^\s*\$\$", text
     ):
         return True
-    # Plain text may use braces too, so ae^{-bp} counts only if it is no sensible plain text.
-    words = set(re.findall(r"[A-Za-z_]\w+", text.rpartition("=")[2]))
-    words -= {*ALL_SPELLINGS, *GREEK, *given}
-    if "^{" not in text or "*" in text or not all(re.fullmatch("[A-Za-z]{2}", w) for w in words):
+    return _has_letters_run_together(text, given)
+
+
+def _has_letters_run_together(text: str, given: Collection[str]) -> bool:
+    """Whether text without a command, such as ae^{-bp} or D(p) = a - bp, makes sense only as LaTeX.
+
+    Plain text may have braces and a left side too, so a word in it must hide a variable or an e.
+    """
+    left, _, right = text.rpartition("=")
+    words = set(re.findall(r"[A-Za-z_]\w+", right)) - {*ALL_SPELLINGS, *GREEK, *given, "lam"}
+    if "*" in text or not ("^{" in right or left.strip()):
         return False
-    return any("p" in word or "S" in word or f"{word[0]}e^{{" in text for word in words)
+    short = all(re.fullmatch("[A-Za-z]{2}", word) for word in words)
+    only_power = len(words) == 1 and re.fullmatch(r" *[A-Za-z]{2}p\^\{[^p]*", right)
+    hiding = (word for word in words if word[-1] in "pSxQ" or f"{word[0]}e^" in right)
+    return bool(only_power or (short and any(hiding)))
 
 
 def _tokens_of(text: str) -> list[LatexToken]:

@@ -8,13 +8,18 @@ from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.functions import SPELLINGS
 from pricecycle.symbolic.expressions.grammar import NAME
 from pricecycle.symbolic.expressions.notices import warn
-from pricecycle.symbolic.notation import LEVEL, PRICE, RATE, VARIABLES
+from pricecycle.symbolic.notation import LEVEL, ON_HAND, PRICE, RATE, VARIABLES
 
 _LEFT_SIDE = re.compile(
     rf" *(?P<name>{NAME}) *(?:\*?[(\[](?P<arguments>[\w ,;]+)[)\]])? *(?::=|=(?!=)|≡)"
 )
 #: What other authors call each variable.
-_ALIASES = {PRICE: ("P", "price"), RATE: ("D", "d", "Q", "q"), LEVEL: ("Q", "q", "x", "y", "z")}
+_ALIASES = {
+    PRICE: ("P", "price"),
+    RATE: ("D", "d", "Q", "q"),
+    LEVEL: ("Q", "q", "x", "y", "z"),
+    ON_HAND: ("I", "y", "z"),
+}
 #: The names that the manual has for other quantities than a field's, with what those are.
 _OTHER_QUANTITIES = {
     **{(x, name): "revenue" for x in (PRICE, RATE) for name in ("r", "R")},
@@ -44,9 +49,8 @@ def right_side(text: str, variable: sp.Symbol | None) -> str:
 
 
 def _require_the_fields_quantity(name: str, variable: sp.Symbol) -> None:
-    is_alias = variable != LEVEL and name in _ALIASES[variable] if variable in _ALIASES else False
-    if VARIABLES.get(name) == variable or is_alias:
-        other = {PRICE: " Give a price as inverse_demand.", RATE: " Give a rate as demand."}
+    other = {PRICE: " Give a price as inverse_demand.", RATE: " Give a rate as demand."}
+    if VARIABLES.get(name) == variable or (variable in other and name in _ALIASES[variable]):
         raise ModelError(
             f"the left side {name} is this formula's variable, not its value."
             + other.get(variable, "")
@@ -64,8 +68,9 @@ def _in_variable(text: str, arguments: list[str], variable: sp.Symbol) -> str:
     (argument,) = arguments
     if not _word(argument).search(text):
         return text
-    own = [name for name, symbol in VARIABLES.items() if symbol == variable]
-    if argument not in _ALIASES.get(variable, ()) or any(_word(name).search(text) for name in own):
+    own = {variable.name, *(name for name, symbol in VARIABLES.items() if symbol == variable)}
+    is_alias = argument in _ALIASES.get(variable, ()) or argument.partition("_")[0] in own
+    if not is_alias or any(_word(name).search(text) for name in own):
         raise ModelError(
             f"the left side makes {argument} the variable, but this formula is in {variable}."
         )

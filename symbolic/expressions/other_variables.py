@@ -56,7 +56,7 @@ def _is_no_exponent(use: _Use) -> bool:
 
 
 def _varies(use: _Use) -> bool:
-    """It has a coefficient or stands under a function, as t does in h + a*t but not in i + t."""
+    """Whether the name has a coefficient or stands under a function, as t does in h + a*t."""
     return not use.is_tied and _is_no_exponent(use) and not all(p.is_Add for p in use.parents)
 
 
@@ -74,7 +74,9 @@ def _is_a_level_of_stock(use: _Use) -> bool:
 
 
 def _listed_as(name: str) -> str:
-    """Return p_i for a variable with any index, such as p_t, and other names as they are."""
+    """Return p_i for a variable with any index, such as p_t, and Q for a product such as cQ."""
+    if re.fullmatch("[a-z]Q", name):
+        return "Q"
     return re.sub(r"^(p|S|lambda|λ)_[a-z]$", r"\1_i", name)
 
 

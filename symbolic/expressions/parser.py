@@ -71,7 +71,7 @@ def parse_formula(
     given: Collection[str] = (),
     also: tuple[sp.Symbol, ...] = (),
 ) -> sp.Expr:
-    """A formula (text, a number or a SymPy expression) in `variable` and parameters.
+    """Read a formula in `variable` and parameters from text, LaTeX, a number or SymPy.
 
     `given` names the parameters that have values, which settles what `e` and `b(p - 1)` mean.
     `also` are further variables. Each yields to a parameter of its name that has a value.
@@ -89,7 +89,7 @@ def parse_formula(
 
 
 def parse_condition(condition: object, given: Collection[str] = ()) -> Boolean:
-    """A comparison between parameters, such as `b < a` or `0 < k <= 1`."""
+    """Read a comparison between parameters, such as `b < a` or `0 < k <= 1`."""
     result = _read(condition, _Scope(None, given))
     if isinstance(result, sp.Expr):
         raise ModelError(f"{quoted(condition)} is not a comparison, such as 'b < a'.")
@@ -131,7 +131,7 @@ def _require_constant_shapes(expr: sp.Expr, variable: sp.Symbol | None) -> None:
 
 
 def _spelling(name: str, arguments: int) -> str | None:
-    """The key in `ALL_SPELLINGS` of the function that a name calls before a bracket, if any."""
+    """Return the key in `ALL_SPELLINGS` of the function that a name calls, or None."""
     if name in _BY_ARGUMENTS:
         return _BY_ARGUMENTS[name][arguments > 1]
     if name.lower() == "power":
@@ -220,7 +220,7 @@ class _Scope:
 
 
 def _adopted(expr: sp.Basic, scope: _Scope, budget: Iterator[int], depth: int) -> sp.Basic:
-    """A user's own SymPy expression, rebuilt from the parts that text could have given."""
+    """Rebuild a user's own SymPy expression from the parts that text could have given."""
     if next(budget, None) is None or depth > 2 * limits.NESTING:
         raise ModelError("the expression is too long or too deeply nested.")
     if expr.is_Symbol or isinstance(expr, AppliedUndef):
@@ -237,7 +237,7 @@ def _adopted(expr: sp.Basic, scope: _Scope, budget: Iterator[int], depth: int) -
 
 
 def _adopted_operation(expr: sp.Basic, parts: list[sp.Basic], scope: _Scope) -> sp.Basic:
-    """The outermost operation of `expr` on `parts`, if formulas may use it."""
+    """Apply the outermost operation of `expr` to `parts`, if formulas may use it."""
     name = type(expr).__name__.lower()
     if isinstance(expr, sp.Piecewise):
         warn_of_unreachable([pair.args for pair in parts])
@@ -346,7 +346,7 @@ class _TextReader:
         return factors
 
     def _joined(self, part: _Node, name: _Node, argument: _Node, following: list[_Node]) -> _Node:
-        """`part`, whose last operand is a function's `name`, with the argument put beside it."""
+        """Attach the argument to the function's `name`, which is the last operand of `part`."""
         if part is not name:
             *head, last = part.children
             return _node(part, part.data, *head, self._joined(last, name, argument, following))
@@ -386,7 +386,7 @@ class _TextReader:
         raise _fault(f"there is no function {quoted(name)}.{hint} To multiply, write a *.", node)
 
     def _further_variable(self, group: _Node) -> str | None:
-        """The name in a bracket, if that holds nothing but one of the further variables."""
+        """Return the name in a bracket, if that holds nothing but one of the further variables."""
         first = group.children[0]
         name = str(first.children[0]) if len(group.children) == 1 and first.data == "name" else ""
         return (
@@ -502,19 +502,19 @@ class _TextReader:
 
 
 def _commas(group: _Node) -> list[Any]:
-    """The tokens between the items of a bracket."""
+    """Return the tokens between the items of a bracket."""
     return group.children[1::2]
 
 
 def _last_operand(node: _Node) -> _Node:
-    """The atom with which a factor ends, such as `x` in e^-x."""
+    """Return the atom with which a factor ends, such as `x` in e^-x."""
     while node.data in ("power", "root", "sign") and not isinstance(node.children[-1], str):
         node = node.children[-1]
     return node
 
 
 def _node(source: _Node, kind: str, *children: _Node) -> _Node:
-    """A new node, at the position of `source` in the text."""
+    """Return a new node, at the position of `source` in the text."""
     return Tree(kind, list(children), source.meta)
 
 

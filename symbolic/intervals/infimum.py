@@ -49,7 +49,7 @@ class Infimum(ByEvalf, sp.Expr):
         return self if old == self.args[1] else None
 
     def between(self, low: sp.Expr, high: sp.Expr) -> "Infimum":
-        """The same infimum over another span."""
+        """Return the same infimum over another span."""
         return Infimum(*self.args[:2], low, high, *self.args[4:])
 
     def enclosure(self, bits: int = 53) -> Interval:
@@ -72,7 +72,7 @@ class Infimum(ByEvalf, sp.Expr):
             return _least(smooth_pieces(integrand, x, *ends), x, bits)
 
     def lower_bound(self, bits: int) -> float:
-        """A float that the infimum is proved to reach."""
+        """Return a float that the infimum is proved to reach."""
         low = self.enclosure(bits).low
         nearest = float(low)
         return nearest if arb(nearest) <= low else math.nextafter(nearest, -math.inf)
@@ -144,7 +144,7 @@ def _least(pieces: list[Piece], x: sp.Symbol, bits: int) -> Interval:
 def _breaks_are_convex(
     antiderivatives: list[sp.Expr], x: sp.Symbol, low: Point, high: Point
 ) -> Iterator[bool | None]:
-    """For each break, whether nothing jumps there but the slope, upwards. None is for doubt.
+    """Say of each break whether nothing jumps there but the slope, upwards, or None if in doubt.
 
     Sides that agree to the working precision, 57 digits or more, are taken to meet.
     """

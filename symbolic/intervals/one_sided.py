@@ -62,7 +62,7 @@ def value_beside(branch: sp.Expr, variable: sp.Symbol, point: Point, side: int) 
 @lru_cache(maxsize=512)
 def _in_distance(expr: sp.Expr, variable: sp.Symbol, at: sp.Expr, side: int) -> sp.Expr | None:
     def factored(part: sp.Basic) -> sp.Basic:
-        """A polynomial that vanishes at the point shows the distance as a factor."""
+        """Factor each polynomial, so that one which vanishes at the point shows the distance."""
         if part.is_Add and part.has(_DISTANCE) and part.is_polynomial(_DISTANCE):
             return tidy(part)
         return rebuilt(part, factored)

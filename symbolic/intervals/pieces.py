@@ -44,12 +44,12 @@ class Piece:
 
 
 def smooth_pieces(expr: sp.Expr, variable: sp.Symbol, low: Point, high: Point) -> list[Piece]:
-    """The pieces of a formula without parameters, from left to right."""
+    """Return the pieces of a formula without parameters, from left to right."""
     return list(each_piece(expr, variable, low, high))
 
 
 def each_piece(expr: sp.Expr, variable: sp.Symbol, low: Point, high: Point) -> Iterator[Piece]:
-    """`smooth_pieces`, worked out only as far as they are read."""
+    """Yield the smooth pieces from left to right, each worked out only when it is asked for."""
     pending: list[tuple[Piece, frozenset[sp.Expr]]] = [(Piece(low, high, expr), frozenset())]
     for _ in range(20 * MOST_PIECES):
         if not pending:
@@ -79,7 +79,7 @@ def _undecided(sign: int) -> sp.Basic:
 def _one_step(
     step: sp.Expr, variable: sp.Symbol, piece: Piece
 ) -> tuple[sp.Expr, Callable[[int], sp.Basic]]:
-    """What is negative on the step in the middle of a piece, and the step's value for each sign."""
+    """Return a guard that is negative on a piece's middle step, and the outcome for each sign."""
     argument, cell = step.args[0], cell_between(piece.low, piece.high)
     value = value_at(argument, variable, cut_point(cell))
     if not (cell.bounded and value.is_finite()):
@@ -92,7 +92,7 @@ def _one_step(
 def settled_sign_table(
     expr: sp.Expr, variable: sp.Symbol, low: Point, high: Point, until: int | None = None
 ) -> list[SignInterval]:
-    """`sign_table`, with each sliver shrunk to the point that it surrounds."""
+    """Return the sign table, with each unsettled sliver shrunk to the point that it surrounds."""
     table = sign_table(expr, variable, low, high, until=until)
     intervals: list[SignInterval] = []
     start = low
@@ -123,7 +123,7 @@ class Switch(NamedTuple):
 
 @lru_cache(maxsize=4096)
 def next_switch(expr: sp.Basic, cleared: frozenset[sp.Expr]) -> Switch | None:
-    """The innermost switch, if any, leaving out those `cleared` as analytic."""
+    """Return the innermost switch, if any, leaving out those `cleared` as analytic."""
     # A case of a Piecewise need not be real where it does not apply, so conditions come first.
     inner = [case.cond for case in expr.args] if isinstance(expr, sp.Piecewise) else expr.args
     for argument in inner:
@@ -231,7 +231,7 @@ def _domain_switch(expr: sp.Basic, cleared: frozenset[sp.Expr]) -> Switch | None
 
 
 def domain(expr: sp.Basic) -> tuple[sp.Expr, tuple[int, ...]] | None:
-    """What decides whether `expr` is analytic, kinks apart, and the signs for which it is."""
+    """Return the guard that decides whether `expr` is analytic, and the signs for which it is."""
     if expr.is_Pow and expr.exp.is_Integer:
         return (expr.base, (1, -1)) if expr.exp < 0 else None
     if expr.is_Pow:

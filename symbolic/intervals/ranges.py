@@ -20,7 +20,7 @@ from pricecycle.symbolic.specification import Specification
 
 
 def variable_range(spec: Specification) -> tuple[Point, Point]:
-    """From 0 until the curve first falls to zero, cut to the range that the user gave.
+    """Return the range from 0 until the curve first falls to zero, cut to the user's bounds.
 
     Where bisection cannot tell whether the curve reaches zero, the range goes on.
     """
@@ -44,7 +44,7 @@ def variable_range(spec: Specification) -> tuple[Point, Point]:
 
 
 def past_a_zero(curve: sp.Expr, variable: sp.Symbol, low: Point, high: Point) -> Point | None:
-    """A point by which a curve has turned negative, if it oscillates and so has endless roots."""
+    """Return a point by which an oscillating curve has turned negative, or else None."""
     sold = False
     for k in range(-80, 160) if curve.has(*PERIODIC) else ():
         point = Point.at(sp.Rational(round(2 ** (k / 4 + 30)), 2**30))
@@ -58,7 +58,7 @@ def past_a_zero(curve: sp.Expr, variable: sp.Symbol, low: Point, high: Point) ->
 def _signs_from_zero(
     spec: Specification, level: sp.Expr, high: Point
 ) -> Iterator[tuple[Piece, SignInterval]]:
-    """The signs of the curve less `level`, from 0 on. Where it is not real, they are unsettled."""
+    """Yield the signs of the curve less `level`, from 0 on. They are None where it is not real."""
     for piece in each_piece(spec.curve, spec.variable, Point.at(sp.S.Zero), high):
         if piece.branch is None or piece.branch is sp.nan:
             yield piece, SignInterval(piece.low, piece.high, None)

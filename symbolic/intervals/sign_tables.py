@@ -72,7 +72,7 @@ class SignInterval:
 
 
 def cell_between(low: Point, high: Point) -> Interval:
-    """The interval that holds both points and all between them."""
+    """Return the interval that holds both points and all between them."""
     return Interval.around(low.ball, high.ball)
 
 
@@ -89,7 +89,7 @@ def too_narrow(cell: Interval, bits: int) -> bool:
 
 
 def cut_point(cell: Interval) -> arb:
-    """Where to split a cell. Wide cells and tails are split by magnitude, to suit any units."""
+    """Return where to split a cell. Wide cells and tails are split by magnitude, for any units."""
     low, high = cell.low, cell.high
     if is_tail(cell) and low * _VAST < 1 and high > _VAST:
         cut = 2 * _CUT
@@ -108,7 +108,7 @@ def cut_point(cell: Interval) -> arb:
 
 
 def enclosure(expr: sp.Expr, variable: sp.Symbol, cell: Interval) -> Interval:
-    """An enclosure of a formula's real values on a cell, which may be a tail."""
+    """Return an enclosure of a formula's real values on a cell, which may be a tail."""
     crude = interval_range(expr, variable, cell)
     if is_tail(cell):
         return crude.meet(tail_range(expr, variable, cell)[0])
@@ -162,7 +162,7 @@ def sign_table(
 
 
 def _merged(found: list[SignInterval]) -> list[SignInterval]:
-    """With neighbours of one sign joined."""
+    """Join the neighbouring intervals that have the same sign."""
     merged = found[:1]
     for interval in found[1:]:
         if interval.sign == merged[-1].sign:
@@ -199,7 +199,7 @@ def vanishes_at(expr: sp.Expr, variable: sp.Symbol, exact: sp.Expr | None) -> bo
 
 
 def _settled(expr: sp.Expr, variable: sp.Symbol, left: Point, right: Point) -> list[SignInterval]:
-    """The sign table of one cell, if it needs no splitting."""
+    """Return the sign table of one cell, if it needs no splitting."""
     cell = cell_between(left, right)
     sign = _plain_sign(expr, variable, cell, ranges_on(variable, cell))
     if sign is not None:
@@ -229,7 +229,7 @@ def _settled(expr: sp.Expr, variable: sp.Symbol, left: Point, right: Point) -> l
 def _plain_sign(
     expr: sp.Expr, variable: sp.Symbol, cell: Interval, ranges: Callable[[sp.Expr], Interval]
 ) -> int | None:
-    """The sign from the formula's structure, plain intervals or its tail."""
+    """Return the sign that the formula's structure, plain intervals or its tail show, if any."""
     if expr == variable or ((function := record_of(expr)) and function.positive):
         return 1
     if expr.is_Mul:
@@ -261,7 +261,7 @@ def _value_and_slope(expr: sp.Expr, variable: sp.Symbol, cell: Interval) -> tupl
 
 
 def _simple_root(expr: sp.Expr, variable: sp.Symbol, cell: Interval, slope: arb) -> Point:
-    """The only root in a cell on which the slope lies in `slope`, by interval Newton steps."""
+    """Find the only root in a cell on which the slope lies in `slope`, by interval Newton steps."""
     for _ in range(ctx.prec):
         whole = cell.low.union(cell.high)
         local = series((expr,), variable, whole, 2)

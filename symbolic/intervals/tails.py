@@ -53,7 +53,7 @@ class _Bound:
 
 
 def tail_range(expr: sp.Expr, variable: sp.Symbol, cell: Interval) -> tuple[Interval, int | None]:
-    """An enclosure of a kink-free formula on (0, x] or [x, ∞), and its sign if that is settled.
+    """Enclose a kink-free formula on (0, x] or [x, ∞), and give its sign if that is settled.
 
     The sign can be strict where the enclosure is not, as for exp(−p).
     """
@@ -74,7 +74,7 @@ def tail_range(expr: sp.Expr, variable: sp.Symbol, cell: Interval) -> tuple[Inte
 
 
 def limit_range(expr: sp.Expr, variable: sp.Symbol, *, at_zero: bool) -> Interval:
-    """An interval that holds every limit point of a kink-free formula at 0 or at ∞."""
+    """Return an interval that holds every limit point of a kink-free formula at 0 or at ∞."""
     limits = ANYTHING
     for variant in _variants(expr, variable, at_zero):
         with suppress(Unsettled, ModelError):
@@ -90,7 +90,7 @@ def limit_range(expr: sp.Expr, variable: sp.Symbol, *, at_zero: bool) -> Interva
 
 
 def tail_power(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr | None:
-    """The k for which a formula grows like variable^k at ∞, logarithms apart, if there is one."""
+    """Return the k for which a formula grows like variable^k at ∞, logarithms apart, or None."""
     try:
         bound = _Tail(arb(2) ** 4000).bound(_in_t(expr, variable, False))
     except (Unsettled, ModelError):
@@ -106,7 +106,7 @@ def _in_t(expr: sp.Expr, variable: sp.Symbol, at_zero: bool) -> sp.Expr:
 
 
 def _variants(expr: sp.Expr, variable: sp.Symbol, at_zero: bool) -> Iterator[sp.Expr]:
-    """The formula in t, and then an equal one in which leading powers of t have cancelled."""
+    """Yield the formula in t, and then an equal one in which leading powers of t have cancelled."""
     with suppress(ModelError):
         yield (plain := _in_t(expr, variable, at_zero))
         if (factored := _leading_powers_out(plain)) != plain:
@@ -155,12 +155,12 @@ def _leading(scale: Scale) -> LogMonomial:
 
 
 def _growth(scale: Scale) -> int:
-    """1 if the scale grows without limit, -1 if it falls to 0, and 0 if it is constant."""
+    """Return 1 if the scale grows without limit, -1 if it falls to 0, and 0 if it is constant."""
     return _sign(scale[_leading(scale)]) if scale else 0
 
 
 def _combined(first: Scale, second: Scale, weight: sp.Expr | int = 1) -> Scale:
-    """The scale first·second^weight."""
+    """Return the scale first·second^weight."""
     sums = {key: first.get(key, 0) + weight * second.get(key, 0) for key in first | second}
     return {key: coefficient for key, coefficient in sums.items() if coefficient != 0}
 
@@ -173,7 +173,7 @@ def _scale_of(monomial: LogMonomial) -> Scale:
 
 @lru_cache(maxsize=512)
 def _growing_terms(exponent: sp.Expr) -> tuple[Scale, sp.Expr]:
-    """`exponent` as a combination of growing monomials, and what is left over."""
+    """Split `exponent` into a combination of growing monomials and what is left over."""
     small = all(
         abs(p.exp) <= 6 for p in exponent.atoms(sp.Pow) if p.base.is_Add and p.exp.is_number
     )
@@ -222,7 +222,7 @@ class _Tail:
         return self._composition(expr)
 
     def _composition(self, expr: sp.Expr) -> _Bound:
-        """A constant power, or a function other than exp."""
+        """Bound a constant power, or a function other than exp."""
         inner = self.bound(argument_of(expr))
         if not expr.is_Pow:
             if required_record(expr, "tail", _T).edges and (near := self._at_an_edge(expr)):
@@ -242,7 +242,7 @@ class _Tail:
         return self._by_mean_value(applied_to(expr, _U), inner)
 
     def _by_mean_value(self, function: sp.Expr, inner: _Bound) -> _Bound:
-        """A function of `_U` applied to a bound: f(L + ε) = f(L) + f′(ξ)ε."""
+        """Apply a function of `_U` to a bound, by f(L + ε) = f(L) + f′(ξ)ε."""
         values = self.range(inner)
         if _growth(inner.scale) < 0:
             between = values.hull(constant_interval(inner.limit))
@@ -256,7 +256,7 @@ class _Tail:
         return _Bound(factor=interval_range(function, _U, values), scale={})
 
     def _at_an_edge(self, expr: sp.Expr) -> _Bound | None:
-        """A function whose argument runs to a finite edge of its domain, if it does."""
+        """Bound a function whose argument runs to a finite edge of its domain, or return None."""
         function, (*parameters, u) = required_record(expr, "tail"), expr.args
         for at, side, near in function.edges(*parameters, _D) if function.edges else ():
             distance = tidy(side * (u - at))
@@ -270,7 +270,7 @@ class _Tail:
         return None
 
     def _at_infinity(self, expr: sp.Expr, side: int) -> _Bound:
-        """A function whose argument runs to `side`·∞."""
+        """Bound a function whose argument runs to `side`·∞."""
         function, (*parameters, u) = required_record(expr, "tail"), expr.args
         if function.tail_form:
             return self.bound(function.tail_form(*parameters, u, side))
@@ -354,7 +354,7 @@ class _Tail:
         return (size * share).apply(sp.exp)
 
     def _monomial_range(self, a: sp.Expr, b: sp.Expr) -> Interval:
-        """The range of t^a·log(t)^b."""
+        """Return the range of t^a·log(t)^b."""
         if _sign(a) * _sign(b) >= 0:
             return (self._cell.power(a) if a else ONE) * (self._log.power(b) if b else ONE)
         # It turns once, where log t = −b/a, and is monotone from there on.

@@ -50,7 +50,7 @@ class Span(Generic[End]):
     steps: tuple[ProofStep, ...] = ()
 
     def unsigned(self) -> "Span[End]":
-        """The same interval and facts, without what was found of a formula."""
+        """Return the same interval and facts, without what was found of a formula."""
         return Span(self.low, self.high, self.facts)
 
 
@@ -84,34 +84,34 @@ class Axis(ABC, Generic[End]):
 
     @abstractmethod
     def exact(self, end: End) -> sp.Expr | None:
-        """The closed form of an end, if it has one."""
+        """Return the closed form of an end, if it has one."""
 
     @abstractmethod
     def jump(self, left: sp.Expr, right: sp.Expr, at: End, whole: sp.Expr | None = None) -> int:
-        """The sign of the jump from one branch to the next. `whole` is the formula they are from.
+        """Return the sign of the jump from one branch to the next, both of which are from `whole`.
 
         Two infinite limits count as a jump towards the second.
         """
 
     @abstractmethod
     def limit(self, expr: sp.Expr, at: End, side: int) -> sp.Expr:
-        """The exact limit of a branch from the right (1) or left (-1) of an end."""
+        """Return the exact limit of a branch from the right (1) or left (-1) of an end."""
 
     @abstractmethod
     def image(self, monotone: list[BranchOnSpan]) -> Span:
-        """From the least to the greatest value of a curve, given the sign table of its slope."""
+        """Return the span of a curve's values, given the sign table of its slope."""
 
     @abstractmethod
     def _find_crossings(
         self, factor: sp.Expr, span: Span, unexpanded: sp.Expr | None
     ) -> list[Span]:
-        """The sign table of one factor whose sign is not evident.
+        """Return the sign table of one factor whose sign is not evident.
 
         `unexpanded` has the same signs but is not multiplied out, so its terms may cancel less.
         """
 
     def along(self, variable: sp.Symbol) -> "Axis[End]":
-        """An axis of the same kind for another variable, which shares this one's budget."""
+        """Return an axis of the same kind for another variable, which shares this one's budget."""
         return type(self)(variable, self.prover)
 
     def vanishes(self, branch: sp.Expr, at: End) -> bool:
@@ -122,7 +122,7 @@ class Axis(ABC, Generic[End]):
         return Span(self.end(low), self.end(high))
 
     def prover_on(self, span: Span) -> Prover:
-        """A prover that also knows that the variable lies within a span."""
+        """Return a prover that also knows that the variable lies within a span."""
         low, high = self.exact(span.low), self.exact(span.high)
         facts = span.facts
         if low is not None and low != 0:
@@ -157,7 +157,7 @@ class Axis(ABC, Generic[End]):
     def _times(
         self, span: Span, factor: sp.Expr, power: int, whole: sp.Expr | None
     ) -> Iterator[Span]:
-        """A span's sign times that of one more factor, which may cut it further."""
+        """Multiply a span's sign by that of one more factor, which may cut the span further."""
         if not span.sign:
             yield span
             return
@@ -212,7 +212,7 @@ class Axis(ABC, Generic[End]):
         *,
         positive_bases: bool = False,
     ) -> Iterator[BranchOnSpan]:
-        """A formula cut at its kinks, poles and the edges of its domain, from left to right."""
+        """Cut a formula at its kinks, poles and the edges of its domain, from left to right."""
         positive_bases |= self.positive_bases
         switch = next_switch(expr, cleared)
         if switch is None:
@@ -241,7 +241,7 @@ class Axis(ABC, Generic[End]):
         return not any(sign(exponent - n) == 1 == sign(n + 1 - exponent) for n in range(-3, 4))
 
     def oscillation_bound(self, expr: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
-        """`high`, or an earlier point by which a trigonometric formula has fallen to zero.
+        """Return `high`, or an earlier point by which a trigonometric formula has reached zero.
 
         Such a formula has endless roots, so a search for the first needs an end.
         """

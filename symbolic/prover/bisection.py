@@ -201,7 +201,7 @@ class NumericAxis(Axis[Point]):
         return [Span(s.low, s.high, facts=gap.facts, sign=s.sign, steps=(step,)) for s in table]
 
     def _by_quantile(self, factor: sp.Expr, gap: Span) -> list[Span] | None:
-        """The sign table for all values of a quantile in the factor, cut to the gap."""
+        """Find the sign table for all values of a quantile in the factor, and cut it to the gap."""
         if not (found := in_the_quantile(factor, self.variable, KERNEL)):
             return None
         inner = self.along(KERNEL)
@@ -225,7 +225,7 @@ class NumericAxis(Axis[Point]):
         ]
 
     def _by_taylor(self, factor: sp.Expr, gap: Span) -> list[Span] | None:
-        """A narrow gap around an exact root, where some higher derivative keeps its sign."""
+        """Settle a narrow gap around an exact root, where some higher derivative keeps its sign."""
         x, cell = self.variable, cell_between(gap.low, gap.high)
         whole = cell.bounded and series((factor,), x, cell.low.union(cell.high), _HIGHEST_ORDER + 1)
         order = next((k for k in range(_HIGHEST_ORDER + 1) if whole and sign_of(whole[0][k])), None)
@@ -264,7 +264,7 @@ class NumericAxis(Axis[Point]):
         return [replace(part, low=points[i], high=points[i + 1]) for i, part in enumerate(table)]
 
     def _with_closed_roots(self, factor: sp.Expr, spans: list[Span]) -> list[Span]:
-        """A closed form for a lone root lets limits be taken there."""
+        """Give a lone root its closed form, so that limits can be taken there."""
         if len(spans) != 2 or spans[1].low.exact is not None:
             return spans
         left, right = spans
@@ -278,7 +278,7 @@ class NumericAxis(Axis[Point]):
 
 
 def _filled(spans: list[Span], rule: Callable[[Span], list[Span] | None]) -> list[Span]:
-    """A sign table with a rule tried on each unsettled span, whose ends are cuts and not roots."""
+    """Try a rule on each unsettled span of a sign table. Such a span ends at cuts, not roots."""
     filled: list[Span] = []
     after_gap = False
     for span in spans:
@@ -311,7 +311,7 @@ def _root_in_pi(expr: sp.Expr, x: sp.Symbol, cell: Interval) -> Point | None:
 
 
 def _continuous_value(expr: sp.Expr, x: sp.Symbol, at: arb) -> arb:
-    """A formula's values on a ball. It is finite only if the formula is continuous there."""
+    """Return a formula's values on a ball, which are finite only if it is continuous there."""
     if not expr.has(sp.Min, sp.Max, sp.Abs, sp.Piecewise):
         return value_at(expr, x, at)
     if expr.func is sp.Piecewise or (expr.is_Pow and expr.exp.has(x)):

@@ -13,7 +13,7 @@ _MOST_BRANCHES = 27
 
 
 def isolated_value(axis: Axis[End], formula: sp.Expr, at: End, *beside: sp.Expr) -> sp.Expr | None:
-    """The branch that holds at an end of a span, unless it is among the branches `beside` it.
+    """Return the branch that holds at an end, or None if it is among the branches `beside` it.
 
     It is nan where no case applies.
     """
@@ -34,7 +34,7 @@ def _branches_at(
     signs: Mapping[sp.Expr, int],
     cleared: frozenset[sp.Basic],
 ) -> Iterator[sp.Expr]:
-    """One for each sign that a guard may have, as at a root that is only enclosed."""
+    """Yield the branch at a point, for each sign that a guard may have at an enclosed root."""
     switch = next_switch(expr, cleared)
     if switch is None:
         yield expr

@@ -43,7 +43,7 @@ class Domain:
 
 
 def prove_sign(expr: sp.Expr, domain: Domain, steps: int = STEPS) -> ProvedSign | None:
-    """The one sign that `expr` has wherever it is analytic, or None if that is not proved."""
+    """Return the one sign that `expr` has wherever it is analytic, or None if it is unproved."""
     if sp.Tuple(expr, *domain.positive).has(AppliedUndef) or seen_with_both_signs(expr, domain):
         return None
 

@@ -272,7 +272,7 @@ class Prover:
         return self._of_terms(parts[:2]) or self._by_equivalent(expr) or self._by_larger(*parts)
 
     def _by_larger(self, plain: sp.Expr, weight: sp.Expr, radicand: sp.Expr) -> ProvedSign | None:
-        """A + B·√u has the sign of whichever term is larger in size, whatever that of the other."""
+        """Find the sign of A + B·√u from that of whichever term is larger in size."""
         gap = plain**2 - weight**2 * radicand
         larger = {1: plain, -1: weight}.get(self.strict_sign(gap) or 0)
         found = None if larger is None else self.sign(larger)

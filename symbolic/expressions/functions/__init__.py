@@ -57,7 +57,7 @@ class UnknownFunction(ModelError):
 
 
 def record_of(expr: sp.Basic) -> FunctionRecord | None:
-    """The record of the function that `expr` calls, if any. W's lower branch has none."""
+    """Return the record of the function that `expr` calls, if any. W's lower branch has none."""
     function = FUNCTIONS.get(expr.func)
     return function if function and len(expr.args) == function.parameters + 1 else None
 
@@ -65,7 +65,10 @@ def record_of(expr: sp.Basic) -> FunctionRecord | None:
 def required_record(
     call: sp.Basic, needed: str, variable: sp.Basic | None = None
 ) -> FunctionRecord:
-    """`record_of` a call whose parameters are free of `variable`, or else `UnknownFunction`."""
+    """Return a call's record.
+
+    Raise `UnknownFunction` if it has none, or a shape holds `variable`.
+    """
     function = record_of(call)
     if function is None or (variable is not None and any(a.has(variable) for a in call.args[:-1])):
         raise UnknownFunction(call, needed)
@@ -73,12 +76,12 @@ def required_record(
 
 
 def argument_of(call: sp.Expr) -> sp.Expr:
-    """What a function is applied to, past its parameters, or the base of a power."""
+    """Return the last argument of a function, which follows its parameters, or a power's base."""
     return call.args[-1] if record_of(call) else call.args[0]
 
 
 def applied_to(call: sp.Expr, argument: sp.Expr) -> sp.Expr:
-    """The same function or power of another argument."""
+    """Return the same function or power, applied to another argument."""
     if record_of(call):
         return call.func(*call.args[:-1], argument)
     return call.func(argument, *call.args[1:])
@@ -89,7 +92,7 @@ def _root(radicand: sp.Expr, degree: sp.Expr | int) -> sp.Expr:
 
 
 def _heaviside(u: sp.Expr, at_zero: sp.Expr = sp.S.Half) -> sp.Expr:
-    """The unit step, which is 1/2 at 0 as in SymPy and MATLAB, unless that value is given."""
+    """Return the unit step, which is 1/2 at 0 as in SymPy and MATLAB, unless `at_zero` is given."""
     return sp.Piecewise((0, u < 0), (at_zero, u <= 0), (1, True))
 
 

@@ -41,7 +41,7 @@ float_upper_beta = _with_positive_shapes("betaincc")
 def float_shape_slope(
     lower: FloatFunction, upper: FloatFunction, place: int, *arguments: ArrayLike
 ) -> ArrayLike:
-    """The slope of `lower`, which is 1 − `upper`, in one shape, to about 11 digits.
+    """Return the slope of `lower`, which is 1 − `upper`, in one shape, to about 11 digits.
 
     It differences the logarithm of the smaller tail, which is nearly linear in the shape.
     """
@@ -90,7 +90,7 @@ ball_upper_gamma = _sharpened(lambda a, u: u.gamma_upper(a, regularized=1))
 
 @_sharpened
 def ball_lower_beta(a: arb, b: arb, u: arb) -> arb:
-    """Each tail is summed from its own end, by 8.17.8 of the NIST Digital Library."""
+    """Return I_u(a, b). Each tail is summed from its own end, by 8.17.8 of NIST's DLMF."""
 
     def tail(a: arb, b: arb, u: arb) -> arb:
         scale = u**a * (1 - u) ** b * (a + b).gamma() / ((a + 1).gamma() * b.gamma())
@@ -145,7 +145,7 @@ def precise_shape_slope(
     context: mpmath.MPContext,
     *arguments: mpmath.mpf,
 ) -> mpmath.mpf:
-    """The slope of `function` in one shape, by mpmath's differences at a higher precision."""
+    """Return the slope of `function` in one shape, by differences at a higher precision."""
     before, after = arguments[:place], arguments[place + 1 :]
     return context.diff(lambda a: function(context, *before, a, *after), arguments[place])
 

@@ -10,7 +10,7 @@ import sympy as sp
 import pricecycle as pc
 from pricecycle.symbolic.expressions.functions import ALL_SPELLINGS
 from pricecycle.symbolic.expressions.parser import parse_condition, parse_formula
-from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
+from pricecycle.symbolic.notation import LEVEL, ON_HAND, PRICE, RATE
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -53,6 +53,15 @@ DEMANDS = [
         r"\left\{\begin{array}{ll} a & p \leq 3 \\ a/p & 3 < p < \infty \\ \end{array}\right.",
         "Piecewise((a, p <= 3), (a/p, p > 3))",
     ),
+    (
+        r"\begin{cases} a & p \in (1, r] \\ b & p \in [r, \infty) \end{cases}",
+        "Piecewise((a, 1 < p <= r), (b, p >= r))",
+    ),
+    (r"\bar\Phi\left(\frac{p}{s}\right) \qquad (3)", "1 - normcdf(p/s)"),
+    ("abp^{-2}", "a*b/p^2"),
+    ("D_t(p_t) = a - b p_t", "a - b*p"),
+    ("D(p) = a - bp", "a - b*p"),
+    ("D(p) = cap - p", "cap - p"),
     ("D(p) = 50 - p", "50 - p"),
     ("λ = 50 − p", "50 - p"),
     ("q[p] := a - b*p", "a - b*p"),
@@ -72,7 +81,10 @@ def test_a_demand_curve_from_a_paper(pasted, typed):
         (LEVEL, r"TC(Q) = K\lceil Q/C_0 \rceil + cQ", "K*ceil(S/C_0) + c*S"),
         (LEVEL, r"K\mathbb{1}_{\{S > 5\}} + cS", "K*Piecewise((1, S > 5), (0, True)) + c*S"),
         (RATE, r"\sigma(\lambda) = \sigma\sqrt\lambda", "sigma*sqrt(lambda)"),
+        (ON_HAND, "H(x) = kx^2", "k*x^2"),
+        (ON_HAND, "H(I) = k*I^2", "k*x^2"),
         (RATE, "P(Q) = a - b*Q", "a - b*lambda"),
+        (None, "h = cap^{2} + tax", "cap^2 + tax"),
         (None, r"h = \frac{ic}{52}", "i*c/52"),
     ],
 )

@@ -73,6 +73,9 @@ def test_a_branch_that_changes_nothing_is_no_fault(fields):
     [
         ("order_cost", "K + c*Q", "Q", "write S"),
         ("order_cost", "K + c*q^delta", "q", "write S"),
+        ("order_cost", "K + cQ", "cQ", "write S"),
+        ("stock_cost", "k*I^2", "I", "write x"),
+        ("demand", "a - b*p_t", "p_t", "write p"),
         ("order_cost", "C(Q)", "Q", "write S"),
         ("order_cost", "K + c*S + k*Q^2", "Q", "write S"),
         ("order_cost", "K + c*S + k*(N - 1)", "N", "price_change_cost"),
@@ -96,6 +99,11 @@ def test_a_branch_that_changes_nothing_is_no_fault(fields):
 def test_another_authors_variable_is_told(field, formula, name, remedy):
     (message,) = warnings_of(**{field: formula})
     assert message.startswith(f"{field}: {name} is read as a constant") and remedy in message
+
+
+def test_letters_run_together_in_a_cost_of_stock_are_refused():
+    with pytest.raises(pc.ModelError, match=r"Did you mean k\*x"):
+        warnings_of(stock_cost="kx^2")
 
 
 def test_a_value_does_not_hide_a_plain_variable():
