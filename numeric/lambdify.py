@@ -19,7 +19,7 @@ from sympy.core.relational import Relational
 from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array
 from pricecycle.numeric.integration import integral
 from pricecycle.symbolic.economics import ExpRemainder
-from pricecycle.symbolic.expressions.calculus import free_symbols
+from pricecycle.symbolic.expressions.calculus import free_symbols, substitute_as_written
 from pricecycle.symbolic.expressions.functions import record_of, required_record
 from pricecycle.symbolic.expressions.functions.incomplete_heads import ShapeSlope
 from pricecycle.symbolic.expressions.functions.record import USUAL_ERROR, from_scipy
@@ -221,7 +221,16 @@ class _Writer:
         ends = self.term(low).name, "None" if high is sp.oo else self.term(high).name
         operands = (*ends, *(self.term(symbol).name for symbol in others))
         line = self._line(f"{name}({', '.join(['{}'] * len(operands))})", *operands)
-        return _Term(line, _QUADRATURE_ERROR)
+        if not self._errors:
+            return _Term(line)
+        # What the limits and the integrand carry is judged at one point between the limits.
+        width, inside = (sp.S.One, low + 1) if high is sp.oo else (high - low, (low + high) / 2)
+        sample = self.term(substitute_as_written(expr.function, {variable: inside}))
+        carried = self.error(self._times(sample, self.term(width)))
+        for end in (low, high)[: 2 - (high is sp.oo)]:
+            moved = self._line("{} * {}", self._size(sample), self.error(self.term(end)))
+            carried = self._line("{} + {}", carried, moved)
+        return _Term(line, _QUADRATURE_ERROR, carried)
 
     def _operation(self, expr: sp.Basic, terms: list[_Term]) -> _Term:
         """Write a comparison, a kinked function or a smooth function of `terms`."""

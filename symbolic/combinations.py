@@ -92,6 +92,13 @@ def require_count(spec: Specification, count: int | float | str) -> None:
         )
 
 
+def require_continuum(spec: Specification) -> None:
+    """Refuse to derive N = ∞ where the levels are not priced apart from each other."""
+    for name in spec.departures:
+        if name in ("discount_rate", "price_change_cost"):
+            raise ModelError(f'n_prices=inf cannot be derived together with {name}. Use "N".')
+
+
 def table_rows() -> Iterator[tuple[str, ...]]:
     """Yield each departure, the fields that it needs and excludes, and the tasks that serve it."""
     for name in (*VARIANTS, *_OTHER_DEPARTURES):

@@ -116,22 +116,6 @@ def discounted_period(survival: sp.Expr | None = None) -> Period:
     return Period(PRICE * sales, HOLDING * stock, duration, survival)
 
 
-@cache
-def stable_discounted_period() -> Period:
-    """`discounted_period` with γ cancelled, so that floats stay accurate as γ → 0."""
-    delay, remainder = sp.Dummy("k", positive=True), sp.Dummy("E")
-    z = -DISCOUNT * QUANTITY * delay
-    period = discounted_period(1 + z + z**2 * remainder)
-    duration = QUANTITY * delay * ExpRemainder(1, z)
-    # The delay solves λk + γσ²k²/2 = 1, which removes the last term in 1/γ.
-    defect = 1 - RATE * delay - DISCOUNT * VOLATILITY**2 * delay**2 / 2
-    within = period.stock_cost.xreplace({END_STOCK: sp.S.Zero})
-    within = sp.expand(within - HOLDING * QUANTITY * defect / DISCOUNT)
-    stock_cost = HOLDING * END_STOCK * duration + within.xreplace({remainder: ExpRemainder(2, z)})
-    parts = (PRICE * RATE * duration, stock_cost, duration, sp.exp(z))
-    return Period(*(part.xreplace({delay: passage_delay()}) for part in parts))
-
-
 def mean_excess() -> sp.Expr:
     """m = ρ/2: the mean of the exponential amount by which stock lies above its lowest so far."""
     return noise_cost() / HOLDING
@@ -140,32 +124,3 @@ def mean_excess() -> sp.Expr:
 def variability() -> sp.Expr:
     """ρ, which is twice the mean excess."""
     return 2 * mean_excess()
-
-
-@cache
-def backlog_cost_rate(excess: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
-    """g, the cost per unit of time while the lowest stock so far is `STOCK`: (above, below) 0."""
-    above = HOLDING * (STOCK + excess)
-    # The excess has no memory: if it lifts the stock above 0, it does so by its mean again.
-    on_hand = excess * sp.exp(STOCK / excess)
-    owed = on_hand - (STOCK + excess)
-    return above, HOLDING * on_hand + BACKORDER * owed
-
-
-@cache
-def backorder_period(*, noisy: bool = True) -> Period:
-    """The period when stock may fall below zero. Without noise, it is the limit as σ → 0."""
-    excess = sp.Dummy("m", positive=True)
-    above, below = backlog_cost_rate(excess)
-    extra = sp.Add(*(sp.integrate(t, STOCK) for t in sp.Add.make_args(sp.expand(below - above))))
-    extra = sp.factor_terms(extra - extra.xreplace({STOCK: sp.S.Zero}))
-    if not noisy:
-        extra = extra.xreplace({sp.exp(STOCK / excess): sp.S.Zero})
-
-    def backlog_cost(level: sp.Expr) -> sp.Expr:
-        return extra.xreplace({STOCK: sp.Piecewise((level, level < 0), (0, True))})
-
-    base = average_period()
-    added = (backlog_cost(END_STOCK + QUANTITY) - backlog_cost(END_STOCK)) * unit_time()
-    cost = base.stock_cost + added.xreplace({excess: mean_excess() if noisy else sp.S.Zero})
-    return Period(base.revenue, cost, base.duration)

@@ -17,6 +17,7 @@ from pricecycle.numeric.solve import ArrayDerivatives, ArrayFunction
 from pricecycle.results import derivation as results
 from pricecycle.symbolic.derivation.names import member
 from pricecycle.symbolic.derivation.setting import assumed_sign, shaping_parameters
+from pricecycle.symbolic.derivation.stable import stable_objective, without_overflow
 from pricecycle.symbolic.errors import ModelError, quoted, suggestion
 from pricecycle.symbolic.expressions.calculus import substitute_as_written
 from pricecycle.symbolic.expressions.evaluation import symbols_of
@@ -150,16 +151,21 @@ class _Formula:
         self.parameters = [symbol.name for symbol in self._instance.spec.parameters]
         substitution = results.substitution_of(derivation)
         self.own = substitution.own
-        # A discounted profit is a small difference of terms of size 1/γ².
-        cancels = self._instance.spec.discount_rate is not None
+        derived = substitution.derived
+        # The written forms of a variant are small differences of large terms as γ or δ falls to 0.
+        cancels = bool(derived.setting.spec.departures) and not derived.feedback
+        named = target if isinstance(target, str) else None
+        if derived.count and cancels and named in ("objective", *_ORDERS):
+            objective, cancels = self.own.restored(stable_objective(derived)), False
+            target = objective if named == "objective" else target
+        elif derived.count and named in _ORDERS:
+            objective = derivation.objective
         self._function: ArrayFunction | ArrayDerivatives
-        if isinstance(target, str) and target in _ORDERS and substitution.derived.count:
-            both = sp.Tuple(derivation.objective, *derivation.variables)
+        if derived.count and named in _ORDERS:
+            both = sp.Tuple(objective, *derivation.variables)
             (objective, *decisions), _ = _prepared(derivation, both, variables)
-            self._function = ArrayDerivatives(
-                objective, decisions, _ORDERS[target], cancels=cancels
-            )
-            self._shape = (len(decisions),) * _ORDERS[target]
+            self._function = ArrayDerivatives(objective, decisions, _ORDERS[named], cancels=cancels)
+            self._shape = (len(decisions),) * _ORDERS[named]
         else:
             exprs, self._shape = _prepared(derivation, target, variables)
             self._function = ArrayFunction(exprs, cancels=cancels)
@@ -252,7 +258,7 @@ def _prepared(
     substitution = results.substitution_of(derivation)
     derived = substitution.derived
     entries, shape = _entries(getattr(derivation, target) if isinstance(target, str) else target)
-    whole = sp.Tuple(*entries)
+    whole = without_overflow(sp.Tuple(*entries))
     ends = [member(derived.decision, index) for index in (1, "N")]
     periods = [member(derived.decision, n + 1) for n in range(derived.count or 0)]
     known = ends if ends[1].name in variables or not periods else periods

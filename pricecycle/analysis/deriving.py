@@ -5,8 +5,9 @@ import math
 from pricecycle.analysis.compiling import Derivation
 from pricecycle.inputs.definition import Definition, instance_of
 from pricecycle.inputs.options import require_feedback_options, switch
-from pricecycle.results.derivation import departures, warn_of_faults
-from pricecycle.symbolic.derivation.coordinates import KINDS
+from pricecycle.results.derivation import warn_of_faults
+from pricecycle.symbolic import combinations
+from pricecycle.symbolic.derivation.coordinates import KINDS, coordinate
 from pricecycle.symbolic.derivation.setting import Setting
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.limits import one_of, whole_number
@@ -31,16 +32,16 @@ def derive(
             one_of(field, value, choices)
     one_of("segments", segments, ("equal", "free"))
     setting = Setting.of(instance_of(model))
-    for name in setting.spec.departures:
-        if name not in ("backorder_cost", "discount_rate") or len(setting.spec.departures) > 1:
-            raise ModelError(f"{name}: derive does not serve this model.")
     warn_of_faults(setting.faults)
     count = _count(n_prices, MOST_EXTENDED_PRICES if setting.spec.extension else MOST_PRICES)
+    combinations.require_count(setting.spec, count)
     if feedback := switch("feedback", feedback):
         others = {f'given="{given}"': given in ("prices", "sequential")}
         others['segments="free"'] = segments == "free"
         require_feedback_options(instance_of(model), count, others)
         variable = variable or setting.typed.kind  # The equation is shorter in it than in μ.
+    if any(setting.spec.curve.has(limits.variable) for limits in setting.spec.decisions):
+        variable = _held_fixed(setting, variable, given)
     along = setting.natural if variable is None else setting.along(variable)
     result = Derivation(
         model=model,
@@ -55,17 +56,30 @@ def derive(
     return result
 
 
-def _require_covered(result: Derivation) -> None:
-    options = departures(result) + ['given="prices"'] * (result.given == "prices")
-    if result.given == "sequential" and (result.n_prices != 1 or len(options) > 1):
+def _held_fixed(setting: Setting, variable: str | None, given: str | None) -> str:
+    """Return the variable for the prices, which stays fixed while a decision moves the curve."""
+    if given not in ("prices", "menu"):
+        return variable or setting.typed.kind
+    if variable not in (None, "price") or not coordinate(setting.spec, "price", setting.inverse):
         raise ModelError(
-            'given="sequential" is for one price, in a model without backorder_cost, '
-            "discount_rate or free segments."
+            f'given="{given}" with a decision in {setting.spec.curve_field} needs the demand as '
+            'a formula in p, and variable="price".'
         )
+    return "price"
+
+
+def _require_covered(result: Derivation) -> None:
+    spec = instance_of(result.model).spec
+    if result.given == "sequential":
+        combinations.SEQUENTIAL.require(spec)
+        if result.n_prices != 1 or result.segments == "free":
+            raise ModelError('given="sequential" is for one price, without free segments.')
     if result.n_prices == math.inf:
-        for option in options:
-            if option not in ("n_prices=inf", "backorder_cost"):
-                raise ModelError(f"n_prices=inf cannot be derived together with {option}.")
+        combinations.require_continuum(spec)
+        others = {'segments="free"': result.segments == "free"}
+        others['given="prices"'] = result.given == "prices"
+        for option in filter(others.get, others):
+            raise ModelError(f"n_prices=inf cannot be derived together with {option}.")
 
 
 def _count(n_prices: object, most: int) -> int | float | str:

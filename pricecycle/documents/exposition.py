@@ -25,13 +25,14 @@ from pricecycle.documents.consequences import (
 from pricecycle.documents.feedback import best_price, optimality_equation
 from pricecycle.documents.notation import Notation
 from pricecycle.documents.statics import comparative_statics
+from pricecycle.documents.variants import field_sentences
 from pricecycle.symbolic import economics
 from pricecycle.symbolic.derivation.bases import symbolic_powers
 from pricecycle.symbolic.derivation.closed_forms import closed_forms
 from pricecycle.symbolic.derivation.derived import Derived
 from pricecycle.symbolic.derivation.discounting import Discounting
 from pricecycle.symbolic.derivation.names import member
-from pricecycle.symbolic.derivation.problems import Condition
+from pricecycle.symbolic.derivation.problems import Condition, reorder_point
 from pricecycle.symbolic.derivation.statics import Statics
 from pricecycle.symbolic.expressions.calculus import equation, substitute_as_written
 from pricecycle.symbolic.expressions.functions import KINKED, STEPPED
@@ -79,10 +80,11 @@ class Exposition:
     def blocks(self) -> list[Block]:
         derived, notation = self.derived, self.notation
         if derived.feedback:
-            body = [*optimality_equation(derived), *_conditions(derived), *best_price(derived)]
+            body = [*optimality_equation(derived), *_conditions(notation), *best_price(derived)]
         else:
-            body = [*_period(notation), *_objective(derived), *_conditions(derived)]
+            body = [*_period(notation), *_objective(derived), *_conditions(notation)]
             body += solutions(derived)
+            body += notation.variant.second_order() if notation.variant else ()
         faults = (Paragraph(fault_notice(*fault)) for fault in derived.setting.faults)
         opening = [Heading(self.title or TITLE), *faults, *_model(notation, self.instance)]
         # The standardised price is not yet defined where the model is stated.
@@ -131,7 +133,7 @@ class Exposition:
     def parts(self) -> dict[str, list[Block]]:
         """By the names of a derivation's attributes, with no definitions yet."""
         derived = self.derived
-        found = {"first_order_conditions": list(_conditions(derived))}
+        found = {"first_order_conditions": list(_conditions(self.notation))}
         if not derived.feedback:
             found["objective"] = list(_objective(derived))
         for name, form in closed_forms(derived).items():
@@ -182,39 +184,46 @@ def _model(notation: Notation, instance: Instance) -> Iterator[Block]:
         yield Paragraph("or equivalently")
         yield Equation(curves[other], other)
     cost = substitute_as_written(spec.order_cost, {LEVEL: S})
+    typed = {RATE: rate, PRICE: price, LEVEL: S}
+    holding = substitute_as_written(spec.holding_cost, typed)
     yield Paragraph(
         *("Cumulative demand is a Brownian motion with drift ", rate, " and volatility "),
-        *(substitute_as_written(spec.volatility, {RATE: rate}), ". An order of ", S),
-        " units arrives at once and costs ",
+        *(substitute_as_written(spec.volatility, typed), ". An order of ", S),
+        " units arrives at once and costs " if spec.cycle.lead_time is None else " units costs ",
         cost if cost == names.order_cost(S) else equation(names.order_cost(S), cost),
-        *(", and a unit costs ", spec.holding_cost, " to hold for a unit of time."),
-        *([" A unit owed costs ", spec.backorder_cost, "."] if spec.backorder_cost else []),
-        *(
-            [" Money is discounted at the rate ", spec.discount_rate, "."]
-            if spec.discount_rate
-            else []
-        ),
+        *([", and a unit costs ", holding, " to hold for a unit of time"] if holding != 0 else []),
+        ".",
+        *field_sentences(spec, names),
     )
     yield from _limits(derived)
     yield from values_in_words(instance, "The parameters stay symbols. Their values are ")
     powers = symbolic_powers(sp.Tuple(*(f for _, f in spec.formulas())), PRICE, RATE, LEVEL)
     if powers:
         yield Paragraph("What follows holds where each base under a symbolic exponent is positive.")
-    floor = 0 if spec.backorder_cost is None else names.reorder_point
+    stock = "stock"
+    if spec.cycle.lead_time is not None:
+        stock = "the inventory position (the stock, less any backlog, plus what is on order)"
+    chosen = [(limits.variable,) for limits in spec.decisions]
     yield Paragraph(
-        *("When stock falls to ", sp.S(floor), ", it is raised to ", S, ". "),
+        *(f"When {stock} falls to ", reorder_point(spec, names), ", it is raised to ", S, ". "),
         *_schedule(derived),
         _TASKS[derived.given]
         if derived.count != 1
         else _ONE_PRICE.get(derived.given, _TASKS[derived.given]),
+        *([" The firm also chooses ", *listed(chosen), "."] if chosen else []),
     )
+    if notation.variant:
+        yield from notation.variant.set_level()
 
 
 def _limits(derived: Derived) -> Iterator[Block]:
     spec, names = derived.setting.spec, derived.names
-    size = names.level - (names.reorder_point if spec.backorder_cost else 0)
+    size = names.level - reorder_point(spec, names)
     on_curve = member(names.price if spec.range.variable == PRICE else names.rate)
     limits = [*_bounds(on_curve, spec.range), *_bounds(size, spec.order_range)]
+    for decision in spec.decisions:
+        limits += [sp.Ge(decision.variable, decision.low, evaluate=False)]
+        limits += _bounds(decision.variable, replace(decision, low=sp.S.Zero))
     if limits:
         yield Paragraph("The decisions are bounded by ", *listed((x,) for x in limits), ".")
     if spec.assume:
@@ -252,9 +261,12 @@ def _schedule(derived: Derived) -> list[object]:
 
 
 def _period(notation: Notation) -> Iterator[Block]:
+    if notation.variant:
+        yield from notation.variant.period()
+        return
     spec, names = notation.derived.setting.spec, notation.derived.names
     q, z = names.symbol("q"), notation.stock
-    tau = names.symbol("tau" if spec.backorder_cost is None else "T")  # There, τ is its mean.
+    tau = names.symbol("tau")
     gamma, mean = names.symbol("gamma", "eta"), names.function("E")
     # A volatility that is a product or zero would hide the transform's shape, or break it.
     simple = spec.volatility.is_Symbol or isinstance(spec.volatility, AppliedUndef)
@@ -275,7 +287,7 @@ def _period(notation: Notation) -> Iterator[Block]:
     )
     transform = substitute_as_written(economics.passage_transform(), replacements)
     yield Equation(equation(mean(sp.exp(-gamma * tau)), transform), "transform")
-    if spec.discount_rate is not None:
+    if spec.cycle.is_discounted:
         return
     yield Paragraph(
         "Its derivatives at ", equation(gamma, 0), " give the moments (Lemma 1 of the paper):"
@@ -283,8 +295,6 @@ def _period(notation: Notation) -> Iterator[Block]:
     for order in (1, 2):
         moment = substitute_as_written(economics.passage_moment(order), replacements)
         yield Equation(equation(mean(tau**order), moment), f"moment-{order}")
-    if spec.backorder_cost is not None:
-        return
     yield Paragraph(
         *(
             "If the period ends at the stock level ",
@@ -304,7 +314,7 @@ def _objective(derived: Derived) -> Iterator[Block]:
     V, ratio = names.profit, problem.numerator / problem.denominator
     yield Heading("The objective")
     words = "The long-run average profit is what a cycle earns, over its expected length:"
-    if spec.discount_rate is not None:
+    if spec.cycle.is_discounted:
         words = "Starting empty, the present value of all cycles is"
     yield Defining(words, defined=[V])
     yield Equation(equation(V, ratio), "objective")
@@ -314,18 +324,22 @@ def _objective(derived: Derived) -> Iterator[Block]:
         yield Equation(equation(V, explicit), "explicit-objective")
 
 
-def _conditions(derived: Derived) -> Iterator[Block]:
+def _conditions(notation: Notation) -> Iterator[Block]:
+    derived, variant = notation.derived, notation.variant
     spec = derived.setting.spec
-    conditions = [c for c in derived.conditions if c.last is None or derived.instances(c)]
+    conditions = [c for c in derived.conditions if derived.variables_of(c)]
     yield Heading("First-order conditions")
     if not conditions:
         yield Paragraph("No decision is left that can change continuously.")
         return
-    yield Paragraph(*_proviso(derived))
+    yield Paragraph(*_proviso(derived), *(variant.proviso() if variant else ()))
     for condition in conditions:
-        yield Paragraph(f"For {_DECISIONS[condition.decision]}", *_scope(derived, condition), ",")
-        yield Equation(condition.equation, f"condition-{condition.decision}")
-    if spec.discount_rate is not None:
+        subject = _DECISIONS.get(condition.decision, condition.variable)
+        yield Paragraph("For ", subject, *_scope(derived, condition), ",")
+        yield Equation(condition.equation, f"condition-{condition.label}")
+    if variant:
+        yield from variant.worked_out()
+    elif spec.cycle.is_discounted:
         yield Paragraph("For this model, with each price's condition taken in its rate, they are")
         for condition in conditions:
             holds = Discounting(derived).worked_out(condition.equation)

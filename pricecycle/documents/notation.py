@@ -8,6 +8,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from pricecycle.display.definitions import Term
+from pricecycle.documents.variants import VariantText
 from pricecycle.symbolic import economics
 from pricecycle.symbolic.derivation import curvature, feedback, problems
 from pricecycle.symbolic.derivation.closed_forms import closed_forms
@@ -23,16 +24,16 @@ from pricecycle.symbolic.expressions.calculus import (
     simplified,
     substitute_as_written,
 )
-from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
+from pricecycle.symbolic.notation import LEVEL, ON_HAND, PRICE, RATE
 from pricecycle.symbolic.printing.normal import in_normal_notation, normal_scores
 from pricecycle.symbolic.printing.readable import oriented, readable, without_double_negatives
 from pricecycle.symbolic.printing.scores import standard_scores, with_score
+from pricecycle.symbolic.variants import VARIANTS
 
 _PER_PERIOD = {
     "w": "the mid-point of the segment, as a share of the order",
     "R": "the root in the period's transform",
     "theta": "the period's expected discount factor",
-    "tau": "the period's expected length",
     "v": "the period's expected profit",
     "Theta": "the discount factor up to the period's start",
     "W": "the value, at the period's start, of all that follows",
@@ -90,15 +91,14 @@ class Notation:
         rates = {
             "the volatility of demand": spec.volatility,
             "the cost of holding a unit for a unit of time": spec.holding_cost,
-            "the cost of owing a unit for a unit of time": spec.backorder_cost,
-            "the discount rate": spec.discount_rate,
+            **{f"the {VARIANTS[name].title.lower()}": formula for name, formula in spec.optional},
         }
         return [
             *self._index(),
             Term(free[0], free[1], also=self._members(free[2])),
             Term(*bound[:2], curve, also=(*self._members(bound[2]), *self._own(spec.curve))),
             Term(S, "the order-up-to level"),
-            *([Term(names.reorder_point, "the reorder point")] if spec.backorder_cost else []),
+            *([Term(names.reorder_point, "the reorder point")] if spec.cycle.has_backlog else []),
             *(Term(self._plain(f), words, also=self._own(f)) for words, f in rates.items() if f),
             Term(
                 names.order_cost(S),
@@ -109,25 +109,10 @@ class Notation:
         ]
 
     @cached_property
-    def cost_rate(self) -> tuple[Term, Term]:
-        """With backorders: the mean excess m, and the cost per unit of time g."""
-        spec, names, z = self.derived.setting.spec, self.derived.names, self.stock
-        excess = names.symbol("m", "xi")
-        above, below = (
-            substitute_as_written(spec.in_rate(cost), {economics.STOCK: z})
-            for cost in economics.backlog_cost_rate(excess)
-        )
-        mean = self._plain(spec.in_rate(economics.mean_excess()))
-        if mean == 0:
-            above, below = spec.holding_cost * z, -z * spec.backorder_cost
-        return (
-            Term(excess, "the mean amount by which stock lies above its lowest level so far", mean),
-            Term(
-                names.function("g")(z, member(names.rate)),
-                ("the cost per unit of time while that lowest level is ", z),
-                sp.Piecewise((above, z >= 0), (below, True)),
-            ),
-        )
+    def variant(self) -> VariantText | None:
+        """The text that follows from the cycle, unless the paper's notation states the problem."""
+        cycle = self.derived.variant
+        return VariantText(self.derived, cycle, self.stock) if cycle else None
 
     @cached_property
     def _brackets(self) -> set[sp.Expr]:
@@ -156,7 +141,7 @@ class Notation:
     def _plain(self, typed: sp.Expr) -> sp.Expr:
         names = self.derived.names
         meanings = {PRICE: member(names.price), RATE: member(names.rate), LEVEL: names.level}
-        return substitute_as_written(typed, meanings)
+        return substitute_as_written(typed, meanings | {ON_HAND: names.symbol("x")})
 
     def _own(self, formula: sp.Expr) -> tuple[sp.Basic, ...]:
         """The parameters and abstract functions of a typed formula."""
@@ -214,18 +199,13 @@ class Notation:
 
     def _periods(self) -> Iterator[Term]:
         derived = self.derived
-        spec, names, n = derived.setting.spec, derived.names, derived.names.n
+        spec, names = derived.setting.spec, derived.names
+        if self.variant:
+            yield from self.variant.terms
+            return
         meanings = dict(derived.problem.definitions)
-        if spec.discount_rate is not None:
+        if spec.cycle.is_discounted:
             meanings |= Discounting(derived).definitions
-        elif spec.backorder_cost is not None and not derived.continuous:
-            yield from self.cost_rate
-            ends = problems.segment(names, names.reorder_point, free=derived.free)
-            cost = sp.Integral(
-                names.function("g")(self.stock, names.rate[n]), (self.stock, *ends[::-1])
-            )
-            sales = names.price[n] * simplified(ends[0] - ends[1])
-            meanings[names.family("v", signed=True)[n]] = sales - cost / names.rate[n]
         families = {"B": Discounting(derived).coefficient.name}
         by_name = {name.base.name: name for name in meanings}
         for letter, words in _PER_PERIOD.items():
@@ -243,7 +223,7 @@ class Notation:
             yield Term(names.function("H")(z), "the stock's cost per unit of time", cost)
             yield Term(names.profit, "the long-run average profit")
             return
-        words = "the long-run average profit" if spec.discount_rate is None else "the present value"
+        words = "the present value" if spec.cycle.is_discounted else "the long-run average profit"
         yield Term(names.profit, words, problem.numerator / problem.denominator)
         if (weighted := closed_forms(derived).get("weighted_rate")) is not None:
             yield Term(1 / weighted.lhs, "the weighted demand rate", 1 / weighted.rhs)
@@ -268,7 +248,7 @@ class Notation:
         spec, names = derived.setting.spec, derived.names
         if derived.continuous or derived.coordinate.kind != "price":
             return {}
-        levels = derived.free or derived.given == "menu"
+        levels = derived.free or derived.given == "menu" or derived.variant is not None
         letters = (names.family(x, signed=True) for x in ("z", "y", "zeta")[levels:])
         return dict(zip(letters, standard_scores(spec.curve, PRICE), strict=False))
 
@@ -311,6 +291,8 @@ class Notation:
             return self._only_member(expr.base, self._for_one_price(expr.indices[0]))
         if expr in (names.n, names.count):
             return sp.S.One
+        if expr.func in derived.problem.functions:
+            return expr.func(self._for_one_price(expr.args[0]))
         if expr.is_Symbol:
             firsts = (f for f in names.curve.values() if expr == member(f, 1))
             return next(map(member, firsts), expr)

@@ -25,6 +25,7 @@ from pricecycle.symbolic.derivation.closed_forms import at_values, closed_form_f
 from pricecycle.symbolic.derivation.derived import Derived
 from pricecycle.symbolic.derivation.glossary import Glossary
 from pricecycle.symbolic.derivation.names import member
+from pricecycle.symbolic.derivation.second_order import pivot_conditions
 from pricecycle.symbolic.derivation.setting import Setting, samples_of, unforeseen
 from pricecycle.symbolic.derivation.statics import PRICE_OUTCOMES, Effect, Statics
 from pricecycle.symbolic.derivation.substitution import Substitution
@@ -101,7 +102,7 @@ class DerivationRecord(Displayed):
 
     @property
     def variables(self) -> tuple[sp.Expr, ...]:
-        """S, one for each price, then any reorder point and free levels, less what is given."""
+        """S, one for each price, any reorder point, free levels and decisions, less the given."""
         return tuple(map(self._returned, self._derived.variables))
 
     @cached_property
@@ -136,6 +137,10 @@ class DerivationRecord(Displayed):
     @cached_property
     def second_order_conditions(self) -> tuple[sp.Rel, ...]:
         """At a stationary point, these hold just if the Hessian is negative definite."""
+        if departures(self) and self.given != "sequential":
+            with activity("Deriving"):
+                conditions = pivot_conditions(self._differentiable("second_order_conditions"))
+                return tuple(map(self._returned, conditions))
         derived = self._base("second_order_conditions")
         n = derived.names.n
         periods = range(1, derived.count + 1) if derived.count else [n]
@@ -292,7 +297,7 @@ class DerivationRecord(Displayed):
 
     def _differentiable(self, attribute: str) -> Derived:
         derived = self._derived
-        coupled = derived.free or derived.setting.spec.discount_rate is not None
+        coupled = derived.free or derived.setting.spec.cycle.is_discounted
         if derived.continuous or (coupled and not derived.count):
             raise ModelError(f"{attribute}: for this problem it needs a whole number for n_prices.")
         return derived
@@ -328,9 +333,9 @@ class DerivationRecord(Displayed):
 
     @cached_property
     def _exposition(self) -> Exposition:
-        """In the rate, not in μ, for one price as in (12), and with discounting."""
+        """In the rate, not in μ, for one price as in (12), and for any variant."""
         instance, shown = instance_of(self.model), self
-        in_rate = self.n_prices == 1 or instance.spec.discount_rate is not None
+        in_rate = self.n_prices == 1 or (instance.spec.departures and not self.feedback)
         if in_rate and self.variable == "mu" and not self._variable_was_given:
             shown = replace(self, variable="rate")
         applies = {

@@ -171,19 +171,21 @@ def _switches(derived: Derived) -> Named:
     """Where two prices j and k of the menu are equally good."""
     spec, names = derived.setting.spec, derived.names
     z, V = names.stock, names.profit
-    if derived.continuous or not spec.extension:
+    if derived.variant:
+        yield "switching", derived.variant.switching()
+        return
+    if not spec.extension:
         first, second = (
             problems.unit_profit_at(spec, names, mu, z) - V * mu
             for mu in (names.mu[names.j], names.mu[names.k])
         )
         yield "switching", equation(first, second)
-        if not spec.extension:
-            rest = (first - second).xreplace({z: sp.S.Zero, V: sp.S.Zero})
-            gap = derivative(second - first, V)
-            yield (
-                "switch_level",
-                equation(z, (rest / gap - V) / simplified(derivative(second - first, z) / gap)),
-            )
+        rest = (first - second).xreplace({z: sp.S.Zero, V: sp.S.Zero})
+        gap = derivative(second - first, V)
+        yield (
+            "switch_level",
+            equation(z, (rest / gap - V) / simplified(derivative(second - first, z) / gap)),
+        )
         return
     net_profit = derived.problem.net_profit
     own = {name: body for name, body in derived.problem.definitions.items() if net_profit.has(name)}

@@ -8,6 +8,7 @@ import sympy as sp
 
 from pricecycle.symbolic.derivation import curvature, feedback, problems
 from pricecycle.symbolic.derivation.coordinates import Coordinate, X
+from pricecycle.symbolic.derivation.cycles import ContinuousProblem, CycleProblem
 from pricecycle.symbolic.derivation.glossary import Glossary
 from pricecycle.symbolic.derivation.names import Names, member
 from pricecycle.symbolic.derivation.problems import Condition, DecisionProblem
@@ -89,14 +90,25 @@ class Derived:
         return replace(self, given=None)
 
     @cached_property
+    def variant(self) -> CycleProblem | None:
+        """The problem as it follows from the cycle, unless the paper's notation states it."""
+        if self.feedback or self.setting.spec.departures in ((), ("discount_rate",)):
+            return None
+        kind = ContinuousProblem if self.continuous else CycleProblem
+        along = self.setting.along(self.coordinate.kind)
+        return kind(along, self.names, self.count, free=self.free, given=self.given)
+
+    @cached_property
     def problem(self) -> DecisionProblem:
         spec, names = self.setting.spec, self.names
         if self.feedback:
             return feedback.decision_problem(spec, names)
+        if self.variant:
+            return self.variant.problem
         if self.continuous:
             return problems.continuum(spec, names)
-        if spec.extension:
-            return problems.by_periods(spec, names, self.decision, free=self.free)
+        if spec.cycle.is_discounted:
+            return problems.discounted(spec, names, self.decision, free=self.free)
         if self.free:
             return problems.free_segments(spec, names)
         if self.given == "sequential":
@@ -105,7 +117,8 @@ class Derived:
 
     @cached_property
     def glossary(self) -> Glossary:
-        return Glossary(self.names, self.coordinate, self.count, self.problem.definitions)
+        meanings = self.problem.definitions, self.problem.functions
+        return Glossary(self.names, self.coordinate, self.count, *meanings)
 
     @cached_property
     def conditions(self) -> list[Condition]:
@@ -119,9 +132,10 @@ class Derived:
         """Its variable and equation for each period, with all expanded but V and `kept`."""
         expand = self.glossary.without(kept).expand
         equations = (_positive(expand(e)) for e in self._each(condition, condition.equation))
-        return list(zip(self._variables(condition), equations, strict=True))
+        return list(zip(self.variables_of(condition), equations, strict=True))
 
-    def _variables(self, condition: Condition) -> list[sp.Expr]:
+    def variables_of(self, condition: Condition) -> list[sp.Expr]:
+        """Return the variable of a condition, for each period that has that condition."""
         glossary, members = self.glossary, self._each(condition, condition.variable)
         return [glossary.decision_at(x) or glossary.expand(x) for x in members]
 
@@ -134,7 +148,7 @@ class Derived:
 
     @cached_property
     def variables(self) -> tuple[sp.Expr, ...]:
-        return tuple(v for condition in self.conditions for v in self._variables(condition))
+        return tuple(v for condition in self.conditions for v in self.variables_of(condition))
 
     @cached_property
     def ratio(self) -> tuple[sp.Expr, sp.Expr]:
@@ -147,9 +161,9 @@ class Derived:
 
     def closed(self, expr: sp.Basic) -> sp.Basic:
         """`expr` with the objective in place of V."""
-        return substitute_as_written(expr, {self.names.profit: self._rebound(self.objective)})
+        return substitute_as_written(expr, {self.names.profit: self.rebound(self.objective)})
 
-    def _rebound(self, expr: sp.Expr) -> sp.Expr:
+    def rebound(self, expr: sp.Expr) -> sp.Expr:
         """With other letters to sum and integrate over, since n and z are free in a condition."""
         names = self.names
         if self.count:
@@ -162,7 +176,7 @@ class Derived:
     def hessian(self) -> sp.ImmutableMatrix:
         """By the quotient rule, with V and its gradient as shared parts."""
         n, m = self.names.n, self.names.m
-        top, bottom = map(self._rebound, self.ratio)
+        top, bottom = map(self.rebound, self.ratio)
         value, xs = top / bottom, self.variables
         tops, bottoms = ([derivative(part, x) for x in xs] for part in (top, bottom))
         gradient = [(a - value * b) / bottom for a, b in zip(tops, bottoms, strict=True)]

@@ -42,7 +42,7 @@ def stock_cost(spec: Specification, names: Names) -> sp.Expr:
     """H, the cost of the stock per unit of time."""
     z = names.stock
     above, below = (rate.xreplace({economics.STOCK: z}) for rate in hamiltonian.stock_cost_rates())
-    if spec.backorder_cost is None:
+    if not spec.cycle.has_backlog:
         return spec.in_rate(above)
     return sp.Piecewise((spec.in_rate(above), z >= 0), (spec.in_rate(below), True))
 

@@ -1,15 +1,16 @@
 """Expands the definitions of the paper's symbols, such as φ'(μ_n) or w_n, for one model and N."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from pricecycle.symbolic import economics
 from pricecycle.symbolic.derivation.coordinates import Coordinate, X
+from pricecycle.symbolic.derivation.named_quantities import at
 from pricecycle.symbolic.derivation.names import Names, member, path
-from pricecycle.symbolic.derivation.problems import revenue_rate
+from pricecycle.symbolic.derivation.problems import reorder_point, revenue_rate
 from pricecycle.symbolic.expressions.calculus import (
     as_primed,
     derivative,
@@ -20,7 +21,7 @@ from pricecycle.symbolic.expressions.calculus import (
 )
 from pricecycle.symbolic.expressions.functions import KINKED
 from pricecycle.symbolic.intervals.infimum import Infimum
-from pricecycle.symbolic.notation import LEVEL, RATE
+from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,7 @@ class Glossary:
     coordinate: Coordinate
     count: int | None
     definitions: dict[sp.Expr, sp.Expr]
+    functions: dict[sp.FunctionClass, sp.Expr] = field(default_factory=dict)
     _known: dict[sp.Basic, sp.Basic] = field(default_factory=dict)
 
     def expand(self, expr: sp.Basic) -> sp.Basic:
@@ -45,7 +47,7 @@ class Glossary:
     def without(self, kept: Collection[sp.Expr]) -> "Glossary":
         """One that leaves these names as they are."""
         rest = {name: body for name, body in self.definitions.items() if name not in kept}
-        return Glossary(self.names, self.coordinate, self.count, rest) if kept else self
+        return replace(self, definitions=rest, _known={}) if kept else self
 
     def decision_at(self, expr: sp.Basic) -> sp.Expr | None:
         """For a μ, a rate or a price: the decision variable of the same period."""
@@ -66,7 +68,7 @@ class Glossary:
                 substitute_as_written(expr.function, {index: k}) for k in range(first, last + 1)
             )
             return (sp.Add if isinstance(expr, sp.Sum) else sp.Mul)(*map(self.expand, terms))
-        if (call := as_primed(expr)) and (result := self._called(*call)) is not None:
+        if (result := self._call(expr)) is not None:
             return result
         if isinstance(expr, sp.Derivative) and expr.expr.is_Indexed:
             return derivative(self.expand(expr.expr), self.expand(expr.variables[0]))
@@ -91,13 +93,22 @@ class Glossary:
     def _member(self, family: sp.IndexedBase, index: sp.Expr) -> sp.Expr:
         names = self.names
         if family == names.boundary and index in (0, self.expand(names.count)):
-            backorders = self.coordinate.spec.backorder_cost is not None
-            return names.level if index == 0 else names.reorder_point if backorders else sp.S.Zero
+            floor = reorder_point(self.coordinate.spec, names)
+            return names.level if index == 0 else self.expand(floor)
         if family[names.n] in self.definitions:
             return self.expand(
                 substitute_as_written(self.definitions[family[names.n]], {names.n: index})
             )
         return member(family, index) if self.count and index.is_Integer else family[index]
+
+    def _call(self, expr: sp.Basic) -> sp.Expr | None:
+        """Expand a call of a named function, or return None if `expr` is none."""
+        if expr.func not in self.functions:
+            return self._called(*call) if (call := as_primed(expr)) else None
+        formula, (level, rate), prices = self.functions[expr.func], expr.args, self.names.price
+        price = prices[rate.indices[0]] if rate.is_Indexed else path(prices)(*rate.args)
+        formula = substitute_as_written(formula, {PRICE: price, RATE: rate})
+        return self.expand(at(formula, level, self.expand(level)))
 
     def _called(self, function: sp.FunctionClass, point: sp.Expr, order: int) -> sp.Expr | None:
         names, spec = self.names, self.coordinate.spec
@@ -105,6 +116,7 @@ class Glossary:
         curves = {
             names.phi: (economics.unit_margin(), economics.unit_time()),
             names.revenue: (revenue_rate(), RATE),
+            names.inverse_demand: (PRICE, RATE),
             names.variability: (economics.variability(), RATE),
         }
         if function in costs:

@@ -27,6 +27,7 @@ class Names:
         self.midpoint = self.family("w")
         self.boundary = self.family("z", signed=True)
         self.revenue, self.variability = map(self.function, ("r", "rho"))
+        self.inverse_demand = self.function("p")
         normal = any(formula.has(sp.erf, sp.erfc, sp.erfinv) for _, formula in spec.formulas())
         self.phi = self.function("u" if normal else "phi")  # Beside Φ, φ is the normal density.
         # The paper's a(S) and c(S) would read as products beside the usual parameters a and c.

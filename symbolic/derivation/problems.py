@@ -12,7 +12,7 @@ import sympy as sp
 from pricecycle.symbolic import economics
 from pricecycle.symbolic.cycle import unit_profit
 from pricecycle.symbolic.derivation.names import Names, path
-from pricecycle.symbolic.economics import END_STOCK, QUANTITY, STOCK, Period
+from pricecycle.symbolic.economics import END_STOCK, QUANTITY, STOCK
 from pricecycle.symbolic.expressions.calculus import (
     derivative,
     equation,
@@ -30,21 +30,30 @@ _MU = sp.Dummy("mu", positive=True)
 class Condition:
     """The condition for a decision. With `last`, there is one for each n from 1 to that."""
 
-    decision: str  # "order_up_to", "prices", "reorder_point" or "boundaries".
+    decision: str  # "order_up_to", "prices", "reorder_point", "boundaries" or "decisions".
     variable: sp.Expr
     equation: sp.Eq
     last: sp.Expr | None = None
 
+    @property
+    def label(self) -> str:
+        """A name that no other condition of the problem has."""
+        return f"decision-{self.variable}" if self.decision == "decisions" else self.decision
+
 
 @dataclass(frozen=True)
 class DecisionProblem:
-    """V = numerator/denominator. The price of period n maximises its `net_profit`."""
+    """V = numerator/denominator. The price of period n maximises its `net_profit`.
+
+    `functions` take a stock level and a rate. Their formulas are in `STOCK`, `PRICE` and `RATE`.
+    """
 
     numerator: sp.Expr
     denominator: sp.Expr
     net_profit: sp.Expr
     conditions: tuple[Condition, ...]
-    definitions: dict[sp.Indexed, sp.Expr] = field(default_factory=dict)
+    definitions: dict[sp.Expr, sp.Expr] = field(default_factory=dict)
+    functions: dict[sp.FunctionClass, sp.Expr] = field(default_factory=dict)
 
 
 def revenue_rate() -> sp.Expr:
@@ -52,26 +61,9 @@ def revenue_rate() -> sp.Expr:
     return period.revenue / period.duration
 
 
-def period_of(spec: Specification, survival: sp.Expr | None = None) -> Period:
-    if spec.discount_rate is not None:
-        return economics.discounted_period(survival)
-    if spec.backorder_cost is None:
-        return economics.average_period()
-    period = economics.backorder_period(noisy=spec.volatility != 0)
-    backlogs = {}
-    for part in period.profit.atoms(sp.Piecewise):
-        value, short = part.args[0]  # A power of the level, where that is negative.
-        backlogs[part] = value.xreplace({short.lhs: sp.Min(short.lhs, 0)})
-    return Period(period.revenue, period.stock_cost.xreplace(backlogs), period.duration)
-
-
 def unit_profit_at(spec: Specification, names: Names, mu: sp.Expr, stock: sp.Expr) -> sp.Expr:
     """The profit on the unit that is sold at a stock level, in terms of φ(μ)."""
-    profit = unit_profit()
-    if spec.backorder_cost is not None:
-        marginal = derivative(period_of(spec).profit, QUANTITY)
-        profit = substitute_as_written(marginal, {QUANTITY: sp.S.Zero, END_STOCK: STOCK})
-    rest = simplified(spec.in_rate(simplified(profit - economics.unit_margin())))
+    rest = simplified(spec.in_rate(simplified(unit_profit() - economics.unit_margin())))
     return names.phi(mu) + substitute_as_written(rest, {RATE: 1 / mu, STOCK: stock})
 
 
@@ -161,128 +153,78 @@ def free_segments(spec: Specification, names: Names) -> DecisionProblem:
 
 def continuum(spec: Specification, names: Names) -> DecisionProblem:
     """N = ∞: a price for each stock level."""
-    S, V, z, s = names.level, names.profit, names.stock, reorder_point(spec, names)
+    S, V, z = names.level, names.profit, names.stock
     mu, unit = path(names.mu), unit_profit_at(spec, names, _MU, z)
 
     def along(expr: sp.Expr, stock: sp.Expr = z) -> sp.Expr:
         return substitute_as_written(expr, {_MU: mu(stock), z: stock})
 
-    def at_end(decision: str, end: sp.Expr) -> Condition:
-        marginal_cost = primed(names.order_cost, S - s)
-        return Condition(decision, end, equation(along(unit - V * _MU, end), marginal_cost))
-
-    prices = Condition("prices", mu(z), equation(along(derivative(unit, _MU)), V))
+    level = equation(along(unit - V * _MU, S), primed(names.order_cost, S))
     return DecisionProblem(
-        numerator=sp.Integral(along(unit), (z, s, S)) - names.order_cost(S - s),
-        denominator=sp.Integral(mu(z), (z, s, S)),
+        numerator=sp.Integral(along(unit), (z, 0, S)) - names.order_cost(S),
+        denominator=sp.Integral(mu(z), (z, 0, S)),
         net_profit=along(unit - V * _MU),
         conditions=(
-            at_end("order_up_to", S),
-            prices,
-            *([at_end("reorder_point", s)] if s != 0 else []),
+            Condition("order_up_to", S, level),
+            Condition("prices", mu(z), equation(along(derivative(unit, _MU)), V)),
         ),
     )
 
 
-def by_periods(
+def discounted(
     spec: Specification, names: Names, decision: sp.IndexedBase, *, free: bool
 ) -> DecisionProblem:
-    """Discounting or backorders, in terms of each period's profit and length."""
-    S, N, n, s = names.level, names.count, names.n, reorder_point(spec, names)
-    top, bottom = segment(names, s, free=free)
-    cycle = _discounted(names) if spec.discount_rate is not None else _averaged(names)
-    period = period_of(spec, cycle.timing[n])
-    length = period_of(spec).survival if spec.discount_rate is not None else period.duration
-    quantity = sp.factor_terms(sp.expand(top - bottom))
-    replacements = {
-        PRICE: names.price[n],
-        RATE: names.rate[n],
-        QUANTITY: quantity,
-        END_STOCK: bottom,
-    }
-    own = {cycle.profit[n]: period.profit, cycle.timing[n]: length}
-
-    def effect(index: sp.Expr, variable: sp.Expr) -> sp.Expr:
-        """On the period's net profit, with the value of what follows it held fixed."""
-        net_profit = substitute_as_written(cycle.net_profit, {n: index})
-        parts = (cycle.profit[index], cycle.timing[index])
-        return sp.Add(
-            *(derivative(net_profit, part) * sp.Derivative(part, variable) for part in parts)
-        )
-
-    def at_end(name: str, end: sp.Expr, index: sp.Expr, boundary: sp.Expr) -> Condition:
-        whole = effect(index, boundary) if free else total(names, cycle.weight * effect(n, end))
-        return Condition(name, end, equation(whole, derivative(names.order_cost(S - s), end)))
-
-    conditions = [
-        at_end("order_up_to", S, sp.S.One, names.boundary[0]),
-        Condition("prices", decision[n], equation(effect(n, decision[n]), sp.S.Zero), last=N),
-    ]
-    if s != 0:
-        conditions.append(at_end("reorder_point", s, N, names.boundary[N]))
-    if free:
-        both = effect(n, bottom) + cycle.discount * effect(n + 1, bottom)
-        conditions.append(Condition("boundaries", bottom, equation(both, sp.S.Zero), last=N - 1))
-    return DecisionProblem(
-        numerator=total(names, cycle.weight * cycle.profit[n]) - names.order_cost(S - s),
-        denominator=cycle.length,
-        net_profit=cycle.net_profit,
-        conditions=tuple(conditions),
-        definitions={
-            name: substitute_as_written(spec.in_rate(body), replacements)
-            for name, body in own.items()
-        }
-        | cycle.definitions,
-    )
-
-
-@dataclass(frozen=True)
-class _Cycle:
-    """How periods add up. `timing` is each one's expected length, or its discount factor."""
-
-    profit: sp.IndexedBase
-    timing: sp.IndexedBase
-    length: sp.Expr
-    net_profit: sp.Expr
-    discount: sp.Expr = sp.S.One
-    weight: sp.Expr = sp.S.One
-    definitions: dict[sp.Indexed, sp.Expr] = field(default_factory=dict)
-
-
-def _averaged(names: Names) -> _Cycle:
-    v, tau, n = names.family("v", signed=True), names.family("tau"), names.n
-    return _Cycle(
-        profit=v, timing=tau, length=total(names, tau[n]), net_profit=v[n] - names.profit * tau[n]
-    )
-
-
-def _discounted(names: Names) -> _Cycle:
-    N, V, n, j, k = names.count, names.profit, names.n, names.j, names.k
+    """The paper's model with discounting, in terms of each period's profit and discount factor."""
+    S, N, n = names.level, names.count, names.n
     v, future = (names.family(letter, signed=True) for letter in "vW")
     theta, weight = names.family("theta"), names.family("Theta")
+    top, bottom = segment(names, sp.S.Zero, free=free)
+    replacements = {PRICE: names.price[n], RATE: names.rate[n], END_STOCK: bottom}
+    replacements[QUANTITY] = sp.factor_terms(sp.expand(top - bottom))
+    own = {
+        v[n]: economics.discounted_period(theta[n]).profit,
+        theta[n]: economics.discounted_period().survival,
+    }
+
+    def effect(k: sp.Expr, x: sp.Expr) -> sp.Expr:
+        """On the period's net profit, with the value of what follows it held fixed."""
+        return sp.Derivative(v[k], x) + future[k + 1] * sp.Derivative(theta[k], x)
+
+    whole = effect(sp.S.One, names.boundary[0]) if free else total(names, weight[n] * effect(n, S))
+    conditions = [
+        Condition("order_up_to", S, equation(whole, primed(names.order_cost, S))),
+        Condition("prices", decision[n], equation(effect(n, decision[n]), sp.S.Zero), last=N),
+    ]
+    if free:
+        both = effect(n, bottom) + theta[n] * effect(n + 1, bottom)
+        conditions.append(Condition("boundaries", bottom, equation(both, sp.S.Zero), last=N - 1))
+    own = {k: substitute_as_written(spec.in_rate(body), replacements) for k, body in own.items()}
+    return DecisionProblem(
+        numerator=total(names, weight[n] * v[n]) - names.order_cost(S),
+        denominator=1 - weight[N + 1],
+        net_profit=v[n] + theta[n] * future[n + 1],
+        conditions=tuple(conditions),
+        definitions=own | discounts(names, names.profit),
+    )
+
+
+def discounts(names: Names, restart: sp.Expr) -> dict[sp.Expr, sp.Expr]:
+    """Define the discount up to period n, and the value then. A cycle ends worth `restart`."""
+    N, n, j, k = names.count, names.n, names.j, names.k
+    v, future = (names.family(letter, signed=True) for letter in "vW")
 
     def factor(first: sp.Expr, last: sp.Expr) -> sp.Expr:
-        return sp.Product(theta[k], (k, first, last))
+        return sp.Product(names.family("theta")[k], (k, first, last))
 
-    definitions = {
-        weight[n]: factor(1, n - 1),
-        future[n]: sp.Sum(factor(n, j - 1) * v[j], (j, n, N)) + factor(n, N) * V,
+    return {
+        names.family("Theta")[n]: factor(1, n - 1),
+        future[n]: sp.Sum(factor(n, j - 1) * v[j], (j, n, N)) + factor(n, N) * restart,
     }
-    net_profit = v[n] + theta[n] * future[n + 1]
-    return _Cycle(
-        profit=v,
-        timing=theta,
-        length=1 - weight[N + 1],
-        net_profit=net_profit,
-        discount=theta[n],
-        weight=weight[n],
-        definitions=definitions,
-    )
 
 
 def reorder_point(spec: Specification, names: Names) -> sp.Expr:
     """s, which is 0 without backorders."""
-    return sp.S.Zero if spec.backorder_cost is None else names.reorder_point
+    return names.reorder_point if spec.cycle.has_backlog else sp.S.Zero
 
 
 def segment(names: Names, floor: sp.Expr, *, free: bool) -> tuple[sp.Expr, sp.Expr]:

@@ -24,9 +24,11 @@ from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.calculus import substitute_as_written
 from pricecycle.symbolic.expressions.functions import KINKED
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
+from pricecycle.symbolic.periods import is_polynomial
 from pricecycle.symbolic.prover.parameters import Signs, magnitudes, sign_cases
 from pricecycle.symbolic.prover.proofs import STEPS, Domain, prove_analytic, prove_sign
 from pricecycle.symbolic.specification import Instance, Specification
+from pricecycle.symbolic.variants import VARIANTS
 
 
 @dataclass(frozen=True)
@@ -153,7 +155,7 @@ def unforeseen(instance: Instance, values: Mapping[str, sp.Expr]) -> list[str]:
 
 
 def _with_values(instance: Instance) -> tuple[Specification, GivenValues]:
-    spec, values = instance.signed, instance.values
+    spec, values = instance.signed, instance.given
     given = tuple((s, values[s.name]) for s in spec.parameters if s.name in values)
     return replace(spec, curve=without_floor(spec.curve)), given
 
@@ -173,8 +175,7 @@ def _setting(typed: Specification, values: GivenValues) -> Setting:
         return anywhere or (numbers.sign(substitute_as_written(base, {x: X})) if in_range else None)
 
     spec = with_positive_bases(typed, given, sign)
-    if spec.backorder_cost is not None and valued.volatility == 0:
-        spec = replace(spec, volatility=sp.S.Zero)  # The general formulas divide by it.
+    spec = _without_zero_divisors(spec, valued)
     known = tuple((s, int(sp.sign(value))) for s, value in values if not s.is_positive)
     inverse = inverse_curve(spec, samples(typed, values))
     fault = None if inverse is None else failure(inverse, inverse_trials, samples(typed, values))
@@ -182,3 +183,13 @@ def _setting(typed: Specification, values: GivenValues) -> Setting:
         spec, inverse=None if fault else inverse, signs=tuple(known + case for case in cases)
     )
     return setting.without({"the inverse of the demand curve": fault})
+
+
+def _without_zero_divisors(spec: Specification, valued: Specification) -> Specification:
+    """Return the form with 0 for each field that has that value, if its periods divide by it."""
+    cycle = spec.cycle
+    smooth = all(flow.threshold == 0 and is_polynomial(flow.rate) for flow in cycle.flows)
+    divides = cycle.has_backlog or cycle.depletion != 0 or not smooth
+    zeros = {field for field, formula in valued.formulas() if formula == 0}
+    zeros &= {"volatility", *VARIANTS} if divides else set()
+    return spec.changed(lambda field, formula: sp.S.Zero if field in zeros else formula)

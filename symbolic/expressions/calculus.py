@@ -98,30 +98,45 @@ def derivative(expr: sp.Expr, variable: sp.Expr) -> sp.Expr:
 
     It is many times quicker than `diff`, which asks of each part whether it is zero.
     """
+    return differential(expr, variable, lambda part, slope: None)
+
+
+def differential(
+    expr: sp.Expr, variable: sp.Expr, rule: Callable[[sp.Expr, _Slope], sp.Expr | None]
+) -> sp.Expr:
+    """Return the `derivative` of an expression in which some names move with the variable.
+
+    `rule` takes a part and the function that differentiates others. It returns that part's
+    derivative, or None to leave it to the usual rules.
+    """
 
     @cache
     def slope(part: sp.Expr) -> sp.Expr:
         tick()
-        if part == variable or not part.args or part.is_Indexed:
-            return sp.Integer(part == variable)
-        if part.is_Add:
-            return sp.Add(*map(slope, part.args))
-        if part.is_Mul:
-            return _product_rule(part.args, slope)
-        if isinstance(part, sp.Piecewise):
-            return sp.Piecewise(*((slope(value), condition) for value, condition in part.args))
-        if part.func in STEPPED:
-            return sp.S.Zero
-        if part.func in KINKED:
-            return slope(in_cases(part))
-        if isinstance(part, sp.Sum | NumericIntegral):
-            is_sum = isinstance(part, sp.Sum)
-            return _sum_rule(part, variable, slope) if is_sum else _leibniz_rule(part, slope)
-        if (part.is_Pow or part.is_Function) and all(slope(inner) == 0 for inner in part.args):
-            return sp.S.Zero
-        return _power_rule(part, slope) if part.is_Pow else _chain_rule(part, slope)
+        return _usual_rule(part, variable, slope) if (known := rule(part, slope)) is None else known
 
     return slope(expr)
+
+
+def _usual_rule(part: sp.Expr, variable: sp.Expr, slope: _Slope) -> sp.Expr:
+    if part == variable or not part.args or part.is_Indexed:
+        return sp.Integer(part == variable)
+    if part.is_Add:
+        return sp.Add(*map(slope, part.args))
+    if part.is_Mul:
+        return _product_rule(part.args, slope)
+    if isinstance(part, sp.Piecewise):
+        return sp.Piecewise(*((slope(value), condition) for value, condition in part.args))
+    if part.func in STEPPED:
+        return sp.S.Zero
+    if part.func in KINKED:
+        return slope(in_cases(part))
+    if isinstance(part, sp.Sum | NumericIntegral):
+        is_sum = isinstance(part, sp.Sum)
+        return _sum_rule(part, variable, slope) if is_sum else _leibniz_rule(part, slope)
+    if (part.is_Pow or part.is_Function) and all(slope(inner) == 0 for inner in part.args):
+        return sp.S.Zero
+    return _power_rule(part, slope) if part.is_Pow else _chain_rule(part, slope)
 
 
 def _product_rule(factors: Sequence[sp.Expr], slope: _Slope) -> sp.Expr:

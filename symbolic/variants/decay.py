@@ -33,6 +33,7 @@ STOCK_EFFECT = Variant(
     name="stock_effect",
     title="Stock effect",
     meaning="the further sales per unit of time for each unit on hand",
+    statement="Each unit on hand raises the sales per unit of time by {}.",
     change=_with_stock_effect,
     remedy="Write 0.02 where 100 units on display sell 2 more per unit of time.",
     excludes=_EXCLUDED,

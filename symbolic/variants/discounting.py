@@ -8,6 +8,7 @@ DISCOUNT_RATE = Variant(
     name="discount_rate",
     title="Discount rate",
     meaning="the rate at which money is discounted",
+    statement="Money is discounted at the rate {}.",
     change=lambda cycle, rate: replace(cycle, discount_rate=rate),
     allowed=POSITIVE,
     remedy="Leave it out for the long-run average profit.",

@@ -17,6 +17,7 @@ PRICE_CHANGE_COST = Variant(
     name="price_change_cost",
     title="Cost of a price change",
     meaning="the cost of each change of the price",
+    statement="A cycle with several prices pays {} for each of them.",
     change=_with_price_change_cost,
     remedy="Leave it out if prices change at no cost.",
 )

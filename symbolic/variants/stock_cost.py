@@ -82,6 +82,7 @@ STOCK_COST = Variant(
     name="stock_cost",
     title="Further cost of the stock",
     meaning="a further cost per unit of time while x units are on hand",
+    statement="While {x} units are on hand, the stock costs {} per unit of time besides.",
     change=_with_stock_cost,
     allowed=None,
     variable=ON_HAND,

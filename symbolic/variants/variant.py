@@ -50,6 +50,8 @@ class Variant:
         needs: Other fields, of which one must be given with it.
         excludes: Other fields, with which the formula for a period does not cover it.
         zero_counts: Whether the value 0 differs from leaving the field out.
+        statement: The sentence that states it in a derivation, with {} for its formula and {x} for
+            the stock. Without one, that sentence is made from `meaning`.
     """
 
     name: str
@@ -62,3 +64,8 @@ class Variant:
     needs: tuple[str, ...] = ()
     excludes: tuple[str, ...] = ()
     zero_counts: bool = False
+    statement: str = ""
+
+    @property
+    def sentence(self) -> str:
+        return self.statement or f"{self.meaning[:1].upper()}{self.meaning[1:]} is {{}}."

@@ -1,0 +1,353 @@
+"""The sections of a derivation that are written from the model's cycle, for any variant."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import sympy as sp
+
+from pricecycle.display.blocks import Part
+from pricecycle.display.definitions import Defining, Term, listed
+from pricecycle.display.report import Block, Equation, Heading, Paragraph
+from pricecycle.documents.consequences import breakable, in_brief
+from pricecycle.symbolic.derivation.cycles import CycleProblem
+from pricecycle.symbolic.derivation.derived import Derived
+from pricecycle.symbolic.derivation.names import Names, member
+from pricecycle.symbolic.derivation.written_periods import WrittenDepletion, WrittenLeadTime
+from pricecycle.symbolic.economics import QUANTITY, STOCK
+from pricecycle.symbolic.expressions.calculus import (
+    equation,
+    primed,
+    simplified,
+    substitute_as_written,
+)
+from pricecycle.symbolic.expressions.integrals import erfcx
+from pricecycle.symbolic.notation import LEVEL, ON_HAND, PRICE, RATE
+from pricecycle.symbolic.printing.line_breaking import LINE, width
+from pricecycle.symbolic.printing.normal import NormalDensity
+from pricecycle.symbolic.specification import Specification
+from pricecycle.symbolic.variants import VARIANTS
+
+
+def field_sentences(spec: Specification, names: Names) -> Iterator[Part]:
+    """State each optional field of a model, in the words of its variant."""
+    x = names.symbol("x")
+    for name, formula in spec.optional:
+        before, _, after = VARIANTS[name].sentence.partition("{}")
+        formula = substitute_as_written(formula, {ON_HAND: x})
+        for text, ending in ((f" {before}", [formula]), (after, [])):
+            first, *others = text.split("{x}")
+            yield from (first, *(part for other in others for part in (x, other)), *ending)
+
+
+@dataclass(frozen=True)
+class VariantText:
+    """The text for the problem `cycle` of `derived`, in which the stock level is `z`."""
+
+    derived: Derived
+    cycle: CycleProblem
+    z: sp.Symbol
+
+    @cached_property
+    def terms(self) -> list[Term]:
+        """The symbols of the periods, each after those that it rests on."""
+        cycle, names = self.cycle, self.derived.names
+        _ = cycle.problem  # Working out the conditions gives the derivatives their names.
+        y, x = cycle.period.excess, cycle.period.stock
+        slope = primed(names.inverse_demand, member(names.rate))
+        explicit = self._plain_curve(primed(names.inverse_demand, names.rate[names.n]))
+        found = [
+            Term(erfcx(y), "the scaled error function", erfcx(y).rewrite(sp.erfc)),
+            Term(slope, "the slope of the inverse demand", self._unless_alike(slope, explicit)),
+            Term(self._H(x), "the cost of stock per unit of time", self._stock_cost(x)),
+            *self._constants(),
+        ]
+        for function, meaning in cycle.named.functions.items():
+            words = tuple(self._shown(w) if isinstance(w, sp.Basic) else w for w in meaning.words)
+            found.append(Term(self._call(function), words, self._shown(meaning.formula)))
+        return found if self.derived.continuous else [*found, *self._periods()]
+
+    @property
+    def _H(self) -> sp.FunctionClass:
+        return self.derived.names.function("H", "J")
+
+    def _stock_cost(self, x: sp.Symbol) -> sp.Expr:
+        return self._shown(substitute_as_written(self.cycle.period.stock_cost, {STOCK: x}))
+
+    def _shown(self, generic: sp.Expr) -> sp.Expr:
+        """Return a formula of `written_periods` in the letters of the document."""
+        names = self.derived.names
+        meanings = {PRICE: member(names.price), RATE: member(names.rate), STOCK: self.z}
+        return substitute_as_written(generic, meanings | {LEVEL: self.cycle.order})
+
+    def _call(self, function: sp.FunctionClass) -> sp.Expr:
+        return self._shown(function(STOCK, RATE))
+
+    def _formula(self, function: sp.FunctionClass) -> Equation:
+        formula = self._shown(self.cycle.named.functions[function].formula)
+        return Equation(equation(self._call(function), formula), f"function-{function.name}")
+
+    def _plain_curve(self, quantity: sp.Expr) -> sp.Expr:
+        """Return a function of period n's rate for this model, without the index."""
+        names = self.derived.names
+        found = in_brief(self.derived.for_any_count(), partial(_expanded, quantity))
+        return substitute_as_written(found, {f[names.n]: member(f) for f in names.curve.values()})
+
+    @staticmethod
+    def _unless_alike(name: sp.Expr, formula: sp.Expr) -> sp.Expr | None:
+        return None if str(name) == str(formula) else formula
+
+    def _constants(self) -> Iterator[Term]:
+        cycle, n = self.cycle, self.derived.names.n
+        for symbol, meaning in cycle.named.constants.items():
+            own, words = cycle.named.families[symbol][n], meaning.words
+            if meaning.formula.has(QUANTITY):
+                yield Term(own, words, cycle.problem.definitions[own])
+                continue
+            if not cycle.single and any(e.has(own) for e in cycle.problem.definitions.values()):
+                words = (*words, " (", own, " in period ", n, ")")
+            yield Term(symbol, words, self._shown(meaning.formula), also=(own,))
+
+    def _periods(self) -> Iterator[Term]:
+        cycle, names = self.cycle, self.derived.names
+        n, N, j, meanings = names.n, names.count, names.j, dict(cycle.problem.definitions)
+        present = "present value of the " * cycle.cycle.is_discounted
+        words: dict[sp.IndexedBase, str | tuple[Part, ...]] = {
+            cycle.tau: "the period's expected length",
+            cycle.v: f"the {present}period's expected profit",
+        }
+        if not (cycle.single or cycle.free):
+            words = {names.boundary: "the stock level at which the period ends"} | words
+        if cycle.cycle.is_discounted and not cycle.single:
+            theta = cycle.named.families[cycle.period.survival]
+            meanings[cycle.weight[n]] = sp.Product(theta[j], (j, 1, n - 1))
+            meanings[cycle.future[n]] = cycle.v[n] + theta[n] * cycle.future[n + 1]
+            words[cycle.weight] = "the discount factor up to the period's start"
+            words[cycle.future] = (
+                "the value at the period's start of all that follows, with ",
+                equation(cycle.future[N + 1], cycle.restart),
+            )
+        if not cycle.single:
+            words[cycle.first_unit] = "the net profit on the period's first unit"
+            words[cycle.last_unit] = "that on its last unit"
+        yield from (Term(f[n], text, meanings[f[n]]) for f, text in words.items())
+
+    def set_level(self) -> Iterator[Block]:
+        """State the bound that a service level puts on the reorder point."""
+        cycle = self.cycle
+        if cycle.least_level is None:
+            return
+        least = self._shown(cycle.least_level)
+        opening = "The demand in a lead time is normal, so the service level requires"
+        if cycle.set_level is None:
+            yield Paragraph(opening)
+            yield Equation(sp.Ge(cycle.s, least, evaluate=False), "service-level")
+            return
+        yield Paragraph(
+            "A backlog costs nothing, so the reorder point is the least that meets the service "
+            "level. Since the demand in a lead time is normal, that is"
+        )
+        yield Equation(equation(cycle.s, least), "service-level")
+
+    def period(self) -> Iterator[Block]:
+        """Derive what one period earns and lasts."""
+        period, x = self.cycle.period, self.cycle.period.stock
+        sold = ", less the revenue that it brings" * any(
+            flow.sign == 1 and flow.rate.has(STOCK) for flow in self.cycle.cycle.flows
+        )
+        yield Heading("One period" if not self.derived.continuous else "One unit of stock")
+        yield Defining(
+            *("Per unit of time, the stock ", x, f" has this cost{sold}:"), defined=[self._H(x), x]
+        )
+        yield Equation(equation(self._H(x), self._stock_cost(x)), "stock-cost")
+        yield from self._depleted(period) if isinstance(period, WrittenDepletion) else self._mean()
+        if not self.derived.continuous:
+            yield from self._totals()
+
+    def _mean(self) -> Iterator[Block]:
+        period, z, w = self.cycle.period, self.z, self.cycle.period.excess
+        g, level, weight, limits = self._call(period.g), z, sp.S.One, []
+        if period.m == 0:
+            yield Paragraph(
+                "Without noise, the stock is always at its lowest level so far, ", z, "."
+            )
+        else:
+            yield Defining(
+                *("Noise keeps the stock above its lowest level so far, ", z, ", by an amount "),
+                "that is exponentially distributed"
+                + " (when each moment is weighted by its discount)" * self.cycle.cycle.is_discounted
+                + ", with the mean",
+                defined=[z, period.m, self.cycle.named.families[period.m][1]],
+            )
+            excess = self._shown(self.cycle.named.constants[period.m].formula)
+            yield Equation(equation(period.m, excess), "excess")
+            level, weight, limits = z + period.m * w, sp.exp(-w), [(w, 0, sp.oo)]
+        opening: list[Part] = ["While the lowest level is ", z]
+        if isinstance(period, WrittenLeadTime):
+            demand = self._shown(RATE * self.cycle.cycle.lead_time)
+            level, y = level - demand, self.derived.names.symbol("y", signed=True)
+            opening = ["That level is one of the inventory position. A lead time later, all that "]
+            opening += ["was on order has arrived, and a demand of ", demand, " has been met"]
+            if period.spread != 0:
+                level, weight = level - period.spread * y, weight * NormalDensity(y)
+                limits.append((y, -sp.oo, sp.oo))
+                opening += [" on average, with the standard deviation ", period.spread]
+            opening += [". At that time"]
+        yield Defining(*opening, ", the mean cost per unit of time is", defined=[g])
+        general = self._H(level) * weight
+        yield Equation(equation(g, sp.Integral(general, *limits) if limits else general))
+        yield Paragraph("which for this model is")
+        yield self._formula(period.g)
+        if self.derived.continuous:
+            return
+        G = self._call(period.G)
+        if self.cycle.cycle.is_discounted:
+            rate = self._shown(self.cycle.cycle.discount_rate * period.delay)
+            yield Defining(
+                *(
+                    "Each unit that is sold discounts the later ones at the rate ",
+                    rate,
+                    ". So the ",
+                ),
+                *("costs of a period add up by a function ", G, " whose derivative in ", z, " is "),
+                *(g - rate * G, ". One such function is"),
+                defined=[G],
+            )
+        else:
+            yield Defining(
+                *("The lowest level falls by one unit in the mean time ", self._shown(1 / RATE)),
+                *(". So the costs of a period add up by an antiderivative of ", g, " in ", z, ":"),
+                defined=[G],
+            )
+        yield self._formula(period.G)
+
+    def _depleted(self, period: WrittenDepletion) -> Iterator[Block]:
+        names, z = self.derived.names, self.z
+        f, w = names.function("f"), names.function("omega")
+        on_hand = sp.Max(z, 0, evaluate=False) if self.cycle.cycle.has_backlog else z
+        drift, x = self._shown(RATE + period.delta * on_hand), period.stock
+        t, g = self._call(period.t), self._call(period.g)
+        yield Defining(
+            *("While ", x, " units are on hand, the stock falls at the rate "),
+            *(self._shown(RATE + period.delta * x), ". As its lowest level so far passes ", z),
+            *(", a flow of ", f(x), " per unit of time adds up to an expected ", w(z)),
+            " per unit of stock, where"
+            + " that is the solution of moderate growth of" * (period.variance != 0),
+            defined=[z],
+        )
+        spread = self._shown(period.variance) * primed(w, z) / 2
+        yield Equation(equation(drift * w(z) - spread, f(z)), "density")
+        yield Defining("The flow 1 gives the time per unit of stock,", defined=[t])
+        yield self._formula(period.t)
+        yield Defining(
+            "and the flow ", self._H(x), " gives the cost per unit of stock,", defined=[g]
+        )
+        yield self._formula(period.g)
+        if not self.derived.continuous:
+            totals = period.T, period.G
+            yield Defining("Their integrals from 0 to ", z, " are", defined=map(self._call, totals))
+            yield from map(self._formula, totals)
+
+    def _totals(self) -> Iterator[Block]:
+        cycle, n = self.cycle, self.derived.names.n
+        which = ["The cycle"] if cycle.single else ["Period ", n]
+        families = [cycle.v] if cycle.cycle.is_discounted else [cycle.tau, cycle.v]
+        words = " then has the expected length and profit"
+        if cycle.cycle.is_discounted:
+            words = " then earns, in expected value at its start,"
+        own = [family[n] for family in families]
+        yield Defining(*which, words, defined=own)
+        for name in own:
+            holds = equation(name, cycle.problem.definitions[name])
+            yield Equation(holds, "period-profit" if name.base == cycle.v else "period-length")
+
+    def proviso(self) -> Iterator[Part]:
+        """Yield what a reader must know about how the conditions are taken."""
+        cycle, spec = self.cycle, self.derived.setting.spec
+        if cycle.least_level is not None and cycle.set_level is None:
+            yield " The service level is one of those bounds."
+        if self.derived.given not in ("prices", "menu"):
+            yield " A price's condition is taken in its demand rate."
+        if any(spec.curve.has(limits.variable) for limits in spec.decisions):
+            held = "prices" if cycle.along.kind == "price" else "demand rates"
+            yield f" That for a further decision is taken at fixed {held}."
+
+    def worked_out(self) -> Iterator[Block]:
+        """Yield the conditions for the user's formulas if they are short, or else their parts."""
+        derived, names = self.derived, self.derived.names
+        if (explicit := self._explicit()) is not None:
+            yield Paragraph("For this model they are")
+            yield from (Equation(breakable(e), f"explicit-condition-{k}") for k, e in explicit)
+            return
+        parts = []
+        if any(condition.decision == "prices" for condition in derived.conditions):
+            marginal = self._plain_curve(primed(names.revenue, names.rate[names.n]))
+            parts.append(equation(primed(names.revenue, member(names.rate)), marginal))
+        slope = primed(names.order_cost, names.level)
+        if (explicit_slope := derived.glossary.expand(slope)) != slope:
+            parts.append(equation(slope, explicit_slope))
+        if parts:
+            yield Paragraph("For this model,")
+            yield from map(Equation, parts)
+
+    def _explicit(self) -> list[tuple[str, sp.Eq]] | None:
+        """Return each condition in the model's own formulas, unless one would be long."""
+        derived, names = self.derived, self.derived.names
+        formulas = sp.Tuple(*derived.problem.functions.values())
+        if self.cycle.cycle.is_discounted or formulas.has(sp.Integral, sp.Piecewise, sp.Function):
+            return None
+        found = []
+        for condition in derived.conditions:
+            shown = derived if self.cycle.single else derived.for_any_count()
+            kept = [names.boundary[names.n]]
+            holds = in_brief(shown, partial(_tidied, condition.equation, kept))
+            if width(holds) > LINE:
+                return None
+            found.append((condition.label, holds))
+        return found
+
+    def second_order(self) -> Iterator[Block]:
+        """State when the Hessian is negative definite, in the derivatives of the net profit."""
+        derived, cycle, names = self.derived, self.cycle, self.derived.names
+        if derived.continuous or not (derived.conditions and derived.variables):
+            return
+        problem, net, n = derived.problem, names.symbol("Pi", signed=True), names.n
+        rate = names.rate[1 if cycle.single else n]
+        others = [c.variable for c in derived.conditions if c.decision != "prices"]
+        has_prices = len(others) < len(derived.conditions)
+        each = [] if cycle.single else [" for each ", n]
+        yield Heading("Second-order conditions")
+        yield Defining("With ", names.profit, " held at its value, write", defined=[net])
+        yield Equation(equation(net, problem.numerator - names.profit * problem.denominator))
+        opening: list[Part] = ["At a stationary point, the Hessian of ", names.profit]
+        opening += [" is a positive multiple of that of ", net]
+        opening += [", in which no two prices interact"] * (has_prices and not cycle.single)
+        opening += [". So it is negative definite if and only if"]
+        x, y = (names.symbol(letter, signed=True) for letter in "xy")
+        x, y = (others[0], others[0]) if len(others) == 1 and not cycle.free else (x, y)
+        entry = sp.Derivative(net, x, y)
+        if has_prices:
+            own = sp.Derivative(net, (rate, 2))
+            yield Paragraph(*opening, *each)
+            yield Equation(sp.Lt(own, 0, evaluate=False), "second-order-1")
+            coupling = sp.Derivative(net, x, rate) * sp.Derivative(net, y, rate) / own
+            entry -= coupling if cycle.single else sp.Sum(coupling, (n, 1, names.count))
+            opening = ["and"]
+        if x == y:
+            yield Paragraph(*opening)
+            yield Equation(sp.Lt(entry, 0, evaluate=False), "second-order-2")
+        elif others:
+            among = listed((other,) for other in others)
+            yield Paragraph(*opening, " the matrix with the entries")
+            yield Equation(entry, "second-order-2")
+            yield Paragraph(
+                "is negative definite, where ", x, " and ", y, " run over ", *among, "."
+            )
+
+
+def _expanded(expr: sp.Basic, derived: Derived) -> sp.Basic:
+    return derived.glossary.expand(expr)
+
+
+def _tidied(holds: sp.Eq, kept: list[sp.Expr], derived: Derived) -> sp.Eq:
+    return equation(*map(simplified, derived.glossary.without(kept).expand(holds).args))
