@@ -72,6 +72,7 @@ def table():
     return header + "".join(map(row, BY_DEFINITION))
 
 
+@pytest.mark.slow
 def test_the_manual_shows_what_the_toolkit_derives():
     assert {*BY_DEFINITION, "willingness_to_pay"} == set(pc.demand.__all__)
     assert TABLE.search(PAGE.read_text(encoding="utf-8"))[0] == table()

@@ -222,6 +222,7 @@ with progress.progress_bar("Solving", 6, None) as advance:
     assert shown[-1] == ""
 
 
+@pytest.mark.slow
 def test_importing_loads_nothing_heavy():
     code = "import sys, pricecycle.cli; print(*{name.split('.')[0] for name in sys.modules})"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()

@@ -135,6 +135,7 @@ def test_curvatures_and_bounds(name, variable):
     assert any_count.lambdify("G2")(at[1], at[3]) == pytest.approx(gain.G2, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_an_infimum_finds_an_interior_minimum_and_a_kink():
     """(μ²(1 + 2/μ⁴ + 2μ²)/2)'' = 1 + 6/μ⁴ + 12μ², which is 19 at μ = 1."""
     derivation = model(volatility="sqrt(sigma/3 + 2*lambda^4 + 2/lambda^2)").derive("N")
@@ -244,6 +245,7 @@ def test_sums_and_products_in_sympys_lambdify(modules):
     assert float(function(80, [None, 26, 29], 2)) == pytest.approx(want)
 
 
+@pytest.mark.slow
 def test_values_that_a_derivation_did_not_allow_for_are_warned_of():
     calm = model(backorder_cost=2).with_parameters(sigma=0).derive()
     square = model("(p - v)^k", {"v": 50, "k": 2}, price_range=(0, "v")).derive()

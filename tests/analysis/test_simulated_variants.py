@@ -37,6 +37,7 @@ def test_the_cases_take_in_every_optional_field():
     assert set(VARIANTS) <= {field for fields, _ in CASES for field in fields}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("fields", "policy"), CASES, ids=[" ".join(f) for f, _ in CASES])
 def test_with_noise_and_without(fields, policy):
     model = NOISY.replace(**fields)
@@ -68,6 +69,7 @@ def test_a_path_with_a_lead_time_has_the_position():
     assert json.loads(json.dumps(run.to_dict()))["path"]["position"][-1] == 10
 
 
+@pytest.mark.slow
 def test_what_cannot_be_run_is_refused_by_name(monkeypatch):
     with pytest.raises(pc.ModelError, match="lead_time"):
         NOISY.replace(**LEAD, **BACKLOG).simulate(NOISY.solve(2))

@@ -113,6 +113,7 @@ def test_derive(run):
     assert run("derive m.toml -n N --only objective --only G2 --label-prefix a").out == parts
 
 
+@pytest.mark.slow
 def test_simulate_and_plots(run):
     data = json.loads(run("simulate m.toml -n 2 --seed 0 --json --plot path.svg").out)
     assert abs(data["profit"] - 437.5794276702197) < 3.5 * data["standard_error"]

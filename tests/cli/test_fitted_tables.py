@@ -45,6 +45,7 @@ def write_model(demand, volatility="sigma*lambda", field="demand"):
     Path("m.toml").write_text(f'{field} = "{demand}"\nvolatility = "{volatility}"\n{costs}\n')
 
 
+@pytest.mark.slow
 def test_each_product_in_each_store_is_decided_at_its_latest_cost(run):
     done = run(f"fit s.csv --by item --by store {POWER} {COSTS} --draws 39")
     table = rows(done.out)
@@ -74,6 +75,7 @@ def test_any_field_is_an_option_and_goes_into_the_model_file(run, fields):
     assert solved.reorder_point > 800 or solved.decisions["A"] > 0
 
 
+@pytest.mark.slow
 def test_each_warning_is_printed_once(run):
     assert run(f"fit s.csv --by item {POWER}").err.count("'store' has 2 values") == 1
     sales = pd.read_csv("s.csv").groupby(["item", "store"]).head(15)
@@ -87,6 +89,7 @@ def test_each_warning_is_printed_once(run):
     assert float(pc.Model.load("m.toml").parameters["cost"]) == 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "status"),
     [
@@ -128,6 +131,7 @@ def test_a_released_table_is_still_solved(command_line):
     assert "Warning" not in done.err
 
 
+@pytest.mark.slow
 def test_a_workbook_that_cannot_be_written_leaves_the_old_one_and_no_traceback(tmp_path):
     resource = pytest.importorskip("resource")
     (tmp_path / "m.toml").write_text('demand="60 - p"\norder_cost="9 + c*S"\nholding_cost=1')

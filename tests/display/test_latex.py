@@ -89,6 +89,7 @@ def test_tables_of_numbers(typeset):
     typeset(results[0].latex(standalone=True))
 
 
+@pytest.mark.slow
 def test_equations_are_labelled_and_show_in_a_notebook():
     derivation = pc.Model(demand=pc.demand.linear(), **FIELDS).derive("N")
     labels = re.findall(r"\\label\{eq:(.*?)\}", derivation.latex())

@@ -41,6 +41,7 @@ def test_a_long_call_shows_its_label_on_a_terminal(monkeypatch, capsys, label, c
     assert capsys.readouterr().out == ""
 
 
+@pytest.mark.slow
 def test_nothing_is_shown_in_a_file_in_a_thread_or_against_the_callers_wish(monkeypatch):
     assert shown(monkeypatch, lambda model: model.solve(math.inf), io.StringIO) == ""
     with ThreadPoolExecutor(1) as pool:

@@ -37,6 +37,7 @@ def written(name):
     return TEXTS[name]().rstrip("\n") + "\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TEXTS)
 def test_it_reads_as_saved(name):
     assert written(name) == (FOLDER / name).read_text(encoding="utf-8")

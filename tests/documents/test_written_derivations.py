@@ -110,6 +110,7 @@ def assert_hold(derivation, solution):
         assert left == pytest.approx(right, rel=1e-6, abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_prices", [1, 2])
 @pytest.mark.parametrize("demand", CURVES)
 def test_the_printed_conditions_hold_at_the_solvers_optimum(demand, n_prices):
@@ -163,6 +164,7 @@ def test_no_fraction_stands_in_another(demand, n_prices):
     assert not re.search(r"- *-|-(\\left)?\(-|erfc|bend|worth\}", document)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "demand",
     [LOGIT, "M/(1 + exp(beta*p - alpha))", "M*(1 - 1/(1 + exp(alpha)*exp(-beta*p)))"],
@@ -220,6 +222,7 @@ def test_labels_take_a_prefix():
     assert prefixed == [f"a_1:{label}" for label in plain] != []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{"only": "nothing"}, {"only": []}, {"only": 3}, {"label_prefix": r"}\input{x"}]
 )
@@ -316,6 +319,7 @@ def test_roots_that_are_joined_keep_their_value_in_text():
         )
 
 
+@pytest.mark.slow
 def test_a_part_that_is_asked_for_twice_is_given_once():
     derivation = model(LOGIT).derive("N")
     both = derivation.latex(only=["condition-S", "first_order_conditions", "condition-S"])

@@ -43,6 +43,7 @@ def test_two_exponentials_take_half_a_page_and_the_trace_has_every_case():
     assert words(result.trace).count("Case ") == cases
 
 
+@pytest.mark.slow
 def test_the_quadratic_that_is_shown_has_the_sign_of_delta():
     a, b, A, B, t, p = sp.symbols("α β A B t p", positive=True)
     shown = re.search(r"q\(t\) = (.*?)\. ", check(MIXTURE)[CONCAVE].reason)[1]
@@ -92,6 +93,7 @@ def test_no_symbol_of_a_proof_is_one_of_the_parameters():
     assert "Z = (p - z)/Δ" in text and "C(S) = " in text
 
 
+@pytest.mark.slow
 def test_alternative_conditions_are_listed_apart():
     paragraphs = check(MIXTURE)[CONCAVE].latex().split("\n\n")
     listed = [part for part in paragraphs if part.startswith("(i")]

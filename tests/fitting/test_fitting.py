@@ -123,6 +123,7 @@ def test_a_line_driven_into_zero_is_refused_where_noise_would_vanish():
         pc.fit(sales, "a - b*p", "sigma*sqrt(lambda)")
 
 
+@pytest.mark.slow
 def test_sales_without_noise_give_their_curve_and_its_optimum():
     fit = pc.fit(linear_sales(noise=0))
     assert fit.demand == "a - b*p"
@@ -250,6 +251,7 @@ def test_a_model_takes_other_fields_and_keeps_its_names_apart(linear):
         linear.model(**COSTS, parameters={"a": 1})
 
 
+@pytest.mark.slow
 def test_a_decision_agrees_with_solving_each_draw(linear):
     decision = linear.decide(**COSTS, n_prices=2, draws=39)
     best, rows = decision.solution, zip(*decision.draws.values(), strict=True)

@@ -62,6 +62,7 @@ def test_periods_that_sold_out_give_the_greatest_censored_likelihood(stock):
     assert tuple(fit.parameters.values()) == pytest.approx(best, rel=0.005)
 
 
+@pytest.mark.slow
 def test_the_forms_are_compared_by_the_censored_likelihood():
     random = np.random.default_rng(3)
     price = random.uniform(1, 4, 500)
@@ -146,6 +147,7 @@ def test_columns_that_cannot_serve_are_refused(column, options, words):
         pc.fit(linear().assign(x=column), *POWER, **options)
 
 
+@pytest.mark.slow
 def test_every_option_works_beside_the_others():
     sales, random = endogenous(2000), np.random.default_rng(5)
     promo, share = random.random(2000) < 0.3, random.choice([0.8, 1], 2000)

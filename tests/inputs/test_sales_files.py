@@ -229,6 +229,7 @@ def test_what_may_be_misread_is_warned_of(change, words):
         pc.fit(change(daily()), *LINEAR)
 
 
+@pytest.mark.slow
 def test_the_command_writes_a_model_that_solves_to_its_decision(capsys, tmp_path):
     forms = ("--demand", "α - b*p", "--volatility", "sigma")
     costs = ("--order-cost", "40000 + 0.55S", "--holding-cost", 0.02)

@@ -44,6 +44,7 @@ def test_feedback_with_backorders_earns_what_one_price_does():
     assert_rising(peaked.solve(), peaked.solve(math.inf, feedback=True), tolerance=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("steps", ["ceil(3S/100) - floor(3S/100)", "ceil(0.07S) + ceil(-0.07S)"])
 def test_the_best_isolated_order_that_has_a_decimal_form(steps):
     lumpy = model(order_cost=f"10 + 5S + 90*({steps})")
@@ -126,6 +127,7 @@ def test_a_long_menu_under_inverse_demand():
     assert inverse.profit == pytest.approx(direct.profit, rel=1e-13)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cost", ["30 + 3S^0.8", "30 + 900 ln(1 + S)"])
 def test_continuous_prices_are_proved_where_the_unit_cost_falls_to_nothing(cost):
     """For this demand ψ(y) = A/y², so that V solves A/V − A/(S + V) = c(S) at the best S."""

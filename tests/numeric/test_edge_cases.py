@@ -104,6 +104,7 @@ def test_the_level_is_right_where_the_profit_hardly_depends_on_it(fields, digits
     assert float(solution.order_up_to) == pytest.approx(math.sqrt(2 * set_up * 22.5e28), rel=1e-9)
 
 
+@pytest.mark.slow
 def test_a_listed_price_whose_sales_underflow_may_lose_least():
     losing = model("100/(1 + exp(10(p - 20)))", order_cost="100 + 25S")
     solution = losing.solve(price_menu=[15, 19, 99])

@@ -79,6 +79,7 @@ FAMILIES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*never reaches")
 @pytest.mark.parametrize("n_prices", [1, 3])
 @pytest.mark.parametrize("volatility", ["sigma", "sigma*lambda/20"])

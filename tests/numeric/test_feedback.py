@@ -50,6 +50,7 @@ def by_airy(sigma):
     return float(profit), float(last - profit), lambda x: float(25 + w(profit + x) / 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sigma", [1e-5, 0.01, 1, 40])
 @pytest.mark.parametrize("curve", [{}, {"inverse_demand": "50 - lambda"}])
 def test_linear_demand_has_a_closed_form(sigma, curve):
@@ -146,6 +147,7 @@ def test_simulation_tells_it_from_prices_that_never_step_back():
     assert run.profit - solution.model.solve(16).profit > 4 * run.standard_error
 
 
+@pytest.mark.slow
 def test_the_sample_path_follows_the_schedule():
     path = model().simulate(solved(), cycles=2, seed=4, path=20).path
     assert path.stock.max() > solved().order_up_to and path.stock.min() == 0
@@ -197,6 +199,7 @@ def test_the_result_displays_and_pickles():
     assert stock[0] > solution.order_up_to and list(prices) == list(solution.price_at(stock))
 
 
+@pytest.mark.slow
 def test_the_exit_check_catches_a_wrong_profit(monkeypatch):
     def wrong(problem):
         optimum = best(problem)
@@ -271,6 +274,7 @@ def test_the_best_policy_may_lie_far_from_a_rough_single_price(fields):
     assert solution.order_up_to == pytest.approx(continuous.order_up_to, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_surplus_that_only_tends_to_zero_draws_the_search_no_further(monkeypatch):
     orders, promising = [], Orders.promising
     monkeypatch.setattr(Orders, "promising", lambda *args: orders.append(promising(*args)) or 0)

@@ -28,6 +28,7 @@ def assert_digits(found, expected, digits):
             assert abs(got - want) <= abs(want) * mpmath.mpf(10) ** -digits
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("demand", "rate", "digits"),
     [
@@ -91,6 +92,7 @@ def test_digits_combine_with_each_option(options):
     assert float(sharp.order_up_to) == pytest.approx(rough.order_up_to, rel=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fields",
     [

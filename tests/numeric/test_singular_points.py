@@ -43,6 +43,7 @@ def test_the_optimum_is_proved_and_agrees_with_a_grid(demand, share):
     assert solution.profit == pytest.approx(max(rates * (PRICES - 5) - np.sqrt(200 * rates)), 1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "step", ["(20 - p)/|20 - p|", "|20 - p|/(20 - p)", "(400 - p²)/|p² - 400|"]
 )
@@ -59,6 +60,7 @@ def test_a_pole_is_a_jump(pole):
         model(f"Piecewise((30 - p, 1/({pole}) <= 0), ({pole}, True))").solve()
 
 
+@pytest.mark.slow
 def test_each_of_many_tiers_is_checked():
     tiers = ", ".join(f"({60 - k}S + {5 * k * (k + 1)}, S < {10 * k + 10})" for k in range(59))
     cost = f"100 + Piecewise({tiers}, (S + {{}}, True))"

@@ -31,6 +31,7 @@ def assert_proved(item, solution, rival):
     assert rival <= solution.upper_bound
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(60))
 def test_no_policy_beats_the_upper_bound(seed):
     demands, count = list(DEMANDS.values()), 1 + seed % 5
@@ -75,6 +76,7 @@ def test_the_fast_path_and_the_general_solver_agree(demand, count):
     assert fast.prices == pytest.approx(general.schedule.prices, rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("demand", ["M*exp(-p/m)", "M*(p/m)^-k", "M*exp(-(p/m)^k)"])
 def test_rows_that_need_the_finer_meshes_agree_with_the_general_solver(demand):
     rng = np.random.default_rng(0)

@@ -71,6 +71,7 @@ def test_panels_keep_their_titles():
     pyplot.close(left.figure)
 
 
+@pytest.mark.slow
 def test_a_legend_gets_room_where_lines_fill_the_axes(ax):
     root = MODEL.replace(volatility="sigma*sqrt(lambda)")
     plot.sweep(root, "sigma", [0, 1], ax=ax, n_prices=[12, 1], order_up_to=60)
@@ -88,6 +89,7 @@ def test_long_ticks_do_not_run_into_one_another(inches):
     assert not any(a.overlaps(b) for a, b in pairwise(boxes))
 
 
+@pytest.mark.slow
 def test_importing_the_package_loads_no_heavy_extras():
     heavy = "{'matplotlib', 'pandas', 'dask'}"
     code = f"import sys, pricecycle; pricecycle.plot.sweep; print({heavy} & set(sys.modules))"
@@ -100,6 +102,7 @@ def test_a_path_is_coloured_by_price(ax):
     assert set(ax.collections[0].get_array()) == set(solution.prices)
 
 
+@pytest.mark.slow
 def test_the_landscape_marks_both_optima_of_example_4(ax):
     plot.landscape(example("paper_example_4"), ax=ax)
     best, local = (line.get_xydata()[0] for line in ax.lines)

@@ -22,6 +22,7 @@ def new_axes():
     return Figure().add_subplot()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [
@@ -46,6 +47,7 @@ def test_a_landscape_peaks_at_the_optimum(model, monkeypatch):
     assert 0.995 * best.profit < profits[row, column] <= best.profit
 
 
+@pytest.mark.slow
 def test_a_landscape_with_several_prices():
     model = BASE.replace(decay_rate=0.05)
     levels, profits = plot.landscape(model, 2, new_axes()).lines[0].get_data()
@@ -68,6 +70,7 @@ def test_a_sweep_over_a_field_shows_the_safety_stock():
     assert ax.lines[0].get_ydata() == pytest.approx(16.448536 * np.sqrt([1, 2, 3]))
 
 
+@pytest.mark.slow
 def test_a_sweep_and_a_map_show_a_decision():
     best = ADVERTISED.solve().decisions["A"]
     ax = plot.sweep(ADVERTISED, "a", [50, 51, 52], "A", new_axes())

@@ -35,6 +35,7 @@ def failures(tests):
     return "".join(report)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_in_a_page(page):
     # A fence would otherwise count as output. Emptying its line keeps the line numbers.

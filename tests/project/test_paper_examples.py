@@ -126,6 +126,7 @@ def test_example_5_with_other_noise_always_underprices_and_overstocks(volatility
     assert result.threshold is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sigma", EXAMPLE_6)
 def test_example_6_the_two_optima_change_places(sigma):
     model, expected = example(6, sigma=sigma), [computed(row) for row in EXAMPLE_6[sigma]]

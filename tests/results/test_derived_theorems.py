@@ -30,6 +30,7 @@ def test_the_conditions_suffice(fields):
     assert pc.Model(**COSTS | fields).derive("N").sufficiency.verdict == "proved"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fields",
     [
@@ -46,6 +47,7 @@ def test_a_hypothesis_that_fails_is_refuted(fields):
     assert "need not hold" in found.reason
 
 
+@pytest.mark.slow
 def test_the_conditions_of_several_hypotheses_combine():
     model = pc.Model(demand="a*p^-b", order_cost="K + c*S^d", holding_cost="h")
     derivation = model.derive()
@@ -116,6 +118,7 @@ def test_no_best_price_is_given_where_the_values_leave_none():
     assert "best_price" not in LINEAR.derive().closed_forms
 
 
+@pytest.mark.slow
 def test_the_derivation_check_rejects_the_root_that_is_a_minimum(monkeypatch):
     right = closed_forms.best_price
 
@@ -130,6 +133,7 @@ def test_the_derivation_check_rejects_the_root_that_is_a_minimum(monkeypatch):
         assert "best_price" not in model.derive().closed_forms
 
 
+@pytest.mark.slow
 def test_the_parts_render_and_stay_a_tuple_and_mappings():
     derivation = pc.Model(demand="M*normcdf((m - p)/s)", **COSTS).derive()
     conditions, forms = derivation.first_order_conditions, derivation.closed_forms

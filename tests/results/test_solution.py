@@ -112,6 +112,7 @@ def test_a_notebook_shows_a_model_typeset():
     assert "$5" not in shown
 
 
+@pytest.mark.slow
 def test_sections_are_picked_by_words_of_their_headings():
     derivation = MODEL.derive("N")
     excerpt = derivation.section("first-ORDER", "objective")

@@ -24,6 +24,7 @@ def test_the_period_has_the_structure_of_the_cycle():
     assert cycle.holding_rate().free_symbols == {economics.HOLDING}
 
 
+@pytest.mark.slow
 def test_the_numeric_equations_follow_from_the_period():
     S, a = sp.Symbol("S", positive=True), sp.Function("a")
     mu, w = np.array(sp.symbols("mu1:4", positive=True)), np.array([5, 3, 1]) * sp.Rational(1, 6)
@@ -48,6 +49,7 @@ def test_the_numeric_equations_follow_from_the_period():
         assert sp.cancel(V.diff(mu[n]) * sum(mu) - slope) == 0
 
 
+@pytest.mark.slow
 def test_a_change_to_the_period_reaches_every_solver_and_fails_the_exit_check():
     code = """
 from pricecycle.symbolic import economics

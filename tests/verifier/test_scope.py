@@ -14,6 +14,7 @@ BASE = pc.Model(demand="50 - p", volatility=10, order_cost="100 + 5S", holding_c
 INVERSE = {"demand": None, "inverse_demand": "50 - lambda"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fields", "n_prices"),
     [
@@ -48,6 +49,7 @@ def test_a_profit_that_leaves_the_field_out_is_refuted(fields):
     assert proof.verdict == "refuted" and "The policy earns" in proof.reason
 
 
+@pytest.mark.slow
 def test_the_best_number_of_prices_is_proved_only_among_its_own_kind():
     proof = BASE.replace(price_change_cost=0.05).solve("best").verify(1e-4)
     assert proof.verdict == "proved" and "Other numbers of prices were not" in proof.reason

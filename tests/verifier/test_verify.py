@@ -49,6 +49,7 @@ def assert_refuted(solution, words, gap=1e-6):
     return proof
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fields", "options"),
     [
@@ -104,6 +105,7 @@ def test_a_best_price_beyond_an_irrational_end_does_not_stall_the_search():
     assert solution.verify(max_steps=20_000).verdict == "proved"
 
 
+@pytest.mark.slow
 def test_a_rival_keeps_to_the_given_prices(monkeypatch):
     """Plain intervals cannot tell that the price 25 is not met again at huge rates."""
     solution = model(inverse_demand="20 + (40 + 2lambda) exp(-lambda/20)").solve(prices=[25])
@@ -155,6 +157,7 @@ def test_a_better_policy_on_a_single_point_or_a_sliver_is_found(fields):
     assert_refuted(replace(smooth, model=model(**fields)), "One earns")
 
 
+@pytest.mark.slow
 def test_a_break_belongs_to_the_branch_that_was_typed():
     subject = model(demand="Piecewise((60 - p, p <= 29.99), (50 - p, True))", order_cost=TIERS)
     best = subject.solve(2)
@@ -178,6 +181,7 @@ def test_the_rival_in_a_refutation_can_be_evaluated():
     assert subject.evaluate([price], level).profit == pytest.approx(float(profit))
 
 
+@pytest.mark.slow
 def test_the_second_of_the_papers_two_local_optima_is_refuted():
     first, second = pc.Model.load(ROOT / "examples/paper_example_6.toml").local_optima(2)
     assert_proved(first, 1e-4)
@@ -312,6 +316,7 @@ def test_a_policy_from_evaluate_competes_with_all_and_one_from_solve_with_its_ki
     assert_proved(pickle.loads(pickle.dumps(given)))
 
 
+@pytest.mark.slow
 def test_a_released_pickle_is_never_refuted_by_a_policy_of_another_kind():
     stored = pickle.loads((ROOT / "tests/files/pickles-0.1/solution.pickle").read_bytes())
     assert stored.kind is None

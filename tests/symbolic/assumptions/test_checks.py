@@ -185,6 +185,7 @@ def test_refutations_with_their_intervals(text, name, holds_on, witness):
     assert result.consequence
 
 
+@pytest.mark.slow
 def test_a_dent_too_narrow_for_any_grid_is_found():
     result = check("50 - p + exp(-(1000*(p - 23.4567))^2)/10000")[CONCAVE]
     assert result.verdict == "refuted"
@@ -204,6 +205,7 @@ def test_a_family_is_refuted_with_values_for_all_its_parameters():
     assert point["a"] - point["b"] * math.log(point["p"]) > 2 * point["b"] and point["K"] > 7
 
 
+@pytest.mark.slow
 def test_a_range_that_ends_at_a_root_with_no_closed_form():
     checks = check("a - b*(p - m)^3")
     assert [(checks[n].verdict, checks[n].exact) for n in (FALLING, SMOOTH)] == [
@@ -212,6 +214,7 @@ def test_a_range_that_ends_at_a_root_with_no_closed_form():
     ]
 
 
+@pytest.mark.slow
 def test_assume_values_and_ranges_narrow_the_claim():
     assert check("beta*p^(-delta)", assume=["delta > 1"]).all_proved
     assert check("beta*p^(-delta)", assume=["delta < 1"])[CONCAVE].verdict == "refuted"
@@ -240,6 +243,7 @@ def test_the_root_of_a_square_that_was_multiplied_out_is_not_taken_for_smooth():
     assert check("sqrt(4 - 4*p + p^2) + 5 - 2*p")[SMOOTH].verdict in ("refuted", "unknown")
 
 
+@pytest.mark.slow
 def test_threads_get_the_same_verdicts():
     texts = [f"{size}/(1 + (p/7)^k)" for size in (11, 12)] + ["9 - p + sin(3*p)/7"]
     with ThreadPoolExecutor(3) as pool:

@@ -147,6 +147,7 @@ def test_an_undefined_value_does_not_spoil_an_exact_condition():
     assert (str(result.condition), result.exact) == ("k >= 2", True)
 
 
+@pytest.mark.slow
 def test_two_exponentials_against_a_grid():
     result = concave("A*exp(-a*p) + exp(-p)")
     assert result.exact and len(sp.Or.make_args(result.condition)) <= 3

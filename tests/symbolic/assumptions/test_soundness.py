@@ -273,12 +273,14 @@ def run_family(seed):
     return [result.verdict for result in results]
 
 
+@pytest.mark.slow
 def test_verdicts_on_random_formulas_survive_a_search():
     verdicts = Counter(verdict for seed in range(2, 36) for verdict in run_numbers(seed))
     assert verdicts["proved"] > 30 and verdicts["refuted"] > 15
     assert verdicts["unknown"] == 0
 
 
+@pytest.mark.slow
 def test_verdicts_on_random_families_hold_for_their_members():
     seeds = (2, 4, 5, 6, 8, 10, 11, 12, 13, 15, 17, 18, 19, 21, 22, 27, 29, 30, 31, 32, 35, 36, 38)
     verdicts = Counter(verdict for seed in seeds for verdict in run_family(seed))

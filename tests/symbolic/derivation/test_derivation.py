@@ -119,6 +119,7 @@ def test_equations_4_6_and_10_for_abstract_functions():
         assert same(equation.lhs.doit(), worth.diff(mu).doit()) and same(equation.rhs, V)
 
 
+@pytest.mark.slow
 def test_symbolic_n_is_the_same_problem_as_three_prices():
     general, three = LINEAR.derive("N"), LINEAR.derive(3)
     N, n, m = (general.symbols[name] for name in "Nnm")

@@ -67,6 +67,7 @@ def test_a_narrow_assumption_gets_a_witness():
     assert 1 / 1000 < result.witness["k"] < 1 / 999
 
 
+@pytest.mark.slow
 def test_whole_exponents_are_not_overlooked():
     result = model(order_cost="K + c*S + d*(S - Q)^n").check()["average_cost_convex"]
     assert not (result.verdict == "refuted" and result.exact)  # It holds at n = 2.

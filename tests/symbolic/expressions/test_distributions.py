@@ -138,6 +138,7 @@ def test_the_optimum_is_that_of_a_grid(W, true):
     assert solution.profit == pytest.approx(np.max((p - 0.1) * rate - np.sqrt(4 * rate)), rel=1e-8)
 
 
+@pytest.mark.slow
 def test_symbols_stay_open_and_are_the_users_own():
     k, theta = sp.symbols("k theta", positive=True)
     demand = willingness_to_pay(stats.Gamma("W", k, theta))

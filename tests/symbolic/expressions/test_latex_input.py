@@ -187,6 +187,7 @@ def random_formula(draw, depth):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_what_the_printer_writes_is_read_back(seed):
     draw, compared = random.Random(seed), 0
@@ -206,6 +207,7 @@ def test_what_the_printer_writes_is_read_back(seed):
     assert compared > 30
 
 
+@pytest.mark.slow
 def test_any_string_of_tokens_is_read_or_refused():
     draw = random.Random(0)
     tokens = r"\frac \sqrt \ln \Phi \bar \text \begin{cases} \end{cases} \mathbb \over \\ \alpha"

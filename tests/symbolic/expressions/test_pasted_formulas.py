@@ -47,6 +47,7 @@ def test_pasted_formulas_are_read_without_a_warning(text, value):
     assert at_two(text) == pytest.approx(value, rel=1e-14)
 
 
+@pytest.mark.slow
 def test_every_space_and_format_character_is_passed_over_or_refused():
     refused = set()
     for character in map(chr, range(sys.maxunicode + 1)):

@@ -71,6 +71,7 @@ def as_ball(value):
     return arb(mpmath.nstr(value, 70)) * arb(1, 1e-40) + arb(0, 1e-50)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("low", "high", "points"),
     [
@@ -93,6 +94,7 @@ def test_enclosures_hold_every_value(low, high, points):
     assert compared > 150
 
 
+@pytest.mark.slow
 def test_series_derivatives_and_the_normal_form_agree_with_mpmath():
     compared = 0
     with mpmath.workdps(80), precision():
