@@ -16,7 +16,7 @@ from typer.core import TyperCommand, TyperGroup
 from pricecycle.cli.algebra import check, derive
 from pricecycle.cli.batch import batch
 from pricecycle.cli.fit import fit
-from pricecycle.cli.output import say
+from pricecycle.cli.output import flushing_output, say
 from pricecycle.cli.solve import simulate, solve
 from pricecycle.symbolic.errors import ModelError, PricecycleError
 from pricecycle.version import __version__
@@ -31,7 +31,7 @@ def main(arguments: list[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):  # A pipe on Windows would refuse λ.
             stream.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), flushing_output():
             warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
             _application()(arguments, prog_name="pricecycle")
     except PricecycleError as error:

@@ -5,7 +5,7 @@ import os
 import shutil
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -37,6 +37,21 @@ def show(result: Any, spec: str, **latex_options: object) -> None:
         Console().print(result)
     else:
         print(result)
+
+
+@contextmanager
+def flushing_output() -> Iterator[None]:
+    """Flush standard output after the block, so that a failed write is raised and not ignored."""
+    try:
+        yield
+    finally:
+        try:
+            sys.stdout.flush()
+        except OSError as error:
+            with suppress(OSError):
+                sys.stdout.close()  # Python would otherwise try again at exit, and complain.
+            if not isinstance(error, BrokenPipeError):  # A reader such as head may stop early.
+                raise
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """The option that saves a plot."""
 
+from io import BytesIO
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -24,5 +25,7 @@ def save_picture(path: Path, kind: str, result: Any) -> None:
 
     figure = Figure(figsize=(6.4, 4), layout="constrained")  # Without pyplot, no window is needed.
     getattr(plot, kind)(result, ax=figure.add_subplot())
+    drawn = BytesIO()  # Pillow, given the file itself, does not notice a write that falls short.
+    figure.savefig(drawn, format=path.suffix[1:].lower(), dpi=150)
     with replacing(path, "wb") as file:
-        figure.savefig(file, format=path.suffix[1:].lower(), dpi=150)
+        file.write(drawn.getbuffer())

@@ -384,8 +384,17 @@ class _Reader:
                 f"columns are {quoted(labels, 300)}."
             )
         self.doubts += Matcher([name]).match([match.label])[1]
-        mark = self._given.decimal_mark or mark
-        return read_numbers(self._table, {name: match}, self._matcher, mark).values[name]
+        # A point is only the default mark, where the other columns show none.
+        known = self._given.decimal_mark or (mark if mark == "," else None)
+        numbers, cells = (
+            read_numbers(self._table, {name: match}, self._matcher, known),
+            self._cells(match),
+        )
+        if faults := [
+            why for k, why in numbers.cell_faults[name].items() if not is_blank(cells[k])
+        ]:
+            self.doubts.append(f"Unreadable costs are passed over: {len(faults):,}. {faults[0]}")
+        return numbers.values[name]
 
     def _products(self, data: Codes) -> dict[Product, Codes]:
         keys = [self._cells(match) for role, match in self._taken.items() if role.startswith("by")]

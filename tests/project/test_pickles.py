@@ -87,6 +87,8 @@ def test_other_results_of_the_second_format_hold_their_values():
     assert fit.effects["promo"].coefficient == pytest.approx(0.1, abs=0.05)
     again = fit.decide(order_cost="100 + 5S", holding_cost=1, draws=39)
     assert again.solution.prices == pytest.approx(decision.solution.prices, rel=1e-6)
+    assert (decision.gain, decision.current_price) == pytest.approx((again.gain, fit.current_price))
+    assert fit.elasticity > 0 and fit.first_stage_f is None and fit.backtest().error > 0
 
 
 @pytest.mark.slow
