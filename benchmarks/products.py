@@ -102,3 +102,11 @@ DISCOUNTS = replace(
 )
 CONCAVE = (LINEAR, EXPONENTIAL, LOGIT)
 PIECEWISE = (INELASTIC, SEMI_LOG, DISCOUNTS)
+#: Further fields for `LOGIT`, and the values of their parameters.
+VARIANTS = {
+    "discounting": ({"discount_rate": "gamma"}, {"gamma": 0.1}),
+    "backorders": ({"backorder_cost": "b"}, {"b": 6}),
+    "decay": ({"decay_rate": "theta"}, {"theta": 0.05}),
+    "quadratic stock cost": ({"stock_cost": "k*x^2"}, {"k": 0.01}),
+    "lead time": ({"lead_time": "L", "backorder_cost": "b"}, {"L": 2, "b": 12}),
+}

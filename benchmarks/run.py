@@ -1,6 +1,7 @@
 """Times pricecycle beside SciPy, IPOPT and SCIP on one core, and prints Markdown tables.
 
-Usage: ./run benchmarks [single] [batch] [scip] [curves] [scaling] [spread] [cold] [memory]
+Usage: ./run benchmarks [single] [batch] [variants] [scip] [curves] [scaling] [spread] [cold]
+    [memory]
 """
 
 import os
@@ -15,15 +16,16 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from products import CONCAVE, LOGIT, PIECEWISE, TWO_GROUPS, Product, Values
+from products import CONCAVE, LOGIT, PIECEWISE, TWO_GROUPS, VARIANTS, Product, Values
 from rivals import Solver, ipopt_solver, scip_solver, scipy_solver
 from varied import CALLS, first_call
 
 IMPORTS = "import sympy, numpy, scipy.special"
 SLOWEST_SHOWN = 10
 BATCH_ROWS = 50_000
+SEARCHED_ROWS = 2000
 SAME_PROFIT = 1e-5  # SCIP's feasibility tolerance lets it overstate a profit by about 1e-6.
 
 
@@ -111,6 +113,37 @@ def batch() -> None:
         f"A row of a batch of {BATCH_ROWS:,}.",
         ["Demand", "N", "pricecycle, proved", "SciPy", "Ratio"],
         (row(product, count) for product in (*CONCAVE, *PIECEWISE) for count in (1, 8)),
+    )
+
+
+def variants() -> None:
+    def row(name: str, fields: Values, values: Values) -> list[object]:
+        count = 1 if "lead_time" in fields else 2
+        product = replace(LOGIT, values=LOGIT.values | values)
+        model = LOGIT.model().replace(**fields, parameters=product.values)
+        cases, columns = problems(product, 100), product.variations(SEARCHED_ROWS)
+        own, *others = raced(
+            [lambda v: model.with_parameters(**v).solve(count).profit, *baselines(LOGIT, count)],
+            cases,
+        )
+        rows = model.solve_many(columns, count, progress=False)
+        singles = [
+            model.with_parameters(**{k: c[n] for k, c in columns.items()}).solve(count)
+            for n in range(20)
+        ]
+        assert (rows.status == "local").all()
+        assert all(
+            abs(s.profit / p - 1) < 1e-12 for s, p in zip(singles, rows.profit, strict=False)
+        )
+        each = timed(lambda: model.solve_many(columns, count, progress=False), 3) / SEARCHED_ROWS
+        scipy = min(timing.seconds for timing in others)
+        times = (f"{duration(t)}, {t / scipy:.2g}×" for t in (own.seconds, each))
+        return [name, count, duration(scipy), *times]
+
+    table(
+        "A variant of logit demand, searched globally, beside SciPy on the base model.",
+        ["Variant", "N", "SciPy", "One solve", f"A row of {SEARCHED_ROWS:,}"],
+        (row(name, *variant) for name, variant in VARIANTS.items()),
     )
 
 
@@ -213,7 +246,7 @@ def timed(work: Callable[[], object], repeats: int) -> float:
 
 
 if __name__ == "__main__":
-    functions = (single, batch, scip, curves, scaling, spread, cold, memory, million)
+    functions = (single, batch, variants, scip, curves, scaling, spread, cold, memory, million)
     measures = {function.__name__: function for function in functions}
     asked = sys.argv[1:] or list(measures)[:-1]
     if not set(asked) <= set(measures):

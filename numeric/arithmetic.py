@@ -97,7 +97,7 @@ class Arithmetic:
         if not order:
             return first
         depth = self._fraction_depth(order, float(np.max(a, where=small, initial=0)))
-        moment = first * _moment_ratio(order, a, depth, np.sqrt)
+        moment = first * _moment_ratio(order, a, depth)
         return moment if np.all(small) else np.where(small, moment, _moment_above(order, a, first))
 
     def _fraction_depth(self, order: int, a: float) -> int:
@@ -118,9 +118,9 @@ class _Rough(Arithmetic):
         return order + 1
 
 
-def _moment_ratio(order: int, a: Array, depth: int, sqrt: Callable[[Array], Array]) -> Array:
+def _moment_ratio(order: int, a: Array, depth: int) -> Array:
     """Return M_order/M_0. The ratios r_j = M_j/M_(j−1) satisfy r_j = j/(1 + a·r_(j+1))."""
-    ratio, product = 2 * (depth + 1) / (1 + sqrt(1 + 4 * a * (depth + 1.5))), 1
+    ratio, product = 2 * (depth + 1) / (1 + np.sqrt(1 + 4 * a * (depth + 1.5))), 1
     for j in range(depth, 0, -1):
         ratio = j / (1 + a * ratio)
         product = product * ratio if j <= order else product
@@ -209,16 +209,15 @@ class _Multiprecision(Arithmetic):
         return +self._context.convert(remainder)
 
     def _half_normal_moment(self, order: Number, a: Number) -> Number:
-        order, context, wide = int(order), self._context, self._wide
-        if not 0 <= a < math.inf:
-            return context.nan
-        if a * context.prec < 1:
-            depth = self._fraction_depth(order + 1, max(float(a), 1e-300))
-            first = 1 / (1 + a * _moment_ratio(1, a, depth, context.sqrt))
-            return first * _moment_ratio(order, a, depth, context.sqrt)
-        a = wide.convert(a)
-        first = wide.sqrt(wide.pi / 2 / a) * wide.exp(0.5 / a) * wide.erfc(wide.sqrt(0.5 / a))
-        return +context.convert(_moment_above(order, a, first))
+        if not 0 < a < math.inf:
+            return self.number(math.factorial(int(order)) if a == 0 else math.nan)
+        # Each order cancels about as many bits as a is small.
+        lost = (int(order) + 2) * max(-self._context.mag(a), 0)
+        with balls.precision(self._context.prec + lost + 32):
+            size = arb(int(a.man)) * arb(2) ** int(a.exp)
+            root = (2 * size).rsqrt()
+            first = arb.pi().sqrt() * root * (root * root).exp() * root.erfc()
+            return self._from_ball(_moment_above(int(order), size, first))
 
     def _from_ball(self, value: arb) -> Number:
         middle = value.mid()

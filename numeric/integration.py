@@ -117,7 +117,8 @@ def _double_exponential_rule(arithmetic: Arithmetic, endless: bool, level: int) 
     # The reach leaves room for an end at which the integrand grows like a power.
     reach = math.log(12 * arithmetic.digits)
     steps = np.arange(-int(reach * 2**level), int((reach + endless) * 2**level) + 1)
-    t = arithmetic.array(steps if level == _FIRST_LEVEL else steps[steps % 2 == 1]) / 2**level
+    added = steps if level == _FIRST_LEVEL else steps[steps % 2 == 1]
+    t = arithmetic.array(added.tolist()) / 2**level
     exp = arithmetic.functions["exp"]
     if endless:
         nodes = exp(t - exp(-t))

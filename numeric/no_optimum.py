@@ -37,6 +37,10 @@ class NoOptimum(Enum):
         "Profit keeps rising as the order grows. Give a highest quantity in order_range, "
         "a cost for each further unit, or a {range} that bounds the price."
     )
+    BACKLOG_GROWS = (
+        "Profit is highest if the backlog is never filled, because owing a unit for ever costs "
+        "less than buying it. Raise backorder_cost, or give a highest quantity in order_range."
+    )
 
     @classmethod
     def as_sales_stop(cls, profit: float) -> "NoOptimum":

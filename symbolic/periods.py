@@ -105,11 +105,15 @@ class ConstantDrift(PeriodTotals):
         if not self.cycle.noisy:
             return flow.at(level)
         if flow.side == -1:
-            lifted, below = self._lifted(flow.rate), clipped(level, threshold, -1)
-            return at(lifted, below) - at(lifted, threshold) * sp.exp((below - threshold) / m)
+            return self.mean_below(flow.rate, clipped(level, threshold, -1))
         # The excess has no memory: if it reaches the threshold, it passes it as from there.
         above = self._clipped(flow, level)
         return at(self._lifted(flow.rate), above) * sp.exp((level - above) / m)
+
+    def mean_below(self, rate: sp.Expr, level: sp.Expr) -> sp.Expr:
+        """Return g for a polynomial that flows below 0, at a level that is not above 0."""
+        m, slopes = self.excess, enumerate(derivatives(rate), 1)
+        return -sp.Add(*(at(f, 0) * level**j / m * ExpRemainder(j, level / m) for j, f in slopes))
 
     def _lifted(self, rate: sp.Expr) -> sp.Expr:
         """Return E f(x + mE), for a formula f without kinks."""
@@ -265,7 +269,7 @@ def period_totals(cycle: Cycle) -> PeriodTotals:
     """Return the totals of one period of a cycle."""
     if cycle.depletion != 0:
         return Depletion(cycle)
-    return (NoisyLeadTime if cycle.lead_time is not None and cycle.noisy else ConstantDrift)(cycle)
+    return (NoisyLeadTime if cycle.lead_time and cycle.noisy else ConstantDrift)(cycle)
 
 
 def at(rate: sp.Expr, level: sp.Expr) -> sp.Expr:

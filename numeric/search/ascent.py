@@ -118,6 +118,9 @@ class Ascent:
         order = self.objective.levels(point[None, : self.outer], states).order[0, 0]
         units[0] = abs(order) / 2
         units[1] = units[0] + np.max(self.objective.origin(states)[3] + 0 * rate[None], axis=1)[0]
+        if self.objective.region.varied[1] == RESERVE and not self.objective.region.cycle.lead_time:
+            # Where owing is dear, the whole backlog is short.
+            units[1] = np.clip(4 * abs(point[1]), 4 * self.scale.backlog * units[1], units[1])
         return np.where(units > 0, units, 1)
 
     def climbed(self) -> "Ascent":
@@ -178,9 +181,11 @@ class Ascent:
             return np.zeros(len(self.rows), dtype=int)
         order, unit_cost = self.point[0], self.scale.unit_cost
         trials = self.point[None].repeat(2, axis=0)
-        trials[:, 0] = self.low[0], self.high[0]
+        trials[:, 0] = self.low[0], np.minimum(self.high[0], 1000 * order)
         if objective.region.varied[1] == RESERVE:  # The reserve keeps its share of a smaller order.
             trials[0, 1] *= np.where(objective.region.cycle.noisy, 1, self.low[0] / order)
+        if objective.region.varied[1] == RESERVE and objective.region.first_order:
+            trials[1, 1] -= trials[1, 0] - order  # It is the backlog that may grow.
         smaller, larger = self(trials)[0] >= self.profit - 1e-9 * abs(self.profit)
         cheaper = objective.cost(objective.region.order, order) < order * unit_cost * (1 - 1e-12)
         # Unless its units are cheaper, no order beats staying at the best level and price.
@@ -198,5 +203,6 @@ def outer_box(objective: Objective, scale: Scale) -> Array:
     if region.varied[0] == ORDER:
         smallest = np.exp(-np.where(scale.unit_cost < np.inf, _SMALLEST, FARTHEST))
         box[0, 0] = np.where(box[0, 0] > 0, box[0, 0], scale.order * smallest)
-        box[1, 0] = np.where(box[1, 0] < np.inf, box[1, 0], scale.order * np.exp(FARTHEST))
+        largest = np.clip(scale.largest, 4 * scale.order, scale.order * np.exp(FARTHEST))
+        box[1, 0] = np.where(box[1, 0] < np.inf, box[1, 0], largest)
     return box

@@ -17,7 +17,7 @@ from pricecycle.numeric.search.newton import maximise
 #: Takes decisions along a first axis and the row of each column, and gives the best profits.
 Profits = Callable[[Array, Array], Array]
 
-_GRID_POINTS = {1: 21, 2: 9, 3: 5, 4: 4}  # For each decision, by their number. Otherwise 3.
+_GRID_POINTS = {1: 17, 2: 9, 3: 5, 4: 4}  # For each decision, by their number. Otherwise 3.
 _STARTS = 3
 _DIFFERENCE = 1e-4
 
@@ -81,7 +81,8 @@ def best_decisions(profits: Profits, low: Array, high: Array) -> Array:
     if len(rows):
         places = top[rank, rows]
         problems = replace(everywhere.take(rows), money=10 * abs(heights[places, rows]))
-        points, values = maximise(problems, grid.reshape(-1, count, size)[places, :, rows].T)
+        starts = grid.reshape(-1, count, size)[places, :, rows].T
+        points, values = maximise(problems, starts, last_step=1e-5)
         _onto_kinks(problems, points, values)
         for k in np.argsort(values):
             best[:, rows[k]] = points[:, k]

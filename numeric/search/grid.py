@@ -9,11 +9,13 @@ from pricecycle.numeric.search.objective import Objective
 from pricecycle.numeric.search.prices import CurvePiece, PriceChoices, sells
 from pricecycle.numeric.search.scale import Scan
 from pricecycle.numeric.search.values import ParameterRows, pick
+from pricecycle.symbolic.heartbeat import tick
 
 WINDOW = 14.0  # The grid spans this far each way from the scale's log rate.
 _NEAR_ENDS = np.array([1e-6, 1e-4, 1e-2])[:, None]
 _REFINEMENTS = 8
 _ITERATIONS = 60
+_LOUDEST = 1e10
 
 
 @dataclass(frozen=True)
@@ -114,10 +116,13 @@ def best_prices(
     It is found by policy iteration, from the indices `start` or else from the best single price.
     The results are its profit, its index in each period, and the profit of each single price.
     """
+    tick()
     levels = objective.levels(outer[:, :, None], states)
     shape = len(outer), objective.count, states.shape[-2], outer.shape[-1]
     totals = objective.totals(states, levels.quantities, levels.ends, levels.order)
-    usable = np.isfinite(totals[0] + totals[1])
+    # Where noise dwarfs the order, a period's totals are differences that rounding has spoilt.
+    resolved = objective.origin(states)[3] < _LOUDEST * levels.order
+    usable = np.isfinite(totals[0] + totals[1]) & resolved
     totals = [
         np.broadcast_to(np.where(usable, total, other), shape)
         for total, other in zip(totals, (-np.inf, 1, 1), strict=True)

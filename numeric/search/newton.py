@@ -12,6 +12,7 @@ from typing import Protocol
 import numpy as np
 
 from pricecycle.numeric.arithmetic import Arithmetic, Array, Imprecise
+from pricecycle.symbolic.heartbeat import tick
 
 _STEPS = 200
 _MOST_STALLS = 4  # Steps in a row that neither gain nor converge.
@@ -61,14 +62,20 @@ class StepRule:
         return np.where(self.free, np.concatenate([outer, inner]), 0)
 
 
-def maximise(problems: Problems, start: Array) -> tuple[Array, Array]:
-    """Return a local maximum of each function in floats, and its value."""
+def maximise(problems: Problems, start: Array, last_step: float = 1e-9) -> tuple[Array, Array]:
+    """Return a local maximum of each function in floats, and its value.
+
+    A step shorter than `last_step` is taken without a look at where it leads.
+    """
     points, values = start.copy(), np.full(start.shape[-1], -np.inf)
     active, trial = np.arange(len(values)), start
     step, units = np.zeros_like(start), np.ones_like(start)
     radius, move, stalls = np.ones(len(values)), np.ones(len(values)), np.zeros(len(values))
     for _ in range(_STEPS):
+        tick()
         trial_units = problems.units(trial)
+        for end in (problems.low, problems.high):  # A bound that is a rounding away would jam.
+            trial = np.where(abs(trial - end) < _INSIDE * trial_units, end, trial)
         value, gradient, rule = probe(problems, trial, trial_units)
         noise = 1e-14 * (problems.money + abs(value))
         taken = (value >= values[active] - 10 * noise * (move < 1e-3)) & np.isfinite(value)
@@ -82,7 +89,7 @@ def maximise(problems: Problems, start: Array) -> tuple[Array, Array]:
         trial = np.clip(np.where(np.isfinite(trial), trial, point), problems.low, problems.high)
         last_move, move = move, np.abs((trial - point) / units).max(axis=0)
         stalls = np.where(gained | (move < last_move / 2), 0, stalls + 1)
-        converged = taken & (length < 1e-9)
+        converged = taken & (length < last_step)
         points[:, active[converged]] = trial[:, converged]
         going = ~converged & (move > 1e-14) & (stalls <= _MOST_STALLS)
         if not going.any():

@@ -14,16 +14,18 @@ from pricecycle.numeric.search.objective import Objective
 from pricecycle.numeric.search.prices import sells
 from pricecycle.numeric.search.regions import ORDER
 from pricecycle.numeric.search.values import pick
-from pricecycle.symbolic.economics import VOLATILITY
+from pricecycle.symbolic.economics import STOCK, VOLATILITY
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
 from pricecycle.symbolic.periods import at
-from pricecycle.symbolic.variants.cycle import Cycle
+from pricecycle.symbolic.variants.cycle import Cycle, Flow
 
 Scan = tuple[Array, Array, Array]  # As `CurvePiece.scan` returns it.
 
 _HELD_SHARE = 1e-2  # Without a set-up cost, the scale is where holding costs this of revenue.
+_MOST_CANCELLATION = 1e10
 _TRIALS = np.linspace(-1, 1, 7)[:, None, None]
 _PENALTY = sp.Dummy("penalty", positive=True)
+_ARGUMENTS = PRICE, RATE, VOLATILITY, LEVEL, _PENALTY
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ class Scale:
         limit: The estimate as sales stop, or −∞ if the range does not let them.
         grows: Whether, at some price, the largest order of all is the best and makes a profit.
         unit_cost: The cost of a unit in a vanishing order, or ∞ if there is a set-up cost.
+        backlog: The share of an order that would be owed without noise.
+        largest: The largest stock for which the cost of stock keeps its accuracy.
     """
 
     states: Array
@@ -45,6 +49,8 @@ class Scale:
     limit: Array
     grows: Array
     unit_cost: Array
+    backlog: Array
+    largest: Array
 
     def take(self, rows: Array) -> "Scale":
         return Scale(*(pick(part, rows) for part in vars(self).values()))
@@ -73,8 +79,11 @@ def scales(objectives: list[Objective], scans: list[Scan], octaves: int) -> list
 
 def _scale(objective: Objective, states: Array, valid: Array, at_end: Array, octaves: int) -> Scale:
     unit_cost, rows = _unit_cost(objective), np.arange(objective.values.size)
-    orders, profits = _best_orders(objective, states, np.isfinite(unit_cost), octaves)
-    endless = ~np.isfinite(objective.region.bounds[1, ORDER]) & (orders > 2.0 ** (octaves - 1))
+    largest = _largest_stock(objective, octaves)
+    valid = valid & ~(objective.origin(states)[3] > largest)
+    top = np.minimum(largest, 2.0**octaves)
+    orders, profits = _best_orders(objective, states, np.isfinite(unit_cost), top, 2.0**-octaves)
+    endless = ~np.isfinite(objective.region.bounds[1, ORDER]) & (orders > top / 2)
     # Where demand has underflowed to 0, stock on display still sells.
     grows = np.any(endless & (profits > 0) & (valid | (states[1] == 0)), axis=0)
     profits, revenue = np.where(valid, profits, -np.inf), states[0] * states[1]
@@ -86,9 +95,10 @@ def _scale(objective: Objective, states: Array, valid: Array, at_end: Array, oct
     beats = np.any(profits - 1e-12 * revenue > np.maximum(limit, 0) * (1 + 1e-9), axis=0)
     merit = np.nan_to_num(np.where(beats, profits, merit), nan=-np.inf, neginf=-np.inf)
     best = np.where(valid, np.maximum(merit, -1e308), -np.inf).argmax(axis=0)
-    return Scale(
-        states[:, best, rows], orders[best, rows], profits[best, rows], limit, grows, unit_cost
-    )
+    chosen, order = states[:, best, rows], orders[best, rows]
+    backlog = objective.function(_estimate(objective.generic.cycle)[2:], *_ARGUMENTS)
+    share = np.clip(np.nan_to_num(backlog(*chosen, order, 0)[0], nan=0.5), 1e-100, 1 - 1e-9)
+    return Scale(chosen, order, profits[best, rows], limit, grows, unit_cost, share, largest)
 
 
 def _unit_cost(objective: Objective) -> Array:
@@ -99,14 +109,13 @@ def _unit_cost(objective: Objective) -> Array:
 
 
 def _best_orders(
-    objective: Objective, states: Array, without_setup: Array, octaves: int
+    objective: Objective, states: Array, without_setup: Array, top: Array, bottom: float
 ) -> tuple[Array, Array]:
     """Return about the best order at each price, and its estimate, by narrowing in on it."""
     least, most = objective.region.bounds[:, ORDER]
-    low = np.log2(np.where(least > 0, least, np.minimum(most / 2, 2.0**-octaves)))
-    high = np.log2(np.where(most < np.inf, most, np.maximum(2 * least, 2.0**octaves)))
-    arguments = PRICE, RATE, VOLATILITY, LEVEL, _PENALTY
-    estimate = objective.function(_estimate(objective.generic.cycle), *arguments)
+    low = np.log2(np.where(least > 0, least, np.minimum(most / 2, bottom)))
+    high = np.log2(np.where(most < np.inf, most, np.maximum(2 * least, top)))
+    estimate = objective.function(_estimate(objective.generic.cycle)[:2], *_ARGUMENTS)
     penalty = without_setup * (_HELD_SHARE * states[0] * states[1]) ** 2
     penalty = penalty if np.any(without_setup) else 0
     centre, reach = (low + high) / 2 + np.zeros(states.shape[1:]), (high - low) / 2
@@ -123,8 +132,8 @@ def _best_orders(
 
 
 @lru_cache(maxsize=128)
-def _estimate(cycle: Cycle) -> tuple[sp.Expr, sp.Expr]:
-    """Return about what is earned per unit of time, and how often an order is paid for."""
+def _estimate(cycle: Cycle) -> tuple[sp.Expr, ...]:
+    """Return about what is earned per unit of time, how often it orders, and the share owed."""
     drift = RATE + cycle.depletion * LEVEL / 2
     noise = VOLATILITY**2 / (2 * drift + VOLATILITY * sp.sqrt(2 * cycle.discount_rate))
     stock = LEVEL / 2 + noise + VOLATILITY * sp.sqrt(cycle.lead_time or 0)
@@ -137,6 +146,25 @@ def _estimate(cycle: Cycle) -> tuple[sp.Expr, sp.Expr]:
     # As in the EOQ model with backorders, the best mix costs less than either.
     cost = 1 / (1 / held + 1 / owed) if owed != 0 and held != 0 else held
     earned = total(1, 0, LEVEL / 2) + total(1, 1, LEVEL / 2) - total(-1, 0, stock) - cost
-    return earned - _PENALTY / (
-        abs(cost) + sp.Rational(1, 10**300)
-    ), drift / LEVEL + cycle.discount_rate / 2
+    earned -= _PENALTY / (abs(cost) + sp.Rational(1, 10**300))
+    share = held / (held + owed) if owed != 0 else sp.S.Half
+    return earned, drift / LEVEL + cycle.discount_rate / 2, share
+
+
+def _largest_stock(objective: Objective, octaves: int) -> Array:
+    """Return a bound on the stock, where flows cancel far above a threshold as in min(x², 9)."""
+    flows = tuple(f for f in objective.region.cycle.flows if f.side == 1 and f.sign < 0)
+    if all(flow.threshold == 0 for flow in flows):
+        return np.inf
+    stock = 2.0 ** np.arange(-octaves, octaves)[:, None]
+    at_any_price = objective.values.function(_gross_and_net(flows), STOCK, LEVEL, PRICE, RATE)
+    threshold, gross, net = at_any_price(stock, stock, 1.0, 1.0)
+    cancels = (stock > threshold) & (gross > _MOST_CANCELLATION * abs(net))
+    return np.where(cancels, stock, np.inf).min(axis=0)
+
+
+@lru_cache(maxsize=128)
+def _gross_and_net(flows: tuple[Flow, ...]) -> tuple[sp.Expr, ...]:
+    """Return the highest threshold, the sum of the flows' sizes above it, and their sum."""
+    gross, net = (sp.Add(*map(part, (flow.rate for flow in flows))) for part in (abs, sp.expand))
+    return sp.Max(*(flow.threshold for flow in flows)), gross, net

@@ -25,7 +25,7 @@ class Resolution:
 
     Attributes:
         orders: The grid's values of log(Q / scale).
-        backlogs: Its values of the backlog, as shares of an order and of the noise.
+        backlogs: Its odds of owing a unit, as multiples of those at the scale.
         thinning: It takes every so many of the table's prices.
         starts: The most peaks to climb from: in the levels, and again in the price.
         slack: A peak is left alone if it is below the highest by this share.
@@ -40,12 +40,12 @@ class Resolution:
 
 FINE = Resolution(
     orders=np.union1d(np.linspace(-8, 6, 43), _TAILS),
-    backlogs=np.array([0.01, 0.08, 0.2, 0.4, 0.6, 0.8, 1, 1.5, 4]),
+    backlogs=np.array([1 / 300, 1 / 15, 1 / 3, 1, 3, 15]),
 )
 #: For concave revenue, an order cost K + cS and a polynomial cost of stock, where peaks are few.
 COARSE = Resolution(
     orders=np.array([-12, -7, -4.5, -2.6, -1.4, -0.6, 0, 0.6, 1.4, 3, 7]),
-    backlogs=np.array([0.05, 0.3, 0.8]),
+    backlogs=np.array([1 / 4, 1, 4]),
     thinning=8,
 )
 #: For the list of local optima.
@@ -77,7 +77,11 @@ class Survey:
                 replace(s, states=s.states * moved, order=s.order * np.exp(shift / 2))
                 for s in found
             ]
-        return cls(objectives, found, price_table(values, prices, scans, found[0].states, points))
+        table = price_table(values, prices, scans, found[0].states, points)
+        too_loud = objectives[0].origin(table.states)[3] > found[0].largest
+        return cls(
+            objectives, found, replace(table, states=np.where(too_loud, np.nan, table.states))
+        )
 
     def take(self, rows: Array) -> "Survey":
         objectives = [objective.take(rows) for objective in self.objectives]
@@ -157,12 +161,13 @@ def _levels(objective: Objective, scale: Scale, resolution: Resolution) -> Array
     orders = np.clip(
         scale.order * np.exp(resolution.orders)[:, None, None], *region.bounds[:, ORDER]
     )
-    shares = resolution.backlogs[:, None]
-    if not region.cycle.chooses_reorder_point or np.all(box[0, 1] == box[1, 1]):
-        shares = np.zeros((1, 1))
-    # Under a lead time, noise calls for safety stock where owing is dear, and else for a backlog.
-    lift = spread * (1 - shares) * (region.cycle.lead_time is not None) * (len(shares) > 1)
-    reserve = lift - shares * (orders + spread)
+    reserve = np.zeros((1, 1))
+    if region.cycle.chooses_reorder_point and np.any(box[0, 1] < box[1, 1]):
+        odds = resolution.backlogs[:, None] * scale.backlog / (1 - scale.backlog)
+        shares = odds / (1 + odds)
+        # Noise lifts the stock, so more may be owed. Over a lead time, it calls for safety stock.
+        safety = np.sqrt(-np.log(shares)) * (region.cycle.lead_time is not None)
+        reserve = spread * (safety - np.log1p(odds)) - shares * orders
     if region.varied[0] == TOP:
         reserve = box[0, 0] - origin - orders
     quantities = np.broadcast_arrays(orders, orders + origin + reserve, reserve)

@@ -21,13 +21,13 @@ from pricecycle.numeric.search.regions import CostBranch, exact_regions
 from pricecycle.numeric.search.search import EXHAUSTIVE, FINE, Survey
 from pricecycle.numeric.search.values import ParameterRows
 from pricecycle.numeric.tolerances import GAP, NEAR_ZERO
-from pricecycle.symbolic.errors import NoOptimumError, PricecycleError
+from pricecycle.symbolic.errors import ModelError, NoOptimumError, PricecycleError
 from pricecycle.symbolic.notation import LEVEL
 
 NOT_BOUNDED = "This is the best policy of a global search, but the others are not bounded."
 
 _OCTAVES = 340
-_POINTS, _LEAST_POINTS = 320, 24  # On one piece of the demand curve.
+_POINTS, _LEAST_POINTS = 200, 24  # On one piece of the demand curve.
 _FREE_STARTS = 4
 
 
@@ -68,7 +68,7 @@ def _survey(problem: Problem, shift: float = 0) -> Survey:
     objectives = [
         Objective(values, prices, region, count) for region in exact_regions(problem, FLOAT)
     ]
-    points = int(np.clip(3 * _POINTS // max(len(prices.pieces), 1), _LEAST_POINTS, _POINTS))
+    points = int(np.clip(2 * _POINTS // max(len(prices.pieces), 1), _LEAST_POINTS, _POINTS))
     return Survey.of(objectives, _OCTAVES, points, shift)
 
 
@@ -100,6 +100,8 @@ def _best(problem: Problem) -> Ascent:
         raise NoOptimum.PRICE_FALLS.error(spec, doubt=SEARCHED)
     if (runaway := best.runaway_orders()) < 0:
         raise NoOptimum.ORDER_SHRINKS.error(spec, supremum=profit * to_value, doubt=SEARCHED)
+    if runaway and spec.cycle.has_first_order:
+        raise NoOptimum.BACKLOG_GROWS.error(spec, supremum=profit * to_value, doubt=SEARCHED)
     if runaway:
         raise NoOptimum.ORDER_GROWS.error(spec, doubt=SEARCHED)
     return best
@@ -107,6 +109,11 @@ def _best(problem: Problem) -> Ascent:
 
 def _highest(problem: Problem, survey: Survey) -> Ascent:
     policies = _each(survey.ascents(FINE))
+    if not policies and problem.level is not None and problem.spec.get("service_level"):
+        raise ModelError(
+            "order_up_to: it is too low for service_level, since no allowed price and order leave "
+            "the safety stock that is needed. Raise it."
+        )
     if not policies:
         raise Imprecise
     if not problem.free_segments:

@@ -19,6 +19,7 @@ from pricecycle.results.solution import AT_A_JUMP, COSTS, Solution, policy_model
 from pricecycle.results.verification import PolicyKind
 from pricecycle.symbolic.expressions.exact import decimal_text
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
+from pricecycle.verifier.scope import outside_scope
 
 PROVED = "No policy of this kind earns more than the upper bound."
 _TRY_VERIFY = "For a proof, try verify() or --verify."
@@ -145,7 +146,8 @@ def solution_fields(
 def _reason(policy: CheckedPolicy, problem: Problem) -> str:
     verifiable = problem.n_prices < math.inf and not problem.free_segments
     if policy.doubt and policy.upper_bound == math.inf and verifiable:
-        return f"{policy.doubt} {_TRY_VERIFY}"
+        declined = outside_scope(problem.spec.formulas(), problem.spec.parameters)
+        return policy.doubt if declined else f"{policy.doubt} {_TRY_VERIFY}"
     return policy.doubt or PROVED
 
 

@@ -3,6 +3,7 @@
 `PRICECYCLE_SEEDS=0:3000 ./run test tests/numeric/test_breaks.py` runs more seeds than usual.
 """
 
+import contextlib
 import math
 import os
 import random
@@ -13,6 +14,7 @@ import numpy as np
 import pytest
 import stepped
 from breaks import ORDERS, beside, random_case, real, typed
+from variant_cases import neighbours, random_variant_case
 
 import pricecycle as pc
 
@@ -290,3 +292,35 @@ def test_feedback_holds_by_the_typed_formulas(seed):
     assert set(solution.prices) <= set(case.options.get("price_menu", solution.prices))
     assert_feedback_is_best(case, model, solution)
     assert_simulates(case, model, solution)
+
+
+@pytest.mark.parametrize("seed", SEEDS[:: 1 if "PRICECYCLE_SEEDS" in os.environ else 2])
+def test_variants_hold_by_the_typed_formulas(seed):
+    case = random_variant_case(seed)
+    model, options = case.model(), case.options
+    try:
+        solution = model.solve(**options)
+    except pc.ModelError as error:
+        assert_rightly_refused(case, str(error))
+        return
+    except pc.NoOptimumError as error:
+        may_lose = "sales stop" in str(error) and case.fields.keys() & {"running_cost", "lead_time"}
+        if not may_lose:
+            assert_has_no_optimum(case, str(error))
+        return
+    assert "failed the check" not in solution.reason
+    case.fix(dict(solution.decisions))
+    points = points_of(case, solution.prices, solution.rates)
+    levels = [*map(typed, solution.start_levels), typed(solution.reorder_point)]
+    assert case.within("order_range", levels[0] - levels[-1])
+    assert levels[0] == typed(options.get("order_up_to", solution.order_up_to))
+    assert levels[-1] >= case.least_reorder_point(points[0]) - 1e-9
+    size = float(solution.revenue)
+    assert abs(solution.profit - case.profit(points, levels)) <= 1e-8 * size
+    for rival in neighbours(case, solution, random.Random(seed)):
+        assert case.profit(*rival) <= solution.profit + 1e-8 * size
+    policy = solution.prices, solution.order_up_to, solution.reorder_point, solution.start_levels
+    close(model.evaluate(*policy, solution.decisions).profit, solution.profit)
+    if options.keys() & {"order_up_to", "prices", "price_menu"} and "segments" not in options:
+        with contextlib.suppress(pc.NoOptimumError):  # A free choice contains the given one.
+            assert model.solve(options["n_prices"]).profit >= solution.profit - 1e-9 * size

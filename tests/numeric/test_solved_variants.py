@@ -1,0 +1,222 @@
+"""The variants, against closed forms, published numbers and their own limits."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy.optimize import brentq, minimize_scalar
+from scipy.stats import norm
+
+import pricecycle as pc
+
+
+def model(**fields):
+    usual = {"demand": "50 - p", "volatility": 10, "order_cost": "100 + 5S", "holding_cost": 1}
+    return pc.Model(**usual | fields)
+
+
+def best(function, low, high):
+    found = minimize_scalar(lambda x: -function(x), bounds=(low, high), options={"xatol": 1e-10})
+    return found.x, -found.fun
+
+
+SEARCHED = [
+    {"discount_rate": 0.1, "backorder_cost": 4},
+    {"stock_cost": "x^2/50", "backorder_cost": 4},
+    {"stock_cost": "2*max(x - 40, 0)", "discount_rate": 0.1},
+    {"decay_rate": 0.4, "backorder_cost": 4},
+    {"stock_effect": 0.02, "running_cost": 10},
+    {"lead_time": 2, "service_level": 0.9},
+]
+
+
+def test_decay_without_noise_is_the_textbook_model():
+    def profit(time):  # Ghare and Schrader's order for a cycle of this length, at λ = 22.
+        order = 22 * math.expm1(0.1 * time) / 0.1
+        return 28 * 22 - (100 + 5 * order + (order - 22 * time) / 0.1) / time
+
+    time, earned = best(profit, 0.1, 10)
+    solution = model(volatility=0, decay_rate=0.1).solve(prices=[28])
+    assert solution.profit == pytest.approx(earned, rel=1e-12)
+    assert solution.cycle_time == pytest.approx(time, rel=1e-6)
+
+
+def test_a_finite_rate_of_production_is_a_holding_cost_in_the_rate():
+    """The example in stockpyl's manual."""
+    fields = {"demand": "1310 - p", "order_cost": 8, "holding_cost": "0.225*(1 - lambda/1700)"}
+    solution = model(**fields, volatility=0).solve(prices=[10])
+    assert solution.order_up_to == pytest.approx(626.8084945889684, rel=1e-10)
+
+
+def test_a_service_level_sets_the_safety_stock():
+    solution = model(lead_time=2, service_level=0.95).solve()
+    assert solution.safety_stock == pytest.approx(norm.ppf(0.95) * 10 * math.sqrt(2), rel=1e-12)
+    assert solution.reorder_point == pytest.approx(solution.safety_stock + 2 * solution.rates[0])
+
+
+@pytest.mark.parametrize("lead_time", [None, 0, 2])
+@pytest.mark.parametrize("cost", [0.01, 9, 1e6])
+def test_the_share_in_stock_is_the_critical_ratio(lead_time, cost):
+    solution = model(lead_time=lead_time, backorder_cost=cost).solve()
+    assert 1 - solution.share_in_stock == pytest.approx(1 / (1 + cost), rel=1e-6)
+
+
+def test_a_given_level_and_a_least_order_can_both_bind_with_a_service_level():
+    limited = model(lead_time=2, service_level=0.95, order_range=(70, 400))
+    price = brentq(lambda p: 2 * (50 - p) + norm.ppf(0.95) * math.sqrt(200) - 50, 0, 50)
+    assert limited.solve(order_up_to=120).prices[0] == pytest.approx(price, rel=1e-10)
+    with pytest.raises(pc.ModelError, match="too low for service_level"):
+        limited.solve(order_up_to=10)
+
+
+def test_without_noise_an_order_can_stop_at_a_jump_in_the_cost_of_stock():
+    rented = model(volatility=0, stock_cost="Piecewise((0, x <= 60), (50, True))").solve(2)
+    held = model(volatility=0).solve(2, order_up_to=60)
+    assert rented.order_up_to == 60 and rented.prices == pytest.approx(held.prices, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("fields", "proved"),
+    [
+        ({"decay_rate": 0}, True),
+        ({"decay_rate": "theta", "parameters": {"theta": 0}}, True),
+        ({"stock_cost": "x", "holding_cost": None}, True),
+        ({"decay_rate": 1e-14}, False),
+        ({"stock_cost": "min(x^2, 1e-12)"}, False),
+        ({"backorder_cost": 1e30}, False),
+    ],
+)
+def test_the_papers_model_is_a_limit(fields, proved):
+    solution = model(**fields).solve(2)
+    assert solution.profit == pytest.approx(model().solve(2).profit, rel=1e-10)
+    assert (solution.status == "optimal") == proved
+
+
+@pytest.mark.parametrize("cost", [30, 437, 1000])
+@pytest.mark.parametrize("n_prices", [2, math.inf])
+def test_a_running_cost_moves_only_the_profit_and_keeps_the_proof(cost, n_prices):
+    plain, running = model().solve(n_prices), model(running_cost=cost).solve(n_prices)
+    assert running.profit == pytest.approx(plain.profit - cost, abs=1e-9)
+    assert running.running_cost == pytest.approx(cost) and running.status == "optimal"
+    assert running.noise_cost == pytest.approx(plain.noise_cost)
+
+
+def test_a_volatility_in_the_price_is_one_in_the_rate():
+    in_price, in_rate = (model(volatility=text).solve(3) for text in ("p/2", "(50 - lambda)/2"))
+    assert in_price.status == "optimal" and in_price.prices == pytest.approx(in_rate.prices)
+
+
+@pytest.mark.parametrize("cost", [0.002, 0.05, 5])
+def test_the_best_number_of_prices_beats_every_other(cost):
+    rivals = [model(order_cost=f"{100 + cost * n * (n > 1)} + 5S").solve(n) for n in range(1, 16)]
+    winner = max(rivals, key=lambda solution: solution.profit)
+    solution = model(price_change_cost=cost).solve("best")
+    assert (solution.n_prices, solution.status) == (winner.n_prices, "optimal")
+    assert solution.profit == pytest.approx(winner.profit, rel=1e-12)
+
+
+def test_a_lower_set_up_cost_is_porteus_closed_form():
+    cheaper = model(order_cost="K + 5S", running_cost="20*ln(100/K)", decisions={"K": (1, 100)})
+    solution = cheaper.solve(prices=[28])
+    assert solution.decisions["K"] == pytest.approx(2 * 20**2 / 22, rel=1e-7)
+    assert solution.order_up_to == pytest.approx(40, rel=1e-7) and solution.status == "local"
+    again = cheaper.evaluate([28], solution.order_up_to, decisions=solution.decisions)
+    assert again.profit == pytest.approx(solution.profit, rel=1e-13)
+    assert float(cheaper.solve(prices=[28], digits=20).decisions["K"] * 11 - 400) == pytest.approx(
+        0, abs=1e-13
+    )
+
+
+def test_a_decision_can_lie_on_a_kink_or_an_end():
+    fields = {"demand": "(50 - p)*A^0.1", "running_cost": "A/2 + 3*max(A - 50, 0)"}
+    on_kink = model(**fields, decisions={"A": (0, 200)}).solve()
+    assert on_kink.decisions["A"] == pytest.approx(50, rel=1e-9)
+    on_end = model(**fields, decisions={"A": (0, 20)}).solve()
+    assert on_end.decisions["A"] == 20 and "high end" in on_end.notes[-1]
+
+
+@pytest.mark.parametrize(
+    "fields", [*SEARCHED, {"decisions": {"A": (1, 9)}, "running_cost": "9/A + A"}]
+)
+def test_rows_single_solves_and_the_exact_search_agree(fields):
+    count, values = (1 if "lead_time" in fields else 3), [0.9, 1, 3]
+    varied = model(**fields, holding_cost="h", parameters={"h": 1})
+    rows = varied.solve_many({"h": [*values, -1]}, count)
+    assert rows.status.tolist() == ["local"] * 3 + ["invalid"]
+    singles = [varied.with_parameters(h=h).solve(count) for h in values]
+    assert rows.profit[:3] == pytest.approx([s.profit for s in singles], rel=1e-13)
+    assert rows.prices[:3] == pytest.approx(np.array([s.prices for s in singles]), rel=1e-9)
+    exact = varied.replace(order_range=(0, 1e6)).solve(count)
+    assert exact.order_up_to == pytest.approx(singles[1].order_up_to, rel=1e-9)
+
+
+@pytest.mark.parametrize("fields", SEARCHED)
+def test_the_profits_slope_is_that_at_the_fixed_policy(fields):
+    varied = model(**fields, holding_cost="h", parameters={"h": 1})
+    slopes = varied.sensitivity(1)
+    policy = slopes.solution.prices, slopes.solution.order_up_to, slopes.solution.reorder_point
+    low, high = (varied.with_parameters(h=h).evaluate(*policy).profit for h in (0.5, 1.5))
+    assert slopes.profit["h"] == pytest.approx(high - low, rel=1e-7)
+
+
+def test_the_sensitivity_with_backorders_is_that_of_the_textbook():
+    varied = model(volatility=0, backorder_cost="b", price_range=(0, 20), parameters={"b": 4})
+    order = math.sqrt(2 * 100 * 30)  # S = order·√(b/(b + 1)), and s = −order/√(b(b + 1)).
+    slopes = varied.sensitivity()
+    assert slopes.order_up_to["b"] == pytest.approx(order / 2 / math.sqrt(4 * 5**3), rel=1e-8)
+    assert slopes.reorder_point["b"] == pytest.approx(order * 9 / 2 / 20**1.5, rel=1e-8)
+    assert slopes.prices["b"] == (0,)
+
+
+def test_slight_discounting_keeps_both_optima_of_example_6():
+    example = {"inverse_demand": "10 - lambda/1000 + 1/lambda", "demand": None, "volatility": 0.243}
+    found = model(**example, order_cost="50 + S^2", holding_cost=0.2, discount_rate=1e-8)
+    profits = [1e-8 * solution.profit for solution in found.local_optima(2)]
+    assert profits == pytest.approx([0.26390021, 0.26380271], abs=1e-6)
+
+
+@pytest.mark.parametrize("fields", [{"decay_rate": 0.05}, {"stock_cost": "0.2*x^1.5"}])
+@pytest.mark.slow
+def test_digits_agree_with_floats(fields):
+    floats, precise = model(**fields).solve(), model(**fields).solve(digits=18)
+    assert float(precise.order_up_to) == pytest.approx(floats.order_up_to, rel=1e-11)
+    assert float(precise.profit) == pytest.approx(floats.profit, rel=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("fields", "words"),
+    [
+        ({"demand": "200*exp(-p/12)", "stock_effect": 1e-6}, "as the order grows"),
+        ({"stock_effect": 0.023}, "as the order grows"),
+        ({"stock_cost": "min(x, 20)", "holding_cost": None}, "as the order grows"),
+        ({"order_cost": "5S", "decay_rate": 0.1}, "shrinks to nothing"),
+        ({"backorder_cost": 0.01, "discount_rate": 0.3}, "never filled"),
+        ({"order_cost": "5000 + 30S", "backorder_cost": 2, "volatility": 0}, "sales stop"),
+    ],
+)
+def test_no_optimum(fields, words):
+    with pytest.raises(pc.NoOptimumError, match=words):
+        model(**fields).solve(2)
+
+
+@pytest.mark.parametrize(
+    ("fields", "options", "words"),
+    [
+        ({"decay_rate": -0.1}, {}, "decay_rate must be 0 or more"),
+        ({"lead_time": 1, "service_level": 95}, {}, "write 0.95"),
+        ({"lead_time": 1}, {}, "needs backorder_cost or service_level"),
+        ({"service_level": 0.9}, {}, "needs lead_time"),
+        ({"lead_time": 1, "backorder_cost": 1}, {"n_prices": 2}, "lead_time cannot be combined"),
+        ({"stock_effect": 0.01, "discount_rate": 1}, {}, "stock_effect and discount_rate"),
+        ({"stock_cost": "max(x + exp(x) - 9, 0)"}, {}, "stock_cost: the stock level"),
+        ({"holding_cost": "c(S)/S"}, {}, "write out the formula"),
+        ({"decisions": {"A": (0, 1)}}, {}, "no formula has the parameter"),
+        ({"running_cost": "A", "decisions": {"A": (0, math.inf)}}, {}, "finite range"),
+        ({}, {"n_prices": "best"}, "needs a positive price_change_cost"),
+        ({"price_change_cost": 1}, {"n_prices": math.inf}, "price_change_cost"),
+        ({"decay_rate": 1}, {"n_prices": math.inf, "feedback": True}, "decay_rate"),
+    ],
+)
+def test_bad_values_and_combinations_are_refused_by_name(fields, options, words):
+    with pytest.raises(pc.ModelError, match=words):
+        model(**fields).solve(**options)
