@@ -18,6 +18,7 @@ from pricecycle.analysis.optimum import optimum
 from pricecycle.analysis.sensitivity import sensitivity
 from pricecycle.analysis.sequential import sequential
 from pricecycle.analysis.simulation import simulate
+from pricecycle.analysis.varying import vary
 from pricecycle.display.progress import activity
 from pricecycle.inputs.definition import Definition, Formula, arguments_of
 from pricecycle.inputs.fields import FIELDS
@@ -30,6 +31,7 @@ from pricecycle.results.sequential import SequentialComparison
 from pricecycle.results.simulation import Simulation
 from pricecycle.results.solution import Solution
 from pricecycle.results.solutions import Solutions
+from pricecycle.results.variation import Variation
 from pricecycle.symbolic.expressions.notices import already_warned
 
 
@@ -187,6 +189,18 @@ class Model(Definition):
         """
         with activity("Solving"):
             return sensitivity(self, n_prices, order_up_to)
+
+    def vary(
+        self,
+        changes: Iterable[Formula] = (-0.2, -0.1, 0.1, 0.2),
+        parameters: Iterable[str] | None = None,
+        n_prices: int = 1,
+    ) -> Variation:
+        """Tabulate the best policy as each parameter in turn changes by each share of its value.
+
+        `parameters` names those to change. By default, all that have a value do.
+        """
+        return vary(self, changes, parameters, n_prices)
 
     def stationary_points(self) -> StationaryPoints:
         """The stationary points of the single-price problem, classified."""

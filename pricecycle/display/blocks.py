@@ -37,6 +37,11 @@ class Paragraph:
         object.__setattr__(self, "parts", parts)
 
 
+@dataclass(frozen=True, init=False)
+class Remark(Paragraph):
+    """A paragraph about the software, which a screen shows and LaTeX leaves out."""
+
+
 @dataclass(frozen=True)
 class Equation:
     """A formula on a line of its own. With a `label`, LaTeX numbers it and labels it eq:label."""
@@ -47,14 +52,15 @@ class Equation:
 
 @dataclass(frozen=True)
 class Table:
-    """A table of cells. An empty header is not shown."""
+    """A table of cells. An empty header is not shown. A `whole` table is never abridged."""
 
     header: Sequence[Part]
     rows: Sequence[Sequence[Part]]
+    whole: bool = False
 
     def abridged(self) -> "Table":
         """Return the table without its middle rows, if it is too long for a screen."""
-        if len(self.rows) <= SCREEN_ROWS:
+        if self.whole or len(self.rows) <= SCREEN_ROWS:
             return self
         kept = SCREEN_ROWS // 2 - 2
         gap = ["…"] * len(self.rows[0])
@@ -92,6 +98,7 @@ def as_text(part: Part) -> str:
 def fitted(blocks: Iterable[Block], *, screen: bool) -> Iterator[Block]:
     """Yield the blocks with long formulas abbreviated and, for a screen, long tables abridged."""
     blocks = [b.abridged() if screen and isinstance(b, Table) else b for b in blocks]
+    blocks = [b for b in blocks if screen or not isinstance(b, Remark)]
     names = Abbreviations(s.name for formula in formulas(blocks) for s in formula.atoms(sp.Symbol))
 
     def short(parts: Iterable[Part], room: float) -> list[Part]:
@@ -128,7 +135,7 @@ def rewritten(block: Block, change: Callable[[sp.Basic], sp.Basic]) -> Block:
         case Equation(expr, label):
             return Equation(change(expr), label)
         case Table(header, rows):
-            return Table(changed(header), list(map(changed, rows)))
+            return Table(changed(header), list(map(changed, rows)), block.whole)
     return block
 
 

@@ -63,7 +63,7 @@ FUNCTIONS = (
 def with_definitions(blocks: Sequence[Block], terms: Sequence[Term]) -> Iterator[Block]:
     """Yield the blocks, and define each term just before the first sentence that uses it."""
     known: set[str] = set()
-    for passage in _passages(blocks):
+    for passage in passages(blocks):
         known |= _keys(x for b in passage if isinstance(b, Defining) for x in b.defined)
         if needed := _needed(formulas(passage), terms, known):
             known |= _keys(x for term in needed for x in term.explained)
@@ -78,7 +78,7 @@ def listed(items: Iterable[Sequence[Part]], last: str = " and ") -> list[Part]:
     return [*parts, *([last] if others else []), *final]
 
 
-def _passages(blocks: Sequence[Block]) -> Iterator[list[Block]]:
+def passages(blocks: Sequence[Block]) -> Iterator[list[Block]]:
     """Yield the runs of blocks that make up one sentence, which no definition may interrupt."""
     run: list[Block] = []
     for block in blocks:

@@ -2,9 +2,14 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import zip_longest
 
 from pricecycle.display.blocks import Block, Equation, Heading, label_of
+from pricecycle.display.definitions import passages
 from pricecycle.symbolic.errors import ModelError, quoted
+
+#: The sections that several results in one paper need only once.
+BACKGROUND = MODEL, PERIOD = "The model", "One period"
 
 
 def sections(blocks: Iterable[Block]) -> list[tuple[str, list[Block]]]:
@@ -45,6 +50,27 @@ def chosen(blocks: Sequence[Block], only: object, parts: Mapping[str, list[Block
             names = ", ".join(map(repr, dict.fromkeys([*parts, *titles, *equations])))
             raise ModelError(f"only: there is no part {quoted(name)}. There are {names}.")
     return [block for part in _without_repeats(found) for block in part]
+
+
+def without_background(blocks: Sequence[Block], earlier: Iterable[Sequence[Block]]) -> list[Block]:
+    """Leave out each sentence on the model and on one period that an earlier report has stated.
+
+    Only the latest section under each heading counts, since it may have redefined a symbol.
+    """
+    stated = {title: section for report in earlier for title, section in sections(report)}
+    found: list[Block] = []
+    known: list[list[Block]] = []
+    for passage in passages(blocks):
+        if isinstance(first := passage[0], Heading):
+            known = list(passages(stated.get(first.text, []))) * (first.text in BACKGROUND)
+        if isinstance(first, Heading) or passage not in known:
+            found += passage
+    ends = zip_longest(found, found[1:], fillvalue=Heading(""))
+    return [
+        block
+        for block, following in ends
+        if not (isinstance(following, Heading) and block in map(Heading, BACKGROUND))
+    ]
 
 
 def _without_repeats(parts: list[list[Block]]) -> list[list[Block]]:

@@ -16,7 +16,7 @@ from pricecycle.display.blocks import (
     is_mathematics,
     label_of,
 )
-from pricecycle.display.numerals import significant
+from pricecycle.display.numerals import digits_are_chosen, significant
 from pricecycle.symbolic.errors import ModelError, quoted
 from pricecycle.symbolic.printing.lettering import LONGEST_WORD, latex_text, printable
 from pricecycle.symbolic.printing.line_breaking import LINE, lines, width
@@ -32,6 +32,8 @@ _PREAMBLE = r"""\documentclass[11pt]{article}
 \setlength{\emergencystretch}{20em}
 \allowdisplaybreaks
 """
+HEADINGS = ("section", "subsection", "subsubsection", "paragraph", "subparagraph")
+_CROWDED = 7  # Formulas in a paragraph.
 _PAGE_ROWS = 36
 _COLUMN_GAP = 1.2  # In ems, like the widths in `line_breaking`.
 _TABLE_WIDTH = 34.0
@@ -43,8 +45,14 @@ def latex_document(fragment: str) -> str:
     return f"{_PREAMBLE}\\begin{{document}}\n\n{fragment}\n\\end{{document}}\n"
 
 
-def latex_fragment(blocks: Iterable[Block], label_prefix: str = "") -> str:
-    """Write blocks as LaTeX. With a `label_prefix`, equations are labelled eq:prefix:label."""
+def latex_fragment(
+    blocks: Iterable[Block], label_prefix: str = "", level: int = 1, titled: bool = True
+) -> str:
+    """Return blocks as LaTeX. With a `label_prefix`, equations are labelled eq:prefix:label.
+
+    Headings are at `level`, where 1 is a section and 0 leaves them out. If the blocks are `titled`,
+    only the first heading is, and the others are one level below it.
+    """
     if not (isinstance(label_prefix, str) and re.fullmatch(r"[A-Za-z0-9_.:-]*", label_prefix)):
         raise ModelError(
             "label_prefix may hold only ASCII letters, digits and the signs _ . : -, "
@@ -53,7 +61,8 @@ def latex_fragment(blocks: Iterable[Block], label_prefix: str = "") -> str:
     result, labels = "", set[str]()
     for block in blocks:
         if isinstance(block, Heading):
-            result += f"\n\\{'sub' * bool(result)}section*{{{latex_text(block.text)}}}\n"
+            command = HEADINGS[level - 1 + (titled and bool(result))]
+            result += f"\n\\{command}*{{{latex_text(block.text)}}}\n" if level else ""
         elif isinstance(block, Equation):
             result += _latex_equation(block, labels, label_prefix)
         elif isinstance(block, Table):
@@ -61,7 +70,11 @@ def latex_fragment(blocks: Iterable[Block], label_prefix: str = "") -> str:
         else:
             words = "".join(map(_latex_part, block.parts))
             # A sentence that runs on after an equation stays in its paragraph.
-            result += "\n" * (not words[:1].islower()) + words + "\n"
+            opens = not words[:1].islower()
+            # A line rarely breaks well between many formulas, unless its spaces may stretch.
+            if sum(map(is_mathematics, block.parts)) >= _CROWDED and words.endswith("."):
+                words = f"{{\\setlength{{\\emergencystretch}}{{8em}}{words}\\par}}"
+            result += "\n" * opens + words + "\n"
     return result.lstrip("\n")
 
 
@@ -99,7 +112,8 @@ def _latex_part(part: Part) -> str:
 def _latex_table(table: Table) -> str:
     """Write a table as one plain tabular for each page, so that no package is needed."""
 
-    if _layout(table)[0] in ("\\scriptsize", "\\tiny"):  # Fewer digits read better than tiny ones.
+    crowded = _layout(table)[0] in ("\\scriptsize", "\\tiny")
+    if crowded and not digits_are_chosen():  # Fewer digits read better than tiny ones.
         table = Table(table.header, [list(map(_rounded, cells)) for cells in table.rows])
     font, columns = _layout(table)
     formats = "".join(columns)

@@ -16,11 +16,13 @@ from pricecycle.display.blocks import (
     rewritten,
 )
 from pricecycle.display.definitions import FUNCTIONS, Term, with_definitions
-from pricecycle.display.excerpts import chosen, sections, under_headings
-from pricecycle.display.markup import latex_document, latex_fragment, markdown
+from pricecycle.display.excerpts import chosen, sections, under_headings, without_background
+from pricecycle.display.markup import HEADINGS, latex_document, latex_fragment, markdown
+from pricecycle.display.numerals import significant_digits
 from pricecycle.display.progress import activity
 from pricecycle.display.statement import TITLE, model_section
 from pricecycle.symbolic.errors import ModelError, quoted
+from pricecycle.symbolic.limits import whole_number
 from pricecycle.symbolic.printing.homographs import Homographs
 from pricecycle.symbolic.printing.normal import in_normal_notation, normal_scores
 from pricecycle.symbolic.specification import Instance
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
 
 __all__ = ["Block", "Displayed", "Equation", "Excerpt", "Heading", "Paragraph", "Table"]
 
+_MOST_DIGITS = 1000
 _Shown = TypeVar("_Shown")
 
 
@@ -41,6 +44,10 @@ class Displayed:
 
     def _report(self) -> list[Block]:
         raise NotImplementedError
+
+    def _page(self) -> list[Block]:
+        """Return the blocks for LaTeX, where they differ from those for a screen."""
+        return self._report()
 
     def _stated(self) -> Instance | None:
         """Return the model that a standalone document states."""
@@ -87,22 +94,43 @@ class Displayed:
         *,
         only: str | Sequence[str] | None = None,
         label_prefix: str | None = None,
+        digits: int | None = None,
+        heading_level: int = 1,
+        after: "Displayed | Sequence[Displayed]" = (),
     ) -> str:
-        """LaTeX to paste, which needs amsmath alone.
+        """Return LaTeX to paste, which needs amsmath alone.
 
         Args:
             standalone: Make a whole document, which states the model and cites the paper.
             only: The part to give, or several, with the definitions that they need. A part is an
                 attribute of a derivation, an equation's label or words from a heading.
             label_prefix: Label the equations eq:prefix:name, apart from those of other results.
+            digits: Round the computed numbers to this many significant digits.
+            heading_level: 1 starts with a section, 2 with a subsection, and so on. 0 leaves out
+                the headings.
+            after: The results that come earlier in the same paper. What they have stated of the
+                model and of one period is left out, and the labels differ from theirs.
         """
-        with activity("Writing"):
+        level = whole_number("heading_level", heading_level, 0, len(HEADINGS) - 1)
+        earlier = list(after) if isinstance(after, list | tuple) else [after]
+        if not all(isinstance(result, Displayed) for result in earlier):
+            raise ModelError(f"after takes a result or a list of results, not {quoted(after)}.")
+        if label_prefix is None:
+            label_prefix = str(len(earlier) + 1) if earlier else ""
+        titled = standalone or (only is None and not isinstance(self, Excerpt))
+        render = partial(latex_fragment, label_prefix=label_prefix, level=level, titled=titled)
+        digits = None if digits is None else whole_number("digits", digits, 1, _MOST_DIGITS)
+        with activity("Writing"), significant_digits(digits):
             source = self if only is None else self._excerpt(only)
-            blocks = source._report()
-        if standalone:
-            blocks = _with_preamble(blocks, source._preamble())
-        render = partial(latex_fragment, label_prefix="" if label_prefix is None else label_prefix)
-        fragment = source._rendered(render, screen=False, blocks=blocks)
+            blocks = source._page()
+            if standalone:
+                blocks = _with_preamble(blocks, source._preamble())
+            stated = [r._rendered(list, screen=False, blocks=r._page()) for r in earlier]
+
+            def shown(blocks: Iterable[Block]) -> str:
+                return render(without_background(list(blocks), stated) if stated else blocks)
+
+            fragment = source._rendered(shown, screen=False, blocks=blocks)
         return latex_document(fragment) if standalone else fragment
 
     def section(self, *headings: str) -> "Excerpt":

@@ -7,7 +7,7 @@ from sympy.core.function import AppliedUndef
 
 from pricecycle.display.blocks import Block, Heading, Paragraph, Part, Table
 from pricecycle.display.definitions import Defining, listed
-from pricecycle.display.numerals import numeral
+from pricecycle.display.numerals import numeral, significant_digits
 from pricecycle.symbolic.expressions.calculus import equation
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
 from pricecycle.symbolic.specification import Instance
@@ -95,6 +95,7 @@ def _rows(instance: Instance) -> Iterator[tuple[str, sp.Basic]]:
 
 def written(value: sp.Expr) -> Part:
     """A decimal where that is short and exact, as it was probably typed."""
-    short = numeral(float(value), 15)
+    with significant_digits(None):  # A value is part of the model, and is never rounded.
+        short = numeral(float(value), 15)
     exact = value.is_Rational and sp.Rational(short.replace(",", "")) == value
     return short if exact else value

@@ -9,6 +9,7 @@ from sympy.core.function import AppliedUndef
 
 from pricecycle.display.blocks import Part, rewritten
 from pricecycle.display.definitions import FUNCTIONS, Defining, Term, listed, with_definitions
+from pricecycle.display.excerpts import MODEL, PERIOD
 from pricecycle.display.report import Block, Equation, Heading, Paragraph
 from pricecycle.display.statement import CITATION, TITLE, values_in_words
 from pricecycle.documents.consequences import (
@@ -173,7 +174,7 @@ def _model(notation: Notation, instance: Instance) -> Iterator[Block]:
     price, rate, S = member(names.price), member(names.rate), names.level
     curves = closed_forms(derived)
     other = "inverse_demand" if spec.curve_field == "demand" else "demand"
-    yield Heading("The model")
+    yield Heading(MODEL)
     yield Paragraph(CITATION)
     yield Defining(
         *("The price ", price, " and the demand rate ", rate, " are related by"),
@@ -279,7 +280,7 @@ def _period(notation: Notation) -> Iterator[Block]:
     replacements = {RATE: rate, PRICE: member(names.price), economics.VOLATILITY: sigma}
     replacements |= {economics.QUANTITY: q, economics.END_STOCK: z, economics.DISCOUNT: gamma}
     replacements[economics.HOLDING] = spec.holding_cost
-    yield Heading("One period")
+    yield Heading(PERIOD)
     yield Paragraph(
         *([] if simple else ["Write ", sigma, " for the volatility. "]),
         *("The time ", tau, " that one price takes to sell ", q, " units is random. "),

@@ -8,6 +8,7 @@ from pricecycle.display.blocks import Part
 from pricecycle.display.definitions import Defining, listed
 from pricecycle.display.report import Block, Equation, Heading, Paragraph, Table
 from pricecycle.documents.notation import Notation
+from pricecycle.documents.write_up import without_positive_factors
 from pricecycle.symbolic.derivation.coordinates import X
 from pricecycle.symbolic.derivation.derived import Derived
 from pricecycle.symbolic.derivation.names import member
@@ -15,6 +16,7 @@ from pricecycle.symbolic.derivation.statics import Statics
 from pricecycle.symbolic.expressions.calculus import equation, primed
 from pricecycle.symbolic.notation import LEVEL
 from pricecycle.symbolic.printing.line_breaking import LINE, width
+from pricecycle.symbolic.prover.relations import relation
 
 _SUBJECTS = {
     "profit": "profit",
@@ -88,6 +90,11 @@ def _cell(
     if exact and derived.count != 1:
         return "depends"
     rises, falls = statics.conditions(outcome, cause)
+    if exact and rises is not None:  # In the reader's notation, more factors may cancel.
+        excess = notation.written(rises.gts - rises.lts)
+        excess = without_positive_factors(sp.Ge(excess, 0, evaluate=False)).lhs
+        rises, falls = relation(excess, (0, 1)), None
+        rises = rises.reversed if rises.lhs.is_number else rises
     if any(c is not None and width(notation.written(c)) > 0.55 * LINE for c in (rises, falls)):
         return "depends"
     mark = f"({chr(ord('a') + len(notes) % 26) * (1 + len(notes) // 26)})"
@@ -116,7 +123,8 @@ def _method(derived: Derived) -> Iterator[Block]:
         yield Paragraph(
             "By the envelope theorem, the best profit responds to a parameter as the objective "
             "does while the demand rates and the stock levels stay fixed. There, the objective "
-            "rises with each price and falls with each cost."
+            "rises with each price and falls with each cost. A sign for noise, a lead time or "
+            "decay compares the expected cost of the stock over cycles of the same length."
         )
         return
     names = derived.names

@@ -74,7 +74,7 @@ def sufficiency(derived: Derived) -> WrittenTheorem:
         return WrittenTheorem(
             heading, conclusion, ("revenue_concave", "variability_convex"), reason
         )
-    t, y, rate = names.family("t")[names.n], names.symbol("v", "y"), names.rate[names.n]
+    t, y, rate = names.family("t")[names.n], names.symbol("y"), names.rate[names.n]
     price, noise = names.price[names.n], h * names.variability(rate) / (2 * rate)
     holding, ordering = (
         h * (w if derived.count != 1 else sp.S.Half) * t**2 / y,

@@ -24,8 +24,8 @@ from pricecycle.symbolic.expressions.calculus import (
     size,
     substitute_as_written,
 )
-from pricecycle.symbolic.expressions.functions import record_of
-from pricecycle.symbolic.expressions.normal_form import Unsettled, factors, tidy
+from pricecycle.symbolic.expressions.functions import KINKED, record_of
+from pricecycle.symbolic.expressions.normal_form import Unsettled, collected, factors, tidy
 from pricecycle.symbolic.printing.lettering import latex_name, unmasked
 from pricecycle.symbolic.printing.normal import (
     NormalCDF,
@@ -52,12 +52,20 @@ class WriteUp(NamedTuple):
 
 
 def write_up(
-    steps: Steps, condition: Boolean | None, x: sp.Symbol, formula: sp.Expr, taken: Iterable[str]
+    steps: Steps,
+    condition: Boolean | None,
+    x: sp.Symbol,
+    formula: sp.Expr,
+    taken: Iterable[str],
+    *,
+    brief: bool,
 ) -> WriteUp:
     """A proof about `formula` in `x`, in names none of which looks like one that is `taken`."""
     fresh = _Names(taken)
     steps = _mapped(steps, lambda part: readable_part(part, x))
     steps = _standardised(steps, x, formula)
+    if brief and condition is not None and not formula.has(*KINKED):
+        steps = _by_least_value(steps, condition) or steps
     stated = () if condition is None else ((condition,),)
     names = {c: sp.Symbol(fresh.numbered("Q")) for c in _repeated_constants(stated + steps, x)}
     steps = _mapped(stated + steps, lambda part: _abbreviated(part, names))
@@ -73,13 +81,49 @@ def write_up(
     )
 
 
+def _by_least_value(steps: Steps, condition: Boolean) -> Steps | None:
+    """Shorten a case analysis whose exact outcome is a bound on one parameter, such as s ≤ 1.5.
+
+    If the formula that is tested has the sign of F(z) − s, that bound is the least value of F.
+    """
+    tested = [k for k, step in enumerate(steps) if step[0] == "We have "]
+    unreal = any("not real" in part for step in steps for part in step if isinstance(part, str))
+    if len(tested) != 1 or unreal or not isinstance(condition, sp.Le | sp.Lt):
+        return None
+    (bounded, bound), (name, formula) = condition.args, sp.S(steps[tested[0]][1]).args
+    factor = without_positive_factors(sp.Gt(formula, 0, evaluate=False)).lhs
+    if not bound.is_number or factor.free_symbols != {_SCORE, bounded}:
+        return None
+    groups = collected(sp.expand_mul(factor), [bounded])
+    if set(groups) != {bounded, 1} or not (weight := -groups[bounded]).is_positive:
+        return None
+    least = sp.Function("F")(_SCORE)
+    meaning = sp.Add(*(term / weight for term in sp.Add.make_args(groups[sp.S.One])))
+    return (
+        *steps[: tested[0] + 1],
+        (
+            "So ",
+            name,
+            " has the sign of ",
+            least - bounded,
+            ", where ",
+            equation(least, meaning),
+            ".",
+        ),
+        (
+            *("Hence the claim turns on whether ", bounded, " exceeds the least value of ", least),
+            *(" within the range. Interval arithmetic encloses that value: it is ", bound, "."),
+        ),
+    )
+
+
 def _meaning(constant: sp.Expr, name: sp.Symbol, steps: Steps) -> sp.Expr:
     """What a name stands for. If only its sign is used, positive factors are left out."""
     parts = (part for formula in _formulas(steps) for part in sp.preorder_traversal(formula))
     if constant.has(sp.erfc) and not any(isinstance(p, sp.Expr) and name in p.args for p in parts):
         with suppress(*_FAILED):
             normal = _with_fewest_terms(in_normal_notation(constant))
-            return _without_positive_factors(sp.Gt(normal, 0, evaluate=False)).lhs
+            return without_positive_factors(sp.Gt(normal, 0, evaluate=False)).lhs
     return constant
 
 
@@ -136,14 +180,14 @@ def _standardised(steps: Steps, x: sp.Symbol, formula: sp.Expr) -> Steps:
     """In z, such as (p − m)/s, if the formula's functions are taken there."""
     found = _score(formula, x)
     if found is None:
-        return _mapped(steps, _without_positive_factors)
+        return _mapped(steps, without_positive_factors)
     score, meaning = found
 
     def changed(part: sp.Basic) -> sp.Basic:
         if isinstance(part, Relational) and part.rhs != 0:
             return part.func(part.lhs, changed(part.rhs), evaluate=False)
         if isinstance(part, Relational):
-            return _without_positive_factors(part.func(changed(part.lhs), 0, evaluate=False))
+            return without_positive_factors(part.func(changed(part.lhs), 0, evaluate=False))
         if not (part.args and part.has(x)):
             return part
         return _in_score(part, meaning, in_factors=part != readable_part(formula, x))
@@ -171,7 +215,9 @@ def _score(formula: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, dict[sp.Basic, sp.B
                 found.setdefault(
                     tidy(shift / slope), (argument, {kernel: (_SCORE - shift) / slope})
                 )
-    return next(iter(found.values())) if len(found) == 1 else None
+    # Where x also stands outside the functions, as in K + cS + ln(1 + S), z would only obscure it.
+    outside = not scores and formula.xreplace(dict.fromkeys(calls, _SCORE)).has(x)
+    return next(iter(found.values())) if len(found) == 1 and not outside else None
 
 
 def _in_score(expr: sp.Basic, meaning: dict[sp.Basic, sp.Basic], *, in_factors: bool) -> sp.Basic:
@@ -211,7 +257,7 @@ def _with_fewest_terms(expr: sp.Expr) -> sp.Expr:
     return expr
 
 
-def _without_positive_factors(part: sp.Basic) -> sp.Basic:
+def without_positive_factors(part: sp.Basic) -> sp.Basic:
     """A comparison with zero, such as φ(z) − zΦ(−z) > 0, at its plainest."""
     if not isinstance(part, sp.Gt | sp.Ge) or part.rhs != 0 or part.has(AppliedUndef):
         return part

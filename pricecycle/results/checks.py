@@ -1,6 +1,7 @@
 """Whether a model meets the paper's three assumptions, and what it loses where it does not."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -12,7 +13,7 @@ from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 from sympy.logic.boolalg import Boolean
 
-from pricecycle.display.blocks import formulas
+from pricecycle.display.blocks import Remark, formulas
 from pricecycle.display.definitions import Defining, listed
 from pricecycle.display.report import Block, Displayed, Equation, Excerpt, Heading, Paragraph, Table
 from pricecycle.display.statement import written
@@ -43,6 +44,7 @@ _OPENINGS = {
     "conditional": "Where it fails:",
     "unknown": "If it fails:",
 }
+_SOFTWARE = re.compile("solver|solution's status")
 _ROMAN = ("", "i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix")
 _ENOUGH = (
     "Nothing is lost. The cost per unit is strictly convex wherever it does not rise, and that is "
@@ -127,9 +129,9 @@ class Check(Displayed):
 
     @cached_property
     def _proof(self) -> WriteUp:
-        return self._written(self._steps)
+        return self._written(self._steps, brief=self.exact)
 
-    def _written(self, steps: tuple[ProofStep, ...]) -> WriteUp:
+    def _written(self, steps: tuple[ProofStep, ...], brief: bool = False) -> WriteUp:
         as_it_is = WriteUp(definitions=(), condition=self._condition, steps=steps)
         if self._instance is None:  # A released pickle.
             return as_it_is
@@ -142,7 +144,9 @@ class Check(Displayed):
         typed = sp.Tuple(*(formula for _, formula in self._instance.spec.formulas()))
         taken = {"p", "S", *(part.name for part in typed.atoms(sp.Symbol, AppliedUndef))}
         x = claim.variable or spec.variable
-        return write_up((*words.opening(spec), *steps, *ending), self._condition, x, formula, taken)
+        return write_up(
+            (*words.opening(spec), *steps, *ending), self._condition, x, formula, taken, brief=brief
+        )
 
     def _stated(self) -> Instance | None:
         return self._instance
@@ -151,8 +155,17 @@ class Check(Displayed):
         return self._blocks(self._proof)
 
     def _blocks(self, proof: WriteUp) -> list[Block]:
-        consequence = [Paragraph(self.consequence)] if self.consequence else []
-        return [Heading(f"{self.statement}: {self.verdict}"), *self._argument(proof), *consequence]
+        """Return the verdict and its argument. What is said of the software becomes a remark."""
+        sentences = re.split(r"(?<=\.) (?=[A-Z])", self.consequence or "")
+        remarks, loss = sp.sift(sentences, lambda s: bool(_SOFTWARE.search(s)), binary=True)
+        if any(str(step[-1]).endswith("omitted.") for step in proof.steps):
+            remarks.append("The attribute trace has every step.")
+        return [
+            Heading(f"{self.statement}: {self.verdict}"),
+            *self._argument(proof),
+            *([Paragraph(" ".join(loss))] if self.consequence else []),
+            *([Remark(" ".join(remarks))] if remarks else []),
+        ]
 
     def _argument(self, proof: WriteUp, subject: str = "The verdict is") -> list[Block]:
         scope = _scope(self._instance, ALL_CLAIMS[self.name].fields, subject)
@@ -273,7 +286,9 @@ def _paragraphs(steps: Iterable[ProofStep]) -> Iterator[Block]:
     """Sentences run together, with a new paragraph for each case."""
     parts: list[str | sp.Basic] = []
     for step in steps:
-        if step[0] in ("Case ", "Where "):
+        if step[0] in ("Case ", "Where ", "On the boundary ") and parts[1:2] != [
+            "On the boundary "
+        ]:
             yield from _set_out(tuple(parts))
             parts = []
         parts += [" ", *step]

@@ -11,11 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricecycle.display.report import Block, Displayed, Heading, Paragraph, Table
+from pricecycle.documents.headers import legend, result_symbols
 from pricecycle.inputs.columns import Array, Columns
 from pricecycle.inputs.definition import Definition, instance_of
 from pricecycle.symbolic.specification import Instance
 
 NUMBERS = ("profit", "upper_bound", "order_up_to", "reorder_point", "prices")
+_PAGE_ROWS, _PAGE_INPUTS = 200, 4
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -77,9 +79,25 @@ class Solutions(Displayed):
         return [*super()._preamble(), Paragraph("A row's own values take the place of these.")]
 
     def _report(self) -> list[Block]:
-        n, size = self.prices.shape[-1], self.profit.size
-        shown = np.arange(size) if size <= 10 else np.r_[:5, size - 5 : size]
-        columns = dict(islice(self._table.labelled(shown).items(), 2))
+        return [Heading(summary(self)), self._shown(rows=10, inputs=2)[0]]
+
+    def _page(self) -> list[Block]:
+        """Return a longer table than a screen gets, with symbols for headers."""
+        table, inputs = self._shown(rows=_PAGE_ROWS, inputs=_PAGE_INPUTS)
+        if self._model is None:
+            return [Heading(summary(self)), table]
+        spec = instance_of(self._model).spec
+        known = {symbol.name: symbol for symbol in spec.parameters}
+        symbols = result_symbols(spec, table.header[inputs + 1 :], self.prices.shape[-1])
+        header = [known.get(name, name) for name in table.header[:inputs]]
+        header += ["Status", *(symbol for symbol, _ in symbols)]
+        return [Heading(summary(self)), Paragraph(*legend(symbols)), Table(header, table.rows)]
+
+    def _shown(self, rows: int, inputs: int) -> tuple[Table, int]:
+        """Return a table of at most so many rows and input columns, and its number of inputs."""
+        n, size, half = self.prices.shape[-1], self.profit.size, rows // 2
+        shown = np.arange(size) if size <= rows else np.r_[:half, size - half : size]
+        columns = dict(islice(self._table.labelled(shown).items(), inputs))
         results = result_columns(self)
         header = [
             *columns,
@@ -87,10 +105,10 @@ class Solutions(Displayed):
             *(f"best_{name}" for name in self.decisions),
         ]
         cells = [*columns.values(), *(results[name][shown] for name in header[len(columns) :])]
-        rows: list[Any] = list(zip(*cells, strict=True))
-        if size > len(rows):
-            rows.insert(5, ["…"] * len(header))
-        return [Heading(summary(self)), Table(header, rows)]
+        body: list[Any] = list(zip(*cells, strict=True))
+        if size > len(body):
+            body.insert(half, ["…"] * len(header))
+        return Table(header, body), len(columns)
 
 
 def result_columns(solutions: Solutions) -> dict[str, NDArray[Any]]:

@@ -27,6 +27,7 @@ _MOST_CASES, _MOST_REASONS = 7, 6
 _LONGEST_QUESTION = 150
 _STEPS = 300
 _OUTCOMES = {True: "it holds", False: "it fails", None: "not settled"}
+_BOUNDARIES = _OUTCOMES | {None: "it was not settled"}
 _QUADRATIC = sp.Function("q")
 
 
@@ -93,17 +94,21 @@ def _each_case(
     with_reasons: bool,
 ) -> Iterator[ProofStep]:
     """Yield a line for each case, with its reasons if they are few."""
-    found = {leaf: Finding(_deciding(leaf, shared)) for leaf in leaves}
+    inner = [leaf for leaf in leaves if not leaf.is_boundary] or leaves
+    found = {leaf: Finding(_deciding(leaf, shared)) for leaf in inner}
     reasons = {step for f in found.values() for r in f.results for step in r.span.steps}
-    explained = leaves if with_reasons else []
-    if with_reasons and len(reasons) > _MOST_REASONS:  # The case that needs the most will do.
-        inner = [leaf for leaf in leaves if leaf.holds and not leaf.is_boundary]
-        explained = sorted(inner, key=lambda leaf: -len(leaf.path))[:1]
+    explained = inner if with_reasons else []
+    if with_reasons and len(reasons) > _MOST_REASONS:  # The case that needs the most is shown.
+        holding = [leaf for leaf in inner if leaf.holds]
+        explained = sorted(holding, key=lambda leaf: -len(leaf.path))[:1]
     for leaf, finding in found.items():
         yield _opening(leaf)
         yield from argument(_axis(x), finding, formulas=formulas, reasons=leaf in explained)
-    if reasons and explained != leaves:
-        yield ("The trace has the steps of each case.",)
+    if with_reasons and reasons and explained != inner:
+        yield ("The steps of the other cases are omitted.",)
+    for leaf in leaves:  # A boundary gets its result alone, since its formulas are the longest.
+        if leaf not in inner:
+            yield ("On the boundary ", leaf.description, f", {_BOUNDARIES[leaf.holds]}.")
 
 
 def _deciding(leaf: Case, shared: list[LocalResult]) -> list[LocalResult]:
@@ -125,7 +130,7 @@ def _tally(leaves: list[Case]) -> ProofStep:
     return (
         *("The signs of ", *(parts or ["some long expressions"]), others if parts else ""),
         f" give {len(leaves)} cases. It holds in {held} and fails in {failed}{unsettled}. ",
-        "The trace has the steps of each.",
+        "Their steps are omitted.",
     )
 
 

@@ -35,7 +35,9 @@ def argument(
 ) -> tuple[ProofStep, ...]:
     """Return the first few `sentences`, perhaps without the formulas tested or the reasons."""
     steps = tuple(islice(sentences(axis, finding, formulas, reasons), _MOST_STEPS + 1))
-    return steps if len(steps) <= _MOST_STEPS else (*steps[:-1], ("The trace has the rest.",))
+    return (
+        steps if len(steps) <= _MOST_STEPS else (*steps[:-1], ("The remaining steps are omitted.",))
+    )
 
 
 def sentences(
@@ -115,7 +117,7 @@ def _sign_in_words(axis: Axis, result: LocalResult, in_full: bool) -> ProofStep:
 
 def _at_a_point(result: LocalResult) -> ProofStep:
     if result.holds is None:
-        return (", the way in which the branches of ", result.expr, " meet resisted.")
+        return (", it was not settled how the branches of ", result.expr, " meet.")
     if result.holds:
         return (", the branches meet as they should.",)
     if result.test is not None:

@@ -120,7 +120,7 @@ def _no_model(claim: Claim, spec: Specification) -> ModelError:
 
 
 def _unknown(claim: Claim, spec: Specification) -> Verdict:
-    step = ("The rules ran out on ", claim.formula(spec), ".")
+    step = ("No proof or counterexample was found for ", claim.formula(spec), ".")
     return Verdict("unknown", (step,))
 
 

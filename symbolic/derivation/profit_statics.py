@@ -6,22 +6,32 @@ moves all the formulas that hold it in one direction has a sign, whatever the nu
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import sympy as sp
 from sympy.core.relational import Relational
+from sympy.logic.boolalg import Boolean
 
 from pricecycle.symbolic.derivation.coordinates import X
 from pricecycle.symbolic.derivation.derived import Derived
 from pricecycle.symbolic.derivation.responses import Partials
 from pricecycle.symbolic.derivation.setting import Setting
-from pricecycle.symbolic.derivation.signs import UNPROVED, ZERO, KnownSign, known_sign
+from pricecycle.symbolic.derivation.signs import UNPROVED, ZERO, KnownSign, is_smooth, known_sign
+from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.calculus import derivative, substitute_as_written
-from pricecycle.symbolic.expressions.functions import STEPPED, UnknownFunction
-from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
+from pricecycle.symbolic.expressions.exact import substitute
+from pricecycle.symbolic.expressions.functions import KINKED, STEPPED, UnknownFunction
+from pricecycle.symbolic.notation import LEVEL, ON_HAND, PRICE, RATE
 
 #: The fields that are paid as costs, and have no other effect on a cycle.
-_COSTS = ("order_cost", "holding_cost", "backorder_cost")
-_BOUNDS = ("price_range", "rate_range", "order_range")
+_COSTS = (
+    *("order_cost", "holding_cost", "backorder_cost", "stock_cost", "running_cost"),
+    "price_change_cost",
+)
+#: The departures from the paper's model for which the arguments on noise and decay were made.
+_AVERAGED = {*_COSTS, "volatility", "decisions"}
+_OWED = {*_AVERAGED, "lead_time", "service_level"}
+_BOUNDS = ("price_range", "rate_range", "order_range", "decisions")
 
 
 def formulas_with(setting: Setting, parameter: sp.Symbol) -> dict[str, sp.Expr]:
@@ -57,7 +67,7 @@ def _slope_sign(setting: Setting, formula: sp.Expr, parameter: sp.Symbol) -> Kno
 def _through_bounds(derived: Derived, parameter: sp.Symbol) -> Iterator[KnownSign]:
     """Yield the effect through each bound. A wider choice never earns less."""
     setting = derived.setting
-    for limits in (setting.spec.range, setting.spec.order_range):
+    for limits in (setting.spec.range, setting.spec.order_range, *setting.spec.decisions):
         for end, side in ((limits.low, -1), (limits.high, 1)):
             if end.has(parameter) and derived.given == "sequential" and limits.variable != LEVEL:
                 yield UNPROVED  # The price is not chosen for profit.
@@ -66,40 +76,97 @@ def _through_bounds(derived: Derived, parameter: sp.Symbol) -> Iterator[KnownSig
 
 
 def _through(derived: Derived, field: str, formula: sp.Expr, parameter: sp.Symbol) -> KnownSign:
+    """Find the effect through one field. A field that has no argument here gets no sign."""
     setting = derived.setting
-    spec = setting.spec
-    if field in _COSTS:
+    if field == setting.spec.curve_field:
+        return _through_demand(derived, parameter)
+    if field == "price_change_cost" and derived.count == 1:
+        return ZERO
+    if field in (*_COSTS, "service_level"):  # A higher service level only narrows the choice.
         return -_slope_sign(setting, formula, parameter)
-    if field == "volatility" and _noise_only_costs(derived):
-        return -_slope_sign(setting, formula**2, parameter)
-    others = (e for f, e in spec.formulas() if f not in (spec.curve_field, *_BOUNDS))
-    if (
-        field != spec.curve_field
-        or derived.given == "sequential"
-        or any(e.has(PRICE) for e in others)
-    ):
+    harms = {"volatility": _noise_harms, "lead_time": _spread_harms, "decay_rate": _decay_harms}
+    if (condition := harms[field](derived) if field in harms else sp.false) is sp.false:
+        return UNPROVED
+    size = formula**2 if field == "volatility" else formula
+    return KnownSign(condition, condition) - _slope_sign(setting, size, parameter)
+
+
+def _through_demand(derived: Derived, parameter: sp.Symbol) -> KnownSign:
+    """At fixed rates, only the prices move. That raises the revenue alone, if no cost holds p."""
+    setting, spec = derived.setting, derived.setting.spec
+    others = sp.Tuple(*(e for field, e in spec.formulas() if field != spec.curve_field))
+    if derived.given == "sequential" or others.has(PRICE):
         return UNPROVED
     higher_prices = known_sign(setting, Partials(setting.typed, parameter).on_price, True)
     if derived.given not in ("prices", "menu"):
         return higher_prices
     # At fixed prices, faster sales save time, which is worth V, and holding, and perhaps noise.
-    noise = derivative((spec.volatility / RATE) ** 2, RATE).xreplace({RATE: X})
-    if spec.departures or known_sign(setting, noise, False).sign not in (0, -1):
+    noise = substitute_as_written(derivative((spec.volatility / RATE) ** 2, RATE), {RATE: X})
+    if spec.departures or derived.feedback or known_sign(setting, noise, False).sign not in (0, -1):
         return UNPROVED
     profitable = sp.Ge(derived.names.profit, 0)
     return higher_prices + KnownSign(profitable, profitable)
 
 
-def _noise_only_costs(derived: Derived) -> bool:
-    """Whether more noise is proved to raise the cost of stock, and to change nothing else.
+def _noise_harms(derived: Derived) -> Boolean:
+    """Return a condition under which more noise never raises the profit.
 
-    It lifts the stock by a random excess. With backorders and one price, the best levels make the
-    mean slope of the stock's convex cost zero, so only the wider spread counts.
+    Without a backlog, noise lifts the stock by a random excess, and leaves each period's length.
     """
-    others = set(derived.setting.spec.departures)
-    if derived.feedback:
+    spec = derived.setting.spec
+    if spec.cycle.has_backlog:
+        return _spread_harms(derived)
+    known = set(spec.departures) <= _AVERAGED and not derived.feedback
+    return sp.S(known and _stock_cost_has(derived.setting, order=1))
+
+
+def _spread_harms(derived: Derived) -> Boolean:
+    """Return a condition under which a wider spread of the net stock never raises the profit.
+
+    With one price, the levels can shift together, so the mean slope of the stock's convex cost is
+    zero at the optimum. A service level of 1/2 or more can only hold them higher.
+    """
+    setting, spec = derived.setting, derived.setting.spec
+    free = derived.count == 1 and derived.given != "order_up_to" and set(spec.departures) <= _OWED
+    if not (free and _stock_cost_has(setting, order=1) and _stock_cost_has(setting, order=2)):
+        return sp.false
+    chance = spec.get("service_level")
+    return sp.true if chance is None else known_sign(setting, 2 * chance - 1, False).nonnegative
+
+
+def _decay_harms(derived: Derived) -> Boolean:
+    """Return whether faster decay is proved never to raise the profit.
+
+    Without noise and with one price, a cycle of the same length needs a larger order, and holds
+    more stock at all times. With noise, decay also removes the excess, which can pay.
+    """
+    setting, spec = derived.setting, derived.setting.spec
+    known = set(spec.departures) <= {*_AVERAGED, "decay_rate"} and not spec.cycle.noisy
+    if not known or derived.count != 1 or derived.given == "order_up_to":
+        return sp.false
+    smooth = not spec.holding_cost.has(LEVEL) and not spec.order_cost.has(*KINKED)
+    rising = _slope_sign(setting, spec.order_cost, LEVEL).sign in (0, 1)
+    return sp.S(smooth and rising and _stock_cost_has(setting, order=1))
+
+
+def _stock_cost_has(setting: Setting, order: int) -> bool:
+    """Whether any further cost of stock is proved to rise from 0 (order 1) or be convex (2)."""
+    if (cost := setting.spec.get("stock_cost")) is None:
+        return True
+    cost = substitute_as_written(cost, {ON_HAND: X})
+    # A minimum or maximum of smooth formulas has no jump, so its slope shows whether it rises.
+    plain = cost.replace(sp.Max, sp.Add).replace(sp.Min, sp.Add) if order == 1 else cost
+    if not is_smooth(setting, plain, False) or not _starts_at_zero(cost):
         return False
-    return not others or (others == {"backorder_cost"} and derived.count == 1)
+    for _ in range(order):
+        cost = derivative(cost, X)
+    return known_sign(setting, cost, False).sign in (0, 1)
+
+
+def _starts_at_zero(cost: sp.Expr) -> bool:
+    with suppress(ModelError):
+        return bool(substitute(cost, {X: sp.S.Zero}).is_zero)
+    return False
 
 
 def profit_derivative(derived: Derived, parameter: sp.Symbol) -> sp.Expr:

@@ -104,6 +104,7 @@ class Statics:
         derived = self.derived
         spec, names = derived.setting.spec, derived.names
         used = sp.Tuple(*(e for field, e in spec.formulas() if field != "assume")).free_symbols
+        used -= {limits.variable for limits in spec.decisions}
         found = {symbol.name: symbol for symbol in spec.parameters if symbol in used}
         if derived.is_base and derived.given == "order_up_to":
             found[names.level.name] = LEVEL
@@ -204,6 +205,13 @@ def _has_concave_revenue(setting: Setting) -> bool:
 
 @lru_cache(maxsize=2048)
 def _known(derived: Derived, outcome: str, cause: sp.Symbol, concave: bool) -> KnownSign:
+    """Return what is proved of a sign, less any condition that only a single value meets."""
+    found = _argued(derived, outcome, cause, concave)
+    up, down = (sp.false if c.func is sp.Eq else c for c in (found.nonnegative, found.nonpositive))
+    return KnownSign(up, down, found.ran_out)
+
+
+def _argued(derived: Derived, outcome: str, cause: sp.Symbol, concave: bool) -> KnownSign:
     setting = derived.setting
     # A sign along the whole curve holds within any range, whose ends would multiply the cases.
     whole = replace(setting, spec=replace(setting.spec, range=Range(setting.spec.variable)))
@@ -246,6 +254,9 @@ class _Proofs:
         return Partials(self.setting.typed if self.on_curve else falling, self.cause)
 
     def sign(self, expr: sp.Expr) -> KnownSign:
+        if expr.has(_REVENUE_CONCAVITY):  # It may have any size, so each part needs the sign.
+            rest = expr.xreplace({_REVENUE_CONCAVITY: sp.S.Zero})
+            return self.sign(derivative(expr, _REVENUE_CONCAVITY)) + self.sign(rest)
         if self.single:
             expr = expr.xreplace({MIDPOINT: sp.S.Half})
         constants = (LEVEL,) if self.given == "order_up_to" else ()

@@ -116,7 +116,8 @@ class Abbreviations:
     def _name(self, part: sp.Expr, bound: set[sp.Symbol]) -> sp.Expr:
         if part not in self._names:
             name = next(self._fresh)
-            # A part that varies within a sum or an integral must show that it does.
+            # A part that varies with an index, or within a sum or an integral, must show it.
+            bound = bound | {i for x in part.atoms(sp.Indexed) for i in x.indices[0].free_symbols}
             if arguments := sorted(bound.intersection(symbols_of(part)), key=str):
                 name = sp.Function(name.name)(*arguments)
             self._names[part] = name

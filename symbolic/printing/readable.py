@@ -100,10 +100,29 @@ def _term(expr: sp.Basic) -> sp.Basic:
         return -sp.Sum(product(sp.S.NegativeOne, term), *expr.limits)
     if not (expr.is_Mul or expr.is_Pow):
         return rebuilt(expr, readable)
+    expr = _cancelled(expr)
     factors = sp.Mul.make_args(expr)
     below = any(denominators(factor) or (factor.is_Rational and factor.q > 1) for factor in factors)
     parts = [part for factor in factors for part in _factors(factor, in_fraction=below)]
     return expr if tuple(parts) == factors else product(*parts)
+
+
+def _cancelled(term: sp.Expr) -> sp.Expr:
+    """Write μ²μ^(−2j) as μ^(2 − 2j), and (λ + κλ²)/λ as 1 + κλ."""
+    powers: dict[sp.Expr, list[sp.Expr]] = {}
+    for factor in sp.Mul.make_args(term):
+        powers.setdefault(factor.as_base_exp()[0], []).append(factor)
+    for base, alike in powers.items():
+        if len(alike) > 1 and base.is_positive and not base.is_number:
+            rest = (factor for factor in term.args if factor not in alike)
+            joined = base ** sp.Add(*(factor.as_base_exp()[1] for factor in alike))
+            return _cancelled(product(*rest, joined))
+    for bracket in (factor for factor in sp.Mul.make_args(term) if factor.is_Add):
+        for base in denominators(term):
+            if not base.is_Add and all(denominators(1 / t).get(base, 0) >= 1 for t in bracket.args):
+                rest = (factor for factor in term.args if factor is not bracket)
+                return _cancelled(product(*rest, base, sp.Add(*(t / base for t in bracket.args))))
+    return term
 
 
 def _factors(factor: sp.Expr, *, in_fraction: bool) -> list[sp.Expr]:

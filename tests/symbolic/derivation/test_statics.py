@@ -13,6 +13,7 @@ import sympy as sp
 import pricecycle as pc
 
 COSTS = {"order_cost": "K + c*S", "holding_cost": "h"}
+ALIKE = 4  # So many seeds in a row share their formulas, and so the proofs.
 # Each formula has a range for each of its parameters, or a value.
 DEMANDS = [
     ("demand", "a - b*p", {"a": (40, 400), "b": (0.5, 3)}),
@@ -45,9 +46,9 @@ def signs(n_prices, given=None, **fields):
     return {key: statics[key].sign for key in statics}
 
 
-def random_model(rng):
+def random_model(form, rng):
     (field, curve, shape), (volatility, noise), (costs, prices) = (
-        options[rng.integers(len(options))] for options in (DEMANDS, VOLATILITIES, ORDERS)
+        options[form.integers(len(options))] for options in (DEMANDS, VOLATILITIES, ORDERS)
     )
     ranges = shape | noise | prices
     values = {name: float(f"{rng.uniform(*ends):.3g}") for name, ends in ranges.items()}
@@ -80,9 +81,9 @@ def slopes_of(found):
 
 def compare(seed):
     """Test each claim on one random model, and count the claims by their verdicts."""
-    rng = np.random.default_rng(seed)
-    model, count = random_model(rng), int(rng.choice([1, 1, 2, 3]))
-    given = [None, "order_up_to", "prices"][seed % 3]
+    form, rng = np.random.default_rng(seed // ALIKE), np.random.default_rng([1, seed])
+    model, count = random_model(form, rng), int(form.choice([1, 1, 2, 3]))
+    given = [None, "order_up_to", None, "order_up_to", "prices"][seed // ALIKE % 5]
     try:
         best = model.solve(count)
         if given == "prices":
@@ -121,7 +122,7 @@ def compare(seed):
     return counts
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(0, 5 * ALIKE, ALIKE))
 def test_every_claim_agrees_with_the_solver(seed):
     assert compare(seed)["proved"]
 
@@ -182,4 +183,7 @@ def test_a_wider_bound_never_earns_less():
 
 
 if __name__ == "__main__":
-    print(sum(map(compare, range(*map(int, sys.argv[1:3]))), Counter()))
+    total = Counter()
+    for number in range(*map(int, sys.argv[1:3])):
+        total += compare(number)
+        print(number, dict(total), flush=True)
