@@ -26,7 +26,7 @@ def derive(
     segments: str = "equal",
     feedback: bool = False,
 ) -> Derivation:
-    """The derivation of a decision problem. `Model.derive` describes the arguments."""
+    """Return the derivation of a decision problem. `Model.derive` describes the arguments."""
     for field, value, choices in (("variable", variable, KINDS), ("given", given, _GIVEN)):
         if value is not None:
             one_of(field, value, choices)

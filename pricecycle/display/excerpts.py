@@ -69,7 +69,7 @@ def without_background(blocks: Sequence[Block], earlier: Iterable[Sequence[Block
     return [
         block
         for block, following in ends
-        if not (isinstance(following, Heading) and block in map(Heading, BACKGROUND))
+        if not (isinstance(following, Heading) and block in [*map(Heading, BACKGROUND)])
     ]
 
 

@@ -33,7 +33,6 @@ _PREAMBLE = r"""\documentclass[11pt]{article}
 \allowdisplaybreaks
 """
 HEADINGS = ("section", "subsection", "subsubsection", "paragraph", "subparagraph")
-_CROWDED = 7  # Formulas in a paragraph.
 _PAGE_ROWS = 36
 _COLUMN_GAP = 1.2  # In ems, like the widths in `line_breaking`.
 _TABLE_WIDTH = 34.0
@@ -71,9 +70,10 @@ def latex_fragment(
             words = "".join(map(_latex_part, block.parts))
             # A sentence that runs on after an equation stays in its paragraph.
             opens = not words[:1].islower()
-            # A line rarely breaks well between many formulas, unless its spaces may stretch.
-            if sum(map(is_mathematics, block.parts)) >= _CROWDED and words.endswith("."):
-                words = f"{{\\setlength{{\\emergencystretch}}{{8em}}{words}\\par}}"
+            # Lines rarely break well among many formulas, unless their spaces may stretch.
+            crowded = sum(map(width, filter(is_mathematics, block.parts))) > LINE
+            if crowded and opens and words.endswith("."):
+                words = f"\\begin{{sloppypar}}\n{words}\n\\end{{sloppypar}}"
             result += "\n" * opens + words + "\n"
     return result.lstrip("\n")
 
@@ -103,6 +103,8 @@ def _latex_part(part: Part) -> str:
     if is_mathematics(part):
         return f"${latex(part)}$"
     words = as_text(part)
+    if re.fullmatch(r"[-+][\d.]+%", words):  # In text, the minus would be a hyphen.
+        return f"${words[:-1]}\\%$"
     if number := _NUMBER.fullmatch(words):
         power = rf"\times 10^{{{int(number[2])}}}" if number[2] else ""
         return f"${number[1].replace(',', '{,}')}{power}$"

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from pricecycle.display.blocks import (
     Block,
@@ -112,7 +112,7 @@ class Displayed:
                 model and of one period is left out, and the labels differ from theirs.
         """
         level = whole_number("heading_level", heading_level, 0, len(HEADINGS) - 1)
-        earlier = list(after) if isinstance(after, list | tuple) else [after]
+        earlier: list[Any] = list(after) if isinstance(after, list | tuple) else [after]
         if not all(isinstance(result, Displayed) for result in earlier):
             raise ModelError(f"after takes a result or a list of results, not {quoted(after)}.")
         if label_prefix is None:

@@ -26,7 +26,7 @@ def statement(instance: Instance, title: str | None) -> list[Block]:
 
 
 def model_section(instance: Instance | None) -> list[Block]:
-    """What a standalone document starts with."""
+    """Return the statement of the model, with which a standalone document starts."""
     formulas = [formula for _, formula in instance.spec.formulas()] if instance else []
     opening = Defining(
         f"{CITATION} One product is sold from stock. At the price ",
@@ -42,7 +42,7 @@ def model_section(instance: Instance | None) -> list[Block]:
 
 
 def values_in_words(instance: Instance, opening: str) -> Iterator[Block]:
-    """The parameters' values, and what is taken of those that have none."""
+    """Yield sentences that give the parameters' values, and the signs of those that have none."""
     values, chosen = instance.given, [limits.variable for limits in instance.spec.decisions]
     known = [symbol for symbol in instance.spec.parameters if symbol.name in values]
     unknown = [
@@ -94,7 +94,7 @@ def _rows(instance: Instance) -> Iterator[tuple[str, sp.Basic]]:
 
 
 def written(value: sp.Expr) -> Part:
-    """A decimal where that is short and exact, as it was probably typed."""
+    """Return a value as a decimal if that is short and exact, as it was probably typed."""
     with significant_digits(None):  # A value is part of the model, and is never rounded.
         short = numeral(float(value), 15)
     exact = value.is_Rational and sp.Rational(short.replace(",", "")) == value

@@ -59,7 +59,7 @@ def has_gain(derived: Derived) -> bool:
 
 
 def in_brief(derived: Derived, formula: Callable[[Derived], sp.Basic]) -> sp.Basic:
-    """A formula for this model, in λ(p) and its derivatives where those would repeat at length."""
+    """Write a formula for this model, in λ(p) and its derivatives if it would be long otherwise."""
     curve = derived.setting.spec.curve
     short = curve.has(AppliedUndef) or (curve.count(PRICE) == 1 and normal_scores([curve]))
     if derived.coordinate.kind != "price" or derived.continuous or short or not curve.has(PRICE):
@@ -111,13 +111,13 @@ def best_single_price(derived: Derived) -> Iterator[Block]:
 
 
 def breakable(holds: sp.Eq) -> sp.Eq:
-    """With its longer side on the right, since only that can be broken across lines."""
+    """Put an equation's longer side on the right, since only that can be broken across lines."""
     flipped = width(holds) > LINE and width(holds.lhs) > width(holds.rhs)
     return equation(*holds.args[::-1]) if flipped else holds
 
 
 def _positive(expr: sp.Expr) -> sp.Rel:
-    """k < 1, for 1 − k."""
+    """Say that `expr` is positive as a reader would: k < 1 for 1 − k."""
     taken, added = sp.sift(sp.Add.make_args(expr), is_negated, binary=True)
     relation = sp.Gt(sp.Add(*added), -sp.Add(*taken), evaluate=False)
     return relation.reversed if relation.lhs.is_number else relation
@@ -188,7 +188,7 @@ def _expanded(expr: sp.Basic, derived: Derived) -> sp.Basic:
 
 
 def _second_order_in_rate(derived: Derived) -> tuple[list[sp.Rel], list[sp.Expr]]:
-    """For one price: the conditions in (λ, S), and the derivatives that they hold."""
+    """Return the conditions for one price in (λ, S), and the derivatives that they hold."""
     names, profit = derived.names, derived.problem.numerator
     S, rate = names.level, names.rate[1]
     in_rate, in_level, cross = (
@@ -214,7 +214,7 @@ def pricing_gain(derived: Derived) -> Iterator[Block]:
 
 
 def least_curvature(derived: Derived, order: int) -> Iterator[Block]:
-    """G1 for the order 0, and G2 for 1."""
+    """Yield the passage on G1 for the order 0, or on G2 for the order 1."""
     found = curvature.curvatures(derived.setting)[order]
     names = derived.names
     mu = member(names.mu)

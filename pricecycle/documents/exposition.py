@@ -110,7 +110,7 @@ class Exposition:
 
     @cached_property
     def appendix(self) -> list[Block]:
-        """What several prices would gain, which one price shows only on request."""
+        """The section on what several prices would gain, which one price shows only on request."""
         if self.several is self or not has_gain(self.derived):
             return []
         notation = self.several.notation
@@ -124,7 +124,7 @@ class Exposition:
 
     @cached_property
     def terms(self) -> list[Term]:
-        """Those of the blocks, and of the appendix."""
+        """The definitions of the symbols in the blocks and in the appendix."""
         own = self.notation.terms
         names = {term.name for term in own}
         more = self.several.notation.terms if has_gain(self.derived) else []
@@ -132,7 +132,7 @@ class Exposition:
 
     @cached_property
     def parts(self) -> dict[str, list[Block]]:
-        """By the names of a derivation's attributes, with no definitions yet."""
+        """The blocks for each attribute of a derivation, with no definitions yet."""
         derived = self.derived
         found = {"first_order_conditions": list(_conditions(self.notation))}
         if not derived.feedback:
@@ -365,7 +365,7 @@ def _proviso(derived: Derived) -> Iterator[Part]:
 
 
 def _instances(derived: Derived, condition: Condition) -> sp.Tuple:
-    """For each of a few periods, or else for period n, with w_n left as it is."""
+    """Write a condition for each of a few periods, or else for period n with w_n left as it is."""
     if (derived.count or 0) > _WRITTEN_OUT:
         derived = derived.for_any_count()
     kept = () if derived.count else (derived.names.midpoint[derived.names.n],)

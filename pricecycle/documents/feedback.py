@@ -64,5 +64,5 @@ def _stock_cost(derived: Derived) -> sp.Expr:
 
 
 def _written_out(derived: Derived, holds: sp.Eq) -> sp.Eq:
-    """With V + H on the left, since only a right-hand side can be broken across lines."""
+    """Put V + H on the left, since only a right-hand side can be broken across lines."""
     return equation(derived.names.profit + _stock_cost(derived), derived.glossary.expand(holds.lhs))

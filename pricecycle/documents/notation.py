@@ -48,7 +48,7 @@ class Notation:
     derived: Derived
 
     def written(self, expr: sp.Basic) -> sp.Basic:
-        """Tidied, with Φ and standardised prices, and for one price with no index."""
+        """Tidy a formula, use Φ and standardised prices, and drop a lone price's index."""
         derived = self.derived
         if derived.count == 1:
             expr = self._for_one_price(expr)
@@ -81,7 +81,7 @@ class Notation:
 
     @cached_property
     def model_terms(self) -> list[Term]:
-        """Those that the statement of the model defines."""
+        """The terms that the statement of the model defines."""
         derived = self.derived
         spec, names = derived.setting.spec, derived.names
         price, rate, S = member(names.price), member(names.rate), names.level
@@ -144,7 +144,7 @@ class Notation:
         return substitute_as_written(typed, meanings | {ON_HAND: names.symbol("x")})
 
     def _own(self, formula: sp.Expr) -> tuple[sp.Basic, ...]:
-        """The parameters and abstract functions of a typed formula."""
+        """Return the parameters and abstract functions of a typed formula."""
         parameters = formula.free_symbols & set(self.derived.setting.spec.parameters)
         return tuple(sp.ordered(parameters | formula.atoms(AppliedUndef)))
 
@@ -267,13 +267,13 @@ class Notation:
         return [*sp.ordered(indexed), *(x for x in plain if x in symbols)]
 
     def _curve_at(self, expr: sp.Basic) -> Iterator[sp.Expr]:
-        """The curve at each price in `expr`, which may hold a density and no Φ."""
+        """Yield the curve at each price in `expr`, which may hold a density and no Φ."""
         curve = self.derived.setting.spec.curve
         if curve.has(sp.erf, sp.erfc):
             yield from (substitute_as_written(curve, {PRICE: x}) for x in self._prices(expr))
 
     def _at_rates(self, expr: sp.Basic) -> sp.Basic:
-        """σ(λ_n) for σ(D(p_n))."""
+        """Write σ(λ_n) in place of σ(D(p_n))."""
         if (call := as_primed(expr)) and (call[2] or len(expr.args) == 1):
             function, point, order = call
             for x in self._prices(point):
@@ -283,7 +283,7 @@ class Notation:
         return rebuilt(expr, self._at_rates)
 
     def _for_one_price(self, expr: sp.Basic) -> sp.Basic:
-        """With no sum, product or index."""
+        """Drop every sum, product and index, since there is one period only."""
         derived, names = self.derived, self.derived.names
         if isinstance(expr, sp.Sum | sp.Product):
             return self._for_one_price(expr.function)
@@ -314,7 +314,7 @@ class Notation:
 
 
 def _like(price: sp.Expr, family: sp.IndexedBase) -> sp.Expr:
-    """The member of `family` with the index that `price` has."""
+    """Return the member of `family` that has the same index as `price`."""
     if price.is_Indexed:
         return family[price.indices[0]]
     return member(family, price.name.partition("_")[2] or None)

@@ -43,7 +43,7 @@ def comparative_statics(statics: Statics, notation: Notation) -> Iterator[Block]
     ]
     yield Heading("Comparative statics")
     yield from _method(derived)
-    notes: list[list[Part]] = []
+    notes: list[list[Block]] = []
     rows = [
         [
             _shown(derived, cause),
@@ -62,7 +62,7 @@ def comparative_statics(statics: Statics, notation: Notation) -> Iterator[Block]
     yield Table(["Parameter", *titles], rows)
     if any("*" in cell for cell in cells):
         yield Paragraph("* Where revenue is concave in the demand rate.", *_concavity(statics))
-    yield from (Paragraph(*note) for note in notes)
+    yield from (block for note in notes for block in note)
 
 
 def _subject(derived: Derived, outcome: str) -> str:
@@ -75,7 +75,7 @@ def _shown(derived: Derived, cause: sp.Symbol) -> sp.Expr:
 
 
 def _cell(
-    statics: Statics, notation: Notation, outcome: str, cause: sp.Symbol, notes: list[list[Part]]
+    statics: Statics, notation: Notation, outcome: str, cause: sp.Symbol, notes: list[list[Block]]
 ) -> str:
     """Describe one effect. A condition that fits on a line is added to `notes`."""
     derived = statics.derived
@@ -95,16 +95,24 @@ def _cell(
         excess = without_positive_factors(sp.Ge(excess, 0, evaluate=False)).lhs
         rises, falls = relation(excess, (0, 1)), None
         rises = rises.reversed if rises.lhs.is_number else rises
-    if any(c is not None and width(notation.written(c)) > 0.55 * LINE for c in (rises, falls)):
+    if any(
+        c is not None and width(notation.written(c)) > (0.9 if exact else 0.5) * LINE
+        for c in (rises, falls)
+    ):
         return "depends"
     mark = f"({chr(ord('a') + len(notes) % 26) * (1 + len(notes) // 26)})"
     subject = _subject(derived, outcome)
     subject = subject if subject.startswith("every") else f"the {subject}"
-    said: list[Part] = [" rises if ", rises, ", and otherwise falls"]
+    opening = (f"{mark} As ", _shown(derived, cause), f" rises, {subject}")
     if not exact:
         clauses = ((" rises if ", rises), (" falls if ", falls))
         said = listed((clause for clause in clauses if clause[1] is not None), ", and")
-    notes.append([f"{mark} As ", _shown(derived, cause), f" rises, {subject}", *said, "."])
+        notes.append([Paragraph(*opening, *said, ".")])
+    elif width(rises) > 0.35 * LINE:
+        ending = Paragraph("and otherwise falls.")
+        notes.append([Paragraph(*opening, " rises if"), Equation(rises), ending])
+    else:
+        notes.append([Paragraph(*opening, " rises if ", rises, ", and otherwise falls.")])
     return f"see {mark}" + "*" * assumes
 
 

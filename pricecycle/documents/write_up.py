@@ -60,7 +60,10 @@ def write_up(
     *,
     brief: bool,
 ) -> WriteUp:
-    """A proof about `formula` in `x`, in names none of which looks like one that is `taken`."""
+    """Write a proof about `formula` in `x`, in names that look unlike those that are `taken`.
+
+    If `brief`, the condition is exact, and may be argued without the cases.
+    """
     fresh = _Names(taken)
     steps = _mapped(steps, lambda part: readable_part(part, x))
     steps = _standardised(steps, x, formula)
@@ -118,7 +121,7 @@ def _by_least_value(steps: Steps, condition: Boolean) -> Steps | None:
 
 
 def _meaning(constant: sp.Expr, name: sp.Symbol, steps: Steps) -> sp.Expr:
-    """What a name stands for. If only its sign is used, positive factors are left out."""
+    """Return what a name stands for, less its positive factors if only its sign is used."""
     parts = (part for formula in _formulas(steps) for part in sp.preorder_traversal(formula))
     if constant.has(sp.erfc) and not any(isinstance(p, sp.Expr) and name in p.args for p in parts):
         with suppress(*_FAILED):
@@ -155,7 +158,7 @@ def _formulas(steps: Steps) -> list[sp.Basic]:
 
 
 def _with_distinct_names(steps: Steps, fresh: _Names) -> Steps:
-    """With the proof's own functions and variables renamed where a parameter has their name."""
+    """Rename the proof's own functions and variables where a parameter has their name."""
     whole = sp.Tuple(*_formulas(steps))
     heads = sorted({call.name for call in whole.atoms(AppliedUndef)} - {"lambda", "p"})
     functions = {name: sp.Function(fresh.like(name)) for name in heads}
@@ -177,7 +180,7 @@ def _with_distinct_names(steps: Steps, fresh: _Names) -> Steps:
 
 
 def _standardised(steps: Steps, x: sp.Symbol, formula: sp.Expr) -> Steps:
-    """In z, such as (p − m)/s, if the formula's functions are taken there."""
+    """Rewrite the steps in z, such as (p − m)/s, if the formula's functions are taken there."""
     found = _score(formula, x)
     if found is None:
         return _mapped(steps, without_positive_factors)
@@ -201,7 +204,7 @@ def _standardised(steps: Steps, x: sp.Symbol, formula: sp.Expr) -> Steps:
 
 
 def _score(formula: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, dict[sp.Basic, sp.Basic]] | None:
-    """The one argument that shifts x or its logarithm, and what that is in z."""
+    """Find the one argument that shifts x or its logarithm, and return it with x in terms of z."""
     calls = [call for call in formula.atoms(sp.Function) if record_of(call) and call.has(x)]
     scores = [z for z in normal_scores([formula]) if z.has(x)]
     rising = [-z if derivative(z, x).could_extract_minus_sign() else z for z in scores]
@@ -246,7 +249,7 @@ def _in_score(expr: sp.Basic, meaning: dict[sp.Basic, sp.Basic], *, in_factors: 
 
 
 def _with_fewest_terms(expr: sp.Expr) -> sp.Expr:
-    """With Φ(−z) for 1 − Φ(z) if that is shorter, since SymPy turns erfc(−u) into 2 − erfc(u)."""
+    """Write Φ(−z) for 1 − Φ(z) if that is shorter. SymPy turns erfc(−u) into 2 − erfc(u)."""
 
     def terms(option: sp.Expr) -> int:
         return sum(len(part.args) for part in tidy(option).atoms(sp.Add) if part.has(NormalCDF))
@@ -258,7 +261,7 @@ def _with_fewest_terms(expr: sp.Expr) -> sp.Expr:
 
 
 def without_positive_factors(part: sp.Basic) -> sp.Basic:
-    """A comparison with zero, such as φ(z) − zΦ(−z) > 0, at its plainest."""
+    """Drop the positive factors from a comparison with zero."""
     if not isinstance(part, sp.Gt | sp.Ge) or part.rhs != 0 or part.has(AppliedUndef):
         return part
     with suppress(*_FAILED):
@@ -270,7 +273,7 @@ def without_positive_factors(part: sp.Basic) -> sp.Basic:
 
 
 def _repeated_constants(steps: Steps, x: sp.Symbol) -> list[sp.Expr]:
-    """The long expressions in the parameters that are compared more than once."""
+    """List the long expressions in the parameters that are compared more than once."""
     formulas = _formulas(steps)
     seen: Counter[sp.Expr] = Counter()
     for formula in formulas:
@@ -284,7 +287,7 @@ def _repeated_constants(steps: Steps, x: sp.Symbol) -> list[sp.Expr]:
 
 
 def _with_repeats_named(steps: Steps, fresh: _Names) -> Steps:
-    """A long formula that stands alone more than once gets a name where it first does."""
+    """Name each long formula that stands alone more than once, where it first does."""
     alone = Counter(
         part
         for part in _formulas(steps)

@@ -96,13 +96,13 @@ class DerivationRecord(Displayed):
         return own_symbols_of(self.model)
 
     def _returned(self, expr: sp.Basic) -> sp.Basic:
-        """As the user gets it: in the user's own symbols, and fit for `sympy.lambdify`."""
+        """Write `expr` in the user's own symbols, and make it fit for `sympy.lambdify`."""
         expr = self._own_symbols.restored(expr)
         return expr if self._derived.count else with_product_code(expr)
 
     @property
     def variables(self) -> tuple[sp.Expr, ...]:
-        """S, one for each price, any reorder point, free levels and decisions, less the given."""
+        """What is chosen: S, each price, any reorder point, free levels and further decisions."""
         return tuple(map(self._returned, self._derived.variables))
 
     @cached_property
@@ -113,7 +113,7 @@ class DerivationRecord(Displayed):
 
     @cached_property
     def gradient(self) -> tuple[sp.Expr, ...]:
-        """Of the objective, in the order of `variables`. At a kink it is that of one side."""
+        """The objective's gradient in `variables`. At a kink it is that of one side."""
         derived = self._differentiable("gradient")
         objective = derived.closed(derived.names.profit)
         with activity("Deriving"):
@@ -121,7 +121,7 @@ class DerivationRecord(Displayed):
 
     @cached_property
     def first_order_conditions(self) -> tuple[sp.Eq, ...]:
-        """One for each of `variables`. They hold where no bound binds and no formula has a kink."""
+        """An equation for each of `variables`. They hold at an optimum on no bound or kink."""
         derived = self._derived
         equations = (e for condition in derived.conditions for _, e in derived.instances(condition))
         with activity("Deriving"):
@@ -130,13 +130,13 @@ class DerivationRecord(Displayed):
 
     @cached_property
     def hessian(self) -> sp.ImmutableMatrix:
-        """Of the objective. For "N", the rows are S and period n, and the columns S and m."""
+        """The objective's Hessian. For "N", the rows are S and period n, the columns S and m."""
         with activity("Deriving"):
             return self._returned(self._differentiable("hessian").hessian)
 
     @cached_property
     def second_order_conditions(self) -> tuple[sp.Rel, ...]:
-        """At a stationary point, these hold just if the Hessian is negative definite."""
+        """The inequalities that make the Hessian at a stationary point negative definite."""
         if departures(self) and self.given != "sequential":
             with activity("Deriving"):
                 conditions = pivot_conditions(self._differentiable("second_order_conditions"))
@@ -156,7 +156,7 @@ class DerivationRecord(Displayed):
 
     @property
     def closed_forms(self) -> Mapping[str, sp.Eq]:
-        """By name, those that exist: the inverse demand, the weighted EOQ (7) and others."""
+        """The closed forms that exist, by name, such as the inverse demand and the EOQ (7)."""
         expand, forms = self._derived.glossary.expand, closed_forms(self._with_closed_forms)
 
         def value(name: str) -> sp.Eq:
@@ -167,7 +167,7 @@ class DerivationRecord(Displayed):
 
     @property
     def symbols(self) -> Mapping[str, sp.Expr]:
-        """Each symbol in the expressions, by its name, to substitute for."""
+        """The symbols in the expressions, by the names that `substitute` takes."""
         derived = self._derived
         names = derived.names
         found = [names.count, names.n, names.m, names.profit, names.level]
@@ -181,7 +181,7 @@ class DerivationRecord(Displayed):
     def substitute(
         self, expression: sp.Basic | Sequence[sp.Basic], /, **values: float | str | sp.Expr
     ) -> sp.Basic | tuple[sp.Basic, ...]:
-        """An expression, or each of several, with exact values for its symbols, by name.
+        """Put exact values into an expression, or into each of several, by the symbols' names.
 
         The model's values fill in the other parameters. A value may be an expression, so
         `b=derivation.symbols["b"]` keeps b a symbol. An equation stays an equation.
@@ -227,12 +227,12 @@ class DerivationRecord(Displayed):
 
     @property
     def bound(self) -> sp.Expr:
-        """Half of `paper_bound`, which is a bound too."""
+        """Half of `paper_bound`. It bounds the gain too."""
         return self._bound("bound", curvature.gain_bound())
 
     @property
     def estimate(self) -> sp.Expr:
-        """(15), to be taken at the single-price optimum, which is period 1's variable here."""
+        """The estimate (15) of the gain, to be taken with period 1 at the best single price."""
         derived = self._base("estimate")
         names = derived.names
         at_optimum = []
@@ -333,7 +333,7 @@ class DerivationRecord(Displayed):
 
     @cached_property
     def _exposition(self) -> Exposition:
-        """In the rate, not in μ, for one price as in (12), and for any variant."""
+        """The document. It uses the rate, not μ, for one price as in (12) and for any variant."""
         instance, shown = instance_of(self.model), self
         in_rate = self.n_prices == 1 or (instance.spec.departures and not self.feedback)
         if in_rate and self.variable == "mu" and not self._variable_was_given:
@@ -387,7 +387,7 @@ class DerivationRecord(Displayed):
 
 
 def substitution_of(derivation: DerivationRecord) -> Substitution:
-    """What puts values into a derivation's expressions."""
+    """Return the object that puts values into a derivation's expressions."""
     return Substitution(derived=derivation._derived, own=derivation._own_symbols)
 
 
@@ -396,7 +396,7 @@ def _exact(name: str, value: object) -> sp.Expr:
 
 
 def as_expression(given: object) -> sp.Basic:
-    """A SymPy object as it is, or a number. Text is refused, since SymPy would run it."""
+    """Return a SymPy object for one, or for a number. Text is refused, since SymPy would run it."""
     if isinstance(given, sp.MatrixBase):
         return given.as_immutable()
     if isinstance(given, sp.NDimArray):
@@ -411,7 +411,7 @@ def as_expression(given: object) -> sp.Basic:
 
 
 def departures(derivation: DerivationRecord) -> list[str]:
-    """The options that take the problem beyond the paper's own, as the user would type them."""
+    """List the options that take the problem beyond the paper's, as the user would type them."""
     options = {
         'segments="free"': derivation.segments == "free",
         "n_prices=inf": derivation.n_prices == math.inf,
@@ -422,7 +422,7 @@ def departures(derivation: DerivationRecord) -> list[str]:
 
 
 def _without(derived: Derived, faults: Mapping[str, str | None]) -> Derived:
-    """Less the results that failed the derivation check, of which the user is warned."""
+    """Leave out the results that failed the derivation check, and warn the user of each."""
     setting = derived.setting.without(faults)
     warn_of_faults(setting.faults[len(derived.setting.faults) :])
     return derived if setting is derived.setting else replace(derived, setting=setting)

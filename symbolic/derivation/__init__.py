@@ -6,7 +6,9 @@ Start with `derived.Derived`, which is one decision problem for one model.
   its demand curve, and `coordinates` traces that curve by μ, the rate or the price.
 - `problems`: objectives and first-order conditions, in the symbols of `names`. `glossary` expands
   those symbols' definitions, and `discounting` works out the discounted conditions.
-- `closed_forms`, `curvature` and `statics`: solutions such as (7), G1 and G2 with the bounds on the
-  gain, and comparative statics. `stationarity` has the gradients for numeric sensitivities.
+- `closed_forms`, `best_price` and `curvature`: solutions such as (7), and G1 and G2 with the bounds
+  on the gain. `stationarity` has the gradients for numeric sensitivities.
+- `statics`: comparative statics. `responses` has their derivatives, `profit_statics` the profit in
+  any model, and `signs` the proofs.
 - `audit`: tests each inverse and closed form against the typed formulas, at `samples`.
 """

@@ -30,7 +30,7 @@ Trials = Callable[[Sample], Iterator[Trial]]
 
 
 def failure(closed_form: sp.Expr, trials: Trials, samples: Sequence[Sample]) -> str | None:
-    """What is wrong with a closed form, at the first trial that it fails."""
+    """Describe the first trial that a closed form fails, or return None if it passes all."""
     with precision(_BITS):
         for sample in samples:
             for point, wanted in trials(sample):
@@ -49,7 +49,7 @@ def failure(closed_form: sp.Expr, trials: Trials, samples: Sequence[Sample]) -> 
 
 
 def _value(expr: sp.Expr, sample: Sample, point: Mapping[sp.Basic, arb]) -> arb | None:
-    """None where it has no number to compare, as when it divides by a parameter that is 0."""
+    """Evaluate `expr`, or return None where it has no value, as when it divides by zero."""
     try:
         expr = substitute_as_written(expr, sample.values)
     except ModelError:
@@ -70,7 +70,7 @@ def _function(expr: sp.Expr, variable: sp.Symbol) -> BallFunction:
 
 
 def _slope(top: BallFunction, bottom: BallFunction = lambda x: x) -> BallFunction:
-    """d top/d bottom, by central differences."""
+    """Return the derivative of `top` with respect to `bottom`, by central differences."""
 
     def slope(x: arb) -> arb:
         left, right = x * (1 - ball(_STEP)), x * (1 + ball(_STEP))
@@ -84,7 +84,7 @@ def _is_steep(function: BallFunction, x: arb) -> bool:
 
 
 def inverse_trials(sample: Sample) -> Iterator[Trial]:
-    """The inverse leads from the curve's value back to each point."""
+    """Yield the curve's value at each point, from which the inverse must lead back to it."""
     spec = sample.spec
     curve, other = _function(spec.curve, spec.variable), RATE if spec.variable == PRICE else PRICE
     for x in map(ball, sample.points):
@@ -93,7 +93,7 @@ def inverse_trials(sample: Sample) -> Iterator[Trial]:
 
 
 def level_trials(rate: sp.Expr, sample: Sample) -> Iterator[Trial]:
-    """A level is best at the `rate` at which a′(S) = −h/(2λ)."""
+    """Yield some levels, each with the `rate` at which it is best: there a′(S) = −h/(2λ)."""
     cost = _function(sample.spec.order_cost / LEVEL, LEVEL)
     for level in map(ball, _LEVELS):
         best_at = -ball(sample.spec.holding_cost) / (2 * _slope(cost)(level))
@@ -102,7 +102,7 @@ def level_trials(rate: sp.Expr, sample: Sample) -> Iterator[Trial]:
 
 
 def revenue_trials(generic: sp.Expr, sample: Sample) -> Iterator[Trial]:
-    """The value of `generic`, in the price and the rate, where the slope of revenue turns."""
+    """Yield the value of `generic`, a formula in p and λ, wherever revenue is stationary."""
     spec = sample.spec
     slope = _slope(_function(spec.price * spec.rate, spec.variable))
     for low, high in pairwise(map(ball, sample.points)):
@@ -146,7 +146,7 @@ def best_price_trials(
 def curvature_trials(
     part: sp.Expr, generic: sp.Expr, ends: tuple[sp.Symbol, sp.Symbol], sample: Sample
 ) -> Iterator[Trial]:
-    """A monotone second derivative in μ is least at one end of a span, and no less inside it.
+    """Yield some spans, each with the least second derivative in μ at its sample points.
 
     The `ends` are values of `generic`, which is in the price and the rate.
     """

@@ -34,7 +34,7 @@ Named = Iterator[tuple[str, sp.Eq]]
 
 @lru_cache(maxsize=64)
 def closed_forms(derived: Derived) -> dict[str, sp.Eq]:
-    """Those that exist, in the paper's notation."""
+    """Return the closed forms that exist, by name, in the paper's notation."""
     found = dict(_curves(derived))
     failed = dict(derived.setting.faults)
     chosen = derived.given != "order_up_to" and derived.has_best_level
@@ -75,7 +75,7 @@ def _level_in_rate(derived: Derived) -> sp.Expr | None:
 
 
 def closed_form_faults(derived: Derived, samples: Sequence[Sample]) -> dict[str, str | None]:
-    """Why each root that was found in closed form fails the derivation check, if it does.
+    """Return why each root in closed form fails the derivation check, or None if it passes.
 
     The other closed forms are these or the inverse, put into equations that hold for any model.
     """
@@ -96,7 +96,7 @@ def closed_form_faults(derived: Derived, samples: Sequence[Sample]) -> dict[str,
 
 
 def root_conditions(root: sp.Expr) -> list[sp.Expr]:
-    """What must be positive for a root to be real, less the factors that always are."""
+    """List what must be positive for a root to be real, less the factors that always are."""
     powers = (power for power in root.atoms(sp.Pow) if not power.exp.is_Integer)
     bases = (*(power.base for power in powers), *(call.args[0] for call in root.atoms(sp.log)))
     found = (
@@ -107,7 +107,7 @@ def root_conditions(root: sp.Expr) -> list[sp.Expr]:
 
 
 def _to_odd_power(factor: sp.Expr) -> sp.Expr:
-    """Something simple with the sign of `factor`."""
+    """Return a simpler expression that has the sign of `factor`."""
     if factor.is_Number:
         return sp.sign(factor)
     return factor.base if factor.is_Pow and factor.exp.is_odd else factor
@@ -148,7 +148,7 @@ def _curves(derived: Derived) -> Named:
 
 
 def _order_quantity(derived: Derived) -> Named:
-    """(7): with N prices, S is the best for one price that sells at a weighted rate."""
+    """Yield (7): with N prices, S is the best for one price that sells at a weighted rate."""
     spec, names, expand = derived.setting.spec, derived.names, derived.glossary.expand
     S, rate = names.level, names.rate[1]
     single, *price = (c.equation for c in problems.single_price(spec, names).conditions)
@@ -168,7 +168,7 @@ def _order_quantity(derived: Derived) -> Named:
 
 
 def _switches(derived: Derived) -> Named:
-    """Where two prices j and k of the menu are equally good."""
+    """Yield the equations that hold where two prices j and k of the menu are equally good."""
     spec, names = derived.setting.spec, derived.names
     z, V = names.stock, names.profit
     if derived.variant:
@@ -225,7 +225,7 @@ def _sequential(derived: Derived) -> Named:
 
 
 def _reduction(derived: Derived) -> Named:
-    """(16): for linear demand and costs and a constant σ, three groups stand for six parameters."""
+    """Yield (16), where demand and costs are linear and σ is constant: three groups remain."""
     setting, names = derived.setting, derived.names
     spec = setting.spec
     along = coordinate(spec, "rate", setting.inverse)
@@ -264,7 +264,7 @@ def _groups(*constants: sp.Expr) -> tuple[sp.Expr, ...]:
 def _scaled_objective(
     names: Names, groups: list[sp.Symbol], level: sp.Symbol, time: sp.IndexedBase
 ) -> sp.Expr:
-    """bV for p = a − bλ and c = K + cS. That only the groups are left in it proves (16)."""
+    """Return bV for p = a − bλ and c = K + cS. It holds only the groups, which proves (16)."""
     constants = a, b, c, K, h, sigma = sp.symbols("a b c K h sigma", cls=sp.Dummy, positive=True)
     n = names.n
     replacements = {PRICE: a - b * RATE, economics.HOLDING: h, economics.VOLATILITY: sigma}

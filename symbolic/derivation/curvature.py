@@ -29,17 +29,17 @@ COUNT, CURVATURE, MEAN_TIME = sp.symbols("N G mubar", cls=sp.Dummy, positive=Tru
 
 
 def curved_parts() -> tuple[sp.Expr, sp.Expr]:
-    """½μρ and −p, whose second derivatives in μ give G1 and G2."""
+    """Return ½μρ and −p, whose second derivatives in μ give G1 and G2."""
     return economics.mean_excess() * economics.unit_time(), -PRICE
 
 
 def combined(first: sp.Expr, second: sp.Expr) -> sp.Expr:
-    """G, from G1 and G2."""
+    """Return G, given G1 and G2."""
     return first + second / HOLDING
 
 
 def infimum(along: Coordinate, part: sp.Expr, low: sp.Expr, high: sp.Expr) -> Infimum:
-    """The least second derivative in μ of one of `curved_parts`, for `X` between two ends."""
+    """Return the least second derivative in μ of one of `curved_parts`, for `X` in a span."""
     time, value = economics.unit_time(), along.value(part)
     # μ falls as the rate rises, so in the rate a kink's two sides change places.
     slope = along.slope(part, time) * (-1 if along.kind == "rate" else 1)
@@ -47,7 +47,7 @@ def infimum(along: Coordinate, part: sp.Expr, low: sp.Expr, high: sp.Expr) -> In
 
 
 def noise_coordinate(spec: Specification) -> Coordinate:
-    """μ, for what does not depend on the price."""
+    """Return μ as a coordinate for formulas that do not depend on the price."""
     return Coordinate(spec, "mu", price=PRICE, rate=1 / X)
 
 
@@ -74,7 +74,7 @@ def curvatures(setting: Setting) -> tuple[Curvature, Curvature]:
 
 
 def curvature_faults(setting: Setting, samples: Sequence[Sample]) -> dict[str, str | None]:
-    """Why the closed forms of G1 and G2 fail the derivation check, if they do."""
+    """Return why the closed forms of G1 and G2 fail the derivation check, if they do."""
     variables = {"mu": economics.unit_time(), "rate": RATE, "price": PRICE}
     faults = {}
     for name, part, found in zip(("G1", "G2"), curved_parts(), curvatures(setting), strict=True):
@@ -131,7 +131,7 @@ def _curvature(setting: Setting, along: Coordinate, part: sp.Expr, name: str) ->
 
 
 def _split(setting: Setting, slope: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-    """The factors in the parameters alone whose sign is open, and the others."""
+    """Split a slope into the constant factors whose sign is open, and the rest."""
     constant, rest = sp.S.One, sp.S.One
     with suppress(Unsettled, ModelError):
         for factor, power in factors(slope):
@@ -144,13 +144,13 @@ def _split(setting: Setting, slope: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
 
 @cache
 def spread_bound() -> sp.Expr:
-    """Lemma 2, for neighbouring periods: φ' falls at a rate of hG or more, and by hS/N in all."""
+    """Return Lemma 2's bound for neighbours: φ' falls by hS/N, at a rate of hG or more."""
     return holding_rate() * LEVEL / COUNT / (HOLDING * CURVATURE)
 
 
 @cache
 def gain_bound() -> sp.Expr:
-    """Half of the bound of Theorems 2 and 3: the most that each period gains, per unit of time."""
+    """Return half of the bound of Theorems 2 and 3, from the most that each period can gain."""
     n, step = sp.Dummy("n", integer=True), sp.Dummy("d")
     off_centre = (COUNT - n + sp.S.Half) / COUNT - sp.S.Half
     gain = -holding_rate() * LEVEL * off_centre * step - HOLDING * CURVATURE * step**2 / 2
@@ -165,5 +165,5 @@ def paper_bound() -> sp.Expr:
 
 
 def gain_estimate() -> sp.Expr:
-    """(15): the paper's bound for two prices, to be taken at the single-price optimum."""
+    """Return (15), which is the paper's bound for two prices, taken at the best single price."""
     return paper_bound().xreplace({COUNT: sp.Integer(2)})

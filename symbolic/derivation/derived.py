@@ -69,16 +69,16 @@ class Derived:
 
     @property
     def named_curve(self) -> sp.FunctionClass:
-        """λ, as a function of the price."""
+        """The demand rate λ, as a function of the price that has no formula."""
         return sp.Function(self.names.rate.name, real=True)
 
     def with_named_curve(self) -> "Derived":
-        """In the price, with λ(p) and its derivatives left unexpanded."""
+        """Return the same problem in the price, with λ(p) and its derivatives left unexpanded."""
         along = Coordinate(self.setting.spec, "price", price=X, rate=self.named_curve(X))
         return replace(self, coordinate=along)
 
     def with_curve(self, expr: sp.Basic) -> sp.Basic:
-        """`expr` with the formulas in place of `named_curve` and its derivatives."""
+        """Put the formulas in place of `named_curve` and its derivatives."""
         if not (call := as_primed(expr)) or call[0] != self.named_curve:
             return rebuilt(expr, self.with_curve)
         rate = self.setting.typed.rate
@@ -122,14 +122,14 @@ class Derived:
 
     @cached_property
     def conditions(self) -> list[Condition]:
-        """Those of the decisions that are not given."""
+        """The first-order conditions for the decisions that are not given."""
         fixed = _FIXED.get(self.given or "")
         return [c for c in self.problem.conditions if c.decision != fixed]
 
     def instances(
         self, condition: Condition, kept: Collection[sp.Expr] = ()
     ) -> list[tuple[sp.Expr, sp.Eq]]:
-        """Its variable and equation for each period, with all expanded but V and `kept`."""
+        """List each period's variable and equation, with all but V and `kept` expanded."""
         expand = self.glossary.without(kept).expand
         equations = (_positive(expand(e)) for e in self._each(condition, condition.equation))
         return list(zip(self.variables_of(condition), equations, strict=True))
@@ -140,7 +140,7 @@ class Derived:
         return [glossary.decision_at(x) or glossary.expand(x) for x in members]
 
     def _each(self, condition: Condition, part: sp.Basic) -> list[sp.Basic]:
-        """A part of a condition, for each period that has that condition."""
+        """Write a part of a condition once for each period that has that condition."""
         if not self.count or condition.last is None:
             return [part]
         periods = range(1, self.glossary.expand(condition.last) + 1)
@@ -160,11 +160,11 @@ class Derived:
         return self.ratio[0] / self.ratio[1]
 
     def closed(self, expr: sp.Basic) -> sp.Basic:
-        """`expr` with the objective in place of V."""
+        """Put the objective in place of V."""
         return substitute_as_written(expr, {self.names.profit: self.rebound(self.objective)})
 
     def rebound(self, expr: sp.Expr) -> sp.Expr:
-        """With other letters to sum and integrate over, since n and z are free in a condition."""
+        """Sum and integrate over other letters, since n and z are free in a condition."""
         names = self.names
         if self.count:
             return expr
@@ -174,7 +174,7 @@ class Derived:
 
     @cached_property
     def hessian(self) -> sp.ImmutableMatrix:
-        """By the quotient rule, with V and its gradient as shared parts."""
+        """The Hessian of V, found by the quotient rule so that its entries share their parts."""
         n, m = self.names.n, self.names.m
         top, bottom = map(self.rebound, self.ratio)
         value, xs = top / bottom, self.variables
@@ -234,7 +234,7 @@ class Derived:
         return [concave, sp.Gt(-in_level, coupling, evaluate=False)]
 
     def curvature(self, order: int) -> tuple[sp.Expr, sp.Expr]:
-        """The integrand of G1 (order 0) or G2 (order 1), and its infimum from period 1 to N."""
+        """Return the integrand of G1 (order 0) or G2 (order 1), and its infimum over the cycle."""
         found = curvature.curvatures(self.setting)[order]
         family = self.names.curve[found.kind]
         replacements = {X: member(family), curvature.FIRST: family[1]}
@@ -244,7 +244,7 @@ class Derived:
         )
 
     def in_notation(self, generic: sp.Expr, mean_time: sp.Expr, G: sp.Expr) -> sp.Expr:
-        """One of the bounds of `curvature`, with these for μ̄ and G."""
+        """Write one of the bounds of `curvature` in the paper's symbols, with these for μ̄ and G."""
         names = self.names
         replacements = {LEVEL: names.level, curvature.COUNT: names.count}
         replacements |= {curvature.MEAN_TIME: mean_time, curvature.CURVATURE: G}
@@ -252,6 +252,6 @@ class Derived:
 
 
 def _positive(holds: sp.Eq) -> sp.Eq:
-    """Without a minus sign before both sides."""
+    """Negate an equation that has a minus sign before both sides."""
     negated = all(side.as_coeff_Mul()[0].is_negative for side in holds.args)
     return equation(-holds.lhs, -holds.rhs) if negated else holds

@@ -22,7 +22,7 @@ from pricecycle.symbolic.specification import Specification
 
 
 def inverse_curve(spec: Specification, samples: Sequence[Sample]) -> sp.Expr | None:
-    """The price from the rate, or the rate from the price, whichever was not typed.
+    """Return the price in the rate, or the rate in the price, whichever was not typed.
 
     Where every step is one-to-one, undoing them is the proof. Otherwise `samples` pick the branch.
     """
@@ -36,7 +36,10 @@ def inverse_curve(spec: Specification, samples: Sequence[Sample]) -> sp.Expr | N
 
 
 def _verified(found: list[sp.Expr], samples: Sequence[Sample]) -> list[sp.Expr]:
-    """Branches meet only where the slope is zero. So if it is nowhere zero, one point decides."""
+    """Keep the branches that invert the curve at the samples, provided that it is monotone.
+
+    Branches meet only where the slope is zero, so one that is right at a point is right throughout.
+    """
     usable = [sample for sample in samples if sample.points]
     if not usable or not all(_is_monotone(sample.spec) for sample in usable):
         return []

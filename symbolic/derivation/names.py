@@ -36,7 +36,7 @@ class Names:
         self.order_cost = cost.func if isinstance(cost, AppliedUndef) else self.function("c", "C")
 
     def free(self, *choices: str, subscripts: str = "") -> str:
-        """The first choice that is not taken, with or without any `subscripts` (a pattern)."""
+        """Return the first name that is not taken, with or without `subscripts` (a pattern)."""
         letter, mark, rest = choices[0].partition("_")
         tildes = (letter + "tilde" * k + mark + rest for k in range(1, len(self._looks) + 2))
         ending = rf"(_\{{({subscripts})\}})?" if subscripts else ""
@@ -50,7 +50,7 @@ class Names:
         return sp.Symbol(self.free(*choices), **{"real" if signed else "positive": True})
 
     def family(self, *choices: str, signed: bool = False) -> sp.IndexedBase:
-        """A letter with one member for each period."""
+        """Return a letter that has one member for each period."""
         name = self.free(*choices, subscripts="[1-9][0-9]*|[Nnmijk]")
         return sp.IndexedBase(name, **{"real" if signed else "positive": True})
 
@@ -59,11 +59,11 @@ class Names:
 
 
 def member(family: sp.IndexedBase, index: object = None) -> sp.Symbol:
-    """The plain symbol `mu_1` for a family and an index, or `mu` without one."""
+    """Return the plain symbol `mu_1` for a family and an index, or `mu` without an index."""
     name = family.name if index is None else f"{family.name}_{index}"
     return sp.Symbol(name, **{"positive" if family.is_positive else "real": True})
 
 
 def path(family: sp.IndexedBase) -> sp.FunctionClass:
-    """The family as a function of the stock level, for infinitely many prices."""
+    """Return the family as a function of the stock level, for infinitely many prices."""
     return sp.Function(family.name, positive=True)

@@ -5,7 +5,7 @@ the mean of π over the time of a cycle. Subscripts are partial derivatives at a
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import sympy as sp
 
@@ -174,6 +174,7 @@ class _Periods:
         )
 
 
+@lru_cache(maxsize=512)
 def response(derived: Derived, outcome: str, parameter: sp.Symbol) -> Ratio:
     """Return the derivative of an outcome for N equal segments, in the paper's notation."""
     names, partials, periods = (

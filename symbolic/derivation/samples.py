@@ -39,7 +39,7 @@ class Sample:
 
     @cached_property
     def points(self) -> list[sp.Expr]:
-        """Rising values of the typed variable, at which the curve and `bases` are positive."""
+        """Some rising values of the typed variable, at which the curve and `bases` are positive."""
         with suppress(ModelError), precision():
             low, high = variable_range(self.spec)
             start = exact_value(low.ball)
@@ -58,7 +58,7 @@ class Sample:
 
 @lru_cache(maxsize=128)
 def samples(spec: Specification, values: GivenValues) -> tuple[Sample, ...]:
-    """At the given values, with a few draws that `assume` allows for any other parameters."""
+    """Return samples at the given values, with a few allowed draws for the other parameters."""
     given = dict(values)
     if spec.curve_field in spec.abstract_fields:
         return ()

@@ -362,6 +362,7 @@ def _hessians(partials: Partials, curvature: sp.Expr) -> Iterator[Hessian]:
         yield Hessian.of(simplified(-rate * cross * bend / slope), curvature, cross)
 
 
+@lru_cache(maxsize=512)
 def _deciding(derived: Derived, outcome: str, cause: sp.Symbol) -> sp.Expr:
     """Return a short expression that has the sign of a response at the best single price."""
     setting, names = derived.setting, derived.names

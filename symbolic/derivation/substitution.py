@@ -31,20 +31,20 @@ class Substitution:
     own: OwnSymbols
 
     def name(self, symbol: sp.Basic) -> str:
-        """`mu_1` for mu[1] as well."""
+        """Return the name by which a symbol takes a value. That of mu[1] is `mu_1`."""
         if not symbol.is_Indexed:
             return self.own.our_name(symbol)
         index = symbol.indices[0]
         return f"{symbol.base.name}_{'N' if index == self.derived.names.count else index}"
 
     def unknown(self, names: Iterable[str], exprs: Iterable[sp.Basic]) -> Iterator[str]:
-        """Those of `names` that are no parameter or variable, and that none of `exprs` holds."""
+        """Yield the names that belong to no parameter, no variable and no symbol in `exprs`."""
         symbols = {*self.derived.variables, *self.derived.setting.spec.parameters}
         known = {self.name(s) for s in symbols.union(*(free_symbols(expr) for expr in exprs))}
         return (name for name in names if name not in known and not self._period(name))
 
     def filled(self, expr: sp.Basic, values: Mapping[str, sp.Expr]) -> sp.Basic:
-        """`expr` with `values` in place, and with sums written out where N is known."""
+        """Put `values` into `expr`, and write out its sums where N is known."""
         if isinstance(expr, sp.Eq):  # With rounded numbers in it, SymPy would make it False.
             return equation(*(self.filled(side, values) for side in expr.args))
         numbers = {name: value for name, value in values.items() if value.is_number}
@@ -55,7 +55,7 @@ class Substitution:
             raise ModelError("substitute: these values compare what is not real.") from None
 
     def in_terms_of(self, expr: sp.Basic, known: Mapping[str, sp.Expr]) -> sp.Basic:
-        """`expr` with each period's μ, rate and price in whichever of them has a `known` name."""
+        """Express each period's μ, rate and price in whichever of them has a `known` name."""
         names = self.derived.names
         count = sp.S(self.derived.count or known.get(names.count.name, names.count))
         if count.is_number and not (count.is_Integer and count > 0):
@@ -79,7 +79,7 @@ class Substitution:
         return substitute_as_written(expr, {s: values[name] for s, name in names if name in values})
 
     def _period(self, name: str) -> tuple[str, str] | None:
-        """For the name of a period's μ, rate or price: which of them it is, and the index."""
+        """Return the kind and the index of a name such as `mu_2`, or None for any other name."""
         stem, _, index = name.rpartition("_")
         kinds = {family.name: kind for kind, family in self.derived.names.curve.items()}
         if stem not in kinds or not re.fullmatch("[1-9][0-9]{0,5}|N", index):
@@ -88,7 +88,7 @@ class Substitution:
         return None if beyond else (kinds[stem], index)
 
     def _equal(self, name: str, known: Collection[str], last: Collection[str]) -> sp.Expr | None:
-        """A period's variable in one with a `known` name. `last` has the last period's indices."""
+        """Express a period's variable in a `known` one. `last` holds the last period's indices."""
         if name in known or not (period := self._period(name)):
             return None
         kind, index = period
@@ -106,7 +106,7 @@ class Substitution:
 
 
 def _written_out(expr: sp.Basic) -> sp.Basic:
-    """With each sum and product between whole numbers as its terms."""
+    """Write out each sum and product whose limits are whole numbers."""
     if not expr.has(sp.Sum, sp.Product):
         return expr
     if isinstance(expr, sp.Sum | sp.Product):

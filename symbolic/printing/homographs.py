@@ -32,7 +32,7 @@ class _Name:
 
     @property
     def precedence(self) -> tuple[bool, bool, bool, int, str]:
-        """The least keeps its look: p before a Cyrillic р, α before alpha, a_1 before a1."""
+        """Rank names that print alike. The first keeps its look: α before alpha, a_1 before a1."""
         name = self.spelling
         return self.parameter, unmasked(name) != name, name.isascii(), -len(name), name
 

@@ -88,7 +88,7 @@ def printable(text: str) -> str:
 
 
 def latex_text(text: str) -> str:
-    """Text that TeX sets as it stands. A character that its fonts lack shows as [U+4E2D]."""
+    """Escape text for TeX. A character that its fonts lack shows as [U+4E2D]."""
     words = unicodedata.normalize("NFC", printable(text)).split(" ")
     joined = (
         (r"\allowbreak{}" if len(word) > LONGEST_WORD else "").join(map(_character, _letters(word)))

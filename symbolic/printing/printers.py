@@ -26,7 +26,7 @@ _COMPOUND = re.compile(r"['^ ]|.\\")
 
 
 def latex(expr: sp.Basic, *, unicode: bool = False) -> str:
-    """LaTeX that needs amsmath alone. `unicode` is for MathJax."""
+    """Return LaTeX that needs amsmath alone. `unicode` is for MathJax."""
     printed = _Latex(Homographs.around(expr), unicode).doprint(_in_notation(expr))
     return printed.replace(r"\operatorname", r"\mathrm") if unicode else printed  # For GitHub.
 
@@ -61,7 +61,7 @@ def _decimal(number: sp.Expr) -> str | None:
 
 
 def _factor_rank(factor: sp.Expr) -> tuple[float, str] | tuple[float, str, object]:
-    """Numbers, parameters, decisions and then functions and brackets, as in 2hSμ(a − c)."""
+    """Order numbers, parameters, decisions, and then functions and brackets: 2hSμ(a − c)."""
     base = factor.base if factor.is_Pow and factor.exp.is_Integer else factor
     if base.is_Symbol or base.is_Indexed:
         name = base.base.name if base.is_Indexed else base.name
@@ -210,7 +210,7 @@ class _Latex(_Notation, LatexPrinter):
 
     @contextmanager
     def _with_slashes(self) -> Iterator[None]:
-        """Within a fraction or an exponent, a further fraction would be too small to read."""
+        """Write fractions with a slash, where they would be too small to read otherwise."""
         before, self._nested = self._nested, True
         try:
             yield

@@ -13,7 +13,7 @@ import sympy as sp
 import pricecycle as pc
 
 COSTS = {"order_cost": "K + c*S", "holding_cost": "h"}
-ALIKE = 4  # So many seeds in a row share their formulas, and so the proofs.
+ALIKE = 5  # So many seeds in a row share their formulas, and so the proofs.
 # Each formula has a range for each of its parameters, or a value.
 DEMANDS = [
     ("demand", "a - b*p", {"a": (40, 400), "b": (0.5, 3)}),
@@ -101,10 +101,14 @@ def compare(seed):
     place = {f"p_{n}": price for n, price in enumerate(best.prices, 1)}
     place |= {f"lambda_{n}": rate for n, rate in enumerate(best.rates, 1)}
     place |= {f"mu_{n}": 1 / rate for n, rate in enumerate(best.rates, 1)}
-    place |= {"S": best.order_up_to} | {k: float(v) for k, v in model.parameters.items()}
+    place |= {"S": best.order_up_to, "n": count} | {
+        k: float(v) for k, v in model.parameters.items()
+    }
 
     def at(expr):
-        expr = derivation.substitute(expr, n=count) if expr.has(derivation.symbols["n"]) else expr
+        """Evaluate it at the optimum, for the last period where it holds an index."""
+        last = {x: sp.Symbol(f"{x.base}_{count}") for x in expr.atoms(sp.Indexed)}
+        expr = expr.xreplace(last)
         return expr.xreplace({s: sp.Float(place[s.name]) for s in expr.free_symbols})
 
     for key, effect in derivation.comparative_statics.items():
