@@ -5,6 +5,7 @@
 
 import sys
 from collections import Counter
+from functools import cache
 
 import numpy as np
 import pytest
@@ -79,6 +80,15 @@ def slopes_of(found):
     return slopes
 
 
+@cache
+def compiled(expr, count):
+    expr = expr.xreplace({x: sp.Symbol(f"{x.base}_{count}") for x in expr.atoms(sp.Indexed)})
+    symbols = sorted(expr.free_symbols, key=str)
+    return [s.name for s in symbols], sp.lambdify(
+        symbols, expr, "mpmath", cse=True, docstring_limit=0
+    )
+
+
 def compare(seed):
     """Test each claim on one random model, and count the claims by their verdicts."""
     form, rng = np.random.default_rng(seed // ALIKE), np.random.default_rng([1, seed])
@@ -107,9 +117,8 @@ def compare(seed):
 
     def at(expr):
         """Evaluate it at the optimum, for the last period where it holds an index."""
-        last = {x: sp.Symbol(f"{x.base}_{count}") for x in expr.atoms(sp.Indexed)}
-        expr = expr.xreplace(last)
-        return expr.xreplace({s: sp.Float(place[s.name]) for s in expr.free_symbols})
+        names, function = compiled(expr, count)
+        return function(*(place[name] for name in names))
 
     for key, effect in derivation.comparative_statics.items():
         where = f"seed {seed}, {key}"
