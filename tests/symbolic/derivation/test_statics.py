@@ -82,7 +82,9 @@ def slopes_of(found):
 
 @cache
 def compiled(expr, count):
-    expr = expr.xreplace({x: sp.Symbol(f"{x.base}_{count}") for x in expr.atoms(sp.Indexed)})
+    expr = expr.xreplace(
+        {x: sp.Symbol(f"{x.base}_{count}", positive=True) for x in expr.atoms(sp.Indexed)}
+    )
     symbols = sorted(expr.free_symbols, key=str)
     return [s.name for s in symbols], sp.lambdify(
         symbols, expr, "mpmath", cse=True, docstring_limit=0
@@ -193,6 +195,53 @@ def test_a_parameter_that_moves_a_jump_gets_no_sign():
 def test_a_wider_bound_never_earns_less():
     found = signs(2, demand="50 - p", order_range=("least", "most"))
     assert (found["profit", "least"], found["profit", "most"]) == (-1, 1)
+
+
+OWED = {"backorder_cost": "B"}
+LEAD = {"lead_time": "L", "service_level": 0.9}
+SAMPLE = {"a": 50, "b": 1, "K": 100, "c": 5, "h": 1, "sigma": 12, "B": 4, "L": 0.7}
+SAMPLE |= {"g": 0.01, "W": 30, "theta": 0.08, "i": 0.2, "kappa": 0.3}
+
+
+@pytest.mark.parametrize(
+    ("fields", "count", "expected"),
+    [
+        (OWED, 1, {"B": -1, "sigma": -1}),
+        (OWED, 2, {"B": -1, "sigma": None}),
+        (OWED | {"discount_rate": "theta"}, 1, {"B": -1, "sigma": None, "theta": None}),
+        (OWED | {"lead_time": "L"}, 1, {"L": -1, "sigma": -1}),
+        (LEAD, 1, {"L": -1, "sigma": -1}),
+        (LEAD | {"service_level": 0.2}, 1, {"L": None, "sigma": None}),
+        ({"stock_cost": "g*x^2"}, 2, {"g": -1, "sigma": -1}),
+        ({"stock_cost": "i*max(x - W, 0)"}, 1, {"i": -1, "W": 1, "sigma": -1}),
+        ({"decay_rate": "theta", "volatility": 0}, 1, {"theta": -1}),
+        ({"decay_rate": "theta", "stock_effect": "g"}, 1, {"theta": None, "g": None}),
+        ({"holding_cost": "h + i*p"}, 1, {"i": -1, "sigma": -1, "a": None, "b": None}),
+        ({"volatility": "sigma*p/20"}, 2, {"sigma": -1, "a": None, "b": None}),
+        ({"price_change_cost": "kappa"}, 2, {"kappa": -1}),
+        ({"price_change_cost": "kappa"}, 1, {"kappa": 0}),
+        (
+            {"demand": "a + sqrt(A) - b*p", "running_cost": "i*A", "decisions": {"A": (0, "W")}},
+            1,
+            {"i": -1, "W": 1},
+        ),
+    ],
+)
+def test_the_profit_in_each_variant(fields, count, expected):
+    model = pc.Model(**COSTS | {"demand": "a - b*p", "volatility": "sigma"} | fields)
+    names = [name for _, name in model.derive(count).comparative_statics]
+    model = model.with_parameters(**{name: SAMPLE[name] for name in names})
+    effects, slopes = model.derive(count).comparative_statics, model.sensitivity(count).profit
+    expected = {"a": 1, "b": -1, "K": -1, "c": -1, "h": -1} | expected
+    assert {name: effects["profit", name].sign for name in expected} == expected
+    for name in names:
+        if (sign := effects["profit", name].sign) is not None:
+            assert np.sign(round(slopes[name], 9)) in (0, sign)
+
+
+def test_noise_has_no_sign_where_a_given_level_forces_a_backlog():
+    model = pc.Model(demand="50 - p", volatility="sigma", **COSTS, backorder_cost=9)
+    assert model.derive(given="order_up_to").comparative_statics["profit", "sigma"].sign is None
 
 
 if __name__ == "__main__":
