@@ -145,6 +145,7 @@ def test_a_large_grid_that_lies_wholly_on_steps():
     assert np.allclose(profit(S, 28), 22 * (23 - tenths / S) - S / 2, rtol=1e-12, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_hessian_of_many_prices():
     derivation = derived(60, volatility=10)
     at = np.r_[70, np.linspace(26, 29, 60)]

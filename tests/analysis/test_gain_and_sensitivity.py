@@ -32,6 +32,7 @@ PROBIT = pc.Model(
 
 
 # From a separate solver at 60 digits: gain, G1, G2, Theorem 3 and (15).
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "n_prices", "expected"),
     [
@@ -55,6 +56,7 @@ def test_the_halved_bound_holds_and_is_nearly_reached(level, n_prices):
     assert 0.75 * result.bound < result.gain <= result.bound
 
 
+@pytest.mark.slow
 def test_the_derived_bounds_are_the_computed_ones():
     result, derivation = LOGIT.pricing_gain(3), LOGIT.derive(3)
 
@@ -140,6 +142,7 @@ def test_proposition_2(volatility, in_sigma, in_h):
     assert "for the given S = 100" in " ".join(str(found).split())
 
 
+@pytest.mark.slow
 def test_a_given_level_at_a_limit_or_a_break():
     capped = LINEAR.replace(order_range=(0, "C"), parameters={**LINEAR.parameters, "C": 40})
     assert capped.sensitivity(2, 40).profit["C"] == 0 < capped.sensitivity(2).profit["C"]

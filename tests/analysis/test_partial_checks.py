@@ -68,6 +68,7 @@ def test_a_volatility_in_the_price_is_judged_along_the_curve(curve, volatility):
     assert checks["variability_smooth"].verdict == "proved" and "volatility in p" in str(checks)
 
 
+@pytest.mark.slow
 def test_a_cost_of_stock(typeset):
     checks = pc.Model(demand="a - b*p", stock_cost="k*x^j", **COSTS).check()
     assert checks["stock_cost_increasing"].verdict == "proved"
@@ -102,6 +103,7 @@ def test_each_field_is_an_option(command_line, monkeypatch, command):
     assert all(f"--{renamed.get(f, f).replace('_', '-')} " in shown for f in FIELDS)
 
 
+@pytest.mark.slow
 def test_options_change_a_file_or_take_its_place(command_line, tmp_path):
     lines = ["inverse_demand = '9 - lambda'", "[decisions]", "A = '(0, 1)'", "holding_cost = 1"]
     lines += ["[parameters]", "K = 100", "order_cost = 'K + 5S'"]

@@ -57,6 +57,7 @@ def test_another_model_charges_for_every_price_even_if_two_are_equal():
     assert run.profit == pytest.approx((60 - 16 - 3 * 2 - 6 * (16 / 11 + 2 / 8)) / time)
 
 
+@pytest.mark.slow
 def test_continuous_prices_under_a_model_with_decay():
     run = NOISY.replace(decay_rate=0.5).simulate(NOISY.solve(math.inf), 300, seed=0)
     assert abs(run.profit - run.expected_profit) < 3.5 * run.standard_error

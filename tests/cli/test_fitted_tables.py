@@ -59,6 +59,7 @@ def test_each_product_in_each_store_is_decided_at_its_latest_cost(run):
     assert "tea / S" in json.loads(run(f"fit s.csv --by item --by store {POWER} --json").out)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fields",
     [
@@ -108,6 +109,7 @@ def test_a_batch_solves_the_parameters_only_in_their_own_form(run, model, status
     assert set(pc.Model.load("m.toml").solve_many(pd.read_csv("t.csv")).status) == {status}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("costs", ["", f"{COSTS} --draws 19"])
 def test_a_batch_does_not_solve_what_the_fit_refused(run, costs):
     sales = pd.read_csv("s.csv").query("store == 'N'")

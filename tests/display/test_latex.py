@@ -104,6 +104,7 @@ def test_notation():
     assert latex(sp.Symbol("sigma_0_max") ** 2) == r"\sigma_{0,\mathit{max}}^{2}"
 
 
+@pytest.mark.slow
 def test_a_comma_between_formulas_stays_text():
     fragment = pc.Model(demand="a - b*p", **FIELDS).derive("N").latex()
     assert "$N$," in fragment

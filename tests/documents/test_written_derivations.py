@@ -194,6 +194,7 @@ def test_one_price_stays_in_the_rate():
     assert "G_{2} = " in derivation.latex(only="G2")
 
 
+@pytest.mark.slow
 def test_a_part_comes_with_just_the_definitions_that_it_needs():
     derivation = model(LOGIT).derive("N")
     level = derivation.latex(only="condition-S")
@@ -214,6 +215,7 @@ def test_parts_go_by_the_names_of_attributes():
         assert 0 < len(derivation.latex(only=name)) < len(derivation.latex()) / 2
 
 
+@pytest.mark.slow
 def test_labels_take_a_prefix():
     derivation = model(LOGIT).derive("N")
     plain, prefixed = (

@@ -156,6 +156,7 @@ def test_the_true_forms_are_chosen_and_close_ones_tie():
     assert len({other.demand for other in avocado if other.tied}) == 4
 
 
+@pytest.mark.slow
 def test_a_promotion_is_told_from_its_price():
     random = np.random.default_rng(6)
     promoted = random.random(300) < 0.3

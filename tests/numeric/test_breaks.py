@@ -207,6 +207,7 @@ ANALYSES = (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS[:: 1 if "PRICECYCLE_SEEDS" in os.environ else 5])
 def test_the_verifier_proves_every_answer_and_no_rival_beats_its_bound(seed):
     case = random_case(seed)
@@ -220,6 +221,7 @@ def test_the_verifier_proves_every_answer_and_no_rival_beats_its_bound(seed):
         assert rival is None or rival <= proof.upper_bound
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_every_answer_holds_by_the_typed_formulas(seed):
     case = random_case(seed)
@@ -270,6 +272,7 @@ def assert_feedback_is_best(case, model, solution):
         assert worth[float(level)] - worth[float(level - q)] - float(case.cost(q)) <= 1e-8 * scale
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS[::7])
 def test_feedback_holds_by_the_typed_formulas(seed):
     case = random_case(seed)

@@ -76,6 +76,7 @@ def test_a_cost_is_proved_although_its_relaxation_is_negative():
     assert solution.profit == pytest.approx(model(order_cost="98 + 5S").solve().profit)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "extra"),
     [
@@ -140,6 +141,7 @@ def test_continuous_prices_are_proved_where_the_unit_cost_falls_to_nothing(cost)
     assert (solution.status, solution.profit) == ("optimal", pytest.approx(best, rel=1e-9))
 
 
+@pytest.mark.slow
 def test_the_gain_where_one_price_does_best_to_stop_selling():
     thin = model(demand="500 - 20.5p", order_cost="900 + 15S", holding_cost=1.5)
     with pytest.raises(pc.NoOptimumError):

@@ -134,6 +134,7 @@ def test_long_and_cancelling_tails_are_proved(n_prices, demand, fields):
     assert model(demand, **fields).solve(n_prices).status == "optimal"
 
 
+@pytest.mark.slow
 def test_continuous_pricing_of_free_units_has_no_optimum():
     with pytest.raises(pc.NoOptimumError, match="as the order grows"):
         model("1000/p^1.5", order_cost=100).solve(math.inf)
@@ -172,6 +173,7 @@ def test_given_prices_can_make_an_order_worth_while_without_a_set_up_cost(fields
     assert forced.solve(prices=prices).profit >= forced.evaluate(prices, *rival).profit
 
 
+@pytest.mark.slow
 def test_a_cusp_that_no_decimal_hits_is_valued_as_it_is_returned():
     solution = model(volatility="30*abs(lambda - 61/3)^(1/10)").solve()
     rate = 50 - Fraction(repr(solution.prices[0]))

@@ -118,6 +118,7 @@ def test_a_tier_is_beaten_only_by_more_than_it_can_earn(demand, n_prices):
     assert beaten.tolist() == [False] * 4 + [True]
 
 
+@pytest.mark.slow
 def test_a_price_that_overshoots_to_an_inflection_is_not_taken_for_the_best():
     model = pc.Model(
         demand="a - b*ln(p)", order_cost="K + c*S", holding_cost=1, order_range=("q", "inf")

@@ -229,6 +229,7 @@ def test_what_does_not_combine_is_refused(fields, options, words):
         model(**fields).solve(**{"n_prices": math.inf, "feedback": True} | options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fields", "words"),
     [

@@ -245,6 +245,7 @@ def test_many_prices_approach_continuous_pricing():
     assert many.price_at(20) == pytest.approx(endless.price_at(20), rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [*range(200, 208), 1182])
 def test_continuous_pricing_is_proved_and_beats_any_steps(seed):
     item = random_product(seed)
@@ -254,6 +255,7 @@ def test_continuous_pricing_is_proved_and_beats_any_steps(seed):
     assert steps.profit == pytest.approx(endless.profit, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_continuous_prices_earn_what_quadrature_says():
     solution = model(volatility=10).solve(math.inf)
     level = solution.order_up_to

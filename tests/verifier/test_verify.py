@@ -99,6 +99,7 @@ def test_a_range_may_end_at_an_irrational_point(fields, revenue):
     assert 0 < proof.upper_bound - (revenue - 0.05) < 2e-6
 
 
+@pytest.mark.slow
 def test_a_best_price_beyond_an_irrational_end_does_not_stall_the_search():
     """At some order, the best price without the range is the centre of the cell at its end."""
     solution = model(price_range=("sqrt(900.5)", 40)).solve()
@@ -349,6 +350,7 @@ def test_a_run_ends_at_its_steps_and_says_what_it_left(capsys):
     assert "Verifying" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_tail_that_cannot_be_bounded_is_named():
     """Revenue grows without limit, but only beyond the prices that the search reaches."""
     solution = model(demand="200 exp(-p/12)").solve()

@@ -81,6 +81,7 @@ def test_a_lognormal_quantile_has_the_same_threshold():
         assert 2 * mp.npdf(z) == pytest.approx((z + 1.55) * mp.ncdf(-z), rel=1e-9)
 
 
+@pytest.mark.slow
 def test_a_logistic_quantile_may_be_spelt_with_atanh():
     assert concave(inverse_demand="a - b*atanh(2*lambda/M - 1)").verdict == "proved"
     half = pc.Model(inverse_demand="5*atanh(1 - lambda/100)", order_cost="20 + S", holding_cost=0.1)

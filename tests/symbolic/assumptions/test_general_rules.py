@@ -66,6 +66,7 @@ def test_the_bound_on_the_curvature_of_a_normal_tail():
     assert only.sign == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("demand", "passing", "failing"),
     [

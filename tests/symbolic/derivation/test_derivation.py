@@ -276,6 +276,7 @@ def test_the_reduction_16():
     assert same(reduced.subs(meanings), b * derivation.objective)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fields", "derived", "solved"),
     [

@@ -132,6 +132,7 @@ def test_a_root_that_squaring_made_up_is_not_offered():
     assert "order_up_to" not in model(order_cost="S^1.5").derive().closed_forms
 
 
+@pytest.mark.slow
 def test_a_wrong_inverse_is_left_out_with_a_warning(monkeypatch):
     monkeypatch.setattr(setting, "inverse_curve", lambda form, _: sp.Integer(7))
     with pytest.warns(UserWarning, match="inverse"):

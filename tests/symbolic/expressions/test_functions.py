@@ -107,6 +107,7 @@ def test_derivatives_and_series(f):
     assert all(series((call(f),), x, ball(at), 3) is None for at in {*POINTS} - {*inside(f)})
 
 
+@pytest.mark.slow
 @every_function
 def test_image_holds_the_values_and_is_tight_at_a_point(f):
     values = {at: value(call(f), at) for at in inside(f)}
