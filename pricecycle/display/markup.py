@@ -71,7 +71,7 @@ def latex_fragment(
             # A sentence that runs on after an equation stays in its paragraph.
             opens = not words[:1].islower()
             # Lines rarely break well among many formulas, unless their spaces may stretch.
-            crowded = sum(map(width, filter(is_mathematics, block.parts))) > LINE
+            crowded = sum(len(latex(part)) for part in block.parts if is_mathematics(part)) > 150
             if crowded and opens and words.endswith("."):
                 words = f"\\begin{{sloppypar}}\n{words}\n\\end{{sloppypar}}"
             result += "\n" * opens + words + "\n"

@@ -314,7 +314,9 @@ class _Proofs:
         if self.single:
             return _by_period(alone, ZERO)
         shifted = partials.on_profit - partials.along.rate * partials.on_rate
-        first, second = (_by_period(alone, self.trend(e)) for e in (partials.on_profit, shifted))
+        first = second = _by_period(alone, self.trend(partials.on_profit))
+        if not self.on_curve:  # On the curve, it would take a third derivative and seldom help.
+            second = _by_period(alone, self.trend(shifted))
         every = first["price"] | second["price"]
         every |= self.sign(shifted) - self.sign(partials.on_profit)
         return {outcome: first[outcome] | second[outcome] | every for outcome in PRICE_OUTCOMES}

@@ -14,7 +14,7 @@ import sympy as sp
 import pricecycle as pc
 
 COSTS = {"order_cost": "K + c*S", "holding_cost": "h"}
-ALIKE = 5  # So many seeds in a row share their formulas, and so the proofs.
+ALIKE = 12  # So many seeds in a row share their formulas, and so the proofs.
 # Each formula has a range for each of its parameters, or a value.
 DEMANDS = [
     ("demand", "a - b*p", {"a": (40, 400), "b": (0.5, 3)}),
