@@ -41,6 +41,7 @@ class Arithmetic:
     unit: Number = 2.0**-53
     smallest: Number = 1e-290  # Times `unit`, this covers what is lost to underflow.
     ball_bits = balls.BITS
+    quadrature_error = 100.0  # Relatively, in roundings.
 
     def __init__(self) -> None:
         self.functions: dict[str, Callable[..., Array]] = {
@@ -113,6 +114,7 @@ class _Rough(Arithmetic):
     """Floats in which integrals are good to a few percent. They serve to rank a grid's points."""
 
     digits = 4
+    quadrature_error = 0.02 / Arithmetic.unit
 
     def _fraction_depth(self, order: int, a: float) -> int:
         return order + 1

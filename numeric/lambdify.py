@@ -30,7 +30,6 @@ Function = Callable[..., tuple[Array, ...]]
 Compiled = Callable[..., Function]  # Takes the parameters' values.
 
 _HIGH_POWER = 30
-_QUADRATURE_ERROR = 100  # In roundings.
 _NOT_BALLS = (sp.Piecewise, NumericIntegral, HalfNormalMoment, ExpRemainder)
 _FOLDS = {sp.Min: "minimum", sp.Max: "maximum", sp.And: "logical_and", sp.Or: "logical_or"}
 
@@ -230,7 +229,7 @@ class _Writer:
         for end in (low, high)[: 2 - (high is sp.oo)]:
             moved = self._line("{} * {}", self._size(sample), self.error(self.term(end)))
             carried = self._line("{} + {}", carried, moved)
-        return _Term(line, _QUADRATURE_ERROR, carried)
+        return _Term(line, self._arithmetic.quadrature_error, carried)
 
     def _operation(self, expr: sp.Basic, terms: list[_Term]) -> _Term:
         """Write a comparison, a kinked function or a smooth function of `terms`."""

@@ -15,7 +15,6 @@ WINDOW = 14.0  # The grid spans this far each way from the scale's log rate.
 _NEAR_ENDS = np.array([1e-6, 1e-4, 1e-2])[:, None]
 _REFINEMENTS = 8
 _ITERATIONS = 60
-_LOUDEST = 1e10
 
 
 @dataclass(frozen=True)
@@ -119,10 +118,8 @@ def best_prices(
     tick()
     levels = objective.levels(outer[:, :, None], states)
     shape = len(outer), objective.count, states.shape[-2], outer.shape[-1]
-    totals = objective.totals(states, levels.quantities, levels.ends, levels.order)
-    # Where noise dwarfs the order, a period's totals are differences that rounding has spoilt.
-    resolved = objective.origin(states)[3] < _LOUDEST * levels.order
-    usable = np.isfinite(totals[0] + totals[1]) & resolved
+    totals = objective.ranked_totals(states, levels)
+    usable = np.isfinite(totals[0] + totals[1])
     totals = [
         np.broadcast_to(np.where(usable, total, other), shape)
         for total, other in zip(totals, (-np.inf, 1, 1), strict=True)

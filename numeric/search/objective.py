@@ -27,6 +27,7 @@ from pricecycle.symbolic.periods import period_totals
 from pricecycle.symbolic.variants.cycle import Cycle
 
 _CURVE_SLOPES = sp.symbols("dp dlambda dsigma", cls=sp.Dummy, real=True)
+_LOUDEST = 1e10  # The most by which the excess may exceed the order.
 
 
 class StockLevels(NamedTuple):
@@ -126,6 +127,27 @@ class Objective:
             formulas, arguments = _with_slopes(formulas, varies), STATE + _CURVE_SLOPES
         found = self.function(formulas, *arguments)
         return list(found(price, rate, volatility, quantities, ends, order, *slopes))
+
+    def ranked_totals(self, states: Array, levels: StockLevels) -> list[Array]:
+        """Return `totals`, with NaN for a profit that rounding may have spoilt.
+
+        Flows with thresholds can cancel each other, and any flow's total can cancel in loud noise.
+        """
+        cycle, arithmetic = self.generic.cycle, self.values.arithmetic
+        segments = levels.quantities, levels.ends, levels.order
+        if all(flow.threshold == 0 for flow in cycle.flows):
+            profit, *others = self.totals(states, *segments)
+            resolved = self.origin(states)[3] < _LOUDEST * levels.order
+        else:
+            price, rate, volatility = states
+            volatility = self.generic.audible(volatility, rate, arithmetic)
+            options = {"errors": True, "broadcast": False}
+            bind = compiled(_totals(cycle), STATE, self.generic.symbols, arithmetic, **options)
+            profit, *others, error, _, _ = bind(*self._constants)(
+                price, rate, volatility, *segments
+            )
+            resolved = ~(error * arithmetic.unit > (abs(profit) + price * levels.quantities) / 2)
+        return [np.where(resolved, profit, np.nan), *others]
 
     def cycle_value(self, totals: Sequence[Array], cost: Array) -> CycleValue:
         """Return the value of periods whose totals are given in full shape."""

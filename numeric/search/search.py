@@ -77,11 +77,7 @@ class Survey:
                 replace(s, states=s.states * moved, order=s.order * np.exp(shift / 2))
                 for s in found
             ]
-        table = price_table(values, prices, scans, found[0].states, points)
-        too_loud = objectives[0].origin(table.states)[3] > found[0].largest
-        return cls(
-            objectives, found, replace(table, states=np.where(too_loud, np.nan, table.states))
-        )
+        return cls(objectives, found, price_table(values, prices, scans, found[0].states, points))
 
     def take(self, rows: Array) -> "Survey":
         objectives = [objective.take(rows) for objective in self.objectives]

@@ -138,7 +138,7 @@ def random_variant_case(seed):
         {"price_change_cost": pick([0.05, 3])},
         {"running_cost": pick([30, 300])},
     ]
-    if "K" in fields["parameters"] and rng.random() < 0.15:
+    if "K" in fields["parameters"] and rng.random() < 0.15 and "ceil" not in fields["order_cost"]:
         fields |= {"running_cost": "2000/K", "decisions": {"K": (10, 200)}}
     for variant in rng.sample(variants, pick([1, 2, 3])):
         fields |= variant
