@@ -168,6 +168,8 @@ class _Formula:
             self._shape = (len(decisions),) * _ORDERS[named]
         else:
             exprs, self._shape = _prepared(derivation, target, variables)
+            if cancels and derived.variant:
+                exprs = list(without_overflow(sp.Tuple(*exprs)))
             self._function = ArrayFunction(exprs, cancels=cancels)
         _require_numeric(self._function.without_code, substitution.derived.count)
         self._names = {symbol: substitution.name(symbol) for symbol in self._function.symbols}
@@ -258,7 +260,7 @@ def _prepared(
     substitution = results.substitution_of(derivation)
     derived = substitution.derived
     entries, shape = _entries(getattr(derivation, target) if isinstance(target, str) else target)
-    whole = without_overflow(sp.Tuple(*entries))
+    whole = sp.Tuple(*entries)
     ends = [member(derived.decision, index) for index in (1, "N")]
     periods = [member(derived.decision, n + 1) for n in range(derived.count or 0)]
     known = ends if ends[1].name in variables or not periods else periods

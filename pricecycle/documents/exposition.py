@@ -214,7 +214,7 @@ def _model(notation: Notation, instance: Instance) -> Iterator[Block]:
         *([" The firm also chooses ", *listed(chosen), "."] if chosen else []),
     )
     if notation.variant:
-        yield from notation.variant.set_level()
+        yield from notation.variant.constraints()
 
 
 def _limits(derived: Derived) -> Iterator[Block]:
@@ -337,7 +337,8 @@ def _conditions(notation: Notation) -> Iterator[Block]:
     for condition in conditions:
         subject = _DECISIONS.get(condition.decision, condition.variable)
         yield Paragraph("For ", subject, *_scope(derived, condition), ",")
-        yield Equation(condition.equation, f"condition-{condition.label}")
+        holds = breakable(condition.equation) if variant else condition.equation
+        yield Equation(holds, f"condition-{condition.label}")
     if variant:
         yield from variant.worked_out()
     elif spec.cycle.is_discounted:

@@ -50,6 +50,8 @@ class Notation:
     def written(self, expr: sp.Basic) -> sp.Basic:
         """Tidy a formula, use Φ and standardised prices, and drop a lone price's index."""
         derived = self.derived
+        if self.variant:
+            expr = self.variant.written(expr)
         if derived.count == 1:
             expr = self._for_one_price(expr)
         if derived.coordinate.kind == "price" and derived.setting.spec.volatility.has(AppliedUndef):
@@ -291,8 +293,6 @@ class Notation:
             return self._only_member(expr.base, self._for_one_price(expr.indices[0]))
         if expr in (names.n, names.count):
             return sp.S.One
-        if expr.func in derived.problem.functions:
-            return expr.func(self._for_one_price(expr.args[0]))
         if expr.is_Symbol:
             firsts = (f for f in names.curve.values() if expr == member(f, 1))
             return next(map(member, firsts), expr)

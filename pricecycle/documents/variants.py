@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from pricecycle.display.blocks import Part
 from pricecycle.display.definitions import Defining, Term, listed
@@ -69,7 +70,10 @@ class VariantText:
 
     @property
     def _H(self) -> sp.FunctionClass:
-        return self.derived.names.function("H", "J")
+        """The name of the whole cost of stock, which is the user's if that has no formula."""
+        cost = self.cycle.period.stock_cost
+        abstract = isinstance(cost, AppliedUndef) and cost.args == (STOCK,)
+        return cost.func if abstract else self.derived.names.function("H", "J")
 
     def _stock_cost(self, x: sp.Symbol) -> sp.Expr:
         return self._shown(substitute_as_written(self.cycle.period.stock_cost, {STOCK: x}))
@@ -78,7 +82,18 @@ class VariantText:
         """Return a formula of `written_periods` in the letters of the document."""
         names = self.derived.names
         meanings = {PRICE: member(names.price), RATE: member(names.rate), STOCK: self.z}
-        return substitute_as_written(generic, meanings | {LEVEL: self.cycle.order})
+        return self.written(substitute_as_written(generic, meanings | {LEVEL: self.cycle.order}))
+
+    def written(self, expr: sp.Basic) -> sp.Basic:
+        """Return a formula without the rate as an argument for one price, and else with N > 1."""
+        if not self.cycle.single:
+            return substitute_as_written(expr, {self._several: sp.true})
+        functions = self.cycle.named.functions
+        return expr.replace(lambda e: e.func in functions, lambda call: call.func(call.args[0]))
+
+    @property
+    def _several(self) -> sp.Rel:
+        return sp.Gt(self.derived.names.count, 1)
 
     def _call(self, function: sp.FunctionClass) -> sp.Expr:
         return self._shown(function(STOCK, RATE))
@@ -99,12 +114,14 @@ class VariantText:
 
     def _constants(self) -> Iterator[Term]:
         cycle, n = self.cycle, self.derived.names.n
+        uses = sp.Tuple(*(condition.equation for condition in cycle.problem.conditions))
+        uses += (cycle.problem.definitions.get(cycle.first_unit[n], n),)
         for symbol, meaning in cycle.named.constants.items():
             own, words = cycle.named.families[symbol][n], meaning.words
             if meaning.formula.has(QUANTITY):
                 yield Term(own, words, cycle.problem.definitions[own])
                 continue
-            if not cycle.single and any(e.has(own) for e in cycle.problem.definitions.values()):
+            if not cycle.single and uses.has(own):
                 words = (*words, " (", own, " in period ", n, ")")
             yield Term(symbol, words, self._shown(meaning.formula), also=(own,))
 
@@ -132,9 +149,11 @@ class VariantText:
             words[cycle.last_unit] = "that on its last unit"
         yield from (Term(f[n], text, meanings[f[n]]) for f, text in words.items())
 
-    def set_level(self) -> Iterator[Block]:
-        """State the bound that a service level puts on the reorder point."""
+    def constraints(self) -> Iterator[Block]:
+        """State what is taken of N, and the bound that a service level puts on s."""
         cycle = self.cycle
+        if cycle.lump.has(self._several):
+            yield Paragraph("The formulas are for ", self.derived.names.count, " of 2 or more.")
         if cycle.least_level is None:
             return
         least = self._shown(cycle.least_level)
@@ -152,78 +171,77 @@ class VariantText:
     def period(self) -> Iterator[Block]:
         """Derive what one period earns and lasts."""
         period, x = self.cycle.period, self.cycle.period.stock
-        sold = ", less the revenue that it brings" * any(
+        sold = ", net of any revenue that the stock brings," * any(
             flow.sign == 1 and flow.rate.has(STOCK) for flow in self.cycle.cycle.flows
         )
         yield Heading("One period" if not self.derived.continuous else "One unit of stock")
-        yield Defining(
-            *("Per unit of time, the stock ", x, f" has this cost{sold}:"), defined=[self._H(x), x]
-        )
-        yield Equation(equation(self._H(x), self._stock_cost(x)), "stock-cost")
+        if self._H(x) != self._stock_cost(x):
+            owed = [", where a negative ", x, " is a backlog"] * self.cycle.cycle.has_backlog
+            opening = "Let ", self._H(x), f" be the cost per unit of time{sold} at the stock "
+            yield Defining(*opening, x, *owed, ":", defined=[self._H(x), x])
+            yield Equation(equation(self._H(x), self._stock_cost(x)), "stock-cost")
         yield from self._depleted(period) if isinstance(period, WrittenDepletion) else self._mean()
         if not self.derived.continuous:
             yield from self._totals()
 
     def _mean(self) -> Iterator[Block]:
-        period, z, w = self.cycle.period, self.z, self.cycle.period.excess
+        """Derive g and G where the stock falls at the demand rate."""
+        period, cycle, z, w = self.cycle.period, self.cycle.cycle, self.z, self.cycle.period.excess
         g, level, weight, limits = self._call(period.g), z, sp.S.One, []
+        stock = "stock" if cycle.lead_time is None else "inventory position"
         if period.m == 0:
-            yield Paragraph(
-                "Without noise, the stock is always at its lowest level so far, ", z, "."
-            )
+            yield Paragraph(f"Without noise, the {stock} is at its lowest level so far, ", z, ".")
         else:
+            weighted = ", when each moment is weighted by its discount," * cycle.is_discounted
             yield Defining(
-                *("Noise keeps the stock above its lowest level so far, ", z, ", by an amount "),
-                "that is exponentially distributed"
-                + " (when each moment is weighted by its discount)" * self.cycle.cycle.is_discounted
-                + ", with the mean",
+                *(f"Noise keeps the {stock} above its lowest level so far, ", z, ", by an amount "),
+                f"that{weighted} is exponentially distributed with the mean",
                 defined=[z, period.m, self.cycle.named.families[period.m][1]],
             )
             excess = self._shown(self.cycle.named.constants[period.m].formula)
             yield Equation(equation(period.m, excess), "excess")
             level, weight, limits = z + period.m * w, sp.exp(-w), [(w, 0, sp.oo)]
-        opening: list[Part] = ["While the lowest level is ", z]
+        opening: list[Part] = ["So at ", z]
         if isinstance(period, WrittenLeadTime):
-            demand = self._shown(RATE * self.cycle.cycle.lead_time)
+            demand = self._shown(RATE * cycle.lead_time)
             level, y = level - demand, self.derived.names.symbol("y", signed=True)
-            opening = ["That level is one of the inventory position. A lead time later, all that "]
-            opening += ["was on order has arrived, and a demand of ", demand, " has been met"]
+            opening = ["One lead time later, the stock is that position less the demand meanwhile"]
+            opening += [", which is ", *["normal with the mean "] * (period.spread != 0), demand]
             if period.spread != 0:
                 level, weight = level - period.spread * y, weight * NormalDensity(y)
                 limits.append((y, -sp.oo, sp.oo))
-                opening += [" on average, with the standard deviation ", period.spread]
-            opening += [". At that time"]
-        yield Defining(*opening, ", the mean cost per unit of time is", defined=[g])
+                opening += [" and the standard deviation ", period.spread]
+            opening += [". Then"]
+        yield Defining(*opening, " the mean cost per unit of time is", defined=[g])
         general = self._H(level) * weight
-        yield Equation(equation(g, sp.Integral(general, *limits) if limits else general))
-        yield Paragraph("which for this model is")
+        general = sp.Integral(general, *limits) if limits else general
+        if str(general) != str(self._formula(period.g).expr.rhs):
+            yield Equation(equation(g, general))
+            yield Paragraph("which for this model is")
         yield self._formula(period.g)
-        if self.derived.continuous:
-            return
-        G = self._call(period.G)
+        if not self.derived.continuous:
+            yield from self._cumulative()
+
+    def _cumulative(self) -> Iterator[Block]:
+        period, z = self.cycle.period, self.z
+        g, G, k = self._call(period.g), self._call(period.G), self._shown(period.delay)
         if self.cycle.cycle.is_discounted:
-            rate = self._shown(self.cycle.cycle.discount_rate * period.delay)
-            yield Defining(
-                *(
-                    "Each unit that is sold discounts the later ones at the rate ",
-                    rate,
-                    ". So the ",
-                ),
-                *("costs of a period add up by a function ", G, " whose derivative in ", z, " is "),
-                *(g - rate * G, ". One such function is"),
-                defined=[G],
-            )
+            slope = k * (g - self.cycle.cycle.discount_rate * G)
+            words = [
+                "Each unit takes the discounted time ",
+                k,
+                " to sell. So discounted costs add ",
+            ]
+            words += ["up by any function whose derivative in ", z, " is ", slope, ", such as"]
         else:
-            yield Defining(
-                *("The lowest level falls by one unit in the mean time ", self._shown(1 / RATE)),
-                *(". So the costs of a period add up by an antiderivative of ", g, " in ", z, ":"),
-                defined=[G],
-            )
+            words = ["Each unit takes the mean time ", k, " to sell. So the costs of a period are "]
+            words += [k, " times the fall in an antiderivative of ", g, ", such as"]
+        yield Defining(*words, defined=[G])
         yield self._formula(period.G)
 
     def _depleted(self, period: WrittenDepletion) -> Iterator[Block]:
         names, z = self.derived.names, self.z
-        f, w = names.function("f"), names.function("omega")
+        f, w = names.function("f"), self.cycle.named.function("omega")
         on_hand = sp.Max(z, 0, evaluate=False) if self.cycle.cycle.has_backlog else z
         drift, x = self._shown(RATE + period.delta * on_hand), period.stock
         t, g = self._call(period.t), self._call(period.g)
@@ -231,8 +249,9 @@ class VariantText:
             *("While ", x, " units are on hand, the stock falls at the rate "),
             *(self._shown(RATE + period.delta * x), ". As its lowest level so far passes ", z),
             *(", a flow of ", f(x), " per unit of time adds up to an expected ", w(z)),
-            " per unit of stock, where"
-            + " that is the solution of moderate growth of" * (period.variance != 0),
+            " per unit of stock. That density is the solution"
+            + ", among those that grow no faster than the flow," * (period.variance != 0)
+            + " of",
             defined=[z],
         )
         spread = self._shown(period.variance) * primed(w, z) / 2
@@ -256,7 +275,7 @@ class VariantText:
         if cycle.cycle.is_discounted:
             words = " then earns, in expected value at its start,"
         own = [family[n] for family in families]
-        yield Defining(*which, words, defined=own)
+        yield Defining(*which, words, defined=[*own, *map(member, families)])
         for name in own:
             holds = equation(name, cycle.problem.definitions[name])
             yield Equation(holds, "period-profit" if name.base == cycle.v else "period-length")
@@ -266,6 +285,7 @@ class VariantText:
         cycle, spec = self.cycle, self.derived.setting.spec
         if cycle.least_level is not None and cycle.set_level is None:
             yield " The service level is one of those bounds."
+        yield " By Leibniz's rule, moving a level adds or removes the net profit on the unit there."
         if self.derived.given not in ("prices", "menu"):
             yield " A price's condition is taken in its demand rate."
         if any(spec.curve.has(limits.variable) for limits in spec.decisions):
@@ -275,10 +295,14 @@ class VariantText:
     def worked_out(self) -> Iterator[Block]:
         """Yield the conditions for the user's formulas if they are short, or else their parts."""
         derived, names = self.derived, self.derived.names
-        if (explicit := self._explicit()) is not None:
-            yield Paragraph("For this model they are")
-            yield from (Equation(breakable(e), f"explicit-condition-{k}") for k, e in explicit)
-            return
+        if explicit := dict(self._explicit()):
+            whole = len(explicit) == sum(bool(derived.variables_of(c)) for c in derived.conditions)
+            yield Paragraph("For this model they are" if whole else "Written out, the shorter are")
+            yield from (
+                Equation(breakable(e), f"explicit-condition-{k}") for k, e in explicit.items()
+            )
+            if whole:
+                return
         parts = []
         if any(condition.decision == "prices" for condition in derived.conditions):
             marginal = self._plain_curve(primed(names.revenue, names.rate[names.n]))
@@ -290,48 +314,53 @@ class VariantText:
             yield Paragraph("For this model,")
             yield from map(Equation, parts)
 
-    def _explicit(self) -> list[tuple[str, sp.Eq]] | None:
-        """Return each condition in the model's own formulas, unless one would be long."""
+    def _explicit(self) -> Iterator[tuple[str, sp.Eq]]:
+        """Yield each condition that is short in the model's own formulas, with its label."""
         derived, names = self.derived, self.derived.names
         formulas = sp.Tuple(*derived.problem.functions.values())
         if self.cycle.cycle.is_discounted or formulas.has(sp.Integral, sp.Piecewise, sp.Function):
-            return None
-        found = []
-        for condition in derived.conditions:
-            shown = derived if self.cycle.single else derived.for_any_count()
-            kept = [names.boundary[names.n]]
-            holds = in_brief(shown, partial(_tidied, condition.equation, kept))
-            if width(holds) > LINE:
-                return None
-            found.append((condition.label, holds))
-        return found
+            return
+        shown = derived if self.cycle.single else derived.for_any_count()
+        for condition in filter(derived.variables_of, derived.conditions):
+            if condition.decision == "decisions" and not self.cycle.single:
+                continue
+            holds = in_brief(shown, partial(_tidied, condition.equation, [names.boundary[names.n]]))
+            if width(holds) <= 1.2 * LINE:
+                yield condition.label, holds
 
     def second_order(self) -> Iterator[Block]:
         """State when the Hessian is negative definite, in the derivatives of the net profit."""
         derived, cycle, names = self.derived, self.cycle, self.derived.names
-        if derived.continuous or not (derived.conditions and derived.variables):
+        if derived.continuous or not derived.variables:
             return
-        problem, net, n = derived.problem, names.symbol("Pi", signed=True), names.n
-        rate = names.rate[1 if cycle.single else n]
+        problem, V, n = derived.problem, names.profit, names.n
+        net = V if problem.denominator == 1 else names.symbol("Pi", signed=True)
+        rate = member(names.rate) if cycle.single else n
         others = [c.variable for c in derived.conditions if c.decision != "prices"]
         has_prices = len(others) < len(derived.conditions)
-        each = [] if cycle.single else [" for each ", n]
+        several = has_prices and not cycle.single
+
+        def second(*variables: sp.Expr) -> sp.Symbol:
+            return sp.Symbol("_".join([net.name, *(v.name for v in variables)]), real=True)
+
         yield Heading("Second-order conditions")
-        yield Defining("With ", names.profit, " held at its value, write", defined=[net])
-        yield Equation(equation(net, problem.numerator - names.profit * problem.denominator))
-        opening: list[Part] = ["At a stationary point, the Hessian of ", names.profit]
-        opening += [" is a positive multiple of that of ", net]
-        opening += [", in which no two prices interact"] * (has_prices and not cycle.single)
-        opening += [". So it is negative definite if and only if"]
+        opening: list[Part] = ["Subscripts on ", net, " denote its derivatives"]
+        opening += [", and ", n, " those in ", names.rate[n]] * several
+        opening += [". At a stationary point, the Hessian of ", V]
+        if net != V:
+            yield Defining("With ", V, " held at its value, the net profit is", defined=[net])
+            yield Equation(equation(net, problem.numerator - V * problem.denominator))
+            opening += [" is a positive multiple of that of ", net]
+            opening += [", in which no two prices interact" * several, ". So it"]
+        opening += [" is negative definite if and only if"]
         x, y = (names.symbol(letter, signed=True) for letter in "xy")
         x, y = (others[0], others[0]) if len(others) == 1 and not cycle.free else (x, y)
-        entry = sp.Derivative(net, x, y)
+        entry = second(x, y)
         if has_prices:
-            own = sp.Derivative(net, (rate, 2))
-            yield Paragraph(*opening, *each)
-            yield Equation(sp.Lt(own, 0, evaluate=False), "second-order-1")
-            coupling = sp.Derivative(net, x, rate) * sp.Derivative(net, y, rate) / own
-            entry -= coupling if cycle.single else sp.Sum(coupling, (n, 1, names.count))
+            yield Paragraph(*opening, *[", for each ", n, ","] * several)
+            yield Equation(sp.Lt(second(rate, rate), 0, evaluate=False), "second-order-1")
+            coupling = second(x, rate) * second(y, rate) / second(rate, rate)
+            entry -= sp.Sum(coupling, (n, 1, names.count)) if several else coupling
             opening = ["and"]
         if x == y:
             yield Paragraph(*opening)

@@ -32,6 +32,8 @@ from pricecycle.symbolic.expressions.calculus import (
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
 
 _VALUE = sp.Dummy("W", real=True)  # With discounting, the value of all that follows the period.
+_LENGTH, _NET = sp.symbols("tau net", cls=sp.Dummy, real=True)  # The period's τ and v − Vτ.
+_TIME_COST = sp.Dummy("V", real=True)
 
 
 class CycleProblem:
@@ -62,9 +64,11 @@ class CycleProblem:
     @cached_property
     def problem(self) -> DecisionProblem:
         names, n, period = self.names, self.names.n, self.period
-        conditions = tuple(self._conditions())
+        conditions, profit = tuple(self._conditions()), period.profit
+        if isinstance(period, WrittenDepletion):
+            profit = period.earning * _LENGTH - period.cost
         definitions = {
-            self.v[n]: self.in_period(period.profit, n),
+            self.v[n]: self.in_period(profit, n),
             self.tau[n]: self.in_period(period.duration, n),
             self.first_unit[n]: self._unit(TOP, n),
             self.last_unit[n]: self._unit(BOTTOM, n),
@@ -78,7 +82,7 @@ class CycleProblem:
             net_profit = self.v[n] + self.in_period(period.survival, n) * self.future[n + 1]
         earned -= self._ordering(self.cost)
         if self.single and self._is_plain:
-            mean_cost = self.in_period(period.G(TOP, RATE) - period.G(BOTTOM, RATE), 1)
+            mean_cost = self.in_period(period.cost, 1)
             earned = self.in_period(period.earning, 1) - mean_cost / self.order
             earned, length = earned - names.rate[1] * self.cost(self.order) / self.order, sp.S.One
         return DecisionProblem(
@@ -99,6 +103,11 @@ class CycleProblem:
         meanings = {symbol: family[k] for symbol, family in self.named.families.items()}
         meanings |= {PRICE: names.price[k], RATE: names.rate[k], LEVEL: self.order}
         meanings |= {TOP: top, BOTTOM: bottom, QUANTITY: quantity, _VALUE: self._value(n + 1)}
+        meanings[_LENGTH] = self.tau[n]
+        # The net profit of a single period pays for the order, by the definition of V.
+        meanings[_NET] = (
+            self.cost(quantity) if self.single else self.v[n] - names.profit * self.tau[n]
+        )
         if price is not None and self.cycle.is_discounted:
             formula = self.named.constants[self.period.survival].formula
             meanings[self.period.survival] = substitute_as_written(formula, meanings)
@@ -191,7 +200,9 @@ class CycleProblem:
         time_cost = self.names.profit
         if self.cycle.is_discounted:
             time_cost = self.cycle.discount_rate * self._value(n if end == TOP else n + 1)
-        return self.in_period(self.period.density(end, time_cost), n)
+        return self.in_period(self.period.density(end, _TIME_COST), n).xreplace(
+            {_TIME_COST: time_cost}
+        )
 
     def _conditions(self) -> Iterator[Condition]:
         names, n = self.names, 1 if self.single else self.names.n
@@ -206,21 +217,40 @@ class CycleProblem:
         yield from self._decision_conditions()
 
     def _decision_conditions(self) -> Iterator[Condition]:
-        for limits in self.along.spec.decisions:
-            cause = self._decision(limits.variable)
-            slope = derivative(self.along.spec.order_cost + self.lump, limits.variable)
+        """Yield for each decision that its gains equal what it adds to the other costs."""
+        spec, running = self.along.spec, self.names.revenue(RATE) - self.period.earning
+        for variable in (limits.variable for limits in spec.decisions):
+            cause = self._decision(variable)
+            slope = derivative(spec.order_cost + self.lump, variable)
             cost = self._ordering(partial(_at_order, slope))
-            holds = _balanced(self._effect(cause) + self._through_set_level(cause), cost)
-            yield Condition("decisions", limits.variable, holds)
+            cost += self._over_periods(self.named.slope(running, cause) * self._duration)
+            gain, held = map(self._over_periods, self._gain(cause, self.names.revenue(RATE)))
+            gain += self._through_set_level(cause) - held
+            holds = equation(gain, cost) if gain != 0 and cost != 0 else _balanced(gain, cost)
+            yield Condition("decisions", variable, holds)
 
-    def _effect(self, cause: Cause) -> sp.Expr:
-        """Return the derivative of the periods' net profit, at fixed levels."""
-        return self._over_periods(self.named.slope(self.net_profit(), cause))
+    @property
+    def _duration(self) -> sp.Expr:
+        return self.period.duration if self.cycle.is_discounted else _LENGTH
+
+    def _gain(self, cause: Cause, income: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+        """Return what a cause gains through `income` and time, and what it adds to G's fall."""
+        period, slope = self.period, partial(self.named.slope, cause=cause)
+        gain, cost = slope(income) * self._duration, slope(period.cost)
+        if self._is_plain:
+            return gain - slope(RATE) / RATE * _NET, cost / RATE
+        if not self.cycle.is_discounted:
+            return gain + (period.earning - self.names.profit) * slope(period.duration), cost
+        theta = period.survival
+        gain += period.earning * (1 - theta) * slope(1 / self.cycle.discount_rate)
+        gain += slope(theta) * derivative(self.net_profit(), theta)
+        return gain, slope(period.G(TOP, RATE)) - theta * slope(period.G(BOTTOM, RATE))
 
     @cached_property
     def _order_effect(self) -> sp.Expr:
         """What a larger order does to the periods, where a cost of stock depends on it."""
-        return self._effect(Cause(LEVEL, self.names.symbol("Q")))
+        gain, cost = self._gain(Cause(LEVEL, self.names.symbol("Q")), self.period.earning)
+        return self._over_periods(gain - cost)
 
     def _level_condition(self, end: sp.Symbol) -> sp.Eq:
         """Return the condition for S, which is the `TOP` of the cycle, or for s."""
@@ -235,9 +265,9 @@ class CycleProblem:
             reach = self._cycle_discount if self.cycle.is_discounted else 1
             units = self.first_unit[1] if end == TOP else reach * self.last_unit[N]
         else:
-            first, last = self.first_unit[n], discount * self.last_unit[n]
-            weighted = (N - n + 1) * first - (N - n) * last
-            units = self._summed(weighted if end == TOP else n * last - (n - 1) * first) / N
+            first = self.first_unit[n]
+            drop = first - discount * self.last_unit[n]
+            units = self._summed(first + (N - n) * drop if end == TOP else first - n * drop) / N
         scale = sp.S.One
         if self.single:
             scale = names.rate[1] if self._is_plain else 1 / discount if end == BOTTOM else scale
@@ -264,19 +294,14 @@ class CycleProblem:
 
     def _price_condition(self, n: sp.Expr) -> sp.Eq:
         """Return the condition for a period's price, which is taken in its rate."""
-        period, cause, names = self.period, self._rate_cause, self.names
-        through_level = self._through_set_level(cause)
-        if self._is_plain:
-            noise = self.named.slope(period.G(TOP, RATE) - period.G(BOTTOM, RATE), cause)
-            earning = self.named.slope(period.earning, cause)
-            # One period's net profit pays for the order, by the definition of V.
-            net = self.cost(self.order) if self.single else self.v[n] - names.profit * self.tau[n]
-            cost = (net + self.in_period(noise, n)) / self.in_period(QUANTITY, n)
-            cost -= through_level * names.rate[1] / self.order
-            return equation(self.in_period(earning, n), cost)
-        marginal = primed(names.revenue, RATE)
-        rest = self.named.slope(self.net_profit(), cause).xreplace({marginal: sp.S.Zero})
-        return equation(*(self.in_period(x, n) for x in (marginal * period.duration, -rest)))
+        period, cause = self.period, self._rate_cause
+        earning = self.named.slope(period.earning, cause)
+        if not self._is_plain:
+            sides = self._gain(cause, period.earning)
+            return equation(*(self.in_period(side, n) for side in sides))
+        cost = self.in_period(_NET / QUANTITY + self.named.slope(period.cost, cause) / QUANTITY, n)
+        cost -= self._through_set_level(cause) * self.names.rate[1] / self.order
+        return equation(self.in_period(earning, n), cost)
 
     def _decision(self, variable: sp.Symbol) -> Cause:
         """Return a decision as a cause, with its effect on the demand curve."""
@@ -287,7 +312,7 @@ class CycleProblem:
             for name, f in ((PRICE, along.price), (RATE, along.rate))
         }
         revenue = self.names.revenue(RATE)
-        moves[revenue] = PRICE * moves[RATE] + RATE * moves[PRICE]
+        moves[revenue] = revenue * (moves[RATE] / RATE + moves[PRICE] / PRICE)
         return Cause(variable, variable, moves)
 
     def _through_set_level(self, cause: Cause) -> sp.Expr:
@@ -295,9 +320,11 @@ class CycleProblem:
         if self.set_level is None:
             return sp.S.Zero
         moved = self.in_period(collected(self.named.slope(self.set_level, cause)), 1)
-        return moved * (
-            self._marginal_cost(self.order) - self._unit(BOTTOM, 1) - self._order_effect
-        )
+        if self.level_is_given:
+            last = self._unit(BOTTOM, 1) + self._order_effect
+            return moved * (self._marginal_cost(self.order) - last)
+        lower, upper = self._shift_condition().args  # By the condition for S, both may move.
+        return moved * (lower - upper) / self.names.rate[1]
 
     def _formulas(self) -> dict[sp.FunctionClass, sp.Expr]:
         """Return each named function's formula, in the stock, the price and the rate alone."""
@@ -314,10 +341,9 @@ class ContinuousProblem(CycleProblem):
     def problem(self) -> DecisionProblem:
         conditions, density = tuple(self._conditions()), self.period.density
         earned = density(STOCK, sp.S.Zero)
-        time = collected(earned - density(STOCK, sp.S.One))
         return DecisionProblem(
             numerator=self._over_periods(earned) - self.cost(self.order),
-            denominator=self._over_periods(time),
+            denominator=self._over_periods(self._duration),
             net_profit=self._at(self.net_profit(), self.names.stock),
             conditions=conditions,
             functions=self._formulas(),
@@ -325,6 +351,16 @@ class ContinuousProblem(CycleProblem):
 
     def net_profit(self) -> sp.Expr:
         return self.period.density(STOCK, self.names.profit)
+
+    @property
+    def _duration(self) -> sp.Expr:
+        return collected(
+            self.period.density(STOCK, sp.S.Zero) - self.period.density(STOCK, sp.S.One)
+        )
+
+    def _gain(self, cause: Cause, income: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+        fixed = self.named.slope(self.period.earning - income, cause) * self._duration
+        return collected(self.named.slope(self.net_profit(), cause) - fixed), sp.S.Zero
 
     def switching(self) -> sp.Eq:
         names = self.names

@@ -22,12 +22,13 @@ from pricecycle.symbolic.expressions.calculus import (
     substitute_as_written,
 )
 from pricecycle.symbolic.expressions.functions.incomplete_heads import ShapedFunction
-from pricecycle.symbolic.expressions.integrals import erfcx
-from pricecycle.symbolic.notation import RATE
+from pricecycle.symbolic.expressions.integrals import NumericIntegral, erfcx
+from pricecycle.symbolic.notation import LEVEL, RATE
 from pricecycle.symbolic.printing.normal import NormalCDF, NormalDensity
 
 Slope = Callable[[sp.Expr], sp.Expr]
 
+_ONE_LINE = 45  # A larger formula stays a sum, which can be broken across lines.
 _SPECIAL = (
     AppliedUndef,
     sp.Integral,
@@ -54,6 +55,10 @@ class Cause:
     variable: sp.Symbol
     letter: sp.Symbol
     moves: Mapping[sp.Expr, sp.Expr] = field(default_factory=dict)
+
+    @property
+    def described(self) -> tuple[object, ...]:
+        return ("the quantity ordered, ",) * (self.variable == LEVEL) + (self.letter,)
 
 
 class NamedQuantities:
@@ -82,6 +87,10 @@ class NamedQuantities:
         self.families[symbol := member(family)] = family
         self.constants[symbol] = NamedQuantity((words,), formula)
         return symbol
+
+    def function(self, letter: str) -> sp.FunctionClass:
+        """Return a name for a function. In a product, it is printed after any brackets."""
+        return sp.Function(self.names.free(letter), real=True, follows_brackets=True)
 
     def define(self, function: sp.FunctionClass, formula: sp.Expr, *words: object) -> None:
         """Give a function its meaning. The formula may call the function itself at a number."""
@@ -113,14 +122,14 @@ class NamedQuantities:
         """Return the derivative of a named function, at the arguments of a call."""
         function = call.func
         if (key := (function, cause.variable)) not in self._partials:
-            name = self.names.function(f"{function.name}_{cause.letter.name}")
+            name = self.function(f"{function.name}_{cause.letter.name}")
             self._partials[key] = name  # Its formula may hold it again.
             formula = self.slope(self.functions[function].formula, cause)
             formula = collected(substitute_as_written(formula, self.identities))
             if formula.replace(name, lambda *_: sp.S.Zero) == 0:
                 self._partials[key] = None
             else:
-                words = ("the derivative of ", function(STOCK, RATE), " in ", cause.letter)
+                words = ("the derivative of ", function(STOCK, RATE), " in ", *cause.described)
                 self.functions[name] = NamedQuantity(words, formula)
         found = self._partials[key]
         return found(*call.args) if found else sp.S.Zero
@@ -154,6 +163,14 @@ def at(formula: sp.Expr, level: sp.Expr, known: sp.Expr | None = None) -> sp.Exp
     return substitute_as_written(formula, dict.fromkeys(empty, sp.S.Zero))
 
 
+def integral(integrand: sp.Expr, variable: sp.Symbol, low: sp.Expr, high: sp.Expr) -> sp.Expr:
+    """Return an integral that stays, with its constant factor outside."""
+    if integrand == 0:
+        return sp.S.Zero
+    factor, rest = integrand.as_independent(variable, as_Add=False)
+    return factor * NumericIntegral(rest, (variable, low, high))
+
+
 def in_proportion(slope: sp.Expr, formula: sp.Expr, name: sp.Expr) -> sp.Expr:
     """Return a formula's derivative, as a multiple of the formula's name if that is shorter."""
     if slope == 0:
@@ -170,12 +187,16 @@ def collected(expr: sp.Expr) -> sp.Expr:
         special, plain = sp.sift(sp.Mul.make_args(term), _is_special, binary=True)
         key = sp.powsimp(sp.Mul(*special), combine="exp")
         weights[key] = weights.get(key, sp.S.Zero) + sp.Mul(*plain)
-    return sp.Add(*(_within(key) * simplified(weight) for key, weight in weights.items()))
+    factors = {_within(key): sp.Mul.make_args(simplified(w)) for key, w in weights.items()}
+    shared = sp.Mul(*set.intersection(*map(set, factors.values())))
+    terms = [key * sp.Mul(*weight) for key, weight in factors.items()]
+    factored = shared * sp.Add(*(term / shared for term in terms)) if shared != 0 else shared
+    return factored if size(factored) <= _ONE_LINE else sp.Add(*terms)
 
 
 def _within(key: sp.Expr) -> sp.Expr:
     if isinstance(key, sp.Integral):
-        return key.func(collected(key.function), *key.limits)
+        return integral(collected(key.function), *key.limits[0])
     return collected(key) if isinstance(key, sp.Piecewise) else rebuilt(key, _within)
 
 

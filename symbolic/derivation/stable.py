@@ -1,17 +1,21 @@
 """A derivation's results rearranged for floats, where their written forms overflow or cancel."""
 
 from dataclasses import replace
+from functools import cache
 
 import sympy as sp
 
 from pricecycle.symbolic.derivation import problems
 from pricecycle.symbolic.derivation.derived import Derived
 from pricecycle.symbolic.economics import END_STOCK, QUANTITY
-from pricecycle.symbolic.expressions.calculus import substitute_as_written
-from pricecycle.symbolic.expressions.integrals import HalfNormalMoment, erfcx
+from pricecycle.symbolic.expressions.calculus import rebuilt, substitute_as_written
+from pricecycle.symbolic.expressions.functions.incomplete_heads import gammaincc
+from pricecycle.symbolic.expressions.integrals import HalfNormalMoment, NumericIntegral, erfcx
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
 from pricecycle.symbolic.periods import period_totals
 from pricecycle.symbolic.reduction import total_order_cost
+
+_EXCESS = sp.Dummy("w", positive=True)
 
 
 def stable_objective(derived: Derived) -> sp.Expr:
@@ -40,10 +44,36 @@ def stable_objective(derived: Derived) -> sp.Expr:
 
 
 def without_overflow(expr: sp.Basic) -> sp.Basic:
-    """Return an expression with each scaled error function in a form that can be compiled."""
-    return substitute_as_written(expr, {call: _scaled(*call.args) for call in expr.atoms(erfcx)})
+    """Return an expression in which no huge exponential multiplies a vanishing tail."""
+
+    @cache
+    def change(part: sp.Basic) -> sp.Basic:
+        part = rebuilt(part, change)
+        if part.func is erfcx:
+            return _scaled_erfc(*part.args)
+        return _with_scaled_tail(part) if part.is_Mul else part
+
+    return change(expr)
 
 
-def _scaled(y: sp.Expr) -> sp.Expr:
+def _with_scaled_tail(product: sp.Mul) -> sp.Expr:
+    """Return a product that, far out in a tail, takes the tail's decay into its exponential."""
+    exponents = [factor.exp for factor in product.args if factor.func is sp.exp]
+    tail = next((factor for factor in product.args if factor.func in (sp.erfc, gammaincc)), None)
+    if tail is None or not exponents:
+        return product
+    u = tail.args[-1]
+    if tail.func is sp.erfc:
+        decay, scaled, far = u**2, _scaled_erfc(u), sp.Gt(u, 10, evaluate=False)
+    else:
+        shape = tail.args[0]
+        area = NumericIntegral((u + _EXCESS) ** (shape - 1) * sp.exp(-_EXCESS), (_EXCESS, 0, sp.oo))
+        decay, scaled, far = u, area / sp.gamma(shape), sp.Gt(u, 100 * shape, evaluate=False)
+    rest = sp.Mul(*(f for f in product.args if f is not tail and f.func is not sp.exp))
+    cases = (sp.exp(sp.Add(*exponents) - decay) * scaled, far), (product / rest, True)
+    return rest * sp.Piecewise(*cases, evaluate=False)
+
+
+def _scaled_erfc(y: sp.Expr) -> sp.Expr:
     """Return erfcx(y), for y > 0."""
     return HalfNormalMoment(0, y**-2 / 2) / (sp.sqrt(sp.pi) * y)

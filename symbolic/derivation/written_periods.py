@@ -8,7 +8,7 @@ from functools import cached_property
 
 import sympy as sp
 
-from pricecycle.symbolic.derivation.named_quantities import NamedQuantities, Slope, at
+from pricecycle.symbolic.derivation.named_quantities import NamedQuantities, Slope, at, integral
 from pricecycle.symbolic.derivation.names import Names
 from pricecycle.symbolic.economics import QUANTITY, STOCK
 from pricecycle.symbolic.expressions.calculus import substitute_as_written
@@ -38,7 +38,7 @@ class WrittenPeriod:
     def __init__(self, spec: Specification, names: Names) -> None:
         self.names, self.cycle, self.variance = names, spec.cycle, spec.volatility**2
         self.named = NamedQuantities(names)
-        self.g, self.G = names.function("g"), names.function("G")
+        self.g, self.G = map(self.named.function, "gG")
         self.stock, self.excess = names.symbol("x", signed=True), names.symbol("w")
         self.earning, self.below = names.revenue(RATE) - PRICE * RATE, _ZERO
         self.above: dict[sp.Expr, sp.Expr] = {_ZERO: _ZERO}
@@ -61,8 +61,15 @@ class WrittenPeriod:
 
     @property
     def profit(self) -> sp.Expr:
-        cost = self.G(TOP, RATE) - self.survival * self.G(BOTTOM, RATE)
-        return self.earning * self.duration - self.delay * cost
+        if self.cycle.is_discounted:
+            return self.earning * self.duration - self.cost
+        fixed = self.earning - self.names.revenue(RATE)
+        return PRICE * QUANTITY + fixed * self.duration - self.cost / RATE
+
+    @property
+    def cost(self) -> sp.Expr:
+        """How much G falls in the period."""
+        return self.G(TOP, RATE) - self.survival * self.G(BOTTOM, RATE)
 
     @property
     def duration(self) -> sp.Expr:
@@ -75,17 +82,26 @@ class WrittenPeriod:
         return self.delay * (self.earning - self.g(level, RATE) - time_cost)
 
     @cached_property
+    def root(self) -> sp.Expr:
+        """R, which is λ without discounting or without noise."""
+        if (noise := self.cycle.discount_rate * self.variance) == 0:
+            return RATE
+        words = "the root in the Laplace transform of the time to sell a unit"
+        root = self.named.constant("R", words, sp.sqrt(RATE**2 + 2 * noise))
+        self.named.rules[root] = lambda slope: (RATE * slope(RATE) + slope(noise)) / root
+        return root
+
+    @cached_property
     def delay(self) -> sp.Expr:
         """k, the discounted time that a unit takes to sell."""
-        gamma, variance = self.cycle.discount_rate, self.variance
-        if gamma * variance == 0:
+        if (root := self.root) == RATE:
             return 1 / RATE
-        root = sp.sqrt(RATE**2 + 2 * gamma * variance)
-        root = self.named.constant("R", "the root in the transform of a period's length", root)
         k = self.named.constant("k", "the discounted time to sell a unit", 2 / (root + RATE))
 
         def implicit(slope: Slope) -> sp.Expr:  # From λk + γσ²k²/2 = 1.
-            return -k * (slope(RATE) + k * slope(gamma * variance) / 2) / root
+            return (
+                -k * (slope(RATE) + k * slope(self.cycle.discount_rate * self.variance) / 2) / root
+            )
 
         self.named.rules[k] = implicit
         return k
@@ -120,11 +136,15 @@ class WrittenPeriod:
             self.named.define(self.G, self._cumulative(mean), "its antiderivative in ", STOCK)
 
     def _cumulative(self, mean: sp.Expr) -> sp.Expr:
-        """Return G, which solves G′ + γkG = g. Since g − mg′ = H, only H is left to integrate."""
+        """Return G. Its derivative is g, or with discounting k(g − γG).
+
+        Since g − mg′ = H, only H is left to integrate.
+        """
+        discounted = self.cycle.is_discounted
         if is_polynomial(mean):
-            return self._integral(mean, _ZERO)
-        whole = sp.Add(*map(self._cost_integral, self.above))
-        return (whole + self.m * self.g(STOCK, RATE)) / (1 + self._kappa * self.m)
+            return self._integral(mean, _ZERO) * (self.delay if discounted else 1)
+        whole = sp.Add(*map(self._cost_integral, self.above)) + self.m * self.g(STOCK, RATE)
+        return whole / self.root if discounted else whole
 
     def _below(self, level: sp.Expr) -> sp.Expr:
         return self.below if level == 0 else _ZERO
@@ -270,11 +290,11 @@ class WrittenDepletion(WrittenPeriod):
 
     @cached_property
     def t(self) -> sp.FunctionClass:
-        return self.names.function("t")
+        return self.named.function("t")
 
     @cached_property
     def T(self) -> sp.FunctionClass:
-        return self.names.function("T")
+        return self.named.function("T")
 
     @cached_property
     def delta(self) -> sp.Expr:
@@ -285,7 +305,7 @@ class WrittenDepletion(WrittenPeriod):
 
     @property
     def profit(self) -> sp.Expr:
-        return self.earning * self.duration - self.G(TOP, RATE) + self.G(BOTTOM, RATE)
+        return self.earning * self.duration - self.cost
 
     @property
     def duration(self) -> sp.Expr:
@@ -298,7 +318,8 @@ class WrittenDepletion(WrittenPeriod):
         delta, w, drift = self.delta, self.excess, RATE + self.delta * STOCK
         time, total = 1 / drift, sp.log(1 + delta * STOCK / RATE) / delta
         if self.variance != 0:
-            scale = sp.sqrt(delta * self.variance)
+            words = "the scale of the noise in the rate of depletion"
+            scale = self.named.constant("nu", words, sp.sqrt(delta) * sp.sqrt(self.variance))
             time = sp.sqrt(sp.pi) * erfcx(drift / scale) / scale
             area = NumericIntegral(erfcx(w), (w, RATE / scale, drift / scale))
             total = sp.sqrt(sp.pi) * area / delta
@@ -378,14 +399,6 @@ def written_period(spec: Specification, names: Names) -> WrittenPeriod:
     if spec.cycle.depletion != 0:
         return WrittenDepletion(spec, names)
     return (WrittenLeadTime if spec.cycle.lead_time else WrittenPeriod)(spec, names)
-
-
-def integral(integrand: sp.Expr, variable: sp.Symbol, low: sp.Expr, high: sp.Expr) -> sp.Expr:
-    """Return an integral that stays, with its constant factor outside."""
-    if integrand == 0:
-        return _ZERO
-    factor, rest = integrand.as_independent(variable, as_Add=False)
-    return factor * NumericIntegral(rest, (variable, low, high))
 
 
 def in_error_functions(formula: sp.Expr) -> sp.Expr:

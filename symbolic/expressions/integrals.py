@@ -13,6 +13,12 @@ class NumericIntegral(sp.Integral):
     at least about as fast as e^(−u).
     """
 
+    def _eval_evalf(self, precision: int) -> sp.Expr | None:
+        """SymPy's `evalf` knows its own integral, and no subclass of it."""
+        if self.free_symbols:
+            return None
+        return sp.Integral(*self.args).evalf(mpmath.libmp.prec_to_dps(precision) + 2)
+
 
 class HalfNormalMoment(sp.Function):
     """M_j(a) = ∫₀^∞ u^j exp(−u − au²/2) du, for a whole j and a ≥ 0. At a = 0 it is j!."""

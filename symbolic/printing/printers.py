@@ -67,6 +67,9 @@ def _factor_rank(factor: sp.Expr) -> tuple[float, str] | tuple[float, str, objec
         name = base.base.name if base.is_Indexed else base.name
         rank = (3 if name.startswith(("mu", "lambda")) else 2) if _DECISION.fullmatch(name) else 1
         return rank, name
+    # Before a bracket, these would read as calls of it.
+    if getattr(base, "follows_brackets", False) or (base.func in NORMAL and base.has(sp.Add)):
+        return 5, "", sp.default_sort_key(factor)
     rank = 0 if factor.is_number else 6 if isinstance(base, sp.Sum | sp.Integral) else 4
     return rank + base.is_Add / 2, "", sp.default_sort_key(factor)
 

@@ -18,6 +18,7 @@ BACKORDER_COST = Variant(
     name="backorder_cost",
     title="Backorder cost",
     meaning="the cost of owing a unit for a unit of time",
+    statement="Demand that finds no stock is owed, at a cost of {} per unit and unit of time.",
     change=_with_backorders,
     allowed=POSITIVE,
     remedy="Leave it out to allow no backorders.",
