@@ -110,7 +110,7 @@ def test_parameters_are_fixed_renamed_or_tied():
     assert pc.demand.power(delta="1 + x") == "beta*p^(-(1 + x))"
     assert model(pc.demand.power(delta="1 + x")).check().all_proved
     assert model(pc.demand.exponential(a=np.float64(1e20), b=1e-7)) == model("1e20*exp(-p/1e7)")
-    assert model(pc.demand.linear(a=sp.Symbol("x") ** 2, b=np.int64(2))) == model("x^2 - 2p")
+    assert model(pc.demand.linear(a=sp.Symbol("k") ** 2, b=np.int64(2))) == model("k^2 - 2p")
 
 
 @pytest.mark.parametrize("value", ["2*p", "a +", "1) + (2", None, True, float("nan")])
