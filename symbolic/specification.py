@@ -78,14 +78,6 @@ class Specification:
         """Return the formula of an optional field, or None if it was left out."""
         return next((formula for name, formula in self.optional if name == field), None)
 
-    @property
-    def backorder_cost(self) -> sp.Expr | None:
-        return self.get("backorder_cost")
-
-    @property
-    def discount_rate(self) -> sp.Expr | None:
-        return self.get("discount_rate")
-
     @cached_property
     def cycle(self) -> Cycle:
         """The paper's cycle, as each optional field changes it."""
@@ -175,8 +167,8 @@ class Specification:
         meanings = {
             economics.VOLATILITY: self.volatility,
             economics.HOLDING: self.holding_cost,
-            economics.BACKORDER: self.backorder_cost,
-            economics.DISCOUNT: self.discount_rate,
+            economics.BACKORDER: self.get("backorder_cost"),
+            economics.DISCOUNT: self.get("discount_rate"),
         }
         return substitute(generic, {k: v for k, v in meanings.items() if v is not None})
 

@@ -79,7 +79,7 @@ class BellmanEquation:
         self.response, self._price = response, price
         above, below = (spec.in_rate(rate).diff(STOCK) for rate in stock_cost_rates())
         self.holding = float(above)
-        self.backorder = None if spec.backorder_cost is None else -float(below)
+        self.backorder = -float(below) if spec.cycle.has_backlog else None
 
     def time_cost(self, profit: float, stock: Array) -> Array:
         """Return y = V + H(x), which is what a unit of time costs at the stock level x."""

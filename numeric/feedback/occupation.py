@@ -70,7 +70,7 @@ def accounts(
     sales = ordered - np.diff(flux)
     # The stock carried is ∫xn, which is integrated by parts.
     carried = ordered * centres - np.diff(edges * flux) + excess * sales
-    h, b = float(spec.holding_cost), float(spec.backorder_cost or 0)
+    h, b = float(spec.holding_cost), float(spec.get("backorder_cost") or 0)
     cost_rates, owed = np.where(centres < 0, -b, h) / rates, centres < 0
     length = np.sum(sales / rates)
     calm = cost_rates * ordered * centres / np.sum(ordered / rates)

@@ -44,7 +44,7 @@ class FeedbackOptimum(Optimum):
 
 def simpler_count(problem: Problem) -> int:
     """Return a number of prices whose optimum is quick to find, and near that of feedback."""
-    return _SIMPLER_PRICES if problem.spec.backorder_cost is None else 1
+    return 1 if problem.spec.cycle.has_backlog else _SIMPLER_PRICES
 
 
 def feedback_optimum(problem: Problem, simpler: Optimum | None) -> FeedbackOptimum:
@@ -102,7 +102,7 @@ def _start(problem: Problem, offered: list[Tier]) -> tuple[Start, float]:
     start = selling_start(prices, problem.feasible_orders(FLOAT), h, no_sales_profit)
     if problem.level is not None and problem.level < 0 and problem.spec.volatility == 0:
         # Only noise could lift the stock to 0, where stopping costs least.
-        no_sales_profit += float(problem.spec.backorder_cost * problem.level)
+        no_sales_profit += float(problem.spec.get("backorder_cost") * problem.level)
     if offered[0].unit_cost_at_zero is not None:
         most = max(FLOAT.number(tier.most) for tier in offered)
         start = replace(start, level=max(start.level, min(_HELD_SHARE * start.revenue / h, most)))

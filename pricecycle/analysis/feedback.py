@@ -57,7 +57,7 @@ class NoiselessFeedbackSolution(ContinuousSolution):
 
 def solve_feedback(model: Definition, problem: Problem) -> Solution:
     """The best of all pricing policies."""
-    if problem.spec.volatility == 0 and problem.spec.backorder_cost is None:
+    if problem.spec.volatility == 0 and not problem.spec.cycle.has_backlog:
         sampled = solve.sampled_schedule(problem, solve.solve(problem), CONTINUOUS_SAMPLES, None)
         shared = solution_fields(model, sampled, problem)
         return NoiselessFeedbackSolution(**shared, price_menu=problem.menu)
