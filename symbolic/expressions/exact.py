@@ -156,7 +156,10 @@ def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
         _require_moderate(size * _decades(constant))
         if constant.is_Rational and size * math.log2(constant.q) > 100_000:
             raise ModelError("an exponent is too large to work with exactly.")
-    return sp.Pow(base, _sealed(exponent))
+    try:
+        return sp.Pow(base, _sealed(exponent))
+    except OverflowError:  # SymPy's radicand for (139/2)^0.516 is too large for its own logarithm.
+        return sp.Pow(base, _sealed(exponent, longest=1))
 
 
 def _exponential(argument: sp.Expr) -> sp.Expr:
@@ -182,9 +185,9 @@ def _gamma(argument: sp.Expr) -> sp.Expr:
     return sp.gamma(argument, evaluate=not (argument.is_Rational and argument > _LARGEST_FACTORIAL))
 
 
-def _sealed(exponent: sp.Expr) -> sp.Expr:
+def _sealed(exponent: sp.Expr, longest: int = _SHORT_DENOMINATOR) -> sp.Expr:
     constant, rest = exponent.as_coeff_Add()
-    if constant.is_Rational and constant.q > _SHORT_DENOMINATOR:
+    if constant.is_Rational and constant.q > longest:
         return sp.sign(constant) * LongDecimal(abs(constant)) + rest
     return exponent
 

@@ -213,3 +213,11 @@ def test_breaks_in_other_spellings(fields, same):
 def test_free_segments_never_fall_short_of_equal_ones():
     wavy = model(order_cost="100 + 5S + 30sin(S)", order_range=(20, 120))
     assert wavy.solve(2, segments="free").profit >= wavy.solve(2).profit
+
+
+def test_a_decimal_exponent_of_a_fraction_does_not_overflow():
+    fields = {"volatility": "0.4*lambda^0.758", "order_cost": "180 + 5*S", "holding_cost": 1}
+    best = pc.Model(demand="139*normcdf((12 - p)/10)", **fields).solve(prices=[12])
+    rate = 139 / 2
+    expected = 7 * rate - (2 * 180 * rate) ** 0.5 - 0.4**2 * rate**0.516 / 2
+    assert best.profit == pytest.approx(expected)

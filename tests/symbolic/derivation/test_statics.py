@@ -137,6 +137,7 @@ def compare(seed):
     return counts
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(0, 5 * ALIKE, ALIKE))
 def test_every_claim_agrees_with_the_solver(seed):
     assert compare(seed)["proved"]
