@@ -16,8 +16,9 @@ from pricecycle.inputs.definition import instance_of
 from pricecycle.numeric.solve import ArrayDerivatives, ArrayFunction
 from pricecycle.results import derivation as results
 from pricecycle.symbolic.derivation.names import member
+from pricecycle.symbolic.derivation.second_order import pivot_conditions
 from pricecycle.symbolic.derivation.setting import assumed_sign, shaping_parameters
-from pricecycle.symbolic.derivation.stable import stable_objective, without_overflow
+from pricecycle.symbolic.derivation.stable import stable_ratio, without_overflow
 from pricecycle.symbolic.errors import ModelError, quoted, suggestion
 from pricecycle.symbolic.expressions.calculus import substitute_as_written
 from pricecycle.symbolic.expressions.evaluation import symbols_of
@@ -152,22 +153,22 @@ class _Formula:
         substitution = results.substitution_of(derivation)
         self.own = substitution.own
         derived = substitution.derived
+        order = _ORDERS.get(target, 0) if isinstance(target, str) and derived.count else 0
+        stable = _stable(derivation, "objective" if order else target)
         # The written forms of a variant are small differences of large terms as γ or δ falls to 0.
-        cancels = bool(derived.setting.spec.departures) and not derived.feedback
-        named = target if isinstance(target, str) else None
-        if derived.count and cancels and named in ("objective", *_ORDERS):
-            objective, cancels = self.own.restored(stable_objective(derived)), False
-            target = objective if named == "objective" else target
-        elif derived.count and named in _ORDERS:
-            objective = derivation.objective
+        cancels = stable is None and bool(derived.setting.spec.departures) and not derived.feedback
         self._function: ArrayFunction | ArrayDerivatives
-        if derived.count and named in _ORDERS:
-            both = sp.Tuple(objective, *derivation.variables)
+        if order:
+            both = sp.Tuple(
+                derivation.objective if stable is None else stable, *derivation.variables
+            )
             (objective, *decisions), _ = _prepared(derivation, both, variables)
-            self._function = ArrayDerivatives(objective, decisions, _ORDERS[named], cancels=cancels)
-            self._shape = (len(decisions),) * _ORDERS[named]
+            self._function = ArrayDerivatives(objective, decisions, order, cancels=cancels)
+            self._shape = (len(decisions),) * order
         else:
-            exprs, self._shape = _prepared(derivation, target, variables)
+            exprs, self._shape = _prepared(
+                derivation, target if stable is None else stable, variables
+            )
             if cancels and derived.variant:
                 exprs = list(without_overflow(sp.Tuple(*exprs)))
             self._function = ArrayFunction(exprs, cancels=cancels)
@@ -234,6 +235,18 @@ class _Formula:
 
 
 _formula = lru_cache(maxsize=64)(_Formula)
+
+
+def _stable(derivation: Derivation, target: Target) -> sp.Basic | None:
+    """Return a variant's named result as it is arranged for floats, if it has such a form."""
+    substitution = results.substitution_of(derivation)
+    derived = substitution.derived
+    has_form = isinstance(target, str) and target in ("objective", "second_order_conditions")
+    if not (has_form and derived.count and derived.setting.spec.departures):
+        return None
+    top, bottom = ratio = stable_ratio(derived)
+    found = top / bottom if target == "objective" else sp.Tuple(*pivot_conditions(derived, ratio))
+    return substitution.own.restored(found)
 
 
 def _signatures(derivation: Derivation, target: Target) -> list[tuple[str, ...]]:

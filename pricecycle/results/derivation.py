@@ -139,8 +139,8 @@ class DerivationRecord(Displayed):
         """The inequalities that make the Hessian at a stationary point negative definite."""
         if departures(self) and self.given != "sequential":
             with activity("Deriving"):
-                conditions = pivot_conditions(self._differentiable("second_order_conditions"))
-                return tuple(map(self._returned, conditions))
+                derived = self._differentiable("second_order_conditions")
+                return tuple(map(self._returned, pivot_conditions(derived, derived.ratio)))
         derived = self._base("second_order_conditions")
         n = derived.names.n
         periods = range(1, derived.count + 1) if derived.count else [n]

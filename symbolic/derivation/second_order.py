@@ -13,9 +13,12 @@ from pricecycle.symbolic.derivation.derived import Derived
 from pricecycle.symbolic.expressions.calculus import derivative, substitute_as_written
 
 
-def pivot_conditions(derived: Derived) -> list[sp.Rel]:
-    """Return a condition for each price, and then for each other variable in its order."""
-    names, ratio = derived.names, list(map(derived.rebound, derived.ratio))
+def pivot_conditions(derived: Derived, ratio: tuple[sp.Expr, sp.Expr]) -> list[sp.Rel]:
+    """Return a condition for each price, and then for each other variable in its order.
+
+    `ratio` holds A and B.
+    """
+    names, ratio = derived.names, (derived.rebound(ratio[0]), derived.rebound(ratio[1]))
     chosen = [c for c in derived.conditions if c.decision == "prices"]
     prices = [x for condition in chosen for x in derived.variables_of(condition)]
     others = [x for x in derived.variables if x not in prices]

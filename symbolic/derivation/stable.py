@@ -18,8 +18,11 @@ from pricecycle.symbolic.reduction import total_order_cost
 _EXCESS = sp.Dummy("w", positive=True)
 
 
-def stable_objective(derived: Derived) -> sp.Expr:
-    """Return the objective for a whole number of prices, from the periods that `solve` uses."""
+def stable_ratio(derived: Derived) -> tuple[sp.Expr, sp.Expr]:
+    """Return the objective's numerator and denominator, from the periods that `solve` uses.
+
+    The number of prices must be whole.
+    """
     spec, names, expand = derived.setting.spec, derived.names, derived.glossary.expand
     assert derived.count is not None
     cycle = spec.cycle
@@ -38,9 +41,9 @@ def stable_objective(derived: Derived) -> sp.Expr:
     cost = total_order_cost(spec, derived.count)
     first, later = (substitute_as_written(cost, {LEVEL: size}) for size in (names.level, order))
     if not cycle.is_discounted:
-        return (earned - later) / length
+        return earned - later, length
     lost = cycle.discount_rate * length  # This is 1 − discount, which would cancel.
-    return (earned - discount * later - lost * first) / lost
+    return earned - discount * later - lost * first, lost
 
 
 def without_overflow(expr: sp.Basic) -> sp.Basic:

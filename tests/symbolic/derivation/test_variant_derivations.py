@@ -153,6 +153,7 @@ def test_values_at_which_the_written_forms_overflow_or_cancel(fields, values):
     bests = [point(derivation, found.with_parameters(k=k).solve()) for k in values]
     gaps = derivation.lambdify("first_order_conditions")(*np.transpose(bests), k=values)
     assert gaps == pytest.approx(0, abs=1e-4)
+    assert derivation.lambdify("second_order_conditions")(*np.transpose(bests), k=values).all()
 
 
 def test_a_quadrature_in_mpmath_and_in_sympy():
