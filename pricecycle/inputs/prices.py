@@ -88,7 +88,9 @@ def mistyped(price: Array, rate: Array, controls: Array) -> tuple[Mask, Mask]:
     seen = (controls >= controls[~far].min(axis=0)) & (controls <= controls[~far].max(axis=0))
     odd, isolated = far & ordinary & seen.all(axis=1), gap > max(high - low, _WIDE_GAP)
     wrong = odd & (contradicted | (isolated & (gap > _SLIPPED_POINT)))
-    return wrong, odd & isolated & ~wrong
+    least, largest = np.quantile(rate[~far], [0.1, 0.9])
+    unmoved = np.where(logs > high, rate > least, rate < largest)
+    return wrong, odd & isolated & unmoved & ~wrong
 
 
 def mistyped_lines(price: Array, period: NDArray[np.int64]) -> Mask:
