@@ -150,10 +150,13 @@ class VariantText:
         yield from (Term(f[n], text, meanings[f[n]]) for f, text in words.items())
 
     def constraints(self) -> Iterator[Block]:
-        """State what is taken of N, and the bound that a service level puts on s."""
+        """State what is taken of N and of the first order, and the bound of a service level."""
         cycle = self.cycle
         if cycle.lump.has(self._several):
             yield Paragraph("The formulas are for ", self.derived.names.count, " of 2 or more.")
+        if cycle.cycle.has_first_order:
+            first = "The first order is ", cycle.S, ", and each later one ", cycle.order
+            yield Paragraph(*first, ". Revenue is earned when demand occurs.")
         if cycle.least_level is None:
             return
         least = self._shown(cycle.least_level)

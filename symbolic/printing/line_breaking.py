@@ -95,7 +95,9 @@ class Abbreviations:
     def shortened(self, expr: sp.Basic, room: float | None = None) -> sp.Basic:
         """Name parts of `expr` until it fits in `room` or, without one, in a displayed equation."""
         while width(expr) > (room or LINE) and (room or not _fits_in_lines(expr)):
-            parts = Counter(part for part in _proper_parts(expr) if width(part) > _WORTH_A_NAME)
+            # A name with several arguments is wide too, and would be renamed for ever.
+            unnamed = (part for part in _proper_parts(expr) if part not in self._names.values())
+            parts = Counter(part for part in unnamed if width(part) > _WORTH_A_NAME)
             if known := [part for part in parts if part in self._names]:
                 part = max(known, key=width)
             elif parts:

@@ -174,6 +174,11 @@ def test_an_abstract_cost_of_stock_gives_what_its_formula_does():
     assert filled(60, 28) == pytest.approx(derivation.lambdify()(60, 28), rel=1e-9)
 
 
+def test_nested_integrals_can_be_abbreviated():
+    general = model(demand="D(p)", volatility="sigma(lambda)", stock_cost="H(x)", **ROTTING)
+    assert "A_{1}" in general.derive().latex(only="first_order_conditions")
+
+
 def test_a_new_variant_that_adds_a_flow_needs_no_further_code(monkeypatch):
     def insured(cycle, share):
         return cycle.with_flows([Flow("holding_cost", share * STOCK**2, side=1)])
