@@ -146,7 +146,9 @@ def _estimate(cycle: Cycle) -> tuple[sp.Expr, ...]:
     # As in the EOQ model with backorders, the best mix costs less than either.
     cost = 1 / (1 / held + 1 / owed) if owed != 0 and held != 0 else held
     earned = total(1, 0, LEVEL / 2) + total(1, 1, LEVEL / 2) - total(-1, 0, stock) - cost
-    earned -= _PENALTY / (abs(cost) + sp.Rational(1, 10**300))
+    earned -= _PENALTY / (
+        abs(total(-1, 1, LEVEL) - total(-1, 1, LEVEL / 2)) + sp.Rational(1, 10**300)
+    )
     share = held / (held + owed) if owed != 0 else sp.S.Half
     return earned, drift / LEVEL + cycle.discount_rate / 2, share
 

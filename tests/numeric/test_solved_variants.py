@@ -190,6 +190,8 @@ def test_digits_agree_with_floats(fields):
         ({"stock_effect": 0.023}, "as the order grows"),
         ({"stock_cost": "min(x, 20)", "holding_cost": None}, "as the order grows"),
         ({"order_cost": "5S", "decay_rate": 0.1}, "shrinks to nothing"),
+        ({"order_cost": "5S", "discount_rate": 0.1, "order_range": (0, 50)}, "shrinks to nothing"),
+        ({"order_cost": "5S", "stock_cost": "max(x - 9, 0)", "backorder_cost": 4}, "shrinks"),
         ({"backorder_cost": 0.01, "discount_rate": 0.3}, "never filled"),
         ({"order_cost": "5000 + 30S", "backorder_cost": 2, "volatility": 0}, "sales stop"),
     ],
