@@ -34,7 +34,6 @@ CASES = [
     ({"decay_rate": "0.3*exp(-A/5)", "running_cost": "A", "decisions": {"A": (0, 50)}}, 1, "equal"),
     ({"demand": "(50 - p)*A^0.1", "running_cost": "A", "decisions": {"A": (1, 200)}}, 2, "equal"),
     (LATE | {"stock_cost": "x^2/50 + max(x - 30, 0)", "volatility": "0.4*lambda"}, 1, "equal"),
-    (LATE | {"stock_cost": "0.1*x^1.5"}, 1, "equal"),
     (
         {
             "lead_time": "L",
@@ -172,6 +171,12 @@ def test_an_abstract_cost_of_stock_gives_what_its_formula_does():
     derivation = model(stock_cost="x^2/50").derive(1, "price")
     filled = derivation.lambdify(abstract.replace(head, lambda x: x**2 / 50))
     assert filled(60, 28) == pytest.approx(derivation.lambdify()(60, 28), rel=1e-9)
+
+
+def test_a_lead_time_with_a_cost_that_is_no_polynomial():
+    found = model(**LATE, stock_cost="0.1*x^1.5")
+    derivation, wanted = found.derive(1, "price"), found.evaluate([28], 90, 30).profit
+    assert derivation.lambdify(derivation.objective)(90, 28, 30) == pytest.approx(wanted, rel=1e-9)
 
 
 def test_nested_integrals_can_be_abbreviated():
