@@ -21,6 +21,8 @@ from pricecycle.tables.numbers import is_number
 _VARIABLE = {name: variables[0] for name, variables in BASIC_FORMULAS.items()} | {
     name: variant.variable for name, variant in VARIANTS.items()
 }
+#: A catalogue may list a lead time or the like for its own ends, so a column adds no other field.
+_ADDED_BY_COLUMNS = ("volatility", "holding_cost", "backorder_cost", "discount_rate")
 
 
 @dataclass(frozen=True)
@@ -145,6 +147,8 @@ class Settings:
         if clean_label(match.label) in VARIABLES and name.isascii() and len(name) == 1:
             return f"It is named after a variable. Did you mean {name!r}?"
         is_field = name in self._fields
+        if is_field and name not in (*self._formulas, *_ADDED_BY_COLUMNS):
+            return f"The model has no {name}. Give it one, and the column will replace it."
         if self._varies(name) and name != "volatility":  # Such as last year's demand.
             if any(self.is_formula(name, cell) for cell in cells):
                 return ""

@@ -109,6 +109,18 @@ def test_a_column_sets_a_field(batch, field, value):
     assert batch(f"sku,{field.replace('_', ' ').title()}\nA,{value}\n").profits == [expected]
 
 
+@pytest.mark.parametrize("field", ["lead_time", "decay_rate", "stock_cost", "running_cost"])
+def test_a_column_adds_no_variant_that_the_model_lacks(field):
+    with pytest.warns(UserWarning, match=f"The model has no {field}"):
+        found = model().solve_many(pd.DataFrame({"c": [6], field: [3]}))
+    assert found.profit.tolist() == [best(c=6)]
+
+
+def test_a_column_replaces_a_variant_that_the_model_has():
+    found = model(decay_rate=0.5).solve_many(pd.DataFrame({"Decay rate": [0.1]}))
+    assert found.profit[0] == pytest.approx(model(decay_rate=0.1).solve().profit, rel=1e-7)
+
+
 def test_a_field_replaces_a_formula_and_may_hold_one():
     rated = model(holding_cost="i*c", parameters={"a": 60, "c": 5, "i": 0.2})
     solutions = rated.solve_many({"holding_cost": [4, "0.4*c", "soon"], "c": [5, 9, 5]})
