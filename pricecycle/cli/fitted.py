@@ -25,6 +25,11 @@ from pricecycle.tables.delimited import write_delimited
 from pricecycle.tables.workbooks import write_workbook
 
 _REMARK = 70  # The most characters in a remark of a few words.
+#: The columns that a buyer acts on, which stand first and in this order.
+_LEADING = (
+    *("outcome", "current_price", r"best_price_\d+(?:_from|_to)?", "gain", "elasticity"),
+    *("best_level", "reorder_point", r"best_\w+", "time_unit", "remarks"),
+)
 
 Writer = Callable[[Iterable[Iterable[Cell]]], None]
 
@@ -84,7 +89,7 @@ def product_rows(
     """Return a header and a row for each product, which the columns `labels` name."""
     rows = [_cells(outcome, method) for outcome in outcomes.values()]
     header = list(dict.fromkeys(key for row in sorted(rows, key=len, reverse=True) for key in row))
-    header.sort(key=lambda label: label == "remarks")
+    header.sort(key=lambda label: [not re.fullmatch(first, label) for first in _LEADING])
     return [
         [*(f"input_{label}" if label in header else label for label in labels), *header],
         *(
@@ -112,6 +117,7 @@ def _cells(outcome: Outcome, method: Method) -> dict[str, Cell]:
         remarks += fit.warnings
     if decision := outcome.decision:
         best = decision.solution
+        remarks.append("Keeping the current price earns more." * (decision.gain < 0))
         for n, (low, high) in enumerate(decision.price_intervals, 1):
             cells[f"best_price_{n}"] = float(best.prices[n - 1])
             cells |= {f"best_price_{n}_from": low, f"best_price_{n}_to": high}
@@ -130,7 +136,8 @@ def _figures(outcome: Outcome, method: Method) -> Iterator[tuple[str, Cell]]:
     """Yield what a buyer needs beside the best policy, and what `batch` needs beside the values."""
     if not (fit := outcome.fit):
         return
-    yield from (("current_price", fit.current_price), ("elasticity", fit.elasticity))
+    yield "current_price", fit.current_price
+    yield "elasticity", "" if fit._sales.refusal else fit.elasticity
     if decision := outcome.decision:
         yield "gain", decision.gain
         yield "reorder_point", float(decision.solution.reorder_point)

@@ -63,8 +63,8 @@ def decide(
     others = [_alternative(*pair, solution, menu) for pair in fits[1:]]
     notes = (
         *fit.warnings,
-        *_notes_on_the_menu(menu, usable),
         *_notes_on_the_range(fit, solution, at_bound),
+        *_notes_on_the_menu(menu, usable),
         *_notes_on_failures(unsolved, best.message[~solved]),
         *_notes_on_the_form(fit, intervals, others),
         fit._caveat,

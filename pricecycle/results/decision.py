@@ -153,7 +153,12 @@ class Decision(Displayed):
     def _action_in_words(self) -> str:
         latest = f"the latest price, {numeral(self.current_price, 5)},"
         gain = f"At {latest} there is no best order to compare with."
-        if not math.isnan(self.gain):
+        if self.gain < 0:
+            gain = (
+                f"Keeping {latest} would earn {numeral(-self.gain, 4)} more, but the menu or the "
+                "range does not allow it."
+            )
+        elif not math.isnan(self.gain):
             gain = f"The gain over keeping {latest} is {numeral(self.gain, 4)}."
         chosen = {"reorder point": self.solution.reorder_point, **self.solution.decisions}
         listed = (

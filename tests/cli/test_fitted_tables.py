@@ -121,6 +121,25 @@ def test_a_batch_does_not_solve_what_the_fit_refused(run, costs):
     assert table[1]["remarks"].startswith("too few periods")
 
 
+def test_the_table_leads_with_what_a_buyer_acts_on(run):
+    options = f"{POWER} {COSTS} --price-menu 1.6,16 --price-range 1,30 --draws 19"
+    table = rows(run(f"fit s.csv --by item --by store {options}").out)
+    assert " ".join(list(table[0])[2:15]) == (
+        "outcome current_price best_price_1 best_price_1_from best_price_1_to gain elasticity "
+        "best_level reorder_point best_profit time_unit remarks a"
+    )
+    assert min(float(row["gain"]) for row in table) < 0
+    for row in table:
+        assert row["remarks"].startswith("keeping the current") == (float(row["gain"]) < 0)
+
+
+def test_the_table_gives_no_elasticity_for_weak_instruments(run):
+    sales = pd.read_csv("s.csv").query("store == 'N'")
+    sales.assign(rain=np.random.default_rng(0).normal(size=80)).to_csv("s.csv", index=False)
+    table = rows(run(f"fit s.csv --by item {POWER} --instrument rain").out)
+    assert [(row["elasticity"], row["supports_decision"]) for row in table] == [("", "no")] * 2
+
+
 def test_a_released_table_is_still_solved(command_line):
     Path("t.csv").write_text(
         "sku,outcome,a,se_a,b,se_b,sigma,se_sigma,lowest_price,highest_price,time_unit,n_periods,"
