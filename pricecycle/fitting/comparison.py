@@ -25,6 +25,7 @@ _GRID = 200
 _MUCH_WORSE, _CLEAR_BIC = 2, 10  # A ratio of residuals, and a lead that is beyond doubt.
 _EXPECTED_SALES = 12  # Chance leaves a stretch with so many expected sales empty 6 times in 1e6.
 _CHANCE = 0.01
+_STEADY = 0.2  # Sales whose standard deviation is a smaller share of their mean never reach 0.
 
 
 @np.errstate(all="ignore")
@@ -122,7 +123,7 @@ def _doubts_of_the_form(typed: Estimate, sales: Sales) -> Iterator[str]:
 
 
 def _runs_without_sales(fitted: Estimate) -> Iterator[str]:
-    """Warn of the longest run of empty periods, if neither slow nor lumpy demand explains it."""
+    """Warn of empty periods, in a run or apart, that neither slow nor lumpy demand explains."""
     periods = fitted.equations.periods
     empty = (periods.units == 0) & ~periods.censored
     starts, ends = np.flatnonzero(np.diff(np.r_[False, empty, False])).reshape(-1, 2).T
@@ -132,12 +133,22 @@ def _runs_without_sales(fitted: Estimate) -> Iterator[str]:
     # If empty periods came at random, one would follow another as often as it follows a sale.
     chance = len(starts) * min(1, len(starts) / (~empty).sum()) ** (end - start - 1)
     usual = np.r_[periods.units[max(0, start - 7) : start], periods.units[end : end + 7]]
-    expected = min((fitted.rate * periods.length)[start:end].sum(), usual.mean() * (end - start))
+    units = fitted.rate * periods.length
+    expected = min(units[start:end].sum(), usual.mean() * (end - start))
+    advice = (
+        "They count as zero demand. If there was no stock, leave them out or say so with in_stock."
+    )
+    odd = np.flatnonzero(empty & (units > max(_EXPECTED_SALES, np.median(units) / 2)))
+    shares = (periods.units / units)[periods.units > 0]
     if chance < _CHANCE and expected > _EXPECTED_SALES:
         yield (
             f"A run of {periods.unit}s has no sales: {end - start:,}, from {periods.name(start)} "
-            f"to {periods.name(end - 1)}. They count as zero demand. If there was no stock, leave "
-            "them out or say so with in_stock."
+            f"to {periods.name(end - 1)}. {advice}"
+        )
+    elif 1 < len(odd) < len(units) / 4 and shares.std() < _STEADY * np.median(shares):
+        yield (
+            f"A steady seller has no sales in some {periods.unit}s: {len(odd):,}, the first being "
+            f"{periods.name(odd[0])}. {advice}"
         )
 
 

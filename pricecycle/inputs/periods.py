@@ -118,6 +118,8 @@ class Summation:
                 "The rows look like till lines: they say little of demand until they are summed "
                 "into periods. Name the column of dates."
             )
+        rows = lines.time.astype(int)
+        self.doubts += buyers_prices(lines.price, lines.units, rows, till_lines=False)
 
     def _summed_lines(self, lines: Periods, index: Index, counts: Index, step: float) -> Periods:
         if (wrong := mistyped_lines(lines.price, index)).any():
@@ -138,9 +140,7 @@ class Summation:
                 self.doubts.append(
                     f"Rows are repeated: {copies:,} exact copies are added to their rows."
                 )
-            self.doubts += buyers_prices(
-                lines.price, lines.units, index, till_lines=self._till_lines
-            )
+        self.doubts += buyers_prices(lines.price, lines.units, index, till_lines=self._till_lines)
         spans = lengths(steps.time, step, steps.price, steps.units)
         if np.ptp(spans):
             self.notes.append(
@@ -227,7 +227,14 @@ class Summation:
         """Return the periods but for those without any stock, and those with a mistyped price."""
         if empty := np.count_nonzero(steps.length == 0):
             self.notes.append(f"{steps.unit.title()}s without any stock are left out: {empty:,}.")
-            steps = steps.only(steps.length > 0)
+            stocked = steps.length > 0
+            if stocked.any() and steps.units[~stocked].mean() > steps.units[stocked].mean() / 2:
+                self.doubts.append(
+                    f"{steps.unit.title()}s without stock sold much: leaving out these {empty:,} "
+                    "may bias the fit. in_stock is the share of time with stock. If they ran out "
+                    "part of the way through, flag them with sold_out."
+                )
+            steps = steps.only(stocked)
         if not (steps.units > 0).any():
             raise ModelError("sales: nothing was sold while there was stock.")
         judged = np.flatnonzero(steps.price > 0)

@@ -15,6 +15,7 @@ _ROUNDING = 0.005  # Revenue over units moves the logarithm of a price by less t
 _CHANCE = 1e-3
 _BIAS = 0.15  # A share of the elasticity that is worth a warning.
 _WIDE = 0.3  # The standard deviation of ln p within a period, beyond what discounts give.
+_STEEP, _LOOSE = 8, 0.2  # An elasticity, and the standard deviation of ln units at one price.
 _FEWEST_PERIODS = 8
 _MOST_MISTYPED = 3  # At each end of the prices.
 _LEAST_GAP, _WIDE_GAP, _SLIPPED_POINT = np.log([1.1, 1.3, 4])
@@ -34,10 +35,13 @@ def buyers_prices(
     logs = np.log(price)
     left = within(logs, period)
     if count < 3 or np.ptp(left) < 2 * _ROUNDING:
+        yield from _quantity_discount(logs, units)
         return
-    listed = np.bincount(period, logs) / np.bincount(period)
-    spare = len(logs) - count
-    if np.ptp(listed) < _ROUNDING or (
+    rows = np.bincount(period)
+    listed, spare = np.bincount(period, logs) / rows, len(logs) - count
+    # A period in which one kind of buyer stays away has another mean price, on the same list.
+    full = rows == rows.max()
+    if np.ptp(listed[full] if full.mean() > 0.5 else listed) < _ROUNDING or (
         till_lines and not beyond_chance(logs - logs.mean(), left, count - 1, spare, _CHANCE)
     ):
         raise ModelError(
@@ -59,6 +63,23 @@ def buyers_prices(
             f"discount. The elasticity is about {by_unit:.1f} at each period's revenue per unit, "
             f"which is used, and {by_row:.1f} at the mean price of its rows. Fit the list price, "
             "or each kind of buyer alone."
+        )
+    else:
+        yield from _quantity_discount(logs, units)
+
+
+def _quantity_discount(logs: Array, units: Array) -> Iterator[str]:
+    """Warn if the quantity tells the price exactly, while the price hardly tells the quantity."""
+    order, sizes = np.lexsort((logs, units)), np.log(units)
+    if len(logs) < 2 * _FEWEST_PERIODS or np.ptp(logs) < _ROUNDING:
+        return
+    if np.diff(logs[order]).max() > _ROUNDING or within(sizes, codes(logs)).std() < _LOOSE:
+        return
+    if (elasticity := -np.polyfit(logs, sizes, 1)[0]) > _STEEP:
+        yield (
+            "Prices may differ between buyers: each row's price follows from its quantity, as with "
+            f"a bulk discount. If so, the elasticity of about {elasticity:.0f} is that of the "
+            "price list, and says nothing of demand."
         )
 
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from pricecycle.inputs.columns import Array
 from pricecycle.inputs.series import Codes, codes, mixed_series
-from pricecycle.inputs.times import read_times
+from pricecycle.inputs.times import counts_periods, read_times
 from pricecycle.symbolic.errors import ModelError, quoted, suggestion
 from pricecycle.symbolic.expressions.notices import about
 from pricecycle.symbolic.printing.lettering import printable
@@ -261,13 +261,18 @@ class _Reader:
         return True
 
     def _take_dates_by_content(self) -> None:
-        """Take the one unused column that holds dates, or rows would count as equal periods."""
+        """Take the one unused column that holds dates, or else one that counts the periods."""
         used = self._used_places()
-        found = [
+        unused = [
             Match(place=place, label=label, unit="", exact=True)
             for place, label in enumerate(self._table.labels)
-            if place not in used and holds_dates(list(self._table.column(place)))
+            if place not in used
         ]
+        found = [match for match in unused if holds_dates(self._cells(match))]
+        if not found:
+            keys = [self._cells(m) for role, m in self._taken.items() if role.startswith("by")]
+            products = [key[1:] for key in zip(self._table.rows(), *keys, strict=True)]
+            found = [match for match in unused if counts_periods(self._table, match, products)][:1]
         if len(found) == 1:
             self._taken["date"] = found[0]
         elif found:
@@ -352,10 +357,12 @@ class _Reader:
         """Return the share of each row's period with stock, which is 1 if no column gives it."""
         if "in_stock" not in numbers.values:
             return (self._flags("in_stock", data) | ("in_stock" not in self._taken)).astype(float)
-        shares = numbers.values["in_stock"]
+        shares, match = numbers.values["in_stock"], self._taken["in_stock"]
+        if "%" in match.label and not match.percentages and (shares[data] > 1 + 1e-9).any():
+            shares = shares / 100  # The label was named whole, so its unit has not been applied.
         for share in shares[data][(shares[data] < 0) | (shares[data] > 1 + 1e-9)]:
             raise ModelError(
-                f"in_stock: the column {quoted(self._taken['in_stock'].label)} holds {share:g}, "
+                f"in_stock: the column {quoted(match.label)} holds {share:g}, "
                 "and must hold a share from 0 to 1. Divide hours by the hours open, or end the "
                 "label of percentages with (%)."
             )

@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricecycle.inputs.columns import Array
+from pricecycle.inputs.times import PART_OF_DATE
 from pricecycle.symbolic.errors import quoted
 from pricecycle.tables.cells import Cell, as_flag, cell_text
+from pricecycle.tables.numbers import is_number
 
 Codes = NDArray[np.intp]  # The number of each row's group, counted from 0.
 
@@ -18,11 +20,12 @@ _PRODUCT = re.compile(
     r"|stock[ _]?code|description",
     re.IGNORECASE,
 )
-_CALENDAR = re.compile(r"hour|time|shift|day|week|dow$|month|quarter|season|year", re.IGNORECASE)
+_CLOCK = re.compile(r"hour|time|shift|dow$|season", re.IGNORECASE)
 _AMOUNT = re.compile(r"\W*\d+[.,]\d+\W*")
 _CHANCE = 1e-4
 _DISCOUNT, _OTHER_LEVEL = np.log(1.35), np.log(1.5)
 _NAMED = 4
+_FEW_VALUES = 4
 
 
 def mixed_series(
@@ -43,7 +46,8 @@ def mixed_series(
         names = sorted(set(texts.values()) - {""})
         numbers = {name: k for k, name in enumerate(["", *names])}
         series = codes(product, np.array([numbers[texts[cell]] for cell in cells]))
-        if _CALENDAR.match(label) or len(names) < 2 or series.max() == product.max():
+        is_time = _CLOCK.match(label) or PART_OF_DATE.search(label)
+        if is_time or len(names) < 2 or series.max() == product.max():
             continue
         is_amount = any(map(_AMOUNT.fullmatch, names))
         if _PRODUCT.fullmatch(label) or (shared and _is_panel(series, product, period)):
@@ -52,6 +56,8 @@ def mixed_series(
             separates = False
         elif shared:
             separates = _sets_price(codes(series[sold]), codes(period[sold]), np.log(price[sold]))
+        elif time is not None and _is_measurement(names, codes(series[sold]), price[sold]):
+            separates = False
         else:
             is_flag = all(as_flag(name) is not None for name in names)
             separates = not is_flag and _sets_level(
@@ -104,6 +110,12 @@ def _is_panel(series: Codes, product: Codes, period: Codes) -> bool:
     pairs = [(n := np.bincount(key)) @ (n - 1.0) / 2 for key in (series, period, product)]
     by_chance = pairs[0] * pairs[1] / pairs[2]
     return bool(by_chance > 15 and rows @ (rows - 1) / 2 < 0.05 * by_chance)
+
+
+def _is_measurement(names: Sequence[str], series: Codes, price: Array) -> bool:
+    """Return whether a column holds many numbers, such as customers, without their own prices."""
+    numeric = len(names) > _FEW_VALUES and all(map(is_number, names))
+    return numeric and bool(within(np.log(price), series).var() > 0.1 * np.log(price).var())
 
 
 def _sets_price(series: Codes, period: Codes, logs: Array) -> bool:

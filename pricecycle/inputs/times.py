@@ -1,17 +1,21 @@
 """Reads the time of each row of sales, where several columns may hold the parts of a date."""
 
 import re
+from collections.abc import Hashable, Sequence
 from datetime import date
 
 import numpy as np
 
 from pricecycle.inputs.columns import Array
-from pricecycle.symbolic.errors import quoted
+from pricecycle.symbolic.errors import ModelError, quoted
 from pricecycle.symbolic.expressions.notices import about
 from pricecycle.tables.cells import cell_text
 from pricecycle.tables.dates import read_dates
 from pricecycle.tables.files import FileTable
 from pricecycle.tables.labels import Match
+from pricecycle.tables.numbers import is_number
+
+PART_OF_DATE = re.compile(r"day|week|month|quarter|year|(?<![a-z])(?:wk|qtr|yr|yy)", re.IGNORECASE)
 
 _WEEK, _YEAR = "week|wk", r"(?:fiscal|calendar|iso)?[ _]?(?:year|yr)|fy"
 #: For a column of such numbers, the labels of the columns that complete a date, and how they join.
@@ -23,6 +27,7 @@ _NUMBERED = {
 }
 _PREFIX = re.compile(r"^(?:FY|Q|W|P) ?(?=\d+$)", re.IGNORECASE)
 _STARTS_WITH_YEAR = re.compile(r"\d{4} ")
+_WITH_YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
 _MOST_IN_A_YEAR = 53
 
 
@@ -43,6 +48,24 @@ def read_times(table: FileTable, match: Match, date_format: str | None) -> tuple
     if (completed := _with_years(table, match, numbers)) is not None:
         return completed, True
     return _counted_on(table, numbers), False
+
+
+def counts_periods(table: FileTable, match: Match, products: Sequence[Hashable]) -> bool:
+    """Return whether a column gives each of a product's rows its own period, in even steps."""
+    first = cell_text(next(iter(table.column(match.place)), ""))
+    if not (
+        PART_OF_DATE.search(match.label) or (_WITH_YEAR.search(first) and not is_number(first))
+    ):
+        return False
+    try:
+        time, dated = read_times(table, match, None)
+    except ModelError:
+        return False
+    own = {pair for pair in zip(products, time.tolist(), strict=True) if pair[1] >= 0}
+    steps = np.diff(np.unique([number for _, number in own]))
+    if len(own) < np.isfinite(time).sum() or len(own) < 0.9 * len(time) or len(steps) < 3:
+        return False
+    return bool(np.mean(abs(steps / (np.median(steps) if dated else 1) - 1) < 0.15) >= 0.8)
 
 
 def _texts(table: FileTable, place: int) -> list[str]:

@@ -45,6 +45,7 @@ def test_a_share_in_stock_weights_the_period_by_its_length():
 def test_days_without_stock_shorten_their_week():
     sales = linear(210).assign(date=pd.date_range("2024-01-01", periods=210))
     sales["open"] = np.where(sales.index % 14 == 3, "no", "yes")
+    sales["units"] *= sales["open"] == "yes"
     lengths = pc.fit(sales, *LINE, in_stock="open", period="week").periods["length"]
     assert lengths == pytest.approx([6 / 7, 1] * 15)
 

@@ -47,13 +47,32 @@ def warned(sales, *forms, **options):
 
 def test_prices_that_differ_only_between_buyers_give_no_elasticity():
     two_tiers = pd.concat([weekly().assign(price=3), weekly(seed=1).assign(price=2.5)])
-    for sales in (with_bulk_buyers(till([3])), two_tiers):
+    for sales in (with_bulk_buyers(till([3])), two_tiers, two_tiers[:-12]):
         with pytest.raises(pc.ModelError, match="only between buyers"):
             pc.fit(sales, *POWER)
 
 
 def test_a_bulk_discount_on_a_list_that_changes_is_named():
     assert "between buyers" in warned(with_bulk_buyers(till()), *POWER)[1]
+
+
+def test_a_price_that_follows_from_the_quantity_is_named_even_with_one_row_a_period():
+    units = np.random.default_rng(0).integers(5, 200, 60)
+    invoices = weekly().assign(
+        units=units, price=np.select([units < 50, units < 100], [10, 9.5], 9)
+    )
+    for sales in (invoices, invoices.drop(columns="date")):
+        assert "follows from its quantity" in warned(sales, *POWER)[1]
+    steep = weekly().assign(units=lambda s: s.units * (s.price / 10) ** -9)
+    assert pc.fit(steep, *POWER).elasticity == pytest.approx(9.8, abs=0.2)
+
+
+def test_a_measurement_is_no_key_but_the_numbers_of_products_that_take_turns_are():
+    sales, random = weekly(300), np.random.default_rng(0)
+    customers = random.poisson(600 / sales.price**2) + 1
+    assert not pc.fit(sales.assign(units=2 * customers, customers=customers), *POWER).warnings
+    code = sales.index % 6 + 1
+    assert "'code' has 6" in warned(sales.assign(code=code, price=sales.price * 2**code), *POWER)[1]
 
 
 def test_coupons_rounding_and_columns_of_no_account_draw_no_warning():
@@ -102,6 +121,24 @@ def test_a_run_of_empty_weeks_is_named_unless_the_stock_or_the_price_explains_it
     assert pc.fit(sales, *LINE, in_stock="share").parameters["b"] == pytest.approx(9, rel=0.1)
     sales.loc[30:34, "price"] = 22.2
     assert "no sales" not in warned(sales, *LINE)[1]
+
+
+@pytest.mark.parametrize("whole", [1, 100])
+def test_a_share_in_stock_may_be_named_with_its_per_cent_sign(whole):
+    sales, share = weekly(), np.tile([1, 1, 0.5], 20)
+    sales = sales.assign(units=sales.units * share, **{"shelf (%)": whole * share})
+    assert pc.fit(sales, *LINE, in_stock="shelf (%)").periods["length"].tolist() == share.tolist()
+
+
+def test_sales_in_periods_said_to_have_no_stock_are_named():
+    sales = weekly().assign(stocked=lambda s: s.price > 8)
+    assert "without stock sold much" in warned(sales, *LINE, in_stock="stocked")[1]
+
+
+def test_scattered_empty_weeks_of_a_steady_seller_are_named():
+    sales = weekly()
+    sales.loc[[5, 20, 21, 33, 47], "units"] = 0
+    assert "no sales in some weeks: 5, the first being 2021-02-08" in warned(sales, *LINE)[1]
 
 
 @pytest.mark.parametrize("label", ["stockout", "Out of stock", "is_oos", "SoldOut", "in_stock"])
@@ -179,6 +216,10 @@ def test_a_typed_form_is_compared_with_the_usual_ones():
         ("QS", lambda d: {"date": d.year + d.quarter / 10}, {}, "quarter"),
         ("MS", lambda d: {"Year": d.year, "Period": d.month}, {}, "period"),
         ("YS", lambda d: {"Year": d.year}, {}, "period"),
+        ("MS", lambda d: {"Monat": d.strftime("%b %Y")}, {}, "month"),
+        ("MS", lambda d: {"yyyymm": 100 * d.year + d.month}, {}, "month"),
+        ("QS", lambda d: {"Fiscal Year": d.year, "Fiscal Quarter": d.quarter}, {}, "quarter"),
+        ("7D", lambda d: {"weekly_spend": d.day**2 + d.month, "week_no": range(60)}, {}, "period"),
     ],
 )
 def test_calendars_put_rows_in_order(frequency, columns, options, period):
