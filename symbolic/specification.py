@@ -230,8 +230,14 @@ class Instance:
     omitted: frozenset[str] = frozenset()
 
     def _open(self, symbol: sp.Symbol) -> sp.Symbol:
-        negative = any(d.variable == symbol and d.low.is_negative for d in self.spec.decisions)
-        return parameter(symbol.name, positive=not (negative or symbol.name in self.any_sign))
+        lows = (d.low for d in self.spec.decisions if d.variable == symbol)
+        positive = all(self._with_signs(low).is_nonnegative for low in lows)
+        return parameter(symbol.name, positive=positive and symbol.name not in self.any_sign)
+
+    def _with_signs(self, bound: sp.Expr) -> sp.Expr:
+        """Return a bound in which only the signs of the parameters' values are kept."""
+        signs = {s: sp.sign(self.given.get(s.name, 1)) for s in bound.free_symbols}
+        return bound.xreplace({s: sign * self._open(s) for s, sign in signs.items()})
 
     @cached_property
     def given(self) -> Mapping[str, sp.Expr]:

@@ -43,7 +43,15 @@ def formulas_with(setting: Setting, parameter: sp.Symbol) -> dict[str, sp.Expr]:
 def moves_a_break(setting: Setting, parameter: sp.Symbol) -> bool:
     """Whether a parameter moves a point at which a formula may jump."""
     formulas = sp.Tuple(*formulas_with(setting, parameter).values())
-    return any(part.has(parameter) for part in formulas.atoms(Relational, *STEPPED))
+    if any(part.has(parameter) for part in formulas.atoms(Relational, *STEPPED)):
+        return True
+    # A kink can be divided into a jump, as in |x − W|/(x − W).
+    divisors = (power.base for power in formulas.atoms(sp.Pow) if power.exp.is_negative)
+    return any(kink.has(parameter) for kink in formulas.atoms(*KINKED)) and any(
+        term.is_Add and term.has(parameter) and term.has(PRICE, RATE, LEVEL, ON_HAND)
+        for divisor in divisors
+        for term in sp.preorder_traversal(divisor)
+    )
 
 
 def profit_sign(derived: Derived, parameter: sp.Symbol) -> KnownSign:
@@ -59,9 +67,12 @@ def profit_sign(derived: Derived, parameter: sp.Symbol) -> KnownSign:
 
 def _slope_sign(setting: Setting, formula: sp.Expr, parameter: sp.Symbol) -> KnownSign:
     """Find the sign of a formula's derivative in a parameter, for all values of its variables."""
-    slope = derivative(formula, parameter)
-    variables = sorted(slope.free_symbols - set(setting.spec.parameters), key=str)
-    return known_sign(setting, substitute_as_written(slope, dict.fromkeys(variables[:1], X)), False)
+    return _sign_everywhere(setting, derivative(formula, parameter))
+
+
+def _sign_everywhere(setting: Setting, expr: sp.Expr) -> KnownSign:
+    variables = sorted(expr.free_symbols - set(setting.spec.parameters), key=str)
+    return known_sign(setting, substitute_as_written(expr, dict.fromkeys(variables[:1], X)), False)
 
 
 def _through_bounds(derived: Derived, parameter: sp.Symbol) -> Iterator[KnownSign]:
@@ -150,8 +161,12 @@ def _decay_harms(derived: Derived) -> Boolean:
 
 
 def _stock_cost_has(setting: Setting, order: int) -> bool:
-    """Whether any further cost of stock is proved to rise from 0 (order 1) or be convex (2)."""
-    if (cost := setting.spec.get("stock_cost")) is None:
+    """Whether the cost of stock is proved to rise from 0 (order 1) or to be convex (2)."""
+    spec = setting.spec
+    varies = {"holding_cost", "decisions"} & {*spec.departures}  # A constant one is not negative.
+    if varies and _sign_everywhere(setting, spec.holding_cost).sign not in (0, 1):
+        return False
+    if (cost := spec.get("stock_cost")) is None:
         return True
     cost = substitute_as_written(cost, {ON_HAND: X})
     # A minimum or maximum of smooth formulas has no jump, so its slope shows whether it rises.

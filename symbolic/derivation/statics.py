@@ -206,9 +206,18 @@ def _has_concave_revenue(setting: Setting) -> bool:
 @lru_cache(maxsize=2048)
 def _known(derived: Derived, outcome: str, cause: sp.Symbol, concave: bool) -> KnownSign:
     """Return what is proved of a sign, less any condition that only a single value meets."""
-    found = _argued(derived, outcome, cause, concave)
+    found = _argued(_rising_from_zero(derived, cause), outcome, cause, concave)
     up, down = (sp.false if c.func is sp.Eq else c for c in (found.nonnegative, found.nonpositive))
     return KnownSign(up, down, found.ran_out)
+
+
+def _rising_from_zero(derived: Derived, cause: sp.Symbol) -> Derived:
+    """Let a cause that is 0 be positive too. Its derivative may vanish at 0 alone, as σ's does."""
+    signs = derived.setting.signs
+    if not all((cause, 0) in case for case in signs):
+        return derived
+    risen = (tuple((s, 1 if s == cause else sign) for s, sign in case) for case in signs)
+    return replace(derived, setting=replace(derived.setting, signs=(*signs, *risen)))
 
 
 def _argued(derived: Derived, outcome: str, cause: sp.Symbol, concave: bool) -> KnownSign:

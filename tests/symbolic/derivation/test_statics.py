@@ -193,6 +193,38 @@ def test_a_parameter_that_moves_a_jump_gets_no_sign():
     assert (effects["profit", "K"].sign, effects["profit", "T"].verdict) == (-1, "unknown")
 
 
+def effect_on_profit(cause, **fields):
+    model = pc.Model(**{"demand": "50 - p", "volatility": 10} | COSTS | fields)
+    return model.derive().comparative_statics["profit", cause]
+
+
+def test_a_jump_that_is_written_with_abs_gets_no_sign():
+    assert effect_on_profit("W", stock_cost="5 + 5*abs(x - W)/(x - W)").verdict == "unknown"
+    assert effect_on_profit("W", stock_cost="max(x - W, 0)/W").sign == 1
+
+
+def test_noise_that_rises_from_zero_has_an_effect():
+    assert effect_on_profit("sigma", volatility="sigma", parameters={"sigma": 0}).sign == -1
+
+
+def test_noise_has_no_sign_where_the_holding_cost_may_be_negative():
+    fields = {"volatility": "sigma", "stock_cost": "x^2"}
+    assert effect_on_profit("sigma", holding_cost="p - 40", **fields).sign is None
+    assert effect_on_profit("sigma", holding_cost="h + i*p", **fields).sign == -1
+
+
+@pytest.mark.parametrize(("low", "sign"), [("m", None), ("m^2 - 20", None), ("-m", -1), (0, -1)])
+def test_a_decision_is_positive_only_if_its_range_is(low, sign):
+    fields = {
+        "order_cost": "100 + A*S",
+        "decisions": {"A": (low, "2 - m")},
+        "parameters": {"m": -3},
+    }
+    assert effect_on_profit("g", running_cost="g*A + A^2", **fields).sign == sign
+    rising = pc.check(demand="50 - p", **fields)["order_cost_increasing"]
+    assert (rising.verdict == "proved") == (sign is not None)
+
+
 def test_a_wider_bound_never_earns_less():
     found = signs(2, demand="50 - p", order_range=("least", "most"))
     assert (found["profit", "least"], found["profit", "most"]) == (-1, 1)
