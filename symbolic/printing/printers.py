@@ -23,6 +23,7 @@ _DECISION = re.compile(r"(S|p|lambda|mu|w)(tilde|bar|star)*(_\w+)?")
 
 # A name that needs brackets under a power: it has a superscript, or is two letters such as Δp.
 _COMPOUND = re.compile(r"['^ ]|.\\")
+_NAMED_BY_US = (sp.Symbol, sp.Indexed, sp.Function)
 
 
 def latex(expr: sp.Basic, *, unicode: bool = False) -> str:
@@ -338,6 +339,9 @@ class _Latex(_Notation, LatexPrinter):
         if isinstance(expr, sp.Function) and (function := record_of(expr)) and function.latex:
             *parameters, argument = map(self._print, expr.args)
             return function.latex(*parameters) + self._bracketed(argument)
+        name = str(getattr(expr, "name", ""))
+        if re.search(r"[\\^$%#&{}~]", name) and not isinstance(expr, _NAMED_BY_US):
+            return latex_name(name, unicode=self._unicode)  # SymPy would print it as it stands.
         return LatexPrinter._print(self, expr, **settings)
 
     def _print_LambertW(self, expr: sp.Expr, exp: None = None) -> str:

@@ -306,6 +306,7 @@ A, B = sp.symbols("A B", commutative=False)
         (x + sp.exp(sp.erfc(1 / sp.sqrt(2))), r"e^{2 \Phi(-1)} + x"),
         (sp.Symbol(r"\alpha_{1}") / sp.Symbol("p^*"), r"\frac{\alpha_{1}}{p^{*}}"),
         (sp.Symbol(r"\input{x}"), r"\text{\itshape \textbackslash{}input\{x\}}"),
+        (sp.core.symbol.Str(r"\input{x}"), r"\text{\itshape \textbackslash{}input\{x\}}"),
         ([(x, y), x], r"\left(x,\quad y\right),\quad x"),
     ],
 )
