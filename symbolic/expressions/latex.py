@@ -36,6 +36,9 @@ _OPERATORS = {sign: f" {sign} " for sign in ("+", "-", "<", "<=", ">", ">=", "="
     r"\or": " or ",
 }
 _ENDS_OF_A_CELL = ("&", r"\row", r"\end", r"\if", r"\otherwise")
+_BETWEEN_TERMS = ("+", "<", "<=", ">", ">=", "=", ",", ";", "|", r"\over", *_ENDS_OF_A_CELL)
+_BEFORE_A_TERM = (*_BETWEEN_TERMS, *_BRACKETS, r"\begin")
+_AFTER_A_TERM = (*_BETWEEN_TERMS, *(closer for closer, _ in _BRACKETS.values()), "-", ".", END)
 _INDICATORS = (r"\mathbb", r"\mathbf", r"\mathds", r"\mathbbm")
 #: Upright letters that are functions, as `pc.latex` prints them.
 _UPRIGHT = {"P": "gammainc", "Q": "gammaincc", "I": "betainc", "W": "LambertW"}
@@ -132,7 +135,7 @@ class _LatexReader(NameReader):
         if after_number and re.match(r"[eE][-+]?\d", rest):
             self._refuse(r"this e is ambiguous. Write 2 \times 10^{-3}, or 2 \cdot e - 3.")
         whole = re.search(r"(?<![\w.^])\d+$", before)
-        if whole and re.match(r"\s*\\[dt]?frac\s*(\{\d+\}\s*\{\d+\}|\d\d)", rest):
+        if whole and re.match(r"\s*\\(?:[dtc]|nice)?frac\s*(\{\d+\}\s*\{\d+\}|\d\d)", rest):
             self._refuse(r"this may be a mixed number. Write a + or a \cdot before the fraction.")
         return f"*{self._factor()}"
 
@@ -177,6 +180,8 @@ class _LatexReader(NameReader):
         token = self._peek()
         if _is_number(token):
             return self._take()
+        if token == "{":
+            return self._unseen_group()
         if token in _BRACKETS:
             return self._bracket()
         if self._accept(r"\frac"):
@@ -189,6 +194,18 @@ class _LatexReader(NameReader):
         if token in _INDICATORS:
             return self._indicator()
         return self._named(alone=alone)
+
+    def _unseen_group(self) -> str:
+        """Read bare braces. TeX does not print them, so a{b − p} shows as ab − p."""
+        before, start = self._last.text, self._tokens[0].start
+        opens = start == self._last.start or before in _BEFORE_A_TERM
+        group = self._bracket()
+        depths = accumulate((c == "(") - (c == ")") for c in group)
+        signs = [k for k, depth in enumerate(depths) if depth == 1 and group[k] in "+-"]
+        is_sum = any(k > 1 or not (opens or before in _OPERATORS) for k in signs)
+        if is_sum and not (opens and self._peek() in _AFTER_A_TERM):
+            raise FormulaError("these braces are ambiguous, as TeX hides them. Use ( ).", start)
+        return group
 
     def _cases(self) -> str:
         cases = []
@@ -244,12 +261,18 @@ class _LatexReader(NameReader):
             return None
         if upright and word in _UPRIGHT and (bracket or word in "IW"):
             return _UPRIGHT[word]
-        if word == "Phi" and (bracket or (self._peek(), self._peek(2)) == ("^", "-")):
+        called = bracket or self._bracket_follows_the_power()
+        if word == "Phi" and (called or (self._peek(), self._peek(2)) == ("^", "-")):
             return "normcdf"
-        if word == "phi" and bracket and self._touches and r"\Phi" in self._source:
+        if word == "phi" and called and self._touches and r"\Phi" in self._source:
             return "density"
         known = word in (*ALL_SPELLINGS, *STEP_SPELLINGS) and word not in GREEK
-        return word if bracket and (known or word == "Gamma") else None
+        return word if called and (known or word == "Gamma") else None
+
+    def _bracket_follows_the_power(self) -> bool:
+        """Whether a short power comes next and then a bracket, as in Φ²(z)."""
+        length = 4 if (self._peek(1), self._peek(3)) == ("{", "}") else 2
+        return self._peek() == "^" and self._peek(length) in ("(", "[")
 
     def _name_or_call(self, name: str, start: int) -> str:
         """Read what follows a name if that makes it a function, such as D(p) or B(a, b)."""
@@ -304,7 +327,11 @@ class _LatexReader(NameReader):
 
     def _function_argument(self) -> str:
         if self._peek() in _PLAIN_BRACKETS:
-            return _unwrapped(self._bracket())
+            unseen = self._peek() == "{" and self._peek(1) not in ("(", "[", r"\{")
+            argument = _unwrapped(self._bracket())
+            if unseen and self._peek() == "^":
+                self._refuse("it is ambiguous what this power covers. Put the argument in ( ).")
+            return argument
         argument, following = self._factor(), self._peek()
         closers = [closer for closer, _ in _BRACKETS.values()]
         ended = following in (END, *closers, *_ENDS_OF_A_CELL, *_OPERATORS, ".")

@@ -53,7 +53,7 @@ class NameReader(TokenReader):
         """Take a run of letters as a product, unless it is a word that is known."""
         run = self._peek()
         on_the_left = any(token.text == "=" for token in self._tokens)
-        greek = run in GREEK and len(run) > 2  # But mu and pi are products.
+        greek = run in (*GREEK, "lam") and len(run) > 2  # But mu and pi are products.
         if on_the_left or greek or run in (*self._given, *ALL_SPELLINGS, *STEP_SPELLINGS):
             return
         if (len(run) > 3 and run[1:].islower()) or run.endswith(tuple(SPELLINGS)):

@@ -10,6 +10,7 @@ from pricecycle.symbolic import limits
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.functions import ALL_SPELLINGS
 from pricecycle.symbolic.expressions.grammar import DECIMAL_COMMA, FormulaError
+from pricecycle.symbolic.expressions.notices import warn
 from pricecycle.symbolic.expressions.tex_letters import GREEK
 
 #: The text of the token that follows the last one.
@@ -24,7 +25,7 @@ _HINTS[r"\%"] = _HINTS["%"]
 _TEXT = r"\\(?:text|textrm|textit|mbox|mathrm)"
 _TABLES = "cases|dcases|array|matrix"
 _LAYOUT = (
-    r"(?:\\q?quad|  )\s*\([0-9.]+[a-z]?\)(?=[\s$]*$)"  # The number of an equation.
+    r"(?:\\q?quad|  )\s*\([1-9][0-9.]*[a-z]?\)(?=[\s$]*$)"  # The number of an equation.
     r"|\s|~|\$|\\[,;:! ()\[\]]"
     r"|\\(?:left|right) *\."
     r"|\\left *\\\{(?= *\\begin\{(?:array|matrix))"
@@ -100,14 +101,24 @@ def _has_letters_run_together(text: str, given: Collection[str]) -> bool:
 
     Plain text may have braces and a left side too, so a word in it must hide a variable or an e.
     """
-    left, _, right = text.rpartition("=")
+    *sides, right = re.split(r"(?<![<>!=])=(?!=)", text)
+    left = "".join(sides).strip()
     words = set(re.findall(r"[A-Za-z_]\w+", right)) - {*ALL_SPELLINGS, *GREEK, *given, "lam"}
-    if "*" in text or not ("^{" in right or left.strip()):
+    if "*" in text or not ("^{" in right or left):
         return False
-    short = all(re.fullmatch("[A-Za-z]{2}", word) for word in words)
+    short = all(re.fullmatch(r"[A-Za-z](_\d)?[A-Za-z]|[A-Za-z]_\w", word) for word in words)
     only_power = len(words) == 1 and re.fullmatch(r" *[A-Za-z]{2}p\^\{[^p]*", right)
-    hiding = (word for word in words if word[-1] in "pSxQ" or f"{word[0]}e^" in right)
-    return bool(only_power or (short and any(hiding)))
+    variables = ("p", "S", "x", "Q", *re.findall(r"[(\[] *([A-Za-z])\b", left))
+    products = sorted(word for word in words if word[-2] != "_")
+    hiding = [word for word in products if word.endswith(variables) or f"{word[0]}e^" in right]
+    if not (short and hiding):
+        return bool(only_power)
+    known = left or "e^{" in right or any(word[:-1] in given for word in hiding)
+    if not known and re.search(r"\b[pS]\b", right):  # It makes sense as plain text too.
+        name = hiding[0]
+        warn(f"{name} is read as one name. If it is a product, write {name[:-1]}*{name[-1]}.")
+        return False
+    return True
 
 
 def _tokens_of(text: str) -> list[LatexToken]:

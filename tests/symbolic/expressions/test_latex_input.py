@@ -61,6 +61,11 @@ DEMANDS = [
     ("abp^{-2}", "a*b/p^2"),
     ("D_t(p_t) = a - b p_t", "a - b*p"),
     ("D(p) = a - bp", "a - b*p"),
+    ("D(P) = a_0 - b_1P", "a_0 - b_1*p"),
+    ("a(1 + p)e^{-bp}", "a*(1 + p)*exp(-b*p)"),
+    ("Piecewise((50 - p, p <= mp), (0, p > mp))", "Piecewise((50 - p, p <= 1*mp), (0, True))"),
+    (r"M\Phi^{2}(-p)", "M*normcdf(-p)^2"),
+    (r"{\alpha - p} + {(a - p)^2}{b \over p + 1}", "alpha - p + (a - p)^2*b/(p + 1)"),
     ("D(p) = cap - p", "cap - p"),
     ("D(p) = 50 - p", "50 - p"),
     ("λ = 50 − p", "50 - p"),
@@ -84,6 +89,8 @@ def test_a_demand_curve_from_a_paper(pasted, typed):
         (ON_HAND, "H(x) = kx^2", "k*x^2"),
         (ON_HAND, "H(I) = k*I^2", "k*x^2"),
         (RATE, "P(Q) = a - b*Q", "a - b*lambda"),
+        (RATE, "p(q) = a - bq", "a - b*lambda"),
+        (RATE, r"\sigma\sqrt{lam}", "sigma*sqrt(lambda)"),
         (None, "h = cap^{2} + tax", "cap^2 + tax"),
         (None, r"h = \frac{ic}{52}", "i*c/52"),
     ],
@@ -125,6 +132,12 @@ def test_a_name_is_spelt_as_it_was_given():
         (r"\alpha - p/p^0", "label"),
         (r"\alpha - p/p_max", "subscript reaches"),
         (r"2\frac{1}{2} - p", "mixed number"),
+        (r"2\nicefrac{1}{2} - p", "mixed number"),
+        (r"\alpha{1 - p}", "braces"),
+        (r"\alpha - {p + 1}", "braces"),
+        (r"{\alpha - p}^2", "braces"),
+        (r"\alpha{-p}", "braces"),
+        (r"\alpha - \ln{p}^2", "power covers"),
         (r"1{,}000 - \beta p", "comma"),
         (r"1\,000 - \beta p", "operator is missing"),
         (r"\min(0,4 p, 3)", "comma"),
@@ -159,6 +172,13 @@ def test_a_name_is_spelt_as_it_was_given():
 def test_what_is_ambiguous_or_beyond_the_limits_is_refused(pasted, cause):
     with pytest.raises(pc.ModelError, match=cause):
         parse_formula(pasted, PRICE)
+
+
+def test_text_that_makes_sense_as_it_stands_keeps_its_names():
+    with pytest.warns(UserWarning, match="kp is read as one name"):
+        assert parse_formula("kp/p^{2}", PRICE) == parse_formula("kp/p^2", PRICE)
+    assert parse_formula("kp/p^{2}", PRICE, {"k"}) == parse_formula("k/p", PRICE)
+    assert parse_condition("a >= cp") == parse_condition("a >= 1*cp")
 
 
 def test_a_left_side_that_names_another_quantity_is_told():
