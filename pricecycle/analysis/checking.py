@@ -27,7 +27,9 @@ def _with_decisions_in_range(instance: Instance) -> Instance:
     """Return the model with each decision's range among its assumptions."""
     spec = instance.spec
     bounds = [limits.variable <= limits.high for limits in spec.decisions]
-    bounds += [limits.variable >= limits.low for limits in spec.decisions if limits.low != 0]
+    bounds += [limits.variable >= limits.low for limits in spec.decisions]
     if not bounds:
         return instance
-    return replace(instance, spec=replace(spec, assume=(*spec.assume, *bounds)))
+    from_zero = {limits.variable.name for limits in spec.decisions if limits.low == 0}
+    spec = replace(spec, assume=(*spec.assume, *bounds))
+    return replace(instance, spec=spec, any_sign=instance.any_sign | from_zero)

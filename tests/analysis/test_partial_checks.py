@@ -87,6 +87,13 @@ def test_the_range_of_a_decision_is_assumed():
     assert (verdict(2), verdict(0)) == ("proved", "conditional")
 
 
+def test_a_decision_may_be_zero_where_its_range_starts_there():
+    def verdict(cost):
+        return pc.check(order_cost=cost, decisions={"A": (0, 9)})["average_cost_diverges"].verdict
+
+    assert (verdict("A + 5*S"), verdict("100/A + 5*S")) == ("conditional", "proved")
+
+
 def test_a_demand_curve_on_the_command_line(command_line):
     done = command_line("check --demand 'a*exp(-b*p)' --json")
     assert done.status == 0 and list(json.loads(done.out)) == DEMAND
