@@ -10,6 +10,7 @@ from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array, multiprecisi
 from pricecycle.numeric.number_format import decimal
 from pricecycle.numeric.parameter_values import Columns, column_values
 from pricecycle.numeric.problem import Optimum, Problem, Schedule
+from pricecycle.numeric.stock_domain import require_defined_flows
 from pricecycle.numeric.valuation import breakpoint_values, order_cost, policy_accounts
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.specification import Instance, Specification
@@ -23,6 +24,7 @@ def given_policy(problem: Problem, levels: tuple[sp.Expr, ...]) -> Optimum:
 
     `levels` are those two, for equal segments, or else each period's first level and then s.
     """
+    require_defined_flows(problem.spec, levels[0])
     optimum, revenue = _valued(problem, levels, FLOAT)
     quantity = optimum.level - optimum.reorder_point
     wide = quantity >= _LEAST_SHARE * abs(optimum.reorder_point)

@@ -90,7 +90,9 @@ class Specification:
     @cached_property
     def departures(self) -> tuple[str, ...]:
         """The fields by which this model differs from the paper's."""
-        given = [name for name, f in self.optional if f != 0 or VARIANTS[name].zero_counts]
+        # Without a holding cost, even a stock cost of 0 is not the paper's model.
+        kept = ["stock_cost"] * (self.holding_cost == 0)
+        given = [k for k, f in self.optional if f != 0 or VARIANTS[k].zero_counts or k in kept]
         varying = {
             "holding_cost": self.holding_cost.has(PRICE, RATE, LEVEL),
             "volatility": self.volatility.has(PRICE),

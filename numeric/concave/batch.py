@@ -54,7 +54,8 @@ class SolvedRows:
 def solve_rows(typed: Instance, columns: Columns, n_prices: int) -> SolvedRows:
     """Solve the rows that the fast path can. `columns` override the instance's values."""
     instance, length = accepted_form(typed, n_prices), len(next(iter(columns.values())))
-    if instance is None or (tiers := cost_tiers(instance.spec)) is None:
+    # The paper's form may have lost every parameter, as a cost of price changes with one price.
+    if not (instance and instance.spec.parameters) or (tiers := cost_tiers(instance.spec)) is None:
         return _unsolved(length, n_prices)
     spec = instance.spec
     if len(tiers) == 1 and spec.order_range == ANY_ORDER:

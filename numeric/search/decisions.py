@@ -18,6 +18,7 @@ from pricecycle.numeric.search.newton import maximise
 Profits = Callable[[Array, Array], Array]
 
 _GRID_POINTS = {1: 17, 2: 9, 3: 5, 4: 4}  # For each decision, by their number. Otherwise 3.
+_POINTS_NEAR_LOW = {1: 12, 2: 3}  # More, spaced by factors, for a range that is far too wide.
 _STARTS = 3
 _DIFFERENCE = 1e-4
 
@@ -60,8 +61,10 @@ class _BestProfit:
     def __call__(self, points: Array) -> tuple[Array, Array]:
         beside = self.around(points, np.array([-_DIFFERENCE, _DIFFERENCE]))
         found = self.values(np.concatenate([points[None], *beside]))
-        below, above = np.split(found[1:], 2)
-        return found[0], ((above - below) / (beside[1] - beside[0]).sum(axis=2)).swapaxes(0, 1)
+        sides, moves = np.array(np.split(found[1:], 2)), (beside - points).sum(axis=3)
+        allowed = np.isfinite(sides)  # Beside a value that is not allowed, one side must do.
+        (below, above), (back, forth) = np.where(allowed, sides, found[0]), moves * allowed
+        return found[0], ((above - below) / (forth - back)).swapaxes(0, 1)
 
 
 @np.errstate(all="ignore")
@@ -70,10 +73,15 @@ def best_decisions(profits: Profits, low: Array, high: Array) -> Array:
     count, size = low.shape
     shares = np.linspace(0, 1, _GRID_POINTS.get(count, 3)) ** 2
     shares = np.clip(shares, 1e-6, 1 - 1e-6)  # At an end itself, a formula may be degenerate.
-    mesh = np.stack(np.meshgrid(*[shares] * count, indexing="ij"), axis=-1)[..., None]
     everywhere = _BestProfit(profits, np.arange(size), low, high, np.zeros(size))
-    grid = low + (high - low) * mesh
-    heights = everywhere.values(grid)
+    near_low = np.geomspace(8e-3, 1e-6, _POINTS_NEAR_LOW.get(count, 0), endpoint=False)
+    for axis in (shares, np.union1d(shares, near_low)):
+        mesh = np.stack(np.meshgrid(*[axis] * count, indexing="ij"), axis=-1)[..., None]
+        grid = low + (high - low) * mesh
+        heights = everywhere.values(grid)
+        highest = np.unravel_index(heights.reshape(-1, size).argmax(axis=0), heights.shape[:-1])
+        if not near_low.size or np.min(highest) > 1:
+            break
     heights = np.where(peaks(heights), heights, -np.inf).reshape(-1, size)
     top = np.argsort(-heights, axis=0)[:_STARTS]
     rank, rows = np.nonzero(np.isfinite(np.take_along_axis(heights, top, 0)))

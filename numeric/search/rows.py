@@ -6,7 +6,8 @@ way irregular is left unsolved, for `solver` to take exactly or to refuse with a
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import lru_cache
+from itertools import compress
 
 import numpy as np
 import sympy as sp
@@ -23,10 +24,12 @@ from pricecycle.numeric.search.regions import CostBranch, regions
 from pricecycle.numeric.search.search import COARSE, FINE, Survey
 from pricecycle.numeric.search.solver import NOT_BOUNDED
 from pricecycle.numeric.search.values import ParameterRows, pick
+from pricecycle.numeric.stock_domain import first_undefined_stock
 from pricecycle.numeric.tolerances import NEAR_ZERO
 from pricecycle.symbolic import limits
+from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.functions import KINKED
-from pricecycle.symbolic.notation import LEVEL, PRICE, RATE, VARIABLE_SYMBOLS
+from pricecycle.symbolic.notation import LEVEL, ON_HAND, PRICE, RATE
 from pricecycle.symbolic.periods import at, is_polynomial
 from pricecycle.symbolic.reduction import paper_form, total_order_cost
 from pricecycle.symbolic.specification import ANY_ORDER, Instance, Specification
@@ -83,18 +86,28 @@ def accepts(spec: Specification, count: int, given: Given) -> bool:
 
 
 def is_linear_by_zeros(instance: Instance, columns: Columns, count: int) -> Array:
-    """Return the rows whose optional fields are 0 to such an extent that a proof applies."""
+    """Return the rows in which so many fields or parameters are 0 that a proof applies."""
     spec, values = instance.spec, column_values(instance, columns)
-    if spec.cycle.lead_time is not None:
-        return np.False_
-    linear = [pair for pair in spec.optional if paper_form(replace(spec, optional=(pair,)), count)]
-    if paper_form(replace(spec, optional=tuple(linear)), count) is None:
-        return np.False_
-    others = tuple(pair[1] for pair in spec.optional if pair not in linear)
-    if not others or sp.Tuple(*others).has(*VARIABLE_SYMBOLS):
-        return np.bool_(not others)
-    found = ParameterRows(spec.parameters, tuple(values)).function(others)()
-    return reduce(np.logical_and, (value == 0 for value in found))
+    fields = tuple(f for _, f in spec.optional if f.free_symbols and not f.has(ON_HAND))
+    found = ParameterRows(spec.parameters, tuple(values)).function(fields)() if fields else ()
+    zeros = np.array(np.broadcast_arrays(*values, *found, [1])) == 0
+    if not zeros.any():
+        return np.bool_(paper_form(spec, count) is not None)
+    patterns, places = np.unique(zeros, axis=1, return_inverse=True)
+    parts = (*spec.parameters, *fields)
+    linear = [_is_linear(spec, tuple(compress(parts, pattern)), count) for pattern in patterns.T]
+    return np.array(linear)[places.ravel()]
+
+
+@lru_cache(maxsize=256)
+def _is_linear(spec: Specification, zeros: tuple[sp.Expr, ...], count: int) -> bool:
+    """Whether a model is one of the paper's where these parameters and optional fields are 0."""
+    optional = tuple((name, sp.S.Zero if f in zeros else f) for name, f in spec.optional)
+    try:
+        values = {zero: sp.S.Zero for zero in zeros if zero.is_Symbol}
+        return paper_form(replace(spec, optional=optional).substituted(values), count) is not None
+    except ModelError:  # The exact solver says what the zeros break.
+        return True
 
 
 @np.errstate(all="ignore")
@@ -154,6 +167,7 @@ def _objectives(
     spec, cycle = instance.spec, instance.spec.cycle
     values = ParameterRows(spec.parameters, tuple(column_values(instance, columns)), size)
     piece, regular = _selling_piece(spec, values, allowed_range(instance, columns))
+    regular &= first_undefined_stock(spec, values.values) == np.inf
     prices = PriceChoices((piece,), np.empty((4, 0, 1)))
     if listed := given.prices or given.menu:
         x = np.array(listed, dtype=float)[:, None] + np.zeros(size)
@@ -221,8 +235,7 @@ def _selling_piece(
 def _record(found: SearchedRows, places: Array, survey: Survey, ascents: list[Ascent]) -> None:
     """Put each row's best policy in its place, and say whether it is an optimum."""
     best, scale = np.full(len(places), -np.inf), survey.scales[0]
-    limit = np.max([s.limit for s in survey.scales], axis=0)
-    grows = np.any([s.grows for s in survey.scales], axis=0)
+    limit, unsold, grows = survey.highest("limit"), survey.highest("unsold"), survey.order_grows()
     for ascent in ascents:
         order = np.argsort(ascent.profit)  # Of a row's policies, the best is written last.
         wins = order[ascent.profit[order] > best[ascent.rows[order]]]
@@ -232,7 +245,8 @@ def _record(found: SearchedRows, places: Array, survey: Survey, ascents: list[As
         ascent = ascent.take(wins)
         rows, levels, objective = ascent.rows, ascent.levels, ascent.objective
         best[rows], money, at = ascent.profit, pick(scale.money, rows), places[rows]
-        runaway, stops = ascent.runaway_rates(), pick(limit, rows)
+        profit, stops = np.maximum(ascent.profit, pick(unsold, rows)), pick(limit, rows)
+        runaway = np.where(profit > ascent.profit, -1, ascent.runaway_rates())
         stops, regular = np.maximum(stops, -1e300), ~pick(grows, rows)
         found.no_optimum[at] = (
             regular & (runaway < 0) & (ascent.profit < 0) & (stops <= 1e-12 * money)
@@ -243,10 +257,10 @@ def _record(found: SearchedRows, places: Array, survey: Survey, ascents: list[As
             & (ascent.runaway_orders() == 0)
             & (stops < np.maximum(ascent.profit, 1e-12 * money))
         )
-        found.solved[at] = regular & (abs(ascent.profit) > NEAR_ZERO * money)
-        found.profit[at] = ascent.profit / np.where(
-            objective.discount_rate, objective.discount_rate, 1
-        )
+        if objective.region.cycle.lead_time is not None:  # The coarse grid misses slow sales.
+            regular &= (profit > 0) | (stops < -1e6 * money)
+        found.solved[at] = regular & (abs(profit) > NEAR_ZERO * money)
+        found.profit[at] = profit / np.where(objective.discount_rate, objective.discount_rate, 1)
         top = levels.order + levels.bottom
         found.order_up_to[at] = objective.region.top(ascent.point, top[0])
         found.reorder_point[at] = levels.bottom[0]

@@ -12,7 +12,7 @@ import sympy as sp
 from pricecycle.numeric.arithmetic import Array
 from pricecycle.numeric.search.objective import Objective
 from pricecycle.numeric.search.prices import sells
-from pricecycle.numeric.search.regions import ORDER
+from pricecycle.numeric.search.regions import ORDER, RESERVE
 from pricecycle.numeric.search.values import pick
 from pricecycle.symbolic.economics import STOCK, VOLATILITY
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
@@ -23,6 +23,7 @@ Scan = tuple[Array, Array, Array]  # As `CurvePiece.scan` returns it.
 
 _HELD_SHARE = 1e-2  # Without a set-up cost, the scale is where holding costs this of revenue.
 _MOST_CANCELLATION = 1e10
+_TILT = 1e-3
 _TRIALS = np.linspace(-1, 1, 7)[:, None, None]
 _PENALTY = sp.Dummy("penalty", positive=True)
 _ARGUMENTS = PRICE, RATE, VOLATILITY, LEVEL, _PENALTY
@@ -37,7 +38,8 @@ class Scale:
         order: Its order.
         profit: The estimate of its profit.
         limit: The estimate as sales stop, or −∞ if the range does not let them.
-        grows: Whether, at some price, the largest order of all is the best and makes a profit.
+        unsold: The profit as stock is left to decay unsold for ever, or −∞ if it cannot be.
+        endless: The highest estimate at a price whose best order is the largest of all, or −∞.
         unit_cost: The cost of a unit in a vanishing order, or ∞ if there is a set-up cost.
         backlog: The share of an order that would be owed without noise.
         largest: The largest stock for which the cost of stock keeps its accuracy.
@@ -47,7 +49,8 @@ class Scale:
     order: Array
     profit: Array
     limit: Array
-    grows: Array
+    unsold: Array
+    endless: Array
     unit_cost: Array
     backlog: Array
     largest: Array
@@ -83,22 +86,47 @@ def _scale(objective: Objective, states: Array, valid: Array, at_end: Array, oct
     valid = valid & ~(objective.origin(states)[3] > largest)
     top = np.minimum(largest, 2.0**octaves)
     orders, profits = _best_orders(objective, states, np.isfinite(unit_cost), top, 2.0**-octaves)
-    endless = ~np.isfinite(objective.region.bounds[1, ORDER]) & (orders > top / 2)
+    is_endless = ~np.isfinite(objective.region.bounds[1, ORDER]) & (orders > top / 2)
     # Where demand has underflowed to 0, stock on display still sells.
-    grows = np.any(endless & (profits > 0) & (valid | (states[1] == 0)), axis=0)
+    endless = np.where(is_endless & (valid | (states[1] == 0)), profits, -np.inf).max(axis=0)
     profits, revenue = np.where(valid, profits, -np.inf), states[0] * states[1]
     slowest = np.where(valid, states[1], np.inf).argmin(axis=0)
     limit = np.where(at_end[slowest, rows], -np.inf, profits[slowest, rows])
     # Where no price beats stopping sales, the one that comes nearest still has the right scale.
     per_unit = np.where(profits > 0, (profits - limit * (1 + 1e-9)) / states[1], -np.inf)
-    merit = np.where(limit > 0, per_unit, profits / revenue)
+    # Where the margin levels off as sales stop, as with the elasticity 2, faster sales come first.
+    merit = np.where(limit > 0, per_unit, profits / revenue + _TILT * np.log(states[1]))
     beats = np.any(profits - 1e-12 * revenue > np.maximum(limit, 0) * (1 + 1e-9), axis=0)
     merit = np.nan_to_num(np.where(beats, profits, merit), nan=-np.inf, neginf=-np.inf)
     best = np.where(valid, np.maximum(merit, -1e308), -np.inf).argmax(axis=0)
     chosen, order = states[:, best, rows], orders[best, rows]
+    # Where the cost of stock levels off, an endless order earns a finite amount, and has a rival.
+    if (capped := is_endless[best, rows] & (endless <= revenue[best, rows])).any():
+        rival = np.where(capped, _first_peak(objective, chosen, order, octaves), np.nan)
+        order, endless = np.fmin(rival, order), np.where(rival < order, -np.inf, endless)
     backlog = objective.function(_estimate(objective.generic.cycle)[2:], *_ARGUMENTS)
     share = np.clip(np.nan_to_num(backlog(*chosen, order, 0)[0], nan=0.5), 1e-100, 1 - 1e-9)
-    return Scale(chosen, order, profits[best, rows], limit, grows, unit_cost, share, largest)
+    calm = (limit > -np.inf) & (abs(states[2, slowest, rows]) <= 1e-3 * abs(chosen[2]))
+    unsold = np.where(calm, _unsold_profit(objective, states[:, slowest, rows], order), -np.inf)
+    profit = profits[best, rows]
+    return Scale(chosen, order, profit, limit, unsold, endless, unit_cost, share, largest)
+
+
+def _unsold_profit(objective: Objective, states: Array, order: Array) -> Array:
+    """Return the profit as sales and noise stop while stock decays, or −∞ if none does.
+
+    A cycle then lasts for ever, with next to no stock. Its length grows only as log(1/λ), so no
+    window of rates comes near that limit.
+    """
+    cycle = objective.generic.cycle
+    if cycle.depletion == 0 or objective.region.varied != (ORDER, RESERVE):
+        return -np.inf
+    flows = (f for f in cycle.flows if f.sign < 0 and f.side >= 0 and f.threshold == 0)
+    formulas = cycle.depletion, sp.Add(*(flow.rate for flow in flows))
+    depletion, cost = objective.function(formulas, *_ARGUMENTS[:4], STOCK)(
+        *states, order, 0 * order
+    )
+    return np.where((depletion > 0) & np.isfinite(cost), 0 - cost, -np.inf)
 
 
 def _unit_cost(objective: Objective) -> Array:
@@ -125,10 +153,21 @@ def _best_orders(
         earned, frequency = estimate(*states, orders, penalty)
         profits = earned - frequency * objective.cost(objective.region.order, orders)
         profits = np.where(np.isnan(profits), -np.inf, profits)
-        best = profits.argmax(axis=0)[None]
+        best = len(profits) - 1 - profits[::-1].argmax(axis=0)[None]  # Of equals, the largest.
         centre, reach = np.take_along_axis(trials, best, 0)[0], reach / 3
         if not np.any(reach > 0.7):
             return np.take_along_axis(orders, best, 0)[0], np.take_along_axis(profits, best, 0)[0]
+
+
+def _first_peak(objective: Objective, states: Array, most: Array, octaves: int) -> Array:
+    """Return the least order beyond which the estimate falls, or `most` if it never does."""
+    steps = 2.0 ** np.arange(-octaves, octaves, 0.5)[:, None]
+    orders = np.clip(steps, objective.region.bounds[0, ORDER], most)
+    estimate = objective.function(_estimate(objective.generic.cycle)[:2], *_ARGUMENTS)
+    earned, frequency = estimate(*states, orders, 0)
+    profits = earned - frequency * objective.cost(objective.region.order, orders)
+    falls = profits[1:] < profits[:-1] - 1e-6 * (abs(profits[1:]) + states[0] * states[1])
+    return np.where(falls, orders[:-1], most).min(axis=0)
 
 
 @lru_cache(maxsize=128)

@@ -17,6 +17,7 @@ from pricecycle.symbolic.periods import is_polynomial
 _COARSE_PRICES = 6
 _CELLS_AT_ONCE = 50_000  # So that the working arrays stay in cache.
 _TAILS = (-16, -12, -9, 8, 12)
+_CALMER = np.array([0.1, 0.01, 0])[:, None]
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,15 @@ class Survey:
         objectives = [objective.take(rows) for objective in self.objectives]
         found = [scale.take(rows) for scale in self.scales]
         return Survey(objectives, found, self.table.take(rows))
+
+    def highest(self, estimate: str) -> Array:
+        """Return the highest among the regions of one of the estimates in `Scale`."""
+        return np.max([getattr(scale, estimate) for scale in self.scales], axis=0)
+
+    def order_grows(self) -> Array:
+        """Return the rows in which the largest order of all promises most, and a profit."""
+        endless = self.highest("endless")
+        return (endless > 0) & (endless >= self.highest("profit"))
 
     def is_plain(self) -> Array:
         """Return the rows for which the coarse grid is enough."""
@@ -164,6 +174,10 @@ def _levels(objective: Objective, scale: Scale, resolution: Resolution) -> Array
         # Noise lifts the stock, so more may be owed. Over a lead time, it calls for safety stock.
         safety = np.sqrt(-np.log(shares)) * (region.cycle.lead_time is not None)
         reserve = spread * (safety - np.log1p(odds)) - shares * orders
+        if region.cycle.lead_time is not None and resolution is not COARSE:
+            # At a far slower rate, the lead time's demand may vary much less.
+            calmer = _CALMER * spread * np.sqrt(-np.log(scale.backlog)) - scale.backlog * orders
+            reserve = -np.sort(-np.concatenate([reserve, calmer], axis=1), axis=1)
     if region.varied[0] == TOP:
         reserve = box[0, 0] - origin - orders
     quantities = np.broadcast_arrays(orders, orders + origin + reserve, reserve)

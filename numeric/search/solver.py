@@ -20,6 +20,7 @@ from pricecycle.numeric.search.prices import exact_choices
 from pricecycle.numeric.search.regions import CostBranch, exact_regions
 from pricecycle.numeric.search.search import EXHAUSTIVE, FINE, Survey
 from pricecycle.numeric.search.values import ParameterRows
+from pricecycle.numeric.stock_domain import require_defined_flows
 from pricecycle.numeric.tolerances import GAP, NEAR_ZERO
 from pricecycle.symbolic.errors import ModelError, NoOptimumError, PricecycleError
 from pricecycle.symbolic.notation import LEVEL
@@ -63,6 +64,9 @@ def searched_local_optima(problem: Problem) -> list[Optimum]:
 
 
 def _survey(problem: Problem, shift: float = 0) -> Survey:
+    require_defined_flows(
+        problem.spec, problem.quantities[1] if problem.level is None else problem.level
+    )
     prices, _ = exact_choices(problem, FLOAT)
     values, count = ParameterRows(), int(problem.n_prices)
     objectives = [
@@ -83,17 +87,22 @@ def _best(problem: Problem) -> Ascent:
     # This refuses a revenue that grows without limit as the price does.
     profit_without_sales(Problem(problem.outline), prices, FLOAT)
     survey = _survey(problem)
-    if any(scale.grows[0] for scale in survey.scales):
+    if survey.order_grows()[0]:
         raise NoOptimum.ORDER_GROWS.error(spec, doubt=SEARCHED)
-    best, limit = _highest(problem, survey), max(scale.limit[0] for scale in survey.scales)
+    best, limit = _highest(problem, survey), survey.highest("limit")[0]
     if best.runaway_rates() < 0 and limit < -1e6 * best.money[0]:  # The loss turns somewhere.
         best = _highest(problem, _survey(problem, 2 - WINDOW))
     profit, to_value = best.profit[0], 1 / FLOAT.number(spec.cycle.discount_rate or 1)
     # Under discounting, or with stock that must be held, stopping earns less than that limit.
     may_stop = not (spec.cycle.is_discounted or problem.quantities[0]) and problem.level is None
-    if best.runaway_rates() < 0 or (may_stop and limit > max(profit, 0) + 1e-12 * best.money[0]):
-        most = max(profit, limit) * to_value
-        most = most if limit > 1e-12 * best.money[0] else min(most, 0)
+    unsold, rounding = survey.highest("unsold")[0], 1e-12 * best.money[0]
+    if (
+        best.runaway_rates() < 0
+        or unsold > profit
+        or (may_stop and limit > max(profit, 0) + rounding)
+    ):
+        most = max(profit, limit, unsold) * to_value
+        most = most if limit > rounding else min(most, 0)
         reason, known = NoOptimum.as_sales_stop(most), most <= 0 or may_stop
         raise reason.error(spec, supremum=most if known else math.inf, doubt=SEARCHED)
     if best.runaway_rates():

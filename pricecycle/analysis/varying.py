@@ -7,7 +7,7 @@ from itertools import islice
 import sympy as sp
 
 from pricecycle.analysis.optimum import optimum
-from pricecycle.inputs.definition import Definition, Formula
+from pricecycle.inputs.definition import Definition, Formula, instance_of
 from pricecycle.inputs.fields import number
 from pricecycle.results.variation import Variation, VariedSolution
 from pricecycle.symbolic import limits
@@ -28,7 +28,8 @@ def vary(
     """Return the table of changes. `Model.vary` describes the arguments."""
     count = limits.whole_number("n_prices", n_prices, 1, limits.PRICES)
     shares = [number("changes", change) for change in _listed("changes", changes)]
-    names = list(model.parameters) if parameters is None else _listed("parameters", parameters)
+    given = instance_of(model).given  # The value of a further decision has no effect.
+    names = list(given) if parameters is None else _listed("parameters", parameters)
     base = optimum(model, count)
     if not names:
         raise ModelError(

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from pricecycle.inputs.fields import number
+from pricecycle.inputs.fields import number, parameter_name
 from pricecycle.numeric.solve import Problem
 from pricecycle.symbolic import combinations, limits
 from pricecycle.symbolic.errors import ModelError, quoted
@@ -168,7 +168,9 @@ def policy_levels(problem: Problem, reorder_point: Any, start_levels: Any) -> tu
 def decision_values(instance: Instance, given: Any) -> dict[str, sp.Expr]:
     """Return the further decisions of a given policy. The model's own values fill in the rest."""
     ranges = {limits.variable.name: limits for limits in instance.valued.decisions}
-    if not isinstance(given := {} if given is None else given, Mapping) or set(given) - set(ranges):
+    if isinstance(given := {} if given is None else given, Mapping):
+        given = {parameter_name(k) if isinstance(k, sp.Symbol) else k: v for k, v in given.items()}
+    if not isinstance(given, Mapping) or set(given) - set(ranges):
         raise ModelError(
             f"decisions must map the model's decisions to numbers, not {quoted(given)}."
         )

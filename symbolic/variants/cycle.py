@@ -151,7 +151,16 @@ class Cycle:
                 return abstracted(expr.base) ** expr.exp
             return rebuilt(expr, abstracted)
 
-        return replace(self.changed(abstracted), lump_costs=()), constants
+        return replace(self._merged().changed(abstracted), lump_costs=()), constants
+
+    def _merged(self) -> "Cycle":
+        """Return the cycle with one flow for those that differ by a factor, and so may cancel."""
+        factors: dict[Flow, sp.Expr] = {}
+        for flow in self.flows:
+            factor, rate = flow.rate.as_independent(STOCK, as_Add=False)
+            shape = replace(flow, rate=rate)
+            factors[shape] = factors.get(shape, sp.S.Zero) + factor
+        return replace(self, flows=tuple(replace(f, rate=c * f.rate) for f, c in factors.items()))
 
     def changed(self, change: Callable[[sp.Expr], sp.Expr]) -> "Cycle":
         """Return the cycle with `change` applied to each formula that a period depends on."""

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+import sympy as sp
 from scipy.optimize import brentq, minimize_scalar
 from scipy.stats import norm
 
@@ -222,3 +223,111 @@ def test_no_optimum(fields, words):
 def test_bad_values_and_combinations_are_refused_by_name(fields, options, words):
     with pytest.raises(pc.ModelError, match=words):
         model(**fields).solve(**options)
+
+
+def test_a_capped_cost_of_stock_keeps_an_optimum_below_the_cap():
+    """At low prices an endless order is best, but it earns only 22.5² − 80."""
+    capped = model(volatility=0, holding_cost=None, stock_cost="min(x, 80)").solve()
+    assert capped.profit == pytest.approx(model(volatility=0).solve().profit, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [{"stock_cost": "k*x^2", "holding_cost": None}, {"stock_cost": "(k - 1)*x"}],
+)
+def test_stock_that_costs_nothing_has_no_best_order(fields):
+    free = model(**fields, parameters={"k": 0})
+    with pytest.raises(pc.NoOptimumError, match="as the order grows"):
+        free.solve(2)
+    assert free.solve_many({"k": [0]}, 2).status.tolist() == ["no optimum"]
+
+
+@pytest.mark.parametrize(
+    "fields", [{"stock_cost": "k*x^2"}, {"holding_cost": "1 + k*p"}, {"decay_rate": "k/2"}]
+)
+def test_a_parameter_of_zero_gives_back_the_proof(fields):
+    varied = model(**fields, parameters={"k": 0})
+    assert varied.solve(2).status == "optimal"
+    assert varied.solve_many({"k": [0.01, 0]}, 2).status.tolist() == ["local", "optimal"]
+
+
+def test_a_batch_may_vary_only_a_cost_that_one_price_does_not_pay():
+    rows = model(price_change_cost="k").solve_many({"k": [1, 0, -1]})
+    assert rows.status.tolist() == ["optimal", "optimal", "invalid"]
+    assert rows.profit[:2] == pytest.approx(model().solve().profit, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("cost", "volatility", "words"),
+    [
+        ("100/(c - x)", 10, "at x = 80. Noise"),
+        ("100/(c - x)^2", 0, "at x = 80. Keep"),
+        ("sqrt(c - x)", 10, "at x = 80"),
+        ("c/x", 0, "as x falls to 0"),
+    ],
+)
+def test_a_cost_of_stock_without_a_finite_total_is_refused(cost, volatility, words):
+    broken = model(stock_cost=cost, volatility=volatility, parameters={"c": 80})
+    with pytest.raises(pc.ModelError, match=words):
+        broken.solve()
+    with pytest.raises(pc.ModelError, match=words):
+        broken.evaluate([28], 100)
+    assert broken.solve_many({"c": [80]}).status.tolist() == ["invalid"]
+
+
+def test_without_noise_a_cost_of_stock_may_have_a_pole_beyond_the_largest_order():
+    def profit(order):
+        return 23 * 22 - 2200 / order - order / 2 + 100 * math.log1p(-order / 80) / order
+
+    crowded = model(stock_cost="100/(80 - x)", volatility=0, order_range=(0, 79))
+    assert crowded.solve(prices=[28]).profit == pytest.approx(best(profit, 1, 79)[1], rel=1e-11)
+
+
+def test_leaving_stock_to_decay_unsold_beats_a_loss():
+    lossy = model(
+        decay_rate=0.2, volatility=0, order_cost="K + 5S", running_cost=3, parameters={"K": 2100}
+    )
+    with pytest.raises(pc.NoOptimumError, match="sales stop") as caught:
+        lossy.solve()
+    assert caught.value.supremum == -3
+    assert lossy.solve_many({"K": [1900, 2100]}).status.tolist() == ["local", "no optimum"]
+    assert lossy.replace(price_range=(0, 49)).solve().profit < -3
+
+
+def test_a_long_lead_time_can_make_it_best_to_stop():
+    """A local optimum loses 22, and the loss falls to hσ²/2λ = 4.5 or less as sales stop."""
+    with pytest.raises(pc.NoOptimumError, match="sales stop"):
+        model(volatility="3*sqrt(lambda)", lead_time=500, backorder_cost=9).solve()
+
+
+def test_two_prices_can_make_a_profit_where_one_loses_at_every_scale():
+    slim = model(demand="150/p^2", volatility="0.3*lambda", backorder_cost=4)
+    assert 0 < slim.evaluate([70.7, 206.4], 1.429, -0.179).profit <= slim.solve(2).profit
+
+
+def test_a_far_too_wide_range_does_not_hide_a_threshold_in_a_decision():
+    advertised = model(demand="(50 - p)*(1 + 1/(1 + exp(300 - A)))", running_cost="A")
+    wide, narrow = (advertised.replace(decisions={"A": a}).solve() for a in ((0, 1e6), (290, 320)))
+    assert wide.profit == pytest.approx(narrow.profit, rel=1e-11)
+
+
+def test_a_table_of_changes_leaves_out_the_decisions():
+    values = {"parameters": {"A": 2, "B": 9}, "decisions": {"A": (1, 9)}}
+    table = model(running_cost="B/A + A", **values).vary(changes=[0.1])
+    assert [row.parameter for row in table.rows] == ["B"]
+
+
+def test_a_given_decision_may_be_named_by_its_symbol():
+    effort = sp.Symbol("A", positive=True)
+    given = model(running_cost=effort, decisions={effort: (0, 9)}).evaluate(
+        [28], 60, decisions={effort: 3}
+    )
+    assert given.profit == pytest.approx(model().evaluate([28], 60).profit - 3, rel=1e-14)
+
+
+def test_a_decision_climbs_away_from_an_end_that_is_not_allowed():
+    """More service costs hσ√L/φ(z) at the margin while there is stock, and saves 300."""
+    chosen = model(lead_time=1, service_level="q", running_cost="300*(1 - q)")
+    solution = chosen.replace(decisions={"q": (0, 1)}).solve()
+    density = norm.pdf(norm.ppf(solution.decisions["q"]))
+    assert 10 * solution.share_in_stock / density == pytest.approx(300, rel=1e-5)
