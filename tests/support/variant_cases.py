@@ -150,6 +150,8 @@ def random_variant_case(seed):
     options |= {"n_prices": count} | (
         {"prices": options["prices"][:count]} if "prices" in options else {}
     )
+    if fields.keys() >= {"decisions", "discount_rate", "backorder_cost"}:  # That takes minutes.
+        del fields["decisions"]
     if "decisions" in fields or "stock_cost" in fields:  # Those take seconds.
         options.pop("digits", None)
     if "h" not in fields["holding_cost"]:
