@@ -97,12 +97,9 @@ def mistyped(price: Array, rate: Array, controls: Array) -> tuple[Mask, Mask]:
     far = gap > max((high - low) / 3, _LEAST_GAP)
     if not far.any() or np.ptp(logs[~far]) < _ROUNDING:
         return none, none
-    design = np.c_[np.ones(len(logs)), logs, controls]
-    inverse = np.linalg.pinv(design[~far])
-    expected = design @ (inverse @ rate[~far])
-    deviation = np.std((rate - expected)[~far], ddof=2)
-    error = deviation * np.sqrt(1 + ((design @ (inverse @ inverse.T)) * design).sum(axis=1))
-    contradicted = np.abs(rate - np.maximum(expected, 0)) > _CONTRADICTION * error
+    # A curve of the wrong shape can miss a price that is far out, so two shapes must both miss it.
+    misses, deviation = _misses(logs, rate, controls, ~far)
+    contradicted = misses & _misses(price, rate, controls, ~far)[0]
     # Sales nearer to what that price would bring than to the usual ones bear the price out.
     usual = np.abs(rate - np.clip(rate, rate[~far].min(), rate[~far].max()))
     ordinary = usual < np.minimum(deviation + 1e-9 * np.abs(rate), 0.1 * np.abs(rate))
@@ -112,6 +109,16 @@ def mistyped(price: Array, rate: Array, controls: Array) -> tuple[Mask, Mask]:
     least, largest = np.quantile(rate[~far], [0.1, 0.9])
     unmoved = np.where(logs > high, rate > least, rate < largest)
     return wrong, odd & isolated & unmoved & ~wrong
+
+
+def _misses(price: Array, rate: Array, controls: Array, usual: Mask) -> tuple[Mask, float]:
+    """Return the periods that contradict a line through the usual ones, and its deviation."""
+    design = np.c_[np.ones(len(price)), price, controls]
+    inverse = np.linalg.pinv(design[usual])
+    expected = design @ (inverse @ rate[usual])
+    deviation = float(np.std((rate - expected)[usual], ddof=2))
+    error = deviation * np.sqrt(1 + ((design @ (inverse @ inverse.T)) * design).sum(axis=1))
+    return np.abs(rate - np.maximum(expected, 0)) > _CONTRADICTION * error, deviation
 
 
 def mistyped_lines(price: Array, period: NDArray[np.int64]) -> Mask:

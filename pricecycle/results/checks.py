@@ -159,7 +159,7 @@ class Check(Displayed):
         sentences = re.split(r"(?<=\.) (?=[A-Z])", self.consequence or "")
         remarks, loss = sp.sift(sentences, lambda s: bool(_SOFTWARE.search(s)), binary=True)
         if any(str(step[-1]).endswith("omitted.") for step in proof.steps):
-            remarks.append("The attribute trace has every step.")
+            remarks.append("Its trace has every step.")
         return [
             Heading(f"{self.statement}: {self.verdict}"),
             *self._argument(proof),

@@ -129,8 +129,7 @@ def _tally(leaves: list[Case]) -> ProofStep:
     unsettled = f", and {left} are not settled" if left else ""
     return (
         *("The signs of ", *(parts or ["some long expressions"]), others if parts else ""),
-        f" give {len(leaves)} cases. It holds in {held} and fails in {failed}{unsettled}. ",
-        "Their steps are omitted.",
+        f" give {len(leaves)} cases, not shown. It holds in {held}, fails in {failed}{unsettled}.",
     )
 
 

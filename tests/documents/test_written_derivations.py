@@ -332,7 +332,7 @@ def test_a_part_that_is_asked_for_twice_is_given_once():
 @pytest.mark.slow
 def test_a_named_part_is_no_function_of_a_variable_that_it_lacks():
     curvature = model("L*p^(-b)*exp(-a*p)").derive(3, "rate").latex(only="G2")
-    assert "A_{1} = " in curvature and "A_{1}(p)" not in curvature
+    assert "A_{1}(N) = " in curvature and "A_{1}(p)" not in curvature
 
 
 def test_an_effect_that_is_zero_prints_as_zero():
