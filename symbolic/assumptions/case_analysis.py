@@ -129,7 +129,7 @@ def _tally(leaves: list[Case]) -> ProofStep:
     unsettled = f", and {left} are not settled" if left else ""
     return (
         *("The signs of ", *(parts or ["some long expressions"]), others if parts else ""),
-        f" give {len(leaves)} cases, not shown. It holds in {held}, fails in {failed}{unsettled}.",
+        f" give {len(leaves)} cases, omitted. It holds in {held} and fails in {failed}{unsettled}.",
     )
 
 
