@@ -77,12 +77,15 @@ class GenericCycle:
         self.cycle, constants = cycle.generic()
         self.symbols, self._parameters = tuple(constants), parameters
         self._formulas = tuple(constants.values())
+        self._compiled: dict[Arithmetic, Compiled] = {}
         # The formulas with noise are 0/0 at σ = 0 and at L = 0, but have limits there.
         self.is_singular = cycle.noisy and cycle.linear_costs is None
 
     def constants(self, values: Sequence[Array], arithmetic: Arithmetic) -> list[Array]:
         """Return the constants, for values of the parameters."""
-        bind = compiled(self._formulas, (), self._parameters, arithmetic, broadcast=False)
+        if not (bind := self._compiled.get(arithmetic)):
+            bind = compiled(self._formulas, (), self._parameters, arithmetic, broadcast=False)
+            self._compiled[arithmetic] = bind
         found = list(bind(*values)())
         if self.is_singular and self.cycle.lead_time in self.symbols:
             place = self.symbols.index(self.cycle.lead_time)

@@ -108,7 +108,13 @@ def checked(problem: Problem, optimum: Optimum, digits: int | None = None) -> Ch
 
 
 def checked_in_floats(
-    instance: Instance, x: Array, levels: tuple[float, float], profit: float, *, at_bound: bool
+    instance: Instance,
+    x: Array,
+    levels: tuple[float, float],
+    profit: float,
+    *,
+    at_bound: bool,
+    upper_bound: float = math.inf,
 ) -> CheckedPolicy | None:
     """Return the policy of a model without jumps, or None if it fails the check.
 
@@ -137,7 +143,7 @@ def checked_in_floats(
     starts[0] = level
     return CheckedPolicy(
         profit=float(profit),
-        upper_bound=math.inf,
+        upper_bound=float(upper_bound),
         doubt=None,
         level=float(level),
         reorder_point=float(reorder_point),

@@ -1,7 +1,5 @@
 """The fast path to a proved optimum of one problem. It may decline."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from pricecycle.numeric.concave.kernels import kernels_for
@@ -41,6 +39,6 @@ def solve_concave(typed: Instance, count: int) -> CheckedPolicy | None:
         for mesh in meshes_for(count) if newton.usable else ():
             if (found := newton.solve(mesh)) and found.proved:
                 x, levels = np.atleast_1d(found.x), (found.level, 0.0)
-                policy = checked_in_floats(typed, x, levels, found.profit, at_bound=found.at_bound)
-                return policy and replace(policy, upper_bound=float(found.upper_bound))
+                bounds = {"at_bound": found.at_bound, "upper_bound": found.upper_bound}
+                return checked_in_floats(typed, x, levels, found.profit, **bounds)
     return None
