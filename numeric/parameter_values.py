@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from functools import reduce
+from functools import lru_cache, reduce
 
 import numpy as np
 import sympy as sp
@@ -17,17 +17,15 @@ from pricecycle.symbolic.specification import Instance
 Columns = Mapping[str, Array]
 
 
-def float_values(instance: Instance) -> list[Array]:
-    """The values in the order of `Specification.parameters`, with NaN for any that is open."""
-    values = (instance.values.get(symbol.name) for symbol in instance.spec.parameters)
-    return [
-        np.float64(np.nan if v is None else v.p / v.q if v.is_Rational else float(v))
-        for v in values
-    ]
+@lru_cache(maxsize=4)  # A solver and then the exit check ask for the same instance.
+def float_values(instance: Instance) -> tuple[Array, ...]:
+    """Return the values in the order of `Specification.parameters`, with NaN for an open one."""
+    values = [instance.values.get(symbol.name, sp.nan) for symbol in instance.spec.parameters]
+    return tuple(map(np.float64, [v.p / v.q if v.is_Rational else float(v) for v in values]))
 
 
 def column_values(instance: Instance, columns: Columns) -> list[Array]:
-    """`float_values`, with the columns in place of those that they name."""
+    """Return `float_values`, with the columns in place of those that they name."""
     pairs = zip(instance.spec.parameters, float_values(instance), strict=True)
     return [columns.get(symbol.name, value) for symbol, value in pairs]
 
@@ -43,17 +41,16 @@ def allowed_rows(instance: Instance, columns: Columns) -> Array:
 
 
 def allowed_range(instance: Instance, columns: Columns) -> tuple[Array, Array]:
-    """The least and the greatest floats whose decimals lie within the range of prices or rates."""
+    """Return the least and greatest floats whose decimals lie in the range of prices or rates."""
     limits = instance.spec.range
-    return inner_float(instance, columns, limits.low, 1), inner_float(
-        instance, columns, limits.high, -1
-    )
+    least = inner_float(instance, columns, limits.low, 1)
+    return least, inner_float(instance, columns, limits.high, -1)
 
 
 def inner_float(
     instance: Instance, columns: Columns, bound: sp.Expr, side: int, strict: bool = False
 ) -> Array:
-    """A float just above (1) or below (−1) a bound, and on it where that is sure and allowed."""
+    """Return a float just above (1) or below (−1) a bound, or on it if that is sure and allowed."""
     if bound.is_Symbol and bound.name in columns:
         column = columns[bound.name]
         return np.nextafter(column, side * math.inf) if strict else column

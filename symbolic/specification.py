@@ -241,11 +241,13 @@ class Instance:
         signs = {s: sp.sign(self.given.get(s.name, 1)) for s in bound.free_symbols}
         return bound.xreplace({s: sign * self._open(s) for s, sign in signs.items()})
 
-    @cached_property
+    @property
     def given(self) -> Mapping[str, sp.Expr]:
         """The values of the parameters that are no decisions."""
+        if not self.spec.decisions:
+            return self.values
         chosen = {limits.variable.name for limits in self.spec.decisions}
-        return {k: v for k, v in self.values.items() if k not in chosen} if chosen else self.values
+        return {k: v for k, v in self.values.items() if k not in chosen}
 
     def decided(self, decisions: Mapping[str, sp.Expr]) -> "Instance":
         """Return the model in which the decisions are parameters, with these values."""

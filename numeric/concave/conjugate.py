@@ -18,6 +18,8 @@ from pricecycle.numeric.objective import average_profit
 
 UNIT = FLOAT.unit
 PERIODS_AT_ONCE = 512
+# NumPy's floats multiply its booleans many times faster than Python's floats do.
+_QUARTER, _FOURFOLD = np.float64(0.25), np.float64(4)
 
 
 class SinglePrices(NamedTuple):
@@ -81,8 +83,8 @@ class ConcaveProblems:
         self.usable = usable & (kernels.at_one_price | (low < self._high))
         # A step may go all the way to a bound that is a price, and part of the way to an open end.
         endless = self._high == math.inf
-        self._down = 0.25 * ~self._low_binds
-        self._up = 4.0 * endless + 0.25 * ~(self._high_binds | endless)
+        self._down = _QUARTER * ~self._low_binds
+        self._up = _FOURFOLD * endless + _QUARTER * ~(self._high_binds | endless)
         self._top = np.minimum(self._high, 1e300) * ~endless * (1 - self._up)
         self._hw = self._h * _midpoints(count, many)
 
@@ -93,14 +95,15 @@ class ConcaveProblems:
         """
         kernels, sizes, endless = self._kernels, self._sizes, self._high == math.inf
         curve, average_cost = kernels.price_values(*sizes), kernels.order_values(*sizes)
-        span = np.minimum(self._high - self._low, 1e300) * ~endless + endless
+        bounded = np.float64(1) * ~endless
+        span = np.minimum(self._high - self._low, 1e300) * bounded + endless
         # (6) solved for S as if a′ were a power of S, which it is for K + cS.
         _, da, d2a = kernels.order_step(*sizes)(np.float64(1))
         scale, exponent = self._h / (-2 * da), da / d2a
 
         def at(octaves: Array) -> SinglePrices:
             odds = np.exp2(octaves)
-            x = self._low + span * odds / (1 + odds * ~endless)
+            x = self._low + span * odds / (1 + odds * bounded)
             mu, phi = curve(x)
             S = self._allowed_level((scale * mu) ** exponent)
             V = average_profit(phi, mu, average_cost(S)[0], S, self._h / 2 * mu)
@@ -110,20 +113,18 @@ class ConcaveProblems:
 
     def _approach(self, x: Array, aim: Array, window: Array, steps: int) -> Array:
         """Take Newton steps until φ′ is likely within `window` of `aim`."""
-        slopes = self._kernels.price_slope(*self._sizes)
+        slopes, nearly = self._kernels.price_slope(*self._sizes), 0.02 * window
         for _ in range(steps):
             dphi, d2phi_dx = slopes(x)
             miss = aim - dphi
             x, before = self._clip_all(x + miss / self._signed(d2phi_dx), *self._step_limits(x)), x
             # The next miss is about this one times the step's share of the scale of x.
-            if not (abs(miss * (x - before)) > 0.02 * window * x).any():
+            if not np.count_nonzero(abs(miss * (x - before)) > nearly * x):
                 break
         return x
 
     def _signed(self, d2phi_dx: Array) -> Array:
-        """Give a curvature the sign that concavity implies, which rounding loses at an
-        inflection.
-        """
+        """Give a curvature its concave sign, which rounding loses at an inflection."""
         if not self._outside:
             return d2phi_dx
         return (abs(d2phi_dx) + 1e-200) * (-1 if self._kernels.in_price else 1)
@@ -137,7 +138,7 @@ class ConcaveProblems:
             valid, slope = y == y, y
         elif self._any(self._low_binds | self._high_binds):
             at_bound = (x == self._low) & self._low_binds | (x == self._high) & self._high_binds
-            if at_bound.any():
+            if np.count_nonzero(at_bound):
                 # The fastest price is best for all y above its φ′, and the slowest for all below.
                 slowest = at_bound & ((x == self._high) == self._kernels.in_price)
                 slope = np.where(
@@ -204,7 +205,7 @@ class ConcaveProblems:
         return np.maximum.reduce(values) if self._count > 1 else values
 
     def _any(self, flags: Array) -> bool:
-        return bool(flags.any() if self._many else flags)
+        return bool(np.count_nonzero(flags) if self._many else flags)
 
 
 @cache

@@ -73,7 +73,7 @@ class Newton(ConcaveProblems):
             x_free = x + (time_cost(hw, S, V) - dphi) / d2phi_dx  # Newton on (10).
             least, most = self._step_limits(x)
             x_new = self._clip(x_free, least, most)
-            dx_dS = (x_new == x_free) * hw / d2phi_dx
+            dx_dS = hw * (x_new == x_free) / d2phi_dx
             dheld_dx = hw * dmu_dx
             schur = -d2a - mean(dheld_dx * dx_dS)
             if self._limited:  # Far from the free optimum V is convex in S. Still go uphill.
@@ -140,9 +140,7 @@ class Newton(ConcaveProblems):
         periods: slice,
         steps: int,
     ) -> ConjugateBound:
-        """Return the sum of some periods' bounds on ψ at each level, and their points at the
-        policy.
-        """
+        """Sum some periods' bounds on ψ at each level, and keep their points at the policy."""
         x, dx_dS, hw, S, V = policy.x, policy.dx_dS, self._hw, policy.S, policy.V
         if self._count > 1:
             x, dx_dS, hw = x[periods, None], dx_dS[periods, None], hw[periods, None]
@@ -158,9 +156,7 @@ class Newton(ConcaveProblems):
         return ConjugateBound(upper.sum(axis=0), valid.all(axis=0), CurvePoints._make(first))
 
     def _start(self, mesh: Mesh) -> tuple[Array, Array]:
-        """Find the best single price on a grid over many scales, and then on a finer one
-        around it.
-        """
+        """Find the best single price on a grid over many scales, and then on a finer one."""
         single_prices, centre = self._single_prices(), 0
         for octaves in mesh.octaves:
             grid = single_prices(centre + (octaves[:, None] if self._many else octaves))

@@ -269,12 +269,12 @@ def _assumptions(assume: object, given: Collection[str]) -> tuple[sp.Basic, ...]
 
 def _require_consistent(instance: Instance) -> None:
     """Refuse costs, ranges and assumptions that the values already rule out."""
-    spec = instance.spec
-    values = {s: instance.given[s.name] for s in spec.parameters if s.name in instance.given}
+    spec, given = instance.spec, instance.given
 
     def valued(field: str, formula: sp.Basic) -> sp.Basic:
         if formula.is_Atom:
-            return values.get(formula, formula)
+            return given.get(formula.name, formula) if formula.is_Symbol else formula
+        values = {s: given[s.name] for s in spec.parameters if s.name in given}
         with about(field):
             return substitute(formula, values)
 

@@ -93,7 +93,7 @@ class Cycle:
         """Return the same cycle with further flows."""
         return replace(self, flows=(*self.flows, *(flow for flow in flows if flow.rate != 0)))
 
-    @property
+    @cached_property
     def is_discounted(self) -> bool:
         return self.discount_rate != 0
 
