@@ -14,7 +14,7 @@ from pricecycle.symbolic.expressions.calculus import substitute_as_written
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
 from pricecycle.symbolic.periods import period_totals
 from pricecycle.symbolic.specification import Specification
-from pricecycle.symbolic.variants.cycle import COUNT, REVENUE, Cycle, Flow
+from pricecycle.symbolic.variants.cycle import REVENUE, Cycle, Flow
 
 #: What the totals of a period depend on, beside the cycle's constants.
 STATE = (PRICE, RATE, VOLATILITY, QUANTITY, END_STOCK, LEVEL)
@@ -102,12 +102,17 @@ class GenericCycle:
 generic_cycle = lru_cache(maxsize=256)(GenericCycle)
 
 
+def along_curve(spec: Specification) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
+    """Return the price, the rate and the volatility of a model, in its typed variable."""
+    meanings = {PRICE: spec.price, RATE: spec.rate}
+    return spec.price, spec.rate, substitute_as_written(spec.volatility, meanings)
+
+
 def charge_formulas(spec: Specification, count: int | float) -> dict[str, sp.Expr]:
     """Return what an order costs, by account, as formulas in the quantity ordered."""
     charges = {ORDERING: spec.order_cost}
     for cost in spec.cycle.lump_costs:
-        amount = cost.amount.xreplace({COUNT: sp.S(count)})
-        charges[cost.account] = charges.get(cost.account, sp.S.Zero) + amount
+        charges[cost.account] = charges.get(cost.account, sp.S.Zero) + cost.at(count)
     return charges
 
 
@@ -141,8 +146,7 @@ def _typed_formulas(spec: Specification, count: int) -> tuple[tuple[str, ...], C
     Those take the typed variable and the order, and give the curve, the volatility and the charges.
     """
     charges = charge_formulas(spec, count)
-    volatility = substitute_as_written(spec.volatility, {PRICE: spec.price, RATE: spec.rate})
-    formulas = (spec.curve, volatility, *charges.values())
+    formulas = (spec.curve, along_curve(spec)[2], *charges.values())
     arguments = spec.variable, LEVEL
     return tuple(charges), compiled(formulas, arguments, spec.parameters, broadcast=False)
 

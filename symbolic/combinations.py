@@ -1,11 +1,11 @@
-"""What combines with what. Everything that does not is refused here, by name.
+"""Says which fields and tasks combine, and refuses every other combination by name.
 
 A task lists the fields that it accepts, so a new field is refused until a task is known to serve
 it. `solve`, `evaluate`, `derive`, `check`, `sensitivity`, `local_optima` and batches are generated
 from the cycle, and take every field.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import product
 
@@ -13,8 +13,8 @@ from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.specification import Specification
 from pricecycle.symbolic.variants import VARIANTS
 
-#: The departures from the paper's model that are no optional formula, as messages name them.
-_OTHER_DEPARTURES = {
+#: The departures from the paper's model that are not optional fields, as messages name them.
+OTHER_DEPARTURES = {
     "holding_cost": "holding_cost in S, p or lambda",
     "volatility": "volatility in p",
     "decisions": "decisions",
@@ -35,38 +35,37 @@ class Task:
     accepts: tuple[str, ...]
     why: str
 
-    def declined(self, spec: Specification) -> list[str]:
-        """Return the model's departures that this task does not serve."""
-        return [name for name in spec.departures if name not in self.accepts]
-
     def require(self, spec: Specification) -> None:
         """Refuse a model that this task does not serve."""
-        for name in self.declined(spec):
-            raise ModelError(f"{self.name} cannot be combined with {described(name)}. {self.why}")
+        if declined := [described(name) for name in spec.departures if name not in self.accepts]:
+            raise ModelError(f"{self.name} cannot be combined with {declined[0]}. {self.why}")
 
 
-def _of_the_paper(name: str, accepts: tuple[str, ...] = ()) -> Task:
-    return Task(name, accepts, "It is defined for the paper's model.")
-
-
-_WITH_PROOF = ("volatility", "running_cost")
+_PAPER_ONLY = "It is defined for the paper's model."
 CONTINUOUS_PRICES = Task(
-    "n_prices=inf", (*_WITH_PROOF, "decisions"), "Use a large finite n_prices instead."
+    "n_prices=inf",
+    ("volatility", "running_cost", "decisions"),
+    "Use a large finite n_prices instead.",
 )
 FEEDBACK = Task("feedback", ("backorder_cost",), "Use a finite n_prices instead.")
-FRACTIONAL = _of_the_paper("method='fractional'")
-SEQUENTIAL = _of_the_paper("sequential")
+FRACTIONAL = Task("method='fractional'", (), _PAPER_ONLY)
+SEQUENTIAL = Task("sequential", (), _PAPER_ONLY)
 PRICING_GAIN = Task("pricing_gain", (), "Compare solve(n_prices) with solve() instead.")
 STATIONARY_POINTS = Task("stationary_points", (), "Use local_optima instead.")
-TASKS = (
-    *(CONTINUOUS_PRICES, FEEDBACK, FRACTIONAL, SEQUENTIAL),
-    *(PRICING_GAIN, STATIONARY_POINTS),
+SIMULATE = Task(
+    "simulate",
+    (
+        *("backorder_cost", "discount_rate", "running_cost", "decay_rate", "stock_effect"),
+        *("lead_time", "service_level", "stock_cost", "price_change_cost"),
+        *("holding_cost", "volatility", "decisions"),
+    ),
+    "The simulator states the model again on its own, and does not know this field.",
 )
 
 
 def described(departure: str) -> str:
     """Return a departure's name for a message or a table."""
-    return _OTHER_DEPARTURES.get(departure, departure)
+    return OTHER_DEPARTURES.get(departure, departure)
 
 
 def require_compatible(fields: Collection[str]) -> None:
@@ -93,19 +92,7 @@ def require_count(spec: Specification, count: int | float | str) -> None:
 
 
 def require_continuum(spec: Specification) -> None:
-    """Refuse to derive N = ∞ where the levels are not priced apart from each other."""
+    """Refuse to derive N = ∞ with a field that ties the prices at different levels together."""
     for name in spec.departures:
         if name in ("discount_rate", "price_change_cost"):
             raise ModelError(f'n_prices=inf cannot be derived together with {name}. Use "N".')
-
-
-def table_rows() -> Iterator[tuple[str, ...]]:
-    """Yield each departure, the fields that it needs and excludes, and the tasks that serve it."""
-    for name in (*VARIANTS, *_OTHER_DEPARTURES):
-        own = VARIANTS.get(name)
-        excluded = [
-            k for k, v in VARIANTS.items() if name in v.excludes or (own and k in own.excludes)
-        ]
-        tasks = [task.name for task in TASKS if name in task.accepts]
-        needs = " or ".join(own.needs if own else ())
-        yield described(name), needs, ", ".join(excluded), ", ".join(tasks)

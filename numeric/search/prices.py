@@ -6,13 +6,14 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
+from pricecycle.numeric.accounts import along_curve
 from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array
 from pricecycle.numeric.problem import Problem
 from pricecycle.numeric.search.values import ParameterRows, pick
 from pricecycle.numeric.valuation import breakpoint_values
 from pricecycle.symbolic.concavity.branches import Branch
 from pricecycle.symbolic.concavity.points import CurvePoint
-from pricecycle.symbolic.expressions.calculus import derivative, substitute_as_written
+from pricecycle.symbolic.expressions.calculus import derivative
 from pricecycle.symbolic.intervals.balls import precision
 from pricecycle.symbolic.intervals.ownership import branch_at
 from pricecycle.symbolic.notation import PRICE, RATE
@@ -88,12 +89,6 @@ def sells(states: Array) -> Array:
     return np.isfinite(states.sum(axis=0)) & (states[0] >= 0) & (states[1] > 0)
 
 
-def smooth_formulas(spec: Specification) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
-    """Return the price, the rate and the volatility of a model, in its typed variable."""
-    along = {PRICE: spec.price, RATE: spec.rate}
-    return spec.price, spec.rate, substitute_as_written(spec.volatility, along)
-
-
 def exact_choices(problem: Problem, arithmetic: Arithmetic) -> tuple[PriceChoices, Array]:
     """Return the choices of a model with values, and the outline's φ at each of their points."""
     feasible, spec = problem.feasible_prices(arithmetic), problem.spec
@@ -115,7 +110,7 @@ def _branch_formulas(spec: Specification, branch: Branch) -> tuple[sp.Expr, sp.E
     smooth = replace(spec, curve=branch.spec.curve)
     with precision():
         smooth = replace(smooth, volatility=CurvePoint(smooth, branch.inside).volatility_branch)
-        price, rate, noise = smooth_formulas(smooth)
+        price, rate, noise = along_curve(smooth)
         return price, rate, branch_at(noise, {spec.variable: branch.inside})
 
 

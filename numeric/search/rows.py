@@ -12,6 +12,7 @@ from itertools import compress
 import numpy as np
 import sympy as sp
 
+from pricecycle.numeric.accounts import along_curve
 from pricecycle.numeric.arithmetic import Array
 from pricecycle.numeric.cost_tiers import cost_tiers, tier_range
 from pricecycle.numeric.exit_check import CheckedPolicy, checked_in_floats
@@ -19,7 +20,7 @@ from pricecycle.numeric.parameter_values import Columns, allowed_range, allowed_
 from pricecycle.numeric.problem import Problem
 from pricecycle.numeric.search.ascent import Ascent
 from pricecycle.numeric.search.objective import Objective
-from pricecycle.numeric.search.prices import CurvePiece, PriceChoices, sells, smooth_formulas
+from pricecycle.numeric.search.prices import CurvePiece, PriceChoices, sells
 from pricecycle.numeric.search.regions import CostBranch, regions
 from pricecycle.numeric.search.search import COARSE, FINE, Survey
 from pricecycle.numeric.search.solver import NOT_BOUNDED
@@ -203,7 +204,7 @@ def _selling_piece(
     own, rows = spec.range.variable == spec.variable, np.arange(values.size)
     low, high = (end + np.zeros(values.size) for end in ends)
     limits, (least, most) = ((low, high), (0, np.inf))[:: 1 if own else -1]
-    piece = CurvePiece(spec.variable, smooth_formulas(spec), *np.atleast_1d(*limits))
+    piece = CurvePiece(spec.variable, along_curve(spec), *np.atleast_1d(*limits))
     x, states, accurate = piece.scan(values, _OCTAVES)
     x, states, accurate = x[1:], states[:, 1:], np.broadcast_to(accurate, x.shape)[1:]
     curve = states[int(spec.variable == PRICE)]

@@ -22,7 +22,7 @@ from pricecycle.numeric.solve import (
 )
 from pricecycle.results.simulation import SamplePath, Simulation
 from pricecycle.results.solution import Solution, policy_model
-from pricecycle.symbolic.combinations import FEEDBACK, Task
+from pricecycle.symbolic.combinations import FEEDBACK, SIMULATE
 from pricecycle.symbolic.errors import ModelError, quoted
 from pricecycle.symbolic.expressions.exact import substitute
 from pricecycle.symbolic.limits import whole_number
@@ -36,15 +36,6 @@ PERIODS = 10_000_000_000
 _CONSTANTS = (
     *("backorder_cost", "discount_rate", "running_cost"),
     *("decay_rate", "stock_effect", "lead_time"),
-)
-_SIMULATE = Task(
-    "simulate",
-    accepts=(
-        *_CONSTANTS,
-        *("stock_cost", "holding_cost", "volatility"),
-        *("service_level", "price_change_cost", "decisions"),
-    ),
-    why="The simulator states the model again on its own, and does not know this field.",
 )
 _DRAWN_CYCLES = 3
 _CONTINUOUS_SEGMENTS = 512
@@ -80,7 +71,7 @@ def simulate(
     drawn = _DRAWN_CYCLES * path if isinstance(path, bool) else whole_number("path", path, 0, 100)
     rng = _generator(seed)
     instance_of(model).require_values()
-    _SIMULATE.require(instance_of(model).valued)
+    SIMULATE.require(instance_of(model).valued)
     # Without noise the stock never rises, so no price steps back.
     feedback = solution.feedback and instance_of(model).valued.volatility != 0
     if feedback:

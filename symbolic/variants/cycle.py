@@ -58,6 +58,10 @@ class LumpCost:
     account: str
     amount: sp.Expr
 
+    def at(self, count: int | float) -> sp.Expr:
+        """Return the amount in a cycle with this many prices."""
+        return self.amount.xreplace({COUNT: sp.S(count)})
+
 
 @dataclass(frozen=True)
 class Cycle:
@@ -109,7 +113,7 @@ class Cycle:
 
     def lump_total(self, count: int | float) -> sp.Expr:
         """Return the sum of the lump costs of an order, with this many prices."""
-        return sp.Add(*(cost.amount.xreplace({COUNT: sp.S(count)}) for cost in self.lump_costs))
+        return sp.Add(*(cost.at(count) for cost in self.lump_costs))
 
     @cached_property
     def linear_costs(self) -> tuple[sp.Expr, sp.Expr] | None:

@@ -7,13 +7,26 @@ from pathlib import Path
 import pytest
 
 import pricecycle as pc
-from pricecycle.symbolic.combinations import table_rows
+from pricecycle.symbolic import combinations as rules
 from pricecycle.symbolic.variants import VARIANTS
 
 PAGE = Path(__file__).parents[2] / "docs" / "variants.md"
 ROWS = re.compile(r"(?<=\| Also served by \|\n\|---\|---\|---\|---\|\n)(\|.*\n)*")
 VALUES = dict.fromkeys(VARIANTS, 0.01) | {"stock_cost": "x^2/50", "backorder_cost": 4}
 VALUES |= {"lead_time": 1, "service_level": 0.9}
+
+
+def table_rows():
+    """Yield each departure, the fields that it needs and excludes, and the tasks that serve it."""
+    tasks = [t for t in vars(rules).values() if isinstance(t, rules.Task) and t != rules.SIMULATE]
+    for name in (*VARIANTS, *rules.OTHER_DEPARTURES):
+        own = VARIANTS.get(name)
+        excluded = [
+            k for k, v in VARIANTS.items() if name in v.excludes or (own and k in own.excludes)
+        ]
+        serving = [task.name for task in tasks if name in task.accepts]
+        needs = " or ".join(own.needs if own else ())
+        yield rules.described(name), needs, ", ".join(excluded), ", ".join(serving)
 
 
 def table():
