@@ -107,7 +107,7 @@ def _add_ends(
 def _sells(
     axis: Axis[End], spec: Specification, branches: list[BranchOnSpan], value: sp.Expr, end: End
 ) -> bool:
-    """Whether the curve's value at an end of its branches is within the range."""
+    """Return whether the curve's `value` at an end of its branches is within the range."""
     given, (span, last) = spec.range, branches[-1]
     if axis.jump(sp.S.Zero, value, end) <= 0 or (end is span.high and axis.vanishes(last, end)):
         return False
@@ -118,7 +118,7 @@ def _sells(
 
 
 def _is_reached(axis: Axis[End], spec: Specification, _: sp.Expr, end: End) -> bool | None:
-    """Whether the rate at an end of those in the range can itself be chosen."""
+    """Return whether the least or greatest rate, `end`, can be chosen, or None if in doubt."""
     if spec.curve.has(sp.Piecewise):
         return None
     bounds = (bound for bound in (spec.range.low, spec.range.high) if bound not in (0, sp.oo))
@@ -148,7 +148,7 @@ def _everywhere(
 
 
 def _cost_increasing(axis: Axis, spec: Specification) -> Finding:
-    """Steps that never fall can be left out, provided that the rest does not fall either."""
+    """Test whether the order cost never falls, first without the steps that plainly rise."""
     test = partial(_everywhere, requirements.COST_INCREASING, lambda f: f.order_cost, axis)
     if (
         spec.order_cost.has(*STEPPED)
@@ -178,7 +178,7 @@ def _at_rates_in_range(requirement: Requirement, axis: Axis, spec: Specification
 
 
 def _variability_in_rate(spec: Specification) -> sp.Expr:
-    if spec.volatility.has(PRICE):  # The price is no constant, and would be taken for one.
+    if spec.volatility.has(PRICE):  # The prover would take the price for a constant.
         raise Unsettled
     return requirements.variability(spec)
 
@@ -226,7 +226,7 @@ def _rates(axis: Axis, spec: Specification) -> Span:
 
 
 def _has_isolated_rates(axis: Axis, spec: Specification, branches: list[BranchOnSpan]) -> bool:
-    """Whether demand at a single price may lie beyond the rates of its branches."""
+    """Return whether demand at a single price may lie beyond the rates of its branches."""
     ends = Finding()
     _add_ends(
         ends, axis, requirements.SMOOTH, spec.curve, branches, partial(_sells, axis, spec, branches)
@@ -288,7 +288,7 @@ CLAIMS = {
     "average_cost_convex": _cost_claim(requirements.AVERAGE_COST_CONVEX, lambda f: f.average_cost),
     "average_cost_diverges": Claim(fields=COST, variable=LEVEL, find=_diverges),
 }
-#: For a model with a cost of stock.
+#: The further claims of a model that has a `stock_cost`.
 STOCK_CLAIMS = {
     name: Claim(
         fields=("stock_cost",),
@@ -302,7 +302,7 @@ _IN_PRICE = {
     for name, requirement in _VARIABILITY.items()
 }
 _NOISE = {"noise_convex_in_root": requirements.NOISE_CONVEX_IN_ROOT}
-#: With the hypotheses under which the first-order conditions suffice, which are no assumptions.
+#: The assumptions, and the further hypotheses under which the first-order conditions suffice.
 ALL_CLAIMS = CLAIMS | {
     **STOCK_CLAIMS,
     "price_concave_in_root": Claim(fields=DEMAND, variable=None, find=_price_concave_in_root),
@@ -322,7 +322,8 @@ STRONGER_CLAIMS = {
     )
     for name, requirement in (_VARIABILITY | _NOISE).items()
 }
-#: Weaker claims that are enough for the paper's results. Here, because a′ < 0 at every optimum.
+#: Weaker claims that are enough for the paper's results. The average cost falls at every optimum,
+#: so it has to be convex only where it falls.
 WEAKER_CLAIMS = {
     "average_cost_convex": Claim(fields=COST, variable=LEVEL, find=_falling_and_convex)
 }

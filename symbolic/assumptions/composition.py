@@ -1,7 +1,7 @@
 """Shows that 1/λ is convex from the parts of which a demand curve is made.
 
 Multiplied out, a product's Δ = 2λ′² − λλ″ mixes the functions of all its factors, and no
-inequality for one of them is enough. Each factor alone is far easier.
+inequality for one of them is enough. Each factor alone is far easier to decide.
 
 With a `weight` w in place of the 2, Δ has the sign of the second derivative of λ^(1 − w), and the
 same arguments hold for any w > 1.

@@ -86,7 +86,7 @@ def _plain_point(span: Span[Point]) -> Point:
 
 
 def _is_simpler(density: sp.Expr, curve: sp.Expr, x: sp.Symbol) -> bool:
-    """Whether the density promises more than the inequalities for the curve's functions do."""
+    """Return whether a proof is likelier from the density than from the curve's own functions."""
     if _has_shaped_function(density, x):
         return False
     if len(_normal_tails(curve, x)) > 1:  # Mills' ratio is enough for one.
@@ -104,7 +104,7 @@ def _has_shaped_function(expr: sp.Expr, x: sp.Symbol) -> bool:
 
 
 def _is_complement(curve: sp.Expr, x: sp.Symbol) -> bool:
-    """Whether it is M·(1 − F) for a product F of powers of sums, which cancel in f′/f."""
+    """Return whether the curve is M·(1 − F), for a product F of powers that cancel in f′/f."""
     inner = curve.as_independent(x, as_Add=False)[1]
     constant, rest = inner.as_independent(x, as_Add=True)
     bases = [factor.as_base_exp()[0] for factor in sp.Mul.make_args(rest)]

@@ -33,7 +33,7 @@ _DERIVATIVES = ("value", "slope", "second derivative")
 def argument(
     axis: Axis, finding: Finding, *, formulas: bool = True, reasons: bool = True
 ) -> tuple[ProofStep, ...]:
-    """Return the first few `sentences`, perhaps without the formulas tested or the reasons."""
+    """Return the first few `sentences`. The flags say whether to show formulas and reasons."""
     steps = tuple(islice(sentences(axis, finding, formulas, reasons), _MOST_STEPS + 1))
     return (
         steps if len(steps) <= _MOST_STEPS else (*steps[:-1], ("The remaining steps are omitted.",))

@@ -34,7 +34,7 @@ _Regular = CaseResult[sp.Expr | None]
 
 @dataclass(frozen=True)
 class Family:
-    """What holds whenever `condition` does, whatever the model's range and assumptions.
+    """A guarantee for all parameters that meet `condition`, whatever the range and `assume`.
 
     On (0, `end`) the curve is positive and analytic with a negative derivative, and revenue is
     strictly concave in the rate. The curve falls to zero at `end`, unless that is infinite. For
@@ -48,9 +48,7 @@ class Family:
 
 @lru_cache(maxsize=256)
 def regular_family(spec: Specification) -> Family | None:
-    """Return the guarantee for a model whose parameters are positive symbols, if it can be
-    proved.
-    """
+    """Return the guarantee for a model in positive symbols, or None if it is not proved."""
     condition, end = sp.true, sp.oo
     for task, field, formula in (
         (_regular_curve, "curve", spec.curve),
@@ -85,9 +83,7 @@ class CurvaturePattern:
 
 @lru_cache(maxsize=256)
 def curvature_patterns(spec: Specification) -> tuple[CurvaturePattern, ...]:
-    """Return the patterns with a convex part that can be proved, whose inflections have
-    closed forms.
-    """
+    """Return the provable patterns that have a convex part, and inflections in closed form."""
     if not _is_short(spec.curve):
         return ()
     tree = _cases(_pattern, restricted(spec, ("curve",)))
@@ -152,7 +148,7 @@ def _sufficient(tree: Case, result: sp.Expr | CurvaturePattern | None) -> Boolea
 def _passes(
     axis: SymbolicAxis, branches: list[BranchOnSpan], *required: Requirement
 ) -> bool | None:
-    """Whether there is one analytic branch, and it meets each requirement."""
+    """Return whether there is one analytic branch, and it meets each requirement."""
     if any(branch is None for _, branch in branches):
         return None
     if len(branches) > 1:

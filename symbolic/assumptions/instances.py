@@ -59,7 +59,7 @@ def _strongest(claim: Claim, spec: Specification) -> Verdict:
 
 
 def _surely(comparison: Relational, values: Assignment) -> bool:
-    """Whether a comparison is proved to hold at these values."""
+    """Return whether a comparison is proved to hold at these values."""
     prover = Prover(Budget(_STEPS))
     with suppress(*UNDECIDED):
         gap = substitute(comparison.lhs - comparison.rhs, values)

@@ -51,7 +51,7 @@ _MOST_SIGN_CASES = 27
 def judge(claim: Claim, spec: Specification, *, whole: bool = True) -> Verdict:
     """Return the verdict for all values of the open parameters that `assume` allows.
 
-    Unless the `whole` of it is wanted, anything but a proof may come back as unknown.
+    If `whole` is false, any verdict but "proved" may come back as "unknown", which is quicker.
     """
     part = restricted(spec, claim.fields)
     for _, formula in part.formulas():
@@ -66,14 +66,12 @@ def judge(claim: Claim, spec: Specification, *, whole: bool = True) -> Verdict:
 
 
 def _in_any_spelling(claim: Claim, spec: Specification, whole: bool) -> Verdict:
-    """Return the verdict in the standard spelling, unless the formulas as typed give a better
-    one.
-    """
+    """Return the verdict in the standard spelling, or as typed if that verdict says more."""
     variables = {"curve": spec.variable, "volatility": RATE, "order_cost": LEVEL}
     standard = replace(
         spec, **{f: standard_spelling(getattr(spec, f), x) for f, x in variables.items()}
     )
-    if standard.parameters != spec.parameters:  # One has cancelled, and a witness needs it.
+    if standard.parameters != spec.parameters:  # A witness needs the cancelled parameter.
         standard = spec
     verdict = _judge(claim, standard, whole)
     if verdict.is_complete:
@@ -105,9 +103,7 @@ def _judge(claim: Claim, spec: Specification, whole: bool) -> Verdict:
 
 
 def _no_model(claim: Claim, spec: Specification) -> ModelError:
-    """Return the error for an empty domain, which names the field that is likeliest to be its
-    cause.
-    """
+    """Return the error for an empty domain, which names the likeliest field at fault."""
     field = "assume" if spec.assume else spec.curve_field
     if "curve" not in claim.fields and not spec.assume:
         field = claim.fields[0]
@@ -145,9 +141,7 @@ def _for_numbers(claim: Claim, spec: Specification, work: int = WORK) -> Verdict
 
 
 def _for_all_values(claim: Claim, spec: Specification, whole: bool, share: int) -> Verdict:
-    """Return the verdict for positive parameters, in the usual number of steps divided by
-    `share`.
-    """
+    """Return the verdict for positive parameters, within 1/`share` of the usual steps."""
     x = claim.variable or spec.variable
 
     def task(prover: Prover, values: Assignment) -> CaseResult[Finding | None]:
@@ -269,7 +263,7 @@ def listed(values: Assignment) -> ProofStep:
 def _common_spans(
     leaves: list[Case], x: sp.Symbol, spec: Specification
 ) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
-    """Return the intervals on which it holds, if they are the same in every case."""
+    """Return the intervals on which the claim holds, if they are the same in every case."""
     if any(leaf.result is None for leaf in leaves):
         return ()
     name = f"{x.name}_max"

@@ -1,8 +1,8 @@
 """A sufficient condition for concave revenue where demand is a normal tail, λ = c·Φ(−z(p)).
 
 Let H(z) = 1/Φ(−z). Then H′ > 0, and H″/H′ = 2ϕ(z)/Φ(−z) − z stays above 3/2. So 1/λ is strictly
-convex wherever z′ > 0 and z″ + 3z′²/2 ≥ 0. That holds no special function, and serves the
-Birnbaum–Saunders, Johnson and sinh-normal distributions.
+convex wherever z′ > 0 and z″ + 3z′²/2 ≥ 0. This condition is free of error functions, and serves
+the Birnbaum–Saunders, Johnson and sinh-normal distributions.
 """
 
 from dataclasses import replace

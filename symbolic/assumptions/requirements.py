@@ -25,7 +25,7 @@ class SignTest:
     of: Callable[[sp.Expr, sp.Symbol], sp.Expr]
     allowed: tuple[int, ...]
     zeros: bool = True  # Whether it may vanish at isolated points.
-    weight: sp.Expr | None = None  # That of λ′², if the expression is a `reciprocal_curvature`.
+    weight: sp.Expr | None = None  # The weight of λ′², if `of` is a `reciprocal_curvature`.
 
 
 @dataclass(frozen=True)
@@ -105,12 +105,12 @@ def _revenue_curvature(branch: sp.Expr, x: sp.Symbol) -> sp.Expr:
 
 
 def _curvature_in_root(branch: sp.Expr, x: sp.Symbol) -> sp.Expr:
-    """Return what has the sign of the second derivative in 1/√x."""
+    """Return an expression with the sign of the branch's second derivative in 1/√x."""
     return 3 * derivative(branch, x) + 2 * x * _curvature(branch, x)
 
 
 def _noise_curvature_in_root(branch: sp.Expr, x: sp.Symbol) -> sp.Expr:
-    """Return what has the sign of the second derivative of μρ in √μ, given ρ in the rate."""
+    """Return an expression with the sign of μρ's second derivative in √μ, given ρ in the rate."""
     return 2 * x**2 * _curvature(branch, x) - x * derivative(branch, x) + branch
 
 
@@ -151,7 +151,7 @@ STOCK_COST = {
 
 
 def demand_requirements(variable: sp.Symbol) -> dict[str, Requirement]:
-    """Assumption 1, for a curve in `variable`."""
+    """Return the parts of Assumption 1 by name, for a curve in `variable`."""
     falling = _falling(variable)
     concave: tuple[SignTest, ...] = (
         SignTest(_called("r", RATE, 2), _revenue_curvature, allowed=(-1,)),

@@ -42,7 +42,7 @@ class Verdict:
 
     @property
     def is_complete(self) -> bool:
-        """Whether it settles the claim for all values."""
+        """Whether the verdict settles the claim for all values."""
         return self.exact and self.word != "unknown"
 
     @property

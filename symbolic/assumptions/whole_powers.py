@@ -20,7 +20,7 @@ from pricecycle.symbolic.specification import Specification
 def with_whole_powers(
     find: Callable[[Specification], Finding], spec: Specification, prover: Prover
 ) -> Finding | None:
-    """Return what `find` gives for both signs of such a power, or None unless they agree."""
+    """Return what `find` gives for both signs of a negative base's power, if the two agree."""
     powers = (p for p in sp.ordered(spec.curve.atoms(sp.Pow)) if p.exp.free_symbols)
     candidates = (p for p in powers if not (p.exp.has(spec.variable) or p.base.is_positive))
     power = next((p for p in candidates if prover.strict_sign(p.base) == -1), None)

@@ -22,15 +22,16 @@ _Values = Mapping[sp.Basic, sp.Basic]
 
 
 def require_no_lost_branch(expr: sp.Expr, variable: sp.Symbol, as_typed: sp.Expr) -> None:
-    """Refuse, or warn of, an `expr` that differs at 0 from the formula `as_typed`, in `UNSIGNED`.
+    """Refuse `expr`, or warn, if its limit at 0 is not the value that `as_typed` has there.
 
-    A price of 0 may be charged, so a higher value there could change the optimum, and is refused.
+    `as_typed` is the same formula read in `UNSIGNED`. A price of 0 may be charged, so a higher
+    value there could change the optimum, and is refused.
     """
     _compare(expr, variable, _value(as_typed, dict.fromkeys((variable, UNSIGNED), sp.S.Zero)))
 
 
 def require_no_lost_branch_at(formula: sp.Basic, values: _Values) -> None:
-    """Do the same where parameter values move a threshold to 0, as r = 0 does in p <= r."""
+    """Refuse or warn if `values` leave a branch that holds at 0 alone, as r = 0 does in p <= r."""
     gaps = [r.lhs - r.rhs for r in formula.atoms(Relational) if r.free_symbols & values.keys()]
     for variable in {s for gap in gaps for s in gap.free_symbols if s in VARIABLES.values()}:
         point = {**values, variable: sp.S.Zero}
@@ -51,7 +52,8 @@ def _compare(expr: sp.Expr, variable: sp.Symbol, typed: sp.Expr) -> None:
     remedy = f"Remove the branch, or give it some width, as in {variable} <= 0.01."
     if variable == PRICE and excess is not sp.nan and not excess.is_extended_negative:
         raise ModelError(
-            f"a branch holds at p = 0 alone, but that price can have no value of its own. {remedy}"
+            "a branch holds at p = 0 alone, but the value there must be the limit as p falls to 0. "
+            + remedy
         )
     warn(
         f"the branch that holds at {variable} = 0 alone is left out, since the formula is read for "

@@ -53,7 +53,7 @@ def rebuilt(expr: sp.Basic, change: Callable[[sp.Basic], sp.Basic]) -> sp.Basic:
         return expr
     if isinstance(expr, Relational | sp.Min | sp.Max) and any(p.free_symbols for p in parts):
         return expr.func(*parts, evaluate=False)
-    if isinstance(expr, Relational) and not expr.free_symbols:  # Such as 0 = 1/2, kept on purpose.
+    if isinstance(expr, Relational) and not expr.free_symbols:  # Keep an equation like 0 = 1/2.
         return expr.func(*parts, evaluate=False)
     return build(expr.func, *parts)
 
@@ -156,7 +156,7 @@ def _power_rule(power: sp.Pow, slope: _Slope) -> sp.Expr:
 
 
 def _sum_rule(total: sp.Sum, variable: sp.Expr, slope: _Slope) -> sp.Expr:
-    if variable.is_Indexed:  # One term holds the variable.
+    if variable.is_Indexed:  # Only one term of the sum holds a variable such as μ_i.
         return slope(
             substitute_as_written(total.function, {total.variables[0]: variable.indices[0]})
         )
@@ -189,7 +189,7 @@ def _chain_rule(call: sp.Expr, slope: _Slope) -> sp.Expr:
 
 
 def _partial_derivative(call: sp.Function, position: int) -> sp.Expr:
-    """SymPy's own rule, for functions that only derivations make, such as W's lower branch."""
+    """Return SymPy's derivative of a function that has no record, such as W's lower branch."""
     with suppress(ArgumentIndexError):
         if not isinstance(found := call.fdiff(position), sp.Derivative | sp.Subs):
             return found
@@ -204,7 +204,7 @@ def size(expr: sp.Basic) -> int:
 
 @lru_cache(maxsize=8192)
 def free_symbols(expr: sp.Basic) -> frozenset[sp.Basic]:
-    """SymPy's `free_symbols`, found quickly even where parts are shared."""
+    """Return what SymPy's `free_symbols` does, but quickly even where parts are shared."""
     if expr.is_Atom or type(expr).free_symbols is not sp.Basic.free_symbols:
         return frozenset(expr.free_symbols)
     return frozenset().union(*map(free_symbols, expr.args))

@@ -43,9 +43,7 @@ def visible(text: str) -> str:
 
 
 def plain(text: str) -> str:
-    """Return `visible(text)` with each pasted dash, dot or space replaced by the one it looks
-    like.
-    """
+    """Return `visible(text)` with plain dashes, dots and spaces in place of pasted ones."""
     return "".join(" " if c.isspace() else _LOOK_ALIKES.get(c, c) for c in visible(text))
 
 

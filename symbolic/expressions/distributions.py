@@ -23,7 +23,7 @@ _MOST_OPERATIONS, _HIGHEST_POWER = 40, 12
 
 
 class _Survival(NamedTuple):
-    """Text in x and the parameters a, b, c and d, which are in the order of SymPy's arguments.
+    """A survival function as text in x, where a, b, c and d are SymPy's arguments in order.
 
     `formula` holds from `low` to `high`, and `below` before that. None is no bound.
     """

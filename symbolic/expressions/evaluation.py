@@ -23,7 +23,7 @@ _FLOAT_DIGITS = 17
 _NUMBERS: dict[sp.Expr, int] = {}
 _EXPRESSIONS: dict[int, sp.Expr] = {}
 _unused = count()
-product_of = math.prod  # Under a name that NumPy's `prod` does not hide.
+product_of = math.prod  # Generated code uses this name, since NumPy's `prod` hides the other.
 
 
 def symbols_of(expr: sp.Basic) -> tuple[sp.Expr, ...]:

@@ -79,7 +79,7 @@ def decimal_text(number: mpmath.mpf) -> str:
 
 def rational(value: object) -> sp.Rational:
     """Return the exact value of a number as it is written: the float 0.1 is 1/10."""
-    if type(value) is float and 1e-200 < abs(value) < 1e200:  # By far the commonest.
+    if type(value) is float and 1e-200 < abs(value) < 1e200:  # Most values take this quick path.
         return sp.Rational.from_coprime_ints(*Decimal(repr(value)).as_integer_ratio())
     if isinstance(value, bool) or not isinstance(value, float | Real | Decimal | sp.Float | str):
         raise ModelError(f"{quoted(value)} is not a number.")
@@ -142,7 +142,7 @@ def substitute(expr: sp.Basic, values: Mapping[sp.Basic, sp.Basic]) -> sp.Basic:
     except ModelError:
         raise
     except (TypeError, ValueError):  # SymPy's answer to comparing complex numbers.
-        raise ModelError("it compares values that are not real numbers.") from None
+        raise ModelError("the formula compares values that are not real numbers.") from None
 
 
 def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:

@@ -14,7 +14,7 @@ class NumericIntegral(sp.Integral):
     """
 
     def _eval_evalf(self, precision: int) -> sp.Expr | None:
-        """SymPy's `evalf` knows its own integral, and no subclass of it."""
+        """Evaluate as SymPy's own `Integral`, since its `evalf` does not know subclasses."""
         if self.free_symbols:
             return None
         return sp.Integral(*self.args).evalf(mpmath.libmp.prec_to_dps(precision) + 2)

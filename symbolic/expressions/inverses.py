@@ -22,7 +22,7 @@ _MOST_BRANCHES = 16
 
 
 def preimages(expr: sp.Expr, x: sp.Symbol, target: sp.Expr) -> list[sp.Expr]:
-    """Return candidates for the `x` at which `expr` is `target`. A sole candidate is right."""
+    """Return candidates for the `x` at which `expr` is `target`. A single one needs no check."""
     if expr.has(*KINKED, AppliedUndef):
         return []
     found = islice(_preimages(expr, x, target), _MOST_BRANCHES)
@@ -32,10 +32,8 @@ def preimages(expr: sp.Expr, x: sp.Symbol, target: sp.Expr) -> list[sp.Expr]:
 def undo_outermost(expr: sp.Expr, x: sp.Symbol, y: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
     """Undo a constant term, a constant factor or a function in the equation `expr` = `y`.
 
-    The result pairs what lay inside with each value that it may have.
-
-    There is one pair of that part and its value for each branch, and none for other operations.
-    A constant factor is taken not to be zero.
+    Return the inner part paired with each value that it may have, or no pairs for any other
+    operation. A constant factor is taken not to be zero.
     """
     if expr.is_Add or expr.is_Mul:
         constant, rest = expr.as_independent(x, as_Add=expr.is_Add)

@@ -98,7 +98,7 @@ class _LatexReader(NameReader):
         return f"{above} {signs[self._take()]} {high}"
 
     def _skips(self, closers: tuple[str, ...], *, after_operator: bool) -> bool:
-        """Take what ends a sentence, aligns or breaks a line, or bounds a case by infinity."""
+        """Skip a final stop, an alignment mark, a line break or `< ∞`. Return whether one came."""
         this, following = self._peek(), self._peek(1)
         closes = following in closers and following in (END, *_ENDS_OF_A_CELL)
         if this in (",", ".", ";") and closes:
@@ -176,7 +176,7 @@ class _LatexReader(NameReader):
         return f"{function}({inside})"
 
     def _atom(self, *, alone: bool = False) -> str:
-        """Read the least thing that has a value. If `alone`, a letter takes nothing after it."""
+        """Read a number, name, call or bracket. If `alone`, a letter takes nothing after it."""
         token = self._peek()
         if _is_number(token):
             return self._take()
@@ -270,7 +270,7 @@ class _LatexReader(NameReader):
         return word if called and (known or word == "Gamma") else None
 
     def _bracket_follows_the_power(self) -> bool:
-        """Whether a short power comes next and then a bracket, as in Φ²(z)."""
+        """Return whether a short power comes next and then a bracket, as in Φ²(z)."""
         length = 4 if (self._peek(1), self._peek(3)) == ("{", "}") else 2
         return self._peek() == "^" and self._peek(length) in ("(", "[")
 
@@ -315,7 +315,7 @@ class _LatexReader(NameReader):
         elif below and function == "betainc":
             call = f"betainc({below}, {argument})"
         elif below and (function, below) != ("LambertW", "0"):
-            self._refuse(f"the subscript of {function} before this is not read.")
+            self._refuse(f"{function} cannot take the subscript that comes before this.")
         return f"({call}^{power})" if power else call
 
     def _argument_list(self) -> str:
@@ -344,7 +344,10 @@ class _LatexReader(NameReader):
             return f"(sqrt(2)*erfinv(2*({argument}) - 1))"
         inverse = f"{function}inv" if function.startswith("erf") else f"a{function}"
         if inverse not in ALL_SPELLINGS:
-            self._refuse(f"the power −1 of {function} may be an inverse or a reciprocal.")
+            self._refuse(
+                f"the power −1 of {function} may be an inverse or a reciprocal. "
+                r"Write a reciprocal with \frac."
+            )
         return f"{inverse}({argument})"
 
 

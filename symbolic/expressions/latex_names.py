@@ -73,7 +73,9 @@ class NameReader(TokenReader):
         while self._peek() != "}":
             word += self._take().replace("\\_", "_")
         if not re.fullmatch(r"[^\W\d_]\w*", word):
-            raise FormulaError("words are not read here, but only a single name.", first.start)
+            raise FormulaError(
+                "only a single name may stand here. Leave out other words.", first.start
+            )
         self._take()
         return _OTHER_SPELLINGS.get(word, word)
 

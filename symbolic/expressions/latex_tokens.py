@@ -1,4 +1,4 @@
-"""Tells LaTeX from plain text, and cuts it into tokens without those that only affect the look."""
+"""Tells LaTeX from plain text, and cuts it into tokens. Commands for layout are dropped."""
 
 import re
 from collections import deque
@@ -83,7 +83,7 @@ class LatexToken(NamedTuple):
 
 
 def is_latex(text: str, given: Collection[str]) -> bool:
-    """Whether a formula is to be read as LaTeX. `given` names the parameters that have values."""
+    """Return whether to read a formula as LaTeX. `given` names the parameters that have values."""
     if _ESCAPED.search(text):
         raise ModelError(
             "a backslash in it was taken for an escape. Write LaTeX as r'\\frac{a}{p}' in Python, "
@@ -97,9 +97,10 @@ def is_latex(text: str, given: Collection[str]) -> bool:
 
 
 def _has_letters_run_together(text: str, given: Collection[str]) -> bool:
-    """Whether text without a command, such as ae^{-bp} or D(p) = a - bp, makes sense only as LaTeX.
+    """Return whether text without a command, such as ae^{-bp}, makes sense only as LaTeX.
 
-    Plain text may have braces and a left side too, so a word in it must hide a variable or an e.
+    Plain text may have braces and a left side too. So some word must also hide a variable or an e,
+    as bp does in D(p) = a - bp.
     """
     *sides, right = re.split(r"(?<![<>!=])=(?!=)", text)
     left = "".join(sides).strip()

@@ -20,7 +20,7 @@ _ALIASES = {
     LEVEL: ("Q", "q", "x", "y", "z"),
     ON_HAND: ("I", "y", "z"),
 }
-#: The names that the manual has for other quantities than a field's, with what those are.
+#: Left sides that name another quantity than the field's own, by variable and name.
 _OTHER_QUANTITIES = {
     **{(x, name): "revenue" for x in (PRICE, RATE) for name in ("r", "R")},
     **{(RATE, name): "the relative variability" for name in ("rho", "ρ")},
@@ -37,7 +37,7 @@ def right_side(text: str, variable: sp.Symbol | None) -> str:
     """
     while left := _LEFT_SIDE.match(text):
         name, arguments = left["name"], re.findall(r"\w+", left["arguments"] or "")
-        if name.lower() in SPELLINGS:  # Such as ln(D), which the grammar refuses.
+        if name.lower() in SPELLINGS:  # The grammar refuses a left side such as ln(D).
             break
         text = " " * left.end() + text[left.end() :]
         if not arguments and _word(name).search(text):

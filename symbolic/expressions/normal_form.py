@@ -33,7 +33,7 @@ _EMPTY: Monomial = frozenset()
 
 
 class Unsettled(Exception):
-    """The rules at hand do not decide this."""
+    """Raised when a rule of algebra or of proof cannot decide what it was asked."""
 
 
 @dataclass(frozen=True)
@@ -128,7 +128,7 @@ def _power(generator: Generator, power: Fraction) -> sp.Expr:
     if base is sp.E and exponent.is_Rational:  # A steep logit splits off constants like e^8000.
         return sp.exp(exponent)
     result = base if exponent is _ONE else build(sp.Pow, base, exponent)
-    if result.has(sp.Abs) and not sp.Tuple(base, exponent).has(sp.Abs):  # As from √(u²).
+    if result.has(sp.Abs) and not sp.Tuple(base, exponent).has(sp.Abs):  # SymPy made |u| of √(u²).
         raise Unsettled
     return result
 
@@ -168,7 +168,7 @@ def _generator(expr: sp.Expr) -> Product:
     if expr.func is sp.log and (split := _logarithm(expr.args[0])) is not None:
         return _product(split)
     if expr.is_Atom and not (expr.is_Symbol or expr.is_NumberSymbol):
-        raise Unsettled  # Infinite or imaginary.
+        raise Unsettled  # The atom is infinite or imaginary.
     return Fraction(1), frozenset({((expr, _ONE), Fraction(1))})
 
 
@@ -235,7 +235,7 @@ def _real_power(base: sp.Expr, exponent: sp.Expr) -> Product:
     powers = []
     for part, inner in parts:
         whole = sp.Add(*(term * inner for term in sp.Add.make_args(exponent)))
-        whole = whole if part is sp.E else sp.expand_mul(whole)  # (k − 2)/k as 1 − 2/k.
+        whole = whole if part is sp.E else sp.expand_mul(whole)  # (k − 2)/k becomes 1 − 2/k.
         for term in sp.Add.make_args(whole) if part is not _ONE else ():
             share, unit = term.as_coeff_Mul()
             powers.append(((part, unit), _fraction(share)))

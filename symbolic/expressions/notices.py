@@ -26,7 +26,7 @@ def about(field: str) -> Iterator[None]:
 
 @contextmanager
 def already_warned() -> Iterator[None]:
-    """Silence `warn` in this thread, to read again what has been read before."""
+    """Silence `warn` in this thread, so that reading a formula again does not warn twice."""
     token = _QUIET.set(True)
     try:
         yield

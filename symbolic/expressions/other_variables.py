@@ -32,7 +32,7 @@ class _Use:
 
     @property
     def is_tied(self) -> bool:
-        """Whether it scales, shifts or bounds a variable, as Q does in S/Q or in S < Q."""
+        """Whether the parameter scales, shifts or bounds a variable, as Q does in S/Q or S < Q."""
         scale = 1 / self.symbol
         return any(
             part.free_symbols & self.variables
@@ -41,7 +41,7 @@ class _Use:
         )
 
     def _shifts(self, part: sp.Basic) -> bool:
-        """SymPy writes (p − t)/4 as p/4 − t/4."""
+        """Return whether `part` is an inner sum with the parameter as a term, as in p/4 − t/4."""
         inner_sum = part.is_Add and part != self.formula
         return inner_sum and any(term.as_coeff_Mul()[1] == self.symbol for term in part.args)
 
@@ -56,7 +56,7 @@ def _is_no_exponent(use: _Use) -> bool:
 
 
 def _varies(use: _Use) -> bool:
-    """Whether the name has a coefficient or stands under a function, as t does in h + a*t."""
+    """Return whether the name has a coefficient or stands under a function, as t in h + a*t."""
     return not use.is_tied and _is_no_exponent(use) and not all(p.is_Add for p in use.parents)
 
 
@@ -65,7 +65,7 @@ def _varies_without_a_value(use: _Use) -> bool:
 
 
 def _is_a_level_of_stock(use: _Use) -> bool:
-    """I is the stock in h*I and in k*I^2, and a rate of interest in I*c."""
+    """Return whether the name is used as the stock, as I is in h*I or k*I^2 but not in I*c."""
     return any(
         (part.is_Pow and part.base == use.symbol and part.exp != -1)
         or (part.is_Mul and any(f.is_Symbol and f.name in ("h", "H", "t") for f in part.args))
@@ -165,13 +165,16 @@ _NAMES = {name for suspicion in _SUSPICIONS for name in suspicion.names.split()}
 def warn_of_other_variables(
     formulas: Iterable[tuple[str, sp.Basic]], given: Collection[str]
 ) -> None:
-    """Warn of such names in formulas that are named by field. Those in `given` have values."""
+    """Warn of parameters that look like variables, in pairs of a field and its formula.
+
+    `given` names the parameters that have values.
+    """
     uses = list(_uses(formulas, given))
     parameters = {use.symbol for _, use in uses if use.is_tied}
     for field, use in uses:
         name = use.symbol.name
         fitting = (s for s in _SUSPICIONS if s.covers(field, name) and s.evidence(use))
-        # What acts as a parameter in one formula is one in all. N may be one, and still mislead.
+        # A name that is plainly a parameter in one formula draws no warning in any, except N.
         if (found := next(fitting, None)) and (use.symbol not in parameters or name == "N"):
             with about(field):
                 warn(

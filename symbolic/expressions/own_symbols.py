@@ -26,7 +26,7 @@ class OwnSymbols:
     def among(cls, typed: Iterable[sp.Basic], parameters: Collection[str]) -> "OwnSymbols":
         """Collect the user's symbols and functions in `typed`.
 
-        Of two namesakes, the first stays.
+        Where two have the same name, the first is kept.
         """
         symbols: dict[str, sp.Symbol] = {}
         functions: dict[str, sp.FunctionClass] = {}
@@ -61,7 +61,5 @@ class OwnSymbols:
         return {ours.get(key, key): value for key, value in values.items()}
 
     def our_name(self, symbol: sp.Basic) -> str:
-        """Return the name by which a symbol is known here, which is `lambda` for the user's
-        `lam`.
-        """
+        """Return our name for a symbol, such as `lambda` for the user's `lam`."""
         return next((name for name, own in self.symbols if own == symbol), symbol.name)

@@ -51,7 +51,7 @@ _LOOKS_LIKE_A_FUNCTION = {
     "W": "Lambert's function is written LambertW.",
     **dict.fromkeys(("phi", "φ"), "the normal distribution function is Phi, or normcdf."),
 }
-# What a name spells with one argument, and with more. None is no function.
+# The function that a name stands for with one argument and with more, or None if it is none.
 _BY_ARGUMENTS = {
     **dict.fromkeys(("Phi", "Φ"), ("normcdf", "normcdf")),
     **dict.fromkeys(("Gamma", "Γ"), ("gamma", "uppergamma")),
@@ -74,12 +74,12 @@ def parse_formula(
     """Read a formula in `variable` and parameters from text, LaTeX, a number or SymPy.
 
     `given` names the parameters that have values, which settles what `e` and `b(p - 1)` mean.
-    `also` are further variables. Each yields to a parameter of its name that has a value.
+    `also` lists further variables. A name in `given` is a parameter even if it is among them.
     """
     scope = _Scope(variable, given, also=also)
     expr = _read(formula, scope)
     if not isinstance(expr, sp.Expr):
-        raise ModelError("this is a comparison, and a formula is needed.")
+        raise ModelError("this is a comparison, but the field needs a formula.")
     require_real(expr)
     _require_constant_shapes(expr, variable)
     for unsigned in filter(None, (variable, *also) if _has_cases(formula) else ()):
@@ -103,7 +103,9 @@ def require_real(expr: sp.Expr) -> None:
     if any(
         part.is_number and part.is_extended_real is False for part in sp.preorder_traversal(expr)
     ):
-        raise ModelError("the formula is not real: it takes a root or logarithm of a negative.")
+        raise ModelError(
+            "the formula is not real: it takes a root or logarithm of a negative number."
+        )
 
 
 def _has_cases(formula: object) -> bool:
@@ -116,7 +118,7 @@ def _require_all_branches(expr: sp.Expr, formula: object, scope: "_Scope") -> No
     try:
         with already_warned():
             as_typed = _read(formula, scope)
-    except ModelError:  # Such as for D(p), which needs the variable itself.
+    except ModelError:  # D(p) cannot be read so, since it needs the variable itself.
         return
     require_no_lost_branch(expr, scope.unsigned, as_typed)
 
@@ -259,7 +261,7 @@ def _adopted_operation(expr: sp.Basic, parts: list[sp.Basic], scope: _Scope) -> 
 
 
 def _beta_between(*arguments: sp.Expr, regularised: bool) -> sp.Expr:
-    """SymPy's incomplete beta functions, which take both limits of the integral."""
+    """Write SymPy's incomplete beta function, which takes both limits of the integral, as ours."""
     a, b, low, high = arguments
     share = ALL_SPELLINGS["betainc"].make
     scale = 1 if regularised else ALL_SPELLINGS["beta"].make(a, b)
@@ -332,7 +334,7 @@ class _TextReader:
         return build(sp.Mul, *self._factors(parts))
 
     def _factors(self, parts: Sequence[_Node]) -> list[sp.Expr]:
-        """Things written side by side: a function takes the next one, and the rest multiply."""
+        """Return the factors of parts written side by side. A function takes the next part."""
         factors, pending = [], list(parts)
         while pending:
             part = pending.pop(0)
@@ -468,7 +470,7 @@ class _TextReader:
                 raise _fault("write Piecewise((value, p < 30), (value, True)).", case)
             cases.append((self._value(case.children[0]), self._condition(case.children[2])))
             typed.append(self.text[_commas(case)[0].end_pos : case.meta.end_pos - 1].strip())
-        warn_of_unreachable(cases, typed)  # Before SymPy drops some of them.
+        warn_of_unreachable(cases, typed)  # SymPy's Piecewise would drop some of them.
         return sp.Piecewise(*cases)
 
     def _group(self, _: _Node, first: _Node, *rest: Any) -> sp.Basic:

@@ -20,7 +20,7 @@ from pricecycle.symbolic.expressions.notices import about, warn
 from pricecycle.symbolic.notation import VARIABLES, parameter
 
 Branch = tuple[sp.Expr, Boolean]
-_DIGITS = 60  # Irrational thresholds are put in order by this many.
+_DIGITS = 60  # Irrational thresholds are compared to this many digits.
 
 
 def warn_of_unreachable(
@@ -33,7 +33,7 @@ def warn_of_unreachable(
 def warn_of_unreachable_at(
     formulas: Iterable[tuple[str, sp.Basic]], values: Mapping[str, sp.Expr]
 ) -> None:
-    """Warn of the further branches that parameter values cut off, in formulas named by field."""
+    """Warn of branches that only `values` make unreachable, in pairs of a field and its formula."""
     for field, formula in formulas:
         given = {parameter(name): value for name, value in values.items()}
         with about(field):
@@ -74,7 +74,7 @@ def _unreachable(branches: Sequence[Branch], values: Mapping[sp.Basic, sp.Basic]
 
 @dataclass(frozen=True)
 class _Cells:
-    """Where a condition is sure to hold, and where it may."""
+    """The cells in which a condition is sure to hold, and those in which it may hold."""
 
     certain: frozenset[int]
     possible: frozenset[int]
@@ -123,7 +123,7 @@ def _threshold(relation: Relational, values: Mapping[sp.Basic, sp.Basic]) -> _Th
         return None
     try:
         excess = substitute(relation.gts - relation.lts, values)
-    except ModelError:  # Reported where the values are put into the whole formula.
+    except ModelError:  # The error is raised later, when the values enter the whole formula.
         return None
     if len(excess.free_symbols) != 1 or excess.free_symbols.isdisjoint(VARIABLES.values()):
         return None

@@ -21,7 +21,7 @@ from pricecycle.symbolic.intervals.balls import ball
 INFINITY = arb.pos_inf()
 _ZERO = arb(0)
 _U = sp.Dummy("u", real=True)
-_HUGE = arb(2) ** 60  # Arb gives up on exp far beyond this, where a one-sided bound will do.
+_HUGE = arb(2) ** 60  # Arb gives up on exp far beyond this, where a one-sided bound is used.
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -26,7 +26,7 @@ _Instruction = tuple[Callable[..., arb_series | arb], tuple[int, ...]]
 
 
 class Enclosed(sp.NumberSymbol):
-    """A constant that gives its own ball."""
+    """A SymPy constant that `ball` encloses by calling its method of that name."""
 
     __slots__ = ()
 
@@ -95,7 +95,7 @@ def series(
 ) -> list[arb_series] | None:
     """Return Taylor series of kink-free formulas, valid at every point of the ball `at`.
 
-    None unless all are proved analytic there.
+    The result is None unless all of them are proved analytic there.
     """
     tick()
     instructions, outputs = _program(exprs, variable, ctx.prec)

@@ -53,7 +53,7 @@ class Infimum(ByEvalf, sp.Expr):
         return Infimum(*self.args[:2], low, high, *self.args[4:])
 
     def enclosure(self, bits: int = 53) -> Interval:
-        """Bounds that always hold, and that agree to `bits` unless the formula is too hard."""
+        """Return proved bounds, which agree to `bits` unless the formula is too hard."""
         integrand, x, low, high, *antiderivatives = self.args
         integrand, *antiderivatives = map(without_floats, (integrand, *antiderivatives))
         with balls.precision(max(balls.BITS, 2 * bits)):
@@ -104,7 +104,7 @@ class Infimum(ByEvalf, sp.Expr):
 def _exact(end: sp.Expr, bits: int) -> sp.Expr:
     value = end if end.is_Number else end.evalf(bits)
     if not (value.is_Number and value.is_finite and value.is_nonnegative):
-        raise ModelError("the ends of the span must be numbers, and not negative.")
+        raise ModelError("an infimum's interval must end at numbers that are not negative.")
     return rational(value)
 
 
@@ -117,7 +117,7 @@ def _is_analytic(piece: Piece) -> bool:
 
 
 def _least(pieces: list[Piece], x: sp.Symbol, bits: int) -> Interval:
-    """Branch and bound: the cell with the lowest bound is split until that bound is attained."""
+    """Enclose the least value, by splitting the cell with the lowest bound until it is tight."""
     if not all(map(_is_analytic, pieces)):
         return ANYTHING
     cells: list[tuple[arb, int, sp.Expr, Interval]] = []
@@ -144,7 +144,7 @@ def _least(pieces: list[Piece], x: sp.Symbol, bits: int) -> Interval:
 def _breaks_are_convex(
     antiderivatives: list[sp.Expr], x: sp.Symbol, low: Point, high: Point
 ) -> Iterator[bool | None]:
-    """Say of each break whether nothing jumps there but the slope, upwards, or None if in doubt.
+    """Yield False for a jump or a downward kink, None for a break in doubt, and otherwise True.
 
     Sides that agree to the working precision, 57 digits or more, are taken to meet.
     """
@@ -164,7 +164,7 @@ def _breaks_are_convex(
 
 
 def _owns(piece: Piece, side: int, expr: sp.Expr, x: sp.Symbol) -> bool:
-    """Whether the value at a piece's low (1) or high (-1) end is the one that it tends to."""
+    """Return whether `expr` equals a piece's limit at its low (1) or high (-1) end."""
     end = piece.low if side == 1 else piece.high
     if end.exact is None:
         return True

@@ -72,7 +72,7 @@ def each_piece(expr: sp.Expr, variable: sp.Symbol, low: Point, high: Point) -> I
 
 
 def _undecided(sign: int) -> sp.Basic:
-    """No one sign tells the value of a step."""
+    """Raise `Unsettled`, since the sign of its argument does not give a ceil or floor its value."""
     raise Unsettled
 
 
@@ -83,7 +83,7 @@ def _one_step(
     argument, cell = step.args[0], cell_between(piece.low, piece.high)
     value = value_at(argument, variable, cut_point(cell))
     if not (cell.bounded and value.is_finite()):
-        raise ModelError("the formula has steps without end in the range.")
+        raise ModelError("the formula has infinitely many steps in the range. Narrow the range.")
     below = sp.floor(exact_value(value))
     on_step = step.func(below + sp.S.Half)
     return (argument - below) * (argument - below - 1), lambda sign: on_step if sign < 0 else step

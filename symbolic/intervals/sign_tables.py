@@ -53,7 +53,7 @@ class Point:
         return float(self.ball.mid())
 
     def before(self, other: "Point") -> bool:
-        """Whether it is certainly to the left of `other`."""
+        """Return whether this point is certainly to the left of `other`."""
         return bool(self.ball < other.ball)
 
 
@@ -67,7 +67,7 @@ class SignInterval:
 
     @property
     def is_sliver(self) -> bool:
-        """Whether it is as narrow as bisection goes, as around a double root."""
+        """Whether the interval is as narrow as bisection goes, as around a double root."""
         return too_narrow(cell_between(self.low, self.high), ctx.prec // 4)
 
 
@@ -77,12 +77,12 @@ def cell_between(low: Point, high: Point) -> Interval:
 
 
 def is_tail(cell: Interval) -> bool:
-    """Whether a cell reaches 0 or ∞."""
+    """Return whether a cell reaches 0 or ∞."""
     return cell.low.is_zero() or not cell.high.is_finite()
 
 
 def too_narrow(cell: Interval, bits: int) -> bool:
-    """Whether a cell's ends agree to `bits`, or it lies beyond all numbers of interest."""
+    """Return whether a cell's ends agree to `bits`, or it lies beyond all numbers of interest."""
     if cell.low > _FARTHEST or cell.high * _FARTHEST < 1:
         return True
     return bool(cell.high - cell.low < cell.low * arb(2) ** -bits)
@@ -131,14 +131,14 @@ def sign_table(
     until: int | None = None,
     tally: Callable[[], object] = lambda: None,
 ) -> list[SignInterval]:
-    """Intervals that cover (low, high), for a formula that is analytic strictly between them.
+    """Return intervals that cover (low, high), with the signs of a formula analytic there.
 
     Two settled intervals meet at a simple root. `budget` caps the number of cells. With `until`,
     nothing is settled beyond the first interval of that sign. `tally` is called for each cell.
     """
     found: list[SignInterval] = []
     pending = deque([(low, high)])
-    tails: deque[tuple[Point, Point]] = deque()  # Last in line, since they are endless.
+    tails: deque[tuple[Point, Point]] = deque()  # Tails wait, since they can be split for ever.
     horizon = INFINITY
     while pending or tails:
         left, right = (pending or tails).popleft()
@@ -191,7 +191,7 @@ def exact_root(expr: sp.Expr, variable: sp.Symbol, cell: Interval) -> Point | No
 
 
 def vanishes_at(expr: sp.Expr, variable: sp.Symbol, exact: sp.Expr | None) -> bool:
-    """Whether exact algebra shows a formula to be zero at a point."""
+    """Return whether exact algebra shows a formula to be zero at a point."""
     try:
         return exact is not None and substitute(expr, {variable: exact}) == 0
     except ModelError:

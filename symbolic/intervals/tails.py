@@ -292,7 +292,7 @@ class _Tail:
             result = self._by_mean_value(sp.exp(_U), inner)
             factor = constant_interval(shift).apply(sp.exp)
             return self._product(result, _Bound(factor=factor, scale=scale)) if scale else result
-        # No exact scale: settle for a one-sided bound by exp(c·t^a), for an a that is too small.
+        # The exponent has no exact scale, so bound it on one side by c·t^(a/2), which is slower.
         whole = self.bound(exponent)
         a = whole.scale[_LOG] if whole.scale and _leading(whole.scale) == _LOG else sp.S.One
         if _sign(a) <= 0:

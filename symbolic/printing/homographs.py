@@ -24,7 +24,7 @@ class _Name:
 
     spelling: str
     function: bool = False
-    parameter: bool = False  # Known to be one, though a variable or π has the same spelling.
+    parameter: bool = False  # Whether it is a parameter spelt like a variable or like π.
 
     @property
     def look(self) -> tuple[str, bool]:

@@ -81,9 +81,7 @@ _NAME = re.compile(
 
 
 def printable(text: str) -> str:
-    """Return `text` on one line, with control characters spelt out so that no terminal obeys
-    them.
-    """
+    """Return `text` on one line, with control characters spelt out so that none is obeyed."""
     return "".join(c if c.isprintable() else " " if c.isspace() else ascii(c)[1:-1] for c in text)
 
 
@@ -171,7 +169,7 @@ def _letter(name: str) -> _Letter | None:
 def latex_name(name: str, *, unicode: bool = False, quoted: bool = False) -> str:
     """Write a symbol's name in LaTeX mathematics.
 
-    `unicode` is for MathJax, which has any letter.
+    `unicode` is for MathJax, which can set any letter. `quoted` shows the name as it was typed.
     """
     if quoted and unicode:
         return r"\text{“}\mathrm{" + quoted_name(name)[1:-1].replace("_", r"\_") + r"}\text{”}"

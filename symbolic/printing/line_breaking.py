@@ -83,7 +83,7 @@ def _fits_in_lines(expr: sp.Basic) -> bool:
 
 
 class Abbreviations:
-    """The names given to long parts in one document, none of which is among `taken`."""
+    """The names given to long parts of formulas in one document. They avoid those `taken`."""
 
     def __init__(self, taken: Iterable[str]) -> None:
         looks = {latex(sp.Symbol(name)) for name in taken}

@@ -42,9 +42,7 @@ NORMAL = (NormalCDF, NormalDensity, NormalQuantile)
 
 
 def normal_scores(formulas: Iterable[sp.Basic]) -> tuple[sp.Expr, ...]:
-    """Return the points at which the formulas take the standard normal distribution, up to
-    their signs.
-    """
+    """Return each z, up to its sign, for which the formulas hold Φ(z) as an error function."""
     found = set()
     for formula in formulas:
         calls = formula.atoms(sp.erf, sp.erfc, sp.erfinv)

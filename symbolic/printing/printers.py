@@ -29,7 +29,9 @@ _NAMED_BY_US = (sp.Symbol, sp.Indexed, sp.Function)
 def latex(expr: sp.Basic, *, unicode: bool = False) -> str:
     """Return LaTeX that needs amsmath alone. `unicode` is for MathJax."""
     printed = _Latex(Homographs.around(expr), unicode).doprint(_in_notation(expr))
-    return printed.replace(r"\operatorname", r"\mathrm") if unicode else printed  # For GitHub.
+    return (
+        printed.replace(r"\operatorname", r"\mathrm") if unicode else printed
+    )  # GitHub refuses it.
 
 
 def text(expr: sp.Basic) -> str:
@@ -93,9 +95,7 @@ def _fraction(expr: sp.Expr) -> tuple[str, list[sp.Expr], list[sp.Expr]]:
 
 
 def _arranged(above: list[sp.Expr], below: list[sp.Expr]) -> tuple[list[sp.Expr], list[sp.Expr]]:
-    """Return the factors in order, with one root in place of the several that SymPy splits it
-    into.
-    """
+    """Return the factors above and below the line in order, with their square roots joined."""
     tops, bottoms = ([f for f in fs if f.is_Pow and f.exp == sp.S.Half] for fs in (above, below))
     for number in [f for f in tops if f.is_number and f.base in below and len(tops) > 1][:1]:
         tops, bottoms = [f for f in tops if f != number], [*bottoms, number]  # √2/2 is 1/√2.
@@ -110,7 +110,7 @@ def _arranged(above: list[sp.Expr], below: list[sp.Expr]) -> tuple[list[sp.Expr]
 
 
 def _is_tall(factor: sp.Expr) -> bool:
-    """Whether it reads better after a fraction than above its line."""
+    """Return whether a factor reads better after a fraction than above its line."""
     base = factor.base if factor.is_Pow else factor
     if base.is_Add or base.is_Mul:
         return any(_fraction(term)[2] for term in sp.Add.make_args(base))
@@ -192,7 +192,7 @@ class _Notation:
 
 
 def _is_named_call(expr: sp.Basic) -> bool:
-    """Whether it is a letter and a bracket, such as Γ(k) or c'(S), that a power can follow."""
+    """Return whether `expr` prints as a call, such as Γ(k) or c'(S), that a power can follow."""
     named = isinstance(expr, (AppliedUndef, *NORMAL, ShapedFunction, sp.gamma))
     return named or is_primed(expr)
 
@@ -333,7 +333,7 @@ class _Latex(_Notation, LatexPrinter):
 
     def _print(self, expr: object, **settings: object) -> str:
         short = isinstance(expr, sp.Basic) and _is_named_call(expr) and not expr.has(sp.Add)
-        if short and not self._nested:  # σ(1/μ) and Q(k, p/s).
+        if short and not self._nested:  # Use slashes, as in σ(1/μ) and Q(k, p/s).
             with self._with_slashes():
                 return self._print(expr)
         if isinstance(expr, sp.Function) and (function := record_of(expr)) and function.latex:
@@ -376,7 +376,7 @@ class _Text(_Notation, StrPrinter):
         self._homographs = homographs
 
     def _print(self, expr: sp.Basic, **options: object) -> str:
-        if isinstance(expr, sp.Indexed):  # Its own method would come first.
+        if isinstance(expr, sp.Indexed):  # SymPy would prefer the class's own method to ours.
             return self._print_Indexed(expr)
         return StrPrinter._print(self, expr, **options)
 

@@ -25,7 +25,10 @@ def standard_scores(curve: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
 def with_score(
     expr: sp.Basic, score: sp.Expr, x: sp.Symbol, names: Mapping[sp.Expr, sp.Expr]
 ) -> sp.Basic:
-    """Put the name of `score` into `expr` where that is shorter. `names` has one for each `x`."""
+    """Write `score` in `expr` by its name, where that is shorter.
+
+    `names` maps each point that stands for `x`, such as p_1, to the score's name there.
+    """
     for point, name in names.items():
         if expr.has(point):
             expr = _named(expr, substitute_as_written(score, {x: point}), point, name)

@@ -50,7 +50,7 @@ class Span(Generic[End]):
     steps: tuple[ProofStep, ...] = ()
 
     def unsigned(self) -> "Span[End]":
-        """Return the same interval and facts, without what was found of a formula."""
+        """Return the same interval and facts, with the sign, zeros and steps at their defaults."""
         return Span(self.low, self.high, self.facts)
 
 
@@ -80,7 +80,7 @@ class Axis(ABC, Generic[End]):
 
     @abstractmethod
     def end(self, exact: sp.Expr) -> End:
-        """This axis's kind of end, at a known value."""
+        """Return the end of a span at a known value, in the form that this axis uses."""
 
     @abstractmethod
     def exact(self, end: End) -> sp.Expr | None:
@@ -115,7 +115,7 @@ class Axis(ABC, Generic[End]):
         return type(self)(variable, self.prover)
 
     def vanishes(self, branch: sp.Expr, at: End) -> bool:
-        """Whether a branch tends to zero on the way up to `at`."""
+        """Return whether a branch tends to zero on the way up to `at`."""
         return self.jump(branch, sp.S.Zero, at) == 0
 
     def between(self, low: sp.Expr, high: sp.Expr) -> Span[End]:
@@ -134,7 +134,7 @@ class Axis(ABC, Generic[End]):
         return self._provers[facts]
 
     def sign_table(self, expr: sp.Expr, span: Span) -> list[Span]:
-        """Spans that tile `span`, with the signs of a formula that is analytic on it."""
+        """Return spans that tile `span`, with the signs of a formula that is analytic on it."""
         self.prover.budget.spend_on(expr)
         expr = without_even_roots(expr, self.prover_on(span))
         expr = with_related_exponentials(expr, self.variable)

@@ -44,7 +44,7 @@ _U = sp.Dummy("u", real=True)
 
 
 class NumericAxis(Axis[Point]):
-    """An axis for numbers. Once `work` is spent, it leaves signs open and keeps what it found."""
+    """An axis for formulas without parameters. Once `work` is spent, further signs stay open."""
 
     def __init__(self, variable: sp.Symbol, prover: Prover, work: Budget | None = None) -> None:
         super().__init__(variable, prover)
@@ -72,7 +72,7 @@ class NumericAxis(Axis[Point]):
             raise Unsettled from None
 
     def jump(self, left: sp.Expr, right: sp.Expr, at: Point, whole: sp.Expr | None = None) -> int:
-        if at.exact is not sp.oo:  # There intervals would take 0·∞ for 0.
+        if at.exact is not sp.oo:  # At ∞, intervals would take 0·∞ for 0.
             first, second = (value_at(side, self.variable, at.ball) for side in (left, right))
             if sign := sign_of(second - first):
                 return sign
@@ -152,7 +152,10 @@ class NumericAxis(Axis[Point]):
         return self._by_rules(factor, span) or spans
 
     def _after_multiple_root(self, factor: sp.Expr, span: Span) -> list[Span]:
-        """Terms often cancel at 0, where bisection would spend itself in vain."""
+        """Settle the start of a span that begins at a multiple root at 0, where bisection fails.
+
+        The last span of the result is the rest, which is left unsettled.
+        """
         if span.low.exact == 0 and value_at(factor, self.variable, span.low.ball).contains(0):
             for cut in (Point(arb(2) ** -bits * 0.984375) for bits in range(0, 60, 4)):
                 if cut.before(span.high) and (
@@ -162,7 +165,7 @@ class NumericAxis(Axis[Point]):
         return [replace(span, sign=None)]
 
     def _before_cancelling_tail(self, factor: sp.Expr, gap: Span) -> list[Span]:
-        """Terms cancel at ∞ too, as in √(1 + x²) − x. In 1/x that is a multiple root at 0."""
+        """Settle the tail of a gap whose terms cancel at ∞, as in √(1 + x²) − x, by using 1/x."""
         x = self.variable
         steep = any(f.has(x) and f.args[-1].is_polynomial(x) for f in factor.atoms(*STEEP))
         if gap.high.exact is not sp.oo or steep or factor.is_rational_function(x):
@@ -294,7 +297,7 @@ def _filled(spans: list[Span], rule: Callable[[Span], list[Span] | None]) -> lis
 
 
 def _flat(expr: sp.Expr, x: sp.Symbol, at: sp.Expr, order: int) -> bool:
-    """Whether a formula and its derivatives below `order` are exactly zero at a point."""
+    """Return whether a formula and its derivatives below `order` are exactly zero at a point."""
     with suppress(Unsettled, ModelError):
         for _ in range(order):
             if tidy(substitute(expr, {x: at})) != 0:

@@ -30,10 +30,11 @@ Answers = tuple[tuple[sp.Expr, int], ...]
 
 @dataclass(eq=False)
 class Case:
-    """The values at which `facts` are positive and `zeros` zero, once `values` are put in.
+    """The parameters at which `facts` are positive and `zeros` are zero, with `values` put in.
 
-    It is `empty` if no model has such values, split into `parts` by the sign of `question`, or
-    a leaf with what the task found. `lemmas` are the facts that it added because they always hold.
+    A case is `empty` if no model has such parameters. Otherwise it is split into `parts` by the
+    sign of `question`, or is a leaf whose `holds` and `result` come from the task. `lemmas` are
+    those of its facts that were proved to hold for all values.
     """
 
     facts: tuple[sp.Expr, ...] = ()
@@ -109,8 +110,8 @@ def explore(
 ) -> Case:
     """Build the tree of cases breadth first, in at most `steps` steps in all.
 
-    `shapes` stand in exponents, so a boundary is solved for another parameter if it can be.
-    Unless the `whole` is wanted, it stops at the first leaf in which the claim is not proved.
+    `shapes` are the parameters in exponents. A boundary is solved for another one if it can be.
+    If `whole` is false, the search stops at the first leaf in which the claim is not proved.
     """
     root = Case()
     queue = [root]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from flint import fmpq_mpoly
 
-#: What is known of a quantity. The order matters: a product is as good as its worst factor.
+#: A quantity has any sign, is not negative, or is positive. A product has its factors' least.
 ANY, WEAK, STRICT = range(3)
 _HIGHEST_DEGREE = 8
 _MOST_TERMS = 300
@@ -26,7 +26,7 @@ class Fact(NamedTuple):
 
 @dataclass(frozen=True)
 class Goal:
-    """To show that `poly` is positive, given `facts` and the strength of each variable."""
+    """The claim that `poly` is positive, given `facts` and the strength of each variable."""
 
     poly: fmpq_mpoly
     facts: Callable[[], Sequence[Fact]]  # Most goals are dropped before these are needed.
@@ -35,7 +35,7 @@ class Goal:
     floor: int = WEAK  # STRICT once something positive has been set aside.
 
     def evident(self, poly: fmpq_mpoly) -> int:
-        """Return how strongly the signs of its terms show a polynomial to be positive."""
+        """Return STRICT, WEAK or ANY, for what the signs of its terms show of a polynomial."""
         if any(coefficient < 0 for coefficient in poly.coeffs()):
             return ANY
         strengths = [self._term(*term) for term in poly.terms()]

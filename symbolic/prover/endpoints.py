@@ -131,9 +131,7 @@ class EndpointAxis(Axis[SymbolicEndpoint]):
         return None
 
     def _by_position(self, expr: sp.Expr, zero: sp.Expr, within: Span, side: int) -> int | None:
-        """Return the sign beside a root of `zero`, or at it if `side` is 0, by ordering the
-        roots.
-        """
+        """Return the sign beside a root of `zero` (at it, if `side` is 0), by ordering roots."""
         if expr == zero:
             return side * (within.sign or 0)
         if self._is_locating:
@@ -179,7 +177,7 @@ class EndpointAxis(Axis[SymbolicEndpoint]):
         ]
 
     def _offset(self, root: sp.Expr, end: SymbolicEndpoint, inside: int) -> int:
-        """Return the sign of `root` minus `end`. The end's span lies on its side `inside`."""
+        """Return the sign of `root` − `end`. The span lies right (`inside` 1) or left of `end`."""
         if end.exact in (sp.S.Zero, sp.oo):
             return inside
         if end.exact is not None:

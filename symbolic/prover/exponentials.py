@@ -21,9 +21,7 @@ _LONGEST = 60
 
 @lru_cache(maxsize=1024)
 def with_related_exponentials(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
-    """Return an equal formula with fewer exponents that are not linear in x, if that shortens
-    it.
-    """
+    """Return an equal formula with fewer nonlinear exponents, if that shortens it."""
     for kept, other in combinations(_curved_exponents(expr, x), 2):
         with suppress(Unsettled, ModelError):
             if (value := _in_terms_of(kept, other, x)) is not None:

@@ -74,7 +74,7 @@ class MixedAxis(SymbolicAxis):
         return self._cut_to(span, table, roots)
 
     def _in_a_kernel(self, expr: sp.Expr, span: Span) -> tuple[sp.Expr, sp.Expr] | None:
-        """Return a substitution that absorbs a location, a scale or a base, and its result."""
+        """Return a kernel that absorbs a location, a scale or a base, and `expr` written in it."""
         x, prover = self.variable, self.prover_on(span)
         if x == KERNEL or self._depth:
             return None

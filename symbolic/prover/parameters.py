@@ -54,7 +54,9 @@ def sign_cases(symbols: Collection[sp.Symbol], assume: Conditions) -> Iterator[S
     ]
     for count, signs in enumerate(product(*options)):
         if count == _MOST_COMBINATIONS:
-            raise ModelError("assume: too many signs are open. State some, as in 'b < 0'.")
+            raise ModelError(
+                "assume: too many parameters may have either sign. State some, as in 'b < 0'."
+            )
         if _cases(assume, signs):
             yield signs
 
@@ -90,7 +92,7 @@ def _samples(symbols: Sequence[sp.Symbol], signs: Signs, case: Case) -> Iterator
 
 
 def satisfied(assume: Conditions, values: Assignment) -> bool:
-    """Whether the assumptions hold for values of all their symbols."""
+    """Return whether the assumptions hold for values of all their symbols."""
     with suppress(ModelError):
         return all(substitute(claim, values) is sp.true for claim in assume)
     return False

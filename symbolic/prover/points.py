@@ -13,7 +13,7 @@ _MOST_BRANCHES = 27
 
 
 def isolated_value(axis: Axis[End], formula: sp.Expr, at: End, *beside: sp.Expr) -> sp.Expr | None:
-    """Return the branch that holds at an end, or None if it is among the branches `beside` it.
+    """Return the branch that holds at the point `at`, or None if it is among those `beside` it.
 
     It is nan where no case applies.
     """

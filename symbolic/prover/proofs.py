@@ -74,7 +74,7 @@ def prove_sign(expr: sp.Expr, domain: Domain, steps: int = STEPS) -> ProvedSign 
 
 
 def prove_analytic(expr: sp.Basic, domain: Domain) -> bool:
-    """Whether `expr` is proved real on one interval of the domain, and analytic there."""
+    """Return whether `expr` is proved real on one interval of the domain, and analytic there."""
 
     def task(prover: Prover, values: Assignment) -> CaseResult[None]:
         axis = _axis(domain, prover)
@@ -95,7 +95,7 @@ def _axis(domain: Domain, prover: Prover) -> SymbolicAxis:
 
 
 def seen_with_both_signs(expr: sp.Expr, domain: Domain) -> bool:
-    """Whether samples show that a proof is not worth seeking, which takes far longer."""
+    """Return whether `expr` has both signs at sample points, so that no proof need be sought."""
     symbols = sorted(sp.Tuple(expr, *domain.positive, *domain.conditions).free_symbols, key=str)
     draw, signs = random.Random(0), set()
     for _ in range(_DRAWS):

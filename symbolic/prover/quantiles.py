@@ -28,11 +28,13 @@ def in_the_quantile(expr: sp.Expr, x: sp.Symbol, t: sp.Symbol) -> Reparametrised
     calls = [call for call in expr.atoms(sp.erfinv) if call.has(x)]
     if len(calls) != 1 or (slope := derivative(calls[0].args[0], x)).has(x):
         return None
-    # Either side is right. On this one x is an upper tail, which the inequalities are about.
+    # Both signs are valid. This one makes x an upper tail, for which there are inequalities.
     (call,), side = calls, 1 if slope.could_extract_minus_sign() else -1
     with suppress(Unsettled, ModelError):
         start = substitute(call.args[0], {x: sp.S.Zero})
         variable = tidy((side * (1 - sp.erfc(sp.log(t))) - start) / slope)
-        formula = substitute(expr, {call: side * sp.log(t), x: variable})  # At once: x may be t.
+        formula = substitute(
+            expr, {call: side * sp.log(t), x: variable}
+        )  # One step, as x may be t.
         return Reparametrised(kernel=sp.exp(side * call), formula=formula, variable=variable)
     return None

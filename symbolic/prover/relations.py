@@ -1,4 +1,4 @@
-"""Conditions on the parameters, as one would write them."""
+"""Writes conditions on the parameters as an author would, such as b > 1 for b − 1 > 0."""
 
 from collections.abc import Iterable
 from contextlib import suppress
@@ -35,7 +35,7 @@ def relation(expr: sp.Expr, signs: tuple[int, ...]) -> Boolean:
 
 
 class IfReal(ByEvalf, sp.Function):
-    """Its argument where that is real, and otherwise 0, so that it can always be compared."""
+    """A function that is its argument where that is real and 0 elsewhere, so always comparable."""
 
     is_real = True
 

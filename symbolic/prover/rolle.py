@@ -22,7 +22,7 @@ from pricecycle.symbolic.prover.roots import closed_root, in_one_kernel
 from pricecycle.symbolic.prover.signs import SIGN_WORDS, BudgetSpent, ProofStep, same_sign
 
 _DEEPEST = 4
-_RESERVE = 20  # Steps kept back, so that what the ends show is not lost.
+_RESERVE = 20  # Steps kept back, so that the signs near the ends can still be reported.
 _TRIAL = 150
 KERNEL = sp.Dummy("t", positive=True)
 _DIRECTIONS = {1: "rises", -1: "falls"}
@@ -51,7 +51,7 @@ class SymbolicAxis(EndpointAxis):
         with suppress(Unsettled):
             if self.variable == KERNEL and (table := self._by_discriminant(factor, span)):
                 return table
-        if len(self.prover.questions) > asked:  # With the answers, this way will do.
+        if len(self.prover.questions) > asked:  # A case split on these may let the kernel work.
             return [replace(span, sign=None)]
         ends = ((span.low, 1), (span.high, -1))
         # The ends come first, since they raise the questions that make a condition exact.
@@ -131,7 +131,7 @@ class SymbolicAxis(EndpointAxis):
                     kept = kept or len(questions)
         finally:
             self._depth -= 1
-            # Cases close sooner if they follow one way than if they answer a little of each.
+            # Keep the questions of one divisor only, since mixing them makes more cases.
             del questions[kept or len(questions) :]
         return None
 
@@ -151,7 +151,7 @@ class SymbolicAxis(EndpointAxis):
         table = self.sign_table(factor, self.between(sp.S.Zero, sp.oo))
         with suppress(Unsettled):
             return self._cut_to(span, table, [part.low.exact for part in table[1:]])
-        # An answer will settle it, or else bisection if it holds no parameter.
+        # A case split will settle the sign, or bisection will if the factor has no parameter.
         waiting = numeric or len(self.prover.questions) > asked
         return [replace(span, sign=None)] if waiting else None
 

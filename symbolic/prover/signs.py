@@ -27,7 +27,7 @@ _PARTS_IN_A_STEP = 30
 
 
 class BudgetSpent(Exception):
-    """The budget is spent."""
+    """Raised when a proof has used all the steps of its `Budget`."""
 
 
 #: What a rule raises when it gives up.
@@ -136,7 +136,7 @@ class Prover:
                 plainer = self._in_logarithms(factor)  # So that exp(a) > b is asked in one way.
             if plainer is None:
                 self.questions.append(factor)
-                # An answer to it will usually do more than further search.
+                # A case split on the question usually settles more than further search.
                 self.budget.left = min(self.budget.left, _STEPS_AFTER_A_QUESTION)
             else:
                 self.ask(plainer)

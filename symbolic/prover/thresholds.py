@@ -17,7 +17,7 @@ from pricecycle.symbolic.prover.relations import as_intervals
 from pricecycle.symbolic.prover.signs import UNDECIDED, Budget, Prover
 
 _WORK = 1500
-_RISING = [(-1, False), (1, False)]  # The signs of a table, none of which has zeros.
+_RISING = [(-1, False), (1, False)]  # Each span's sign and `has_zeros`, for one upward crossing.
 
 
 def with_thresholds(condition: Boolean) -> Boolean:

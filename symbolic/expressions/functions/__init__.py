@@ -115,7 +115,7 @@ SPELLINGS: dict[str, Spelling] = {
     "min": Spelling(partial(sp.Min, evaluate=False), fewest=2, most=50),
     "max": Spelling(partial(sp.Max, evaluate=False), fewest=2, most=50),
 }
-#: With those, the names that are functions only before a bracket, and so can name parameters.
+#: `SPELLINGS`, and the names that are functions only before a bracket, so can name parameters.
 ALL_SPELLINGS: dict[str, Spelling] = {
     **SPELLINGS,
     **_spellings(reserved=False),

@@ -58,9 +58,7 @@ LOG = FunctionRecord(
     },
     latex=None,
     derivative=lambda u, y: 1 / u,
-    domain=AnalyticDomain(
-        guard=lambda u: u, at_edge=None
-    ),  # The prover has its own rule for log at 0.
+    domain=AnalyticDomain(guard=lambda u: u, at_edge=None),  # The prover has a rule for log at 0.
     inverses=lambda y: [build(sp.exp, y)],
     series=arb_series.log,
     shape=lambda: Monotone(value=arb.log, start=EndLimit(0, -sp.oo), stop=EndLimit(sp.oo, sp.oo)),

@@ -85,7 +85,7 @@ def _gamma_tail(a: sp.Expr, u: sp.Expr, side: int, *, upper: bool) -> Asymptote 
 
 
 def _gamma_edges(a: sp.Expr, d: sp.Expr, *, upper: bool) -> list[Edge]:
-    """Up to d, the density's factor exp(−u) lies between exp(−d) and 1."""
+    """Return the edge at 0. Up to d, the density's factor exp(−u) lies between exp(−d) and 1."""
     term = build(sp.Pow, d, a) / (a * build(sp.gamma, a))
     near = Asymptote(
         limit=sp.Integer(upper), term=-term if upper else term, ratio=(sp.exp(-d), sp.S.One)
@@ -94,7 +94,7 @@ def _gamma_edges(a: sp.Expr, d: sp.Expr, *, upper: bool) -> list[Edge]:
 
 
 def _beta_edges(a: sp.Expr, b: sp.Expr, d: sp.Expr) -> list[Edge]:
-    """Within d of one edge, the density's factor for the other lies between its extremes."""
+    """Return both edges. Within d of 0, (1 − u)^(b − 1) lies between its values at 0 and d."""
 
     def near(at: int, side: int, own: sp.Expr, other: sp.Expr) -> Edge:
         term = side * build(sp.Pow, d, own) / (own * complete_beta(a, b))

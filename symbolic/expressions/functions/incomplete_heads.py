@@ -121,7 +121,7 @@ class betainc(ShapedFunction):
 
 
 class ShapeSlope(ShapedFunction):
-    """The derivative of one of those in a shape. Sensitivities and fits use it, and no proof."""
+    """An incomplete function's derivative in a shape, for sensitivities and fits but no proof."""
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
         if argindex < len(self.args):

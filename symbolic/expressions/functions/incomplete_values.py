@@ -59,9 +59,10 @@ def float_shape_slope(
 
 
 def _sharpened(function: Callable[..., arb]) -> Callable[..., arb]:
-    """Arb's series cancel for large shapes, so more bits are used until half of them are right.
+    """Return `function` with its precision raised until half of the working bits are right.
 
-    Values are kept, since neighbouring cells and the formulas on one cell ask for the same ones.
+    Arb's series cancel for large shapes. Values are cached, since neighbouring cells and the
+    formulas on one cell ask for the same ones.
     """
 
     def value(*arguments: arb) -> arb:

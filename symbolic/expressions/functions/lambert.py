@@ -24,7 +24,7 @@ from pricecycle.symbolic.expressions.functions.record import (
 
 # 1/e as a float, and what that float leaves out.
 _INVERSE_E, _INVERSE_E_REST = 0.36787944117144233, -1.2428753672788363e-17
-_NEAR = 0.045  # From the branch point. Here the series' terms fall by a factor of 0.35.
+_NEAR = 0.045  # Within this distance of the branch point, the series' terms fall by 0.35.
 _TERMS = 36
 
 

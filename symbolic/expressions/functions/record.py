@@ -200,9 +200,7 @@ class FunctionRecord:
         return str(self.head.__name__)
 
     def slope(self, call: sp.Expr) -> sp.Expr:
-        """Return dy/du at a call of the function, in a form that can be evaluated all over
-        the domain.
-        """
+        """Return dy/du at a call of the function, without any removable singularity."""
         return (self.regular_derivative or self.derivative)(*call.args, call)
 
 
