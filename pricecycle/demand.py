@@ -15,7 +15,8 @@ import sympy as sp
 
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.latex_tokens import is_latex
-from pricecycle.symbolic.expressions.parser import about, parse_formula, require_real
+from pricecycle.symbolic.expressions.notices import about
+from pricecycle.symbolic.expressions.parser import parse_formula, require_real
 
 __all__ = [
     "exponential",

@@ -11,7 +11,8 @@ from sympy.logic.boolalg import Boolean
 from pricecycle.symbolic import economics
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.exact import substitute
-from pricecycle.symbolic.expressions.parser import about, require_real
+from pricecycle.symbolic.expressions.notices import about
+from pricecycle.symbolic.expressions.parser import require_real
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE, VARIABLE_SYMBOLS, VARIABLES, parameter
 from pricecycle.symbolic.variants import VARIANTS
 from pricecycle.symbolic.variants.cycle import Cycle

@@ -18,7 +18,7 @@ from pricecycle.inputs.catalogue import Catalogue, read_catalogue
 from pricecycle.inputs.settings import Settings
 from pricecycle.results.solutions import Solutions, summary
 from pricecycle.symbolic.errors import ModelError, quoted
-from pricecycle.symbolic.expressions.parser import about
+from pricecycle.symbolic.expressions.notices import about
 from pricecycle.symbolic.printing.lettering import printable
 from pricecycle.tables.files import FileTable, read_table
 

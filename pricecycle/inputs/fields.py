@@ -15,8 +15,9 @@ from pricecycle.symbolic.combinations import require_compatible
 from pricecycle.symbolic.errors import ModelError, closest, quoted, suggestion
 from pricecycle.symbolic.expressions.exact import rational, substitute
 from pricecycle.symbolic.expressions.grammar import plain
+from pricecycle.symbolic.expressions.notices import about
 from pricecycle.symbolic.expressions.other_variables import warn_of_other_variables
-from pricecycle.symbolic.expressions.parser import about, parse_condition, parse_formula
+from pricecycle.symbolic.expressions.parser import parse_condition, parse_formula
 from pricecycle.symbolic.expressions.unreachable import warn_of_unreachable_at
 from pricecycle.symbolic.limits import DECISIONS
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE, VARIABLES

@@ -17,7 +17,7 @@ from pricecycle.symbolic.expressions.functions import SPELLINGS
 from pricecycle.symbolic.expressions.grammar import NAME, plain, require_short
 from pricecycle.symbolic.expressions.latex import latex_as_text
 from pricecycle.symbolic.expressions.latex_tokens import is_latex
-from pricecycle.symbolic.expressions.parser import about
+from pricecycle.symbolic.expressions.notices import about
 from pricecycle.symbolic.notation import VARIABLES
 from pricecycle.symbolic.printing.lettering import printable
 from pricecycle.tables.decoding import FilePath, read_text

@@ -10,7 +10,7 @@ import sympy as sp
 from flint import ctx
 
 from pricecycle.symbolic.errors import ModelError
-from pricecycle.symbolic.expressions.parser import about
+from pricecycle.symbolic.expressions.notices import about
 from pricecycle.symbolic.intervals.balls import value_at
 from pricecycle.symbolic.intervals.one_sided import Beside, value_beside
 from pricecycle.symbolic.intervals.pieces import Piece, smooth_pieces

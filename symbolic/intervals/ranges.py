@@ -11,7 +11,7 @@ import sympy as sp
 
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.functions import PERIODIC
-from pricecycle.symbolic.expressions.parser import about
+from pricecycle.symbolic.expressions.notices import about
 from pricecycle.symbolic.intervals.balls import ball, sign_of
 from pricecycle.symbolic.intervals.one_sided import value_beside
 from pricecycle.symbolic.intervals.pieces import Piece, each_piece, settled_sign_table
