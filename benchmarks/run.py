@@ -182,7 +182,8 @@ def scaling() -> None:
 
 def spread() -> None:
     """Time the first call on each of many varied models, and show the slowest."""
-    first_call(*next(iter(CALLS.values())))  # This loads what is imported lazily.
+    first_call(*next(iter(CALLS.values())))  # These two load what is imported lazily.
+    first_call({}, lambda model: model.derive())
     rows = sorted(
         ((*first_call(*call), name) for name, call in list(CALLS.items())[1:]), reverse=True
     )

@@ -1,38 +1,39 @@
-"""The front door: a model, and everything that can be asked of it."""
+"""`Model`, the public entry point, with everything that can be asked of a model.
+
+The large analyses that a solve does not need are imported at their first use.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import sympy as sp
 
 from pricecycle.analysis import solving
-from pricecycle.analysis.batch import solve_many
-from pricecycle.analysis.checking import check
-from pricecycle.analysis.compiling import Derivation
-from pricecycle.analysis.deriving import derive
 from pricecycle.analysis.gain import pricing_gain
 from pricecycle.analysis.local_optima import local_optima, stationary_points
 from pricecycle.analysis.optimum import optimum
 from pricecycle.analysis.sensitivity import sensitivity
 from pricecycle.analysis.sequential import sequential
 from pricecycle.analysis.simulation import simulate
-from pricecycle.analysis.varying import vary
 from pricecycle.display.progress import activity
 from pricecycle.inputs.definition import Definition, Formula, arguments_of
 from pricecycle.inputs.fields import FIELDS
 from pricecycle.inputs.files import read_model_file
-from pricecycle.results.checks import Checks
 from pricecycle.results.gain import PricingGain
 from pricecycle.results.local_optima import LocalOptima, StationaryPoints
 from pricecycle.results.sensitivity import Sensitivity
 from pricecycle.results.sequential import SequentialComparison
 from pricecycle.results.simulation import Simulation
 from pricecycle.results.solution import Solution
-from pricecycle.results.solutions import Solutions
-from pricecycle.results.variation import Variation
 from pricecycle.symbolic.expressions.notices import already_warned
+
+if TYPE_CHECKING:
+    from pricecycle.analysis.compiling import Derivation
+    from pricecycle.results.checks import Checks
+    from pricecycle.results.solutions import Solutions
+    from pricecycle.results.variation import Variation
 
 
 class Model(Definition):
@@ -107,7 +108,7 @@ class Model(Definition):
         given: Literal["prices", "order_up_to", "menu", "sequential"] | None = None,
         segments: Literal["equal", "free"] = "equal",
         feedback: bool = False,
-    ) -> Derivation:
+    ) -> "Derivation":
         """The objective, its conditions and its curvature, in symbols. It needs no values.
 
         Args:
@@ -119,13 +120,17 @@ class Model(Definition):
             feedback: With `n_prices=math.inf`, the equation for a price that follows the stock on
                 hand. The default variable is then the one that was typed.
         """
+        from pricecycle.analysis.deriving import derive
+
         with activity("Deriving"):
             return derive(
                 self, n_prices, variable, given=given, segments=segments, feedback=feedback
             )
 
-    def check(self) -> Checks:
+    def check(self) -> "Checks":
         """Prove or refute each part of the paper's three assumptions. It needs no values."""
+        from pricecycle.analysis.checking import check
+
         with activity("Checking"):
             return check(self)
 
@@ -195,11 +200,13 @@ class Model(Definition):
         changes: Iterable[Formula] = (-0.2, -0.1, 0.1, 0.2),
         parameters: Iterable[str] | None = None,
         n_prices: int = 1,
-    ) -> Variation:
+    ) -> "Variation":
         """Tabulate the best policy as each parameter in turn changes by each share of its value.
 
         `parameters` names those to change. By default, all that have a value do.
         """
+        from pricecycle.analysis.varying import vary
+
         return vary(self, changes, parameters, n_prices)
 
     def stationary_points(self) -> StationaryPoints:
@@ -248,7 +255,7 @@ class Model(Definition):
         executor: Any = None,
         *,
         progress: bool | None = None,
-    ) -> Solutions:
+    ) -> "Solutions":
         """Solve for each row of parameter values. A row that fails gets a message of its own.
 
         Args:
@@ -257,6 +264,8 @@ class Model(Definition):
             executor: A `concurrent.futures` executor or a Dask client to share the rows out to.
             progress: Whether to show a progress bar. By default, long runs do.
         """
+        from pricecycle.analysis.batch import solve_many
+
         return solve_many(self, table, n_prices, executor, progress=progress)
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -23,8 +23,6 @@ RENAMED = {
     "symbolic.rigorous.computed": "symbolic.intervals.computed",
     "symbolic.rigorous.infimum": "symbolic.intervals.infimum",
 }
-#: For a module that still exists, a class's old name and its new one.
-RENAMED_CLASSES = {"results.fit": ("Effect", "ControlEffect")}
 
 
 class _Alias(ModuleType):
@@ -42,6 +40,3 @@ def register() -> None:
     packages = {old.rpartition(".")[0] for old in RENAMED} - {""}
     for old in (*packages, *RENAMED):
         sys.modules[f"pricecycle.{old}"] = _Alias(f"pricecycle.{old}")
-    for name, (old, new) in RENAMED_CLASSES.items():
-        module = import_module(f"pricecycle.{name}")
-        setattr(module, old, getattr(module, new))

@@ -8,20 +8,27 @@ import gc
 import io
 import sys
 import warnings
+from importlib import import_module
 from typing import Any
 
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from pricecycle.cli.algebra import check, derive
-from pricecycle.cli.batch import batch
-from pricecycle.cli.fit import fit
 from pricecycle.cli.output import flushing_output, say
-from pricecycle.cli.solve import simulate, solve
 from pricecycle.symbolic.errors import ModelError, PricecycleError
 from pricecycle.version import __version__
 
 __all__ = ["main"]
+
+#: Each command, with the module that holds it.
+_COMMANDS = {
+    "solve": "solve",
+    "check": "algebra",
+    "derive": "algebra",
+    "batch": "batch",
+    "simulate": "solve",
+    "fit": "fit",
+}
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -33,7 +40,8 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         with warnings.catch_warnings(), flushing_output():
             warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
-            _application()(arguments, prog_name="pricecycle")
+            words = sys.argv[1:] if arguments is None else arguments
+            _application(words[0] if words else "")(arguments, prog_name="pricecycle")
     except PricecycleError as error:
         say(f"Error: {error}")
         sys.exit(2 if isinstance(error, ModelError) else 1)
@@ -59,7 +67,8 @@ class _PlainGroup(_PlainHelp, TyperGroup):
     pass
 
 
-def _application() -> typer.Typer:
+def _application(first_word: str) -> typer.Typer:
+    """Return the application. If the first word names a command, only that one is imported."""
     application = typer.Typer(
         help="Set prices and stock together under Brownian demand.",
         epilog="Exit status: 0 done; 1 no optimum, an assumption or --verify not proved, or a row "
@@ -71,7 +80,8 @@ def _application() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     application.callback()(_options)
-    for command in (solve, check, derive, batch, simulate, fit):
+    for name in [first_word] if first_word in _COMMANDS else _COMMANDS:
+        command = getattr(import_module(f"pricecycle.cli.{_COMMANDS[name]}"), name)
         application.command(cls=_Command)(command)
     return application
 

@@ -341,3 +341,6 @@ class FitResult(Displayed):
             else "The best form fits clearly better than the others."
         )
         yield Table(("Demand", "Volatility", "BIC above the best", "Verdict"), rows)
+
+
+Effect = ControlEffect  # Pickles of format 2 use this name.

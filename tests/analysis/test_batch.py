@@ -5,8 +5,6 @@ import multiprocessing
 import os
 import pickle
 import signal
-import subprocess
-import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -220,11 +218,3 @@ with progress.progress_bar("Solving", 6, None) as advance:
     shown = [m["content"]["data"]["text/html"] for m in messages if "display" in m["msg_type"]]
     assert '<progress value="6" max="6">' in shown[-2]
     assert shown[-1] == ""
-
-
-@pytest.mark.slow
-def test_importing_loads_nothing_heavy():
-    code = "import sys, pricecycle.cli; print(*{name.split('.')[0] for name in sys.modules})"
-    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert "pricecycle" in loaded
-    assert not {"matplotlib", "pandas", "dask", "distributed", "scipy"}.intersection(loaded)

@@ -270,7 +270,7 @@ def test_an_interrupted_run_leaves_the_output_as_it_was(batch, monkeypatch):
         file.write("half")
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(sys.modules["pricecycle.cli.batch"], "write_csv", interrupted)
+    monkeypatch.setattr("pricecycle.cli.batch.write_csv", interrupted)
     Path("out.csv").write_text("before")
     assert batch(PRODUCTS, "-o out.csv").status == 130
     assert Path("out.csv").read_text() == "before"
