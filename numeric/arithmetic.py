@@ -2,7 +2,8 @@
 
 import math
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from functools import lru_cache, partial
 from typing import Any, Literal, TypeAlias
 
@@ -11,6 +12,7 @@ import numpy as np
 import sympy as sp
 from flint import arb
 
+from pricecycle.symbolic.errors import PricecycleError
 from pricecycle.symbolic.expressions.functions import FUNCTIONS
 from pricecycle.symbolic.expressions.functions.incomplete_heads import SHAPE_SLOPES
 from pricecycle.symbolic.expressions.functions.record import from_scipy
@@ -27,6 +29,16 @@ _erfcx = from_scipy("erfcx")
 
 class Imprecise(Exception):
     """The arithmetic in use overflowed, or rounded too much away."""
+
+
+@contextmanager
+def failing_as(message: str) -> Iterator[None]:
+    """Silence NumPy's warnings, and turn `Imprecise` into an error with this message."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except Imprecise:
+        raise PricecycleError(message) from None
 
 
 class Arithmetic:

@@ -26,8 +26,7 @@ def given_policy(problem: Problem, levels: tuple[sp.Expr, ...]) -> Optimum:
     """
     require_defined_flows(problem.spec, levels[0])
     optimum, revenue = _valued(problem, levels, FLOAT)
-    quantity = optimum.level - optimum.reorder_point
-    wide = quantity >= _LEAST_SHARE * abs(optimum.reorder_point)
+    wide = optimum.order >= _LEAST_SHARE * abs(optimum.reorder_point)
     if not (wide and _LEAST_SHARE * revenue <= abs(optimum.profit) < math.inf):
         optimum, _ = _valued(problem, levels, multiprecision(_FALLBACK_DIGITS))
     if not abs(optimum.profit) < math.inf:

@@ -50,46 +50,32 @@ class Start:
 
 
 def rough_start(
-    prices: FeasibleSet, orders: FeasibleSet, h: float, no_sales_profit: float
+    prices: FeasibleSet,
+    orders: FeasibleSet,
+    h: float,
+    no_sales_profit: float,
+    *,
+    selling: bool = False,
 ) -> Start:
-    """Return the best policy on the grids, or the nearest to beating `no_sales_profit`."""
-    mu, phi, price = sampled(prices)[:, :, None]
-    mu, phi, price = (rows[:: 1 + len(mu) // 2000] for rows in (mu, phi, price))
+    """Return the best policy on the grids, or the nearest to beating `no_sales_profit`.
+
+    Where no single price beats a positive `no_sales_profit`, the nearest is a huge one, around
+    which nothing sells. `selling` then asks for the profitable one that misses by least per unit.
+    """
+    table = sampled(prices)
+    mu, phi, price = table[:, :: 1 + table.shape[1] // 2000, None]
     level, minus_a, _ = sampled(orders, 0.5)
     profits = average_profit(phi, mu, -minus_a, level, h / 2 * mu)
-    revenue = price / mu
+    revenue, target = price / mu, no_sales_profit * (1 + 1e-9)
     # Lost digits must not pass for profit.
     merit = profits - 1e-12 * (revenue + abs(profits))
     if not np.any(merit > no_sales_profit):
         merit = (merit - no_sales_profit) / revenue
-    if not np.any(np.isfinite(merit)):
+    if not np.any(finite := np.isfinite(merit)):
         return Start()
-    row, column = np.unravel_index(
-        np.argmax(np.where(np.isfinite(merit), merit, -np.inf)), merit.shape
-    )
-    return Start(
-        level=level[column],
-        profit=profits[row, column],
-        revenue=revenue[row, 0] or 1.0,
-        mu=mu[row, 0],
-    )
-
-
-def selling_start(
-    prices: FeasibleSet, orders: FeasibleSet, h: float, no_sales_profit: float
-) -> Start:
-    """Return a rough policy, for a search whose grid of prices lies around it.
-
-    Where no single price beats a positive `no_sales_profit`, the nearest is a huge one, and its
-    grid holds none that sell. The start is then the profitable one that misses by least per unit.
-    """
-    start, target = rough_start(prices, orders, h, no_sales_profit), no_sales_profit * (1 + 1e-9)
-    if not 0 < start.profit <= target:
-        return start
-    mu, phi, price = sampled(prices)[:, :, None]
-    level, minus_a, _ = sampled(orders, 0.5)
-    profits = average_profit(phi, mu, -minus_a, level, h / 2 * mu)
-    surplus = np.where(profits > 0, (profits - target) * mu, -np.inf)
-    n, k = np.unravel_index(surplus.argmax(), surplus.shape)
-    revenue = max(price[n, 0] / mu[n, 0], no_sales_profit)
-    return Start(level=level[k], profit=profits[n, k], revenue=revenue, mu=mu[n, 0])
+    best = np.argmax(np.where(finite, merit, -np.inf))
+    if selling and 0 < profits.flat[best] <= target:
+        best = np.argmax(np.where(profits > 0, (profits - target) * mu, -np.inf))
+        revenue = np.maximum(revenue, no_sales_profit)
+    row, column = np.unravel_index(best, merit.shape)
+    return Start(level[column], profits[row, column], revenue[row, 0] or 1.0, mu[row, 0])

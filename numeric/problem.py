@@ -122,6 +122,11 @@ class Optimum:
     interior: bool = True  # Whether every price is a stationary point, off all bounds and kinks.
     first_order_cost: Number | None = None
 
+    @property
+    def order(self) -> Number:
+        """The quantity ordered, S − s."""
+        return self.level - self.reorder_point
+
 
 def compared(optimum: Optimum, best: Optimum | None) -> Optimum:
     """`optimum` with the bound of the global search, and the standing that this gives it."""

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pricecycle.numeric.arithmetic import Arithmetic, Array
+from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array
 from pricecycle.symbolic.heartbeat import tick
 
-#: x → (value, slope). Where the slope is nan, the bracket is halved.
+#: A function that returns its value and its slope. Where the slope is NaN, the bracket is halved.
 Differentiable = Callable[[Array], tuple[Array, Array]]
 
 _STEPS = 120
@@ -41,19 +41,22 @@ def bracketed_root(
     return x, slope
 
 
-def with_secants(
-    function: Callable[[Array], Array], x: Array, value: Array, arithmetic: Arithmetic
-) -> Differentiable:
-    """Give a function a slope: that of the secant from its last point, which at first is `x`."""
-    last_x, last_value, slope = x, value, x * np.nan
+def secant_root(
+    function: Callable[[Array], Array], low: Array, high: Array, at_low: Array, tolerance: Array
+) -> Array:
+    """Return where a function without a known slope rises through 0, in floats.
 
-    def differentiable(x: Array) -> tuple[Array, Array]:
+    `at_low` is its negative value at `low`. Each step takes the secant from the last point.
+    """
+    last_x, last_value, slope = low, at_low, low * np.nan
+
+    def with_slope(x: Array) -> tuple[Array, Array]:
         nonlocal last_x, last_value, slope
         value, run = function(x), x - last_x
         # A shorter secant would be mostly rounding error.
-        fresh = ~(abs(run) <= arithmetic.unit**0.75 * abs(x)) | (slope != slope)
-        slope = np.where(fresh, arithmetic.divide(value - last_value, run), slope)
+        fresh = ~(abs(run) <= FLOAT.unit**0.75 * abs(x)) | (slope != slope)
+        slope = np.where(fresh, (value - last_value) / run, slope)
         last_x, last_value = x, value
         return value, slope
 
-    return differentiable
+    return bracketed_root(with_slope, low, high, (low + high) / 2, tolerance, FLOAT)[0]

@@ -119,7 +119,7 @@ def rounded_levels(
 
     def pairs() -> Iterator[tuple[Number, Number]]:
         yield top, bottom
-        nearest = number_format.nearest(optimum.level - optimum.reorder_point)
+        nearest = number_format.nearest(optimum.order)
         quantity = _best_fit(_neighbours(nearest, number_format), number_format.readings, misfit)
         if not bottom and (problem.level is None or not has_backlog):
             yield quantity, bottom

@@ -39,12 +39,11 @@ def solve_sequential(problem: Problem, digits: int | None) -> Sequential:
     number, nearest = joint.arithmetic.number, NumberFormat(digits).nearest
     lost = max(joint.profit - number(scheme.profit), 0)
     mean_price = (joint.schedule.prices * joint.quantities).sum() / joint.level
+    price_error = number(scheme.schedule.prices[0]) / mean_price - 1 if mean_price else math.inf
     figures = {
         "profit_lost": lost,
         "share_lost": lost / joint.profit if joint.profit > 0 else None,
-        "price_error": number(scheme.schedule.prices[0]) / mean_price - 1
-        if mean_price
-        else math.inf,
+        "price_error": price_error,
         "stock_error": number(scheme.level) / joint.level - 1,
         "threshold": _threshold(problem.spec, scheme) if interior else None,
     }

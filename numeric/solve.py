@@ -10,15 +10,14 @@ solve_fractional, solve_sequential, local_optima, stationary_points    the paper
 """
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 import sympy as sp
 
 from pricecycle.numeric import simulator
-from pricecycle.numeric.arithmetic import FLOAT, Array, Imprecise, Number, multiprecision
+from pricecycle.numeric.arithmetic import FLOAT, Array, Number, failing_as, multiprecision
 from pricecycle.numeric.array_derivatives import ArrayDerivatives
 from pricecycle.numeric.array_function import ArrayFunction
 from pricecycle.numeric.concave.batch import solve_rows
@@ -46,9 +45,10 @@ from pricecycle.numeric.search.solver import NOT_BOUNDED, searched_local_optima
 from pricecycle.numeric.sensitivity import optimum_derivatives
 from pricecycle.numeric.sequential import Sequential, solve_sequential
 from pricecycle.numeric.valuation import CurveValues, curve_values, order_cost
-from pricecycle.symbolic.errors import NoOptimumError, PricecycleError
+from pricecycle.symbolic.errors import NoOptimumError
 from pricecycle.symbolic.specification import Instance, Specification
 
+#: What other packages may import from here, beside the functions below.
 __all__ = [
     "NOT_BOUNDED",
     "SEARCHED",
@@ -63,35 +63,29 @@ __all__ = [
     "Sequential",
     "best_decisions",
     "compiled",
-    "continuous_schedule",
-    "evaluate",
     "exact",
-    "feedback_cells",
-    "feedback_profit",
-    "feedback_schedule",
     "feedback_simulator",
     "is_linear_by_zeros",
-    "local_optima",
     "optimum_derivatives",
-    "sampled_schedule",
     "search_one",
     "search_rows",
     "simulator",
     "single_price_profits",
-    "solve",
     "solve_concave",
-    "solve_feedback",
-    "solve_fractional",
     "solve_rows",
     "solve_sequential",
-    "stationary_points",
-    "typed_curve",
-    "typed_order_cost",
     "typed_profits",
 ]
 
 _GUARD_DIGITS = 15
 _FALLBACK_DIGITS = 25
+_scanning = failing_as(
+    "The formulas overflow or cancel too badly to scan in floats. Rescale or rewrite them."
+)
+_integrating = failing_as(
+    "feedback: the equation could not be integrated in floats. "
+    "Narrow the range of prices, or rescale the formulas."
+)
 
 
 @np.errstate(all="ignore")
@@ -104,10 +98,9 @@ def continuous_bound(problem: Problem) -> float:
     """Return a bound on any pricing at this problem's cost of an order, or ∞ if none is proved."""
     if (paper := problem.paper_form) is None:
         return math.inf
+    continuous = replace(paper, n_prices=math.inf, free_segments=False)
     try:
-        return float(
-            best_optimum(replace(paper, n_prices=math.inf, free_segments=False)).upper_bound
-        )
+        return float(best_optimum(continuous).upper_bound)
     except NoOptimumError as error:
         return float(error.supremum)
 
@@ -131,17 +124,13 @@ def precise_decisions(
     """Return further decisions to `digits`. `profit` takes them, and the digits that it needs."""
     working = 3 * max(digits, 16) // 2 + 10
     arithmetic = multiprecision(working)
-    try:
+    with failing_as(f"decisions: the profit is not smooth enough in them to find {digits} digits."):
         return refined_decisions(
             lambda point: arithmetic.number(profit(point, working)),
             arithmetic.array(start),
             max(digits, 16),
             arithmetic,
         )
-    except Imprecise:
-        raise PricecycleError(
-            f"decisions: the profit is not smooth enough in them to find {digits} digits."
-        ) from None
 
 
 def as_number(value: sp.Expr | float, digits: int | None) -> Number:
@@ -187,18 +176,18 @@ def sampled_schedule(
     )
 
 
+@_integrating
 def solve_feedback(problem: Problem, samples: int) -> CheckedFeedback:
-    """The best of all pricing policies, with its prices at `samples` + 1 levels from S to s."""
-    with _integrating():
-        return checked_feedback(problem, best_feedback(problem), samples)
+    """Return the best of all pricing policies, with its prices at `samples` + 1 levels."""
+    return checked_feedback(problem, best_feedback(problem), samples)
 
 
+@_integrating
 def feedback_schedule(
     problem: Problem, policy: FeedbackPolicy, stock: Array
 ) -> tuple[Array, Array]:
-    """A feedback policy's prices and rates, at a flat array of stock levels."""
-    with _integrating():
-        rounded = prices_at(problem, policy, stock)
+    """Return a feedback policy's prices and rates, at a flat array of stock levels."""
+    rounded = prices_at(problem, policy, stock)
     return rounded.prices, rounded.rates
 
 
@@ -211,10 +200,10 @@ def highest_priced_stock(problem: Problem, profit: float, level: float) -> float
     return float(np.max(stock[np.isfinite(solver.schedule(best).rates)], initial=level))
 
 
+@_integrating
 def feedback_cells(problem: Problem, policy: FeedbackPolicy, count: int) -> Array:
-    """Rising levels from s to far above S, between which a feedback policy hardly changes."""
-    with _integrating():
-        return occupation.cells(problem, policy, count)
+    """Return rising levels from s to far above S, between which a policy hardly changes."""
+    return occupation.cells(problem, policy, count)
 
 
 @np.errstate(all="ignore")
@@ -235,30 +224,31 @@ def solve_fractional(
     return checked(problem, compared(optimum, best), digits), guesses
 
 
+@_scanning
 def local_optima(problem: Problem) -> list[CheckedPolicy]:
-    """The global optimum, if there is one, and the local ones that a scan finds. Best first."""
-    with _scanning(problem) as best:
-        found = [best] if best else []
-        part = scanned_part(problem, best)
-        paper = part.paper_form
-        for optimum in searched_local_optima(part) if paper is None else scans.local_optima(paper):
-            if not any(_alike(optimum, other) for other in found):
-                found.append(compared(optimum, best))
-        found.sort(key=lambda optimum: -optimum.profit)
-        return [checked(problem, optimum) for optimum in found]
+    """Return any global optimum, and the local ones that a scan finds, with the best first."""
+    best = _optimum_if_any(problem)
+    found, part = [best] if best else [], scanned_part(problem, best)
+    paper = part.paper_form
+    for optimum in searched_local_optima(part) if paper is None else scans.local_optima(paper):
+        if not any(_alike(optimum, other) for other in found):
+            found.append(compared(optimum, best))
+    found.sort(key=lambda optimum: -optimum.profit)
+    return [checked(problem, optimum) for optimum in found]
 
 
+@_scanning
 def stationary_points(problem: Problem) -> list[tuple[CheckedPolicy, bool]]:
-    """Single-price policies that satisfy (12), and whether each is a maximum.
+    """Return the single-price policies that satisfy (12), and whether each is a maximum.
 
     One that is proved the global maximum has no `doubt`.
     """
+    best = _optimum_if_any(problem)
     found: list[tuple[Optimum, bool]] = []
-    with _scanning(problem) as best:
-        for policy, is_maximum in scans.stationary_policies(scanned_part(problem, best)):
-            if not any(_alike(policy, other) for other, _ in found):
-                found.append((compared(policy, best), is_maximum))
-        return [(checked(problem, policy), is_maximum) for policy, is_maximum in found]
+    for policy, is_maximum in scans.stationary_policies(scanned_part(problem, best)):
+        if not any(_alike(policy, other) for other, _ in found):
+            found.append((compared(policy, best), is_maximum))
+    return [(checked(problem, policy), is_maximum) for policy, is_maximum in found]
 
 
 @np.errstate(all="ignore")
@@ -272,33 +262,11 @@ def typed_order_cost(spec: Specification, level: Number, reorder_point: Number) 
     return order_cost(spec, decimal(level) - decimal(reorder_point), FLOAT)
 
 
-@contextmanager
-def _scanning(problem: Problem) -> Iterator[Optimum | None]:
-    """Gives the global optimum, and turns a failure of floats into an error for the user."""
+def _optimum_if_any(problem: Problem) -> Optimum | None:
     try:
-        best = best_optimum(problem)
+        return best_optimum(problem)
     except NoOptimumError:
-        best = None
-    try:
-        with np.errstate(all="ignore"):
-            yield best
-    except Imprecise:
-        raise PricecycleError(
-            "The formulas overflow or cancel too badly to scan in floats. Rescale or rewrite them."
-        ) from None
-
-
-@contextmanager
-def _integrating() -> Iterator[None]:
-    """Turns a failure of the integration into an error for the user."""
-    try:
-        with np.errstate(all="ignore"):
-            yield
-    except Imprecise:
-        raise PricecycleError(
-            "feedback: the equation could not be integrated in floats. "
-            "Narrow the range of prices, or rescale the formulas."
-        ) from None
+        return None
 
 
 def _alike(first: Optimum, second: Optimum) -> bool:

@@ -95,14 +95,14 @@ class _WindowSearch:
         if (suspect := first_doubt(cost, *span)) is not None:
             return _Unsolved(-math.inf, span, suspect, doubt=_MAY_BE_NEGATIVE)
         relaxed = self._solved_with(self._relaxed_cost, span)
-        return _Unsolved(-float(relaxed.profit), span, _quantity(relaxed), relaxed)
+        return _Unsolved(-float(relaxed.profit), span, float(relaxed.order), relaxed)
 
     @cached_property
     def _guess(self) -> float:
         """The best quantity if the steps are smoothed. Unbounded windows spread out from it."""
         cost, span = smoothed_cost(self._problem.spec.order_cost), self._problem.quantities
         try:
-            return _quantity(self._solved_with(cost, span))
+            return float(self._solved_with(cost, span).order)
         except PricecycleError:
             return 0.0
 
@@ -123,7 +123,3 @@ class _WindowSearch:
         slack = max(best.upper_bound - best.profit, GAP * abs(best.profit))
         doubt = best.doubt or (_TOO_MANY if upper - best.profit > 2 * slack else None)
         return replace(best, upper_bound=upper, doubt=doubt)
-
-
-def _quantity(optimum: Optimum) -> float:
-    return float(optimum.level - optimum.reorder_point)

@@ -6,23 +6,22 @@ neighbours is then found as a root, so the curve need not be concave.
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 import sympy as sp
 
-from pricecycle.numeric.arithmetic import FLOAT, Array, Imprecise
-from pricecycle.numeric.feedback.price_grid import NO_BRANCH, PriceGrid
+from pricecycle.numeric.arithmetic import Array, Imprecise
+from pricecycle.numeric.feedback.price_grid import NO_BRANCH, PriceGrid, by_branch
 from pricecycle.numeric.lambdify import Function, compiled
-from pricecycle.numeric.roots import bracketed_root, with_secants
+from pricecycle.numeric.roots import secant_root
 from pricecycle.symbolic.concavity.branches import Branch
 from pricecycle.symbolic.economics import VOLATILITY
 from pricecycle.symbolic.hamiltonian import unit_terms
 from pricecycle.symbolic.notation import PRICE, RATE
 
-_INSIDE = (
-    1e-10  # Slopes are taken this share inside an interval, as they may be infinite at an end.
-)
+# Slopes are taken this share inside an interval, as they may be infinite at an end.
+_INSIDE = 1e-10
 _TABLE_ENTRIES = 2**20
 
 
@@ -107,12 +106,11 @@ class BestResponse:
         def gradient(x: Array) -> Array:
             return (state * self._along(branches, x)[3:]).sum(axis=0)
 
-        secants = with_secants(gradient, low, before[rows, k], FLOAT)
-        x, _ = bracketed_root(secants, low, high, (low + high) / 2, 1e-10 * (high - low), FLOAT)
+        x = secant_root(gradient, low, high, before[rows, k], 1e-10 * (high - low))
         found = (state * self._along(branches, x)[:3]).sum(axis=0)
         np.fmin.at(least, rows, found)
         wins = found == least[rows]
-        points[:, rows[wins]] = self.grid.along(branches[wins], x[wins])[:3]
+        points[:, rows[wins]] = self.grid.along(branches[wins], x[wins])
         cut_off[rows[wins]] = False
         return Response(points=points, cut_off=cut_off)
 
@@ -130,14 +128,8 @@ class BestResponse:
         return in_w, in_y, rest, *slopes
 
     def _along(self, branches: Array, x: Array) -> Array:
-        rows = np.empty((6, len(x)))
-        for index in np.unique(branches):
-            on = branches == index
-            *columns, _ = np.broadcast_arrays(
-                *self._coefficients(self._curves[index], x[on]), x[on]
-            )
-            rows[:, on] = columns
-        return rows
+        """Return `_coefficients` as rows, with each `x` on its own branch."""
+        return by_branch([partial(self._coefficients, c) for c in self._curves], branches, x, 6)
 
 
 @lru_cache(maxsize=128)

@@ -9,9 +9,10 @@ import numpy as np
 
 from pricecycle.numeric.arithmetic import FLOAT, Array, Imprecise
 from pricecycle.numeric.feedback.marginal_value import BellmanEquation, MarginalValue
-from pricecycle.numeric.feedback.tiers import Tier
+from pricecycle.numeric.feedback.price_grid import by_branch
 from pricecycle.numeric.lambdify import compiled
-from pricecycle.numeric.roots import bracketed_root, with_secants
+from pricecycle.numeric.roots import bracketed_root, secant_root
+from pricecycle.numeric.search.regions import CostBranch
 from pricecycle.symbolic.notation import LEVEL
 
 _PER_OCTAVE = 8
@@ -39,12 +40,17 @@ class Orders:
     """
 
     def __init__(
-        self, tiers: list[Tier], least: float, most: float, level: float | None, known: float = 0
+        self,
+        tiers: list[CostBranch],
+        least: float,
+        most: float,
+        level: float | None,
+        known: float = 0,
     ) -> None:
+        # Each of `_costs` gives a tier's cost c, and its slope c′.
         self._level, self._costs, meshes = level, [], []
         for tier in tiers:
-            low, high = FLOAT.array((tier.least, tier.most))
-            low, high = low or min(least, high), min(high, most)
+            low, high = tier.least or min(least, tier.most), min(tier.most, most)
             if low <= high:
                 count = 2 + int(_PER_OCTAVE * (np.log2(high) - np.log2(low)))
                 near = known * _NEAR
@@ -61,8 +67,9 @@ class Orders:
         rising = table[-1]
         k = np.flatnonzero((rising[:-1] > 0) & (rising[1:] < 0) & (tiers[:-1] == tiers[1:]))
         low, high = mesh[k], mesh[k + 1]
-        secants = with_secants(lambda q: self._table(w, tiers[k], q)[-1], low, rising[k], FLOAT)
-        peaks, _ = bracketed_root(secants, high, low, (low + high) / 2, 1e-10 * low, FLOAT)
+        peaks = secant_root(
+            lambda q: -self._table(w, tiers[k], q)[-1], low, high, -rising[k], 1e-10 * low
+        )
         table = np.concatenate([table, self._table(w, tiers[k], peaks)], axis=1)
         table = table[:, np.isfinite(table[0])]
         if not table.size:
@@ -83,23 +90,16 @@ class Orders:
         # This is the least that each unit of the mean excess m can cost.
         noise_cost = b * np.log1p(h / b) if b else h
         values = [equation.response.steady_value(row, noise_cost) for row in y]
-        unit_cost = self._order_costs(self._tiers, quantity)[0] / quantity
+        unit_cost = by_branch(self._costs, self._tiers, quantity, 2)[0] / quantity
         surplus = np.mean(values, axis=0) - unit_cost
         rise = np.diff(surplus, prepend=np.inf)  # A peak between two points adds less than this.
         near = surplus + rise > -_SLACK * unit_cost
         k = np.flatnonzero((quantity > least) & (rise > 0) & near)
         return float(quantity[k[surplus[k].argmax()]]) if len(k) else 0.0
 
-    def _order_costs(self, tiers: Array, quantity: Array) -> Array:
-        """Return a row of the costs c of the quantities, and a row of their slopes c′."""
-        costs = np.empty((2, len(quantity)))
-        for index in np.unique(tiers):
-            costs[:, tiers == index] = self._costs[index](quantity[tiers == index])
-        return costs
-
     def _table(self, w: MarginalValue, tiers: Array, quantity: Array) -> Array:
         """Return a row for each field of `Order`, and one with the sign of the surplus's slope."""
-        cost, marginal_cost = self._order_costs(tiers, quantity)
+        cost, marginal_cost = by_branch(self._costs, tiers, quantity, 2)
         bottom = self._reorder_point(w, quantity)
         surplus = (w.integral(bottom + quantity) - w.integral(bottom) - cost) / quantity
         last_unit = w(bottom + quantity if self._level is None else bottom)

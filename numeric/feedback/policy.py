@@ -91,7 +91,7 @@ def _grid(problem: Problem, start: Start, anchors: tuple[float, ...]) -> PriceGr
     feasible = problem.feasible_prices(FLOAT)
     with precision():
         cells = tuple(part for cell in feasible.cells for part in _cut(cell, anchors))
-    return price_grid(problem.spec, replace(feasible, cells=cells), start, FLOAT)
+    return price_grid(problem.spec, replace(feasible, cells=cells), start)
 
 
 def _cut(cell: Cell, anchors: tuple[float, ...]) -> list[Cell]:

@@ -1,12 +1,12 @@
 """A grid of prices for the feedback equation, and the smooth curve between them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-import sympy as sp
 
-from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array, Imprecise, Number
+from pricecycle.numeric.arithmetic import FLOAT, Array, Imprecise, Number
 from pricecycle.numeric.grids import Start, grid
 from pricecycle.numeric.lambdify import Function, compiled
 from pricecycle.numeric.valuation import breakpoint_values
@@ -35,54 +35,46 @@ class PriceGrid:
     joins: Array
     cut_off: Array
     branches: tuple[Branch, ...]
-    start: Start
-    arithmetic: Arithmetic
 
     def along(self, branch: Array, x: Array) -> Array:
-        """Return rows of price, rate and volatility at `x`, and then rows of their slopes."""
-        rows = np.empty((6, len(x)), dtype=self.arithmetic.dtype)
-        for index in np.unique(branch):
-            rows[:, branch == index] = _curve(self.branches[index], self.arithmetic)(
-                x[branch == index]
-            )
-        return rows
+        """Return rows of price, rate and volatility, with each `x` on its own branch."""
+        return by_branch(list(map(_curve, self.branches)), branch, x, 3)
 
 
-def price_grid(
-    spec: Specification, feasible: FeasibleSet, start: Start, arithmetic: Arithmetic
-) -> PriceGrid:
-    """Return the grid. Its points are the same in every arithmetic, but for their precision."""
-    number = arithmetic.number
+def by_branch(functions: Sequence[Function], branch: Array, x: Array, count: int) -> Array:
+    """Return `count` rows of values, with each `x` put into the function of its own branch."""
+    rows = np.empty((count, len(x)))
+    for index in np.unique(branch):
+        on = branch == index
+        for row, values in zip(rows, functions[index](x[on]), strict=True):
+            row[on] = values
+    return rows
+
+
+def price_grid(spec: Specification, feasible: FeasibleSet, start: Start) -> PriceGrid:
+    """Return a grid around `start`, with the ends of every branch and all isolated prices."""
     rows: list[list[Number]] = []
     for index, cell in enumerate(feasible.cells):
         low, high = (
-            [number(node.point.ball)] if node.is_known and node.mu > 0 else []
+            [FLOAT.number(node.point.ball)] if node.is_known and node.mu > 0 else []
             for node in (cell.low, cell.high)
         )
-        x = np.array([*low, *map(number, _spread(cell, start)), *high], dtype=arithmetic.dtype)
-        values = _curve(cell.branch, arithmetic)(x)[:3]
+        x = np.array([*low, *_spread(cell, start), *high])
         if low and rows and _is_continuous(feasible.cells[index - 1].high, cell.low):
             rows.pop()
-        rows += [[*row, index, False] for row in zip(x, *values, strict=True)]
+        rows += [[*row, index, False] for row in zip(x, *_curve(cell.branch)(x), strict=True)]
         if len(x):
             rows[-1][-2] = NO_BRANCH
             rows[-1][-1] = not high and cell is feasible.cells[-1]
             rows[-len(x)][-1] |= not low and index == 0
-    isolated = breakpoint_values(spec, feasible.points, arithmetic)[:3].T
+    isolated = breakpoint_values(spec, feasible.points, FLOAT)[:3].T
     for node, values in zip(feasible.points, isolated, strict=True):
-        rows.append([number(node.point.ball), *values, NO_BRANCH, False])
+        rows.append([FLOAT.number(node.point.ball), *values, NO_BRANCH, False])
     if not rows:
         raise Imprecise
-    x, prices, rates, volatilities, joins, cut_off = np.array(rows, dtype=arithmetic.dtype).T
-    return PriceGrid(
-        x=x,
-        points=np.array([prices, rates, volatilities]),
-        joins=joins.astype(int),
-        cut_off=cut_off.astype(bool),
-        branches=tuple(cell.branch for cell in feasible.cells),
-        start=start,
-        arithmetic=arithmetic,
-    )
+    x, *points, joins, cut_off = np.array(rows, dtype=float).T
+    branches = tuple(cell.branch for cell in feasible.cells)
+    return PriceGrid(x, np.array(points), joins.astype(int), cut_off.astype(bool), branches)
 
 
 def _is_continuous(left: Breakpoint, right: Breakpoint) -> bool:
@@ -90,18 +82,16 @@ def _is_continuous(left: Breakpoint, right: Breakpoint) -> bool:
 
 
 @lru_cache(maxsize=128)
-def _curve(branch: Branch, arithmetic: Arithmetic) -> Function:
-    values = tuple(map(branch.along, (PRICE, RATE, VOLATILITY)))
-    slopes = tuple(sp.diff(value, branch.variable) for value in values)
-    return compiled(values + slopes, (branch.variable,), (), arithmetic)()
+def _curve(branch: Branch) -> Function:
+    return compiled(tuple(map(branch.along, (PRICE, RATE, VOLATILITY))), (branch.variable,))()
 
 
 def _spread(cell: Cell, start: Start) -> Array:
     """Return points of a branch in the window, evenly spaced in log price, rate and noise."""
-    curve, x = _curve(cell.branch, FLOAT), grid(cell, 2)
+    curve, x = _curve(cell.branch), grid(cell, 2)
     usual_price = start.revenue * start.mu
     for attempts_left in range(40, -1, -1):
-        prices, rates, volatilities, *_ = curve(x)
+        prices, rates, volatilities = curve(x)
         height = np.nan_to_num(np.log(rates * start.mu), nan=-np.inf)
         clipped = np.clip(height, -WINDOW, WINDOW)
         dearness = np.clip(np.nan_to_num(np.log1p(prices / usual_price)), 0, WINDOW)

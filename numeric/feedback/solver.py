@@ -9,17 +9,12 @@ import numpy as np
 from pricecycle.numeric.arithmetic import FLOAT, Imprecise
 from pricecycle.numeric.feedback.levels import Order, Orders
 from pricecycle.numeric.feedback.marginal_value import MarginalValue, ValuePiece
-from pricecycle.numeric.feedback.policy import (
-    FeedbackPolicy,
-    equation,
-    responses,
-    schedule,
-)
-from pricecycle.numeric.feedback.tiers import Tier, tiers
+from pricecycle.numeric.feedback.policy import FeedbackPolicy, equation, responses, schedule
 from pricecycle.numeric.general.solver import profit_without_sales
-from pricecycle.numeric.grids import Start, selling_start
+from pricecycle.numeric.grids import Start, rough_start
 from pricecycle.numeric.no_optimum import SEARCHED, NoOptimum
 from pricecycle.numeric.problem import Optimum, Problem
+from pricecycle.numeric.search.regions import CostBranch, order_branches
 from pricecycle.symbolic.notation import PRICE
 
 _INTEGRATED = (
@@ -53,12 +48,12 @@ def feedback_optimum(problem: Problem, simpler: Optimum | None) -> FeedbackOptim
     `simpler` is the optimum with `simpler_count` prices. Its order and its prices join the grids,
     so that the search cannot miss a narrow peak on which it lies.
     """
-    offered = tiers(problem, FLOAT)
+    offered = order_branches(problem)
     start, no_sales_profit = _start(problem, offered)
     known = rival = 0.0
     anchors: tuple[float, ...] = ()
     if simpler is not None:
-        known, anchors = float(simpler.level - simpler.reorder_point), _anchors(problem, simpler)
+        known, anchors = float(simpler.order), _anchors(problem, simpler)
     for _ in range(_SEARCHES):
         searching = partial(_OrderSearch, problem, offered, start, anchors, known)
         search = searching(rival)
@@ -80,7 +75,7 @@ def feedback_optimum(problem: Problem, simpler: Optimum | None) -> FeedbackOptim
         _require_prices(problem, policy)
         if order.quantity not in (search.least, search.most):
             return _optimum(problem, policy, order)
-        if order.quantity == search.least and offered[0].unit_cost_at_zero is not None:
+        if order.quantity == search.least and _without_set_up_cost(problem):
             break
         start = replace(start, level=order.quantity, profit=profit)
     if order.quantity == search.least:
@@ -95,16 +90,22 @@ def _anchors(problem: Problem, simpler: Optimum) -> tuple[float, ...]:
     return tuple(np.unique(values).tolist())
 
 
-def _start(problem: Problem, offered: list[Tier]) -> tuple[Start, float]:
+def _without_set_up_cost(problem: Problem) -> bool:
+    """Tell whether orders may shrink to 0, at a cost for each unit that stays finite."""
+    ends = problem.feasible_orders(FLOAT).ends
+    return bool(ends) and ends[0].is_known and ends[0].point.ball.is_zero()
+
+
+def _start(problem: Problem, offered: list[CostBranch]) -> tuple[Start, float]:
     """Return a rough single-price policy, and the profit that is approached as sales stop."""
     prices, h = problem.feasible_prices(FLOAT), FLOAT.number(problem.h)
     no_sales_profit = profit_without_sales(problem, prices, FLOAT)
-    start = selling_start(prices, problem.feasible_orders(FLOAT), h, no_sales_profit)
+    start = rough_start(prices, problem.feasible_orders(FLOAT), h, no_sales_profit, selling=True)
     if problem.level is not None and problem.level < 0 and problem.spec.volatility == 0:
         # Only noise could lift the stock to 0, where stopping costs least.
         no_sales_profit += float(problem.spec.get("backorder_cost") * problem.level)
-    if offered[0].unit_cost_at_zero is not None:
-        most = max(FLOAT.number(tier.most) for tier in offered)
+    if _without_set_up_cost(problem):
+        most = max(tier.most for tier in offered)
         start = replace(start, level=max(start.level, min(_HELD_SHARE * start.revenue / h, most)))
     return Start(*map(float, vars(start).values())), float(no_sales_profit)
 
@@ -118,7 +119,7 @@ class _OrderSearch:
     def __init__(
         self,
         problem: Problem,
-        offered: list[Tier],
+        offered: list[CostBranch],
         start: Start,
         anchors: tuple[float, ...],
         known: float,
@@ -127,7 +128,7 @@ class _OrderSearch:
         self._offered = offered
         self._start, self._equation = start, equation(problem, start, anchors, start.level)
         self._level = None if problem.level is None else float(problem.level)
-        ends = FLOAT.array([end for tier in offered for end in (tier.least, tier.most)])
+        ends = np.ravel([(tier.least, tier.most) for tier in offered])
         self.least = _SMALLEST * min(start.level, ends[ends > 0].min(), known or math.inf)
         self.most = _LARGEST * max(
             start.level, ends[::2].max(), rival, known * (known <= ends.max())

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from pricecycle.numeric.arithmetic import FLOAT, Imprecise
+from pricecycle.numeric.arithmetic import FLOAT, failing_as
 from pricecycle.numeric.general.dinkelbach import Candidate, Dinkelbach
 from pricecycle.numeric.general.precision import global_optimum, polished
 from pricecycle.numeric.general.solver import GeneralSolver
 from pricecycle.numeric.no_optimum import NoOptimum
 from pricecycle.numeric.problem import Optimum, Problem
-from pricecycle.symbolic.errors import NoOptimumError, PricecycleError
+from pricecycle.symbolic.errors import NoOptimumError
 
 _GUESSES = 100
 _SWEEPS = 4000
@@ -33,14 +33,12 @@ def fractional_optimum(
     problem: Problem, level: sp.Expr | None, digits: int | None
 ) -> tuple[Optimum, list[Guess]]:
     """Return the local optimum that the algorithm reaches from `level`, and its guesses."""
-    try:
+    with failing_as("method='fractional' needs formulas that floats can hold."):
         solver = GeneralSolver(problem, FLOAT)
         level = level and min(max(level, problem.quantities[0]), problem.quantities[1])
         first = FLOAT.number(level or problem.level or solver.start.level)
         guess = solver.start.profit if level is None else _profit_at(problem, level)
         found, guesses = _iterate(solver.ascent, solver.ascent.best_response(first, guess))
-    except Imprecise:
-        raise PricecycleError("method='fractional' needs formulas that floats can hold.") from None
     if not found.profit > solver.ascent.floor or not found.level:
         stops = NoOptimum.as_sales_stop(solver.no_sales_profit)
         reason = NoOptimum.ORDER_SHRINKS if found.profit > solver.ascent.floor else stops

@@ -120,9 +120,7 @@ class Partition:
         into them.
         """
         found = []
-        for cell, (corners, _) in (
-            zip(self._nonconcave, self._overestimators, strict=True) if len(y) else ()
-        ):
+        for cell, (corners, _) in zip(self._nonconcave, self._overestimators, strict=True):
             short, long = self._end_slopes(cell)
             inside = (long < y) & (y < short)
             if cell.divisible and any((m - y * t >= target)[inside].any() for t, m in corners):

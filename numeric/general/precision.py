@@ -74,8 +74,8 @@ def _agree(coarse: Optimum, fine: Optimum, digits: int) -> bool:
     pairs += [*zip(before.rates, after.rates, strict=True)] if same_periods else []
     return (
         close(coarse.profit, fine.profit, np.max(after.prices * after.rates))
-        and close(coarse.level, fine.level, fine.level - fine.reorder_point)
-        and close(coarse.reorder_point, fine.reorder_point, fine.level - fine.reorder_point)
+        and close(coarse.level, fine.level, fine.order)
+        and close(coarse.reorder_point, fine.reorder_point, fine.order)
         and all(close(a, b) for a, b in pairs)
     )
 

@@ -138,13 +138,8 @@ class Ascent:
             wins = rival.profit > best.profit + 1e-14 * best.money
             if not wins.any():
                 break
-            pairs = zip(vars(rival.own).values(), vars(best.own).values(), strict=True)
-            own = PriceTable(*(np.where(wins, new, old) for new, old in pairs))
-            point, profit = (
-                np.where(wins, rival.point, best.point),
-                np.fmax(rival.profit, best.profit),
-            )
-            best = replace(best, own=own, point=point, profit=profit)
+            own, point = rival.own.where(wins, best.own), np.where(wins, rival.point, best.point)
+            best = replace(best, own=own, point=point, profit=np.fmax(rival.profit, best.profit))
         return best
 
     def _switched(self) -> "Ascent | None":
@@ -161,9 +156,7 @@ class Ascent:
         )
         if not moves.any():
             return None
-        pairs = zip(vars(other).values(), vars(self.own).values(), strict=True)
-        own = PriceTable(*(np.where(moves, new, old) for new, old in pairs))
-        x = np.where(moves, other.x, self.point[self.outer :])
+        own, x = other.where(moves, self.own), np.where(moves, other.x, self.point[self.outer :])
         return replace(self, own=own, point=np.r_[self.point[: self.outer], x])
 
     def runaway_rates(self) -> Array:

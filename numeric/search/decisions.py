@@ -21,6 +21,7 @@ _GRID_POINTS = {1: 17, 2: 9, 3: 5, 4: 4}  # For each decision, by their number. 
 _POINTS_NEAR_LOW = {1: 12, 2: 3}  # More, spaced by factors, for a range that is far too wide.
 _STARTS = 3
 _DIFFERENCE = 1e-4
+_KINK_STEPS = np.array([-1, -0.2, -0.04, 0.04, 0.2, 1])
 
 
 @dataclass(frozen=True)
@@ -102,9 +103,7 @@ def _onto_kinks(problems: _BestProfit, points: Array, values: Array) -> None:
     active, radius = np.arange(len(values)), np.full(len(values), _DIFFERENCE)
     for attempt in range(100):
         some, here = problems.take(active), points[:, active]
-        moves = (
-            some.around(here[None], np.array([-1, -0.2, -0.04, 0.04, 0.2, 1]) * _DIFFERENCE) - here
-        )
+        moves = some.around(here[None], _KINK_STEPS * _DIFFERENCE) - here
         trials = here + moves.reshape(-1, *here.shape) * radius[active] / _DIFFERENCE
         found = some.values(trials)
         best, columns = np.nan_to_num(found, nan=-np.inf).argmax(axis=0), np.arange(len(active))

@@ -41,6 +41,11 @@ class PriceTable:
     def thinned(self, step: int) -> "PriceTable":
         return PriceTable(*(part[..., ::step, :] for part in vars(self).values()))
 
+    def where(self, chosen: Array, other: "PriceTable") -> "PriceTable":
+        """Return this table's points where `chosen`, and elsewhere those of `other`."""
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return PriceTable(*(np.where(chosen, own, rest) for own, rest in pairs))
+
     def at(self, index: Array, rows: Array) -> "PriceTable":
         """Return the points with an index for each period, in each of `rows`."""
         parts = vars(self).values()

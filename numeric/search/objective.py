@@ -16,7 +16,6 @@ import sympy as sp
 
 from pricecycle.numeric.accounts import STATE, GenericCycle, generic_cycle
 from pricecycle.numeric.arithmetic import Arithmetic, Array
-from pricecycle.numeric.lambdify import Function, compiled
 from pricecycle.numeric.search.prices import PriceChoices
 from pricecycle.numeric.search.regions import CostBranch, Region
 from pricecycle.numeric.search.values import ParameterRows
@@ -79,17 +78,16 @@ class Objective:
         return generic_cycle(self.region.cycle, self.values.symbols)
 
     @cached_property
-    def _constants(self) -> list[Array]:
-        return self.generic.constants(self.values.values, self.values.arithmetic)
-
-    def function(self, formulas: tuple[sp.Expr, ...], *arguments: sp.Symbol) -> Function:
-        """Return formulas of the generic cycle as a function of `arguments`."""
-        symbols, arithmetic = self.generic.symbols, self.values.arithmetic
-        return compiled(formulas, arguments, symbols, arithmetic, broadcast=False)(*self._constants)
+    def constants(self) -> ParameterRows:
+        """The values of the generic cycle's symbols, which its formulas take as parameters."""
+        found = self.generic.constants(self.values.values, self.values.arithmetic)
+        return ParameterRows(
+            self.generic.symbols, tuple(found), self.values.size, self.values.arithmetic
+        )
 
     @cached_property
     def discount_rate(self) -> Array:
-        return self.function((self.generic.cycle.discount_rate,))()[0]
+        return self.constants.function((self.generic.cycle.discount_rate,))()[0]
 
     def cost(self, branch: CostBranch, order: Array, *, slope: bool = False) -> Array:
         """Return what an order costs on a branch, or the slope of that."""
@@ -98,7 +96,7 @@ class Objective:
 
     def origin(self, states: Array) -> tuple[Array, ...]:
         """Return s less the reserve, its slopes in λ and σ, and how far noise moves the stock."""
-        return self.function(_origin(self.generic.cycle), RATE, VOLATILITY)(*states[1:3])
+        return self.constants.function(_origin(self.generic.cycle), RATE, VOLATILITY)(*states[1:3])
 
     def levels(self, outer: Array, states: Array) -> StockLevels:
         """Return the levels for the outer variables, which run along the second axis."""
@@ -125,7 +123,7 @@ class Objective:
         if slopes:
             varies = any(piece.formulas[2].has(piece.variable) for piece in self.prices.pieces)
             formulas, arguments = _with_slopes(formulas, varies), STATE + _CURVE_SLOPES
-        found = self.function(formulas, *arguments)
+        found = self.constants.function(formulas, *arguments)
         return list(found(price, rate, volatility, quantities, ends, order, *slopes))
 
     def ranked_totals(self, states: Array, levels: StockLevels) -> list[Array]:
@@ -141,11 +139,8 @@ class Objective:
         else:
             price, rate, volatility = states
             volatility = self.generic.audible(volatility, rate, arithmetic)
-            options = {"errors": True, "broadcast": False}
-            bind = compiled(_totals(cycle), STATE, self.generic.symbols, arithmetic, **options)
-            profit, *others, error, _, _ = bind(*self._constants)(
-                price, rate, volatility, *segments
-            )
+            totals = self.constants.function(_totals(cycle), *STATE, errors=True)
+            profit, *others, error, _, _ = totals(price, rate, volatility, *segments)
             resolved = ~(error * arithmetic.unit > (abs(profit) + price * levels.quantities) / 2)
         return [np.where(resolved, profit, np.nan), *others]
 

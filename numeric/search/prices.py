@@ -89,8 +89,8 @@ def sells(states: Array) -> Array:
     return np.isfinite(states.sum(axis=0)) & (states[0] >= 0) & (states[1] > 0)
 
 
-def exact_choices(problem: Problem, arithmetic: Arithmetic) -> tuple[PriceChoices, Array]:
-    """Return the choices of a model with values, and the outline's φ at each of their points."""
+def exact_choices(problem: Problem, arithmetic: Arithmetic) -> PriceChoices:
+    """Return the prices that a model with values can choose, on its exact branches."""
     feasible, spec = problem.feasible_prices(arithmetic), problem.spec
     # The holding cost is not cut into branches in the price, so a piece stays off its own ends.
     inset = 512 * arithmetic.unit * bool(holding_kinks(spec)[1])
@@ -99,9 +99,9 @@ def exact_choices(problem: Problem, arithmetic: Arithmetic) -> tuple[PriceChoice
         low, high = arithmetic.array((cell.low.point.ball, cell.high.point.ball))[:, None]
         formulas = _branch_formulas(spec, cell.branch)
         pieces.append(CurvePiece(spec.variable, formulas, low * (1 + inset), high * (1 - inset)))
-    *states, phi = breakpoint_values(spec, feasible.points, arithmetic)
+    states = breakpoint_values(spec, feasible.points, arithmetic)[:3]
     x = arithmetic.array(node.point.ball for node in feasible.points)
-    return PriceChoices(tuple(pieces), np.array([x, *states])[..., None], bool(problem.prices)), phi
+    return PriceChoices(tuple(pieces), np.array([x, *states])[..., None], bool(problem.prices))
 
 
 @lru_cache(maxsize=256)

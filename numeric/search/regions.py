@@ -14,7 +14,7 @@ import numpy as np
 import sympy as sp
 from flint import arb
 
-from pricecycle.numeric.arithmetic import Arithmetic, Array
+from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array
 from pricecycle.numeric.problem import Problem
 from pricecycle.numeric.search.values import pick
 from pricecycle.numeric.valuation import on_order_branch
@@ -124,6 +124,12 @@ def exact_regions(problem: Problem, arithmetic: Arithmetic) -> list[Region]:
                     regions(cycle, held, None, corner, arithmetic.dtype) if least <= most else ()
                 )
     return found
+
+
+def order_branches(problem: Problem) -> list[CostBranch]:
+    """Return each smooth branch and isolated point of a model's order cost, in floats."""
+    with precision():
+        return [branch for branch, _ in _branches(problem, problem.feasible_orders(FLOAT), FLOAT)]
 
 
 def _branches(

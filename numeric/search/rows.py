@@ -148,11 +148,8 @@ def search_rows(instance: Instance, columns: Columns, count: int, given: Given) 
         if len(rows := np.flatnonzero(regular)):
             survey = Survey.of([o.take(rows) for o in objectives], _OCTAVES, _POINTS)
             plain = np.broadcast_to(survey.is_plain(), len(rows))
-            for resolution, which in (
-                (COARSE, np.flatnonzero(plain)),
-                (FINE, np.flatnonzero(~plain)),
-            ):
-                if len(which):
+            for resolution, suited in ((COARSE, plain), (FINE, ~plain)):
+                if len(which := np.flatnonzero(suited)):
                     some = survey.take(which)
                     _record(found, block[rows[which]], some, some.ascents(resolution))
     if spec.range.variable == PRICE:

@@ -104,7 +104,7 @@ def _scale(objective: Objective, states: Array, valid: Array, at_end: Array, oct
     if (capped := is_endless[best, rows] & (endless <= revenue[best, rows])).any():
         rival = np.where(capped, _first_peak(objective, chosen, order, octaves), np.nan)
         order, endless = np.fmin(rival, order), np.where(rival < order, -np.inf, endless)
-    backlog = objective.function(_estimate(objective.generic.cycle)[2:], *_ARGUMENTS)
+    backlog = objective.constants.function(_estimate(objective.generic.cycle)[2:], *_ARGUMENTS)
     share = np.clip(np.nan_to_num(backlog(*chosen, order, 0)[0], nan=0.5), 1e-100, 1 - 1e-9)
     calm = (limit > -np.inf) & (abs(states[2, slowest, rows]) <= 1e-3 * abs(chosen[2]))
     unsold = np.where(calm, _unsold_profit(objective, states[:, slowest, rows], order), -np.inf)
@@ -123,7 +123,7 @@ def _unsold_profit(objective: Objective, states: Array, order: Array) -> Array:
         return -np.inf
     flows = (f for f in cycle.flows if f.sign < 0 and f.side >= 0 and f.threshold == 0)
     formulas = cycle.depletion, sp.Add(*(flow.rate for flow in flows))
-    depletion, cost = objective.function(formulas, *_ARGUMENTS[:4], STOCK)(
+    depletion, cost = objective.constants.function(formulas, *_ARGUMENTS[:4], STOCK)(
         *states, order, 0 * order
     )
     return np.where((depletion > 0) & np.isfinite(cost), 0 - cost, -np.inf)
@@ -143,7 +143,7 @@ def _best_orders(
     least, most = objective.region.bounds[:, ORDER]
     low = np.log2(np.where(least > 0, least, np.minimum(most / 2, bottom)))
     high = np.log2(np.where(most < np.inf, most, np.maximum(2 * least, top)))
-    estimate = objective.function(_estimate(objective.generic.cycle)[:2], *_ARGUMENTS)
+    estimate = objective.constants.function(_estimate(objective.generic.cycle)[:2], *_ARGUMENTS)
     penalty = without_setup * (_HELD_SHARE * states[0] * states[1]) ** 2
     penalty = penalty if np.any(without_setup) else 0
     centre, reach = (low + high) / 2 + np.zeros(states.shape[1:]), (high - low) / 2
@@ -163,7 +163,7 @@ def _first_peak(objective: Objective, states: Array, most: Array, octaves: int) 
     """Return the least order beyond which the estimate falls, or `most` if it never does."""
     steps = 2.0 ** np.arange(-octaves, octaves, 0.5)[:, None]
     orders = np.clip(steps, objective.region.bounds[0, ORDER], most)
-    estimate = objective.function(_estimate(objective.generic.cycle)[:2], *_ARGUMENTS)
+    estimate = objective.constants.function(_estimate(objective.generic.cycle)[:2], *_ARGUMENTS)
     earned, frequency = estimate(*states, orders, 0)
     profits = earned - frequency * objective.cost(objective.region.order, orders)
     falls = profits[1:] < profits[:-1] - 1e-6 * (abs(profits[1:]) + states[0] * states[1])

@@ -119,12 +119,10 @@ class Survey:
         for (objective, scale), (heights, outer, index) in zip(pairs, found, strict=True):
             place, rows = np.nonzero(np.isfinite(heights) & ~(heights < least))
             if len(rows):
-                start = (
-                    outer[place, :, rows].T,
-                    rows,
-                    _stretched(index[place, :, rows].T, objective),
-                )
-                ascent = Ascent.starting(objective, scale, table, *start)
+                levels, few = outer[place, :, rows].T, index[place, :, rows].T
+                # The grid's few prices are repeated to fill all the periods.
+                stretched = few[np.arange(objective.count) * len(few) // objective.count]
+                ascent = Ascent.starting(objective, scale, table, levels, rows, stretched)
                 ascents.append(ascent.climbed() if resolution is COARSE else ascent.settled())
         return ascents
 
@@ -137,10 +135,8 @@ def _ranked(
     count = objective.count if given else min(objective.count, _COARSE_PRICES)
     rough = replace(objective.in_arithmetic(ROUGH), count=count)
     grid = _levels(objective, scale, resolution)
-    outer, states = (
-        grid.reshape(-1, 2, size),
-        table.states[:, :, None] if given else table.states[:, None],
-    )
+    outer = grid.reshape(-1, 2, size)
+    states = table.states[:, :, None] if given else table.states[:, None]
     step = max(1, _CELLS_AT_ONCE // (count * states.shape[2] * size))
     parts = (best_prices(rough, outer[k : k + step], states) for k in range(0, len(outer), step))
     profit, index, singles = map(np.concatenate, zip(*parts, strict=True))
@@ -184,8 +180,3 @@ def _levels(objective: Objective, scale: Scale, resolution: Resolution) -> Array
     grid = np.clip(np.stack([quantities[k] for k in region.varied], axis=2), *box)
     distinct = np.r_[True, np.any(grid[1:] != grid[:-1], axis=(1, 2, 3))]
     return grid[distinct]
-
-
-def _stretched(index: Array, objective: Objective) -> Array:
-    """Return the prices of a few periods, repeated to fill all of them."""
-    return index[np.arange(objective.count) * len(index) // objective.count]

@@ -5,7 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from pricecycle.numeric.arithmetic import FLOAT, Arithmetic, Array, Imprecise, multiprecision
+from pricecycle.numeric.arithmetic import (
+    FLOAT,
+    Arithmetic,
+    Array,
+    Imprecise,
+    failing_as,
+    multiprecision,
+)
 from pricecycle.numeric.general.precision import global_optimum, to_digits
 from pricecycle.numeric.general.solver import profit_without_sales
 from pricecycle.numeric.lambdify import compiled
@@ -22,7 +29,7 @@ from pricecycle.numeric.search.search import EXHAUSTIVE, FINE, Survey
 from pricecycle.numeric.search.values import ParameterRows
 from pricecycle.numeric.stock_domain import require_defined_flows
 from pricecycle.numeric.tolerances import GAP, NEAR_ZERO
-from pricecycle.symbolic.errors import ModelError, NoOptimumError, PricecycleError
+from pricecycle.symbolic.errors import ModelError, NoOptimumError
 from pricecycle.symbolic.notation import LEVEL
 
 NOT_BOUNDED = "This is the best policy of a global search, but the others are not bounded."
@@ -32,22 +39,16 @@ _POINTS, _LEAST_POINTS = 200, 24  # On one piece of the demand curve.
 _FREE_STARTS = 4
 
 
-@np.errstate(all="ignore")
+@failing_as("The formulas overflow or cancel too badly to search. Rescale or rewrite them.")
 def searched_optimum(problem: Problem, digits: int | None = None) -> Optimum:
     """Return the best policy that a global search finds, for any cycle or with free segments."""
-    try:
-        best = _best(problem)
-        optimum = _optimum(problem, best)
-        if digits is not None:
-            optimum = to_digits(optimum, digits, lambda a, _: _optimum(problem, best, a))
-        elif abs(best.profit[0]) < NEAR_ZERO * np.max(
-            optimum.schedule.prices * optimum.schedule.rates
-        ):
-            optimum = _optimum(problem, best, multiprecision(40))
-    except Imprecise:
-        raise PricecycleError(
-            "The formulas overflow or cancel too badly to search. Rescale or rewrite them."
-        ) from None
+    best = _best(problem)
+    optimum = _optimum(problem, best)
+    revenue = np.max(optimum.schedule.prices * optimum.schedule.rates)
+    if digits is not None:
+        optimum = to_digits(optimum, digits, lambda a, _: _optimum(problem, best, a))
+    elif abs(best.profit[0]) < NEAR_ZERO * revenue:
+        optimum = _optimum(problem, best, multiprecision(40))
     given = problem.prices and problem.level is not None and not problem.free_segments
     if given and not problem.spec.cycle.has_backlog:  # There is only one policy.
         bound = optimum.profit + 1e-10 * abs(optimum.profit)
@@ -67,11 +68,8 @@ def _survey(problem: Problem, shift: float = 0) -> Survey:
     require_defined_flows(
         problem.spec, problem.quantities[1] if problem.level is None else problem.level
     )
-    prices, _ = exact_choices(problem, FLOAT)
-    values, count = ParameterRows(), int(problem.n_prices)
-    objectives = [
-        Objective(values, prices, region, count) for region in exact_regions(problem, FLOAT)
-    ]
+    prices, regions = exact_choices(problem, FLOAT), exact_regions(problem, FLOAT)
+    objectives = [Objective(ParameterRows(), prices, r, int(problem.n_prices)) for r in regions]
     points = int(np.clip(2 * _POINTS // max(len(prices.pieces), 1), _LEAST_POINTS, _POINTS))
     return Survey.of(objectives, _OCTAVES, points, shift)
 
@@ -96,16 +94,13 @@ def _best(problem: Problem) -> Ascent:
     # Under discounting, or with stock that must be held, stopping earns less than that limit.
     may_stop = not (spec.cycle.is_discounted or problem.quantities[0]) and problem.level is None
     unsold, rounding = survey.highest("unsold")[0], 1e-12 * best.money[0]
-    if (
-        best.runaway_rates() < 0
-        or unsold > profit
-        or (may_stop and limit > max(profit, 0) + rounding)
-    ):
+    rates_run = best.runaway_rates()
+    if rates_run < 0 or unsold > profit or (may_stop and limit > max(profit, 0) + rounding):
         most = max(profit, limit, unsold) * to_value
         most = most if limit > rounding else min(most, 0)
         reason, known = NoOptimum.as_sales_stop(most), most <= 0 or may_stop
         raise reason.error(spec, supremum=most if known else math.inf, doubt=SEARCHED)
-    if best.runaway_rates():
+    if rates_run:
         raise NoOptimum.PRICE_FALLS.error(spec, doubt=SEARCHED)
     if (runaway := best.runaway_orders()) < 0:
         raise NoOptimum.ORDER_SHRINKS.error(spec, supremum=profit * to_value, doubt=SEARCHED)
@@ -162,12 +157,11 @@ def _polished(problem: Problem, ascent: Ascent, arithmetic: Arithmetic) -> tuple
         if rough.varied == floats.varied and np.array_equal(rough.bounds, floats.bounds)
         if rough.order.cost == floats.order.cost
     )
-    prices, _ = exact_choices(problem, arithmetic)
+    prices = exact_choices(problem, arithmetic)
     objective = replace(ascent.objective.in_arithmetic(arithmetic), prices=prices, region=region)
     point = arithmetic.array(ascent.point.ravel())[:, None]
-    for side, ends in enumerate(
-        (ascent.low, ascent.high)
-    ):  # A variable on a bound is on it exactly.
+    # A variable that lies on a bound in floats is put on it exactly.
+    for side, ends in enumerate((ascent.low, ascent.high)):
         on_curve = [
             (prices.pieces[k].low, prices.pieces[k].high)[side]
             if k >= 0
@@ -195,15 +189,13 @@ def _optimum(problem: Problem, ascent: Ascent, arithmetic: Arithmetic = FLOAT) -
         raise Imprecise
     order, bottom = levels.order.item(), levels.bottom.item()
     top = region.top(point[:, 0], order + bottom)
-    cells, at_points = (
-        problem.feasible_prices(arithmetic).cells,
-        exact_choices(problem, arithmetic)[1],
-    )
+    feasible = problem.feasible_prices(arithmetic)
 
     def phi(k: int, at: Array) -> Array:
         if k < 0:
-            return at_points[-1 - k]
-        return compiled((cells[k].branch.phi,), (problem.spec.variable,), (), arithmetic)()(at)[0]
+            return arithmetic.number(feasible.points[-1 - k].phi)
+        branch = feasible.cells[k].branch
+        return compiled((branch.phi,), (branch.variable,), (), arithmetic)()(at)[0]
 
     def outline_cost(branch: CostBranch, quantity: Array) -> Array:
         return compiled((branch.outline_cost,), (LEVEL,), (), arithmetic)()(quantity)[0]

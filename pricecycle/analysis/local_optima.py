@@ -24,13 +24,9 @@ def stationary_points(model: Definition) -> StationaryPoints:
             rate=float(policy.rates[0]),
             order_up_to=policy.level,
             profit=policy.profit,
-            kind="saddle"
-            if not is_maximum
-            else "local maximum"
-            if policy.doubt
-            else "global maximum",
+            kind=("local maximum" if policy.doubt else "global maximum") if peak else "saddle",
         )
-        for policy, is_maximum in solve.stationary_points(build_problem(instance_of(model)))
+        for policy, peak in solve.stationary_points(build_problem(instance_of(model)))
     ]
     return StationaryPoints(tuple(sorted(points, key=lambda point: point.rate)), model)
 

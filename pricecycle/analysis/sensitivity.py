@@ -45,14 +45,10 @@ def _implicitly(solution: Solution, form: Specification, level_given: bool) -> S
             "The best policy has no derivatives here: the profit is flat to second order, "
             "or a formula is not smooth at the optimum."
         )
-    prices = map(tuple, found.prices.tolist())
-    known = dict(
-        zip(
-            names,
-            zip(found.profit.tolist(), found.level.tolist(), prices, strict=True),
-            strict=True,
-        )
-    )
+    known = {
+        name: (float(found.profit[k]), float(found.level[k]), tuple(found.prices[k].tolist()))
+        for k, name in enumerate(names)
+    }
     without_effect = 0.0, 0.0, (0.0,) * len(typed)  # As a cost of price changes is with one price.
     rows = ((s.name, *known.get(s.name, without_effect)) for s in instance.spec.parameters)
     return Sensitivity(solution, tuple(rows), level_given, found.in_level)

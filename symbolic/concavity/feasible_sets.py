@@ -22,11 +22,7 @@ from pricecycle.symbolic.intervals.balls import exact_value
 from pricecycle.symbolic.intervals.one_sided import Beside, enclosure_within
 from pricecycle.symbolic.intervals.ownership import ball_at
 from pricecycle.symbolic.intervals.pieces import Piece
-from pricecycle.symbolic.intervals.sign_tables import (
-    Point,
-    cell_between,
-    cut_point,
-)
+from pricecycle.symbolic.intervals.sign_tables import Point, cell_between, cut_point
 from pricecycle.symbolic.intervals.tails import limit_range
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
 from pricecycle.symbolic.specification import ANY_ORDER, Specification

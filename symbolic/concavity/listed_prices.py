@@ -36,9 +36,8 @@ def price_breakpoints(spec: Specification, field: str, prices: list[sp.Expr]) ->
             raise ModelError(
                 f"{field}: the price {float(price):g} is outside the range, or nothing sells at it."
             )
-        found[price] = replace(
-            node, price=ball(price)
-        )  # An end's own may differ in the last digit.
+        # The price at the end of a branch may differ from the listed one in the last digit.
+        found[price] = replace(node, price=ball(price))
     return [found[price] for price in prices]
 
 

@@ -15,12 +15,7 @@ from pricecycle.symbolic.intervals.balls import value_at
 from pricecycle.symbolic.intervals.one_sided import Beside, value_beside
 from pricecycle.symbolic.intervals.pieces import Piece, smooth_pieces
 from pricecycle.symbolic.intervals.ranges import variable_range
-from pricecycle.symbolic.intervals.sign_tables import (
-    Point,
-    cell_between,
-    cut_point,
-    sign_table,
-)
+from pricecycle.symbolic.intervals.sign_tables import Point, cell_between, cut_point, sign_table
 from pricecycle.symbolic.notation import LEVEL
 from pricecycle.symbolic.specification import Specification
 
