@@ -1,6 +1,6 @@
 """The paper's (4), (6) and (10), for every solver of the base model.
 
-`symbolic/cycle.py` states the structure that they come from, and a test derives them from it.
+`symbolic/economics.py` states the structure that they come from, and a test derives them from it.
 `hw` is h·w_n, with periods along some axis, and `mean` averages over that axis.
 """
 

@@ -13,7 +13,7 @@ from pricecycle.symbolic.concavity.feasible_sets import (
     feasible_prices,
 )
 from pricecycle.symbolic.concavity.listed_prices import price_breakpoints
-from pricecycle.symbolic.cycle import holding_rate
+from pricecycle.symbolic.economics import holding_rate
 from pricecycle.symbolic.intervals.balls import precision
 from pricecycle.symbolic.notation import LEVEL
 from pricecycle.symbolic.reduction import outline, paper_form

@@ -1,7 +1,12 @@
-"""The economics of one period, derived from the transform of the passage time.
+"""The economics of one period of the paper's model, from the transform of the passage time.
 
-This is the only place where the model is stated. The solvers, the proofs and the LaTeX are all
-generated from these expressions, which are in the generic symbols below.
+The solvers, the proofs and the LaTeX are all generated from these expressions, which are in the
+generic symbols below. A period that sells q units around the mean stock x lasts qμ, and earns
+q[φ(μ) − hxμ]. So a cycle of N equal segments, whose mean stocks are Sw_n, earns
+
+    V = Σ [φ(μ_n) − hSw_nμ_n − a(S)] / Σ μ_n    (4)
+
+per unit of time. The solvers and the bounds rely on that structure.
 """
 
 from dataclasses import dataclass
@@ -14,7 +19,6 @@ from pricecycle.symbolic.notation import PRICE, RATE
 
 VOLATILITY = sp.Dummy("sigma", positive=True)
 HOLDING = sp.Dummy("h", positive=True)
-BACKORDER = sp.Dummy("b", positive=True)
 DISCOUNT = sp.Dummy("gamma", positive=True)
 QUANTITY = sp.Dummy("q", positive=True)  # Units sold in the period.
 END_STOCK = sp.Dummy("z", real=True)  # The stock level at which it ends.
@@ -54,10 +58,14 @@ class ExpRemainder(sp.Function):
         return (sp.exp(z) - sum(z**k / sp.factorial(k) for k in range(order))) / z**order
 
 
+def passage_root() -> sp.Expr:
+    """Return R, the square root in the transform of the passage time."""
+    return sp.sqrt(RATE**2 + 2 * VOLATILITY**2 * DISCOUNT)
+
+
 def passage_transform() -> sp.Expr:
-    """E exp(−γτ), for the time τ that Brownian demand takes to reach `QUANTITY`."""
-    root = sp.sqrt(RATE**2 + 2 * VOLATILITY**2 * DISCOUNT)
-    return sp.exp(-QUANTITY * (root - RATE) / VOLATILITY**2)
+    """Return E exp(−γτ), for the time τ that Brownian demand takes to reach `QUANTITY`."""
+    return sp.exp(-QUANTITY * (passage_root() - RATE) / VOLATILITY**2)
 
 
 @cache
@@ -86,11 +94,28 @@ def unit_time() -> sp.Expr:
     return passage_moment(1) / QUANTITY
 
 
+def revenue_rate() -> sp.Expr:
+    """Return r, the expected revenue per unit of time."""
+    period = average_period()
+    return period.revenue / period.duration
+
+
 @cache
-def unit_margin() -> sp.Expr:
-    """φ: the profit on a unit, apart from ordering and from holding the period's mean stock."""
-    centred = average_period().profit.xreplace({END_STOCK: -QUANTITY / 2})
+def unit_profit(stock: sp.Expr = STOCK) -> sp.Expr:
+    """Return the profit on a unit, before ordering, in a period whose mean stock is `stock`."""
+    centred = average_period().profit.xreplace({END_STOCK: stock - QUANTITY / 2})
     return sp.expand_mul(centred / QUANTITY)
+
+
+def unit_margin() -> sp.Expr:
+    """Return φ: the profit on a unit, before ordering and before holding the mean stock."""
+    return unit_profit(sp.S.Zero)
+
+
+@cache
+def holding_rate() -> sp.Expr:
+    """Return the h of (4): what one more unit of mean stock costs for a unit of time."""
+    return -unit_profit().diff(STOCK) / unit_time()
 
 
 def noise_cost() -> sp.Expr:
@@ -100,7 +125,7 @@ def noise_cost() -> sp.Expr:
 
 def passage_delay() -> sp.Expr:
     """k, such that the transform is exp(−γqk). Rationalised, it holds at σ = 0 and at γ = 0."""
-    root = sp.sqrt(RATE**2 + 2 * VOLATILITY**2 * DISCOUNT)
+    root = passage_root()
     delay = -passage_transform().exp / (DISCOUNT * QUANTITY)
     return sp.expand(delay * (root + RATE)) / (root + RATE)
 

@@ -15,6 +15,7 @@ import sympy as sp
 from pricecycle.symbolic import economics
 from pricecycle.symbolic.economics import STOCK, VOLATILITY
 from pricecycle.symbolic.notation import RATE
+from pricecycle.symbolic.variants.cycle import Cycle
 
 MARGINAL_VALUE = sp.Dummy("w", real=True)
 MARGINAL_SLOPE = sp.Dummy("dw", real=True)  # w′.
@@ -33,8 +34,7 @@ def value_drift() -> sp.Expr:
 @cache
 def hamiltonian() -> sp.Expr:
     """Return what a price earns per unit of time, with the change in the value of the stock."""
-    period = economics.average_period()
-    return period.revenue / period.duration + value_drift()
+    return economics.revenue_rate() + value_drift()
 
 
 @cache
@@ -45,6 +45,7 @@ def unit_terms() -> tuple[sp.Expr, sp.Expr, sp.Expr]:
     return price, mu, mu * hamiltonian().diff(MARGINAL_SLOPE)
 
 
-def stock_cost_rates() -> tuple[sp.Expr, sp.Expr]:
-    """H, the cost per unit of time while the stock is `STOCK`: (above, below) 0."""
-    return economics.HOLDING * STOCK, -economics.BACKORDER * STOCK
+def stock_cost_rates(cycle: Cycle) -> tuple[sp.Expr, sp.Expr]:
+    """Return H, the cost per unit of time, while `STOCK` is above 0 and while it is below."""
+    above, below = (sp.Add(*(f.rate for f in cycle.flows if f.side == side)) for side in (1, -1))
+    return above, below

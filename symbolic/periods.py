@@ -11,7 +11,7 @@ takes the demand in that time from the stock. The formulas here are arranged for
 as γ or δ falls to 0, and do not overflow as the noise does.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import sympy as sp
@@ -74,7 +74,7 @@ class PeriodTotals:
     def _factored(self, flow: Flow) -> sp.Expr:
         """Return `total` with the constant factor outside, so that flows share their integrals."""
         factor, rate = flow.rate.as_independent(STOCK, as_Add=False)
-        return factor * self.total(Flow(flow.account, rate, flow.side, flow.threshold))
+        return factor * self.total(replace(flow, rate=rate))
 
     def _always_flows(self, flow: Flow) -> bool:
         """Whether the stock is never on the other side of the flow's threshold."""
@@ -121,7 +121,7 @@ class ConstantDrift(PeriodTotals):
         if m == 0:
             return rate
         if is_polynomial(rate):
-            return sp.Add(*(m**j * slope for j, slope in enumerate(derivatives(rate))))
+            return mean_with_excess(rate, m)
         integrand = at(rate, STOCK + m * _EXCESS) * sp.exp(-_EXCESS)
         return NumericIntegral(integrand, (_EXCESS, 0, sp.oo))
 
@@ -160,10 +160,7 @@ class NoisyLeadTime(ConstantDrift):
             return flow.rate * self.delay * QUANTITY
         if not is_polynomial(flow.rate):
             return self.delay * self._by_occupation(flow)
-        slopes = enumerate(derivatives(flow.rate), 1)
-        offset = STOCK - flow.threshold
-        terms = (at(slope, flow.threshold) * offset**j / sp.factorial(j) for j, slope in slopes)
-        integral = Flow(flow.account, sp.Add(*terms), flow.side, flow.threshold)
+        integral = replace(flow, rate=antiderivative(flow.rate, flow.threshold))
         return self.delay * (self.mean(integral, _START_STOCK) - self.mean(integral, END_STOCK))
 
     def mean(self, flow: Flow, level: sp.Expr) -> sp.Expr:
@@ -172,14 +169,10 @@ class NoisyLeadTime(ConstantDrift):
             return sp.Add(*(self.mean(Flow(flow.account, flow.rate, s), level) for s in (1, -1)))
         side, spread = flow.side, self.spread
         gap = level - self._lead_demand - flow.threshold
-        lifted = [at(slope, flow.threshold) for slope in derivatives(self._lifted(flow.rate))]
-        # The partial moments of a normal variable, on the flow's side of the threshold.
-        moments = [normal_cdf(side * gap / spread)]
-        moments.append(gap * moments[0] + side * spread * normal_pdf(gap / spread))
-        for j in range(2, len(lifted)):
-            moments.append(gap * moments[-1] + (j - 1) * spread**2 * moments[-2])
-        within = sp.Add(*(c * moments[j] / sp.factorial(j) for j, c in enumerate(lifted)))
-        return within + side * lifted[0] * self.chance_of_lift(gap)
+        lifted = self._lifted(flow.rate)
+        tail = normal_cdf(side * gap / spread), side * normal_pdf(gap / spread)
+        within = normal_mean(lifted, flow.threshold, gap, spread, *tail)
+        return within + side * at(lifted, flow.threshold) * self.chance_of_lift(gap)
 
     @property
     def spread(self) -> sp.Expr:
@@ -298,6 +291,36 @@ def derivatives(polynomial: sp.Expr) -> tuple[sp.Expr, ...]:
     while found[-1].has(STOCK) and len(found) <= _HIGHEST_DEGREE:
         found.append(found[-1].diff(STOCK))
     return tuple(found)
+
+
+def antiderivative(polynomial: sp.Expr, level: sp.Expr) -> sp.Expr:
+    """Return the integral of a polynomial in the stock, from a level up to `STOCK`."""
+    slopes = enumerate(derivatives(polynomial), 1)
+    return sp.Add(*(at(f, level) * (STOCK - level) ** j / sp.factorial(j) for j, f in slopes))
+
+
+def mean_with_excess(polynomial: sp.Expr, m: sp.Expr) -> sp.Expr:
+    """Return the mean of a polynomial at `STOCK` + mE, where E is exponential with the mean 1."""
+    return sp.Add(*(m**j * slope for j, slope in enumerate(derivatives(polynomial))))
+
+
+def normal_mean(
+    polynomial: sp.Expr,
+    level: sp.Expr,
+    gap: sp.Expr,
+    spread: sp.Expr,
+    chance: sp.Expr,
+    density: sp.Expr,
+) -> sp.Expr:
+    """Return the mean of a polynomial that counts on one side of a level, for a normal stock.
+
+    The stock has the mean `level` + `gap` and the standard deviation `spread`, and is on that side
+    with the given `chance`. `density` is φ(gap/spread), with a minus sign for the lower side.
+    """
+    slopes, moments = derivatives(polynomial), [chance, gap * chance + spread * density]
+    for j in range(2, len(slopes)):
+        moments.append(gap * moments[-1] + (j - 1) * spread**2 * moments[-2])
+    return sp.Add(*(at(f, level) * moments[j] / sp.factorial(j) for j, f in enumerate(slopes)))
 
 
 def normal_cdf(score: sp.Expr) -> sp.Expr:

@@ -123,11 +123,6 @@ class Specification:
     def average_cost(self) -> sp.Expr:
         return per_unit(self.order_cost)
 
-    @property
-    def extension(self) -> str | None:
-        """The field that takes this model beyond the base one, if any."""
-        return next(iter(self.departures), None)
-
     def formulas(self) -> Iterator[tuple[str, sp.Basic]]:
         """Each formula, with the field that the user typed it in."""
         yield self.curve_field, self.curve
@@ -170,7 +165,6 @@ class Specification:
         meanings = {
             economics.VOLATILITY: self.volatility,
             economics.HOLDING: self.holding_cost,
-            economics.BACKORDER: self.get("backorder_cost"),
             economics.DISCOUNT: self.get("discount_rate"),
         }
         return substitute(generic, {k: v for k, v in meanings.items() if v is not None})

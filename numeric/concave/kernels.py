@@ -29,7 +29,7 @@ from pricecycle.symbolic.assumptions.families import Family, curvature_patterns,
 from pricecycle.symbolic.concavity.branches import Branch, order_branch, price_branch
 from pricecycle.symbolic.concavity.cells import Cell
 from pricecycle.symbolic.concavity.feasible_sets import feasible_prices
-from pricecycle.symbolic.cycle import holding_rate
+from pricecycle.symbolic.economics import holding_rate
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.exact import substitute
 from pricecycle.symbolic.expressions.functions import KINKED

@@ -77,7 +77,7 @@ class BellmanEquation:
 
     def __init__(self, spec: Specification, response: BestResponse, price: float) -> None:
         self.response, self._price = response, price
-        above, below = (spec.in_rate(rate).diff(STOCK) for rate in stock_cost_rates())
+        above, below = (rate.diff(STOCK) for rate in stock_cost_rates(spec.cycle))
         self.holding = float(above)
         self.backorder = -float(below) if spec.cycle.has_backlog else None
 

@@ -172,7 +172,7 @@ class _Formula:
             if cancels and derived.variant:
                 exprs = list(without_overflow(sp.Tuple(*exprs)))
             self._function = ArrayFunction(exprs, cancels=cancels)
-        _require_numeric(self._function.without_code, substitution.derived.count)
+        _require_numeric(self._function.without_code, derived.count)
         self._names = {symbol: substitution.name(symbol) for symbol in self._function.symbols}
         known = dict.fromkeys([*self.parameters, *self._names.values()])
         self._keywords = [name for name in known if name not in self.variables]

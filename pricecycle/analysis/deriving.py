@@ -27,13 +27,13 @@ def derive(
     feedback: bool = False,
 ) -> Derivation:
     """Return the derivation of a decision problem. `Model.derive` describes the arguments."""
-    for field, value, choices in (("variable", variable, KINDS), ("given", given, _GIVEN)):
+    for field, value, choices in (("variable", variable, (*KINDS,)), ("given", given, _GIVEN)):
         if value is not None:
             one_of(field, value, choices)
     one_of("segments", segments, ("equal", "free"))
     setting = Setting.of(instance_of(model))
     warn_of_faults(setting.faults)
-    count = _count(n_prices, MOST_EXTENDED_PRICES if setting.spec.extension else MOST_PRICES)
+    count = _count(n_prices, MOST_EXTENDED_PRICES if setting.spec.departures else MOST_PRICES)
     combinations.require_count(setting.spec, count)
     if feedback := switch("feedback", feedback):
         others = {f'given="{given}"': given in ("prices", "sequential")}

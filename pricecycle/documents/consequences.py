@@ -8,6 +8,7 @@ from sympy.core.function import AppliedUndef
 
 from pricecycle.display.definitions import Defining, listed
 from pricecycle.display.report import Block, Equation, Heading, Paragraph
+from pricecycle.documents.prose import paragraph, prose
 from pricecycle.symbolic import economics
 from pricecycle.symbolic.derivation import curvature
 from pricecycle.symbolic.derivation.closed_forms import (
@@ -71,6 +72,11 @@ def in_brief(derived: Derived, formula: Callable[[Derived], sp.Basic]) -> sp.Bas
     return named if widest > _LONG else explicit
 
 
+def for_this_model(derived: Derived, expr: sp.Basic) -> sp.Basic:
+    """Expand the paper's symbols in `expr`, as briefly as `in_brief` allows."""
+    return in_brief(derived, lambda problem: problem.glossary.expand(expr))
+
+
 def order_quantity(derived: Derived) -> Iterator[Block]:
     forms, S = closed_forms(derived), derived.names.level
     if "order_up_to" not in forms:
@@ -87,7 +93,7 @@ def order_quantity(derived: Derived) -> Iterator[Block]:
         yield Equation(forms["weighted_rate"], "weighted-rate")
     if "single_price" in forms:
         yield Paragraph("which leaves one equation in one variable:")
-        single = in_brief(derived, lambda d: d.glossary.expand(forms["single_price"]))
+        single = for_this_model(derived, forms["single_price"])
         yield Equation(breakable(single), "single-price")
 
 
@@ -97,16 +103,11 @@ def best_single_price(derived: Derived) -> Iterator[Block]:
     if best is None or "best_price" not in forms:
         return
     provisos = [(_positive(proviso),) for proviso in best.provisos]
-    needs = (
-        ["An optimum at which no bound binds needs ", *listed(provisos), ". Its"]
-        if provisos
-        else []
-    )
-    yield Defining(
-        *(needs or ["At an optimum where no bound binds, the"]),
-        " price is the only root at which the profit can have a maximum:",
-        defined=[forms["best_price"].lhs],
-    )
+    opening = ["At an optimum where no bound binds, the"]
+    if provisos:
+        opening = prose("An optimum at which no bound binds needs {}. Its", listed(provisos))
+    ending = " price is the only root at which the profit can have a maximum:"
+    yield Defining(*opening, ending, defined=[forms["best_price"].lhs])
     yield Equation(forms["best_price"], "best-price")
 
 
@@ -130,15 +131,8 @@ def _menu(derived: Derived, forms: dict[str, sp.Eq]) -> Iterator[Block]:
     yield Equation(derived.problem.net_profit, "net-profit")
     if not forms["switching"].has(names.stock):
         return
-    yield Paragraph(
-        "So prices ",
-        names.j,
-        " and ",
-        names.k,
-        " of the menu are equally good at a stock level ",
-        names.stock,
-        " where",
-    )
+    words = "So prices {} and {} of the menu are equally good at a stock level {} where"
+    yield paragraph(words, names.j, names.k, names.stock)
     yield Equation(forms["switching"], "switching")
     if "switch_level" in forms:
         yield Paragraph("that is, at the stock level")
@@ -179,12 +173,7 @@ def _second_order(derived: Derived) -> Iterator[Block]:
     yield Paragraph("For this model,")
     brief = derived if derived.count == 1 else derived.for_any_count()
     for quantity in quantities:
-        explicit = in_brief(brief, partial(_expanded, quantity))
-        yield Equation(equation(quantity, explicit))
-
-
-def _expanded(expr: sp.Basic, derived: Derived) -> sp.Basic:
-    return derived.glossary.expand(expr)
+        yield Equation(equation(quantity, for_this_model(brief, quantity)))
 
 
 def _second_order_in_rate(derived: Derived) -> tuple[list[sp.Rel], list[sp.Expr]]:
@@ -223,10 +212,8 @@ def least_curvature(derived: Derived, order: int) -> Iterator[Block]:
     integrand, least = derived.curvature(order)
     x = member(names.curve[found.kind])
     name, g = names.symbol(f"G_{order + 1}"), names.function(f"g_{order + 1}")(x)
-    yield Defining(
-        *("Let ", name, " be the infimum, from the first of the best prices to the last, of"),
-        defined=[name],
-    )
+    words = prose("Let {} be the infimum, from the first of the best prices to the last, of", name)
+    yield Defining(*words, defined=[name])
     yield Equation(equation(g, parts[order]))
     if found.kind == "price" == derived.coordinate.kind:
         integrand = in_brief(derived, partial(_price_curvature, x))
@@ -236,11 +223,8 @@ def least_curvature(derived: Derived, order: int) -> Iterator[Block]:
     if found.trend:
         yield Paragraph(trend[found.trend], mu, " rises, so")
     elif any(len(part.args) > 4 for part in least.atoms(Infimum)):
-        yield Paragraph(
-            "A jump, or a kink at which the first derivative drops, counts as ",
-            -sp.oo,
-            ". Apart from those,",
-        )
+        words = prose("A jump, or a kink at which the first derivative drops, counts as {}", -sp.oo)
+        yield Paragraph(*words, ". Apart from those,")
     else:
         yield Paragraph("So")
     brief = {part: Infimum(g, *part.args[1:4]) for part in least.atoms(Infimum)}
@@ -262,25 +246,17 @@ def _bounds(derived: Derived) -> Iterator[Block]:
     def at_most(left: sp.Expr, generic: sp.Expr, label: str) -> Equation:
         return Equation(sp.Le(left, derived.in_notation(generic, mean, G), evaluate=False), label)
 
-    yield Paragraph(
-        *("The bounds below need ", sp.Gt(G, 0, evaluate=False), ". By Lemma 2 of the paper, for "),
-        *(sp.Lt(m, n), ","),
-    )
+    needed = sp.Gt(G, 0, evaluate=False)
+    yield paragraph("The bounds below need {}. By Lemma 2 of the paper, for {},", needed, m < n)
     yield at_most(names.mu[n] - names.mu[m], curvature.spread_bound() * (n - m), "spread")
     theorem = 2 if derived.given else 3
     yield Paragraph(
         f"By Theorem {theorem} of the paper, the gain of ", names.count, " prices over one obeys"
     )
     yield at_most(gain, curvature.paper_bound(), "paper-bound")
-    yield Paragraph(
-        "Half of that is a bound too, because ",
-        sp.Le(
-            primed(names.phi, member(names.mu), 2),
-            -spec.in_rate(economics.HOLDING * G),
-            evaluate=False,
-        ),
-        " between the best prices:",
-    )
+    bend = primed(names.phi, member(names.mu), 2)
+    concave = sp.Le(bend, -spec.in_rate(economics.HOLDING * G), evaluate=False)
+    yield paragraph("Half of that is a bound too, because {} between the best prices:", concave)
     yield at_most(gain, curvature.gain_bound(), "bound")
     yield Paragraph(
         "An estimate of the gain, not a bound, takes everything at the best single price:"
@@ -291,15 +267,12 @@ def _bounds(derived: Derived) -> Iterator[Block]:
 def _reduction(derived: Derived, forms: dict[str, sp.Eq]) -> Iterator[Block]:
     if "reduced_objective" not in forms:
         return
-    scaled = [forms[f"scaled_{name}"] for name in ("level", "time", "profit")]
-    reduced = forms["reduced_objective"]
+    scaled = [(forms[f"scaled_{name}"],) for name in ("level", "time", "profit")]
     yield Heading("Four degrees of freedom")
     groups = [(forms[f"group_{k}"],) for k in (1, 2, 3)]
-    yield Paragraph(
-        *("With the scaled variables ", *listed((x,) for x in scaled), ", and the constants "),
-        *(*listed(groups), ", the objective becomes"),
-    )
-    yield Equation(reduced, "reduced")
+    words = "With the scaled variables {}, and the constants {}, the objective becomes"
+    yield paragraph(words, listed(scaled), listed(groups))
+    yield Equation(forms["reduced_objective"], "reduced")
     yield Paragraph(
         "So while no bound binds, the scaled optimum depends on the number of prices and on "
         "those three constants alone.",

@@ -16,6 +16,7 @@ from pricecycle.documents.consequences import (
     best_single_price,
     breakable,
     final_sections,
+    for_this_model,
     has_gain,
     in_brief,
     least_curvature,
@@ -25,6 +26,7 @@ from pricecycle.documents.consequences import (
 )
 from pricecycle.documents.feedback import best_price, optimality_equation
 from pricecycle.documents.notation import Notation
+from pricecycle.documents.prose import paragraph, prose
 from pricecycle.documents.statics import comparative_statics
 from pricecycle.documents.variants import field_sentences
 from pricecycle.symbolic import economics
@@ -104,9 +106,8 @@ class Exposition:
         notation = self.notation
         if name in self.theorems:
             return self.theorems[name](lambda block: rewritten(block, notation.written))
-        return _written(
-            notation, comparative_statics(Statics(self.derived, self.instance), notation)
-        )
+        statics = Statics(self.derived, self.instance)
+        return _written(notation, comparative_statics(statics, notation))
 
     @cached_property
     def appendix(self) -> list[Block]:
@@ -177,19 +178,17 @@ def _model(notation: Notation, instance: Instance) -> Iterator[Block]:
     yield Heading(MODEL)
     yield Paragraph(CITATION)
     yield Defining(
-        *("The price ", price, " and the demand rate ", rate, " are related by"),
+        *prose("The price {} and the demand rate {} are related by", price, rate),
         defined=(x for term in notation.model_terms for x in term.explained),
     )
     yield Equation(curves[spec.curve_field], spec.curve_field)
     if other in curves:
         yield Paragraph("or equivalently")
         yield Equation(curves[other], other)
-    cost = substitute_as_written(spec.order_cost, {LEVEL: S})
-    typed = {RATE: rate, PRICE: price, LEVEL: S}
-    holding = substitute_as_written(spec.holding_cost, typed)
+    cost, holding, sigma = map(names.plain, (spec.order_cost, spec.holding_cost, spec.volatility))
     yield Paragraph(
-        *("Cumulative demand is a Brownian motion with drift ", rate, " and volatility "),
-        *(substitute_as_written(spec.volatility, typed), ". An order of ", S),
+        *prose("Cumulative demand is a Brownian motion with drift {} and volatility ", rate),
+        *prose("{}. An order of {}", sigma, S),
         " units arrives at once and costs " if spec.cycle.lead_time is None else " units costs ",
         cost if cost == names.order_cost(S) else equation(names.order_cost(S), cost),
         *([", and a unit costs ", holding, " to hold for a unit of time"] if holding != 0 else []),
@@ -206,11 +205,9 @@ def _model(notation: Notation, instance: Instance) -> Iterator[Block]:
         stock = "the inventory position (the stock, less any backlog, plus what is on order)"
     chosen = [(limits.variable,) for limits in spec.decisions]
     yield Paragraph(
-        *(f"When {stock} falls to ", reorder_point(spec, names), ", it is raised to ", S, ". "),
+        *prose("When {} falls to {}, it is raised to {}. ", stock, reorder_point(spec, names), S),
         *_schedule(derived),
-        _TASKS[derived.given]
-        if derived.count != 1
-        else _ONE_PRICE.get(derived.given, _TASKS[derived.given]),
+        (_TASKS | _ONE_PRICE if derived.count == 1 else _TASKS)[derived.given],
         *([" The firm also chooses ", *listed(chosen), "."] if chosen else []),
     )
     if notation.variant:
@@ -249,15 +246,15 @@ def _schedule(derived: Derived) -> list[object]:
         return ["One price holds throughout. "]
     count = equation(names.count, derived.count) if derived.count else names.count
     if derived.free:
-        return [
-            *("There are ", count, " periods. In period ", n, ", one price holds while stock "),
-            *("falls from ", z[n - 1], " to ", z[n], ", where ", equation(z[0], names.level)),
-            *(" and ", z[names.count], " is the level at which the order is placed. "),
-        ]
+        return prose(
+            "There are {} periods. In period {}, one price holds while stock falls from {} to {}, "
+            "where {} and {} is the level at which the order is placed. ",
+            *(count, n, z[n - 1], z[n], equation(z[0], names.level), z[names.count]),
+        )
     return [
-        *("The order is cut into ", count, " equal segments, and a period sells one of them. "),
-        *("Period ", n, " has the price ", names.price[n], " and the demand rate "),
-        *(names.rate[n], ". "),
+        *prose("The order is cut into {} equal segments, and a period sells one of them. ", count),
+        *prose("Period {} has the price {} and ", n, names.price[n]),
+        *prose("the demand rate {}. ", names.rate[n]),
     ]
 
 
@@ -272,19 +269,15 @@ def _period(notation: Notation) -> Iterator[Block]:
     # A volatility that is a product or zero would hide the transform's shape, or break it.
     simple = spec.volatility.is_Symbol or isinstance(spec.volatility, AppliedUndef)
     rate = member(names.rate)
-    sigma = (
-        substitute_as_written(spec.volatility, {RATE: rate})
-        if simple
-        else names.function("sigma")(rate)
-    )
+    sigma = names.plain(spec.volatility) if simple else names.function("sigma")(rate)
     replacements = {RATE: rate, PRICE: member(names.price), economics.VOLATILITY: sigma}
     replacements |= {economics.QUANTITY: q, economics.END_STOCK: z, economics.DISCOUNT: gamma}
     replacements[economics.HOLDING] = spec.holding_cost
     yield Heading(PERIOD)
     yield Paragraph(
         *([] if simple else ["Write ", sigma, " for the volatility. "]),
-        *("The time ", tau, " that one price takes to sell ", q, " units is random. "),
-        *("Its Laplace transform, in the variable ", gamma, ", is the expectation"),
+        *prose("The time {} that one price takes to sell {} units is random. ", tau, q),
+        *prose("Its Laplace transform, in the variable {}, is the expectation", gamma),
     )
     transform = substitute_as_written(economics.passage_transform(), replacements)
     yield Equation(equation(mean(sp.exp(-gamma * tau)), transform), "transform")
@@ -296,13 +289,11 @@ def _period(notation: Notation) -> Iterator[Block]:
     for order in (1, 2):
         moment = substitute_as_written(economics.passage_moment(order), replacements)
         yield Equation(equation(mean(tau**order), moment), f"moment-{order}")
-    yield Paragraph(
-        *(
-            "If the period ends at the stock level ",
-            z,
-            ", the stock held, summed over time, has the mean ",
-        ),
-        *(z * mean(tau) + rate * mean(tau**2) / 2, ". So the expected profit is"),
+    yield paragraph(
+        "If the period ends at the stock level {}, the stock held, summed over time, has the mean "
+        "{}. So the expected profit is",
+        z,
+        z * mean(tau) + rate * mean(tau**2) / 2,
     )
     profit = q * sp.expand(
         substitute_as_written(economics.average_period().profit / economics.QUANTITY, replacements)
@@ -321,7 +312,7 @@ def _objective(derived: Derived) -> Iterator[Block]:
     yield Equation(equation(V, ratio), "objective")
     if derived.is_base and derived.count == 1:
         yield Paragraph("Written out,")
-        explicit = in_brief(derived, lambda d: d.glossary.expand(ratio))
+        explicit = for_this_model(derived, ratio)
         yield Equation(equation(V, explicit), "explicit-objective")
 
 
@@ -346,7 +337,7 @@ def _conditions(notation: Notation) -> Iterator[Block]:
         for condition in conditions:
             holds = Discounting(derived).worked_out(condition.equation)
             yield Equation(breakable(holds), f"explicit-condition-{condition.decision}")
-    elif derived.continuous or not spec.extension:
+    elif derived.continuous or not spec.departures:
         yield Paragraph("For this model they are")
         for condition in conditions:
             for variable, holds in _instances(derived, condition):

@@ -6,6 +6,7 @@ import sympy as sp
 
 from pricecycle.display.definitions import Defining
 from pricecycle.display.report import Block, Equation, Heading, Paragraph
+from pricecycle.documents.prose import paragraph, prose
 from pricecycle.symbolic.derivation import feedback
 from pricecycle.symbolic.derivation.closed_forms import closed_forms
 from pricecycle.symbolic.derivation.derived import Derived
@@ -21,27 +22,24 @@ def optimality_equation(derived: Derived) -> Iterator[Block]:
     yield Heading("The optimality equation")
     yield Defining("The stock costs, per unit of time,", defined=[H])
     yield Equation(equation(H, feedback.stock_cost(spec, names)), "stock-cost")
-    yield Defining(
-        *("Let ", w, " be the marginal value of stock. By Itô's formula, at the demand rate "),
-        *(rate, " the value of the stock is expected to change by "),
-        *(feedback.value_drift(spec, names, rate), " per unit of time. With the revenue rate "),
-        *(revenue, ", that must pay for the stock and earn the long-run average profit ", V),
-        ". This is the equation of Hamilton, Jacobi and Bellman:",
-        defined=[w, V, revenue.lhs],
+    words = prose(
+        "Let {} be the marginal value of stock. By Itô's formula, at the demand rate {} the value "
+        "of the stock is expected to change by {} per unit of time. With the revenue rate {}, "
+        "that must pay for the stock and earn the long-run average profit {}. This is the "
+        "equation of Hamilton, Jacobi and Bellman:",
+        *(w, rate, feedback.value_drift(spec, names, rate), revenue, V),
     )
+    yield Defining(*words, defined=[w, V, revenue.lhs])
     yield Equation(equation(V + H, forms["optimality"].lhs), "optimality")
     yield Paragraph(
-        *("Here ", path(names.rate)(z), " maximises the right side at each level, above "),
-        *(names.level, " as well as below. For this model the equation is"),
+        *prose("Here {} maximises the right side at each level, ", path(names.rate)(z)),
+        *prose("above {} as well as below. For this model the equation is", names.level),
     )
     yield Equation(_written_out(derived, forms["optimality"]), "explicit-optimality")
-    yield Paragraph(
-        "Its other solutions part exponentially from the one that is meant as the stock grows, ",
-        *(
-            "so it is integrated downwards. ",
-            V,
-            " is the profit at which an order is worth its cost:",
-        ),
+    yield paragraph(
+        "Its other solutions part exponentially from the one that is meant as the stock grows, so "
+        "it is integrated downwards. {} is the profit at which an order is worth its cost:",
+        V,
     )
     yield Equation(forms["order_value"], "order-value")
 

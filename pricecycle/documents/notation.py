@@ -10,7 +10,7 @@ from sympy.core.function import AppliedUndef
 from pricecycle.display.definitions import Term
 from pricecycle.documents.variants import VariantText
 from pricecycle.symbolic import economics
-from pricecycle.symbolic.derivation import curvature, feedback, problems
+from pricecycle.symbolic.derivation import curvature, feedback
 from pricecycle.symbolic.derivation.closed_forms import closed_forms
 from pricecycle.symbolic.derivation.coordinates import X
 from pricecycle.symbolic.derivation.derived import Derived
@@ -24,7 +24,7 @@ from pricecycle.symbolic.expressions.calculus import (
     simplified,
     substitute_as_written,
 )
-from pricecycle.symbolic.notation import LEVEL, ON_HAND, PRICE, RATE
+from pricecycle.symbolic.notation import PRICE, RATE
 from pricecycle.symbolic.printing.normal import in_normal_notation, normal_scores
 from pricecycle.symbolic.printing.readable import oriented, readable, without_double_negatives
 from pricecycle.symbolic.printing.scores import standard_scores, with_score
@@ -75,8 +75,9 @@ class Notation:
     def terms(self) -> list[Term]:
         """Every symbol that needs a definition, each after those that it rests on."""
         terms = (*self.model_terms, *self._functions(), *self._periods(), *self._results())
+        plain = self.derived.names.plain
         standardised = [
-            Term(member(z), self._likewise(z), readable(self._plain(score)), also=(z[1],))
+            Term(member(z), self._likewise(z), readable(plain(score)), also=(z[1],))
             for z, score in self._scores.items()
         ]
         return [*standardised, *(term.rewritten(self.written) for term in terms)]
@@ -87,7 +88,7 @@ class Notation:
         derived = self.derived
         spec, names = derived.setting.spec, derived.names
         price, rate, S = member(names.price), member(names.rate), names.level
-        curve, cost = self._plain(spec.curve), self._plain(spec.order_cost)
+        curve, cost = names.plain(spec.curve), names.plain(spec.order_cost)
         typed = [(price, "the price", names.price), (rate, "the demand rate", names.rate)]
         free, bound = typed if spec.variable == PRICE else typed[::-1]
         rates = {
@@ -101,7 +102,7 @@ class Notation:
             Term(*bound[:2], curve, also=(*self._members(bound[2]), *self._own(spec.curve))),
             Term(S, "the order-up-to level"),
             *([Term(names.reorder_point, "the reorder point")] if spec.cycle.has_backlog else []),
-            *(Term(self._plain(f), words, also=self._own(f)) for words, f in rates.items() if f),
+            *(Term(names.plain(f), words, also=self._own(f)) for words, f in rates.items() if f),
             Term(
                 names.order_cost(S),
                 "the cost of an order",
@@ -130,20 +131,14 @@ class Notation:
 
     def _is_on_curve(self, bracket: sp.Expr) -> bool:
         """Whether it varies along the demand curve, and with nothing else."""
-        others = (
-            self._unindexed(bracket).free_symbols - self.derived.setting.spec.curve.free_symbols
-        )
+        symbols = self._unindexed(bracket).free_symbols
         variables = set(map(member, self.derived.names.curve.values()))
-        return others <= variables and bool(self._unindexed(bracket).free_symbols & variables)
+        others = symbols - self.derived.setting.spec.curve.free_symbols
+        return others <= variables and bool(symbols & variables)
 
     def _unindexed(self, expr: sp.Expr) -> sp.Expr:
         families = self.derived.names.curve.values()
         return expr.xreplace({x: member(f) for f in families for x in self._members_in(expr, f)})
-
-    def _plain(self, typed: sp.Expr) -> sp.Expr:
-        names = self.derived.names
-        meanings = {PRICE: member(names.price), RATE: member(names.rate), LEVEL: names.level}
-        return substitute_as_written(typed, meanings | {ON_HAND: names.symbol("x")})
 
     def _own(self, formula: sp.Expr) -> tuple[sp.Basic, ...]:
         """Return the parameters and abstract functions of a typed formula."""
@@ -179,15 +174,11 @@ class Notation:
                 curve = derivative(curve, price)
                 curve = curve if derived.setting.spec.curve.is_Add else simplified(curve)
         implicit = (" (where ", price, " is the price at that ", mu, ")") * (along.kind == "price")
+        margin = ("a unit's price less its cost of noise", *implicit)
         for call, words, generic, at in (
-            (names.revenue(rate), "the revenue rate", problems.revenue_rate(), rate),
+            (names.revenue(rate), "the revenue rate", economics.revenue_rate(), rate),
             (names.variability(rate), "the relative variability", economics.variability(), rate),
-            (
-                names.phi(mu),
-                ("a unit's price less its cost of noise", *implicit),
-                economics.unit_margin(),
-                1 / mu,
-            ),
+            (names.phi(mu), margin, economics.unit_margin(), 1 / mu),
         ):
             meanings = {RATE: at, PRICE: price}
             if along.kind != "price":
@@ -306,9 +297,9 @@ class Notation:
         names = self.derived.names
         if family in (names.boundary, names.midpoint):
             return self.derived.glossary.expand(family[index])
-        if family == names.family("Theta"):
-            return sp.S.One if index == 1 else member(names.family("theta"))
-        if family == names.family("W", signed=True):
+        if family == names.weight:
+            return sp.S.One if index == 1 else member(names.discount)
+        if family == names.future:
             return names.profit
         return member(family) if index == 1 else family[index]
 

@@ -1,6 +1,7 @@
 """The section on comparative statics: how the signs are found, and a table of them."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import sympy as sp
 
@@ -8,6 +9,7 @@ from pricecycle.display.blocks import Part
 from pricecycle.display.definitions import Defining, listed
 from pricecycle.display.report import Block, Equation, Heading, Paragraph, Table
 from pricecycle.documents.notation import Notation
+from pricecycle.documents.prose import prose
 from pricecycle.documents.write_up import without_positive_factors
 from pricecycle.symbolic.derivation.coordinates import X
 from pricecycle.symbolic.derivation.derived import Derived
@@ -44,15 +46,10 @@ def comparative_statics(statics: Statics, notation: Notation) -> Iterator[Block]
     yield Heading("Comparative statics")
     yield from _method(derived)
     notes: list[list[Block]] = []
-    rows = [
-        [
-            _shown(derived, cause),
-            *(_cell(statics, notation, outcome, cause, notes) for outcome in outcomes),
-        ]
-        for cause in statics.causes.values()
-    ]
-    cells = [cell for row in rows for cell in row[1:]]
-    legend = "".join(f" {meaning}" for cell, meaning in _LEGEND.items() if cell in cells)
+    cell = partial(_cell, statics, notation, notes=notes)
+    rows = [[_shown(derived, c), *(cell(o, c) for o in outcomes)] for c in statics.causes.values()]
+    cells = [words for row in rows for words in row[1:]]
+    legend = "".join(f" {meaning}" for words, meaning in _LEGEND.items() if words in cells)
     yield Paragraph(
         "The table gives the response to a rise in each parameter, where demand falls with the "
         "price, and the optimum is strict and lies on no bound, kink or jump. Each direction "
@@ -60,7 +57,7 @@ def comparative_statics(statics: Statics, notation: Notation) -> Iterator[Block]
     )
     titles = (_subject(derived, outcome).capitalize() for outcome in outcomes)
     yield Table(["Parameter", *titles], rows)
-    if any("*" in cell for cell in cells):
+    if any("*" in words for words in cells):
         yield Paragraph("* Where revenue is concave in the demand rate.", *_concavity(statics))
     yield from (block for note in notes for block in note)
 
@@ -127,98 +124,92 @@ def _concavity(statics: Statics) -> list[Part]:
 
 
 def _method(derived: Derived) -> Iterator[Block]:
+    """Yield the passage that says how the signs in the table are found."""
+    theta = derived.names.symbol("theta", "vartheta")
     if not derived.is_base or derived.given in ("menu", "sequential"):
-        yield Paragraph(
-            "By the envelope theorem, the best profit responds to a parameter as the objective "
-            "does while the demand rates and the stock levels stay fixed. There, the objective "
-            "rises with each price and falls with each cost. A sign for noise, a lead time or "
-            "decay compares the expected cost of the stock over cycles of the same length."
-        )
-        return
-    names = derived.names
-    theta, S, V = names.symbol("theta", "vartheta"), names.level, names.profit
-    d = sp.Derivative
-    if derived.given == "prices":
-        slope = derived.conditions[0].equation
-        yield Defining(
-            *("Let ", theta, " be a parameter or a price. The condition for ", S, " says that "),
-            *(
-                slope.lhs - slope.rhs,
-                " is zero. That rises with ",
-                S,
-                ", so ",
-                S,
-                " moves against ",
-            ),
-            *("its derivative in ", theta, " (Proposition 1 of the paper). By the envelope "),
-            "theorem, the profit responds as the objective does at the fixed policy.",
-            defined=[theta],
-        )
-        return
-    if derived.count == 1:
-        yield from _for_one_price(derived, theta)
-        return
-    n, mu, rate = names.n, names.mu[names.n], names.rate[names.n]
+        yield _for_profit_alone(derived)
+    elif derived.given == "prices":
+        yield _for_given_prices(derived, theta)
+    else:
+        yield from (_for_one_price if derived.count == 1 else _for_several_prices)(derived, theta)
+
+
+def _for_profit_alone(derived: Derived) -> Paragraph:
+    return Paragraph(
+        "By the envelope theorem, the best profit responds to a parameter as the objective "
+        "does while the demand rates and the stock levels stay fixed. There, the objective "
+        "rises with each price and falls with each cost. A sign for noise, a lead time or "
+        "decay compares the expected cost of the stock over cycles of the same length."
+    )
+
+
+def _for_given_prices(derived: Derived, theta: sp.Symbol) -> Paragraph:
+    condition = derived.conditions[0].equation
+    words = prose(
+        "Let {theta} be a parameter or a price. The condition for {S} says that {slope} is zero. "
+        "That rises with {S}, so {S} moves against its derivative in {theta} (Proposition 1 of "
+        "the paper). By the envelope theorem, the profit responds as the objective does at the "
+        "fixed policy.",
+        theta=theta,
+        S=derived.names.level,
+        slope=condition.lhs - condition.rhs,
+    )
+    return Defining(*words, defined=[theta])
+
+
+def _for_several_prices(derived: Derived, theta: sp.Symbol) -> Iterator[Block]:
+    names, d = derived.names, sp.Derivative
+    S, V, n, mu, rate = names.level, names.profit, names.n, names.mu[names.n], names.rate[names.n]
     effect = names.family("delta", "d", signed=True)[n]
     unit = derived.problem.net_profit + V * mu - names.average_cost(S)
-    yield Defining(
-        *("Let ", theta, " be a parameter, and let ", effect, " be the derivative in ", theta),
-        *(", at a fixed demand rate, of the profit per unit of time in period ", n, ", which is "),
-        *(unit / mu, ". By the envelope theorem,"),
-        defined=[theta, effect],
+    say = partial(prose, theta=theta, effect=effect, n=n, S=S, mu=mu)
+    words = say(
+        "Let {theta} be a parameter, and let {effect} be the derivative in {theta}, at a fixed "
+        "demand rate, of the profit per unit of time in period {n}, which is {}. By the envelope "
+        "theorem,",
+        unit / mu,
     )
-    totals = (sp.Sum(term, (n, 1, names.count)) for term in (mu * effect, mu))
-    yield Equation(equation(d(V, theta), next(totals) / next(totals)), "envelope")
+    yield Defining(*words, defined=[theta, effect])
+    weighted, time = (sp.Sum(term, (n, 1, names.count)) for term in (mu * effect, mu))
+    yield Equation(equation(d(V, theta), weighted / time), "envelope")
     yield Paragraph("For a fixed ", S, ", differentiating the condition for the price gives")
-    response = d(V, theta) - effect + rate * d(effect, rate)
-    yield Equation(equation(primed(names.phi, mu, 2) * d(mu, theta), response), "response")
-    yield Paragraph(
-        *(
-            "Here ",
-            d(V, theta),
-            " is a weighted mean of the ",
-            effect,
-            ". So where ",
-            effect,
-            " or ",
-        ),
-        *(effect - rate * d(effect, rate), " is monotone in ", n, ", it is enough to compare its "),
-        "first or last value with its mean (Proposition 2 of the paper). A parameter of demand ",
-        "also moves the price that belongs to each rate.",
+    shifted = effect - rate * d(effect, rate)
+    yield Equation(
+        equation(primed(names.phi, mu, 2) * d(mu, theta), d(V, theta) - shifted), "response"
     )
+    words = say(
+        "Here {} is a weighted mean of the {effect}. So where {effect} or {} is monotone in {n}, "
+        "it is enough to compare its first or last value with its mean (Proposition 2 of the "
+        "paper). A parameter of demand also moves the price that belongs to each rate.",
+        d(V, theta),
+        shifted,
+    )
+    yield Paragraph(*words)
     if derived.given is None:
-        yield Paragraph(
-            *(
-                "At the joint optimum, a rise in ",
-                S,
-                " lowers every ",
-                mu,
-                ", and a fall in every ",
-            ),
-            *(mu, " raises the best ", S, ". So the two effects reinforce each other where a "),
-            *("parameter moves all the ", mu, " one way."),
+        words = say(
+            "At the joint optimum, a rise in {S} lowers every {mu}, and a fall in every {mu} "
+            "raises the best {S}. So the two effects reinforce each other where a parameter moves "
+            "all the {mu} one way."
         )
+        yield Paragraph(*words)
 
 
 def _for_one_price(derived: Derived, theta: sp.Symbol) -> Iterator[Block]:
     names, d = derived.names, sp.Derivative
     S, V, rate = names.level, names.profit, member(names.rate)
-    opening = (
-        *("Let ", theta, " be a parameter, and take partial derivatives at a fixed demand rate. "),
-        *("By the envelope theorem, the best profit responds as ", d(V, theta), ". "),
+    opening = prose(
+        "Let {} be a parameter, and take partial derivatives at a fixed demand rate. By the "
+        "envelope theorem, the best profit responds as {}. By the implicit function theorem, ",
+        theta,
+        d(V, theta),
     )
+    ending = "A parameter of demand also moves the price at each rate."
     if derived.given:
-        yield Defining(
-            *(*opening, "By the implicit function theorem, the best rate moves with "),
-            *(d(V, rate, theta), ". A parameter of demand also moves the price at each rate."),
-            defined=[theta],
-        )
+        response = prose("the best rate moves with {}. ", d(V, rate, theta))
+        yield Defining(*opening, *response, ending, defined=[theta])
         return
-    yield Defining(
-        *(*opening, "By the implicit function theorem, the responses of ", rate, " and of ", S),
-        " have the signs of",
-        defined=[theta],
-    )
+    responses = prose("the responses of {} and of {} have the signs of", rate, S)
+    yield Defining(*opening, *responses, defined=[theta])
     for own, other in ((rate, S), (S, rate)):
         yield Equation(d(V, rate, S) * d(V, other, theta) - d(V, other, 2) * d(V, own, theta))
-    yield Paragraph("in turn. A parameter of demand also moves the price at each rate.")
+    yield Paragraph(f"in turn. {ending}")

@@ -9,8 +9,10 @@ from sympy.core.function import AppliedUndef
 
 from pricecycle.display.blocks import Part
 from pricecycle.display.definitions import Defining, Term, listed
+from pricecycle.display.excerpts import PERIOD
 from pricecycle.display.report import Block, Equation, Heading, Paragraph
-from pricecycle.documents.consequences import breakable, in_brief
+from pricecycle.documents.consequences import breakable, for_this_model, in_brief
+from pricecycle.documents.prose import paragraph, prose
 from pricecycle.symbolic.derivation.cycles import CycleProblem
 from pricecycle.symbolic.derivation.derived import Derived
 from pricecycle.symbolic.derivation.names import Names, member
@@ -23,7 +25,7 @@ from pricecycle.symbolic.expressions.calculus import (
     substitute_as_written,
 )
 from pricecycle.symbolic.expressions.integrals import erfcx
-from pricecycle.symbolic.notation import LEVEL, ON_HAND, PRICE, RATE
+from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
 from pricecycle.symbolic.printing.line_breaking import LINE, width
 from pricecycle.symbolic.printing.normal import NormalDensity
 from pricecycle.symbolic.specification import Specification
@@ -32,13 +34,8 @@ from pricecycle.symbolic.variants import VARIANTS
 
 def field_sentences(spec: Specification, names: Names) -> Iterator[Part]:
     """State each optional field of a model, in the words of its variant."""
-    x = names.symbol("x")
     for name, formula in spec.optional:
-        before, _, after = VARIANTS[name].sentence.partition("{}")
-        formula = substitute_as_written(formula, {ON_HAND: x})
-        for text, ending in ((f" {before}", [formula]), (after, [])):
-            first, *others = text.split("{x}")
-            yield from (first, *(part for other in others for part in (x, other)), *ending)
+        yield from prose(f" {VARIANTS[name].sentence}", names.plain(formula), x=names.symbol("x"))
 
 
 @dataclass(frozen=True)
@@ -57,9 +54,10 @@ class VariantText:
         y, x = cycle.period.excess, cycle.period.stock
         slope = primed(names.inverse_demand, member(names.rate))
         explicit = self._plain_curve(primed(names.inverse_demand, names.rate[names.n]))
+        formula = None if str(explicit) == str(slope) else explicit  # The curve may be abstract.
         found = [
             Term(erfcx(y), "the scaled error function", erfcx(y).rewrite(sp.erfc)),
-            Term(slope, "the slope of the inverse demand", self._unless_alike(slope, explicit)),
+            Term(slope, "the slope of the inverse demand", formula),
             Term(self._H(x), "the cost of stock per unit of time", self._stock_cost(x)),
             *self._constants(),
         ]
@@ -105,12 +103,8 @@ class VariantText:
     def _plain_curve(self, quantity: sp.Expr) -> sp.Expr:
         """Return a function of period n's rate for this model, without the index."""
         names = self.derived.names
-        found = in_brief(self.derived.for_any_count(), partial(_expanded, quantity))
+        found = for_this_model(self.derived.for_any_count(), quantity)
         return substitute_as_written(found, {f[names.n]: member(f) for f in names.curve.values()})
-
-    @staticmethod
-    def _unless_alike(name: sp.Expr, formula: sp.Expr) -> sp.Expr | None:
-        return None if str(name) == str(formula) else formula
 
     def _constants(self) -> Iterator[Term]:
         cycle, n = self.cycle, self.derived.names.n
@@ -137,12 +131,12 @@ class VariantText:
             words = {names.boundary: "the stock level at which the period ends"} | words
         if cycle.cycle.is_discounted and not cycle.single:
             theta = cycle.named.families[cycle.period.survival]
-            meanings[cycle.weight[n]] = sp.Product(theta[j], (j, 1, n - 1))
-            meanings[cycle.future[n]] = cycle.v[n] + theta[n] * cycle.future[n + 1]
-            words[cycle.weight] = "the discount factor up to the period's start"
-            words[cycle.future] = (
+            meanings[names.weight[n]] = sp.Product(theta[j], (j, 1, n - 1))
+            meanings[names.future[n]] = cycle.v[n] + theta[n] * names.future[n + 1]
+            words[names.weight] = "the discount factor up to the period's start"
+            words[names.future] = (
                 "the value at the period's start of all that follows, with ",
-                equation(cycle.future[N + 1], cycle.restart),
+                equation(names.future[N + 1], cycle.restart),
             )
         if not cycle.single:
             words[cycle.first_unit] = "the net profit on the period's first unit"
@@ -177,7 +171,7 @@ class VariantText:
         sold = ", net of any revenue that the stock brings," * any(
             flow.sign == 1 and flow.rate.has(STOCK) for flow in self.cycle.cycle.flows
         )
-        yield Heading("One period" if not self.derived.continuous else "One unit of stock")
+        yield Heading(PERIOD if not self.derived.continuous else "One unit of stock")
         if self._H(x) != self._stock_cost(x):
             owed = [", where a negative ", x, " is a backlog"] * self.cycle.cycle.has_backlog
             opening = "Let ", self._H(x), f" be the cost per unit of time{sold} at the stock "
@@ -197,8 +191,8 @@ class VariantText:
         else:
             weighted = ", when each moment is weighted by its discount," * cycle.is_discounted
             yield Defining(
-                *(f"Noise keeps the {stock} above its lowest level so far, ", z, ", by an amount "),
-                f"that{weighted} is exponentially distributed with the mean",
+                *prose("Noise keeps the {} above its lowest level so far, {}, ", stock, z),
+                f"by an amount that{weighted} is exponentially distributed with the mean",
                 defined=[z, period.m, self.cycle.named.families[period.m][1]],
             )
             excess = self._shown(self.cycle.named.constants[period.m].formula)
@@ -230,15 +224,11 @@ class VariantText:
         g, G, k = self._call(period.g), self._call(period.G), self._shown(period.delay)
         if self.cycle.cycle.is_discounted:
             slope = k * (g - self.cycle.cycle.discount_rate * G)
-            words = [
-                "Each unit takes the discounted time ",
-                k,
-                " to sell. So discounted costs add ",
-            ]
-            words += ["up by any function whose derivative in ", z, " is ", slope, ", such as"]
+            words = prose("Each unit takes the discounted time {} to sell. So discounted costs ", k)
+            words += prose("add up by any function whose derivative in {} is {}, such as", z, slope)
         else:
-            words = ["Each unit takes the mean time ", k, " to sell. So the costs of a period are "]
-            words += [k, " times the fall in an antiderivative of ", g, ", such as"]
+            words = prose("Each unit takes the mean time {} to sell. So the costs of a period ", k)
+            words += prose("are {} times the fall in an antiderivative of {}, such as", k, g)
         yield Defining(*words, defined=[G])
         yield self._formula(period.G)
 
@@ -248,15 +238,14 @@ class VariantText:
         on_hand = sp.Max(z, 0, evaluate=False) if self.cycle.cycle.has_backlog else z
         drift, x = self._shown(RATE + period.delta * on_hand), period.stock
         t, g = self._call(period.t), self._call(period.g)
-        yield Defining(
-            *("While ", x, " units are on hand, the stock falls at the rate "),
-            *(self._shown(RATE + period.delta * x), ". As its lowest level so far passes ", z),
-            *(", a flow of ", f(x), " per unit of time adds up to an expected ", w(z)),
-            " per unit of stock. That density is the solution"
-            + ", among those that grow no faster than the flow," * (period.variance != 0)
-            + " of",
-            defined=[z],
+        words = prose(
+            "While {} units are on hand, the stock falls at the rate {}. As its lowest level so "
+            "far passes {}, a flow of {} per unit of time adds up to an expected {} per unit of "
+            "stock. That density is the solution",
+            *(x, self._shown(RATE + period.delta * x), z, f(x), w(z)),
         )
+        bounded = ", among those that grow no faster than the flow," * (period.variance != 0)
+        yield Defining(*words, f"{bounded} of", defined=[z])
         spread = self._shown(period.variance) * primed(w, z) / 2
         yield Equation(equation(drift * w(z) - spread, f(z)), "density")
         yield Defining("The flow 1 gives the time per unit of stock,", defined=[t])
@@ -372,13 +361,7 @@ class VariantText:
             among = listed((other,) for other in others)
             yield Paragraph(*opening, " the matrix with the entries")
             yield Equation(entry, "second-order-2")
-            yield Paragraph(
-                "is negative definite, where ", x, " and ", y, " run over ", *among, "."
-            )
-
-
-def _expanded(expr: sp.Basic, derived: Derived) -> sp.Basic:
-    return derived.glossary.expand(expr)
+            yield paragraph("is negative definite, where {} and {} run over {}.", x, y, among)
 
 
 def _tidied(holds: sp.Eq, kept: list[sp.Expr], derived: Derived) -> sp.Eq:

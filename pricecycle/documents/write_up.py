@@ -14,6 +14,8 @@ from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 from sympy.logic.boolalg import Boolean
 
+from pricecycle.display.definitions import listed
+from pricecycle.documents.prose import prose
 from pricecycle.symbolic.assumptions.explanations import readable_part
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.calculus import (
@@ -72,13 +74,10 @@ def write_up(
     stated = () if condition is None else ((condition,),)
     names = {c: sp.Symbol(fresh.numbered("Q")) for c in _repeated_constants(stated + steps, x)}
     steps = _mapped(stated + steps, lambda part: _abbreviated(part, names))
-    defined = [equation(name, _meaning(c, name, steps)) for c, name in names.items()]
+    defined = [(equation(name, _meaning(c, name, steps)),) for c, name in names.items()]
     steps = _mapped(_with_repeats_named(steps, fresh), readable)
-    listed = [part for definition in defined for part in (", ", definition)][1:]
-    if len(listed) > 1:
-        listed[-2] = " and "
     return WriteUp(
-        definitions=(("Let ", *listed, "."),) if names else (),
+        definitions=(("Let ", *listed(defined), "."),) if names else (),
         condition=steps[0][0] if stated else None,
         steps=_with_distinct_names(steps[len(stated) :], fresh),
     )
@@ -102,22 +101,15 @@ def _by_least_value(steps: Steps, condition: Boolean) -> Steps | None:
         return None
     least = sp.Function("F")(_SCORE)
     meaning = sp.Add(*(term / weight for term in sp.Add.make_args(groups[sp.S.One])))
-    return (
-        *steps[: tested[0] + 1],
-        (
-            "So ",
-            name,
-            " has the sign of ",
-            least - bounded,
-            ", where ",
-            equation(least, meaning),
-            ".",
-        ),
-        (
-            *("Hence the claim turns on whether ", bounded, " exceeds the least value of ", least),
-            *(" within the range. Interval arithmetic encloses that value: it is ", bound, "."),
-        ),
+    sign = prose(
+        "So {} has the sign of {}, where {}.", name, least - bounded, equation(least, meaning)
     )
+    ending = prose(
+        "Hence the claim turns on whether {} exceeds the least value of {} within the range. "
+        "Interval arithmetic encloses that value: it is {}.",
+        *(bounded, least, bound),
+    )
+    return (*steps[: tested[0] + 1], tuple(sign), tuple(ending))
 
 
 def _meaning(constant: sp.Expr, name: sp.Symbol, steps: Steps) -> sp.Expr:

@@ -145,13 +145,9 @@ class DerivationRecord(Displayed):
         n = derived.names.n
         periods = range(1, derived.count + 1) if derived.count else [n]
         return tuple(
-            self._expanded(
-                substitute_as_written(condition, {n: period})
-                if n in condition.free_symbols
-                else condition
-            )
+            self._expanded(substitute_as_written(condition, {n: k}) if k != n else condition)
             for condition in derived.second_order
-            for period in (periods if n in condition.free_symbols else [n])
+            for k in (periods if n in condition.free_symbols else [n])
         )
 
     @property
@@ -235,12 +231,8 @@ class DerivationRecord(Displayed):
         """The estimate (15) of the gain, to be taken with period 1 at the best single price."""
         derived = self._base("estimate")
         names = derived.names
-        at_optimum = []
-        for order, found in enumerate(curvature.curvatures(derived.setting)):
-            family = names.curve[found.kind]
-            at_optimum.append(
-                substitute_as_written(derived.curvature(order)[0], {member(family): family[1]})
-            )
+        first = {member(family): family[1] for family in names.curve.values()}
+        at_optimum = (substitute_as_written(derived.curvature(k)[0], first) for k in (0, 1))
         G = derived.setting.spec.in_rate(curvature.combined(*at_optimum))
         return self._expanded(derived.in_notation(curvature.gain_estimate(), names.mu[1], G))
 

@@ -67,14 +67,9 @@ class Variation(Displayed):
         base = _numbers(self.base)
         found = _numbers(row.solution) if row.solution else dict.fromkeys(base, math.nan)
         gain = (found["profit"] - base["profit"]) / (abs(base["profit"]) or math.nan)
-        rest = {"value": row.value, "profit_change": gain, "status": row.status}
-        return {
-            "parameter": row.parameter,
-            "change": row.change,
-            **found,
-            **rest,
-            "message": row.message,
-        }
+        cause = {"parameter": row.parameter, "change": row.change}
+        outcome = {"profit_change": gain, "status": row.status, "message": row.message}
+        return {**cause, **found, "value": row.value, **outcome}
 
     def _stated(self) -> Instance | None:
         return instance_of(self.base.model)

@@ -35,23 +35,21 @@ def with_positive_bases(
     """
     fixed: dict[sp.Basic, sp.Basic] = {}
 
-    def mended(field: str, formula: sp.Expr) -> sp.Expr:
+    def rewritten(field: str, formula: sp.Expr) -> sp.Expr:
         if field in ("assume", "order_range", "decisions"):
             return formula
         factors, in_range = {}, field == spec.curve_field
         for power in symbolic_powers(formula):
             if (exponent := substitute_as_written(power.exp, values)).is_Integer:
-                signs = {
-                    sign(substitute_as_written(base, values), in_range)
-                    for base in _bases(formula, power)
-                }
+                bases = (substitute_as_written(base, values) for base in _bases(formula, power))
+                signs = {sign(base, in_range) for base in bases}
                 if signs == {-1}:
                     factors[power] = (-1) ** exponent
                 elif signs != {1}:
                     fixed.update({s: values[s] for s in power.exp.free_symbols if s in values})
-        return _turned(formula, factors)
+        return _with_bases_negated(formula, factors)
 
-    return spec.changed(mended).substituted(fixed)
+    return spec.changed(rewritten).substituted(fixed)
 
 
 def _bases(expr: sp.Basic, power: sp.Pow) -> Iterator[sp.Expr]:
@@ -68,7 +66,7 @@ def _bases(expr: sp.Basic, power: sp.Pow) -> Iterator[sp.Expr]:
             yield from _bases(part, power)
 
 
-def _turned(expr: sp.Basic, factors: Mapping[sp.Basic, sp.Expr]) -> sp.Basic:
+def _with_bases_negated(expr: sp.Basic, factors: Mapping[sp.Basic, sp.Expr]) -> sp.Basic:
     if expr in factors:
-        return factors[expr] * (-_turned(expr.base, factors)) ** expr.exp
-    return rebuilt(expr, lambda part: _turned(part, factors))
+        return factors[expr] * (-_with_bases_negated(expr.base, factors)) ** expr.exp
+    return rebuilt(expr, lambda part: _with_bases_negated(part, factors))

@@ -15,7 +15,6 @@ from sympy.core.function import AppliedUndef
 
 from pricecycle.symbolic import economics
 from pricecycle.symbolic.derivation.coordinates import Coordinate, X, coordinate
-from pricecycle.symbolic.derivation.problems import revenue_rate
 from pricecycle.symbolic.derivation.setting import Setting
 from pricecycle.symbolic.derivation.signs import deciding_part, known_sign
 from pricecycle.symbolic.expressions.calculus import (
@@ -60,7 +59,7 @@ def best_price(setting: Setting, level: sp.Expr) -> BestPrice | None:
 def _slope(along: Coordinate, level: sp.Expr) -> sp.Expr:
     """Return the slope of the profit in the rate, as in (12)."""
     ordering = simplified(substitute_as_written(along.spec.average_cost, {LEVEL: level}))
-    margin = along.slope(revenue_rate() - economics.noise_cost(), RATE)
+    margin = along.slope(economics.revenue_rate() - economics.noise_cost(), RATE)
     return margin - substitute_as_written(ordering, {RATE: along.rate})
 
 

@@ -15,7 +15,7 @@ from pricecycle.symbolic.derivation.audit import (
     revenue_trials,
 )
 from pricecycle.symbolic.derivation.best_price import BestPrice, best_price
-from pricecycle.symbolic.derivation.coordinates import X, coordinate
+from pricecycle.symbolic.derivation.coordinates import KINDS, X, coordinate
 from pricecycle.symbolic.derivation.derived import Derived
 from pricecycle.symbolic.derivation.names import Names, member
 from pricecycle.symbolic.derivation.samples import Sample
@@ -52,16 +52,15 @@ def closed_forms(derived: Derived) -> dict[str, sp.Eq]:
         found.update(_sequential(derived))
     if derived.is_base and derived.given is None:
         found.update(_reduction(derived))
-    return {name: spec for name, spec in found.items() if name not in failed}
+    return {name: form for name, form in found.items() if name not in failed}
 
 
 @lru_cache(maxsize=64)
 def single_best_price(derived: Derived) -> BestPrice | None:
     """Return the best price of the paper's model with one price, if it has a closed form."""
-    level = _level_in_rate(derived) if derived.is_base and derived.count == 1 else None
-    return (
-        None if level is None or not derived.has_best_price else best_price(derived.setting, level)
-    )
+    applies = derived.is_base and derived.count == 1 and derived.has_best_price
+    level = _level_in_rate(derived) if applies else None
+    return None if level is None else best_price(derived.setting, level)
 
 
 def _level_in_rate(derived: Derived) -> sp.Expr | None:
@@ -81,10 +80,9 @@ def closed_form_faults(derived: Derived, samples: Sequence[Sample]) -> dict[str,
     """
     names, forms = derived.names, closed_forms(derived)
     rate = names.rate[1] if derived.count == 1 else names.symbol("lambda_a")
-    decision = {"mu": economics.unit_time(), "rate": RATE, "price": PRICE}[derived.coordinate.kind]
     trials = {
         "order_up_to": partial(level_trials, rate),
-        "most_revenue": partial(revenue_trials, decision),
+        "most_revenue": partial(revenue_trials, KINDS[derived.coordinate.kind]),
     }
     if best := single_best_price(derived):
         start = best.price if derived.setting.spec.variable == PRICE else best.rate
@@ -170,43 +168,29 @@ def _order_quantity(derived: Derived) -> Named:
 def _switches(derived: Derived) -> Named:
     """Yield the equations that hold where two prices j and k of the menu are equally good."""
     spec, names = derived.setting.spec, derived.names
-    z, V = names.stock, names.profit
+    z, V, pair = names.stock, names.profit, (names.j, names.k)
     if derived.variant:
         yield "switching", derived.variant.switching()
-        return
-    if not spec.extension:
-        first, second = (
-            problems.unit_profit_at(spec, names, mu, z) - V * mu
-            for mu in (names.mu[names.j], names.mu[names.k])
-        )
+    elif spec.cycle.is_discounted:
+        problem = derived.problem
+        own = {k: body for k, body in problem.definitions.items() if problem.net_profit.has(k)}
+        net_profit = substitute_as_written(problem.net_profit, own)
+        prices = ({f[names.n]: f[index] for f in names.curve.values()} for index in pair)
+        yield "switching", equation(*(substitute_as_written(net_profit, p) for p in prices))
+    else:
+        times = (names.mu[index] for index in pair)
+        first, second = (problems.unit_profit_at(spec, names, mu, z) - V * mu for mu in times)
         yield "switching", equation(first, second)
         rest = (first - second).xreplace({z: sp.S.Zero, V: sp.S.Zero})
         gap = derivative(second - first, V)
-        yield (
-            "switch_level",
-            equation(z, (rest / gap - V) / simplified(derivative(second - first, z) / gap)),
-        )
-        return
-    net_profit = derived.problem.net_profit
-    own = {name: body for name, body in derived.problem.definitions.items() if net_profit.has(name)}
-    replacements = (
-        {f[names.n]: f[index] for f in names.curve.values()} for index in (names.j, names.k)
-    )
-    yield (
-        "switching",
-        equation(
-            *(
-                substitute_as_written(substitute_as_written(net_profit, own), replacement)
-                for replacement in replacements
-            )
-        ),
-    )
+        holding = simplified(derivative(second - first, z) / gap)
+        yield "switch_level", equation(z, (rest / gap - V) / holding)
 
 
 def _sequential(derived: Derived) -> Named:
     spec, names = derived.setting.spec, derived.names
     variable = derived.decision[1]
-    slope = derived.coordinate.slope(problems.revenue_rate(), RATE)
+    slope = derived.coordinate.slope(economics.revenue_rate(), RATE)
     if (best := _only_root(slope, X, sp.S.Zero)) is not None:
         yield "most_revenue", equation(variable, best)
     if spec.volatility.has(RATE):
@@ -216,12 +200,8 @@ def _sequential(derived: Derived) -> Named:
     cost = sp.Dummy("a", positive=True)
     threshold = _only_root(-noise, economics.VOLATILITY, cost)
     replacements = {RATE: names.rate[1], cost: names.average_cost(names.level)}
-    yield (
-        "threshold",
-        equation(
-            names.symbol("sigmastar"), substitute_as_written(spec.in_rate(threshold), replacements)
-        ),
-    )
+    threshold = substitute_as_written(spec.in_rate(threshold), replacements)
+    yield "threshold", equation(names.symbol("sigmastar"), threshold)
 
 
 def _reduction(derived: Derived) -> Named:
@@ -232,22 +212,15 @@ def _reduction(derived: Derived) -> Named:
     if along is None or spec.volatility.has(RATE) or spec.order_cost.has(*KINKED):
         return
     b, c = simplified(-derivative(along.price, X)), derivative(spec.order_cost, LEVEL)
-    if (
-        b.has(X)
-        or c.has(LEVEL)
-        or (K := substitute_as_written(spec.order_cost, {LEVEL: 0})) == 0
-        or b == 0
-    ):
+    if b == 0 or b.has(X) or c.has(LEVEL):
+        return
+    if (K := substitute_as_written(spec.order_cost, {LEVEL: 0})) == 0:
         return
     a, h = substitute_as_written(along.price, {X: 0}), spec.holding_cost
     groups = [names.symbol(f"pi_{k}", signed=True) for k in (1, 2, 3)]
     scaled = names.symbol("Q"), names.family("nu"), names.symbol("U", signed=True)
-    yield from (
-        (f"group_{k}", equation(group, simplified(value)))
-        for k, (group, value) in enumerate(
-            zip(groups, _groups(a, b, c, K, h, spec.volatility), strict=True), 1
-        )
-    )
+    for k, value in enumerate(_groups(a, b, c, K, h, spec.volatility)):
+        yield f"group_{k + 1}", equation(groups[k], simplified(value))
     n = 1 if derived.count == 1 else names.n
     yield "scaled_level", equation(scaled[0], names.level / K)
     yield "scaled_time", equation(scaled[1][n], names.mu[n] / b)
@@ -269,7 +242,7 @@ def _scaled_objective(
     n = names.n
     replacements = {PRICE: a - b * RATE, economics.HOLDING: h, economics.VOLATILITY: sigma}
     replacements[economics.STOCK] = LEVEL * names.midpoint[n]
-    unit = substitute_as_written(problems.unit_profit(), replacements) - (K + c * LEVEL) / LEVEL
+    unit = substitute_as_written(economics.unit_profit(), replacements) - (K + c * LEVEL) / LEVEL
     unit = substitute_as_written(unit, {RATE: 1 / (b * time[n]), LEVEL: K * level})
     for constant, group, value in zip((a, K, sigma), groups, _groups(*constants), strict=True):
         unit = substitute_as_written(unit, {constant: preimages(value, constant, group)[0]})

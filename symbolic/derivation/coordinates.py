@@ -15,7 +15,8 @@ from pricecycle.symbolic.expressions.calculus import (
 from pricecycle.symbolic.notation import PRICE, RATE
 from pricecycle.symbolic.specification import Specification
 
-KINDS = ("mu", "rate", "price")
+#: The quantities that can stand for a price, each as a formula in the price and the rate.
+KINDS = {"mu": 1 / RATE, "rate": RATE, "price": PRICE}
 X = sp.Dummy("x", positive=True)
 _PRICE_DERIVATIVES = sp.symbols("dp d2p d3p", cls=sp.Dummy, real=True)  # p'(λ), p''(λ) and p'''(λ).
 
@@ -75,22 +76,15 @@ def coordinate(spec: Specification, kind: str, inverse: sp.Expr | None = None) -
 
 
 def typed_coordinate(spec: Specification) -> Coordinate:
-    typed = {spec.variable: X}
-    kind = "price" if spec.variable == PRICE else "rate"
-    return Coordinate(
-        spec,
-        kind,
-        price=substitute_as_written(spec.price, typed),
-        rate=substitute_as_written(spec.rate, typed),
-    )
+    """Return the curve traced by the variable in which it was typed, which needs no inverse."""
+    price, rate = (substitute_as_written(f, {spec.variable: X}) for f in (spec.price, spec.rate))
+    return Coordinate(spec, "price" if spec.variable == PRICE else "rate", price, rate)
 
 
 def without_floor(curve: sp.Expr) -> sp.Expr:
     """Max(a − bp, 0) as a − bp, since the range ends where the curve reaches zero."""
     for part in sp.ordered(curve.atoms(sp.Max)):
         if sp.S.Zero in part.args and substitute_as_written(curve, {part: sp.S.Zero}) == 0:
-            rest = (option for option in part.args if option != 0)
-            return without_floor(
-                substitute_as_written(curve, {part: sp.Max(*rest, evaluate=False)})
-            )
+            rest = sp.Max(*(option for option in part.args if option != 0), evaluate=False)
+            return without_floor(substitute_as_written(curve, {part: rest}))
     return curve

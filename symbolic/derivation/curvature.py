@@ -9,18 +9,17 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from pricecycle.symbolic import economics
-from pricecycle.symbolic.cycle import holding_rate
 from pricecycle.symbolic.derivation.audit import curvature_trials, failure
-from pricecycle.symbolic.derivation.coordinates import Coordinate, X
+from pricecycle.symbolic.derivation.coordinates import KINDS, Coordinate, X
 from pricecycle.symbolic.derivation.samples import Sample
 from pricecycle.symbolic.derivation.setting import Setting
-from pricecycle.symbolic.economics import HOLDING
+from pricecycle.symbolic.economics import HOLDING, holding_rate
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.calculus import derivative, simplified, substitute_as_written
 from pricecycle.symbolic.expressions.functions import KINKED
 from pricecycle.symbolic.expressions.normal_form import Unsettled, factors
 from pricecycle.symbolic.intervals.infimum import Infimum
-from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
+from pricecycle.symbolic.notation import LEVEL, PRICE
 from pricecycle.symbolic.specification import Specification
 
 #: The ends of the span, in the variable of the curvature that they stand in.
@@ -75,10 +74,9 @@ def curvatures(setting: Setting) -> tuple[Curvature, Curvature]:
 
 def curvature_faults(setting: Setting, samples: Sequence[Sample]) -> dict[str, str | None]:
     """Return why the closed forms of G1 and G2 fail the derivation check, if they do."""
-    variables = {"mu": economics.unit_time(), "rate": RATE, "price": PRICE}
     faults = {}
     for name, part, found in zip(("G1", "G2"), curved_parts(), curvatures(setting), strict=True):
-        trials = partial(curvature_trials, part, variables[found.kind], (FIRST, LAST))
+        trials = partial(curvature_trials, part, KINDS[found.kind], (FIRST, LAST))
         closed = found.least.xreplace(dict.fromkeys(found.least.atoms(Infimum), sp.nan))
         faults[name] = None if closed is sp.nan else failure(closed, trials, samples)
     return faults
@@ -105,10 +103,7 @@ def _curvature(setting: Setting, along: Coordinate, part: sp.Expr, name: str) ->
     if name in dict(setting.faults) or not _is_smooth(setting, along, part):
         return Curvature(along.kind, integrand, least=general, trend=None)
     general = Infimum(*general.args[:4])
-    ends = {
-        1: substitute_as_written(integrand, {X: FIRST}),
-        -1: substitute_as_written(integrand, {X: LAST}),
-    }
+    ends = {k: substitute_as_written(integrand, {X: end}) for k, end in ((1, FIRST), (-1, LAST))}
     slopes = [(derivative(integrand, X), False)] if along.kind == "mu" else []
     slopes.append((setting.typed.slope(part, economics.unit_time(), 3), True))
     for slope, on_curve in slopes:

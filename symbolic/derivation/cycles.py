@@ -12,7 +12,7 @@ from functools import cached_property, partial
 import sympy as sp
 
 from pricecycle.symbolic.derivation import problems
-from pricecycle.symbolic.derivation.coordinates import Coordinate, X
+from pricecycle.symbolic.derivation.coordinates import KINDS, Coordinate, X
 from pricecycle.symbolic.derivation.named_quantities import Cause, collected, in_proportion
 from pricecycle.symbolic.derivation.names import Names, member, path
 from pricecycle.symbolic.derivation.problems import Condition, DecisionProblem, total
@@ -41,6 +41,7 @@ class CycleProblem:
 
     Attributes:
         along: The demand curve. Its variable is held fixed in the condition for a decision.
+        n: The index of a period, which is 1 if there is only one.
         level_is_given: Whether the condition for S is left out, so that no other may rest on it.
     """
 
@@ -56,8 +57,8 @@ class CycleProblem:
         self.S, self.s = names.level, problems.reorder_point(spec, names)
         self.order = self.S - self.s
         self.lump = self.cycle.lump_total(count or names.count)
-        self.v, self.future = (names.family(letter, signed=True) for letter in "vW")
-        self.tau, self.weight = names.family("tau"), names.family("Theta")
+        self.v, self.tau = names.period_profit, names.family("tau")
+        self.n = 1 if self.single else names.n
         self.first_unit = names.family("ubar", signed=True)
         self.last_unit = names.family("u", signed=True)
 
@@ -74,12 +75,12 @@ class CycleProblem:
             self.last_unit[n]: self._unit(BOTTOM, n),
             **self._definitions(),
         }
-        earned, length = (self._summed(f[1 if self.single else n]) for f in (self.v, self.tau))
+        earned, length = (self._summed(f[self.n]) for f in (self.v, self.tau))
         net_profit = self.v[n] - names.profit * self.tau[n]
         if self.cycle.is_discounted:
             definitions |= problems.discounts(names, self.restart)
             length = 1 - self._cycle_discount
-            net_profit = self.v[n] + self.in_period(period.survival, n) * self.future[n + 1]
+            net_profit = self.v[n] + self.in_period(period.survival, n) * names.future[n + 1]
         earned -= self._ordering(self.cost)
         if self.single and self._is_plain:
             mean_cost = self.in_period(period.cost, 1)
@@ -123,9 +124,8 @@ class CycleProblem:
 
     def switching(self) -> sp.Eq:
         """Return where two prices j and k of a menu are equally good."""
-        names = self.names
-        n = 1 if self.single else names.n
-        return equation(*(self.in_period(self.net_profit(), n, k) for k in (names.j, names.k)))
+        pair = self.names.j, self.names.k
+        return equation(*(self.in_period(self.net_profit(), self.n, k) for k in pair))
 
     @property
     def _is_plain(self) -> bool:
@@ -161,17 +161,17 @@ class CycleProblem:
         """Return the sum of a term over the periods, with the discount up to each one's start."""
         if self.single or term == 0:
             return term
-        weight = self.weight[self.names.n] if self.cycle.is_discounted else 1
+        weight = self.names.weight[self.names.n] if self.cycle.is_discounted else 1
         return total(self.names, weight * term)
 
     def _over_periods(self, generic: sp.Expr) -> sp.Expr:
-        return self._summed(self.in_period(generic, 1 if self.single else self.names.n))
+        return self._summed(self.in_period(generic, self.n))
 
     @property
     def _cycle_discount(self) -> sp.Expr:
         if self.single:
             return self.in_period(self.period.survival, 1)
-        return self.weight[self.names.count + 1]
+        return self.names.weight[self.names.count + 1]
 
     def _ordering(self, cost: Callable[[sp.Expr], sp.Expr], *, first: bool = True) -> sp.Expr:
         """Return what a cycle's order adds to the costs, given the cost of any order."""
@@ -193,19 +193,18 @@ class CycleProblem:
     def _value(self, n: sp.Expr) -> sp.Expr:
         if self.single:
             return self.names.profit + self.cost(self.S) if n == 1 else self.restart
-        return self.future[n]
+        return self.names.future[n]
 
     def _unit(self, end: sp.Symbol, n: sp.Expr) -> sp.Expr:
         """Return the net profit on the first or the last unit of period n."""
         time_cost = self.names.profit
         if self.cycle.is_discounted:
             time_cost = self.cycle.discount_rate * self._value(n if end == TOP else n + 1)
-        return self.in_period(self.period.density(end, _TIME_COST), n).xreplace(
-            {_TIME_COST: time_cost}
-        )
+        density = self.in_period(self.period.density(end, _TIME_COST), n)
+        return density.xreplace({_TIME_COST: time_cost})
 
     def _conditions(self) -> Iterator[Condition]:
-        names, n = self.names, 1 if self.single else self.names.n
+        names, n = self.names, self.n
         yield Condition("order_up_to", self.S, self._level_condition(TOP))
         last = None if self.single else names.count
         yield Condition("prices", names.curve[self.along.kind][n], self._price_condition(n), last)
@@ -258,7 +257,7 @@ class CycleProblem:
         if end == BOTTOM and not (self.level_is_given or self.cycle.is_discounted):
             return self._shift_condition()
         cost = self._ordering(self._marginal_cost, first=end == TOP)
-        discount = self.in_period(self.period.survival, 1 if self.single else n)
+        discount = self.in_period(self.period.survival, self.n)
         if self.single:
             units = self._unit(end, 1) * (discount if end == BOTTOM else 1)
         elif self.free:
@@ -306,7 +305,7 @@ class CycleProblem:
     def _decision(self, variable: sp.Symbol) -> Cause:
         """Return a decision as a cause, with its effect on the demand curve."""
         along = self.along
-        own = {X: {"price": PRICE, "rate": RATE, "mu": 1 / RATE}[along.kind]}
+        own = {X: KINDS[along.kind]}
         moves = {
             name: substitute_as_written(in_proportion(derivative(f, variable), f, name), own)
             for name, f in ((PRICE, along.price), (RATE, along.rate))
@@ -354,9 +353,8 @@ class ContinuousProblem(CycleProblem):
 
     @property
     def _duration(self) -> sp.Expr:
-        return collected(
-            self.period.density(STOCK, sp.S.Zero) - self.period.density(STOCK, sp.S.One)
-        )
+        density = partial(self.period.density, STOCK)
+        return collected(density(sp.S.Zero) - density(sp.S.One))
 
     def _gain(self, cause: Cause, income: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         fixed = self.named.slope(self.period.earning - income, cause) * self._duration

@@ -165,12 +165,10 @@ class Derived:
 
     def rebound(self, expr: sp.Expr) -> sp.Expr:
         """Sum and integrate over other letters, since n and z are free in a condition."""
-        names = self.names
         if self.count:
             return expr
-        return substitute_as_written(
-            expr, {names.n: names.i, names.stock: names.symbol("y", signed=True)}
-        )
+        names, y = self.names, self.names.symbol("y", signed=True)
+        return substitute_as_written(expr, {names.n: names.i, names.stock: y})
 
     @cached_property
     def hessian(self) -> sp.ImmutableMatrix:
@@ -181,21 +179,15 @@ class Derived:
         tops, bottoms = ([derivative(part, x) for x in xs] for part in (top, bottom))
         gradient = [(a - value * b) / bottom for a, b in zip(tops, bottoms, strict=True)]
 
+        def in_period_m(expr: sp.Expr) -> sp.Expr:
+            return substitute_as_written(expr, {n: m})
+
         def entry(row: int, column: int) -> sp.Expr:
-            second = derivative(tops[row], xs[column]) - value * derivative(
-                bottoms[row], xs[column]
-            )
-            slope, length = gradient[column], bottoms[column]
-            if xs[column].is_Indexed:  # For a symbolic N, the column is that of period m.
-                second = (
-                    second * sp.KroneckerDelta(n, m)
-                    if row == column
-                    else substitute_as_written(second, {n: m})
-                )
-                slope, length = (
-                    substitute_as_written(slope, {n: m}),
-                    substitute_as_written(length, {n: m}),
-                )
+            x, slope, length = xs[column], gradient[column], bottoms[column]
+            second = derivative(tops[row], x) - value * derivative(bottoms[row], x)
+            if x.is_Indexed:  # For a symbolic N, the column is that of period m.
+                second = second * sp.KroneckerDelta(n, m) if row == column else in_period_m(second)
+                slope, length = in_period_m(slope), in_period_m(length)
             return (second - gradient[row] * length - slope * bottoms[row]) / bottom
 
         upper = {(r, c): entry(r, c) for r in range(len(xs)) for c in range(r, len(xs))}
@@ -215,15 +207,12 @@ class Derived:
         """
         names = self.names
         S, mu = names.level, names.mu[1 if self.count == 1 else names.n]
-        net_profit = substitute_as_written(
-            self.problem.net_profit, {names.n: mu.indices[0]}
-        ) - names.average_cost(S)
+        net_profit = substitute_as_written(self.problem.net_profit, {names.n: mu.indices[0]})
+        net_profit -= names.average_cost(S)
         in_price, in_level = (derivative(derivative(net_profit, x), x) for x in (mu, S))
         coupling = derivative(derivative(net_profit, mu), S) ** 2 / -in_price
         if self.count == 1:
-            coupling = substitute_as_written(
-                coupling, {names.midpoint[1]: self.glossary.expand(names.midpoint[1])}
-            )
+            coupling = substitute_as_written(coupling, {names.midpoint[1]: sp.S.Half})
         else:
             coupling = problems.total(names, coupling) / names.count
         concave = sp.Lt(in_price, 0, evaluate=False)
@@ -239,9 +228,8 @@ class Derived:
         family = self.names.curve[found.kind]
         replacements = {X: member(family), curvature.FIRST: family[1]}
         replacements[curvature.LAST] = family[self.names.count]
-        return substitute_as_written(found.integrand, replacements), substitute_as_written(
-            found.least, replacements
-        )
+        integrand = substitute_as_written(found.integrand, replacements)
+        return integrand, substitute_as_written(found.least, replacements)
 
     def in_notation(self, generic: sp.Expr, mean_time: sp.Expr, G: sp.Expr) -> sp.Expr:
         """Write one of the bounds of `curvature` in the paper's symbols, with these for μ̄ and G."""

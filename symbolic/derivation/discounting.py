@@ -12,10 +12,11 @@ import sympy as sp
 from pricecycle.symbolic import economics
 from pricecycle.symbolic.derivation import problems
 from pricecycle.symbolic.derivation.derived import Derived
-from pricecycle.symbolic.economics import DISCOUNT, END_STOCK, HOLDING, QUANTITY, VOLATILITY
+from pricecycle.symbolic.economics import DISCOUNT, END_STOCK, HOLDING, QUANTITY, passage_root
 from pricecycle.symbolic.expressions.calculus import (
     as_primed,
     derivative,
+    primed,
     rebuilt,
     simplified,
     substitute_as_written,
@@ -33,10 +34,6 @@ class Discounting:
     derived: Derived
 
     @cached_property
-    def theta(self) -> sp.IndexedBase:
-        return self.derived.names.family("theta")
-
-    @cached_property
     def root(self) -> sp.IndexedBase:
         return self.derived.names.family("R")
 
@@ -48,11 +45,11 @@ class Discounting:
     def definitions(self) -> dict[sp.Indexed, sp.Expr]:
         """For period n: the root, θ, the profit and the coefficient."""
         names, n = self.derived.names, self.derived.names.n
-        later = self._future[n + 1]
+        later = names.future[n + 1]
         return {
-            self.root[n]: self._in_period(_radical(), n),
-            self.theta[n]: sp.exp(self._in_period(_exponent(), n)),
-            names.family("v", signed=True)[n]: self._in_period(_profit(), n),
+            self.root[n]: self._in_period(passage_root(), n),
+            names.discount[n]: sp.exp(self._in_period(_exponent(), n)),
+            names.period_profit[n]: self._in_period(_profit(), n),
             self.coefficient[n]: later + self._in_period(_profit().diff(_THETA), n),
         }
 
@@ -61,32 +58,25 @@ class Discounting:
         derived = self.derived
         if isinstance(part, sp.Derivative) and part.expr.is_Indexed:
             return self._slope(part.expr, part.variables[0])
-        if part.is_Indexed and part.base == self._future:
+        if part.is_Indexed and part.base == derived.names.future:
             return self.coefficient[part.indices[0] - 1]
         if (call := as_primed(part)) and call[0] == derived.names.order_cost:
             return derived.glossary.expand(part)
         return rebuilt(part, self.worked_out)
 
-    @property
-    def _future(self) -> sp.IndexedBase:
-        return self.derived.names.family("W", signed=True)
-
     def _slope(self, quantity: sp.Indexed, variable: sp.Expr) -> sp.Expr:
         """Of θ, or of the profit with θ held fixed."""
         derived, n = self.derived, quantity.indices[0]
-        names, is_theta = derived.names, quantity.base == self.theta
+        names, is_theta = derived.names, quantity.base == derived.names.discount
         if variable != derived.decision[n]:
             own = self._in_period(_exponent() if is_theta else _profit(), n)
             return derivative(own, variable) * (quantity if is_theta else 1)
         if is_theta:
-            radical = derived.setting.spec.in_rate(_radical())
+            radical = derived.setting.spec.in_rate(passage_root())
             root_slope = simplified(derivative(radical**2, RATE) / 2) / _ROOT
-            return quantity * self._in_period(
-                simplified(_exponent().diff(RATE) * (1 + root_slope)), n
-            )
-        marginal = derived.for_any_count().glossary.expand(
-            sp.Derivative(names.revenue(names.rate[n]), names.rate[n])
-        )
+            log_slope = simplified(_exponent().diff(RATE) * (1 + root_slope))
+            return quantity * self._in_period(log_slope, n)
+        marginal = derived.for_any_count().glossary.expand(primed(names.revenue, names.rate[n]))
         per_revenue = self._in_period(_profit().diff(_REVENUE), n)
         return per_revenue * (marginal + self._in_period(HOLDING / DISCOUNT, n))
 
@@ -98,19 +88,13 @@ class Discounting:
         )
         meanings = {_START_STOCK: top, END_STOCK: bottom, QUANTITY: simplified(top - bottom)}
         meanings |= {RATE: names.rate[n], _REVENUE: names.price[n] * names.rate[n]}
-        meanings |= {_THETA: self.theta[n], _ROOT: self.root[n]}
+        meanings |= {_THETA: names.discount[n], _ROOT: self.root[n]}
         return substitute_as_written(derived.setting.spec.in_rate(generic), meanings)
-
-
-def _radical() -> sp.Expr:
-    """The square root in the transform of the passage time."""
-    powers = economics.passage_transform().atoms(sp.Pow)
-    return next(power for power in powers if power.exp == sp.S.Half and power.has(VOLATILITY))
 
 
 def _exponent() -> sp.Expr:
     """ln θ."""
-    return -DISCOUNT * QUANTITY * economics.passage_delay().xreplace({_radical(): _ROOT})
+    return -DISCOUNT * QUANTITY * economics.passage_delay().xreplace({passage_root(): _ROOT})
 
 
 def _profit() -> sp.Expr:

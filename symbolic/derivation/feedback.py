@@ -7,12 +7,7 @@ import sympy as sp
 from pricecycle.symbolic import economics, hamiltonian
 from pricecycle.symbolic.derivation.coordinates import Coordinate, X, coordinate
 from pricecycle.symbolic.derivation.names import Names, path
-from pricecycle.symbolic.derivation.problems import (
-    Condition,
-    DecisionProblem,
-    reorder_point,
-    revenue_rate,
-)
+from pricecycle.symbolic.derivation.problems import Condition, DecisionProblem, reorder_point
 from pricecycle.symbolic.derivation.setting import Setting
 from pricecycle.symbolic.expressions.calculus import (
     derivative,
@@ -24,6 +19,7 @@ from pricecycle.symbolic.expressions.calculus import (
 from pricecycle.symbolic.expressions.functions import KINKED
 from pricecycle.symbolic.hamiltonian import MARGINAL_SLOPE, MARGINAL_VALUE
 from pricecycle.symbolic.notation import RATE
+from pricecycle.symbolic.periods import at
 from pricecycle.symbolic.specification import Specification
 
 
@@ -41,10 +37,8 @@ def value_drift(spec: Specification, names: Names, rate: sp.Expr) -> sp.Expr:
 def stock_cost(spec: Specification, names: Names) -> sp.Expr:
     """H, the cost of the stock per unit of time."""
     z = names.stock
-    above, below = (rate.xreplace({economics.STOCK: z}) for rate in hamiltonian.stock_cost_rates())
-    if not spec.cycle.has_backlog:
-        return spec.in_rate(above)
-    return sp.Piecewise((spec.in_rate(above), z >= 0), (spec.in_rate(below), True))
+    above, below = (at(rate, z) for rate in hamiltonian.stock_cost_rates(spec.cycle))
+    return sp.Piecewise((above, z >= 0), (below, True)) if spec.cycle.has_backlog else above
 
 
 def decision_problem(spec: Specification, names: Names) -> DecisionProblem:
@@ -58,15 +52,13 @@ def decision_problem(spec: Specification, names: Names) -> DecisionProblem:
     marginal_revenue = primed(names.revenue, RATE)
     balance = equation(marginal_revenue, marginal_revenue - derivative(earned, RATE))
     prices = Condition("prices", rate, substitute_as_written(balance, {RATE: rate}))
+    reorder = [at_end("reorder_point", s)] if s != 0 else []
+    net_profit = substitute_as_written(earned, {RATE: rate})
     return DecisionProblem(
-        numerator=substitute_as_written(earned, {RATE: rate}) - stock_cost(spec, names),
+        numerator=net_profit - stock_cost(spec, names),
         denominator=sp.S.One,
-        net_profit=substitute_as_written(earned, {RATE: rate}),
-        conditions=(
-            at_end("order_up_to", S),
-            prices,
-            *([at_end("reorder_point", s)] if s != 0 else []),
-        ),
+        net_profit=net_profit,
+        conditions=(at_end("order_up_to", S), prices, *reorder),
     )
 
 
@@ -108,7 +100,9 @@ def _stationary_point(along: Coordinate) -> sp.Expr | None:
     if sp.Tuple(along.price, along.rate, along.spec.volatility).has(*KINKED):
         return None
     noise = derivative(along.spec.in_rate(hamiltonian.value_drift()), RATE)
-    condition = along.slope(revenue_rate(), RATE) + substitute_as_written(noise, {RATE: along.rate})
+    condition = along.slope(economics.revenue_rate(), RATE) + substitute_as_written(
+        noise, {RATE: along.rate}
+    )
     factor = simplified(derivative(condition, X))
     if factor == 0 or factor.has(X):
         return None

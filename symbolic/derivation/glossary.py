@@ -10,7 +10,7 @@ from pricecycle.symbolic import economics
 from pricecycle.symbolic.derivation.coordinates import Coordinate, X
 from pricecycle.symbolic.derivation.named_quantities import at
 from pricecycle.symbolic.derivation.names import Names, member, path
-from pricecycle.symbolic.derivation.problems import reorder_point, revenue_rate
+from pricecycle.symbolic.derivation.problems import reorder_point
 from pricecycle.symbolic.expressions.calculus import (
     as_primed,
     derivative,
@@ -115,7 +115,7 @@ class Glossary:
         costs = {names.average_cost: spec.average_cost, names.order_cost: spec.order_cost}
         curves = {
             names.phi: (economics.unit_margin(), economics.unit_time()),
-            names.revenue: (revenue_rate(), RATE),
+            names.revenue: (economics.revenue_rate(), RATE),
             names.inverse_demand: (PRICE, RATE),
             names.variability: (economics.variability(), RATE),
         }

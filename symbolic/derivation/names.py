@@ -5,6 +5,8 @@ import re
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from pricecycle.symbolic.expressions.calculus import substitute_as_written
+from pricecycle.symbolic.notation import LEVEL, ON_HAND, PRICE, RATE
 from pricecycle.symbolic.printing.lettering import latex_name
 from pricecycle.symbolic.specification import Specification
 
@@ -26,6 +28,10 @@ class Names:
         self.curve = {"mu": self.mu, "rate": self.rate, "price": self.price}
         self.midpoint = self.family("w")
         self.boundary = self.family("z", signed=True)
+        # With discounting: a period's discount factor, and the product of those before it.
+        self.discount, self.weight = map(self.family, ("theta", "Theta"))
+        # A period's profit, and the value at its start of all that follows.
+        self.period_profit, self.future = (self.family(letter, signed=True) for letter in "vW")
         self.revenue, self.variability = map(self.function, ("r", "rho"))
         self.inverse_demand = self.function("p")
         normal = any(formula.has(sp.erf, sp.erfc, sp.erfinv) for _, formula in spec.formulas())
@@ -45,6 +51,11 @@ class Names:
             for name in (*choices, *tildes)
             if not any(re.fullmatch(re.escape(latex_name(name)) + ending, k) for k in self._looks)
         )
+
+    def plain(self, formula: sp.Expr) -> sp.Expr:
+        """Return a typed formula in these names, with no index on the price and the rate."""
+        meanings = {PRICE: member(self.price), RATE: member(self.rate), LEVEL: self.level}
+        return substitute_as_written(formula, meanings | {ON_HAND: self.symbol("x")})
 
     def symbol(self, *choices: str, signed: bool = False) -> sp.Symbol:
         return sp.Symbol(self.free(*choices), **{"real" if signed else "positive": True})

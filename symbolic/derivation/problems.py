@@ -10,9 +10,8 @@ from dataclasses import dataclass, field, replace
 import sympy as sp
 
 from pricecycle.symbolic import economics
-from pricecycle.symbolic.cycle import unit_profit
 from pricecycle.symbolic.derivation.names import Names, path
-from pricecycle.symbolic.economics import END_STOCK, QUANTITY, STOCK
+from pricecycle.symbolic.economics import END_STOCK, QUANTITY, STOCK, unit_profit
 from pricecycle.symbolic.expressions.calculus import (
     derivative,
     equation,
@@ -56,11 +55,6 @@ class DecisionProblem:
     functions: dict[sp.FunctionClass, sp.Expr] = field(default_factory=dict)
 
 
-def revenue_rate() -> sp.Expr:
-    period = economics.average_period()
-    return period.revenue / period.duration
-
-
 def unit_profit_at(spec: Specification, names: Names, mu: sp.Expr, stock: sp.Expr) -> sp.Expr:
     """The profit on the unit that is sold at a stock level, in terms of φ(μ)."""
     rest = simplified(spec.in_rate(simplified(unit_profit() - economics.unit_margin())))
@@ -97,15 +91,13 @@ def single_price(spec: Specification, names: Names) -> DecisionProblem:
     S, rate = names.level, names.rate[1]
     noise = economics.noise_cost() / economics.variability() * names.variability(rate)
     margin = (names.revenue(rate) - noise) / rate
-    rest = substitute_as_written(
-        unit_profit() - economics.unit_margin(), {RATE: rate, STOCK: S / 2}
-    )
+    holding = unit_profit(S / 2) - economics.unit_margin()
+    rest = substitute_as_written(holding, {RATE: rate})
     profit = spec.in_rate(sp.expand((margin + rest - names.average_cost(S)) * rate))
 
     def balanced(variable: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-        rest, ordering = derivative(profit, variable).as_independent(
-            names.average_cost, as_Add=True
-        )
+        slope = derivative(profit, variable)
+        rest, ordering = slope.as_independent(names.average_cost, as_Add=True)
         return rest, -ordering
 
     conditions = (
@@ -134,6 +126,7 @@ def free_segments(spec: Specification, names: Names) -> DecisionProblem:
     def net_profit(index: sp.Expr, stock: sp.Expr) -> sp.Expr:
         return unit_profit_at(spec, names, mu[index], stock) - V * mu[index]
 
+    indifferent = equation(net_profit(n, bottom), net_profit(n + 1, bottom))
     return DecisionProblem(
         numerator=total(names, (top - bottom) * unit) - names.order_cost(S),
         denominator=total(names, (top - bottom) * mu[n]),
@@ -141,12 +134,7 @@ def free_segments(spec: Specification, names: Names) -> DecisionProblem:
         conditions=(
             Condition("order_up_to", S, equation(net_profit(1, S), primed(names.order_cost, S))),
             Condition("prices", mu[n], equation(derivative(unit, mu[n]), V), last=N),
-            Condition(
-                "boundaries",
-                bottom,
-                equation(net_profit(n, bottom), net_profit(n + 1, bottom)),
-                last=N - 1,
-            ),
+            Condition("boundaries", bottom, indifferent, last=N - 1),
         ),
     )
 
@@ -176,8 +164,7 @@ def discounted(
 ) -> DecisionProblem:
     """The paper's model with discounting, in terms of each period's profit and discount factor."""
     S, N, n = names.level, names.count, names.n
-    v, future = (names.family(letter, signed=True) for letter in "vW")
-    theta, weight = names.family("theta"), names.family("Theta")
+    v, future, theta, weight = names.period_profit, names.future, names.discount, names.weight
     top, bottom = segment(names, sp.S.Zero, free=free)
     replacements = {PRICE: names.price[n], RATE: names.rate[n], END_STOCK: bottom}
     replacements[QUANTITY] = sp.factor_terms(sp.expand(top - bottom))
@@ -211,13 +198,13 @@ def discounted(
 def discounts(names: Names, restart: sp.Expr) -> dict[sp.Expr, sp.Expr]:
     """Define the discount up to period n, and the value then. A cycle ends worth `restart`."""
     N, n, j, k = names.count, names.n, names.j, names.k
-    v, future = (names.family(letter, signed=True) for letter in "vW")
+    v, future = names.period_profit, names.future
 
     def factor(first: sp.Expr, last: sp.Expr) -> sp.Expr:
-        return sp.Product(names.family("theta")[k], (k, first, last))
+        return sp.Product(names.discount[k], (k, first, last))
 
     return {
-        names.family("Theta")[n]: factor(1, n - 1),
+        names.weight[n]: factor(1, n - 1),
         future[n]: sp.Sum(factor(n, j - 1) * v[j], (j, n, N)) + factor(n, N) * restart,
     }
 

@@ -10,10 +10,8 @@ from functools import cached_property, lru_cache
 import sympy as sp
 
 from pricecycle.symbolic import economics
-from pricecycle.symbolic.cycle import unit_profit
 from pricecycle.symbolic.derivation.coordinates import Coordinate, X
 from pricecycle.symbolic.derivation.derived import Derived
-from pricecycle.symbolic.derivation.problems import revenue_rate
 from pricecycle.symbolic.derivation.stationarity import MIDPOINT
 from pricecycle.symbolic.expressions.calculus import derivative, simplified, substitute_as_written
 from pricecycle.symbolic.notation import LEVEL, RATE
@@ -24,8 +22,7 @@ Ratio = tuple[sp.Expr, sp.Expr]
 
 def _profit_rate() -> sp.Expr:
     """Return π before the cost of ordering."""
-    unit = unit_profit().xreplace({economics.STOCK: LEVEL * MIDPOINT})
-    return sp.expand(unit / economics.unit_time())
+    return sp.expand(economics.unit_profit(LEVEL * MIDPOINT) / economics.unit_time())
 
 
 @dataclass(frozen=True)
@@ -55,10 +52,10 @@ class Partials:
         """π_θ. It is built from p_θ, so that the terms which cancel never arise."""
         along, free = self.along, Coordinate(self.along.spec, "rate", price=sp.S.Zero, rate=RATE)
         costs = free.value(_profit_rate()) - RATE * along.spec.average_cost
-        costs = substitute_as_written(
-            simplified(derivative(costs, self.parameter)), {RATE: along.rate}
+        slope = simplified(derivative(costs, self.parameter))
+        return substitute_as_written(slope, {RATE: along.rate}) + simplified(
+            along.rate * self.on_price
         )
-        return costs + simplified(along.rate * self.on_price)
 
     @cached_property
     def on_price(self) -> sp.Expr:
@@ -88,7 +85,7 @@ class Partials:
     @cached_property
     def rate_curvature(self) -> sp.Expr:
         """−π_λλ, which is positive at a strict maximum."""
-        return self.noise_curvature - self.along.slope(revenue_rate(), RATE, 2)
+        return self.noise_curvature - self.along.slope(economics.revenue_rate(), RATE, 2)
 
     @cached_property
     def cost_slopes(self) -> tuple[sp.Expr, sp.Expr]:
@@ -168,20 +165,17 @@ class _Periods:
 
     def mean(self, term: sp.Expr) -> sp.Expr:
         """Average over the time of a cycle."""
+        if self.derived.count == 1:
+            return self.total(term)
         mu = self.derived.coordinate.mu
-        return (
-            self.total(term) if self.derived.count == 1 else self.total(mu * term) / self.total(mu)
-        )
+        return self.total(mu * term) / self.total(mu)
 
 
 @lru_cache(maxsize=512)
 def response(derived: Derived, outcome: str, parameter: sp.Symbol) -> Ratio:
     """Return the derivative of an outcome for N equal segments, in the paper's notation."""
-    names, partials, periods = (
-        derived.names,
-        Partials(derived.coordinate, parameter),
-        _Periods(derived),
-    )
+    names, periods = derived.names, _Periods(derived)
+    partials = Partials(derived.coordinate, parameter)
     if outcome == "profit":
         effect, mu = partials.on_profit, partials.along.mu
         if derived.given in ("prices", "menu"):

@@ -67,13 +67,8 @@ def samples(spec: Specification, values: GivenValues) -> tuple[Sample, ...]:
     found = []
     for draw in islice(_draws(spec, given), _DRAWS):
         with suppress(ModelError):
-            found.append(
-                Sample(
-                    values=draw,
-                    spec=spec.substituted(draw),
-                    bases=tuple(substitute_as_written(b, draw) for b in bases),
-                )
-            )
+            valued = tuple(substitute_as_written(base, draw) for base in bases)
+            found.append(Sample(values=draw, spec=spec.substituted(draw), bases=valued))
     return tuple(found)
 
 
@@ -84,10 +79,8 @@ def _draws(
     if not unknown:
         yield dict(given)
         return
-    assume, generator = (
-        tuple(substitute_as_written(claim, given) for claim in spec.assume),
-        random.Random(0),
-    )
+    assume = tuple(substitute_as_written(claim, given) for claim in spec.assume)
+    generator = random.Random(0)
 
     def drawn(symbol: sp.Symbol) -> sp.Expr:
         size = sp.Rational(round(2 ** generator.uniform(1, 6)), 8)

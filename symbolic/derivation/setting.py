@@ -86,10 +86,7 @@ class Setting:
         sizes = magnitudes(signs)
         try:
             spec = self.spec.substituted(sizes)
-            expr, given = (
-                substitute_as_written(expr, sizes),
-                [substitute_as_written(condition, sizes) for condition in given],
-            )
+            expr, *given = (substitute_as_written(part, sizes) for part in (expr, *given))
             if expr == 0:
                 return 0
             if on_curve and spec.curve.has(*KINKED):  # Its cases multiply, and seldom agree.

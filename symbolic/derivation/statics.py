@@ -13,13 +13,13 @@ from typing import Literal
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
+from pricecycle.symbolic import economics
 from pricecycle.symbolic.assumptions.claims import CLAIMS
 from pricecycle.symbolic.assumptions.instances import judge_instance
 from pricecycle.symbolic.assumptions.verdicts import Verdict
 from pricecycle.symbolic.derivation.coordinates import Coordinate, X
 from pricecycle.symbolic.derivation.derived import Derived
 from pricecycle.symbolic.derivation.names import member
-from pricecycle.symbolic.derivation.problems import revenue_rate
 from pricecycle.symbolic.derivation.profit_statics import (
     formulas_with,
     moves_a_break,
@@ -197,7 +197,7 @@ def _is_differentiated(derived: Derived, cause: sp.Symbol) -> bool:
 
 def _has_concave_revenue(setting: Setting) -> bool:
     """Whether a quick argument proves it, for all values of the parameters."""
-    curvature = setting.typed.slope(revenue_rate(), RATE, 2)
+    curvature = setting.typed.slope(economics.revenue_rate(), RATE, 2)
     if known_sign(setting, curvature, True).sign not in (0, -1):
         return False
     return is_smooth(setting, curvature, True)

@@ -6,7 +6,6 @@ from functools import lru_cache
 import sympy as sp
 
 from pricecycle.symbolic import economics
-from pricecycle.symbolic.cycle import unit_profit
 from pricecycle.symbolic.expressions.calculus import derivative
 from pricecycle.symbolic.intervals.ownership import comparisons
 from pricecycle.symbolic.notation import LEVEL
@@ -39,7 +38,7 @@ class Stationarity:
 @lru_cache(maxsize=64)
 def stationarity(spec: Specification, typed: Specification) -> Stationarity:
     """For one branch `spec` of the formulas in `typed`, whose breaks are the constraints."""
-    unit = unit_profit().xreplace({economics.STOCK: LEVEL * MIDPOINT})
+    unit = economics.unit_profit(LEVEL * MIDPOINT)
     net_profit = spec.in_variable(unit - PROFIT * economics.unit_time()) - spec.average_cost
 
     def gradient(expr: sp.Expr) -> Gradient:

@@ -15,7 +15,14 @@ from pricecycle.symbolic.expressions.calculus import substitute_as_written
 from pricecycle.symbolic.expressions.functions.incomplete_heads import gammaincc
 from pricecycle.symbolic.expressions.integrals import NumericIntegral, erfcx
 from pricecycle.symbolic.notation import PRICE, RATE
-from pricecycle.symbolic.periods import derivatives, is_polynomial
+from pricecycle.symbolic.periods import (
+    antiderivative,
+    derivatives,
+    is_polynomial,
+    mean_with_excess,
+    normal_mean,
+    normal_pdf,
+)
 from pricecycle.symbolic.printing.normal import NormalCDF, NormalDensity
 from pricecycle.symbolic.specification import Specification
 
@@ -99,9 +106,8 @@ class WrittenPeriod:
         k = self.named.constant("k", "the discounted time to sell a unit", 2 / (root + RATE))
 
         def implicit(slope: Slope) -> sp.Expr:  # From λk + γσ²k²/2 = 1.
-            return (
-                -k * (slope(RATE) + k * slope(self.cycle.discount_rate * self.variance) / 2) / root
-            )
+            noise = self.cycle.discount_rate * self.variance
+            return -k * (slope(RATE) + k * slope(noise) / 2) / root
 
         self.named.rules[k] = implicit
         return k
@@ -167,7 +173,7 @@ class WrittenPeriod:
         if m == 0:
             return cost
         polynomial, powers, rest = _sorted_terms(cost)
-        mean = sp.Add(*(m**j * slope for j, slope in enumerate(derivatives(polynomial))))
+        mean = mean_with_excess(polynomial, m)
         for factor, base, a in powers:
             mean += factor * m**a * sp.exp(base / m) * sp.gamma(a + 1) * gammaincc(a + 1, base / m)
         return mean + integral(at(rest, STOCK + m * w) * sp.exp(-w), w, _ZERO, sp.oo)
@@ -189,8 +195,7 @@ class WrittenPeriod:
 
     def _antiderivative(self, cost: sp.Expr, level: sp.Expr) -> sp.Expr:
         polynomial, powers, rest = _sorted_terms(cost)
-        slopes = enumerate(derivatives(polynomial), 1)
-        total = sp.Add(*(at(f, level) * (STOCK - level) ** j / sp.factorial(j) for j, f in slopes))
+        total = antiderivative(polynomial, level)
         for factor, base, a in powers:
             total += factor * (base ** (a + 1) - at(base, level) ** (a + 1)) / (a + 1)
         return total + integral(at(rest, self.stock), self.stock, level, STOCK)
@@ -253,15 +258,10 @@ class WrittenLeadTime(WrittenPeriod):
 
     def _normal_mean(self, level: sp.Expr, above: sp.Expr, below: sp.Expr) -> sp.Expr:
         """Return the mean of two polynomials that meet at a level, at z less a normal demand."""
-        spread, gap, score = self.spread, self._net - level, self._score(level)
+        score = self._score(level)
 
-        def mean(polynomial: sp.Expr, chance: sp.Expr, density: sp.Expr) -> sp.Expr:
-            slopes, moments = derivatives(polynomial), [chance, gap * chance + spread * density]
-            for j in range(2, len(slopes)):
-                moments.append(gap * moments[-1] + (j - 1) * spread**2 * moments[-2])
-            return sp.Add(
-                *(at(f, level) * moments[j] / sp.factorial(j) for j, f in enumerate(slopes))
-            )
+        def mean(polynomial: sp.Expr, *tail: sp.Expr) -> sp.Expr:
+            return normal_mean(polynomial, level, self._net - level, self.spread, *tail)
 
         if level != 0:
             return mean(above, NormalCDF(score), NormalDensity(score))
@@ -279,7 +279,7 @@ class WrittenLeadTime(WrittenPeriod):
                 tail = substitute_as_written(part.function, {x: middle + scale * w})
                 cuts[part] = integral(part.function, x, low, middle)
                 cuts[part] += scale * integral(tail, w, _ZERO, sp.oo)
-        return in_error_functions(substitute_as_written(formula, cuts))
+        return _in_error_functions(substitute_as_written(formula, cuts))
 
 
 class WrittenDepletion(WrittenPeriod):
@@ -401,10 +401,10 @@ def written_period(spec: Specification, names: Names) -> WrittenPeriod:
     return (WrittenLeadTime if spec.cycle.lead_time else WrittenPeriod)(spec, names)
 
 
-def in_error_functions(formula: sp.Expr) -> sp.Expr:
+def _in_error_functions(formula: sp.Expr) -> sp.Expr:
     """Return a formula with erfc and exp in place of Φ and φ."""
     formula = formula.replace(NormalCDF, lambda u: sp.erfc(-u / sp.sqrt(2)) / 2)
-    return formula.replace(NormalDensity, lambda u: sp.exp(-(u**2) / 2) / sp.sqrt(2 * sp.pi))
+    return formula.replace(NormalDensity, normal_pdf)
 
 
 def _sorted_terms(cost: sp.Expr) -> tuple[sp.Expr, list[tuple[sp.Expr, ...]], sp.Expr]:

@@ -12,16 +12,18 @@ import pricecycle as pc
 from pricecycle.inputs.definition import instance_of
 from pricecycle.numeric import objective
 from pricecycle.numeric.concave import solver as fast_path
-from pricecycle.symbolic import cycle, economics
+from pricecycle.symbolic import economics
 from pricecycle.symbolic.notation import PRICE, RATE
 from pricecycle.symbolic.periods import period_totals
 from pricecycle.symbolic.variants.cycle import Cycle
 
 
 def test_the_period_has_the_structure_of_the_cycle():
-    period, (profit, duration) = economics.average_period(), cycle.structured_period()
-    assert sp.expand(period.profit - profit) == 0 and sp.expand(period.duration - duration) == 0
-    assert cycle.holding_rate().free_symbols == {economics.HOLDING}
+    period, mu, q = economics.average_period(), economics.unit_time(), economics.QUANTITY
+    holding = economics.holding_rate() * (economics.END_STOCK + q / 2) * mu
+    assert sp.expand(period.profit - q * (economics.unit_margin() - holding)) == 0
+    assert sp.expand(period.duration - q * mu) == 0
+    assert economics.holding_rate().free_symbols == {economics.HOLDING}
 
 
 @pytest.mark.slow
@@ -40,7 +42,7 @@ def test_the_numeric_equations_follow_from_the_period():
     earned = sum(in_period(period.profit, n) for n in range(3)) - S * a(S)
     V = earned / sum(in_period(period.duration, n) for n in range(3))
     phi = [in_period(economics.unit_margin(), n) for n in range(3)]
-    hw = cycle.holding_rate() * w
+    hw = economics.holding_rate() * w
     held = objective.holding_slope(hw, mu, mean)
     assert sp.cancel(V - objective.average_profit(mean(phi), mean(mu), a(S), S, held)) == 0
     assert sp.cancel(V.diff(S) * mean(mu) + a(S).diff(S) + held) == 0
