@@ -19,6 +19,7 @@ from pricecycle.symbolic.heartbeat import tick
 from pricecycle.symbolic.intervals.balls import precision
 
 _SPLITS = 1500
+_SPLITS_OUT_OF_REACH = 24
 _SAMPLE = 48
 _ROUGH = 1e-3
 
@@ -38,6 +39,11 @@ class Conjugate:
         self._splits_left = splits + 8 * arithmetic.digits
         self._converted: dict[Cell | Breakpoint, tuple] = {}
         self.partition = Partition(feasible.cells, feasible.points, arithmetic, self._converted)
+        self.out_of_reach = bool(feasible.cells) and all(c.is_out_of_reach for c in feasible.cells)
+        if (
+            self.out_of_reach
+        ):  # A few splits may prove an end of the range best, and more never help.
+            self._splits_left = min(splits, _SPLITS_OUT_OF_REACH)
 
     @property
     def exhausted(self) -> bool:
@@ -112,7 +118,7 @@ class Conjugate:
 class GivenPrices:
     """Stands in for a `Conjugate` where each period's price is given."""
 
-    exhausted = False
+    exhausted = out_of_reach = False
 
     def __init__(self, nodes: Sequence[Breakpoint], arithmetic: Arithmetic) -> None:
         self.feasible = FeasibleSet(points=tuple(nodes))

@@ -29,18 +29,19 @@ def equal_segments(count: int, arithmetic: Arithmetic) -> Quadrature:
     return Quadrature(w=middles * half, weights=middles * 0 + 2 * half)
 
 
-def trapezoid(count: int, arithmetic: Arithmetic) -> Quadrature:
+def trapezoid(count: int, arithmetic: Arithmetic, grading: int = 1) -> Quadrature:
     """Return a rule that never understates the integral of a convex function, such as ψ.
 
-    Its last panel is halved again and again, since for a very large order ψ falls within it.
+    Its nodes are (k/`count`)^`grading`. Its last panel is halved again and again, since for a very
+    large order ψ falls within it.
     """
-    step = arithmetic.number(1) / count
-    even = np.arange(count, 0, -1).astype(arithmetic.dtype)
-    halved = arithmetic.array(0.5 ** np.arange(1, min(count, _MOST_HALVINGS)))
-    w = np.concatenate([even, halved, even[:1] * 0]) * step
-    widths = np.concatenate([even * 0 + 1, halved]) / 2
-    widths[count - 1 : -1] /= 2  # All but the last of these panels end at half of their start.
-    return Quadrature(w=w, weights=(np.append(widths, 0) + np.append(0, widths)) * step)
+    graded = (
+        np.arange(count, 0, -1).astype(arithmetic.dtype) / arithmetic.number(count)
+    ) ** grading
+    halved = arithmetic.array(0.5 ** np.arange(1, min(count, _MOST_HALVINGS))) * graded[-1]
+    w = np.concatenate([graded, halved, graded[:1] * 0])
+    halves = (w[:-1] - w[1:]) / 2
+    return Quadrature(w=w, weights=np.append(halves, 0) + np.append(0, halves))
 
 
 class TanhSinh:

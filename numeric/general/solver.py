@@ -23,6 +23,7 @@ from pricecycle.numeric.problem import Optimum, Problem, Schedule
 from pricecycle.numeric.tolerances import GAP, NEAR_ZERO, NO_SALES_GAP, POLICY_ERROR
 from pricecycle.symbolic.concavity.feasible_sets import FeasibleSet
 from pricecycle.symbolic.concavity.growth import large_orders_lose
+from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.intervals.balls import precision
 from pricecycle.symbolic.notation import LEVEL, RATE
 
@@ -36,6 +37,10 @@ _CLEAR_PROFIT = 1e-100
 _FINEST_QUADRATURE = 2**11
 _FEWEST_TRAPEZOIDS = 200
 _MOST_TRAPEZOIDS = 2**20
+_TOO_SLOW = (
+    "{}: the demand rate is below 1e-270 throughout, which is too small to solve. "
+    "Widen the range, or change the units."
+)
 
 
 class GeneralSolver:
@@ -91,12 +96,7 @@ class GeneralSolver:
                 raise NoOptimum.PRICE_FALLS.error(self.problem.spec, doubt=doubt) from None
             raise
         except Unproved as cause:
-            if self.arithmetic is FLOAT and not FLOAT.finite(best.profit):
-                raise Imprecise from None
-            if reason := self._why_only_a_limit(best):
-                limit = max(best.profit, self.no_sales_profit)
-                raise reason.error(self.problem.spec, limit=limit, doubt=str(cause)) from None
-            return self.optimum(best, math.inf, f"No bound was proved: {cause}.")
+            return self._unproved(best, cause)
 
     def polish(self, level: Number, profit: Number) -> Candidate:
         """Return the local optimum next to a policy that was found in another arithmetic."""
@@ -217,16 +217,20 @@ class GeneralSolver:
 
     def _upper_rules(self, best: Candidate, gap: Number) -> list[Quadrature]:
         """Return ever finer trapezoid rules. The last overstates the profit by part of `gap`."""
-        mus = best.prices.mu
-        # Each trapezoid errs by at most an eighth of its width times its change of slope.
-        excess = self.ascent.h * best.level * (mus.max() - mus.min()) / best.mean_mu / 8
-        count = int((4 * excess / gap) ** 0.5) + 1 if best.profit > self.ascent.floor else 4096
+        count, grading = 4096, 1
+        if best.profit > self.ascent.floor:
+            # A trapezoid errs by at most an eighth of its squared width times its change of slope.
+            # With squared nodes, that square is 4w/count², which pays if μ changes mostly near 0.
+            changes = abs(np.diff(best.prices.mu))
+            change, grading = min((changes.sum(), 1), ((4 * best.rule.w[:-1] * changes).sum(), 2))
+            excess = self.ascent.h * best.level * change / best.mean_mu / 8
+            count = int((4 * excess / gap) ** 0.5) + 1
         count = self._trapezoids = max(count, self._trapezoids)
         if count > (_MOST_TRAPEZOIDS if self.arithmetic is FLOAT else 64):
             raise Unproved("the price varies too much for the integral to be bounded closely")
         coarser = (count // REFINEMENT**k for k in range(10, 0, -1))
         counts = [*(n for n in coarser if n >= _FEWEST_TRAPEZOIDS), count]
-        return [trapezoid(n, self.arithmetic) for n in counts]
+        return [trapezoid(n, self.arithmetic, grading) for n in counts]
 
     def _far_tail(self, level: Number, bound: Number, height: Number) -> bool:
         continuous = self.problem.n_prices == math.inf
@@ -249,6 +253,18 @@ class GeneralSolver:
         if not best.level:
             return NoOptimum.ORDER_SHRINKS
         return NoOptimum.PRICE_FALLS if self._sells_at_once(best) else None
+
+    def _unproved(self, best: Candidate, cause: Unproved) -> Optimum:
+        """Return the best policy found without a bound, unless it is no policy to report."""
+        spec = self.problem.spec
+        if self.ascent.prices.out_of_reach:
+            raise ModelError(_TOO_SLOW.format(spec.range.field)) from None
+        if self.arithmetic is FLOAT and not FLOAT.finite(best.profit):
+            raise Imprecise from None
+        if reason := self._why_only_a_limit(best):
+            limit = max(best.profit, self.no_sales_profit)
+            raise reason.error(spec, limit=limit, doubt=str(cause)) from None
+        return self.optimum(best, math.inf, f"No bound was proved: {cause}.")
 
     def _proved(self, best: Candidate) -> Optimum:
         spec, floor = self.problem.spec, self.ascent.floor

@@ -69,6 +69,11 @@ class Cell:
         middle = breakpoint_at(self.branch, Point(cut_point(self.span)))
         return Cell(self.branch, self.low, middle), Cell(self.branch, middle, self.high)
 
+    @property
+    def is_out_of_reach(self) -> bool:
+        """Whether μ is too large for an overestimator throughout, so no part is ever concave."""
+        return not self.concave and all(mu >= _LONGEST for mu, _ in self.overestimator.corners)
+
     def _curvature(self) -> arb:
         """Return a ball around φ″(μ), which is not finite unless μ is strictly monotone."""
         within_reach = all(k.is_known and k.mu < _LONGEST for k in (self.low, self.high))

@@ -221,3 +221,19 @@ def test_a_decimal_exponent_of_a_fraction_does_not_overflow():
     rate = 139 / 2
     expected = 7 * rate - (2 * 180 * rate) ** 0.5 - 0.4**2 * rate**0.516 / 2
     assert best.profit == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("demand", "ends"), [("100*exp(-p/20)", (1e150, 1e300)), ("1e-280*(50 - p)", (0, 50))]
+)
+def test_a_range_in_which_next_to_nothing_sells_is_refused(demand, ends):
+    slow = pc.Model(demand=demand, order_cost="100 + 5S", holding_cost=1e-280, price_range=ends)
+    with pytest.raises(pc.ModelError, match="price_range: the demand rate is below"):
+        slow.solve()
+
+
+def test_an_end_of_such_a_range_is_still_proved_best():
+    fields = {"order_cost": "100 + 5S", "holding_cost": 1, "price_range": (650, 660)}
+    best = pc.Model(demand="100*exp(-p)", **fields).solve()
+    assert (best.status, best.prices) == ("optimal", (660,))
+    assert best.profit == pytest.approx(-math.sqrt(200 * 100 * math.exp(-660)), rel=1e-9, abs=0)
