@@ -21,7 +21,7 @@ from pricecycle.version import __version__ as __version__
 _LAZY = {
     "Check": "results.checks",
     "Checks": "results.checks",
-    "Decision": "results.decision",
+    "Decision": "fitting.decision",
     "Derivation": "analysis.compiling",
     "Fit": "fitting.fit",
     "Solutions": "results.solutions",
@@ -36,9 +36,9 @@ if _typing.TYPE_CHECKING:
     from pricecycle.analysis.compiling import Derivation
     from pricecycle.analysis.vetting import check
     from pricecycle.display.formula import latex
+    from pricecycle.fitting.decision import Decision
     from pricecycle.fitting.fit import Fit, fit
     from pricecycle.results.checks import Check, Checks
-    from pricecycle.results.decision import Decision
     from pricecycle.results.solutions import Solutions
 else:
 

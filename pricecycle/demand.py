@@ -129,5 +129,5 @@ def _written(name: str, value: _Value) -> str:
 
 
 def _is_pasted(text: str) -> bool:
-    """Whether text is LaTeX or an equation, which cannot stand inside another formula."""
+    """Return whether text is LaTeX or an equation, which cannot stand inside another formula."""
     return "=" in text or is_latex(text, ())

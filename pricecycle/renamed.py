@@ -16,6 +16,7 @@ RENAMED = {
     "simulation": "results.simulation",
     "solution": "results.solution",
     "solving": "analysis.solving",
+    "results.decision": "fitting.decision",
     "numeric.careful.fractional": "results.iterates",
     "symbolic.deriving.statics": "symbolic.derivation.statics",
     "symbolic.formulas.exact": "symbolic.expressions.exact",
@@ -37,6 +38,6 @@ class _Alias(ModuleType):
 
 def register() -> None:
     """Make the old names importable."""
-    packages = {old.rpartition(".")[0] for old in RENAMED} - {""}
+    packages = {old.rpartition(".")[0] for old in RENAMED} - {"", "results"}  # These still exist.
     for old in (*packages, *RENAMED):
         sys.modules[f"pricecycle.{old}"] = _Alias(f"pricecycle.{old}")

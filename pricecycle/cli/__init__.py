@@ -1,7 +1,8 @@
 """The command line. Start with `main`.
 
-The commands are in `solve`, `algebra` and `batch`, and share the arguments in `options` and
-`model_options`. `output` prints and replaces files, and `results` writes a batch's table.
+The commands are in `solve`, `algebra`, `batch` and `fit`, and share the arguments in `options` and
+`model_options`. `output` prints and replaces files. `results` writes what `batch` finds, and
+`fitted` what `fit` finds.
 """
 
 import gc
@@ -14,7 +15,7 @@ from typing import Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from pricecycle.cli.output import flushing_output, say
+from pricecycle.cli.output import flushing_output, say, say_warnings
 from pricecycle.symbolic.errors import ModelError, PricecycleError
 from pricecycle.version import __version__
 
@@ -39,7 +40,7 @@ def main(arguments: list[str] | None = None) -> None:
             stream.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")
     try:
         with warnings.catch_warnings(), flushing_output():
-            warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
+            warnings.showwarning = lambda message, *_, **__: say_warnings([message])
             words = sys.argv[1:] if arguments is None else arguments
             _application(words[0] if words else "")(arguments, prog_name="pricecycle")
     except PricecycleError as error:

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from typer import Exit, Option
+from typer import Exit
 
 from pricecycle.analysis import vetting
 from pricecycle.cli import options as opt
@@ -51,11 +51,10 @@ def derive(
     standalone: opt.Standalone = False,
     only: Annotated[
         list[str] | None,
-        Option(
-            "--only",
-            metavar="PART",
-            rich_help_panel=OUTPUT,
-            help="LaTeX for this part alone, such as first_order_conditions. May be repeated.",
+        text_option(
+            "PART",
+            OUTPUT,
+            "LaTeX for this part alone, such as first_order_conditions. May be repeated.",
         ),
     ] = None,
     label_prefix: Annotated[

@@ -1,17 +1,15 @@
 """The command that solves a model for every row of a CSV file or a workbook."""
 
-import sys
-from contextlib import ExitStack
-from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import IO, Annotated, Literal
+from typing import Annotated
 
 from typer import Argument, Exit
 
+from pricecycle.cli import options as opt
 from pricecycle.cli.model_options import ModelSource, takes_a_model
-from pricecycle.cli.options import OUTPUT, POLICY, Text, flag, text_option
-from pricecycle.cli.output import replacing, say
+from pricecycle.cli.options import OUTPUT, POLICY, flag, text_option
+from pricecycle.cli.output import is_same_file, is_xlsx, say, say_warnings, table_file
 from pricecycle.cli.results import require_workbook_room, write_csv, write_xlsx
 from pricecycle.cli.workers import Scheduler, Workers, executor_for
 from pricecycle.inputs.catalogue import Catalogue, read_catalogue
@@ -21,9 +19,8 @@ from pricecycle.symbolic.errors import ModelError, quoted
 from pricecycle.symbolic.expressions.notices import about
 from pricecycle.symbolic.printing.lettering import printable
 from pricecycle.tables.files import FileTable, read_table
+from pricecycle.tables.numbers import DECIMAL_MARKS
 
-_INPUT = "Input"
-_MARKS = {None: None, "point": ".", "comma": ","}
 _FAULTS_SHOWN = 10
 
 
@@ -34,13 +31,8 @@ def batch(
         Path, Argument(metavar="PRODUCTS", help="CSV or a workbook. Columns set what they name.")
     ],
     n_prices: Annotated[int, text_option("N", POLICY, "How many prices.", "--n-prices", "-n")] = 1,
-    encoding: Annotated[
-        Text, text_option("NAME", _INPUT, "The code page, such as cp1250, if not Western.")
-    ] = None,
-    decimal: Annotated[
-        Literal["point", "comma"] | None,
-        text_option("point|comma", _INPUT, "The decimal mark, if the numbers do not show it."),
-    ] = None,
+    encoding: opt.Encoding = None,
+    decimal: opt.DecimalMark = None,
     output: Annotated[
         Path | None, text_option("OUT", OUTPUT, "Write this CSV or .xlsx file.", "--output", "-o")
     ] = None,
@@ -49,28 +41,30 @@ def batch(
     ] = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
-    sheet: Annotated[Text, text_option("NAME", _INPUT, "The sheet of a workbook.")] = None,
+    sheet: opt.SheetName = None,
 ) -> None:
     """Solve the model for each row of a table, and add the results as columns."""
     model = source.model()
     settable = Settings(model)
     with about(printable(str(products))):
         table = read_table(products, settable.matcher, encoding=encoding, sheet=sheet)
-        catalogue = read_catalogue(settable, table, _MARKS[decimal])
+        catalogue = read_catalogue(settable, table, decimal and DECIMAL_MARKS[decimal])
     _announce(catalogue)
-    with ExitStack() as stack:
-        # Opened first, so that a bad path is known before a long run and not after it.
-        if output and _is_workbook(output, products, table):
-            require_workbook_room(catalogue, n_prices)
-            write = partial(write_xlsx, file=stack.enter_context(replacing(output, "wb")))
-        else:
-            file: IO[str] = sys.stdout
-            if output and str(output) != "-":
-                file = stack.enter_context(replacing(output, "w", encoding="utf-8", newline=""))
-            write = partial(write_csv, file=file, keep_format=keep_format)
+    as_workbook = is_xlsx(output)
+    if output and table.sheet.name is not None and is_same_file(output, products):
+        raise ModelError(
+            "--output is the workbook that is read, which would lose its formulas and other "
+            "sheets. Name another file."
+        )
+    if as_workbook:
+        require_workbook_room(catalogue, n_prices)
+    with table_file(output) as file:
         with executor_for(workers, scheduler) as executor:
             solutions = model.solve_many(catalogue.columns, n_prices, executor)
-        write(catalogue, solutions)
+        if as_workbook:
+            write_xlsx(catalogue, solutions, file)
+        else:
+            write_csv(catalogue, solutions, file, keep_format=keep_format)
     _report(table, solutions)
     raise Exit(0 if (solutions.solved | (solutions.status == "skipped")).all() else 1)
 
@@ -83,21 +77,7 @@ def _announce(catalogue: Catalogue) -> None:
     sheet = catalogue.table.sheet.name
     where = "" if sheet is None else f" in the sheet {quoted(sheet)}"
     say(f"Columns used as parameters{where}: {', '.join(used)}.")
-    for doubt in catalogue.doubts:
-        say(f"Warning: {doubt}")
-
-
-def _is_workbook(output: Path, source: Path, table: FileTable) -> bool:
-    """Return whether the output is to be a workbook. Refuse one that cannot be written safely."""
-    suffix, output = output.suffix.lower(), output.expanduser()
-    if suffix in (".xls", ".xlsm", ".xlsb", ".ods"):
-        raise ModelError(f"--output: {suffix} cannot be written. Name a .xlsx or a CSV file.")
-    if table.sheet.name is not None and output.exists() and output.samefile(source.expanduser()):
-        raise ModelError(
-            "--output is the workbook that is read, which would lose its formulas and other "
-            "sheets. Name another file."
-        )
-    return suffix == ".xlsx"
+    say_warnings(catalogue.doubts)
 
 
 def _report(table: FileTable, solutions: Solutions) -> None:

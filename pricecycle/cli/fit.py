@@ -3,31 +3,43 @@
 import json
 from collections import defaultdict
 from collections.abc import Mapping
-from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from typer import Argument, Exit
 
 from pricecycle.analysis.executors import as_executor
 from pricecycle.cli import options as opt
-from pricecycle.cli.fitted import headline, model_file, product_rows, table_writer
+from pricecycle.cli.fitted import headline, model_file, product_rows
 from pricecycle.cli.model_options import ModelSource, takes_fields
-from pricecycle.cli.options import OUTPUT, Text, option_name, text_option
-from pricecycle.cli.output import display_format, replacing, say, show
+from pricecycle.cli.options import INPUT, OUTPUT, Text, option_name, text_option
+from pricecycle.cli.output import (
+    display_format,
+    is_same_file,
+    is_xlsx,
+    replacing,
+    say,
+    say_warnings,
+    show,
+    table_file,
+)
 from pricecycle.cli.pictures import Plot, require_picture, save_picture
 from pricecycle.cli.workers import Scheduler, Workers, executor_for
-from pricecycle.fitting.fit import DECIMAL_MARKS, Fit, Method, require_resampling
+from pricecycle.fitting.fit import Fit, Method, require_resampling
 from pricecycle.fitting.products import assessed, fit_products, latest_costs, with_costs
 from pricecycle.inputs.definition import instance_of
 from pricecycle.inputs.fields import number
-from pricecycle.inputs.sales import Product, Rows, SalesFormat, read_sales
+from pricecycle.inputs.roles import SalesFormat
+from pricecycle.inputs.sales import Product, Rows, read_sales
 from pricecycle.model import Model
 from pricecycle.results.fit import CORRELATION, INSTRUMENTED
 from pricecycle.symbolic.errors import ModelError, PricecycleError, quoted
+from pricecycle.tables.delimited import write_delimited
+from pricecycle.tables.numbers import DECIMAL_MARKS
+from pricecycle.tables.workbooks import write_workbook
 
-_FORMS, _COLUMNS, _INPUT, _DECISION = "Forms", "Columns", "Input", "Decision"
+_FORMS, _COLUMNS, _DECISION = "Forms", "Columns", "Decision"
 _SHOWN = 10
 
 Several = list[str] | None
@@ -37,9 +49,12 @@ Several = list[str] | None
 def fit(
     source: ModelSource,
     sales: Annotated[Path, Argument(metavar="SALES", help="CSV or a workbook.")],
-    demand: Annotated[Text, text_option("F", _FORMS, "In p. By default, the usual forms.")] = None,
+    demand: Annotated[
+        Text, text_option("F", _FORMS, "A formula in p. By default, the usual forms are compared.")
+    ] = None,
     volatility: Annotated[
-        Text, text_option("F", _FORMS, "In lambda. By default, the usual ones.")
+        Text,
+        text_option("F", _FORMS, "A formula in lambda. By default, the usual forms are compared."),
     ] = None,
     start: Annotated[Several, text_option("NAME=VALUE", _FORMS, "A starting value.")] = None,
     price: Annotated[Text, text_option("COLUMN", _COLUMNS, "The price.")] = None,
@@ -69,7 +84,7 @@ def fit(
         text_option(
             "COLUMN",
             _COLUMNS,
-            "It moves the price and not the demand. May be repeated.",
+            "A column that moves the price and not the demand. May be repeated.",
             "--instrument",
             "--instruments",
         ),
@@ -78,16 +93,18 @@ def fit(
         Several, text_option("COLUMN", _COLUMNS, "Fit each product that it names. May be repeated.")
     ] = None,
     period: Annotated[
-        Text, text_option("day|week|month", _INPUT, "Sum the rows into these.")
+        Text, text_option("day|week|month", INPUT, "Sum the rows into such periods.")
     ] = None,
-    gaps: Annotated[Text, text_option("zero|skip", _INPUT, "For periods without a row.")] = None,
-    date_format: Annotated[Text, text_option("FORMAT", _INPUT, "Such as %d/%m/%Y.")] = None,
-    decimal: Annotated[
-        Literal["point", "comma"] | None,
-        text_option("point|comma", _INPUT, "The decimal mark, if the numbers do not show it."),
+    gaps: Annotated[
+        Text,
+        text_option("zero|skip", INPUT, "Periods without a row sold nothing, or are left out."),
     ] = None,
-    encoding: Annotated[Text, text_option("NAME", _INPUT, "The code page, if not Western.")] = None,
-    sheet: Annotated[Text, text_option("NAME", _INPUT, "The sheet of a workbook.")] = None,
+    date_format: Annotated[
+        Text, text_option("FORMAT", INPUT, "How dates are written, as in %d/%m/%Y.")
+    ] = None,
+    decimal: opt.DecimalMark = None,
+    encoding: opt.Encoding = None,
+    sheet: opt.SheetName = None,
     n_prices: Annotated[
         Text, text_option("N", _DECISION, "How many prices, or best.", "--n-prices", "-n")
     ] = None,
@@ -98,7 +115,7 @@ def fit(
         int | None, text_option("COUNT", _DECISION, "How many resampled fits.")
     ] = None,
     seed: Annotated[
-        int | None, text_option("NUMBER", _DECISION, "Of the resampling. 0 by default.")
+        int | None, text_option("NUMBER", _DECISION, "The resampling's seed, 0 by default.")
     ] = None,
     output: Annotated[
         Path | None,
@@ -119,7 +136,8 @@ def fit(
     if by and (plot or spec not in ("text", "json")):
         raise ModelError("--by gives a table, and cannot be used with --plot or LaTeX.")
     require_picture(plot)
-    _require_other_file(output, sales)
+    if output and is_same_file(output, sales):
+        raise ModelError("--output is the file of sales, which would be lost. Name another file.")
     method = Method(
         demand=demand,
         volatility=volatility,
@@ -150,27 +168,16 @@ def fit(
     products, doubts = read_sales(sales, given)
     with executor_for(workers, scheduler) as executor:
         if by:
-            _warn(doubts)
+            say_warnings(doubts)
             raise Exit(_fit_each(products, method, deciding, executor, output, as_json))
         found, costs = method.apply(products[()], doubts), latest_costs(products[()])
-        _warn(list(found.warnings))
+        say_warnings(found.warnings)
         if output:
             with replacing(output, "w", encoding="utf-8") as file:
                 file.write(model_file(found, fields, costs))
         if plot:
             save_picture(plot, "fit", found)
         _decide_and_show(found, deciding, costs, executor, spec)
-
-
-def _warn(doubts: list[str]) -> None:
-    for doubt in doubts:
-        say(f"Warning: {doubt}")
-
-
-def _require_other_file(output: Path | None, sales: Path) -> None:
-    paths = [path.expanduser() for path in (output, sales) if path]
-    if output and all(map(Path.exists, paths)) and paths[0].samefile(paths[1]):
-        raise ModelError("--output is the file of sales, which would be lost. Name another file.")
 
 
 def _deciding(
@@ -228,11 +235,11 @@ def _fit_each(
     keys = [label for role, label in first.columns.items() if role.startswith("by")]
     used = [f"{role} from {quoted(x)}" for role, x in first.columns.items() if x not in keys]
     say(f"Columns used: {', '.join(used)}, products from {' and '.join(map(quoted, keys))}.")
-    with ExitStack() as stack:
-        write = stack.enter_context(table_writer(output)) if output or not as_json else None
+    write: Any = write_workbook if is_xlsx(output, also_refused=[".toml"]) else write_delimited
+    with table_file(output) as file:
         outcomes = fit_products(products, method, deciding, as_executor(executor))
-        if write:
-            write(product_rows(outcomes, keys, method))
+        if output or not as_json:
+            write(product_rows(outcomes, keys, method), file)
     names = [" / ".join(product) for product in outcomes]
     if len(set(names)) < len(names):
         names = [json.dumps(product, ensure_ascii=False) for product in outcomes]
@@ -250,9 +257,8 @@ def _fit_each(
     }
     _say_once("Warning: ", warnings)
     if len(units := sorted({found.period for found in fits.values()})) > 1:
-        _warn(
-            [f"The products' units of time differ: {', '.join(units)}. Choose one with --period."]
-        )
+        differ = f"The products' units of time differ: {', '.join(units)}."
+        say_warnings([f"{differ} Choose one with --period."])
     say(INSTRUMENTED if first.instruments else CORRELATION)
     return 1 if failed else 0
 

@@ -3,35 +3,20 @@
 import json
 import math
 import re
-import sys
 import textwrap
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from functools import partial
-from pathlib import Path
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from pricecycle.cli.output import replacing
 from pricecycle.fitting.deciding import TYPED_FORM
+from pricecycle.fitting.decision import Outcome
 from pricecycle.fitting.fit import Method
 from pricecycle.inputs.fitted_table import FORMS, USABLE
 from pricecycle.inputs.sales import Product
-from pricecycle.results.decision import Outcome
 from pricecycle.results.fit import FitResult
-from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.printing.lettering import printable
 from pricecycle.tables.cells import Cell
-from pricecycle.tables.delimited import write_delimited
-from pricecycle.tables.workbooks import write_workbook
 
 _REMARK = 70  # The most characters in a remark of a few words.
-#: The columns that a buyer acts on, which stand first and in this order.
-_LEADING = (
-    *("outcome", "current_price", r"best_price_\d+(?:_from|_to)?", "gain", "elasticity"),
-    *("best_level", "reorder_point", r"best_\w+", "time_unit", "remarks"),
-)
-
-Writer = Callable[[Iterable[Iterable[Cell]]], None]
 
 
 def model_file(fit: FitResult, fields: Mapping[str, Any], costs: Mapping[str, float]) -> str:
@@ -67,29 +52,19 @@ def _entry(key: str, value: Any) -> str:
     return f"{key if key.isascii() else json.dumps(key, ensure_ascii=False)} = {text}"
 
 
-@contextmanager
-def table_writer(output: Path | None) -> Iterator[Writer]:
-    """Open the output at once, so that a bad path is known before a long run. Yield its writer."""
-    suffix = output.suffix.lower() if output else ""
-    if suffix in (".xls", ".xlsm", ".xlsb", ".ods", ".toml"):
-        raise ModelError(f"--output: a table cannot be {suffix}. Name a .xlsx or a CSV file.")
-    if output is None or str(output) == "-":
-        yield partial(write_delimited, file=sys.stdout)
-    elif suffix == ".xlsx":
-        with replacing(output, "wb") as binary:
-            yield partial(write_workbook, file=binary)
-    else:
-        with replacing(output, "w", encoding="utf-8", newline="") as text:
-            yield partial(write_delimited, file=text)
-
-
 def product_rows(
     outcomes: Mapping[Product, Outcome], labels: Sequence[str], method: Method
 ) -> list[list[Cell]]:
-    """Return a header and a row for each product, which the columns `labels` name."""
-    rows = [_cells(outcome, method) for outcome in outcomes.values()]
-    header = list(dict.fromkeys(key for row in sorted(rows, key=len, reverse=True) for key in row))
-    header.sort(key=lambda label: [not re.fullmatch(first, label) for first in _LEADING])
+    """Return a header and a row for each product, which the columns `labels` name.
+
+    Programs may read the columns by position, so a new one belongs at the end of `_later_cells`.
+    """
+    first = [_first_cells(outcome, method) for outcome in outcomes.values()]
+    later = [dict(_later_cells(outcome, method)) for outcome in outcomes.values()]
+    longest_first = [*sorted(first, key=len, reverse=True), *sorted(later, key=len, reverse=True)]
+    header = list(dict.fromkeys(key for row in longest_first for key in row))
+    # A parameter with the name of a later column, such as elasticity, keeps that column.
+    rows = [extra | own for own, extra in zip(first, later, strict=True)]
     return [
         [*(f"input_{label}" if label in header else label for label in labels), *header],
         *(
@@ -109,7 +84,8 @@ def _finite(cell: Cell) -> Cell:
     return "" if isinstance(cell, float) and not math.isfinite(cell) else cell
 
 
-def _cells(outcome: Outcome, method: Method) -> dict[str, Cell]:
+def _first_cells(outcome: Outcome, method: Method) -> dict[str, Cell]:
+    """Return a product's outcome, its fit, its best policy and the remarks on them."""
     cells: dict[str, Cell] = {"outcome": outcome.status}
     remarks = [outcome.message, outcome.refusal]
     if fit := outcome.fit:
@@ -126,13 +102,11 @@ def _cells(outcome: Outcome, method: Method) -> dict[str, Cell]:
         remarks += (
             note for note in decision.notes if note not in (TYPED_FORM, decision.fit._caveat)
         )
-    for label, cell in _figures(outcome, method):
-        cells.setdefault(label, cell)  # A parameter may have the same name, such as elasticity.
     first, *others = dict.fromkeys(map(headline, filter(None, remarks))) or [""]
     return cells | {"remarks": first + f" (and {len(others)} more)" * bool(others)}
 
 
-def _figures(outcome: Outcome, method: Method) -> Iterator[tuple[str, Cell]]:
+def _later_cells(outcome: Outcome, method: Method) -> Iterator[tuple[str, Cell]]:
     """Yield what a buyer needs beside the best policy, and what `batch` needs beside the values."""
     if not (fit := outcome.fit):
         return

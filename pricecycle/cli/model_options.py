@@ -9,7 +9,15 @@ from typing import Annotated, Any
 
 from typer import Argument
 
-from pricecycle.cli.options import MODEL, Text, ends, option_name, pairs, text_option
+from pricecycle.cli.options import (
+    MODEL,
+    POLICY_OPTIONS,
+    Text,
+    ends,
+    option_name,
+    pairs,
+    text_option,
+)
 from pricecycle.inputs.fields import FIELDS
 from pricecycle.inputs.files import read_model_file
 from pricecycle.model import Model
@@ -17,7 +25,7 @@ from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.characters import plain
 from pricecycle.symbolic.variants import VARIANTS
 
-#: The fields that are no single formula, each with its option and the look of its value.
+#: The fields whose option may be repeated, each with that option and its metavar.
 _REPEATED = {
     "parameters": ("--set", "NAME=VALUE"),
     "decisions": ("--decision", "NAME=LOW,HIGH"),
@@ -86,7 +94,8 @@ def _value(field: str, typed: Any, in_file: Any) -> Any:
 def takes_a_model(*, needs_file: bool = False) -> Callable[[Callable[..., None]], Any]:
     """Return a decorator for a command whose first parameter is a `ModelSource`.
 
-    The command line shows the model file and the fields' options in place of that parameter.
+    The command line shows the model file and the fields' options in place of that parameter. If the
+    command takes `**policy`, it also gets the options in `POLICY_OPTIONS`.
     """
     note = "" if needs_file else " Without one, give the model as options."
     argument = Argument(metavar="MODEL.toml", help=f"The model file.{note}", show_default=False)
@@ -96,7 +105,6 @@ def takes_a_model(*, needs_file: bool = False) -> Callable[[Callable[..., None]]
         default=Parameter.empty if needs_file else None,
         annotation=Annotated[Path | None, argument],
     )
-
     return partial(_with_options, arguments=[file], fields=FIELDS)
 
 
@@ -114,18 +122,23 @@ def _with_options(
         command(ModelSource(model_file, given), **options)
 
     _, *own = signature(command).parameters.values()
+    if own[-1].kind is Parameter.VAR_KEYWORD:
+        own = [*(_option(*item) for item in POLICY_OPTIONS.items()), *own[:-1]]
     by_keyword = (parameter.replace(kind=Parameter.KEYWORD_ONLY) for parameter in own)
-    listed = [*arguments, *map(_parameter, fields), *by_keyword]
+    listed = [*arguments, *map(_field_option, fields), *by_keyword]
     run.__signature__ = signature(command).replace(parameters=listed)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in listed}
     return run
 
 
-def _parameter(field: str) -> Parameter:
+def _field_option(field: str) -> Parameter:
     look = "LOW,HIGH" if field.endswith("_range") else "TEXT" if field == "name" else "FORMULA"
     name, look = _REPEATED.get(field, (option_name(field), look))
     meaning = VARIANTS[field].meaning if field in VARIANTS else field.replace("_", " ")
     option = text_option(look, MODEL, _HELP.get(field, f"{meaning[0].upper()}{meaning[1:]}."), name)
     kind = list[str] | None if field in _REPEATED else Text
-    annotation = Annotated[kind, option]  # type: ignore[valid-type]
-    return Parameter(field, Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+    return _option(field, Annotated[kind, option])
+
+
+def _option(name: str, annotation: Any) -> Parameter:
+    return Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=annotation)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import sympy as sp
 from typer import Option
@@ -10,9 +10,10 @@ from typer.models import OptionInfo
 
 from pricecycle.inputs.fields import number
 from pricecycle.symbolic.errors import ModelError, quoted
-from pricecycle.symbolic.expressions.grammar import plain
+from pricecycle.symbolic.expressions.characters import plain
 
-MODEL, POLICY, OUTPUT = "Model", "Policy", "Output"
+#: The panels of the help.
+MODEL, POLICY, INPUT, OUTPUT = "Model", "Policy", "Input", "Output"
 
 
 def text_option(metavar: str, panel: str, help: str, *names: str) -> OptionInfo:
@@ -26,23 +27,39 @@ def flag(name: str, panel: str, help: str) -> OptionInfo:
 
 
 Text = str | None
-PriceCount = Annotated[
-    Text,
-    text_option("N", POLICY, "How many prices: 1 by default, inf or best.", "--n-prices", "-n"),
-]
-OrderUpTo = Annotated[Text, text_option("S", POLICY, "Take this order-up-to level as given.")]
-Prices = Annotated[Text, text_option("P,P,...", POLICY, "Take these prices as given.")]
-PriceMenu = Annotated[Text, text_option("P,P,...", POLICY, "Choose each price from these.")]
 Segments = Annotated[Text, text_option("equal|free", POLICY, "Whether segment lengths are chosen.")]
 Feedback = Annotated[
     bool, flag("--feedback", POLICY, "Let the price follow the stock both ways. It implies -n inf.")
 ]
-ReorderPoint = Annotated[
-    Text, text_option("LEVEL", POLICY, "With --prices and --order-up-to: order at this level.")
+_OF_GIVEN = "With --prices and --order-up-to:"
+#: The options that say which policy `solve` and `simulate` are about.
+POLICY_OPTIONS = {
+    "n_prices": Annotated[
+        Text,
+        text_option("N", POLICY, "How many prices: 1 by default, inf or best.", "--n-prices", "-n"),
+    ],
+    "order_up_to": Annotated[
+        Text, text_option("S", POLICY, "Take this order-up-to level as given.")
+    ],
+    "prices": Annotated[Text, text_option("P,P,...", POLICY, "Take these prices as given.")],
+    "price_menu": Annotated[Text, text_option("P,P,...", POLICY, "Choose each price from these.")],
+    "segments": Segments,
+    "feedback": Feedback,
+    "reorder_point": Annotated[
+        Text, text_option("LEVEL", POLICY, f"{_OF_GIVEN} order at this level.")
+    ],
+    "start_levels": Annotated[
+        Text, text_option("S,...", POLICY, f"{_OF_GIVEN} where each price starts.")
+    ],
+}
+Encoding = Annotated[
+    Text, text_option("NAME", INPUT, "The code page, such as cp1250, if not Western.")
 ]
-StartLevels = Annotated[
-    Text, text_option("S,...", POLICY, "With --prices and --order-up-to: where each price starts.")
+DecimalMark = Annotated[
+    Literal["point", "comma"] | None,
+    text_option("point|comma", INPUT, "The decimal mark, if the numbers do not show it."),
 ]
+SheetName = Annotated[Text, text_option("NAME", INPUT, "The sheet of a workbook.")]
 Json = Annotated[bool, flag("--json", OUTPUT, "Print one JSON object.")]
 Latex = Annotated[bool, flag("--latex", OUTPUT, "Print LaTeX to paste.")]
 Standalone = Annotated[bool, flag("--standalone", OUTPUT, "Print a whole LaTeX document.")]

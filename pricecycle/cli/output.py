@@ -4,8 +4,8 @@ import json
 import os
 import shutil
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -16,6 +16,11 @@ from pricecycle.symbolic.printing.lettering import printable
 def say(message: object) -> None:
     """Print a message to standard error, with any control characters in it made harmless."""
     print(*map(printable, str(message).split("\n")), sep="\n", file=sys.stderr)
+
+
+def say_warnings(messages: Iterable[object]) -> None:
+    for message in messages:
+        say(f"Warning: {message}")
 
 
 def display_format(as_json: bool, latex: bool, standalone: bool) -> str:
@@ -52,6 +57,31 @@ def flushing_output() -> Iterator[None]:
                 sys.stdout.close()  # Python would otherwise try again at exit, and complain.
             if not isinstance(error, BrokenPipeError):  # A reader such as head may stop early.
                 raise
+
+
+def is_same_file(first: Path, second: Path) -> bool:
+    first, second = first.expanduser(), second.expanduser()
+    return first.exists() and second.exists() and first.samefile(second)
+
+
+def is_xlsx(output: Path | None, also_refused: Iterable[str] = ()) -> bool:
+    """Return whether a table is to be written as .xlsx. Refuse the other kinds of workbook."""
+    suffix = output.suffix.lower() if output else ""
+    if suffix in (".xls", ".xlsm", ".xlsb", ".ods", *also_refused):
+        raise ModelError(f"--output: {suffix} cannot be written. Name a .xlsx or a CSV file.")
+    return suffix == ".xlsx"
+
+
+def table_file(output: Path | None) -> AbstractContextManager[IO[Any]]:
+    """Open the file for a table, or standard output if there is no path or it is "-".
+
+    A command opens it before a long run, so that a bad path is known at once.
+    """
+    if output is None or str(output) == "-":
+        return nullcontext(sys.stdout)
+    if is_xlsx(output):
+        return replacing(output, "wb")
+    return replacing(output, "w", encoding="utf-8", newline="")
 
 
 @contextmanager

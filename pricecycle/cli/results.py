@@ -1,4 +1,4 @@
-"""Writes the rows of a file again, with their results beside them."""
+"""Writes the table that `batch` read, with each row's results beside it."""
 
 import math
 from collections.abc import Iterator, Sequence

@@ -41,19 +41,13 @@ class VerifiedSolution(Displayed):
 @takes_a_model()
 def solve(
     source: ModelSource,
-    n_prices: opt.PriceCount = None,
-    order_up_to: opt.OrderUpTo = None,
-    prices: opt.Prices = None,
-    price_menu: opt.PriceMenu = None,
-    segments: opt.Segments = None,
-    feedback: opt.Feedback = False,
-    reorder_point: opt.ReorderPoint = None,
-    start_levels: opt.StartLevels = None,
     digits: Annotated[int | None, text_option("D", _METHOD, "Give D correct digits.")] = None,
     method: Annotated[
         Text, text_option("global|fractional", _METHOD, "The paper's algorithm is fractional.")
     ] = None,
-    start: Annotated[Text, text_option("S", _METHOD, "Where that algorithm starts.")] = None,
+    start: Annotated[
+        Text, text_option("S", _METHOD, "The level at which --method fractional starts.")
+    ] = None,
     verify: Annotated[
         bool, flag("--verify", _METHOD, "Check the result by a second, independent proof.")
     ] = False,
@@ -79,6 +73,7 @@ def solve(
     latex: opt.Latex = False,
     standalone: opt.Standalone = False,
     plot: Plot = None,
+    **policy: Any,
 ) -> None:
     """Find the best prices and order-up-to level."""
     spec = display_format(as_json, latex, standalone)
@@ -92,32 +87,15 @@ def solve(
     asked = [name for name, chosen in questions.items() if chosen]
     if len(asked) > 1:
         raise ModelError(f"{option_name(asked[0])} and {option_name(asked[1])} cannot be combined.")
-    if plot and asked and not evaluate:
-        raise ModelError(
-            f"--plot draws one schedule, and cannot be used with {option_name(asked[0])}."
-        )
-    if verify and asked and not evaluate:
-        raise ModelError(
-            f"--verify checks one policy, and cannot be used with {option_name(asked[0])}."
-        )
+    if (plot or verify) and asked and not evaluate:
+        task = "--plot draws one schedule" if plot else "--verify checks one policy"
+        raise ModelError(f"{task}, and cannot be used with {option_name(asked[0])}.")
     if gap is not None and not verify:
         raise ModelError("--gap needs --verify.")
     gap = GAP if gap is None else checked_gap(gap)
     require_picture(plot)
     model = source.model()
-    arguments = opt.policy(
-        n_prices=n_prices,
-        order_up_to=order_up_to,
-        prices=prices,
-        price_menu=price_menu,
-        segments=segments,
-        feedback=feedback,
-        reorder_point=reorder_point,
-        start_levels=start_levels,
-        digits=digits,
-        method=method,
-        start=start,
-    )
+    arguments = opt.policy(**policy, digits=digits, method=method, start=start)
     result = _call_method(model, asked[0] if asked else None, arguments)
     if plot:
         save_picture(plot, "schedule", result)
@@ -130,14 +108,6 @@ def solve(
 @takes_a_model()
 def simulate(
     source: ModelSource,
-    n_prices: opt.PriceCount = None,
-    order_up_to: opt.OrderUpTo = None,
-    prices: opt.Prices = None,
-    price_menu: opt.PriceMenu = None,
-    segments: opt.Segments = None,
-    feedback: opt.Feedback = False,
-    reorder_point: opt.ReorderPoint = None,
-    start_levels: opt.StartLevels = None,
     cycles: Annotated[int, text_option("COUNT", _RUN, "How many order cycles to run.")] = 10_000,
     seed: Annotated[int | None, text_option("NUMBER", _RUN, "Makes the run repeatable.")] = None,
     path: Annotated[bool, flag("--path", _RUN, "Add a sample path to the JSON.")] = False,
@@ -145,6 +115,7 @@ def simulate(
     latex: opt.Latex = False,
     standalone: opt.Standalone = False,
     plot: Plot = None,
+    **policy: Any,
 ) -> None:
     """Run the best policy, or a given one, on simulated demand."""
     spec = display_format(as_json, latex, standalone)
@@ -152,17 +123,7 @@ def simulate(
         raise ModelError("--path needs --json. To see a path, use --plot.")
     require_picture(plot)
     model = source.model()
-    arguments = opt.policy(
-        n_prices=n_prices,
-        order_up_to=order_up_to,
-        prices=prices,
-        price_menu=price_menu,
-        segments=segments,
-        feedback=feedback,
-        reorder_point=reorder_point,
-        start_levels=start_levels,
-    )
-    solution = _call_method(model, None, arguments)
+    solution = _call_method(model, None, opt.policy(**policy))
     result = model.simulate(solution, cycles, seed, path=path or plot is not None)
     if plot:
         save_picture(plot, "path", result)
@@ -170,7 +131,10 @@ def simulate(
 
 
 def _call_method(model: Model, question: str | None, arguments: dict[str, Any]) -> Any:
-    """Call the model's method of that name, refusing any option that it would not use."""
+    """Call the model's method that `question` names, and refuse options that it would not use.
+
+    Without a question, the method is `evaluate` if stock levels are given, and otherwise `solve`.
+    """
     cause = question or next((k for k in ("reorder_point", "start_levels") if k in arguments), "")
     method = getattr(model, question or ("evaluate" if cause else "solve"))
     parameters = signature(method).parameters

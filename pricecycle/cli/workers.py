@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pricecycle.analysis.executors import process_pool
 from pricecycle.cli.options import Text, text_option
-from pricecycle.cli.output import say
+from pricecycle.cli.output import say_warnings
 from pricecycle.symbolic.errors import ModelError, quoted
 from pricecycle.symbolic.limits import whole_number
 
@@ -20,6 +20,7 @@ Scheduler = Annotated[Text, text_option("ADDRESS", _WORK, "Use this Dask cluster
 
 @contextmanager
 def executor_for(workers: int | None, scheduler: str | None) -> Iterator[Any]:
+    """Yield the pool or the cluster that the options ask for, or None to work in this process."""
     if workers is not None and scheduler is not None:
         raise ModelError("--workers and --scheduler cannot be combined.")
     if scheduler is not None:
@@ -44,5 +45,5 @@ def _client(address: str) -> Any:
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise ModelError(f"--scheduler: cannot reach {quoted(address)}: {error}") from None
     if not client.nthreads():
-        say("Warning: the cluster has no workers yet. Waiting for one.")
+        say_warnings(["the cluster has no workers yet. Waiting for one."])
     return client

@@ -105,6 +105,7 @@ def _keys(parts: Iterable[sp.Basic]) -> set[str]:
 
 
 def _used(formula: sp.Basic) -> Iterator[sp.Basic]:
+    """Yield a formula and those of its parts that a reader sees in print."""
     yield formula
     if isinstance(formula, sp.Subs):
         yield from _used(formula.point[0])

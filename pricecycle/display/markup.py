@@ -113,7 +113,6 @@ def _latex_part(part: Part) -> str:
 
 def _latex_table(table: Table) -> str:
     """Write a table as one plain tabular for each page, so that no package is needed."""
-
     crowded = _layout(table)[0] in ("\\scriptsize", "\\tiny")
     if crowded and not digits_are_chosen():  # Fewer digits read better than tiny ones.
         table = Table(table.header, [list(map(_rounded, cells)) for cells in table.rows])
@@ -174,7 +173,7 @@ def _layout(table: Table) -> tuple[str, list[str]]:
         font = next((f for f, s in _FONTS.items() if f and sum(least) * s <= space), "\\tiny")
     room = space / _FONTS[font]
     formats = ["r" if numeric else "l" for numeric in table.numeric_columns()]
-    # Columns that want little beyond their least keep their width, and the others share the rest.
+    # Columns that need little spare room keep their full width, and the others share the rest.
     spare = max(room - sum(least), 0)
     for done, k in enumerate(sorted(range(len(widths)), key=lambda k: widths[k] - least[k])):
         extra = min(widths[k] - least[k], spare / (len(widths) - done))
@@ -196,9 +195,8 @@ def markdown(blocks: Iterable[Block]) -> str:
             pieces.append(_markdown_table(block))
         else:
             line = "".join(map(_markdown_part, block.parts)).strip()
-            pieces.append(
-                re.sub(r"^(\d*)([-+.)])(?=[ -]|$)", r"\1\\\2", line)
-            )  # Else it is a list.
+            # A paragraph that starts like an item of a list gets a backslash.
+            pieces.append(re.sub(r"^(\d*)([-+.)])(?=[ -]|$)", r"\1\\\2", line))
     return "\n\n".join(pieces)
 
 

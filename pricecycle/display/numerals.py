@@ -23,7 +23,7 @@ def significant_digits(digits: int | None) -> Iterator[None]:
 
 
 def digits_are_chosen() -> bool:
-    """Whether a number of digits has been set with `significant_digits`."""
+    """Return whether a number of digits has been set with `significant_digits`."""
     return _CHOSEN.get() is not None
 
 

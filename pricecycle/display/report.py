@@ -1,4 +1,4 @@
-"""How every result shows itself: in a terminal, as text, in a notebook and as LaTeX."""
+"""Gives every result its displays: in a terminal, as text, in a notebook and as LaTeX."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -78,6 +78,7 @@ class Displayed:
         screen: bool,
         blocks: list[Block] | None = None,
     ) -> _Shown:
+        """Render `blocks`, or else the report, with its symbols defined and its formulas fitted."""
         with activity("Writing"):
             blocks = self._report() if blocks is None else blocks
             if scores := normal_scores(formulas(blocks)):
@@ -171,7 +172,7 @@ class Excerpt(Displayed):
     """Part of a result's display."""
 
     _blocks: tuple[Block, ...]
-    _of_whole: Homographs | None = None  # So that a name looks the same in every section.
+    _of_whole: Homographs | None = None  # Keeps each name as it looks in the whole report.
     _instance: Instance | None = field(default=None, compare=False)
     _notation: tuple[Term, ...] = ()
 

@@ -1,4 +1,4 @@
-"""A model as a notebook or a document states it: its formulas, and its parameters' values."""
+"""States a model for a notebook or a document: its formulas, and its parameters' values."""
 
 from collections.abc import Iterator
 
@@ -21,6 +21,7 @@ CITATION = (
 
 
 def statement(instance: Instance, title: str | None) -> list[Block]:
+    """Return the statement of a model as a notebook shows it."""
     heading = [Heading(title)] if title else []
     return [*heading, Table((), list(_rows(instance))), *values_in_words(instance, "with ")]
 
@@ -59,21 +60,17 @@ def values_in_words(instance: Instance, opening: str) -> Iterator[Block]:
 
 
 def _rows(instance: Instance) -> Iterator[tuple[str, sp.Basic]]:
+    """Yield the title and the formula of each field that the model has."""
     spec = instance.spec
-    formulas = {
-        "demand": ("Demand rate", equation(RATE, spec.curve)),
-        "inverse_demand": ("Price", equation(PRICE, spec.curve)),
-        "volatility": ("Volatility", spec.volatility),
-        "order_cost": ("Cost of an order", spec.order_cost),
-        "holding_cost": ("Holding cost", spec.holding_cost),
-    }
-    given = (
-        spec.curve_field,
-        "volatility",
-        "order_cost",
-        *["holding_cost"] * bool(spec.holding_cost),
-    )
-    yield from (formulas[field] for field in given if field not in instance.omitted)
+    if spec.curve_field not in instance.omitted:
+        title, left = ("Demand rate", RATE) if spec.variable == PRICE else ("Price", PRICE)
+        yield title, equation(left, spec.curve)
+    if "volatility" not in instance.omitted:
+        yield "Volatility", spec.volatility
+    if "order_cost" not in instance.omitted:
+        yield "Cost of an order", spec.order_cost
+    if spec.holding_cost and "holding_cost" not in instance.omitted:
+        yield "Holding cost", spec.holding_cost
     yield from ((VARIANTS[name].title, formula) for name, formula in spec.optional)
     bounded = "price" if spec.range.variable == PRICE else "demand rate"
     if spec.range.low != 0:
@@ -85,11 +82,8 @@ def _rows(instance: Instance) -> Iterator[tuple[str, sp.Basic]]:
     if spec.order_range.high != sp.oo:
         yield "Largest order", spec.order_range.high
     for limits in spec.decisions:
-        yield (
-            "Chosen too",
-            sp.Le(limits.low, limits.variable, evaluate=False)
-            & sp.Le(limits.variable, limits.high, evaluate=False),
-        )
+        above = sp.Le(limits.low, limits.variable, evaluate=False)
+        yield "Chosen too", above & sp.Le(limits.variable, limits.high, evaluate=False)
     yield from (("Assumed", condition) for condition in spec.assume)
 
 

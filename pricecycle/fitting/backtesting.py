@@ -18,14 +18,14 @@ _FEWEST_LATER = 3
 
 @np.errstate(all="ignore")
 def backtest(sales: Sales, demand: Curve, volatility: Curve, start: dict[str, float]) -> Backtest:
-    """Return the errors on the last quarter of the periods, of fits to those before them."""
+    """Fit to the first three quarters of the periods, and return the errors on the rest."""
     size = len(sales.periods.units)
     later = np.arange(size) >= size - size // 4
     scored = later & ~sales.periods.censored
     if scored.sum() < _FEWEST_LATER:
         raise ModelError(
             f"backtest: the last quarter of the sales has {scored.sum()} periods whose demand is "
-            f"known, and it takes {_FEWEST_LATER}."
+            f"known, and a backtest needs {_FEWEST_LATER}."
         )
     priced = replace(sales, periods=reweighted(sales.periods, (~later).astype(float)))
     # The first stage's residual is made from the price, so it is left out with the price.
@@ -35,7 +35,7 @@ def backtest(sales: Sales, demand: Curve, volatility: Curve, start: dict[str, fl
     try:
         require_variation(sales.periods.only(~later))
         with_price = _predicted(priced, demand, volatility, start, int(later.argmax()))
-        # One level of demand can tell only one parameter of the volatility.
+        # A constant demand determines only one parameter of the volatility.
         noise = volatility if len(volatility.symbols) < 2 else volatility_curve("sigma")
         without = _predicted(unpriced, CONSTANT_DEMAND, noise, {}, int(later.argmax()))
     except ModelError as error:

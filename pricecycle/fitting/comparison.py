@@ -22,7 +22,7 @@ _FEW_PERIODS = 20
 _FEW_TELLING = 5
 _OUTLIER = 6  # Standard deviations of the other periods.
 _GRID = 200
-_MUCH_WORSE, _CLEAR_BIC = 2, 10  # A ratio of residuals, and a lead that is beyond doubt.
+_MUCH_WORSE, _CLEAR_BIC = 2, 10  # A ratio of residuals, and a lead in BIC that is beyond doubt.
 _EXPECTED_SALES = 12  # Chance leaves a stretch with so many expected sales empty 6 times in 1e6.
 _CHANCE = 0.01
 _STEADY = 0.2  # Sales whose standard deviation is a smaller share of their mean never reach 0.
@@ -63,10 +63,8 @@ def _described(fitted: Estimate, best: Estimate, sales: Sales, poor: Sequence[st
     demand, volatility = fitted.equations.demand, fitted.equations.volatility
     names, count = demand.names + volatility.names, len(demand.symbols)
     mean_errors, noise_errors = fitted.standard_errors()
-    values, errors = (
-        np.r_[fitted.mean[:count], fitted.noise],
-        np.r_[mean_errors[:count], noise_errors],
-    )
+    values = np.r_[fitted.mean[:count], fitted.noise]
+    errors = np.r_[mean_errors[:count], noise_errors]
     effects = zip(sales.terms, fitted.mean[count:], mean_errors[count:], strict=True)
     return FittedForm(
         demand=demand.typed,
@@ -153,7 +151,7 @@ def _runs_without_sales(fitted: Estimate) -> Iterator[str]:
 
 
 def _doubts_of_the_values(names: Sequence[str], values: Array, errors: Array) -> Iterator[str]:
-    """Warn of two values that their errors exceed. One such value may simply be near 0."""
+    """Warn if two or more values are smaller than their errors. A single one may just be near 0."""
     if len(vague := [name for k, name in enumerate(names) if errors[k] > abs(values[k])]) > 1:
         yield f"Parameters are barely determined: the errors of {' and '.join(vague)} exceed them."
 

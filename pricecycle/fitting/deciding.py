@@ -10,12 +10,13 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from pricecycle.analysis.batch import Menu, solve_many
-from pricecycle.fitting.profits import evaluated, profits
+from pricecycle.fitting.decision import Alternative, Decision, Interval
+from pricecycle.fitting.profits import profits
 from pricecycle.fitting.resampling import LEVEL
 from pricecycle.inputs.columns import Array
 from pricecycle.inputs.definition import instance_of
 from pricecycle.model import Model
-from pricecycle.results.decision import Alternative, Decision, Interval
+from pricecycle.numeric.solve import compiled
 from pricecycle.results.fit import FitResult
 from pricecycle.results.solution import Solution
 from pricecycle.symbolic.errors import ModelError, PricecycleError
@@ -98,24 +99,28 @@ def _price_limits(model: Model) -> Interval:
     return (float(ends.low), float(ends.high)) if ends.variable == PRICE else (0, math.inf)
 
 
-def _beside_the_range(
+@np.errstate(all="ignore")
+def _rates_and_range(
     model: Model, draws: Mapping[str, Array], prices: Array
 ) -> tuple[Array, Array, Array, Array]:
-    """Return the rates at `prices`, the price or rate that the range limits, and its two ends."""
+    """Return the rates at `prices`, the price or rate that the range limits, and its two ends.
+
+    Each has a row for each draw. A parameter that was not drawn has the model's value.
+    """
     spec = instance_of(model).spec
-    bounded, unlimited = (
-        PRICE if spec.range.variable == PRICE else spec.rate,
-        spec.range.high is sp.oo,
-    )
+    bounded = PRICE if spec.range.variable == PRICE else spec.rate
+    unlimited = spec.range.high is sp.oo
     formulas = (spec.rate, bounded, spec.range.low, sp.S.Zero if unlimited else spec.range.high)
     # The further decisions occur in none of these formulas, so any values will do for them.
-    idle = {limits.variable.name: np.ones(1) for limits in spec.decisions}
-    rates, values, low, high = evaluated(model, {**draws, **idle}, formulas, {PRICE: prices})
+    known = {**model.parameters, **draws, **{r.variable.name: 1 for r in spec.decisions}}
+    columns = (np.array(known[s.name], dtype=float).reshape(-1, 1) for s in spec.parameters)
+    rates, values, low, high = compiled(formulas, (PRICE, *spec.parameters))()(prices, *columns)
     return rates, values, low, high + math.inf if unlimited else high
 
 
 def _at_bound(model: Model, draws: Mapping[str, Array], prices: Array) -> NDArray[np.bool_]:
-    _, values, *limits = _beside_the_range(model, draws, prices)
+    """Return for each draw whether one of its best prices is at an end of the range."""
+    _, values, *limits = _rates_and_range(model, draws, prices)
     return np.asarray(np.isclose(values, limits, rtol=_SAME, atol=0).any(axis=(0, 2)))
 
 
@@ -123,7 +128,7 @@ def _usable_prices(model: Model, menu: Menu) -> Menu:
     """Return the prices on the menu that lie in the range and sell something."""
     if menu is None:
         return None
-    rates, values, low, high = _beside_the_range(model, {}, np.array([list(map(float, menu))]))
+    rates, values, low, high = _rates_and_range(model, {}, np.array([list(map(float, menu))]))
     allowed = ((rates > 0) & (low <= values) & (values <= high))[0]
     if not allowed.any():
         raise ModelError(f"price_menu: no price on the menu sells and lies in the range. {_WIDEN}")
@@ -165,7 +170,7 @@ def _notes_on_the_range(fit: FitResult, solution: Solution, at_bound: float) -> 
 
 def _notes_on_failures(unsolved: float, messages: NDArray[np.object_]) -> Iterator[str]:
     if unsolved:
-        why = f"One says: {messages[0]}" if len(messages) else "They do not settle."
+        why = f"For example: {messages[0]}" if len(messages) else "They do not settle."
         yield f"Some resampled fits give no policy: these {unsolved:.1%} widen the intervals. {why}"
 
 

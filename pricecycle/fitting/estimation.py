@@ -1,4 +1,4 @@
-"""Fits one demand and one volatility, and refuses what the sales cannot tell."""
+"""Fits one demand and one volatility, and refuses what the sales do not determine."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -66,7 +66,8 @@ class Estimate:
     @cached_property
     def noise_terms(self) -> Array:
         """Return what each period adds to the error in each of `noise`, given the demand."""
-        return _pseudoinverse(self.noise_design) * (self._standard_squares - 1) / 2
+        expected_squares = self.equations.periods.censored + self._standardised * self.residuals
+        return _pseudoinverse(self.noise_design) * (expected_squares - 1) / 2
 
     @cached_property
     def indirect_terms(self) -> Array:
@@ -83,7 +84,7 @@ class Estimate:
             first_stage = _pseudoinverse(regressors) * periods.controls[:, -1]
             terms[:count] += self.influence @ (moved * regressors) @ first_stage
         if periods.censored.any():
-            least = (self.equations.observed - self.rate) / self.deviation
+            least = self._standardised
             cross = self.residuals + least * self.information
             sigmas = [self.equations.deviation(self.noise, self.rate * k) for k in (1, 1 + 1e-6)]
             growth = np.log(sigmas[1] / sigmas[0]) / 1e-6 * self.deviation / self.rate
@@ -156,13 +157,12 @@ class Estimate:
         return float(count * np.log(len(self.rate)) - 2 * self.log_likelihoods.sum())
 
     @property
-    def _standard_squares(self) -> Array:
-        """Return the expected square of each residual."""
-        least = (self.equations.observed - self.rate) / self.deviation
-        return self.equations.periods.censored + least * self.residuals
+    def _standardised(self) -> Array:
+        return self.equations.standardised(self.rate, self.deviation)
 
 
 def require_variation(periods: Periods) -> None:
+    """Refuse sales with too few periods or only one price, among those that did not sell out."""
     price = periods.price
     if len(price) <= _SPARE_PERIODS:
         raise ModelError(f"sales: too few periods to fit a curve: {len(price)}.")
@@ -261,7 +261,7 @@ def _pseudoinverse(design: Array) -> Array:
 
 
 def _require_distinct(field: str, design: Array, names: Sequence[str]) -> None:
-    """Refuse parameters of which some change leaves every fitted value as it is."""
+    """Refuse parameters that can change, alone or together, without moving any fitted value."""
     size = np.linalg.norm(design, axis=0)
     if idle := [name for name, s in zip(names, size, strict=True) if not 0 < s < np.inf]:
         raise ModelError(f"{field}: these sales say nothing of {', '.join(idle)}.")

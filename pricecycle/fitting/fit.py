@@ -16,6 +16,7 @@ from pricecycle.fitting.curves import (
     volatility_curve,
 )
 from pricecycle.fitting.deciding import decide
+from pricecycle.fitting.decision import Decision
 from pricecycle.fitting.estimation import Estimate, require_variation
 from pricecycle.fitting.instruments import with_control_function
 from pricecycle.fitting.resampling import require_enough_periods, resample
@@ -25,17 +26,17 @@ from pricecycle.inputs.controls import prepare
 from pricecycle.inputs.definition import Formula, instance_of
 from pricecycle.inputs.fields import field_formula, number
 from pricecycle.inputs.options import numbers
-from pricecycle.inputs.sales import Rows, SalesFormat, read_sales
+from pricecycle.inputs.roles import SalesFormat
+from pricecycle.inputs.sales import Rows, read_sales
 from pricecycle.inputs.spacing import DAYS
 from pricecycle.model import Model
-from pricecycle.results.decision import Decision
 from pricecycle.results.fit import Backtest, FitResult
 from pricecycle.symbolic.errors import ModelError, quoted, suggestion
 from pricecycle.symbolic.expressions.notices import about, already_warned, warn
 from pricecycle.symbolic.limits import one_of, whole_number
+from pricecycle.tables.numbers import DECIMAL_MARKS
 
 DRAWS = 399  # The 5th percentile is then exactly the 20th smallest draw.
-DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 _FEWEST_DRAWS, _MOST_DRAWS = 19, 100_000
 _MOST_PRICES = 1000
@@ -56,16 +57,14 @@ class Fit(FitResult):
         fitted, given = dict(self.parameters), fields.pop("parameters", None) or {}
         if not isinstance(given, Mapping):
             raise ModelError("parameters must map names to numbers, such as {'K': 50}.")
+        given_names = set(map(str, given))
         if "volatility" in fields:  # It may still use the fitted names, as 2*sigma does.
+            typed = 0 if fields["volatility"] is None else fields["volatility"]
             with about("volatility"), already_warned():
-                typed = 0 if fields["volatility"] is None else fields["volatility"]
-                used = map(
-                    str,
-                    field_formula("volatility", typed, {*fitted, *map(str, given)}).free_symbols,
-                )
-            kept = {*self._curves()[0].names, *(set(used) - set(map(str, given)))}
+                used = field_formula("volatility", typed, {*fitted, *given_names}).free_symbols
+            kept = {*self._curves()[0].names, *(set(map(str, used)) - given_names)}
             fitted = {name: value for name, value in fitted.items() if name in kept}
-        for name in fitted.keys() & map(str, given):
+        for name in fitted.keys() & given_names:
             raise ModelError(f"parameters: {name} is fitted. Give the other one another name.")
         usual: dict[str, Any] = {"demand": self.demand, "volatility": self.volatility}
         if fields.get("rate_range") is None:
@@ -88,7 +87,7 @@ class Fit(FitResult):
         """Refit to the first three quarters of the periods, and predict the units sold in the rest.
 
         Raises:
-            ModelError: The sales are too few, or the earlier periods cannot tell the parameters.
+            ModelError: The sales are too few, or the earlier ones do not determine the parameters.
         """
         return backtest(self._sales, *self._curves(), dict(self.parameters))
 
@@ -254,7 +253,7 @@ def fit(
         instruments: Columns that move the price, and affect demand in no other way.
 
     Raises:
-        ModelError: The sales cannot be read, or cannot tell the parameters.
+        ModelError: The sales cannot be read, or do not determine the parameters.
     """
     method = Method(
         demand=demand,

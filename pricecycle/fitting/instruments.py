@@ -35,18 +35,13 @@ def with_control_function(sales: Sales) -> Sales:
     if np.abs(left).max() < 1e-9 < np.abs(total).max():  # No part of the price follows demand.
         return replace(sales, periods=replace(periods, instruments=None), first_stage_f=np.inf)
     moved = total - left
-    f = (
-        0.0
-        if rank == before
-        else moved @ moved * (len(logs) - rank) / (rank - before) / (left @ left)
-    )
-    adjusted, names = (
-        f / variance_inflation(moved, left),
-        " and ".join(map(quoted, sales.instruments)),
-    )
-    refusal = ""
+    f = 0.0
+    if rank != before:
+        f = float(moved @ moved * (len(logs) - rank) / (rank - before) / (left @ left))
+    adjusted, refusal = f / variance_inflation(moved, left), ""
     if not (f >= _WEAK and adjusted >= _CHANCE):
         why = f"below {_WEAK}" if f < _WEAK else f"but only {adjusted:.2g} allowing for persistence"
+        names = " and ".join(map(quoted, sales.instruments))
         refusal = (
             f"The instruments are weak: the first-stage F of {names} is {f:.3g}, {why}. The fitted "
             "effect of price could be anything, so it gives no decision."
@@ -55,7 +50,7 @@ def with_control_function(sales: Sales) -> Sales:
         sales,
         periods=replace(periods, controls=np.c_[periods.controls, left]),
         terms=(*sales.terms, _TERM),
-        first_stage_f=float(f),
+        first_stage_f=f,
         refusal=refusal,
         doubts=(*sales.doubts, *filter(None, [refusal])),
     )

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from pricecycle.analysis.executors import completed
+from pricecycle.display.numerals import significant
 from pricecycle.display.progress import progress_bar
+from pricecycle.fitting.decision import Outcome
 from pricecycle.fitting.fit import Fit, Method
 from pricecycle.inputs.sales import Product, Rows
-from pricecycle.results.decision import Outcome
 from pricecycle.symbolic.errors import ModelError, PricecycleError
 from pricecycle.symbolic.expressions.notices import already_warned
 
@@ -56,7 +57,7 @@ def latest_costs(rows: Rows) -> dict[str, float]:
     for name, values in rows.costs.items():
         if not (known := np.isfinite(values)).any():
             raise ModelError(f"sales: the column {name} holds no number, and a cost needs one.")
-        costs[name] = float(f"{values[known & (time == time[known].max())].mean():.12g}")
+        costs[name] = significant(values[known & (time == time[known].max())].mean(), 12)
     return costs
 
 
@@ -74,7 +75,7 @@ def _outcome(rows: Rows, method: Method, deciding: Mapping[str, Any] | None) -> 
         outcome = replace(outcome, costs=latest_costs(rows))
         with already_warned():  # The costs were read once before, for all products.
             decision = fit.decide(**with_costs(deciding, outcome.costs), progress=False)
-        _ = decision.gain  # The worker solves for it, and not the process that writes the table.
+        _ = decision.gain  # This solves a model, which is best done here in the worker.
         return replace(outcome, decision=decision)
     except PricecycleError as error:
         return replace(outcome, message=str(error))

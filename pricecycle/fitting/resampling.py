@@ -4,7 +4,7 @@ Each run of consecutive periods, on a circle, gets a random weight with a gamma 
 Bayesian form (Rubin, 1981) of the block bootstrap (Künsch, 1989). No period drops out altogether,
 so a rare promotion can be fitted in every draw. Plain blocks give intervals that are too short, so
 the weights' variance is raised until the price effect has its corrected variance, with Student's
-allowance for the few blocks that tell it.
+allowance for the small number of blocks.
 """
 
 from dataclasses import replace
@@ -72,12 +72,12 @@ def require_enough_periods(estimate: Estimate) -> None:
     size, needed = len(estimate.rate), max(_FEWEST_PERIODS, 3 * len(estimate.mean))
     if size < needed:
         raise ModelError(
-            f"sales: too few periods to judge the uncertainty: {size}, where it takes {needed}."
+            f"sales: too few periods to judge the uncertainty: {size}, and {needed} are needed."
         )
     if (telling := telling_periods(estimate)) < _FEWEST_TELLING:
         raise ModelError(
             f"sales: too few changes of price: their effect rests on about {telling:.0f} of the "
-            f"{size:,} periods, so its uncertainty cannot be judged. Vary the price in more."
+            f"{size:,} periods, so its uncertainty cannot be judged. Vary the price more often."
         )
 
 

@@ -23,9 +23,9 @@ Rows = NDArray[np.intp]
 
 _STEPS = 100
 _HALVINGS = 20
-_SUFFICIENT = 0.2  # A step must gain this share of what it promises, or steep data can cycle.
-_SETTLED = 1e-4  # A fit has settled if its last step, in standard errors, has a smaller square.
-_AT_A_KINK = 0.1  # This limit holds where no step gains, as the slope at a kink never vanishes.
+_SUFFICIENT = 0.2  # A step must gain this share of its slope, or steep data can cycle.
+_SETTLED = 1e-4  # A fit has converged if its last step, in standard errors, squares to less.
+_AT_A_KINK = 0.1  # The looser limit where no step gains, as the slope at a kink never vanishes.
 _RESOLUTION = 1e-9  # The least residual, as a share of mean sales, so that σ stays positive.
 
 
@@ -60,13 +60,17 @@ class Equations:
         sigma = self.volatility(noise, rate)
         return np.where(sigma > 0, sigma, np.nan) / np.sqrt(self.periods.length)
 
+    def standardised(self, rate: Array, deviation: Array) -> Array:
+        """Return by how many standard deviations each period's sales exceed their mean."""
+        return (self.observed - rate) / deviation
+
     def residuals(self, rate: Array, deviation: Array) -> tuple[Array, Array]:
         """Return the expected residuals, in standard deviations, and their information.
 
         The information is 1 where demand was seen. Where it sold out, it is 1 less the variance
         that the residual still has.
         """
-        residuals, censored = (self.observed - rate) / deviation, self.periods.censored
+        residuals, censored = self.standardised(rate, deviation), self.periods.censored
         information = np.ones_like(residuals)
         if censored.any():
             from scipy.special import erfcx  # Slow to import.
@@ -90,7 +94,7 @@ class Equations:
         if censored.any():
             from scipy.special import log_ndtr  # Slow to import.
 
-            values[..., censored] = log_ndtr(((rate - self.observed) / deviation)[..., censored])
+            values[..., censored] = log_ndtr(-self.standardised(rate, deviation)[..., censored])
         return values
 
     def solve(
@@ -117,13 +121,14 @@ class Equations:
         return replace(self, periods=replace(self.periods, controls=self.periods.controls[rows]))
 
     def _factor(self, mean: Array) -> Array:
+        """Return exp(βᵀz), by which the controls multiply demand in each period."""
         effects, controls = mean[..., len(self.demand.symbols) :], self.periods.controls
         if controls.ndim == 2:
             return np.exp(effects @ controls.T)
         return np.exp((controls @ effects[..., None])[..., 0])
 
     def _mean_step(self, mean: Array, noise: Array, weights: Array) -> tuple[Array, Array, Array]:
-        """Return the new values, what the step gained, and what it promised."""
+        """Take one scoring step in `mean`. Return the new values, its gain and its slope."""
         rate, jacobian, linear = self.rate(mean), self.jacobian(mean), self.demand.linear
         deviation = self.deviation(noise, rate)
         residuals, information = self.residuals(rate, deviation)
@@ -151,7 +156,10 @@ class Equations:
         return *_damped(mean, promise, attempt), promise
 
     def _noise_step(self, mean: Array, noise: Array, weights: Array) -> tuple[Array, Array]:
-        """Step in all parameters and then in each, so that one at its limit stops no other."""
+        """Return `noise` after a step in all its parameters and one in each, and the total gain.
+
+        The single steps let the others move on when one parameter is at its limit.
+        """
         rate, squares, gains = self.rate(mean), self.squares(mean), np.zeros(len(noise))
         count = noise.shape[1]
         for free in np.eye(count) if count < 2 else [np.ones(count), *np.eye(count)]:
@@ -162,11 +170,12 @@ class Equations:
     def _likelihood_step(
         self, noise: Array, free: Array, rate: Array, squares: Array, weights: Array
     ) -> tuple[Array, Array]:
+        """Take one scoring step in the `free` parameters of `noise`. Return it and the gains."""
         deviation, scale = self.deviation(noise, rate), np.sqrt(2 * weights)
         target = (squares / deviation**2 - 1) * scale / 2
         if (censored := self.periods.censored).any():
-            # The expected square is 1 + least·residual, and it tells less of σ than one seen.
-            least = (self.observed - rate) / deviation
+            # The expected square is 1 + least·residual, and tells less of σ than a seen one does.
+            least = self.standardised(rate, deviation)
             residuals, information = self.residuals(rate, deviation)
             root = np.sqrt(np.maximum(least * (residuals + least * information) / 2, 0.01))
             target = np.where(censored, least * residuals * scale / root / 2, target)

@@ -39,6 +39,5 @@ def _paired_along(axis: int, labelled: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _with_nan(array: NDArray[Any], missing: NDArray[np.bool_]) -> NDArray[Any]:
-    return (
-        np.where(missing, np.nan, array) if missing.any() and array.dtype.kind in "iufO" else array
-    )
+    holds_numbers = array.dtype.kind in "iufO"
+    return np.where(missing, np.nan, array) if missing.any() and holds_numbers else array

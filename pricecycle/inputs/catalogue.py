@@ -204,7 +204,7 @@ def _as_float(cell: Any) -> object:
 
 
 def _floats(name: str, values: Iterable[Any]) -> tuple[Array, NDArray[Any] | None]:
-    """Return the values as floats, with a message for each that is no number, if any may not be."""
+    """Return the values as floats, and why each is no number. That is None for a numeric array."""
     if isinstance(values, np.ma.MaskedArray):
         values = np.ma.filled(values.astype(object), math.nan)
     try:

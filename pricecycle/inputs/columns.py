@@ -1,4 +1,4 @@
-"""Holds the record of a table's values. Pickled results name this module, so it stays here."""
+"""The values that a batch is solved for. Pickled results name this module, so it stays here."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field

@@ -12,6 +12,7 @@ from pricecycle.inputs.columns import Array
 from pricecycle.inputs.fields import number
 from pricecycle.inputs.periods import Periods, Summation
 from pricecycle.inputs.sales import Rows
+from pricecycle.inputs.spacing import weekdays
 from pricecycle.symbolic.errors import ModelError, quoted
 from pricecycle.tables.cells import as_flag, cell_text
 
@@ -23,14 +24,14 @@ _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday",
 
 @dataclass(frozen=True, eq=False)
 class Sales:
-    """What a fit is made from.
+    """One product's sales, ready to be fitted.
 
     Attributes:
         periods: The sales, with controls that are 0 where the curve is reported.
         terms: The name of each column of controls.
         at: For each control, the value at which the curve is reported.
         columns: The label of the column that was taken for each role.
-        instruments: Their names.
+        instruments: The names of the instruments.
         first_stage_f: The F statistic of the instruments, if there are any.
         refusal: Why no form of demand could give a decision from these sales, if none could.
         gaps: What the user said that periods without a row mean, if anything.
@@ -87,6 +88,7 @@ def prepare(
 
 
 def _usable(rows: Rows) -> tuple[Rows, list[str]]:
+    """Return the rows that could be read, and a warning about any others."""
     bad = rows.faults != ""
     doubts = []
     if bad.any():
@@ -105,7 +107,10 @@ def _matrix(controls: list[_Control], size: int) -> Array:
 
 
 def _from_column(name: str, values: NDArray[Any], at: Any) -> _Control:
-    """Return a column's terms. By default they are 0 at off, the mean, or the commonest level."""
+    """Return a column as a control, whose terms are 0 where it has the value `at`.
+
+    By default, that is off for a flag, the mean for numbers, and otherwise the commonest category.
+    """
     wanted = (
         None if at is None else cell_text(float(at) if isinstance(at, Real) else str(at)).strip()
     )
@@ -147,7 +152,7 @@ def _from_dates(name: str, periods: Periods) -> _Control:
         return _Control(name=name, at="the year's geometric mean", terms=dict(_harmonics(time)))
     if periods.unit != "day":
         raise ModelError(f"controls: weekday needs daily sales, and these are by {periods.unit}.")
-    weekday = (time.astype(int) - 1) % 7
+    weekday = weekdays(time)
     *days, last = np.unique(weekday).tolist()
     terms = {_WEEKDAYS[day]: 1.0 * (weekday == day) - (weekday == last) for day in days}
     return _Control(name=name, at="the week's geometric mean", terms=terms)

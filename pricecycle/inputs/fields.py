@@ -13,8 +13,8 @@ import sympy as sp
 
 from pricecycle.symbolic.combinations import require_compatible
 from pricecycle.symbolic.errors import ModelError, closest, quoted, suggestion
+from pricecycle.symbolic.expressions.characters import plain
 from pricecycle.symbolic.expressions.exact import rational, substitute
-from pricecycle.symbolic.expressions.grammar import plain
 from pricecycle.symbolic.expressions.notices import about
 from pricecycle.symbolic.expressions.other_variables import warn_of_other_variables
 from pricecycle.symbolic.expressions.parser import parse_condition, parse_formula
@@ -49,7 +49,7 @@ _DECLARED = {
 
 
 def read_fields(fields: Mapping[str, Any]) -> Instance:
-    """The model that `fields` describe. Those that were left out are missing from it."""
+    """Return the model that `fields` describe. A field that was not given has no key in them."""
     for key in fields:
         if key not in FIELDS and key not in VARIANTS:
             raise ModelError(f"{quoted(key)} is not a field of a model.{suggestion(key, FIELDS)}")
@@ -99,7 +99,7 @@ def field_formula(field: str, typed: object, given: Collection[str]) -> sp.Expr:
 
 
 def with_values(instance: Instance, changes: Mapping[str, object]) -> Instance:
-    """`instance` with new values for some parameters."""
+    """Return `instance` with new values for some parameters."""
     require_parameters(instance, changes)
     values = {name: number(f"parameter {name}", value) for name, value in changes.items()}
     changed = Instance(instance.spec, {**instance.values, **values})
@@ -109,7 +109,7 @@ def with_values(instance: Instance, changes: Mapping[str, object]) -> Instance:
 
 
 def _with_signs(instance: Instance) -> Instance:
-    """`instance`, knowing which of its open parameters are not simply positive."""
+    """Return `instance`, noting the parameters without a value that need not be positive."""
     spec = instance.spec
     values = {s: instance.values[s.name] for s in spec.parameters if s.name in instance.values}
     if len(values) == len(spec.parameters):
@@ -120,12 +120,14 @@ def _with_signs(instance: Instance) -> Instance:
     for field, cost, allowed in instance.valued.restricted_fields if instance.any_sign else ():
         conditions = (*instance.valued.assume, allowed.condition(cost))
         if next(sign_cases(sp.Tuple(*conditions).free_symbols, conditions), None) is None:
-            raise ModelError(f"{field} must be {allowed.words}, and by assume {cost} is not.")
+            raise ModelError(
+                f"{field} must be {allowed.words}, and assume rules that out for {cost}."
+            )
     return instance
 
 
 def _declared(fields: Mapping[str, Any], spec: Specification) -> Iterator[sp.Basic]:
-    """The signs that the user's own SymPy symbols declare, as assumptions."""
+    """Yield an assumption for each sign that the user's own SymPy symbols declare."""
     parameters = {symbol.name: symbol for symbol in spec.parameters}
     for symbol in sorted(sp.Tuple(*sympy_parts(fields)).free_symbols, key=sp.srepr):
         sign = next((sign for sign in _DECLARED if symbol.assumptions0.get(sign)), None)
@@ -135,7 +137,7 @@ def _declared(fields: Mapping[str, Any], spec: Specification) -> Iterator[sp.Bas
 
 
 def sympy_parts(fields: Mapping[str, Any]) -> Iterator[sp.Basic]:
-    """What was given in SymPy: formulas, ends of ranges, conditions and keys of `parameters`."""
+    """Yield the SymPy objects in `fields`: formulas, ends of ranges, conditions and keys."""
     for value in fields.values():
         parts = value if isinstance(value, tuple | list | set | Mapping) else [value]
         if value is fields.get("decisions") and isinstance(value, Mapping):
@@ -144,7 +146,7 @@ def sympy_parts(fields: Mapping[str, Any]) -> Iterator[sp.Basic]:
 
 
 def parameter_name(key: str | sp.Symbol) -> str:
-    """The name that a key of `parameters` stands for."""
+    """Return the name that a key of `parameters` stands for."""
     return plain(key if isinstance(key, str) else key.name).strip()
 
 
@@ -159,12 +161,16 @@ def require_parameters(instance: Instance, names: Collection[str]) -> None:
         hint = "".join(hints) or suggestion(name, unset if closest(name, unset) else known)
         if name in VARIABLES:
             hint = " It is a variable of the model."
-        listed = f"The parameters are {', '.join(known)}." if known else "The model has none."
-        raise ModelError(f"parameters: no formula uses {quoted(name)}.{hint} {listed}")
+        raise ModelError(f"parameters: no formula uses {quoted(name)}.{hint} {listing(known)}")
+
+
+def listing(parameters: Collection[str]) -> str:
+    """Return the sentence that tells a user which parameters the model has."""
+    return f"The parameters are {', '.join(parameters)}." if parameters else "The model has none."
 
 
 def number(field: str, value: object) -> sp.Expr:
-    """An exact number, from a number or from text such as "4/5"."""
+    """Return a number, or text such as "4/5", as an exact number. An error names `field`."""
     try:
         if not isinstance(value, str | sp.Basic):
             return rational(value[()] if isinstance(value, np.ndarray) else value)
@@ -304,7 +310,7 @@ def _require_assumed(spec: Specification, valued: Callable[[str, sp.Basic], sp.B
 
 
 def _require_ordered(limits: Range, low: sp.Expr, high: sp.Expr) -> None:
-    """An order may be fixed at one quantity, but a price or a rate must have room to move."""
+    """Refuse an empty range. An order may be fixed at one quantity, but a price or a rate not."""
     if low.is_Rational and high.is_Rational and 0 <= low.p * high.q < high.p * low.q:
         return  # The usual case, without SymPy's slow subtraction.
     if limits.field == "decisions":

@@ -13,8 +13,9 @@ from typing import Any
 
 from pricecycle.inputs.fields import FIELDS
 from pricecycle.symbolic.errors import ModelError, quoted, suggestion
+from pricecycle.symbolic.expressions.characters import plain
 from pricecycle.symbolic.expressions.functions import SPELLINGS
-from pricecycle.symbolic.expressions.grammar import NAME, plain, require_short
+from pricecycle.symbolic.expressions.grammar import NAME, require_short
 from pricecycle.symbolic.expressions.latex import latex_as_text
 from pricecycle.symbolic.expressions.latex_tokens import is_latex
 from pricecycle.symbolic.expressions.notices import about
@@ -87,12 +88,15 @@ def _repaired(line: str) -> str:
     key, value = json.dumps(found[1], ensure_ascii=False), found[2].strip()
     if value and value[0] not in "\"'[{":
         value = json.dumps(value.partition("#")[0].strip(), ensure_ascii=False)
-    elif latex := re.fullmatch(r'"([^"]*\\[^"]*)" *(#.*)?', value):  # Its commands are no escapes.
+    elif latex := re.fullmatch(
+        r'"([^"]*\\[^"]*)" *(#.*)?', value
+    ):  # Its \ is LaTeX, not an escape.
         value = json.dumps(latex[1], ensure_ascii=False)
     return f"{key} = {value}"
 
 
 def _arguments(document: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a file's keys under their proper names, each in the table where it belongs."""
     if not document:
         raise ModelError("the file holds no model.")
     fields = _renamed(document, _field)
@@ -107,7 +111,8 @@ def _arguments(document: Mapping[str, Any]) -> dict[str, Any]:
         fields["decisions"] = {name: _pair(ends) for name, ends in table.items()}
     if isinstance(table := fields.get("parameters"), dict):
         names = _names_in_formulas(fields)
-        unset = names - table.keys() - _decided(fields)
+        decided = fields["decisions"] if isinstance(fields.get("decisions"), dict) else ()
+        unset = names.difference(table, decided)
         fields["parameters"] = _renamed(table, lambda k: k if k in names else _parameter(k, unset))
     for key in fields.keys() - FIELDS:
         hint = " Put it under [parameters]." if key in names else suggestion(key, FIELDS)
@@ -123,10 +128,6 @@ def _pair(ends: object) -> object:
     if isinstance(ends, str) and ends.count(",") == 1:
         return re.sub(r"^[(\[](.*)[)\]]$", r"\1", ends.strip()).split(",")
     return ends
-
-
-def _decided(fields: Mapping[str, Any]) -> set[str]:
-    return set(table) if isinstance(table := fields.get("decisions"), dict) else set()
 
 
 def _renamed(table: Mapping[str, Any], rename: Callable[[str], str]) -> dict[str, Any]:

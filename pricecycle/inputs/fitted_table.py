@@ -20,7 +20,7 @@ _POINTS = 4
 
 
 def without_forms(labels: Sequence[str]) -> list[str]:
-    """Return the labels, with blanks for those of the forms, which describe and set nothing."""
+    """Return the labels, with blanks for the columns in `FORMS`, which must not set a field."""
     return ["" if label in FORMS.values() else label for label in labels]
 
 

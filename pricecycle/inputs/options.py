@@ -18,7 +18,7 @@ from pricecycle.symbolic.specification import Instance, Specification
 
 
 def price_count(n_prices: Any) -> int | float:
-    """N, which may be `math.inf`."""
+    """Return the checked number of prices, which may be `math.inf`."""
     if isinstance(n_prices, float | sp.Basic) and n_prices == math.inf:
         return math.inf
     return limits.whole_number("n_prices", n_prices, 1, limits.PRICES)
@@ -31,7 +31,7 @@ def digit_count(digits: Any) -> int | None:
 def require_feedback_options(
     instance: Instance, count: int | float | str, others: Mapping[str, object]
 ) -> None:
-    """Refuse a finite N, whichever of `others` is set, and a model that feedback does not serve."""
+    """Refuse feedback for a model that it does not serve, with any of `others`, or finite N."""
     combinations.FEEDBACK.require(instance.valued)
     for option, chosen in others.items():
         if chosen:
@@ -41,14 +41,14 @@ def require_feedback_options(
 
 
 def switch(field: str, value: Any) -> bool:
-    """An option that is on or off."""
+    """Return the checked value of an option that is on or off."""
     if not isinstance(value, bool | np.bool_):
         raise ModelError(f"{field} must be True or False, not {quoted(value)}.")
     return bool(value)
 
 
 def numbers(field: str, values: Any) -> tuple[sp.Expr, ...]:
-    """A list of exact numbers."""
+    """Return a list that was given for `field` as exact numbers."""
     if isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable):
         raise ModelError(f"{field} must be a list of numbers, not {quoted(values)}.")
     listed = list(islice(values, limits.LISTED_PRICES + 1))
@@ -68,7 +68,7 @@ def build_problem(
     *,
     feedback: bool = False,
 ) -> Problem:
-    """The problem that these arguments of `solve` describe."""
+    """Return the problem that these arguments of `solve` describe."""
     count = price_count(n_prices)
     if feedback:
         others = {"prices": prices is not None, "segments='free'": free, "digits": digits}
@@ -109,11 +109,12 @@ def _require_count(
     searched = None
     if count < math.inf and paper_form(replace(spec, decisions=()), count) is None:
         searched = " and ".join(map(combinations.described, spec.departures))
+    slow = "segments='free'" if free else searched
     caps = (
-        (free, limits.FREE_PRICES, "segments='free'"),
+        (free, limits.FREE_PRICES, slow),
         (searched, limits.EXTENDED_PRICES, searched),
         (digits, limits.PRECISE_PRICES, "digits"),
-        (digits and (free or searched), limits.PRECISE_EXTENDED_PRICES, "digits here"),
+        (digits and slow, limits.PRECISE_EXTENDED_PRICES, f"digits and {slow}"),
     )
     for applies, most, cause in caps:
         if applies and most < count < math.inf:
@@ -141,7 +142,7 @@ def _require_in_order_range(spec: Specification, quantity: sp.Expr, *, at_least:
 
 
 def policy_levels(problem: Problem, reorder_point: Any, start_levels: Any) -> tuple[sp.Expr, ...]:
-    """The stock levels of a given policy: S, any others at which a period starts, and s."""
+    """Return the stock levels of a given policy: S, any others at which a period starts, and s."""
     if problem.prices is None or problem.level is None:
         raise ModelError("prices and order_up_to are both needed to value a policy.")
     top, bottom = problem.level, number("reorder_point", reorder_point)

@@ -9,10 +9,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pricecycle.display.numerals import significant
 from pricecycle.inputs.columns import Array
 from pricecycle.inputs.prices import buyers_prices, mistyped, mistyped_lines
 from pricecycle.inputs.sales import Rows
-from pricecycle.inputs.spacing import DAYS, Index, lengths, month_numbers, spacing, unit_name
+from pricecycle.inputs.spacing import (
+    DAYS,
+    Index,
+    lengths,
+    month_numbers,
+    spacing,
+    unit_name,
+    weekdays,
+)
 from pricecycle.symbolic.errors import ModelError
 
 _UNLIKELY = 20  # Chance leaves a stretch with so many expected sales empty once in 5e8 times.
@@ -55,6 +64,7 @@ class Periods:
         return replace(self, **selected)
 
     def name(self, k: int) -> str:
+        """Return the date or the number of the period at place `k`, for a message."""
         time = int(self.time[k])
         return str(date.fromordinal(time)) if self.dated else f"period {time:,}"
 
@@ -108,10 +118,8 @@ class Summation:
     def _note_undated(self, lines: Periods) -> None:
         self.notes.append("There are no dates, so each row is one period, in the order given.")
         # With a bulk discount, each quantity has one price.
-        quantities, pairs = (
-            len(np.unique(lines.units)),
-            len(set(zip(lines.units, lines.price, strict=True))),
-        )
+        quantities = len(np.unique(lines.units))
+        pairs = len(set(zip(lines.units, lines.price, strict=True)))
         tiered = len(np.unique(lines.price)) <= quantities == pairs < len(lines.units) / 3
         if _are_counts(lines.units) and np.mean(lines.units == 1) > (0 if tiered else 0.3):
             self.doubts.append(
@@ -122,6 +130,7 @@ class Summation:
         self.doubts += buyers_prices(lines.price, lines.units, rows, till_lines=False)
 
     def _summed_lines(self, lines: Periods, index: Index, counts: Index, step: float) -> Periods:
+        """Sum the rows that share an `index` into periods of `step` days, with `counts` rows."""
         if (wrong := mistyped_lines(lines.price, index)).any():
             self.doubts.append(
                 f"A price looks mistyped: {_listed(lines, np.flatnonzero(wrong))}. Those units "
@@ -152,7 +161,7 @@ class Summation:
         """Return about how many separate purchases each period had, to judge an empty one by."""
         if not self._till_lines:
             return steps.units
-        # A row may sum up many purchases. Sales as steady as these take mean²/variance of them.
+        # A row may sum up many purchases. Sales this steady need mean²/variance in each period.
         size = np.ptp(index) + 1
         mean = steps.units.sum() / size
         variance = steps.units @ steps.units / size - mean**2
@@ -160,10 +169,9 @@ class Summation:
 
     def _trading_days(self, days: Periods, purchases: Array) -> list[int]:
         """Return the days of the week on which the shop is open, with Monday as 0."""
-        seen, sales = np.unique(_weekday(days.time)).tolist(), purchases.sum()
-        if len(seen) == 7 or np.ptp(days.time) < 21 or sales < _UNLIKELY * len(seen):
-            return list(range(7))
-        if self._gaps == "zero":
+        seen, sales = np.unique(weekdays(days.time)).tolist(), purchases.sum()
+        too_few = np.ptp(days.time) < 21 or sales < _UNLIKELY * len(seen)
+        if len(seen) == 7 or too_few or self._gaps == "zero":
             return list(range(7))
         closed = ", ".join(calendar.day_name[day] for day in range(7) if day not in seen)
         self.notes.append(f"No row falls on a {closed}. Only the other days count as time.")
@@ -177,7 +185,7 @@ class Summation:
             )
         empty = np.setdiff1d(np.arange(index[0], index[-1]), index)
         times = np.round(np.interp(empty, index, steps.time) if step > 1 else empty)
-        trading = np.isin(_weekday(times), self._open_days) & ~np.isin(times, self._unread)
+        trading = np.isin(weekdays(times), self._open_days) & ~np.isin(times, self._unread)
         empty, times = empty[trading], times[trading]
         gap = np.searchsorted(index, empty)  # The first period with a row after each.
         zero = self._sold_nothing(steps, index, purchases, gap)
@@ -224,7 +232,7 @@ class Summation:
         return rate * np.bincount(gap)[gap] < _UNLIKELY
 
     def _usable(self, steps: Periods) -> Periods:
-        """Return the periods but for those without any stock, and those with a mistyped price."""
+        """Return the periods, leaving out those without any stock or with a mistyped price."""
         if empty := np.count_nonzero(steps.length == 0):
             self.notes.append(f"{steps.unit.title()}s without any stock are left out: {empty:,}.")
             stocked = steps.length > 0
@@ -253,7 +261,7 @@ class Summation:
         return steps.only(np.setdiff1d(np.arange(len(steps.units)), wrong))
 
     def _priced(self, steps: Periods) -> Periods:
-        """Give a period without a price that of its dearer neighbour, as that sells less."""
+        """Give a period without a price the higher price of its neighbours, as that sells less."""
         known, unknown = np.flatnonzero(steps.price > 0), np.flatnonzero(np.isnan(steps.price))
         if not len(unknown):
             return steps
@@ -272,6 +280,7 @@ class Summation:
         return replace(steps, price=price, controls=controls)
 
     def _longer(self, steps: Periods, step: float, period: str) -> Periods:
+        """Sum periods of `step` days into weeks or months."""
         if DAYS[period] < step:
             raise ModelError(f"period: the rows are a {steps.unit} apart, more than a {period}.")
         index = (
@@ -292,7 +301,7 @@ class Summation:
 
 
 def _summed(parts: Periods, index: Index) -> Periods:
-    """Sum the parts that share an `index`. Negative units reduce the sum, and leave its price."""
+    """Sum the parts that share an `index`. Returns reduce the units and do not affect the price."""
     group = np.unique(index, return_inverse=True)[1]
 
     def mean(values: Array, weights: Array) -> Array:
@@ -306,7 +315,7 @@ def _summed(parts: Periods, index: Index) -> Periods:
     controls = [mean(column, parts.length) for column in parts.controls.T]
     return replace(
         parts,
-        price=np.array([float(f"{price:.12g}") for price in mean(parts.price, weights)]),
+        price=np.array([significant(price, 12) for price in mean(parts.price, weights)]),
         units=np.bincount(group, parts.units).astype(float),
         length=np.bincount(group, parts.length).astype(float),
         time=time,
@@ -329,10 +338,6 @@ def _are_purchases(units: Array, counts: Index) -> bool:
         return False
     pack = np.gcd.reduce(np.clip(units, 0, 1e15).astype(int)) if _are_counts(units) else 1
     return bool(np.quantile(units, 0.05) < _UNLIKELY * pack or units.std() > 0.3 * units.mean())
-
-
-def _weekday(days: NDArray[np.generic]) -> Index:
-    return (days.astype(int) - 1) % 7
 
 
 def _are_counts(units: Array) -> bool:

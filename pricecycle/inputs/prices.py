@@ -112,7 +112,7 @@ def mistyped(price: Array, rate: Array, controls: Array) -> tuple[Mask, Mask]:
 
 
 def _misses(price: Array, rate: Array, controls: Array, usual: Mask) -> tuple[Mask, float]:
-    """Return the periods that contradict a line through the usual ones, and its deviation."""
+    """Return which periods lie far off a line fitted to the usual ones, and the residuals' size."""
     design = np.c_[np.ones(len(price)), price, controls]
     inverse = np.linalg.pinv(design[usual])
     expected = design @ (inverse @ rate[usual])
@@ -122,7 +122,7 @@ def _misses(price: Array, rate: Array, controls: Array, usual: Mask) -> tuple[Ma
 
 
 def mistyped_lines(price: Array, period: NDArray[np.int64]) -> Mask:
-    """Return which rows have a price several times off the others, in a period with usual ones."""
+    """Return which rows have a price far too high or low, in a period that has usual ones too."""
     known = np.sort(price[price > 0])
     if len(known) < 12 * _MOST_MISTYPED:
         return np.zeros(len(price), dtype=bool)

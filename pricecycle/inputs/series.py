@@ -88,7 +88,10 @@ def within(values: Array, groups: Codes) -> Array:
 
 
 def beyond_chance(total: Array, left: Array, used: int, spare: int, chance: float) -> bool:
-    """Return whether, by an F test, `used` terms that cut `total` to `left` explain something."""
+    """Return whether an F test finds that `used` terms explain more than chance would.
+
+    They reduce the residuals from `total` to `left`, and leave `spare` degrees of freedom.
+    """
     from scipy.special import fdtri  # Slow to import.
 
     if min(used, spare) < 1:
@@ -113,7 +116,7 @@ def _is_panel(series: Codes, product: Codes, period: Codes) -> bool:
 
 
 def _is_measurement(names: Sequence[str], series: Codes, price: Array) -> bool:
-    """Return whether a column holds many numbers, such as customers, without their own prices."""
+    """Return whether a column holds a measurement: many numbers that do not determine the price."""
     numeric = len(names) > _FEW_VALUES and all(map(is_number, names))
     return numeric and bool(within(np.log(price), series).var() > 0.1 * np.log(price).var())
 

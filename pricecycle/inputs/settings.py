@@ -1,4 +1,4 @@
-"""What a table's columns set in a model: its parameters, the letter e, and its fields."""
+"""Decides what a table's columns set in a model: its parameters, the letter e, and its fields."""
 
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
@@ -8,9 +8,9 @@ from functools import lru_cache
 import sympy as sp
 
 from pricecycle.inputs.definition import Definition, instance_of
-from pricecycle.inputs.fields import BASIC_FORMULAS, FIELDS, field_formula
+from pricecycle.inputs.fields import BASIC_FORMULAS, FIELDS, field_formula, listing
 from pricecycle.symbolic.errors import ModelError, quoted
-from pricecycle.symbolic.expressions.grammar import plain
+from pricecycle.symbolic.expressions.characters import plain
 from pricecycle.symbolic.notation import VARIABLE_SYMBOLS, VARIABLES
 from pricecycle.symbolic.specification import Instance
 from pricecycle.symbolic.variants import VARIANTS
@@ -21,7 +21,7 @@ from pricecycle.tables.numbers import is_number
 _VARIABLE = {name: variables[0] for name, variables in BASIC_FORMULAS.items()} | {
     name: variant.variable for name, variant in VARIANTS.items()
 }
-#: A catalogue may list a lead time or the like for its own ends, so a column adds no other field.
+#: The only fields that a column adds, as a table may list a lead time or the like for other uses.
 _ADDED_BY_COLUMNS = ("volatility", "holding_cost", "backorder_cost", "discount_rate")
 
 
@@ -55,11 +55,14 @@ class Settings:
     def select(
         self, labels: Sequence[str], cells: Callable[[int], Iterable[object]] | None = None
     ) -> Selection:
-        """Match the labels. With `cells`, a column that holds something else is passed over."""
+        """Return the columns whose labels name a parameter or a field.
+
+        `cells` gives a column's contents. With it, a column of unfit contents is passed over.
+        """
         found, doubts = self.matcher.match(labels)
         fixed = Matcher(self._fixed)
         doubts += [
-            unused(label, "A column cannot set this field, only the parameters in the model's.")
+            unused(label, "A column cannot set this field, but can set a parameter in its formula.")
             for label in labels
             if fixed.fits(label) and not self.matcher.fits(label)
         ]
@@ -80,7 +83,7 @@ class Settings:
         return Selection(matches=matches, fields=fields, doubts=doubts)
 
     def is_formula(self, field: str, cell: object) -> bool:
-        """Whether a cell holds a formula for a field, in its variable or the model's parameters."""
+        """Return whether a cell is a formula in the field's variable or the model's parameters."""
         if not isinstance(cell, str) or is_number(cell):
             return False
         symbols = _symbols(field, cell, tuple(self.parameters))
@@ -90,11 +93,13 @@ class Settings:
         )
 
     def check(self, selection: Selection) -> list[str]:
-        """Refuse columns that leave a value open. Warn of those whose formula another replaces."""
+        """Refuse columns that leave a parameter without a value.
+
+        Return a warning for each column whose parameter is in a formula that another replaces.
+        """
         names = selection.matches
         if not names:
-            known = ", ".join(self.parameters)
-            listed = f"The parameters are {known}." if known else "The model has none."
+            listed = listing(self.parameters)
             raise ModelError(f"table: no column is named after a parameter or a field. {listed}")
         instance = instance_of(self.adapted(names))
         needed = _names(instance.spec.parameters)
@@ -109,7 +114,7 @@ class Settings:
     def adapted(
         self, names: Collection[str], formulas: Mapping[str, str] | None = None
     ) -> Definition:
-        """The model with `formulas` in some fields, and a parameter for each field in `names`."""
+        """Return the model with these `formulas`, and a parameter for each field in `names`."""
         model, changes = self._base(names), self._changes(names, formulas or {})
         if not changes:
             return model
@@ -118,7 +123,7 @@ class Settings:
         return model.replace(**changes, parameters=values)
 
     def needed(self, names: Collection[str], formulas: Mapping[str, str]) -> list[str]:
-        """The parameters of the adapted model."""
+        """Return the parameters of the model that `adapted` gives for the same arguments."""
         model, changes = self._base(names), self._changes(names, formulas)
         kept = instance_of(model).spec.formulas()
         used = [formula.free_symbols for field, formula in kept if field not in changes]
@@ -132,7 +137,7 @@ class Settings:
         return {**{name: name for name in names if name in self._fields}, **formulas}
 
     def _target(self, name: str) -> str:
-        """A field whose formula is one parameter is set through it, wherever else it occurs."""
+        """Return the name that a column sets: for a field that is one parameter, that parameter."""
         formula = self._formulas.get(name) if name in self._fields else None
         return str(formula) if str(formula) in self.parameters else name
 
@@ -141,7 +146,7 @@ class Settings:
         return variable is not None and self._formulas[name].has(variable)
 
     def _objection(self, name: str, match: Match, cells: Iterable[object]) -> str:
-        """Why a column is not what its label suggests, if it is not."""
+        """Return why a column is not what its label suggests, or "" if it is."""
         if name not in self._fields and match.exact:
             return ""
         if clean_label(match.label) in VARIABLES and name.isascii() and len(name) == 1:
@@ -160,6 +165,7 @@ class Settings:
         return f"It is named like {name}, but holds no numbers."
 
     def _second_readings(self, name: str, match: Match) -> list[str]:
+        """Return a warning if a column sets more than its user may have meant."""
         label = quoted(match.label)
         if name == "volatility" and self._varies(name):
             return [f"The column {label} replaces the whole formula {self._formulas[name]}."]
@@ -183,7 +189,7 @@ def _symbols(field: str, text: str, given: tuple[str, ...]) -> frozenset[sp.Symb
 
 
 def _with_parameter_e(model: Definition) -> Definition | None:
-    """The model with e as a parameter, if a formula was typed with an e for Euler's number."""
+    """Return the model with e as a parameter, or None unless an e was typed for Euler's number."""
     if not re.search(r"(?<![^\W\d])e(?!\w)", plain(repr(model))):  # Spares most models a parse.
         return None
     try:

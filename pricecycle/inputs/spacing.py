@@ -43,6 +43,11 @@ def unit_name(step: float) -> str:
     return next((name for name, days in _UNITS.items() if days == step), other)
 
 
+def weekdays(days: NDArray[np.generic]) -> Index:
+    """Return the day of the week of each day, with Monday as 0."""
+    return (days.astype(int) - 1) % 7
+
+
 def month_numbers(days: NDArray[np.generic]) -> Index:
     """Return the month of each day, counted from January 1970."""
     return (days.astype(int) - _EPOCH).astype("datetime64[D]").astype("datetime64[M]").astype(int)
@@ -72,13 +77,13 @@ def lengths(days: Array, step: float, price: Array, units: Array) -> Array:
 
 
 def _are_retail_months(apart: Index) -> bool:
-    """Return whether dates so far apart follow a calendar of 4, 4 and 5 weeks, in any order."""
+    """Return whether these gaps in days follow a calendar of 4, 4 and 5 weeks, in any order."""
     whole_weeks = np.all(apart % 7 == 0) and apart.min() >= 28
     return bool(whole_weeks and np.mean(apart == 28) > 0.4 and np.mean(apart == 35) > 0.2)
 
 
 def _scatter(price: Array, rate: Array) -> float:
-    """Return the squares that a power law with a trend leaves of the logarithm of the rates."""
+    """Return the residual sum of squares of ln rate, regressed on ln price and a trend."""
     sold = np.flatnonzero((rate > 0) & (price > 0))
     design, logs = np.c_[np.ones(len(sold)), np.log(price[sold]), sold], np.log(rate[sold])
     return float(np.sum((logs - design @ np.linalg.lstsq(design, logs)[0]) ** 2))

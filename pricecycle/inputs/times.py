@@ -105,7 +105,7 @@ def _with_years(table: FileTable, match: Match, numbers: Array) -> Array | None:
 
 
 def _counted_on(table: FileTable, numbers: Array) -> Array:
-    """Return the numbers of periods in one series, if they start again in each year."""
+    """Return the periods' numbers counted on across the years, if they start again in each."""
     if not (texts := _labelled(table, _YEAR)):
         return numbers
     years = _whole_numbers(texts)

@@ -2,8 +2,8 @@
 
 Calls on the same axes get different colours and dashes. Matplotlib is imported at the first call.
 
-The plots are in `policies`, `curves`, `landscapes` and `sweeps`. Start with `canvas`, whose axes
-and styles they share. `sampling` evaluates formulas, and `tracing` finds the jumps in a line.
+The plots are in `policies`, `curves`, `landscapes`, `sweeps` and `fits`. Start with `canvas`, whose
+axes and styles they share. `sampling` evaluates formulas, and `tracing` finds the jumps in a line.
 """
 
 from pricecycle.plot.canvas import panels

@@ -7,6 +7,7 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from pricecycle.inputs.definition import instance_of
+from pricecycle.model import Model
 from pricecycle.symbolic.errors import ModelError, quoted
 from pricecycle.symbolic.printing.lettering import printable
 from pricecycle.symbolic.printing.printers import text
@@ -15,8 +16,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.cm import ScalarMappable
     from matplotlib.legend import Legend
-
-    from pricecycle.model import Model
 
 #: Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -121,6 +120,6 @@ def parameter_label(name: str) -> str:
     return text(sp.Symbol(name))
 
 
-def profit_label(model: "Model") -> str:
+def profit_label(model: Model) -> str:
     discounted = instance_of(model).spec.cycle.is_discounted
     return "Present value" if discounted else "Profit per unit of time"

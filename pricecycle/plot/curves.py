@@ -1,4 +1,4 @@
-"""The demand or revenue curve, shaded where an assumption fails."""
+"""Plots the demand or revenue curve, shaded where an assumption fails."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -6,18 +6,17 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
+from pricecycle.inputs.columns import Array
 from pricecycle.inputs.definition import instance_of
+from pricecycle.model import Model
 from pricecycle.plot import canvas
 from pricecycle.plot.sampling import evaluated, samples, typed_range, valued
-from pricecycle.plot.tracing import Array
 from pricecycle.results.solution import policy_model
 from pricecycle.symbolic.limits import one_of
 from pricecycle.symbolic.specification import Specification
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from pricecycle.model import Model
 
 _FAILURES = {
     "demand_decreasing": ("Demand is not strictly decreasing", "\\\\"),
@@ -26,7 +25,7 @@ _FAILURES = {
 }
 
 
-def demand(model: "Model", show: str = "demand", ax: "Axes | None" = None) -> "Axes":
+def demand(model: Model, show: str = "demand", ax: "Axes | None" = None) -> "Axes":
     """Plot demand against the price or, with `show="revenue"`, revenue against the demand rate.
 
     It is shaded wherever `model.check()` refutes an assumption about the curve. Any further
@@ -34,7 +33,7 @@ def demand(model: "Model", show: str = "demand", ax: "Axes | None" = None) -> "A
     """
     one_of("show", show, ("demand", "revenue"))
     if instance_of(model).spec.decisions:
-        model = cast("Model", policy_model(model.solve()))
+        model = cast(Model, policy_model(model.solve()))
     spec, checks = valued(model), model.check()
     low, high = typed_range(spec)
     failures = {

@@ -1,16 +1,16 @@
-"""Sales with their fitted curve, and profit against price, each with a band of resampled fits."""
+"""Plots sales with their fitted curve, and profit against price, with bands of resampled fits."""
 
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pricecycle.fitting.curves import demand_curve
+from pricecycle.fitting.decision import Decision
 from pricecycle.fitting.fit import Fit
 from pricecycle.fitting.profits import profits
 from pricecycle.fitting.resampling import LEVEL
 from pricecycle.inputs.columns import Array
 from pricecycle.plot import canvas
-from pricecycle.results.decision import Decision
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.notices import already_warned, warn
 

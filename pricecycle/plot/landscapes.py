@@ -1,4 +1,4 @@
-"""The profit over all policies, with its local and global optima."""
+"""Plots the profit over all policies, with its local and global optima."""
 
 import math
 from collections.abc import Sequence
@@ -8,10 +8,11 @@ import numpy as np
 import sympy as sp
 
 from pricecycle.display.numerals import general
+from pricecycle.inputs.columns import Array
+from pricecycle.model import Model
 from pricecycle.numeric.solve import single_price_profits
 from pricecycle.plot import canvas
 from pricecycle.plot.sampling import evaluated, samples, valued
-from pricecycle.plot.tracing import Array
 from pricecycle.results.solution import Solution, policy_model
 from pricecycle.symbolic.errors import ModelError, NoOptimumError
 from pricecycle.symbolic.notation import PRICE
@@ -19,8 +20,6 @@ from pricecycle.symbolic.specification import Specification
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from pricecycle.model import Model
 
 _CORNERS = {
     "upper left": (0.25, 1),
@@ -34,14 +33,14 @@ _COARSER = 3
 _PROFILE_POINTS = 60
 
 
-def landscape(model: "Model", n_prices: int = 1, ax: "Axes | None" = None) -> "Axes":
+def landscape(model: Model, n_prices: int = 1, ax: "Axes | None" = None) -> "Axes":
     """Plot the profit around its local and global optima.
 
     With one price, it is a map over the price and S. With more, it is the profit of the best
     prices for each S. Any further decisions stay at their best values.
     """
     best, *others = optima = list(model.local_optima(n_prices))
-    fixed = cast("Model", policy_model(best))
+    fixed = cast(Model, policy_model(best))
     if n_prices == 1:
         ax, places = _contours(fixed, optima, ax)
     else:
@@ -65,8 +64,9 @@ def _emptiest_corner(ax: "Axes", places: list[tuple[float, float]]) -> str:
 
 
 def _contours(
-    model: "Model", optima: list[Solution], ax: "Axes | None"
+    model: Model, optima: list[Solution], ax: "Axes | None"
 ) -> tuple["Axes", list[tuple[float, float]]]:
+    """Map the profit over one price and the order. Return the axes, and each optimum's place."""
     spec, orders = valued(model), [o.order_up_to - o.reorder_point for o in optima]
     least = max(min(orders) / 2.5, float(spec.order_range.low))
     most = min(max(orders) * 2.5, float(spec.order_range.high))
@@ -107,8 +107,10 @@ def _reorder_points(spec: Specification, t: Array, best: Solution) -> Array:
 
 
 def _profile(
-    model: "Model", n_prices: int, optima: list[Solution], ax: "Axes | None"
+    model: Model, n_prices: int, optima: list[Solution], ax: "Axes | None"
 ) -> tuple["Axes", list[tuple[float, float]]]:
+    """Plot the best profit for each S. Return the axes, and each optimum's place."""
+
     def profit(level: float) -> float:
         try:
             return model.solve(n_prices, order_up_to=level).profit
@@ -122,7 +124,7 @@ def _profile(
             "backorder_cost: an optimum holds no stock, so the profit cannot be drawn against S. "
             "Use n_prices=1."
         )
-    # Rivals that lie close together are told apart only by a close view.
+    # Optima that lie close together are told apart only by a close view.
     margin = min(2, max(1.01, (max(best) / min(best)) ** 0.3)) if len(best) > 1 else 2
     levels = np.union1d(_around(best, margin)[:: _MESH // _PROFILE_POINTS], best)
     ax = canvas.axes(ax, "Order-up-to level S", "Profit at the best prices")

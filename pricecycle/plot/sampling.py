@@ -1,23 +1,20 @@
-"""A model's formulas in floats, over the range of the variable that was typed."""
+"""Evaluates a model's formulas in floats, over the range of the variable that was typed."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy as sp
 
+from pricecycle.inputs.columns import Array
 from pricecycle.inputs.definition import instance_of
+from pricecycle.model import Model
 from pricecycle.numeric.solve import compiled
-from pricecycle.plot.tracing import Array
 from pricecycle.symbolic.intervals.balls import precision
 from pricecycle.symbolic.intervals.ranges import variable_range
 from pricecycle.symbolic.specification import Specification
 
-if TYPE_CHECKING:
-    from pricecycle.model import Model
 
-
-def valued(model: "Model") -> Specification:
+def valued(model: Model) -> Specification:
     """Return the model's formulas with its values put in. Every parameter must have one."""
     instance_of(model).require_values()
     return instance_of(model).valued

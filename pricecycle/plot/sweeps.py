@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pricecycle.inputs.columns import Array
 from pricecycle.inputs.definition import instance_of
+from pricecycle.model import Model
 from pricecycle.plot import canvas
-from pricecycle.plot.tracing import Array, Trace, traced
+from pricecycle.plot.tracing import Trace, traced
 from pricecycle.symbolic.errors import ModelError, NoOptimumError, quoted
 from pricecycle.symbolic.limits import one_of, whole_number
 from pricecycle.symbolic.variants import VARIANTS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from pricecycle.model import Model
 
 _QUANTITIES = {
     "prices": "Price",
@@ -51,7 +51,7 @@ _NAMED_LINES = 8
 
 
 def sweep(
-    model: "Model",
+    model: Model,
     parameter: str,
     values: ArrayLike,
     show: str = "prices",
@@ -111,7 +111,7 @@ def sweep(
 
 
 def gain(
-    model: "Model",
+    model: Model,
     n_prices: int | Iterable[int] = 8,
     ax: "Axes | None" = None,
     *,
@@ -131,7 +131,7 @@ def gain(
 
 
 def heatmap(
-    model: "Model",
+    model: Model,
     grid: Mapping[str, ArrayLike],
     show: str = "profit",
     ax: "Axes | None" = None,
@@ -189,13 +189,13 @@ def _axis(field: str, values: ArrayLike) -> Array:
     raise ModelError(f"{field} must be a list of two or more numbers, not {quoted(values)}.")
 
 
-def _is_parameter(model: "Model", name: str) -> bool:
+def _is_parameter(model: Model, name: str) -> bool:
     return name not in _GIVEN or any(s.name == name for s in instance_of(model).spec.parameters)
 
 
 def _variation(
-    model: "Model", parameter: str, options: dict[str, Any]
-) -> Callable[[float], tuple["Model", dict[str, Any]]]:
+    model: Model, parameter: str, options: dict[str, Any]
+) -> Callable[[float], tuple[Model, dict[str, Any]]]:
     """Return a function that gives the model and the options at a value of `parameter`."""
     if any(limits.variable.name == parameter for limits in instance_of(model).spec.decisions):
         raise ModelError(f"{parameter} is among the decisions. Remove it from those to vary it.")
@@ -209,27 +209,27 @@ def _variation(
     return lambda value: (model, options | {option: [value] if option == "prices" else value})
 
 
-def _title(model: "Model", parameter: str) -> str:
+def _title(model: Model, parameter: str) -> str:
     return (
         canvas.parameter_label(parameter) if _is_parameter(model, parameter) else _GIVEN[parameter]
     )
 
 
-def _quantity(model: "Model", show: str) -> str:
+def _quantity(model: Model, show: str) -> str:
     if show == "profit":
         return canvas.profit_label(model)
     return (_QUANTITIES | _OF_ONE_SOLUTION).get(show) or f"Best {canvas.parameter_label(show)}"
 
 
-def _choices(model: "Model", but: str) -> tuple[str, ...]:
+def _choices(model: Model, but: str) -> tuple[str, ...]:
     decisions = (limits.variable.name for limits in instance_of(model).spec.decisions)
     return (*(name for name in _QUANTITIES if name != but), *decisions)
 
 
 def _attribute(result: Any, name: str) -> Any:
-    is_decision = name not in _QUANTITIES | _OF_ONE_SOLUTION and name in getattr(
-        result, "decisions", ()
-    )
+    """Return a result's attribute of this name, or else its further decision of this name."""
+    decisions = getattr(result, "decisions", ())
+    is_decision = name in decisions and name not in _QUANTITIES | _OF_ONE_SOLUTION
     return result.decisions[name] if is_decision else getattr(result, name)
 
 
@@ -240,6 +240,7 @@ def _measured(result: Any, names: Iterable[str]) -> Array:
 
 
 def _trace(ask: Callable[[float], Any], names: list[str], x: Array) -> Trace:
+    """Follow the named attributes of `ask(value)` along `x`. Raise if no value has an optimum."""
     known: dict[float, Array] = {}
     for value in x.tolist():
         try:

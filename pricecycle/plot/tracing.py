@@ -5,9 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from pricecycle.inputs.columns import Array
+
+_Point = tuple[float, Array]  # A value of x, and the lines' heights there.
 
 _HALVINGS = 12
 _STANDS_OUT = 0.5  # A change is suspect if it differs from its neighbour by this share of it.
@@ -52,12 +53,11 @@ def traced(measure: Callable[[float], Array], x: Array) -> Trace:
 
 
 def _jump(
-    measure: Callable[[float], Array],
-    left: tuple[float, Array],
-    right: tuple[float, Array],
-    scale: Array,
-) -> tuple[tuple[float, Array], tuple[float, Array]] | None:
-    def change(a: tuple[float, Array], b: tuple[float, Array]) -> float:
+    measure: Callable[[float], Array], left: _Point, right: _Point, scale: Array
+) -> tuple[_Point, _Point] | None:
+    """Return the points on both sides of a jump between two others, or None if there is none."""
+
+    def change(a: _Point, b: _Point) -> float:
         return float(np.max(np.nan_to_num(np.abs(b[1] - a[1]) / scale)))
 
     least = max(_VISIBLE, change(left, right) / 8)

@@ -1,4 +1,4 @@
-"""Whether a model meets the paper's three assumptions, and what it loses where it does not."""
+"""The result of `Model.check`: whether the paper's assumptions hold, and what is lost if not."""
 
 import math
 import re
@@ -63,7 +63,7 @@ class Check(Displayed):
             for some values of the open parameters.
         holds_on: The intervals on which it holds, for all values of the open parameters, in the
             variable of the formula concerned.
-        consequence: Unless it is proved, what a failure costs.
+        consequence: What is lost if the assumption fails. It is None if that is proved to hold.
     """
 
     name: str
@@ -85,12 +85,12 @@ class Check(Displayed):
 
     @property
     def condition(self) -> Boolean | None:
-        """If conditional, what the open parameters must satisfy, given `assume`."""
+        """What the open parameters must satisfy, given `assume`, if the verdict is conditional."""
         return None if self._condition is None else self._own.restored(evaluable(self._condition))
 
     @property
     def witness(self) -> Mapping[str, float] | None:
-        """If refuted, a point at which it fails, with values for the open parameters."""
+        """A point at which a refuted claim fails, with values for the open parameters."""
         return dict(self._witness) or None
 
     @property
@@ -106,7 +106,7 @@ class Check(Displayed):
         return Excerpt(tuple(blocks), _instance=self._instance)
 
     def to_dict(self) -> dict[str, Any]:
-        """In plain JSON types. Formulas are text, and an end at infinity is None."""
+        """Return the attributes for JSON. Formulas are text, and an end at infinity is None."""
         return {
             "statement": self.statement,
             "verdict": self.verdict,
@@ -132,6 +132,7 @@ class Check(Displayed):
         return self._written(self._steps, brief=self.exact)
 
     def _written(self, steps: tuple[ProofStep, ...], brief: bool = False) -> WriteUp:
+        """Return the steps with their definitions and notation, as a paper would write them."""
         as_it_is = WriteUp(definitions=(), condition=self._condition, steps=steps)
         if self._instance is None:  # A released pickle.
             return as_it_is
@@ -195,10 +196,9 @@ class Check(Displayed):
         several = len(clauses) > 1
         yield from _paragraphs((*before, (opening + " one of these does:" * several,)))
         for k, clause in enumerate(clauses, 1):
-            parts = (p for a in sorted(sp.And.make_args(clause), key=str) for p in (" and ", a))
-            yield from _set_out(
-                (f"({'x' * (k // 10)}{_ROMAN[k % 10]}) " * several, *list(parts)[1:])
-            )
+            parts = [p for a in sorted(sp.And.make_args(clause), key=str) for p in (" and ", a)]
+            mark = f"({'x' * (k // 10)}{_ROMAN[k % 10]}) " if several else ""
+            yield from _set_out((mark, *parts[1:]))
         yield from _paragraphs(caveat)
 
 
@@ -234,7 +234,7 @@ class Checks(Displayed, Mapping[str, Check]):
         return all(result.verdict == "proved" for result in self.values())
 
     def to_dict(self) -> dict[str, Any]:
-        """Each check by name, in plain JSON types."""
+        """Return each check by name, in plain JSON types."""
         return {name: result.to_dict() for name, result in self.items()}
 
     def _stated(self) -> Instance | None:
@@ -265,7 +265,7 @@ def _kept(part: str | sp.Basic) -> object:
 
 
 def _scope(instance: Instance | None, fields: tuple[str, ...], subject: str) -> list[ProofStep]:
-    """The values for which a verdict on these fields is given."""
+    """Return the sentence that says for which values a verdict on these fields is given."""
     if instance is None:
         return []
     symbols = restricted(instance.spec, fields).parameters
@@ -283,12 +283,11 @@ def _scope(instance: Instance | None, fields: tuple[str, ...], subject: str) -> 
 
 
 def _paragraphs(steps: Iterable[ProofStep]) -> Iterator[Block]:
-    """Sentences run together, with a new paragraph for each case."""
+    """Yield the steps run together as paragraphs, with a new one for each case."""
     parts: list[str | sp.Basic] = []
     for step in steps:
-        if step[0] in ("Case ", "Where ", "On the boundary ") and parts[1:2] != [
-            "On the boundary "
-        ]:
+        opens_a_case = step[0] in ("Case ", "Where ", "On the boundary ")
+        if opens_a_case and parts[1:2] != ["On the boundary "]:
             yield from _set_out(tuple(parts))
             parts = []
         parts += [" ", *step]
@@ -296,7 +295,7 @@ def _paragraphs(steps: Iterable[ProofStep]) -> Iterator[Block]:
 
 
 def _set_out(step: ProofStep) -> Iterator[Block]:
-    """A sentence, with any long formula in it on a line of its own."""
+    """Yield a sentence as blocks, with any long formula in it on a line of its own."""
     words: list[str | sp.Basic] = []
     for part in step:
         if not isinstance(part, str) and width(part) > 0.6 * LINE:
@@ -359,7 +358,7 @@ def _restored(end: float | sp.Expr, own: OwnSymbols) -> float | sp.Expr:
 
 
 def _float(value: sp.Expr) -> float | sp.Float:
-    """A float, unless the value lies beyond them."""
+    """Return a value as a float, or as a SymPy `Float` if it is too large or small for one."""
     return float(value) if value == 0 or 0 < abs(float(value)) < math.inf else sp.Float(value, 17)
 
 

@@ -43,7 +43,7 @@ class Backtest(Displayed):
 
     Attributes:
         error: The mean absolute error of the fitted forms.
-        error_without_price: That of a constant demand with the same controls.
+        error_without_price: The mean absolute error of a constant demand with the same controls.
         n_periods: The number of later periods that were predicted.
         period: The unit of time.
     """
@@ -220,9 +220,9 @@ class FitResult(Displayed):
         persistent = (
             f"Residuals persist from one {self.period} to the next (correlation "
             f"{self.persistence:.2f}), which the standard errors allow for."
-            + " A trend or a season among the controls may explain it."
-            * (not self.at)
         )
+        if not self.at:
+            persistent += " A trend or a season among the controls may explain it."
         failures = (f"Not compared: {failure}" for failure in self._failures)
         count = self._sales.periods.censored.sum()
         sold_out = f"{self.period.title()}s whose demand is only known to be at least their sales"

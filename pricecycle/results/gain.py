@@ -6,6 +6,7 @@ from typing import Any
 
 import sympy as sp
 
+from pricecycle.display.numerals import json_number
 from pricecycle.display.report import Block, Displayed, Heading, Paragraph, Table
 from pricecycle.inputs.definition import instance_of
 from pricecycle.results.solution import Solution
@@ -25,9 +26,9 @@ class PricingGain(Displayed):
         G2: inf −(p(1/μ))'' over that span, rounded down. It is −∞ across a convex kink.
         paper_bound: Theorem 3, or Theorem 2 for a given level. Infinite where it does not apply.
         bound: Half of `paper_bound`, which is a bound too.
-        estimate: (15), which is no bound. It is nan unless G > 0 at the best single price.
+        estimate: The paper's (15), not a bound. It is NaN unless G > 0 at the best single price.
         applies: Whether the bounds apply.
-        reason: Why they do or do not.
+        reason: Why the bounds do or do not apply.
         solution: The best policy with N prices.
         single_price: The best policy with one price, or None if there is no best one.
     """
@@ -45,11 +46,9 @@ class PricingGain(Displayed):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the numbers and the reason for strict JSON, with None for what is not finite."""
-        numbers = {
-            n: getattr(self, n) for n in ("gain", "G1", "G2", "paper_bound", "bound", "estimate")
-        }
-        finite = {name: value if math.isfinite(value) else None for name, value in numbers.items()}
-        return {**finite, "applies": self.applies, "reason": self.reason}
+        names = ("gain", "G1", "G2", "paper_bound", "bound", "estimate")
+        numbers = {name: json_number(getattr(self, name)) for name in names}
+        return {**numbers, "applies": self.applies, "reason": self.reason}
 
     def _stated(self) -> Instance | None:
         return instance_of(self.solution.model)
@@ -68,11 +67,9 @@ class PricingGain(Displayed):
         prices = (
             "a continuous price" if count == math.inf else f"{count:,} price{'s' * (count > 1)}"
         )
+        with_one = single.profit if single else self.solution.profit - self.gain
         rows = [
-            (
-                "Profit with one price",
-                single.profit if single else self.solution.profit - self.gain,
-            ),
+            ("Profit with one price", with_one),
             (f"Profit with {prices}", self.solution.profit),
             ("Gain", self.gain),
             *([("Bound", self.bound), ("The paper's bound", self.paper_bound)] * self.applies),

@@ -71,11 +71,11 @@ class Sensitivity(Displayed):
 
     @property
     def prices_in_level(self) -> tuple[float, ...] | None:
-        """Likewise, the derivatives of p_1 … p_N in a given S."""
+        """The derivatives of p_1 … p_N in a given S, or None where `profit_in_level` is."""
         return self._in_level[1:] if self._in_level else None
 
     def to_dict(self) -> dict[str, Any]:
-        """The three mappings, and the derivatives in a given S, for JSON. NaN becomes None."""
+        """Return the derivatives for JSON, with None for NaN."""
         prices = {name: list(values) for name, values in self.prices.items()}
         mappings: dict[str, Mapping[str, Any]] = {
             "profit": self.profit,
@@ -99,29 +99,29 @@ class Sensitivity(Displayed):
         return instance_of(self.solution.model)
 
     def _report(self) -> list[Block]:
-        model, count = self.solution.model, len(self.solution.prices)
-        shown = range(count) if count <= _PRICE_COLUMNS else (0, count - 1)
-        header = ["Parameter", "Profit", "Order-up-to level", *(f"Price {n + 1:,}" for n in shown)]
         best = self.solution
+        model, count = best.model, len(best.prices)
+        shown = range(count) if count <= _PRICE_COLUMNS else (0, count - 1)
+        first = 0 if best.reorder_point else 1  # A reorder point of 0 gets no column.
+        further = ["Reorder point", *best.decisions][first:]
+        header = ["Parameter", "Profit", "Order-up-to level"]
+        header += [*(f"Price {n + 1:,}" for n in shown), *further]
         sizes = [best.revenue, best.order_up_to, *(best.prices[n] for n in shown)]
         rows: list[list[Any]] = [
-            [parameter(name), *_without_noise([profit, level, *(prices[n] for n in shown)], sizes)]
+            [
+                parameter(name),
+                *_without_noise([profit, level, *(prices[n] for n in shown)], sizes),
+                *dict(self._further).get(name, ())[first:],
+            ]
             for name, profit, level, prices in self._rows
             if name not in self._undefined
         ]
-        first = 0 if best.reorder_point else 1
-        further = ["Reorder point", *best.decisions][first:]
-        for row, name in zip(
-            rows, (k for k in self.profit if k not in self._undefined), strict=True
-        ):
-            row += dict(self._further).get(name, ())[first:]
-        header += further
         if in_level := self._in_level:
             rows.append(
                 [LEVEL, in_level[0], 1, *(in_level[n + 1] for n in shown), *[""] * len(further)]
             )
-        held = (", for the given ", LEVEL, " = ", self.solution.order_up_to) * self.level_given
-        doubt = "" if self.solution.status == "optimal" else " The policy is not proved the best."
+        held = (", for the given ", LEVEL, " = ", best.order_up_to) * self.level_given
+        doubt = "" if best.status == "optimal" else " The policy is not proved the best."
         undefined = [(parameter(name),) for name in self._undefined]
         return [
             Heading(f"{model.name}: sensitivity" if model.name else "Sensitivity"),
@@ -134,7 +134,7 @@ class Sensitivity(Displayed):
 
 
 def _without_noise(slopes: list[float], sizes: list[float]) -> list[float]:
-    """With 0 for each slope that is mere rounding beside the others, relative to the `sizes`."""
+    """Return the slopes, with 0 for any that is mere rounding when each is divided by its size."""
     relative = [abs(slope / (size or 1)) for slope, size in zip(slopes, sizes, strict=True)]
     least = _NOISE * max(relative)
     return [

@@ -20,9 +20,9 @@ class SequentialComparison(Displayed):
         sequential: The price that maximises revenue, with its best S.
         joint: The joint optimum.
         profit_lost: The difference in profit.
-        share_lost: That, as a share of the joint profit. None unless that is positive.
+        share_lost: `profit_lost` as a share of the joint profit, or None unless that is positive.
         price_error: The sequential price relative to the joint (mean) price, less 1.
-        stock_error: The same for S.
+        stock_error: The sequential S relative to the joint S, less 1.
         threshold: σ*, the constant volatility at which the scheme meets the joint conditions for
             one price. None unless the volatility is constant and the price is off its bounds.
     """

@@ -29,7 +29,7 @@ class Solutions(Displayed):
             numbers, and is "no optimum", "invalid" (its values are refused), "skipped" (it is a
             total) or "failed".
         message: Why a row is not "optimal". Otherwise empty.
-        prices: Has one more axis, the last, for p_1 … p_N.
+        prices: The prices p_1 … p_N, along one more axis at the end.
     """
 
     profit: Array
@@ -61,7 +61,7 @@ class Solutions(Displayed):
         return ~np.isnan(self.profit)
 
     def to_frame(self) -> Any:
-        """A pandas DataFrame: the table's columns and index, then the results, a row for each."""
+        """Return a pandas DataFrame with the table's index and columns, and then the results."""
         try:
             import pandas
         except ImportError:
@@ -112,7 +112,7 @@ class Solutions(Displayed):
 
 
 def result_columns(solutions: Solutions) -> dict[str, NDArray[Any]]:
-    """The results as flat columns."""
+    """Return the results as flat columns, by label."""
     names = ("status", "profit", "upper_bound", "order_up_to", "reorder_point")
     prices = solutions.prices.reshape(-1, solutions.prices.shape[-1]).T
     return {
@@ -124,14 +124,14 @@ def result_columns(solutions: Solutions) -> dict[str, NDArray[Any]]:
 
 
 def summary(solutions: Solutions) -> str:
-    """How many rows have each status."""
+    """Return a line that says how many rows have each status."""
     counts, size = Counter(solutions.status.flat).most_common(), solutions.status.size
     listed = ", ".join(f"{count:,} {status}" for status, count in counts)
     return f"{size:,} row{'s' * (size != 1)}: {listed or 'none'}"
 
 
 def beside(labels: list[Any], results: Mapping[str, Any]) -> list[Any]:
-    """The table's labels, with "input_" before any that a column of results also has."""
+    """Return the table's labels, with "input_" before any that a column of results also has."""
 
     def renamed(label: str) -> str:
         while label in results or label in labels:

@@ -68,9 +68,9 @@ class Verification(Displayed):
     _model: Definition | None = field(default=None, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
-        """The attributes, for strict JSON. An unknown bound is None."""
+        """Return the attributes, for strict JSON. An unknown bound is None."""
         public = {name: value for name, value in vars(self).items() if name != "_model"}
-        return public | {"upper_bound": json_number(self.upper_bound, None, upward=True)}
+        return public | {"upper_bound": json_number(self.upper_bound)}
 
     def _stated(self) -> Instance | None:
         return instance_of(self._model) if self._model else None
@@ -129,12 +129,8 @@ def _finding(solution: Verifiable, gap: Fraction, steps: Steps) -> Conclusion:
         return Conclusion("unknown", "The verifier does not cover prices that change continuously.")
     if solution.n_prices * _LEAST_STEPS_PER_PRICE > steps.limit:
         return Conclusion("unknown", f"So many prices need more than max_steps={steps.limit:,}.")
-    if (
-        not len(solution.prices)
-        == len(solution.rates)
-        == len(solution.start_levels)
-        == solution.n_prices
-    ):
+    lengths = {len(part) for part in (solution.prices, solution.rates, solution.start_levels)}
+    if lengths != {solution.n_prices}:
         return Conclusion(
             "refuted", "The policy lacks a price, a rate or a level for some segment."
         )
@@ -228,7 +224,7 @@ def _above(bound: Fraction) -> float:
 
 
 def _is_even(policy: Policy) -> bool:
-    """Whether the segments are equal, to within rounding."""
+    """Return whether the segments are equal, to within rounding."""
     step = policy.quantity / len(policy.choices)
     errors = (abs(policy.levels[0] - n * step - level) for n, level in enumerate(policy.levels))
     return max(errors) * 10**9 < step

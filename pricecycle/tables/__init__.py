@@ -2,6 +2,6 @@
 
 `decoding`, `delimited`, `workbooks`, `xlsx` and `ods` turn a file into the rows of `cells`.
 `headers` finds the header, and `labels` matches its labels to names. `rows` then reads the
-`numbers`, and reports misplaced cells and `totals`. `frames` and `memory` do the first steps for a
-table that is already in memory.
+`numbers`, and reports misplaced cells and `totals`. `dates` reads a column of dates. `frames` and
+`memory` do the first steps for a table that is already in memory.
 """

@@ -70,7 +70,6 @@ def cell_text(cell: Cell, mark: str = ".") -> str:
     if isinstance(cell, bool):
         return str(cell).upper()
     if isinstance(cell, float):
-        return repr(cell).removesuffix(".0").replace(".", mark) + "%" * isinstance(
-            cell, PercentPoints
-        )
+        sign = "%" if isinstance(cell, PercentPoints) else ""
+        return repr(cell).removesuffix(".0").replace(".", mark) + sign
     return cell.isoformat(" ") if isinstance(cell, datetime) else str(cell)

@@ -87,6 +87,7 @@ def _day(text: str, date_format: str) -> int | None:
 
 
 def _given_reading(texts: Collection[str], date_format: str) -> Reading:
+    """Read the texts in the format that the user gave, with or without a time of day."""
     if not isinstance(date_format, str) or "%" not in date_format:
         raise ModelError(f"{quoted(date_format)} is not a format. {_ADVICE}")
     weekday = ""

@@ -19,8 +19,8 @@ class Header:
 
     Attributes:
         named: The places of its labels that fit a wanted name.
-        firmly_named: How many of these are more than a letter in another case.
-        first_number: The first line with a number below each of these that has one.
+        firmly_named: How many of those labels fit by more than one letter in another case.
+        first_number: For each named column that holds a number, the line of its first one.
         doubts: Warnings about labels in the rows above that are not used.
     """
 
@@ -34,6 +34,7 @@ class Header:
 
     @property
     def score(self) -> tuple[int, ...]:
+        """Return a key by which the likeliest header is the greatest."""
         filled = sum(map(bool, self.labels))
         numbers = any(map(is_number, self.row.cells))
         return len(self.first_number), self.firmly_named, filled > 1, not numbers, filled

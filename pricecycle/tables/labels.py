@@ -9,7 +9,7 @@ from difflib import get_close_matches
 from functools import cached_property, lru_cache
 
 from pricecycle.symbolic.errors import ModelError, quoted
-from pricecycle.symbolic.expressions.grammar import plain
+from pricecycle.symbolic.expressions.characters import plain
 from pricecycle.tables.numbers import CURRENCY
 
 _LONGEST_LABEL = 120
@@ -69,7 +69,7 @@ class Matcher:
         return bool(names) and not (rank == _OTHER_CASE and len(clean_label(label)) == 1)
 
     def stacked(self, levels: Sequence[str]) -> str:
-        """Join the levels of a label: the last one that fits, with those below it as its unit."""
+        """Return one label for several levels: the last that fits, with the rest as its unit."""
         parts = [level for level in levels if level]
         for k in reversed(range(len(parts))):
             if self.fits(parts[k]):

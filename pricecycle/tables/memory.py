@@ -36,12 +36,8 @@ def table_in_memory(source: Any, matcher: Matcher) -> FileTable:
     labels = [clean_label(label) for label, _ in given]
     for place, (label, values) in enumerate(given):
         cells = _cells(label, values)
-        if (
-            not label
-            and cells
-            and isinstance(cells[0], date)
-            and "date" not in map(str.lower, labels)
-        ):
+        is_dated_index = not label and cells and isinstance(cells[0], date)
+        if is_dated_index and "date" not in map(str.lower, labels):
             labels[place] = "date"
         if labels[place]:
             columns[place] = cells

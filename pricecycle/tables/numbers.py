@@ -5,13 +5,16 @@ import re
 from array import array
 
 from pricecycle.symbolic.errors import ModelError, quoted
-from pricecycle.symbolic.expressions.grammar import plain
+from pricecycle.symbolic.expressions.characters import plain
 from pricecycle.tables.cells import Cell, Percentage, PercentPoints, cell_text
 
 CURRENCY = (
     r"(?:US|CA|AU|NZ|HK|[ACRS])?\$|[€£¥₹₩₽₺₪₫₴₦₱฿円元]|zł|Kč|kr\.?|Fr\.|USD|EUR|GBP|CHF|JPY|CNY|"
     r"RMB|INR|CAD|AUD|NZD|HKD|SGD|SEK|NOK|DKK|PLN|CZK|HUF|BRL|MXN|ZAR|KRW|TRY|RUB"
 )
+
+#: The decimal marks, by the names that users give them.
+DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 # A currency stands before or after the digits. One among them, as in 7€20, is not removed.
 _CURRENCY = re.compile(rf"^([-+(]?) *(?:{CURRENCY}) *| *(?:{CURRENCY})(?= *\)?$)")
@@ -44,7 +47,7 @@ def is_number(cell: object) -> bool:
 class NumberColumn:
     """Collects one column's numbers. A cell such as 1,234 waits for others to show the mark.
 
-    In a column of `percentages`, a cell is one whether it has the sign or not.
+    In a column of `percentages`, 5 and 5% both mean 0.05.
     """
 
     def __init__(self, name: str, mark: str | None, *, percentages: bool = False) -> None:
@@ -102,9 +105,8 @@ class NumberColumn:
 
     def _read(self, row: int, cell: str, mark: str | None) -> None:
         try:
-            text, percent = (
-                (cell, False) if cell.replace(".", "").isdecimal() else _bare_number(cell)
-            )
+            is_bare = cell.replace(".", "").isdecimal()
+            text, percent = (cell, False) if is_bare else _bare_number(cell)
             if mark is None and _EITHER.fullmatch(text):
                 self._waiting[row] = cell
             else:

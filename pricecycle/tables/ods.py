@@ -1,10 +1,11 @@
 """Finds the cells of an .ods sheet that show a percentage, which calamine does not report."""
 
 from collections.abc import Iterator
-from xml.etree.ElementTree import Element, ParseError, fromstring
+from xml.etree.ElementTree import Element, fromstring
 from zipfile import ZipFile
 
 from pricecycle.tables.cells import Cell, Percentage
+from pricecycle.tables.xlsx import safe_xml
 
 CONTENT_PART = "content.xml"
 
@@ -16,9 +17,7 @@ class OpenDocument:
     """The content of an .ods file."""
 
     def __init__(self, archive: ZipFile) -> None:
-        self._xml = archive.read(CONTENT_PART)
-        if b"<!DOCTYPE" in self._xml:  # Entities can expand without limit.
-            raise ParseError(f"{CONTENT_PART} declares a document type")
+        self._xml = safe_xml(archive.read(CONTENT_PART), CONTENT_PART)
         self.counts_from_1904 = b'date-value="1904-01-01"' in self._xml.partition(b"table-row")[0]
 
     def corrections(self, sheet: str) -> Iterator[tuple[int, int, Cell]]:

@@ -109,6 +109,7 @@ class _RowChecker:
         self._check_quotes(table.header)
 
     def see(self, k: int, row: Row, *, numbers: bool) -> None:
+        """Check the row at place `k`. `numbers` says whether any column in use has a number."""
         if not (numbers or self._second_header) and self._is_header(row):
             self._second_header = (
                 f"{self._table.where(row.line).lower()} is a second header, with other columns. "
@@ -135,6 +136,7 @@ class _RowChecker:
         return faults | self._faults
 
     def _is_harmless(self, size: int) -> bool:
+        """Return whether rows with `size` cells, unlike the header, can still be read."""
         if size > self._width:  # The extra cells are empty: does every row end with a delimiter?
             return not self._full_rows and size == min(self._uneven)
         # Had a cell been left out, the next column's text would stand where a number is needed.

@@ -62,10 +62,10 @@ class _Group(NamedTuple):
 
 
 class _Evidence(NamedTuple):
-    """What a row's numbers show.
+    """What a row's numbers show of whether it is a total.
 
     Attributes:
-        summed: In how many columns it is the sum of two or more rows.
+        summed: In how many columns the row is the sum of two or more rows.
         conclusive: Whether the sums are too many, or too long, to be chance.
         averages: Whether it is the mean of two or more rows in every column that it fills.
         repeats: Whether it equals the one row that it could sum up.

@@ -91,6 +91,7 @@ class Package:
         return rows
 
     def _corrected(self, tag: re.Match[bytes]) -> Cell | None:
+        """Return the true content of the cell that starts at `tag`, or None if calamine has it."""
         formula = _FORMULA.match(tag.string, tag.end())
         saved = _VALUE.match(tag.string, (formula or tag).end())
         value = saved[1].decode().strip() if saved else ""
@@ -130,10 +131,14 @@ class Package:
         return self._archive.read(self._names[part.lower()])
 
     def _xml(self, part: str) -> Element:
-        data = self._read(part)
-        if b"<!DOCTYPE" in data:  # Entities can expand without limit.
-            raise ParseError(f"{part} declares a document type")
-        return fromstring(data)
+        return fromstring(safe_xml(self._read(part), part))
+
+
+def safe_xml(data: bytes, part: str) -> bytes:
+    """Return a part's XML. Refuse a document type, whose entities can expand without limit."""
+    if b"<!DOCTYPE" in data:
+        raise ParseError(f"{part} declares a document type")
+    return data
 
 
 def _with_references(xml: bytes) -> bytes:

@@ -121,13 +121,19 @@ def test_a_batch_does_not_solve_what_the_fit_refused(run, costs):
     assert table[1]["remarks"].startswith("too few periods")
 
 
-def test_the_table_leads_with_what_a_buyer_acts_on(run):
+def test_the_released_columns_keep_their_order_and_new_ones_follow(run):
     options = f"{POWER} {COSTS} --price-menu 1.6,16 --price-range 1,30 --draws 19"
     table = rows(run(f"fit s.csv --by item --by store {options}").out)
-    assert " ".join(list(table[0])[2:15]) == (
-        "outcome current_price best_price_1 best_price_1_from best_price_1_to gain elasticity "
-        "best_level reorder_point best_profit time_unit remarks a"
+    released = (
+        "outcome a se_a b se_b sigma se_sigma lowest_price highest_price time_unit n_periods "
+        "best_price_1 best_price_1_from best_price_1_to best_level best_profit share_at_bound "
+        "regret remarks"
     )
+    added = (
+        "current_price elasticity gain reorder_point cost backtest_error error_without_price "
+        "supports_decision fitted_demand fitted_volatility"
+    )
+    assert " ".join(table[0]) == f"item store {released} {added}"
     assert min(float(row["gain"]) for row in table) < 0
     for row in table:
         assert row["remarks"].startswith("keeping the current") == (float(row["gain"]) < 0)

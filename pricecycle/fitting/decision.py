@@ -1,4 +1,7 @@
-"""The result of `Fit.decide`, and that of the command that fits."""
+"""The result of `Fit.decide`, and that of the command that fits.
+
+Like `Fit`, a `Decision` can solve a `Model` when asked, so it lives here and not in `results`.
+"""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -23,7 +26,7 @@ Interval = tuple[float, float]
 
 @dataclass(frozen=True)
 class Alternative:
-    """What a near-best form decides.
+    """The best policy under one of the forms of demand that fit about as well as the best.
 
     Attributes:
         solution: Its best policy. It is None if there is no optimum, and `message` then says why.
@@ -75,7 +78,7 @@ class Decision(Displayed):
         """The price in the latest period."""
         return self.fit.current_price
 
-    @cached_property  # It is no field, so that a decision stored without it can work it out.
+    @cached_property  # Not a field, so that a decision that was stored without it has it too.
     def gain(self) -> float:
         """How much more `solution` earns than the latest price does with its own best order.
 
@@ -95,7 +98,7 @@ class Decision(Displayed):
         return gain if abs(gain) > 1e-9 * abs(kept) else 0.0
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the attributes but for `fit` and `draws`, for strict JSON. An open end is None."""
+        """Return the attributes except `fit` and `draws`, for strict JSON. Infinity is None."""
         return {
             "solution": self.solution.to_dict(),
             "current_price": self.current_price,
