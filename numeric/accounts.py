@@ -177,11 +177,11 @@ def accounts(
         first = periods.first_charges[name] - charge if periods.first_charges else 0
         costs[name] = costs.get(name, 0) + charge * share + first
     earned = Accounts(revenue=costs.pop(REVENUE), costs=costs)
-    if not (spec.cycle.has_backlog or spec.cycle.depletion != 0):
+    if not (spec.cycle.has_backlog or spec.cycle.depletion):
         return earned
     time = np.add.reduce(ones * time)
     in_stock = 1 - arithmetic.divide(np.add.reduce(ones * owing), time)
-    cycle_time = time if spec.cycle.depletion != 0 else None
+    cycle_time = time if spec.cycle.depletion else None
     return replace(earned, cycle_time=cycle_time, share_in_stock=np.clip(in_stock, 0, 1))
 
 

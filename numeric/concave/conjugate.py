@@ -86,6 +86,7 @@ class ConcaveProblems:
         self._down = _QUARTER * ~self._low_binds
         self._up = _FOURFOLD * endless + _QUARTER * ~(self._high_binds | endless)
         self._top = np.minimum(self._high, 1e300) * ~endless * (1 - self._up)
+        self._open_below, self._open_above = self._any(self._down), self._any(self._up)
         self._hw = self._h * _midpoints(count, many)
 
     def _single_prices(self) -> Callable[[Array], SinglePrices]:
@@ -168,21 +169,22 @@ class ConcaveProblems:
         a, da, a_error, da_error = self._kernels.order_checked(*self._sizes)(touching)
         run = levels - touching
         rounding = UNIT * (a_error + abs(run) * (da_error + 4 * abs(da)) + 4 * abs(a))
-        least = self._least_a - 1e-12 * abs(self._least_a)
+        least, da_error = self._least_a - 1e-12 * abs(self._least_a), UNIT * da_error
         return Tangents(
             clear=mean_psi - a - da * run + rounding <= 0,
-            final=(mean_psi < least) | (da > UNIT * da_error) | (levels >= self._orders[1]),
+            final=(mean_psi < least) | (da > da_error) | (levels >= self._orders[1]),
             a=a,
             da=da,
             a_error=rounding,
-            da_error=UNIT * da_error,
+            da_error=da_error,
         )
 
     def _allowed_level(self, S: Array) -> Array:
         return self._clip_all(S, *self._orders) if self._limited else S
 
     def _step_limits(self, x: Array) -> tuple[Array, Array]:
-        return self._low + self._down * x, self._top + self._up * x
+        least = self._low + self._down * x if self._open_below else self._low
+        return least, self._top + self._up * x if self._open_above else self._top
 
     def _clip(self, value: Array, least: Array, most: Array) -> Array:
         if isinstance(value, float):

@@ -106,7 +106,7 @@ class Newton(ConcaveProblems):
         total, valid, at = parts[0] if len(parts) == 1 else _joined(parts)
         tangents = self._tangents(total / self._count, levels, levels[mesh.inner])
         cleared = np.logical_and.accumulate((tangents.clear & valid)[1:])
-        covered = (cleared & tangents.final[1:])[mesh.above - 1 :].any(axis=0)
+        covered = np.logical_or.reduce(cleared[mesh.above - 1 :] & tangents.final[mesh.above :])
         mean_mu, held = self._mean(at.mu), holding_slope(self._hw, at.mu, self._mean)
         V = average_profit(self._mean(at.phi), mean_mu, tangents.a[0], S, held)
         x_error = UNIT * self._largest(at.dphi_error / abs(policy.d2phi_dx * at.x))
@@ -127,8 +127,8 @@ class Newton(ConcaveProblems):
         )
 
     def _inside(self, values: Array, low: Array, high: Array) -> Array:
-        least, most = -self._largest(-values), self._largest(values)
-        return (low <= least * (1 - _EDGE)) & (most * (1 + _EDGE) <= high)
+        least = np.minimum.reduce(values) if self._count > 1 else values
+        return (low <= least * (1 - _EDGE)) & (self._largest(values) * (1 + _EDGE) <= high)
 
     def _summed_bound(
         self,
@@ -153,7 +153,8 @@ class Newton(ConcaveProblems):
         if self._count == 1:
             return ConjugateBound(upper, valid, CurvePoints._make(row[0] for row in points))
         first = np.array([row[:, 0] for row in points])  # A view would keep the whole mesh alive.
-        return ConjugateBound(upper.sum(axis=0), valid.all(axis=0), CurvePoints._make(first))
+        total, all_valid = np.add.reduce(upper), np.logical_and.reduce(valid)
+        return ConjugateBound(total, all_valid, CurvePoints._make(first))
 
     def _start(self, mesh: Mesh) -> tuple[Array, Array]:
         """Find the best single price on a grid over many scales, and then on a finer one."""
