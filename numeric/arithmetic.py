@@ -53,7 +53,7 @@ class Arithmetic:
     unit: Number = 2.0**-53
     smallest: Number = 1e-290  # Times `unit`, this covers what is lost to underflow.
     ball_bits = balls.BITS
-    quadrature_error = 100.0  # Relatively, in roundings.
+    quadrature_error = 100.0  # An integral's relative error, as a multiple of `unit`.
 
     def __init__(self) -> None:
         self.functions: dict[str, Callable[..., Array]] = {

@@ -21,7 +21,8 @@ from pricecycle.symbolic.expressions.functions import FUNCTIONS, KINKED, record_
 from pricecycle.symbolic.expressions.integrals import NumericIntegral
 
 _GUARD_DIGITS = 15
-_FLOAT_ERROR = 1e-7  # Relative. The bound that is held to this is seldom near the true error.
+# A value is redone if the bound on its relative error exceeds this. The true error is far smaller.
+_FLOAT_ERROR = 1e-7
 _MOST_DOUBLINGS = 4
 _OPERATIONS = (sp.Add, sp.Mul, sp.Pow, Relational, sp.And, sp.Or, sp.Not, sp.ITE, ExprCondPair)
 
@@ -47,7 +48,7 @@ class ArrayFunction:
         self._slow = {part: sp.Dummy() for part in self.without_code}
         self._exprs = tuple(substitute_as_written(whole, self._slow) if self._slow else whole)
         self._discontinuous = discontinuous_parts(self._exprs, set(self.symbols))
-        # A slow part may stand in a case that does not apply. NaN in its place tells.
+        # A slow part may stand in a case that does not apply. Passing NaN for it reveals that.
         tests = sp.Tuple(*self._exprs).atoms(Relational) if self._slow else ()
         self._may_go_unused = bool(tests) and not sp.Tuple(*tests).has(*self._slow.values())
         self._bound: dict[Arithmetic, Array] = {}

@@ -26,7 +26,7 @@ class BindingBound(NamedTuple):
 def binding_bounds(
     problem: Problem, values: Sequence[float], prices: Array, rates: Array, quantity: Number
 ) -> tuple[BindingBound, ...]:
-    """The bounds on which a decision that was left open lies. `values` are the parameters'."""
+    """Return the bounds on which an open decision lies. `values` are those of the parameters."""
     spec, found = problem.spec, []
     decisions = {PRICE: prices, RATE: rates, LEVEL: quantity}
     open_ranges = [] if problem.prices or problem.menu else [spec.range]

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 
-_NODES = 0.5 - 12**-0.5, 0.5 + 12**-0.5  # Of the two-point Gauss rule on [0, 1].
+_NODES = 0.5 - 12**-0.5, 0.5 + 12**-0.5  # The two-point Gauss rule on [0, 1] has these nodes.
 
 
 @dataclass(frozen=True)

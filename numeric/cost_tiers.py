@@ -31,7 +31,7 @@ class Limit(NamedTuple):
         return Limit(self.value, -self.side, not self.strict)
 
     def follows_from(self, limits: Sequence["Limit"]) -> bool:
-        """Whether every positive S within `limits` meets this one, whatever the parameters."""
+        """Tell whether every positive S within `limits` meets this one, whatever the parameters."""
         for known in (Limit(sp.S.Zero, 1, strict=True), *limits):
             room = (known.value - self.value) * self.side
             comparable = known.side == self.side and room.is_Rational
@@ -49,7 +49,7 @@ class CostTier:
 
     @property
     def thresholds(self) -> tuple[Limit, ...]:
-        """The limits but for the first two, which are the ends of `order_range`."""
+        """The limits that come from the order cost. The first two come from `order_range`."""
         return self.limits[2:]
 
 
@@ -78,7 +78,7 @@ def cost_tiers(spec: Specification) -> tuple[CostTier, ...] | None:
 
 
 def tier_range(instance: Instance, limits: Sequence[Limit], columns: Columns) -> tuple[Array, ...]:
-    """Return the least and the greatest floats within some limits, and where surely no S is."""
+    """Return the least and the greatest floats within some limits, and the rows that allow no S."""
     least, most = (
         reduce(fold, (inner_float(instance, columns, *at) for at in limits if at.side == side), end)
         for side, fold, end in ((1, np.maximum, 0), (-1, np.minimum, math.inf))

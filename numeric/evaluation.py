@@ -20,9 +20,9 @@ _LEAST_SHARE = 1e-4  # Floats are trusted with a profit, or an order, of this sh
 
 
 def given_policy(problem: Problem, levels: tuple[sp.Expr, ...]) -> Optimum:
-    """The given prices of `problem`, from S down to s.
+    """Return the outcome of charging the problem's given prices from S down to s.
 
-    `levels` are those two, for equal segments, or else each period's first level and then s.
+    `levels` are S and s for equal segments, or else each period's first level and then s.
     """
     require_defined_flows(problem.spec, levels[0])
     optimum, revenue = _valued(problem, levels, FLOAT)
@@ -37,7 +37,7 @@ def given_policy(problem: Problem, levels: tuple[sp.Expr, ...]) -> Optimum:
 def _valued(
     problem: Problem, levels: tuple[sp.Expr, ...], arithmetic: Arithmetic
 ) -> tuple[Optimum, float]:
-    """The outcome, and its revenue."""
+    """Return the policy's outcome in one arithmetic, and its revenue."""
     spec, stock = problem.spec, arithmetic.array(levels)
     if len(levels) == 2:
         steps = np.arange(problem.n_prices + 1).astype(arithmetic.dtype)

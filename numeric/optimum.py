@@ -20,14 +20,14 @@ from pricecycle.symbolic.errors import PricecycleError
 
 _SCANNED_STEPS = 20
 _ISOLATED = (
-    "The best policy lies on an isolated point that has no decimal form, as 100/3 has none. "
+    "The best policy lies on an isolated point that has no decimal form, such as 100/3. "
     "This is the best of the other policies."
 )
 
 
 @np.errstate(all="ignore")
 def best_optimum(problem: Problem, digits: int | None = None) -> Optimum:
-    """The best policy that decimals can state, with a bound on all policies if one is proved."""
+    """Return the best policy that decimals can state, with any proved bound on all policies."""
     optimum = _any_optimum(problem, digits)
     if problem.decimals_only or _is_writable(problem, optimum, NumberFormat(digits)):
         return optimum
@@ -41,7 +41,7 @@ def best_optimum(problem: Problem, digits: int | None = None) -> Optimum:
 
 @np.errstate(all="ignore")
 def best_feedback(problem: Problem) -> FeedbackOptimum:
-    """The best price for every level of the stock on hand, among those that decimals can state."""
+    """Return the best price for every level of stock, among those that decimals can state."""
     problem, simpler = replace(problem, decimals_only=True), None
     with suppress(PricecycleError):
         simpler = _any_optimum(replace(problem, n_prices=simpler_count(problem)), None)
@@ -51,7 +51,10 @@ def best_feedback(problem: Problem) -> FeedbackOptimum:
 
 
 def scanned_part(problem: Problem, optimum: Optimum | None) -> Problem:
-    """What a scan or a local method covers: of endless steps, those around the optimum."""
+    """Return the part of a problem that a scan or a local method covers.
+
+    If the order cost has endlessly many steps, that part holds only those around the optimum.
+    """
     problem, (least, most) = replace(problem, decimals_only=True), problem.quantities
     if not has_steps(problem.spec.order_cost) or least == most:
         return problem
@@ -61,7 +64,7 @@ def scanned_part(problem: Problem, optimum: Optimum | None) -> Problem:
 
 
 def _any_optimum(problem: Problem, digits: int | None) -> Optimum:
-    """Only a problem that is one of the paper's reaches the solver that proves a bound."""
+    """Return the optimum, with a proof if the problem is one of the paper's and else by search."""
     paper = None if problem.free_segments else problem.paper_form
     solve = partial(searched_optimum if paper is None else global_optimum, digits=digits)
     return _over_all_steps(paper or problem, solve)
@@ -75,7 +78,7 @@ def _over_all_steps(problem: Problem, solve: Solver) -> Optimum:
 
 
 def _is_writable(problem: Problem, optimum: Optimum, number_format: NumberFormat) -> bool:
-    """Whether rounding can keep the policy on its branches. Only isolated points may fail."""
+    """Tell whether rounding can keep the policy on its branches. Only isolated points may fail."""
     if not any(
         formula.has(sp.Piecewise, sp.ceiling, sp.floor) for _, formula in problem.spec.formulas()
     ):

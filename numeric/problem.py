@@ -24,7 +24,8 @@ from pricecycle.symbolic.specification import Range, Specification
 class Problem:
     """A model with values, and the decisions that are left open. `n_prices` may be infinite.
 
-    With `decimals_only`, an isolated point that no decimal hits, such as 100/3, cannot be chosen.
+    With `decimals_only`, an isolated point without an exact decimal form, such as 100/3, cannot be
+    chosen.
     """
 
     spec: Specification
@@ -52,7 +53,7 @@ class Problem:
         return self.spec.in_rate(holding_rate())
 
     def feasible_prices(self, arithmetic: Arithmetic) -> FeasibleSet:
-        """The prices on offer. Given prices are its points, one for each period."""
+        """Return the prices on offer. Given prices are the set's points, one for each period."""
         with precision(arithmetic.ball_bits):
             listed = self.prices or self.menu
             if listed is None:
@@ -73,15 +74,17 @@ class Problem:
         return max(least, self.level), most if self.spec.cycle.has_backlog else self.level
 
     def within(self, least: sp.Expr | int, most: sp.Expr) -> "Problem":
-        """The same problem with another range for the order."""
+        """Return the same problem with another range for the order."""
         return replace(self, spec=replace(self.spec, order_range=Range(LEVEL, sp.S(least), most)))
 
     def feasible_orders(self, arithmetic: Arithmetic) -> FeasibleSet:
+        """Return the quantities that can be ordered, on the branches of the order cost."""
         with precision(arithmetic.ball_bits):
             feasible = feasible_orders(self.outline, *self.quantities)
         return self._writable(feasible) if feasible.cells else feasible
 
     def _writable(self, feasible: FeasibleSet) -> FeasibleSet:
+        """Return the set without the isolated points that `decimals_only` rules out."""
         if not self.decimals_only:
             return feasible
         points = (node for node in feasible.points if node.point.exact == exact(float(node.point)))
@@ -102,11 +105,12 @@ class Schedule:
 
 @dataclass(frozen=True)
 class Optimum:
-    """A policy and its standing. For N = ∞, the periods are the nodes of a quadrature rule.
+    """A policy, and what is known of it. For N = ∞, the periods are the nodes of a quadrature rule.
 
     Each period sells its quantity down to its end. `doubt` says why the policy is not proved
     optimal, and is None if it is. `order_cost` is c(S − s), on the branch that the solver chose,
-    and `first_order_cost` is c(S) where that counts too. Those two and φ are the `outline`'s.
+    and `first_order_cost` is c(S) where that counts too. Both costs, and the schedule's φ, are
+    those of the problem's `outline`.
     """
 
     arithmetic: Arithmetic
@@ -129,7 +133,7 @@ class Optimum:
 
 
 def compared(optimum: Optimum, best: Optimum | None) -> Optimum:
-    """`optimum` with the bound of the global search, and the standing that this gives it."""
+    """Return `optimum` with the bound of the global optimum `best`, and any doubt that follows."""
     if best is None:
         return replace(optimum, doubt="This is a local optimum, and there is no global one.")
     bound = optimum.arithmetic.number(best.upper_bound)

@@ -1,7 +1,7 @@
 """Rounds a solver's policy to the numbers that users get, each on the right side of every break.
 
 Solvers work on closed branches, so their optimum may sit on an end that belongs to another branch,
-or that no float hits. It moves to the nearest number at which the typed formulas agree with it.
+or that no float equals. It moves to the nearest number at which the typed formulas agree with it.
 """
 
 import math
@@ -62,6 +62,7 @@ class RoundedLevels:
 def rounded_prices(
     problem: Problem, schedule: Schedule, arithmetic: Arithmetic, number_format: NumberFormat
 ) -> RoundedPrices:
+    """Round a schedule, so that each price sells at the rate that the solver took it to."""
     spec, in_price = problem.outline, problem.spec.variable == PRICE
     x = number_format.array(schedule.prices if in_price else schedule.rates)
     values = curve_values(spec, x, arithmetic)
@@ -111,7 +112,7 @@ def rounded_levels(
         return misfit(orders[0]) + _distance(cost, meant, abs(cost) + abs(meant))
 
     def orders(pair: tuple[Number, Number]) -> list[tuple[Fraction, Fraction]]:
-        """S − s in each reading and as a program would work it out in floats, each beside S."""
+        """Return pairs of S − s and S, for each reading of the levels and for floats."""
         tops, bottoms = map(number_format.readings, pair)
         computed = [decimal(pair[0] - pair[1])] if number_format.digits is None else []
         differences = [*(a - b for a, b in zip(tops, bottoms, strict=True)), *computed]

@@ -24,7 +24,7 @@ from pricecycle.symbolic.notation import LEVEL, RATE
 from pricecycle.symbolic.specification import Specification
 
 _FALLBACK_DIGITS = 40
-_AT_STOP = 1e-11  # Relative to the decision.
+_AT_CONSTRAINT = 1e-11  # A decision this near a bound or a kink, relatively, lies on it.
 _STATIONARY = 1e-6  # The Newton step, relative to the decision, beyond which it is not at rest.
 _X, _S, _V, _PARAMETERS = 0, 1, 2, slice(3, None)
 
@@ -33,7 +33,7 @@ _Policy = tuple[Sequence[float], float, float]
 
 @dataclass(frozen=True)
 class Derivatives:
-    """One row for each of the form's parameters. `prices` has a column for each segment.
+    """The derivatives, with a row for each parameter. `prices` has a column for each segment.
 
     A parameter in which the optimum has no derivative has NaN throughout.
     `in_level` holds the derivatives of V and the prices in a given S, unless the cost breaks there.
@@ -52,7 +52,10 @@ def optimum_derivatives(
     *,
     level_given: bool = False,
 ) -> Derivatives | None:
-    """At `policy`: the typed variable in each segment, S and V. None where they do not exist."""
+    """Return the derivatives of an optimum, or None where they do not exist.
+
+    `policy` holds the typed variable in each segment, then S, and then V.
+    """
     symbols = dict(zip(spec.parameters, values, strict=True))
     found = _derivatives(spec, symbols, policy, level_given, FLOAT)
     if (found is None or np.isnan(found.profit).any()) and len(policy[0]) <= limits.PRECISE_PRICES:
@@ -106,8 +109,8 @@ def _derivatives(
     net_profit, slope, level_slope = at.net_profit, at.price_slope, at.level_slope
     xs, (level,) = in_arithmetic(policy[0], arithmetic), in_arithmetic(policy[1:2], arithmetic)
     held, moves, parted = _held(at.price_constraints, _X, xs, net_profit, arithmetic)
-    stops = [*at.cost_breaks] if level_given else [*at.order_limits, *at.cost_breaks]
-    level_held, level_moves, level_parted = _held(stops, _S, level, net_profit, arithmetic)
+    on_level = [*at.cost_breaks] if level_given else [*at.order_limits, *at.cost_breaks]
+    level_held, level_moves, level_parted = _held(on_level, _S, level, net_profit, arithmetic)
     undefined = parted | level_parted
     if level_given:  # A break in the cost may pass through S.
         undefined |= np.any(level_moves != 0, axis=1)
@@ -120,7 +123,7 @@ def _derivatives(
     d2phi_dx = np.where(held, 1, slope[_X])
 
     def response(shift: Array) -> Array:
-        """How far each free price moves when its condition shifts."""
+        """Return how far each free price moves when its condition shifts."""
         return np.where(held, 0, -arithmetic.divide(shift, d2phi_dx))
 
     moves = np.where(held, moves, response(slope[_PARAMETERS] + slope[_V] * d_profit[:, None]))
@@ -151,7 +154,7 @@ def _derivatives(
 def _runs(
     spec: Specification, values: Values, xs: Sequence[float], level: float
 ) -> list[tuple[Specification, slice]]:
-    """The form on the branches that own the policy, for each run of segments that share them."""
+    """Return each run of segments that lie on the same branches, with the model on those."""
 
     @cache
     def owner(x: float) -> Specification:
@@ -173,15 +176,17 @@ def _runs(
 def _held(
     constraints: Array, row: int, decision: Array, like: Array, arithmetic: Arithmetic
 ) -> tuple[Array, Array, Array]:
-    """In which segments a stop holds the decision, and how far each parameter then moves it.
+    """Return the segments in which a bound or a kink holds a decision, and its derivatives there.
 
-    Last come the parameters that part two stops which now coincide, so that it has a corner.
+    The third result marks the parameters in which it has no derivative, because they move apart two
+    bounds or kinks that now coincide.
     """
     held, moves = np.zeros(like.shape[1], dtype=bool), np.zeros_like(like[_PARAMETERS])
     parted = np.zeros(len(moves), dtype=bool)
     for table in constraints:
         value, gradient = table[0], table[1:]
-        here = (np.abs(value) <= _AT_STOP * np.abs(gradient[row] * decision)) & (gradient[row] != 0)
+        here = np.abs(value) <= _AT_CONSTRAINT * np.abs(gradient[row] * decision)
+        here &= gradient[row] != 0
         shift = -arithmetic.divide(gradient[_PARAMETERS], gradient[row])
         apart = np.abs(shift - moves) > _STATIONARY * (np.abs(shift) + np.abs(moves))
         parted |= np.any(here & held & apart, axis=1)

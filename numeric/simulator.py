@@ -21,7 +21,7 @@ _STEPS_PER_CYCLE = 16
 _STEPS_PER_DRAWN_CYCLE = 400
 _NOISELESS_PERIODS = 2**16
 _DECAY_PER_STEP = 1 / 64  # The largest share of the stock that θ and β may take in one step.
-_MOST_STEPS = 5_000  # For one period with decay, whose steps cannot grow.
+_MOST_STEPS = 5_000  # This limits one period with decay, whose steps cannot grow.
 _MOST_ORDERS_UNDER_WAY = 100_000
 
 

@@ -1,4 +1,4 @@
-"""The only door to `numeric`. A `Problem` goes in, and a checked policy comes out.
+"""What other packages may call in `numeric`. Most of it takes a `Problem` and checks its answer.
 
 solve_concave, solve_rows    the fast path, which may decline
 search_one, search_rows      the search in floats for any smooth cycle, which may decline too
@@ -90,7 +90,7 @@ _integrating = failing_as(
 
 @np.errstate(all="ignore")
 def solve(problem: Problem, digits: int | None = None) -> CheckedPolicy:
-    """The best policy that decimals can state."""
+    """Return the best policy that decimals can state, after the exit check."""
     return checked(problem, best_optimum(problem, digits), digits)
 
 
@@ -141,7 +141,7 @@ def as_number(value: sp.Expr | float, digits: int | None) -> Number:
 
 @np.errstate(all="ignore")
 def evaluate(problem: Problem, levels: tuple[sp.Expr, ...]) -> CheckedPolicy:
-    """The problem's given prices, between S, any other levels at which a period starts, and s."""
+    """Value the problem's given prices. `levels` are S, any others that start a period, and s."""
     return replace(checked(problem, given_policy(problem, levels)), at_bounds=())
 
 
@@ -149,7 +149,7 @@ def evaluate(problem: Problem, levels: tuple[sp.Expr, ...]) -> CheckedPolicy:
 def continuous_schedule(
     problem: Problem, profit: Number, stock: Array, digits: int | None, *, in_floats: bool
 ) -> tuple[Array, Array]:
-    """The best price and its rate at a flat array of stock levels, where N = ∞ earns `profit`."""
+    """Return the best prices and rates at a flat array of levels, where N = ∞ earns `profit`."""
     arithmetic = (
         FLOAT if in_floats else multiprecision((digits or _FALLBACK_DIGITS) + _GUARD_DIGITS)
     )
@@ -165,7 +165,7 @@ def continuous_schedule(
 def sampled_schedule(
     problem: Problem, policy: CheckedPolicy, steps: int, digits: int | None
 ) -> CheckedPolicy:
-    """A policy for N = ∞, with evenly spaced stock levels in place of its quadrature nodes."""
+    """Return a policy for N = ∞ at evenly spaced stock levels, and not its quadrature's nodes."""
     arithmetic = policy.arithmetic
     stock = arithmetic.number(policy.level) * (arithmetic.array(range(steps, -1, -1)) / steps)
     in_floats = arithmetic is FLOAT
@@ -193,7 +193,10 @@ def feedback_schedule(
 
 @np.errstate(all="ignore")
 def highest_priced_stock(problem: Problem, profit: float, level: float) -> float:
-    """Without noise, about how far above S a best price exists. Beyond, stock is best dumped."""
+    """Return about the highest stock level that has a best price, in a model without noise.
+
+    Above that level, stock is best sold at once.
+    """
     solver = GeneralSolver(replace(problem, decimals_only=True), FLOAT)
     stock = level * 2 ** (np.arange(321) / 8)
     best = solver.ascent.prices.maximiser(time_cost(solver.ascent.h, stock, profit))
@@ -210,7 +213,7 @@ def feedback_cells(problem: Problem, policy: FeedbackPolicy, count: int) -> Arra
 def feedback_profit(
     spec: Specification, edges: Array, level: float, values: CurveValues, cost: float
 ) -> float:
-    """What one price between each two rising levels earns, where the stock may cross back."""
+    """Return the profit of one price between each two rising levels, by the stock on hand."""
     return occupation.accounts(spec, edges, level, values, cost).profit
 
 
@@ -218,7 +221,7 @@ def feedback_profit(
 def solve_fractional(
     problem: Problem, start: sp.Expr | None, digits: int | None
 ) -> tuple[CheckedPolicy, list[Guess]]:
-    """The paper's algorithm (17, 18), from the level `start`."""
+    """Run the paper's algorithm (17, 18) from the level `start`, and return its guesses too."""
     best = best_optimum(problem, digits)
     optimum, guesses = fractional_optimum(scanned_part(problem, best), start, digits)
     return checked(problem, compared(optimum, best), digits), guesses
@@ -253,12 +256,12 @@ def stationary_points(problem: Problem) -> list[tuple[CheckedPolicy, bool]]:
 
 @np.errstate(all="ignore")
 def typed_curve(spec: Specification, numbers: Array) -> CurveValues:
-    """The typed formulas in floats, at values of the typed variable as a solution holds them."""
+    """Evaluate the typed formulas in floats, at a solution's values of the typed variable."""
     return curve_values(spec, numbers, FLOAT)
 
 
 def typed_order_cost(spec: Specification, level: Number, reorder_point: Number) -> float:
-    """c(S − s), on the branch that owns that order."""
+    """Return c(S − s), on the branch that owns that order."""
     return order_cost(spec, decimal(level) - decimal(reorder_point), FLOAT)
 
 

@@ -26,7 +26,7 @@ from pricecycle.symbolic.reduction import holding_kinks
 from pricecycle.symbolic.specification import ANY_ORDER, Specification
 
 _NEAR = 1e-12  # A comparison whose sides agree this well, given their errors, is made exactly.
-_ACCURATE = 1e-11  # So is a curve evaluated whose relative error may be larger.
+_ACCURATE = 1e-11  # A curve whose relative error may exceed this is evaluated exactly.
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class CurveValues:
 
 
 def curve_values(spec: Specification, numbers: Array, arithmetic: Arithmetic) -> CurveValues:
-    """For a form with values, at the decimals that `numbers` stand for."""
+    """Evaluate a model with values at the decimals that `numbers` stand for."""
     x, limits = in_arithmetic(numbers, arithmetic), spec.range
     curve, error, near = _with_breaks(spec.curve, {spec.variable: x}, arithmetic)
     spread = 1 + arithmetic.divide(error, abs(curve))
@@ -77,7 +77,7 @@ def curve_values(spec: Specification, numbers: Array, arithmetic: Arithmetic) ->
 def breakpoint_values(
     spec: Specification, nodes: Sequence[Breakpoint], arithmetic: Arithmetic
 ) -> Array:
-    """Rows of price, rate, volatility and φ, at points that the typed formulas own."""
+    """Return rows of price, rate, volatility and φ, at points that the typed formulas own."""
     with precision(arithmetic.ball_bits):
         rows = {
             node: arithmetic.array(
@@ -96,14 +96,14 @@ def breakpoint_values(
 def unit_margins(
     spec: Specification, prices: Array, rates: Array, volatilities: Array, arithmetic: Arithmetic
 ) -> Array:
-    """φ, for a form with values."""
+    """Return φ, the price less what noise costs for each unit sold, in a model with values."""
     state, h = (PRICE, RATE, VOLATILITY), (economics.HOLDING,)
     phi = compiled((economics.unit_margin(),), state, h, arithmetic)
     return phi(arithmetic.number(spec.holding_cost))(prices, rates, volatilities)[0]
 
 
 def order_cost(spec: Specification, quantity: Fraction | sp.Expr, arithmetic: Arithmetic) -> Number:
-    """c(Q), on the branch that owns Q."""
+    """Return c(Q), on the branch that owns Q."""
     with precision(arithmetic.ball_bits):
         return arithmetic.number(ball_at(spec.order_cost, {LEVEL: exact(quantity)}))
 
@@ -144,7 +144,7 @@ def on_order_branch(spec: Specification, order: sp.Expr | arb) -> Specification:
 
 
 def is_allowed(spec: Specification, quantity: Fraction) -> bool:
-    """Whether an order is not empty, and lies within the range."""
+    """Tell whether an order is not empty, and lies within the range."""
     limits = spec.order_range
     return quantity > 0 and (
         limits == ANY_ORDER or bool(limits.low <= exact(quantity) <= limits.high)
@@ -152,7 +152,7 @@ def is_allowed(spec: Specification, quantity: Fraction) -> bool:
 
 
 def grouped(numbers: Array, marked: Array) -> list[tuple[Number, list[int]]]:
-    """Each different number among those marked, with its places."""
+    """Return each distinct number among those that are marked, with its indices."""
     groups: dict[Number, list[int]] = {}
     for row in np.flatnonzero(marked).tolist():
         groups.setdefault(numbers[row], []).append(row)
@@ -162,7 +162,7 @@ def grouped(numbers: Array, marked: Array) -> list[tuple[Number, list[int]]]:
 def _with_breaks(
     expr: sp.Expr, point: dict[sp.Symbol, Array], arithmetic: Arithmetic, spread: Array = 1
 ) -> tuple[Array, Array, Array]:
-    """A formula's values, their errors in roundings, and where a comparison in it is close."""
+    """Return a formula's values, their errors in roundings, and where a comparison is close."""
     tests = comparisons(expr)
     # As a parameter, the point counts as rounded itself.
     bind = compiled((expr, *tests), (), tuple(point), arithmetic, errors=True, broadcast=False)

@@ -73,6 +73,7 @@ def checked_feedback(problem: Problem, optimum: FeedbackOptimum, samples: int) -
 
 def _earns(problem: Problem, policy: FeedbackPolicy, earned: Accounts) -> bool:
     # What is added to m costs about what holding that much more stock would.
+    """Tell whether a policy earns the V that was found, to the accuracy of the integration."""
     size = max(policy.start.level, policy.level - policy.reorder_point)
     added_cost = float(problem.h) * ADDED_EXCESS * size
     # The turnover is the revenue plus all the costs.

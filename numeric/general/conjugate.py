@@ -81,7 +81,7 @@ class Conjugate:
                 return choice
 
     def maximiser(self, y: Array) -> Maximiser:
-        """Do as `best` does, but locate the point even where the value hardly depends on it."""
+        """Return the result of `best`, with the point located even where the value is flat."""
         while True:
             choice = self.best(y)
             corners = np.flatnonzero(choice.source < 0)

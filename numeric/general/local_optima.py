@@ -91,8 +91,9 @@ def _scanned(cell: Cell, solver: GeneralSolver) -> tuple[Array, Array]:
 def _along_best_level(
     cell: Cell, ascent: Dinkelbach, x: Array
 ) -> tuple[Array, Array, Callable[[int], Candidate]]:
-    """Return the slope of the profit in x with S at its best, its rounding error, and the
-    policies.
+    """Return the profit's slope in x with S at its best, and the rounding error of that slope.
+
+    The third result is a function that gives the policy at an index of `x`.
     """
     branch = cell.branch
     exprs = (*branch.values, branch.dphi, branch.slopes[0])

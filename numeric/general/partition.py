@@ -76,9 +76,7 @@ class Partition:
         return -math.inf
 
     def attained(self, y: Array) -> Maximiser:
-        """Return the best of the concave pieces and breakpoints, with an upper bound on those
-        alone.
-        """
+        """Return the best of the concave pieces and breakpoints. Its bound covers only those."""
         choice = self.points(self._hull.best(y), y)
         known = choice.mu < math.inf
         upper = np.where(known, np.maximum(self._hull.upper(y), choice.upper), -math.inf)
@@ -116,9 +114,7 @@ class Partition:
         return [self._nonconcave[i] for i in above[:_SPLITS_A_ROUND]]
 
     def bracketing_cells(self, y: Array, target: Array) -> list[Cell]:
-        """Return the divisible cells that may reach `target`, and whose ends both slope up
-        into them.
-        """
+        """Return the divisible cells that may reach `target`, and rise inwards from both ends."""
         found = []
         for cell, (corners, _) in zip(self._nonconcave, self._overestimators, strict=True):
             short, long = self._end_slopes(cell)

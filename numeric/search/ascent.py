@@ -13,7 +13,7 @@ from pricecycle.numeric.search.regions import ORDER, RESERVE
 from pricecycle.numeric.search.scale import Scale
 
 FARTHEST = 20.0  # The bound on |log(Q / scale)|, where the order cost sets none.
-_SMALLEST = 8.0  # The same below, without a set-up cost. Smaller orders cancel in floats.
+_SMALLEST = 8.0  # The bound on −log(Q / scale) without a set-up cost. Smaller orders would cancel.
 _SHORTEST_SEGMENT = 1e-4
 _MOST_SWITCHES = 30
 
@@ -27,7 +27,7 @@ class Ascent:
         own: The point of that table from which each period set out, with its piece and box.
         point: The variables of `objective`.
         profit: W, once the policies have climbed.
-        held: Whether the stock levels stay as they are.
+        held: Whether the stock levels are held fixed while the prices climb.
     """
 
     objective: Objective
@@ -107,6 +107,7 @@ class Ascent:
         return StockLevels(*(np.asarray(part)[0] for part in levels))
 
     def units(self, point: Array) -> Array:
+        """Return the longest step in each variable over which the profit keeps its shape."""
         states, units = self.states(point), np.full(point.shape, 0.5)
         price, rate, _, price_slope, rate_slope, _ = states[:, 0]
         # A price near 0 is measured against the usual one.
@@ -129,7 +130,7 @@ class Ascent:
         return replace(self, point=point, profit=profit)
 
     def settled(self) -> "Ascent":
-        """Return `climbed`, where no period would gain by a price elsewhere in the table."""
+        """Climb, and switch prices until no period gains by another price in the table."""
         best = self.climbed()
         for _ in range(0 if self.objective.prices.given else _MOST_SWITCHES):
             if (rival := best._switched()) is None:

@@ -1,7 +1,7 @@
-"""Chooses further decisions. It sees only the best profit at each of their values.
+"""Chooses further decisions, from nothing but the best profit at each of their values.
 
-A grid covers their ranges, and Newton's method climbs from its peaks on differences. So any solver
-can stand inside it, and a decision may move a kink, a threshold or a range.
+A grid covers their ranges, and Newton's method climbs from its peaks by finite differences. So any
+solver can supply the profits, and a decision may move a kink, a threshold or a range.
 """
 
 from collections.abc import Callable
@@ -17,8 +17,10 @@ from pricecycle.numeric.search.newton import maximise
 #: Takes decisions along a first axis and the row of each column, and gives the best profits.
 Profits = Callable[[Array, Array], Array]
 
-_GRID_POINTS = {1: 17, 2: 9, 3: 5, 4: 4}  # For each decision, by their number. Otherwise 3.
-_POINTS_NEAR_LOW = {1: 12, 2: 3}  # More, spaced by factors, for a range that is far too wide.
+# The grid's points for each decision, by the number of decisions. With more decisions there are 3.
+_GRID_POINTS = {1: 17, 2: 9, 3: 5, 4: 4}
+# These points are added geometrically near the low end, if a range seems far too wide.
+_POINTS_NEAR_LOW = {1: 12, 2: 3}
 _STARTS = 3
 _DIFFERENCE = 1e-4
 _KINK_STEPS = np.array([-1, -0.2, -0.04, 0.04, 0.2, 1])
@@ -43,7 +45,7 @@ class _BestProfit:
         return replace(self, **arrays)
 
     def units(self, point: Array) -> Array:
-        """A decision that is never negative may act through its logarithm."""
+        """Return each decision's step. It shrinks near 0, where a logarithm may be steep."""
         width = self.high - self.low
         own = np.where(self.low >= 0, np.maximum(point, width / 1000), width)
         return np.where(width > 0, np.minimum(own, width / 2) / 2, 1)
@@ -70,7 +72,7 @@ class _BestProfit:
 
 @np.errstate(all="ignore")
 def best_decisions(profits: Profits, low: Array, high: Array) -> Array:
-    """Return the best decisions within their ranges, for each row. They are NaN if none sells."""
+    """Return each row's best decisions in their ranges, or NaN if no profit is finite."""
     count, size = low.shape
     shares = np.linspace(0, 1, _GRID_POINTS.get(count, 3)) ** 2
     shares = np.clip(shares, 1e-6, 1 - 1e-6)  # At an end itself, a formula may be degenerate.

@@ -26,7 +26,7 @@ from pricecycle.symbolic.periods import period_totals
 from pricecycle.symbolic.variants.cycle import Cycle
 
 _CURVE_SLOPES = sp.symbols("dp dlambda dsigma", cls=sp.Dummy, real=True)
-_LOUDEST = 1e10  # The most by which the excess may exceed the order.
+_LOUDEST = 1e10  # Noise may move the stock by at most this many times the order.
 
 
 class StockLevels(NamedTuple):
@@ -113,9 +113,10 @@ class Objective:
         return StockLevels(order, bottom, allowed, order * shares, bottom + order * below)
 
     def totals(self, states: Array, quantities: Array, ends: Array, order: Array) -> list[Array]:
-        """Return each period's profit, duration and survival, and with six states their slopes.
+        """Return each period's profit, duration and survival, which is its mean discount factor.
 
-        Those are pairs for the profit and the duration: in x, the quantity, the end and Q.
+        If `states` holds slopes too, those of the profit and of the duration follow in pairs: in x,
+        in the quantity, in the end and in Q.
         """
         price, rate, volatility, *slopes = states
         volatility = self.generic.audible(volatility, rate, self.values.arithmetic)
@@ -145,7 +146,7 @@ class Objective:
         return [np.where(resolved, profit, np.nan), *others]
 
     def cycle_value(self, totals: Sequence[Array], cost: Array) -> CycleValue:
-        """Return the value of periods whose totals are given in full shape."""
+        """Return the value of a cycle from its periods' `totals`, broadcast to one shape."""
         profit, duration, survival = totals
         weights, discounted = 1, self.region.cycle.is_discounted and self.count > 1
         if discounted:
@@ -223,6 +224,7 @@ def _with_slopes(totals: tuple[sp.Expr, ...], volatility_varies: bool) -> tuple[
 
 @lru_cache(maxsize=128)
 def _origin(cycle: Cycle) -> tuple[sp.Expr, ...]:
+    """Return the formulas that `Objective.origin` evaluates."""
     lead_time = cycle.lead_time or sp.S.Zero
     origin = RATE * lead_time + (cycle.least_safety_stock or 0)
     spread = period_totals(cycle).excess + VOLATILITY * sp.sqrt(lead_time)

@@ -20,7 +20,7 @@ from pricecycle.symbolic.notation import PRICE, RATE
 from pricecycle.symbolic.reduction import holding_kinks
 from pricecycle.symbolic.specification import Specification
 
-_LEAST_ACCURACY = 1e-4  # Of a price or a rate, relatively. A worse one is mere rounding.
+_LEAST_ACCURACY = 1e-4  # A price or a rate with a larger relative error is not used.
 _NEAR_ENDS = 2.0 ** -np.array([48, 40, 32, 26, 20, 16, 12, 9, 7, 5])
 _SHARES = np.r_[0, _NEAR_ENDS, np.linspace(0, 1, 17)[1:-1], 1 - _NEAR_ENDS[::-1], 1][:, None]
 

@@ -28,7 +28,7 @@ from pricecycle.symbolic.reduction import total_order_cost
 from pricecycle.symbolic.variants.cycle import Cycle
 
 ORDER, TOP, RESERVE = range(3)
-_MOST_CORNERS = 8  # For each jump in a cost of stock.
+_MOST_CORNERS = 8  # At most this many periods are tried as starting on each jump of a flow.
 
 
 @dataclass(frozen=True)

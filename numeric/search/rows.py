@@ -74,7 +74,7 @@ class SearchedRows:
 
 
 def accepts(spec: Specification, count: int, given: Given) -> bool:
-    """Whether nothing but the order cost has breaks, and any listed prices need no inverse."""
+    """Tell whether only the order cost has breaks, and any listed prices need no inverse."""
     cycle, smooth = spec.cycle, (spec.curve, spec.volatility, spec.holding_cost)
     return not (
         spec.decisions
@@ -102,7 +102,7 @@ def is_linear_by_zeros(instance: Instance, columns: Columns, count: int) -> Arra
 
 @lru_cache(maxsize=256)
 def _is_linear(spec: Specification, zeros: tuple[sp.Expr, ...], count: int) -> bool:
-    """Whether a model is one of the paper's where these parameters and optional fields are 0."""
+    """Tell whether a model is one of the paper's once these parameters and fields are 0."""
     optional = tuple((name, sp.S.Zero if f in zeros else f) for name, f in spec.optional)
     try:
         values = {zero: sp.S.Zero for zero in zeros if zero.is_Symbol}
@@ -200,8 +200,9 @@ def _selling_piece(
     """Return the curve as far as it sells within its range, and where it is seen to fall."""
     own, rows = spec.range.variable == spec.variable, np.arange(values.size)
     low, high = (end + np.zeros(values.size) for end in ends)
-    limits, (least, most) = ((low, high), (0, np.inf))[:: 1 if own else -1]
-    piece = CurvePiece(spec.variable, along_curve(spec), *np.atleast_1d(*limits))
+    # The user's range bounds either the typed variable or the curve's value.
+    span, (least, most) = ((low, high), (0, np.inf)) if own else ((0, np.inf), (low, high))
+    piece = CurvePiece(spec.variable, along_curve(spec), *np.atleast_1d(*span))
     x, states, accurate = piece.scan(values, _OCTAVES)
     x, states, accurate = x[1:], states[:, 1:], np.broadcast_to(accurate, x.shape)[1:]
     curve = states[int(spec.variable == PRICE)]

@@ -21,7 +21,7 @@ from pricecycle.symbolic.variants.cycle import Cycle, Flow
 
 Scan = tuple[Array, Array, Array]  # As `CurvePiece.scan` returns it.
 
-_HELD_SHARE = 1e-2  # Without a set-up cost, the scale is where holding costs this of revenue.
+_HELD_SHARE = 1e-2  # Holding costs this share of revenue at a scale without set-up cost.
 _MOST_CANCELLATION = 1e10
 _TILT = 1e-3
 _TRIALS = np.linspace(-1, 1, 7)[:, None, None]
@@ -81,6 +81,10 @@ def scales(objectives: list[Objective], scans: list[Scan], octaves: int) -> list
 
 
 def _scale(objective: Objective, states: Array, valid: Array, at_end: Array, octaves: int) -> Scale:
+    """Return one region's scale, from scanned prices.
+
+    `valid` marks the `states` that sell, and `at_end` those that are listed or end a piece.
+    """
     unit_cost, rows = _unit_cost(objective), np.arange(objective.values.size)
     largest = _largest_stock(objective, octaves)
     valid = valid & ~(objective.origin(states)[3] > largest)
@@ -130,6 +134,7 @@ def _unsold_profit(objective: Objective, states: Array, order: Array) -> Array:
 
 
 def _unit_cost(objective: Objective) -> Array:
+    """Return the cost of a unit in a vanishing order, or ∞ if there is a set-up cost."""
     branch, tiny = objective.region.order, np.array([1e-200, 1e-100])[:, None]
     cost, slope = (objective.cost(branch, tiny, slope=s) + tiny * 0 for s in (False, True))
     free = (objective.region.bounds[0, ORDER] == 0) & (cost[0] < 1e-150)

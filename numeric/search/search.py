@@ -15,7 +15,7 @@ from pricecycle.symbolic.notation import LEVEL
 from pricecycle.symbolic.periods import is_polynomial
 
 _COARSE_PRICES = 6
-_CELLS_AT_ONCE = 50_000  # So that the working arrays stay in cache.
+_CELLS_AT_ONCE = 50_000  # This keeps the working arrays in cache.
 _TAILS = (-16, -12, -9, 8, 12)
 _CALMER = np.array([0.1, 0.01, 0])[:, None]
 
@@ -43,13 +43,13 @@ FINE = Resolution(
     orders=np.union1d(np.linspace(-8, 6, 43), _TAILS),
     backlogs=np.array([1 / 300, 1 / 15, 1 / 3, 1, 3, 15]),
 )
-#: For concave revenue, an order cost K + cS and a polynomial cost of stock, where peaks are few.
+#: Peaks are few with concave revenue, an order cost K + cS and a polynomial cost of stock.
 COARSE = Resolution(
     orders=np.array([-12, -7, -4.5, -2.6, -1.4, -0.6, 0, 0.6, 1.4, 3, 7]),
     backlogs=np.array([1 / 4, 1, 4]),
     thinning=8,
 )
-#: For the list of local optima.
+#: The list of local optima climbs from every peak, however low.
 EXHAUSTIVE = replace(FINE, starts=24, slack=np.inf)
 
 

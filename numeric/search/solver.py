@@ -35,7 +35,7 @@ from pricecycle.symbolic.notation import LEVEL
 NOT_BOUNDED = "This is the best policy of a global search, but the others are not bounded."
 
 _OCTAVES = 340
-_POINTS, _LEAST_POINTS = 200, 24  # On one piece of the demand curve.
+_POINTS, _LEAST_POINTS = 200, 24  # The most and the fewest prices on one piece of the curve.
 _FREE_STARTS = 4
 
 
@@ -65,6 +65,7 @@ def searched_local_optima(problem: Problem) -> list[Optimum]:
 
 
 def _survey(problem: Problem, shift: float = 0) -> Survey:
+    """Return the regions and the prices of a problem, with the window of rates moved by `shift`."""
     require_defined_flows(
         problem.spec, problem.quantities[1] if problem.level is None else problem.level
     )
@@ -81,6 +82,7 @@ def _each(ascents: list[Ascent]) -> list[Ascent]:
 
 
 def _best(problem: Problem) -> Ascent:
+    """Return the best policy found, or raise the reason why the model has none."""
     spec, prices = problem.spec, problem.feasible_prices(FLOAT)
     # This refuses a revenue that grows without limit as the price does.
     profit_without_sales(Problem(problem.outline), prices, FLOAT)
@@ -88,7 +90,8 @@ def _best(problem: Problem) -> Ascent:
     if survey.order_grows()[0]:
         raise NoOptimum.ORDER_GROWS.error(spec, doubt=SEARCHED)
     best, limit = _highest(problem, survey), survey.highest("limit")[0]
-    if best.runaway_rates() < 0 and limit < -1e6 * best.money[0]:  # The loss turns somewhere.
+    # If the loss grows without limit as sales stop, the optimum lies at rates below the window.
+    if best.runaway_rates() < 0 and limit < -1e6 * best.money[0]:
         best = _highest(problem, _survey(problem, 2 - WINDOW))
     profit, to_value = best.profit[0], 1 / FLOAT.number(spec.cycle.discount_rate or 1)
     # Under discounting, or with stock that must be held, stopping earns less than that limit.
@@ -112,6 +115,7 @@ def _best(problem: Problem) -> Ascent:
 
 
 def _highest(problem: Problem, survey: Survey) -> Ascent:
+    """Return the highest local optimum in a survey, with free segments if the problem has them."""
     policies = _each(survey.ascents(FINE))
     if not policies and problem.level is not None and problem.spec.get("service_level"):
         raise ModelError(
@@ -178,6 +182,7 @@ def _polished(problem: Problem, ascent: Ascent, arithmetic: Arithmetic) -> tuple
 
 
 def _optimum(problem: Problem, ascent: Ascent, arithmetic: Arithmetic = FLOAT) -> Optimum:
+    """Return a policy as an `Optimum`, polished first unless the arithmetic is that of floats."""
     objective, point, choice = ascent.objective, ascent.point, ascent.own.choice
     if arithmetic is not FLOAT:
         objective, point = _polished(problem, ascent, arithmetic)
@@ -217,7 +222,7 @@ def _optimum(problem: Problem, ascent: Ascent, arithmetic: Arithmetic = FLOAT) -
 
 
 def _bounded_by_continuous_prices(problem: Problem, optimum: Optimum) -> Optimum:
-    """No choice of segments beats a price that follows the stock continuously."""
+    """Return an optimum with the bound for N = ∞, which no choice of segments can beat."""
     menu = problem.menu or problem.prices
     endless = replace(problem, n_prices=math.inf, prices=None, menu=menu, free_segments=False)
     bound = optimum.arithmetic.number(global_optimum(endless).upper_bound)

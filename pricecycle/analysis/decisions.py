@@ -50,6 +50,7 @@ def solve_with_decisions(
 
 
 def _best_point(model: Definition, problem: Problem, solve_at: Solve) -> Array:
+    """Return the best values of the decisions, in floats."""
     instance = instance_of(model)
     names, refusals = _names(instance), []
 

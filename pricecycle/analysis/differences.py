@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from pricecycle.symbolic.errors import PricecycleError
 
-_STEPS = (sp.Rational(1, 1000), sp.Rational(1, 100_000))  # Relative. The second is tried by a kink.
+# These steps are relative. The second is tried where the first crosses a kink.
+_STEPS = (sp.Rational(1, 1000), sp.Rational(1, 100_000))
 _AT_ZERO = sp.Rational(1, 1000)  # The size that a value of 0 is taken to have.
-_NOISE = 1e-12  # Of an outcome, relatively.
+_NOISE = 1e-12  # The relative error of an outcome.
 
 Outcomes = NDArray[np.float64]
 

@@ -56,7 +56,7 @@ class NoiselessFeedbackSolution(ContinuousSolution):
 
 
 def solve_feedback(model: Definition, problem: Problem) -> Solution:
-    """The best of all pricing policies."""
+    """Return the best of all pricing policies."""
     if problem.spec.volatility == 0 and not problem.spec.cycle.has_backlog:
         sampled = solve.sampled_schedule(problem, solve.solve(problem), CONTINUOUS_SAMPLES, None)
         shared = solution_fields(model, sampled, problem)
@@ -73,7 +73,7 @@ def solve_feedback(model: Definition, problem: Problem) -> Solution:
 def feedback_system(
     model: Definition, solution: Solution
 ) -> tuple[feedback_simulator.FeedbackSystem, float]:
-    """The policy under `model` as one price for each thin cell, and its profit by formula."""
+    """Return the policy under `model` as one price for each thin cell, and its profit."""
     spec, top, bottom = instance_of(model).valued, solution.order_up_to, solution.reorder_point
     edges = _cells(solution)
     middles = (edges[:-1] + edges[1:]) / 2
@@ -97,7 +97,7 @@ def feedback_system(
 
 
 def _cells(solution: Solution) -> NDArray[np.float64]:
-    """Rising edges. Another model's noise may lift the stock further than the solved one's."""
+    """Return the cells' rising edges. They reach far above S, for a model with more noise."""
     top, order = solution.order_up_to, solution.order_up_to - solution.reorder_point
     if isinstance(solution, FeedbackSolution):
         edges = solve.feedback_cells(_choice_of_prices(solution), solution.policy, _SIMULATED_CELLS)

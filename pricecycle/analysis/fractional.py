@@ -12,7 +12,7 @@ from pricecycle.symbolic.errors import ModelError, quoted
 def solve_fractional(
     model: Definition, problem: solve.Problem, start: Formula | None, digits: int | None
 ) -> IteratedSolution:
-    """From the level `start` and its best prices."""
+    """Run the algorithm from the level `start` and its best prices."""
     if problem.free_segments or problem.n_prices > limits.SCANNED_PRICES:
         raise ModelError(
             f"method='fractional' needs equal segments, and at most {limits.SCANNED_PRICES} prices."

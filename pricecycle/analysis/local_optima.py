@@ -16,7 +16,7 @@ from pricecycle.symbolic.combinations import STATIONARY_POINTS
 
 
 def stationary_points(model: Definition) -> StationaryPoints:
-    """See `Model.stationary_points`."""
+    """Return the single-price policies that satisfy (12), by rising rate."""
     STATIONARY_POINTS.require(instance_of(model).valued)
     points = [
         StationaryPoint(
@@ -32,9 +32,9 @@ def stationary_points(model: Definition) -> StationaryPoints:
 
 
 def local_optima(model: Definition, n_prices: int) -> LocalOptima:
-    """See `Model.local_optima`."""
+    """Return the local optima with `n_prices` prices that a scan finds, with the best first."""
     count = limits.whole_number("n_prices", n_prices, 1, limits.SCANNED_PRICES)
-    if instance_of(model).spec.decisions:  # They compete at the best values of those.
+    if instance_of(model).spec.decisions:  # The optima are compared at the best decisions.
         best = optimum(model, count)
         others = local_optima(policy_model(best), count)[1:]
         values = {name: solve.exact(value) for name, value in best.decisions.items()}

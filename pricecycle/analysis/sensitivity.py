@@ -19,7 +19,7 @@ from pricecycle.symbolic.specification import Specification
 def sensitivity(
     model: Definition, n_prices: int = 1, order_up_to: Formula | None = None
 ) -> Sensitivity:
-    """The derivatives at the optimum with `n_prices` prices: the joint one, or that for a level."""
+    """Return the derivatives of the optimum with `n_prices` prices, for any given level."""
     instance, given = instance_of(model), order_up_to is not None
     if len(instance.spec.parameters) == len(instance.spec.decisions) and not given:
         raise ModelError(
@@ -49,13 +49,14 @@ def _implicitly(solution: Solution, form: Specification, level_given: bool) -> S
         name: (float(found.profit[k]), float(found.level[k]), tuple(found.prices[k].tolist()))
         for k, name in enumerate(names)
     }
-    without_effect = 0.0, 0.0, (0.0,) * len(typed)  # As a cost of price changes is with one price.
+    # The form may lack a parameter, such as the cost of a price change where there is one price.
+    without_effect = 0.0, 0.0, (0.0,) * len(typed)
     rows = ((s.name, *known.get(s.name, without_effect)) for s in instance.spec.parameters)
     return Sensitivity(solution, tuple(rows), level_given, found.in_level)
 
 
 def _by_differences(solution: Solution, count: int) -> Sensitivity:
-    """Solve again at nearby values. That serves every cycle, with any bounds and kinks."""
+    """Differentiate by solving at nearby values, which serves any cycle, bound and kink."""
     model, level = solution.model, solution.kind and solution.kind.order_up_to
     instance = instance_of(model)
 
@@ -65,7 +66,7 @@ def _by_differences(solution: Solution, count: int) -> Sensitivity:
 
     centre, order = outcomes(solution), solution.order_up_to - solution.reorder_point
     sizes = abs(centre) + np.r_[solution.revenue, order, order, centre[3:] * 0]
-    sizes[1:] *= 1000 if solution.decisions else 1  # Those are found less exactly.
+    sizes[1:] *= 1000 if solution.decisions else 1  # A policy with decisions is less exact.
 
     def in_parameter(name: str) -> list[float]:
         def at(value: sp.Expr) -> Outcomes:

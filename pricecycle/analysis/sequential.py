@@ -13,7 +13,7 @@ from pricecycle.symbolic.combinations import SEQUENTIAL
 def sequential(
     model: Definition, n_prices: int | float, digits: int | None
 ) -> SequentialComparison:
-    """See `Model.sequential`."""
+    """Return the scheme's policy beside the joint optimum, with what the scheme loses."""
     SEQUENTIAL.require(instance_of(model).valued)
     digits = digit_count(digits)
     problem = build_problem(instance_of(model), n_prices, digits=digits)

@@ -241,9 +241,8 @@ class PresentValue:
             if not (square[0] > 0 and (total := square.sqrt() + d.rate)[0] > 0):
                 return None
             k = total.inv() * 2
-            return k, k * (
-                d.revenue - self.annuity - d.variance * k * (self.costs.h / 2)
-            ) + self.offset
+            noise = d.variance * k * (self.costs.h / 2)
+            return k, k * (d.revenue - self.annuity - noise) + self.offset
 
         return [
             of(Demand(*terms)) if terms else None for terms in (case.at_centre, case.throughout)

@@ -78,7 +78,8 @@ class Signs:
         self, cell: "AxisCell", assumed: dict[sp.Expr, int], pending: list[dict[sp.Expr, int]]
     ) -> None:
         self.cell, self.assumed, self.pending = cell, assumed, pending
-        self.meanings: dict[sp.Basic, sp.Basic] = {}  # Of other symbols, in the cell's variable.
+        # This gives each other symbol as a formula in the cell's variable.
+        self.meanings: dict[sp.Basic, sp.Basic] = {}
 
     def formula(self, expr: sp.Expr) -> sp.Expr:
         """Return the branch that applies, in the cell's variable."""

@@ -1,4 +1,4 @@
-"""What one policy earns, from the formulas of the paper and of its two extensions."""
+"""What one policy earns, by the paper's formulas and those for backorders and discounting."""
 
 from dataclasses import dataclass
 from itertools import pairwise

@@ -15,7 +15,7 @@ from pricecycle.verifier.domain import SearchSpace
 from pricecycle.verifier.problem import Policy, Steps, Undecided
 from pricecycle.verifier.profit import Costs, earnings, fixed_cost
 
-_MOST_SPLITS = 400  # Of cells of prices, for one period in one box.
+_MOST_SPLITS = 400  # Cells of prices are split at most this often, for one period in one box.
 
 
 @dataclass(frozen=True)

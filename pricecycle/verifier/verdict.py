@@ -89,9 +89,8 @@ def _checked_profit(formulas: Formulas, claim: OptimalityClaim, steps: Steps) ->
             raise _Refuted(
                 f"The price {_text(price)} is outside the range, or nothing sells at it."
             )
-        if _differs(demand.price, price, max(price, claim.prices[0])) or _differs(
-            demand.rate, rate, rate
-        ):
+        usual_price = max(price, claim.prices[0])
+        if _differs(demand.price, price, usual_price) or _differs(demand.rate, rate, rate):
             raise _Refuted(f"The price {_text(price)} does not sell at the rate {_text(rate)}.")
     earned = earnings(domain, claim.policy)
     if earned is None:

@@ -53,7 +53,7 @@ class FeasibleSet:
 
 def feasible_prices(spec: Specification) -> FeasibleSet:
     """Return the prices of a model with values. Refuse a demand that rises, or is not real."""
-    # Neither the order cost nor the extensions matter here, so models can share the work.
+    # The order plays no part here, so models that differ only in it share the work.
     bare = replace(spec, order_cost=sp.S.Zero, assume=(), order_range=ANY_ORDER)
     return _feasible_prices(bare, ctx.prec)
 

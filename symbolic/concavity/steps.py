@@ -19,7 +19,7 @@ from pricecycle.symbolic.intervals.sign_tables import Point
 from pricecycle.symbolic.notation import LEVEL
 
 _RISING = (sp.exp, sp.tanh, sp.atan, sp.erf, sp.Min, sp.Max)
-_MOST_STEPS = 100  # Within the narrowest window.
+_MOST_STEPS = 100  # The narrowest window may hold at most this many steps.
 
 
 class _Unbounded(Exception):

@@ -59,7 +59,7 @@ def _falling_pieces(spec: Specification, bits: int) -> tuple[Piece, ...]:
 
 
 def _jumps_up(left: sp.Expr, right: sp.Expr, x: sp.Symbol, at: Point) -> bool:
-    """Whether the branch on the right of a point is proved to start above the one on its left."""
+    """Tell whether the branch right of a point is proved to start above the one on its left."""
     before, after = value_beside(left, x, at, -1), value_beside(right, x, at, 1)
     if before.bounded and after.bounded:
         return bool(after.low > before.high)

@@ -10,7 +10,7 @@ from pricecycle.symbolic.variants.variant import Allowed, Variant
 
 
 def _with_service_level(cycle: Cycle, chance: sp.Expr) -> Cycle:
-    """Demand in the lead time is normal, and the safety stock must cover its quantile."""
+    """Require a safety stock that covers a quantile of the normal demand in the lead time."""
     score = sp.sqrt(2) * sp.erfinv(2 * chance - 1)
     safety_stock = score * VOLATILITY * sp.sqrt(cycle.lead_time) if cycle.noisy else sp.S.Zero
     return replace(cycle, least_safety_stock=safety_stock)

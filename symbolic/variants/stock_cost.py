@@ -18,7 +18,7 @@ _MOST_FLOWS = 64
 
 
 def _with_stock_cost(cycle: Cycle, cost: sp.Expr) -> Cycle:
-    """Each kink starts a flow, whose rate is what the formula gains over its branch below."""
+    """Add a flow for each kink, whose rate is what the formula gains over its branch below."""
     rates: dict[sp.Expr, sp.Expr] = {}
     for count, (threshold, rate) in enumerate(_increments(in_cases(cost), sp.S.Zero)):
         if count > _MOST_FLOWS:

@@ -20,7 +20,7 @@ class Allowed:
     condition: Callable[[sp.Expr], Boolean]
 
     def rules_out(self, value: sp.Expr) -> bool:
-        """Whether a value, or a formula for all values of its symbols, is not allowed."""
+        """Tell whether a value, or a formula for all values of its symbols, is not allowed."""
         if (
             value.is_Rational
             and 0 < value.p < value.q * 10**9

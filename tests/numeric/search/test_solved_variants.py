@@ -4,31 +4,11 @@ import math
 
 import numpy as np
 import pytest
-import sympy as sp
-from scipy.optimize import brentq, minimize_scalar
+from scipy.optimize import brentq
 from scipy.stats import norm
+from usual_model import SEARCHED, best, model
 
 import pricecycle as pc
-
-
-def model(**fields):
-    usual = {"demand": "50 - p", "volatility": 10, "order_cost": "100 + 5S", "holding_cost": 1}
-    return pc.Model(**usual | fields)
-
-
-def best(function, low, high):
-    found = minimize_scalar(lambda x: -function(x), bounds=(low, high), options={"xatol": 1e-10})
-    return found.x, -found.fun
-
-
-SEARCHED = [
-    {"discount_rate": 0.1, "backorder_cost": 4},
-    {"stock_cost": "x^2/50", "backorder_cost": 4},
-    {"stock_cost": "2*max(x - 40, 0)", "discount_rate": 0.1},
-    {"decay_rate": 0.4, "backorder_cost": 4},
-    {"stock_effect": 0.02, "running_cost": 10},
-    {"lead_time": 2, "service_level": 0.9},
-]
 
 
 def test_decay_without_noise_is_the_textbook_model():
@@ -107,35 +87,6 @@ def test_a_volatility_in_the_price_is_one_in_the_rate():
     assert in_price.status == "optimal" and in_price.prices == pytest.approx(in_rate.prices)
 
 
-@pytest.mark.parametrize("cost", [0.002, 0.05, 5])
-def test_the_best_number_of_prices_beats_every_other(cost):
-    rivals = [model(order_cost=f"{100 + cost * n * (n > 1)} + 5S").solve(n) for n in range(1, 16)]
-    winner = max(rivals, key=lambda solution: solution.profit)
-    solution = model(price_change_cost=cost).solve("best")
-    assert (solution.n_prices, solution.status) == (winner.n_prices, "optimal")
-    assert solution.profit == pytest.approx(winner.profit, rel=1e-12)
-
-
-def test_a_lower_set_up_cost_is_porteus_closed_form():
-    cheaper = model(order_cost="K + 5S", running_cost="20*ln(100/K)", decisions={"K": (1, 100)})
-    solution = cheaper.solve(prices=[28])
-    assert solution.decisions["K"] == pytest.approx(2 * 20**2 / 22, rel=1e-7)
-    assert solution.order_up_to == pytest.approx(40, rel=1e-7) and solution.status == "local"
-    again = cheaper.evaluate([28], solution.order_up_to, decisions=solution.decisions)
-    assert again.profit == pytest.approx(solution.profit, rel=1e-13)
-    assert float(cheaper.solve(prices=[28], digits=20).decisions["K"] * 11 - 400) == pytest.approx(
-        0, abs=1e-13
-    )
-
-
-def test_a_decision_can_lie_on_a_kink_or_an_end():
-    fields = {"demand": "(50 - p)*A^0.1", "running_cost": "A/2 + 3*max(A - 50, 0)"}
-    on_kink = model(**fields, decisions={"A": (0, 200)}).solve()
-    assert on_kink.decisions["A"] == pytest.approx(50, rel=1e-9)
-    on_end = model(**fields, decisions={"A": (0, 20)}).solve()
-    assert on_end.decisions["A"] == 20 and "high end" in on_end.notes[-1]
-
-
 @pytest.mark.parametrize(
     "fields", [*SEARCHED, {"decisions": {"A": (1, 9)}, "running_cost": "9/A + A"}]
 )
@@ -149,24 +100,6 @@ def test_rows_single_solves_and_the_exact_search_agree(fields):
     assert rows.prices[:3] == pytest.approx(np.array([s.prices for s in singles]), rel=1e-9)
     exact = varied.replace(order_range=(0, 1e6)).solve(count)
     assert exact.order_up_to == pytest.approx(singles[1].order_up_to, rel=1e-9)
-
-
-@pytest.mark.parametrize("fields", SEARCHED)
-def test_the_profits_slope_is_that_at_the_fixed_policy(fields):
-    varied = model(**fields, holding_cost="h", parameters={"h": 1})
-    slopes = varied.sensitivity(1)
-    policy = slopes.solution.prices, slopes.solution.order_up_to, slopes.solution.reorder_point
-    low, high = (varied.with_parameters(h=h).evaluate(*policy).profit for h in (0.5, 1.5))
-    assert slopes.profit["h"] == pytest.approx(high - low, rel=1e-7)
-
-
-def test_the_sensitivity_with_backorders_is_that_of_the_textbook():
-    varied = model(volatility=0, backorder_cost="b", price_range=(0, 20), parameters={"b": 4})
-    order = math.sqrt(2 * 100 * 30)  # S = order·√(b/(b + 1)), and s = −order/√(b(b + 1)).
-    slopes = varied.sensitivity()
-    assert slopes.order_up_to["b"] == pytest.approx(order / 2 / math.sqrt(4 * 5**3), rel=1e-8)
-    assert slopes.reorder_point["b"] == pytest.approx(order * 9 / 2 / 20**1.5, rel=1e-8)
-    assert slopes.prices["b"] == (0,)
 
 
 def test_slight_discounting_keeps_both_optima_of_example_6():
@@ -303,31 +236,3 @@ def test_a_long_lead_time_can_make_it_best_to_stop():
 def test_two_prices_can_make_a_profit_where_one_loses_at_every_scale():
     slim = model(demand="150/p^2", volatility="0.3*lambda", backorder_cost=4)
     assert 0 < slim.evaluate([70.7, 206.4], 1.429, -0.179).profit <= slim.solve(2).profit
-
-
-def test_a_far_too_wide_range_does_not_hide_a_threshold_in_a_decision():
-    advertised = model(demand="(50 - p)*(1 + 1/(1 + exp(300 - A)))", running_cost="A")
-    wide, narrow = (advertised.replace(decisions={"A": a}).solve() for a in ((0, 1e6), (290, 320)))
-    assert wide.profit == pytest.approx(narrow.profit, rel=1e-11)
-
-
-def test_a_table_of_changes_leaves_out_the_decisions():
-    values = {"parameters": {"A": 2, "B": 9}, "decisions": {"A": (1, 9)}}
-    table = model(running_cost="B/A + A", **values).vary(changes=[0.1])
-    assert [row.parameter for row in table.rows] == ["B"]
-
-
-def test_a_given_decision_may_be_named_by_its_symbol():
-    effort = sp.Symbol("A", positive=True)
-    given = model(running_cost=effort, decisions={effort: (0, 9)}).evaluate(
-        [28], 60, decisions={effort: 3}
-    )
-    assert given.profit == pytest.approx(model().evaluate([28], 60).profit - 3, rel=1e-14)
-
-
-def test_a_decision_climbs_away_from_an_end_that_is_not_allowed():
-    """More service costs hσ√L/φ(z) at the margin while there is stock, and saves 300."""
-    chosen = model(lead_time=1, service_level="q", running_cost="300*(1 - q)")
-    solution = chosen.replace(decisions={"q": (0, 1)}).solve()
-    density = norm.pdf(norm.ppf(solution.decisions["q"]))
-    assert 10 * solution.share_in_stock / density == pytest.approx(300, rel=1e-5)
