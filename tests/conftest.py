@@ -1,12 +1,16 @@
 """The option `--quick`, and the fixtures that several folders use. Helpers are in `support/`."""
 
+import csv
+import io
 import re
 import shlex
 import shutil
 import subprocess
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+from catalogues import MODEL_FILE
 
 from pricecycle.cli import main
 
@@ -39,6 +43,22 @@ def command_line(capsys, tmp_path, monkeypatch):
             main(shlex.split(line))
         out, err = capsys.readouterr()
         return SimpleNamespace(status=stopped.value.code, out=out, err=err)
+
+    return run
+
+
+@pytest.fixture
+def batch(command_line):
+    """Run `batch` on a CSV text, or else on t.xlsx. The result also has `rows` and `profits`."""
+    Path("m.toml").write_text(MODEL_FILE)
+
+    def run(text=None, options=""):
+        if text is not None:
+            Path("t.csv").write_text(text, "utf-8")
+        done = command_line(f"batch m.toml {'t.xlsx' if text is None else 't.csv'} {options}")
+        done.rows = list(csv.DictReader(io.StringIO(done.out, newline="")))
+        done.profits = [float(r["profit"]) if r["profit"] else r["status"] for r in done.rows]
+        return done
 
     return run
 

@@ -36,14 +36,14 @@ def test_help_gives_flags_no_type(run, command):
 
 
 @pytest.fixture
-def batch(run):
-    def batch(contents, options=""):
+def solve_rows(run):
+    def solve_rows(contents, options=""):
         Path("p.csv").write_bytes(contents.encode() if isinstance(contents, str) else contents)
         result = run(f"batch m.toml p.csv {options}")
         result.rows = list(csv.DictReader(io.StringIO(result.out, newline="")))
         return result
 
-    return batch
+    return solve_rows
 
 
 @pytest.mark.slow
@@ -161,8 +161,8 @@ def test_users_text_stays_text_in_the_terminal(run):
     assert "\x1b" not in run("solve '\x1b[2J.toml'").err
 
 
-def test_batch_adds_columns_to_the_rows(batch):
-    result = batch(PRODUCTS, "-n 2")
+def test_batch_adds_columns_to_the_rows(solve_rows):
+    result = solve_rows(PRODUCTS, "-n 2")
     assert result.status == 0
     assert "Columns used as parameters: K, h." in result.err
     first, second = result.rows
@@ -185,9 +185,9 @@ def test_batch_adds_columns_to_the_rows(batch):
         "Products; by h, spring,,,\n,,,\n" + PRODUCTS.replace("\n", "\n\n,,,\n"),
     ],
 )
-def test_batch_reads_what_spreadsheets_save(batch, contents):
-    result = batch(contents)
-    assert (result.status, result.rows) == (0, batch(PRODUCTS).rows)
+def test_batch_reads_what_spreadsheets_save(solve_rows, contents):
+    result = solve_rows(contents)
+    assert (result.status, result.rows) == (0, solve_rows(PRODUCTS).rows)
 
 
 @pytest.mark.parametrize(
@@ -201,8 +201,10 @@ def test_batch_reads_what_spreadsheets_save(batch, contents):
         ('K,h\n"1,200",1', "--decimal point", "1200"),
     ],
 )
-def test_the_decimal_mark_comes_from_other_cells_or_the_option(batch, contents, options, value):
-    (row,) = batch(contents, options).rows
+def test_the_decimal_mark_comes_from_other_cells_or_the_option(
+    solve_rows, contents, options, value
+):
+    (row,) = solve_rows(contents, options).rows
     assert (row["K"], row["status"]) == (value, "optimal")
 
 
@@ -219,29 +221,29 @@ def test_the_decimal_mark_comes_from_other_cells_or_the_option(batch, contents, 
         ("0,1", "order"),
     ],
 )
-def test_a_bad_row_is_named_and_loses_no_other(batch, row, message):
-    result = batch(f"K,h\n100,1\n\n{row}\n100,1\n")
+def test_a_bad_row_is_named_and_loses_no_other(solve_rows, row, message):
+    result = solve_rows(f"K,h\n100,1\n\n{row}\n100,1\n")
     assert result.status == 1
     assert [bool(row["profit"]) for row in result.rows] == [True, False, True]
     assert message in result.rows[1]["message"]
     assert "Line 4: " in result.err
 
 
-def test_text_that_a_spreadsheet_would_run_stays_text(batch):
+def test_text_that_a_spreadsheet_would_run_stays_text(solve_rows):
     cells = ["=1+1", "@SUM(A1)", "-2+3", "+A1", "-5", "two\nlines"]
-    rows = batch("=x,h,profit\n" + "".join(f'"{cell}",1,9\n' for cell in cells)).rows
+    rows = solve_rows("=x,h,profit\n" + "".join(f'"{cell}",1,9\n' for cell in cells)).rows
     assert [row["'=x"] for row in rows] == ["'=1+1", "'@SUM(A1)", "'-2+3", "'+A1", *cells[4:]]
     assert rows[0]["input_profit"] == "9"
 
 
-def test_keep_format_and_encoding(batch):
-    result = batch("name;h\nЧай;1,0\n".encode("cp1251"), "--keep-format --encoding cp1251")
+def test_keep_format_and_encoding(solve_rows):
+    result = solve_rows("name;h\nЧай;1,0\n".encode("cp1251"), "--keep-format --encoding cp1251")
     assert result.out.startswith("\ufeffname;h;status;")
     assert "Чай;1,0;optimal;437,436147586" in result.out
 
 
-def test_a_near_miss_is_warned_of(batch):
-    assert "Did you mean 'sigma'" in batch("h,sigmma\n1,2\n").err
+def test_a_near_miss_is_warned_of(solve_rows):
+    assert "Did you mean 'sigma'" in solve_rows("h,sigmma\n1,2\n").err
 
 
 @pytest.mark.parametrize(
@@ -256,41 +258,41 @@ def test_a_near_miss_is_warned_of(batch):
         (PRODUCTS, "--encoding klingon", "encoding"),
     ],
 )
-def test_a_failed_run_leaves_the_output_as_it_was(batch, contents, options, message):
+def test_a_failed_run_leaves_the_output_as_it_was(solve_rows, contents, options, message):
     Path("out.csv").write_text("before")
-    result = batch(contents, f"-o out.csv {options}")
+    result = solve_rows(contents, f"-o out.csv {options}")
     assert result.status == 2
     assert message in result.err
     assert Path("out.csv").read_text() == "before"
     assert {path.name for path in Path().iterdir()} == {"m.toml", "p.csv", "out.csv"}
 
 
-def test_an_interrupted_run_leaves_the_output_as_it_was(batch, monkeypatch):
+def test_an_interrupted_run_leaves_the_output_as_it_was(solve_rows, monkeypatch):
     def interrupted(catalogue, solutions, file, **_):
         file.write("half")
         raise KeyboardInterrupt
 
     monkeypatch.setattr("pricecycle.cli.batch.write_csv", interrupted)
     Path("out.csv").write_text("before")
-    assert batch(PRODUCTS, "-o out.csv").status == 130
+    assert solve_rows(PRODUCTS, "-o out.csv").status == 130
     assert Path("out.csv").read_text() == "before"
     assert len(list(Path().iterdir())) == 3
 
 
-def test_the_output_may_replace_the_input_and_keeps_its_mode(batch):
-    expected = batch(PRODUCTS).out
+def test_the_output_may_replace_the_input_and_keeps_its_mode(solve_rows):
+    expected = solve_rows(PRODUCTS).out
     Path("p.csv").chmod(0o600)
-    assert batch(PRODUCTS, "-o p.csv").out == ""
+    assert solve_rows(PRODUCTS, "-o p.csv").out == ""
     assert Path("p.csv").read_bytes().decode() == expected
     assert Path("p.csv").stat().st_mode & 0o777 == 0o600
 
 
 @pytest.mark.slow
-def test_workers_and_a_cluster_give_the_same_rows(batch):
+def test_workers_and_a_cluster_give_the_same_rows(solve_rows):
     from distributed import LocalCluster
 
-    expected = batch(PRODUCTS).rows
-    assert batch(PRODUCTS, "--workers 2").rows == expected
+    expected = solve_rows(PRODUCTS).rows
+    assert solve_rows(PRODUCTS, "--workers 2").rows == expected
     settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
     with LocalCluster(n_workers=1, processes=False, **settings) as cluster:
-        assert batch(PRODUCTS, f"--scheduler {cluster.scheduler_address}").rows == expected
+        assert solve_rows(PRODUCTS, f"--scheduler {cluster.scheduler_address}").rows == expected

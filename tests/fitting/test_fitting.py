@@ -5,23 +5,15 @@ import pickle
 
 import numpy as np
 import pytest
-from folders import EXAMPLES
-from matplotlib.figure import Figure
+from sample_sales import AVOCADO, linear_sales
 from scipy import optimize
 
 import pricecycle as pc
 from pricecycle.fitting.profits import profits
 
-AVOCADO = EXAMPLES / "avocado_sales.csv"
 COSTS = {"order_cost": "100 + 5S", "holding_cost": 0.5}
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-
-
-def linear_sales(size=120, seed=0, noise=20):
-    random = np.random.default_rng(seed)
-    price = random.uniform(10, 20, size).round(2)
-    return {"price": price, "units": 500 - 20 * price + noise * random.normal(size=size)}
 
 
 def persistent(random, size, correlation):
@@ -306,13 +298,3 @@ def test_results_repeat_pickle_and_show(linear):
         json.dumps(result.to_dict(), allow_nan=False)
     with pytest.raises(AttributeError):
         linear.demand = "a"
-
-
-def test_the_plots_draw_the_fitted_curve_and_peak_at_the_decision(linear):
-    prices, rates = pc.plot.fit(linear, Figure().add_subplot()).lines[0].get_data()
-    assert rates == pytest.approx(linear.parameters["a"] - linear.parameters["b"] * prices)
-    decision = linear.decide(**COSTS)
-    ax = pc.plot.decision(decision, Figure().add_subplot())
-    prices, earned = ax.lines[0].get_data()
-    assert prices[np.argmax(earned)] == decision.solution.prices[0] and len(ax.collections) == 1
-    assert max(earned) == pytest.approx(decision.solution.profit)

@@ -1,70 +1,19 @@
-"""Sales as tills and spreadsheets export them, and the command that fits them."""
-
-import csv
-import io
-import json
-from datetime import date, timedelta
+"""Sales as tills and spreadsheets export them."""
 
 import numpy as np
 import pandas as pd
 import pytest
-from folders import EXAMPLES
+from sample_sales import daily
 
 import pricecycle as pc
-from pricecycle.cli import main
-from pricecycle.tables.dates import read_dates
 
-AVOCADO = EXAMPLES / "avocado_sales.csv"
 LINEAR = ("a - b*p", "sigma")
-COSTS = ("--order-cost", "100 + 5S", "--holding-cost", "0.5")
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 
-def daily(days=140, seed=0, step=1):
-    random = np.random.default_rng(seed)
-    price = random.uniform(10, 20, days).round(2)
-    units = (500 - 20 * price + random.normal(0, 20, days)).round()
-    dates = pd.date_range("2024-01-01", periods=days, freq=f"{step}D")
-    return pd.DataFrame({"date": dates, "price": price, "units": units})
-
-
 def slope(frame):
     return -np.polyfit(frame.price, frame.units, 1)[0]
-
-
-def run(capsys, *arguments):
-    with pytest.raises(SystemExit) as stopped:
-        main(list(map(str, arguments)))
-    return stopped.value.code, *capsys.readouterr()
-
-
-@pytest.mark.parametrize(
-    "written",
-    [
-        *("%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%m/%d/%y %I:%M %p", "%Y%m%d", "%d%b%Y"),
-        *("%Y-%m-%dT23:30:00-05:00", "%d-%b-%y", "%A, %B %d, %Y", "%Y/%m/%d %H:%M", "%G-W%V"),
-        *("%a %b %d %H:%M:%S %Y", "%G%V", "%G-%V"),
-    ],
-)
-def test_dates_are_read_in_one_format(written):
-    days = [date(2024, 1, 1) + timedelta(7 * week) for week in range(30)]
-    found = read_dates([*(day.strftime(written) for day in days), "Total"])
-    assert found[:-1].tolist() == [day.toordinal() for day in days] and np.isnan(found[-1])
-
-
-@pytest.mark.parametrize(
-    ("cells", "words"),
-    [
-        (["01/02/2024", "01/03/2024"], "ambiguous: '01/02/2024' could be"),
-        (["24-01-15", "24-01-16", "24-02-20"], "ambiguous"),
-        (["13/02/2024", "02/14/2024", "02/15/2024"], "not in one format"),
-        ([date(2024, 1, 2), date(2024, 2, 2), "13/02/2024"], "swapped"),
-    ],
-)
-def test_dates_in_doubt_are_refused(cells, words):
-    with pytest.raises(pc.ModelError, match=words):
-        read_dates(cells)
 
 
 def test_an_ambiguous_column_is_named_and_a_format_settles_it():
@@ -198,18 +147,6 @@ def test_the_period_and_the_order_come_from_the_calendar(frequency, columns, per
     assert fit.period == period and fit.periods["units"].tolist() == sales.units.tolist()
 
 
-def test_quarters_serial_days_and_early_weeks_are_dates():
-    april = date(2024, 4, 1).toordinal()
-    for cells in (["2024-Q2"], ["Q2 2024"], [45383.0], ["45383.75"], ["2024-04"]):
-        assert read_dates(cells).tolist() == [april]
-    assert read_dates(["2024-04"], weekly=True).tolist() == [date(2024, 1, 22).toordinal()]
-
-
-@pytest.mark.parametrize("days", [20, 365])
-def test_a_day_without_its_year_is_not_taken_for_a_month(days):
-    assert np.isnan(read_dates(daily(days).date.dt.strftime("%b %d").tolist())).all()
-
-
 def test_weeks_that_run_on_into_the_next_year_leave_no_gap():
     sales = daily(40).drop(columns="date").assign(week=range(1, 41), year=[2023] * 20 + [2024] * 20)
     assert not any("without a row" in note for note in pc.fit(sales, *LINEAR).notes)
@@ -227,69 +164,3 @@ def test_weeks_that_run_on_into_the_next_year_leave_no_gap():
 def test_what_may_be_misread_is_warned_of(change, words):
     with pytest.warns(UserWarning, match=words):
         pc.fit(change(daily()), *LINEAR)
-
-
-@pytest.mark.slow
-def test_the_command_writes_a_model_that_solves_to_its_decision(capsys, tmp_path):
-    forms = ("--demand", "α - b*p", "--volatility", "sigma")
-    costs = ("--order-cost", "40000 + 0.55S", "--holding-cost", 0.02)
-    files = ("-o", tmp_path / "m.toml", "--plot", tmp_path / "fit.png")
-    status, out, _ = run(capsys, "fit", AVOCADO, *forms, *costs, *files, "--json")
-    prices = json.loads(out)["decision"]["solution"]["prices"]
-    assert status == 0 and prices == pytest.approx([1.716], abs=1e-3)
-    assert list(pc.Model.load(tmp_path / "m.toml").solve().prices) == prices
-    assert (tmp_path / "fit.png").read_bytes().startswith(b"\x89PNG")
-
-
-@pytest.mark.parametrize(
-    ("options", "words"),
-    [
-        (("--order-cost", "5S"), "needs --holding-cost"),
-        (("--order-cost", "K + 5S", "--holding-cost", 1), "K"),
-        (("-o", AVOCADO), "would be lost"),
-        (("--by", "sku"), "no column 'sku'"),
-    ],
-)
-def test_the_command_refuses_bad_options(capsys, options, words):
-    status, out, err = run(capsys, "fit", AVOCADO, *options)
-    assert (status, out) == (2, "") and words in err
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("forms", [(), ("--demand", "a - b*p", "--volatility", "sigma")])
-def test_each_product_is_fitted_into_a_table_that_batch_reads(capsys, tmp_path, forms):
-    second = daily(seed=2)
-    second["units"] = 900 * np.exp(-0.11 * second.price) * (0.8 + 0.4 * (second.index % 7) / 6)
-    parts = [
-        daily(seed=1).assign(sku="007"),
-        daily().assign(sku="flat", price=3),
-        second.assign(sku="=B"),
-    ]
-    pd.concat(parts).to_csv(tmp_path / "sales.csv", index=False)
-    table, model = tmp_path / "fits.csv", tmp_path / "m.toml"
-    status, _, err = run(
-        capsys, "fit", tmp_path / "sales.csv", "--by", "sku", *forms, *COSTS, "-o", table
-    )
-    assert status == 1 and "'flat': sales: every period has the price 3" in err
-    model.write_text(
-        'demand = "a - b*p"\nvolatility = "sigma"\norder_cost = "100 + 5S"\nholding_cost = 0.5\n'
-        'price_range = ["lowest_price", "highest_price"]\n'
-    )
-    _, out, err = run(capsys, "batch", model, table)
-    rows = list(csv.DictReader(io.StringIO(out)))
-    assert [row["sku"] for row in rows] == ["007", "flat", "'=B"] and "Warning" not in err
-    for row in rows[::2]:
-        assert float(row["profit"]) == pytest.approx(float(row["best_profit"]))
-
-
-@pytest.mark.slow
-def test_workers_and_a_cluster_give_the_same_fits(capsys, tmp_path):
-    from distributed import LocalCluster
-
-    pd.concat(daily(seed=k).assign(sku=k) for k in (1, 2)).to_csv(tmp_path / "s.csv", index=False)
-    command = ("fit", tmp_path / "s.csv", "--by", "sku", "--demand", "a - b*p", *COSTS)
-    expected = run(capsys, *command)[:2]
-    assert expected[0] == 0 and run(capsys, *command, "--workers", 2)[:2] == expected
-    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
-    with LocalCluster(n_workers=1, processes=False, **settings) as cluster:
-        assert run(capsys, *command, "--scheduler", cluster.scheduler_address)[:2] == expected

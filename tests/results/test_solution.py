@@ -12,7 +12,6 @@ import numpy as np
 import pytest
 
 import pricecycle as pc
-from pricecycle.display.numerals import column, numeral
 
 MODEL = pc.Model(demand="50 - p", volatility=10, order_cost="100 + 5S", holding_cost=1)
 
@@ -72,14 +71,6 @@ def test_digits_survive_json_the_display_and_pickling():
     assert f"-{data['ordering_cost']}" in str(solution)
     assert solution.price_at(1) == solution.prices[0]
     assert mpmath.mp.dps == 15
-
-
-@pytest.mark.parametrize("scale", [1e-40, 1e-7, 1e9, 1e40])
-def test_numbers_are_readable_at_any_scale(scale):
-    values = [437.6245178 * scale, -1.234567 * scale, 0.0]
-    for shown in (column(values), [numeral(value) for value in values]):
-        assert [float(s.replace(",", "")) for s in shown] == pytest.approx(values, rel=1e-3, abs=0)
-        assert max(map(len, shown)) <= 16
 
 
 def test_close_prices_are_told_apart():

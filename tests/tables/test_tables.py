@@ -1,62 +1,22 @@
-"""Tables as people save them. The right profits maximise (p - c)λ - √(2Khλ) by brute force."""
+"""Tables as people save them."""
 
-import csv
-import io
-import pickle
 import re
-import shlex
 import shutil
-import sys
 import zipfile
 from datetime import date
 from pathlib import Path
-from types import SimpleNamespace
 
-import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
 import xlsxwriter
+from catalogues import best, model
 from folders import FILES
 
 import pricecycle as pc
-from pricecycle.analysis.executors import process_pool
-from pricecycle.cli import main
 from pricecycle.tables import files
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-
-FILE = 'demand="a-2p"\norder_cost="100+c*S"\nholding_cost="h"\nparameters={a=60,c=5,h=1}\n'
-
-
-def model(**fields):
-    base = {"demand": "a-2p", "order_cost": "100+c*S", "holding_cost": 1}
-    return pc.Model(**base | {"parameters": {"a": 60, "c": 5}} | fields)
-
-
-def best(a=60, c=5, h=1, demand=None):
-    p = np.linspace(c, a / 2, 400_001)
-    rate = demand(p) if demand else a - 2 * p
-    return pytest.approx(np.max((p - c) * rate - np.sqrt(200 * h * rate)), rel=1e-7)
-
-
-@pytest.fixture
-def batch(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    Path("m.toml").write_text(FILE)
-
-    def batch(text=None, options=""):
-        if text is not None:
-            Path("t.csv").write_text(text, "utf-8")
-        name = "t.xlsx" if text is None else "t.csv"
-        with pytest.raises(SystemExit) as stopped:
-            main(["batch", "m.toml", name, *shlex.split(options)])
-        out, err = capsys.readouterr()
-        rows = list(csv.DictReader(io.StringIO(out, newline="")))
-        profits = [float(row["profit"]) if row["profit"] else row["status"] for row in rows]
-        return SimpleNamespace(status=stopped.value.code, err=err, rows=rows, profits=profits)
-
-    return batch
 
 
 def save(**sheets):
@@ -86,77 +46,6 @@ def test_greek_letters_and_case():
     greek = model(demand="alpha - β*p", order_cost="K + k*S", parameters={})
     table = pd.DataFrame({"α": [70], "beta": [2], "K (EUR)": [100], "k (EUR)": [9]})
     assert greek.solve_many(table).profit.tolist() == [best(a=70, c=9)]
-
-
-def test_a_column_sets_e():
-    elastic = model(demand="a*p^(-e)")
-    profit = elastic.solve_many({"a": [9000], "e": [1.5]}).profit
-    assert profit.tolist() == [best(demand=lambda p: 9000 * p**-1.5)]
-    with pytest.warns(UserWarning, match="Euler"):
-        model(demand="a*e^(-p/10)").solve_many({"e": [2]})
-    frame = pd.DataFrame({"a": [900], "e": [2]})
-    profit = model(demand="a*exp(-p/10)").solve_many(frame).profit
-    assert profit.tolist() == [best(demand=lambda p: 900 * np.exp(-p / 10))]
-
-
-@pytest.mark.parametrize(
-    ("field", "value"),
-    [("holding_cost", 4), ("discount_rate", 0.1), ("backorder_cost", 3), ("volatility", 8)],
-)
-def test_a_column_sets_a_field(batch, field, value):
-    expected = pytest.approx(model(**{field: value}).solve().profit, rel=1e-9)
-    assert model().solve_many({field: [value, -1e400]}).profit[0] == expected
-    assert batch(f"sku,{field.replace('_', ' ').title()}\nA,{value}\n").profits == [expected]
-
-
-@pytest.mark.parametrize("field", ["lead_time", "decay_rate", "stock_cost", "running_cost"])
-def test_a_column_adds_no_variant_that_the_model_lacks(field):
-    with pytest.warns(UserWarning, match=f"The model has no {field}"):
-        found = model().solve_many(pd.DataFrame({"c": [6], field: [3]}))
-    assert found.profit.tolist() == [best(c=6)]
-
-
-def test_a_column_replaces_a_variant_that_the_model_has():
-    found = model(decay_rate=0.5).solve_many(pd.DataFrame({"Decay rate": [0.1]}))
-    assert found.profit[0] == pytest.approx(model(decay_rate=0.1).solve().profit, rel=1e-7)
-
-
-def test_a_field_replaces_a_formula_and_may_hold_one():
-    rated = model(holding_cost="i*c", parameters={"a": 60, "c": 5, "i": 0.2})
-    solutions = rated.solve_many({"holding_cost": [4, "0.4*c", "soon"], "c": [5, 9, 5]})
-    assert solutions.profit[:2].tolist() == [best(h=4), best(c=9, h=3.6)]
-    assert pickle.loads(pickle.dumps(solutions)).status[2] == "invalid"
-    assert solutions.to_frame()["holding_cost"].tolist() == [4, "0.4*c", "soon"]
-    with pytest.warns(UserWarning, match="replaces the formula that has i"):
-        assert rated.solve_many({"holding_cost": 4, "i": 1}).profit == best(h=4)
-
-
-def test_formulas_for_demand(batch):
-    result = batch("sku,demand,a\nA,70-2p,\nB,a-2*p,80\nC,b-p,60\nTotal,,140\n")
-    assert result.profits == [best(a=70), best(a=80), "invalid", "skipped"]
-    assert "no value is given for b" in result.err
-
-
-@pytest.mark.parametrize(
-    ("text", "profit", "warning"),
-    [
-        ("a,demand\n70,900", best(a=70), "holds no formulas"),
-        ("a,C\n70,France", best(a=70), "holds no numbers"),
-        ("a,A\n70,80", best(a=70), "a is read from 'a'"),
-        ("h,holding_cost\n4,2", best(h=4), "another column sets"),
-        ("a,holding_cots\n70,4", best(a=70), "Did you mean 'holding_cost'"),
-        ("a,price_range\n70,5-9", best(a=70), "cannot set this field"),
-        ("a (thousands)\n70", best(a=70), "'thousands' is not applied"),
-        ("h (%)\n50", best(h=0.5), "5 means 0.05"),
-        ("h,4\n\nsku,a,c\nA,70,5", best(a=70), "above the header"),
-        ("sku,a,c,stock\nA,70,9", best(a=70, c=9), "matched from the left"),
-        ("sku,a\nTotal Care 50 ml,70", best(a=70), "may be a total"),
-    ],
-)
-def test_a_second_reading_is_named(batch, text, profit, warning):
-    result = batch(text)
-    assert result.profits == [profit]
-    assert warning in result.err
 
 
 def test_series_are_paired_by_label():
@@ -393,13 +282,6 @@ def test_workbooks_that_cannot_be_read(batch):
     for damaged in (whole[:900], b"\xd0\xcf\x11\xe0" + bytes(600)):
         Path("t.xlsx").write_bytes(damaged)
         assert "damaged" in batch().err
-
-
-def test_the_worker_limit_of_windows(monkeypatch):
-    monkeypatch.setattr("concurrent.futures.ProcessPoolExecutor", lambda workers, *_: workers)
-    monkeypatch.setattr(sys, "platform", "win32")
-    with pytest.warns(UserWarning, match="61"):
-        assert process_pool(64) == 61
 
 
 def rewrite_sheet(pattern, replacement):
