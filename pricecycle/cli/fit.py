@@ -235,7 +235,7 @@ def _fit_each(
     keys = [label for role, label in first.columns.items() if role.startswith("by")]
     used = [f"{role} from {quoted(x)}" for role, x in first.columns.items() if x not in keys]
     say(f"Columns used: {', '.join(used)}, products from {' and '.join(map(quoted, keys))}.")
-    write: Any = write_workbook if is_xlsx(output, also_refused=[".toml"]) else write_delimited
+    write: Any = write_workbook if is_xlsx(output) else write_delimited
     with table_file(output) as file:
         outcomes = fit_products(products, method, deciding, as_executor(executor))
         if output or not as_json:

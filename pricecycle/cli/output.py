@@ -64,11 +64,13 @@ def is_same_file(first: Path, second: Path) -> bool:
     return first.exists() and second.exists() and first.samefile(second)
 
 
-def is_xlsx(output: Path | None, also_refused: Iterable[str] = ()) -> bool:
-    """Return whether a table is to be written as .xlsx. Refuse the other kinds of workbook."""
+def is_xlsx(output: Path | None) -> bool:
+    """Return whether a table is to be written as .xlsx. Refuse other workbooks, and TOML."""
     suffix = output.suffix.lower() if output else ""
-    if suffix in (".xls", ".xlsm", ".xlsb", ".ods", *also_refused):
-        raise ModelError(f"--output: {suffix} cannot be written. Name a .xlsx or a CSV file.")
+    if suffix in (".xls", ".xlsm", ".xlsb", ".ods", ".toml"):
+        raise ModelError(
+            f"--output: {suffix} cannot be written as a table. Name a .xlsx or a CSV file."
+        )
     return suffix == ".xlsx"
 
 

@@ -48,11 +48,11 @@ def demand(model: Model, show: str = "demand", ax: "Axes | None" = None) -> "Axe
         x_formula, y_formula = spec.rate, spec.price * spec.rate
     labels = ("Price", "Demand rate") if show == "demand" else ("Demand rate", "Revenue rate")
     ax = canvas.axes(ax, *labels)
-    ax.plot(*evaluated((x_formula, y_formula), (spec.variable,), t), **canvas.next_style(ax))
+    ax.plot(*evaluated(spec, t, x_formula, y_formula), **canvas.next_style(ax))
     for k, (name, gaps) in enumerate(failures.items()):
         (label, hatch), colour = _FAILURES[name], canvas.COLOURS[1 + k]
         for n, gap in enumerate(gaps):
-            (ends,) = evaluated((x_formula,), (spec.variable,), np.clip(gap, t[0], t[-1]))
+            (ends,) = evaluated(spec, np.clip(gap, t[0], t[-1]), x_formula)
             style: dict[str, Any] = {"color": colour, "label": None if n else label}
             if gap[0] == gap[1]:
                 ax.axvline(ends[0], linestyle=(4 * k, (4, 4)), linewidth=1.2, **style)
@@ -64,7 +64,7 @@ def demand(model: Model, show: str = "demand", ax: "Axes | None" = None) -> "Axe
 def _visible_range(spec: Specification, marks: Sequence[float]) -> Array:
     """Return the points to draw. They take in `marks`, and stop short of a pole or a long tail."""
     t, (low, high) = samples(spec), typed_range(spec)
-    (curve,) = evaluated((spec.curve,), (spec.variable,), t)
+    (curve,) = evaluated(spec, t, spec.curve)
     t, curve = t[np.isfinite(curve)], curve[np.isfinite(curve)]
     if high == math.inf:
         peak = np.argmax(t * curve)
@@ -73,7 +73,7 @@ def _visible_range(spec: Specification, marks: Sequence[float]) -> Array:
         typical = t[peak] if turns else max(low, halved[0] if len(halved) else 0)
         high = max([4 * (typical if 1e-20 < typical < 1e20 else 2.5), *(1.5 * m for m in marks)])
     shown = np.linspace(low, high, 1000)
-    (curve,) = evaluated((spec.curve,), (spec.variable,), shown)
+    (curve,) = evaluated(spec, shown, spec.curve)
     if not curve[0] < 3 * curve[1]:
         shown = np.linspace(min([shown[20], *marks]), high, 1000)
     return np.union1d(shown, marks)

@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pricecycle.fitting.curves import demand_curve
 from pricecycle.fitting.decision import Decision
 from pricecycle.fitting.fit import Fit
 from pricecycle.fitting.profits import profits
@@ -12,7 +11,7 @@ from pricecycle.fitting.resampling import LEVEL
 from pricecycle.inputs.columns import Array
 from pricecycle.plot import canvas
 from pricecycle.symbolic.errors import ModelError
-from pricecycle.symbolic.expressions.notices import already_warned, warn
+from pricecycle.symbolic.expressions.notices import warn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,8 +26,7 @@ def fit(fit: Fit, ax: "Axes | None" = None, *, seed: int | None = 0) -> "Axes":
     """
     if not isinstance(fit, Fit):
         raise ModelError(f"fit must be a result of pc.fit, not a {type(fit).__name__}.")
-    with already_warned():
-        curve = demand_curve(fit.demand, tuple(fit.parameters))
+    curve, _ = fit._curves()
     values, periods = np.array([fit.parameters[name] for name in curve.names]), fit.periods
     rates = periods["units"] / periods["length"]
     if fit.effects:

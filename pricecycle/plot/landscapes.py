@@ -101,7 +101,7 @@ def _reorder_points(spec: Specification, t: Array, best: Solution) -> Array:
     if not (lead_time := spec.get("lead_time")):
         return np.full(len(t), best.reorder_point)
     at = np.append(t, best.prices[0] if spec.variable == PRICE else best.rates[0])
-    rate, noise = evaluated((spec.rate, spec.in_variable(spec.volatility)), (spec.variable,), at)
+    rate, noise = evaluated(spec, at, spec.rate, spec.in_variable(spec.volatility))
     scale = abs(noise[:-1] / noise[-1]) if noise[-1] else 1
     return rate[:-1] * float(lead_time) + best.safety_stock * scale
 
@@ -136,7 +136,7 @@ def _profile(
 def _mesh(spec: Specification, formula: sp.Expr, targets: Array) -> tuple[Array, Array]:
     """Return values of the typed variable that bring `formula` near `targets`, and its values."""
     t = samples(spec)
-    x, rate = evaluated((formula, spec.rate), (spec.variable,), t)
+    x, rate = evaluated(spec, t, formula, spec.rate)
     inside = np.isfinite(x) & (rate > 0)
     x, first = np.unique(x[inside], return_index=True)
     chosen = np.unique(np.searchsorted(x, targets).clip(max=len(x) - 1))

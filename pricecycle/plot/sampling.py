@@ -27,11 +27,10 @@ def typed_range(spec: Specification) -> tuple[float, float]:
         return float(low), float(high)
 
 
-def evaluated(
-    formulas: tuple[sp.Expr, ...], variables: tuple[sp.Symbol, ...], *points: Array
-) -> tuple[Array, ...]:
-    with np.errstate(all="ignore"):
-        return compiled(formulas, variables)()(*points)
+@np.errstate(all="ignore")
+def evaluated(spec: Specification, t: Array, *formulas: sp.Expr) -> tuple[Array, ...]:
+    """Return the formulas at the values `t` of the typed variable."""
+    return compiled(formulas, (spec.variable,))()(t)
 
 
 def samples(spec: Specification) -> Array:

@@ -242,6 +242,12 @@ def test_keep_format_and_encoding(solve_rows):
     assert "Чай;1,0;optimal;437,436147586" in result.out
 
 
+def test_a_table_does_not_replace_the_model_file(solve_rows):
+    result = solve_rows(PRODUCTS, "-o m.toml")
+    assert result.status == 2 and ".toml cannot be written" in result.err
+    assert Path("m.toml").read_text() == MODEL
+
+
 def test_a_near_miss_is_warned_of(solve_rows):
     assert "Did you mean 'sigma'" in solve_rows("h,sigmma\n1,2\n").err
 
