@@ -34,6 +34,9 @@ class NormalQuantile(sp.Function):
 
     is_real = True
 
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return 1 / NormalDensity(self)
+
     def _eval_evalf(self, precision: int) -> sp.Expr:
         return (_ROOT_2 * sp.erfinv(2 * self.args[0] - 1))._eval_evalf(precision)
 

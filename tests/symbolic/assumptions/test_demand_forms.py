@@ -170,3 +170,12 @@ def test_an_instance_of_a_proved_family_is_proved(monkeypatch, k, verdict):
     result = concave("M*exp(-(p/s)^k)", parameters={"M": 9, "s": 2, "k": k})
     assert result.verdict == verdict
     assert result.holds_on == (((0, float("inf")),) if verdict == "proved" else ())
+
+
+@pytest.mark.parametrize(
+    "price", ["m + s*sqrt(2)*erfinv(1 - 2*lambda/M)", r"20 + 5\Phi^{-1}(1 - \lambda/100)"]
+)
+def test_the_proof_for_a_normal_quantile_can_be_shown(price):
+    checks = pc.Model(inverse_demand=price, order_cost="1 + S", holding_cost=1).check()
+    assert checks.all_proved and "Φ^-1(1 - λ/" in checks["revenue_concave"].reason
+    assert r"\Phi^{-1}" in checks.latex()
