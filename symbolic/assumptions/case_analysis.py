@@ -21,6 +21,7 @@ from pricecycle.symbolic.prover.signs import (
     Budget,
     ProofStep,
     Prover,
+    with_commas,
 )
 
 _MOST_CASES, _MOST_REASONS = 7, 6
@@ -122,7 +123,7 @@ def _tally(leaves: list[Case]) -> ProofStep:
     questions = dict.fromkeys(question for leaf in leaves for question, _ in leaf.path)
     shown = [question for question in questions if size(question) <= _LONGEST_QUESTION]
     others = " and others" if len(shown) < len(questions) or len(shown) > _MOST_CASES else ""
-    parts = [part for question in shown[:_MOST_CASES] for part in (", ", question)][1:]
+    parts = with_commas(shown[:_MOST_CASES])
     if len(parts) > 1 and not others:
         parts[-2] = " and "
     held, failed, left = (sum(leaf.holds is kind for leaf in leaves) for kind in _OUTCOMES)
@@ -187,7 +188,7 @@ def _landmarks(q: sp.Expr, ends: set[sp.Expr]) -> Iterator[ProofStep]:
         for end in sp.ordered(ends - {sp.oo})
         for name, formula in ((_QUADRATIC(end), q), (primed(_QUADRATIC, end), derivative(q, t)))
     ]
-    parts = [part for value in values for part in (", ", value)][1:]
+    parts = with_commas(values)
     leading = prover.strict_sign(a)
     yield (
         *("The discriminant of ", _QUADRATIC(t), " is ", tidy(b**2 - 4 * a * c)),

@@ -22,6 +22,7 @@ from pricecycle.symbolic.expressions.calculus import derivative, equation
 from pricecycle.symbolic.expressions.exact import substitute
 from pricecycle.symbolic.expressions.functions import STEPPED
 from pricecycle.symbolic.expressions.normal_form import Unsettled
+from pricecycle.symbolic.intervals.pieces import is_known
 from pricecycle.symbolic.notation import LEVEL, ON_HAND, PRICE, RATE
 from pricecycle.symbolic.prover.axis import Axis, BranchOnSpan, End, Span
 from pricecycle.symbolic.prover.points import isolated_value
@@ -84,24 +85,23 @@ def _price_concave_in_root(axis: Axis, spec: Specification) -> Finding:
 def _in_range(requirement: Requirement, axis: Axis, spec: Specification) -> Finding:
     """Test a requirement on the demand curve, within its range."""
     branches = demand_branches(axis, spec)
-    finding = scan(axis, requirement, spec.curve, branches)
-    _add_ends(
-        finding, axis, requirement, spec.curve, branches, partial(_sells, axis, spec, branches)
+    return _with_ends(
+        axis, requirement, spec.curve, branches, partial(_sells, axis, spec, branches)
     )
-    return finding
 
 
-def _add_ends(
-    finding: Finding,
+def _with_ends(
     axis: Axis[End],
     requirement: Requirement,
     formula: sp.Expr,
     branches: list[BranchOnSpan],
     counts: Callable[[sp.Expr, End], bool | None],
-) -> None:
-    """Add any fault at the two ends of the range, where a formula may have a value of its own."""
+) -> Finding:
+    """Scan a formula, and add any fault in its own values at the two ends of the range."""
+    finding = scan(axis, requirement, formula, branches)
     finding.results[:0] = at_end(axis, requirement, formula, branches[0], -1, counts)
     finding.results += at_end(axis, requirement, formula, branches[-1], 1, counts)
+    return finding
 
 
 def _sells(
@@ -170,8 +170,7 @@ def _at_rates_in_range(requirement: Requirement, axis: Axis, spec: Specification
         ends = (given.low, given.high) if given.variable == RATE else (sp.S.Zero, sp.oo)
         span, surely = axis.between(*ends), False
     branches = list(axis.branches(formula, span))
-    finding = scan(axis, requirement, formula, branches)
-    _add_ends(finding, axis, requirement, formula, branches, partial(_is_reached, axis, spec))
+    finding = _with_ends(axis, requirement, formula, branches, partial(_is_reached, axis, spec))
     if not surely:  # A fault may lie outside the range.
         finding.results = [replace(r, holds=r.holds or None) for r in finding.results]
     return finding
@@ -193,14 +192,13 @@ def _along_the_curve(requirement: Requirement, axis: Axis, spec: Specification) 
     analytic = [branch for _, branch in axis.branches(volatility, span)] == [volatility]
     if others or curve != spec.curve or not analytic:
         raise Unsettled
-    if [(s.sign, s.has_zeros) for s in axis.sign_table(derivative(curve, x), span)] != [
-        (-1, False)
-    ]:
+    slope = axis.strictly_signed(derivative(curve, x), span)
+    if not slope or slope.sign != -1:
         raise Unsettled
 
     def curvature(rho: sp.Expr, _: sp.Symbol) -> sp.Expr:
-        slope = derivative(spec.rate, x)
-        return derivative(derivative(rho, x) / slope, x) / slope
+        rate_slope = derivative(spec.rate, x)
+        return derivative(derivative(rho, x) / rate_slope, x) / rate_slope
 
     tests = tuple(replace(test, of=curvature) for test in requirement.tests)
     rho = volatility**2 / spec.rate
@@ -211,7 +209,7 @@ def _rates(axis: Axis, spec: Specification) -> Span:
     """Return the span from the least to the greatest demand rate within the range."""
     own = axis.along(spec.variable)
     branches = demand_branches(own, spec)
-    if any(branch is None or branch is sp.nan for _, branch in branches):
+    if not all(is_known(branch) for _, branch in branches):
         raise Unsettled
     if spec.variable == RATE:
         return Span(branches[0][0].low, branches[-1][0].high)
@@ -227,11 +225,9 @@ def _rates(axis: Axis, spec: Specification) -> Span:
 
 def _has_isolated_rates(axis: Axis, spec: Specification, branches: list[BranchOnSpan]) -> bool:
     """Return whether demand at a single price may lie beyond the rates of its branches."""
-    ends = Finding()
-    _add_ends(
-        ends, axis, requirements.SMOOTH, spec.curve, branches, partial(_sells, axis, spec, branches)
-    )
-    return bool(ends.results) or any(
+    sells, ends = partial(_sells, axis, spec, branches), ((branches[0], -1), (branches[-1], 1))
+    faults = [at_end(axis, requirements.SMOOTH, spec.curve, *end, sells) for end in ends]
+    return any(faults) or any(
         isolated_value(axis, spec.curve, span.low, left, right) is not None
         for (_, left), (span, right) in pairwise(branches)
     )
@@ -243,10 +239,8 @@ def _diverges(axis: Axis, spec: Specification) -> Finding:
     cost = spec.average_cost
     cost = first_steps(cost, axis.prover)[0] if cost.has(*STEPPED) else cost
     span, branch = next(axis.branches(cost, whole))
-    if branch is None or branch is sp.nan:
-        return Finding(
-            [LocalResult(span, holds=None if branch is None else False, expr=spec.average_cost)]
-        )
+    if not is_known(branch):
+        return Finding([requirements.without_formula(span, branch, spec.average_cost)])
     limit = axis.limit(branch, span.low, 1)
     holds = limit is sp.oo
     step = ("As ", LEVEL, " falls to 0, ", equation(LIMIT.name, branch), " tends to ", limit, ".")
@@ -256,6 +250,10 @@ def _diverges(axis: Axis, spec: Specification) -> Finding:
 
 def _cost_claim(requirement: Requirement, formula: Callable[[Specification], sp.Expr]) -> Claim:
     return Claim(fields=COST, variable=LEVEL, find=partial(_everywhere, requirement, formula))
+
+
+def _noise_claim(requirement: Requirement) -> Claim:
+    return Claim(DEMAND + VOLATILITY, variable=RATE, find=partial(_at_rates_in_range, requirement))
 
 
 def _falling_and_convex(axis: Axis, spec: Specification) -> Finding:
@@ -277,12 +275,7 @@ CLAIMS = {
         name: Claim(fields=DEMAND, variable=None, find=partial(_of_demand, name))
         for name in requirements.demand_requirements(PRICE)
     },
-    **{
-        name: Claim(
-            fields=DEMAND + VOLATILITY, variable=RATE, find=partial(_at_rates_in_range, requirement)
-        )
-        for name, requirement in _VARIABILITY.items()
-    },
+    **{name: _noise_claim(requirement) for name, requirement in _VARIABILITY.items()},
     "order_cost_increasing": Claim(fields=COST, variable=LEVEL, find=_cost_increasing),
     "order_cost_smooth": _cost_claim(requirements.SMOOTH, lambda f: f.order_cost),
     "average_cost_convex": _cost_claim(requirements.AVERAGE_COST_CONVEX, lambda f: f.average_cost),
@@ -306,11 +299,7 @@ _NOISE = {"noise_convex_in_root": requirements.NOISE_CONVEX_IN_ROOT}
 ALL_CLAIMS = CLAIMS | {
     **STOCK_CLAIMS,
     "price_concave_in_root": Claim(fields=DEMAND, variable=None, find=_price_concave_in_root),
-    "noise_convex_in_root": Claim(
-        fields=DEMAND + VOLATILITY,
-        variable=RATE,
-        find=partial(_at_rates_in_range, requirements.NOISE_CONVEX_IN_ROOT),
-    ),
+    "noise_convex_in_root": _noise_claim(requirements.NOISE_CONVEX_IN_ROOT),
     "order_cost_convex": _cost_claim(requirements.COST_CONVEX, lambda f: f.order_cost),
 }
 #: Stronger claims that read fewer formulas, and so are tried first.

@@ -13,6 +13,7 @@ import sympy as sp
 
 from pricecycle.symbolic.expressions.calculus import derivative
 from pricecycle.symbolic.expressions.normal_form import Unsettled
+from pricecycle.symbolic.intervals.pieces import is_known
 from pricecycle.symbolic.prover.axis import Axis, BranchOnSpan, EmptyDomain, Span
 from pricecycle.symbolic.prover.proofs import Domain
 from pricecycle.symbolic.specification import Specification
@@ -58,7 +59,7 @@ def range_domain(spec: Specification) -> Domain:
 def _compared(axis: Axis, branches: list[BranchOnSpan], level: sp.Expr) -> Iterator[BranchOnSpan]:
     """Yield the branches cut where they cross `level`, with the sign of their excess over it."""
     for span, branch in branches:
-        if branch is None or branch is sp.nan:
+        if not is_known(branch):
             raise Unsettled
         for part in axis.sign_table(branch - level, span):
             if part.sign is None:
@@ -75,8 +76,8 @@ def _until_zero(axis: Axis, curve: sp.Expr, low: sp.Expr, high: sp.Expr) -> list
     for span, branch, in_bounds in _branches_from_zero(axis, curve, low, high):
         if selling is not None and axis.vanishes(selling, span.low):
             return found
-        known = branch is not None and branch is not sp.nan
-        for part in axis.sign_table(branch, span) if known else [replace(span, sign=None)]:
+        table = axis.sign_table(branch, span) if is_known(branch) else [replace(span, sign=None)]
+        for part in table:
             if part.has_zeros or (part.sign is None and branch is not sp.nan):
                 # The zero may lie here, so all that follows may lie beyond the range.
                 rest = Span(part.low, axis.end(high)) if in_bounds else axis.between(low, sp.oo)

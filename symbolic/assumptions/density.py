@@ -122,8 +122,7 @@ def _argument(
     axis: Axis, curve: sp.Expr, density: sp.Expr, span: Span, weight: sp.Expr
 ) -> tuple[ProofStep, ...]:
     x, density = axis.variable, without_even_roots(density, axis.prover_on(span))
-    if not _has_sign(axis, density, span, 1):
-        raise Unsettled
+    _positive(axis, density, span)
     decay, excess = _decay(density, x, weight)
     evident = axis.prover_on(span).strict_sign
     skipped = evident(decay) is None and evident(excess) == 1  # Then g need not be located.
@@ -135,9 +134,7 @@ def _argument(
     proof: list[ProofStep] = []
     for part in parts if all(part.sign is not None for part in parts) else [span.unsigned()]:
         if part.sign == 1:  # Where the sign of g is open, the whole span is tested.
-            if not (table := _has_sign(axis, excess, part.unsigned(), 1)):
-                raise Unsettled
-            proof += (step for piece in table for step in piece.steps)
+            proof += _positive(axis, excess, part.unsigned())
     return (
         *_statement(x, density, decay, weight),
         _falling(x, excess, weight),
@@ -146,11 +143,12 @@ def _argument(
     )
 
 
-def _has_sign(axis: Axis, expr: sp.Expr, span: Span, sign: int) -> list[Span] | None:
-    """Return the sign table of a formula, if it has that sign all over the span."""
-    table = axis.sign_table(expr, span)
-    strict = len(table) == 1 and not table[0].has_zeros
-    return table if strict and table[0].sign == sign else None
+def _positive(axis: Axis, expr: sp.Expr, span: Span) -> tuple[ProofStep, ...]:
+    """Return a proof that a formula is positive all over a span, or raise `Unsettled`."""
+    found = axis.strictly_signed(expr, span)
+    if not found or found.sign != 1:
+        raise Unsettled
+    return found.steps
 
 
 def _named(x: sp.Symbol) -> list[sp.Expr]:

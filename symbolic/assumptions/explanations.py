@@ -76,7 +76,7 @@ def witness(axis: Axis, finding: Finding) -> tuple[sp.Expr, tuple[ProofStep, ...
         if fault.is_point:
             return _number(fault.span.low), tuple(_sentences(axis, fault))[-1:]
         point = _plain_point(fault.span)
-        at = ("At ", sp.Eq(axis.variable, _decimal(ball(point)), evaluate=False))
+        at = ("At ", equation(axis.variable, _decimal(ball(point))))
         if fault.test is None:
             return point, ((*at, " the formula is not real."),)
         if fault.span.sign == 0:
@@ -121,11 +121,7 @@ def _at_a_point(result: LocalResult) -> ProofStep:
     if result.holds:
         return (", the branches meet as they should.",)
     if result.test is not None:
-        return (
-            ", ",
-            result.name,
-            " is zero, so the inverse has no derivative.",
-        )
+        return (", ", result.name, " is zero, so the inverse has no derivative.")
     if result.span.sign is None:
         return (", no case of ", result.expr, " applies.")
     way = "up" if result.span.sign == 1 else "down"
@@ -166,7 +162,7 @@ def _shown(axis: Axis[End], end: End) -> sp.Expr | None:
 
 def _at_end(axis: Axis[End], end: End) -> ProofStep:
     shown = _shown(axis, end)
-    return ("a join",) if shown is None else (sp.Eq(axis.variable, shown, evaluate=False),)
+    return ("a join",) if shown is None else (equation(axis.variable, shown),)
 
 
 def _interval(axis: Axis, span: Span) -> ProofStep:
@@ -175,17 +171,8 @@ def _interval(axis: Axis, span: Span) -> ProofStep:
         return ("On a stretch within the range, ",)
     if high is sp.oo and low is not None:
         return ("For ", sp.Gt(axis.variable, low, evaluate=False), ", ")
-    if high is None:
-        return ("For ", axis.variable, " from ", low, " up to some point, ")
-    return (
-        "For ",
-        axis.variable,
-        " from ",
-        "some point" if low is None else low,
-        " to ",
-        high,
-        ", ",
-    )
+    start = ("For ", axis.variable, " from ", "some point" if low is None else low)
+    return (*start, " up to some point, ") if high is None else (*start, " to ", high, ", ")
 
 
 def _decimal(number: arb) -> sp.Expr:

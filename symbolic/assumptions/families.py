@@ -12,6 +12,7 @@ from pricecycle.symbolic.assumptions import requirements
 from pricecycle.symbolic.assumptions.claims import restricted
 from pricecycle.symbolic.assumptions.demand_range import demand_branches
 from pricecycle.symbolic.assumptions.requirements import Requirement, SignTest
+from pricecycle.symbolic.expressions.calculus import size
 from pricecycle.symbolic.expressions.exact import substitute
 from pricecycle.symbolic.notation import LEVEL, RATE
 from pricecycle.symbolic.prover.axis import BranchOnSpan
@@ -97,10 +98,8 @@ def curvature_patterns(spec: Specification) -> tuple[CurvaturePattern, ...]:
 
 def _pattern(spec: Specification, prover: Prover) -> CaseResult[CurvaturePattern | None]:
     axis = SymbolicAxis(spec.variable, prover)
-    branches, required = (
-        demand_branches(axis, spec),
-        requirements.demand_requirements(spec.variable),
-    )
+    branches = demand_branches(axis, spec)
+    required = requirements.demand_requirements(spec.variable)
     span, branch = branches[0]
     if branch is not None and (span.sign != 1 or span.high.exact is None):
         return False, None
@@ -120,8 +119,7 @@ def _pattern(spec: Specification, prover: Prover) -> CaseResult[CurvaturePattern
 
 
 def _is_short(formula: sp.Expr) -> bool:
-    parts = sum(1 for _ in sp.preorder_traversal(formula))
-    return parts <= _LONGEST and not formula.has(AppliedUndef)
+    return size(formula) <= _LONGEST and not formula.has(AppliedUndef)
 
 
 def _without_equations(condition: Boolean) -> Boolean:

@@ -21,6 +21,7 @@ from pricecycle.symbolic.assumptions.requirements import Finding
 from pricecycle.symbolic.assumptions.verdicts import Verdict, over_signs
 from pricecycle.symbolic.assumptions.whole_powers import with_whole_powers
 from pricecycle.symbolic.errors import ModelError
+from pricecycle.symbolic.expressions.calculus import equation
 from pricecycle.symbolic.expressions.exact import substitute
 from pricecycle.symbolic.expressions.normal_form import Unsettled
 from pricecycle.symbolic.intervals.balls import precision
@@ -30,15 +31,17 @@ from pricecycle.symbolic.prover.bisection import WORK, NumericAxis
 from pricecycle.symbolic.prover.cases import Case, CaseResult, explore
 from pricecycle.symbolic.prover.covering import shortest_condition
 from pricecycle.symbolic.prover.mixed import MixedAxis
-from pricecycle.symbolic.prover.parameters import (
-    allowed_values,
-    linked,
-    magnitudes,
-    sign_cases,
-)
+from pricecycle.symbolic.prover.parameters import allowed_values, linked, magnitudes, sign_cases
 from pricecycle.symbolic.prover.rolle import SymbolicAxis
 from pricecycle.symbolic.prover.samples import Assignment
-from pricecycle.symbolic.prover.signs import UNDECIDED, Budget, BudgetSpent, ProofStep, Prover
+from pricecycle.symbolic.prover.signs import (
+    UNDECIDED,
+    Budget,
+    BudgetSpent,
+    ProofStep,
+    Prover,
+    with_commas,
+)
 from pricecycle.symbolic.prover.spelling import standard_spelling
 from pricecycle.symbolic.prover.thresholds import with_thresholds
 from pricecycle.symbolic.specification import Range, Specification
@@ -256,8 +259,7 @@ def _trials(
 
 
 def listed(values: Assignment) -> ProofStep:
-    equations = [sp.Eq(s, values[s], evaluate=False) for s in sorted(values, key=str)]
-    return tuple(part for equation in equations for part in (", ", equation))[1:]
+    return tuple(with_commas(equation(s, values[s]) for s in sorted(values, key=str)))
 
 
 def _common_spans(

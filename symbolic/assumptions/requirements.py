@@ -11,6 +11,7 @@ from pricecycle.symbolic.assumptions.composition import by_parts, reciprocal_cur
 from pricecycle.symbolic.assumptions.density import by_density
 from pricecycle.symbolic.expressions.calculus import derivative, primed
 from pricecycle.symbolic.expressions.normal_form import Unsettled
+from pricecycle.symbolic.intervals.pieces import is_known
 from pricecycle.symbolic.notation import LEVEL, ON_HAND, PRICE, RATE
 from pricecycle.symbolic.prover.axis import Axis, BranchOnSpan, End, Span
 from pricecycle.symbolic.prover.points import isolated_value
@@ -116,37 +117,32 @@ def _noise_curvature_in_root(branch: sp.Expr, x: sp.Symbol) -> sp.Expr:
 
 # The signs allowed: only zero, never positive, and never negative.
 _NONE, _DOWN, _UP = (0,), (-1, 0), (0, 1)
+
+
+def _increasing(name: str, x: sp.Symbol) -> Requirement:
+    return Requirement((SignTest(_called(name, x, 1), derivative, _UP),), jumps=(_UP,))
+
+
+def _convex(name: str, x: sp.Symbol, allowed: tuple[int, ...] = _UP) -> Requirement:
+    return Requirement((SignTest(_called(name, x, 2), _curvature, allowed),), jumps=(_NONE, _UP))
+
+
 SMOOTH = Requirement(tests=(), jumps=(_NONE, _NONE, _NONE))
-VARIABILITY_CONVEX = Requirement(
-    tests=(SignTest(_called("rho", RATE, 2), _curvature, allowed=_UP),),
-    jumps=(_NONE, _UP),
-    end_jump=1,
-)
+VARIABILITY_CONVEX = replace(_convex("rho", RATE), end_jump=1)
 NOISE_CONVEX_IN_ROOT = replace(
     VARIABILITY_CONVEX,
     tests=(SignTest(_called("Delta", RATE), _noise_curvature_in_root, allowed=_UP),),
 )
-COST_CONVEX = Requirement(
-    tests=(SignTest(_called("c", LEVEL, 2), _curvature, allowed=_UP),), jumps=(_NONE, _UP)
-)
-COST_INCREASING = Requirement(
-    tests=(SignTest(_called("c", LEVEL, 1), derivative, allowed=_UP),), jumps=(_UP,)
-)
-AVERAGE_COST_CONVEX = Requirement(
-    tests=(SignTest(_called("a", LEVEL, 2), _curvature, allowed=(1,)),), jumps=(_NONE, _UP)
-)
+COST_CONVEX = _convex("c", LEVEL)
+COST_INCREASING = _increasing("c", LEVEL)
+AVERAGE_COST_CONVEX = _convex("a", LEVEL, allowed=(1,))
 CONVEX_WHERE_FALLING = Requirement(
     tests=(SignTest(_called("a", LEVEL, 1), derivative, allowed=_DOWN), *AVERAGE_COST_CONVEX.tests),
     jumps=AVERAGE_COST_CONVEX.jumps,
 )
-
 STOCK_COST = {
-    "stock_cost_increasing": Requirement(
-        tests=(SignTest(_called("H", ON_HAND, 1), derivative, allowed=_UP),), jumps=(_UP,)
-    ),
-    "stock_cost_convex": Requirement(
-        tests=(SignTest(_called("H", ON_HAND, 2), _curvature, allowed=_UP),), jumps=(_NONE, _UP)
-    ),
+    "stock_cost_increasing": _increasing("H", ON_HAND),
+    "stock_cost_convex": _convex("H", ON_HAND),
 }
 
 
@@ -200,16 +196,19 @@ def scan(
     """Test a requirement on each branch of a formula, and at each point where two meet."""
     finding = Finding()
     for index, (span, branch) in enumerate(branches):
-        if branch is None or branch is sp.nan:
-            finding.results.append(
-                LocalResult(span, holds=None if branch is None else False, expr=formula)
-            )
+        if not is_known(branch):
+            finding.results.append(without_formula(span, branch, formula))
             continue
         before = branches[index - 1][1] if index else None
-        if before is not None and before is not sp.nan:
+        if is_known(before):
             finding.results.append(_join(axis, requirement, formula, before, branch, span))
         finding.results += _tested(axis, requirement.tests, branch, span.unsigned(), finding.passed)
     return finding
+
+
+def without_formula(span: Span, branch: sp.Expr | None, formula: sp.Expr) -> LocalResult:
+    """Return the result where `formula` is not real, which fails, or its branch is unsettled."""
+    return LocalResult(span, holds=None if branch is None else False, expr=formula)
 
 
 def at_end(
@@ -226,7 +225,7 @@ def at_end(
     """
     span, inner = branch
     end = span.high if side == 1 else span.low
-    if inner is None or inner is sp.nan or axis.exact(end) in (sp.S.Zero, sp.oo):
+    if not is_known(inner) or axis.exact(end) in (sp.S.Zero, sp.oo):
         return []
     try:
         value = isolated_value(axis, formula, end, inner)

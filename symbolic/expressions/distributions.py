@@ -13,7 +13,8 @@ from sympy.stats.rv import RandomSymbol
 
 from pricecycle.symbolic.errors import ModelError, quoted
 from pricecycle.symbolic.expressions.calculus import derivative
-from pricecycle.symbolic.expressions.exact import build, rational, substitute
+from pricecycle.symbolic.expressions.evaluation import without_floats
+from pricecycle.symbolic.expressions.exact import build, substitute
 from pricecycle.symbolic.expressions.functions import ALL_SPELLINGS
 from pricecycle.symbolic.expressions.parser import parse_formula
 from pricecycle.symbolic.notation import PRICE
@@ -133,7 +134,7 @@ def _standardised(variable: object) -> tuple[RandomSymbol, sp.Expr, sp.Expr]:
 def _exact(expr: sp.Basic) -> sp.Basic:
     if any(symbol.name == PRICE.name for symbol in expr.free_symbols):
         raise ModelError("p is the price, so give the distribution's parameter another name.")
-    return expr.xreplace({number: rational(number) for number in expr.atoms(sp.Float)})
+    return without_floats(expr)
 
 
 def _stretches(distribution: sp.Basic) -> Iterator[_Stretch]:

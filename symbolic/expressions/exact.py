@@ -16,6 +16,7 @@ from pricecycle.symbolic.heartbeat import tick
 
 _SHORT_DENOMINATOR = 1000
 _LARGEST_FACTORIAL = 20
+_MOST_BITS = 100_000  # In a denominator.
 
 
 class LongDecimal(sp.NumberSymbol):
@@ -120,8 +121,7 @@ def build(head: Callable[..., sp.Basic], *arguments: sp.Basic) -> sp.Basic:
     else:
         result = head(*arguments)
     if result.is_Rational:
-        if abs(_decades(result)) > limits.CONSTANT_DECADES or result.q.bit_length() > 100_000:
-            raise ModelError(_out_of_bounds("a constant in it", limits.CONSTANT_DECADES))
+        _require_moderate(math.inf if result.q.bit_length() > _MOST_BITS else _decades(result))
     elif head not in (sp.exp, sp.gamma) and isinstance(head, sp.FunctionClass) and result.is_number:
         _require_moderate(_decades(result))
     return result
@@ -154,7 +154,7 @@ def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
         constant = base.as_independent(*base.free_symbols, as_Add=False)[0]
         size = float(abs(exponent.evalf()))
         _require_moderate(size * _decades(constant))
-        if constant.is_Rational and size * math.log2(constant.q) > 100_000:
+        if constant.is_Rational and size * math.log2(constant.q) > _MOST_BITS:
             raise ModelError("an exponent is too large to work with exactly.")
     try:
         return sp.Pow(base, _sealed(exponent))

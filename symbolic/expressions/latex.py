@@ -5,7 +5,7 @@ ways is refused, and so is every command that is not listed here.
 """
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from itertools import accumulate
 
 from pricecycle.symbolic.expressions.functions import ALL_SPELLINGS, SPELLINGS, STEP_SPELLINGS
@@ -26,6 +26,7 @@ _BRACKETS = {
     r"\lceil": (r"\rceil", "ceil"),
     r"\lfloor": (r"\rfloor", "floor"),
 }
+_CLOSERS = tuple(closer for closer, _ in _BRACKETS.values())
 _PLAIN_BRACKETS = ("(", "[", "{", r"\{")
 _OPERATORS = {sign: f" {sign} " for sign in ("+", "-", "<", "<=", ">", ">=", "=")} | {
     "*": "*",
@@ -38,7 +39,7 @@ _OPERATORS = {sign: f" {sign} " for sign in ("+", "-", "<", "<=", ">", ">=", "="
 _ENDS_OF_A_CELL = ("&", r"\row", r"\end", r"\if", r"\otherwise")
 _BETWEEN_TERMS = ("+", "<", "<=", ">", ">=", "=", ",", ";", "|", r"\over", *_ENDS_OF_A_CELL)
 _BEFORE_A_TERM = (*_BETWEEN_TERMS, *_BRACKETS, r"\begin")
-_AFTER_A_TERM = (*_BETWEEN_TERMS, *(closer for closer, _ in _BRACKETS.values()), "-", ".", END)
+_AFTER_A_TERM = (*_BETWEEN_TERMS, *_CLOSERS, "-", ".", END)
 _INDICATORS = (r"\mathbb", r"\mathbf", r"\mathds", r"\mathbbm")
 #: Upright letters that are functions, as `pc.latex` prints them.
 _UPRIGHT = {"P": "gammainc", "Q": "gammaincc", "I": "betainc", "W": "LambertW"}
@@ -200,8 +201,7 @@ class _LatexReader(NameReader):
         before, start = self._last.text, self._tokens[0].start
         opens = start == self._last.start or before in _BEFORE_A_TERM
         group = self._bracket()
-        depths = accumulate((c == "(") - (c == ")") for c in group)
-        signs = [k for k, depth in enumerate(depths) if depth == 1 and group[k] in "+-"]
+        signs = [k for k, depth in enumerate(_depths(group)) if depth == 1 and group[k] in "+-"]
         is_sum = any(k > 1 or not (opens or before in _OPERATORS) for k in signs)
         if is_sum and not (opens and self._peek() in _AFTER_A_TERM):
             raise FormulaError("these braces are ambiguous, as TeX hides them. Use ( ).", start)
@@ -333,8 +333,7 @@ class _LatexReader(NameReader):
                 self._refuse("it is ambiguous what this power covers. Put the argument in ( ).")
             return argument
         argument, following = self._factor(), self._peek()
-        closers = [closer for closer, _ in _BRACKETS.values()]
-        ended = following in (END, *closers, *_ENDS_OF_A_CELL, *_OPERATORS, ".")
+        ended = following in (END, *_CLOSERS, *_ENDS_OF_A_CELL, *_OPERATORS, ".")
         if following == "/" or not (ended or following[1:] in SPELLINGS):
             self._refuse("it is ambiguous where the function's argument ends. Put it in brackets.")
         return argument
@@ -353,8 +352,12 @@ class _LatexReader(NameReader):
 
 def _unwrapped(text: str) -> str:
     """Drop the brackets around all of `text`. SymPy prints two pairs, as in min{(a, b)}."""
-    depths = list(accumulate((c == "(") - (c == ")") for c in text))
-    return _unwrapped(text[1:-1]) if text.startswith("(") and all(depths[:-1]) else text
+    return _unwrapped(text[1:-1]) if text.startswith("(") and all(_depths(text)[:-1]) else text
+
+
+def _depths(parts: Iterable[str], opener: str = "(", closer: str = ")") -> list[int]:
+    """Return how many brackets are open after each of `parts`."""
+    return list(accumulate((part == opener) - (part == closer) for part in parts))
 
 
 def _is_number(token: str) -> bool:

@@ -17,7 +17,7 @@ from pricecycle.symbolic.expressions.exact import rational
 from pricecycle.symbolic.intervals import balls
 from pricecycle.symbolic.intervals.arithmetic import ANYTHING, INFINITY, Interval
 from pricecycle.symbolic.intervals.one_sided import value_beside
-from pricecycle.symbolic.intervals.pieces import Piece, smooth_pieces
+from pricecycle.symbolic.intervals.pieces import Piece, is_known, smooth_pieces
 from pricecycle.symbolic.intervals.sign_tables import Point, cell_between, cut_point, enclosure
 
 _CELLS_PER_BIT = 12
@@ -112,13 +112,9 @@ def _is_tight(low: arb, high: arb, bits: int) -> bool:
     return bool(low.is_finite() and high - low <= abs(low) * arb(2) ** -bits)
 
 
-def _is_analytic(piece: Piece) -> bool:
-    return piece.branch is not None and piece.branch is not sp.nan
-
-
 def _least(pieces: list[Piece], x: sp.Symbol, bits: int) -> Interval:
     """Enclose the least value, by splitting the cell with the lowest bound until it is tight."""
-    if not all(map(_is_analytic, pieces)):
+    if not all(is_known(piece.branch) for piece in pieces):
         return ANYTHING
     cells: list[tuple[arb, int, sp.Expr, Interval]] = []
     best, order = INFINITY, count()
@@ -150,7 +146,7 @@ def _breaks_are_convex(
     """
     for expr, is_slope in zip(antiderivatives, (False, True, False), strict=False):
         pieces = smooth_pieces(expr, x, low, high)
-        if not all(map(_is_analytic, pieces)):
+        if not all(is_known(piece.branch) for piece in pieces):
             yield None
             continue
         for left, right in pairwise(pieces):

@@ -6,7 +6,7 @@ Call all of this inside `balls.precision`.
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache, partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeGuard
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -41,6 +41,11 @@ class Piece:
     low: Point
     high: Point
     branch: sp.Expr | None
+
+
+def is_known(branch: sp.Expr | None) -> TypeGuard[sp.Expr]:
+    """Return whether a branch is a formula, and so neither nan (not real) nor None (unsettled)."""
+    return branch is not None and branch is not sp.nan
 
 
 def smooth_pieces(expr: sp.Expr, variable: sp.Symbol, low: Point, high: Point) -> list[Piece]:

@@ -14,7 +14,7 @@ from pricecycle.symbolic.expressions.functions import PERIODIC
 from pricecycle.symbolic.expressions.notices import about
 from pricecycle.symbolic.intervals.balls import ball, sign_of
 from pricecycle.symbolic.intervals.one_sided import value_beside
-from pricecycle.symbolic.intervals.pieces import Piece, each_piece, settled_sign_table
+from pricecycle.symbolic.intervals.pieces import Piece, each_piece, is_known, settled_sign_table
 from pricecycle.symbolic.intervals.sign_tables import Point, SignInterval
 from pricecycle.symbolic.specification import Specification
 
@@ -60,7 +60,7 @@ def _signs_from_zero(
 ) -> Iterator[tuple[Piece, SignInterval]]:
     """Yield the signs of the curve less `level`, from 0 on. They are None where it is not real."""
     for piece in each_piece(spec.curve, spec.variable, Point.at(sp.S.Zero), high):
-        if piece.branch is None or piece.branch is sp.nan:
+        if not is_known(piece.branch):
             yield piece, SignInterval(piece.low, piece.high, None)
             continue
         for interval in settled_sign_table(

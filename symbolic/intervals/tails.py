@@ -263,10 +263,8 @@ class _Tail:
             gap = self.bound(distance)
             sizes = self.range(gap)
             if near.ratio and gap.limit == 0 and _growth(gap.scale) < 0 and sizes.high < 1:
-                low, high = (interval_range(bound, _D, sizes) for bound in near.ratio)
-                term = self.bound(substitute(near.term, {_D: distance}))
-                term = self._product(term, _Bound(factor=low.hull(high), scale={}))
-                return self._sum([self.bound(near.limit), term])
+                ratios = [interval_range(bound, _D, sizes) for bound in near.ratio]
+                return self._asymptote(near.limit, substitute(near.term, {_D: distance}), *ratios)
         return None
 
     def _at_infinity(self, expr: sp.Expr, side: int) -> _Bound:
@@ -278,10 +276,14 @@ class _Tail:
             sizes = self.range(self.bound(side * u))
             general = function.asymptote(*parameters, side * _U, side)
             if general and general.ratio and (not far.start or sizes.low >= far.start):
-                low, high = (interval_range(bound, _U, sizes) for bound in general.ratio)
-                term = self._product(self.bound(far.term), _Bound(factor=low.hull(high), scale={}))
-                return self._sum([self.bound(far.limit), term])
+                ratios = [interval_range(bound, _U, sizes) for bound in general.ratio]
+                return self._asymptote(far.limit, far.term, *ratios)
         return self._by_mean_value(applied_to(expr, _U), self.bound(u))
+
+    def _asymptote(self, limit: sp.Expr, term: sp.Expr, low: Interval, high: Interval) -> _Bound:
+        """Bound limit + r·term, for a ratio r between `low` and `high`."""
+        scaled = self._product(self.bound(term), _Bound(factor=low.hull(high), scale={}))
+        return self._sum([self.bound(limit), scaled])
 
     def _exponential(self, exponent: sp.Expr) -> _Bound:
         scale, rest = _growing_terms(exponent)

@@ -233,11 +233,6 @@ class _Latex(_Notation, LatexPrinter):
         tall = any(command in inside for command in (r"\frac", r"\sum", r"\int", r"\left", "^"))
         return rf"\left({inside}\right)" if tall else f"({inside})"
 
-    def _print_Function(self, expr: sp.Function, exp: str | None = None) -> str:
-        if isinstance(expr, AppliedUndef):
-            return self._print_AppliedUndef(expr)
-        return LatexPrinter._print_Function(self, expr, exp)
-
     def _partial(self, expr: sp.Derivative) -> str:
         order = f"^{{{self._print(expr.derivative_count)}}}" * (expr.derivative_count != 1)
         below = (rf"\partial {self._print(v**k)}" for v, k in expr.variable_count)
@@ -386,11 +381,6 @@ class _Text(_Notation, StrPrinter):
     def _bracketed(self, inside: str) -> str:
         return f"({inside})"
 
-    def _print_Function(self, expr: sp.Function) -> str:
-        if isinstance(expr, AppliedUndef):
-            return self._print_AppliedUndef(expr)
-        return StrPrinter._print_Function(self, expr)
-
     def _partial(self, expr: sp.Derivative) -> str:
         order = f"^{expr.derivative_count}" * bool(expr.derivative_count > 1)
         below = "".join(f"∂{self._print(v**k)}" for v, k in expr.variable_count)
@@ -429,17 +419,12 @@ class _Text(_Notation, StrPrinter):
     def _print_Or(self, expr: sp.Or) -> str:
         return self.stringify(sp.ordered(expr.args), " or ", PRECEDENCE["And"])
 
-    def _print_Sum(self, expr: sp.Sum) -> str:
+    def _print_Sum(self, expr: sp.Sum | sp.Integral | sp.Product) -> str:
+        sign = "Σ" if isinstance(expr, sp.Sum) else "∫" if isinstance(expr, sp.Integral) else "Π"
         limits = ("{}={}..{}".format(*map(self._print, limit)) for limit in expr.limits)
-        return f"Σ[{', '.join(limits)}]({self._print(expr.function)})"
+        return f"{sign}[{', '.join(limits)}]({self._print(expr.function)})"
 
-    def _print_Integral(self, expr: sp.Integral) -> str:
-        limits = ("{}={}..{}".format(*map(self._print, limit)) for limit in expr.limits)
-        return f"∫[{', '.join(limits)}]({self._print(expr.function)})"
-
-    def _print_Product(self, expr: sp.Product) -> str:
-        limits = ("{}={}..{}".format(*map(self._print, limit)) for limit in expr.limits)
-        return f"Π[{', '.join(limits)}]({self._print(expr.function)})"
+    _print_Integral = _print_Product = _print_Sum
 
     def _print_ceiling(self, expr: sp.Expr) -> str:
         return f"⌈{self._print(expr.args[0])}⌉"

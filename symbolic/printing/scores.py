@@ -12,6 +12,7 @@ from pricecycle.symbolic.expressions.calculus import (
     size,
     substitute_as_written,
 )
+from pricecycle.symbolic.expressions.inverses import undo_outermost
 from pricecycle.symbolic.printing.normal import NORMAL, NormalDensity, normal_scores
 
 
@@ -37,11 +38,8 @@ def with_score(
 
 def _named(expr: sp.Basic, score: sp.Expr, x: sp.Expr, name: sp.Expr) -> sp.Basic:
     core, value = score, name
-    while core.is_Add or core.is_Mul:  # Down to p or ln p, which is m + sz.
-        constant, rest = core.as_independent(x, as_Add=core.is_Add)
-        if constant is core.func.identity:
-            break
-        core, value = rest, value - constant if core.is_Add else value / constant
+    while (core.is_Add or core.is_Mul) and (steps := undo_outermost(core, x, value)):
+        core, value = steps[0]  # This ends at p or ln p, which equals m + sz.
 
     @cache
     def change(part: sp.Basic) -> sp.Basic:

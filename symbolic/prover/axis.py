@@ -154,6 +154,11 @@ class Axis(ABC, Generic[End]):
             ]
         return spans
 
+    def strictly_signed(self, expr: sp.Expr, span: Span) -> Span | None:
+        """Return `span` with the sign of a formula that has one all over it, or else None."""
+        only, *others = self.sign_table(expr, span)
+        return only if only.sign and not others and not only.has_zeros else None
+
     def _times(
         self, span: Span, factor: sp.Expr, power: int, whole: sp.Expr | None
     ) -> Iterator[Span]:

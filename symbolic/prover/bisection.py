@@ -14,7 +14,7 @@ import sympy as sp
 from flint import arb
 
 from pricecycle.symbolic.errors import ModelError
-from pricecycle.symbolic.expressions.calculus import derivative, size
+from pricecycle.symbolic.expressions.calculus import derivative, equation, size
 from pricecycle.symbolic.expressions.exact import substitute
 from pricecycle.symbolic.expressions.functions import STEEP, WAVES, applied_to, argument_of
 from pricecycle.symbolic.expressions.normal_form import Unsettled, factors, tidy
@@ -176,16 +176,11 @@ class NumericAxis(Axis[Point]):
             if all(value_at(part, x, arb(0)).is_finite() for part in parts):
                 for far in (sp.Integer(2) ** bits + 1 for bits in (6, 12, 24, 48)):
                     cut, near = Point.at(far), self.between(sp.S.Zero, 1 / far)
-                    if gap.low.before(cut):
-                        only, *others = NumericAxis(x, self.prover, Budget(_FEW_CELLS)).sign_table(
-                            turned, near
-                        )
-                        if only.sign and not others and not only.has_zeros:
-                            step = ("Far out, the Taylor series in ", 1 / x, " gives the sign.")
-                            return [
-                                replace(gap, high=cut),
-                                replace(gap, low=cut, sign=only.sign, steps=(step,)),
-                            ]
+                    trial = NumericAxis(x, self.prover, Budget(_FEW_CELLS))
+                    if gap.low.before(cut) and (tail := trial.strictly_signed(turned, near)):
+                        step = ("Far out, the Taylor series in ", 1 / x, " gives the sign.")
+                        settled = replace(gap, low=cut, sign=tail.sign, steps=(step,))
+                        return [replace(gap, high=cut), settled]
         return [gap]
 
     def _by_bisection(self, factor: sp.Expr, most: int, gap: Span) -> list[Span] | None:
@@ -221,7 +216,7 @@ class NumericAxis(Axis[Point]):
         ends = list(pairwise([gap.low, *inside, gap.high]))
         if not (first > second or first < second) or not all(a.before(b) for a, b in ends):
             return None
-        step = ("With ", sp.Eq(KERNEL, found.kernel, evaluate=False), " as the variable:")
+        step = ("With ", equation(KERNEL, found.kernel), " as the variable:")
         return [
             replace(part, low=low, high=high, facts=gap.facts, steps=(step, *part.steps))
             for part, (low, high) in zip(table[skipped:], ends, strict=False)

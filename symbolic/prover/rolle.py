@@ -12,7 +12,7 @@ from itertools import pairwise
 
 import sympy as sp
 
-from pricecycle.symbolic.expressions.calculus import derivative, gathered
+from pricecycle.symbolic.expressions.calculus import derivative, equation, gathered
 from pricecycle.symbolic.expressions.functions import WITH_SIMPLER_DERIVATIVE
 from pricecycle.symbolic.expressions.normal_form import Unsettled, collected, tidy
 from pricecycle.symbolic.prover.axis import Span
@@ -81,8 +81,8 @@ class SymbolicAxis(EndpointAxis):
     ) -> list[Span]:
         """Return a factor's sign table from that of `formula`, which is written in the kernel."""
         x, t = self.variable, KERNEL
-        (run, *others) = self.sign_table(derivative(kernel, x), span)
-        if others or not run.sign or run.has_zeros:
+        run = self.strictly_signed(derivative(kernel, x), span)
+        if not run or not run.sign:
             raise Unsettled
         ends = [self.limit(kernel, span.low, 1), self.limit(kernel, span.high, -1)][:: run.sign]
         inner = self.along(t)
@@ -92,7 +92,7 @@ class SymbolicAxis(EndpointAxis):
         cuts = [(part.low if run.sign > 0 else part.high).exact for part in table[1:]]
         roots = [cut and closed_root(kernel - cut, x, self.prover_on(span)) for cut in cuts]
         endpoints = [span.low, *(SymbolicEndpoint(root) for root in roots), span.high]
-        step = ("With ", sp.Eq(t, kernel, evaluate=False), ", ", *same_sign(factor, tidy(formula)))
+        step = ("With ", equation(t, kernel), ", ", *same_sign(factor, tidy(formula)))
         return [
             replace(part, low=low, high=high, facts=span.facts, steps=(step, *part.steps))
             for part, (low, high) in zip(table, pairwise(endpoints), strict=True)
@@ -267,10 +267,7 @@ def _only_near_ends(factor: sp.Expr, span: Span, first: int | None, last: int | 
     for sign, end, index in ((first, span.low, 0), (last, span.high, -1)):
         if sign:
             point = "an end of that stretch" if end.exact is None else end.exact
-            cut, step = (
-                SymbolicEndpoint(),
-                (factor, f" is {SIGN_WORDS[sign]} near ", point, "."),
-            )
+            cut, step = SymbolicEndpoint(), (factor, f" is {SIGN_WORDS[sign]} near ", point, ".")
             halves = [replace(spans[index], high=cut), replace(spans[index], low=cut)]
             halves[index] = replace(halves[index], sign=sign, steps=(step,))
             spans = halves + spans[1:] if index == 0 else spans[:-1] + halves

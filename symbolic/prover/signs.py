@@ -314,6 +314,11 @@ class Prover:
             yield from function.lemmas(*y.args, y, self.strict_sign)
 
 
+def with_commas(formulas: Iterable[sp.Basic]) -> list[str | sp.Basic]:
+    """Return the parts of a `ProofStep` that lists formulas."""
+    return [part for formula in formulas for part in (", ", formula)][1:]
+
+
 def same_sign(expr: sp.Expr, other: sp.Expr) -> ProofStep:
     return (expr, " has the sign of ", other, ".")
 

@@ -84,8 +84,6 @@ def _precise_inverse(context: mpmath.MPContext) -> Callable[..., mpmath.mpf]:
 
 ERF = FunctionRecord(
     head=sp.erf,
-    spellings={},
-    latex=None,
     derivative=lambda u, y: 2 * sp.exp(-(u**2)) / sp.sqrt(sp.pi),
     domain=None,
     inverses=lambda y: [sp.erfinv(y)],
@@ -101,7 +99,6 @@ ERF = FunctionRecord(
 ERFC = FunctionRecord(
     head=sp.erfc,
     spellings={"normcdf": Spelling(_normal_distribution)},
-    latex=None,
     derivative=lambda u, y: -2 * sp.exp(-(u**2)) / sp.sqrt(sp.pi),
     domain=None,
     inverses=lambda y: [sp.erfinv(1 - y)],

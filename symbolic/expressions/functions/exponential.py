@@ -32,8 +32,6 @@ def _tangent_bounds(u: sp.Expr, y: sp.Expr, sign: SignOracle) -> list[Lemma]:
 
 EXP = FunctionRecord(
     head=sp.exp,
-    spellings={},
-    latex=None,
     derivative=lambda u, y: y,
     domain=None,
     inverses=lambda y: [sp.log(y)],
@@ -56,7 +54,6 @@ LOG = FunctionRecord(
         "log10": Spelling(lambda u: _logarithm(u, 10)),
         "log2": Spelling(lambda u: _logarithm(u, 2)),
     },
-    latex=None,
     derivative=lambda u, y: 1 / u,
     domain=AnalyticDomain(guard=lambda u: u, at_edge=None),  # The prover has a rule for log at 0.
     inverses=lambda y: [build(sp.exp, y)],

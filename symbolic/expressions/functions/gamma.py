@@ -100,7 +100,6 @@ POLYGAMMA = FunctionRecord(
     head=sp.polygamma,
     parameters=1,
     typed=False,
-    spellings={},
     latex=lambda order: r"\psi" if order == "0" else rf"\psi^{{({order})}}",
     derivative=lambda order, u, y: sp.polygamma(order + 1, u),
     domain=POSITIVE,

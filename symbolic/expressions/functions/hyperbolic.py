@@ -55,7 +55,6 @@ def _log_with_root(x: sp.Expr, shift: int) -> sp.Expr:
 SINH = FunctionRecord(
     head=sp.sinh,
     spellings={"csch": reciprocal_of(sp.sinh)},
-    latex=None,
     derivative=lambda u, y: sp.cosh(u),
     domain=None,
     inverses=lambda y: [sp.asinh(y)],
@@ -71,7 +70,6 @@ SINH = FunctionRecord(
 COSH = FunctionRecord(
     head=sp.cosh,
     spellings={"sech": reciprocal_of(sp.cosh)},
-    latex=None,
     derivative=lambda u, y: sp.sinh(u),
     domain=None,
     inverses=lambda y: [sp.acosh(y), -sp.acosh(y)],
@@ -93,8 +91,6 @@ COSH = FunctionRecord(
 
 TANH = FunctionRecord(
     head=sp.tanh,
-    spellings={},
-    latex=None,
     derivative=lambda u, y: 1 - y**2,
     domain=None,
     inverses=lambda y: [sp.atanh(y)],
@@ -109,8 +105,6 @@ TANH = FunctionRecord(
 
 COTH = FunctionRecord(
     head=sp.coth,
-    spellings={},
-    latex=None,
     derivative=lambda u, y: -1 / sp.sinh(u) ** 2,
     domain=AnalyticDomain(guard=lambda u: u, signs=(1, -1), at_edge="infinite"),
     inverses=lambda y: [sp.atanh(1 / y)],
@@ -126,7 +120,6 @@ COTH = FunctionRecord(
 ASINH = FunctionRecord(
     head=sp.asinh,
     spellings={"arcsinh": called(sp.asinh), "acsch": of_reciprocal(sp.asinh)},
-    latex=None,
     derivative=lambda u, y: 1 / sp.sqrt(u**2 + 1),
     domain=None,
     inverses=lambda y: [sp.sinh(y)],
@@ -147,7 +140,6 @@ ASINH = FunctionRecord(
 ACOSH = FunctionRecord(
     head=sp.acosh,
     spellings={"arccosh": called(sp.acosh), "asech": of_reciprocal(sp.acosh)},
-    latex=None,
     derivative=lambda u, y: 1 / (sp.sqrt(u - 1) * sp.sqrt(u + 1)),
     domain=AnalyticDomain(guard=lambda u: u - 1, at_edge="finite"),
     inverses=lambda y: [sp.cosh(y)],
@@ -164,7 +156,6 @@ ACOSH = FunctionRecord(
 ATANH = FunctionRecord(
     head=sp.atanh,
     spellings={"arctanh": called(sp.atanh), "acoth": of_reciprocal(sp.atanh)},
-    latex=None,
     derivative=lambda u, y: 1 / (1 - u**2),
     domain=AnalyticDomain(guard=lambda u: (1 - u) * (1 + u), at_edge="infinite"),
     inverses=lambda y: [sp.tanh(y)],

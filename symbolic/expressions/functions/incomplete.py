@@ -116,7 +116,6 @@ LOWER_GAMMA = FunctionRecord(
         "gammainc": Spelling(partial(_call, gammainc), fewest=2, most=2),
         "lowergamma": _unregularised(gammainc),
     },
-    latex=None,
     derivative=lambda a, u, y: gamma_density(a, u),
     domain=_POSITIVE,
     inverses=lambda a, y: [],
@@ -144,7 +143,6 @@ UPPER_GAMMA = FunctionRecord(
         "gammaincc": Spelling(partial(_call, gammaincc), fewest=2, most=2),
         "uppergamma": _unregularised(gammaincc),
     },
-    latex=None,
     derivative=lambda a, u, y: -gamma_density(a, u),
     domain=_POSITIVE,
     inverses=lambda a, y: [],
@@ -171,7 +169,6 @@ BETA = FunctionRecord(
     parameters=2,
     reserved=False,
     spellings={"betainc": Spelling(partial(_call, betainc), fewest=3, most=3)},
-    latex=None,
     derivative=lambda a, b, u, y: beta_density(a, b, u),
     domain=AnalyticDomain(
         guard=lambda a, b, u: u * (1 - u), at_edge="finite", positive_parameters=True

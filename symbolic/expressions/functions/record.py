@@ -1,7 +1,7 @@
 """The record of all that the package knows about one smooth function, and its parts."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Literal, NamedTuple
 
@@ -134,7 +134,7 @@ class FunctionRecord:
 
     Parameters must not depend on the variable. Each callable takes them first, and then what its
     comment shows. A field without a default is needed for right answers. Leaving out one of the
-    others can only weaken a proof.
+    others can only weaken a proof, or lose a way to type or print the function.
     """
 
     head: sp.FunctionClass
@@ -144,9 +144,9 @@ class FunctionRecord:
     #: Whether its names are never parameters. If not, they are functions only before a bracket.
     reserved: bool = True
     #: Lower-case names in formulas besides the head's own, with functions written through this.
-    spellings: Mapping[str, Spelling]
+    spellings: Mapping[str, Spelling] = field(default_factory=dict)
     #: The LaTeX that stands before the bracketed u. None leaves the whole call to SymPy.
-    latex: Callable[..., str] | None
+    latex: Callable[..., str] | None = None
 
     # Algebra.
     #: (u, y) → dy/du.

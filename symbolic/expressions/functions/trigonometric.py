@@ -49,7 +49,6 @@ def _cot(u: sp.Expr) -> sp.Expr:
 SIN = FunctionRecord(
     head=sp.sin,
     spellings={"csc": reciprocal_of(sp.sin)},
-    latex=None,
     derivative=lambda u, y: sp.cos(u),
     domain=None,
     inverses=lambda y: [sp.asin(y), sp.pi - sp.asin(y)],
@@ -65,7 +64,6 @@ SIN = FunctionRecord(
 COS = FunctionRecord(
     head=sp.cos,
     spellings={"sec": reciprocal_of(sp.cos)},
-    latex=None,
     derivative=lambda u, y: -sp.sin(u),
     domain=None,
     inverses=lambda y: [sp.acos(y), -sp.acos(y)],
@@ -80,8 +78,6 @@ COS = FunctionRecord(
 
 TAN = FunctionRecord(
     head=sp.tan,
-    spellings={},
-    latex=None,
     derivative=lambda u, y: 1 + y**2,
     domain=AnalyticDomain(guard=sp.cos, signs=(1, -1), at_edge="infinite"),
     inverses=lambda y: [sp.atan(y), sp.atan(y) + sp.pi],
@@ -96,8 +92,6 @@ TAN = FunctionRecord(
 
 COT = FunctionRecord(
     head=sp.cot,
-    spellings={},
-    latex=None,
     derivative=lambda u, y: -1 - y**2,
     domain=AnalyticDomain(guard=sp.sin, signs=(1, -1), at_edge="infinite"),
     inverses=lambda y: [_RIGHT_ANGLE - sp.atan(y), -_RIGHT_ANGLE - sp.atan(y)],
@@ -113,7 +107,6 @@ COT = FunctionRecord(
 ASIN = FunctionRecord(
     head=sp.asin,
     spellings={"arcsin": called(sp.asin), "acsc": of_reciprocal(sp.asin)},
-    latex=None,
     derivative=lambda u, y: 1 / sp.sqrt(1 - u**2),
     domain=_UNIT_INTERVAL,
     inverses=lambda y: [sp.sin(y)],
@@ -132,7 +125,6 @@ ASIN = FunctionRecord(
 ACOS = FunctionRecord(
     head=sp.acos,
     spellings={"arccos": called(sp.acos), "asec": of_reciprocal(sp.acos)},
-    latex=None,
     derivative=lambda u, y: -1 / sp.sqrt(1 - u**2),
     domain=_UNIT_INTERVAL,
     inverses=lambda y: [sp.cos(y)],
@@ -151,7 +143,6 @@ ATAN = FunctionRecord(
         "acot": of_reciprocal(sp.atan),
         "arccot": of_reciprocal(sp.atan),
     },
-    latex=None,
     derivative=lambda u, y: 1 / (1 + u**2),
     domain=None,
     inverses=lambda y: [sp.tan(y)],
