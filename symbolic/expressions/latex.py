@@ -44,6 +44,9 @@ _INDICATORS = (r"\mathbb", r"\mathbf", r"\mathds", r"\mathbbm")
 #: Upright letters that are functions, as `pc.latex` prints them.
 _UPRIGHT = {"P": "gammainc", "Q": "gammaincc", "I": "betainc", "W": "LambertW"}
 _WITH_TWO_ARGUMENTS = {"gamma": "lowergamma", "B": "beta"}
+#: The text for the normal density and tail, which plain text has no names for, and for inverses.
+_NORMAL = {"density": "(exp(-({})^2/2)/sqrt(2*π))", "tail": "(1 - normcdf({}))"}
+_QUANTILES = {"normcdf": "(sqrt(2)*erfinv(2*({}) - 1))", "tail": "(sqrt(2)*erfinv(1 - 2*({})))"}
 
 
 def latex_as_text(source: str, given: Collection[str]) -> str:
@@ -237,9 +240,13 @@ class _LatexReader(NameReader):
         upright, start = self._peek() in WORDS, self._tokens[0].start
         word, marks = self._word()
         if word.lower() in SPELLINGS and word not in self._given:
+            if marks:
+                raise FormulaError(
+                    f"an accent on {word} is not read. Write out its formula.", start
+                )
             return self._call(word.lower())
-        if (word, marks) == ("Phi", "bar") and self._peek() in _PLAIN_BRACKETS:
-            return f"(1 - {self._call('normcdf')})"
+        if (word, marks) == ("Phi", "bar") and self._argument_follows():
+            return self._call("tail")
         if upright and word == "e":
             return "exp(1)" if word in self._given else word
         if alone:
@@ -261,7 +268,7 @@ class _LatexReader(NameReader):
             return None
         if upright and word in _UPRIGHT and (bracket or word in "IW"):
             return _UPRIGHT[word]
-        called = bracket or self._bracket_follows_the_power()
+        called = self._argument_follows()
         if word == "Phi" and (called or (self._peek(), self._peek(2)) == ("^", "-")):
             return "normcdf"
         if word == "phi" and called and self._touches and r"\Phi" in self._source:
@@ -269,10 +276,13 @@ class _LatexReader(NameReader):
         known = word in (*ALL_SPELLINGS, *STEP_SPELLINGS) and word not in GREEK
         return word if called and (known or word == "Gamma") else None
 
-    def _bracket_follows_the_power(self) -> bool:
-        """Return whether a short power comes next and then a bracket, as in Φ²(z)."""
-        length = 4 if (self._peek(1), self._peek(3)) == ("{", "}") else 2
-        return self._peek() == "^" and self._peek(length) in ("(", "[")
+    def _argument_follows(self) -> bool:
+        """Return whether a bracket comes next, perhaps after a power, as in Φ²(z)."""
+        if self._peek() != "^":
+            return self._peek() in _PLAIN_BRACKETS
+        depths = _depths((token.text for token in self._tokens), "{", "}")
+        end_of_power = next((k for k, depth in enumerate(depths) if k and not depth), len(depths))
+        return self._peek(end_of_power + 1) in ("(", "[")
 
     def _name_or_call(self, name: str, start: int) -> str:
         """Read what follows a name if that makes it a function, such as D(p) or B(a, b)."""
@@ -307,9 +317,7 @@ class _LatexReader(NameReader):
         argument = self._function_argument()
         if power and power.replace(" ", "") == "(-1)":
             return self._inverse(function, argument)
-        call = f"{function}({argument})"
-        if function == "density":
-            call = f"(exp(-({argument})^2/2)/sqrt(2*π))"
+        call = _NORMAL.get(function, function + "({})").format(argument)
         if below and function == "log":
             call = f"(ln({argument})/ln({below}))"
         elif below and function == "betainc":
@@ -339,8 +347,8 @@ class _LatexReader(NameReader):
         return argument
 
     def _inverse(self, function: str, argument: str) -> str:
-        if function == "normcdf":
-            return f"(sqrt(2)*erfinv(2*({argument}) - 1))"
+        if function in _QUANTILES:
+            return _QUANTILES[function].format(argument)
         inverse = f"{function}inv" if function.startswith("erf") else f"a{function}"
         if inverse not in ALL_SPELLINGS:
             self._refuse(
