@@ -25,7 +25,7 @@ from pricecycle.symbolic.prover.signs import (
 )
 
 _MOST_CASES, _MOST_REASONS = 7, 6
-_LONGEST_QUESTION = 150
+_LONGEST_QUESTION, _LONGEST_ON_A_BOUNDARY = 150, 30
 _STEPS = 300
 _OUTCOMES = {True: "it holds", False: "it fails", None: "not settled"}
 _BOUNDARIES = _OUTCOMES | {None: "it was not settled"}
@@ -107,9 +107,17 @@ def _each_case(
         yield from argument(_axis(x), finding, formulas=formulas, reasons=leaf in explained)
     if with_reasons and reasons and explained != inner:
         yield ("The steps of the other cases are omitted.",)
-    for leaf in leaves:  # A boundary gets its result alone, since its formulas are the longest.
-        if leaf not in inner:
-            yield ("On the boundary ", leaf.description, f", {_BOUNDARIES[leaf.holds]}.")
+    for leaf in (leaf for leaf in leaves if leaf not in inner):
+        yield ("On the boundary ", leaf.description, f", {_BOUNDARIES[leaf.holds]}.")
+        # A boundary's formulas are often the longest, so only a brief argument is shown.
+        steps = argument(_axis(x), Finding(_deciding(leaf, shared)), formulas=formulas)
+        yield from steps if with_reasons and _is_brief(steps) else ()
+
+
+def _is_brief(steps: tuple[ProofStep, ...]) -> bool:
+    """Return whether an argument is one sentence with short formulas."""
+    formulas = (part for step in steps for part in step if isinstance(part, sp.Basic))
+    return len(steps) == 1 and sum(map(size, formulas)) <= _LONGEST_ON_A_BOUNDARY
 
 
 def _deciding(leaf: Case, shared: list[LocalResult]) -> list[LocalResult]:
