@@ -65,7 +65,7 @@ class CheckedPolicy:
 
 
 def checked(problem: Problem, optimum: Optimum, digits: int | None = None) -> CheckedPolicy:
-    """A solver's optimum, rounded for the user and checked. Use it inside `np.errstate`."""
+    """Round a solver's optimum for the user, and check it. Call this inside `np.errstate`."""
     number_format, arithmetic = NumberFormat(digits), optimum.arithmetic
     if digits is None:
         _require_floats(problem, optimum)
@@ -158,7 +158,7 @@ def checked_in_floats(
 def misses_service_level(
     spec: Specification, values: Sequence[float], rate: Array, volatility: Array, level: Array
 ) -> bool:
-    """Whether a reorder point is below what the service level asks, by more than rounding."""
+    """Tell whether a reorder point misses the service level by more than rounding."""
     if spec.cycle.least_safety_stock is None:
         return False
     parts = RATE * spec.cycle.lead_time, spec.cycle.least_safety_stock
@@ -167,13 +167,13 @@ def misses_service_level(
 
 
 def earns(earned: Accounts, profit: Number) -> bool:
-    """Whether accounts add up to a claimed profit."""
+    """Tell whether accounts add up to a claimed profit."""
     tolerance = PROFIT_TOLERANCE * abs(profit) + REVENUE_TOLERANCE * abs(earned.revenue)
     return bool(abs(earned.profit - profit) <= tolerance)
 
 
 def failed(policy: CheckedPolicy, profit: Number, fault: str | None = None) -> CheckedPolicy:
-    """A policy that failed the check, with what it really earns, and without a bound."""
+    """Return a policy that failed the check, with what it really earns and without a bound."""
     fault = fault or f"it earns {float(profit):.10g}, and not {float(policy.profit):.10g}"
     doubt = f"The policy failed the check against the typed formulas: {fault}."
     if not abs(profit) < math.inf:

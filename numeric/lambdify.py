@@ -209,7 +209,7 @@ class _Writer:
         return result
 
     def _integral(self, expr: NumericIntegral) -> _Term:
-        """A quadrature, whose integrand is compiled as a function of its own."""
+        """Write a quadrature, whose integrand is compiled as a function of its own."""
         variable, low, high = expr.limits[0]
         others = tuple(sp.ordered(free_symbols(expr.function) - {variable}))
         integrand = compiled(

@@ -109,7 +109,7 @@ class Model(Definition):
         segments: Literal["equal", "free"] = "equal",
         feedback: bool = False,
     ) -> "Derivation":
-        """The objective, its conditions and its curvature, in symbols. It needs no values.
+        """Derive the objective, its conditions and its curvature, in symbols. It needs no values.
 
         Args:
             n_prices: N: a number, "N" to leave it open, or `math.inf`.
@@ -147,7 +147,7 @@ class Model(Definition):
         start: Formula | None = None,
         feedback: bool = False,
     ) -> Solution:
-        """The best prices and order-up-to level, with a proved bound on what any policy earns.
+        """Find the best prices and order-up-to level, and prove a bound where that is possible.
 
         Args:
             n_prices: N, the number of prices in a cycle. It may be `math.inf`, or "best" in a
@@ -178,17 +178,17 @@ class Model(Definition):
     def sequential(
         self, n_prices: int | float = 1, digits: int | None = None
     ) -> SequentialComparison:
-        """Setting the price for revenue and then the stock (13), beside the joint optimum."""
+        """Compare the joint optimum with setting the price for revenue and then the stock (13)."""
         with activity("Solving"):
             return sequential(self, n_prices, digits)
 
     def pricing_gain(self, n_prices: int, order_up_to: Formula | None = None) -> PricingGain:
-        """What N prices earn over one, beside Theorem 3 (Theorem 2 for a given level) and (15)."""
+        """Compare what N prices gain over one with (15) and Theorem 3, or 2 for a given level."""
         with activity("Solving"):
             return pricing_gain(self, n_prices, order_up_to)
 
     def sensitivity(self, n_prices: int = 1, order_up_to: Formula | None = None) -> Sensitivity:
-        """The derivatives of the optimal profit, S and prices in every parameter.
+        """Return the derivatives of the optimal profit, S and prices in every parameter.
 
         With `order_up_to`, S is given and only the prices respond, as in Proposition 2.
         """
@@ -210,12 +210,12 @@ class Model(Definition):
         return vary(self, changes, parameters, n_prices)
 
     def stationary_points(self) -> StationaryPoints:
-        """The stationary points of the single-price problem, classified."""
+        """Find and classify the stationary points of the single-price problem."""
         with activity("Solving"):
             return stationary_points(self)
 
     def local_optima(self, n_prices: int = 1) -> LocalOptima:
-        """The global optimum and the local ones that compete with it, best first."""
+        """Return the global optimum and the local ones that compete with it, best first."""
         with activity("Solving"):
             return local_optima(self, n_prices)
 
@@ -227,7 +227,7 @@ class Model(Definition):
         start_levels: Iterable[Formula] | None = None,
         decisions: Mapping[str, Formula] | None = None,
     ) -> Solution:
-        """What a given policy earns. Its segments are equal unless `start_levels` is given.
+        """Return what a policy earns. Its segments are equal unless `start_levels` is given.
 
         `decisions` gives the model's further decisions, where `parameters` does not.
         """

@@ -22,7 +22,7 @@ DECISIONS = 6
 
 
 def whole_number(field: str, value: object, least: int, most: int) -> int:
-    """`value` as an int, or an error that names `field`."""
+    """Return `value` as an int, or raise an error that names `field`."""
     if (
         isinstance(value, int | Integral | Real)
         and not isinstance(value, bool)
@@ -36,7 +36,7 @@ def whole_number(field: str, value: object, least: int, most: int) -> int:
 
 
 def one_of(field: str, value: object, allowed: tuple[str, ...]) -> str:
-    """`value` if it is among the allowed words, or an error that names `field`."""
+    """Return `value` if it is among the allowed words, or raise an error that names `field`."""
     if not isinstance(value, str) or value not in allowed:
         raise ModelError(f"{field} must be {' or '.join(map(repr, allowed))}, not {quoted(value)}.")
     return value

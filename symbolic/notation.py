@@ -27,6 +27,6 @@ def is_namesake(symbol: sp.Basic) -> bool:
 
 
 def parameter(name: str, *, positive: bool = False) -> sp.Symbol:
-    """The symbol of a user's parameter. It is real, since a value may be zero or negative."""
+    """Return the symbol of a user's parameter. It is real, since a value may be 0 or less."""
     kind = _Namesake if name in VARIABLES else sp.Symbol
     return kind(name, positive=True) if positive else kind(name, real=True)

@@ -66,11 +66,11 @@ class Specification:
         return hash(tuple(getattr(self, field.name) for field in fields(self)))
 
     def __getstate__(self) -> dict[str, object]:
-        """The fields alone. A hash does not hold in another process."""
+        """Return the fields alone, since a cached hash does not hold in another process."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def __setstate__(self, state: dict[str, sp.Expr]) -> None:
-        """Formats 1 and 2 had an attribute for each optional field."""
+        """Restore the fields. Formats 1 and 2 had an attribute for each optional field."""
         former = [(name, state.pop(name, None)) for name in ("backorder_cost", "discount_rate")]
         given = tuple(pair for pair in former if pair[1] is not None)
         self.__dict__.update({"optional": given, "decisions": ()} | state)
@@ -124,7 +124,7 @@ class Specification:
         return per_unit(self.order_cost)
 
     def formulas(self) -> Iterator[tuple[str, sp.Basic]]:
-        """Each formula, with the field that the user typed it in."""
+        """Yield each formula, with the field that the user typed it in."""
         yield self.curve_field, self.curve
         for field in ("volatility", "order_cost", "holding_cost"):
             yield field, getattr(self, field)
@@ -161,7 +161,7 @@ class Specification:
         return tuple(field for field, formula in self.formulas() if formula.has(AppliedUndef))
 
     def in_rate(self, generic: sp.Expr) -> sp.Expr:
-        """An expression from `economics`, with this model's volatility and cost rates."""
+        """Put this model's volatility and cost rates into an expression from `economics`."""
         meanings = {
             economics.VOLATILITY: self.volatility,
             economics.HOLDING: self.holding_cost,
@@ -170,7 +170,7 @@ class Specification:
         return substitute(generic, {k: v for k, v in meanings.items() if v is not None})
 
     def in_variable(self, generic: sp.Expr) -> sp.Expr:
-        """An expression from `economics`, or one in price and rate, in the typed variable."""
+        """Write an expression from `economics`, or one in p and λ, in the typed variable."""
         return substitute(self.in_rate(generic), {PRICE: self.price, RATE: self.rate})
 
     def changed(self, change: Callable[[str, sp.Basic], sp.Basic]) -> "Specification":
@@ -254,7 +254,7 @@ class Instance:
 
     @cached_property
     def signed(self) -> Specification:
-        """Every parameter a symbol: a positive one, unless it is or may be zero or negative."""
+        """The form with a symbol for each parameter, declared positive where it is known to be."""
         return self.spec.substituted(
             {
                 symbol: self._open(symbol)
@@ -265,7 +265,7 @@ class Instance:
 
     @cached_property
     def valued(self) -> Specification:
-        """Values put in, and the parameters that have none left as symbols."""
+        """The form with the values put in. A parameter that has none stays a symbol."""
         return self.spec.substituted(
             {
                 symbol: self.given.get(symbol.name, self._open(symbol))
@@ -292,12 +292,12 @@ class Instance:
 
 
 def per_unit(order_cost: sp.Expr) -> sp.Expr:
-    """a(S) = c(S)/S, term by term."""
+    """Return a(S) = c(S)/S, divided term by term."""
     return sp.Add(*(term / LEVEL for term in sp.Add.make_args(order_cost)))
 
 
 def run_together(name: str, known: Mapping[str, object]) -> str:
-    """A hint where `name` is two known names with no * between them, such as bp."""
+    """Return a hint if `name` is two known names with no * between them, such as bp."""
     names = {*known, *VARIABLES}
     for cut in range(1, len(name)):
         if name[:cut] in names and name[cut:] in names:

@@ -116,7 +116,7 @@ def solve_many(
 def _by_formulas(
     columns: Columns, pending: NDArray[np.bool_]
 ) -> dict[tuple[tuple[str, str], ...], list[int]]:
-    """The rows that have formulas of their own. Those with the same ones share a model."""
+    """Group the rows that have formulas of their own, so that each group shares a model."""
     groups = defaultdict(list)
     for row, formulas in (columns.formulas or {}).items():
         if pending[row]:
@@ -129,7 +129,7 @@ def _in_parts(rows: NDArray[np.intp], size: int = _HARD_ROWS_PER_TASK) -> Iterab
 
 
 def _blank(size: int, n_prices: int, faults: Mapping[int, str], decisions: list[str]) -> Answer:
-    """Results in which no row is solved yet."""
+    """Return results in which no row is solved yet."""
     results: Answer = {
         name: np.full((size, n_prices) if name == "prices" else size, math.nan) for name in NUMBERS
     }
@@ -150,7 +150,7 @@ def _decision_names(model: Definition, columns: Collection[str] = ()) -> list[st
 
 
 def _needed(model: Definition, values: Mapping[str, Value]) -> dict[str, Value]:
-    """The values but for those of a formula that the table has replaced."""
+    """Drop the values of parameters that only a formula replaced by the table had."""
     names = {symbol.name for symbol in instance_of(model).spec.parameters}
     return {name: value for name, value in values.items() if name in names}
 
@@ -158,7 +158,7 @@ def _needed(model: Definition, values: Mapping[str, Value]) -> dict[str, Value]:
 def _solve_together(
     model: Definition, columns: Mapping[str, Array], n_prices: int, _: Menu
 ) -> Answer:
-    """The rows that the fast path proves optimal, or to have no optimum."""
+    """Return the rows that the fast path proves optimal, or to have no optimum."""
     rows = solve_rows(instance_of(model), _needed(model, columns), n_prices)
     which = slice(None) if rows.solved.all() else rows.solved | rows.no_optimum
     answer = {name: getattr(rows, name)[which] for name in NUMBERS if name != "reorder_point"}
@@ -201,7 +201,7 @@ def _search_together(
 def _solve_in_turn(
     model: Definition, columns: Mapping[str, Array], n_prices: int, menu: Menu
 ) -> Answer:
-    """Every row, by `Model.solve`, each with its own outcome."""
+    """Solve the rows one by one, and record each row's own outcome."""
     rows = list(zip(*(column.tolist() for column in columns.values()), strict=True))
     answer = _blank(len(rows), n_prices, {}, _decision_names(model))
     for place, row in enumerate(rows):

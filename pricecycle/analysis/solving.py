@@ -100,7 +100,7 @@ def evaluate(
 def make_solution(
     model: Definition, policy: CheckedPolicy, problem: Problem, digits: int | None = None
 ) -> Solution:
-    """The result for a policy. With N = ∞, its prices are a sample of the schedule."""
+    """Return the result for a policy. With N = ∞, its prices are a sample of the schedule."""
     if problem.n_prices != math.inf:
         return Solution(**solution_fields(model, policy, problem, digits))
     policy = solve.sampled_schedule(problem, policy, CONTINUOUS_SAMPLES, digits)
@@ -111,7 +111,7 @@ def make_solution(
 def solution_fields(
     model: Definition, policy: CheckedPolicy, problem: Problem, digits: int | None = None
 ) -> dict[str, Any]:
-    """The fields that every kind of `Solution` has."""
+    """Return the fields that every kind of `Solution` has."""
     zero = solve.as_number(0, digits) if digits else 0.0
     costs = dict(policy.accounts.costs)
     return dict(

@@ -42,13 +42,13 @@ class Definition:
         return MappingProxyType(self._instance.values)
 
     def with_parameters(self, /, **values: Formula) -> Self:
-        """A copy with other parameter values. It shares the derived and compiled work."""
+        """Return a copy with other parameter values. It shares the derived and compiled work."""
         model = object.__new__(type(self))
         model.__dict__.update(self.__dict__, _instance=with_values(self._instance, values))
         return model
 
     def replace(self, **fields: Any) -> Self:
-        """A copy with other fields, such as `discount_rate=0.1`. None removes a field."""
+        """Return a copy with other fields, such as `discount_rate=0.1`. None removes a field."""
         if isinstance(fields.get("parameters"), Mapping):
             fields["parameters"] = _keyed(self, fields["parameters"])
         return type(self)(**(arguments_of(self) | fields))
@@ -79,7 +79,7 @@ class Definition:
 
 
 def instance_of(model: Definition) -> Instance:
-    """A model's formulas, and the values of its parameters."""
+    """Return a model's formulas, and the values of its parameters."""
     return model._instance
 
 
@@ -94,18 +94,18 @@ def decided(model: Definition, values: Mapping[str, sp.Expr]) -> Definition:
 
 
 def arguments_of(model: Definition) -> dict[str, Any]:
-    """The arguments of `Model` that would make it again."""
+    """Return the arguments of `Model` that would make it again."""
     return {**model._fields, "parameters": _keyed(model, model._instance.values)}
 
 
 def own_symbols_of(model: Definition) -> OwnSymbols:
-    """The SymPy symbols and functions in which a model was given."""
+    """Return the SymPy symbols and functions in which a model was given."""
     parameters = [symbol.name for symbol in model._instance.spec.parameters]
     return OwnSymbols.among(sympy_parts(arguments_of(model)), parameters)
 
 
 def _keyed(model: Definition, values: Mapping[Any, Formula]) -> dict[str | sp.Symbol, Formula]:
-    """`values` under the symbols that were keys of the model's `parameters`."""
+    """Return `values` under the symbols that were keys of the model's `parameters`."""
     return {model._keys.get(name, name): value for name, value in values.items()}
 
 
@@ -123,7 +123,7 @@ def _frozen(value: Any) -> Any:
 
 
 def _written(value: sp.Expr) -> int | float | str:
-    """A parameter's value as one would type it."""
+    """Return a parameter's value as one would type it."""
     if value.is_Integer:
         return int(value)
     return float(value) if value == sp.Rational(repr(float(value))) else str(value)

@@ -151,14 +151,14 @@ class Solution(Displayed):
         return total
 
     def price_at(self, stock: ArrayLike) -> Any:
-        """The price while `stock`, a number or an array, is the cycle's lowest stock so far.
+        """Return the price while `stock`, a number or an array, is the cycle's lowest so far.
 
         With `feedback`, it is the stock on hand, which may be above S.
         """
         return self._schedule_at(stock)[0]
 
     def rate_at(self, stock: ArrayLike) -> Any:
-        """The demand rate at `price_at(stock)`."""
+        """Return the demand rate at `price_at(stock)`."""
         return self._schedule_at(stock)[1]
 
     def verify(
@@ -174,7 +174,7 @@ class Solution(Displayed):
         return verify(self, gap, max_steps, progress)
 
     def to_dict(self) -> dict[str, Any]:
-        """The attributes, for strict JSON.
+        """Return the attributes in a form that strict JSON accepts.
 
         With `digits`, numbers are text, which keeps them whole. An unknown bound is None, and
         N = ∞ is "inf".
@@ -202,7 +202,7 @@ class Solution(Displayed):
         }
 
     def _changes(self) -> list[int]:
-        """The first segment of each run of equal prices."""
+        """Return the first segment of each run of equal prices."""
         return [n for n, price in enumerate(self.prices) if n == 0 or price != self.prices[n - 1]]
 
     def _schedule_at(self, stock: ArrayLike) -> tuple[Any, Any]:
@@ -216,7 +216,7 @@ class Solution(Displayed):
         return (prices, rates) if levels.ndim else (prices.item(), rates.item())
 
     def _schedule(self, stock: NDArray[np.float64]) -> tuple[NDArray, NDArray]:
-        """The prices and rates at a flat array of stock levels."""
+        """Return the prices and rates at a flat array of stock levels."""
         later_starts = np.array(self.start_levels[1:], dtype=float)
         segment = np.searchsorted(-later_starts, -stock, side="right")
         return np.array(self.prices)[segment], np.array(self.rates)[segment]
@@ -318,5 +318,5 @@ def _title(account: str) -> str:
 
 
 def _negated(value: Number) -> Number:
-    """A plain minus would round an mpmath number to the global precision."""
+    """Negate a number. A plain minus would round an mpmath number to the global precision."""
     return mpmath.fneg(value, exact=True) if hasattr(value, "_mpf_") else -value
