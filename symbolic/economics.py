@@ -27,7 +27,7 @@ STOCK = sp.Dummy("x", real=True)
 
 @dataclass(frozen=True)
 class Period:
-    """Expectations for the time in which one price sells `QUANTITY`, down to `END_STOCK`.
+    """The expected totals for the time in which one price sells `QUANTITY`, down to `END_STOCK`.
 
     With discounting, all are present values at the start of the period, and `duration` is that
     of one unit of money per unit of time. `survival` discounts what follows the period.
@@ -44,7 +44,7 @@ class Period:
 
 
 class ExpRemainder(sp.Function):
-    """(e^z less the first n terms of its series) / z^n, which stays accurate as z → 0."""
+    """It is (e^z less the first n terms of its series) / z^n, which stays accurate as z → 0."""
 
     nargs = 2
 
@@ -70,7 +70,7 @@ def passage_transform() -> sp.Expr:
 
 @cache
 def passage_moment(order: int) -> sp.Expr:
-    """E τ^order (Lemma 1)."""
+    """Return E τ^order, as in Lemma 1 of the paper."""
     derivative = passage_transform()
     for _ in range(order):
         derivative = -derivative.diff(DISCOUNT)
@@ -78,19 +78,19 @@ def passage_moment(order: int) -> sp.Expr:
 
 
 def stock_carried() -> sp.Expr:
-    """The expected integral of the stock over the period."""
+    """Return the expected integral of the stock over the period."""
     return passage_moment(1) * END_STOCK + RATE * passage_moment(2) / 2
 
 
 @cache
 def average_period() -> Period:
-    """The period of the long-run average model (3)."""
+    """Return the period of the long-run average model (3)."""
     return Period(PRICE * QUANTITY, HOLDING * stock_carried(), passage_moment(1))
 
 
 @cache
 def unit_time() -> sp.Expr:
-    """μ, the expected time to sell one unit."""
+    """Return μ, the expected time to sell one unit."""
     return passage_moment(1) / QUANTITY
 
 
@@ -119,19 +119,19 @@ def holding_rate() -> sp.Expr:
 
 
 def noise_cost() -> sp.Expr:
-    """hρ/2: the holding cost per unit of time that is due to noise alone."""
+    """Return hρ/2, the holding cost per unit of time that is due to noise alone."""
     return (PRICE - unit_margin()) / unit_time()
 
 
 def passage_delay() -> sp.Expr:
-    """k, such that the transform is exp(−γqk). Rationalised, it holds at σ = 0 and at γ = 0."""
+    """Return k, where the transform is exp(−γqk), in a form that holds at σ = 0 and γ = 0."""
     root = passage_root()
     delay = -passage_transform().exp / (DISCOUNT * QUANTITY)
     return sp.expand(delay * (root + RATE)) / (root + RATE)
 
 
 def discounted_period(survival: sp.Expr | None = None) -> Period:
-    """The period under discounting, as one would print it. `survival` may stand in for θ."""
+    """Return the period under discounting, as it is printed. `survival` may stand in for θ."""
     if survival is None:
         survival = sp.exp(-DISCOUNT * QUANTITY * passage_delay())
     duration = (1 - survival) / DISCOUNT
@@ -142,10 +142,10 @@ def discounted_period(survival: sp.Expr | None = None) -> Period:
 
 
 def mean_excess() -> sp.Expr:
-    """m = ρ/2: the mean of the exponential amount by which stock lies above its lowest so far."""
+    """Return m = ρ/2, the mean amount by which stock lies above its lowest level so far."""
     return noise_cost() / HOLDING
 
 
 def variability() -> sp.Expr:
-    """ρ, which is twice the mean excess."""
+    """Return the relative variability ρ, which is twice the mean excess."""
     return 2 * mean_excess()

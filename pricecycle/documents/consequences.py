@@ -78,6 +78,7 @@ def for_this_model(derived: Derived, expr: sp.Basic) -> sp.Basic:
 
 
 def order_quantity(derived: Derived) -> Iterator[Block]:
+    """Yield the best order in closed form, if it has one."""
     forms, S = closed_forms(derived), derived.names.level
     if "order_up_to" not in forms:
         return
@@ -196,6 +197,7 @@ def _second_order_in_rate(derived: Derived) -> tuple[list[sp.Rel], list[sp.Expr]
 
 
 def pricing_gain(derived: Derived) -> Iterator[Block]:
+    """Yield the section on G1, G2 and the bounds on what several prices gain."""
     yield Heading("What several prices gain")
     for order in (0, 1):
         yield from least_curvature(derived, order)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -66,11 +66,14 @@ class Exposition:
     """The blocks of a derivation: all that it shows, and the parts that can be asked for.
 
     Attributes:
+        derived: The problem in the variable in which it is shown.
+        as_asked: The same in the variable of the derivation's attributes.
         theorems: By name, what writes each theorem that applies, given a way to put a block in the
             derivation's notation. A theorem's hypotheses are checked only once it is shown.
     """
 
     derived: Derived
+    as_asked: Derived
     instance: Instance
     title: str | None
     theorems: Mapping[str, Callable[[Callable[[Block], Block]], list[Block]]]
@@ -111,7 +114,9 @@ class Exposition:
 
     @cached_property
     def appendix(self) -> list[Block]:
-        """The section on what several prices would gain, which one price shows only on request."""
+        """The sections that are shown only on request, such as what several prices would gain."""
+        if self.notation.variant:
+            return _written(Notation(self.as_asked), _variant_appendix(self.as_asked))
         if self.several is self or not has_gain(self.derived):
             return []
         notation = self.several.notation
@@ -119,6 +124,7 @@ class Exposition:
 
     @cached_property
     def several(self) -> "Exposition":
+        """The exposition for any number of prices if this one has a single price, or else this."""
         if self.derived.count != 1:
             return self
         return replace(self, derived=self.derived.for_any_count())
@@ -166,6 +172,7 @@ def _defined(notation: Notation, blocks: list[Block]) -> list[Block]:
 
 
 def fault_notice(name: str, reason: str) -> str:
+    """Return the sentence that says why a closed form is left out."""
     return f"A closed form for {name} failed its check and is left out: {reason}."
 
 
@@ -259,46 +266,64 @@ def _schedule(derived: Derived) -> list[object]:
 
 
 def _period(notation: Notation) -> Iterator[Block]:
+    """Yield the section on what one period earns and lasts."""
     if notation.variant:
         yield from notation.variant.period()
         return
-    spec, names = notation.derived.setting.spec, notation.derived.names
-    q, z = names.symbol("q"), notation.stock
-    tau = names.symbol("tau")
-    gamma, mean = names.symbol("gamma", "eta"), names.function("E")
-    # A volatility that is a product or zero would hide the transform's shape, or break it.
-    simple = spec.volatility.is_Symbol or isinstance(spec.volatility, AppliedUndef)
-    rate = member(names.rate)
-    sigma = names.plain(spec.volatility) if simple else names.function("sigma")(rate)
-    replacements = {RATE: rate, PRICE: member(names.price), economics.VOLATILITY: sigma}
-    replacements |= {economics.QUANTITY: q, economics.END_STOCK: z, economics.DISCOUNT: gamma}
-    replacements[economics.HOLDING] = spec.holding_cost
+    derived, names = notation.derived, notation.derived.names
     yield Heading(PERIOD)
-    yield Paragraph(
-        *([] if simple else ["Write ", sigma, " for the volatility. "]),
-        *prose("The time {} that one price takes to sell {} units is random. ", tau, q),
-        *prose("Its Laplace transform, in the variable {}, is the expectation", gamma),
-    )
-    transform = substitute_as_written(economics.passage_transform(), replacements)
-    yield Equation(equation(mean(sp.exp(-gamma * tau)), transform), "transform")
-    if spec.cycle.is_discounted:
+    yield from _passage_time(derived, tau := names.symbol("tau"))
+    if derived.setting.spec.cycle.is_discounted:
         return
-    yield Paragraph(
-        "Its derivatives at ", equation(gamma, 0), " give the moments (Lemma 1 of the paper):"
-    )
-    for order in (1, 2):
-        moment = substitute_as_written(economics.passage_moment(order), replacements)
-        yield Equation(equation(mean(tau**order), moment), f"moment-{order}")
+    z, mean = notation.stock, names.function("E")
     yield paragraph(
         "If the period ends at the stock level {}, the stock held, summed over time, has the mean "
         "{}. So the expected profit is",
         z,
-        z * mean(tau) + rate * mean(tau**2) / 2,
+        z * mean(tau) + member(names.rate) * mean(tau**2) / 2,
     )
-    profit = q * sp.expand(
-        substitute_as_written(economics.average_period().profit / economics.QUANTITY, replacements)
-    )
+    per_unit = economics.average_period().profit / economics.QUANTITY
+    per_unit = substitute_as_written(per_unit, _letters(derived) | {economics.END_STOCK: z})
+    profit = names.symbol("q") * sp.expand(per_unit)
     yield Equation(equation(names.symbol("v"), profit), "period-profit")
+
+
+def _letters(derived: Derived) -> dict[sp.Basic, sp.Expr]:
+    """Return what the document writes for the generic symbols of `economics`."""
+    spec, names = derived.setting.spec, derived.names
+    rate, sigma = member(names.rate), names.plain(spec.volatility)
+    # A volatility that is a product or zero would hide the transform's shape, or break it.
+    simple = sigma.is_Symbol or isinstance(sigma, AppliedUndef)
+    return {
+        RATE: rate,
+        PRICE: member(names.price),
+        economics.VOLATILITY: sigma if simple else names.function("sigma")(rate),
+        economics.HOLDING: spec.holding_cost,
+        economics.QUANTITY: names.symbol("q"),
+        economics.DISCOUNT: names.symbol("gamma", "eta"),
+    }
+
+
+def _passage_time(derived: Derived, tau: sp.Symbol) -> Iterator[Block]:
+    """Yield the transform of the time `tau` to sell q units, and without discounting Lemma 1."""
+    spec, letters, mean = derived.setting.spec, _letters(derived), derived.names.function("E")
+    q, sigma = letters[economics.QUANTITY], letters[economics.VOLATILITY]
+    gamma = letters[economics.DISCOUNT]
+    renamed = sigma != derived.names.plain(spec.volatility)
+    yield Paragraph(
+        *(prose("Write {} for the volatility. ", sigma) if renamed else []),
+        *prose("The time {} that one price takes to sell {} units is random. ", tau, q),
+        *prose("Its Laplace transform, in the variable {}, is the expectation", gamma),
+    )
+    transform = substitute_as_written(economics.passage_transform(), letters)
+    yield Equation(equation(mean(sp.exp(-gamma * tau)), transform), "transform")
+    if spec.cycle.is_discounted:
+        return
+    at_zero = equation(gamma, 0)
+    yield paragraph("Its derivatives at {} give the moments (Lemma 1 of the paper):", at_zero)
+    for order in (1, 2):
+        moment = substitute_as_written(economics.passage_moment(order), letters)
+        yield Equation(equation(mean(tau**order), moment), f"moment-{order}")
 
 
 def _objective(derived: Derived) -> Iterator[Block]:
@@ -339,9 +364,7 @@ def _conditions(notation: Notation) -> Iterator[Block]:
             yield Equation(breakable(holds), f"explicit-condition-{condition.decision}")
     elif derived.continuous or not spec.departures:
         yield Paragraph("For this model they are")
-        for condition in conditions:
-            for variable, holds in _instances(derived, condition):
-                yield Equation(breakable(holds), f"condition-{variable}")
+        yield from _explicit_conditions(derived)
 
 
 def _proviso(derived: Derived) -> Iterator[Part]:
@@ -356,12 +379,30 @@ def _proviso(derived: Derived) -> Iterator[Part]:
         yield from (derived.names.level, ".")
 
 
-def _instances(derived: Derived, condition: Condition) -> sp.Tuple:
-    """Write a condition for each of a few periods, or else for period n with w_n left as it is."""
+def _explicit_conditions(derived: Derived) -> Iterator[Block]:
+    """Write each condition for a few periods, or else for period n with w_n left as it is."""
+    conditions = list(filter(derived.variables_of, derived.conditions))
     if (derived.count or 0) > _WRITTEN_OUT:
         derived = derived.for_any_count()
     kept = () if derived.count else (derived.names.midpoint[derived.names.n],)
-    return in_brief(derived, lambda d: sp.Tuple(*d.instances(condition, kept)))
+    for condition in conditions:
+        for variable, holds in in_brief(derived, partial(_instances, condition, kept)):
+            yield Equation(breakable(holds), f"condition-{variable}")
+
+
+def _instances(condition: Condition, kept: tuple[sp.Expr, ...], derived: Derived) -> sp.Tuple:
+    return sp.Tuple(*derived.instances(condition, kept))
+
+
+def _variant_appendix(derived: Derived) -> Iterator[Block]:
+    """Yield the equations of the paper's derivation that hold for a variant but that it omits."""
+    if derived.setting.spec.cycle.depletion != 0:
+        return
+    yield Heading("The time to sell")
+    yield from _passage_time(derived, derived.names.symbol("T"))
+    if derived.continuous and not sp.Tuple(*derived.problem.functions.values()).has(sp.Integral):
+        yield Heading("The equations written out")
+        yield from _explicit_conditions(derived)
 
 
 def _scope(derived: Derived, condition: Condition) -> list[object]:

@@ -15,6 +15,7 @@ from pricecycle.symbolic.expressions.calculus import equation
 
 
 def optimality_equation(derived: Derived) -> Iterator[Block]:
+    """Yield the section on the equation of Hamilton, Jacobi and Bellman."""
     spec, names, forms = derived.setting.spec, derived.names, closed_forms(derived)
     z, V, rate = names.stock, names.profit, member(names.rate)
     w, H = feedback.marginal_value(names)(z), _stock_cost(derived)
@@ -45,6 +46,7 @@ def optimality_equation(derived: Derived) -> Iterator[Block]:
 
 
 def best_price(derived: Derived) -> Iterator[Block]:
+    """Yield where a menu's prices switch, or the best price in closed form if it has one."""
     names, forms = derived.names, closed_forms(derived)
     if "switching" in forms:
         yield Heading("Switching between the prices of the menu")

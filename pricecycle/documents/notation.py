@@ -66,7 +66,7 @@ class Notation:
 
     @cached_property
     def stock(self) -> sp.Symbol:
-        """The stock level, which is z unless the standardised price is."""
+        """The symbol for a stock level. It is z, or x if z names the standardised price."""
         names = self.derived.names
         taken = any(family.name == names.stock.name for family in self._scores)
         return names.symbol("x", signed=True) if taken else names.stock
@@ -119,7 +119,7 @@ class Notation:
 
     @cached_property
     def _brackets(self) -> set[sp.Expr]:
-        """The sums in the demand curve and its inverse, which set the sign of their like."""
+        """The sums in the demand curve and its inverse. Other formulas keep their signs as here."""
         forms = closed_forms(self.derived)
         curves = [readable(form.rhs) for name, form in forms.items() if name.endswith("demand")]
         if (along := self.derived.coordinate).kind == "mu":
@@ -130,7 +130,7 @@ class Notation:
         return self._unindexed(bracket) in self._brackets
 
     def _is_on_curve(self, bracket: sp.Expr) -> bool:
-        """Whether it varies along the demand curve, and with nothing else."""
+        """Whether a sum holds a price, a rate or μ, and otherwise only the curve's parameters."""
         symbols = self._unindexed(bracket).free_symbols
         variables = set(map(member, self.derived.names.curve.values()))
         others = symbols - self.derived.setting.spec.curve.free_symbols
@@ -246,6 +246,7 @@ class Notation:
         return dict(zip(letters, standard_scores(spec.curve, PRICE), strict=False))
 
     def _likewise(self, score: sp.IndexedBase) -> tuple[object, ...]:
+        """Return the words that define a standardised price, with its index for several prices."""
         price, n = self.derived.names.price, self.derived.names.n
         each = (" (and ", score[n], " that of ", price[n], ")")
         return ("the standardised price", *(each if self.derived.count != 1 else ()))

@@ -135,11 +135,21 @@ def _method(derived: Derived) -> Iterator[Block]:
 
 
 def _for_profit_alone(derived: Derived) -> Paragraph:
+    """Say how the envelope theorem gives the signs, in the terms of this problem."""
+    cycle, decay = derived.setting.spec.cycle, derived.setting.spec.get("decay_rate")
+    fixed = "prices" if derived.given in ("prices", "menu") else "demand rates"
+    parameter = "a parameter" + " that does not move the price" * (derived.given == "sequential")
+    prices = "rises with each price and " * (derived.given in (None, "order_up_to"))
+    present = {"noise": cycle.noisy, "a lead time": cycle.lead_time, "decay": decay}
+    causes = [(cause,) for cause in present if present[cause] and not cycle.is_discounted]
+    argument = (
+        " A sign for {} compares the expected cost of the stock over cycles of the same length."
+    )
     return Paragraph(
-        "By the envelope theorem, the best profit responds to a parameter as the objective "
-        "does while the demand rates and the stock levels stay fixed. There, the objective "
-        "rises with each price and falls with each cost. A sign for noise, a lead time or "
-        "decay compares the expected cost of the stock over cycles of the same length."
+        f"By the envelope theorem, the best profit responds to {parameter} as the objective does "
+        f"while the {fixed} and the stock levels stay fixed. There, the objective {prices}falls "
+        "with each cost.",
+        *(prose(argument, listed(causes, " or ")) if causes else []),
     )
 
 

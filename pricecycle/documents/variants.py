@@ -83,7 +83,7 @@ class VariantText:
         return self.written(substitute_as_written(generic, meanings | {LEVEL: self.cycle.order}))
 
     def written(self, expr: sp.Basic) -> sp.Basic:
-        """Return a formula without the rate as an argument for one price, and else with N > 1."""
+        """Drop the rate from the named functions for one price. For several, take N > 1 as true."""
         if not self.cycle.single:
             return substitute_as_written(expr, {self._several: sp.true})
         functions = self.cycle.named.functions
@@ -144,7 +144,7 @@ class VariantText:
         yield from (Term(f[n], text, meanings[f[n]]) for f, text in words.items())
 
     def constraints(self) -> Iterator[Block]:
-        """State what is taken of N and of the first order, and the bound of a service level."""
+        """State any limit on N, the size of the first order, and the bound of a service level."""
         cycle = self.cycle
         if cycle.lump.has(self._several):
             yield Paragraph("The formulas are for ", self.derived.names.count, " of 2 or more.")
@@ -171,7 +171,7 @@ class VariantText:
         sold = ", net of any revenue that the stock brings," * any(
             flow.sign == 1 and flow.rate.has(STOCK) for flow in self.cycle.cycle.flows
         )
-        yield Heading(PERIOD if not self.derived.continuous else "One unit of stock")
+        yield Heading(PERIOD)
         if self._H(x) != self._stock_cost(x):
             owed = [", where a negative ", x, " is a backlog"] * self.cycle.cycle.has_backlog
             opening = "Let ", self._H(x), f" be the cost per unit of time{sold} at the stock "

@@ -123,7 +123,7 @@ def _meaning(constant: sp.Expr, name: sp.Symbol, steps: Steps) -> sp.Expr:
 
 
 class _Names:
-    """Hands out names that look like no other."""
+    """Hands out names that look unlike each other and unlike those that are taken."""
 
     def __init__(self, taken: Iterable[str]) -> None:
         self._looks = {latex_name(unmasked(name)) for name in taken}
@@ -279,7 +279,7 @@ def _repeated_constants(steps: Steps, x: sp.Symbol) -> list[sp.Expr]:
 
 
 def _with_repeats_named(steps: Steps, fresh: _Names) -> Steps:
-    """Name each long formula that stands alone more than once, where it first does."""
+    """Name each long formula that is stated more than once, at its first statement."""
     alone = Counter(
         part
         for part in _formulas(steps)

@@ -203,12 +203,15 @@ class DerivationRecord(Displayed):
 
     @property
     def G1(self) -> sp.Expr:
-        """inf (½μρ(1/μ))'' from `mu_1` to `mu_N`."""
+        """The least second derivative in μ of ½μρ(1/μ), for μ from `mu_1` to `mu_N`."""
         return self._least("G1", 0)
 
     @property
     def G2(self) -> sp.Expr:
-        """inf −(p(1/μ))'' from `mu_1` to `mu_N`; from `p_1` to `p_N` if `variable` cannot be μ."""
+        """The least second derivative in μ of −p(1/μ), for μ from `mu_1` to `mu_N`.
+
+        The span is from `p_1` to `p_N` if `variable` cannot be μ.
+        """
         return self._least("G2", 1)
 
     @property
@@ -218,7 +221,7 @@ class DerivationRecord(Displayed):
 
     @property
     def paper_bound(self) -> sp.Expr:
-        """Theorems 2 and 3: where G > 0, this at the optimum is at least V_N − V_1."""
+        """The bound of Theorems 2 and 3. Where G > 0, it is at least V_N − V_1 at the optimum."""
         return self._bound("paper_bound", curvature.paper_bound())
 
     @property
@@ -295,6 +298,7 @@ class DerivationRecord(Displayed):
         return derived
 
     def _base(self, attribute: str) -> Derived:
+        """Return the problem if it is the paper's own, and otherwise refuse the attribute."""
         if options := departures(self):
             raise ModelError(
                 f"{attribute} is derived for the base model only, and not with {options[0]}."
@@ -336,10 +340,12 @@ class DerivationRecord(Displayed):
         }
         names = [] if departures(self) else [name for name in applies if applies[name]]
         sections = {name: partial(self._theorem_section, name) for name in names}
-        return Exposition(shown._with_curvatures, instance, self.model.name, sections)
+        return Exposition(
+            shown._with_curvatures, self._derived, instance, self.model.name, sections
+        )
 
     def _excerpt(self, only: str | Sequence[str], defined: bool = False) -> Excerpt:
-        """Pick parts. Those that are named as attributes need no other section to be written.
+        """Return the parts that `only` names. An attribute's part needs no other section written.
 
         If `defined`, the definitions are part of the excerpt, so that a notebook shows them too.
         """

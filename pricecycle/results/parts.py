@@ -29,7 +29,7 @@ class RenderedTuple(tuple[sp.Eq, ...], _Rendered):
 
     @classmethod
     def of(cls, items: Iterable[sp.Eq], excerpt: Callable[[], Displayed]) -> "RenderedTuple":
-        """Make one that shows itself as the excerpt."""
+        """Return a tuple of these equations that shows itself as the excerpt."""
         result = cls(items)
         result._excerpt = excerpt
         return result

@@ -86,7 +86,7 @@ def theorem(
 
 
 def _for_most_values(claim: str, instance: Instance, own: OwnSymbols) -> Check:
-    """Check a hypothesis for all positive values if it holds for them, and else at the model's."""
+    """Return the check for all positive values if it is proved, or else that at the model's own."""
     fixed = {name: value for name, value in instance.values.items() if not value.is_positive}
     family = replace(instance, values=fixed)
     if fixed != instance.values:

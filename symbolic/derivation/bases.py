@@ -16,7 +16,7 @@ SignOf = Callable[[sp.Expr, bool], int | None]
 
 
 def symbolic_powers(expr: sp.Basic, *variables: sp.Symbol) -> list[sp.Pow]:
-    """Those with parameters alone in the exponent, and a base that may be negative."""
+    """List the powers whose base may be negative and whose exponent holds parameters alone."""
     return [
         power
         for power in sp.ordered(expr.atoms(sp.Pow))
@@ -28,7 +28,7 @@ def symbolic_powers(expr: sp.Basic, *variables: sp.Symbol) -> list[sp.Pow]:
 def with_positive_bases(
     spec: Specification, values: Mapping[sp.Basic, sp.Basic], sign: SignOf
 ) -> Specification:
-    """The same model at `values`, with no negative base under an exponent that has a value.
+    """Return a model that is the same at `values`, with no negative base under a known exponent.
 
     A base that is negative throughout is negated. Where it may have both signs, the exponent's
     parameters are replaced by their values.
@@ -53,7 +53,7 @@ def with_positive_bases(
 
 
 def _bases(expr: sp.Basic, power: sp.Pow) -> Iterator[sp.Expr]:
-    """The base for each use of a power, and zero where a Piecewise takes another case."""
+    """Yield the base for each use of a power, as zero where a Piecewise takes another case."""
     if expr == power:
         yield power.base
     elif isinstance(expr, sp.Piecewise):

@@ -1,4 +1,4 @@
-"""What a decision problem allows beyond its conditions: decisions in closed form, and the like."""
+"""The closed forms of a decision problem: its best order and price, switching levels and (16)."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -174,9 +174,13 @@ def _switches(derived: Derived) -> Named:
     elif spec.cycle.is_discounted:
         problem = derived.problem
         own = {k: body for k, body in problem.definitions.items() if problem.net_profit.has(k)}
-        net_profit = substitute_as_written(problem.net_profit, own)
+        # Twice, since the period's profit holds its discount factor, which holds the price too.
+        net_profit = substitute_as_written(substitute_as_written(problem.net_profit, own), own)
         prices = ({f[names.n]: f[index] for f in names.curve.values()} for index in pair)
-        yield "switching", equation(*(substitute_as_written(net_profit, p) for p in prices))
+        holds = equation(*(substitute_as_written(net_profit, price) for price in prices))
+        if derived.count == 1:
+            holds = substitute_as_written(holds, {names.n: sp.S.One})
+        yield "switching", holds
     else:
         times = (names.mu[index] for index in pair)
         first, second = (problems.unit_profit_at(spec, names, mu, z) - V * mu for mu in times)
@@ -188,6 +192,7 @@ def _switches(derived: Derived) -> Named:
 
 
 def _sequential(derived: Derived) -> Named:
+    """Yield the price that maximises revenue, and the volatility at which that is best jointly."""
     spec, names = derived.setting.spec, derived.names
     variable = derived.decision[1]
     slope = derived.coordinate.slope(economics.revenue_rate(), RATE)
@@ -230,6 +235,7 @@ def _reduction(derived: Derived) -> Named:
 
 
 def _groups(*constants: sp.Expr) -> tuple[sp.Expr, ...]:
+    """Return the three constants of (16), given a, b, c, K, h and σ."""
     a, b, c, K, h, sigma = constants
     return a - c, K * h * b, h * b**2 * sigma**2
 

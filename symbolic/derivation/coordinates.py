@@ -35,13 +35,13 @@ class Coordinate:
         return self.value(economics.unit_time())
 
     def value(self, generic: sp.Expr) -> sp.Expr:
-        """An expression from `economics`, or one in the price and the rate, in `X`."""
+        """Return a formula of `economics`, or one in the price and the rate, in terms of `X`."""
         return substitute_as_written(
             self.spec.in_rate(generic), {PRICE: self.price, RATE: self.rate}
         )
 
     def slope(self, generic: sp.Expr, per: sp.Expr, order: int = 1) -> sp.Expr:
-        """Its derivative along the curve, per unit of `per`, which is the rate or μ."""
+        """Return such a formula's derivative along the curve in `per`, which is the rate or μ."""
         return _slope(self, generic, per, order)
 
 
@@ -62,7 +62,7 @@ def _slope(coordinate: Coordinate, generic: sp.Expr, per: sp.Expr, order: int) -
 
 
 def coordinate(spec: Specification, kind: str, inverse: sp.Expr | None = None) -> Coordinate | None:
-    """None where `kind` needs the `inverse` of the typed curve, and there is none."""
+    """Return the curve traced by `kind`, or None if that needs an `inverse` and there is none."""
     given, value = (PRICE if kind == "price" else RATE), (1 / X if kind == "mu" else X)
     curve = spec.curve if spec.variable == given else inverse
     if curve is None:
@@ -82,7 +82,7 @@ def typed_coordinate(spec: Specification) -> Coordinate:
 
 
 def without_floor(curve: sp.Expr) -> sp.Expr:
-    """Max(a − bp, 0) as a − bp, since the range ends where the curve reaches zero."""
+    """Write max(a − bp, 0) as a − bp, since the range ends where the curve reaches zero."""
     for part in sp.ordered(curve.atoms(sp.Max)):
         if sp.S.Zero in part.args and substitute_as_written(curve, {part: sp.S.Zero}) == 0:
             rest = sp.Max(*(option for option in part.args if option != 0), evaluate=False)

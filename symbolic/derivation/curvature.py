@@ -52,7 +52,7 @@ def noise_coordinate(spec: Specification) -> Coordinate:
 
 @dataclass(frozen=True)
 class Curvature:
-    """`least` is the infimum of `integrand`, which is in `X`, from `FIRST` to `LAST`.
+    """G1 or G2: `least` is the infimum of `integrand` for `X` from `FIRST` to `LAST`.
 
     `trend` is the proved sign of the integrand's slope in μ, if it has one for all parameters.
     """
@@ -65,6 +65,7 @@ class Curvature:
 
 @lru_cache(maxsize=128)
 def curvatures(setting: Setting) -> tuple[Curvature, Curvature]:
+    """Return G1 and G2, in closed form where the trend of the integrand is proved."""
     noise, price = curved_parts()
     return (
         _curvature(setting, noise_coordinate(setting.spec), noise, "G1"),

@@ -233,7 +233,11 @@ class CycleProblem:
         return self.period.duration if self.cycle.is_discounted else _LENGTH
 
     def _gain(self, cause: Cause, income: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-        """Return what a cause gains through `income` and time, and what it adds to G's fall."""
+        """Return two effects of a cause on a period, at fixed stock levels.
+
+        The first is what it gains through `income` and the period's length. The second is what it
+        adds to the cost of stock.
+        """
         period, slope = self.period, partial(self.named.slope, cause=cause)
         gain, cost = slope(income) * self._duration, slope(period.cost)
         if self._is_plain:

@@ -65,6 +65,7 @@ class Derived:
         return not (self.setting.spec.departures or self.free or self.continuous)
 
     def for_any_count(self) -> "Derived":
+        """Return the same problem with N as a symbol."""
         return replace(self, count=None)
 
     @property
@@ -87,6 +88,7 @@ class Derived:
         return substitute_as_written(rate, {X: call[1]})
 
     def jointly(self) -> "Derived":
+        """Return the same problem with nothing given."""
         return replace(self, given=None)
 
     @cached_property
@@ -164,7 +166,7 @@ class Derived:
         return substitute_as_written(expr, {self.names.profit: self.rebound(self.objective)})
 
     def rebound(self, expr: sp.Expr) -> sp.Expr:
-        """Sum and integrate over other letters, since n and z are free in a condition."""
+        """Rename the variables of sums and integrals, since n and z are free in a condition."""
         if self.count:
             return expr
         names, y = self.names, self.names.symbol("y", signed=True)

@@ -1,4 +1,4 @@
-"""The first-order conditions under discounting, with each period's derivatives worked out.
+"""The first-order conditions with discounting alone, with each period's derivatives worked out.
 
 A decision changes a period's profit directly, and through its discount factor θ. The second effect
 and that on all later periods have the one factor ∂θ, whose coefficient gets a name.
@@ -29,21 +29,23 @@ _START_STOCK = sp.Dummy("y", real=True)
 
 @dataclass(frozen=True)
 class Discounting:
-    """`root` names the transform's square root, and `coefficient` that of ∂θ."""
+    """The worked-out conditions of `problems.discounted`, and the symbols that they need."""
 
     derived: Derived
 
     @cached_property
     def root(self) -> sp.IndexedBase:
+        """The name of the square root in the transform of the passage time."""
         return self.derived.names.family("R")
 
     @cached_property
     def coefficient(self) -> sp.IndexedBase:
+        """The name of the coefficient of ∂θ."""
         return self.derived.names.family("B", "Y", signed=True)
 
     @cached_property
     def definitions(self) -> dict[sp.Indexed, sp.Expr]:
-        """For period n: the root, θ, the profit and the coefficient."""
+        """The formulas for period n's root, discount factor, profit and coefficient."""
         names, n = self.derived.names, self.derived.names.n
         later = names.future[n + 1]
         return {
@@ -54,7 +56,7 @@ class Discounting:
         }
 
     def worked_out(self, part: sp.Basic) -> sp.Basic:
-        """A condition with no derivative left in it, and with each price's taken in its rate."""
+        """Return a condition with its derivatives worked out. A price's is taken in its rate."""
         derived = self.derived
         if isinstance(part, sp.Derivative) and part.expr.is_Indexed:
             return self._slope(part.expr, part.variables[0])
@@ -65,7 +67,7 @@ class Discounting:
         return rebuilt(part, self.worked_out)
 
     def _slope(self, quantity: sp.Indexed, variable: sp.Expr) -> sp.Expr:
-        """Of θ, or of the profit with θ held fixed."""
+        """Return the derivative of a period's θ, or that of its profit with θ held fixed."""
         derived, n = self.derived, quantity.indices[0]
         names, is_theta = derived.names, quantity.base == derived.names.discount
         if variable != derived.decision[n]:
@@ -93,11 +95,11 @@ class Discounting:
 
 
 def _exponent() -> sp.Expr:
-    """ln θ."""
+    """Return ln θ, in terms of the root."""
     return -DISCOUNT * QUANTITY * economics.passage_delay().xreplace({passage_root(): _ROOT})
 
 
 def _profit() -> sp.Expr:
-    """A period's profit, in its revenue rate, its θ and the levels at its two ends."""
+    """Return a period's profit, in its revenue rate, its θ and the levels at its two ends."""
     profit = economics.discounted_period(_THETA).profit
     return profit.xreplace({PRICE: _REVENUE / RATE, QUANTITY: _START_STOCK - END_STOCK})

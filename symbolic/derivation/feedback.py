@@ -24,25 +24,25 @@ from pricecycle.symbolic.specification import Specification
 
 
 def marginal_value(names: Names) -> sp.FunctionClass:
-    """w, as a function of the stock."""
+    """Return the name of w, the marginal value of stock as a function of the stock."""
     return names.function("w", "u")
 
 
 def value_drift(spec: Specification, names: Names, rate: sp.Expr) -> sp.Expr:
-    """The expected change in the value of the stock per unit of time, at a demand rate."""
+    """Return the expected change in the stock's value per unit of time, at a demand rate."""
     drift = _at_stock(names, spec.in_rate(hamiltonian.value_drift()))
     return substitute_as_written(drift, {RATE: rate})
 
 
 def stock_cost(spec: Specification, names: Names) -> sp.Expr:
-    """H, the cost of the stock per unit of time."""
+    """Return H, the cost of the stock per unit of time."""
     z = names.stock
     above, below = (at(rate, z) for rate in hamiltonian.stock_cost_rates(spec.cycle))
     return sp.Piecewise((above, z >= 0), (below, True)) if spec.cycle.has_backlog else above
 
 
 def decision_problem(spec: Specification, names: Names) -> DecisionProblem:
-    """Its objective is the Hamiltonian less H, which equals V at every stock level."""
+    """Return the problem, whose objective is the Hamiltonian less H. That is V at every level."""
     S, s, z, w = names.level, reorder_point(spec, names), names.stock, marginal_value(names)
     rate, earned = path(names.rate)(z), _hamiltonian(spec, names, RATE)
 
@@ -63,7 +63,7 @@ def decision_problem(spec: Specification, names: Names) -> DecisionProblem:
 
 
 def equations(setting: Setting, names: Names, *, menu: bool) -> Iterator[tuple[str, sp.Eq]]:
-    """By name: the equation for w, the one that fixes V, and the price where it is explicit."""
+    """Yield by name the equation for w, the one that fixes V, and the price if it is explicit."""
     spec, z = setting.spec, names.stock
     S, s = names.level, reorder_point(spec, names)
     time_cost = names.profit + stock_cost(spec, names)
@@ -96,7 +96,7 @@ def _at_stock(names: Names, generic: sp.Expr) -> sp.Expr:
 
 
 def _stationary_point(along: Coordinate) -> sp.Expr | None:
-    """Of the Hamiltonian, if its condition is linear in `X`. No branch then has to be chosen."""
+    """Return the `X` at which the Hamiltonian is stationary, if the condition is linear in `X`."""
     if sp.Tuple(along.price, along.rate, along.spec.volatility).has(*KINKED):
         return None
     noise = derivative(along.spec.in_rate(hamiltonian.value_drift()), RATE)

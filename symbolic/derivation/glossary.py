@@ -26,9 +26,12 @@ from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
 
 @dataclass(frozen=True, eq=False)
 class Glossary:
-    """`definitions` give symbols their meanings, and families theirs for the index n.
+    """The meanings of a derivation's symbols.
 
-    With a `count`, sums are written out, and mu[1] becomes the plain symbol `mu_1`.
+    Attributes:
+        count: With a number here, sums are written out, and mu[1] becomes the plain symbol `mu_1`.
+        definitions: The formula of each symbol, and that of each family for the index n.
+        functions: The formula of each named function of a stock level and a rate.
     """
 
     names: Names
@@ -39,21 +42,21 @@ class Glossary:
     _known: dict[sp.Basic, sp.Basic] = field(default_factory=dict)
 
     def expand(self, expr: sp.Basic) -> sp.Basic:
-        """`expr` in the decision variables, the parameters and names that have no definition."""
+        """Return `expr` in the decision variables, the parameters and any undefined names."""
         if expr not in self._known:
-            self._known[expr] = self._fresh(expr)
+            self._known[expr] = self._expanded(expr)
         return self._known[expr]
 
     def without(self, kept: Collection[sp.Expr]) -> "Glossary":
-        """One that leaves these names as they are."""
+        """Return a glossary that leaves the `kept` names as they are."""
         rest = {name: body for name, body in self.definitions.items() if name not in kept}
         return replace(self, definitions=rest, _known={}) if kept else self
 
     def decision_at(self, expr: sp.Basic) -> sp.Expr | None:
-        """For a μ, a rate or a price: the decision variable of the same period."""
+        """Return the decision variable of the period whose μ, rate or price `expr` is, if any."""
         return on_curve[1] if (on_curve := self._on_curve(expr)) else None
 
-    def _fresh(self, expr: sp.Basic) -> sp.Basic:
+    def _expanded(self, expr: sp.Basic) -> sp.Basic:
         if expr == self.names.count and self.count:
             return sp.Integer(self.count)
         if expr in self.definitions:
@@ -63,11 +66,7 @@ class Glossary:
         if expr.is_Indexed:
             return self._member(expr.base, self.expand(expr.indices[0]))
         if isinstance(expr, sp.Sum | sp.Product) and self.count:
-            index, first, last = map(self.expand, expr.limits[0])
-            terms = (
-                substitute_as_written(expr.function, {index: k}) for k in range(first, last + 1)
-            )
-            return (sp.Add if isinstance(expr, sp.Sum) else sp.Mul)(*map(self.expand, terms))
+            return self._term_by_term(expr)
         if (result := self._call(expr)) is not None:
             return result
         if isinstance(expr, sp.Derivative) and expr.expr.is_Indexed:
@@ -78,8 +77,16 @@ class Glossary:
             return equation(self.expand(expr.lhs), self.expand(expr.rhs))
         return rebuilt(expr, self.expand)
 
+    def _term_by_term(self, expr: sp.Sum | sp.Product) -> sp.Expr:
+        """Write out a sum or a product, unless one of its limits still holds the index n."""
+        index, first, last = map(self.expand, expr.limits[0])
+        if not (first.is_Integer and last.is_Integer):
+            return rebuilt(expr, self.expand)
+        terms = (substitute_as_written(expr.function, {index: k}) for k in range(first, last + 1))
+        return (sp.Add if isinstance(expr, sp.Sum) else sp.Mul)(*map(self.expand, terms))
+
     def _on_curve(self, expr: sp.Basic) -> tuple[str, sp.Expr] | None:
-        """Which of the three it is, and `decision_at`."""
+        """If `expr` is a μ, a rate or a price, return which, and its period's decision variable."""
         decision = self.names.curve[self.coordinate.kind]
         for kind, family in self.names.curve.items():
             if expr.is_Indexed and expr.base == family:
@@ -111,6 +118,7 @@ class Glossary:
         return self.expand(at(formula, level, self.expand(level)))
 
     def _called(self, function: sp.FunctionClass, point: sp.Expr, order: int) -> sp.Expr | None:
+        """Expand a derivative of one of the paper's functions, or return None for any other."""
         names, spec = self.names, self.coordinate.spec
         costs = {names.average_cost: spec.average_cost, names.order_cost: spec.order_cost}
         curves = {

@@ -27,7 +27,7 @@ _MU = sp.Dummy("mu", positive=True)
 
 @dataclass(frozen=True)
 class Condition:
-    """The condition for a decision. With `last`, there is one for each n from 1 to that."""
+    """The first-order condition for a decision. With `last`, it holds for n from 1 to that."""
 
     decision: str  # "order_up_to", "prices", "reorder_point", "boundaries" or "decisions".
     variable: sp.Expr
@@ -42,7 +42,7 @@ class Condition:
 
 @dataclass(frozen=True)
 class DecisionProblem:
-    """V = numerator/denominator. The price of period n maximises its `net_profit`.
+    """An objective V = numerator/denominator. The price of period n maximises `net_profit`.
 
     `functions` take a stock level and a rate. Their formulas are in `STOCK`, `PRICE` and `RATE`.
     """
@@ -56,19 +56,19 @@ class DecisionProblem:
 
 
 def unit_profit_at(spec: Specification, names: Names, mu: sp.Expr, stock: sp.Expr) -> sp.Expr:
-    """The profit on the unit that is sold at a stock level, in terms of φ(μ)."""
+    """Return the profit on the unit that is sold at a stock level, in terms of φ(μ)."""
     rest = simplified(spec.in_rate(simplified(unit_profit() - economics.unit_margin())))
     return names.phi(mu) + substitute_as_written(rest, {RATE: 1 / mu, STOCK: stock})
 
 
 def total(names: Names, term: sp.Expr) -> sp.Expr:
-    """The sum over the periods, with constant factors outside."""
+    """Return the sum of a term over the periods, with its constant factors outside."""
     constant, varying = term.as_independent(names.n, as_Add=False)
     return constant * sp.Sum(varying, (names.n, 1, names.count))
 
 
 def equal_segments(spec: Specification, names: Names) -> DecisionProblem:
-    """The paper's problem: (4), (6) and (10)."""
+    """Return the paper's problem, with the objective (4) and the conditions (6) and (10)."""
     S, N, V, n = names.level, names.count, names.profit, names.n
     mu, w = names.mu[n], names.midpoint[n]
     unit = unit_profit_at(spec, names, mu, S * w)
@@ -87,7 +87,7 @@ def equal_segments(spec: Specification, names: Names) -> DecisionProblem:
 
 
 def single_price(spec: Specification, names: Names) -> DecisionProblem:
-    """The same for N = 1, where V drops out of the conditions: (5) and (12)."""
+    """Return the paper's problem for one price, (5) and (12), whose conditions do not hold V."""
     S, rate = names.level, names.rate[1]
     noise = economics.noise_cost() / economics.variability() * names.variability(rate)
     margin = (names.revenue(rate) - noise) / rate
@@ -109,7 +109,7 @@ def single_price(spec: Specification, names: Names) -> DecisionProblem:
 
 
 def sequential(spec: Specification, names: Names) -> DecisionProblem:
-    """The scheme (13): the price that maximises revenue, and then the best S for it."""
+    """Return the scheme (13): the price that maximises revenue, and then the best S for it."""
     joint = single_price(spec, names)
     level, price = joint.conditions
     most_revenue = equation(primed(names.revenue, names.rate[1]), sp.S.Zero)
@@ -117,7 +117,7 @@ def sequential(spec: Specification, names: Names) -> DecisionProblem:
 
 
 def free_segments(spec: Specification, names: Names) -> DecisionProblem:
-    """The average model, with the levels at which the price changes chosen too."""
+    """Return the paper's problem in which the levels where the price changes are chosen too."""
     S, N, V, n = names.level, names.count, names.profit, names.n
     mu = names.mu
     top, bottom = segment(names, sp.S.Zero, free=True)
@@ -140,7 +140,7 @@ def free_segments(spec: Specification, names: Names) -> DecisionProblem:
 
 
 def continuum(spec: Specification, names: Names) -> DecisionProblem:
-    """N = ∞: a price for each stock level."""
+    """Return the paper's problem for N = ∞, in which each stock level has its own price."""
     S, V, z = names.level, names.profit, names.stock
     mu, unit = path(names.mu), unit_profit_at(spec, names, _MU, z)
 
@@ -162,7 +162,7 @@ def continuum(spec: Specification, names: Names) -> DecisionProblem:
 def discounted(
     spec: Specification, names: Names, decision: sp.IndexedBase, *, free: bool
 ) -> DecisionProblem:
-    """The paper's model with discounting, in terms of each period's profit and discount factor."""
+    """Return the problem with discounting alone, in each period's profit and discount factor."""
     S, N, n = names.level, names.count, names.n
     v, future, theta, weight = names.period_profit, names.future, names.discount, names.weight
     top, bottom = segment(names, sp.S.Zero, free=free)
@@ -174,7 +174,7 @@ def discounted(
     }
 
     def effect(k: sp.Expr, x: sp.Expr) -> sp.Expr:
-        """On the period's net profit, with the value of what follows it held fixed."""
+        """Return the effect of x on period k's net profit, with all later values held fixed."""
         return sp.Derivative(v[k], x) + future[k + 1] * sp.Derivative(theta[k], x)
 
     whole = effect(sp.S.One, names.boundary[0]) if free else total(names, weight[n] * effect(n, S))
@@ -196,7 +196,7 @@ def discounted(
 
 
 def discounts(names: Names, restart: sp.Expr) -> dict[sp.Expr, sp.Expr]:
-    """Define the discount up to period n, and the value then. A cycle ends worth `restart`."""
+    """Define the discount up to period n, and the value then. `restart` is the value at the end."""
     N, n, j, k = names.count, names.n, names.j, names.k
     v, future = names.period_profit, names.future
 
@@ -210,12 +210,12 @@ def discounts(names: Names, restart: sp.Expr) -> dict[sp.Expr, sp.Expr]:
 
 
 def reorder_point(spec: Specification, names: Names) -> sp.Expr:
-    """s, which is 0 without backorders."""
+    """Return s, which is 0 without backorders."""
     return names.reorder_point if spec.cycle.has_backlog else sp.S.Zero
 
 
 def segment(names: Names, floor: sp.Expr, *, free: bool) -> tuple[sp.Expr, sp.Expr]:
-    """The stock levels at which period n starts and ends."""
+    """Return the stock levels at which period n starts and ends, in a cycle down to `floor`."""
     S, N, n = names.level, names.count, names.n
     if free:
         return names.boundary[n - 1], names.boundary[n]

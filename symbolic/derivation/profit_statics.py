@@ -103,7 +103,10 @@ def _through(derived: Derived, field: str, formula: sp.Expr, parameter: sp.Symbo
 
 
 def _through_demand(derived: Derived, parameter: sp.Symbol) -> KnownSign:
-    """At fixed rates, only the prices move. That raises the revenue alone, if no cost holds p."""
+    """Find the effect through the demand curve.
+
+    At fixed rates only the prices move, which changes the revenue alone if no cost holds p.
+    """
     setting, spec = derived.setting, derived.setting.spec
     others = sp.Tuple(*(e for field, e in spec.formulas() if field != spec.curve_field))
     if derived.given == "sequential" or others.has(PRICE):

@@ -44,12 +44,12 @@ class Partials:
 
     @cached_property
     def profit_rate(self) -> sp.Expr:
-        """π."""
+        """The profit π per unit of time."""
         return self.along.value(_profit_rate()) - self.along.rate * self.along.spec.average_cost
 
     @cached_property
     def on_profit(self) -> sp.Expr:
-        """π_θ. It is built from p_θ, so that the terms which cancel never arise."""
+        """The effect π_θ. It is built from p_θ, so that the terms which cancel never arise."""
         along, free = self.along, Coordinate(self.along.spec, "rate", price=sp.S.Zero, rate=RATE)
         costs = free.value(_profit_rate()) - RATE * along.spec.average_cost
         slope = simplified(derivative(costs, self.parameter))
@@ -59,37 +59,37 @@ class Partials:
 
     @cached_property
     def on_price(self) -> sp.Expr:
-        """p_θ."""
+        """The effect p_θ on the price at a fixed demand rate."""
         return self.in_parameter(self.along.price)
 
     @cached_property
     def on_rate(self) -> sp.Expr:
-        """π_λθ, which does not hold w."""
+        """The effect π_λθ on the gain from a higher rate. It does not hold w."""
         return self.in_rate(self.on_profit)
 
     @cached_property
     def on_level(self) -> sp.Expr:
-        """π_Sθ."""
+        """The effect π_Sθ on the gain from a larger order."""
         return derivative(self.on_profit, LEVEL)
 
     @cached_property
     def price_slope(self) -> sp.Expr:
-        """p′(λ), which is negative."""
+        """The slope p′(λ) of the inverse demand, which is negative."""
         return self.in_rate(self.along.price)
 
     @cached_property
     def noise_curvature(self) -> sp.Expr:
-        """hρ″(λ)/2."""
+        """The curvature hρ″(λ)/2 of the cost of noise."""
         return self.along.slope(economics.noise_cost(), RATE, 2)
 
     @cached_property
     def rate_curvature(self) -> sp.Expr:
-        """−π_λλ, which is positive at a strict maximum."""
+        """The curvature −π_λλ, which is positive at a strict maximum."""
         return self.noise_curvature - self.along.slope(economics.revenue_rate(), RATE, 2)
 
     @cached_property
     def cost_slopes(self) -> tuple[sp.Expr, sp.Expr]:
-        """a′(S) and a″(S)."""
+        """The derivatives a′(S) and a″(S) of the cost per unit ordered."""
         slope = derivative(self.along.spec.average_cost, LEVEL)
         return slope, derivative(slope, LEVEL)
 
@@ -122,7 +122,7 @@ class Hessian:
 
     @staticmethod
     def of(level: sp.Expr, rate: sp.Expr, cross: sp.Expr) -> "Hessian":
-        """Complete it with the determinant of these entries."""
+        """Return the Hessian that has these entries, with their determinant."""
         return Hessian(level, rate, cross, level * rate - cross**2)
 
 
@@ -164,7 +164,7 @@ class _Periods:
         return constant * (count if varying == 1 else sp.Sum(varying, (k, 1, count)))
 
     def mean(self, term: sp.Expr) -> sp.Expr:
-        """Average over the time of a cycle."""
+        """Return the mean of a term over the time of a cycle."""
         if self.derived.count == 1:
             return self.total(term)
         mu = self.derived.coordinate.mu

@@ -33,9 +33,12 @@ from pricecycle.symbolic.variants import VARIANTS
 
 @dataclass(frozen=True)
 class Setting:
-    """`signs` are the combinations of signs that the parameters that are not positive may have.
+    """A model's formulas, with what a derivation needs to know about them.
 
-    `faults` name what failed the derivation check and is left out, each with the reason.
+    Attributes:
+        inverse: The inverse of the demand curve, if it has a closed form.
+        signs: The combinations of signs that the parameters that are not positive may have.
+        faults: The name of each result that failed the derivation check, and the reason.
     """
 
     spec: Specification
@@ -49,15 +52,17 @@ class Setting:
 
     @cached_property
     def typed(self) -> Coordinate:
+        """The demand curve, traced by the variable in which it was typed."""
         return typed_coordinate(self.spec)
 
     @cached_property
     def natural(self) -> Coordinate:
-        """In μ, as in the paper, unless that takes an inverse that is not elementary."""
+        """The curve traced by μ, as in the paper, unless that needs a non-elementary inverse."""
         found = coordinate(self.spec, "mu", self.inverse)
         return self.typed if found is None or found.price.has(sp.LambertW, sp.erfinv) else found
 
     def along(self, kind: str) -> Coordinate:
+        """Return the curve traced by one of `KINDS`, or refuse if that needs a missing inverse."""
         if (found := coordinate(self.spec, kind, self.inverse)) is None:
             raise ModelError(
                 f"variable={kind!r} needs the inverse of {self.spec.curve_field}, and no closed "
@@ -73,7 +78,7 @@ class Setting:
         given: Sequence[Boolean] = (),
         steps: int = STEPS,
     ) -> int | None:
-        """The sign that `expr` never goes against, if proved: 1, -1, or 0 where it vanishes.
+        """Return 1 if `expr` is proved never negative, -1 if never positive, 0 if both, or None.
 
         `X` is the typed variable within its range or, unless `on_curve`, any positive number.
         """
@@ -99,7 +104,7 @@ class Setting:
         return found.sign if found else None
 
     def is_analytic(self, expr: sp.Basic, *, on_curve: bool = True) -> bool:
-        """Whether it is proved to be real on a single interval, with no kink or pole inside it."""
+        """Whether `expr` is proved real on a single interval, with no kink or pole inside it."""
         x = self.spec.variable
 
         def is_proved(sizes: dict[sp.Basic, sp.Basic]) -> bool:
@@ -112,32 +117,32 @@ class Setting:
         return False
 
     def without(self, faults: Mapping[str, str | None]) -> "Setting":
-        """With each of those results left out for which there is a reason."""
+        """Return the setting with further faults. A result whose reason is None has no fault."""
         found = tuple((name, reason) for name, reason in faults.items() if reason)
         return replace(self, faults=self.faults + found) if found else self
 
 
 def samples_of(instance: Instance) -> tuple[Sample, ...]:
-    """Numbers at which to test a derivation against the formulas as typed."""
+    """Return the numbers at which to test a derivation against the formulas as typed."""
     return samples(*_with_values(instance))
 
 
 def shaping_parameters(instance: Instance) -> set[str]:
-    """Those of each formula that the values shaped, as a volatility of 0 does with backorders."""
+    """Return the parameters whose values changed a formula, as σ = 0 does with backorders."""
     typed, derived = _with_values(instance)[0], Setting.of(instance).spec
     changed = set(typed.formulas()) - set(derived.formulas())
     return {s.name for _, formula in changed for s in formula.free_symbols} & {*instance.values}
 
 
 def assumed_sign(instance: Instance, name: str) -> int | None:
-    """The sign that a derivation takes a parameter to have, if any."""
+    """Return the sign that a derivation takes a parameter to have, if any."""
     if name in instance.values:
         return int(sp.sign(instance.values[name]))
     return None if name in instance.any_sign else 1
 
 
 def unforeseen(instance: Instance, values: Mapping[str, sp.Expr]) -> list[str]:
-    """The parameters to which `values` give a number that the derivation did not allow for."""
+    """List the parameters to which `values` give a number that the derivation did not allow for."""
     spec, known = instance.spec, {**instance.values, **values}
     numbers = {s: known[s.name] for s in spec.parameters if known.get(s.name, s).is_number}
     broken = [rule for rule in spec.assume if substitute_as_written(rule, numbers) is sp.false]
@@ -183,7 +188,7 @@ def _setting(typed: Specification, values: GivenValues) -> Setting:
 
 
 def _without_zero_divisors(spec: Specification, valued: Specification) -> Specification:
-    """Return the form with 0 for each field that has that value, if its periods divide by it."""
+    """Return `spec` with 0 for each field that has that value, if its periods divide by it."""
     cycle = spec.cycle
     smooth = all(flow.threshold == 0 and is_polynomial(flow.rate) for flow in cycle.flows)
     divides = cycle.has_backlog or cycle.depletion != 0 or not smooth

@@ -100,7 +100,7 @@ class Statics:
 
     @cached_property
     def causes(self) -> dict[str, sp.Symbol]:
-        """What can rise, by name: the parameters, and a given S or price, which is `X`."""
+        """What can rise, by name: each parameter, a given S, and a given price (which is `X`)."""
         derived = self.derived
         spec, names = derived.setting.spec, derived.names
         used = sp.Tuple(*(e for field, e in spec.formulas() if field != "assume")).free_symbols
@@ -196,7 +196,7 @@ def _is_differentiated(derived: Derived, cause: sp.Symbol) -> bool:
 
 
 def _has_concave_revenue(setting: Setting) -> bool:
-    """Whether a quick argument proves it, for all values of the parameters."""
+    """Whether a quick argument proves revenue concave, for all values of the parameters."""
     curvature = setting.typed.slope(economics.revenue_rate(), RATE, 2)
     if known_sign(setting, curvature, True).sign not in (0, -1):
         return False
@@ -221,6 +221,7 @@ def _rising_from_zero(derived: Derived, cause: sp.Symbol) -> Derived:
 
 
 def _argued(derived: Derived, outcome: str, cause: sp.Symbol, concave: bool) -> KnownSign:
+    """Choose the argument that suits the problem, and return what it proves of the sign."""
     setting = derived.setting
     # A sign along the whole curve holds within any range, whose ends would multiply the cases.
     whole = replace(setting, spec=replace(setting.spec, range=Range(setting.spec.variable)))
@@ -258,11 +259,12 @@ class _Proofs:
 
     @cached_property
     def partials(self) -> Partials:
-        """A cost's effect depends on the curve through its slope's sign and −π_λλ alone."""
+        """The derivatives of π. For a cost, any falling curve serves, with −π_λλ left open."""
         falling = Coordinate(self.setting.spec, "rate", price=-X, rate=X)
         return Partials(self.setting.typed if self.on_curve else falling, self.cause)
 
     def sign(self, expr: sp.Expr) -> KnownSign:
+        """Find the sign of a formula in `partials`, in every period."""
         if expr.has(_REVENUE_CONCAVITY):  # It may have any size, so each part needs the sign.
             rest = expr.xreplace({_REVENUE_CONCAVITY: sp.S.Zero})
             return self.sign(derivative(expr, _REVENUE_CONCAVITY)) + self.sign(rest)
@@ -272,7 +274,7 @@ class _Proofs:
         return known_sign(self.setting, expr, self.on_curve, constants)
 
     def profit(self, by_fields: KnownSign) -> KnownSign:
-        """Try π_θ as a whole, in which the effects through several fields may cancel."""
+        """Find the sign of π_θ as a whole, in which effects through several fields may cancel."""
         partials = self.partials
         if self.given not in ("prices", "menu") or not self.on_curve:
             return self.sign(partials.on_profit)
@@ -297,7 +299,7 @@ class _Proofs:
 
     @cached_property
     def price_alone(self) -> KnownSign:
-        """The response of a single price for a given S."""
+        """The sign of the response of a single price, for a given S."""
         partials = self.partials
         found = self.sign(partials.on_price) - self.sign(partials.on_rate)
         if found.sign is not None:
@@ -306,9 +308,10 @@ class _Proofs:
 
     @cached_property
     def prices_for_given_level(self) -> dict[str, KnownSign]:
-        """Proposition 2. The price of period n moves with π_θ there, less its mean, plus e.
+        """The signs of the responses of the prices for a given S, by outcome (Proposition 2).
 
-        Here e = (π_λλ·p_θ − p′π_λθ)·λ/p′ has the sign of the response of a single price.
+        The price of period n moves with π_θ there, less its mean, plus e. Here
+        e = (π_λλ·p_θ − p′π_λθ)·λ/p′ has the sign of the response of a single price.
         """
         if self.partials.on_price == 0:
             return self.slowing
@@ -317,7 +320,10 @@ class _Proofs:
 
     @cached_property
     def slowing(self) -> dict[str, KnownSign]:
-        """The same for μ_n, where e = −λπ_λθ. Here π_θ + e may stand in for π_θ."""
+        """The signs of the responses of μ_n for a given S, by the outcome of the same period.
+
+        The argument is that for the prices, with e = −λπ_λθ. Here π_θ + e may stand in for π_θ.
+        """
         partials = self.partials
         alone = -self.sign(partials.on_rate)
         if self.single:
@@ -349,7 +355,10 @@ class _Proofs:
 
     @cached_property
     def level_with_several_prices(self) -> KnownSign:
-        """At a joint optimum, a larger S speeds up every period, and faster periods call for it."""
+        """The sign of the response of S, where several prices are chosen with it.
+
+        A larger S speeds up every period, and faster periods call for a larger S.
+        """
         return self.sign(self.partials.on_level) - self.slowing["price"]
 
 
@@ -357,7 +366,10 @@ _proofs = lru_cache(maxsize=256)(_Proofs)
 
 
 def _by_period(alone: KnownSign, trend: KnownSign) -> dict[str, KnownSign]:
-    """What rises through the cycle starts below its mean, and ends above it."""
+    """Return the signs for the first price, the last and every one, given the two effects.
+
+    `alone` acts on all periods. What has a rising `trend` starts below its mean and ends above it.
+    """
     first, last = alone - trend, alone + trend
     return {"first_price": first, "last_price": last, "price": first + last}
 

@@ -18,7 +18,7 @@ Gradient = tuple[sp.Expr, ...]
 
 @dataclass(frozen=True)
 class Stationarity:
-    """Each gradient is in the typed variable, S and V, and then in each parameter.
+    """The gradients of those equations, in the typed variable, S, V and then each parameter.
 
     A segment's `net_profit` is its profit on a unit, less V for the time taken. At an optimum these
     sum to zero, as do the `level_slope`s, and each `price_slope` is zero. Where a decision is held
@@ -37,7 +37,7 @@ class Stationarity:
 
 @lru_cache(maxsize=64)
 def stationarity(spec: Specification, typed: Specification) -> Stationarity:
-    """For one branch `spec` of the formulas in `typed`, whose breaks are the constraints."""
+    """Return the gradients for `spec`, a smooth branch of `typed`, whose breaks are constraints."""
     unit = economics.unit_profit(LEVEL * MIDPOINT)
     net_profit = spec.in_variable(unit - PROFIT * economics.unit_time()) - spec.average_cost
 

@@ -25,7 +25,7 @@ _MOST_TERMS = 100  # A longer sum stays a sum.
 
 @dataclass(frozen=True)
 class Substitution:
-    """Knows the symbols that say the same: `mu_N`, `mu[N]` and `mu_4` at N = 4, and `p_4` too."""
+    """Puts in values, and knows that `mu_N`, `mu[N]`, `mu_4` and `p_4` say the same at N = 4."""
 
     derived: Derived
     own: OwnSymbols

@@ -75,7 +75,7 @@ class WrittenPeriod:
 
     @property
     def cost(self) -> sp.Expr:
-        """How much G falls in the period."""
+        """The fall of G over the period, which measures its cost of stock."""
         return self.G(TOP, RATE) - self.survival * self.G(BOTTOM, RATE)
 
     @property
@@ -382,7 +382,7 @@ class WrittenDepletion(WrittenPeriod):
         return self._joined(level, density, lower), self._joined(level, start + total, summed)
 
     def _divided(self, polynomial: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-        """Return the polynomial A and the constant c that give (λ + δz)A − σ²A′/2 + c."""
+        """Return the polynomial A and constant c that write this as (λ + δz)A − σ²A′/2 + c."""
         slopes = [at(f, _ZERO) / sp.factorial(j) for j, f in enumerate(derivatives(polynomial))]
         a = [_ZERO] * (len(slopes) + 1)
 

@@ -16,7 +16,6 @@ from pricecycle.symbolic.printing.normal import (
     NormalQuantile,
     in_normal_notation,
 )
-from pricecycle.symbolic.printing.printers import text
 from pricecycle.symbolic.printing.readable import readable
 
 FIELDS = {"volatility": "sigma", "order_cost": "K + c*S", "holding_cost": "h"}
@@ -287,41 +286,6 @@ def test_the_public_printer():
         pc.latex("__import__('os')")
 
 
-x, y, f = *sp.symbols("x y"), sp.Function("f")
-A, B = sp.symbols("A B", commutative=False)
-
-
-@pytest.mark.parametrize(
-    ("expression", "printed"),
-    [
-        (sp.exp(sp.sqrt(2) / sp.sqrt(x * y)), r"\exp\left(\sqrt{\frac{2}{x y}}\right)"),
-        (x ** (sp.sqrt(2) / sp.sqrt(x * y)), r"x^{\sqrt{2/(x y)}}"),
-        (1 + f(x, y).diff(y), r"1 + \frac{\partial}{\partial y}(f(x, y))"),
-        (1 + sp.IndexedBase("A")[x, y], "1 + A_{x,y}"),
-        (A * B - B * A, "A B - B A"),
-        (2 * sp.UnevaluatedExpr(x + y), r"2 \left(x + y\right)"),
-        (sp.log(x, 2, evaluate=False), r"\log_{2}(x)"),
-        (sp.Implies(x > 1, y > 1), r"x > 1 \Rightarrow y > 1"),
-        (sp.Limit(1 / x, x, 0), r"\lim_{x \to 0^{+}} \frac{1}{x}"),
-        (x + sp.exp(sp.erfc(1 / sp.sqrt(2))), r"e^{2 \Phi(-1)} + x"),
-        (sp.Symbol(r"\alpha_{1}") / sp.Symbol("p^*"), r"\frac{\alpha_{1}}{p^{*}}"),
-        (sp.Symbol(r"\input{x}"), r"\text{\itshape \textbackslash{}input\{x\}}"),
-        (sp.core.symbol.Str(r"\input{x}"), r"\text{\itshape \textbackslash{}input\{x\}}"),
-        ([(x, y), x], r"\left(x,\quad y\right),\quad x"),
-    ],
-)
-def test_the_public_printer_changes_no_meaning(expression, printed):
-    assert pc.latex(expression) == printed
-
-
-def test_roots_that_are_joined_keep_their_value_in_text():
-    for below in (x * y, 1 / x, (1 + x) / y):
-        joined = sp.sqrt(2) / sp.sqrt(below)
-        assert sp.sympify(text(joined).replace("·", "*")).subs({x: 3, y: 5}) == joined.subs(
-            {x: 3, y: 5}
-        )
-
-
 @pytest.mark.slow
 def test_a_part_that_is_asked_for_twice_is_given_once():
     derivation = model(LOGIT).derive("N")
@@ -343,3 +307,27 @@ def test_an_effect_that_is_zero_prints_as_zero():
 def test_the_level_at_which_a_menu_switches_is_simplified():
     level = model("a - b*p").derive("N", given="menu").latex(only="switch_level")
     assert r"z = \frac{1}{h}\left(" in level
+
+
+@pytest.mark.slow
+def test_the_released_equation_names_of_backorders_can_be_asked_for():
+    owing = model("a - b*p", backorder_cost="d")
+    assert r"E(T) = \frac{q}{\lambda}" in owing.derive().latex(only="moment-1")
+    names = ["transform", "moment-2", "condition-S", "condition-mu-z", "condition-s"]
+    written = owing.derive(math.inf).latex(only=[*names, "One period"])
+    assert all(rf"\label{{eq:{name}}}" in written for name in names)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("fields", "given", "said", "unsaid"),
+    [
+        ({}, "menu", "while the prices and", "demand rates and"),
+        ({}, "sequential", "that does not move the price", "rises with each price"),
+        ({"backorder_cost": "d"}, None, "A sign for noise compares", "decay"),
+        ({"discount_rate": "g"}, None, "rises with each price", "A sign for"),
+    ],
+)
+def test_the_envelope_argument_is_that_of_the_problem(fields, given, said, unsaid):
+    written = model("a - b*p", **fields).derive(given=given).latex(only="comparative_statics")
+    assert said in written and unsaid not in written

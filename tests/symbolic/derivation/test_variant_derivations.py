@@ -226,3 +226,18 @@ def test_the_documents_of_variants_compile(fields, typeset):
 def test_what_cannot_be_derived_is_refused_by_name(fields, options, name):
     with pytest.raises(pc.ModelError, match=name):
         model(**fields).derive(**options)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("fields", [PATIENT, PATIENT | {"running_cost": 3}])
+def test_with_discounting_each_side_of_a_menus_switch_is_at_its_own_price(fields):
+    patient = model(**fields)
+    switching = patient.derive(1, "price", given="menu").closed_forms["switching"]
+    # If its price earns V in all later cycles, a side is the value just after an order of 400.
+    for side, price in zip(switching.args, (26, 29), strict=True):
+        (chosen,) = side.atoms(sp.Indexed)
+        side = side.xreplace({chosen: sp.Integer(price)})
+        known = {"S": 60, "V": patient.evaluate([price], 60).profit}
+        found = side.subs({symbol: known[symbol.name] for symbol in side.free_symbols})
+        assert float(found) == pytest.approx(known["V"] + 400)
+    assert patient.derive(2, given="menu").closed_forms["switching"].has(sp.Sum)
