@@ -17,6 +17,27 @@ from pricecycle.results.solution import Solution
 from pricecycle.symbolic.errors import ModelError, NoOptimumError, PricecycleError
 from pricecycle.version import __version__ as __version__
 
+__all__ = [
+    "Check",
+    "Checks",
+    "Decision",
+    "Derivation",
+    "Fit",
+    "Model",
+    "ModelError",
+    "NoOptimumError",
+    "PricecycleError",
+    "PricingGain",
+    "Simulation",
+    "Solution",
+    "Solutions",
+    "check",
+    "demand",
+    "fit",
+    "latex",
+    "plot",
+]
+
 # What a solve does not need is imported at its first use, so that a command starts sooner.
 _LAZY = {
     "Check": "results.checks",
@@ -41,37 +62,22 @@ if _typing.TYPE_CHECKING:
     from pricecycle.results.checks import Check, Checks
     from pricecycle.results.solutions import Solutions
 else:
+    _PUBLIC = globals().pop("__all__")
 
     def __getattr__(name: str) -> object:
+        if name == "__all__":  # Tools that list the names expect them in the module's dictionary.
+            for lazy in _LAZY:
+                __getattr__(lazy)
+            return globals().setdefault(name, _PUBLIC)
         if name not in _LAZY:
             raise AttributeError(f"module 'pricecycle' has no attribute {name!r}")
         module = _import_module(f"pricecycle.{_LAZY[name]}")
-        return module if name == _LAZY[name] else getattr(module, name)
+        found = module if name == _LAZY[name] else getattr(module, name)
+        return globals().setdefault(name, found)
 
-
-def __dir__() -> list[str]:
-    return sorted({*globals(), *_LAZY})
+    def __dir__() -> list[str]:
+        __getattr__("__all__")
+        return sorted(globals())
 
 
 _register()
-
-__all__ = [
-    "Check",
-    "Checks",
-    "Decision",
-    "Derivation",
-    "Fit",
-    "Model",
-    "ModelError",
-    "NoOptimumError",
-    "PricecycleError",
-    "PricingGain",
-    "Simulation",
-    "Solution",
-    "Solutions",
-    "check",
-    "demand",
-    "fit",
-    "latex",
-    "plot",
-]

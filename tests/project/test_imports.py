@@ -44,3 +44,10 @@ def test_every_public_name_is_listed_and_is_what_it_says():
 def test_an_unknown_name_is_an_attribute_error():
     with pytest.raises(AttributeError, match="'pricecycle' has no attribute 'Modle'"):
         _ = pc.Modle
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("listing", ["pc.__all__", "dir(pc)"])
+def test_listed_names_can_be_inspected_without_running_code(listing):
+    code = f"import inspect, pricecycle as pc; [inspect.getattr_static(pc, n) for n in {listing}]"
+    assert "pricecycle.fitting.fit" in loaded_by(code)
