@@ -213,8 +213,10 @@ def quoted_name(name: str) -> str:
 def text_name(name: str) -> str:
     """Write a symbol's name for a terminal, with Greek letters as such."""
     parts = _letter(name)
-    if parts is None or not (parts.marks or not parts.letter.isascii()):
+    if parts is None:
+        return printable(name)
+    if parts.letter.isascii() and not parts.marks and GREEK.keys().isdisjoint(parts.subscripts):
         return printable(name)
     accents = "".join(_MARKS[mark] for mark in parts.marks if mark != "star")
-    subscripts = "".join(f"_{part}" for part in parts.subscripts)
+    subscripts = "".join(f"_{GREEK.get(part, part)}" for part in parts.subscripts)
     return parts.letter + accents + subscripts + "*" * parts.marks.count("star")

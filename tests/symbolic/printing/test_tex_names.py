@@ -4,6 +4,7 @@ import pytest
 import sympy as sp
 
 import pricecycle as pc
+from pricecycle.symbolic.printing.lettering import text_name
 
 x, y = sp.symbols("x y")
 
@@ -52,3 +53,11 @@ def test_a_sum_keeps_its_brackets():
     assert pc.latex(3 * sp.Subs(y - x, x, 1)) == r"3 \left. (y - x) \right\rvert_{x=1}"
     assert pc.latex(3 * sp.Mod(x, y)) == r"3 (x \bmod y)"
     assert pc.latex(y - sp.UnevaluatedExpr(x + y)) == "y - (x + y)"
+
+
+@pytest.mark.parametrize(
+    ("name", "shown"),
+    [("G_lambda", "G_λ"), ("Pi_mu_mu", "Π_μ_μ"), ("sigma_0", "σ_0"), ("p_max", "p_max")],
+)
+def test_a_greek_subscript_is_a_letter_in_plain_text(name, shown):
+    assert text_name(name) == shown
