@@ -15,6 +15,7 @@ def test_the_best_number_of_prices_beats_every_other(cost):
     assert solution.profit == pytest.approx(winner.profit, rel=1e-12)
 
 
+@pytest.mark.slow
 def test_a_lower_set_up_cost_is_porteus_closed_form():
     cheaper = model(order_cost="K + 5S", running_cost="20*ln(100/K)", decisions={"K": (1, 100)})
     solution = cheaper.solve(prices=[28])
@@ -27,6 +28,7 @@ def test_a_lower_set_up_cost_is_porteus_closed_form():
     )
 
 
+@pytest.mark.slow
 def test_a_decision_can_lie_on_a_kink_or_an_end():
     fields = {"demand": "(50 - p)*A^0.1", "running_cost": "A/2 + 3*max(A - 50, 0)"}
     on_kink = model(**fields, decisions={"A": (0, 200)}).solve()
@@ -55,6 +57,7 @@ def test_a_given_decision_may_be_named_by_its_symbol():
     assert given.profit == pytest.approx(model().evaluate([28], 60).profit - 3, rel=1e-14)
 
 
+@pytest.mark.slow
 def test_a_decision_climbs_away_from_an_end_that_is_not_allowed():
     """More service costs hσ√L/φ(z) at the margin while there is stock, and saves 300."""
     chosen = model(lead_time=1, service_level="q", running_cost="300*(1 - q)")

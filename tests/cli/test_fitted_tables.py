@@ -121,6 +121,7 @@ def test_a_batch_does_not_solve_what_the_fit_refused(run, costs):
     assert table[1]["remarks"].startswith("too few periods")
 
 
+@pytest.mark.slow
 def test_the_released_columns_keep_their_order_and_new_ones_follow(run):
     options = f"{POWER} {COSTS} --price-menu 1.6,16 --price-range 1,30 --draws 19"
     table = rows(run(f"fit s.csv --by item --by store {options}").out)

@@ -75,6 +75,7 @@ def test_heading_levels():
     assert headings(only=["objective", "first_order_conditions"]) == ["section", "section"]
 
 
+@pytest.mark.slow
 def test_a_later_result_repeats_neither_the_model_nor_lemma_1(typeset):
     first, second = MODEL.derive(given="prices"), MODEL.replace(demand="a/p^3").derive("N")
     later = second.latex(after=first)

@@ -298,6 +298,7 @@ def test_feedback_holds_by_the_typed_formulas(seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS[:: 1 if "PRICECYCLE_SEEDS" in os.environ else 2])
+@pytest.mark.slow
 def test_variants_hold_by_the_typed_formulas(seed):
     case = random_variant_case(seed)
     model, options = case.model(), case.options

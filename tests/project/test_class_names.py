@@ -3,9 +3,11 @@
 import ast
 from collections import defaultdict
 
+import pytest
 from folders import ROOT
 
 
+@pytest.mark.slow
 def test_no_two_classes_share_a_name():
     folders = ("pricecycle", "numeric", "symbolic")
     files = {path.resolve() for folder in folders for path in (ROOT / folder).rglob("*.py")}

@@ -90,6 +90,7 @@ def test_a_volatility_in_the_price_is_one_in_the_rate():
 @pytest.mark.parametrize(
     "fields", [*SEARCHED, {"decisions": {"A": (1, 9)}, "running_cost": "9/A + A"}]
 )
+@pytest.mark.slow
 def test_rows_single_solves_and_the_exact_search_agree(fields):
     count, values = (1 if "lead_time" in fields else 3), [0.9, 1, 3]
     varied = model(**fields, holding_cost="h", parameters={"h": 1})

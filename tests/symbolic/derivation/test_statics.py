@@ -260,6 +260,7 @@ SAMPLE |= {"g": 0.01, "W": 30, "theta": 0.08, "i": 0.2, "kappa": 0.3}
         ),
     ],
 )
+@pytest.mark.slow
 def test_the_profit_in_each_variant(fields, count, expected):
     model = pc.Model(**COSTS | {"demand": "a - b*p", "volatility": "sigma"} | fields)
     names = [name for _, name in model.derive(count).comparative_statics]

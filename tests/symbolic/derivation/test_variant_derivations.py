@@ -76,6 +76,7 @@ def test_the_written_objective_and_conditions_hold_at_the_optimum(fields, n_pric
 
 
 @pytest.mark.parametrize("fields", [OWING | PATIENT, ROTTING, LATE], ids=str)
+@pytest.mark.slow
 def test_the_derivatives_are_the_differences_of_evaluate(fields):
     found = model(**fields)
     derivation = found.derive(1, "price")
@@ -94,6 +95,7 @@ def test_the_derivatives_are_the_differences_of_evaluate(fields):
 
 
 @pytest.mark.parametrize("fields", [OWING, PATIENT, {"stock_cost": "x^2/50"}], ids=str)
+@pytest.mark.slow
 def test_the_second_order_conditions_multiply_to_the_hessians_determinant(fields):
     found = model(**fields)
     derivation = found.derive(2, "price")
@@ -105,6 +107,7 @@ def test_the_second_order_conditions_multiply_to_the_hessians_determinant(fields
     assert np.prod(scale * pivots) == pytest.approx(np.linalg.det(hessian), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_any_number_of_prices_agrees_with_two():
     found = model(**OWING, price_change_cost=1)
     best, derivation = found.solve(2), found.derive("N", "price")
@@ -155,6 +158,7 @@ def test_values_at_which_the_written_forms_overflow_or_cancel(fields, values):
     assert derivation.lambdify("second_order_conditions")(*np.transpose(bests), k=values).all()
 
 
+@pytest.mark.slow
 def test_a_quadrature_in_mpmath_and_in_sympy():
     derivation = pickle.loads(pickle.dumps(model(**ROTTING).derive(1, "price")))
     objective = pickle.loads(pickle.dumps(derivation.objective))
@@ -173,12 +177,14 @@ def test_an_abstract_cost_of_stock_gives_what_its_formula_does():
     assert filled(60, 28) == pytest.approx(derivation.lambdify()(60, 28), rel=1e-9)
 
 
+@pytest.mark.slow
 def test_a_lead_time_with_a_cost_that_is_no_polynomial():
     found = model(**LATE, stock_cost="0.1*x^1.5")
     derivation, wanted = found.derive(1, "price"), found.evaluate([28], 90, 30).profit
     assert derivation.lambdify(derivation.objective)(90, 28, 30) == pytest.approx(wanted, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_nested_integrals_can_be_abbreviated():
     general = model(demand="D(p)", volatility="sigma(lambda)", stock_cost="H(x)", **ROTTING)
     assert "A_{1}" in general.derive().latex(only="first_order_conditions")
@@ -198,6 +204,7 @@ def test_a_new_variant_that_adds_a_flow_needs_no_further_code(monkeypatch):
 
 @pytest.mark.parametrize("fields", [OWING, ROTTING, {"holding_cost": "0.5 + 10/S"}], ids=str)
 @pytest.mark.parametrize("given", [None, "prices", "order_up_to", "menu"])
+@pytest.mark.slow
 def test_each_kind_of_problem_of_a_variant_can_be_shown(fields, given):
     counts = [(1, "free"), ("N", "free"), *[(math.inf, "equal")] * (given != "prices")]
     for n_prices, segments in counts:
