@@ -95,8 +95,9 @@ def solve(problem: Problem, digits: int | None = None) -> CheckedPolicy:
 
 
 def continuous_bound(problem: Problem) -> float:
-    """Return a bound on any pricing at this problem's cost of an order, or ∞ if none is proved."""
-    if (paper := problem.paper_form) is None:
+    """Return a bound on policies with this problem's number of prices or more, or else ∞."""
+    paper = problem.paper_form
+    if paper is None or not problem.spec.cycle.lumps_rise_from(int(problem.n_prices)):
         return math.inf
     continuous = replace(paper, n_prices=math.inf, free_segments=False)
     try:

@@ -22,7 +22,7 @@ from pricecycle.symbolic.economics import VOLATILITY
 from pricecycle.symbolic.intervals.balls import precision
 from pricecycle.symbolic.intervals.ownership import ball_at, branch_at, comparisons
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
-from pricecycle.symbolic.reduction import holding_kinks
+from pricecycle.symbolic.reduction import flow_kinks
 from pricecycle.symbolic.specification import ANY_ORDER, Specification
 
 _NEAR = 1e-12  # A comparison whose sides agree this well, given their errors, is made exactly.
@@ -139,7 +139,7 @@ def policy_accounts(
 
 def on_order_branch(spec: Specification, order: sp.Expr | arb) -> Specification:
     """Return the model with its holding cost on the branch that owns an order."""
-    branches = {kink: branch_at(kink, {LEVEL: order}) for kink in holding_kinks(spec)[0]}
+    branches = {kink: branch_at(kink, {LEVEL: order}) for kink in flow_kinks(spec)[0]}
     return replace(spec, holding_cost=spec.holding_cost.xreplace(branches)) if branches else spec
 
 

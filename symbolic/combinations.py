@@ -12,6 +12,7 @@ from itertools import product
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.specification import Specification
 from pricecycle.symbolic.variants import VARIANTS
+from pricecycle.symbolic.variants.cycle import COUNT
 
 #: The departures from the paper's model that are not optional fields, as messages name them.
 OTHER_DEPARTURES = {
@@ -84,7 +85,7 @@ def require_compatible(fields: Collection[str]) -> None:
 
 def require_count(spec: Specification, count: int | float | str) -> None:
     """Refuse several prices where orders take time to arrive."""
-    if count != 1 and spec.get("lead_time") is not None:
+    if count != 1 and spec.cycle.lead_time is not None:
         raise ModelError(
             "lead_time cannot be combined with several prices, since the demand in the lead time "
             "would depend on later ones. Use n_prices=1."
@@ -93,6 +94,6 @@ def require_count(spec: Specification, count: int | float | str) -> None:
 
 def require_continuum(spec: Specification) -> None:
     """Refuse to derive N = ∞ with a field that ties the prices at different levels together."""
-    for name in spec.departures:
-        if name in ("discount_rate", "price_change_cost"):
-            raise ModelError(f'n_prices=inf cannot be derived together with {name}. Use "N".')
+    counted = [cost.account for cost in spec.cycle.lump_costs if cost.amount.has(COUNT)]
+    if names := ["discount_rate"] if spec.cycle.is_discounted else counted:
+        raise ModelError(f'n_prices=inf cannot be derived together with {names[0]}. Use "N".')

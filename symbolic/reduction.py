@@ -39,7 +39,7 @@ def outline(spec: Specification, count: int | float) -> Specification:
     """
     if (form := paper_form(spec, count)) is not None:
         return form
-    in_order, in_price = (sp.Add(*(k**2 for k in kinks)) for kinks in holding_kinks(spec))
+    in_order, in_price = (sp.Add(*(k**2 for k in kinks)) for kinks in flow_kinks(spec))
     noise = sp.sqrt(spec.volatility**2 + in_price) if in_price != 0 else spec.volatility
     h = spec.holding_cost if spec.holding_cost.is_number and spec.holding_cost > 0 else sp.S.One
     return _as_paper(spec, noise, total_order_cost(spec, count) + in_order, h)
@@ -50,11 +50,12 @@ def total_order_cost(spec: Specification, count: int | float) -> sp.Expr:
     return spec.order_cost + spec.cycle.lump_total(count)
 
 
-def holding_kinks(spec: Specification) -> tuple[list[sp.Expr], list[sp.Expr]]:
-    """Return the outermost kinked parts of the holding cost: those in S, and those in p or λ."""
+@lru_cache(maxsize=256)
+def flow_kinks(spec: Specification) -> tuple[list[sp.Expr], list[sp.Expr]]:
+    """Return the outermost kinked parts of the flows: those in S, and those in p or λ."""
     in_order: list[sp.Expr] = []
     in_price: list[sp.Expr] = []
-    parts = sp.preorder_traversal(spec.holding_cost)
+    parts = sp.preorder_traversal([flow.rate for flow in spec.cycle.flows])
     for part in parts:
         if isinstance(part, KINKED) and part.has(LEVEL, PRICE, RATE):
             parts.skip()

@@ -85,8 +85,8 @@ class Specification:
         cycle = Cycle.of_paper(self.holding_cost, noisy=self.volatility != 0)
         for name, formula in self.optional:
             if name in self.departures:
-                cycle = VARIANTS[name].change(cycle, formula)
-        return cycle
+                cycle = VARIANTS[name].applied(cycle, formula)
+        return cycle.without_idle_flows() if self.optional else cycle
 
     @cached_property
     def departures(self) -> tuple[str, ...]:

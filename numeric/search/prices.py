@@ -17,7 +17,7 @@ from pricecycle.symbolic.expressions.calculus import derivative
 from pricecycle.symbolic.intervals.balls import precision
 from pricecycle.symbolic.intervals.ownership import branch_at
 from pricecycle.symbolic.notation import PRICE, RATE
-from pricecycle.symbolic.reduction import holding_kinks
+from pricecycle.symbolic.reduction import flow_kinks
 from pricecycle.symbolic.specification import Specification
 
 _LEAST_ACCURACY = 1e-4  # A price or a rate with a larger relative error is not used.
@@ -93,7 +93,7 @@ def exact_choices(problem: Problem, arithmetic: Arithmetic) -> PriceChoices:
     """Return the prices that a model with values can choose, on its exact branches."""
     feasible, spec = problem.feasible_prices(arithmetic), problem.spec
     # The holding cost is not cut into branches in the price, so a piece stays off its own ends.
-    inset = 512 * arithmetic.unit * bool(holding_kinks(spec)[1])
+    inset = 512 * arithmetic.unit * bool(flow_kinks(spec)[1])
     pieces = []
     for cell in feasible.cells:
         low, high = arithmetic.array((cell.low.point.ball, cell.high.point.ball))[:, None]

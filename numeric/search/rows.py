@@ -32,7 +32,7 @@ from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.functions import KINKED
 from pricecycle.symbolic.notation import LEVEL, ON_HAND, PRICE, RATE
 from pricecycle.symbolic.periods import at, is_polynomial
-from pricecycle.symbolic.reduction import paper_form, total_order_cost
+from pricecycle.symbolic.reduction import flow_kinks, paper_form, total_order_cost
 from pricecycle.symbolic.specification import ANY_ORDER, Instance, Specification
 
 _OCTAVES = 40
@@ -80,6 +80,7 @@ def accepts(spec: Specification, count: int, given: Given) -> bool:
         spec.decisions
         or count > limits.EXTENDED_PRICES
         or any(formula.has(*KINKED) for formula in smooth)
+        or any(flow_kinks(spec))
         or any(f.threshold != 0 and at(f.rate, f.threshold).expand() != 0 for f in cycle.flows)
         or (cycle.has_first_order and total_order_cost(spec, count).has(*KINKED))
         or (spec.variable == RATE and (given.prices or given.menu))

@@ -31,6 +31,8 @@ _COSTS = (
 #: The departures from the paper's model for which the arguments on noise and decay were made.
 _AVERAGED = {*_COSTS, "volatility", "decisions"}
 _OWED = {*_AVERAGED, "lead_time", "service_level"}
+#: The departures that bring in the price only where their formulas hold it.
+_UNPRICED = {*_OWED, "discount_rate", "decay_rate", "stock_effect"}
 _BOUNDS = ("price_range", "rate_range", "order_range", "decisions")
 
 
@@ -109,7 +111,7 @@ def _through_demand(derived: Derived, parameter: sp.Symbol) -> KnownSign:
     """
     setting, spec = derived.setting, derived.setting.spec
     others = sp.Tuple(*(e for field, e in spec.formulas() if field != spec.curve_field))
-    if derived.given == "sequential" or others.has(PRICE):
+    if derived.given == "sequential" or others.has(PRICE) or not set(spec.departures) <= _UNPRICED:
         return UNPROVED
     higher_prices = known_sign(setting, Partials(setting.typed, parameter).on_price, True)
     if derived.given not in ("prices", "menu"):

@@ -14,6 +14,7 @@ import sympy as sp
 
 from pricecycle.symbolic.economics import STOCK, VOLATILITY
 from pricecycle.symbolic.expressions.calculus import free_symbols, rebuilt
+from pricecycle.symbolic.expressions.functions import KINKED
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
 
 COUNT = sp.Dummy("N", positive=True)  # The number of prices.
@@ -28,8 +29,8 @@ class Flow:
 
     Attributes:
         account: The attribute of a solution in which it is reported.
-        rate: A formula without kinks in the stock. It is a polynomial in the stock unless `side`
-            is 1.
+        rate: A formula without kinks in the stock, or in the order unless it is the holding cost.
+            It is a polynomial in the stock unless `side` is 1.
         side: It flows while the stock is above (1) or below (−1) `threshold`, or always (0).
         threshold: A stock level that is not negative. It is 0 unless `side` is 1.
     """
@@ -50,6 +51,16 @@ class Flow:
             return rate
         return sp.Piecewise((rate, self.side * (stock - self.threshold) > 0), (0, True))
 
+    def fault(self) -> str | None:
+        """Say how the flow goes beyond what the formula for a period covers, if it does."""
+        if any(kink.has(STOCK, LEVEL) for kink in self.rate.atoms(*KINKED)):
+            return "a flow may have no kink in the stock or the order. Give it a threshold instead"
+        if self.side != 1 and (self.threshold != 0 or not self.rate.is_polynomial(STOCK)):
+            return "a flow that has a threshold, or is no polynomial in the stock, needs side=1"
+        if self.rate.has(COUNT) or free_symbols(self.threshold) & {COUNT, *_STATE}:
+            return "a flow may not depend on the number of prices, nor its threshold on the policy"
+        return None
+
 
 @dataclass(frozen=True)
 class LumpCost:
@@ -58,9 +69,17 @@ class LumpCost:
     account: str
     amount: sp.Expr
 
-    def at(self, count: int | float) -> sp.Expr:
+    def at(self, count: int | float | sp.Expr) -> sp.Expr:
         """Return the amount in a cycle with this many prices."""
         return self.amount.xreplace({COUNT: sp.S(count)})
+
+    def fault(self) -> str | None:
+        """Say why the amount cannot be added to the order cost, if it cannot."""
+        if self.account == REVENUE:
+            return "a lump cost is no revenue. Give it a negative amount in an account of its own"
+        if free_symbols(self.amount) & _STATE - {LEVEL}:
+            return "a lump cost may depend on the quantity ordered and the number of prices alone"
+        return None
 
 
 @dataclass(frozen=True)
@@ -111,9 +130,18 @@ class Cycle:
         """Whether s is a decision. It is none if only a service level keeps it up."""
         return any(flow.side == -1 for flow in self.flows)
 
-    def lump_total(self, count: int | float) -> sp.Expr:
+    def lump_total(self, count: int | float | sp.Expr) -> sp.Expr:
         """Return the sum of the lump costs of an order, with this many prices."""
         return sp.Add(*(cost.at(count) for cost in self.lump_costs))
+
+    def lumps_rise_from(self, count: int) -> bool:
+        """Whether it is proved that an order never costs less with more prices than these."""
+        more = self.lump_total(count + sp.Dummy(positive=True))
+        return bool(sp.expand_mul(more - self.lump_total(count)).is_nonnegative)
+
+    def without_idle_flows(self) -> "Cycle":
+        """Return the cycle without the flows on a backlog, if it never has one."""
+        return replace(self, flows=tuple(f for f in self.flows if self.has_backlog or f.side != -1))
 
     @cached_property
     def linear_costs(self) -> tuple[sp.Expr, sp.Expr] | None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
+from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.variants.cycle import Cycle
 
 
@@ -65,6 +66,14 @@ class Variant:
     excludes: tuple[str, ...] = ()
     zero_counts: bool = False
     statement: str = ""
+
+    def applied(self, cycle: Cycle, formula: sp.Expr) -> Cycle:
+        """Return the changed cycle, and refuse a cost that the solvers would misread."""
+        changed = self.change(cycle, formula)
+        faults = [flow.fault() for flow in changed.flows if flow not in cycle.flows]
+        for fault in filter(None, faults + [cost.fault() for cost in changed.lump_costs]):
+            raise ModelError(f"{self.name}: {fault}.")
+        return changed
 
     @property
     def sentence(self) -> str:
