@@ -206,7 +206,7 @@ def _formulas(cycle: Cycle) -> tuple[tuple[str, ...], tuple[sp.Expr, ...]]:
     amounts = {k: calm.amounts[k] if k in of_stock else v for k, v in totals.amounts.items()}
     noise = sp.Add(*(totals.amounts[name] - calm.amounts[name] for name in of_stock))
     plain = not (cycle.has_backlog or cycle.is_discounted or noise.has(sp.Integral, sp.Piecewise))
-    amounts[NOISE] = sp.expand(noise) if plain else noise
+    amounts[NOISE] = amounts.get(NOISE, 0) + (sp.expand(noise) if plain else noise)
     undiscounted = period_totals(replace(cycle, discount_rate=sp.S.Zero))
     owing = undiscounted.total(Flow("time", sp.S.One, side=-1)) if cycle.has_backlog else sp.S.Zero
     weights = totals.duration, totals.survival, cycle.discount_rate or sp.S.One

@@ -30,7 +30,7 @@ from pricecycle.numeric.tolerances import NEAR_ZERO
 from pricecycle.symbolic import limits
 from pricecycle.symbolic.errors import ModelError
 from pricecycle.symbolic.expressions.functions import KINKED
-from pricecycle.symbolic.notation import LEVEL, ON_HAND, PRICE, RATE
+from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
 from pricecycle.symbolic.periods import at, is_polynomial
 from pricecycle.symbolic.reduction import flow_kinks, paper_form, total_order_cost
 from pricecycle.symbolic.specification import ANY_ORDER, Instance, Specification
@@ -90,7 +90,7 @@ def accepts(spec: Specification, count: int, given: Given) -> bool:
 def is_linear_by_zeros(instance: Instance, columns: Columns, count: int) -> Array:
     """Return the rows in which so many fields or parameters are 0 that a proof applies."""
     spec, values = instance.spec, column_values(instance, columns)
-    fields = tuple(f for _, f in spec.optional if f.free_symbols and not f.has(ON_HAND))
+    fields = tuple(f for _, f in spec.optional if set() < f.free_symbols <= {*spec.parameters})
     found = ParameterRows(spec.parameters, tuple(values)).function(fields)() if fields else ()
     zeros = np.array(np.broadcast_arrays(*values, *found, [1])) == 0
     if not zeros.any():

@@ -13,8 +13,8 @@ from typing import Literal
 import sympy as sp
 
 from pricecycle.symbolic.economics import STOCK, VOLATILITY
-from pricecycle.symbolic.expressions.calculus import free_symbols, rebuilt
-from pricecycle.symbolic.expressions.functions import KINKED
+from pricecycle.symbolic.expressions.calculus import free_symbols, in_cases, rebuilt
+from pricecycle.symbolic.expressions.functions import STEPPED
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
 
 COUNT = sp.Dummy("N", positive=True)  # The number of prices.
@@ -28,7 +28,7 @@ class Flow:
     """Money per unit of time, which is income in the account `REVENUE` and a cost in any other.
 
     Attributes:
-        account: The attribute of a solution in which it is reported.
+        account: The key under which a solution's `to_dict` reports it.
         rate: A formula without kinks in the stock, or in the order unless it is the holding cost.
             It is a polynomial in the stock unless `side` is 1.
         side: It flows while the stock is above (1) or below (−1) `threshold`, or always (0).
@@ -53,7 +53,7 @@ class Flow:
 
     def fault(self) -> str | None:
         """Say how the flow goes beyond what the formula for a period covers, if it does."""
-        if any(kink.has(STOCK, LEVEL) for kink in self.rate.atoms(*KINKED)):
+        if any(kink.has(STOCK, LEVEL) for kink in in_cases(self.rate).atoms(sp.Rel, *STEPPED)):
             return "a flow may have no kink in the stock or the order. Give it a threshold instead"
         if self.side != 1 and (self.threshold != 0 or not self.rate.is_polynomial(STOCK)):
             return "a flow that has a threshold, or is no polynomial in the stock, needs side=1"

@@ -81,6 +81,29 @@ def test_the_search_finds_a_break_in_the_price(model_with, rate):
     assert (best.prices[0], best.profit) == pytest.approx((27, best_at(27)), rel=1e-12)
 
 
+def test_a_field_may_be_a_formula_in_the_price(monkeypatch):
+    def change(cycle, rate):
+        return cycle.with_flows([Flow("duty", rate)])
+
+    monkeypatch.setitem(VARIANTS, "duty", Variant("duty", "Duty", "a duty", change, variable=PRICE))
+    best = pc.Model(**FIELDS, duty="t*p", parameters={"t": 2}).solve()
+    assert best.profit == pytest.approx(best_at(best.prices[0]) - 2 * best.prices[0])
+
+
+@pytest.mark.parametrize("account", ["noise_cost", "ordering_cost", "holding_cost"])
+def test_a_flow_may_join_an_account_that_exists(model_with, account):
+    best = model_with(Flow(account, STOCK, side=1), volatility=5).solve()
+    same = pc.Model(**FIELDS | {"holding_cost": 2}, volatility=5).solve()
+    assert best.profit == pytest.approx(same.profit)
+
+
+def test_cases_in_a_parameter_are_no_kink():
+    cost = "Piecewise((x^2/50, k > 1), (x, True))"
+    model = pc.Model(**FIELDS, stock_cost=cost, parameters={"k": 2})
+    same = pc.Model(**FIELDS, stock_cost="x^2/50")
+    assert model.solve().profit == pytest.approx(same.solve().profit)
+
+
 @pytest.mark.parametrize(
     "cost",
     [
