@@ -101,6 +101,9 @@ def _spread(
         if len(x) == count and np.all(steps.max(axis=0) <= 3 * length[-1] / count):
             break
         moves = steps > 0
+        # An end of the piece is kept even if, in floats, the curve stands still beside it.
+        moves[0] |= inside[0] & (x[0] == piece.low)
+        moves[-1] |= inside[-1] & (x[-1] == piece.high)
         ends = x[moves.argmax(axis=0), rows], x[len(x) - 1 - moves[::-1].argmax(axis=0), rows]
         # With each row shifted beyond the last, one interpolation serves them all.
         along = length / np.maximum(length[-1], 1e-300) + 2 * rows

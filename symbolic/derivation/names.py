@@ -18,7 +18,11 @@ class Names:
         functions = {f.name for _, formula in spec.formulas() for f in formula.atoms(AppliedUndef)}
         taken = {symbol.name for symbol in spec.parameters} | functions - {"p", "lambda"}
         self._looks = {latex_name(name) for name in taken}
-        self.level, self.stock = self.symbol("S"), self.symbol("z", signed=True)
+        # Loud noise lifts the stock so far that the best S may leave a backlog.
+        self.level = self.symbol(
+            "S", signed=spec.cycle.has_backlog and not spec.cycle.has_first_order
+        )
+        self.stock = self.symbol("z", signed=True)
         self.reorder_point = self.symbol("s", signed=True)
         self.profit = self.symbol("V", signed=True)
         self.count, self.n, self.m, self.i, self.j, self.k = (

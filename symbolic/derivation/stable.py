@@ -7,8 +7,9 @@ import sympy as sp
 
 from pricecycle.symbolic.derivation import problems
 from pricecycle.symbolic.derivation.derived import Derived
-from pricecycle.symbolic.economics import END_STOCK, QUANTITY
+from pricecycle.symbolic.economics import END_STOCK, QUANTITY, VOLATILITY
 from pricecycle.symbolic.expressions.calculus import rebuilt, substitute_as_written
+from pricecycle.symbolic.expressions.functions import KINKED
 from pricecycle.symbolic.expressions.functions.incomplete_heads import gammaincc
 from pricecycle.symbolic.expressions.integrals import HalfNormalMoment, NumericIntegral, erfcx
 from pricecycle.symbolic.notation import LEVEL, PRICE, RATE
@@ -16,6 +17,7 @@ from pricecycle.symbolic.periods import period_totals
 from pricecycle.symbolic.reduction import total_order_cost
 
 _EXCESS = sp.Dummy("w", positive=True)
+_FAINT = sp.Rational(1, 10**60)
 
 
 def stable_ratio(derived: Derived) -> tuple[sp.Expr, sp.Expr]:
@@ -27,7 +29,10 @@ def stable_ratio(derived: Derived) -> tuple[sp.Expr, sp.Expr]:
     assert derived.count is not None
     cycle = spec.cycle
     totals = period_totals(replace(cycle, lead_time=cycle.lead_time or None))
-    period = spec.in_rate(sp.Tuple(totals.profit, totals.duration, totals.survival))
+    period = sp.Tuple(totals.profit, totals.duration, totals.survival)
+    if spec.volatility.has(*KINKED):  # It may be 0 on a branch, where the totals have only a limit.
+        period = substitute_as_written(period, {VOLATILITY: sp.sqrt(VOLATILITY**2 + _FAINT**2)})
+    period = spec.in_rate(period)
     floor = problems.reorder_point(spec, names)
     order, ends = expand(names.level - floor), problems.segment(names, floor, free=derived.free)
     earned, length, discount = sp.S.Zero, sp.S.Zero, sp.S.One

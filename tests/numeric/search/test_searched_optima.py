@@ -196,3 +196,17 @@ def test_revenue_that_lasts_as_the_price_grows_hides_no_optimum(fields, options)
     for demand in ("100/p", "100/(p + 1) + 850 exp(-p/2.5)"):
         with pytest.raises(pc.NoOptimumError, match="keeps rising as the price rises"):
             pc.Model(demand=demand, **costs).solve(2, **options)
+
+
+@pytest.mark.parametrize("top", [33, 37, 40, 41])
+def test_an_end_of_the_rates_is_a_price_although_floats_cannot_see_the_curve_move_there(top):
+    model = pc.Model(
+        demand="Piecewise((200*exp(-p/15), p <= 29.99), (150*exp(-p/15), True))",
+        volatility=10,
+        order_cost="20 + 2S",
+        holding_cost=1,
+        rate_range=(20, top),
+        discount_rate=0.01,
+    )
+    best = model.solve()
+    assert best.prices[0] == pytest.approx(15 * math.log(200 / top), rel=1e-12)

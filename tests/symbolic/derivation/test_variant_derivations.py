@@ -16,10 +16,12 @@ from pricecycle.symbolic.variants.cycle import Flow
 
 OWING, LATE = {"backorder_cost": 4}, {"lead_time": 2, "backorder_cost": 9}
 PATIENT, ROTTING = {"discount_rate": 0.1}, {"decay_rate": 0.05}
+LOUD = {"backorder_cost": 0.5, "holding_cost": 2, "volatility": 80}  # The best S is below 0.
 RENTED = {"stock_cost": "2*max(x - W, 0)", "running_cost": "W/4", "decisions": {"W": (1, 90)}}
 CASES = [
     (OWING, 1, "equal"),
     (OWING | PATIENT, 1, "equal"),
+    (LOUD, 2, "equal"),
     (OWING | PATIENT | {"holding_cost": "0.5 + 10/S", "price_change_cost": 1}, 2, "equal"),
     (PATIENT | {"stock_cost": "x^2/50", "volatility": "0.4*p"}, 2, "free"),
     (PATIENT | {"stock_cost": "0.2*x^1.5"}, 1, "equal"),
@@ -248,3 +250,19 @@ def test_with_discounting_each_side_of_a_menus_switch_is_at_its_own_price(fields
         found = side.subs({symbol: known[symbol.name] for symbol in side.free_symbols})
         assert float(found) == pytest.approx(known["V"] + 400)
     assert patient.derive(2, given="menu").closed_forms["switching"].has(sp.Sum)
+
+
+@pytest.mark.parametrize("fields", [{}, {"volatility": 0}, ROTTING], ids=str)
+def test_the_objective_holds_where_an_order_leaves_a_backlog(fields):
+    found = model(**LOUD | fields)
+    derivation, profit = found.derive(2, "price"), found.evaluate([28, 29], -9, -100).profit
+    for objective in ("objective", derivation.objective):
+        assert derivation.lambdify(objective)(-9, 28, 29, -100) == pytest.approx(profit, rel=1e-12)
+
+
+@pytest.mark.parametrize("backend", ["numpy", "mpmath"])
+def test_the_objective_holds_on_a_branch_without_noise(backend):
+    derivation = model(**OWING, volatility="max(0, lambda - 30)").derive(1, "price")
+    # At p = 25, an order of 100 lasts 4, and stock and backlog have triangular paths.
+    profit = 25 * 25 - (600 + (80**2 + 4 * 20**2) / 50) / 4
+    assert float(derivation.lambdify(backend=backend)(80, 25, -20)) == pytest.approx(profit, 1e-12)
