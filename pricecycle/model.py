@@ -21,6 +21,7 @@ from pricecycle.display.progress import activity
 from pricecycle.inputs.definition import Definition, Formula, arguments_of
 from pricecycle.inputs.fields import FIELDS
 from pricecycle.inputs.files import read_model_file
+from pricecycle.renamed import LazyModule
 from pricecycle.results.gain import PricingGain
 from pricecycle.results.local_optima import LocalOptima, StationaryPoints
 from pricecycle.results.sensitivity import Sensitivity
@@ -30,10 +31,16 @@ from pricecycle.results.solution import Solution
 from pricecycle.symbolic.expressions.notices import already_warned
 
 if TYPE_CHECKING:
-    from pricecycle.analysis.compiling import Derivation
-    from pricecycle.results.checks import Checks
-    from pricecycle.results.solutions import Solutions
-    from pricecycle.results.variation import Variation
+    from pricecycle.analysis import batch, checking, compiling, deriving, varying
+    from pricecycle.results import checks, solutions, variation
+else:
+    batch, checking, compiling, deriving, varying = (
+        LazyModule(f"analysis.{name}")
+        for name in ("batch", "checking", "compiling", "deriving", "varying")
+    )
+    checks, solutions, variation = (
+        LazyModule(f"results.{name}") for name in ("checks", "solutions", "variation")
+    )
 
 
 class Model(Definition):
@@ -108,7 +115,7 @@ class Model(Definition):
         given: Literal["prices", "order_up_to", "menu", "sequential"] | None = None,
         segments: Literal["equal", "free"] = "equal",
         feedback: bool = False,
-    ) -> "Derivation":
+    ) -> "compiling.Derivation":
         """Derive the objective, its conditions and its curvature, in symbols. It needs no values.
 
         Args:
@@ -120,19 +127,15 @@ class Model(Definition):
             feedback: With `n_prices=math.inf`, the equation for a price that follows the stock on
                 hand. The default variable is then the one that was typed.
         """
-        from pricecycle.analysis.deriving import derive
-
         with activity("Deriving"):
-            return derive(
+            return deriving.derive(
                 self, n_prices, variable, given=given, segments=segments, feedback=feedback
             )
 
-    def check(self) -> "Checks":
+    def check(self) -> "checks.Checks":
         """Prove or refute each part of the paper's three assumptions. It needs no values."""
-        from pricecycle.analysis.checking import check
-
         with activity("Checking"):
-            return check(self)
+            return checking.check(self)
 
     def solve(
         self,
@@ -200,14 +203,12 @@ class Model(Definition):
         changes: Iterable[Formula] = (-0.2, -0.1, 0.1, 0.2),
         parameters: Iterable[str] | None = None,
         n_prices: int = 1,
-    ) -> "Variation":
+    ) -> "variation.Variation":
         """Tabulate the best policy as each parameter in turn changes by each share of its value.
 
         `parameters` names those to change. By default, all that have a value do.
         """
-        from pricecycle.analysis.varying import vary
-
-        return vary(self, changes, parameters, n_prices)
+        return varying.vary(self, changes, parameters, n_prices)
 
     def stationary_points(self) -> StationaryPoints:
         """Find and classify the stationary points of the single-price problem."""
@@ -255,7 +256,7 @@ class Model(Definition):
         executor: Any = None,
         *,
         progress: bool | None = None,
-    ) -> "Solutions":
+    ) -> "solutions.Solutions":
         """Solve for each row of parameter values. A row that fails gets a message of its own.
 
         Args:
@@ -264,9 +265,7 @@ class Model(Definition):
             executor: A `concurrent.futures` executor or a Dask client to share the rows out to.
             progress: Whether to show a progress bar. By default, long runs do.
         """
-        from pricecycle.analysis.batch import solve_many
-
-        return solve_many(self, table, n_prices, executor, progress=progress)
+        return batch.solve_many(self, table, n_prices, executor, progress=progress)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickled, (arguments_of(self),)

@@ -1,4 +1,4 @@
-"""The modules and classes that released pickles name, and where they are now."""
+"""Stand-ins for modules: those that released pickles name, and those that are imported late."""
 
 import sys
 from importlib import import_module
@@ -26,18 +26,23 @@ RENAMED = {
 }
 
 
-class _Alias(ModuleType):
-    """An old module, which imports the new one when a name is looked up in it."""
+class LazyModule(ModuleType):
+    """Stands for one of the package's modules, and imports it when a name is looked up in it."""
+
+    def __init__(self, name: str, target: str | None = None) -> None:
+        super().__init__(f"pricecycle.{name}")
+        self._target = target or name
 
     def __getattr__(self, name: str) -> object:
-        new = RENAMED.get(self.__name__.removeprefix("pricecycle."))
-        if new is None or name.startswith("__"):
+        if name.startswith("__"):
             raise AttributeError(name)
-        return getattr(import_module(f"pricecycle.{new}"), name)
+        return getattr(import_module(f"pricecycle.{self._target}"), name)
 
 
 def register() -> None:
     """Make the old names importable."""
     packages = {old.rpartition(".")[0] for old in RENAMED} - {"", "results"}  # These still exist.
-    for old in (*packages, *RENAMED):
-        sys.modules[f"pricecycle.{old}"] = _Alias(f"pricecycle.{old}")
+    for old in packages:
+        sys.modules[f"pricecycle.{old}"] = ModuleType(f"pricecycle.{old}")
+    for old, new in RENAMED.items():
+        sys.modules[f"pricecycle.{old}"] = LazyModule(old, new)

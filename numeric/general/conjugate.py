@@ -40,9 +40,7 @@ class Conjugate:
         self._converted: dict[Cell | Breakpoint, tuple] = {}
         self.partition = Partition(feasible.cells, feasible.points, arithmetic, self._converted)
         self.out_of_reach = bool(feasible.cells) and all(c.is_out_of_reach for c in feasible.cells)
-        if (
-            self.out_of_reach
-        ):  # A few splits may prove an end of the range best, and more never help.
+        if self.out_of_reach:  # A few splits may prove an end best, and more never help.
             self._splits_left = min(splits, _SPLITS_OUT_OF_REACH)
 
     @property

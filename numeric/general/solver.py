@@ -257,7 +257,7 @@ class GeneralSolver:
     def _unproved(self, best: Candidate, cause: Unproved) -> Optimum:
         """Return the best policy found without a bound, unless it is no policy to report."""
         spec = self.problem.spec
-        if self.ascent.prices.out_of_reach:
+        if self.ascent.prices.out_of_reach and not best.profit > 0:
             raise ModelError(_TOO_SLOW.format(spec.range.field)) from None
         if self.arithmetic is FLOAT and not FLOAT.finite(best.profit):
             raise Imprecise from None

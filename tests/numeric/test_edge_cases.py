@@ -223,13 +223,19 @@ def test_a_decimal_exponent_of_a_fraction_does_not_overflow():
     assert best.profit == pytest.approx(expected)
 
 
-@pytest.mark.parametrize(
-    ("demand", "ends"), [("100*exp(-p/20)", (1e150, 1e300)), ("1e-280*(50 - p)", (0, 50))]
-)
-def test_a_range_in_which_next_to_nothing_sells_is_refused(demand, ends):
-    slow = pc.Model(demand=demand, order_cost="100 + 5S", holding_cost=1e-280, price_range=ends)
+def test_a_range_in_which_next_to_nothing_sells_is_refused():
+    fields = {"order_cost": "100 + 5S", "holding_cost": 1, "price_range": (1e150, 1e300)}
     with pytest.raises(pc.ModelError, match="price_range: the demand rate is below"):
-        slow.solve()
+        pc.Model(demand="100*exp(-p/20)", **fields).solve()
+
+
+def test_a_profitable_policy_in_such_a_range_is_given_without_a_proof():
+    best = pc.Model(demand="1e-280*(50 - p)", order_cost="100 + 5S", holding_cost=1e-280).solve()
+    price, level = best.prices[0], best.order_up_to
+    assert best.status == "local"
+    assert best.profit * 1e280 == pytest.approx(
+        (50 - price) * (price - 5 - 100 / level) - level / 2
+    )
 
 
 def test_an_end_of_such_a_range_is_still_proved_best():

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import typing
 
 import pytest
 from folders import EXAMPLES
@@ -51,3 +52,9 @@ def test_an_unknown_name_is_an_attribute_error():
 def test_listed_names_can_be_inspected_without_running_code(listing):
     code = f"import inspect, pricecycle as pc; [inspect.getattr_static(pc, n) for n in {listing}]"
     assert "pricecycle.fitting.fit" in loaded_by(code)
+
+
+def test_the_annotations_of_a_model_resolve():
+    methods = {"derive": pc.Derivation, "check": pc.Checks, "solve_many": pc.Solutions}
+    for name, result in methods.items():
+        assert typing.get_type_hints(getattr(pc.Model, name))["return"] is result
