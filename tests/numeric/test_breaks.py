@@ -309,7 +309,9 @@ def test_variants_hold_by_the_typed_formulas(seed):
         return
     except pc.NoOptimumError as error:
         may_lose = "sales stop" in str(error) and case.fields.keys() & {"running_cost", "lead_time"}
-        if not may_lose:
+        # Stock that sells itself at any price earns without limit.
+        unbounded = "stock_effect" in case.fields and case.in_price and case.point(Fraction(500))
+        if not (may_lose or (unbounded and "keeps rising" in str(error))):
             assert_has_no_optimum(case, str(error))
         return
     assert "failed the check" not in solution.reason
